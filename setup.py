@@ -1,0 +1,61 @@
+"""Builds every Cython file under src/. FASTNJ_CHECKED=1 makes a bounds-checked build."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+SOURCE = Path("src")
+KERNELS = SOURCE / "fastnj" / "_kernels"
+# Cython's support code, compiled once for all modules. It also claims the last part of this name
+# in sys.modules, so that part must be ours alone.
+RUNTIME = "fastnj._kernels._fastnj_cython"
+CHECKED = os.environ.get("FASTNJ_CHECKED") == "1"
+
+# A fused multiply-add rounds differently, and one input must give one tree on every CPU.
+FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-strict-aliasing", "-pthread", "-Wno-psabi"]
+
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+    "binding": False,
+}
+
+
+def extension(name: str, sources: list[str]) -> Extension:
+    """Return one compiled module, with the flags that all share."""
+    return Extension(
+        name,
+        sources,
+        include_dirs=[str(KERNELS)],
+        define_macros=[("FASTNJ_CHECKED", str(int(CHECKED)))],
+        extra_compile_args=FLAGS,
+        extra_link_args=["-pthread"],
+    )
+
+
+extensions = [extension(RUNTIME, [])] + [
+    extension(".".join(path.relative_to(SOURCE).with_suffix("").parts), [str(path)])
+    for path in sorted(SOURCE.rglob("*.pyx"))
+]
+
+# Each kind of build has its own folder, so that neither reuses the other's files.
+build_folder = "build/checked" if CHECKED else "build/release"
+setup(
+    ext_modules=cythonize(
+        extensions,
+        build_dir=build_folder,
+        compiler_directives=DIRECTIVES,
+        include_path=[str(SOURCE)],
+        shared_utility_qualified_name=RUNTIME,
+    ),
+    options={
+        "build": {"build_base": build_folder},
+        "build_ext": {"parallel": min(os.cpu_count() or 1, 8)},
+    },
+)

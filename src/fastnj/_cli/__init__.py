@@ -1,0 +1,1 @@
+"""The command line: flags in, a call of the library, text out."""

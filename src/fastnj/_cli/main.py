@@ -1,0 +1,68 @@
+"""Parses the command line, runs a command, and turns its faults into one line each."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from fastnj._cli import building
+from fastnj._errors import InputError
+from fastnj._kernels import simd
+from fastnj._machine import thread_count
+from fastnj._version import VERSION
+
+EXIT_BAD_INPUT = 1
+EXIT_INTERRUPTED = 130
+EXIT_PIPE_CLOSED = 141  # as the shell reports a program that SIGPIPE ended
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Return the parser for all commands."""
+    parser = argparse.ArgumentParser(
+        prog="fastnj",
+        description="Fast, exact and reproducible evolutionary trees from distances.",
+        epilog="example:\n  fastnj nj distances.phy -o tree.nwk",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    version = f"fastnj {VERSION} (SIMD: {simd.current()}; threads: on, {thread_count(None)})"
+    version += ", bounds-checked" if simd.IS_CHECKED_BUILD else ""
+    parser.add_argument("--version", action="version", version=version)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    building.add_commands(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    arguments = make_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
+            return int(arguments.run(arguments) or 0)
+    except InputError as error:
+        _say(f"error: {error}")
+    except BrokenPipeError:
+        _abandon_output()
+        return EXIT_PIPE_CLOSED
+    except OSError as error:
+        _abandon_output()
+        _say(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
+    except MemoryError:
+        _say("error: out of memory")
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return EXIT_INTERRUPTED
+    return EXIT_BAD_INPUT
+
+
+def _say(message: str) -> None:
+    print(f"fastnj: {message}", file=sys.stderr)
+
+
+def _abandon_output() -> None:
+    """Keep Python from failing once more as it flushes standard output on exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

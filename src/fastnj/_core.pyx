@@ -1,0 +1,144 @@
+"""The join loop. A search names the pair, a rule says what comes of it, and this does the rest.
+
+The new node takes the lower of the two slots and the node in the last slot moves to the higher
+one. So the triangle shrinks by a row with each join and never has a hole to skip or compact.
+"""
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t
+
+from fastnj._kernels.crew cimport Crew
+from fastnj._kernels.nodes cimport Join, Nodes, Pair
+from fastnj._kernels.rules cimport BLOCK, Rule
+from fastnj._kernels.search cimport Search
+from fastnj._kernels.triangle cimport Triangle
+
+import numpy as np
+
+cdef enum:
+    CHUNKS_PER_WORKER = 4
+    LEAST_CHUNK = 2 * BLOCK
+
+
+def join_all(Triangle triangle, ranks, Rule rule, Search search, Crew crew):
+    """Join the taxa down to one node, using up the triangle.
+
+    Join s makes node `triangle.size + s`. Returns, with a row for each join, its two children
+    (the lower rank first), their branch lengths, and the distance between them.
+    """
+    joins = triangle.size - 1
+    children, lengths, distances = (
+        np.empty((joins, 2), np.int32), np.empty((joins, 2)), np.empty(joins))
+    cdef Nodes nodes = Nodes(ranks)
+    if nodes.count != triangle.size:
+        raise ValueError("there must be one rank for each taxon")
+    crew.begin("joining", joins)
+    rule.start(triangle, nodes, crew)
+    search.start(triangle, nodes, crew)
+    JoinLoop(triangle, nodes, rule, search, crew).run(children, lengths, distances)
+    crew.finish()
+    return children, lengths, distances
+
+
+@cython.final
+cdef class JoinLoop:
+    cdef Triangle triangle
+    cdef Nodes nodes
+    cdef Rule rule
+    cdef Search search
+    cdef Crew crew
+    cdef Join join
+    cdef double[::1] new_row, moved_row
+    cdef Py_ssize_t chunk_size
+
+    def __cinit__(self, Triangle triangle, Nodes nodes, Rule rule, Search search, Crew crew):
+        self.triangle, self.nodes, self.crew = triangle, nodes, crew
+        self.rule, self.search = rule, search
+        self.new_row, self.moved_row = np.empty(triangle.size), np.empty(triangle.size)
+
+    def run(self, int32_t[:, ::1] children, double[:, ::1] lengths, double[::1] distances):
+        cdef Join* join = &self.join
+        cdef Pair pair
+        cdef Py_ssize_t step
+        cdef int place
+        with nogil:
+            for step in range(distances.shape[0]):
+                self.search.find(&pair)
+                self.describe(&pair, self.triangle.size + step)
+                self.rule.plan(join)
+                place = self.nodes.rank[join.kept] > self.nodes.rank[join.freed]
+                children[step, place], children[step, 1 - place] = join.kept_node, join.freed_node
+                lengths[step, place], lengths[step, 1 - place] = join.kept_length, join.freed_length
+                distances[step] = join.distance
+                if self.nodes.count > 2:
+                    self.nodes.apply(join)
+                    self.update_triangle()
+                    self.rule.finish(join)
+                    self.search.notice(join)
+
+    cdef void describe(self, const Pair* pair, int32_t new_node) noexcept nogil:
+        cdef Join* join = &self.join
+        join.kept, join.freed = min(pair.row, pair.column), max(pair.row, pair.column)
+        join.last = self.nodes.count - 1
+        join.kept_node, join.freed_node = self.nodes.node[join.kept], self.nodes.node[join.freed]
+        join.new_node = new_node
+        join.distance = self.triangle.get(join.kept, join.freed)
+        join.new_row = &self.new_row[0]
+        join.moved_row = &self.moved_row[0] if join.freed != join.last else NULL
+
+    cdef int update_triangle(self) except -1 nogil:
+        cdef Join* join = &self.join
+        cdef Py_ssize_t share = self.nodes.count
+        cdef double kept, freed
+        if self.crew.size > 1:
+            share //= self.crew.size * CHUNKS_PER_WORKER
+        self.chunk_size = max(LEAST_CHUNK, (share // BLOCK + 1) * BLOCK)
+        self.crew.run(
+            update_chunk, <void*>self, (self.nodes.count - 1) // self.chunk_size + 1, 1)
+        join.new_row[join.kept] = INFINITY
+        if join.moved_row:  # the pair of the new node and the moved one is in both rows
+            kept = self.triangle.get(join.kept, join.last)
+            freed = self.triangle.get(join.freed, join.last)
+            self.rule.combine(join.freed, 1, &kept, &freed, join.new_row + join.freed, 0)
+            self.triangle.put(join.kept, join.freed, join.new_row[join.freed])
+            join.moved_row[join.kept] = join.new_row[join.freed]
+            join.moved_row[join.freed] = INFINITY
+        return 0
+
+    cdef void update_slots(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
+        """Update all but the two joined slots, in blocks that stay in the cache."""
+        cdef Py_ssize_t end
+        self.expect(start, min(start + BLOCK, stop))
+        while start < stop:
+            end = min(stop, start + BLOCK)
+            self.expect(end, min(end + BLOCK, stop))
+            self.update_block(start, min(end, self.join.kept), worker)
+            self.update_block(max(start, self.join.kept + 1), min(end, self.join.freed), worker)
+            self.update_block(max(start, self.join.freed + 1), end, worker)
+            start = end
+
+    cdef inline void expect(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        self.triangle.expect(self.join.kept, start, stop)
+        self.triangle.expect(self.join.freed, start, stop)
+        self.triangle.expect(self.join.last, start, stop)
+
+    cdef void update_block(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
+        cdef double kept[BLOCK]
+        cdef double freed[BLOCK]
+        cdef const Join* join = &self.join
+        if start >= stop:
+            return
+        self.triangle.read(join.kept, start, stop, kept)
+        self.triangle.read(join.freed, start, stop, freed)
+        self.rule.combine(start, stop - start, kept, freed, join.new_row + start, worker)
+        self.triangle.write(join.kept, start, stop, join.new_row + start)
+        if join.moved_row:
+            self.triangle.read(join.last, start, stop, join.moved_row + start)
+            self.triangle.write(join.freed, start, stop, join.moved_row + start)
+
+
+cdef void update_chunk(void* loop, Py_ssize_t chunk, int worker) noexcept nogil:
+    cdef Py_ssize_t size = (<JoinLoop>loop).chunk_size
+    (<JoinLoop>loop).update_slots(
+        chunk * size, min((chunk + 1) * size, (<JoinLoop>loop).nodes.count), worker)

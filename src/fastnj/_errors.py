@@ -1,0 +1,54 @@
+"""What fastnj raises and warns with."""
+
+import inspect
+import warnings
+from collections.abc import Collection
+
+
+class InputError(ValueError):
+    """The input is at fault. The message names the place and the cause.
+
+    Examples
+    --------
+    >>> try:
+    ...     fastnj.nj([[0, -1], [-1, 0]], ["A", "B"])
+    ... except fastnj.InputError as error:
+    ...     print(error)
+    the distance between 'A' and 'B' is negative: -1
+    """
+
+
+class InputWarning(UserWarning):
+    """The input was used, but there is something about it that you should know.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", fastnj.InputWarning)
+    """
+
+
+def warn(message: str) -> None:
+    """Issue an InputWarning that points at the first caller outside the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "fastnj":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    """Refuse an argument that is none of its choices."""
+    if value not in list(choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def quoted(text: str) -> str:
+    """Show a piece of input in a message: on one line, and not at any length."""
+    return repr(text if len(text) <= 80 else text[:77] + "...")
+
+
+def listed(names: Collection[str], most: int = 5) -> str:
+    """Show the first few of some names in a message."""
+    shown = ", ".join(quoted(name) for name, _ in zip(names, range(most), strict=False))
+    return shown + (f" and {len(names) - most} more" if len(names) > most else "")

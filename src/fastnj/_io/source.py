@@ -1,0 +1,144 @@
+"""The one place that opens input: it unpacks, decodes and counts lines for every format."""
+
+import codecs
+import io
+import os
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO, Any
+
+from fastnj._errors import InputError
+from fastnj._kernels.lines import LONGEST_LINE, LineTooLongError
+from fastnj._kernels.scanner import Scanner
+
+Readable = str | os.PathLike[str] | IO[bytes] | IO[str]
+
+READ_SIZE = 1 << 18
+HEAD_SIZE = 512
+
+
+def is_readable(value: object) -> bool:
+    """Say whether a value stands for a file."""
+    # Not `read`: scikit-bio's values have that too.
+    return isinstance(value, str | os.PathLike) or callable(getattr(value, "readline", None))
+
+
+class Source:
+    """An open input. `scanner` gives its lines as UTF-8, or as the 8-bit text that it is."""
+
+    def __init__(self, name: str, stream: "_Stream") -> None:
+        self.name = name
+        self.stream = stream
+        self.scanner = Scanner(stream, READ_SIZE)
+
+    def place(self, line: int | None = None) -> str:
+        """Return how a message about this line starts; by default the current one."""
+        line = self.scanner.number if line is None else line
+        return f"{self.name}, line {line}: " if line else f"{self.name}: "
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        """Return an error about a line; 0 stands for the whole file."""
+        return InputError(self.place(line) + cause)
+
+    @contextmanager
+    def blamed(self, line: int | None = None) -> Iterator[None]:
+        """Add the place to errors from code that knows nothing of files."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(str(error), line) from None
+
+
+def decode(text: bytes) -> str:
+    """Return text that is UTF-8, or else Windows-1252."""
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return text.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return text.decode("latin-1")
+
+
+@contextmanager
+def open_source(readable: Readable) -> Iterator[Source]:
+    """Open a path, a file object, or "-" for standard input."""
+    with ExitStack() as stack:
+        file: Any = readable
+        if isinstance(readable, str) and readable == "-":
+            name, file = "standard input", getattr(sys.stdin, "buffer", sys.stdin)
+        elif isinstance(readable, str | os.PathLike):
+            name = os.fsdecode(readable)
+            file = stack.enter_context(open(readable, "rb", buffering=0))
+        elif is_readable(readable):
+            name = own if isinstance(own := getattr(readable, "name", 0), str) else "input"
+        else:
+            raise TypeError(f"expected a path or a file object, not {type(readable).__name__}")
+        source = Source(name, _decoded(_unpacked(_Stream(file, name), stack)))
+        try:
+            yield source
+        except LineTooLongError:
+            raise source.error(
+                f"a line is longer than the limit of {LONGEST_LINE >> 20} MiB", 0
+            ) from None
+
+
+class _Stream(io.RawIOBase):
+    """Bytes from a binary or text file, whose start can be looked at before it is read."""
+
+    def __init__(self, file: Any, name: str, faults: tuple[type[Exception], ...] = ()) -> None:
+        self.file, self.name, self.faults = file, name, faults
+        self.head = b""
+        while len(self.head) < HEAD_SIZE and (more := self._read(HEAD_SIZE)):
+            self.head += more
+        self.pending = self.head
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if not self.pending:
+            if isinstance(self.file, io.FileIO | _Stream):
+                return self.file.readinto(buffer) or 0
+            self.pending = self._read(len(buffer))
+        count = min(len(buffer), len(self.pending))
+        buffer[:count], self.pending = self.pending[:count], self.pending[count:]
+        return count
+
+    def _read(self, count: int) -> bytes:
+        try:
+            data = self.file.read(count)
+        except UnicodeError as error:
+            raise InputError(f"{self.name}: the text is damaged ({error})") from None
+        except self.faults as error:
+            cause = "cut short" if isinstance(error, EOFError) else f"damaged ({error})"
+            raise InputError(f"{self.name}: the compressed file is {cause}") from None
+        return data.encode(errors="replace") if isinstance(data, str) else bytes(data)
+
+
+def _unpacked(stream: _Stream, stack: ExitStack) -> _Stream:
+    faults: tuple[type[Exception], ...] = (EOFError, OSError, zlib.error)
+    file: Any
+    if stream.head.startswith(b"\x1f\x8b"):
+        import gzip
+
+        file = gzip.GzipFile(fileobj=io.BufferedReader(stream))
+    elif stream.head.startswith(b"BZh") and stream.head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
+        import bz2
+
+        file = bz2.BZ2File(io.BufferedReader(stream))
+    elif stream.head.startswith(b"\xfd7zXZ\x00"):
+        import lzma
+
+        file = lzma.LZMAFile(io.BufferedReader(stream))  # noqa: SIM115
+        faults += (lzma.LZMAError,)
+    else:
+        return stream
+    return _Stream(stack.enter_context(file), stream.name, faults)
+
+
+def _decoded(stream: _Stream) -> _Stream:
+    if stream.head.startswith(codecs.BOM_UTF8):
+        stream.head = stream.pending = stream.head.removeprefix(codecs.BOM_UTF8)
+    return stream

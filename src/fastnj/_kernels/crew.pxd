@@ -1,0 +1,36 @@
+from libc.stdint cimport int64_t, uint64_t
+
+cdef extern from "<pthread.h>" nogil:
+    ctypedef struct pthread_t:
+        pass
+
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch" (const void* address, int for_writing, int locality)
+
+# `worker` counts from 0 and picks the scratch space that a task may use.
+ctypedef void (*Task)(void* context, Py_ssize_t chunk, int worker) noexcept nogil
+
+cdef struct Board:
+    Task task
+    void* context
+    uint64_t unclaimed  # first chunk in the high half, one past the last in the low half
+    int64_t finished
+    int hired
+    int dismissed
+
+
+cdef class Crew:
+    cdef readonly int size
+    cdef Board board
+    cdef pthread_t* helpers
+    cdef int helper_count
+    cdef object report
+    cdef str stage
+    cdef double done, total, next_pulse
+
+    cpdef begin(self, str stage, double total)
+    cdef int run(self, Task task, void* context, Py_ssize_t chunks, double work) except -1 nogil
+    cdef int advance(self, double work) except -1 nogil
+    cdef void hire(self) noexcept nogil
+    cdef void dismiss(self) noexcept nogil
+    cdef void wait_for(self, int64_t chunks) noexcept nogil

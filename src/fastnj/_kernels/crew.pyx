@@ -1,0 +1,179 @@
+"""The threads of one call, with its progress reports and its checks for Ctrl-C.
+
+A join lasts microseconds, too short to wake a sleeping thread, so helpers stay awake and take
+chunks of work from a shared board. The caller takes chunks too and never waits for a helper to
+turn up: on a busy machine it simply does more of them itself. No thread outlives its call, so
+there is no pool for a fork to break.
+"""
+
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, nanosleep, timespec
+
+cdef extern from "<pthread.h>" nogil:
+    int pthread_create(pthread_t*, const void*, void* (*)(void*) noexcept nogil, void*)
+    int pthread_join(pthread_t, void**)
+
+cdef extern from "<sched.h>" nogil:
+    int sched_yield()
+
+cdef extern from * nogil:
+    """
+    #define load_shared(place) __atomic_load_n(place, __ATOMIC_ACQUIRE)
+    #define store_shared(place, value) __atomic_store_n(place, value, __ATOMIC_RELEASE)
+    #define add_shared(place, value) __atomic_add_fetch(place, value, __ATOMIC_ACQ_REL)
+    #define exchange_shared(place, value) __atomic_exchange_n(place, value, __ATOMIC_ACQ_REL)
+    #define replace_shared(place, seen, value) \\
+        __atomic_compare_exchange_n(place, seen, value, 0, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE)
+    """
+    uint64_t load_shared(...)
+    void store_shared(...)
+    int64_t add_shared(...)
+    uint64_t exchange_shared(uint64_t* place, uint64_t value)
+    bint replace_shared(uint64_t* place, uint64_t* seen, uint64_t value)
+
+cdef double PULSE_SECONDS = 0.1
+cdef uint64_t LOW_HALF = (<uint64_t>1 << 32) - 1
+cdef enum:
+    LOOKS_BEFORE_YIELD = 2000
+    YIELDS_BEFORE_NAP = 2000
+    NAP_NANOSECONDS = 100_000
+    CALLER_LOOKS_BEFORE_YIELD = 400_000  # to yield early would hand its core to another process
+
+
+cdef inline double now() noexcept nogil:
+    cdef timespec time
+    clock_gettime(CLOCK_MONOTONIC, &time)
+    return time.tv_sec + 1e-9 * time.tv_nsec
+
+
+cdef inline Py_ssize_t claim(Board* board, bint from_front) noexcept nogil:
+    """Return a chunk, or -1. Opposite ends keep each thread on the data in its own cache."""
+    cdef uint64_t seen = load_shared(&board.unclaimed)
+    while seen >> 32 < seen & LOW_HALF:
+        if from_front:
+            if replace_shared(&board.unclaimed, &seen, seen + LOW_HALF + 1):
+                return seen >> 32
+        elif replace_shared(&board.unclaimed, &seen, seen - 1):
+            return (seen & LOW_HALF) - 1
+    return -1
+
+
+cdef void* serve(void* shared) noexcept nogil:
+    cdef Board* board = <Board*>shared
+    cdef int worker = add_shared(&board.hired, 1)
+    cdef timespec nap = timespec(0, NAP_NANOSECONDS)
+    cdef int64_t idle_looks = 0
+    cdef Py_ssize_t chunk
+    while not load_shared(&board.dismissed):
+        chunk = claim(board, False)
+        if chunk >= 0:
+            board.task(board.context, chunk, worker)
+            add_shared(&board.finished, 1)
+            idle_looks = 0
+            continue
+        idle_looks += 1
+        if idle_looks > LOOKS_BEFORE_YIELD + YIELDS_BEFORE_NAP:
+            nanosleep(&nap, NULL)
+        elif idle_looks > LOOKS_BEFORE_YIELD:
+            sched_yield()
+    return NULL
+
+
+cdef class Crew:
+    """A context manager for `size` threads, the caller among them.
+
+    `report(stage, done, total)` is called about ten times a second, in the caller's thread.
+    """
+
+    def __cinit__(self, int size=1, report=None):
+        self.size = size
+        self.report = report
+        self.next_pulse = now() + PULSE_SECONDS
+        self.helpers = <pthread_t*>PyMem_Malloc(size * sizeof(pthread_t))
+        if self.helpers == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        self.dismiss()
+        PyMem_Free(self.helpers)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        with nogil:
+            self.dismiss()
+
+    cpdef begin(self, str stage, double total):
+        """Start to count the `total` units of work in a new stage."""
+        self.stage, self.done, self.total = stage, 0, total
+
+    def step(self, double work):
+        """Count work that was done in Python."""
+        self.advance(work)
+
+    def finish(self):
+        """Report that the stage is complete."""
+        if self.report is not None:
+            self.report(self.stage, int(self.total), int(self.total))
+
+    cdef int advance(self, double work) except -1 nogil:
+        self.done += work
+        if now() >= self.next_pulse:
+            with gil:
+                PyErr_CheckSignals()
+                if self.report is not None and self.stage is not None:
+                    self.report(self.stage, int(self.done), int(self.total))
+            self.next_pulse = now() + PULSE_SECONDS
+        return 0
+
+    cdef int run(self, Task task, void* context, Py_ssize_t chunks, double work) except -1 nogil:
+        """Call `task` once for each chunk. Together they count as `work` units of the stage."""
+        cdef Py_ssize_t chunk, own = 0
+        cdef uint64_t unclaimed
+        cdef double done_before = self.done
+        if self.size == 1 or chunks <= 1:
+            for chunk in range(chunks):
+                task(context, chunk, 0)
+                self.advance(work / chunks)
+            return 0
+        if self.helper_count == 0:
+            self.hire()
+        self.board.task, self.board.context, self.board.finished = task, context, 0
+        store_shared(&self.board.unclaimed, <uint64_t>chunks)
+        try:
+            while True:
+                chunk = claim(&self.board, True)
+                if chunk < 0:
+                    break
+                task(context, chunk, 0)
+                own += 1
+                self.done = done_before + work * (own + load_shared(&self.board.finished)) / chunks
+                self.advance(0)
+        finally:
+            # After an interrupt too, no helper may still be using the context when we leave.
+            unclaimed = exchange_shared(&self.board.unclaimed, 0)
+            self.wait_for(chunks - (unclaimed & LOW_HALF))
+        self.done = done_before + work
+        return 0
+
+    cdef void wait_for(self, int64_t chunks) noexcept nogil:
+        cdef int64_t looks = 0
+        while <int64_t>load_shared(&self.board.finished) < chunks:
+            looks += 1
+            if looks > CALLER_LOOKS_BEFORE_YIELD:
+                sched_yield()
+
+    cdef void hire(self) noexcept nogil:
+        self.board.hired = self.board.dismissed = 0
+        while self.helper_count < self.size - 1:
+            if pthread_create(&self.helpers[self.helper_count], NULL, serve, &self.board):
+                break  # out of threads: those we have will do all the chunks
+            self.helper_count += 1
+
+    cdef void dismiss(self) noexcept nogil:
+        store_shared(&self.board.dismissed, 1)
+        while self.helper_count:
+            self.helper_count -= 1
+            pthread_join(self.helpers[self.helper_count], NULL)

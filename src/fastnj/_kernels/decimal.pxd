@@ -1,0 +1,96 @@
+"""Decimal text to the nearest double."""
+
+from cpython.conversion cimport PyOS_string_to_double
+from libc.math cimport ldexp
+from libc.stdint cimport uint64_t
+
+cdef extern from * nogil:
+    """
+    static const double POWERS_OF_TEN[23] = {
+        1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
+        1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+    """
+    const double POWERS_OF_TEN[23]  # all that a double holds exactly
+    ctypedef unsigned long long uint128_t "unsigned __int128"
+    int leading_zeros "__builtin_clzll" (uint64_t value)
+
+cdef struct Decimal:
+    double value
+    uint64_t digits  # the value is digits * 10^exponent
+    Py_ssize_t exponent
+
+
+cdef inline const char* take_digits(const char* text, uint64_t* digits) noexcept nogil:
+    cdef uint64_t value = digits[0]
+    while <unsigned char>(text[0] - c"0") < 10:
+        value = value * 10 + (text[0] - c"0")
+        text += 1
+    digits[0] = value
+    return text
+
+
+cdef inline double divide_exactly(uint64_t digits, int places) noexcept nogil:
+    """Return digits / 10^places, rounded once. 5^places must fit in 63 bits."""
+    cdef uint64_t divisor = <uint64_t>ldexp(POWERS_OF_TEN[min(places, 22)], -min(places, 22))
+    cdef int _place
+    for _place in range(22, places):
+        divisor *= 5
+    cdef int shift = leading_zeros(digits), divisor_shift = leading_zeros(divisor)
+    cdef uint128_t dividend = <uint128_t>(digits << shift) << 63
+    divisor <<= divisor_shift
+    cdef uint64_t quotient = <uint64_t>(dividend // divisor)
+    quotient |= <uint128_t>quotient * divisor != dividend  # a remainder breaks a tie in rounding
+    return ldexp(<double>quotient, divisor_shift - shift - 63 - places)
+
+
+cdef inline double convert_slowly(const char* start, const char* end) noexcept with gil:
+    text = start[:end - start].replace(b",", b".")
+    return PyOS_string_to_double(text, NULL, NULL)
+
+
+cdef inline const char* parse_decimal(const char* text, char point, Decimal* out) noexcept nogil:
+    """Return the end of the number that `text` starts with, or NULL. `point` also marks decimals.
+
+    The text must be followed by some byte that is no part of a number.
+    """
+    cdef bint negative = text[0] == c"-"
+    cdef const char* start = text + (negative or text[0] == c"+")
+    cdef const char* mark
+    cdef uint64_t digits = 0, power = 0
+    cdef const char* end = take_digits(start, &digits)
+    cdef Py_ssize_t count = end - start, exponent = 0
+    cdef bint is_short = True
+    if end[0] == c"." or end[0] == point:
+        mark = end + 1
+        end = take_digits(mark, &digits)
+        exponent = mark - end
+        count -= exponent
+    if count == 0:
+        return NULL
+    if count > 19:  # may have overflowed, unless the excess is leading zeros
+        mark = start
+        while mark < end and not c"1" <= mark[0] <= c"9":
+            count -= mark[0] == c"0"
+            mark += 1
+        is_short = count <= 19
+    if end[0] | 32 == c"e":
+        mark = end + 1 + (end[1] == c"-" or end[1] == c"+")
+        end = take_digits(mark, &power)
+        if end == mark:
+            return NULL
+        is_short &= end - mark < 5
+        if is_short:
+            exponent += -<Py_ssize_t>power if (mark - 1)[0] == c"-" else <Py_ssize_t>power
+    if is_short and digits >> 53 == 0 and -22 <= exponent <= 0:
+        out.value = <long long>digits / POWERS_OF_TEN[-exponent]
+    elif is_short and digits >> 53 == 0 and 0 < exponent <= 22:
+        out.value = <long long>digits * POWERS_OF_TEN[exponent]
+    elif is_short and digits and -27 <= exponent <= 0:
+        out.value = divide_exactly(digits, -exponent)
+    else:
+        out.value = convert_slowly(start, end)
+    if negative:
+        out.value = -out.value
+    out.digits = digits if is_short else <uint64_t>-1
+    out.exponent = exponent
+    return end

@@ -1,0 +1,108 @@
+"""Cuts a stream of bytes into lines, whatever their ends, holding only a few at a time."""
+
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
+from cpython.exc cimport PyErr_CheckSignals
+from libc.string cimport memchr, memmove
+
+LONGEST_LINE = 64 << 20
+
+
+class LineTooLongError(Exception):
+    pass
+
+
+cdef class Lines:
+    """A cursor over the lines of `stream` that are not blank. `number` counts all lines."""
+
+    def __cinit__(self, stream, Py_ssize_t read_size=1 << 18):
+        self.stream, self.read_size, self.buffer = stream, read_size, bytearray()
+        self.line = self.line_end = self.cursor = b"\n"
+
+    cpdef bint advance(self) except -1:
+        """Go to the next line that is not blank. Return False if there is none."""
+        cdef Py_ssize_t length
+        cdef const char* first
+        while True:
+            length = self.find_newline(0)
+            if length < 0:
+                return False
+            first = self.cursor = self.line = PyByteArray_AS_STRING(self.buffer) + self.next_start
+            self.line_end = self.line + length
+            self.next_start += length + 1
+            self.number += 1
+            while is_blank(first[0]):
+                first += 1
+            if first != self.line_end:
+                return True
+
+    def text(self):
+        """Return the current line."""
+        return self.line[:self.line_end - self.line]
+
+    def peek(self, Py_ssize_t count):
+        """Return up to `count` of the coming lines, and give up the current one."""
+        cdef Py_ssize_t length, skip = 0
+        lines = []
+        while len(lines) < count and skip < LONGEST_LINE:
+            length = self.find_newline(skip)
+            if length < 0:
+                break
+            line = (PyByteArray_AS_STRING(self.buffer) + self.next_start + skip)[:length]
+            skip += length + 1
+            if line.strip(b" \t"):
+                lines.append(line)
+        return lines
+
+    cdef Py_ssize_t find_newline(self, Py_ssize_t skip) except -2:
+        """Return the length of the line `skip` bytes after the current one, or -1 at the end."""
+        cdef Py_ssize_t searched = 0, held
+        cdef char* start
+        cdef char* newline
+        while True:
+            start = PyByteArray_AS_STRING(self.buffer) + self.next_start + skip
+            held = self.filled - self.next_start - skip
+            newline = <char*>memchr(start + searched, c"\n", held - searched)
+            if newline:
+                return newline - start
+            if held > LONGEST_LINE:
+                raise LineTooLongError
+            if self.exhausted:
+                return -1
+            searched = held
+            self.refill()
+
+    cdef int refill(self) except -1:
+        PyErr_CheckSignals()
+        self.line = self.line_end = self.cursor = b"\n"
+        cdef char* text = PyByteArray_AS_STRING(self.buffer)
+        cdef Py_ssize_t length = 0
+        if self.next_start:
+            self.filled -= self.next_start
+            memmove(text, text + self.next_start, self.filled)
+            self.next_start = 0
+        if len(self.buffer) <= self.filled + self.read_size:
+            PyByteArray_Resize(self.buffer, self.filled + self.read_size + 1)
+            text = PyByteArray_AS_STRING(self.buffer)
+        with memoryview(self.buffer)[self.filled:self.filled + self.read_size] as space:
+            length = self.stream.readinto(space)
+        if length:
+            self.filled += self.unify_line_ends(text + self.filled, length)
+        else:
+            self.exhausted = True
+            if self.filled and text[self.filled - 1] != c"\n":
+                text[self.filled] = c"\n"
+                self.filled += 1
+        return 0
+
+    cdef Py_ssize_t unify_line_ends(self, char* text, Py_ssize_t length) noexcept:
+        """Turn CR LF and CR into LF, and return the new length."""
+        cdef Py_ssize_t index, kept = 0
+        cdef char byte
+        if not self.after_return and not memchr(text, c"\r", length):
+            return length
+        for index in range(length):
+            byte = text[index]
+            text[kept] = c"\n" if byte == c"\r" else byte
+            kept += not (self.after_return and byte == c"\n")
+            self.after_return = byte == c"\r"
+        return kept

@@ -1,0 +1,23 @@
+from typing import Any, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._kernels.crew import Crew
+from fastnj._kernels.triangle import Triangle
+
+BAND: int
+
+class _Finding(TypedDict):
+    amount: float
+    value: float
+    mirror: float
+    row: int
+    column: int
+
+class Loader:
+    dtype: np.dtype[np.floating[Any]]
+    def __init__(self, triangle: Triangle, crew: Crew, below: bool, above: bool) -> None: ...
+    def add_rows(self, rows: NDArray[Any]) -> None: ...
+    def add_condensed(self, values: NDArray[Any]) -> None: ...
+    def findings(self) -> dict[str, _Finding]: ...

@@ -1,0 +1,237 @@
+"""Copies rows of a matrix into the triangle, and notes on the way what is wrong with them.
+
+The loader judges nothing: what counts as rounding depends on the largest distance, which is
+known only at the end. It stores negatives as 0 and the mean of two halves that differ, so the
+result does not depend on the order of the rows.
+"""
+
+from libc.math cimport fabs, isfinite
+from libc.stdint cimport uint32_t, uint64_t
+from libc.string cimport memcpy
+
+from fastnj._kernels.crew cimport Crew
+from fastnj._kernels.simd cimport STRIP, TILE
+from fastnj._kernels.triangle cimport Triangle, cell_offset, real
+
+import numpy as np
+
+BAND = TILE
+
+cdef enum:
+    CHUNK = 16 * TILE  # columns
+
+cdef enum:
+    NOT_FINITE
+    NEGATIVE
+    DIAGONAL
+    ASYMMETRY
+    LARGEST_BELOW
+    LARGEST_ABOVE
+    KINDS
+
+# The worst cell of one kind. Among equals it is the first in reading order.
+cdef struct Finding:
+    double amount, value, mirror
+    Py_ssize_t row, column
+
+KIND_NAMES = "not finite", "negative", "diagonal", "asymmetry", "largest below", "largest above"
+FINDING = np.dtype(
+    [("amount", "f8"), ("value", "f8"), ("mirror", "f8"), ("row", "p"), ("column", "p")])
+
+
+cdef inline void note(
+    Finding* worst, double amount, Py_ssize_t row, Py_ssize_t column, double value, double mirror
+) noexcept nogil:
+    if amount > worst.amount or (amount == worst.amount and (
+        row < worst.row or (row == worst.row and column < worst.column)
+    )):
+        worst[0] = Finding(amount, value, mirror, row, column)
+
+
+cdef inline double largest_if_plain(const real* values, Py_ssize_t count) noexcept nogil:
+    """Return the largest value, or -1 if any is negative or not finite.
+
+    Read as unsigned integers, ordinary distances keep their order and all else lies above them.
+    """
+    cdef uint32_t narrow = 0
+    cdef uint64_t wide = 0
+    cdef real top
+    cdef Py_ssize_t k
+    if real is float:
+        for k in range(count):
+            narrow = max(narrow, (<const uint32_t*>values)[k])
+        memcpy(&top, &narrow, 4)
+        return top if narrow >> 23 < 0xff else -1
+    else:
+        for k in range(count):
+            wide = max(wide, (<const uint64_t*>values)[k])
+        memcpy(&top, &wide, 8)
+        return top if wide >> 52 < 0x7ff else -1
+
+
+cdef bint inspect(
+    const real* values, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, Finding* findings
+) noexcept nogil:
+    """Note the faults in part of a row, on one side of the diagonal. Say if there are none."""
+    cdef double top = largest_if_plain(values + start, stop - start)
+    cdef bint plain = top >= 0
+    cdef Py_ssize_t column
+    cdef Finding* largest = &findings[LARGEST_BELOW if start < row else LARGEST_ABOVE]
+    if not plain:
+        for column in range(start, stop):
+            if not isfinite(values[column]):
+                note(&findings[NOT_FINITE], 1, row, column, values[column], 0)
+            elif values[column] < 0:
+                note(&findings[NEGATIVE], -values[column], row, column, values[column], 0)
+            else:
+                top = max(top, values[column])
+    largest.amount = max(largest.amount, top)
+    return plain
+
+
+cdef inline real tidy(real value) noexcept nogil:
+    return 0 if value <= 0 else value  # NaN stays
+
+
+cdef void load_above(
+    real* cells, const real** rows, Py_ssize_t first, Py_ssize_t count, Py_ssize_t start,
+    Py_ssize_t stop, bint is_final, Finding* findings
+) noexcept nogil:
+    cdef Py_ssize_t group, row, column, step, clear
+    cdef real* strip
+    for group from 0 <= group < count by STRIP:
+        # From `clear` on, columns lie right of the diagonal for a whole strip of rows.
+        clear = min(stop, max(start, first + group + STRIP)) if group + STRIP <= count else stop
+        for row in range(group, min(group + STRIP, count)):
+            for column in range(max(start, first + row + 1), clear):
+                cells[cell_offset(column, first + row)] = rows[row][column]
+        for column in range(clear, stop):
+            strip = cells + cell_offset(column, first + group)
+            for step in range(STRIP):
+                strip[step] = rows[group + step][column]
+        for row in range(group, min(group + STRIP, count)):
+            clear = max(start, first + row + 1)
+            if clear < stop and not inspect(rows[row], first + row, clear, stop, findings):
+                for column in range(clear, stop if is_final else clear):
+                    cells[cell_offset(column, first + row)] = tidy(rows[row][column])
+
+
+cdef void load_below(
+    real* cells, const real* values, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop,
+    bint has_mirror, Finding* findings
+) noexcept nogil:
+    cdef Py_ssize_t column = start, step
+    cdef real* strip = cells + cell_offset(row, start)
+    cdef real value, mirror
+    cdef uint64_t differing = 0
+    if inspect(values, row, start, stop, findings):
+        while column + STRIP <= stop:
+            if has_mirror:
+                for step in range(STRIP * <Py_ssize_t>sizeof(real) // 8):
+                    differing |= (<uint64_t*>strip)[step] ^ (<uint64_t*>(values + column))[step]
+                if differing:
+                    break
+            else:
+                memcpy(strip, values + column, STRIP * sizeof(real))
+            column += STRIP
+            strip += STRIP * TILE
+    for column in range(column, stop):
+        value = values[column]
+        mirror = cells[cell_offset(row, column)] if has_mirror else value
+        if value != mirror:
+            note(&findings[ASYMMETRY], fabs(<double>value - mirror), row, column, value, mirror)
+            value = <real>(0.5 * value + 0.5 * mirror)
+        cells[cell_offset(row, column)] = tidy(value)
+
+
+cdef class Loader:
+    """Takes the rows in order, BAND at a time. `below` and `above` say which halves they hold."""
+
+    cdef Triangle triangle
+    cdef Crew crew
+    cdef bint below, above
+    cdef Finding[:, ::1] found  # by worker and kind
+    cdef const void* rows[TILE]  # each such that index j is column j
+    cdef Py_ssize_t first, count
+
+    def __cinit__(self, Triangle triangle, Crew crew, bint below, bint above):
+        self.triangle, self.crew, self.below, self.above = triangle, crew, below, above
+        self.found = np.zeros((crew.size, KINDS), FINDING)
+
+    @property
+    def dtype(self):
+        return self.triangle.dtype
+
+    def add_rows(self, const real[:, ::1] rows):
+        """Load the next band from full-width rows. A half that is not held is not read."""
+        cdef Py_ssize_t row
+        self.start_band(sizeof(real))
+        if rows.shape[0] != self.count or rows.shape[1] != self.triangle.size:
+            raise ValueError("these are not the rows of the next band")
+        for row in range(self.count):
+            self.rows[row] = &rows[row, 0]
+            self.add_diagonal(self.first + row, rows[row, self.first + row])
+        self.load_band()
+
+    def add_condensed(self, const real[::1] values):
+        """Load the next band from the parts of its rows above the diagonal, end to end."""
+        cdef Py_ssize_t row, offset = 0
+        self.start_band(sizeof(real))
+        for row in range(self.first, self.first + self.count):
+            if offset < values.shape[0]:
+                self.rows[row - self.first] = &values[offset] - (row + 1)
+            offset += self.triangle.size - (row + 1)
+        if self.below or offset != values.shape[0]:
+            raise ValueError("these are not the rows of the next band")
+        self.load_band()
+
+    cdef start_band(self, size_t cell_bytes):
+        if cell_bytes != (4 if self.triangle.single else 8):
+            raise TypeError("the rows must have the dtype of the triangle")
+        self.first += self.count
+        self.count = min(TILE, self.triangle.size - self.first)
+
+    cdef void add_diagonal(self, Py_ssize_t row, double value) noexcept:
+        if not isfinite(value):
+            note(&self.found[0, NOT_FINITE], 1, row, row, value, 0)
+        else:
+            note(&self.found[0, DIAGONAL], fabs(value), row, row, value, 0)
+
+    cdef load_band(self):
+        with nogil:
+            self.crew.run(
+                load_chunk, <void*>self, (self.triangle.size + CHUNK - 1) // CHUNK, self.count)
+
+    def findings(self):
+        """Return the worst cell of each kind. Its amount is 0 if there is none."""
+        cdef Finding* worst = &self.found[0, 0]
+        cdef Finding other
+        cdef int worker, kind
+        for worker in range(1, self.crew.size):
+            for kind in range(KINDS):
+                other = self.found[worker, kind]
+                note(&worst[kind], other.amount, other.row, other.column, other.value, other.mirror)
+        return {name: worst[kind] for kind, name in enumerate(KIND_NAMES)}
+
+
+cdef void load_columns(
+    Loader loader, real* cells, Py_ssize_t start, Py_ssize_t stop, Finding* findings
+) noexcept nogil:
+    cdef const real** rows = <const real**>loader.rows
+    cdef Py_ssize_t row, first = loader.first
+    if loader.above and stop > first:
+        load_above(cells, rows, first, loader.count, start, stop, not loader.below, findings)
+    if loader.below:
+        for row in range(max(first, start + 1), first + loader.count):
+            load_below(cells, rows[row - first], row, start, min(stop, row), loader.above, findings)
+
+
+cdef void load_chunk(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
+    cdef void* cells = (<Loader>context).triangle.address(0, 0)
+    cdef Finding* findings = &(<Loader>context).found[worker, 0]
+    cdef Py_ssize_t start = chunk * CHUNK
+    cdef Py_ssize_t stop = min(start + CHUNK, (<Loader>context).triangle.size)
+    if (<Loader>context).triangle.single:
+        load_columns(<Loader>context, <float*>cells, start, stop, findings)
+    else:
+        load_columns(<Loader>context, <double*>cells, start, stop, findings)

@@ -1,0 +1,86 @@
+"""The nodes that are left to join, and the one rule that orders their pairs.
+
+The nodes fill slots 0 to count - 1 with no gaps. A pair's Q is its distance less the two u
+(all 0 in clustering). Every search compares pairs through this class, so all make the same joins.
+"""
+
+cimport cython
+from libc.float cimport DBL_MIN
+from libc.math cimport nextafter
+
+from fastnj._kernels.simd cimport TILE, vector
+
+import numpy as np
+
+cdef double ROUNDER = 1.5 * 2.0 ** 52  # adding and removing it rounds to a whole number
+
+
+@cython.final
+cdef class Nodes:
+    """Taxon i starts as node i in slot i. `ranks`, a permutation, breaks ties."""
+
+    def __cinit__(self, const int32_t[::1] ranks):
+        self.count = ranks.shape[0]
+        self.rank = np.array(ranks)
+        self.node = np.arange(self.count, dtype=np.int32)
+        self.slot = np.arange(2 * self.count, dtype=np.int32)
+        self.u = np.zeros(self.count + TILE)  # read in whole tiles
+
+    cdef void set_grid(self, double grid) noexcept nogil:
+        """Count values of Q as equal in cells of this width, a power of two."""
+        self.grid, self.per_grid = grid, 1 / grid
+
+    cdef Bar cell_of(self, double q) noexcept nogil:
+        cdef double middle
+        if self.grid == 0:  # only equal values tie
+            if q < DBL_MIN:
+                return Bar(0, DBL_MIN, 0)
+            return Bar(q, nextafter(q, INFINITY), 0)
+        middle = ((q * self.per_grid + ROUNDER) - ROUNDER) * self.grid
+        if q >= middle + 0.5 * self.grid:
+            middle += self.grid
+        return Bar(middle - 0.5 * self.grid, middle + 0.5 * self.grid, 0)
+
+    cdef void offer(
+        self, Pair* best, Py_ssize_t row, Py_ssize_t column, double distance
+    ) noexcept nogil:
+        """Make this pair the best if it is better."""
+        cdef double q = distance - (self.u[column] + self.u[row])
+        if q >= best.high:
+            return
+        cdef Bar cell = self.cell_of(q)
+        cdef int32_t a = self.rank[row], b = self.rank[column]
+        cdef Pair pair = Pair(cell.low, cell.high, max(a, b), min(a, b), row, column)
+        if precedes(&pair, best):
+            best[0] = pair
+
+    cdef void offer_row(
+        self, Pair* best, Py_ssize_t row, const double* distances, Py_ssize_t start,
+        Py_ssize_t stop
+    ) noexcept nogil:
+        """Offer the pairs of `row` with the slots k in [start, stop), at distances[k]."""
+        cdef Bar bar
+        cdef Py_ssize_t k = start
+        cdef int32_t rank = self.rank[row]
+        if start < stop:  # or a row in falling order would improve on `best` at every cell
+            self.offer(best, row, stop - 1, distances[stop - 1])
+        while k < stop:
+            bar = Bar(best.low, best.high, best.high_rank)
+            if rank >= best.high_rank:
+                bar.rank = best.low_rank - 1 if rank == best.high_rank else -1
+            k = vector.next_contender(
+                distances, &self.u[0], self.u[row], &self.rank[0], k, stop, &bar)
+            if k < stop:
+                self.offer(best, row, k, distances[k])
+            k += 1
+
+    cdef void apply(self, const Join* join) noexcept nogil:
+        self.count -= 1
+        self.rank[join.kept] = min(self.rank[join.kept], self.rank[join.freed])
+        self.node[join.kept] = join.new_node
+        self.rank[join.freed] = self.rank[join.last]
+        self.node[join.freed] = self.node[join.last]
+        self.u[join.freed] = self.u[join.last]
+        self.slot[self.node[join.freed]] = join.freed
+        self.slot[join.new_node] = join.kept
+        self.slot[join.kept_node] = self.slot[join.freed_node] = -1

@@ -1,0 +1,5 @@
+from fastnj._kernels.search import Search
+
+class RapidSearch(Search):
+    rows_read: int
+    shortlists_read: int

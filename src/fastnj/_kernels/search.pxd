@@ -1,0 +1,17 @@
+from fastnj._kernels.crew cimport Crew
+from fastnj._kernels.nodes cimport Join, Nodes, Pair
+from fastnj._kernels.triangle cimport Triangle
+
+
+cdef class Search:
+    cdef Triangle triangle
+    cdef Nodes nodes
+    cdef Crew crew
+    cdef double[:, ::1] rows  # a row's worth of scratch space for each worker
+
+    cdef start(self, Triangle triangle, Nodes nodes, Crew crew)
+    cdef int find(self, Pair* best) except -1 nogil
+    cdef int notice(self, const Join* join) except -1 nogil
+    cdef void scan_tiles(
+        self, Pair* best, Py_ssize_t band, Py_ssize_t first, Py_ssize_t count, int worker
+    ) noexcept nogil

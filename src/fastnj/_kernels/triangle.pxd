@@ -1,0 +1,34 @@
+from fastnj._kernels.simd cimport STRIP, TILE
+
+ctypedef fused real:
+    float
+    double
+
+
+cdef inline size_t band_offset(size_t band) noexcept nogil:
+    return band * (band + 1) // 2 * (TILE * TILE)
+
+
+cdef inline size_t cell_offset(size_t row, size_t column) noexcept nogil:
+    """Where the cell lies, for a column in the row's own tile or left of it."""
+    return (band_offset(row // <size_t>TILE) + column // <size_t>STRIP * (STRIP * TILE)
+            + row % <size_t>TILE * STRIP + column % <size_t>STRIP)
+
+
+cdef class Triangle:
+    cdef readonly Py_ssize_t size
+    cdef readonly object dtype
+    cdef public double largest
+    cdef bint single
+    cdef unsigned char[::1] memory
+
+    cdef void* address(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil
+    cdef double get(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil
+    cdef void put(self, Py_ssize_t row, Py_ssize_t column, double value) noexcept nogil
+    cdef void read(
+        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, double* out) noexcept nogil
+    cdef void write(
+        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, const double* values
+    ) noexcept nogil
+    cdef void expect(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
+    cdef void pad(self) noexcept nogil

@@ -1,0 +1,191 @@
+"""The lower triangle of a distance matrix, laid out so that columns are as cheap as rows.
+
+Rows come in bands of TILE. A band is cut into strips of STRIP columns, stored one after the
+other, and each strip holds its TILE short rows in turn. So a column runs through consecutive
+cache lines of one page for a whole band, where a packed triangle would touch a new page for
+every cell. Cells on and above the diagonal are padding.
+"""
+
+from libc.math cimport INFINITY
+from libc.string cimport memcpy
+
+from fastnj._kernels.crew cimport Crew, prefetch
+from fastnj._kernels.simd cimport vector
+
+import numpy as np
+
+cdef enum:
+    PAGE = 4096
+    LINE = 64
+    COPY_BYTES = 1 << 21
+
+
+def triangle_bytes(size, dtype):
+    """Return the memory that a triangle for `size` taxa takes, without allocating it."""
+    bands = -(-size // TILE)
+    return bands * (bands + 1) // 2 * TILE * TILE * np.dtype(dtype).itemsize
+
+
+cdef void read_column(
+    const real* cells, size_t column, size_t start, size_t stop, double* out
+) noexcept nogil:
+    cdef size_t step, run
+    cdef const real* cell
+    while start < stop:
+        run = min(TILE - start % <size_t>TILE, stop - start)
+        cell = cells + cell_offset(start, column)
+        for step in range(run):
+            out[step] = cell[step * STRIP]
+        start += run
+        out += run
+
+
+cdef void write_column(
+    real* cells, size_t column, size_t start, size_t stop, const double* values
+) noexcept nogil:
+    cdef size_t step, run
+    cdef real* cell
+    while start < stop:
+        run = min(TILE - start % <size_t>TILE, stop - start)
+        cell = cells + cell_offset(start, column)
+        for step in range(run):
+            cell[step * STRIP] = <real>values[step]
+        start += run
+        values += run
+
+
+cdef struct Copy:
+    unsigned char* target
+    const unsigned char* source
+    Py_ssize_t length
+
+
+cdef void copy_chunk(void* context, Py_ssize_t chunk, int _worker) noexcept nogil:
+    cdef Copy* copy = <Copy*>context
+    cdef Py_ssize_t start = chunk * COPY_BYTES
+    memcpy(copy.target + start, copy.source + start, min(COPY_BYTES, copy.length - start))
+
+
+cdef class Triangle:
+    """Room for the distances between `size` taxa. Whoever fills it sets `largest`."""
+
+    def __cinit__(self, Py_ssize_t size, dtype):
+        self.size = size
+        self.dtype = np.dtype(dtype)
+        self.single = self.dtype.itemsize == 4
+        cdef Py_ssize_t length = triangle_bytes(size, dtype)
+        # NumPy asks the system for huge pages. A tile should not straddle two small ones.
+        self.memory = np.empty(length + PAGE, np.uint8)
+        cdef Py_ssize_t skip = -<size_t>&self.memory[0] % PAGE
+        self.memory = self.memory[skip:skip + length]
+
+    cdef void* address(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+        return &self.memory[cell_offset(row, column) * (4 if self.single else 8)]
+
+    cdef double get(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+        cdef void* cell = self.address(max(row, column), min(row, column))
+        return (<float*>cell)[0] if self.single else (<double*>cell)[0]
+
+    cdef void put(self, Py_ssize_t row, Py_ssize_t column, double value) noexcept nogil:
+        cdef void* cell = self.address(max(row, column), min(row, column))
+        if self.single:
+            (<float*>cell)[0] = <float>value
+        else:
+            (<double*>cell)[0] = value
+
+    cdef void read(
+        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, double* out
+    ) noexcept nogil:
+        """Put the distances from `slot` to the slots in [start, stop) in `out`."""
+        cdef Py_ssize_t strips, k = start, row_stop = min(stop, slot)
+        while k < row_stop:
+            strips = 0 if k % STRIP else (row_stop - k) // STRIP
+            if strips:
+                vector.read_strips(self.address(slot, k), self.single, strips, out + k - start)
+                k += strips * STRIP
+            else:
+                out[k - start] = self.get(slot, k)
+                k += 1
+        if k == slot and k < stop:
+            out[k - start] = 0
+            k += 1
+        if self.single:
+            read_column(<float*>&self.memory[0], slot, k, stop, out + k - start)
+        else:
+            read_column(<double*>&self.memory[0], slot, k, stop, out + k - start)
+
+    cdef void write(
+        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, const double* values
+    ) noexcept nogil:
+        """Store the distances from `slot` to the slots in [start, stop)."""
+        cdef Py_ssize_t strips, k = start, row_stop = min(stop, slot)
+        while k < row_stop:
+            strips = 0 if k % STRIP else (row_stop - k) // STRIP
+            if strips:
+                vector.write_strips(self.address(slot, k), self.single, strips, values + k - start)
+                k += strips * STRIP
+            else:
+                self.put(slot, k, values[k - start])
+                k += 1
+        k += k == slot
+        if self.single:
+            write_column(<float*>&self.memory[0], slot, k, stop, values + k - start)
+        else:
+            write_column(<double*>&self.memory[0], slot, k, stop, values + k - start)
+
+    cdef void expect(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        """Start to bring into the cache what the same call of `read` will need."""
+        cdef size_t line, cell_bytes = 4 if self.single else 8
+        cdef const unsigned char* strip
+        cdef Py_ssize_t k = start
+        if start >= stop:
+            return
+        if start < slot:
+            strip = <unsigned char*>self.address(slot, start)
+            while k < min(stop, slot):
+                prefetch(strip, 0, 2)
+                strip += STRIP * TILE * cell_bytes
+                k += STRIP
+        k = max(start, slot) // TILE * TILE
+        while slot < stop and k < stop:
+            strip = &self.memory[0] + cell_offset(k, slot) * cell_bytes
+            for line in range(STRIP * TILE * cell_bytes // LINE):
+                prefetch(strip + line * LINE, 0, 2)
+            k += TILE
+
+    cdef void pad(self) noexcept nogil:
+        """Make the padding infinite, so that whole tiles can be searched for a minimum."""
+        cdef Py_ssize_t row, column
+        for row in range(self.size):
+            for column in range(row, (row // TILE + 1) * TILE):
+                if self.single:
+                    (<float*>self.address(row, column))[0] = INFINITY
+                else:
+                    (<double*>self.address(row, column))[0] = INFINITY
+
+    def row(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop):
+        """Return the distances from `slot` to the slots in [start, stop), as float64."""
+        if not (0 <= slot < self.size and 0 <= start <= stop <= self.size):
+            raise IndexError(slot, start, stop)
+        values = np.empty(stop - start)
+        cdef double[::1] out = values
+        if start < stop:
+            self.read(slot, start, stop, &out[0])
+        return values
+
+    def fill_from(self, Triangle source, Crew crew):
+        """Copy another triangle of the same size, of either dtype."""
+        cdef Copy copy = Copy(&self.memory[0], &source.memory[0], self.memory.shape[0])
+        cdef double[::1] row
+        cdef Py_ssize_t slot
+        self.largest = self.dtype.type(source.largest)
+        if self.single == source.single:
+            with nogil:
+                crew.run(copy_chunk, &copy, (copy.length + COPY_BYTES - 1) // COPY_BYTES, 0)
+            return
+        row = np.empty(self.size)
+        with nogil:
+            for slot in range(self.size):
+                source.read(slot, 0, slot, &row[0])
+                self.write(slot, 0, slot, &row[0])
+                crew.advance(0)

@@ -1,0 +1,35 @@
+/* The table of vector primitives, and the shapes they share with the Cython kernels. */
+#ifndef FASTNJ_VECTOR_H
+#define FASTNJ_VECTOR_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    TILE = 32,    /* rows in a band of the triangle; see triangle.pyx */
+    STRIP = 8,    /* cells of one row that lie side by side */
+    CLASSES = 16, /* class_minima() sorts positions into this many classes */
+};
+
+/* A value wins below `low`. From there up to `high` it ties, and needs a rank <= `rank`. */
+typedef struct {
+    double low, high;
+    int32_t rank;
+} Bar;
+
+typedef struct {
+    const char *name;
+    void (*read_strips)(const void *, int, ptrdiff_t, double *);
+    void (*write_strips)(void *, int, ptrdiff_t, const double *);
+    void (*band_minima)(const void *, int, ptrdiff_t, const double *, double *);
+    void (*class_minima)(const double *, const double *, ptrdiff_t, double *);
+    double (*least)(const double *, ptrdiff_t);
+    ptrdiff_t (*next_contender)(const double *, const double *, double, const int32_t *, ptrdiff_t,
+                                ptrdiff_t, const Bar *);
+    void (*blend)(const double *, const double *, double, double, double, int, ptrdiff_t, double *);
+    int64_t (*add_to_sums)(const double *, double, ptrdiff_t, int64_t *);
+    int64_t (*shift_sums)(const double *, const double *, const double *, double, double, ptrdiff_t,
+                          int64_t *, double *, double *);
+} Primitives;
+
+#endif

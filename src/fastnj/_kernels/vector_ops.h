@@ -1,0 +1,179 @@
+/* The vector primitives, written once. vector_sets.h includes this for each instruction set.
+ *
+ * Every set gives the same bits: each result is an integer sum, a minimum, or one fixed sequence
+ * of IEEE operations per element. `single` says that the stored cells are floats, not doubles.
+ */
+#define Doubles NAMED(Doubles)
+#define Mask NAMED(Mask)
+#define Floats NAMED(Floats)
+#define Ranks NAMED(Ranks)
+typedef double Doubles __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef int64_t Mask __attribute__((vector_size(8 * LANES)));
+typedef float Floats __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+typedef int32_t Ranks __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+
+#ifndef LESSER
+#define LESSER(a, b) ((Doubles)(((Mask)(a) & (Mask)((a) < (b))) | ((Mask)(b) & (Mask)((a) >= (b)))))
+#define BELOW(a, b) ({                                                     \
+    Mask below = (Mask)((a) < (b));                                        \
+    unsigned bits = 0;                                                     \
+    for (int at = 0; at < LANES; at++) bits |= (below[at] & 1) << at;      \
+    bits; })
+#define WIDEN(floats) __builtin_convertvector(floats, Doubles)
+#endif
+
+#define AT(pointer) (*(Doubles *)(pointer))
+#define ALL(value) ((value) - (Doubles){0})
+#define CELLS(cells, single, offset) \
+    ((single) ? (Doubles)WIDEN(*(Floats *)((float *)(cells) + (offset))) : AT((double *)(cells) + (offset)))
+
+/* Copy whole strips of one row out of its band. */
+PRIMITIVE void NAMED(read_strips)(const void *cells, int single, ptrdiff_t strips, double *out) {
+    for (ptrdiff_t strip = 0; strip < strips; strip++)
+        for (int lane = 0; lane < STRIP; lane += LANES)
+            AT(out + strip * STRIP + lane) = CELLS(cells, single, strip * STRIP * TILE + lane);
+}
+
+PRIMITIVE void NAMED(write_strips)(void *cells, int single, ptrdiff_t strips, const double *values) {
+    for (ptrdiff_t strip = 0; strip < strips; strip++)
+        for (int lane = 0; lane < STRIP; lane += LANES) {
+            ptrdiff_t offset = strip * STRIP * TILE + lane;
+            Doubles part = AT(values + strip * STRIP + lane);
+            if (single) *(Floats *)((float *)cells + offset) = __builtin_convertvector(part, Floats);
+            else AT((double *)cells + offset) = part;
+        }
+}
+
+/* For each row of a band, the least cell - u[column] over whole tiles. */
+PRIMITIVE void NAMED(band_minima)(const void *cells, int single, ptrdiff_t tiles, const double *u,
+                                  double *minima) {
+    Doubles lowest[TILE];
+    for (int row = 0; row < TILE; row++) lowest[row] = ALL(INFINITY);
+    for (ptrdiff_t tile = 0; tile < tiles; tile++, u += TILE)
+        for (int row = 0; row < TILE; row++) {
+            Doubles low = lowest[row];
+            const char *ahead = (const char *)cells + ((tile + 1) * TILE + row) * TILE * (single ? 4 : 8);
+            for (int byte = 0; byte < TILE * (single ? 4 : 8); byte += 64) __builtin_prefetch(ahead + byte);
+            for (int column = 0; column < TILE; column += LANES) {
+                ptrdiff_t offset = (tile * TILE + column / STRIP * STRIP) * TILE + row * STRIP;
+                Doubles key = CELLS(cells, single, offset + column % STRIP) - AT(u + column);
+                low = LESSER(key, low);
+            }
+            lowest[row] = low;
+        }
+    for (int row = 0; row < TILE; row++) {
+        double low = INFINITY;
+        for (int lane = 0; lane < LANES; lane++) low = lowest[row][lane] < low ? lowest[row][lane] : low;
+        minima[row] = low;
+    }
+}
+
+/* The least values[k] - u[k] for each remainder of k by CLASSES. */
+PRIMITIVE void NAMED(class_minima)(const double *values, const double *u, ptrdiff_t count,
+                                   double *minima) {
+    Doubles lowest[CLASSES / LANES];
+    ptrdiff_t k = 0;
+    for (int part = 0; part < CLASSES / LANES; part++) lowest[part] = ALL(INFINITY);
+    for (; k + CLASSES <= count; k += CLASSES)
+        for (int part = 0; part < CLASSES / LANES; part++) {
+            Doubles key = AT(values + k + part * LANES) - AT(u + k + part * LANES);
+            lowest[part] = LESSER(key, lowest[part]);
+        }
+    for (int part = 0; part < CLASSES / LANES; part++) AT(minima + part * LANES) = lowest[part];
+    for (; k < count; k++, minima++) *minima = values[k] - u[k] < *minima ? values[k] - u[k] : *minima;
+}
+
+PRIMITIVE double NAMED(least)(const double *values, ptrdiff_t count) {
+    Doubles even = ALL(INFINITY), odd = even;
+    double low = INFINITY;
+    ptrdiff_t k = 0;
+    for (; k + 2 * LANES <= count; k += 2 * LANES) {
+        even = LESSER(AT(values + k), even);
+        odd = LESSER(AT(values + k + LANES), odd);
+    }
+    even = LESSER(even, odd);
+    for (int lane = 0; lane < LANES; lane++) low = even[lane] < low ? even[lane] : low;
+    for (; k < count; k++) low = values[k] < low ? values[k] : low;
+    return low;
+}
+
+/* The first k in [start, stop) where values[k] - (u[k] + own_u) clears the bar, or else stop. */
+PRIMITIVE ptrdiff_t NAMED(next_contender)(const double *values, const double *u, double own_u,
+                                          const int32_t *ranks, ptrdiff_t start, ptrdiff_t stop,
+                                          const Bar *bar) {
+    const Doubles low = ALL(bar->low), high = ALL(bar->high), too_high = ALL(bar->rank + 1.0);
+    ptrdiff_t k = start;
+    for (; k + 4 * LANES <= stop; k += 4 * LANES) {
+        Doubles q[4];
+        for (int part = 0; part < 4; part++)
+            q[part] = AT(values + k + part * LANES) - (AT(u + k + part * LANES) + own_u);
+        Doubles front = LESSER(q[0], q[1]), back = LESSER(q[2], q[3]), lowest = LESSER(front, back);
+        if (!BELOW(lowest, high)) continue;
+        unsigned contenders = 0;
+        for (int part = 0; part < 4; part++) {
+            Doubles rank = __builtin_convertvector(*(Ranks *)(ranks + k + part * LANES), Doubles);
+            unsigned ties = BELOW(q[part], high) & BELOW(rank, too_high);
+            contenders |= (BELOW(q[part], low) | ties) << part * LANES;
+        }
+        if (contenders) return k + __builtin_ctz(contenders);
+    }
+    for (; k < stop; k++) {
+        double q = values[k] - (u[k] + own_u);
+        if (q < bar->high && (q < bar->low || ranks[k] <= bar->rank)) break;
+    }
+    return k;
+}
+
+/* A weighted sum of two rows less an offset, rounded as it will be stored. */
+PRIMITIVE void NAMED(blend)(const double *restrict a, const double *restrict b, double weight_a,
+                            double weight_b, double offset, int single, ptrdiff_t count,
+                            double *restrict out) {
+    for (ptrdiff_t k = 0; k < count; k++) {
+        double value = (weight_a * a[k] + weight_b * b[k]) - offset;
+        out[k] = single ? (float)value : value;
+    }
+}
+
+/* Add a row to the fixed-point sums of its columns, and return its own sum. */
+PRIMITIVE int64_t NAMED(add_to_sums)(const double *restrict row, double rounder, ptrdiff_t count,
+                                     int64_t *restrict sums) {
+    int64_t total = 0;
+    for (ptrdiff_t k = 0; k < count; k++) {
+        int64_t term = to_fixed(row[k], rounder);
+        sums[k] += term;
+        total += term;
+    }
+    return total;
+}
+
+/* Swap rows a and b for `joined` in the sums, renew u and note its falls. Return joined's sum. */
+PRIMITIVE int64_t NAMED(shift_sums)(const double *restrict a, const double *restrict b,
+                                    const double *restrict joined, double rounder, double sum_to_u,
+                                    ptrdiff_t count, int64_t *restrict sums, double *restrict u,
+                                    double *restrict falls) {
+    int64_t total = 0;
+    for (ptrdiff_t k = 0; k < count; k++) {
+        int64_t term = to_fixed(joined[k], rounder);
+        int64_t sum = sums[k] + (term - to_fixed(a[k], rounder) - to_fixed(b[k], rounder));
+        double renewed = to_double(sum) * sum_to_u;
+        falls[k] = u[k] - renewed;
+        sums[k] = sum;
+        u[k] = renewed;
+        total += term;
+    }
+    return total;
+}
+
+static const Primitives NAMED(primitives) = {
+    SET_NAME,           NAMED(read_strips),    NAMED(write_strips), NAMED(band_minima),
+    NAMED(class_minima), NAMED(least),         NAMED(next_contender), NAMED(blend),
+    NAMED(add_to_sums), NAMED(shift_sums),
+};
+
+#undef LESSER
+#undef BELOW
+#undef WIDEN
+#undef LANES
+#undef NAMED
+#undef PRIMITIVE
+#undef SET_NAME

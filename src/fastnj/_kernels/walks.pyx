@@ -1,0 +1,84 @@
+"""Passes over a forest that is given as an array of parents, with -1 for a root."""
+
+from libc.stdint cimport int32_t
+
+from fastnj._kernels.crew cimport Crew
+from fastnj._kernels.triangle cimport Triangle
+
+import numpy as np
+
+
+def preorder(const int32_t[::1] parent, const int32_t[::1] siblings, int32_t root):
+    """Return the nodes under `root`, each before its children. Those go as in `siblings`."""
+    cdef Py_ssize_t index, count = 0
+    cdef int32_t node
+    order_array = np.empty(parent.shape[0], np.int32)
+    cdef int32_t[::1] order = order_array
+    cdef int32_t[:, ::1] links = np.full((parent.shape[0], 2), -1, np.int32)  # child, sibling
+    with nogil:
+        for index in range(siblings.shape[0] - 1, -1, -1):
+            node = siblings[index]
+            if parent[node] >= 0:
+                links[node, 1], links[parent[node], 0] = links[parent[node], 0], node
+        node = root
+        while True:
+            order[count] = node
+            count += 1
+            if links[node, 0] >= 0:
+                node = links[node, 0]
+                continue
+            while node != root and links[node, 1] < 0:
+                node = parent[node]
+            if node == root:
+                break
+            node = links[node, 1]
+    return order_array[:count]
+
+
+# From here on every node must come before its parent, and the last is the only root.
+
+def sum_below(const int32_t[::1] parent, values):
+    """Return for each node the sum of `values` over it and its descendants."""
+    totals = np.array(values, np.float64)
+    cdef double[::1] total = totals
+    cdef Py_ssize_t node
+    for node in range(parent.shape[0] - 1):
+        total[parent[node]] += total[node]
+    return totals
+
+
+def sum_above(const int32_t[::1] parent, values):
+    """Return for each node the sum of `values` over its path to the root, the root left out."""
+    totals = np.array(values, np.float64)
+    cdef double[::1] total = totals
+    cdef Py_ssize_t node
+    total[parent.shape[0] - 1] = 0
+    for node in range(parent.shape[0] - 2, -1, -1):
+        total[node] += total[parent[node]]
+    return totals
+
+
+def fill_path_lengths(
+    const int32_t[::1] parent, const double[::1] length, Triangle triangle, Crew crew
+):
+    """Fill the triangle with the path lengths between the first nodes. Negatives are 0."""
+    cdef double[::1] away = np.empty(parent.shape[0])
+    cdef int32_t[::1] ancestor_of = np.full(parent.shape[0], -1, np.int32)
+    cdef Py_ssize_t leaf, node
+    cdef double largest = 0
+    with nogil:
+        for leaf in range(1, triangle.size):
+            node, away[leaf] = leaf, 0
+            while parent[node] >= 0:
+                away[parent[node]] = away[node] + length[node]
+                node = parent[node]
+                ancestor_of[node] = leaf
+            for node in range(parent.shape[0] - 2, triangle.size - 1, -1):
+                if ancestor_of[node] != leaf:
+                    away[node] = away[parent[node]] + length[node]
+            for node in range(leaf):
+                away[node] = max(0.0, away[parent[node]] + length[node])
+                largest = max(largest, away[node])
+            triangle.write(leaf, 0, leaf, &away[0])
+            crew.advance(0)
+    triangle.largest = largest

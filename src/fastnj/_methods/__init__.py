@@ -1,0 +1,1 @@
+"""The public functions. Each checks its arguments, calls a kernel and wraps the result."""

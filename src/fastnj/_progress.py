@@ -1,0 +1,58 @@
+"""Sets up the threads and the progress display of one call."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NoReturn
+
+from fastnj._kernels.crew import Crew
+from fastnj._machine import thread_count
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+Progress = bool | Callable[[int, int], object] | None
+
+
+class Bar:
+    """One progress bar at a time on standard error. A stage that ends at once shows none."""
+
+    def __init__(self) -> None:
+        self.stage = ""
+        self.bar: tqdm[NoReturn] | None = None
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        """Show that `done` of the `total` units of `stage` are done."""
+        if stage != self.stage:
+            from tqdm import tqdm
+
+            self.close()
+            self.stage = stage
+            self.bar = tqdm(desc=stage, total=total or None, initial=done, leave=False)
+        elif self.bar is not None:
+            self.bar.update(done - self.bar.n)
+
+    def close(self) -> None:
+        """Take the bar off the screen."""
+        if self.bar is not None:
+            self.bar.close()
+
+
+@contextmanager
+def working(threads: int | None, progress: Progress, main_stage: str) -> Iterator[Crew]:
+    """Yield the crew for a call. A callback hears of the main stage alone, a bar of all."""
+    size = thread_count(threads)
+    bar = Bar()
+
+    def report(stage: str, done: int, total: int) -> None:
+        if callable(progress):
+            if stage == main_stage:
+                progress(done, total)
+        elif progress or (done != total and sys.stderr is not None and sys.stderr.isatty()):
+            bar(stage, done, total)
+
+    try:
+        with Crew(size, None if progress is False else report) as crew:
+            yield crew
+    finally:
+        bar.close()

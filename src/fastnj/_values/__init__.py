@@ -1,0 +1,1 @@
+"""Immutable values: arrays with labels."""

@@ -1,0 +1,62 @@
+"""The names of taxa, and the ranks that they give for breaking ties."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._errors import InputError, listed, quoted
+
+Labels = tuple[str, ...]
+
+
+@lru_cache(maxsize=1)
+def default_labels(count: int) -> Labels:
+    """Return "0", "1", and so on."""
+    return tuple(map(str, range(count)))
+
+
+def checked_labels(labels: Iterable[object] | None, count: int) -> Labels:
+    """Return `count` distinct labels as text."""
+    if labels is None:
+        return default_labels(count)
+    names = tuple([label.decode() if isinstance(label, bytes) else str(label) for label in labels])
+    if len(names) != count:
+        raise InputError(f"there are {len(names)} labels for {count} taxa")
+    check_distinct(names)
+    return names
+
+
+def check_distinct(labels: Sequence[str]) -> None:
+    """Refuse labels that are repeated."""
+    if len(set(labels)) != len(labels):
+        repeated = [label for label, count in Counter(labels).items() if count > 1]
+        raise InputError(f"labels must differ, but these are repeated: {listed(repeated)}")
+
+
+class LabelIndex(dict[str, int]):
+    """Finds the place of a label."""
+
+    def __init__(self, labels: Labels) -> None:
+        check_distinct(labels)
+        super().__init__(zip(labels, range(len(labels)), strict=True))
+
+    def __missing__(self, label: str) -> int:
+        raise InputError(f"there is no taxon {quoted(str(label))}")
+
+
+def label_ranks(labels: Labels) -> NDArray[np.int32]:
+    """Return each label's place in sorted order.
+
+    Labels that are all whole numbers sort by value, so that the default labels rank as the rows
+    do and a matrix gives the same tree with them as without.
+    """
+    ranks = np.arange(len(labels), dtype=np.int32)
+    if labels is not default_labels(len(labels)):
+        order = sorted(range(len(labels)), key=labels.__getitem__)
+        if all(map(str.isdecimal, labels)):
+            order.sort(key=lambda index: len(labels[index]))
+        ranks[order] = ranks.copy()
+    return ranks

@@ -1,0 +1,137 @@
+"""The DistanceMatrix value."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from fastnj._errors import InputError, listed
+from fastnj._kernels.crew import Crew
+from fastnj._kernels.triangle import Triangle
+from fastnj._progress import working
+from fastnj._values.arrays import load_array
+from fastnj._values.filling import SINGLE, FloatType, allocate, choose_dtype
+from fastnj._values.labels import LabelIndex, Labels, checked_labels
+
+
+class DistanceMatrix:
+    """Checked distances between labelled taxa, held as one triangle. It cannot be changed.
+
+    Parameters
+    ----------
+    distances : array_like
+        A square matrix, a SciPy condensed vector, a DataFrame, or a scikit-bio or Biopython
+        matrix. It is copied.
+    labels : iterable, optional
+        The names of the taxa. By default the input's own, or else "0", "1", ...
+    dtype : {float32, float64}, optional
+        By default a float32 or float64 array keeps its dtype. Anything else is float64 up to
+        5,000 taxa and float32 above.
+
+    Examples
+    --------
+    >>> matrix = fastnj.DistanceMatrix([3, 7, 9, 6, 8, 6], ["A", "B", "C", "D"])
+    >>> matrix
+    <DistanceMatrix of 4 taxa, float64: 'A', 'B', 'C', 'D'>
+    >>> matrix["B", "D"]
+    8.0
+    """
+
+    _triangle: Triangle
+    _labels: Labels
+
+    def __init__(
+        self,
+        distances: Any,
+        labels: Iterable[object] | None = None,
+        *,
+        dtype: DTypeLike | None = None,
+    ) -> None:
+        with working(None, False, "loading") as crew:
+            self._triangle, self._labels = load_in_memory(distances, labels, dtype, crew)
+
+    @classmethod
+    def _wrap(cls, triangle: Triangle, labels: Labels) -> "DistanceMatrix":
+        matrix = cls.__new__(cls)
+        matrix._triangle, matrix._labels = triangle, labels
+        return matrix
+
+    @property
+    def labels(self) -> Labels:
+        """The names of the taxa, in the order of the rows."""
+        return self._labels
+
+    @property
+    def dtype(self) -> FloatType:
+        """float32 or float64."""
+        return self._triangle.dtype
+
+    def to_square(self) -> NDArray[np.floating[Any]]:
+        """Return the distances as a new square array.
+
+        Examples
+        --------
+        >>> fastnj.DistanceMatrix([1, 2, 3]).to_square().tolist()
+        [[0.0, 1.0, 2.0], [1.0, 0.0, 3.0], [2.0, 3.0, 0.0]]
+        """
+        size = len(self)
+        square = np.empty((size, size), self.dtype)
+        for row in range(size):
+            square[row] = self._triangle.row(row, 0, size)
+        return square
+
+    def to_condensed(self) -> NDArray[np.floating[Any]]:
+        """Return the upper triangle, row by row, as SciPy takes it.
+
+        Examples
+        --------
+        >>> fastnj.DistanceMatrix([[0, 1, 2], [1, 0, 3], [2, 3, 0]]).to_condensed()
+        array([1., 2., 3.])
+        """
+        size, start = len(self), 0
+        condensed = np.empty(size * (size - 1) // 2, self.dtype)
+        for row in range(1, size):
+            condensed[start : start + size - row] = self._triangle.row(row - 1, row, size)
+            start += size - row
+        return condensed
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+    def __getitem__(self, pair: tuple[str, str]) -> float:
+        if not isinstance(pair, tuple) or len(pair) != 2:
+            raise TypeError("index a DistanceMatrix with two labels, as in matrix['A', 'B']")
+        row, column = self._index[pair[0]], self._index[pair[1]]
+        return float(self._triangle.row(row, column, column + 1)[0])
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        if copy is False:
+            raise ValueError("a DistanceMatrix holds a triangle, so a square array is a copy")
+        return np.asarray(self.to_square(), dtype)
+
+    def __repr__(self) -> str:
+        return f"<DistanceMatrix of {len(self)} taxa, {self.dtype}: {listed(self._labels)}>"
+
+    # Pickles hold the condensed form, so they do not depend on the layout of the triangle.
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DistanceMatrix, (self.to_condensed(), self._labels)
+
+    @cached_property
+    def _index(self) -> LabelIndex:
+        return LabelIndex(self._labels)
+
+
+def load_in_memory(
+    distances: Any, labels: Iterable[object] | None, dtype: DTypeLike | None, crew: Crew
+) -> tuple[Triangle, Labels]:
+    """Return a new triangle for distances that are in memory, and its labels."""
+    if not isinstance(distances, DistanceMatrix):
+        return load_array(distances, labels, dtype, crew)
+    source = distances._triangle
+    triangle = allocate(source.size, choose_dtype(dtype, source.size, source.dtype))
+    if triangle.dtype == SINGLE and source.largest > float(np.finfo(SINGLE).max):
+        raise InputError(f"a distance is too large for float32: {source.largest}")
+    triangle.fill_from(source, crew)
+    return triangle, distances.labels if labels is None else checked_labels(labels, source.size)

@@ -1,0 +1,186 @@
+"""The Tree value."""
+
+import operator
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from fastnj._errors import listed
+from fastnj._kernels import walks
+from fastnj._kernels.crew import Crew
+from fastnj._values.filling import FloatType, allocate
+from fastnj._values.labels import Labels, check_distinct
+from fastnj._values.matrix import DistanceMatrix
+from fastnj._values.newick import format_newick, only_tree, parse_newick
+from fastnj._values.node import Node
+from fastnj._values.structure import Structure
+
+
+class Tree:
+    """A tree with labelled leaves. It cannot be changed; methods that edit return a new one.
+
+    Get one from `nj`, `upgma`, `read_newick` or `Tree.from_newick`. Two trees are equal if their
+    Newick text is; `robinson_foulds` compares shapes.
+
+    Examples
+    --------
+    >>> fastnj.nj([3, 7, 9, 6, 8, 6], ["A", "B", "C", "D"])
+    <Tree of 4 leaves, unrooted: ((A:2,B:1):3,C:2,D:4);>
+    """
+
+    __slots__ = ("_structure",)
+
+    def __init__(self, _structure: Structure, /) -> None:
+        if not isinstance(_structure, Structure):
+            raise TypeError("get a Tree from nj, upgma, read_newick or Tree.from_newick")
+        self._structure = _structure
+
+    @classmethod
+    def from_newick(cls, text: str) -> "Tree":
+        """Parse one tree. A number that names an inner node is its support; comments are dropped.
+
+        Examples
+        --------
+        >>> fastnj.Tree.from_newick("(Homo_sapiens:1,'Pan (bonobo)':2);").labels
+        ('Homo_sapiens', 'Pan (bonobo)')
+        """
+        return cls(only_tree(parse_newick(text)))
+
+    def to_newick(self, precision: int | None = None) -> str:
+        """Return the tree as one line of Newick text.
+
+        Parameters
+        ----------
+        precision : int, optional
+            Round lengths to this many decimals. By default each is the shortest text that reads
+            back the same in the tree's dtype.
+
+        Examples
+        --------
+        >>> fastnj.upgma([1 / 3, 1, 1], ["A", "B", "C"]).to_newick(precision=3)
+        '((A:0.167,B:0.167):0.333,C:0.5);'
+        """
+        if precision is not None and operator.index(precision) < 0:
+            raise ValueError(f"precision must be at least 0, not {precision}")
+        return format_newick(self._structure, precision)
+
+    @property
+    def labels(self) -> Labels:
+        """The names of the leaves, in the order of the input."""
+        return self._structure.labels
+
+    @property
+    def dtype(self) -> FloatType:
+        """The type of the branch lengths: float32 or float64."""
+        return self._structure.length.dtype
+
+    @property
+    def is_rooted(self) -> bool:
+        """Whether the top node has at most two children. With more it only anchors the text."""
+        return len(self._structure.children(self._structure.root)) <= 2
+
+    @property
+    def total_length(self) -> float:
+        """The sum of the branch lengths: the minimum-evolution score."""
+        return float(np.nansum(self._structure.length[:-1], dtype=np.float64))
+
+    @property
+    def root(self) -> Node:
+        """The top node."""
+        return Node(self._structure, self._structure.root)
+
+    def leaf(self, label: str) -> Node:
+        """Return the leaf with this label.
+
+        Examples
+        --------
+        >>> fastnj.Tree.from_newick("(A:1,B:2);").leaf("B")
+        <Node 'B', length 2>
+        """
+        return Node(self._structure, self._structure.leaf_index[label])
+
+    def preorder(self) -> Iterator[Node]:
+        """Yield every node, each before its children.
+
+        Examples
+        --------
+        >>> [node.name for node in fastnj.Tree.from_newick("((A,B)x,C)y;").preorder()]
+        ['y', 'x', 'A', 'B', 'C']
+        """
+        return (Node(self._structure, node) for node in self._structure.preorder.tolist())
+
+    def postorder(self) -> Iterator[Node]:
+        """Yield every node, each after its children.
+
+        Examples
+        --------
+        >>> [node.name for node in fastnj.Tree.from_newick("((A,B)x,C)y;").postorder()]
+        ['A', 'B', 'x', 'C', 'y']
+        """
+        return (Node(self._structure, node) for node in self._structure.postorder().tolist())
+
+    def leaves(self) -> Iterator[Node]:
+        """Yield the leaves in the order in which they are written.
+
+        Examples
+        --------
+        >>> [leaf.name for leaf in fastnj.Tree.from_newick("((A,B)x,C)y;").leaves()]
+        ['A', 'B', 'C']
+        """
+        return (node for node in self.preorder() if node.is_leaf)
+
+    def distance(self, a: str, b: str) -> float:
+        """Return the length of the path between two leaves.
+
+        Examples
+        --------
+        >>> fastnj.Tree.from_newick("((A:1,B:2):3,C:4);").distance("A", "C")
+        8.0
+        """
+        tree = self._structure
+        first, second = tree.leaf_index[a], tree.leaf_index[b]
+        path = []
+        while first != second:  # the lower number is never the ancestor
+            first, second = sorted((first, second))
+            path.append(first)
+            first = int(tree.parent[first])
+        return float(tree.known_lengths(path).sum())
+
+    def distances(self) -> DistanceMatrix:
+        """Return the lengths of the paths between all leaves, in the order of `labels`.
+
+        A path that negative branches make negative counts as 0, since no distance is less.
+
+        Examples
+        --------
+        >>> fastnj.Tree.from_newick("((A:1,B:2):3,C:4);").distances().to_condensed()
+        array([3., 8., 9.])
+        """
+        tree = self._structure
+        check_distinct(tree.labels)
+        triangle = allocate(len(tree.labels), self.dtype)
+        walks.fill_path_lengths(tree.parent, tree.known_lengths(), triangle, Crew())
+        return DistanceMatrix._wrap(triangle, tree.labels)
+
+    def __len__(self) -> int:
+        return len(self._structure.labels)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tree) and self.to_newick() == other.to_newick()
+
+    def __hash__(self) -> int:
+        return hash(self.to_newick())
+
+    def __repr__(self) -> str:
+        newick = self.to_newick(4) if len(self) <= 8 else ""
+        content = newick if 0 < len(newick) <= 120 else listed(self.labels)
+        rooting = "rooted" if self.is_rooted else "unrooted"
+        return f"<Tree of {len(self)} leaves, {rooting}: {content}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {part.name: getattr(self._structure, part.name) for part in fields(Structure)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._structure = Structure(**state)

@@ -1,0 +1,94 @@
+"""Slow, obvious versions of the algorithms, in plain NumPy."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+
+def joins_of(tree):
+    """Return the children of each inner node, in the order in which they were joined."""
+    structure = tree._structure
+    return [structure.children(node) for node in range(len(tree), len(structure.parent))]
+
+
+def tolerance(matrix):
+    return float(matrix.max()) * (1e-5 if matrix.dtype == np.float32 else 1e-11)
+
+
+def replay(matrix, tree, check_join):
+    """Make the tree's joins on the matrix. `check_join` gives each new row."""
+    distances, nodes = matrix.astype(float), list(range(len(matrix)))
+    for new, children in enumerate(joins_of(tree), len(matrix)):
+        places = [nodes.index(child) for child in children]
+        row = check_join(distances, places, children, tree._structure.length[children])
+        first, second = places[:2]
+        distances[first] = distances[:, first] = row
+        distances[first, first], nodes[first] = 0, new
+        distances = np.delete(np.delete(distances, second, 0), second, 1)
+        del nodes[second]
+
+
+def least_off_diagonal(matrix):
+    return matrix[~np.eye(len(matrix), dtype=bool)].min()
+
+
+def replay_nj(matrix, tree):
+    """Check that each join had the least Q, and the textbook branch lengths."""
+    slack = tolerance(matrix)
+
+    def check_join(d, places, _, lengths):
+        i, j = places[:2]
+        u = d.sum(axis=1) / (len(d) - 2) if len(d) > 2 else np.zeros(2)
+        q = d - u[:, None] - u
+        assert q[i, j] <= least_off_diagonal(q) + slack
+        to_first = (d[i, j] + u[i] - u[j]) / 2
+        row = (d[i] + d[j] - d[i, j]) / 2
+        expected = [to_first, d[i, j] - to_first, *row[places[2:]]]
+        assert lengths == pytest.approx(expected, abs=slack, rel=0)
+        return row
+
+    assert len(joins_of(tree)) == (len(matrix) - 2 if len(matrix) > 2 else len(matrix) - 1)
+    replay(matrix, tree, check_join)
+
+
+def replay_upgma(matrix, tree):
+    """Check that each join was of the closest pair, at half its distance."""
+    slack = tolerance(matrix)
+    size, height = [1] * len(matrix), [0.0] * len(matrix)
+
+    def check_join(d, places, children, lengths):
+        (i, j), (a, b) = places, children
+        assert d[i, j] <= least_off_diagonal(d) + slack
+        size.append(size[a] + size[b])
+        height.append(d[i, j] / 2)
+        expected = [height[-1] - height[a], height[-1] - height[b]]
+        assert lengths == pytest.approx(expected, abs=slack, rel=0)
+        return (size[a] * d[i] + size[b] * d[j]) / size[-1]
+
+    assert len(joins_of(tree)) == len(matrix) - 1
+    replay(matrix, tree, check_join)
+
+
+def star_length(d, i, j):
+    """Saitou and Nei's S: the length of the star tree with i and j drawn out as neighbors."""
+    others = [k for k in range(len(d)) if k not in (i, j)]
+    among_others = sum(d[k, m] for k, m in itertools.combinations(others, 2))
+    to_others = sum(d[i, k] + d[j, k] for k in others)
+    return to_others / (2 * len(others)) + d[i, j] / 2 + among_others / len(others)
+
+
+def branches(tree, rooted=False):
+    """Return the length of each branch, by the taxa on its side without the first label."""
+    everyone, found = frozenset(tree.labels), {}
+    for node in tree.preorder():
+        side = frozenset(node.labels)
+        if not rooted and min(everyone) in side:
+            side = everyone - side
+        if node.parent is not None:
+            found[side] = found.get(side, 0) + (node.length or 0)
+    return found
+
+
+def assert_same_tree(tree, expected, slack=1e-9, rooted=False):
+    assert branches(tree, rooted) == pytest.approx(branches(expected, rooted), abs=slack)

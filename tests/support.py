@@ -1,0 +1,46 @@
+"""Where the tests' files and peers are."""
+
+import os
+import shutil
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+CASES = ROOT / "tests" / "cases"
+RRNA = ROOT / "examples" / "5S_rRNA.phy"
+DATA = Path(os.environ.get("FASTNJ_DATA", ROOT.parent / "shared" / "data"))
+PFAM_MATRICES = ["89_Adeno_E3_CR1.phy", "304_A1_Propeptide.phy", "608_Gemini_AL2.phy"]
+
+
+def public(relative):
+    if not DATA.is_dir():
+        pytest.skip("needs the public data; see docs/contributing.md")
+    return DATA / relative
+
+
+def lacking(peer):
+    """Skip the test, unless this run has promised to provide every peer."""
+    if os.environ.get("FASTNJ_REQUIRE_PEERS"):
+        pytest.fail(f"{peer} is missing")
+    pytest.skip(f"needs {peer}")
+
+
+def program(name):
+    return shutil.which(name) or lacking(name)
+
+
+def run_python(code, *arguments, **options):
+    """Run code in a new interpreter, and return what it printed."""
+    done = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=120,
+        **options,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()

@@ -1,0 +1,52 @@
+import io
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fastnj._kernels.scanner import Scanner
+
+
+def scan(text):
+    scanner, out = Scanner(io.BytesIO(text.encode())), np.empty(len(text))
+    scanner.advance()
+    return out[: scanner.numbers(out)].tolist()
+
+
+@settings(max_examples=200)
+@given(
+    st.from_regex(
+        r"[+-]?([0-9]{1,22}\.?|[0-9]{0,3}\.[0-9]{1,30})([eE][+-]?[0-9]{1,3})?\Z", fullmatch=True
+    )
+)
+def test_numbers_round_as_in_python(text):
+    assert scan(text) == [float(text)]
+
+
+def test_full_precision_reads_back():
+    rng = np.random.default_rng(0)
+    values = (rng.random(50_000) * 10.0 ** rng.integers(-12, 18, 50_000)).tolist()
+    for form in ("{!r}", "{:.18e}", "{:.6f}"):
+        texts = [form.format(value) for value in values]
+        assert scan(" ".join(texts)) == list(map(float, texts))
+
+
+def test_halfway_cases_round_to_even():
+    texts = ["9007199254740993", "9007199254740995", "4503599627370496.5", "4503599627370496.501"]
+    assert scan(" ".join(texts)) == list(map(float, texts))
+
+
+@pytest.mark.parametrize("text", ["0.2o5", "1e", "1e+", ".", "--1", "1.2.3", "0x10", "1_0", "nano"])
+def test_a_field_that_is_no_number_stops_the_row(text):
+    assert scan(f"1 {text} 2") == [1]
+
+
+@given(st.text("ab \r\n", max_size=40), st.integers(1, 9))
+def test_lines_do_not_depend_on_the_reads(text, read_size):
+    scanner, found = Scanner(io.BytesIO(text.encode()), read_size), []
+    expected = [(i, line) for i, line in enumerate(text.encode().splitlines(), 1) if line.strip()]
+    assert scanner.peek(3) == [line for _, line in expected[:3]]
+    while scanner.advance():
+        found.append((scanner.number, scanner.text()))
+    assert found == expected
