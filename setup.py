@@ -14,7 +14,9 @@ RUNTIME = "fastnj._kernels._fastnj_cython"
 CHECKED = os.environ.get("FASTNJ_CHECKED") == "1"
 
 # A fused multiply-add rounds differently, and one input must give one tree on every CPU.
-FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-strict-aliasing", "-pthread", "-Wno-psabi"]
+# Without traps to keep in order, loops that compare numbers can be vectorised; no result changes.
+FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-trapping-math", "-fno-strict-aliasing"]
+FLAGS += ["-pthread", "-Wno-psabi"]
 
 DIRECTIVES = {
     "language_level": 3,

@@ -12,6 +12,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 CASES = ROOT / "tests" / "cases"
 RRNA = ROOT / "examples" / "5S_rRNA.phy"
+SIMULATED = ROOT / "examples" / "simulated.fasta"
 DATA = Path(os.environ.get("FASTNJ_DATA", ROOT.parent / "shared" / "data"))
 PFAM_MATRICES = ["89_Adeno_E3_CR1.phy", "304_A1_Propeptide.phy", "608_Gemini_AL2.phy"]
 
@@ -44,3 +45,18 @@ def run_python(code, *arguments, **options):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+def run_r(package, code):
+    """Run R code with a package loaded, and return what it printed."""
+    script = f"if (!suppressMessages(require({package}))) quit(status=77)\n{code}"
+    done = subprocess.run([program("Rscript"), "-e", script], capture_output=True, text=True)
+    if done.returncode == 77:
+        lacking(f"the R package {package}")
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def write_fasta(path, sequences):
+    path.write_text("".join(f">{name}\n{sequences[name]}\n" for name in sequences))
+    return path

@@ -1,10 +1,15 @@
 """Fast, exact and reproducible evolutionary trees from distances."""
 
+from fastnj import simulate
 from fastnj._errors import InputError, InputWarning
+from fastnj._io.alignments import read_alignment, read_alignments
+from fastnj._io.matrix_writer import write_matrix
 from fastnj._io.trees import read_newick, read_trees
+from fastnj._methods.bootstrapping import bootstrap
 from fastnj._methods.building import nj, upgma
-from fastnj._methods.comparing import robinson_foulds
-from fastnj._methods.inputs import read_matrix
+from fastnj._methods.comparing import consensus, robinson_foulds
+from fastnj._methods.matrices import pairwise_distances, read_matrix
+from fastnj._values.alignment import Alignment
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.node import Node
 from fastnj._values.tree import Tree
@@ -13,15 +18,23 @@ from fastnj._version import VERSION as _VERSION
 __version__ = _VERSION
 
 __all__ = [
+    "Alignment",
     "DistanceMatrix",
     "InputError",
     "InputWarning",
     "Node",
     "Tree",
+    "bootstrap",
+    "consensus",
     "nj",
+    "pairwise_distances",
+    "read_alignment",
+    "read_alignments",
     "read_matrix",
     "read_newick",
     "read_trees",
     "robinson_foulds",
+    "simulate",
     "upgma",
+    "write_matrix",
 ]

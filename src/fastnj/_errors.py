@@ -1,8 +1,10 @@
 """What fastnj raises and warns with."""
 
+import importlib
 import inspect
 import warnings
 from collections.abc import Collection
+from typing import Any
 
 
 class InputError(ValueError):
@@ -35,6 +37,16 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "fastnj":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def require(module: str, package: str, purpose: str) -> Any:
+    """Import an optional package, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {package}; install it with: pip install {package}", name=module
+        ) from error
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:

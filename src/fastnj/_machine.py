@@ -3,6 +3,7 @@
 import math
 import operator
 import os
+import re
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -61,6 +62,16 @@ def available_memory() -> int:
     if address_limit != resource.RLIM_INFINITY:
         rooms.append(address_limit - _entry(PROC / "self/status", "VmSize:") * 1024)
     return max(0, min(rooms))
+
+
+def memory_budget(memory: int | str | None) -> int:
+    """Return the bytes that a size such as "4G" allows, or those available."""
+    if memory is None:
+        return available_memory()
+    size = re.fullmatch(r"(\d+\.?\d*)\s*(?:([KMGT])I?)?B?", str(memory).strip().upper())
+    if size is None or not float(size[1]):
+        raise ValueError(f"memory must be a size such as '500M' or '4G', not {memory!r}")
+    return int(float(size[1]) * 1024 ** " KMGT".index(size[2] or " "))
 
 
 def show_bytes(count: float) -> str:

@@ -1,12 +1,11 @@
 """Parses the command line, runs a command, and turns its faults into one line each."""
 
 import argparse
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 
-from fastnj._cli import building
+from fastnj._cli import building, dist
 from fastnj._errors import InputError
 from fastnj._kernels import simd
 from fastnj._machine import thread_count
@@ -29,7 +28,8 @@ def make_parser() -> argparse.ArgumentParser:
     version += ", bounds-checked" if simd.IS_CHECKED_BUILD else ""
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    building.add_commands(commands)
+    for module in (building, dist):
+        module.add_commands(commands)
     return parser
 
 
@@ -40,13 +40,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
             return int(arguments.run(arguments) or 0)
-    except InputError as error:
+    except (InputError, ImportError) as error:
         _say(f"error: {error}")
     except BrokenPipeError:
-        _abandon_output()
         return EXIT_PIPE_CLOSED
     except OSError as error:
-        _abandon_output()
         _say(f"error: {error.filename or 'standard output'}: {error.strerror or error}")
     except MemoryError:
         _say("error: out of memory")
@@ -58,11 +56,3 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _say(message: str) -> None:
     print(f"fastnj: {message}", file=sys.stderr)
-
-
-def _abandon_output() -> None:
-    """Keep Python from failing once more as it flushes standard output on exit."""
-    try:
-        sys.stdout.flush()
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

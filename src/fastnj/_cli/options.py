@@ -3,12 +3,16 @@
 import argparse
 import errno
 import os
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any, BinaryIO, TypeAlias
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeAlias
 
-from fastnj._io.output import replacing
+from fastnj._io.output import open_output
+from fastnj._kernels.models import MODELS
+from fastnj._machine import memory_budget
+from fastnj._methods.inputs import InputOptions
+from fastnj._methods.measuring import GAPS, LARGEST_LIMIT
+from fastnj._values.alphabets import ALPHABETS
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -65,6 +69,42 @@ def add_resources(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_alignment_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that say how sequences become distances."""
+    group = parser.add_argument_group("if FILE is an alignment")
+    group.add_argument("-m", "--model", choices=MODELS, help="of distance (default: kimura)")
+    group.add_argument(
+        "--gaps", choices=GAPS, help="leave them out pair by pair (default), or whole columns"
+    )
+    group.add_argument(
+        "--max-distance",
+        type=_positive,
+        metavar="D",
+        help="the most that a distance can be, given to saturated pairs (default: 10)",
+    )
+    group.add_argument("--alphabet", choices=ALPHABETS, help="default: by content")
+
+
+def memory_size(text: str) -> int:
+    """Convert an argument such as 4G."""
+    try:
+        return memory_budget(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _positive(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) <= LARGEST_LIMIT:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"expected a number above 0, not {text!r}")
+
+
+def input_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the flags that every function that takes distances has as keywords."""
+    return given(arguments, *InputOptions.__annotations__, "dtype", "threads", "progress")
+
+
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     """Return those of the named flags that were given, as keyword arguments."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
@@ -84,20 +124,7 @@ def check_output(path: str | None) -> None:
             raise OSError(code, os.strerror(code), path)
 
 
-@contextmanager
-def output(path: str | None) -> Iterator[BinaryIO]:
-    """Yield the file for a result."""
-    if path is None or path == "-":
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-    else:
-        with replacing(path) as file:
-            yield file
-
-
 def write_text(text: str, path: str | None) -> None:
     """Write a result as UTF-8, whatever the locale."""
-    with output(path) as file:
-        rest = memoryview((text + "\n").encode())
-        while rest:  # an unbuffered stream may take only part
-            rest = rest[file.write(rest) :]
+    with open_output(path or "-") as file:
+        file.write((text + "\n").encode())

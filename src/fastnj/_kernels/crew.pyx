@@ -88,7 +88,7 @@ cdef class Crew:
 
     def __cinit__(self, int size=1, report=None):
         self.size = size
-        self.report = report
+        self.report, self.stage = report, "preparing"
         self.next_pulse = now() + PULSE_SECONDS
         self.helpers = <pthread_t*>PyMem_Malloc(size * sizeof(pthread_t))
         if self.helpers == NULL:
@@ -102,6 +102,10 @@ cdef class Crew:
         return self
 
     def __exit__(self, *_):
+        self.rest()
+
+    def rest(self):
+        """End the helpers. The next work starts new ones."""
         with nogil:
             self.dismiss()
 
@@ -123,7 +127,7 @@ cdef class Crew:
         if now() >= self.next_pulse:
             with gil:
                 PyErr_CheckSignals()
-                if self.report is not None and self.stage is not None:
+                if self.report is not None:
                     self.report(self.stage, int(self.done), int(self.total))
             self.next_pulse = now() + PULSE_SECONDS
         return 0

@@ -14,6 +14,9 @@ cdef extern from * nogil:
     ctypedef unsigned long long uint128_t "unsigned __int128"
     int leading_zeros "__builtin_clzll" (uint64_t value)
 
+cdef enum:
+    MOST_PLACES = 27  # 5^27 fits in 63 bits
+
 cdef struct Decimal:
     double value
     uint64_t digits  # the value is digits * 10^exponent
@@ -29,12 +32,21 @@ cdef inline const char* take_digits(const char* text, uint64_t* digits) noexcept
     return text
 
 
+cdef inline uint64_t power_of_five(int places) noexcept nogil:
+    if places <= 19:
+        return <uint64_t>POWERS_OF_TEN[places] >> places
+    return power_of_five(19) * power_of_five(places - 19)
+
+
+cdef inline double shift_point(uint64_t digits, int places) noexcept nogil:
+    """Return digits / 10^places, rounded once."""
+    if digits >> 53 == 0 and places <= 22:
+        return <long long>digits / POWERS_OF_TEN[places]
+    return divide_exactly(digits, places) if digits else 0
+
+
 cdef inline double divide_exactly(uint64_t digits, int places) noexcept nogil:
-    """Return digits / 10^places, rounded once. 5^places must fit in 63 bits."""
-    cdef uint64_t divisor = <uint64_t>ldexp(POWERS_OF_TEN[min(places, 22)], -min(places, 22))
-    cdef int _place
-    for _place in range(22, places):
-        divisor *= 5
+    cdef uint64_t divisor = power_of_five(places)
     cdef int shift = leading_zeros(digits), divisor_shift = leading_zeros(divisor)
     cdef uint128_t dividend = <uint128_t>(digits << shift) << 63
     divisor <<= divisor_shift
@@ -81,12 +93,10 @@ cdef inline const char* parse_decimal(const char* text, char point, Decimal* out
         is_short &= end - mark < 5
         if is_short:
             exponent += -<Py_ssize_t>power if (mark - 1)[0] == c"-" else <Py_ssize_t>power
-    if is_short and digits >> 53 == 0 and -22 <= exponent <= 0:
-        out.value = <long long>digits / POWERS_OF_TEN[-exponent]
+    if is_short and -MOST_PLACES <= exponent <= 0:
+        out.value = shift_point(digits, -exponent)
     elif is_short and digits >> 53 == 0 and 0 < exponent <= 22:
         out.value = <long long>digits * POWERS_OF_TEN[exponent]
-    elif is_short and digits and -27 <= exponent <= 0:
-        out.value = divide_exactly(digits, -exponent)
     else:
         out.value = convert_slowly(start, end)
     if negative:

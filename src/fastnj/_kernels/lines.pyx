@@ -53,6 +53,40 @@ cdef class Lines:
                 lines.append(line)
         return lines
 
+    def rest(self):
+        """Return all the text after the current line."""
+        while not self.exhausted:
+            self.refill()
+        start, self.next_start = self.next_start, self.filled
+        return bytes(memoryview(self.buffer)[start:self.filled])
+
+    def gather(self, bytearray out, char marker):
+        """Add the coming lines to `out`, less their blanks, and stop on one that `marker` starts.
+
+        Return False if the text ends first.
+        """
+        cdef Py_ssize_t length, width
+        cdef char* target
+        cdef const char* text
+        while self.advance():
+            text = self.line
+            while is_blank(text[0]):
+                text += 1
+            if text[0] == marker:
+                return True
+            length, width = len(out), self.line_end - text
+            PyByteArray_Resize(out, length + width)
+            target = PyByteArray_AS_STRING(out)
+            if memchr(text, c" ", width) or memchr(text, c"\t", width):
+                while text < self.line_end:
+                    target[length] = text[0]
+                    length += not is_blank(text[0])
+                    text += 1
+                PyByteArray_Resize(out, length)
+            else:
+                memmove(target + length, text, width)
+        return False
+
     cdef Py_ssize_t find_newline(self, Py_ssize_t skip) except -2:
         """Return the length of the line `skip` bytes after the current one, or -1 at the end."""
         cdef Py_ssize_t searched = 0, held

@@ -1,11 +1,14 @@
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 cdef extern from "vector.h" nogil:
     enum:
         TILE
         STRIP
         CLASSES
+        GROUP
+        DNA_PLANES
+        PROTEIN_PLANES
 
     ctypedef struct Bar:
         double low, high
@@ -31,5 +34,9 @@ cdef extern from "vector.h" nogil:
         int64_t shift_sums(
             const double* a, const double* b, const double* joined, double rounder,
             double sum_to_u, ptrdiff_t count, int64_t* sums, double* u, double* falls) nogil
+        void count_sites(
+            const uint64_t* own, const uint64_t* others, int planes, ptrdiff_t words,
+            ptrdiff_t groups, uint64_t* counts, uint64_t* transversions) nogil
+        void scaled_logs(double* values, double factor, ptrdiff_t count) nogil
 
 cdef const Primitives* vector

@@ -173,6 +173,13 @@ cdef class Triangle:
             self.read(slot, start, stop, &out[0])
         return values
 
+    def set_row(self, Py_ssize_t slot, const double[::1] values):
+        """Store the distances from `slot` to all lower slots."""
+        if not values.shape[0] == slot < self.size:
+            raise IndexError(slot)
+        if slot:
+            self.write(slot, 0, slot, &values[0])
+
     def fill_from(self, Triangle source, Crew crew):
         """Copy another triangle of the same size, of either dtype."""
         cdef Copy copy = Copy(&self.memory[0], &source.memory[0], self.memory.shape[0])
@@ -189,3 +196,17 @@ cdef class Triangle:
                 source.read(slot, 0, slot, &row[0])
                 self.write(slot, 0, slot, &row[0])
                 crew.advance(0)
+
+    def keep(self, const Py_ssize_t[::1] taxa, Crew crew):
+        """Drop all but these taxa, which must be in rising order, in place."""
+        cdef double[::1] row = np.empty(self.size)
+        cdef Py_ssize_t slot, column
+        with nogil:
+            for slot in range(taxa.shape[0]):
+                self.read(taxa[slot], 0, taxa[slot], &row[0])
+                for column in range(slot):
+                    row[column] = row[taxa[column]]
+                self.write(slot, 0, slot, &row[0])
+                crew.advance(0)
+        self.size = taxa.shape[0]
+        self.memory = self.memory[:<Py_ssize_t>triangle_bytes(self.size, self.dtype)]

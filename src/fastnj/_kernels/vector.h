@@ -9,6 +9,9 @@ enum {
     TILE = 32,    /* rows in a band of the triangle; see triangle.pyx */
     STRIP = 8,    /* cells of one row that lie side by side */
     CLASSES = 16, /* class_minima() sorts positions into this many classes */
+    GROUP = 8,    /* sequences whose bit planes are interleaved; see sites.pyx */
+    DNA_PLANES = 3,
+    PROTEIN_PLANES = 6,
 };
 
 /* A value wins below `low`. From there up to `high` it ties, and needs a rank <= `rank`. */
@@ -30,6 +33,9 @@ typedef struct {
     int64_t (*add_to_sums)(const double *, double, ptrdiff_t, int64_t *);
     int64_t (*shift_sums)(const double *, const double *, const double *, double, double, ptrdiff_t,
                           int64_t *, double *, double *);
+    void (*count_sites)(const uint64_t *, const uint64_t *, int, ptrdiff_t, ptrdiff_t, uint64_t *,
+                        uint64_t *);
+    void (*scaled_logs)(double *, double, ptrdiff_t);
 } Primitives;
 
 #endif

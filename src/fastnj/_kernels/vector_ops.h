@@ -7,10 +7,12 @@
 #define Mask NAMED(Mask)
 #define Floats NAMED(Floats)
 #define Ranks NAMED(Ranks)
+#define Words NAMED(Words)
 typedef double Doubles __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef int64_t Mask __attribute__((vector_size(8 * LANES)));
 typedef float Floats __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef int32_t Ranks __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+typedef uint64_t Words __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 
 #ifndef LESSER
 #define LESSER(a, b) ((Doubles)(((Mask)(a) & (Mask)((a) < (b))) | ((Mask)(b) & (Mask)((a) >= (b)))))
@@ -20,6 +22,13 @@ typedef int32_t Ranks __attribute__((vector_size(4 * LANES), aligned(4), may_ali
     for (int at = 0; at < LANES; at++) bits |= (below[at] & 1) << at;      \
     bits; })
 #define WIDEN(floats) __builtin_convertvector(floats, Doubles)
+#define POPCOUNT(words) ({                                                 \
+    Words ones = (words);                                                  \
+    ones -= ones >> 1 & 0x5555555555555555;                                \
+    ones = (ones & 0x3333333333333333) + (ones >> 2 & 0x3333333333333333); \
+    ones = (ones + (ones >> 4)) & 0x0f0f0f0f0f0f0f0f;                      \
+    for (int shift = 8; shift < 64; shift *= 2) ones += ones >> shift;     \
+    ones & 0x7f; })
 #endif
 
 #define AT(pointer) (*(Doubles *)(pointer))
@@ -164,15 +173,55 @@ PRIMITIVE int64_t NAMED(shift_sums)(const double *restrict a, const double *rest
     return total;
 }
 
+/* Compare one sequence with whole groups of others. Plane 0 marks known sites, and in DNA plane 1
+ * tells purines from pyrimidines. `counts` gets shared sites + (differing sites << 32). */
+PRIMITIVE void NAMED(count_sites)(const uint64_t *own, const uint64_t *others, int planes,
+                                  ptrdiff_t words, ptrdiff_t groups, uint64_t *counts,
+                                  uint64_t *transversions) {
+    for (ptrdiff_t first = 0; first < groups * GROUP; first += LANES) {
+        const uint64_t *mine = own, *theirs = others + first / GROUP * GROUP * words * planes + first % GROUP;
+        Words shared = {0}, differing = {0}, crossing = {0};
+        for (ptrdiff_t word = 0; word < words; word++, mine += planes * GROUP, theirs += planes * GROUP) {
+#define PLANE(plane) (*(Words *)(theirs + (plane) * GROUP) ^ mine[(plane) * GROUP])
+            Words known = *(Words *)theirs & mine[0], unlike = PLANE(1) | PLANE(2);
+            if (planes == DNA_PLANES) crossing += POPCOUNT(PLANE(1) & known);
+            else unlike |= PLANE(3) | PLANE(4) | PLANE(5);
+            shared += POPCOUNT(known);
+            differing += POPCOUNT(unlike & known);
+        }
+        *(Words *)(counts + first) = shared + (differing << 32);
+        *(Words *)(transversions + first) = crossing;
+    }
+}
+
+/* Replace each value by factor * ln(value), or by infinity if it has none. The C library's
+ * logarithm is slower, and its last bit differs between systems. This one sums the series of
+ * 2 atanh((m - 1) / (m + 1)). */
+PRIMITIVE void NAMED(scaled_logs)(double *values, double factor, ptrdiff_t count) {
+    for (ptrdiff_t k = 0; k < count; k++) {
+        uint64_t bits = bits_of(values[k]);
+        uint64_t biased = (bits + (bits_of(1.0) - bits_of(0.7071067811865476))) >> 52;
+        double m = from_bits(bits - ((biased - 1023) << 52)); /* within sqrt(2) of 1, as a ratio */
+        double exponent = from_bits(bits_of(0x1p52) | biased) - (0x1p52 + 1023);
+        double s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2;
+        double even = 1.0 / 3 + s4 * (1.0 / 7 + s4 * (1.0 / 11 + s4 * (1.0 / 15 + s4 * (1.0 / 19))));
+        double odd = 1.0 / 5 + s4 * (1.0 / 9 + s4 * (1.0 / 13 + s4 * (1.0 / 17 + s4 * (1.0 / 21))));
+        double series = s + s * (s2 * even + s4 * odd);
+        double scaled = factor * (exponent * 0.6931471805599453 + 2 * series) + 0.0; /* never -0 */
+        values[k] = values[k] > 0 ? scaled : INFINITY;
+    }
+}
+
 static const Primitives NAMED(primitives) = {
-    SET_NAME,           NAMED(read_strips),    NAMED(write_strips), NAMED(band_minima),
-    NAMED(class_minima), NAMED(least),         NAMED(next_contender), NAMED(blend),
-    NAMED(add_to_sums), NAMED(shift_sums),
+    SET_NAME, NAMED(read_strips), NAMED(write_strips), NAMED(band_minima), NAMED(class_minima),
+    NAMED(least), NAMED(next_contender), NAMED(blend), NAMED(add_to_sums), NAMED(shift_sums),
+    NAMED(count_sites), NAMED(scaled_logs),
 };
 
 #undef LESSER
 #undef BELOW
 #undef WIDEN
+#undef POPCOUNT
 #undef LANES
 #undef NAMED
 #undef PRIMITIVE

@@ -37,6 +37,14 @@ static inline double to_double(int64_t value) {
 #ifdef __x86_64__
 #include <immintrin.h>
 
+/* Look up the ones in each half of each byte, and add up the bytes of each word. */
+#define COUNT_BY_LOOKUP(words, bits, broadcast) ({                                         \
+    __m##bits##i table = broadcast(_mm_set_epi64x(0x0403030203020201, 0x0302020102010100)); \
+    Words whole = (words), low = whole & 0x0f0f0f0f0f0f0f0f, high = (whole ^ low) >> 4;    \
+    __m##bits##i ones = _mm##bits##_shuffle_epi8(table, (__m##bits##i)low) +               \
+                        _mm##bits##_shuffle_epi8(table, (__m##bits##i)high);               \
+    (Words)_mm##bits##_sad_epu8(ones, (__m##bits##i){0}); })
+
 #define SET_NAME "avx2"
 #define NAMED(name) name##_avx2
 #define PRIMITIVE static __attribute__((target("avx2,popcnt")))
@@ -44,6 +52,7 @@ static inline double to_double(int64_t value) {
 #define LESSER(a, b) _mm256_min_pd(a, b)
 #define BELOW(a, b) (unsigned)_mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ))
 #define WIDEN(floats) _mm256_cvtps_pd(floats)
+#define POPCOUNT(words) COUNT_BY_LOOKUP(words, 256, _mm256_broadcastsi128_si256)
 #include "vector_ops.h"
 
 #define SET_NAME "avx512"
@@ -59,6 +68,7 @@ static inline double to_double(int64_t value) {
 #define LESSER(a, b) _mm512_min_pd(a, b)
 #define BELOW(a, b) (unsigned)_mm512_cmp_pd_mask(a, b, _CMP_LT_OQ)
 #define WIDEN(floats) _mm512_cvtps_pd(floats)
+#define POPCOUNT(words) COUNT_BY_LOOKUP(words, 512, _mm512_broadcast_i32x4)
 #endif
 #include "vector_ops.h"
 #endif

@@ -1,5 +1,6 @@
 """Passes over a forest that is given as an array of parents, with -1 for a root."""
 
+from libc.math cimport fmax
 from libc.stdint cimport int32_t
 
 from fastnj._kernels.crew cimport Crew
@@ -58,6 +59,21 @@ def sum_above(const int32_t[::1] parent, values):
     return totals
 
 
+def bypass(const int32_t[::1] parent, const unsigned char[::1] kept, length, support):
+    """Return for each node its nearest kept ancestor, the length up to it and the best support."""
+    results = np.array(parent), np.array(length, np.float64), np.array(support, np.float64)
+    cdef int32_t[::1] ancestor = results[0]
+    cdef double[::1] total = results[1], best = results[2]
+    cdef Py_ssize_t node, above
+    for node in range(parent.shape[0] - 2, -1, -1):
+        above = parent[node]
+        if not kept[above]:
+            ancestor[node] = ancestor[above]
+            total[node] += total[above]
+            best[node] = fmax(best[node], best[above])
+    return results
+
+
 def fill_path_lengths(
     const int32_t[::1] parent, const double[::1] length, Triangle triangle, Crew crew
 ):
@@ -81,4 +97,4 @@ def fill_path_lengths(
                 largest = max(largest, away[node])
             triangle.write(leaf, 0, leaf, &away[0])
             crew.advance(0)
-    triangle.largest = largest
+    triangle.largest = triangle.dtype.type(largest)

@@ -1,22 +1,17 @@
 """Trees from distances."""
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import DTypeLike
 
-from fastnj._errors import check_choice
-from fastnj._kernels.canonical import CanonicalSearch
-from fastnj._kernels.quadtree import QuadtreeSearch
-from fastnj._kernels.rapid import RapidSearch
-from fastnj._kernels.rules import Linkage, NeighborJoining
-from fastnj._methods.inputs import load
-from fastnj._methods.joins import NEGATIVE, TIES, join, rooted_tree, tie_ranks, unrooted_tree
+from fastnj._methods.inputs import InputOptions, load
+from fastnj._methods.recipes import Recipe
 from fastnj._progress import Progress, working
 from fastnj._values.tree import Tree
 
-NJ_SEARCHES = {"rapid": RapidSearch, "canonical": CanonicalSearch}
-UPGMA_SEARCHES = {"quadtree": QuadtreeSearch, "canonical": CanonicalSearch}
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 def nj(
@@ -27,9 +22,11 @@ def nj(
     negative: Literal["keep", "zero", "transfer"] = "keep",
     ties: Literal["label", "random"] = "label",
     seed: int | None = None,
+    merge_identical: bool = False,
     dtype: DTypeLike | None = None,
     threads: int | None = None,
     progress: Progress = None,
+    **options: "Unpack[InputOptions]",
 ) -> Tree:
     """Build the exact neighbor-joining tree.
 
@@ -38,9 +35,9 @@ def nj(
 
     Parameters
     ----------
-    distances : array_like, DistanceMatrix, path or file object
+    distances : array_like, DistanceMatrix, Alignment, path or file object
         A square matrix, a SciPy condensed vector, a DataFrame, a scikit-bio or Biopython matrix,
-        or a file. It is never changed.
+        an alignment, or a file that holds either. It is never changed.
     labels : iterable, optional
         The names of the taxa. By default the input's own, or else "0", "1", ...
     algorithm : {"rapid", "canonical"}
@@ -52,6 +49,9 @@ def nj(
         Break ties by the sorted order of the labels, or by an order drawn from `seed`.
     seed : int, optional
         For ``ties="random"``.
+    merge_identical : bool
+        Build the tree of the distinct sequences (or rows of a matrix), and hang their copies back
+        at length 0. This is faster, but it can change the tree.
     dtype : {float32, float64}, optional
         By default a float32 or float64 array keeps its dtype. Anything else is float64 up to
         5,000 taxa and float32 above, which halves the memory.
@@ -61,6 +61,8 @@ def nj(
     progress : bool or callable, optional
         True shows a bar and False does not; by default a long run shows one on a terminal. A
         callable gets ``(joins done, joins in all)`` about ten times a second, and at the end.
+    **options
+        For an alignment, `model`, `gaps`, `max_distance` and `alphabet`: see `pairwise_distances`.
 
     Returns
     -------
@@ -77,14 +79,10 @@ def nj(
     >>> fastnj.nj([3, 7, 9, 6, 8, 6], ["A", "B", "C", "D"]).to_newick()
     '((A:2,B:1):3,C:2,D:4);'
     """
-    check_choice("algorithm", algorithm, NJ_SEARCHES)
-    check_choice("negative", negative, NEGATIVE)
-    check_choice("ties", ties, TIES)
+    recipe = Recipe("nj", algorithm, negative, ties, seed)
     with working(threads, progress, "joining") as crew:
-        triangle, names = load(distances, labels, dtype, crew)
-        ranks = tie_ranks(names, ties, seed)
-        joins = join(triangle, ranks, NeighborJoining(), NJ_SEARCHES[algorithm](), crew)
-    return Tree(unrooted_tree(joins, ranks, names, triangle.dtype, negative))
+        loaded = load(distances, labels, dtype, crew, options, merge_identical)
+        return Tree(recipe.build(loaded, crew))
 
 
 def upgma(
@@ -94,15 +92,17 @@ def upgma(
     algorithm: Literal["quadtree", "canonical"] = "quadtree",
     ties: Literal["label", "random"] = "label",
     seed: int | None = None,
+    merge_identical: bool = False,
     dtype: DTypeLike | None = None,
     threads: int | None = None,
     progress: Progress = None,
+    **options: "Unpack[InputOptions]",
 ) -> Tree:
     """Build the UPGMA tree: average linkage, which assumes a molecular clock.
 
     Parameters
     ----------
-    distances, labels, ties, seed, dtype, threads, progress
+    distances, labels, ties, seed, merge_identical, dtype, threads, progress, **options
         As for `nj`.
     algorithm : {"quadtree", "canonical"}
         "quadtree" takes O(n^2) time and "canonical" O(n^3). They give the same tree.
@@ -117,10 +117,7 @@ def upgma(
     >>> fastnj.upgma([2, 6, 6], ["A", "B", "C"]).to_newick()
     '((A:1,B:1):2,C:3);'
     """
-    check_choice("algorithm", algorithm, UPGMA_SEARCHES)
-    check_choice("ties", ties, TIES)
+    recipe = Recipe("upgma", algorithm, "keep", ties, seed)
     with working(threads, progress, "joining") as crew:
-        triangle, names = load(distances, labels, dtype, crew)
-        ranks = tie_ranks(names, ties, seed)
-        joins = join(triangle, ranks, Linkage(), UPGMA_SEARCHES[algorithm](), crew)
-    return Tree(rooted_tree(joins, names, triangle.dtype))
+        loaded = load(distances, labels, dtype, crew, options, merge_identical)
+        return Tree(recipe.build(loaded, crew))

@@ -1,6 +1,10 @@
-"""How two trees differ."""
+"""Where trees differ, and where they agree."""
 
+from collections.abc import Iterable
+
+from fastnj._errors import InputError
 from fastnj._values.splits import is_informative, split_hashes
+from fastnj._values.support import majority_tree
 from fastnj._values.tree import Tree
 
 
@@ -25,3 +29,33 @@ def robinson_foulds(a: Tree, b: Tree, *, rooted: bool = False) -> int:
         for tree in (a._structure, b._structure)
     )
     return len(first ^ second)
+
+
+def consensus(trees: Iterable[Tree], *, threshold: float = 0.5, rooted: bool = False) -> Tree:
+    """Build the majority-rule consensus.
+
+    Its support values are percentages of the trees, and each length is the mean over the trees
+    that have the branch. A branch of length 0 is only a tie, and has no vote.
+
+    Parameters
+    ----------
+    trees : iterable of Tree
+        With the same taxa.
+    threshold : float
+        Keep the splits that more than this share of the trees have, from 0.5 to 1. With 1, those
+        that all have: the strict consensus.
+    rooted : bool
+        Count clades, not splits.
+
+    Examples
+    --------
+    >>> texts = ["((A,B),C,(D,E));", "((A,C),B,(D,E));", "((A,B),D,(C,E));", "((B,C),A,(D,E));"]
+    >>> fastnj.consensus(map(fastnj.Tree.from_newick, texts)).to_newick()
+    '(A,B,C,(D,E)75);'
+    """
+    if not 0.5 <= threshold <= 1:
+        raise ValueError(f"threshold must be from 0.5 to 1, not {threshold}")
+    structures = [tree._structure for tree in trees]
+    if not structures:
+        raise InputError("a consensus needs at least one tree")
+    return Tree(majority_tree(structures, threshold, rooted))

@@ -1,50 +1,112 @@
 """Turns anything that holds distances into a triangle that a method may use up."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, TypedDict
 
+import numpy as np
 from numpy.typing import DTypeLike
 
+from fastnj._errors import InputError
+from fastnj._io.alignments import alignment_reader, only_alignment
 from fastnj._io.phylip import read_phylip
-from fastnj._io.source import Readable, is_readable, open_source
+from fastnj._io.source import is_readable, open_source
 from fastnj._kernels.crew import Crew
 from fastnj._kernels.triangle import Triangle
-from fastnj._progress import Progress, working
+from fastnj._methods.copies import Originals, find_originals
+from fastnj._methods.measuring import Measure, Sites, measured
+from fastnj._values.alignment import Alignment, is_alignment
 from fastnj._values.labels import Labels, checked_labels
-from fastnj._values.matrix import DistanceMatrix, load_in_memory
+from fastnj._values.matrix import load_in_memory
+
+
+class AlignmentOptions(TypedDict, total=False):
+    """See `pairwise_distances`."""
+
+    model: str
+    gaps: str
+    max_distance: float | None
+    alphabet: str | None
+
+
+class InputOptions(AlignmentOptions, total=False):
+    """The keywords that every function that takes distances has."""
+
+
+class Loaded(NamedTuple):
+    """With `originals`, the triangle holds only the taxa that are their own original."""
+
+    triangle: Triangle
+    labels: Labels
+    originals: Originals | None = None
 
 
 def load(
-    distances: Any, labels: Iterable[object] | None, dtype: DTypeLike | None, crew: Crew
-) -> tuple[Triangle, Labels]:
+    distances: Any,
+    labels: Iterable[object] | None,
+    dtype: DTypeLike | None,
+    crew: Crew,
+    options: Mapping[str, Any],
+    merge_identical: bool = False,
+) -> Loaded:
     """Return a new triangle and its labels."""
-    if not is_readable(distances):
-        return load_in_memory(distances, labels, dtype, crew)
-    with open_source(distances) as source:
-        triangle, names = read_phylip(source, dtype, crew)
-    return triangle, names if labels is None else checked_labels(labels, triangle.size)
+    check_keywords(options, InputOptions)
+    if is_readable(distances):
+        with open_source(distances) as source:
+            if alignment_reader(source):
+                distances = only_alignment(source, options.get("alphabet"))
+            else:
+                with source.blamed(0):
+                    _refuse(options, AlignmentOptions, "an alignment, and this is a matrix")
+                triangle, names = read_phylip(source, dtype, crew)
+                names = names if labels is None else checked_labels(labels, len(names))
+                return (
+                    _merged(triangle, names, crew) if merge_identical else Loaded(triangle, names)
+                )
+    if not is_alignment(distances):
+        _refuse(options, AlignmentOptions, "an alignment, and this is a matrix")
+        triangle, names = load_in_memory(distances, labels, dtype, crew)
+        return _merged(triangle, names, crew) if merge_identical else Loaded(triangle, names)
+    distances = as_alignment(distances, options.get("alphabet"))
+    names = distances.labels if labels is None else checked_labels(labels, len(distances))
+    originals = find_originals(distances._residues, names) if merge_identical else None
+    model = sites_of(distances, originals, options, crew).model(crew)
+    del distances  # many genomes that were read here are a fifth of the memory
+    return Loaded(measured(model, dtype, crew), names, originals)
 
 
-def read_matrix(
-    path: Readable, *, dtype: DTypeLike | None = None, progress: Progress = None
-) -> DistanceMatrix:
-    """Read a square or lower-triangular PHYLIP matrix.
+def as_alignment(sequences: Any, alphabet: str | None) -> Alignment:
+    """Return the Alignment that a file or a value holds."""
+    if is_readable(sequences):
+        with open_source(sequences) as source:
+            return only_alignment(source, alphabet)
+    if isinstance(sequences, Alignment) and alphabet in (None, sequences.alphabet):
+        return sequences
+    return Alignment(sequences, alphabet=alphabet)
 
-    Parameters
-    ----------
-    path : path or file object
-        It may be compressed with gzip, bzip2 or xz. "-" is standard input.
-    dtype : {float32, float64}, optional
-        By default float64 up to 5,000 taxa and float32 above.
-    progress : bool or callable, optional
-        As for `nj`, counting rows.
 
-    Examples
-    --------
-    >>> fastnj.read_matrix("examples/5S_rRNA.phy")["Bsu", "Bst"]
-    0.1715
-    """
-    with working(None, progress, "reading") as crew, open_source(path) as source:
-        matrix = DistanceMatrix._wrap(*read_phylip(source, dtype, crew))
-        crew.finish()
-        return matrix
+def sites_of(
+    alignment: Alignment, originals: Originals | None, options: Mapping[str, Any], crew: Crew
+) -> Sites:
+    """Return the rows and columns to measure."""
+    asked = {name: options[name] for name in Measure.__annotations__ if name in options}
+    rows = None if originals is None else np.unique(originals)
+    return Sites(alignment, rows, Measure(**asked), crew)
+
+
+def check_keywords(options: Mapping[str, Any], known: type) -> None:
+    """Refuse a keyword that was caught by `**options` but is none of them."""
+    for name in options.keys() - known.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {name!r}")
+
+
+def _refuse(options: Mapping[str, Any], kind: type, needs: str) -> None:
+    for name in kind.__annotations__:
+        if options.get(name) is not None:
+            raise InputError(f"the option {name!r} is for {needs}")
+
+
+def _merged(triangle: Triangle, labels: Labels, crew: Crew) -> Loaded:
+    rows = (triangle.row(row, 0, triangle.size) for row in range(triangle.size))
+    originals = find_originals(rows, labels)
+    triangle.keep(np.unique(originals), crew)
+    return Loaded(triangle, labels, originals)

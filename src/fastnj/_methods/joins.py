@@ -12,11 +12,8 @@ from fastnj._kernels.rules import Rule
 from fastnj._kernels.search import Search
 from fastnj._kernels.triangle import Triangle
 from fastnj._values.filling import FloatType
-from fastnj._values.labels import Labels, label_ranks
+from fastnj._values.labels import Labels
 from fastnj._values.structure import Indices, Structure
-
-TIES = ("label", "random")
-NEGATIVE = ("keep", "zero", "transfer")
 
 
 class Joins(NamedTuple):
@@ -25,14 +22,6 @@ class Joins(NamedTuple):
     children: Indices
     lengths: NDArray[np.float64]
     distances: NDArray[np.float64]
-
-
-def tie_ranks(labels: Labels, ties: str = "label", seed: int | None = None) -> Indices:
-    """Return the ranks that break ties. They depend on the labels and the seed, not the order."""
-    ranks = label_ranks(labels)
-    if ties == "random":
-        return np.random.default_rng(seed).permutation(len(ranks)).astype(np.int32)[ranks]
-    return ranks
 
 
 def join(triangle: Triangle, ranks: Indices, rule: Rule, search: Search, crew: Crew) -> Joins:

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._errors import InputError, listed, quoted
+from fastnj._errors import InputError, listed, quoted, warn
 
 Labels = tuple[str, ...]
 
@@ -34,6 +34,26 @@ def check_distinct(labels: Sequence[str]) -> None:
     if len(set(labels)) != len(labels):
         repeated = [label for label, count in Counter(labels).items() if count > 1]
         raise InputError(f"labels must differ, but these are repeated: {listed(repeated)}")
+
+
+def made_distinct(names: Sequence[str]) -> Labels:
+    """Add _2, _3, ... to the later copies of a repeated name, with a warning."""
+    taken = set(names)
+    if len(taken) == len(names):
+        return tuple(names)
+    last_number: dict[str, int] = {}
+    labels = []
+    for name in names:
+        label = name
+        while name in last_number and label in taken:
+            last_number[name] += 1
+            label = f"{name}_{last_number[name]}"
+        last_number.setdefault(name, 1)
+        taken.add(label)
+        labels.append(label)
+    repeated = [name for name, number in last_number.items() if number > 1]
+    warn(f"repeated names were given the suffixes _2, _3, ...: {listed(repeated)}")
+    return tuple(labels)
 
 
 class LabelIndex(dict[str, int]):

@@ -1,21 +1,24 @@
 """The Tree value."""
 
 import operator
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fastnj._errors import listed
 from fastnj._kernels import walks
 from fastnj._kernels.crew import Crew
-from fastnj._values.filling import FloatType, allocate
+from fastnj._values.filling import FloatType, allocate, choose_dtype
 from fastnj._values.labels import Labels, check_distinct
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.newick import format_newick, only_tree, parse_newick
 from fastnj._values.node import Node
+from fastnj._values.splits import split_hashes
 from fastnj._values.structure import Structure
+from fastnj._values.support import found_in, supported
 
 
 class Tree:
@@ -148,10 +151,15 @@ class Tree:
             first = int(tree.parent[first])
         return float(tree.known_lengths(path).sum())
 
-    def distances(self) -> DistanceMatrix:
+    def distances(self, *, dtype: DTypeLike | None = None) -> DistanceMatrix:
         """Return the lengths of the paths between all leaves, in the order of `labels`.
 
         A path that negative branches make negative counts as 0, since no distance is less.
+
+        Parameters
+        ----------
+        dtype : {float32, float64}, optional
+            By default the tree's own.
 
         Examples
         --------
@@ -160,9 +168,32 @@ class Tree:
         """
         tree = self._structure
         check_distinct(tree.labels)
-        triangle = allocate(len(tree.labels), self.dtype)
+        triangle = allocate(len(self), choose_dtype(dtype, len(self), self.dtype))
         walks.fill_path_lengths(tree.parent, tree.known_lengths(), triangle, Crew())
         return DistanceMatrix._wrap(triangle, tree.labels)
+
+    def with_support(self, trees: "Iterable[Tree]", *, rooted: bool = False) -> "Tree":
+        """Return this tree with, on each inner branch, the percentage of `trees` that have it.
+
+        A branch of length 0 is only a tie: it gives no support and gets none.
+
+        Parameters
+        ----------
+        trees : iterable of Tree
+            Replicates with the same taxa, from any source.
+        rooted : bool
+            Count clades, not splits, so that the place of the root matters.
+
+        Examples
+        --------
+        >>> a, b = map(fastnj.Tree.from_newick, ["((A,B),C,D);", "((A,C),B,D);"])
+        >>> a.with_support([a, a, a, b]).to_newick()
+        '((A,B)75,C,D);'
+        """
+        tree = self._structure
+        hashes = split_hashes(tree, tree, rooted)
+        findings = (found_in(tree, hashes, other._structure, rooted) for other in trees)
+        return Tree(supported(tree, findings, rooted))
 
     def __len__(self) -> int:
         return len(self._structure.labels)

@@ -1,0 +1,37 @@
+"""fastnj dist."""
+
+import argparse
+
+from fastnj._cli import options
+from fastnj._io.matrix_writer import WRITTEN_FORMATS, write_matrix
+from fastnj._methods.matrices import pairwise_distances
+
+
+def add_commands(commands: options.Commands) -> None:
+    """Add the command that writes the distances of an alignment."""
+    parser = options.add_command(
+        commands, "dist", _run, "write the distances of an alignment", "snps.fa -m count -o d.csv"
+    )
+    parser.add_argument("file", metavar="FILE", help="an alignment; - is standard input")
+    options.add_output(parser)
+    parser.add_argument(
+        "--format",
+        dest="output_format",
+        choices=WRITTEN_FORMATS,
+        help="lower is lower-triangular PHYLIP (default: by the suffix of OUT, else phylip)",
+    )
+    parser.add_argument(
+        "--precision", type=options.at_least(0), metavar="N", help="round to N decimals"
+    )
+    options.add_alignment_options(parser)
+    options.add_resources(parser)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    options.check_output(arguments.output)
+    write_matrix(
+        pairwise_distances(arguments.file, **options.input_options(arguments)),
+        arguments.output or "-",
+        format=arguments.output_format,
+        **options.given(arguments, "precision", "threads", "progress"),
+    )

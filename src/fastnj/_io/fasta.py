@@ -1,0 +1,44 @@
+"""FASTA, A2M and A3M alignments."""
+
+import itertools
+import re
+import string
+from collections.abc import Iterator
+
+from fastnj._io.records import Records
+from fastnj._io.source import Source, decode
+
+INSERTIONS = string.ascii_lowercase.encode() + b"."
+ANNOTATIONS = {"ss_dssp", "ss_pred", "ss_conf", "sa_dssp", "aa_dssp", "aa_pred"}  # of HH-suite
+
+
+def read_fasta(source: Source) -> Iterator[Records]:
+    """Yield the one alignment."""
+    scanner, records = source.scanner, Records()
+    has_header = scanner.gather(bytearray(), ord(">"))  # passes over comments at the top
+    while has_header:
+        words = scanner.text().strip()[1:].split(None, 1)
+        if not words:
+            raise source.error("this sequence has no name")
+        name, start = decode(words[0]), len(records.texts)
+        has_header = scanner.gather(records.texts, ord(">"))
+        if name in ANNOTATIONS:
+            del records.texts[start:]
+        else:
+            records.names.append(name)
+            records.lengths.append(len(records.texts) - start)
+    if len(set(records.lengths)) > 1 or re.search(r"\.a3m(\.\w+)?$", source.name.lower()):
+        records = _match_columns(records) or records
+    yield records
+
+
+def _match_columns(records: Records) -> Records | None:
+    """Drop the insertions of A3M, which are in lower case, if that aligns the sequences."""
+    matches = Records()
+    ends = itertools.accumulate(records.lengths)
+    for name, length, end in zip(records.names, records.lengths, ends, strict=True):
+        matches.add(name, records.texts[end - length : end].translate(None, INSERTIONS))
+        if not matches.lengths[-1] or matches.lengths[-1] != matches.lengths[0]:
+            return None
+    # Lower-case sequences with as many gaps each would also pass.
+    return matches if matches.texts.strip(b"-") else None

@@ -1,0 +1,24 @@
+from libc.stdint cimport int32_t, uint64_t
+
+cdef enum:
+    WIDEST_BLOCK = 1024  # sequences that are compared with one at a time
+
+
+cdef class SiteCounter:
+    cdef readonly Py_ssize_t size
+    cdef int planes
+    cdef Py_ssize_t block
+    cdef const uint64_t[:, :, :, ::1] dense, sparse
+    cdef const int32_t[::1] entry_taxon, entry_word
+    cdef const Py_ssize_t[::1] word_start, taxon_start, taxon_entries
+    cdef uint64_t[:, ::1] entry_excess, taxon_excess  # a row for the counts, one for transversions
+    cdef uint64_t[::1] word_base  # f(c, c)
+    cdef uint64_t base
+
+    cdef void count(
+        self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, uint64_t* counts,
+        uint64_t* transversions) noexcept nogil
+    cdef void correct(
+        self, Py_ssize_t entry, Py_ssize_t start, Py_ssize_t stop, uint64_t* counts,
+        uint64_t* transversions) noexcept nogil
+    cdef Py_ssize_t first_entry(self, Py_ssize_t word, Py_ssize_t taxon) noexcept nogil

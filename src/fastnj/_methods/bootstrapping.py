@@ -1,0 +1,162 @@
+"""Felsenstein's bootstrap."""
+
+import operator
+import threading
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from fastnj._kernels.crew import Crew
+from fastnj._kernels.triangle import triangle_bytes
+from fastnj._machine import memory_budget
+from fastnj._methods.copies import Originals, find_originals
+from fastnj._methods.inputs import AlignmentOptions, Loaded, as_alignment, check_keywords, sites_of
+from fastnj._methods.measuring import Sites, measured
+from fastnj._methods.recipes import Recipe
+from fastnj._progress import Progress, working
+from fastnj._values.splits import Hashes, split_hashes
+from fastnj._values.structure import Structure
+from fastnj._values.support import found_in, supported
+from fastnj._values.tree import Tree
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+SHORTEST_IN_SITES = 1e-3  # a shorter branch comes from a tie, bent by the distance correction
+BYTES_PER_TAXON = 1000  # of a replicate, besides its triangle and its bit planes
+
+
+def bootstrap(
+    alignment: Any,
+    replicates: int = 100,
+    *,
+    seed: int | None = 0,
+    method: Literal["nj", "upgma"] = "nj",
+    algorithm: str | None = None,
+    negative: Literal["keep", "zero", "transfer"] = "keep",
+    ties: Literal["label", "random"] = "label",
+    merge_identical: bool = False,
+    dtype: DTypeLike | None = None,
+    memory: int | str | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: "Unpack[AlignmentOptions]",
+) -> Tree:
+    """Build the tree of an alignment, with bootstrap support in percent on its inner branches.
+
+    Each replicate draws columns with replacement. A tie earns no support: replicates break ties
+    at random, and a branch shorter than a thousandth of a substitution does not count.
+
+    Parameters
+    ----------
+    alignment : Alignment, dict, path or file object
+    replicates : int
+    seed : int or None
+        The support depends on this alone, not on threads or the order of the sequences. None
+        draws a new one.
+    method : {"nj", "upgma"}
+        UPGMA's support is for clades; NJ's is for splits.
+    algorithm, negative, ties, merge_identical, dtype, threads
+        As for `nj`.
+    memory : int or str, optional
+        Bytes, or a size such as "4G". As many replicates run side by side as fit in it, and as
+        there are threads. By default, the memory available.
+    progress : bool or callable, optional
+        As for `nj`, counting replicates.
+    **options
+        `model`, `gaps`, `max_distance` and `alphabet`, as for `pairwise_distances`.
+
+    Returns
+    -------
+    Tree
+        That of the whole alignment, with its own branch lengths.
+
+    Examples
+    --------
+    >>> sequences = {"a": "AAAA" * 9, "b": "AAAA" * 9, "c": "AAAC" * 9, "d": "AAAC" * 9}
+    >>> fastnj.bootstrap(sequences, 20, seed=1, model="count").to_newick()
+    '((a:0,b:0)100:9,c:0,d:0);'
+    """
+    check_keywords(options, AlignmentOptions)
+    if operator.index(replicates) < 1:
+        raise ValueError(f"replicates must be at least 1, not {replicates}")
+    seeds = np.random.SeedSequence(seed).spawn(replicates)
+    recipe = Recipe(method, algorithm, negative, ties, seed)
+    budget = memory_budget(memory)
+    with working(threads, progress, "replicates") as crew:
+        alignment = as_alignment(alignment, options.get("alphabet"))
+        labels = alignment.labels
+        originals = find_originals(alignment._residues, labels) if merge_identical else None
+        sites = sites_of(alignment, originals, options, crew)
+        tree = recipe.build(
+            Loaded(measured(sites.model(crew), dtype, crew), labels, originals), crew
+        )
+        hashes = split_hashes(tree, tree, recipe.is_rooted)
+        job = Replicates(sites, originals, recipe, tree, hashes)
+        workers = max(1, min(crew.size, replicates, budget // job.bytes_each()))
+        findings = _side_by_side(job, seeds, workers, crew)
+        return Tree(supported(tree, findings, recipe.is_rooted, job.shortest))
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """All that it takes to run one replicate."""
+
+    sites: Sites
+    originals: Originals | None
+    recipe: Recipe
+    tree: Structure
+    hashes: Hashes
+
+    @property
+    def shortest(self) -> float:
+        """The length up to which a branch is a tie."""
+        is_count = self.sites.measure.model == "count"
+        return SHORTEST_IN_SITES / (1 if is_count else len(self.sites.columns))
+
+    def bytes_each(self) -> int:
+        """Return the most memory that one replicate takes."""
+        taxa = len(self.sites.rows)
+        per_taxon = BYTES_PER_TAXON + 2 * len(self.sites.columns)
+        return triangle_bytes(taxa, self.tree.length.dtype) + taxa * per_taxon
+
+    def run(self, seed: np.random.SeedSequence, crew: Crew) -> NDArray[np.bool_]:
+        """Mark the branches of the main tree that this replicate has."""
+        rng = np.random.default_rng(seed)
+        # In order, so that a run of unknown sites stays within few words.
+        columns = np.sort(rng.choice(self.sites.columns, len(self.sites.columns)))
+        model = self.sites.model(crew, columns)
+        triangle = measured(model, self.tree.length.dtype, crew, quiet=True)
+        recipe = replace(self.recipe, negative="keep", ties="random", seed=int(rng.integers(2**63)))
+        other = recipe.build(Loaded(triangle, self.tree.labels, self.originals), crew)
+        return found_in(self.tree, self.hashes, other, recipe.is_rooted, self.shortest)
+
+
+def _side_by_side(
+    job: Replicates, seeds: list[np.random.SeedSequence], workers: int, crew: Crew
+) -> Iterator[NDArray[np.bool_]]:
+    stopping = threading.Event()
+
+    def stop_if_asked(*_: object) -> None:
+        if stopping.is_set():
+            raise CancelledError
+
+    def run(seed: np.random.SeedSequence) -> NDArray[np.bool_]:
+        with Crew(crew.size // workers, stop_if_asked) as own_crew:
+            return job.run(seed, own_crew)
+
+    crew.rest()
+    crew.begin("replicates", len(seeds))
+    pool = ThreadPoolExecutor(workers)
+    try:
+        for found in pool.map(run, seeds):
+            yield found
+            crew.step(1)
+    finally:
+        stopping.set()
+        pool.shutdown(cancel_futures=True)
+    crew.finish()

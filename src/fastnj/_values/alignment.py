@@ -1,0 +1,187 @@
+"""The Alignment value."""
+
+import string
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._errors import InputError, check_choice, listed, quoted, warn
+from fastnj._kernels.crew import Crew
+from fastnj._kernels.residues import translate
+from fastnj._values.alphabets import ALPHABETS, GAPS, UNKNOWN, Alphabet, guess_alphabet
+from fastnj._values.labels import LabelIndex, Labels, made_distinct
+
+LETTERS = string.ascii_uppercase
+TIDY = np.frombuffer(
+    bytes.maketrans((LETTERS.lower() + GAPS).encode(), (LETTERS + "-" * len(GAPS)).encode()),
+    np.uint8,
+)
+
+
+class Alignment:
+    """Aligned DNA, RNA or protein sequences with distinct labels. It cannot be changed.
+
+    Letters are held in upper case and gaps as "-".
+
+    Parameters
+    ----------
+    sequences : dict or alignment
+        Text by label, or a Biopython or scikit-bio alignment.
+    alphabet : {"dna", "protein"}, optional
+        By default it is decided from all the sequences. RNA counts as "dna".
+
+    Examples
+    --------
+    >>> alignment = fastnj.Alignment({"a": "ACGU", "b": "ac.u"})
+    >>> alignment
+    <Alignment of 2 sequences, 4 columns, dna: 'a', 'b'>
+    >>> alignment["b"]
+    'AC-U'
+    """
+
+    _labels: Labels
+    _residues: NDArray[np.uint8]
+    _alphabet: Alphabet
+
+    def __init__(self, sequences: Any, *, alphabet: str | None = None) -> None:
+        if isinstance(sequences, Alignment):
+            self._fill(sequences.labels, sequences._residues.copy(), alphabet or sequences.alphabet)
+            return
+        names, texts, lengths = [], bytearray(), []
+        for name, sequence in _records(sequences):
+            text = _as_text(name, sequence).encode("latin-1", "backslashreplace")
+            names.append(name)
+            texts += text
+            lengths.append(len(text))
+        self._fill(names, as_rows(names, texts, lengths), alphabet or _own_alphabet(sequences))
+
+    @classmethod
+    def _adopt(
+        cls, names: Sequence[str], residues: NDArray[np.uint8], alphabet: str | None
+    ) -> "Alignment":
+        alignment = cls.__new__(cls)
+        alignment._fill(names, residues, alphabet)
+        return alignment
+
+    def _fill(self, names: Sequence[str], residues: NDArray[np.uint8], kind: str | None) -> None:
+        check_choice("alphabet", kind, [None, *ALPHABETS])
+        counts = translate(residues, TIDY, Crew())
+        letters: Counter[str] = Counter()
+        for byte in np.flatnonzero(counts).tolist():
+            if (symbol := chr(TIDY[byte])) in LETTERS:
+                letters[symbol] += int(counts[byte])
+            elif symbol not in GAPS + UNKNOWN:
+                row, column = _find(residues, byte)
+                raise InputError(
+                    f"sequence {quoted(names[row])} has {symbol!a} in column {column + 1}, "
+                    "which is neither a residue nor a gap"
+                )
+        self._alphabet = ALPHABETS[kind] if kind else guess_alphabet(letters)
+        if foreign := sorted(letters.keys() - self._alphabet.meanings.keys()):
+            warn(f"these letters are not {self.alphabet} and count as unknown: {listed(foreign)}")
+        residues.flags.writeable = False
+        self._labels, self._residues = made_distinct(names), residues
+
+    @property
+    def labels(self) -> Labels:
+        """The names of the sequences."""
+        return self._labels
+
+    @property
+    def alphabet(self) -> str:
+        """Either "dna" or "protein"."""
+        return self._alphabet.name
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of sequences and of columns."""
+        return len(self._residues), self._residues.shape[1]
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._labels)
+
+    def __getitem__(self, label: str) -> str:
+        return str(self._residues[self._index[label]].data, "ascii")
+
+    def __repr__(self) -> str:
+        size = f"{len(self)} sequences, {self.shape[1]} columns"
+        return f"<Alignment of {size}, {self.alphabet}: {listed(self._labels)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"labels": self._labels, "residues": self._residues, "alphabet": self.alphabet}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._labels, self._residues = state["labels"], state["residues"]
+        self._alphabet = ALPHABETS[state["alphabet"]]
+
+    @cached_property
+    def _index(self) -> LabelIndex:
+        return LabelIndex(self._labels)
+
+
+def is_alignment(value: object) -> bool:
+    """Say whether an Alignment can be made of a value."""
+    kinds = {kind.__name__ for kind in type(value).__mro__}
+    return isinstance(value, Mapping) or bool(
+        kinds & {"Alignment", "MultipleSeqAlignment", "TabularMSA"}
+    )
+
+
+def as_rows(names: Sequence[str], texts: bytearray, lengths: Sequence[int]) -> NDArray[np.uint8]:
+    """View sequences that lie end to end as the rows of an array."""
+    if not names:
+        raise InputError("the alignment is empty: it has no sequences")
+    usual = Counter(lengths).most_common(1)[0][0]
+    for name, length in zip(names, lengths, strict=True):
+        if length != usual:
+            raise InputError(
+                f"sequence {quoted(name)} has {length} columns but "
+                f"{quoted(names[lengths.index(usual)])} has {usual}; the input must be aligned"
+            )
+    if not usual:
+        raise InputError("the alignment is empty: its sequences have no residues")
+    return np.frombuffer(texts, np.uint8).reshape(len(names), usual)
+
+
+def _records(sequences: Any) -> Iterable[tuple[str, Any]]:
+    if isinstance(sequences, Mapping):
+        return ((str(name), sequence) for name, sequence in sequences.items())
+    if not is_alignment(sequences):
+        raise InputError(f"expected an alignment or a dict, not {type(sequences).__name__}")
+    if hasattr(sequences, "iter_positions"):  # scikit-bio
+        names = list(sequences.index)
+        if names == list(range(len(names))):
+            names = [row.metadata.get("id", place) for place, row in enumerate(sequences)]
+        return zip(map(str, names), sequences, strict=True)
+    if hasattr(sequences, "coordinates"):  # Bio.Align.Alignment
+        rows = enumerate(sequences.sequences)
+        return ((str(getattr(row, "id", place)), sequences[place]) for place, row in rows)
+    return ((record.id, record) for record in sequences)
+
+
+def _own_alphabet(sequences: Any) -> str | None:
+    kind = getattr(getattr(sequences, "dtype", None), "__name__", "").lower()
+    return kind if kind in ALPHABETS else None
+
+
+def _as_text(name: str, sequence: Any) -> str:
+    sequence = getattr(sequence, "seq", sequence)
+    if isinstance(sequence, bytes | bytearray):
+        return sequence.decode("latin-1")
+    if isinstance(sequence, list | tuple | np.ndarray):
+        return "".join(map(str, sequence))
+    if not hasattr(sequence, "count"):  # as text and the libraries' sequences do
+        raise InputError(f"sequence {quoted(name)} must be text, not {type(sequence).__name__}")
+    return str(sequence)
+
+
+def _find(residues: NDArray[np.uint8], byte: int) -> tuple[int, int]:
+    row = next(row for row, sequence in enumerate(residues) if byte in sequence)
+    return row, int(np.argmax(residues[row] == byte))

@@ -1,0 +1,56 @@
+"""The letters of DNA and protein, and how to tell which an alignment is."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+GAPS = "-.~"
+UNKNOWN = "?*"
+
+
+@dataclass(frozen=True)
+class Alphabet:
+    """`others` gives the states that each further letter may stand for."""
+
+    name: str
+    states: str
+    others: dict[str, str]
+
+    @cached_property
+    def meanings(self) -> dict[str, str]:
+        """The possible states for every letter."""
+        return {state: state for state in self.states} | self.others
+
+    @cached_property
+    def codes(self) -> NDArray[np.uint8]:
+        """For each byte, 0 unless it means one state; then 1, with the state's number above it."""
+        codes = np.zeros(256, np.uint8)
+        for letter, states in self.meanings.items():
+            if len(states) == 1:
+                codes[ord(letter)] = 1 | self.states.index(states) << 1
+        return codes
+
+
+def _pairs(text: str) -> dict[str, str]:
+    return {pair[0]: pair[2:] for pair in text.split()}
+
+
+AMINO_ACIDS = "ACDEFGHIKLMNPQRSTVWY"
+# Purines have the even numbers, so one bit of the code tells a transversion.
+DNA = Alphabet(
+    "dna", "ACGT", _pairs("U=T R=AG Y=CT K=GT M=AC S=CG W=AT B=CGT D=AGT H=ACT V=ACG N=ACGT X=ACGT")
+)
+PROTEIN = Alphabet(
+    "protein", AMINO_ACIDS, _pairs("B=DN Z=EQ J=IL") | dict.fromkeys("XUO", AMINO_ACIDS)
+)
+ALPHABETS = {"dna": DNA, "rna": DNA, "protein": PROTEIN}
+
+
+def guess_alphabet(letters: dict[str, int]) -> Alphabet:
+    """Decide from how often each letter is in the whole alignment."""
+    bases = sum(letters.get(letter, 0) for letter in "ACGTU")
+    telling = sum(count for letter, count in letters.items() if letter not in "NX")
+    needed = 0.5 if letters.keys() <= DNA.meanings.keys() else 0.9
+    return DNA if bases >= needed * telling else PROTEIN

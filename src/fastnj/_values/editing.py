@@ -1,0 +1,82 @@
+"""New shapes from old: other roots, and fewer nodes."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastnj._kernels import walks
+from fastnj._values.labels import label_ranks
+from fastnj._values.structure import Structure, assemble
+
+
+def rerooted(tree: Structure, node: int, height: float | None = None) -> Structure:
+    """Hang the tree from an inner node, or from a new one `height` up the branch above `node`."""
+    new_node = len(tree.parent)
+    parent = np.append(tree.parent, np.int32(-1))
+    length, support = (np.append(values, values[node]) for values in (tree.length, tree.support))
+    top = node
+    if height is not None:
+        top = new_node
+        parent[new_node], parent[node] = parent[node], new_node
+        length[new_node], length[node] = length[node] - height, height
+    path = [top]
+    while parent[path[-1]] >= 0:
+        path.append(int(parent[path[-1]]))
+    # Each branch on the path turns over, and takes its length and support to its other end.
+    parent[path] = [-1, *path[:-1]]
+    length[path] = [np.nan, *length[path[:-1]]]
+    support[path] = [np.nan, *support[path[:-1]]]
+    siblings = np.append(tree.preorder[~np.isin(tree.preorder, path)], path)
+    labels = dict(enumerate(tree.labels))
+    turned = assemble(labels, parent, length, support, tree.names, root=top, siblings=siblings)
+    return restricted(turned, range(len(labels)))
+
+
+def restricted(tree: Structure, leaves: Iterable[int]) -> Structure:
+    """Keep these leaves, and the nodes where paths between them fork. Path lengths stay."""
+    kept = np.zeros(len(tree.parent), bool)
+    kept[list(leaves)] = True
+    leads_to_kept = walks.sum_below(tree.parent, kept)[:-1] > 0
+    kept |= np.bincount(tree.parent[:-1][leads_to_kept], minlength=len(kept)) > 1
+    return _bypassed(tree, kept, *walks.bypass(tree.parent, kept, tree.length, tree.support))
+
+
+def unrooted(tree: Structure) -> Structure:
+    """Make a root with two children part of the branch between them."""
+    tree = restricted(tree, range(len(tree.labels)))
+    children = tree.children(tree.root)
+    inner = [child for child in children if child >= len(tree.labels)]
+    return rerooted(tree, inner[0]) if len(children) == 2 and inner else tree
+
+
+def sorted_by(tree: Structure, keys: ArrayLike) -> Structure:
+    """Order each node's children by their keys. Equals stay as they were."""
+    siblings = tree.preorder[np.asarray(keys)[tree.preorder].argsort(kind="stable")]
+    return replace(tree, preorder=walks.preorder(tree.parent, siblings, tree.root))
+
+
+def in_label_order(tree: Structure) -> Structure:
+    """Order each node's children by their first labels, as the trees from distances are."""
+    least = label_ranks(tree.labels).tolist() + [len(tree.labels)] * (tree.root + 1)
+    for node, parent in enumerate(tree.parent[:-1].tolist()):
+        least[parent] = min(least[parent], least[node])
+    return sorted_by(tree, least)
+
+
+def _bypassed(
+    tree: Structure,
+    kept: NDArray[np.bool_],
+    parent: NDArray[np.int32],
+    length: NDArray[np.floating],
+    support: NDArray[np.floating],
+) -> Structure:
+    siblings = tree.preorder[kept[tree.preorder]]
+    root = int(siblings[0])
+    if root != tree.root:
+        length[root] = support[root] = np.nan
+    support[: len(tree.labels)] = np.nan
+    labels = {leaf: label for leaf, label in enumerate(tree.labels) if kept[leaf]}
+    length = length.astype(tree.length.dtype)
+    return assemble(labels, parent, length, support, tree.names, root=root, siblings=siblings)
