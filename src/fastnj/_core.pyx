@@ -1,7 +1,7 @@
 """The join loop. A search names the pair, a rule says what comes of it, and this does the rest.
 
-The new node takes the lower of the two slots and the node in the last slot moves to the higher
-one. So the triangle shrinks by a row with each join and never has a hole to skip or compact.
+The new node takes one of the two slots, and the node in the last slot moves to the other. So the
+triangle shrinks by a row with each join, and never has a hole to skip or to compact.
 """
 
 cimport cython
@@ -79,8 +79,11 @@ cdef class JoinLoop:
 
     cdef void describe(self, const Pair* pair, int32_t new_node) noexcept nogil:
         cdef Join* join = &self.join
-        join.kept, join.freed = min(pair.row, pair.column), max(pair.row, pair.column)
+        # A new node is often joined again soon, and the higher slot has the shorter column.
+        join.kept, join.freed = max(pair.row, pair.column), min(pair.row, pair.column)
         join.last = self.nodes.count - 1
+        if join.kept == join.last:
+            join.kept, join.freed = join.freed, join.kept
         join.kept_node, join.freed_node = self.nodes.node[join.kept], self.nodes.node[join.freed]
         join.new_node = new_node
         join.distance = self.triangle.get(join.kept, join.freed)
@@ -97,25 +100,26 @@ cdef class JoinLoop:
         self.crew.run(
             update_chunk, <void*>self, (self.nodes.count - 1) // self.chunk_size + 1, 1)
         join.new_row[join.kept] = INFINITY
-        if join.moved_row:  # the pair of the new node and the moved one is in both rows
+        if join.moved_row:  # the pair of the new node and the moved one was left out
             kept = self.triangle.get(join.kept, join.last)
             freed = self.triangle.get(join.freed, join.last)
             self.rule.combine(join.freed, 1, &kept, &freed, join.new_row + join.freed, 0)
             self.triangle.put(join.kept, join.freed, join.new_row[join.freed])
-            join.moved_row[join.kept] = join.new_row[join.freed]
-            join.moved_row[join.freed] = INFINITY
+            join.moved_row[join.kept] = join.moved_row[join.freed] = INFINITY
         return 0
 
     cdef void update_slots(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
         """Update all but the two joined slots, in blocks that stay in the cache."""
         cdef Py_ssize_t end
+        cdef Py_ssize_t low = min(self.join.kept, self.join.freed)
+        cdef Py_ssize_t high = max(self.join.kept, self.join.freed)
         self.expect(start, min(start + BLOCK, stop))
         while start < stop:
             end = min(stop, start + BLOCK)
             self.expect(end, min(end + BLOCK, stop))
-            self.update_block(start, min(end, self.join.kept), worker)
-            self.update_block(max(start, self.join.kept + 1), min(end, self.join.freed), worker)
-            self.update_block(max(start, self.join.freed + 1), end, worker)
+            self.update_block(start, min(end, low), worker)
+            self.update_block(max(start, low + 1), min(end, high), worker)
+            self.update_block(max(start, high + 1), end, worker)
             start = end
 
     cdef inline void expect(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:

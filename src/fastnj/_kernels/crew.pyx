@@ -35,7 +35,7 @@ cdef extern from * nogil:
 cdef double PULSE_SECONDS = 0.1
 cdef uint64_t LOW_HALF = (<uint64_t>1 << 32) - 1
 cdef enum:
-    LOOKS_BEFORE_YIELD = 2000
+    LOOKS_BEFORE_YIELD = 40_000
     YIELDS_BEFORE_NAP = 2000
     NAP_NANOSECONDS = 100_000
     CALLER_LOOKS_BEFORE_YIELD = 400_000  # to yield early would hand its core to another process

@@ -11,15 +11,15 @@ cdef struct Pair:
     int32_t row, column
 
 cdef struct Join:
-    Py_ssize_t kept  # the lower slot, which the new node takes
-    Py_ssize_t freed  # the higher slot, to which the node in the last slot moves
+    Py_ssize_t kept  # the slot that the new node takes
+    Py_ssize_t freed  # the other one, to which the node in the last slot moves
     Py_ssize_t last
     int32_t kept_node, freed_node, new_node
     double distance
     double kept_length, freed_length
     double rise  # the most by which u rose for any node that was there before
     double* new_row  # distances from the new node, by slot; infinite to itself
-    double* moved_row  # the same for the node that moved; NULL if the freed slot was the last
+    double* moved_row  # from the node that moved to the old ones; NULL if none had to move
 
 
 cdef inline Pair no_pair() noexcept nogil:
@@ -42,9 +42,10 @@ cdef class Nodes:
     cdef int32_t[::1] rank, node  # by slot
     cdef double[::1] u  # by slot
     cdef int32_t[::1] slot  # by node; -1 once it is joined
-    cdef double grid, per_grid
+    cdef double grid, per_grid, anchor
 
     cdef void set_grid(self, double grid) noexcept nogil
+    cdef void set_anchor(self, double q) noexcept nogil
     cdef Bar cell_of(self, double q) noexcept nogil
     cdef void offer(
         self, Pair* best, Py_ssize_t row, Py_ssize_t column, double distance) noexcept nogil

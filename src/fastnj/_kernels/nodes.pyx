@@ -30,15 +30,25 @@ cdef class Nodes:
         """Count values of Q as equal in cells of this width, a power of two."""
         self.grid, self.per_grid = grid, 1 / grid
 
+    cdef void set_anchor(self, double q) noexcept nogil:
+        """Shift the grid so that `q` is in the middle of a cell.
+
+        Near an edge, rounding would split a wide tie, and every row in it would have to be read.
+        """
+        cdef double step = self.grid / 16  # so that the edges are exact
+        self.anchor = ((q / step + ROUNDER) - ROUNDER) * step
+
     cdef Bar cell_of(self, double q) noexcept nogil:
         cdef double middle
         if self.grid == 0:  # only equal values tie
             if q < DBL_MIN:
                 return Bar(0, DBL_MIN, 0)
             return Bar(q, nextafter(q, INFINITY), 0)
-        middle = ((q * self.per_grid + ROUNDER) - ROUNDER) * self.grid
+        middle = (((q - self.anchor) * self.per_grid + ROUNDER) - ROUNDER) * self.grid + self.anchor
         if q >= middle + 0.5 * self.grid:
             middle += self.grid
+        elif q < middle - 0.5 * self.grid:
+            middle -= self.grid
         return Bar(middle - 0.5 * self.grid, middle + 0.5 * self.grid, 0)
 
     cdef void offer(

@@ -22,6 +22,8 @@ import numpy as np
 
 cdef enum:
     CAPACITY = 15
+    MANY_CONTENDERS = 48
+    LARGEST_BATCH = 64
     CLASSES_KEPT = 8  # a row lists the keys below the least of its ninth best class: about 11
 
 cdef struct Shortlist:
@@ -38,7 +40,8 @@ cdef class RapidSearch(Search):
     cdef int32_t[::1] doubtful  # rows whose rest could still win
     cdef double drift
     cdef double allowance  # the drift, and enough for the rounding of a floor
-    cdef Pair seed  # a good pair to start the next search from
+    cdef const Join* join  # the latest
+    cdef Py_ssize_t batch_start
     cdef readonly int64_t rows_read, shortlists_read
 
     cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
@@ -47,47 +50,63 @@ cdef class RapidSearch(Search):
         self.rest = np.empty(triangle.size)
         self.bound = np.empty(triangle.size)
         self.doubtful = np.empty(triangle.size, np.int32)
-        self.seed = no_pair()
         self.add_drift(0)
         with nogil:
             crew.run(list_band, <void*>self, (triangle.size + TILE - 1) // TILE, 0)
 
     cdef int find(self, Pair* best) except -1 nogil:
-        cdef Py_ssize_t count = self.nodes.count, doubts = 0, row = 0
+        cdef Py_ssize_t doubts = self.offer_shortlists(best), batch = self.crew.size
+        while True:
+            doubts = self.keep_doubtful(best, doubts)
+            if not doubts:
+                return 0
+            self.batch_start = max(0, doubts - batch)
+            while doubts > self.batch_start > 0:
+                self.put_most_doubtful_last(doubts)
+                doubts -= 1
+            batch = batch if self.batch_start else doubts
+            self.share(best)
+            self.crew.run(read_doubtful, <void*>self, batch, 0)
+            self.collect(best)
+            self.rows_read += batch
+            doubts, batch = self.batch_start, min(2 * batch, LARGEST_BATCH)
+
+    cdef int notice(self, const Join* join) except -1 nogil:
+        self.join = join
+        self.add_drift(join.rise)
+        if join.moved_row:
+            self.shortlist(join.freed)[0] = self.shortlist(join.last)[0]
+            self.rest[join.freed] = self.rest[join.last]
+            self.bound[join.freed] = self.bound[join.last]
+        self.crew.run(list_newcomers, <void*>self, 2, 0)
+        return 0
+
+    cdef Py_ssize_t offer_shortlists(self, Pair* best) noexcept nogil:
+        """Offer those that could hold the best pair. Return how many rows stay in doubt."""
+        cdef Py_ssize_t count = self.nodes.count, doubts = 0, row = 0, offered = 0
         cdef Bar bar
-        best[0] = self.seed
-        self.offer_shortlist(best, count - 1)  # or rows in falling order would each be a contender
+        best[0] = no_pair()
+        if self.join:  # the new node has a pair in the anchor's cell, so no worse one can win
+            bar = self.nodes.cell_of(self.nodes.anchor)
+            best.low, best.high = bar.low, bar.high
         while True:
             bar = Bar(best.low, best.high, best.high_rank)
             row = vector.next_contender(
                 &self.bound[0], &self.nodes.u[0], self.allowance, &self.nodes.rank[0], row, count,
                 &bar)
             if row >= count:
-                break
+                self.shortlists_read += offered
+                return doubts
             self.offer_shortlist(best, row)
             if could_win(best, self.least_q_of_rest(row), self.nodes.rank[row]):
                 self.doubtful[doubts] = row
                 doubts += 1
+            offered += 1
+            if offered == MANY_CONTENDERS and self.join:
+                # A wide tie, or rows in falling order. A better pair rules most of them out.
+                self.nodes.offer_row(best, self.join.kept, self.join.new_row, 0, count)
+                self.offer_shortlist(best, count - 1)
             row += 1
-        while True:
-            row = self.take_most_doubtful(best, &doubts)
-            if row < 0:
-                return 0
-            self.read_again(best, row)
-            self.crew.advance(0)
-
-    cdef int notice(self, const Join* join) except -1 nogil:
-        self.add_drift(join.rise)
-        if join.moved_row:
-            self.shortlist(join.freed)[0] = self.shortlist(join.last)[0]
-            self.rest[join.freed] = self.rest[join.last]
-            self.bound[join.freed] = self.bound[join.last]
-            self.hand_up(join.freed, join.moved_row)
-        self.list_row(join.kept, join.new_row)
-        self.hand_up(join.kept, join.new_row)
-        self.seed = no_pair()
-        self.nodes.offer_row(&self.seed, join.kept, join.new_row, 0, self.nodes.count)
-        return 0
 
     cdef void add_drift(self, double rise) noexcept nogil:
         self.drift = nextafter(self.drift + (rise + fabs(rise) * DBL_EPSILON), INFINITY)
@@ -104,7 +123,6 @@ cdef class RapidSearch(Search):
         cdef Shortlist* listed = self.shortlist(row)
         cdef Py_ssize_t entry, slot, length = 0
         cdef double distance, least_key = INFINITY, own_u = self.nodes.u[row]
-        self.shortlists_read += 1
         for entry in range(listed.length):
             slot, distance = self.nodes.slot[listed.partner[entry]], listed.distance[entry]
             if slot < 0:
@@ -117,30 +135,30 @@ cdef class RapidSearch(Search):
         listed.length = length
         self.bound[row] = min(self.rest[row], least_key + self.drift)
 
-    cdef Py_ssize_t take_most_doubtful(self, const Pair* best, Py_ssize_t* doubts) noexcept nogil:
-        """Remove and return the row most likely to beat `best`, or -1 if none can."""
-        cdef Py_ssize_t entry, row, chosen = -1, length = 0
+    cdef Py_ssize_t keep_doubtful(self, const Pair* best, Py_ssize_t doubts) noexcept nogil:
+        """Drop the rows that can no longer beat `best`, and return how many are left."""
+        cdef Py_ssize_t entry, row, kept = 0
+        for entry in range(doubts):
+            row = self.doubtful[kept] = self.doubtful[entry]
+            kept += could_win(best, self.least_q_of_rest(row), self.nodes.rank[row])
+        return kept
+
+    cdef void put_most_doubtful_last(self, Py_ssize_t doubts) noexcept nogil:
+        cdef Py_ssize_t entry, row, chosen = 0
         cdef double q
         cdef Bar lowest = Bar(INFINITY, INFINITY, 0)
-        for entry in range(doubts[0]):
+        for entry in range(doubts):
             row = self.doubtful[entry]
             q = self.least_q_of_rest(row)
-            if not could_win(best, q, self.nodes.rank[row]):
-                continue
             if q < lowest.low or (q < lowest.high and self.nodes.rank[row] < lowest.rank):
                 lowest = self.nodes.cell_of(q)
-                lowest.rank, chosen = self.nodes.rank[row], length
-            self.doubtful[length] = row
-            length += 1
-        if chosen < 0:
-            return -1
-        row, self.doubtful[chosen] = self.doubtful[chosen], self.doubtful[length - 1]
-        doubts[0] = length - 1
-        return row
+                lowest.rank, chosen = self.nodes.rank[row], entry
+        self.doubtful[chosen], self.doubtful[doubts - 1] = (
+            self.doubtful[doubts - 1], self.doubtful[chosen])
 
-    cdef void read_again(self, Pair* best, Py_ssize_t row) noexcept nogil:
-        cdef double* distances = &self.rows[0, 0]
-        self.rows_read += 1
+    cdef void read_again(self, Py_ssize_t row, int worker) noexcept nogil:
+        cdef Pair* best = self.best_of(worker)
+        cdef double* distances = &self.rows[worker, 0]
         self.triangle.read(row, 0, row, distances)
         self.list_row(row, distances)
         self.offer_shortlist(best, row)
@@ -218,3 +236,18 @@ cdef void list_band(void* context, Py_ssize_t band, int worker) noexcept nogil:
     for row in range(band * TILE, min((band + 1) * TILE, (<RapidSearch>context).nodes.count)):
         (<RapidSearch>context).triangle.read(row, 0, row, distances)
         (<RapidSearch>context).list_row(row, distances)
+
+
+cdef void read_doubtful(void* search, Py_ssize_t chunk, int worker) noexcept nogil:
+    (<RapidSearch>search).read_again(
+        (<RapidSearch>search).doubtful[(<RapidSearch>search).batch_start + chunk], worker)
+
+
+cdef void list_newcomers(void* search, Py_ssize_t chunk, int _worker) noexcept nogil:
+    cdef const Join* join = (<RapidSearch>search).join
+    if chunk == 0:
+        (<RapidSearch>search).list_row(join.kept, join.new_row)
+        return
+    (<RapidSearch>search).hand_up(join.kept, join.new_row)
+    if join.moved_row:
+        (<RapidSearch>search).hand_up(join.freed, join.moved_row)

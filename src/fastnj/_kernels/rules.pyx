@@ -73,7 +73,7 @@ cdef class NeighborJoining(Rule):
     cdef double quantum, rounder, sum_to_u, offset
     # What each worker found in its share of a pass. Rows are wide, to keep cache lines apart.
     cdef int64_t[:, ::1] partial_sums
-    cdef double[:, ::1] least_falls
+    cdef double[:, ::1] least  # the least fall of a u, and the least key of the new row
 
     cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
         cdef Py_ssize_t slot, size = triangle.size
@@ -85,7 +85,7 @@ cdef class NeighborJoining(Rule):
         self.quantum = ldexp(
             1, exponent - min(FINEST_QUANTUM_BITS, SUM_BITS - int(size).bit_length()))
         self.rounder = ldexp(1.5 * self.quantum, 52)
-        self.least_falls = np.empty((crew.size, 16))
+        self.least = np.empty((crew.size, 16))
         self.partial_sums = partial_sums = np.zeros((crew.size, size + 16), np.int64)
         with nogil:
             crew.run(sum_band, <void*>self, (size + TILE - 1) // TILE, 0)
@@ -107,30 +107,35 @@ cdef class NeighborJoining(Rule):
         self.sums[join.freed] = self.sums[join.last]
         self.expect_nodes(self.nodes.count - 1)
         for worker in range(self.partial_sums.shape[0]):
-            self.partial_sums[worker, 0], self.least_falls[worker, 0] = 0, INFINITY
+            self.partial_sums[worker, 0] = 0
+            self.least[worker, 0] = self.least[worker, 1] = INFINITY
 
     cdef void combine(
         self, Py_ssize_t start, Py_ssize_t count, const double* kept, const double* freed,
         double* out, int worker
     ) noexcept nogil:
         cdef double falls[BLOCK]
+        cdef double keys[BLOCK]
         vector.blend(
             kept, freed, self.kept_weight, self.freed_weight, self.offset, self.triangle.single,
             count, out)
         self.partial_sums[worker, 0] += vector.shift_sums(
             kept, freed, out, self.rounder, self.sum_to_u, count, &self.sums[start],
-            &self.nodes.u[start], falls)
-        self.least_falls[worker, 0] = min(self.least_falls[worker, 0], vector.least(falls, count))
+            &self.nodes.u[start], falls, keys)
+        self.least[worker, 0] = min(self.least[worker, 0], vector.least(falls, count))
+        self.least[worker, 1] = min(self.least[worker, 1], vector.least(keys, count))
 
     cdef void finish(self, Join* join) noexcept nogil:
         cdef int worker
         cdef int64_t total = 0
-        cdef double least_fall = INFINITY
+        cdef double least_fall = INFINITY, least_key = INFINITY
         for worker in range(self.partial_sums.shape[0]):
             total += self.partial_sums[worker, 0]
-            least_fall = min(least_fall, self.least_falls[worker, 0])
+            least_fall = min(least_fall, self.least[worker, 0])
+            least_key = min(least_key, self.least[worker, 1])
         self.sums[join.kept] = total
         self.nodes.u[join.kept] = total * self.sum_to_u
+        self.nodes.set_anchor(least_key - self.nodes.u[join.kept])
         join.rise = -least_fall
 
 

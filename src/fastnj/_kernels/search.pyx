@@ -1,6 +1,6 @@
 """What the join loop asks of a search: to name the next pair, and to keep up with each join."""
 
-from fastnj._kernels.nodes cimport could_win
+from fastnj._kernels.nodes cimport could_win, precedes
 from fastnj._kernels.simd cimport TILE, vector
 
 import numpy as np
@@ -10,6 +10,7 @@ cdef class Search:
     cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
         self.triangle, self.nodes, self.crew = triangle, nodes, crew
         self.rows = np.empty((crew.size, triangle.size))
+        self.bests = np.empty((crew.size, 128), np.uint8)
 
     cdef int find(self, Pair* best) except -1 nogil:
         """Set `best` to the pair to join next."""
@@ -19,6 +20,22 @@ cdef class Search:
     cdef int notice(self, const Join* join) except -1 nogil:
         """Take note of a join, after the triangle and the nodes have."""
         return 0
+
+    cdef Pair* best_of(self, int worker) noexcept nogil:
+        return <Pair*>&self.bests[worker, 0]
+
+    cdef void share(self, const Pair* best) noexcept nogil:
+        """Start every worker from this pair."""
+        cdef int worker
+        for worker in range(self.crew.size):
+            self.best_of(worker)[0] = best[0]
+
+    cdef void collect(self, Pair* best) noexcept nogil:
+        """Take the best pair that any worker has found."""
+        cdef int worker
+        for worker in range(self.crew.size):
+            if precedes(self.best_of(worker), best):
+                best[0] = self.best_of(worker)[0]
 
     cdef void scan_tiles(
         self, Pair* best, Py_ssize_t band, Py_ssize_t first, Py_ssize_t count, int worker

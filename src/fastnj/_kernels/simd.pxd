@@ -33,7 +33,8 @@ cdef extern from "vector.h" nogil:
         int64_t add_to_sums(const double* row, double rounder, ptrdiff_t count, int64_t* sums) nogil
         int64_t shift_sums(
             const double* a, const double* b, const double* joined, double rounder,
-            double sum_to_u, ptrdiff_t count, int64_t* sums, double* u, double* falls) nogil
+            double sum_to_u, ptrdiff_t count, int64_t* sums, double* u, double* falls,
+            double* keys) nogil
         void count_sites(
             const uint64_t* own, const uint64_t* others, int planes, ptrdiff_t words,
             ptrdiff_t groups, uint64_t* counts, uint64_t* transversions) nogil

@@ -149,8 +149,8 @@ cdef class Triangle:
         k = max(start, slot) // TILE * TILE
         while slot < stop and k < stop:
             strip = &self.memory[0] + cell_offset(k, slot) * cell_bytes
-            for line in range(STRIP * TILE * cell_bytes // LINE):
-                prefetch(strip + line * LINE, 0, 2)
+            for line in range(STRIP * TILE * cell_bytes // LINE // 2):
+                prefetch(strip + 2 * line * LINE, 0, 2)
             k += TILE
 
     cdef void pad(self) noexcept nogil:

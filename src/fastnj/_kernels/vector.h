@@ -32,7 +32,7 @@ typedef struct {
     void (*blend)(const double *, const double *, double, double, double, int, ptrdiff_t, double *);
     int64_t (*add_to_sums)(const double *, double, ptrdiff_t, int64_t *);
     int64_t (*shift_sums)(const double *, const double *, const double *, double, double, ptrdiff_t,
-                          int64_t *, double *, double *);
+                          int64_t *, double *, double *, double *);
     void (*count_sites)(const uint64_t *, const uint64_t *, int, ptrdiff_t, ptrdiff_t, uint64_t *,
                         uint64_t *);
     void (*scaled_logs)(double *, double, ptrdiff_t);

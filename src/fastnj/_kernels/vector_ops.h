@@ -38,9 +38,12 @@ typedef uint64_t Words __attribute__((vector_size(8 * LANES), aligned(8), may_al
 
 /* Copy whole strips of one row out of its band. */
 PRIMITIVE void NAMED(read_strips)(const void *cells, int single, ptrdiff_t strips, double *out) {
-    for (ptrdiff_t strip = 0; strip < strips; strip++)
+    for (ptrdiff_t strip = 0; strip < strips; strip++) {
+        if (strip + 40 < strips)
+            __builtin_prefetch((char *)cells + (strip + 40) * STRIP * TILE * (single ? 4 : 8), 0, 2);
         for (int lane = 0; lane < STRIP; lane += LANES)
             AT(out + strip * STRIP + lane) = CELLS(cells, single, strip * STRIP * TILE + lane);
+    }
 }
 
 PRIMITIVE void NAMED(write_strips)(void *cells, int single, ptrdiff_t strips, const double *values) {
@@ -155,17 +158,19 @@ PRIMITIVE int64_t NAMED(add_to_sums)(const double *restrict row, double rounder,
     return total;
 }
 
-/* Swap rows a and b for `joined` in the sums, renew u and note its falls. Return joined's sum. */
+/* Swap rows a and b for `joined` in the sums, and renew u. Note how far each u falls, and the
+ * keys of `joined` under the new u. Return the sum of `joined`. */
 PRIMITIVE int64_t NAMED(shift_sums)(const double *restrict a, const double *restrict b,
                                     const double *restrict joined, double rounder, double sum_to_u,
                                     ptrdiff_t count, int64_t *restrict sums, double *restrict u,
-                                    double *restrict falls) {
+                                    double *restrict falls, double *restrict keys) {
     int64_t total = 0;
     for (ptrdiff_t k = 0; k < count; k++) {
         int64_t term = to_fixed(joined[k], rounder);
         int64_t sum = sums[k] + (term - to_fixed(a[k], rounder) - to_fixed(b[k], rounder));
         double renewed = to_double(sum) * sum_to_u;
         falls[k] = u[k] - renewed;
+        keys[k] = joined[k] - renewed;
         sums[k] = sum;
         u[k] = renewed;
         total += term;
