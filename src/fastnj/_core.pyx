@@ -12,6 +12,7 @@ from fastnj._kernels.crew cimport Crew
 from fastnj._kernels.nodes cimport Join, Nodes, Pair
 from fastnj._kernels.rules cimport BLOCK, Rule
 from fastnj._kernels.search cimport Search
+from fastnj._kernels.simd cimport TILE
 from fastnj._kernels.triangle cimport Triangle
 
 import numpy as np
@@ -33,7 +34,7 @@ def join_all(Triangle triangle, ranks, Rule rule, Search search, Crew crew):
     cdef Nodes nodes = Nodes(ranks)
     if nodes.count != triangle.size:
         raise ValueError("there must be one rank for each taxon")
-    crew.begin("joining", joins)
+    crew.begin("joining", joins, triangle.size < search.least_to_share)
     rule.start(triangle, nodes, crew)
     search.start(triangle, nodes, crew)
     JoinLoop(triangle, nodes, rule, search, crew).run(children, lengths, distances)
@@ -55,7 +56,8 @@ cdef class JoinLoop:
     def __cinit__(self, Triangle triangle, Nodes nodes, Rule rule, Search search, Crew crew):
         self.triangle, self.nodes, self.crew = triangle, nodes, crew
         self.rule, self.search = rule, search
-        self.new_row, self.moved_row = np.empty(triangle.size), np.empty(triangle.size)
+        self.new_row = np.zeros(triangle.size + TILE)
+        self.moved_row = np.zeros(triangle.size + TILE)
 
     def run(self, int32_t[:, ::1] children, double[:, ::1] lengths, double[::1] distances):
         cdef Join* join = &self.join
@@ -94,8 +96,8 @@ cdef class JoinLoop:
         cdef Join* join = &self.join
         cdef Py_ssize_t share = self.nodes.count
         cdef double kept, freed
-        if self.crew.size > 1:
-            share //= self.crew.size * CHUNKS_PER_WORKER
+        if self.crew.on_duty > 1:
+            share //= self.crew.on_duty * CHUNKS_PER_WORKER
         self.chunk_size = max(LEAST_CHUNK, (share // BLOCK + 1) * BLOCK)
         self.crew.run(
             update_chunk, <void*>self, (self.nodes.count - 1) // self.chunk_size + 1, 1)
@@ -109,33 +111,36 @@ cdef class JoinLoop:
         return 0
 
     cdef void update_slots(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
-        """Update all but the two joined slots, in blocks that stay in the cache."""
+        """Work in blocks that stay in the cache, each while the next is on its way there."""
         cdef Py_ssize_t end
-        cdef Py_ssize_t low = min(self.join.kept, self.join.freed)
-        cdef Py_ssize_t high = max(self.join.kept, self.join.freed)
         self.expect(start, min(start + BLOCK, stop))
         while start < stop:
             end = min(stop, start + BLOCK)
             self.expect(end, min(end + BLOCK, stop))
-            self.update_block(start, min(end, low), worker)
-            self.update_block(max(start, low + 1), min(end, high), worker)
-            self.update_block(max(start, high + 1), end, worker)
+            self.update_block(start, end, worker)
             start = end
 
     cdef inline void expect(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        self.triangle.expect(self.join.kept, start, stop)
-        self.triangle.expect(self.join.freed, start, stop)
-        self.triangle.expect(self.join.last, start, stop)
+        if self.nodes.count > BLOCK:
+            self.triangle.expect(self.join.kept, start, stop)
+            self.triangle.expect(self.join.freed, start, stop)
+            self.triangle.expect(self.join.last, start, stop)
 
     cdef void update_block(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
+        """The cell between the two joined slots gets no meaningful value here."""
         cdef double kept[BLOCK]
         cdef double freed[BLOCK]
         cdef const Join* join = &self.join
-        if start >= stop:
-            return
+        cdef Py_ssize_t end, first = start
         self.triangle.read(join.kept, start, stop, kept)
         self.triangle.read(join.freed, start, stop, freed)
-        self.rule.combine(start, stop - start, kept, freed, join.new_row + start, worker)
+        while first < stop:
+            end = min(stop, join.kept if join.kept >= first else stop)
+            end = min(end, join.freed if join.freed >= first else stop)
+            self.rule.combine(
+                first, end - first, kept + first - start, freed + first - start,
+                join.new_row + first, worker)
+            first = end + 1
         self.triangle.write(join.kept, start, stop, join.new_row + start)
         if join.moved_row:
             self.triangle.read(join.last, start, stop, join.moved_row + start)

@@ -8,6 +8,9 @@ from fastnj._kernels.triangle cimport Triangle
 
 
 cdef class CanonicalSearch(Search):
+    def __cinit__(self):
+        self.least_to_share = 400
+
     cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
         Search.start(self, triangle, nodes, crew)
         triangle.pad()

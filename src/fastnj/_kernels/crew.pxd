@@ -21,6 +21,7 @@ cdef struct Board:
 
 cdef class Crew:
     cdef readonly int size
+    cdef int on_duty  # how many of them work in this stage
     cdef Board board
     cdef pthread_t* helpers
     cdef int helper_count
@@ -28,7 +29,7 @@ cdef class Crew:
     cdef str stage
     cdef double done, total, next_pulse
 
-    cpdef begin(self, str stage, double total)
+    cpdef begin(self, str stage, double total, bint is_small=*)
     cdef int run(self, Task task, void* context, Py_ssize_t chunks, double work) except -1 nogil
     cdef int advance(self, double work) except -1 nogil
     cdef void hire(self) noexcept nogil

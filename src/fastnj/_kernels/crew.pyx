@@ -87,7 +87,7 @@ cdef class Crew:
     """
 
     def __cinit__(self, int size=1, report=None):
-        self.size = size
+        self.size = self.on_duty = size
         self.report, self.stage = report, "preparing"
         self.next_pulse = now() + PULSE_SECONDS
         self.helpers = <pthread_t*>PyMem_Malloc(size * sizeof(pthread_t))
@@ -109,8 +109,11 @@ cdef class Crew:
         with nogil:
             self.dismiss()
 
-    cpdef begin(self, str stage, double total):
-        """Start to count the `total` units of work in a new stage."""
+    cpdef begin(self, str stage, double total, bint is_small=False):
+        """Start to count the `total` units of work in a new stage. A small one gets no helpers."""
+        self.on_duty = 1 if is_small else self.size
+        if is_small:
+            self.dismiss()
         self.stage, self.done, self.total = stage, 0, total
 
     def step(self, double work):
@@ -137,7 +140,7 @@ cdef class Crew:
         cdef Py_ssize_t chunk, own = 0
         cdef uint64_t unclaimed
         cdef double done_before = self.done
-        if self.size == 1 or chunks <= 1:
+        if self.on_duty == 1 or chunks <= 1:
             for chunk in range(chunks):
                 task(context, chunk, 0)
                 self.advance(work / chunks)

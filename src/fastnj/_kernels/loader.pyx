@@ -10,7 +10,7 @@ from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from fastnj._kernels.crew cimport Crew
-from fastnj._kernels.simd cimport STRIP, TILE
+from fastnj._kernels.simd cimport STRIP, TILE, vector
 from fastnj._kernels.triangle cimport Triangle, cell_offset, real
 
 import numpy as np
@@ -53,20 +53,15 @@ cdef inline double largest_if_plain(const real* values, Py_ssize_t count) noexce
 
     Read as unsigned integers, ordinary distances keep their order and all else lies above them.
     """
-    cdef uint32_t narrow = 0
-    cdef uint64_t wide = 0
+    cdef uint64_t bits = vector.largest_bits(values, sizeof(real) == 4, count)
+    cdef uint32_t narrow = <uint32_t>bits
     cdef real top
-    cdef Py_ssize_t k
     if real is float:
-        for k in range(count):
-            narrow = max(narrow, (<const uint32_t*>values)[k])
         memcpy(&top, &narrow, 4)
         return top if narrow >> 23 < 0xff else -1
     else:
-        for k in range(count):
-            wide = max(wide, (<const uint64_t*>values)[k])
-        memcpy(&top, &wide, 8)
-        return top if wide >> 52 < 0x7ff else -1
+        memcpy(&top, &bits, 8)
+        return top if bits >> 52 < 0x7ff else -1
 
 
 cdef bint inspect(
@@ -97,23 +92,28 @@ cdef void load_above(
     real* cells, const real** rows, Py_ssize_t first, Py_ssize_t count, Py_ssize_t start,
     Py_ssize_t stop, bint is_final, Finding* findings
 ) noexcept nogil:
-    cdef Py_ssize_t group, row, column, step, clear
-    cdef real* strip
-    for group from 0 <= group < count by STRIP:
-        # From `clear` on, columns lie right of the diagonal for a whole strip of rows.
-        clear = min(stop, max(start, first + group + STRIP)) if group + STRIP <= count else stop
-        for row in range(group, min(group + STRIP, count)):
-            for column in range(max(start, first + row + 1), clear):
-                cells[cell_offset(column, first + row)] = rows[row][column]
-        for column in range(clear, stop):
-            strip = cells + cell_offset(column, first + group)
-            for step in range(STRIP):
-                strip[step] = rows[group + step][column]
-        for row in range(group, min(group + STRIP, count)):
-            clear = max(start, first + row + 1)
-            if clear < stop and not inspect(rows[row], first + row, clear, stop, findings):
-                for column in range(clear, stop if is_final else clear):
-                    cells[cell_offset(column, first + row)] = tidy(rows[row][column])
+    cdef Py_ssize_t group, row, column, own_start
+    cdef Py_ssize_t tiles_start = min(stop, max(start, first + TILE))
+    cdef Py_ssize_t tiles_stop = max(tiles_start, stop // TILE * TILE)
+    cdef bint is_plain
+    for group in range((count + STRIP - 1) // STRIP):
+        column = tiles_start
+        while column < tiles_stop:
+            vector.transpose_strip(
+                <const void**>rows + group * STRIP, sizeof(real) == 4, column,
+                cells + cell_offset(column, first + group * STRIP))
+            column += TILE
+        for row in range(first + group * STRIP, first + min((group + 1) * STRIP, count)):
+            own_start = max(start, row + 1)
+            if own_start >= stop:
+                continue
+            is_plain = inspect(rows[row - first], row, own_start, stop, findings)
+            for column in range(own_start, tiles_start):
+                cells[cell_offset(column, row)] = rows[row - first][column]
+            for column in range(max(own_start, tiles_stop), stop):
+                cells[cell_offset(column, row)] = rows[row - first][column]
+            for column in range(own_start, stop if is_final and not is_plain else 0):
+                cells[cell_offset(column, row)] = tidy(rows[row - first][column])
 
 
 cdef void load_below(

@@ -1,3 +1,4 @@
+cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport INT32_MAX, int32_t
 
@@ -37,11 +38,13 @@ cdef inline bint could_win(const Pair* best, double least_q, int32_t rank) noexc
     return least_q < best.high and (least_q < best.low or rank <= best.high_rank)
 
 
+@cython.final
 cdef class Nodes:
     cdef Py_ssize_t count
     cdef int32_t[::1] rank, node  # by slot
     cdef double[::1] u  # by slot
-    cdef int32_t[::1] slot  # by node; -1 once it is joined
+    cdef int32_t[::1] slot  # by node
+    cdef int32_t nowhere  # the slot of a node that is joined; its u makes every Q infinite
     cdef double grid, per_grid, anchor
 
     cdef void set_grid(self, double grid) noexcept nogil

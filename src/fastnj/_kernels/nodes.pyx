@@ -7,8 +7,9 @@ The nodes fill slots 0 to count - 1 with no gaps. A pair's Q is its distance les
 cimport cython
 from libc.float cimport DBL_MIN
 from libc.math cimport nextafter
+from libc.stdint cimport uint32_t
 
-from fastnj._kernels.simd cimport TILE, vector
+from fastnj._kernels.simd cimport TILE, pop_lowest, vector
 
 import numpy as np
 
@@ -17,14 +18,21 @@ cdef double ROUNDER = 1.5 * 2.0 ** 52  # adding and removing it rounds to a whol
 
 @cython.final
 cdef class Nodes:
-    """Taxon i starts as node i in slot i. `ranks`, a permutation, breaks ties."""
+    """Taxon i starts as node i in slot i. `ranks`, a permutation, breaks ties.
+
+    Every array by slot that `next_contenders` reads has TILE cells to spare.
+    """
 
     def __cinit__(self, const int32_t[::1] ranks):
-        self.count = ranks.shape[0]
-        self.rank = np.array(ranks)
-        self.node = np.arange(self.count, dtype=np.int32)
-        self.slot = np.arange(2 * self.count, dtype=np.int32)
-        self.u = np.zeros(self.count + TILE)  # read in whole tiles
+        cdef Py_ssize_t slot
+        self.count = self.nowhere = ranks.shape[0]
+        self.rank = np.zeros(self.count + TILE, np.int32)
+        self.u = np.zeros(self.count + TILE)
+        self.node = np.empty(self.count, np.int32)
+        self.slot = np.empty(2 * self.count, np.int32)
+        for slot in range(self.count):
+            self.rank[slot], self.node[slot], self.slot[slot] = ranks[slot], slot, slot
+        self.u[self.nowhere] = -INFINITY
 
     cdef void set_grid(self, double grid) noexcept nogil:
         """Count values of Q as equal in cells of this width, a power of two."""
@@ -70,19 +78,23 @@ cdef class Nodes:
     ) noexcept nogil:
         """Offer the pairs of `row` with the slots k in [start, stop), at distances[k]."""
         cdef Bar bar
-        cdef Py_ssize_t k = start
+        cdef uint32_t contenders
+        cdef Py_ssize_t k
         cdef int32_t rank = self.rank[row]
         if start < stop:  # or a row in falling order would improve on `best` at every cell
             self.offer(best, row, stop - 1, distances[stop - 1])
-        while k < stop:
+        while True:
             bar = Bar(best.low, best.high, best.high_rank)
             if rank >= best.high_rank:
                 bar.rank = best.low_rank - 1 if rank == best.high_rank else -1
-            k = vector.next_contender(
-                distances, &self.u[0], self.u[row], &self.rank[0], k, stop, &bar)
-            if k < stop:
+            contenders = vector.next_contenders(
+                distances, &self.u[0], self.u[row], &self.rank[0], &start, stop, &bar)
+            if not contenders:
+                break
+            while contenders:
+                k = start + pop_lowest(&contenders)
                 self.offer(best, row, k, distances[k])
-            k += 1
+            start += TILE
 
     cdef void apply(self, const Join* join) noexcept nogil:
         self.count -= 1
@@ -93,4 +105,4 @@ cdef class Nodes:
         self.u[join.freed] = self.u[join.last]
         self.slot[self.node[join.freed]] = join.freed
         self.slot[join.new_node] = join.kept
-        self.slot[join.kept_node] = self.slot[join.freed_node] = -1
+        self.slot[join.kept_node] = self.slot[join.freed_node] = self.nowhere

@@ -10,12 +10,12 @@ their time added, so taking off today's drift gives a floor that holds for any i
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, nextafter
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from fastnj._kernels.crew cimport Crew
 from fastnj._kernels.nodes cimport Join, Nodes, Pair, could_win, no_pair
 from fastnj._kernels.search cimport Search
-from fastnj._kernels.simd cimport CLASSES, TILE, Bar, vector
+from fastnj._kernels.simd cimport TILE, Bar, pop_lowest, vector
 from fastnj._kernels.triangle cimport Triangle
 
 import numpy as np
@@ -47,15 +47,15 @@ cdef class RapidSearch(Search):
     cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
         Search.start(self, triangle, nodes, crew)
         self.shortlists = np.empty((triangle.size, sizeof(Shortlist)), np.uint8)
-        self.rest = np.empty(triangle.size)
-        self.bound = np.empty(triangle.size)
+        self.rest = np.zeros(triangle.size + TILE)
+        self.bound = np.zeros(triangle.size + TILE)
         self.doubtful = np.empty(triangle.size, np.int32)
         self.add_drift(0)
         with nogil:
             crew.run(list_band, <void*>self, (triangle.size + TILE - 1) // TILE, 0)
 
     cdef int find(self, Pair* best) except -1 nogil:
-        cdef Py_ssize_t doubts = self.offer_shortlists(best), batch = self.crew.size
+        cdef Py_ssize_t doubts = self.offer_shortlists(best), batch = self.crew.on_duty
         while True:
             doubts = self.keep_doubtful(best, doubts)
             if not doubts:
@@ -83,7 +83,8 @@ cdef class RapidSearch(Search):
 
     cdef Py_ssize_t offer_shortlists(self, Pair* best) noexcept nogil:
         """Offer those that could hold the best pair. Return how many rows stay in doubt."""
-        cdef Py_ssize_t count = self.nodes.count, doubts = 0, row = 0, offered = 0
+        cdef Py_ssize_t count = self.nodes.count, doubts = 0, start = 0, offered = 0, row
+        cdef uint32_t contenders
         cdef Bar bar
         best[0] = no_pair()
         if self.join:  # the new node has a pair in the anchor's cell, so no worse one can win
@@ -91,22 +92,25 @@ cdef class RapidSearch(Search):
             best.low, best.high = bar.low, bar.high
         while True:
             bar = Bar(best.low, best.high, best.high_rank)
-            row = vector.next_contender(
-                &self.bound[0], &self.nodes.u[0], self.allowance, &self.nodes.rank[0], row, count,
-                &bar)
-            if row >= count:
+            contenders = vector.next_contenders(
+                &self.bound[0], &self.nodes.u[0], self.allowance, &self.nodes.rank[0], &start,
+                count, &bar)
+            if not contenders:
                 self.shortlists_read += offered
                 return doubts
-            self.offer_shortlist(best, row)
-            if could_win(best, self.least_q_of_rest(row), self.nodes.rank[row]):
+            while contenders:
+                row = start + pop_lowest(&contenders)
+                if not self.could_win(best, self.bound[row], row):
+                    continue
+                self.offer_shortlist(best, row)
                 self.doubtful[doubts] = row
-                doubts += 1
-            offered += 1
-            if offered == MANY_CONTENDERS and self.join:
-                # A wide tie, or rows in falling order. A better pair rules most of them out.
-                self.nodes.offer_row(best, self.join.kept, self.join.new_row, 0, count)
-                self.offer_shortlist(best, count - 1)
-            row += 1
+                doubts += self.could_win(best, self.rest[row], row)
+                offered += 1
+                if offered == MANY_CONTENDERS and self.join:
+                    # A wide tie, or rows in falling order. A better pair rules most of them out.
+                    self.nodes.offer_row(best, self.join.kept, self.join.new_row, 0, count)
+                    self.offer_shortlist(best, count - 1)
+            start += TILE
 
     cdef void add_drift(self, double rise) noexcept nogil:
         self.drift = nextafter(self.drift + (rise + fabs(rise) * DBL_EPSILON), INFINITY)
@@ -115,32 +119,36 @@ cdef class RapidSearch(Search):
     cdef inline Shortlist* shortlist(self, Py_ssize_t row) noexcept nogil:
         return <Shortlist*>&self.shortlists[row, 0]
 
-    cdef inline double least_q_of_rest(self, Py_ssize_t row) noexcept nogil:
-        return self.rest[row] - (self.nodes.u[row] + self.allowance)
+    cdef inline double least_q(self, double floor, Py_ssize_t row) noexcept nogil:
+        return floor - (self.nodes.u[row] + self.allowance)
+
+    cdef inline bint could_win(self, const Pair* best, double floor, Py_ssize_t row) noexcept nogil:
+        return could_win(best, self.least_q(floor, row), self.nodes.rank[row])
+
+    cdef inline double key_of(self, const Shortlist* listed, Py_ssize_t entry) noexcept nogil:
+        return listed.distance[entry] - self.nodes.u[self.nodes.slot[listed.partner[entry]]]
 
     cdef void offer_shortlist(self, Pair* best, Py_ssize_t row) noexcept nogil:
-        """Offer the listed pairs, drop those with a joined partner, and tighten the bound."""
-        cdef Shortlist* listed = self.shortlist(row)
-        cdef Py_ssize_t entry, slot, length = 0
-        cdef double distance, least_key = INFINITY, own_u = self.nodes.u[row]
+        """Offer the listed pairs, and tighten the bound."""
+        cdef const Shortlist* listed = self.shortlist(row)
+        cdef Py_ssize_t entry
+        cdef double least_key = INFINITY
         for entry in range(listed.length):
-            slot, distance = self.nodes.slot[listed.partner[entry]], listed.distance[entry]
-            if slot < 0:
-                continue
-            listed.partner[length], listed.distance[length] = listed.partner[entry], distance
-            length += 1
-            least_key = min(least_key, distance - self.nodes.u[slot])
-            if distance - (self.nodes.u[slot] + own_u) < best.high:
-                self.nodes.offer(best, row, slot, distance)
-        listed.length = length
+            least_key = min(least_key, self.key_of(listed, entry))
         self.bound[row] = min(self.rest[row], least_key + self.drift)
+        if not self.could_win(best, least_key + self.drift, row):
+            return
+        for entry in range(listed.length):
+            if self.key_of(listed, entry) <= least_key + 2 * self.nodes.grid:
+                self.nodes.offer(
+                    best, row, self.nodes.slot[listed.partner[entry]], listed.distance[entry])
 
     cdef Py_ssize_t keep_doubtful(self, const Pair* best, Py_ssize_t doubts) noexcept nogil:
         """Drop the rows that can no longer beat `best`, and return how many are left."""
         cdef Py_ssize_t entry, row, kept = 0
         for entry in range(doubts):
             row = self.doubtful[kept] = self.doubtful[entry]
-            kept += could_win(best, self.least_q_of_rest(row), self.nodes.rank[row])
+            kept += self.could_win(best, self.rest[row], row)
         return kept
 
     cdef void put_most_doubtful_last(self, Py_ssize_t doubts) noexcept nogil:
@@ -149,7 +157,7 @@ cdef class RapidSearch(Search):
         cdef Bar lowest = Bar(INFINITY, INFINITY, 0)
         for entry in range(doubts):
             row = self.doubtful[entry]
-            q = self.least_q_of_rest(row)
+            q = self.least_q(self.rest[row], row)
             if q < lowest.low or (q < lowest.high and self.nodes.rank[row] < lowest.rank):
                 lowest = self.nodes.cell_of(q)
                 lowest.rank, chosen = self.nodes.rank[row], entry
@@ -162,72 +170,67 @@ cdef class RapidSearch(Search):
         self.triangle.read(row, 0, row, distances)
         self.list_row(row, distances)
         self.offer_shortlist(best, row)
-        if could_win(best, self.least_q_of_rest(row), self.nodes.rank[row]):  # a wide tie
+        if self.could_win(best, self.rest[row], row):  # a wide tie
             self.nodes.offer_row(best, row, distances, 0, row)
 
     cdef void list_row(self, Py_ssize_t row, const double* distances) noexcept nogil:
         """Start the row's shortlist afresh."""
         cdef const double* u = &self.nodes.u[0]
-        cdef double cutoff = INFINITY if row <= CAPACITY else shortlist_cutoff(distances, u, row)
+        cdef double cutoff = vector.low_key(distances, u, row, CLASSES_KEPT)
         cdef Bar bar = Bar(cutoff, cutoff, -1)
-        cdef Py_ssize_t slot = 0
+        cdef Py_ssize_t slot, start = 0
+        cdef uint32_t found
         self.shortlist(row).length = 0
         self.rest[row] = self.bound[row] = cutoff + self.drift
         while True:
-            slot = vector.next_contender(distances, u, 0, &self.nodes.rank[0], slot, row, &bar)
-            if slot >= row:
+            found = vector.next_contenders(distances, u, 0, NULL, &start, row, &bar)
+            if not found:
                 break
-            self.enlist(row, slot, distances[slot])
-            slot += 1
+            while found:
+                slot = start + pop_lowest(&found)
+                self.enlist(row, slot, distances[slot])
+            start += TILE
 
     cdef void hand_up(self, Py_ssize_t slot, const double* distances) noexcept nogil:
         """Make the higher rows answer for their pairs with a node that has just taken `slot`."""
         cdef Bar bar = Bar(0, 0, -1)
-        cdef Py_ssize_t row = slot + 1, count = self.nodes.count
+        cdef Py_ssize_t row, start = slot + 1
+        cdef uint32_t found
         while True:
-            row = vector.next_contender(
-                distances, &self.rest[0], self.nodes.u[slot] - self.drift, &self.nodes.rank[0],
-                row, count, &bar)
-            if row >= count:
+            found = vector.next_contenders(
+                distances, &self.rest[0], self.nodes.u[slot] - self.drift, NULL, &start,
+                self.nodes.count, &bar)
+            if not found:
                 break
-            self.enlist(row, slot, distances[row])
-            row += 1
+            while found:
+                row = start + pop_lowest(&found)
+                self.enlist(row, slot, distances[row])
+            start += TILE
 
-    cdef void enlist(self, Py_ssize_t row, Py_ssize_t slot, double distance) noexcept nogil:
-        """Add a pair. On a full list it displaces a spent one, or the worst goes to the rest."""
+    cdef inline void enlist(self, Py_ssize_t row, Py_ssize_t slot, double distance) noexcept nogil:
         cdef Shortlist* listed = self.shortlist(row)
-        cdef Py_ssize_t entry, partner_slot, place = listed.length
-        cdef double key, worst_key = distance - self.nodes.u[slot]
-        self.bound[row] = min(self.bound[row], worst_key + self.drift)
-        if place < CAPACITY:
+        cdef double key = distance - self.nodes.u[slot]
+        self.bound[row] = min(self.bound[row], key + self.drift)
+        if listed.length < CAPACITY or self.make_room(row, key):
+            listed.partner[listed.length] = self.nodes.node[slot]
+            listed.distance[listed.length] = distance
             listed.length += 1
-        else:
-            for entry in range(CAPACITY):
-                partner_slot = self.nodes.slot[listed.partner[entry]]
-                key = INFINITY
-                if partner_slot >= 0:
-                    key = listed.distance[entry] - self.nodes.u[partner_slot]
-                if key > worst_key:
-                    worst_key, place = key, entry
-            self.rest[row] = min(self.rest[row], worst_key + self.drift)
-        if place < CAPACITY:
-            listed.partner[place], listed.distance[place] = self.nodes.node[slot], distance
 
-
-cdef double shortlist_cutoff(
-    const double* distances, const double* u, Py_ssize_t count
-) noexcept nogil:
-    """Return a key with about a shortlist of others below it, without sorting the row."""
-    cdef double minima[CLASSES]
-    cdef double cutoff = -INFINITY
-    cdef int candidate, other, below
-    vector.class_minima(distances, u, count, minima)
-    for candidate in range(CLASSES):
-        below = 0
-        for other in range(CLASSES):
-            below += minima[other] < minima[candidate]
-        cutoff = max(cutoff, minima[candidate] if below <= CLASSES_KEPT else -INFINITY)
-    return cutoff
+    cdef bint make_room(self, Py_ssize_t row, double key) noexcept nogil:
+        """Drop the spent pairs, or else leave the worst to the rest. False if that is `key`."""
+        cdef Shortlist* listed = self.shortlist(row)
+        cdef Py_ssize_t entry, length = 0
+        cdef double keys[CAPACITY]
+        for entry in range(CAPACITY):
+            keys[entry] = self.key_of(listed, entry)
+            key = max(key, keys[entry])
+        for entry in range(CAPACITY):
+            listed.partner[length] = listed.partner[entry]
+            listed.distance[length] = listed.distance[entry]
+            length += keys[entry] < key
+        listed.length = length
+        self.rest[row] = min(self.rest[row], key + self.drift)
+        return length < CAPACITY
 
 
 cdef void list_band(void* context, Py_ssize_t band, int worker) noexcept nogil:

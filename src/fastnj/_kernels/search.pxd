@@ -7,6 +7,7 @@ cdef class Search:
     cdef Triangle triangle
     cdef Nodes nodes
     cdef Crew crew
+    cdef Py_ssize_t least_to_share  # with fewer nodes, threads cost more than they save
     cdef double[:, ::1] rows  # a row's worth of scratch space for each worker
     cdef unsigned char[:, ::1] bests  # a Pair for each worker, in a cache line of its own
 

@@ -7,9 +7,12 @@ import numpy as np
 
 
 cdef class Search:
+    def __cinit__(self):
+        self.least_to_share = 1200
+
     cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
         self.triangle, self.nodes, self.crew = triangle, nodes, crew
-        self.rows = np.empty((crew.size, triangle.size))
+        self.rows = np.zeros((crew.size, triangle.size + TILE))
         self.bests = np.empty((crew.size, 128), np.uint8)
 
     cdef int find(self, Pair* best) except -1 nogil:

@@ -1,11 +1,10 @@
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 cdef extern from "vector.h" nogil:
     enum:
         TILE
         STRIP
-        CLASSES
         GROUP
         DNA_PLANES
         PROTEIN_PLANES
@@ -21,12 +20,11 @@ cdef extern from "vector.h" nogil:
         void write_strips(void* cells, int single, ptrdiff_t strips, const double* values) nogil
         void band_minima(
             const void* cells, int single, ptrdiff_t tiles, const double* u, double* minima) nogil
-        void class_minima(
-            const double* values, const double* u, ptrdiff_t count, double* minima) nogil
+        double low_key(const double* values, const double* u, ptrdiff_t count, int below) nogil
         double least(const double* values, ptrdiff_t count) nogil
-        ptrdiff_t next_contender(
+        uint32_t next_contenders(
             const double* values, const double* u, double own_u, const int32_t* ranks,
-            ptrdiff_t start, ptrdiff_t stop, const Bar* bar) nogil
+            Py_ssize_t* start, ptrdiff_t stop, const Bar* bar) nogil
         void blend(
             const double* a, const double* b, double weight_a, double weight_b, double offset,
             int single, ptrdiff_t count, double* out) nogil
@@ -39,5 +37,17 @@ cdef extern from "vector.h" nogil:
             const uint64_t* own, const uint64_t* others, int planes, ptrdiff_t words,
             ptrdiff_t groups, uint64_t* counts, uint64_t* transversions) nogil
         void scaled_logs(double* values, double factor, ptrdiff_t count) nogil
+        uint64_t largest_bits(const void* cells, int single, ptrdiff_t count) nogil
+        void transpose_strip(const void** rows, int single, ptrdiff_t column, void* strip) nogil
+
+cdef extern from * nogil:
+    int trailing_zeros "__builtin_ctz" (uint32_t bits)
 
 cdef const Primitives* vector
+
+
+cdef inline int pop_lowest(uint32_t* bits) noexcept nogil:
+    """Clear the lowest bit that is set, and return its place."""
+    cdef int place = trailing_zeros(bits[0])
+    bits[0] &= bits[0] - 1
+    return place

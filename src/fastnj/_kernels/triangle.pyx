@@ -26,31 +26,51 @@ def triangle_bytes(size, dtype):
     return bands * (bands + 1) // 2 * TILE * TILE * np.dtype(dtype).itemsize
 
 
-cdef void read_column(
-    const real* cells, size_t column, size_t start, size_t stop, double* out
+cdef void read_cells(
+    const real* cells, size_t slot, size_t k, size_t stop, double* out
 ) noexcept nogil:
-    cdef size_t step, run
+    cdef size_t step, run, row_stop = min(stop, slot)
     cdef const real* cell
-    while start < stop:
-        run = min(TILE - start % <size_t>TILE, stop - start)
-        cell = cells + cell_offset(start, column)
-        for step in range(run):
-            out[step] = cell[step * STRIP]
-        start += run
+    while k < stop:
+        cell = cells + cell_offset(max(k, slot), min(k, slot))
+        if k > slot:
+            run = min(TILE - k % <size_t>TILE, stop - k)
+            for step in range(run):
+                out[step] = cell[step * STRIP]
+        elif k == slot:
+            run, out[0] = 1, 0
+        elif k % <size_t>STRIP == 0 and k + STRIP <= row_stop:
+            run = (row_stop - k) // <size_t>STRIP * STRIP
+            vector.read_strips(cell, sizeof(real) == 4, run // <size_t>STRIP, out)
+        else:
+            run = min(STRIP - k % <size_t>STRIP, row_stop - k)
+            for step in range(run):
+                out[step] = cell[step]
+        k += run
         out += run
 
 
-cdef void write_column(
-    real* cells, size_t column, size_t start, size_t stop, const double* values
+cdef void write_cells(
+    real* cells, size_t slot, size_t k, size_t stop, const double* values
 ) noexcept nogil:
-    cdef size_t step, run
+    cdef size_t step, run, row_stop = min(stop, slot)
     cdef real* cell
-    while start < stop:
-        run = min(TILE - start % <size_t>TILE, stop - start)
-        cell = cells + cell_offset(start, column)
-        for step in range(run):
-            cell[step * STRIP] = <real>values[step]
-        start += run
+    while k < stop:
+        cell = cells + cell_offset(max(k, slot), min(k, slot))
+        if k > slot:
+            run = min(TILE - k % <size_t>TILE, stop - k)
+            for step in range(run):
+                cell[step * STRIP] = <real>values[step]
+        elif k == slot:
+            run = 1
+        elif k % <size_t>STRIP == 0 and k + STRIP <= row_stop:
+            run = (row_stop - k) // <size_t>STRIP * STRIP
+            vector.write_strips(cell, sizeof(real) == 4, run // <size_t>STRIP, values)
+        else:
+            run = min(STRIP - k % <size_t>STRIP, row_stop - k)
+            for step in range(run):
+                cell[step] = <real>values[step]
+        k += run
         values += run
 
 
@@ -97,41 +117,19 @@ cdef class Triangle:
         self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, double* out
     ) noexcept nogil:
         """Put the distances from `slot` to the slots in [start, stop) in `out`."""
-        cdef Py_ssize_t strips, k = start, row_stop = min(stop, slot)
-        while k < row_stop:
-            strips = 0 if k % STRIP else (row_stop - k) // STRIP
-            if strips:
-                vector.read_strips(self.address(slot, k), self.single, strips, out + k - start)
-                k += strips * STRIP
-            else:
-                out[k - start] = self.get(slot, k)
-                k += 1
-        if k == slot and k < stop:
-            out[k - start] = 0
-            k += 1
         if self.single:
-            read_column(<float*>&self.memory[0], slot, k, stop, out + k - start)
+            read_cells(<float*>&self.memory[0], slot, start, stop, out)
         else:
-            read_column(<double*>&self.memory[0], slot, k, stop, out + k - start)
+            read_cells(<double*>&self.memory[0], slot, start, stop, out)
 
     cdef void write(
         self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, const double* values
     ) noexcept nogil:
         """Store the distances from `slot` to the slots in [start, stop)."""
-        cdef Py_ssize_t strips, k = start, row_stop = min(stop, slot)
-        while k < row_stop:
-            strips = 0 if k % STRIP else (row_stop - k) // STRIP
-            if strips:
-                vector.write_strips(self.address(slot, k), self.single, strips, values + k - start)
-                k += strips * STRIP
-            else:
-                self.put(slot, k, values[k - start])
-                k += 1
-        k += k == slot
         if self.single:
-            write_column(<float*>&self.memory[0], slot, k, stop, values + k - start)
+            write_cells(<float*>&self.memory[0], slot, start, stop, values)
         else:
-            write_column(<double*>&self.memory[0], slot, k, stop, values + k - start)
+            write_cells(<double*>&self.memory[0], slot, start, stop, values)
 
     cdef void expect(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         """Start to bring into the cache what the same call of `read` will need."""

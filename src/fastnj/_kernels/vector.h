@@ -8,7 +8,6 @@
 enum {
     TILE = 32,    /* rows in a band of the triangle; see triangle.pyx */
     STRIP = 8,    /* cells of one row that lie side by side */
-    CLASSES = 16, /* class_minima() sorts positions into this many classes */
     GROUP = 8,    /* sequences whose bit planes are interleaved; see sites.pyx */
     DNA_PLANES = 3,
     PROTEIN_PLANES = 6,
@@ -25,9 +24,9 @@ typedef struct {
     void (*read_strips)(const void *, int, ptrdiff_t, double *);
     void (*write_strips)(void *, int, ptrdiff_t, const double *);
     void (*band_minima)(const void *, int, ptrdiff_t, const double *, double *);
-    void (*class_minima)(const double *, const double *, ptrdiff_t, double *);
+    double (*low_key)(const double *, const double *, ptrdiff_t, int);
     double (*least)(const double *, ptrdiff_t);
-    ptrdiff_t (*next_contender)(const double *, const double *, double, const int32_t *, ptrdiff_t,
+    uint32_t (*next_contenders)(const double *, const double *, double, const int32_t *, ptrdiff_t *,
                                 ptrdiff_t, const Bar *);
     void (*blend)(const double *, const double *, double, double, double, int, ptrdiff_t, double *);
     int64_t (*add_to_sums)(const double *, double, ptrdiff_t, int64_t *);
@@ -36,6 +35,8 @@ typedef struct {
     void (*count_sites)(const uint64_t *, const uint64_t *, int, ptrdiff_t, ptrdiff_t, uint64_t *,
                         uint64_t *);
     void (*scaled_logs)(double *, double, ptrdiff_t);
+    uint64_t (*largest_bits)(const void *, int, ptrdiff_t);
+    void (*transpose_strip)(const void *const *, int, ptrdiff_t, void *);
 } Primitives;
 
 #endif

@@ -15,7 +15,7 @@ typedef int32_t Ranks __attribute__((vector_size(4 * LANES), aligned(4), may_ali
 typedef uint64_t Words __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 
 #ifndef LESSER
-#define LESSER(a, b) ((Doubles)(((Mask)(a) & (Mask)((a) < (b))) | ((Mask)(b) & (Mask)((a) >= (b)))))
+#define LESSER(a, b) ((Doubles)(((Mask)(a) & (Mask)((a) < (b))) | ((Mask)(b) & ~(Mask)((a) < (b)))))
 #define BELOW(a, b) ({                                                     \
     Mask below = (Mask)((a) < (b));                                        \
     unsigned bits = 0;                                                     \
@@ -80,19 +80,28 @@ PRIMITIVE void NAMED(band_minima)(const void *cells, int single, ptrdiff_t tiles
     }
 }
 
-/* The least values[k] - u[k] for each remainder of k by CLASSES. */
-PRIMITIVE void NAMED(class_minima)(const double *values, const double *u, ptrdiff_t count,
-                                   double *minima) {
-    Doubles lowest[CLASSES / LANES];
-    ptrdiff_t k = 0;
-    for (int part = 0; part < CLASSES / LANES; part++) lowest[part] = ALL(INFINITY);
-    for (; k + CLASSES <= count; k += CLASSES)
-        for (int part = 0; part < CLASSES / LANES; part++) {
+/* A key, values[k] - u[k], with a few more than `below` others under it, found without sorting:
+ * deal the keys into classes, and take the least key of the class that has `below` better ones. */
+PRIMITIVE double NAMED(low_key)(const double *values, const double *u, ptrdiff_t count, int below) {
+    enum { CLASSES = 16, PARTS = CLASSES / LANES };
+    Doubles lowest[PARTS];
+    double minima[CLASSES], chosen = -INFINITY;
+    Mask better[PARTS] = {{0}};
+    for (int part = 0; part < PARTS; part++) lowest[part] = ALL(INFINITY);
+    for (ptrdiff_t k = 0; k + CLASSES <= count; k += CLASSES)
+        for (int part = 0; part < PARTS; part++) {
             Doubles key = AT(values + k + part * LANES) - AT(u + k + part * LANES);
             lowest[part] = LESSER(key, lowest[part]);
         }
-    for (int part = 0; part < CLASSES / LANES; part++) AT(minima + part * LANES) = lowest[part];
-    for (; k < count; k++, minima++) *minima = values[k] - u[k] < *minima ? values[k] - u[k] : *minima;
+    for (int part = 0; part < PARTS; part++) AT(minima + part * LANES) = lowest[part];
+    for (int other = 0; other < CLASSES; other++)
+        for (int part = 0; part < PARTS; part++) better[part] -= (Mask)(minima[other] < lowest[part]);
+    for (int part = 0; part < PARTS; part++) {
+        Mask fits = (Mask)(better[part] <= below);
+        Doubles key = (Doubles)(((Mask)lowest[part] & fits) | ((Mask)ALL(-INFINITY) & ~fits));
+        for (int lane = 0; lane < LANES; lane++) chosen = key[lane] > chosen ? key[lane] : chosen;
+    }
+    return chosen;
 }
 
 PRIMITIVE double NAMED(least)(const double *values, ptrdiff_t count) {
@@ -109,31 +118,32 @@ PRIMITIVE double NAMED(least)(const double *values, ptrdiff_t count) {
     return low;
 }
 
-/* The first k in [start, stop) where values[k] - (u[k] + own_u) clears the bar, or else stop. */
-PRIMITIVE ptrdiff_t NAMED(next_contender)(const double *values, const double *u, double own_u,
-                                          const int32_t *ranks, ptrdiff_t start, ptrdiff_t stop,
+/* Move *start on, TILE at a time, until some values[k] - (u[k] + own_u) clears the bar, and return
+ * a bit for each k from there that does. Return 0 at `stop`, reading up to TILE beyond it. */
+PRIMITIVE uint32_t NAMED(next_contenders)(const double *values, const double *u, double own_u,
+                                          const int32_t *ranks, ptrdiff_t *start, ptrdiff_t stop,
                                           const Bar *bar) {
     const Doubles low = ALL(bar->low), high = ALL(bar->high), too_high = ALL(bar->rank + 1.0);
-    ptrdiff_t k = start;
-    for (; k + 4 * LANES <= stop; k += 4 * LANES) {
-        Doubles q[4];
-        for (int part = 0; part < 4; part++)
-            q[part] = AT(values + k + part * LANES) - (AT(u + k + part * LANES) + own_u);
-        Doubles front = LESSER(q[0], q[1]), back = LESSER(q[2], q[3]), lowest = LESSER(front, back);
-        if (!BELOW(lowest, high)) continue;
-        unsigned contenders = 0;
-        for (int part = 0; part < 4; part++) {
-            Doubles rank = __builtin_convertvector(*(Ranks *)(ranks + k + part * LANES), Doubles);
-            unsigned ties = BELOW(q[part], high) & BELOW(rank, too_high);
-            contenders |= (BELOW(q[part], low) | ties) << part * LANES;
+    for (ptrdiff_t k = *start; k < stop; k += TILE) {
+        Doubles q[TILE / LANES], even = high, odd = high;
+        uint32_t wins = 0, ties = 0;
+        for (int at = 0; at < TILE / LANES; at++)
+            q[at] = AT(values + k + at * LANES) - (AT(u + k + at * LANES) + own_u);
+        for (int at = 0; at < TILE / LANES; at += 2) {
+            even = LESSER(q[at], even);
+            odd = LESSER(q[at + 1], odd);
         }
-        if (contenders) return k + __builtin_ctz(contenders);
+        even = LESSER(even, odd);
+        if (!BELOW(even, high)) continue;
+        for (int part = 0; part < TILE / LANES; part++) wins |= BELOW(q[part], low) << part * LANES;
+        for (int part = 0; part < TILE / LANES && bar->rank >= 0; part++) {
+            Doubles rank = __builtin_convertvector(*(Ranks *)(ranks + k + part * LANES), Doubles);
+            ties |= (BELOW(q[part], high) & BELOW(rank, too_high)) << part * LANES;
+        }
+        wins = (wins | ties) & (stop - k < TILE ? (1u << (stop - k)) - 1 : ~0u);
+        if (wins) return *start = k, wins;
     }
-    for (; k < stop; k++) {
-        double q = values[k] - (u[k] + own_u);
-        if (q < bar->high && (q < bar->low || ranks[k] <= bar->rank)) break;
-    }
-    return k;
+    return 0;
 }
 
 /* A weighted sum of two rows less an offset, rounded as it will be stored. */
@@ -217,10 +227,32 @@ PRIMITIVE void NAMED(scaled_logs)(double *values, double factor, ptrdiff_t count
     }
 }
 
+/* The largest cell when read as an unsigned integer. */
+PRIMITIVE uint64_t NAMED(largest_bits)(const void *cells, int single, ptrdiff_t count) {
+    const uint32_t *narrow = cells;
+    const uint64_t *wide = cells;
+    uint32_t narrow_top = 0;
+    uint64_t wide_top = 0;
+    if (single) for (ptrdiff_t k = 0; k < count; k++) narrow_top = narrow[k] > narrow_top ? narrow[k] : narrow_top;
+    else for (ptrdiff_t k = 0; k < count; k++) wide_top = wide[k] > wide_top ? wide[k] : wide_top;
+    return narrow_top | wide_top;
+}
+
+/* Turn TILE columns of STRIP rows, from `column` on, into one strip of the triangle. */
+PRIMITIVE void NAMED(transpose_strip)(const void *const *rows, int single, ptrdiff_t column, void *strip) {
+#define TRANSPOSE(type) {                                                                     \
+        type block[STRIP][TILE];                                                              \
+        for (int row = 0; row < STRIP; row++)                                                 \
+            for (int k = 0; k < TILE; k++) block[row][k] = ((const type *)rows[row])[column + k]; \
+        for (int k = 0; k < TILE; k++)                                                        \
+            for (int row = 0; row < STRIP; row++) ((type *)strip)[k * STRIP + row] = block[row][k]; }
+    if (single) TRANSPOSE(float) else TRANSPOSE(double)
+}
+
 static const Primitives NAMED(primitives) = {
-    SET_NAME, NAMED(read_strips), NAMED(write_strips), NAMED(band_minima), NAMED(class_minima),
-    NAMED(least), NAMED(next_contender), NAMED(blend), NAMED(add_to_sums), NAMED(shift_sums),
-    NAMED(count_sites), NAMED(scaled_logs),
+    SET_NAME, NAMED(read_strips), NAMED(write_strips), NAMED(band_minima), NAMED(low_key),
+    NAMED(least), NAMED(next_contenders), NAMED(blend), NAMED(add_to_sums), NAMED(shift_sums),
+    NAMED(count_sites), NAMED(scaled_logs), NAMED(largest_bits), NAMED(transpose_strip),
 };
 
 #undef LESSER

@@ -1,6 +1,6 @@
 """Passes over a forest that is given as an array of parents, with -1 for a root."""
 
-from libc.math cimport fmax
+from libc.math cimport NAN, fmax
 from libc.stdint cimport int32_t
 
 from fastnj._kernels.crew cimport Crew
@@ -9,13 +9,14 @@ from fastnj._kernels.triangle cimport Triangle
 import numpy as np
 
 
-def preorder(const int32_t[::1] parent, const int32_t[::1] siblings, int32_t root):
+cpdef preorder(const int32_t[::1] parent, const int32_t[::1] siblings, int32_t root):
     """Return the nodes under `root`, each before its children. Those go as in `siblings`."""
     cdef Py_ssize_t index, count = 0
     cdef int32_t node
     order_array = np.empty(parent.shape[0], np.int32)
     cdef int32_t[::1] order = order_array
-    cdef int32_t[:, ::1] links = np.full((parent.shape[0], 2), -1, np.int32)  # child, sibling
+    cdef int32_t[:, ::1] links = np.empty((parent.shape[0], 2), np.int32)  # child, sibling
+    links[:] = -1
     with nogil:
         for index in range(siblings.shape[0] - 1, -1, -1):
             node = siblings[index]
@@ -34,6 +35,38 @@ def preorder(const int32_t[::1] parent, const int32_t[::1] siblings, int32_t roo
                 break
             node = links[node, 1]
     return order_array[:count]
+
+
+def link(const int32_t[:, ::1] children, const double[:, ::1] lengths, ranks, last_length):
+    """Return the parents, lengths and preorder of the tree whose inner nodes have these children.
+
+    With a `last_length`, the last join is no node: its lower child hangs from the one before by
+    a branch of that length, among its siblings in the order of their least `ranks`.
+    """
+    cdef Py_ssize_t step, place, leaves = children.shape[0] + 1
+    cdef int32_t node, root = 2 * leaves - 2 - (last_length is not None)
+    parents, branches = np.empty(root + 1, np.int32), np.empty(root + 1)
+    siblings = np.empty(root, np.int32)
+    cdef int32_t[::1] parent = parents, order = siblings
+    cdef double[::1] length = branches
+    for step in range(root - leaves + 1):
+        for place in range(2):
+            node = order[2 * step + place] = children[step, place]
+            parent[node], length[node] = leaves + step, lengths[step, place]
+    parent[root], length[root] = -1, NAN
+    if last_length is not None:
+        node = order[root - 1] = min(children[leaves - 2, 0], children[leaves - 2, 1])
+        parent[node], length[node] = root, last_length
+        for place in range(root - 1, root - 3, -1):
+            if ranks[first_leaf(children, node)] < ranks[first_leaf(children, order[place - 1])]:
+                order[place - 1], order[place] = node, order[place - 1]
+    return parents, branches, preorder(parent, order, root)
+
+
+cdef int32_t first_leaf(const int32_t[:, ::1] children, int32_t node) noexcept:
+    while node > children.shape[0]:
+        node = children[node - children.shape[0] - 1, 0]
+    return node
 
 
 # From here on every node must come before its parent, and the last is the only root.

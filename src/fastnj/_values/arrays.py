@@ -22,6 +22,8 @@ from fastnj._values.filling import (
 )
 from fastnj._values.labels import Labels, checked_labels
 
+LEAST_TAXA_TO_SHARE = 1200
+
 
 def load_array(
     distances: Any, labels: Iterable[object] | None, dtype: DTypeLike | None, crew: Crew
@@ -37,8 +39,8 @@ def load_array(
     is_square = array.ndim == 2
     if is_square and columns is None and array.flags.f_contiguous:
         array = array.T
+    crew.begin("loading", taxa, is_small=taxa < LEAST_TAXA_TO_SHARE)
     loader = Loader(triangle, crew, below=is_square, above=True)
-    crew.begin("loading", taxa)
     try:
         with np.errstate(over="raise", under="ignore"):
             for first in range(0, taxa, BAND):
