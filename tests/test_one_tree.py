@@ -56,9 +56,9 @@ def test_pfam(method, fast, name):
 @pytest.mark.parametrize("shape", stock.SHAPES[:-2])
 def test_inputs_large_enough_to_share_among_threads(method, fast, shape):
     rng = np.random.default_rng(1)
-    matrix = shape(rng, 1400).astype(np.float32)
+    matrix = shape(rng, 2100).astype(np.float32)
     texts = {
-        method(*shuffled(matrix, stock.names(1400), rng), algorithm=a, threads=t).to_newick()
+        method(*shuffled(matrix, stock.names(2100), rng), algorithm=a, threads=t).to_newick()
         for a, t in [(fast, 1), (fast, 2), ("canonical", 2)]
     }
     assert len(texts) == 1

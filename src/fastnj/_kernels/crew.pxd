@@ -11,12 +11,14 @@ cdef extern from * nogil:
 ctypedef void (*Task)(void* context, Py_ssize_t chunk, int worker) noexcept nogil
 
 cdef struct Board:
+    char margin_before[64]  # helpers watch the board, so nothing else may share its cache line
     Task task
     void* context
     uint64_t unclaimed  # first chunk in the high half, one past the last in the low half
     int64_t finished
     int hired
     int dismissed
+    char margin_after[64]
 
 
 cdef class Crew:

@@ -148,19 +148,20 @@ cdef class Crew:
         if self.helper_count == 0:
             self.hire()
         self.board.task, self.board.context, self.board.finished = task, context, 0
-        store_shared(&self.board.unclaimed, <uint64_t>chunks)
+        store_shared(&self.board.unclaimed, LOW_HALF + 1 + chunks)  # the first is ours
+        chunk = 0
         try:
-            while True:
-                chunk = claim(&self.board, True)
-                if chunk < 0:
-                    break
+            while chunk >= 0:
                 task(context, chunk, 0)
                 own += 1
                 self.done = done_before + work * (own + load_shared(&self.board.finished)) / chunks
                 self.advance(0)
+                chunk = claim(&self.board, True)
         finally:
             # After an interrupt too, no helper may still be using the context when we leave.
-            unclaimed = exchange_shared(&self.board.unclaimed, 0)
+            unclaimed = load_shared(&self.board.unclaimed)
+            if chunk >= 0:
+                unclaimed = exchange_shared(&self.board.unclaimed, 0)
             self.wait_for(chunks - (unclaimed & LOW_HALF))
         self.done = done_before + work
         return 0

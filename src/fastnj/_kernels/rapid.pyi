@@ -2,4 +2,3 @@ from fastnj._kernels.search import Search
 
 class RapidSearch(Search):
     rows_read: int
-    shortlists_read: int

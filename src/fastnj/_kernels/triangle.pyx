@@ -147,6 +147,7 @@ cdef class Triangle:
         k = max(start, slot) // TILE * TILE
         while slot < stop and k < stop:
             strip = &self.memory[0] + cell_offset(k, slot) * cell_bytes
+            # Every other line is enough: the processor fetches them in pairs.
             for line in range(STRIP * TILE * cell_bytes // LINE // 2):
                 prefetch(strip + 2 * line * LINE, 0, 2)
             k += TILE

@@ -22,7 +22,7 @@ from fastnj._values.filling import (
 )
 from fastnj._values.labels import Labels, checked_labels
 
-LEAST_TAXA_TO_SHARE = 1200
+LEAST_TAXA_TO_SHARE = 2000
 
 
 def load_array(

@@ -1,0 +1,106 @@
+"""One input and the programs that take turns on it. Every tree is checked."""
+
+import statistics
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import fastnj
+from benchmarks.inputs import Input, true_tree
+from benchmarks.programs import Command, Library, NotRunError
+
+LENGTH_TOLERANCE = 0.01  # ties, and the peers' rules for negative branches, move a tree's length
+RESOLUTION = 2e-4  # peers that sum in float32 cannot tell a shorter branch from none
+ONE_TURN_AFTER = 20  # seconds
+
+
+@dataclass(frozen=True)
+class Case:
+    """The first program is the fastnj that the others are compared with."""
+
+    given: Input
+    programs: Sequence[Library | Command]
+    limit: float = 120
+    turns: int = 3
+    busy_cores: int = 0
+    finds_true_tree: bool = False
+
+
+@dataclass
+class Result:
+    program: str
+    package: str
+    version: str = ""
+    times: list[float] = field(default_factory=list)
+    peak: int = 0
+    check: str = ""
+    not_run: str = ""
+
+    @property
+    def seconds(self) -> float:
+        return statistics.median(self.times)
+
+
+def run_case(case: Case, folder: Path) -> tuple[int, list[Result]]:
+    """Return the number of taxa, and a result for each program."""
+    results = [Result(program.name, program.package) for program in case.programs]
+    paths = [folder / f"tree{index}.nwk" for index in range(len(results))]
+    with ExitStack() as stack:
+        timings = {}
+        for index, (program, result) in enumerate(zip(case.programs, results, strict=True)):
+            try:
+                result.version = program.version()
+                prepared = program.prepared(case.given, folder, paths[index])
+                timings[index] = stack.enter_context(prepared)
+            except NotRunError as error:
+                result.not_run = str(error)
+        for _ in range(case.busy_cores):
+            busy = subprocess.Popen([sys.executable, "-c", "while True: pass"])
+            stack.callback(stack.enter_context(busy).kill)
+        for _ in range(case.turns):
+            for index, timing in timings.items():
+                take_turn(results[index], timing, case.limit)
+    if results[0].not_run:
+        raise SystemExit(f"{results[0].program} on {case.given.title}: {results[0].not_run}")
+    reference = fastnj.read_newick(paths[0])
+    if case.finds_true_tree:
+        results[0].check = verdict(true_tree(case.given.source, case.given.taxa), reference, True)
+    for program, result, path in list(zip(case.programs, results, paths, strict=True))[1:]:
+        if result.not_run:
+            continue
+        tree = fastnj.read_newick(path)
+        if not program.is_exact:
+            result.check = f"approximate: RF {fastnj.robinson_foulds(reference, tree)}"
+        else:
+            result.check = verdict(reference, tree, case.given.is_tie_free)
+    return len(reference), results
+
+
+def take_turn(result: Result, timing, limit: float) -> None:
+    if result.not_run or max(result.times, default=0) > ONE_TURN_AFTER:
+        return
+    try:
+        seconds, peak = timing(limit)
+    except NotRunError as error:
+        result.not_run = str(error)
+    else:
+        result.times.append(seconds)
+        result.peak = max(result.peak, peak)
+
+
+def verdict(reference: fastnj.Tree, tree: fastnj.Tree, is_tie_free: bool) -> str:
+    if sorted(tree.labels) != sorted(reference.labels):
+        return "WRONG: other taxa"
+    if tree == reference:
+        return "same text"
+    gap = abs(tree.total_length - reference.total_length) / (abs(reference.total_length) or 1)
+    if gap > LENGTH_TOLERANCE:
+        return f"WRONG: length off by {gap:.1%}"
+    if not is_tie_free:
+        return f"length within {max(gap, 1e-4):.2%}"
+    branches = (node for node in reference.with_support([tree]).preorder() if node.support == 0)
+    lacking = sum(node.length > RESOLUTION for node in branches)
+    return f"WRONG: lacks {lacking} splits" if lacking else "same splits"

@@ -1,0 +1,100 @@
+"""What the programs are given. Each input is made once, in a process of its own."""
+
+import subprocess
+import sys
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import fastnj
+from fastnj import simulate
+
+TIE_FREE = {"additive", "clock"}
+
+
+@dataclass(frozen=True)
+class Input:
+    """A simulated shape with a number of taxa, or a file."""
+
+    title: str
+    source: str
+    taxa: int = 0
+    model: str = "kimura"
+
+    @property
+    def is_tie_free(self) -> bool:
+        return self.source in TIE_FREE
+
+    def file(self, form: str, folder: Path) -> Path:
+        """Return the input as "original", "npy" (condensed float32), "phy", "fa" or "sto"."""
+        if form == "original":
+            return Path(self.source)
+        path = folder / f"{Path(self.source).name}-{self.taxa}-{self.model}.{form}"
+        if not path.exists():
+            arguments = [self.source, str(self.taxa), self.model, str(path)]
+            subprocess.run([sys.executable, "-m", __name__, *arguments], check=True)
+        return path
+
+
+def simulated(shape: str, taxa: int) -> Input:
+    return Input(shape, shape, taxa)
+
+
+def true_tree(shape: str, taxa: int) -> fastnj.Tree:
+    return simulate.random_tree(taxa, clock=shape == "clock", seed=1)
+
+
+def outbreak(taxa: int, rng: np.random.Generator) -> fastnj.DistanceMatrix:
+    """Each genome copies an earlier one, with half a mutation on average: 61% are duplicates."""
+    genomes = np.full((taxa, 3000), ord("A"), np.uint8)
+    for taxon in range(1, taxa):
+        genomes[taxon] = genomes[rng.integers(taxon)]
+        genomes[taxon, rng.integers(3000, size=rng.poisson(0.5))] = rng.choice(list(b"CGT"))
+    named = {f"t{index}": row.tobytes() for index, row in enumerate(rng.permutation(genomes), 1)}
+    return fastnj.pairwise_distances(named, "count")
+
+
+def matrix_of(source: str, taxa: int, model: str) -> fastnj.DistanceMatrix:
+    rng = np.random.default_rng(1)
+    if not taxa:
+        try:
+            return fastnj.pairwise_distances(source, model)
+        except fastnj.InputError:
+            return fastnj.read_matrix(source)
+    if source in ("additive", "clock", "noisy"):
+        noise = 0.05 if source == "noisy" else 0
+        return simulate.distances(true_tree(source, taxa), noise=noise, seed=1, dtype="f4")
+    if source == "outbreak":
+        return outbreak(taxa, rng)
+    if source == "uniform noise":
+        return fastnj.DistanceMatrix(rng.random(taxa * (taxa - 1) // 2, np.float32))
+    if source == "half identical":
+        copies = np.where(rng.random(taxa) < 0.5, 0, np.arange(taxa))
+        square = matrix_of("additive", taxa, model).to_square()
+        return fastnj.DistanceMatrix(square[np.ix_(copies, copies)])
+    spokes = {"star": rng.integers(1, 4, taxa), "all zero": np.zeros(taxa)}[source]
+    return fastnj.DistanceMatrix((spokes[:, None] + spokes) * (1 - np.eye(taxa, dtype="f4")))
+
+
+def write(source: str, taxa: int, model: str, path: Path) -> None:
+    """Taxa are renamed t1, t2, ..., which every program can read and write."""
+    draft = path.with_name("draft" + path.suffix)
+    if path.suffix in (".fa", ".sto"):
+        alignment = fastnj.read_alignment(source)
+        layout = ">t{}\n{}\n" if path.suffix == ".fa" else "t{} {}\n"
+        text = "".join(layout.format(i, alignment[name]) for i, name in enumerate(alignment, 1))
+        draft.write_text(text if path.suffix == ".fa" else f"# STOCKHOLM 1.0\n{text}//\n")
+    elif path.suffix == ".npy":
+        np.save(draft, matrix_of(source, taxa, model).to_condensed().astype("f4", copy=False))
+    else:
+        matrix = matrix_of(source, taxa, model)
+        labels = [f"t{number}" for number in range(1, len(matrix) + 1)]
+        fastnj.write_matrix(fastnj.DistanceMatrix(matrix, labels), draft, precision=6)
+    draft.rename(path)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", fastnj.InputWarning)
+    write(sys.argv[1], int(sys.argv[2]), sys.argv[3], Path(sys.argv[4]))

@@ -1,0 +1,128 @@
+"""The calls that are timed inside a process, from an array in memory to the library's own tree.
+
+Each entry takes the condensed matrix, and returns the call to time and a function that turns its
+result into Newick. Run as a module, this serves one entry: a timing for each line of input.
+"""
+
+import json
+import math
+import re
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import fastnj
+
+Entry = tuple[Callable[[], Any], Callable[[Any], str]]
+
+LEAST_SECONDS = 0.2  # a shorter call is repeated, and the median taken
+
+
+def count(condensed: np.ndarray) -> int:
+    return (1 + math.isqrt(1 + 8 * len(condensed))) // 2
+
+
+def names(condensed: np.ndarray) -> list[str]:
+    return [f"t{number}" for number in range(1, count(condensed) + 1)]
+
+
+def square(condensed: np.ndarray) -> np.ndarray:
+    return fastnj.DistanceMatrix(condensed).to_square()
+
+
+def renumbered(newick: str) -> str:
+    return re.sub(r"(?<=[(,])(\d+):", lambda leaf: f"t{int(leaf[1]) + 1}:", newick)
+
+
+def from_joins(children: np.ndarray, lengths: np.ndarray) -> str:
+    texts = {leaf: f"t{leaf + 1}" for leaf in range(len(children) + 1)}
+    rows = zip(children.astype(int).tolist(), lengths.tolist(), strict=True)
+    for node, ((a, b), (to_a, to_b)) in enumerate(rows, len(texts)):
+        texts[node] = f"({texts.pop(a)}:{to_a},{texts.pop(b)}:{to_b})"
+    return texts.popitem()[1] + ";"
+
+
+def ours(
+    condensed: np.ndarray,
+    function: str = "nj",
+    form: str = "square",
+    labelled: bool = False,
+    dtype: str = "f4",
+    **options: Any,
+) -> Entry:
+    matrix = (square(condensed) if form == "square" else condensed).astype(dtype, copy=False)
+    labels = names(condensed) if labelled else None
+    method = getattr(fastnj, function)
+    return lambda: method(matrix, labels, **options), lambda tree: renumbered(tree.to_newick())
+
+
+def anjl(condensed: np.ndarray, **options: Any) -> Entry:
+    from anjl import dynamic_nj
+
+    matrix = square(condensed)
+    return (
+        lambda: dynamic_nj(matrix, disallow_negative_distances=False, **options),
+        lambda joins: from_joins(joins[:, :2], joins[:, 2:4]),
+    )
+
+
+def skbio(condensed: np.ndarray) -> Entry:
+    from skbio import DistanceMatrix
+    from skbio.tree import nj
+
+    matrix, labels = square(condensed), names(condensed)
+    return lambda: nj(DistanceMatrix(matrix, labels), neg_as_zero=False), str
+
+
+def biotite(condensed: np.ndarray) -> Entry:
+    from biotite.sequence.phylo import neighbor_joining
+
+    matrix = square(condensed)
+    return lambda: neighbor_joining(matrix), lambda tree: renumbered(tree.to_newick())
+
+
+def biopython(condensed: np.ndarray) -> Entry:
+    from Bio.Phylo.TreeConstruction import DistanceMatrix, DistanceTreeConstructor
+
+    rows = [row[: index + 1] for index, row in enumerate(square(condensed).tolist())]
+    matrix = DistanceMatrix(names(condensed), rows)
+    return lambda: DistanceTreeConstructor().nj(matrix), lambda tree: tree.format("newick")
+
+
+def linkage(condensed: np.ndarray, module: str) -> Entry:
+    function, doubles = __import__(module, fromlist=["linkage"]).linkage, condensed.astype("f8")
+
+    def newick(joins: np.ndarray) -> str:
+        heights = np.append(np.zeros(len(joins) + 1), joins[:, 2] / 2)
+        return from_joins(joins[:, :2], joins[:, 2:3] / 2 - heights[joins[:, :2].astype(int)])
+
+    return lambda: function(doubles, "average"), newick
+
+
+def memory(field: str) -> int:
+    return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024
+
+
+def serve(entry: str, options: dict[str, Any], matrix_path: str, tree_path: str) -> None:
+    globals()[entry](np.arange(1, 46, dtype="f4"), **options)[0]()  # compiles and imports
+    call, to_newick = globals()[entry](np.load(matrix_path), **options)
+    print("ready", flush=True)
+    for _ in sys.stdin:
+        Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+        before, times = memory("VmRSS"), []
+        while sum(times) < LEAST_SECONDS:
+            result, start = None, time.perf_counter()
+            result = call()
+            times.append(time.perf_counter() - start)
+        peak = memory("VmHWM") - before
+        Path(tree_path).write_text(to_newick(result))
+        print(statistics.median(times), peak, flush=True)
+
+
+if __name__ == "__main__":
+    serve(sys.argv[1], json.loads(sys.argv[2]), *sys.argv[3:])

@@ -1,0 +1,100 @@
+"""Runs one program on one input, in a process of its own and within a time limit."""
+
+import importlib.metadata
+import json
+import os
+import select
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from benchmarks.inputs import Input
+
+Timing = Callable[[float], tuple[float, int]]  # from a limit to seconds and peak bytes
+
+
+class NotRunError(Exception):
+    """The program is missing, failed or took too long."""
+
+
+@dataclass(frozen=True)
+class Library:
+    """An entry of libraries.py. Its memory is what the call adds to the process."""
+
+    name: str
+    package: str
+    entry: str
+    options: dict[str, Any] = field(default_factory=dict)
+    is_exact: bool = True
+
+    def version(self) -> str:
+        try:
+            return importlib.metadata.version(self.package)
+        except importlib.metadata.PackageNotFoundError:
+            raise NotRunError("not installed") from None
+
+    @contextmanager
+    def prepared(self, given: Input, folder: Path, tree: Path) -> Iterator[Timing]:
+        arguments = [self.entry, json.dumps(self.options), given.file("npy", folder), tree]
+        command = [sys.executable, "-m", "benchmarks.libraries", *arguments]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+
+            def reply(limit: float) -> list[bytes]:
+                if not select.select([process.stdout], [], [], limit)[0]:
+                    process.kill()
+                    raise NotRunError(f"over {limit:g} s")
+                if not (words := process.stdout.readline().split()):
+                    raise NotRunError("failed")
+                return words
+
+            def timing(limit: float) -> tuple[float, int]:
+                os.write(process.stdin.fileno(), b"\n")
+                seconds, peak = reply(limit)
+                return float(seconds), int(peak)
+
+            try:
+                reply(600)
+                yield timing
+            finally:
+                process.kill()
+
+
+@dataclass(frozen=True)
+class Command:
+    """A whole process. The tree is at {tree} if the arguments name it, else on standard output."""
+
+    name: str
+    package: str
+    form: str
+    arguments: str
+    is_exact: bool = True
+
+    def version(self) -> str:
+        if self.package == "fastnj":
+            return importlib.metadata.version(self.package)
+        if not shutil.which(self.package):
+            raise NotRunError("not installed")
+        query = ["dpkg-query", "-W", "-f", "${Version}", self.package]
+        found = shutil.which(query[0]) and subprocess.run(query, capture_output=True).stdout
+        return found.decode() if found else "from source"
+
+    @contextmanager
+    def prepared(self, given: Input, folder: Path, tree: Path) -> Iterator[Timing]:
+        start = [sys.executable, "-m", "fastnj"] if self.package == "fastnj" else [self.package]
+        places = {"input": given.file(self.form, folder), "tree": tree, "folder": folder}
+        command = start + [word.format(**places) for word in shlex.split(self.arguments)]
+        yield lambda limit: run(command, os.devnull if "{tree}" in self.arguments else tree, limit)
+
+
+def run(command: list[str], output: str | Path, limit: float) -> tuple[float, int]:
+    starter = [sys.executable, "-S", Path(__file__).with_name("starter.py"), str(limit), output]
+    status, seconds, peak = subprocess.check_output([*starter, *command]).split()
+    if int(status):
+        raise NotRunError(f"over {limit:g} s" if float(seconds) >= limit else "failed")
+    return float(seconds), int(peak)

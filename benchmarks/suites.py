@@ -1,0 +1,124 @@
+"""Which programs meet on which inputs."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.cases import Case
+from benchmarks.inputs import Input, simulated
+from benchmarks.programs import Command, Library
+
+
+def ours(name: str = "", **options: object) -> Library:
+    is_exact = bool(options.pop("is_exact", True))
+    return Library(f"fastnj, {name}".rstrip(", "), "fastnj", "ours", options, is_exact)
+
+
+def our_command(form: str, flags: str = "", name: str = "") -> Command:
+    return Command(f"fastnj, {name}".rstrip(", "), "fastnj", form, "nj {input} " + flags)
+
+
+ANJL = Library("anjl", "anjl", "anjl")
+ANJL_SERIAL = Library("anjl, 1 thread", "anjl", "anjl", {"parallel": False})
+SKBIO = Library("scikit-bio", "scikit-bio", "skbio")
+BIOTITE = Library("biotite", "biotite", "biotite")
+BIOPYTHON = Library("Biopython", "biopython", "biopython")
+FASTCLUSTER = Library("fastcluster", "fastcluster", "linkage", {"module": "fastcluster"})
+SCIPY = Library("SciPy", "scipy", "linkage", {"module": "scipy.cluster.hierarchy"})
+CCPHYLO = Command("CCPhylo", "ccphylo", "phy", "tree -i {input} -S ' ' -m dnj -p -f 2 -t 2")
+RAPIDNJ = Command("RapidNJ", "rapidnj", "phy", "{input} -i pd")
+DECENTTREE = Command("DecentTree", "decenttree", "phy", "-in {input} -t NJ-R -out {tree}")
+QUICKTREE = Command("QuickTree", "quicktree", "phy", "-in m {input}")
+CLEARCUT = Command("Clearcut", "clearcut", "phy", "--in={input} --stdout --seed=1", is_exact=False)
+COMMANDS = [CCPHYLO, RAPIDNJ, DECENTTREE, QUICKTREE, CLEARCUT]
+FORMS = [
+    ours(),
+    ours("labelled", labelled=True),
+    ours("condensed", form="condensed"),
+    ours("condensed, labelled", form="condensed", labelled=True),
+    ours("1 thread", threads=1),
+]
+UPGMA = [
+    ours("float32", function="upgma", form="condensed"),
+    ours("float64", function="upgma", form="condensed", dtype="f8"),
+    FASTCLUSTER,
+    SCIPY,
+]
+
+
+class Suites:
+    """Each public method is a suite. Cases whose file is missing are left out."""
+
+    def __init__(self, data: Path, files: list[Path]) -> None:
+        def family(title: str, name: str, model: str = "kimura") -> Input:
+            return Input(title, str(data / "alignments" / name), model=model)
+
+        self._rrna = family("16S", "16S_greengenes_13_8_85_otus.pynast.fasta.gz", "p")
+        self._kunitz = family("Kunitz", "PF00014_Kunitz.fasta.gz")
+        self._lactamase = family("beta-lactamase", "PF13354_Beta-lactamase2.fasta.gz")
+        self._kazal = family("Kazal", "PF07648_Kazal_2.fasta.gz")
+        self._sars = family("SARS-CoV-2", "sars-cov-2_16000.fasta.xz")
+        self._all_sars = family("SARS-CoV-2", "sars-cov-2_64000.fasta.xz")
+        self._files = [Input(path.name, str(path)) for path in files]
+
+    def quick(self) -> Iterator[Case]:
+        for taxa in (200, 1000):
+            yield Case(simulated("additive", taxa), [ours(), ANJL, SKBIO], finds_true_tree=True)
+        yield Case(simulated("outbreak", 3000), [ours(), ANJL])
+        yield Case(simulated("clock", 3000), UPGMA)
+        yield Case(simulated("additive", 1000), [our_command("phy"), *COMMANDS], turns=1)
+
+    def named(self) -> Iterator[Case]:
+        for given in self._files:
+            yield Case(given, [ours(), ANJL])
+            yield Case(given, [our_command("phy"), *COMMANDS])
+
+    def arrays(self) -> Iterator[Case]:
+        simulations = [simulated(shape, 10_000) for shape in ("additive", "outbreak")]
+        for given in [self._rrna, self._kunitz, self._sars, *simulations]:
+            yield Case(given, [*FORMS, ANJL], finds_true_tree=given.is_tie_free)
+
+    def hard(self) -> Iterator[Case]:
+        for shape in ("additive", "star", "all zero", "half identical"):
+            yield Case(simulated(shape, 4000), [ours(), ANJL], limit=60)
+
+    def noise(self) -> Iterator[Case]:
+        noise = simulated("uniform noise", 10_000)
+        yield Case(noise, [ours(), ANJL, SKBIO, BIOTITE], limit=15)
+        yield Case(noise, [our_command("phy"), *COMMANDS], limit=15)
+
+    def sizes(self) -> Iterator[Case]:
+        for taxa in (100, 200, 500, 1000, 2000):
+            peers = [ANJL, ANJL_SERIAL, SKBIO, BIOTITE, *[BIOPYTHON] * (taxa == 100)]
+            yield Case(simulated("additive", taxa), [ours(), *peers], finds_true_tree=True)
+
+    def growth(self) -> Iterator[Case]:
+        for taxa in (4500, 15_000, 45_000):
+            yield Case(simulated("additive", taxa), FORMS[2:3], finds_true_tree=True)
+
+    def canonical(self) -> Iterator[Case]:
+        yield Case(self._rrna, [ours("canonical", algorithm="canonical"), SKBIO])
+
+    def upgma(self) -> Iterator[Case]:
+        for taxa in (1000, 3000, 10_000):
+            yield Case(simulated("clock", taxa), UPGMA, finds_true_tree=True)
+
+    def threads(self) -> Iterator[Case]:
+        programs = [ours("2 threads", threads=2), ours("1 thread", threads=1)]
+        for taxa, busy in [(2500, 0), (2500, 1), (2500, 2), (7000, 0), (7000, 1), (7000, 2)]:
+            given = Input(f"additive, {busy} busy", "additive", taxa)
+            yield Case(given, programs, turns=7, busy_cores=busy)
+
+    def phylip(self) -> Iterator[Case]:
+        yield Case(self._kunitz, [our_command("phy"), CCPHYLO, RAPIDNJ, DECENTTREE], limit=200)
+
+    def alignments(self) -> Iterator[Case]:
+        rapidnj = Command("RapidNJ", "rapidnj", "fa", "{input} -i fa -t p")
+        yield Case(self._kunitz, [our_command("fa"), rapidnj], limit=200, turns=5)
+        merging = our_command("sto", "--merge-identical --negative transfer", "as QuickTree")
+        quicktree = Command("QuickTree", "quicktree", "sto", "-kimura {input}")
+        yield Case(self._lactamase, [merging, quicktree], limit=60)
+        for given in (self._kazal, self._all_sars):
+            yield Case(given, [our_command("original")], limit=600, turns=1)
+
+
+NAMES = [name for name in vars(Suites) if not name.startswith("_")]
