@@ -6,8 +6,9 @@ best pair. This holds only while Q is the distance alone, so it cannot serve nei
 """
 
 cimport cython
+from libc.math cimport INFINITY
 
-from fastnj._kernels.crew cimport Crew
+from fastnj._kernels.crew cimport Crew, prefetch
 from fastnj._kernels.nodes cimport Join, Nodes, Pair, no_pair, precedes
 from fastnj._kernels.search cimport Search
 from fastnj._kernels.simd cimport TILE, vector
@@ -17,6 +18,8 @@ import numpy as np
 
 cdef enum:
     MOST_LEVELS = 32
+    TILES_PER_CHUNK = 48
+    TILES_AHEAD = 12
 
 
 @cython.final
@@ -25,6 +28,11 @@ cdef class QuadtreeSearch(Search):
     cdef Py_ssize_t offset[MOST_LEVELS]
     cdef Py_ssize_t side[MOST_LEVELS]
     cdef int top
+    # The slots that the latest join changed, their new distances, and which of their tiles' cells.
+    cdef Py_ssize_t stripes
+    cdef Py_ssize_t slots[3]
+    cdef const double* distances[3]
+    cdef unsigned char[:, ::1] changed
 
     cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
         cdef int level = 0
@@ -39,6 +47,7 @@ cdef class QuadtreeSearch(Search):
             level += 1
         self.top = level
         self.cells = np.empty((self.offset[level] + 1, sizeof(Pair)), np.uint8)
+        self.changed = np.empty((3, self.side[0]), np.uint8)
         with nogil:
             crew.run(scan_band, <void*>self, self.side[0], 0)
             for level in range(1, self.top + 1):
@@ -51,10 +60,19 @@ cdef class QuadtreeSearch(Search):
         return 0
 
     cdef int notice(self, const Join* join) except -1 nogil:
-        self.renew(join.kept, join.new_row)
-        if join.moved_row:
-            self.renew(join.freed, join.moved_row)
-        self.renew(join.last, NULL)
+        cdef Py_ssize_t stripe, tile, tiles = self.nodes.count // TILE + 1
+        self.stripes = 3 if join.moved_row else 2
+        self.slots[0], self.slots[1], self.slots[2] = join.last, join.kept, join.freed
+        self.distances[0], self.distances[1], self.distances[2] = NULL, join.new_row, join.moved_row
+        self.crew.run(renew_chunk, <void*>self, (tiles - 1) // TILES_PER_CHUNK + 1, 0)
+        for stripe in range(self.stripes):  # where two stripes cross, threads must not meet
+            for tile in range(self.stripes):
+                if self.renew(stripe, self.slots[tile] // TILE, 0):
+                    self.pass_up(self.slots[stripe] // TILE, self.slots[tile] // TILE)
+        for stripe in range(self.stripes):
+            for tile in range(tiles):
+                if self.changed[stripe, tile]:
+                    self.pass_up(self.slots[stripe] // TILE, tile)
         return 0
 
     cdef inline Pair* cell(self, int level, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
@@ -73,29 +91,41 @@ cdef class QuadtreeSearch(Search):
         self.cell(0, row, column)[0] = no_pair()
         self.scan_tiles(self.cell(0, row, column), row, column, 1, worker)
 
-    cdef void renew(self, Py_ssize_t slot, const double* distances) noexcept nogil:
-        """Update the tiles that `slot` crosses for its new distances, or NULL if it is empty."""
-        cdef Py_ssize_t tile, row, column, start, stop
-        cdef Pair* held
-        cdef Pair offered
-        cdef bint lost
-        for tile in range(self.nodes.count // TILE + 1):
-            row, column = max(tile, slot // TILE), min(tile, slot // TILE)
-            held = self.cell(0, row, column)
-            lost = held.row == slot or held.column == slot
-            offered = no_pair()
-            start, stop = tile * TILE, min((tile + 1) * TILE, self.nodes.count)
-            if distances and vector.least(distances + start, stop - start) < held.high:
-                self.nodes.offer_row(&offered, slot, distances, start, stop)
-            if lost and precedes(held, &offered):
-                self.scan_tile(row, column, 0)
-            elif lost or precedes(&offered, held):
-                held[0] = offered
-            else:
-                continue
-            self.pass_up(row, column)
+    cdef inline Pair* tile_cell(self, Py_ssize_t band, Py_ssize_t other) noexcept nogil:
+        return self.cell(0, max(band, other), min(band, other))
 
-    cdef void pass_up(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+    cdef void renew_tiles(self, Py_ssize_t first, Py_ssize_t stop, int worker) noexcept nogil:
+        cdef Py_ssize_t stripe, tile, band
+        for stripe in range(self.stripes):
+            band = self.slots[stripe] // TILE
+            for tile in range(first, stop):
+                prefetch(self.tile_cell(band, min(tile + TILES_AHEAD, stop - 1)), 0, 3)
+                self.changed[stripe, tile] = (
+                    tile != self.slots[0] // TILE and tile != self.slots[1] // TILE
+                    and tile != self.slots[2] // TILE and self.renew(stripe, tile, worker))
+
+    cdef bint renew(self, Py_ssize_t stripe, Py_ssize_t tile, int worker) noexcept nogil:
+        """Update the cell of one tile that a changed slot crosses. Say if the cell changed."""
+        cdef Py_ssize_t slot = self.slots[stripe]
+        cdef Py_ssize_t start = tile * TILE, stop = min(start + TILE, self.nodes.count)
+        cdef const double* distances = self.distances[stripe]
+        cdef Pair* held = self.tile_cell(slot // TILE, tile)
+        cdef Pair offered = no_pair()
+        cdef bint lost = held.row == slot or held.column == slot
+        cdef double least = vector.least(distances + start, stop - start) if distances else INFINITY
+        if least < held.high:
+            offered.low = offered.high = self.nodes.cell_of(least).high  # passes over all above it
+            self.nodes.offer_row(&offered, slot, distances, start, stop)
+        if lost and precedes(held, &offered):
+            self.scan_tile(max(tile, slot // TILE), min(tile, slot // TILE), worker)
+        elif lost or precedes(&offered, held):
+            held[0] = offered
+        else:
+            return False
+        return True
+
+    cdef void pass_up(self, Py_ssize_t band, Py_ssize_t other) noexcept nogil:
+        cdef Py_ssize_t row = max(band, other), column = min(band, other)
         cdef int level
         cdef Pair* best
         cdef Pair* held
@@ -112,3 +142,9 @@ cdef void scan_band(void* search, Py_ssize_t band, int worker) noexcept nogil:
     cdef Py_ssize_t tile
     for tile in range(band + 1):
         (<QuadtreeSearch>search).scan_tile(band, tile, worker)
+
+
+cdef void renew_chunk(void* search, Py_ssize_t chunk, int worker) noexcept nogil:
+    cdef Py_ssize_t tiles = (<QuadtreeSearch>search).nodes.count // TILE + 1
+    (<QuadtreeSearch>search).renew_tiles(
+        chunk * TILES_PER_CHUNK, min((chunk + 1) * TILES_PER_CHUNK, tiles), worker)

@@ -64,7 +64,7 @@ PRIMITIVE void NAMED(band_minima)(const void *cells, int single, ptrdiff_t tiles
     for (ptrdiff_t tile = 0; tile < tiles; tile++, u += TILE)
         for (int row = 0; row < TILE; row++) {
             Doubles low = lowest[row];
-            const char *ahead = (const char *)cells + ((tile + 1) * TILE + row) * TILE * (single ? 4 : 8);
+            const char *ahead = (const char *)cells + ((tile + 1 < tiles ? tile + 1 : tile) * TILE + row) * TILE * (single ? 4 : 8);
             for (int byte = 0; byte < TILE * (single ? 4 : 8); byte += 64) __builtin_prefetch(ahead + byte);
             for (int column = 0; column < TILE; column += LANES) {
                 ptrdiff_t offset = (tile * TILE + column / STRIP * STRIP) * TILE + row * STRIP;

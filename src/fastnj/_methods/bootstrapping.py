@@ -124,7 +124,7 @@ class Replicates:
         per_taxon = BYTES_PER_TAXON + 2 * len(self.sites.columns)
         return triangle_bytes(taxa, self.tree.length.dtype) + taxa * per_taxon
 
-    def run(self, seed: np.random.SeedSequence, crew: Crew) -> NDArray[np.bool_]:
+    def run(self, seed: "np.random.SeedSequence", crew: Crew) -> NDArray[np.bool_]:
         """Mark the branches of the main tree that this replicate has."""
         rng = np.random.default_rng(seed)
         # In order, so that a run of unknown sites stays within few words.
@@ -137,7 +137,7 @@ class Replicates:
 
 
 def _side_by_side(
-    job: Replicates, seeds: list[np.random.SeedSequence], workers: int, crew: Crew
+    job: Replicates, seeds: "list[np.random.SeedSequence]", workers: int, crew: Crew
 ) -> Iterator[NDArray[np.bool_]]:
     stopping = threading.Event()
 
@@ -145,7 +145,7 @@ def _side_by_side(
         if stopping.is_set():
             raise CancelledError
 
-    def run(seed: np.random.SeedSequence) -> NDArray[np.bool_]:
+    def run(seed: "np.random.SeedSequence") -> NDArray[np.bool_]:
         with Crew(crew.size // workers, stop_if_asked) as own_crew:
             return job.run(seed, own_crew)
 
