@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from fastnj._kernels import simd
 
@@ -12,6 +12,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
+    phases=[Phase.generate, *[Phase.shrink] * ("FASTNJ_EXAMPLES" in os.environ)],
     max_examples=int(os.environ.get("FASTNJ_EXAMPLES", 60)),
     suppress_health_check=list(HealthCheck),
 )

@@ -10,7 +10,13 @@ from support import ROOT, run_python
 import fastnj
 
 SOURCE = ROOT / "src" / "fastnj"
-LAYERS = [["_kernels", "_core"], ["_values"], ["_io"], ["_methods", "simulate"], ["_cli"]]
+LAYERS = [
+    ["_kernels", "_core"],
+    ["_values"],
+    ["_io"],
+    ["_methods", "simulate", "analysis"],
+    ["_cli", "compat"],
+]
 MODULES = sorted(
     ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts).removesuffix(".__init__")
     for path in SOURCE.rglob("*.py")

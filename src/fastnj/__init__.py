@@ -1,12 +1,12 @@
 """Fast, exact and reproducible evolutionary trees from distances."""
 
-from fastnj import simulate
+from fastnj import analysis, simulate
 from fastnj._errors import InputError, InputWarning
 from fastnj._io.alignments import read_alignment, read_alignments
 from fastnj._io.matrix_writer import write_matrix
 from fastnj._io.trees import read_newick, read_trees
 from fastnj._methods.bootstrapping import bootstrap
-from fastnj._methods.building import nj, upgma
+from fastnj._methods.building import bionj, cluster, nj, upgma
 from fastnj._methods.comparing import consensus, robinson_foulds
 from fastnj._methods.matrices import pairwise_distances, read_matrix
 from fastnj._values.alignment import Alignment
@@ -24,7 +24,10 @@ __all__ = [
     "InputWarning",
     "Node",
     "Tree",
+    "analysis",
+    "bionj",
     "bootstrap",
+    "cluster",
     "consensus",
     "nj",
     "pairwise_distances",

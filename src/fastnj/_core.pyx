@@ -67,6 +67,9 @@ cdef class JoinLoop:
         with nogil:
             for step in range(distances.shape[0]):
                 self.search.find(&pair)
+                if pair.row < 0:
+                    with gil:
+                        raise OverflowError("no pair has a finite distance")
                 self.describe(&pair, self.triangle.size + step)
                 self.rule.plan(join)
                 place = self.nodes.rank[join.kept] > self.nodes.rank[join.freed]

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from fastnj._cli import building, dist
+from fastnj._cli import building, check, compare, dist, peers
 from fastnj._errors import InputError
 from fastnj._kernels import simd
 from fastnj._machine import thread_count
@@ -28,14 +28,17 @@ def make_parser() -> argparse.ArgumentParser:
     version += ", bounds-checked" if simd.IS_CHECKED_BUILD else ""
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (building, dist):
+    for module in (building, dist, check, compare, peers):
         module.add_commands(commands)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    arguments = make_parser().parse_args(argv)
+    parser = make_parser()
+    arguments = parser.parse_args(argv)
+    if translate := getattr(arguments, "translate", None):
+        arguments = parser.parse_args(translate(arguments))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: _say(f"warning: {message}")

@@ -7,12 +7,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeAlias
 
-from fastnj._io.output import open_output
 from fastnj._kernels.models import MODELS
 from fastnj._machine import memory_budget
 from fastnj._methods.inputs import InputOptions
 from fastnj._methods.measuring import GAPS, LARGEST_LIMIT
+from fastnj._output import open_output
 from fastnj._values.alphabets import ALPHABETS
+from fastnj._values.checking import FORMATS, MISSING
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -20,7 +21,7 @@ Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 def add_command(
     commands: Commands,
     name: str,
-    run: Callable[[argparse.Namespace], int | None],
+    run: Callable[[argparse.Namespace], int | None] | None,
     summary: str,
     example: str,
 ) -> argparse.ArgumentParser:
@@ -78,11 +79,27 @@ def add_alignment_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--max-distance",
-        type=_positive,
+        type=positive,
         metavar="D",
         help="the most that a distance can be, given to saturated pairs (default: 10)",
     )
     group.add_argument("--alphabet", choices=ALPHABETS, help="default: by content")
+
+
+def add_input(parser: argparse.ArgumentParser) -> None:
+    """Add the file for a command that takes distances, with all the flags for it."""
+    parser.add_argument(
+        "file", metavar="FILE", help="a distance matrix or an alignment; - is standard input"
+    )
+    add_alignment_options(parser)
+    group = parser.add_argument_group("if FILE is a matrix")
+    group.add_argument("--format", choices=FORMATS, help="default: by content")
+    group.add_argument("--decimal", choices=[","], help="read 1,234 as 1.234")
+    group.add_argument("--missing", choices=MISSING, help="drop taxa until no cell is missing")
+    group.add_argument(
+        "--similarity", action="store_true", help="the values are similarities, up to 1 or 100"
+    )
+    group.add_argument("--symmetrize", action="store_true", help="average halves that differ")
 
 
 def memory_size(text: str) -> int:
@@ -93,7 +110,7 @@ def memory_size(text: str) -> int:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def _positive(text: str) -> float:
+def positive(text: str) -> float:
     with suppress(ValueError):
         if 0 < float(text) <= LARGEST_LIMIT:
             return float(text)
@@ -102,7 +119,8 @@ def _positive(text: str) -> float:
 
 def input_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the flags that every function that takes distances has as keywords."""
-    return given(arguments, *InputOptions.__annotations__, "dtype", "threads", "progress")
+    keywords = given(arguments, *InputOptions.__annotations__, "dtype", "threads")
+    return {name: value for name, value in keywords.items() if value} | given(arguments, "progress")
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -12,8 +12,9 @@ from fastnj._io.biopython import (
     read_phylip_alignment,
 )
 from fastnj._io.fasta import read_fasta
+from fastnj._io.nexus import has_distances
 from fastnj._io.records import Records
-from fastnj._io.source import Readable, Source, decode, open_source
+from fastnj._io.source import NUMPY_MARK, Readable, Source, decode, open_source
 from fastnj._io.stockholm import read_stockholm
 from fastnj._values.alignment import Alignment, as_rows
 
@@ -90,7 +91,7 @@ def to_alignment(records: Records, alphabet: str | None) -> Alignment:
 
 def read_records(source: Source) -> Iterator[Records]:
     """Yield the sequences of each alignment."""
-    if reader := alignment_reader(source):
+    if reader := alignment_reader(source, or_matrix=False):
         return reader(source)
     if not (head := source.scanner.peek(1)):
         raise source.error("the file is empty", 0)
@@ -101,15 +102,17 @@ def read_records(source: Source) -> Iterator[Records]:
     )
 
 
-def alignment_reader(source: Source) -> Reader | None:
-    """Return the reader for the file, or None if it is no alignment."""
+def alignment_reader(source: Source, or_matrix: bool = True) -> Reader | None:
+    """Return the reader for the file, or None if it is no alignment. NEXUS can be both."""
+    if source.stream.head.startswith(NUMPY_MARK):
+        return None
     head = [decode(line[:1000]).strip() for line in source.scanner.peek(LINES_TO_TELL)]
     if not head:
         return None
     if re.match(r"#\s*STOCKHOLM", head[0]):
         return read_stockholm
     if head[0].upper().startswith("#NEXUS"):
-        return read_nexus_alignment
+        return None if or_matrix and has_distances(source) else read_nexus_alignment
     if next((line for line in head if not line.startswith(("#", ";"))), "").startswith(">"):
         return read_fasta
     if CLUSTAL_TITLE.match(head[0]):

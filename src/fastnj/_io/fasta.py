@@ -6,7 +6,7 @@ import string
 from collections.abc import Iterator
 
 from fastnj._io.records import Records
-from fastnj._io.source import Source, decode
+from fastnj._io.source import Source
 
 INSERTIONS = string.ascii_lowercase.encode() + b"."
 ANNOTATIONS = {"ss_dssp", "ss_pred", "ss_conf", "sa_dssp", "aa_dssp", "aa_pred"}  # of HH-suite
@@ -20,7 +20,7 @@ def read_fasta(source: Source) -> Iterator[Records]:
         words = scanner.text().strip()[1:].split(None, 1)
         if not words:
             raise source.error("this sequence has no name")
-        name, start = decode(words[0]), len(records.texts)
+        name, start = source.taxon(words[0]), len(records.texts)
         has_header = scanner.gather(records.texts, ord(">"))
         if name in ANNOTATIONS:
             del records.texts[start:]

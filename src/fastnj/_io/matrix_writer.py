@@ -9,16 +9,16 @@ from typing import IO
 import numpy as np
 
 from fastnj._errors import check_choice, listed, warn
-from fastnj._io.output import COMPRESSORS, Writable, open_output
+from fastnj._io.rows import FORMULA
 from fastnj._kernels.crew import Crew
 from fastnj._kernels.printer import Printer
 from fastnj._kernels.triangle import Triangle
+from fastnj._output import COMPRESSORS, Writable, open_output
 from fastnj._progress import Progress, working
 from fastnj._values.labels import Labels, made_distinct
 from fastnj._values.matrix import DistanceMatrix
 
 WRITTEN_FORMATS = ("phylip", "lower", "tsv", "csv", "npy")
-FORMULA = re.compile(r"'*\s*[=+\-@]")  # what a spreadsheet would run, guarded or not
 CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
 
 
@@ -113,7 +113,7 @@ def _write_id_file(labels: Labels, path: Writable) -> None:
 
 
 def _one_word(label: str) -> str:
-    return re.sub(r'\s|^["#]|^$', "_", CONTROL.sub(" ", label))
+    return re.sub(r'\s|^["#>]|^$', "_", CONTROL.sub(" ", label))
 
 
 def _one_line_each(labels: Labels) -> Labels:
@@ -130,6 +130,6 @@ def _changed(labels: Labels, change: Callable[[str], str], reason: str) -> Label
 
 def _cell(label: str, separator: str) -> str:
     text = "'" + label if FORMULA.match(label) else label
-    if re.search(rf'[{separator};"]|^[\s#]|\s$', text):
+    if re.search(rf'[{separator};"]|^[\s#>]|\s$', text):
         return '"' + text.replace('"', '""') + '"'
     return text

@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import re
 import sys
 import zlib
 from collections.abc import Iterator
@@ -17,6 +18,21 @@ Readable = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 READ_SIZE = 1 << 18
 HEAD_SIZE = 512
+LONGEST_NAME = 10_000
+
+NUMPY_MARK = b"\x93NUMPY"
+BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
+BYTE_ORDER_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+FOREIGN_FILES = [
+    (b"PK\x03\x04", "this is a spreadsheet workbook or a zip archive; save as CSV, or unpack it"),
+    (b"\xd0\xcf\x11\xe0", "this is a spreadsheet workbook; save as CSV"),
+    (b"\x28\xb5\x2f\xfd", "this is compressed with zstd; unpack it, or use gzip, bzip2 or xz"),
+]
 
 
 def is_readable(value: object) -> bool:
@@ -28,10 +44,19 @@ def is_readable(value: object) -> bool:
 class Source:
     """An open input. `scanner` gives its lines as UTF-8, or as the 8-bit text that it is."""
 
-    def __init__(self, name: str, stream: "_Stream") -> None:
-        self.name = name
-        self.stream = stream
+    def __init__(self, name: str, stream: Any, path: str | None = None) -> None:
+        self.name, self.stream, self.path = name, stream, path
         self.scanner = Scanner(stream, READ_SIZE)
+
+    def over(self, text: bytes) -> "Source":
+        """Return a source of the same name for some text in memory."""
+        return Source(self.name, io.BytesIO(text), self.path)
+
+    def taxon(self, name: bytes) -> str:
+        """Return the name of a taxon as text."""
+        if len(name) > LONGEST_NAME:
+            raise self.error(f"a name is longer than the limit of {LONGEST_NAME:,} bytes")
+        return decode(name)
 
     def place(self, line: int | None = None) -> str:
         """Return how a message about this line starts; by default the current one."""
@@ -66,16 +91,17 @@ def open_source(readable: Readable) -> Iterator[Source]:
     """Open a path, a file object, or "-" for standard input."""
     with ExitStack() as stack:
         file: Any = readable
+        path = None
         if isinstance(readable, str) and readable == "-":
             name, file = "standard input", getattr(sys.stdin, "buffer", sys.stdin)
         elif isinstance(readable, str | os.PathLike):
-            name = os.fsdecode(readable)
+            name = path = os.fsdecode(readable)
             file = stack.enter_context(open(readable, "rb", buffering=0))
         elif is_readable(readable):
             name = own if isinstance(own := getattr(readable, "name", 0), str) else "input"
         else:
             raise TypeError(f"expected a path or a file object, not {type(readable).__name__}")
-        source = Source(name, _decoded(_unpacked(_Stream(file, name), stack)))
+        source = Source(name, _decoded(_unpacked(_Stream(file, name), stack)), path)
         try:
             yield source
         except LineTooLongError:
@@ -139,6 +165,17 @@ def _unpacked(stream: _Stream, stack: ExitStack) -> _Stream:
 
 
 def _decoded(stream: _Stream) -> _Stream:
-    if stream.head.startswith(codecs.BOM_UTF8):
+    head = stream.head
+    encoding = next((name for mark, name in BYTE_ORDER_MARKS if head.startswith(mark)), None)
+    for name, high_bytes in [("utf-16-le", head[1::2]), ("utf-16-be", head[::2])]:
+        if not encoding and high_bytes.count(0) > 0.9 * max(len(high_bytes), head.count(0), 2):
+            encoding = name
+    if encoding:
+        text = io.TextIOWrapper(io.BufferedReader(stream), encoding, newline="")
+        stream = _Stream(text, stream.name)
+    while stream.head.startswith(codecs.BOM_UTF8):
         stream.head = stream.pending = stream.head.removeprefix(codecs.BOM_UTF8)
+    cause = next((cause for mark, cause in FOREIGN_FILES if head.startswith(mark)), None)
+    if cause or (BINARY.search(stream.head) and not head.startswith(NUMPY_MARK)):
+        raise InputError(f"{stream.name}: {cause or 'this is a binary file, not text'}")
     return stream

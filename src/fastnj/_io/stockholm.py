@@ -28,7 +28,7 @@ def _read_one(source: Source) -> Records:
         previous = scanner.number
         if is_end:
             for key in list(sequences):
-                records.add(decode(key[0]), sequences.pop(key))
+                records.add(source.taxon(key[0]), sequences.pop(key))
             return records
         if words[:2] == [b"#", b"STOCKHOLM"] and (block or sequences):
             raise source.error("a new alignment starts before the last one has ended with '//'")

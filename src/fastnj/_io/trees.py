@@ -20,7 +20,7 @@ def read_newick(path: Readable) -> Tree:
     <Tree of 3 leaves, unrooted: (A:1,B:2,C:3);>
     """
     with open_source(path) as source:
-        trees = parse_newick(decode(source.stream.readall()), f"{source.name}, ")
+        trees = parse_newick(decode(source.scanner.rest()), f"{source.name}, ")
         return Tree(only_tree(trees, source.place(0)))
 
 
@@ -39,4 +39,4 @@ def read_trees(path: Readable) -> list[Tree]:
     2
     """
     with open_source(path) as source:
-        return list(map(Tree, parse_newick(decode(source.stream.readall()), f"{source.name}, ")))
+        return list(map(Tree, parse_newick(decode(source.scanner.rest()), f"{source.name}, ")))

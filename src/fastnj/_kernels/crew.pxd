@@ -10,6 +10,10 @@ cdef extern from * nogil:
 # `worker` counts from 0 and picks the scratch space that a task may use.
 ctypedef void (*Task)(void* context, Py_ssize_t chunk, int worker) noexcept nogil
 
+# How much of the time a thread has had a core, since it last looked.
+cdef struct Meter:
+    double wall, cpu
+
 cdef struct Board:
     char margin_before[64]  # helpers watch the board, so nothing else may share its cache line
     Task task
@@ -18,6 +22,8 @@ cdef struct Board:
     int64_t finished
     int hired
     int dismissed
+    int crowded  # some thread has had to share its core
+    int resting
     char margin_after[64]
 
 
@@ -30,10 +36,13 @@ cdef class Crew:
     cdef object report
     cdef str stage
     cdef double done, total, next_pulse
+    cdef Meter meter
+    cdef double rest_seconds, rest_until
 
     cpdef begin(self, str stage, double total, bint is_small=*)
     cdef int run(self, Task task, void* context, Py_ssize_t chunks, double work) except -1 nogil
     cdef int advance(self, double work) except -1 nogil
+    cdef bint has_help(self) noexcept nogil
     cdef void hire(self) noexcept nogil
     cdef void dismiss(self) noexcept nogil
     cdef void wait_for(self, int64_t chunks) noexcept nogil

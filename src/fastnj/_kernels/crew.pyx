@@ -2,13 +2,15 @@
 
 A join lasts microseconds, too short to wake a sleeping thread, so helpers stay awake and take
 chunks of work from a shared board. The caller takes chunks too and never waits for a helper to
-turn up: on a busy machine it simply does more of them itself. No thread outlives its call, so
-there is no pool for a fork to break.
+turn up. But it would wait for one that lost its core in the middle of a chunk, so when any thread
+finds that it shares a core, the helpers rest for a while. No thread outlives its call, so there
+is no pool for a fork to break.
 """
 
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from posix.time cimport CLOCK_MONOTONIC, clock_gettime, nanosleep, timespec
+from posix.time cimport (
+    CLOCK_MONOTONIC, CLOCK_THREAD_CPUTIME_ID, clock_gettime, nanosleep, timespec)
 
 cdef extern from "<pthread.h>" nogil:
     int pthread_create(pthread_t*, const void*, void* (*)(void*) noexcept nogil, void*)
@@ -33,18 +35,34 @@ cdef extern from * nogil:
     bint replace_shared(uint64_t* place, uint64_t* seen, uint64_t value)
 
 cdef double PULSE_SECONDS = 0.1
+cdef double METER_SECONDS = 0.002, LEAST_SHARE = 0.7
+cdef double SHORTEST_REST = 0.03, LONGEST_REST = 1.0
 cdef uint64_t LOW_HALF = (<uint64_t>1 << 32) - 1
 cdef enum:
     LOOKS_BEFORE_YIELD = 40_000
     YIELDS_BEFORE_NAP = 2000
-    NAP_NANOSECONDS = 100_000
+    NAP_NANOSECONDS = 200_000
     CALLER_LOOKS_BEFORE_YIELD = 400_000  # to yield early would hand its core to another process
 
 
-cdef inline double now() noexcept nogil:
+cdef inline double seconds(int clock) noexcept nogil:
     cdef timespec time
-    clock_gettime(CLOCK_MONOTONIC, &time)
+    clock_gettime(clock, &time)
     return time.tv_sec + 1e-9 * time.tv_nsec
+
+
+cdef inline double now() noexcept nogil:
+    return seconds(CLOCK_MONOTONIC)
+
+
+cdef bint is_crowded(Meter* meter) noexcept nogil:
+    """Say if this thread has lately been kept off its core. A `wall` of 0 starts anew."""
+    cdef Meter before = meter[0]
+    cdef double wall = now()
+    if wall < before.wall + METER_SECONDS:
+        return False
+    meter[0] = Meter(wall, seconds(CLOCK_THREAD_CPUTIME_ID))
+    return before.wall != 0 and meter.cpu - before.cpu < LEAST_SHARE * (wall - before.wall)
 
 
 cdef inline Py_ssize_t claim(Board* board, bint from_front) noexcept nogil:
@@ -63,6 +81,7 @@ cdef void* serve(void* shared) noexcept nogil:
     cdef Board* board = <Board*>shared
     cdef int worker = add_shared(&board.hired, 1)
     cdef timespec nap = timespec(0, NAP_NANOSECONDS)
+    cdef Meter meter = Meter(0, 0)
     cdef int64_t idle_looks = 0
     cdef Py_ssize_t chunk
     while not load_shared(&board.dismissed):
@@ -71,10 +90,13 @@ cdef void* serve(void* shared) noexcept nogil:
             board.task(board.context, chunk, worker)
             add_shared(&board.finished, 1)
             idle_looks = 0
+            if is_crowded(&meter):
+                store_shared(&board.crowded, 1)
             continue
         idle_looks += 1
-        if idle_looks > LOOKS_BEFORE_YIELD + YIELDS_BEFORE_NAP:
+        if idle_looks > LOOKS_BEFORE_YIELD + YIELDS_BEFORE_NAP or load_shared(&board.resting):
             nanosleep(&nap, NULL)
+            meter.wall = 0
         elif idle_looks > LOOKS_BEFORE_YIELD:
             sched_yield()
     return NULL
@@ -114,7 +136,7 @@ cdef class Crew:
         self.on_duty = 1 if is_small else self.size
         if is_small:
             self.dismiss()
-        self.stage, self.done, self.total = stage, 0, total
+        self.stage, self.done, self.total, self.meter.wall = stage, 0, total, 0
 
     def step(self, double work):
         """Count work that was done in Python."""
@@ -140,13 +162,11 @@ cdef class Crew:
         cdef Py_ssize_t chunk, own = 0
         cdef uint64_t unclaimed
         cdef double done_before = self.done
-        if self.on_duty == 1 or chunks <= 1:
+        if self.on_duty == 1 or chunks <= 1 or not self.has_help():
             for chunk in range(chunks):
                 task(context, chunk, 0)
                 self.advance(work / chunks)
             return 0
-        if self.helper_count == 0:
-            self.hire()
         self.board.task, self.board.context, self.board.finished = task, context, 0
         store_shared(&self.board.unclaimed, LOW_HALF + 1 + chunks)  # the first is ours
         chunk = 0
@@ -165,6 +185,24 @@ cdef class Crew:
             self.wait_for(chunks - (unclaimed & LOW_HALF))
         self.done = done_before + work
         return 0
+
+    cdef bint has_help(self) noexcept nogil:
+        """Start, rest or wake the helpers, as the machine allows."""
+        if self.helper_count == 0:
+            self.hire()
+        if self.board.resting:
+            if now() < self.rest_until:
+                return False
+            self.meter.wall = 0
+            store_shared(&self.board.crowded, 0)
+            store_shared(&self.board.resting, 0)
+        elif is_crowded(&self.meter) or load_shared(&self.board.crowded):
+            # Rest longer if the last rest has only just ended.
+            self.rest_seconds *= 4 if now() < self.rest_until + SHORTEST_REST else 0
+            self.rest_seconds = min(max(self.rest_seconds, SHORTEST_REST), LONGEST_REST)
+            self.rest_until = now() + self.rest_seconds
+            store_shared(&self.board.resting, 1)
+        return not self.board.resting
 
     cdef void wait_for(self, int64_t chunks) noexcept nogil:
         cdef int64_t looks = 0

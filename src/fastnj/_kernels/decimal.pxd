@@ -17,10 +17,16 @@ cdef extern from * nogil:
 cdef enum:
     MOST_PLACES = 27  # 5^27 fits in 63 bits
 
+cdef enum:
+    POINT = 1
+    COMMA = 2
+    GROUPING_COMMA = 4  # as in 1,234, which could as well be a thousand
+
 cdef struct Decimal:
     double value
     uint64_t digits  # the value is digits * 10^exponent
     Py_ssize_t exponent
+    int mark  # which decimal mark it has, or 0
 
 
 cdef inline const char* take_digits(const char* text, uint64_t* digits) noexcept nogil:
@@ -72,10 +78,15 @@ cdef inline const char* parse_decimal(const char* text, char point, Decimal* out
     cdef const char* end = take_digits(start, &digits)
     cdef Py_ssize_t count = end - start, exponent = 0
     cdef bint is_short = True
+    out.mark = 0
     if end[0] == c"." or end[0] == point:
         mark = end + 1
         end = take_digits(mark, &digits)
         exponent = mark - end
+        if (mark - 1)[0] == c".":
+            out.mark = POINT
+        else:
+            out.mark = GROUPING_COMMA if exponent == -3 and count < 4 and start[0] > c"0" else COMMA
         count -= exponent
     if count == 0:
         return NULL

@@ -7,9 +7,11 @@ cdef class Lines:
     cdef const char* line_end  # its newline
     cdef const char* cursor
     cdef readonly Py_ssize_t number
+    cdef Py_ssize_t passed  # lines before `next_start`
 
     cpdef bint advance(self) except -1
     cdef Py_ssize_t find_newline(self, Py_ssize_t skip) except -2
+    cdef void retreat(self, Py_ssize_t number) noexcept
     cdef int refill(self) except -1
     cdef Py_ssize_t unify_line_ends(self, char* text, Py_ssize_t length) noexcept
 

@@ -25,11 +25,12 @@ cdef class Lines:
         while True:
             length = self.find_newline(0)
             if length < 0:
+                self.line = self.line_end = self.cursor = b"\n"
                 return False
             first = self.cursor = self.line = PyByteArray_AS_STRING(self.buffer) + self.next_start
             self.line_end = self.line + length
             self.next_start += length + 1
-            self.number += 1
+            self.number = self.passed = self.passed + 1
             while is_blank(first[0]):
                 first += 1
             if first != self.line_end:
@@ -39,11 +40,17 @@ cdef class Lines:
         """Return the current line."""
         return self.line[:self.line_end - self.line]
 
-    def peek(self, Py_ssize_t count):
-        """Return up to `count` of the coming lines, and give up the current one."""
+    cdef void retreat(self, Py_ssize_t number) noexcept:
+        """Put the current line back, and stand at the end of line `number`."""
+        self.next_start = self.line - PyByteArray_AS_STRING(self.buffer)
+        self.passed, self.number = self.passed - 1, number
+        self.line = self.line_end = self.cursor = b"\n"
+
+    def peek(self, Py_ssize_t count, Py_ssize_t least_bytes=0):
+        """Return `count` of the coming lines, or more for `least_bytes`. Gives up the current."""
         cdef Py_ssize_t length, skip = 0
         lines = []
-        while len(lines) < count and skip < LONGEST_LINE:
+        while (len(lines) < count or skip < least_bytes) and skip < LONGEST_LINE:
             length = self.find_newline(skip)
             if length < 0:
                 break
@@ -55,8 +62,11 @@ cdef class Lines:
 
     def rest(self):
         """Return all the text after the current line."""
-        while not self.exhausted:
-            self.refill()
+        cdef Py_ssize_t length = 0, skip = 0
+        while length >= 0:
+            length = self.find_newline(skip)
+            skip += length + 1
+        self.line = self.line_end = self.cursor = b"\n"
         start, self.next_start = self.next_start, self.filled
         return bytes(memoryview(self.buffer)[start:self.filled])
 

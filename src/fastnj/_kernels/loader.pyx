@@ -5,8 +5,8 @@ known only at the end. It stores negatives as 0 and the mean of two halves that 
 result does not depend on the order of the rows.
 """
 
-from libc.math cimport fabs, isfinite
-from libc.stdint cimport uint32_t, uint64_t
+from libc.math cimport NAN, fabs, isfinite, isnan
+from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from fastnj._kernels.crew cimport Crew
@@ -21,9 +21,9 @@ cdef enum:
     CHUNK = 16 * TILE  # columns
 
 cdef enum:
-    NOT_FINITE
+    MISSING
+    INFINITE
     NEGATIVE
-    DIAGONAL
     ASYMMETRY
     LARGEST_BELOW
     LARGEST_ABOVE
@@ -34,7 +34,7 @@ cdef struct Finding:
     double amount, value, mirror
     Py_ssize_t row, column
 
-KIND_NAMES = "not finite", "negative", "diagonal", "asymmetry", "largest below", "largest above"
+KIND_NAMES = "missing", "infinite", "negative", "asymmetry", "largest below", "largest above"
 FINDING = np.dtype(
     [("amount", "f8"), ("value", "f8"), ("mirror", "f8"), ("row", "p"), ("column", "p")])
 
@@ -75,7 +75,8 @@ cdef bint inspect(
     if not plain:
         for column in range(start, stop):
             if not isfinite(values[column]):
-                note(&findings[NOT_FINITE], 1, row, column, values[column], 0)
+                kind = MISSING if isnan(values[column]) else INFINITE
+                note(&findings[<int>kind], 1, row, column, values[column], 0)
             elif values[column] < 0:
                 note(&findings[NEGATIVE], -values[column], row, column, values[column], 0)
             else:
@@ -86,6 +87,16 @@ cdef bint inspect(
 
 cdef inline real tidy(real value) noexcept nogil:
     return 0 if value <= 0 else value  # NaN stays
+
+
+cdef inline double agree(
+    double value, double mirror, Py_ssize_t row, Py_ssize_t column, Finding* findings
+) noexcept nogil:
+    """Return what to store for a pair that was given twice."""
+    if value == mirror:
+        return tidy(value)
+    note(&findings[ASYMMETRY], fabs(value - mirror), row, column, value, mirror)
+    return tidy(0.5 * value + 0.5 * mirror)
 
 
 cdef void load_above(
@@ -122,7 +133,7 @@ cdef void load_below(
 ) noexcept nogil:
     cdef Py_ssize_t column = start, step
     cdef real* strip = cells + cell_offset(row, start)
-    cdef real value, mirror
+    cdef real mirror
     cdef uint64_t differing = 0
     if inspect(values, row, start, stop, findings):
         while column + STRIP <= stop:
@@ -136,18 +147,15 @@ cdef void load_below(
             column += STRIP
             strip += STRIP * TILE
     for column in range(column, stop):
-        value = values[column]
-        mirror = cells[cell_offset(row, column)] if has_mirror else value
-        if value != mirror:
-            note(&findings[ASYMMETRY], fabs(<double>value - mirror), row, column, value, mirror)
-            value = <real>(0.5 * value + 0.5 * mirror)
-        cells[cell_offset(row, column)] = tidy(value)
+        mirror = cells[cell_offset(row, column)] if has_mirror else values[column]
+        cells[cell_offset(row, column)] = <real>agree(values[column], mirror, row, column, findings)
 
 
 cdef class Loader:
     """Takes the rows in order, BAND at a time. `below` and `above` say which halves they hold."""
 
-    cdef Triangle triangle
+    cdef readonly Triangle triangle
+    cdef readonly object diagonal  # NaN where none was given
     cdef Crew crew
     cdef bint below, above
     cdef Finding[:, ::1] found  # by worker and kind
@@ -157,20 +165,18 @@ cdef class Loader:
     def __cinit__(self, Triangle triangle, Crew crew, bint below, bint above):
         self.triangle, self.crew, self.below, self.above = triangle, crew, below, above
         self.found = np.zeros((crew.size, KINDS), FINDING)
-
-    @property
-    def dtype(self):
-        return self.triangle.dtype
+        self.diagonal = np.full(triangle.size, NAN)
 
     def add_rows(self, const real[:, ::1] rows):
         """Load the next band from full-width rows. A half that is not held is not read."""
         cdef Py_ssize_t row
+        cdef double[::1] diagonal = self.diagonal
         self.start_band(sizeof(real))
         if rows.shape[0] != self.count or rows.shape[1] != self.triangle.size:
             raise ValueError("these are not the rows of the next band")
         for row in range(self.count):
             self.rows[row] = &rows[row, 0]
-            self.add_diagonal(self.first + row, rows[row, self.first + row])
+            diagonal[self.first + row] = rows[row, self.first + row]
         self.load_band()
 
     def add_condensed(self, const real[::1] values):
@@ -185,17 +191,63 @@ cdef class Loader:
             raise ValueError("these are not the rows of the next band")
         self.load_band()
 
+    def add_row(self, Py_ssize_t row, const real[::1] values, const unsigned char[::1] arrived):
+        """Load one whole row out of turn, after those that have `arrived`. No band may follow."""
+        cdef Py_ssize_t column, size = self.triangle.size
+        cdef Finding* findings = &self.found[0, 0]
+        cdef double value
+        if not 0 <= row < size == values.shape[0] == arrived.shape[0]:
+            raise ValueError("this is not a row of the matrix")
+        inspect(&values[0], row, 0, row, findings)
+        inspect(&values[0], row, row + 1, size, findings)
+        self.diagonal[row] = values[row]
+        for column in range(size):
+            if column != row:
+                value = values[column]
+                if arrived[column]:
+                    value = agree(value, self.triangle.get(row, column), row, column, findings)
+                self.triangle.put(row, column, value)
+
+    def add_cells(self, const int64_t[:, ::1] cells, const double[::1] values):
+        """Load cells, each a row, a column and a line, into a triangle that starts as NaN.
+
+        Returns the lines of those that are the worst of a kind so far, by kind.
+        """
+        cdef Py_ssize_t index, row, column
+        cdef Finding* findings = &self.found[0, 0]
+        cdef double value, mirror
+        cdef double before[KINDS]
+        cdef int kind
+        lines = {}
+        for index in range(values.shape[0]):
+            row, column = cells[index, 0], cells[index, 1]
+            if not (0 <= row < self.triangle.size and 0 <= column < self.triangle.size):
+                raise IndexError(row, column)
+            value = <float>values[index] if self.triangle.single else values[index]
+            if row == column:
+                self.diagonal[row] = value
+            elif not isnan(value):
+                for kind in range(LARGEST_BELOW):
+                    before[kind] = findings[kind].amount
+                inspect(&value - column, row, column, column + 1, findings)
+                mirror = self.triangle.get(row, column)
+                mirror = value if isnan(mirror) else mirror
+                self.triangle.put(row, column, agree(value, mirror, row, column, findings))
+                for kind in range(LARGEST_BELOW):
+                    if findings[kind].amount > before[kind]:
+                        lines[KIND_NAMES[kind]] = cells[index, 2]
+        return lines
+
+    def move_to(self, Triangle triangle):
+        """Go on loading cells in a triangle that has grown from the present one."""
+        self.diagonal = np.append(self.diagonal, np.full(triangle.size - len(self.diagonal), NAN))
+        self.triangle = triangle
+
     cdef start_band(self, size_t cell_bytes):
         if cell_bytes != (4 if self.triangle.single else 8):
             raise TypeError("the rows must have the dtype of the triangle")
         self.first += self.count
         self.count = min(TILE, self.triangle.size - self.first)
-
-    cdef void add_diagonal(self, Py_ssize_t row, double value) noexcept:
-        if not isfinite(value):
-            note(&self.found[0, NOT_FINITE], 1, row, row, value, 0)
-        else:
-            note(&self.found[0, DIAGONAL], fabs(value), row, row, value, 0)
 
     cdef load_band(self):
         with nogil:

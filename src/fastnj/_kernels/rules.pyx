@@ -17,6 +17,13 @@ cdef enum:
     SUM_BITS = 61
     LEAST_EXPONENT = -900  # keeps the quantum clear of subnormal numbers
 
+LINKAGES = "average", "weighted", "single", "complete"
+cdef enum:
+    AVERAGE
+    WEIGHTED
+    SINGLE
+    COMPLETE
+
 
 cdef class Rule:
     cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
@@ -36,9 +43,13 @@ cdef class Rule:
 
 
 cdef class Linkage(Rule):
-    """UPGMA: a node sits at half its children's distance, and its row is their weighted mean."""
+    """Clustering: a node sits at half its children's distance, and its row lies between theirs."""
 
+    cdef int kind
     cdef double[::1] leaves, height  # by node
+
+    def __cinit__(self, str name):
+        self.kind = LINKAGES.index(name)
 
     cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
         Rule.start(self, triangle, nodes, crew)
@@ -53,12 +64,18 @@ cdef class Linkage(Rule):
         join.freed_length = join.distance / 2 - self.height[join.freed_node]
         self.kept_weight = self.leaves[join.kept_node] / leaves
         self.freed_weight = self.leaves[join.freed_node] / leaves
+        if self.kind == WEIGHTED:
+            self.kept_weight = self.freed_weight = 0.5
 
     cdef void combine(
         self, Py_ssize_t start, Py_ssize_t count, const double* kept, const double* freed,
         double* out, int worker
     ) noexcept nogil:
         cdef Py_ssize_t k
+        if self.kind == SINGLE or self.kind == COMPLETE:
+            for k in range(count):
+                out[k] = min(kept[k], freed[k]) if self.kind == SINGLE else max(kept[k], freed[k])
+            return
         vector.blend(
             kept, freed, self.kept_weight, self.freed_weight, 0, self.triangle.single, count, out)
         # Rounding must not take a mean outside its terms: equal distances would stop being ties.
@@ -74,6 +91,10 @@ cdef class NeighborJoining(Rule):
     # What each worker found in its share of a pass. Rows are wide, to keep cache lines apart.
     cdef int64_t[:, ::1] partial_sums
     cdef double[:, ::1] least  # the least fall of a u, and the least key of the new row
+    cdef double growth  # no distance ever exceeds the largest by more than this factor
+
+    def __cinit__(self):
+        self.growth = 1
 
     cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
         cdef Py_ssize_t slot, size = triangle.size
@@ -83,7 +104,7 @@ cdef class NeighborJoining(Rule):
         exponent = max(exponent, LEAST_EXPONENT)
         nodes.set_grid(ldexp(1, exponent - GRID_BITS))
         self.quantum = ldexp(
-            1, exponent - min(FINEST_QUANTUM_BITS, SUM_BITS - int(size).bit_length()))
+            self.growth, exponent - min(FINEST_QUANTUM_BITS, SUM_BITS - int(size).bit_length()))
         self.rounder = ldexp(1.5 * self.quantum, 52)
         self.least = np.empty((crew.size, 16))
         self.partial_sums = partial_sums = np.zeros((crew.size, size + 16), np.int64)
@@ -99,7 +120,7 @@ cdef class NeighborJoining(Rule):
 
     cdef void plan(self, Join* join) noexcept nogil:
         cdef int worker
-        cdef double lead = self.nodes.u[join.kept] - self.nodes.u[join.freed]
+        cdef double lead = (self.sums[join.kept] - self.sums[join.freed]) * self.sum_to_u
         join.kept_length = (join.distance + lead) / 2
         join.freed_length = (join.distance - lead) / 2
         self.kept_weight = self.freed_weight = 0.5
@@ -137,6 +158,35 @@ cdef class NeighborJoining(Rule):
         self.nodes.u[join.kept] = total * self.sum_to_u
         self.nodes.set_anchor(least_key - self.nodes.u[join.kept])
         join.rise = -least_fall
+
+
+cdef class Bionj(NeighborJoining):
+    """Gascuel's update: the two rows are weighted so that the new one has the least variance.
+
+    A variance starts as the distance, and its update differs only by a term that is the same for
+    the whole row. So it stays the distance plus a surplus for each node, and needs no matrix.
+    """
+
+    cdef double[::1] surplus  # by node
+
+    def __cinit__(self):
+        self.growth = 4
+
+    cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
+        NeighborJoining.start(self, triangle, nodes, crew)
+        self.surplus = np.zeros(2 * triangle.size)
+
+    cdef void plan(self, Join* join) noexcept nogil:
+        NeighborJoining.plan(self, join)
+        cdef double kept = self.surplus[join.kept_node], freed = self.surplus[join.freed_node]
+        cdef double variance = join.distance + (kept + freed), tilt = 0
+        if variance != 0:
+            tilt = ((join.freed_length - join.kept_length) + (freed - kept)) / (2 * variance)
+        tilt = max(-0.5, min(tilt, 0.5))
+        self.kept_weight, self.freed_weight = 0.5 + tilt, 0.5 - tilt
+        self.offset = self.kept_weight * join.kept_length + self.freed_weight * join.freed_length
+        self.surplus[join.new_node] = (self.kept_weight * kept + self.freed_weight * freed) + (
+            self.offset - self.kept_weight * self.freed_weight * variance)
 
 
 cdef void sum_band(void* rule, Py_ssize_t band, int worker) noexcept nogil:

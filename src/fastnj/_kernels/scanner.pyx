@@ -1,55 +1,206 @@
 """Cuts lines into fields, and reads runs of numbers straight into a row."""
 
 from libc.math cimport INFINITY, NAN
+from libc.string cimport memchr, strlen
 from posix.strings cimport strncasecmp
 
-from fastnj._kernels.decimal cimport Decimal, parse_decimal
+from fastnj._kernels.decimal cimport COMMA, GROUPING_COMMA, POINT, parse_decimal
 from fastnj._kernels.lines cimport is_blank
 from fastnj._kernels.triangle cimport real
 
+HAS_POINT, HAS_COMMA, HAS_GROUPING_COMMA = POINT, COMMA, GROUPING_COMMA
 
-cdef const char* parse_word(const char* text, double* value) noexcept nogil:
-    """Return the end of an infinity or a NaN at the start of `text`, or NULL."""
-    text += text[0] == c"-" or text[0] == c"+"
-    if strncasecmp(text, "inf", 3) == 0:
-        value[0] = INFINITY
-        return text + (8 if strncasecmp(text, "infinity", 8) == 0 else 3)
-    value[0] = NAN
-    return text + 3 if strncasecmp(text, "nan", 3) == 0 else NULL
+# When a row that is still short goes on in the next line, if that starts with a number.
+NEVER, IF_INDENTED_FRACTION, IF_INDENTED_OR_FRACTION, ALWAYS = range(4)
+
+cdef const char* MISSING = (  # the last two are the en dash and the em dash
+    b"|-|--|?|.|na|nan|-nan|n/a|#n/a|n/c|null|none|nd|<na>|\xe2\x80\x93|\xe2\x80\x94|")
+cdef const char* INFINITE = "inf|+inf|-inf|infinity|-infinity|"
+
+
+cdef bint is_among(const char* words, const char* start, const char* end) noexcept nogil:
+    cdef const char* bar
+    while words[0]:
+        bar = <const char*>memchr(words, c"|", strlen(words))
+        if bar - words == end - start and strncasecmp(words, start, end - start) == 0:
+            return True
+        words = bar + 1
+    return False
+
+
+cdef inline bint is_no_break_space(const char* text) noexcept nogil:
+    return <unsigned char>text[0] == 0xc2 and <unsigned char>text[1] == 0xa0
 
 
 cdef class Scanner(Lines):
-    """Notes how precisely numbers are written: the most decimals, the largest run of digits."""
+    """Fields end at `delimiter`, or at blanks if that is 0. Past the last, `cursor` is beyond.
 
-    def field(self):
-        """Return the next field of the line, or None at its end."""
-        while is_blank(self.cursor[0]):
-            self.cursor += 1
-        cdef const char* start = self.cursor
-        while self.cursor < self.line_end and not is_blank(self.cursor[0]):
-            self.cursor += 1
-        return start[:self.cursor - start] if self.cursor > start else None
+    A missing value reads as NaN. The scanner notes how numbers are written: the most decimals,
+    the largest run of digits, and which decimal marks there were.
+    """
+
+    def __cinit__(self, *_):
+        self.quote = c'"'
+
+    def seek(self, Py_ssize_t column):
+        """Go to a place in the current line."""
+        self.cursor = self.line + max(0, min(column, self.line_end - self.line))
+
+    def tell(self):
+        """Return the place in the current line."""
+        return self.cursor - self.line
+
+    def has_field(self):
+        """Say whether the line has another field."""
+        cdef const char* before = self.cursor
+        cdef const char* start
+        cdef const char* end
+        found = self.take_field(&start, &end)
+        self.cursor = before
+        return found
+
+    def start_of_line(self, Py_ssize_t length):
+        """Return at most `length` bytes from the start of the current line."""
+        return self.line[:min(length, self.line_end - self.line)]
+
+    cpdef bytes field(self):
+        """Return the next field of the line, without its quotes, or None at the end."""
+        cdef const char* start
+        cdef const char* end
+        if not self.take_field(&start, &end):
+            return None
+        text = start[:end - start]
+        if start > self.line and (start - 1)[0] == self.quote:
+            return text.replace(bytes([self.quote] * 2), bytes([self.quote]))
+        return text
 
     def numbers(self, real[::1] out):
-        """Fill `out` until the line ends or a field is no number. Return how many were read."""
-        cdef Py_ssize_t count = 0, exponent = -self.most_decimals
-        cdef uint64_t digits = self.most_digits
-        cdef const char* text = self.cursor
-        cdef const char* end
-        cdef Decimal number
+        """Fill `out` until the row ends or a field is no number. Return how many were read."""
+        cdef Py_ssize_t count = 0
+        cdef double value
         with nogil:
             while count < out.shape[0]:
-                while is_blank(text[0]):
-                    text += 1
-                end = parse_decimal(text, c".", &number)
-                if end:
-                    exponent, digits = min(exponent, number.exponent), max(digits, number.digits)
-                else:
-                    end = parse_word(text, &number.value)
-                if end == NULL or not (is_blank(end[0]) or end[0] == c"\n"):
+                count += read_plain(self, &out[count], out.shape[0] - count)
+                if count == out.shape[0]:
                     break
-                out[count] = <real>number.value
-                count += 1
-                text = end
-        self.cursor, self.most_decimals, self.most_digits = text, -exponent, digits
+                if self.take_number(&value):
+                    out[count] = <real>value
+                    count += 1
+                    continue
+                with gil:
+                    if not self.continue_row():
+                        break
         return count
+
+    cdef bint take_field(self, const char** start, const char** end) noexcept nogil:
+        cdef const char* text = self.cursor
+        cdef const char* stop = self.line_end
+        while text < stop and is_blank(text[0]) and text[0] != self.delimiter:
+            text += 1
+        if text > stop or (text == stop and not self.delimiter):
+            return False
+        start[0] = end[0] = text
+        if text[0] == self.quote:
+            text += 1
+            while text < stop and (text[0] != self.quote or text[1] == self.quote):
+                text += 1 + (text[0] == self.quote)
+            end[0] = text
+            text += text < stop
+            while self.delimiter and text[0] == c" ":
+                text += 1
+            if end[0] < stop and (text == stop or ends_field(text[0], self.delimiter)):
+                start[0] += 1
+                self.cursor = text + 1
+                return True
+            text = start[0]  # a stray quote is text
+        while text < stop and not ends_field(text[0], self.delimiter):
+            text += 1
+        self.cursor = text + 1
+        while text > start[0] and is_blank((text - 1)[0]):
+            text -= 1
+        if text - start[0] >= 2 and is_no_break_space(text - 2):
+            text -= 2
+        if text - start[0] >= 2 and is_no_break_space(start[0]):
+            start[0] += 2
+        end[0] = text
+        return True
+
+    cdef bint take_number(self, double* value) noexcept nogil:
+        """Read one field in any form. If it is no number, stay before it."""
+        cdef const char* before = self.cursor
+        cdef const char* start
+        cdef const char* end
+        cdef Decimal number
+        if not self.take_field(&start, &end):
+            return False
+        cdef bint is_quoted = start > self.line and (start - 1)[0] == self.quote
+        cdef char point = c"," if is_quoted or self.delimiter != c"," else c"."
+        if parse_decimal(start, point, &number) == end:
+            self.record(&number)
+            value[0] = NAN if number.value == -1 else number.value  # dnadist's mark
+        elif is_among(MISSING, start, end):
+            value[0] = NAN
+        elif is_among(INFINITE, start, end):
+            value[0] = -INFINITY if start[0] == c"-" else INFINITY
+        else:
+            self.cursor = before
+            return False
+        return True
+
+    cdef void record(self, const Decimal* number) noexcept nogil:
+        self.most_decimals = max(self.most_decimals, -number.exponent)
+        self.most_digits = max(self.most_digits, number.digits)
+        self.marks |= number.mark
+
+    cdef bint continue_row(self) except -1:
+        """At the end of a line, go on to the next if it holds more of the same row."""
+        cdef const char* before = self.cursor
+        cdef const char* start
+        cdef const char* end
+        cdef double value
+        cdef Py_ssize_t number = self.number
+        if not self.wrapping or self.take_field(&start, &end):
+            self.cursor = before
+            return False
+        if not self.advance():
+            return False
+        goes_on = self.wrapping == ALWAYS
+        if not goes_on and self.take_number(&value):
+            is_indented = is_blank(self.line[0])
+            is_fraction = not self.start_of_line(self.tell()).strip().isdigit()
+            goes_on = is_indented + is_fraction > (self.wrapping == IF_INDENTED_FRACTION)
+        self.cursor = self.line
+        if not goes_on:
+            self.retreat(number)
+        return goes_on
+
+
+cdef inline bint ends_field(char byte, char delimiter) noexcept nogil:
+    return byte == delimiter if delimiter else is_blank(byte)
+
+
+cdef Py_ssize_t read_plain(Scanner scanner, real* out, Py_ssize_t wanted) noexcept nogil:
+    """The hot loop: bare numbers, none negative, each with a separator right behind it."""
+    cdef Py_ssize_t count = 0
+    cdef char delimiter = scanner.delimiter
+    cdef char point = c"." if delimiter == c"," else c","
+    cdef const char* text = scanner.cursor
+    cdef const char* stop = scanner.line_end
+    cdef const char* end
+    cdef Decimal number
+    cdef Decimal extreme = Decimal(0, 0, 0, 0)
+    while count < wanted and text < stop:
+        while is_blank(text[0]) and text[0] != delimiter:
+            text += 1
+        end = parse_decimal(text, point, &number) if text[0] != c"-" else NULL
+        if end == NULL or not (ends_field(end[0], delimiter) or end == stop):
+            break
+        extreme.exponent = min(extreme.exponent, number.exponent)
+        extreme.digits = max(extreme.digits, number.digits)
+        extreme.mark |= number.mark
+        out[count] = <real>number.value
+        count += 1
+        text = end + 1
+    scanner.cursor = text
+    scanner.record(&extreme)
+    return count

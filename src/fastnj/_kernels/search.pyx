@@ -8,7 +8,7 @@ import numpy as np
 
 cdef class Search:
     def __cinit__(self):
-        self.least_to_share = 2000
+        self.least_to_share = 3000
 
     cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
         self.triangle, self.nodes, self.crew = triangle, nodes, crew

@@ -39,6 +39,9 @@ cdef extern from "vector.h" nogil:
         void scaled_logs(double* values, double factor, ptrdiff_t count) nogil
         uint64_t largest_bits(const void* cells, int single, ptrdiff_t count) nogil
         void transpose_strip(const void** rows, int single, ptrdiff_t column, void* strip) nogil
+        bint any_breach(
+            const double* a, const double* b, double c, int is_triangle, double tolerance,
+            ptrdiff_t count) nogil
 
 cdef extern from * nogil:
     int trailing_zeros "__builtin_ctz" (uint32_t bits)

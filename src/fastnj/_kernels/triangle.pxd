@@ -20,8 +20,10 @@ cdef class Triangle:
     cdef readonly object dtype
     cdef public double largest
     cdef bint single
+    cdef object allocation
     cdef unsigned char[::1] memory
 
+    cdef Py_ssize_t align(self) except -1
     cdef void* address(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil
     cdef double get(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil
     cdef void put(self, Py_ssize_t row, Py_ssize_t column, double value) noexcept nogil

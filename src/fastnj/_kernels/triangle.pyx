@@ -7,7 +7,7 @@ every cell. Cells on and above the diagonal are padding.
 """
 
 from libc.math cimport INFINITY
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memmove
 
 from fastnj._kernels.crew cimport Crew, prefetch
 from fastnj._kernels.simd cimport vector
@@ -93,11 +93,16 @@ cdef class Triangle:
         self.size = size
         self.dtype = np.dtype(dtype)
         self.single = self.dtype.itemsize == 4
-        cdef Py_ssize_t length = triangle_bytes(size, dtype)
-        # NumPy asks the system for huge pages. A tile should not straddle two small ones.
-        self.memory = np.empty(length + PAGE, np.uint8)
+        # NumPy asks the system for huge pages.
+        self.allocation = np.empty(triangle_bytes(size, dtype) + PAGE, np.uint8)
+        self.align()
+
+    cdef Py_ssize_t align(self) except -1:
+        """Start the cells at a page, so that no tile straddles two. Return the bytes skipped."""
+        self.memory = self.allocation
         cdef Py_ssize_t skip = -<size_t>&self.memory[0] % PAGE
-        self.memory = self.memory[skip:skip + length]
+        self.memory = self.memory[skip:skip + <Py_ssize_t>triangle_bytes(self.size, self.dtype)]
+        return skip
 
     cdef void* address(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
         return &self.memory[cell_offset(row, column) * (4 if self.single else 8)]
@@ -208,4 +213,20 @@ cdef class Triangle:
                 self.write(slot, 0, slot, &row[0])
                 crew.advance(0)
         self.size = taxa.shape[0]
-        self.memory = self.memory[:<Py_ssize_t>triangle_bytes(self.size, self.dtype)]
+        self.align()
+
+    def grow(self, Py_ssize_t size):
+        """Add taxa, all at a distance of NaN. Large memory is remapped, not copied."""
+        cdef Py_ssize_t slot, old_size = self.size, old_length = self.memory.shape[0]
+        cdef Py_ssize_t old_skip = self.align()
+        cdef double[::1] unknown = np.full(size, np.nan)
+        self.memory = None
+        try:
+            self.allocation.resize(triangle_bytes(size, self.dtype) + PAGE, refcheck=False)
+            self.size = size
+        finally:
+            skip = self.align()
+        if skip != old_skip:
+            memmove(&self.memory[0], &self.memory[0] + <Py_ssize_t>(old_skip - skip), old_length)
+        for slot in range(old_size, size):
+            self.write(slot, 0, slot, &unknown[0])

@@ -37,6 +37,7 @@ typedef struct {
     void (*scaled_logs)(double *, double, ptrdiff_t);
     uint64_t (*largest_bits)(const void *, int, ptrdiff_t);
     void (*transpose_strip)(const void *const *, int, ptrdiff_t, void *);
+    int (*any_breach)(const double *, const double *, double, int, double, ptrdiff_t);
 } Primitives;
 
 #endif

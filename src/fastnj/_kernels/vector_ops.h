@@ -249,10 +249,23 @@ PRIMITIVE void NAMED(transpose_strip)(const void *const *rows, int single, ptrdi
     if (single) TRANSPOSE(float) else TRANSPOSE(double)
 }
 
+/* Whether some a[k], b[k] and c break a condition by more than `tolerance`: the triangle
+ * inequality, or else that the two largest are equal. */
+PRIMITIVE int NAMED(any_breach)(const double *a, const double *b, double c, int is_triangle,
+                                double tolerance, ptrdiff_t count) {
+    int64_t found = 0;
+    for (ptrdiff_t k = 0; k < count; k++) {
+        double high = a[k] > b[k] ? a[k] : b[k], low = a[k] < b[k] ? a[k] : b[k];
+        double top = high > c ? high : c, other = high < c ? high : c;
+        found |= top - (is_triangle ? other + low : other > low ? other : low) > tolerance;
+    }
+    return found;
+}
+
 static const Primitives NAMED(primitives) = {
     SET_NAME, NAMED(read_strips), NAMED(write_strips), NAMED(band_minima), NAMED(low_key),
     NAMED(least), NAMED(next_contenders), NAMED(blend), NAMED(add_to_sums), NAMED(shift_sums),
-    NAMED(count_sites), NAMED(scaled_logs), NAMED(largest_bits), NAMED(transpose_strip),
+    NAMED(count_sites), NAMED(scaled_logs), NAMED(largest_bits), NAMED(transpose_strip), NAMED(any_breach),
 };
 
 #undef LESSER

@@ -1,9 +1,6 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastnj._kernels.crew import Crew
-from fastnj._kernels.triangle import Triangle
-
 def preorder(
     parent: NDArray[np.int32], siblings: NDArray[np.int32], root: int
 ) -> NDArray[np.int32]: ...
@@ -18,6 +15,3 @@ def sum_above(parent: NDArray[np.int32], values: ArrayLike) -> NDArray[np.float6
 def bypass(
     parent: NDArray[np.int32], kept: NDArray[np.bool_], length: ArrayLike, support: ArrayLike
 ) -> tuple[NDArray[np.int32], NDArray[np.float64], NDArray[np.float64]]: ...
-def fill_path_lengths(
-    parent: NDArray[np.int32], length: NDArray[np.float64], triangle: Triangle, crew: Crew
-) -> None: ...

@@ -3,9 +3,6 @@
 from libc.math cimport NAN, fmax
 from libc.stdint cimport int32_t
 
-from fastnj._kernels.crew cimport Crew
-from fastnj._kernels.triangle cimport Triangle
-
 import numpy as np
 
 
@@ -105,29 +102,3 @@ def bypass(const int32_t[::1] parent, const unsigned char[::1] kept, length, sup
             total[node] += total[above]
             best[node] = fmax(best[node], best[above])
     return results
-
-
-def fill_path_lengths(
-    const int32_t[::1] parent, const double[::1] length, Triangle triangle, Crew crew
-):
-    """Fill the triangle with the path lengths between the first nodes. Negatives are 0."""
-    cdef double[::1] away = np.empty(parent.shape[0])
-    cdef int32_t[::1] ancestor_of = np.full(parent.shape[0], -1, np.int32)
-    cdef Py_ssize_t leaf, node
-    cdef double largest = 0
-    with nogil:
-        for leaf in range(1, triangle.size):
-            node, away[leaf] = leaf, 0
-            while parent[node] >= 0:
-                away[parent[node]] = away[node] + length[node]
-                node = parent[node]
-                ancestor_of[node] = leaf
-            for node in range(parent.shape[0] - 2, triangle.size - 1, -1):
-                if ancestor_of[node] != leaf:
-                    away[node] = away[parent[node]] + length[node]
-            for node in range(leaf):
-                away[node] = max(0.0, away[parent[node]] + length[node])
-                largest = max(largest, away[node])
-            triangle.write(leaf, 0, leaf, &away[0])
-            crew.advance(0)
-    triangle.largest = triangle.dtype.type(largest)

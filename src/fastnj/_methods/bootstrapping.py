@@ -35,7 +35,7 @@ def bootstrap(
     replicates: int = 100,
     *,
     seed: int | None = 0,
-    method: Literal["nj", "upgma"] = "nj",
+    method: Literal["nj", "bionj", "upgma"] = "nj",
     algorithm: str | None = None,
     negative: Literal["keep", "zero", "transfer"] = "keep",
     ties: Literal["label", "random"] = "label",
@@ -58,7 +58,7 @@ def bootstrap(
     seed : int or None
         The support depends on this alone, not on threads or the order of the sequences. None
         draws a new one.
-    method : {"nj", "upgma"}
+    method : {"nj", "bionj", "upgma"}
         UPGMA's support is for clades; NJ's is for splits.
     algorithm, negative, ties, merge_identical, dtype, threads
         As for `nj`.

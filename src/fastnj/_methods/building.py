@@ -1,10 +1,12 @@
 """Trees from distances."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import DTypeLike
 
+from fastnj._errors import check_choice
+from fastnj._kernels.rules import LINKAGES
 from fastnj._methods.inputs import InputOptions, load
 from fastnj._methods.recipes import Recipe
 from fastnj._progress import Progress, working
@@ -18,7 +20,7 @@ def nj(
     distances: Any,
     labels: Iterable[object] | None = None,
     *,
-    algorithm: Literal["rapid", "canonical"] = "rapid",
+    algorithm: Literal["rapid", "canonical", "relaxed"] = "rapid",
     negative: Literal["keep", "zero", "transfer"] = "keep",
     ties: Literal["label", "random"] = "label",
     seed: int | None = None,
@@ -31,7 +33,7 @@ def nj(
     """Build the exact neighbor-joining tree.
 
     The Newick text is the same for every order of the labelled taxa, every number of threads,
-    every CPU and both algorithms.
+    every CPU and both exact algorithms.
 
     Parameters
     ----------
@@ -40,8 +42,9 @@ def nj(
         an alignment, or a file that holds either. It is never changed.
     labels : iterable, optional
         The names of the taxa. By default the input's own, or else "0", "1", ...
-    algorithm : {"rapid", "canonical"}
+    algorithm : {"rapid", "canonical", "relaxed"}
         "rapid" takes about O(n^2) time; "canonical" looks at every pair for each join, O(n^3).
+        "relaxed" is approximate: it joins any two nodes that are each other's best partner.
     negative : {"keep", "zero", "transfer"}
         What to do with a negative branch. "zero" sets it to 0; "transfer" also shortens its
         sibling by as much, which keeps their distance.
@@ -63,6 +66,8 @@ def nj(
         callable gets ``(joins done, joins in all)`` about ten times a second, and at the end.
     **options
         For an alignment, `model`, `gaps`, `max_distance` and `alphabet`: see `pairwise_distances`.
+        For a matrix, `format`, `decimal`, `missing`, `similarity` and `symmetrize`: see
+        `read_matrix`.
 
     Returns
     -------
@@ -80,9 +85,34 @@ def nj(
     '((A:2,B:1):3,C:2,D:4);'
     """
     recipe = Recipe("nj", algorithm, negative, ties, seed)
-    with working(threads, progress, "joining") as crew:
-        loaded = load(distances, labels, dtype, crew, options, merge_identical)
-        return Tree(recipe.build(loaded, crew))
+    return _built(recipe, distances, labels, merge_identical, dtype, threads, progress, options)
+
+
+def bionj(
+    distances: Any,
+    labels: Iterable[object] | None = None,
+    *,
+    algorithm: Literal["rapid", "canonical"] = "rapid",
+    negative: Literal["keep", "zero", "transfer"] = "keep",
+    ties: Literal["label", "random"] = "label",
+    seed: int | None = None,
+    merge_identical: bool = False,
+    dtype: DTypeLike | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: "Unpack[InputOptions]",
+) -> Tree:
+    """Build the BIONJ tree (Gascuel 1997): NJ that trusts short distances more than long ones.
+
+    It takes the arguments of `nj`, and as much time and memory.
+
+    Examples
+    --------
+    >>> fastnj.bionj([3, 7, 9, 6, 8, 6], ["A", "B", "C", "D"]).to_newick(6)
+    '((A:2,B:1):3,C:2,D:4);'
+    """
+    recipe = Recipe("bionj", algorithm, negative, ties, seed)
+    return _built(recipe, distances, labels, merge_identical, dtype, threads, progress, options)
 
 
 def upgma(
@@ -118,6 +148,53 @@ def upgma(
     '((A:1,B:1):2,C:3);'
     """
     recipe = Recipe("upgma", algorithm, "keep", ties, seed)
+    return _built(recipe, distances, labels, merge_identical, dtype, threads, progress, options)
+
+
+def cluster(
+    distances: Any,
+    labels: Iterable[object] | None = None,
+    *,
+    linkage: Literal["average", "weighted", "single", "complete"] = "average",
+    algorithm: Literal["quadtree", "canonical"] = "quadtree",
+    ties: Literal["label", "random"] = "label",
+    seed: int | None = None,
+    merge_identical: bool = False,
+    dtype: DTypeLike | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: "Unpack[InputOptions]",
+) -> Tree:
+    """Cluster by joining the closest pair, again and again, each at half its distance.
+
+    Parameters
+    ----------
+    linkage : {"average", "weighted", "single", "complete"}
+        The distance between two clusters: the mean over their taxa (UPGMA), the mean over the
+        halves that each was joined from (WPGMA), the least, or the greatest.
+    distances, labels, algorithm, ties, seed, merge_identical, dtype, threads, progress, **options
+        As for `upgma`.
+
+    Examples
+    --------
+    >>> fastnj.cluster([2, 6, 8], ["A", "B", "C"], linkage="complete").to_newick()
+    '((A:1,B:1):3,C:4);'
+    """
+    check_choice("linkage", linkage, LINKAGES)
+    recipe = Recipe(linkage, algorithm, "keep", ties, seed)
+    return _built(recipe, distances, labels, merge_identical, dtype, threads, progress, options)
+
+
+def _built(
+    recipe: Recipe,
+    distances: Any,
+    labels: Iterable[object] | None,
+    merge_identical: bool,
+    dtype: DTypeLike | None,
+    threads: int | None,
+    progress: Progress,
+    options: Mapping[str, Any],
+) -> Tree:
     with working(threads, progress, "joining") as crew:
         loaded = load(distances, labels, dtype, crew, options, merge_identical)
         return Tree(recipe.build(loaded, crew))

@@ -8,7 +8,7 @@ from fastnj._values.support import majority_tree
 from fastnj._values.tree import Tree
 
 
-def robinson_foulds(a: Tree, b: Tree, *, rooted: bool = False) -> int:
+def robinson_foulds(a: Tree, b: Tree, *, rooted: bool = False, normalize: bool = False) -> float:
     """Count the splits that only one of two trees has, in linear time.
 
     Parameters
@@ -17,18 +17,23 @@ def robinson_foulds(a: Tree, b: Tree, *, rooted: bool = False) -> int:
         With the same taxa.
     rooted : bool
         Compare clades, so that the place of the root counts.
+    normalize : bool
+        Divide by the number of splits in both trees together, to get a share from 0 to 1.
 
     Examples
     --------
     >>> a, b = map(fastnj.Tree.from_newick, ["((A,B),C,(D,E));", "((A,C),B,(D,E));"])
     >>> fastnj.robinson_foulds(a, b)
     2
+    >>> fastnj.robinson_foulds(a, b, normalize=True)
+    0.5
     """
     first, second = (
         set(split_hashes(tree, a._structure, rooted)[is_informative(tree, rooted)].tolist())
         for tree in (a._structure, b._structure)
     )
-    return len(first ^ second)
+    differing = len(first ^ second)
+    return differing / max(1, len(first) + len(second)) if normalize else differing
 
 
 def consensus(trees: Iterable[Tree], *, threshold: float = 0.5, rooted: bool = False) -> Tree:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._core import join_all
+from fastnj._errors import InputError
 from fastnj._kernels import walks
 from fastnj._kernels.crew import Crew
 from fastnj._kernels.rules import Rule
@@ -26,7 +27,10 @@ class Joins(NamedTuple):
 
 def join(triangle: Triangle, ranks: Indices, rule: Rule, search: Search, crew: Crew) -> Joins:
     """Use up the triangle."""
-    return Joins(*join_all(triangle, ranks, rule, search, crew))
+    try:
+        return Joins(*join_all(triangle, ranks, rule, search, crew))
+    except OverflowError:
+        raise InputError(f"the distances are too large to join in {triangle.dtype}") from None
 
 
 def rooted_tree(joins: Joins, labels: Labels, dtype: FloatType) -> Structure:

@@ -4,11 +4,12 @@ from typing import Any, Literal
 
 from numpy.typing import DTypeLike
 
-from fastnj._io.phylip import read_phylip
+from fastnj._io.matrices import read_distances
 from fastnj._io.source import Readable, open_source
 from fastnj._methods.inputs import as_alignment
 from fastnj._methods.measuring import Measure, Sites, measured
 from fastnj._progress import Progress, working
+from fastnj._values.checking import Handling
 from fastnj._values.matrix import DistanceMatrix
 
 
@@ -60,25 +61,50 @@ def pairwise_distances(
 
 
 def read_matrix(
-    path: Readable, *, dtype: DTypeLike | None = None, progress: Progress = None
+    path: Readable,
+    *,
+    format: str | None = None,
+    decimal: str | None = None,
+    missing: Literal["error", "drop"] = "error",
+    similarity: bool = False,
+    symmetrize: bool = False,
+    dtype: DTypeLike | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
 ) -> DistanceMatrix:
-    """Read a square or lower-triangular PHYLIP matrix.
+    """Read a distance matrix, in a format and a layout known by its content.
 
     Parameters
     ----------
     path : path or file object
         It may be compressed with gzip, bzip2 or xz. "-" is standard input.
+    format : {"phylip", "table", "pairs", "plink", "nexus", "mega", "npy"}, optional
+        Needed only if a message asks for it. A "table" has names; "plink" is numbers alone.
+    decimal : {","}, optional
+        Says that 1,234 is a little over one, where the file leaves that in doubt.
+    missing : {"error", "drop"}
+        "drop" removes few taxa so that no missing cell is left, and warns which.
+    similarity : bool
+        The values are similarities s, at most 1 or 100. Use 1 - s, or 1 - s / 100.
+    symmetrize : bool
+        Average halves that differ by more than rounding, and do not refuse them.
     dtype : {float32, float64}, optional
-        By default float64 up to 5,000 taxa and float32 above.
-    progress : bool or callable, optional
+        By default float64 up to 5,000 taxa and float32 above. A NumPy file keeps its own.
+    threads, progress
         As for `nj`, counting rows.
+
+    Raises
+    ------
+    InputError
+        With the file, the line and the cause.
 
     Examples
     --------
     >>> fastnj.read_matrix("examples/5S_rRNA.phy")["Bsu", "Bst"]
     0.1715
     """
-    with working(None, progress, "reading") as crew, open_source(path) as source:
-        matrix = DistanceMatrix._wrap(*read_phylip(source, dtype, crew))
+    handling = Handling(dtype, format, decimal, missing, similarity, symmetrize)
+    with working(threads, progress, "reading") as crew, open_source(path) as source:
+        matrix = DistanceMatrix._wrap(*read_distances(source, None, handling, crew))
         crew.finish()
-        return matrix
+    return matrix

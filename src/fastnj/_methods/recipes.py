@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from fastnj._kernels.canonical import CanonicalSearch
 from fastnj._kernels.crew import Crew
 from fastnj._kernels.quadtree import QuadtreeSearch
 from fastnj._kernels.rapid import RapidSearch
-from fastnj._kernels.rules import Linkage, NeighborJoining, Rule
+from fastnj._kernels.relaxed import RelaxedSearch
+from fastnj._kernels.rules import LINKAGES, Bionj, Linkage, NeighborJoining, Rule
 from fastnj._kernels.search import Search
 from fastnj._methods.copies import rejoin_copies
 from fastnj._methods.inputs import Loaded
@@ -31,10 +33,19 @@ class Method(NamedTuple):
     is_rooted: bool
 
 
-METHODS = {
-    "nj": Method(NeighborJoining, {"rapid": RapidSearch, "canonical": CanonicalSearch}, False),
-    "upgma": Method(Linkage, {"quadtree": QuadtreeSearch, "canonical": CanonicalSearch}, True),
+EXACT_SEARCHES: dict[str, Callable[[], Search]] = {
+    "rapid": RapidSearch,
+    "canonical": CanonicalSearch,
 }
+CLUSTER_SEARCHES: dict[str, Callable[[], Search]] = {
+    "quadtree": QuadtreeSearch,
+    "canonical": CanonicalSearch,
+}
+METHODS = {
+    "nj": Method(NeighborJoining, EXACT_SEARCHES | {"relaxed": RelaxedSearch}, False),
+    "bionj": Method(Bionj, EXACT_SEARCHES, False),
+    "upgma": Method(partial(Linkage, "average"), CLUSTER_SEARCHES, True),
+} | {name: Method(partial(Linkage, name), CLUSTER_SEARCHES, True) for name in LINKAGES}
 
 
 @dataclass(frozen=True)

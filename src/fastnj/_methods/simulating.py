@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastnj._errors import InputError, check_choice
+from fastnj._kernels.crew import Crew
 from fastnj._methods.joins import Joins, rooted_tree
 from fastnj._values.alignment import Alignment
 from fastnj._values.alphabets import ALPHABETS
+from fastnj._values.checking import rewrite
 from fastnj._values.editing import unrooted
 from fastnj._values.filling import DOUBLE, choose_dtype
 from fastnj._values.matrix import DistanceMatrix
@@ -80,12 +82,8 @@ def distances(
         raise ValueError(f"noise must be from 0 to 10, not {noise}")
     matrix = tree.distances(dtype=choose_dtype(dtype, len(tree)))
     if noise:
-        rng, triangle, largest = np.random.default_rng(seed), matrix._triangle, 0.0
-        for row in range(1, len(tree)):
-            values = triangle.row(row, 0, row) * np.exp(rng.normal(0, noise, row))
-            triangle.set_row(row, values)
-            largest = max(largest, values.max())
-        triangle.largest = float(triangle.dtype.type(largest))
+        rng = np.random.default_rng(seed)
+        rewrite(matrix._triangle, lambda row: row * np.exp(rng.normal(0, noise, len(row))), Crew())
     return matrix
 
 

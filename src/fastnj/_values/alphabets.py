@@ -12,16 +12,20 @@ UNKNOWN = "?*"
 
 @dataclass(frozen=True)
 class Alphabet:
-    """`others` gives the states that each further letter may stand for."""
+    """`others` gives the states that each further letter may stand for.
+
+    A `rare` letter is a state of its own, but models of substitution do not count on it.
+    """
 
     name: str
     states: str
     others: dict[str, str]
+    rare: str = ""
 
     @cached_property
     def meanings(self) -> dict[str, str]:
         """The possible states for every letter."""
-        return {state: state for state in self.states} | self.others
+        return {state: state for state in self.states + self.rare} | self.others
 
     @cached_property
     def codes(self) -> NDArray[np.uint8]:
@@ -29,7 +33,7 @@ class Alphabet:
         codes = np.zeros(256, np.uint8)
         for letter, states in self.meanings.items():
             if len(states) == 1:
-                codes[ord(letter)] = 1 | self.states.index(states) << 1
+                codes[ord(letter)] = 1 | (self.states + self.rare).index(states) << 1
         return codes
 
 
@@ -42,9 +46,7 @@ AMINO_ACIDS = "ACDEFGHIKLMNPQRSTVWY"
 DNA = Alphabet(
     "dna", "ACGT", _pairs("U=T R=AG Y=CT K=GT M=AC S=CG W=AT B=CGT D=AGT H=ACT V=ACG N=ACGT X=ACGT")
 )
-PROTEIN = Alphabet(
-    "protein", AMINO_ACIDS, _pairs("B=DN Z=EQ J=IL") | dict.fromkeys("XUO", AMINO_ACIDS)
-)
+PROTEIN = Alphabet("protein", AMINO_ACIDS, _pairs("B=DN Z=EQ J=IL") | {"X": AMINO_ACIDS}, rare="UO")
 ALPHABETS = {"dna": DNA, "rna": DNA, "protein": PROTEIN}
 
 

@@ -1,66 +1,70 @@
 """Loads distances that are already in memory: arrays, lists, and other libraries' matrices."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from fastnj._errors import InputError, listed
 from fastnj._kernels.crew import Crew
 from fastnj._kernels.loader import BAND, Loader
 from fastnj._kernels.triangle import Triangle
-from fastnj._values.filling import (
-    DOUBLE,
-    ROUNDING,
-    SINGLE,
-    FloatType,
-    allocate,
-    check_loaded,
-    choose_dtype,
-)
+from fastnj._values.checking import Handling, Origin, settle
+from fastnj._values.filling import FloatType, allocate, choose_dtype
 from fastnj._values.labels import Labels, checked_labels
 
 LEAST_TAXA_TO_SHARE = 2000
 
 
 def load_array(
-    distances: Any, labels: Iterable[object] | None, dtype: DTypeLike | None, crew: Crew
+    distances: Any, labels: Iterable[object] | None, handling: Handling, crew: Crew
 ) -> tuple[Triangle, Labels]:
-    """Check the distances and copy them into a new triangle, a band of rows at a time."""
+    """Check the distances and copy them into a new triangle."""
     values, own_labels, columns = _unwrap(distances)
     array = _as_numbers(values)
-    given = own_labels if labels is None else list(labels)
-    taxa = _count_taxa(array, given)
-    working_dtype = choose_dtype(dtype, taxa, array.dtype if hasattr(values, "dtype") else None)
-    triangle = allocate(taxa, working_dtype)
-    names = checked_labels(given, taxa)
-    is_square = array.ndim == 2
-    if is_square and columns is None and array.flags.f_contiguous:
+    if array.ndim == 2 and columns is None and array.flags.f_contiguous:
         array = array.T
+    return load_slices(
+        lambda start, stop: array[start:stop] if columns is None else array[start:stop, columns],
+        array.shape,
+        array.dtype if hasattr(values, "dtype") else np.dtype(object),
+        own_labels if labels is None else list(labels),
+        handling,
+        crew,
+    )
+
+
+def load_slices(
+    take: Callable[[int, int], Any],
+    shape: tuple[int, ...],
+    own_dtype: np.dtype[Any],
+    labels: Sequence[object] | None,
+    handling: Handling,
+    crew: Crew,
+) -> tuple[Triangle, Labels]:
+    """Load an array, square or condensed, by taking its slices in turn, a band at a time."""
+    taxa = _count_taxa(shape, labels)
+    dtype = choose_dtype(handling.dtype, taxa, own_dtype)
+    loader = Loader(allocate(taxa, dtype), crew, below=len(shape) == 2, above=True)
+    names = checked_labels(labels, taxa)
     crew.begin("loading", taxa, is_small=taxa < LEAST_TAXA_TO_SHARE)
-    loader = Loader(triangle, crew, below=is_square, above=True)
     try:
         with np.errstate(over="raise", under="ignore"):
             for first in range(0, taxa, BAND):
                 stop = min(first + BAND, taxa)
-                if is_square:
-                    rows = array[first:stop] if columns is None else array[first:stop, columns]
-                    loader.add_rows(_plain(rows, working_dtype))
+                if len(shape) == 2:
+                    loader.add_rows(_plain(take(first, stop), dtype))
                 else:
-                    cells = array[_pairs_before(first, taxa) : _pairs_before(stop, taxa)]
-                    loader.add_condensed(_plain(cells, working_dtype))
+                    cells = take(_pairs_before(first, taxa), _pairs_before(stop, taxa))
+                    loader.add_condensed(_plain(cells, dtype))
     except (FloatingPointError, OverflowError):
-        raise InputError(f"a distance is too large for {working_dtype}") from None
-    except (TypeError, ValueError) as error:
-        if array.dtype != object:
-            raise
-        raise InputError(f"distances must be numbers: {error}") from None
-    was_single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
-    rounding = ROUNDING[SINGLE if was_single or working_dtype == SINGLE else DOUBLE]
-    triangle.largest = check_loaded(loader, names, lambda largest: rounding * largest)
-    return triangle, names
+        raise InputError(f"a distance is too large for {dtype}") from None
+    if len(shape) == 1:
+        loader.diagonal[:] = np.nan if handling.similarity else 0
+    was_single = own_dtype.kind == "f" and own_dtype.itemsize <= 4
+    return settle(loader, names, handling, Origin(was_single=was_single), crew)
 
 
 def _unwrap(distances: Any) -> tuple[Any, list[object] | None, list[int] | None]:
@@ -104,20 +108,21 @@ def _as_numbers(values: Any) -> NDArray[Any]:
     return array
 
 
-def _count_taxa(array: NDArray[Any], labels: list[object] | None) -> int:
-    if array.size == 0 and not (array.ndim == 1 and labels is not None and len(labels) == 1):
+def _count_taxa(shape: tuple[int, ...], labels: Sequence[object] | None) -> int:
+    size = math.prod(shape)
+    if size == 0 and not (len(shape) == 1 and labels is not None and len(labels) == 1):
         raise InputError("the matrix is empty")
-    if array.ndim == 1:
-        taxa = (1 + math.isqrt(1 + 8 * array.size)) // 2
-        if _pairs_before(taxa, taxa) != array.size:
+    if len(shape) == 1:
+        taxa = (1 + math.isqrt(1 + 8 * size)) // 2
+        if _pairs_before(taxa, taxa) != size:
             raise InputError(
-                f"{array.size} distances are neither square nor a condensed matrix, "
+                f"{size} distances are neither square nor a condensed matrix, "
                 "which has n(n - 1)/2 for n taxa"
             )
         return taxa
-    if array.ndim != 2 or array.shape[0] != array.shape[1]:
-        raise InputError(f"the matrix is not square: its shape is {array.shape}")
-    return len(array)
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise InputError(f"the matrix is not square: its shape is {shape}")
+    return shape[0]
 
 
 def _pairs_before(row: int, taxa: int) -> int:
@@ -127,5 +132,8 @@ def _pairs_before(row: int, taxa: int) -> int:
 def _plain(part: Any, dtype: FloatType) -> NDArray[Any]:
     if hasattr(part, "mask"):
         part = part.astype(dtype).filled(np.nan)
-    plain = np.ascontiguousarray(part, dtype)
+    try:
+        plain = np.ascontiguousarray(part, dtype)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"distances must be numbers: {error}") from None
     return plain if plain.flags.aligned else plain.copy()

@@ -1,5 +1,6 @@
 """New shapes from old: other roots, and fewer nodes."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -9,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from fastnj._kernels import walks
 from fastnj._values.labels import label_ranks
 from fastnj._values.structure import Structure, assemble
+
+SUPPORTS = re.compile(r"[\d.]+(/[\d.]+)+")
 
 
 def rerooted(tree: Structure, node: int, height: float | None = None) -> Structure:
@@ -30,7 +33,13 @@ def rerooted(tree: Structure, node: int, height: float | None = None) -> Structu
     support[path] = [np.nan, *support[path[:-1]]]
     siblings = np.append(tree.preorder[~np.isin(tree.preorder, path)], path)
     labels = dict(enumerate(tree.labels))
-    turned = assemble(labels, parent, length, support, tree.names, root=top, siblings=siblings)
+    # So does a name such as 95/100, which is several supports and no name of the node.
+    ends = dict(zip(path, [*path[1:], new_node + 1], strict=True))
+    moved = {ends.get(at, at) if SUPPORTS.fullmatch(n) else at: n for at, n in tree.names.items()}
+    names = {at: name for at, name in moved.items() if at <= new_node}
+    if top == new_node and SUPPORTS.fullmatch(tree.names.get(node, "")):
+        names[path[1]] = tree.names[node]
+    turned = assemble(labels, parent, length, support, names, root=top, siblings=siblings)
     return restricted(turned, range(len(labels)))
 
 
@@ -49,6 +58,14 @@ def unrooted(tree: Structure) -> Structure:
     children = tree.children(tree.root)
     inner = [child for child in children if child >= len(tree.labels)]
     return rerooted(tree, inner[0]) if len(children) == 2 and inner else tree
+
+
+def collapsed(tree: Structure, is_dropped: NDArray[np.bool_]) -> Structure:
+    """Remove the inner branches above these nodes, and their lengths with them."""
+    kept = ~is_dropped
+    kept[: len(tree.labels)] = kept[tree.root] = True
+    parent = walks.bypass(tree.parent, kept, tree.length, tree.support)[0]
+    return _bypassed(tree, kept, parent, tree.length.copy(), tree.support.copy())
 
 
 def sorted_by(tree: Structure, keys: ArrayLike) -> Structure:

@@ -1,13 +1,12 @@
-"""Makes room for a triangle, and judges what the loader found while filling it."""
+"""Makes room for a triangle."""
 
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fastnj._errors import InputError, quoted
-from fastnj._kernels.loader import Loader
+from fastnj._errors import InputError
+from fastnj._kernels.crew import Crew
 from fastnj._kernels.triangle import Triangle, triangle_bytes
 from fastnj._machine import available_memory, show_bytes
 
@@ -16,8 +15,7 @@ SINGLE: FloatType = np.dtype(np.float32)
 DOUBLE: FloatType = np.dtype(np.float64)
 
 MOST_TAXA_IN_DOUBLE = 5000
-LARGEST_DISTANCE = 1e290  # leaves room for sums, and for the constants of fixed-point rounding
-ROUNDING = {SINGLE: 1e-5, DOUBLE: 1e-7}  # relative to the largest distance
+MOST_TAXA = 1_000_000  # their triangle would take 2 TB
 ALWAYS_FITS = 16 << 20  # asking the system would take longer than a small tree
 
 
@@ -35,55 +33,31 @@ def choose_dtype(asked: DTypeLike | None, taxa: int, own: np.dtype[Any] | None =
 
 def allocate(taxa: int, dtype: FloatType) -> Triangle:
     """Return an empty triangle, unless it cannot fit in memory."""
+    check_room(taxa, dtype)
+    return Triangle(taxa, dtype)
+
+
+def copied(triangle: Triangle, crew: Crew) -> Triangle:
+    """Return a copy that a method may use up."""
+    copy = allocate(triangle.size, triangle.dtype)
+    copy.fill_from(triangle, crew)
+    return copy
+
+
+def check_taxa(taxa: int) -> None:
+    """Refuse a number of taxa that no machine could hold."""
+    if taxa > MOST_TAXA:
+        needed = show_bytes(triangle_bytes(taxa, SINGLE))
+        raise InputError(f"{taxa} taxa need {needed}; the limit is {MOST_TAXA:,} taxa")
+
+
+def check_room(taxa: int, dtype: FloatType, held: int = 0) -> None:
+    """Refuse a triangle that cannot fit in memory, `held` bytes of which it has already."""
+    check_taxa(taxa)
     needed = triangle_bytes(taxa, dtype)
-    if needed > ALWAYS_FITS and needed > (available := available_memory()):
+    if needed > ALWAYS_FITS and needed > (available := available_memory() + held):
         advice = "; float32 would halve that" if dtype == DOUBLE and needed < 2 * available else ""
         raise InputError(
             f"the distances between {taxa} taxa need {show_bytes(needed)} of memory, "
             f"but {show_bytes(available)} is available{advice}"
         )
-    return Triangle(taxa, dtype)
-
-
-def check_loaded(
-    loader: Loader,
-    labels: Sequence[str],
-    tolerance_for: Callable[[float], float],
-    place_of: Callable[[int], str] = lambda row: "",
-) -> float:
-    """Refuse a fault that is beyond `tolerance_for(largest distance)`. Return that distance."""
-    found = loader.findings()
-    largest = max(found["largest below"]["amount"], found["largest above"]["amount"])
-    tolerance = tolerance_for(largest)
-    for kind, allowed in [
-        ("not finite", 0),
-        ("diagonal", tolerance),
-        ("negative", tolerance),
-        ("asymmetry", tolerance),
-    ]:
-        cell = found[kind]
-        if cell["amount"] > allowed:
-            first, second = (quoted(labels[index]) for index in (cell["row"], cell["column"]))
-            pair = f"{first} and {'itself' if cell['row'] == cell['column'] else second}"
-            values = (show_number(value, loader.dtype) for value in (cell["value"], cell["mirror"]))
-            raise InputError(place_of(cell["row"]) + _describe(kind, pair, largest, *values))
-    if largest > LARGEST_DISTANCE:
-        raise InputError(f"{largest} is too large for a distance; the limit is {LARGEST_DISTANCE}")
-    return largest
-
-
-def _describe(kind: str, pair: str, largest: float, value: str, mirror: str) -> str:
-    subject = f"the distance between {pair}"
-    if kind == "not finite":
-        return f"{subject} is {'NaN' if value == 'nan' else value}, not a finite number"
-    if kind == "negative":
-        return f"{subject} is negative: {value}"
-    if kind == "asymmetry":
-        return f"the matrix is not symmetric: {subject} is both {mirror} and {value}"
-    hint = " (these look like similarities)" if float(value) >= largest else ""
-    return f"the diagonal must be 0, but {subject} is {value}{hint}"
-
-
-def show_number(value: float, dtype: FloatType) -> str:
-    """Return the shortest text for a value of this dtype."""
-    return str(dtype.type(value)).removesuffix(".0")

@@ -12,6 +12,7 @@ from fastnj._kernels.crew import Crew
 from fastnj._kernels.triangle import Triangle
 from fastnj._progress import working
 from fastnj._values.arrays import load_array
+from fastnj._values.checking import Handling
 from fastnj._values.filling import SINGLE, FloatType, allocate, choose_dtype
 from fastnj._values.labels import LabelIndex, Labels, checked_labels
 
@@ -50,7 +51,7 @@ class DistanceMatrix:
         dtype: DTypeLike | None = None,
     ) -> None:
         with working(None, False, "loading") as crew:
-            self._triangle, self._labels = load_in_memory(distances, labels, dtype, crew)
+            self._triangle, self._labels = load_in_memory(distances, labels, Handling(dtype), crew)
 
     @classmethod
     def _wrap(cls, triangle: Triangle, labels: Labels) -> "DistanceMatrix":
@@ -124,13 +125,15 @@ class DistanceMatrix:
 
 
 def load_in_memory(
-    distances: Any, labels: Iterable[object] | None, dtype: DTypeLike | None, crew: Crew
+    distances: Any, labels: Iterable[object] | None, handling: Handling, crew: Crew
 ) -> tuple[Triangle, Labels]:
     """Return a new triangle for distances that are in memory, and its labels."""
     if not isinstance(distances, DistanceMatrix):
-        return load_array(distances, labels, dtype, crew)
+        return load_array(distances, labels, handling, crew)
+    if handling.similarity:
+        raise InputError("a DistanceMatrix holds distances, not similarities")
     source = distances._triangle
-    triangle = allocate(source.size, choose_dtype(dtype, source.size, source.dtype))
+    triangle = allocate(source.size, choose_dtype(handling.dtype, source.size, source.dtype))
     if triangle.dtype == SINGLE and source.largest > float(np.finfo(SINGLE).max):
         raise InputError(f"a distance is too large for float32: {source.largest}")
     triangle.fill_from(source, crew)

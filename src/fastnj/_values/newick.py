@@ -24,12 +24,12 @@ TOKEN = re.compile(
 )
 
 
-def format_newick(tree: Structure, precision: int | None = None) -> str:
+def format_newick(tree: Structure, precision: int | None = None, quote_labels: bool = False) -> str:
     """Return the Newick text, without a line end."""
-    texts = [_quote(label) for label in tree.labels]
+    texts = [_quote(label, quote_labels) for label in tree.labels]
     supports = format_numbers(tree.support[len(texts) :])
     texts += [
-        ")" + (support or (_quote(tree.names[node], inner=True) if node in tree.names else ""))
+        ")" + (support or _inner_name(tree.names.get(node), quote_labels))
         for node, support in enumerate(supports, len(texts))
     ]
     lengths = format_numbers(tree.length, precision)
@@ -58,8 +58,12 @@ def format_numbers(values: Reals, precision: int | None = None) -> list[str]:
     return ["" if text == "nan" else "0" if text == "-0" else text for text in texts]
 
 
-def _quote(label: str, inner: bool = False) -> str:
-    if NEEDS_QUOTES.search(label) or (inner and NUMBER.fullmatch(label)):
+def _inner_name(name: str | None, always: bool) -> str:
+    return "" if name is None else _quote(name, always or bool(NUMBER.fullmatch(name)))
+
+
+def _quote(label: str, always: bool) -> str:
+    if always or NEEDS_QUOTES.search(label):
         return "'" + label.replace("'", "''") + "'"
     return label
 

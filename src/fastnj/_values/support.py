@@ -15,15 +15,17 @@ from fastnj._values.structure import Structure, assemble
 ROUNDING_STEPS = 64  # how far rounding can take a length from 0, in last places of the longest
 
 
-def is_resolved(tree: Structure, shortest: float = 0) -> NDArray[np.bool_]:
-    """Mark the branches that are more than a tie: longer than rounding and `shortest`."""
+def is_resolved(tree: Structure, shortest: float | None = 0) -> NDArray[np.bool_]:
+    """Mark the branches that are more than a tie: longer than rounding and `shortest`, if any."""
+    if shortest is None:
+        return np.ones(len(tree.parent), bool)
     sizes = np.abs(tree.length)
     longest = np.fmax.reduce(sizes[:-1], initial=0)
     return ~(sizes <= max(shortest, ROUNDING_STEPS * np.finfo(sizes.dtype).eps * longest))
 
 
 def found_in(
-    tree: Structure, hashes: Hashes, other: Structure, rooted: bool, shortest: float = 0
+    tree: Structure, hashes: Hashes, other: Structure, rooted: bool, shortest: float | None = 0
 ) -> NDArray[np.bool_]:
     """Mark the branches of `tree`, whose hashes these are, that `other` has resolved."""
     theirs = set(split_hashes(other, tree, rooted)[is_resolved(other, shortest)].tolist())
@@ -31,7 +33,7 @@ def found_in(
 
 
 def supported(
-    tree: Structure, findings: Iterable[NDArray[np.bool_]], rooted: bool, shortest: float = 0
+    tree: Structure, findings: Iterable[NDArray[np.bool_]], rooted: bool, shortest: float | None = 0
 ) -> Structure:
     """Give each informative branch the percentage of `findings` that have it."""
     counts, total = np.zeros(len(tree.parent)), 0

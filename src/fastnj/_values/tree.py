@@ -1,22 +1,25 @@
 """The Tree value."""
 
 import operator
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import fields
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
-from fastnj._errors import listed
-from fastnj._kernels import walks
+from fastnj._errors import InputError, listed
 from fastnj._kernels.crew import Crew
+from fastnj._kernels.paths import Paths
+from fastnj._values import converting, editing, rooting
 from fastnj._values.filling import FloatType, allocate, choose_dtype
 from fastnj._values.labels import Labels, check_distinct
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.newick import format_newick, only_tree, parse_newick
 from fastnj._values.node import Node
-from fastnj._values.splits import split_hashes
+from fastnj._values.sketching import sketch
+from fastnj._values.splits import Splits, split_hashes
 from fastnj._values.structure import Structure
 from fastnj._values.support import found_in, supported
 
@@ -51,7 +54,7 @@ class Tree:
         """
         return cls(only_tree(parse_newick(text)))
 
-    def to_newick(self, precision: int | None = None) -> str:
+    def to_newick(self, precision: int | None = None, *, quote_labels: bool = False) -> str:
         """Return the tree as one line of Newick text.
 
         Parameters
@@ -59,6 +62,9 @@ class Tree:
         precision : int, optional
             Round lengths to this many decimals. By default each is the shortest text that reads
             back the same in the tree's dtype.
+        quote_labels : bool
+            Quote every label, not only those that need it. Some readers turn a bare underscore
+            into a blank.
 
         Examples
         --------
@@ -67,7 +73,7 @@ class Tree:
         """
         if precision is not None and operator.index(precision) < 0:
             raise ValueError(f"precision must be at least 0, not {precision}")
-        return format_newick(self._structure, precision)
+        return format_newick(self._structure, precision, quote_labels)
 
     @property
     def labels(self) -> Labels:
@@ -169,7 +175,7 @@ class Tree:
         tree = self._structure
         check_distinct(tree.labels)
         triangle = allocate(len(self), choose_dtype(dtype, len(self), self.dtype))
-        walks.fill_path_lengths(tree.parent, tree.known_lengths(), triangle, Crew())
+        Paths(tree.parent, tree.known_lengths(), triangle, Crew()).fill()
         return DistanceMatrix._wrap(triangle, tree.labels)
 
     def with_support(self, trees: "Iterable[Tree]", *, rooted: bool = False) -> "Tree":
@@ -194,6 +200,192 @@ class Tree:
         hashes = split_hashes(tree, tree, rooted)
         findings = (found_in(tree, hashes, other._structure, rooted) for other in trees)
         return Tree(supported(tree, findings, rooted))
+
+    def root_at_midpoint(self) -> "Tree":
+        """Return the tree rooted halfway along its longest path. Path lengths and support stay.
+
+        Examples
+        --------
+        >>> fastnj.Tree.from_newick("(A:1,B:2,C:6);").root_at_midpoint().to_newick()
+        '(C:4,(A:1,B:2):2);'
+        """
+        return Tree(rooting.at_midpoint(self._structure))
+
+    def root_at_outgroup(self, outgroup: str | Iterable[str]) -> "Tree":
+        """Return the tree rooted halfway along the branch that parts these taxa from the rest.
+
+        Examples
+        --------
+        >>> tree = fastnj.Tree.from_newick("((A:1,B:1)90:4,C:1,D:1);")
+        >>> tree.root_at_outgroup(["C", "D"]).to_newick()
+        '((C:1,D:1)90:2,(A:1,B:1)90:2);'
+        """
+        return Tree(rooting.at_outgroup(self._structure, self._leaves(outgroup)))
+
+    def unroot(self) -> "Tree":
+        """Return the tree with the two branches at its root made one.
+
+        Examples
+        --------
+        >>> fastnj.Tree.from_newick("((A:1,B:1):2,C:3);").unroot().to_newick()
+        '(A:1,B:1,C:5);'
+        """
+        return Tree(editing.unrooted(self._structure))
+
+    def ladderize(self, *, reverse: bool = False) -> "Tree":
+        """Return the tree with smaller clades written first, or with `reverse` last.
+
+        Examples
+        --------
+        >>> fastnj.Tree.from_newick("((A,B),C);").ladderize().to_newick()
+        '(C,(A,B));'
+        """
+        sizes = self._structure.leaf_count
+        return Tree(editing.sorted_by(self._structure, -sizes if reverse else sizes))
+
+    def subset(self, labels: Iterable[str]) -> "Tree":
+        """Return the tree of these taxa alone, with the same path lengths.
+
+        Examples
+        --------
+        >>> fastnj.Tree.from_newick("((A:1,B:1):2,C:3);").subset(["A", "C"]).to_newick()
+        '(A:3,C:3);'
+        """
+        return Tree(editing.restricted(self._structure, self._leaves(labels)))
+
+    def collapse(self, length: float | None = 0, *, support: float | None = None) -> "Tree":
+        """Return the tree without its weak inner branches, whose lengths are dropped.
+
+        Parameters
+        ----------
+        length : float or None
+            Remove branches that are no longer than this.
+        support : float, optional
+            Remove those with less support than this.
+
+        Examples
+        --------
+        >>> fastnj.Tree.from_newick("((A:1,B:1):0.001,C:1,D:1);").collapse(0.01).to_newick()
+        '(A:1,B:1,C:1,D:1);'
+        """
+        tree = self._structure
+        is_short = tree.length <= (np.nan if length is None else length)
+        is_weak = tree.support < (np.nan if support is None else support)
+        return Tree(editing.collapsed(tree, is_short | is_weak))
+
+    def splits(self, *, rooted: bool = False) -> Set[frozenset[str]]:
+        """Return the taxa on the smaller side of each inner branch, or with `rooted` under it.
+
+        The set spells out a split only when it is asked for one. `in` takes either side.
+
+        Examples
+        --------
+        >>> splits = fastnj.Tree.from_newick("(((A,B),C),D,E);").splits()
+        >>> sorted(map(sorted, splits)), {"A", "B", "C"} in splits
+        ([['A', 'B'], ['D', 'E']], True)
+        """
+        return Splits(self._structure, rooted)
+
+    def common_ancestor(self, labels: Iterable[str]) -> Node:
+        """Return the lowest node that has all these taxa under it.
+
+        Examples
+        --------
+        >>> fastnj.Tree.from_newick("(((A,B),C),D);").common_ancestor(["A", "C"]).labels
+        ('A', 'B', 'C')
+        """
+        return Node(self._structure, self._structure.common_ancestor(self._leaves(labels)))
+
+    def to_skbio(self) -> Any:
+        """Return a scikit-bio `TreeNode`.
+
+        Examples
+        --------
+        >>> fastnj.Tree.from_newick("(A:1,B:2);").to_skbio().find("B").length
+        2.0
+        """
+        return converting.to_skbio(self._structure)
+
+    def to_biopython(self) -> Any:
+        """Return a `Bio.Phylo` tree. Support becomes its `confidence`.
+
+        Examples
+        --------
+        >>> fastnj.Tree.from_newick("(A:1,B:2);").to_biopython().distance("A", "B")
+        3.0
+        """
+        return converting.to_biopython(self._structure, self.is_rooted)
+
+    def to_dendropy(self) -> Any:
+        """Return a DendroPy tree. Support becomes the label of an inner node.
+
+        Examples
+        --------
+        >>> fastnj.Tree.from_newick("(A:1,B:2);").to_dendropy().length()
+        3.0
+        """
+        return converting.to_dendropy(self._structure, self.is_rooted)
+
+    def to_linkage(self) -> NDArray[np.float64]:
+        """Return a SciPy linkage matrix, whose observations are in the order of `labels`.
+
+        A node merges at twice its longest path down to a leaf. That keeps the path lengths only
+        if all leaves are equally deep, as from `upgma` and `cluster`.
+
+        Examples
+        --------
+        >>> fastnj.upgma([2, 6, 6]).to_linkage().tolist()
+        [[0.0, 1.0, 2.0, 2.0], [2.0, 3.0, 6.0, 3.0]]
+        """
+        return converting.to_linkage(self._structure)
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        layout: Literal["rectangular", "circular", "unrooted"] = "rectangular",
+        groups: Mapping[str, object] | None = None,
+        labels: bool | None = None,
+        support: bool | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the tree with matplotlib, and return the figure.
+
+        Parameters
+        ----------
+        path : path, optional
+            Save it here, as .svg, .png or .pdf.
+        layout : {"rectangular", "circular", "unrooted"}
+        groups : dict, optional
+            A group for some or all of the labels. Each group gets a colour.
+        labels, support : bool, optional
+            Whether to show them. By default they are left out where there is no room.
+        ax : matplotlib Axes, optional
+            Draw here, and not in a new figure.
+
+        Examples
+        --------
+        >>> figure = fastnj.nj("examples/5S_rRNA.phy").plot("tree.svg", layout="unrooted")
+        """
+        from fastnj._values.plotting import plot
+
+        return plot(self._structure, path, layout, groups, labels, support, ax)
+
+    def _leaves(self, labels: str | Iterable[str]) -> list[int]:
+        index = self._structure.leaf_index
+        leaves = {index[label] for label in ([labels] if isinstance(labels, str) else labels)}
+        if not leaves:
+            raise InputError("name at least one taxon")
+        return sorted(leaves)
+
+    def _repr_png_(self) -> bytes | None:
+        try:
+            return bytes(self.plot()._repr_png_())
+        except ImportError:
+            return None
+
+    def __str__(self) -> str:
+        return sketch(self._structure) or f"{repr(self)[1:-1]}; total length {self.total_length:g}"
 
     def __len__(self) -> int:
         return len(self._structure.labels)

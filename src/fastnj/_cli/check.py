@@ -1,0 +1,24 @@
+"""fastnj check."""
+
+import argparse
+
+from fastnj._cli import options
+from fastnj._methods.inputs import viewing
+from fastnj._methods.surveying import survey
+
+
+def add_commands(commands: options.Commands) -> None:
+    """Add the command that reports on a matrix."""
+    summary = "say how well distances fit a tree"
+    parser = options.add_command(commands, "check", _run, summary, "d.phy --tolerance 0.001")
+    parser.add_argument(
+        "--tolerance", type=options.positive, metavar="D", help="default: only rounding"
+    )
+    options.add_input(parser)
+    options.add_resources(parser)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    with viewing(arguments.file, None, options.input_options(arguments), "") as (matrix, crew):
+        report = survey(matrix, arguments.tolerance, crew)
+    options.write_text("\n".join(f"{name:17}{text}" for name, text in report.items()), None)

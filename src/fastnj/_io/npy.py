@@ -1,0 +1,59 @@
+"""NumPy .npy files, square or condensed. They are streamed, and never unpickled."""
+
+import io
+import math
+import tokenize
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy_format
+from numpy.typing import NDArray
+
+from fastnj._errors import InputError
+from fastnj._io.source import Source
+from fastnj._kernels.crew import Crew
+from fastnj._kernels.triangle import Triangle
+from fastnj._values.arrays import load_slices
+from fastnj._values.checking import Handling
+from fastnj._values.labels import Labels
+
+
+def read_npy(
+    source: Source, labels: Sequence[object] | None, handling: Handling, crew: Crew
+) -> tuple[Triangle, Labels]:
+    """Read and check the array."""
+    file = io.BufferedReader(source.stream)
+    shape, dtype = _read_header(source, file)
+    if dtype.kind not in "biuf":
+        raise source.error(f"distances must be real numbers, not {dtype}", 0)
+
+    def take(start: int, stop: int) -> NDArray[Any]:
+        part_shape = (stop - start, *shape[1:])
+        size = math.prod(part_shape) * dtype.itemsize
+        if len(data := file.read(size)) < size:
+            raise InputError("the file is cut short")
+        return np.frombuffer(data, dtype).reshape(part_shape)
+
+    with source.blamed(0):
+        loaded = load_slices(take, shape, dtype, labels, handling, crew)
+        if file.read(1):
+            raise InputError("there is more after the array")
+    return loaded
+
+
+def _read_header(source: Source, file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            is_old = npy_format.read_magic(file) == (1, 0)
+            read = npy_format.read_array_header_1_0 if is_old else npy_format.read_array_header_2_0
+            shape, _, dtype = read(file)  # the order of a symmetric matrix does not matter
+    except InputError:
+        raise
+    except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
+        raise source.error("this is not a valid NumPy file", 0) from None
+    if min(shape, default=-1) < 0:
+        raise source.error(f"the array is not a matrix: its shape is {shape}", 0)
+    return shape, dtype

@@ -1,0 +1,116 @@
+"""Lists of pairs: two names and their distance on each line, in any order."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from fastnj._errors import quoted
+from fastnj._io.layouts import Head, count_numbers
+from fastnj._io.rows import NUMBER, cell_text
+from fastnj._io.source import decode
+from fastnj._io.tables import settle_text
+from fastnj._kernels.crew import Crew
+from fastnj._kernels.loader import Loader
+from fastnj._kernels.pairs import scan_pairs
+from fastnj._kernels.triangle import Triangle, triangle_bytes
+from fastnj._values.checking import Handling
+from fastnj._values.filling import allocate, check_room, choose_dtype
+from fastnj._values.labels import Labels, made_distinct
+
+BATCH = 1 << 16
+# A few lines can name many taxa. Their triangle is made only once this share of it has come.
+LEAST_FILLED = 1 / 64
+ALWAYS_MADE = 3000  # taxa
+MOST_FIELDS = 20
+MOST_FIELDS_IF_NUMBERED = 5  # a wider file of numbers alone is a table
+
+
+class PairLayout(NamedTuple):
+    """The lines before the first pair, and the fields before the names and after them."""
+
+    lines_before: int
+    lead: int
+    gap: int
+
+
+def pair_layout(head: Head, is_asked: bool) -> PairLayout | None:
+    """Return the layout, if the file looks like a list of pairs."""
+    header: list[bytes] = []
+    for index in range(len(head.lines)):
+        fields = head.fields(index)
+        is_pair = len(fields) >= 3 and count_numbers(fields[2:]) and fields[0][:1] not in b"#"
+        if is_pair or fields[2:] in ([b"NA"], [b"NaN"], [b"nan"], [b"?"]):
+            break
+        header = fields or header
+    else:
+        return None
+    header = [b"", *header] if len(header) == len(fields) - 1 >= 3 else header  # R's row names
+    lead = int(len(header) > 3 and not header[0])
+    titled = [place for place, title in enumerate(header) if b"dist" in title.lower()]
+    gap = max(0, titled[0] - lead - 2) if titled and len(header) == len(fields) else 0
+    rows = [head.fields(row) for row in range(index, len(head.lines))]
+    rows = [row for row in rows if len(row) >= lead + gap + 3]
+    text_names = sum(not NUMBER.fullmatch(row[lead + 1]) for row in rows)
+    numbered = sum((row[lead] + row[lead + 1]).isdigit() for row in rows)
+    is_even = 2 * sum(len(row) == len(fields) for row in rows) > len(rows)
+    is_named = 2 * text_names > len(rows) and len(fields) <= MOST_FIELDS
+    is_numbered = numbered + text_names == len(rows) > 2 and len(fields) <= MOST_FIELDS_IF_NUMBERED
+    return (
+        PairLayout(index, lead, gap)
+        if is_asked or (is_even and (is_named or is_numbered))
+        else None
+    )
+
+
+def read_pairs(
+    head: Head, layout: PairLayout, labels: Iterable[object] | None, handling: Handling, crew: Crew
+) -> tuple[Triangle, Labels]:
+    """Stream the pairs into a triangle that grows with the names."""
+    source, scanner = head.source, head.source.scanner
+    scanner.delimiter = head.delimiter
+    for _ in range(layout.lines_before):
+        scanner.advance()
+    numbers: dict[bytes, int] = {}
+    loader = Loader(allocate(1, choose_dtype(handling.dtype, 1)), crew, below=True, above=True)
+    lines: dict[str, int] = {}
+    waiting, pairs = [], 0
+    crew.begin("reading", 0, is_small=True)
+    while True:
+        cells, values, is_faulty = scan_pairs(
+            scanner, numbers, head.empty_columns + layout.lead, layout.gap, BATCH
+        )
+        if is_faulty:
+            found = quoted(decode(scanner.start_of_line(200)))
+            raise source.error(f"expected two names and a distance, not {found}")
+        if not len(values):
+            break
+        waiting.append((cells, values))
+        pairs += len(values)
+        crew.step(len(values))
+        if len(numbers) <= ALWAYS_MADE or pairs >= LEAST_FILLED * len(numbers) ** 2 / 2:
+            with source.blamed():
+                _make_room(loader, len(numbers), handling, crew)
+            while waiting:
+                lines |= loader.add_cells(*waiting.pop(0))
+    names = made_distinct([cell_text(source, name) for name in numbers])
+    if waiting or not names:
+        needed = len(names) * (len(names) - 1) // 2
+        raise source.error(
+            f"most pairs are missing: {len(names)} taxa have {needed}, not {pairs}", 0
+        )
+    return settle_text(
+        source, loader, names, labels, handling, crew, lambda kind, _: lines.get(kind, 0), True
+    )
+
+
+def _make_room(loader: Loader, taxa: int, handling: Handling, crew: Crew) -> None:
+    triangle, dtype = loader.triangle, choose_dtype(handling.dtype, taxa)
+    if dtype != triangle.dtype:
+        triangle = allocate(triangle.size, dtype)
+        with np.errstate(over="ignore"):
+            triangle.fill_from(loader.triangle, crew)
+    if taxa > triangle.size:
+        check_room(taxa, dtype, held=triangle_bytes(triangle.size, dtype))
+        triangle.grow(taxa)
+    loader.move_to(triangle)

@@ -1,0 +1,13 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._kernels.crew import Crew
+from fastnj._kernels.triangle import Triangle
+
+class Paths:
+    def __init__(
+        self, parent: NDArray[np.int32], length: NDArray[np.float64], triangle: Triangle, crew: Crew
+    ) -> None: ...
+    def fill(self) -> None: ...
+    def residuals(self) -> tuple[float, float, float]: ...
+    def sums_across(self) -> NDArray[np.float64]: ...

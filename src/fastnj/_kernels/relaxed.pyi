@@ -1,0 +1,3 @@
+from fastnj._kernels.search import Search
+
+class RelaxedSearch(Search): ...

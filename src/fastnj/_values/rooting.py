@@ -1,0 +1,49 @@
+"""Where to put the root."""
+
+import numpy as np
+
+from fastnj._errors import InputError, listed
+from fastnj._values.editing import rerooted, unrooted
+from fastnj._values.structure import Structure
+
+
+def at_midpoint(tree: Structure) -> Structure:
+    """Root halfway along the longest path. Among equals, the order of the text decides."""
+    tree = unrooted(tree)
+    if len(tree.labels) < 2:
+        return tree
+    parent, length = tree.parent.tolist(), tree.known_lengths().tolist()
+    # For each node, its longest path down and the leaf at the end of it.
+    reach = [(0.0, leaf) for leaf in range(len(tree.labels))]
+    reach += [(-np.inf, -1)] * (len(parent) - len(reach))
+    longest, node = -np.inf, -1
+    for child in tree.postorder()[:-1].tolist():
+        own, other = (reach[child][0] + length[child], reach[child][1]), reach[parent[child]]
+        deeper = own if own[0] > other[0] else other
+        if own[0] + other[0] > longest:
+            longest, node = own[0] + other[0], deeper[1]
+        reach[parent[child]] = deeper
+    remaining = longest / 2
+    while length[node] < remaining and parent[node] != tree.root:
+        node, remaining = parent[node], remaining - length[node]
+    return rerooted(tree, node, remaining)
+
+
+def at_outgroup(tree: Structure, leaves: list[int]) -> Structure:
+    """Root halfway along the branch that parts these leaves from the others."""
+    outgroup = set(leaves)
+    others = [
+        leaf for leaf in tree.preorder.tolist() if leaf < len(tree.labels) and leaf not in outgroup
+    ]
+    if not others:
+        raise InputError("the outgroup cannot be all the taxa")
+    tree = unrooted(tree)
+    tree = rerooted(tree, others[0], 0)
+    node = tree.common_ancestor(leaves)
+    if tree.leaf_count[node] > len(leaves):
+        among = np.intersect1d(tree.subtree(node), others).tolist()
+        raise InputError(
+            "no branch parts the outgroup from the other taxa; among it are "
+            + listed([tree.labels[leaf] for leaf in among])
+        )
+    return rerooted(tree, node, float(tree.length[node]) / 2)

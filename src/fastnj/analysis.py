@@ -1,0 +1,43 @@
+"""Whether a tree fits the distances, how well, and how it came about.
+
+Every function that takes distances takes all that `nj` does, and in `**options` its keywords
+`dtype`, `threads` and `progress` and those for alignments and matrices.
+
+Examples
+--------
+>>> bool(fastnj.analysis.check_additive([3, 7, 9, 6, 8, 6]))
+True
+"""
+
+from fastnj._methods.counting import count_trees
+from fastnj._methods.fitting import fit_error, fit_lengths
+from fastnj._methods.ties import TieSensitivity, tie_sensitivity
+from fastnj._methods.tracing import Step, Steps, nj_steps, upgma_steps
+from fastnj._methods.treelike import (
+    additive_tree,
+    check_additive,
+    check_metric,
+    check_ultrametric,
+    ultrametric_tree,
+)
+from fastnj._values.witness import Check, Witness, WitnessError
+
+__all__ = [
+    "Check",
+    "Step",
+    "Steps",
+    "TieSensitivity",
+    "Witness",
+    "WitnessError",
+    "additive_tree",
+    "check_additive",
+    "check_metric",
+    "check_ultrametric",
+    "count_trees",
+    "fit_error",
+    "fit_lengths",
+    "nj_steps",
+    "tie_sensitivity",
+    "ultrametric_tree",
+    "upgma_steps",
+]

@@ -1,0 +1,56 @@
+"""A drop-in for `scipy.cluster.hierarchy.linkage`."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastnj._errors import require
+from fastnj._kernels.rules import LINKAGES
+from fastnj._methods.lenient import lenient_joins, merge_table
+from fastnj._methods.recipes import Recipe
+
+__all__ = ["linkage"]
+
+
+def linkage(
+    y: ArrayLike, method: str = "single", metric: Any = "euclidean", optimal_ordering: bool = False
+) -> NDArray[np.float64]:
+    """Cluster hierarchically, and return SciPy's linkage matrix.
+
+    Parameters
+    ----------
+    y : array_like
+        A condensed matrix. As in SciPy, a 2-D array holds observations, not distances.
+    method : str
+        "single", "complete", "average" or "weighted". Any other is handed to SciPy.
+    metric : str or callable
+        For observations, as in `scipy.spatial.distance.pdist`.
+    optimal_ordering : bool
+        Have SciPy reorder the result, which is slow.
+
+    Examples
+    --------
+    >>> linkage([2, 6, 8], "complete").tolist()
+    [[0.0, 1.0, 2.0, 2.0], [2.0, 3.0, 8.0, 3.0]]
+    """
+    values = np.asarray(y)
+    if method not in LINKAGES:
+        return np.asarray(_scipy("cluster.hierarchy").linkage(y, method, metric, optimal_ordering))
+    if values.ndim == 2:
+        distance = _scipy("spatial.distance")
+        if distance.is_valid_dm(values.astype(float), tol=1e-8) and (values >= 0).all():
+            message = "y looks like a square distance matrix, but is taken as observations"
+            warnings.warn(message, _scipy("cluster.hierarchy").ClusterWarning, stacklevel=2)
+        values = distance.pdist(values.astype(float), metric)
+    joins = lenient_joins(values, Recipe(method), "float64")
+    children, _, sizes = merge_table(joins)
+    merges = np.column_stack([children, joins.distances, sizes])
+    if optimal_ordering:
+        return np.asarray(_scipy("cluster.hierarchy").optimal_leaf_ordering(merges, values))
+    return merges
+
+
+def _scipy(module: str) -> Any:
+    return require(f"scipy.{module}", "scipy", "this use of linkage")
