@@ -37,6 +37,7 @@ class Result:
     times: list[float] = field(default_factory=list)
     peak: int = 0
     check: str = ""
+    note: str = ""
     not_run: str = ""
 
     @property
@@ -71,11 +72,16 @@ def run_case(case: Case, folder: Path) -> tuple[int, list[Result]]:
     for program, result, path in list(zip(case.programs, results, paths, strict=True))[1:]:
         if result.not_run:
             continue
-        tree = fastnj.read_newick(path)
-        if not program.is_exact:
-            result.check = f"approximate: RF {fastnj.robinson_foulds(reference, tree)}"
+        if not (text := path.read_text().strip()).startswith("("):
+            result.check = text
+        elif program.is_exact:
+            result.check = verdict(reference, fastnj.read_newick(path), case.given.is_tie_free)
         else:
-            result.check = verdict(reference, tree, case.given.is_tie_free)
+            result.check = f"RF {fastnj.robinson_foulds(reference, fastnj.read_newick(path))}"
+    for result, path in zip(results, paths, strict=True) if case.given.source == "noisy" else ():
+        if not result.not_run:
+            truth = true_tree(case.given.source, case.given.taxa)
+            result.check = f"RF {fastnj.robinson_foulds(truth, fastnj.read_newick(path))} from true"
     return len(reference), results
 
 
@@ -83,7 +89,7 @@ def take_turn(result: Result, timing, limit: float) -> None:
     if result.not_run or max(result.times, default=0) > ONE_TURN_AFTER:
         return
     try:
-        seconds, peak = timing(limit)
+        seconds, peak, result.note = timing(limit)
     except NotRunError as error:
         result.not_run = str(error)
     else:

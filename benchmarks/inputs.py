@@ -56,6 +56,13 @@ def outbreak(taxa: int, rng: np.random.Generator) -> fastnj.DistanceMatrix:
     return fastnj.pairwise_distances(named, "count")
 
 
+def sequences(shape: str, taxa: int) -> fastnj.Alignment:
+    """The shape is, say, "1000 sites at 0.02": the columns, and the mean length of a branch."""
+    columns, _, _, length = shape.split()
+    tree = simulate.random_tree(taxa, mean_length=float(length), seed=1)
+    return simulate.sequences(tree, int(columns), seed=1)
+
+
 def matrix_of(source: str, taxa: int, model: str) -> fastnj.DistanceMatrix:
     rng = np.random.default_rng(1)
     if not taxa:
@@ -82,7 +89,7 @@ def write(source: str, taxa: int, model: str, path: Path) -> None:
     """Taxa are renamed t1, t2, ..., which every program can read and write."""
     draft = path.with_name("draft" + path.suffix)
     if path.suffix in (".fa", ".sto"):
-        alignment = fastnj.read_alignment(source)
+        alignment = sequences(source, taxa) if taxa else fastnj.read_alignment(source)
         layout = ">t{}\n{}\n" if path.suffix == ".fa" else "t{} {}\n"
         text = "".join(layout.format(i, alignment[name]) for i, name in enumerate(alignment, 1))
         draft.write_text(text if path.suffix == ".fa" else f"# STOCKHOLM 1.0\n{text}//\n")

@@ -104,6 +104,25 @@ def linkage(condensed: np.ndarray, module: str) -> Entry:
     return lambda: function(doubles, "average"), newick
 
 
+def tool(condensed: np.ndarray, name: str) -> Entry:
+    """A function of `analysis`, on clock-like input. It gives a verdict in place of a tree."""
+    matrix = fastnj.DistanceMatrix(condensed, names(condensed))
+    function, tree = getattr(fastnj.analysis, name), fastnj.upgma(matrix)
+    if name.endswith("_tree") and len(matrix) < 100:
+        return lambda: None, str  # the matrix for warming up has no exact tree
+    arguments = (tree, matrix) if name.startswith("fit_") else (matrix,)
+
+    def verdict(result: Any) -> str:
+        result = getattr(result, "tree", result)
+        if isinstance(result, fastnj.Tree):
+            result = fastnj.analysis.fit_error(result, matrix)
+        if isinstance(result, float):
+            return "fits" if result < 1e-9 * len(condensed) else "WRONG: does not fit"
+        return "holds" if result else "WRONG: does not hold"
+
+    return lambda: function(*arguments), verdict
+
+
 def memory(field: str) -> int:
     return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024
 

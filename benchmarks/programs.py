@@ -16,7 +16,7 @@ from typing import Any
 
 from benchmarks.inputs import Input
 
-Timing = Callable[[float], tuple[float, int]]  # from a limit to seconds and peak bytes
+Timing = Callable[[float], tuple[float, int, str]]  # from a limit to seconds, peak bytes and a note
 
 
 class NotRunError(Exception):
@@ -53,10 +53,10 @@ class Library:
                     raise NotRunError("failed")
                 return words
 
-            def timing(limit: float) -> tuple[float, int]:
+            def timing(limit: float) -> tuple[float, int, str]:
                 os.write(process.stdin.fileno(), b"\n")
                 seconds, peak = reply(limit)
-                return float(seconds), int(peak)
+                return float(seconds), int(peak), ""
 
             try:
                 reply(600)
@@ -74,6 +74,7 @@ class Command:
     form: str
     arguments: str
     is_exact: bool = True
+    memory_cap: int = 0  # bytes
 
     def version(self) -> str:
         if self.package == "fastnj":
@@ -89,12 +90,22 @@ class Command:
         start = [sys.executable, "-m", "fastnj"] if self.package == "fastnj" else [self.package]
         places = {"input": given.file(self.form, folder), "tree": tree, "folder": folder}
         command = start + [word.format(**places) for word in shlex.split(self.arguments)]
-        yield lambda limit: run(command, os.devnull if "{tree}" in self.arguments else tree, limit)
+        output = os.devnull if "{tree}" in self.arguments else tree
+        yield lambda limit: run(command, output, limit, self.memory_cap)
 
 
-def run(command: list[str], output: str | Path, limit: float) -> tuple[float, int]:
-    starter = [sys.executable, "-S", Path(__file__).with_name("starter.py"), str(limit), output]
-    status, seconds, peak = subprocess.check_output([*starter, *command]).split()
+def run(command: list[str], output: str | Path, limit: float, cap: int) -> tuple[float, int, str]:
+    starter = [
+        sys.executable,
+        "-S",
+        Path(__file__).with_name("starter.py"),
+        str(limit),
+        str(cap),
+        output,
+    ]
+    status, seconds, peak, note = subprocess.check_output([*starter, *command], text=True).split(
+        " ", 3
+    )
     if int(status):
         raise NotRunError(f"over {limit:g} s" if float(seconds) >= limit else "failed")
-    return float(seconds), int(peak)
+    return float(seconds), int(peak), note.strip()

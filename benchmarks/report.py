@@ -44,7 +44,10 @@ def table(outcomes: list[Outcome]) -> str:
                 cells += [f"not run: {result.not_run}".replace("not run: over", "over"), "", "", ""]
             else:
                 cells += [f"{result.seconds:.3g}", f"{result.seconds / results[0].seconds:.1f}"]
-                cells += [f"{result.peak / 1e6:,.0f}", result.check]
+                cells += [
+                    f"{result.peak / 1e6:,.0f}",
+                    "; ".join(filter(None, [result.check, result.note])),
+                ]
             lines.append("| " + " | ".join(cells) + " |")
             if result.version and result.package != "fastnj":
                 versions[result.package] = f"{result.package} {result.version}"

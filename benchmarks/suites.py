@@ -1,6 +1,7 @@
 """Which programs meet on which inputs."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.cases import Case
@@ -43,6 +44,7 @@ UPGMA = [
     FASTCLUSTER,
     SCIPY,
 ]
+SLOW_TOOLS = ["tie_sensitivity", "check_metric"]
 
 
 class Suites:
@@ -119,6 +121,39 @@ class Suites:
         yield Case(self._lactamase, [merging, quicktree], limit=60)
         for given in (self._kazal, self._all_sars):
             yield Case(given, [our_command("original")], limit=600, turns=1)
+
+    def toolbox(self) -> Iterator[Case]:
+        methods = [
+            ours("nj"),
+            ours("bionj", function="bionj"),
+            ours("relaxed", algorithm="relaxed"),
+        ]
+        tools = (
+            "check_ultrametric check_additive ultrametric_tree additive_tree fit_lengths fit_error"
+        )
+        calls = [Library(name, "fastnj", "tool", {"name": name}) for name in tools.split()]
+        slow = [Library(name, "fastnj", "tool", {"name": name}) for name in SLOW_TOOLS]
+        yield Case(simulated("clock", 10_000), [*methods, *calls], finds_true_tree=True)
+        yield Case(simulated("clock", 10_000), [methods[0], *slow], turns=1)
+
+    def relaxed(self) -> Iterator[Case]:
+        programs = [
+            our_command("phy", "", "nj"),
+            our_command("phy", "--method bionj", "bionj"),
+            our_command("phy", "--algorithm relaxed", "relaxed"),
+            CLEARCUT,
+        ]
+        yield Case(simulated("noisy", 4000), programs)
+
+    def disk(self) -> Iterator[Case]:
+        on_disk = our_command("original", "--memory 1G --scratch {folder}", "--memory 1G")
+        programs = [our_command("original"), replace(on_disk, memory_cap=1 << 30)]
+        yield Case(self._kazal, programs, limit=900, turns=1)
+
+    def largest(self) -> Iterator[Case]:
+        on_disk = our_command("fa", "--memory 8G --scratch {folder}", "--memory 8G")
+        given = simulated("250 sites at 0.01", 100_000)
+        yield Case(given, [replace(on_disk, memory_cap=8 << 30)], limit=3000, turns=1)
 
 
 NAMES = [name for name in vars(Suites) if not name.startswith("_")]

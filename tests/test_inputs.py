@@ -192,8 +192,8 @@ def test_negative_zero_is_zero():
 
 
 def test_a_matrix_beyond_memory_is_refused_with_its_size():
-    with pytest.raises(InputError, match="3000000 taxa need 18 TB"):
-        fastnj.nj(np.broadcast_to(np.float32(0), (3_000_000, 3_000_000)))
+    with pytest.raises(InputError, match="1000000 taxa need 2 TB"):
+        fastnj.nj(np.broadcast_to(np.float32(0), (10**6, 10**6)))
 
 
 @pytest.mark.parametrize(

@@ -386,3 +386,9 @@ def test_a_last_digit_is_rounding(a, b):
 def test_more_than_a_last_digit_is_not(a, b):
     with pytest.raises(InputError, match=f"line 3.*not symmetric.*{a} and {b}"):
         read(f"2\nA 0 {a}\nB {b} 0")
+
+
+def test_another_code_page_is_not_misread_silently():
+    with pytest.warns(InputWarning, match="not UTF-8") as caught:
+        read("3\nмышь\nкошка 1\nC 2 3".encode("cp1251"))
+    assert len(caught) == 1

@@ -66,7 +66,7 @@ def test_identical_sequences_earn_no_support(method, dtype):
     assert [value for clade, value in found.items() if clade < group] == [0, 0, 0]
 
 
-@pytest.mark.parametrize(("memory", "most"), [("1K", 1), ("1G", 2)])
+@pytest.mark.parametrize(("memory", "most"), [("1K", 1), ("100G", 2)])
 def test_the_budget_limits_the_replicates_at_once(memory, most, monkeypatch):
     pools, real = [], bootstrapping.ThreadPoolExecutor
     monkeypatch.setattr(bootstrapping, "ThreadPoolExecutor", lambda n: pools.append(n) or real(n))

@@ -5,6 +5,7 @@ from fastnj._errors import InputError, InputWarning
 from fastnj._io.alignments import read_alignment, read_alignments
 from fastnj._io.matrix_writer import write_matrix
 from fastnj._io.trees import read_newick, read_trees
+from fastnj._methods.batching import build_trees
 from fastnj._methods.bootstrapping import bootstrap
 from fastnj._methods.building import bionj, cluster, nj, upgma
 from fastnj._methods.comparing import consensus, robinson_foulds
@@ -27,6 +28,7 @@ __all__ = [
     "analysis",
     "bionj",
     "bootstrap",
+    "build_trees",
     "cluster",
     "consensus",
     "nj",

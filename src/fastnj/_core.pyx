@@ -13,7 +13,7 @@ from fastnj._kernels.nodes cimport Join, Nodes, Pair
 from fastnj._kernels.rules cimport BLOCK, Rule
 from fastnj._kernels.search cimport Search
 from fastnj._kernels.simd cimport TILE
-from fastnj._kernels.triangle cimport Triangle
+from fastnj._kernels.store cimport Store
 
 import numpy as np
 
@@ -22,29 +22,29 @@ cdef enum:
     LEAST_CHUNK = 2 * BLOCK
 
 
-def join_all(Triangle triangle, ranks, Rule rule, Search search, Crew crew):
-    """Join the taxa down to one node, using up the triangle.
+def join_all(Store store, ranks, Rule rule, Search search, Crew crew):
+    """Join the taxa down to one node, using up the store.
 
-    Join s makes node `triangle.size + s`. Returns, with a row for each join, its two children
+    Join s makes node `store.size + s`. Returns, with a row for each join, its two children
     (the lower rank first), their branch lengths, and the distance between them.
     """
-    joins = triangle.size - 1
+    joins = store.size - 1
     children, lengths, distances = (
         np.empty((joins, 2), np.int32), np.empty((joins, 2)), np.empty(joins))
     cdef Nodes nodes = Nodes(ranks)
-    if nodes.count != triangle.size:
+    if nodes.count != store.size:
         raise ValueError("there must be one rank for each taxon")
-    crew.begin("joining", joins, triangle.size < search.least_to_share)
-    rule.start(triangle, nodes, crew)
-    search.start(triangle, nodes, crew)
-    JoinLoop(triangle, nodes, rule, search, crew).run(children, lengths, distances)
+    crew.begin("joining", joins, store.is_serial or store.size < search.least_to_share)
+    rule.start(store, nodes, crew)
+    search.start(store, nodes, crew)
+    JoinLoop(store, nodes, rule, search, crew).run(children, lengths, distances)
     crew.finish()
     return children, lengths, distances
 
 
 @cython.final
 cdef class JoinLoop:
-    cdef Triangle triangle
+    cdef Store store
     cdef Nodes nodes
     cdef Rule rule
     cdef Search search
@@ -53,11 +53,11 @@ cdef class JoinLoop:
     cdef double[::1] new_row, moved_row
     cdef Py_ssize_t chunk_size
 
-    def __cinit__(self, Triangle triangle, Nodes nodes, Rule rule, Search search, Crew crew):
-        self.triangle, self.nodes, self.crew = triangle, nodes, crew
+    def __cinit__(self, Store store, Nodes nodes, Rule rule, Search search, Crew crew):
+        self.store, self.nodes, self.crew = store, nodes, crew
         self.rule, self.search = rule, search
-        self.new_row = np.zeros(triangle.size + TILE)
-        self.moved_row = np.zeros(triangle.size + TILE)
+        self.new_row = np.zeros(store.size + TILE)
+        self.moved_row = np.zeros(store.size + TILE)
 
     def run(self, int32_t[:, ::1] children, double[:, ::1] lengths, double[::1] distances):
         cdef Join* join = &self.join
@@ -70,7 +70,7 @@ cdef class JoinLoop:
                 if pair.row < 0:
                     with gil:
                         raise OverflowError("no pair has a finite distance")
-                self.describe(&pair, self.triangle.size + step)
+                self.describe(&pair, self.store.size + step)
                 self.rule.plan(join)
                 place = self.nodes.rank[join.kept] > self.nodes.rank[join.freed]
                 children[step, place], children[step, 1 - place] = join.kept_node, join.freed_node
@@ -78,9 +78,10 @@ cdef class JoinLoop:
                 distances[step] = join.distance
                 if self.nodes.count > 2:
                     self.nodes.apply(join)
-                    self.update_triangle()
+                    self.update_store()
                     self.rule.finish(join)
                     self.search.notice(join)
+                self.store.commit(join)
 
     cdef void describe(self, const Pair* pair, int32_t new_node) noexcept nogil:
         cdef Join* join = &self.join
@@ -91,11 +92,14 @@ cdef class JoinLoop:
             join.kept, join.freed = join.freed, join.kept
         join.kept_node, join.freed_node = self.nodes.node[join.kept], self.nodes.node[join.freed]
         join.new_node = new_node
-        join.distance = self.triangle.get(join.kept, join.freed)
+        self.store.expect_row(join.freed)
+        self.store.expect_row(join.last)
+        self.store.expect_row(join.last - 1)
+        join.distance = self.store.get(join.kept, join.freed)
         join.new_row = &self.new_row[0]
         join.moved_row = &self.moved_row[0] if join.freed != join.last else NULL
 
-    cdef int update_triangle(self) except -1 nogil:
+    cdef int update_store(self) except -1 nogil:
         cdef Join* join = &self.join
         cdef Py_ssize_t share = self.nodes.count
         cdef double kept, freed
@@ -106,10 +110,10 @@ cdef class JoinLoop:
             update_chunk, <void*>self, (self.nodes.count - 1) // self.chunk_size + 1, 1)
         join.new_row[join.kept] = INFINITY
         if join.moved_row:  # the pair of the new node and the moved one was left out
-            kept = self.triangle.get(join.kept, join.last)
-            freed = self.triangle.get(join.freed, join.last)
+            kept = self.store.get(join.kept, join.last)
+            freed = self.store.get(join.freed, join.last)
             self.rule.combine(join.freed, 1, &kept, &freed, join.new_row + join.freed, 0)
-            self.triangle.put(join.kept, join.freed, join.new_row[join.freed])
+            self.store.put(join.kept, join.freed, join.new_row[join.freed])
             join.moved_row[join.kept] = join.moved_row[join.freed] = INFINITY
         return 0
 
@@ -125,9 +129,9 @@ cdef class JoinLoop:
 
     cdef inline void expect(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         if self.nodes.count > BLOCK:
-            self.triangle.expect(self.join.kept, start, stop)
-            self.triangle.expect(self.join.freed, start, stop)
-            self.triangle.expect(self.join.last, start, stop)
+            self.store.expect(self.join.kept, start, stop)
+            self.store.expect(self.join.freed, start, stop)
+            self.store.expect(self.join.last, start, stop)
 
     cdef void update_block(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
         """The cell between the two joined slots gets no meaningful value here."""
@@ -135,8 +139,8 @@ cdef class JoinLoop:
         cdef double freed[BLOCK]
         cdef const Join* join = &self.join
         cdef Py_ssize_t end, first = start
-        self.triangle.read(join.kept, start, stop, kept)
-        self.triangle.read(join.freed, start, stop, freed)
+        self.store.read(join.kept, start, stop, kept)
+        self.store.read(join.freed, start, stop, freed)
         while first < stop:
             end = min(stop, join.kept if join.kept >= first else stop)
             end = min(end, join.freed if join.freed >= first else stop)
@@ -144,10 +148,10 @@ cdef class JoinLoop:
                 first, end - first, kept + first - start, freed + first - start,
                 join.new_row + first, worker)
             first = end + 1
-        self.triangle.write(join.kept, start, stop, join.new_row + start)
+        self.store.write(join.kept, start, stop, join.new_row + start)
         if join.moved_row:
-            self.triangle.read(join.last, start, stop, join.moved_row + start)
-            self.triangle.write(join.freed, start, stop, join.moved_row + start)
+            self.store.read(join.last, start, stop, join.moved_row + start)
+            self.store.write(join.freed, start, stop, join.moved_row + start)
 
 
 cdef void update_chunk(void* loop, Py_ssize_t chunk, int worker) noexcept nogil:

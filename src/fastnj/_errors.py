@@ -3,7 +3,9 @@
 import importlib
 import inspect
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 
@@ -31,8 +33,25 @@ class InputWarning(UserWarning):
     """
 
 
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Collect this thread's warnings instead, so that a worker can send them home."""
+    notes: list[str] = []
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue an InputWarning that points at the first caller outside the package."""
+    if (notes := _notes.get()) is not None:
+        notes.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "fastnj":
         frame, level = frame.f_back, level + 1

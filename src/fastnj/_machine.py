@@ -64,6 +64,11 @@ def available_memory() -> int:
     return max(0, min(rooms))
 
 
+def resident_memory() -> int:
+    """Return the bytes that this process has in memory now."""
+    return _entry(PROC / "self/status", "VmRSS:") * 1024
+
+
 def memory_budget(memory: int | str | None) -> int:
     """Return the bytes that a size such as "4G" allows, or those available."""
     if memory is None:

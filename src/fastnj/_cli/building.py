@@ -2,17 +2,14 @@
 
 import argparse
 import sys
-from collections.abc import Callable
+from typing import Any
 
 from fastnj._cli import options, showing
-from fastnj._methods.bootstrapping import bootstrap
-from fastnj._methods.building import bionj, nj, upgma
+from fastnj._methods.batching import build_one
 from fastnj._methods.inputs import MatrixOptions, viewing
 from fastnj._methods.recipes import METHODS, NEGATIVE, TIES, Recipe
 from fastnj._methods.tracing import trace
 from fastnj._values.tree import Tree
-
-BUILDERS: dict[str, Callable[..., Tree]] = {"nj": nj, "bionj": bionj, "upgma": upgma}
 
 
 def add_commands(commands: options.Commands) -> None:
@@ -22,25 +19,26 @@ def add_commands(commands: options.Commands) -> None:
         ("upgma", "build a UPGMA tree", "distances.phy -o tree.nwk"),
     ]:
         parser = options.add_command(commands, name, _run, summary, example)
-        parser.set_defaults(method=name)
         options.add_output(parser)
-        _add_tree_options(parser, name)
+        parser.add_argument("--trace", action="store_true", help="show each step on standard error")
+        add_tree_options(parser, ["nj", "bionj"] if name == "nj" else [name])
         showing.add_options(parser)
         options.add_input(parser)
         options.add_resources(parser)
 
 
-def _add_tree_options(parser: argparse.ArgumentParser, method: str) -> None:
+def add_tree_options(parser: argparse.ArgumentParser, methods: list[str]) -> None:
+    """Add the flags that say how to build a tree. The first method is the default."""
     group = parser.add_argument_group("the tree")
-    searches = list(METHODS[method].searches)
-    note = "; relaxed is approximate" * ("relaxed" in searches)
-    group.add_argument("--algorithm", choices=searches, help=f"default: {searches[0]}{note}")
-    group.add_argument("--trace", action="store_true", help="show each step on standard error")
-    if not METHODS[method].is_rooted:
-        group.add_argument("--method", choices=["nj", "bionj"], default="nj", help="default: nj")
+    parser.set_defaults(method=methods[0])
+    if len(methods) > 1:
+        group.add_argument("--method", choices=methods, help=f"default: {methods[0]}")
         group.add_argument(
             "--negative", choices=NEGATIVE, help="what to do with negative branches (default: keep)"
         )
+    searches = list(dict.fromkeys(name for method in methods for name in METHODS[method].searches))
+    note = "; relaxed is approximate" * ("relaxed" in searches)
+    group.add_argument("--algorithm", choices=searches, help=f"default: {searches[0]}{note}")
     group.add_argument("--ties", choices=TIES, help="how to break ties (default: label)")
     group.add_argument(
         "--merge-identical",
@@ -54,8 +52,23 @@ def _add_tree_options(parser: argparse.ArgumentParser, method: str) -> None:
         "--seed", type=options.at_least(0), metavar="S", help="for --bootstrap and --ties random"
     )
     group.add_argument(
-        "--memory", type=options.memory_size, metavar="SIZE", help="for replicates, such as 4G"
+        "--memory", type=options.memory_size, metavar="SIZE", help="such as 4G; NJ then uses disk"
     )
+    group.add_argument("--scratch", metavar="DIR", help="for that (default: TMPDIR, or /var/tmp)")
+
+
+def tree_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the flags as keywords for the function that builds the tree."""
+    keywords = options.input_options(arguments)
+    keywords |= options.given(arguments, "algorithm", "negative", "ties", "seed", "merge_identical")
+    keywords |= options.given(arguments, "memory", "scratch")
+    if arguments.algorithm not in (None, *METHODS[arguments.method].searches):
+        arguments.parser.error(f"{arguments.method} has no {arguments.algorithm} algorithm")
+    if "negative" in keywords and METHODS[arguments.method].is_rooted:
+        arguments.parser.error(f"{arguments.method} has no negative branches")
+    for name in keywords.keys() & MatrixOptions.__annotations__ if arguments.bootstrap else ():
+        arguments.parser.error(f"--bootstrap needs an alignment, and --{name} is for a matrix")
+    return keywords
 
 
 def _run(arguments: argparse.Namespace) -> None:
@@ -64,18 +77,10 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _build(arguments: argparse.Namespace) -> Tree:
-    keywords = options.input_options(arguments)
-    keywords |= options.given(arguments, "algorithm", "negative", "ties", "seed", "merge_identical")
-    if arguments.algorithm not in (None, *METHODS[arguments.method].searches):
-        arguments.parser.error(f"{arguments.method} has no {arguments.algorithm} algorithm")
+    keywords = tree_keywords(arguments)
     if arguments.trace:
         return _traced(arguments)
-    if arguments.bootstrap:
-        for name in keywords.keys() & MatrixOptions.__annotations__:
-            arguments.parser.error(f"--bootstrap needs an alignment, and --{name} is for a matrix")
-        keywords |= options.given(arguments, "method", "memory")
-        return bootstrap(arguments.file, arguments.bootstrap, **keywords)
-    return BUILDERS[arguments.method](arguments.file, **keywords)
+    return build_one(arguments.file, arguments.method, arguments.bootstrap or 0, keywords)
 
 
 def _traced(arguments: argparse.Namespace) -> Tree:

@@ -86,10 +86,13 @@ def add_alignment_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--alphabet", choices=ALPHABETS, help="default: by content")
 
 
-def add_input(parser: argparse.ArgumentParser) -> None:
+def add_input(parser: argparse.ArgumentParser, many: bool = False) -> None:
     """Add the file for a command that takes distances, with all the flags for it."""
     parser.add_argument(
-        "file", metavar="FILE", help="a distance matrix or an alignment; - is standard input"
+        "file",
+        metavar="FILE",
+        nargs="+" if many else None,
+        help="a distance matrix or an alignment; - is standard input",
     )
     add_alignment_options(parser)
     group = parser.add_argument_group("if FILE is a matrix")

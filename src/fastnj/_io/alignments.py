@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 
-from fastnj._errors import quoted
+from fastnj._errors import InputError, quoted
 from fastnj._io.biopython import (
     CLUSTAL_TITLE,
     PHYLIP_HEADER,
@@ -77,7 +77,7 @@ def only_alignment(source: Source, alphabet: str | None) -> Alignment:
     records = next(found, Records())
     if next(found, None) is not None:
         raise source.error(
-            "the file holds several alignments; use read_alignments, or give one at a time", 0
+            "the file holds several alignments; use `fastnj batch`, or read_alignments", 0
         )
     with source.blamed(0):
         return to_alignment(records, alphabet)
@@ -85,6 +85,8 @@ def only_alignment(source: Source, alphabet: str | None) -> Alignment:
 
 def to_alignment(records: Records, alphabet: str | None) -> Alignment:
     """Check the sequences, and take over their memory."""
+    if records.fault:
+        raise InputError(records.fault)
     rows = as_rows(records.names, records.texts, records.lengths)
     return Alignment._adopt(records.names, rows, alphabet)
 

@@ -12,15 +12,15 @@ from fastnj._io.pairs import pair_layout, read_pairs
 from fastnj._io.source import NUMPY_MARK, Source, open_source
 from fastnj._io.tables import read_rows
 from fastnj._kernels.crew import Crew
-from fastnj._kernels.triangle import Triangle
 from fastnj._output import COMPRESSORS
 from fastnj._values.checking import Handling
 from fastnj._values.labels import Labels, made_distinct
+from fastnj._values.room import Cells
 
 
 def read_distances(
     source: Source, labels: Iterable[object] | None, handling: Handling, crew: Crew
-) -> tuple[Triangle, Labels]:
+) -> tuple[Cells, Labels]:
     """Return the checked triangle of a file, and its labels or else those given."""
     format = handling.format
     if format == "npy" or source.stream.head.startswith(NUMPY_MARK):

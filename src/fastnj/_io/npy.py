@@ -14,15 +14,15 @@ from numpy.typing import NDArray
 from fastnj._errors import InputError
 from fastnj._io.source import Source
 from fastnj._kernels.crew import Crew
-from fastnj._kernels.triangle import Triangle
 from fastnj._values.arrays import load_slices
 from fastnj._values.checking import Handling
 from fastnj._values.labels import Labels
+from fastnj._values.room import Cells
 
 
 def read_npy(
     source: Source, labels: Sequence[object] | None, handling: Handling, crew: Crew
-) -> tuple[Triangle, Labels]:
+) -> tuple[Cells, Labels]:
     """Read and check the array."""
     file = io.BufferedReader(source.stream)
     shape, dtype = _read_header(source, file)

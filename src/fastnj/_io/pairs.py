@@ -13,10 +13,11 @@ from fastnj._io.tables import settle_text
 from fastnj._kernels.crew import Crew
 from fastnj._kernels.loader import Loader
 from fastnj._kernels.pairs import scan_pairs
-from fastnj._kernels.triangle import Triangle, triangle_bytes
+from fastnj._kernels.triangle import triangle_bytes
 from fastnj._values.checking import Handling
-from fastnj._values.filling import allocate, check_room, choose_dtype
+from fastnj._values.filling import allocate, choose_dtype
 from fastnj._values.labels import Labels, made_distinct
+from fastnj._values.room import Cells
 
 BATCH = 1 << 16
 # A few lines can name many taxa. Their triangle is made only once this share of it has come.
@@ -65,7 +66,7 @@ def pair_layout(head: Head, is_asked: bool) -> PairLayout | None:
 
 def read_pairs(
     head: Head, layout: PairLayout, labels: Iterable[object] | None, handling: Handling, crew: Crew
-) -> tuple[Triangle, Labels]:
+) -> tuple[Cells, Labels]:
     """Stream the pairs into a triangle that grows with the names."""
     source, scanner = head.source, head.source.scanner
     scanner.delimiter = head.delimiter
@@ -105,12 +106,12 @@ def read_pairs(
 
 
 def _make_room(loader: Loader, taxa: int, handling: Handling, crew: Crew) -> None:
-    triangle, dtype = loader.triangle, choose_dtype(handling.dtype, taxa)
+    triangle, dtype = loader.cells, choose_dtype(handling.dtype, taxa)
     if dtype != triangle.dtype:
         triangle = allocate(triangle.size, dtype)
         with np.errstate(over="ignore"):
-            triangle.fill_from(loader.triangle, crew)
+            triangle.fill_from(loader.cells, crew)
     if taxa > triangle.size:
-        check_room(taxa, dtype, held=triangle_bytes(triangle.size, dtype))
+        handling.room.check_memory(taxa, dtype, held=triangle_bytes(triangle.size, dtype))
         triangle.grow(taxa)
     loader.move_to(triangle)

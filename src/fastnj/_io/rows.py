@@ -54,6 +54,7 @@ class RowReader:
     def __init__(self, source: Source, layout: Layout) -> None:
         self.source, self.scanner, self.layout = source, source.scanner, layout
         self.could_be_strict = not layout.delimiter
+        self.filler = b' \t"' + bytes([layout.delimiter])  # all that an empty row has
         self.is_strict = False
         self.wrapping = scanning.NEVER
         self.line = 0  # on which the latest row started
@@ -110,7 +111,7 @@ class RowReader:
                 return b"" if scanner.has_field() or scanner.advance() else None
             return scanner.field() if scanner.has_field() or scanner.advance() else None
         while scanner.advance():
-            if scanner.start_of_line(1) not in b' \t,;"' or scanner.text().strip(b' \t,;"'):
+            if scanner.start_of_line(1) not in self.filler or scanner.text().strip(self.filler):
                 if any([scanner.field() for _ in range(layout.empty_columns)]):  # noqa: C419
                     raise self.source.error("there is text in a column that others leave empty")
                 return scanner.field() if layout.has_row_names else b""

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
-from fastnj._errors import InputError
+from fastnj._errors import InputError, quoted, warn
 from fastnj._kernels.lines import LONGEST_LINE, LineTooLongError
 from fastnj._kernels.scanner import Scanner
 
@@ -21,6 +21,7 @@ HEAD_SIZE = 512
 LONGEST_NAME = 10_000
 
 NUMPY_MARK = b"\x93NUMPY"
+NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}")
 BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
 BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -47,6 +48,7 @@ class Source:
     def __init__(self, name: str, stream: Any, path: str | None = None) -> None:
         self.name, self.stream, self.path = name, stream, path
         self.scanner = Scanner(stream, READ_SIZE)
+        self.has_doubted = False
 
     def over(self, text: bytes) -> "Source":
         """Return a source of the same name for some text in memory."""
@@ -56,7 +58,11 @@ class Source:
         """Return the name of a taxon as text."""
         if len(name) > LONGEST_NAME:
             raise self.error(f"a name is longer than the limit of {LONGEST_NAME:,} bytes")
-        return decode(name)
+        text = decode(name)
+        if not self.has_doubted and text.encode() != name and NOT_WESTERN.search(name):
+            self.has_doubted = True
+            warn(f"{self.name} is not UTF-8; read as Windows-1252, a name is {quoted(text)}")
+        return text
 
     def place(self, line: int | None = None) -> str:
         """Return how a message about this line starts; by default the current one."""

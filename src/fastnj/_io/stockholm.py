@@ -37,8 +37,9 @@ def _read_one(source: Source) -> Records:
         elif words and not words[0].startswith(b"#"):
             if len(words) != 2:
                 found = quoted(decode(scanner.text()))
-                raise source.error(f"expected a name and a sequence, not {found}")
-            block.append((words[0], words[1]))
+                cause = f"line {scanner.number} should be a name and a sequence, not {found}"
+                records.fault = records.fault or cause
+            block.append((words[0], words[-1]))
     raise source.error("the file is cut short: the alignment does not end with '//'")
 
 

@@ -13,10 +13,11 @@ from fastnj._io.source import Source
 from fastnj._kernels import scanner as scanning
 from fastnj._kernels.crew import Crew
 from fastnj._kernels.loader import BAND, Loader
-from fastnj._kernels.triangle import Triangle
 from fastnj._values.checking import Handling, Origin, option, settle
-from fastnj._values.filling import allocate, check_taxa, choose_dtype
+from fastnj._values.disk import DiskLoader
+from fastnj._values.filling import check_taxa, choose_dtype
 from fastnj._values.labels import Labels, checked_labels, default_labels, made_distinct
+from fastnj._values.room import Cells
 
 
 class Columns:
@@ -58,17 +59,16 @@ def _as_r_name(name: str) -> str:
 
 def read_rows(
     source: Source, layout: Layout, labels: Iterable[object] | None, handling: Handling, crew: Crew
-) -> tuple[Triangle, Labels]:
+) -> tuple[Cells, Labels]:
     """Read all the rows, and check them."""
     reader = RowReader(source, layout)
     held = None if layout.taxa else list(_rows_to_the_end(reader))
     taxa = layout.taxa or len(held or ())
+    dtype = choose_dtype(handling.dtype, taxa)
+    below, above = layout.half in ("both", "lower"), layout.half != "lower"
     with source.blamed():
-        triangle = allocate(taxa, choose_dtype(handling.dtype, taxa))
-    loader = Loader(
-        triangle, crew, below=layout.half in ("both", "lower"), above=layout.half != "lower"
-    )
-    band = np.empty((min(BAND, taxa), taxa), triangle.dtype)
+        loader = handling.room.loader(taxa, dtype, crew, below, above)
+    band = np.empty((min(BAND, taxa), taxa), dtype)
     columns, names, lines = Columns(layout), [""] * taxa, [0] * taxa
     arrived = None  # while the rows come in the order of the columns
     crew.begin("reading", taxa, is_small=True)
@@ -103,7 +103,9 @@ def read_rows(
     )
 
 
-def _add_row(loader: Loader, row: int, values: NDArray[Any], arrived: NDArray[np.bool_]) -> None:
+def _add_row(
+    loader: Loader | DiskLoader, row: int, values: NDArray[Any], arrived: NDArray[np.bool_]
+) -> None:
     loader.add_row(row, values, arrived)
     arrived[row] = True
 
@@ -119,14 +121,14 @@ def _rows_to_the_end(reader: RowReader) -> Iterator[tuple[str, int, NDArray[np.f
 
 def settle_text(
     source: Source,
-    loader: Loader,
+    loader: Loader | DiskLoader,
     own_labels: Labels,
     labels: Iterable[object] | None,
     handling: Handling,
     crew: Crew,
     line_of: Callable[[str, int], int],
     may_lack_cells: bool = False,
-) -> tuple[Triangle, Labels]:
+) -> tuple[Cells, Labels]:
     """Judge the numbers of a text file by how they are written, and then as any others."""
     scanner = source.scanner
     if scanner.marks & scanning.HAS_POINT and scanner.marks != scanning.HAS_POINT:

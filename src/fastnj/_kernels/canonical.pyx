@@ -1,19 +1,13 @@
 """The search that looks at every pair before every join: O(n^3) in all."""
 
-from fastnj._kernels.crew cimport Crew
-from fastnj._kernels.nodes cimport Nodes, Pair, no_pair
-from fastnj._kernels.search cimport Search
+from fastnj._kernels.nodes cimport Pair, no_pair
 from fastnj._kernels.simd cimport TILE
-from fastnj._kernels.triangle cimport Triangle
+from fastnj._kernels.tiles cimport TileSearch
 
 
-cdef class CanonicalSearch(Search):
+cdef class CanonicalSearch(TileSearch):
     def __cinit__(self):
         self.least_to_share = 400
-
-    cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
-        Search.start(self, triangle, nodes, crew)
-        triangle.pad()
 
     cdef int find(self, Pair* best) except -1 nogil:
         best[0] = no_pair()

@@ -151,28 +151,70 @@ cdef void load_below(
         cells[cell_offset(row, column)] = <real>agree(values[column], mirror, row, column, findings)
 
 
-cdef class Loader:
-    """Takes the rows in order, BAND at a time. `below` and `above` say which halves they hold."""
+cdef class Inspector:
+    """Keeps the findings. `below` and `above` say which halves the input holds."""
 
-    cdef readonly Triangle triangle
-    cdef readonly object diagonal  # NaN where none was given
     cdef Crew crew
-    cdef bint below, above
+    cdef readonly bint below, above
     cdef Finding[:, ::1] found  # by worker and kind
+    cdef readonly object diagonal  # NaN where none was given
+
+    def __init__(self, Py_ssize_t size, Crew crew, bint below, bint above):
+        self.crew, self.below, self.above = crew, below, above
+        self.found = np.zeros((crew.size, KINDS), FINDING)
+        self.diagonal = np.full(size, NAN)
+
+    def inspect_row(self, Py_ssize_t row, Py_ssize_t start, const real[::1] values):
+        """Note the faults in part of a row, on one side of the diagonal."""
+        if values.shape[0]:
+            inspect(&values[0] - start, row, start, start + values.shape[0], &self.found[0, 0])
+
+    def reconcile(
+        self, real[:, ::1] block, const real[:, :] mirror, Py_ssize_t top, Py_ssize_t left
+    ):
+        """Make the cells of a block below the diagonal final, given their mirror images."""
+        cdef Py_ssize_t first, row, column, stop
+        cdef Finding* findings = &self.found[0, 0]
+        if (block.shape[0], block.shape[1]) != (mirror.shape[0], mirror.shape[1]):
+            raise ValueError("the blocks differ in shape")
+        with nogil:
+            for first from 0 <= first < block.shape[1] by TILE:  # since `mirror` is a transpose
+                for row in range(block.shape[0]):
+                    stop = min(first + TILE, block.shape[1], top + row - left)
+                    for column in range(first, stop):
+                        block[row, column] = <real>agree(
+                            block[row, column], mirror[row, column], top + row, left + column,
+                            findings)
+
+    def findings(self):
+        """Return the worst cell of each kind. Its amount is 0 if there is none."""
+        cdef Finding* worst = &self.found[0, 0]
+        cdef Finding other
+        cdef int worker, kind
+        for worker in range(1, self.crew.size):
+            for kind in range(KINDS):
+                other = self.found[worker, kind]
+                note(&worst[kind], other.amount, other.row, other.column, other.value, other.mirror)
+        return {name: worst[kind] for kind, name in enumerate(KIND_NAMES)}
+
+
+cdef class Loader(Inspector):
+    """Takes the rows in order, BAND at a time."""
+
+    cdef readonly Triangle cells
     cdef const void* rows[TILE]  # each such that index j is column j
     cdef Py_ssize_t first, count
 
-    def __cinit__(self, Triangle triangle, Crew crew, bint below, bint above):
-        self.triangle, self.crew, self.below, self.above = triangle, crew, below, above
-        self.found = np.zeros((crew.size, KINDS), FINDING)
-        self.diagonal = np.full(triangle.size, NAN)
+    def __init__(self, Triangle triangle, Crew crew, bint below, bint above):
+        super().__init__(triangle.size, crew, below, above)
+        self.cells = triangle
 
     def add_rows(self, const real[:, ::1] rows):
         """Load the next band from full-width rows. A half that is not held is not read."""
         cdef Py_ssize_t row
         cdef double[::1] diagonal = self.diagonal
         self.start_band(sizeof(real))
-        if rows.shape[0] != self.count or rows.shape[1] != self.triangle.size:
+        if rows.shape[0] != self.count or rows.shape[1] != self.cells.size:
             raise ValueError("these are not the rows of the next band")
         for row in range(self.count):
             self.rows[row] = &rows[row, 0]
@@ -186,14 +228,14 @@ cdef class Loader:
         for row in range(self.first, self.first + self.count):
             if offset < values.shape[0]:
                 self.rows[row - self.first] = &values[offset] - (row + 1)
-            offset += self.triangle.size - (row + 1)
+            offset += self.cells.size - (row + 1)
         if self.below or offset != values.shape[0]:
             raise ValueError("these are not the rows of the next band")
         self.load_band()
 
     def add_row(self, Py_ssize_t row, const real[::1] values, const unsigned char[::1] arrived):
         """Load one whole row out of turn, after those that have `arrived`. No band may follow."""
-        cdef Py_ssize_t column, size = self.triangle.size
+        cdef Py_ssize_t column, size = self.cells.size
         cdef Finding* findings = &self.found[0, 0]
         cdef double value
         if not 0 <= row < size == values.shape[0] == arrived.shape[0]:
@@ -205,8 +247,8 @@ cdef class Loader:
             if column != row:
                 value = values[column]
                 if arrived[column]:
-                    value = agree(value, self.triangle.get(row, column), row, column, findings)
-                self.triangle.put(row, column, value)
+                    value = agree(value, self.cells.get(row, column), row, column, findings)
+                self.cells.put(row, column, value)
 
     def add_cells(self, const int64_t[:, ::1] cells, const double[::1] values):
         """Load cells, each a row, a column and a line, into a triangle that starts as NaN.
@@ -221,18 +263,18 @@ cdef class Loader:
         lines = {}
         for index in range(values.shape[0]):
             row, column = cells[index, 0], cells[index, 1]
-            if not (0 <= row < self.triangle.size and 0 <= column < self.triangle.size):
+            if not (0 <= row < self.cells.size and 0 <= column < self.cells.size):
                 raise IndexError(row, column)
-            value = <float>values[index] if self.triangle.single else values[index]
+            value = <float>values[index] if self.cells.single else values[index]
             if row == column:
                 self.diagonal[row] = value
             elif not isnan(value):
                 for kind in range(LARGEST_BELOW):
                     before[kind] = findings[kind].amount
                 inspect(&value - column, row, column, column + 1, findings)
-                mirror = self.triangle.get(row, column)
+                mirror = self.cells.get(row, column)
                 mirror = value if isnan(mirror) else mirror
-                self.triangle.put(row, column, agree(value, mirror, row, column, findings))
+                self.cells.put(row, column, agree(value, mirror, row, column, findings))
                 for kind in range(LARGEST_BELOW):
                     if findings[kind].amount > before[kind]:
                         lines[KIND_NAMES[kind]] = cells[index, 2]
@@ -241,29 +283,18 @@ cdef class Loader:
     def move_to(self, Triangle triangle):
         """Go on loading cells in a triangle that has grown from the present one."""
         self.diagonal = np.append(self.diagonal, np.full(triangle.size - len(self.diagonal), NAN))
-        self.triangle = triangle
+        self.cells = triangle
 
     cdef start_band(self, size_t cell_bytes):
-        if cell_bytes != (4 if self.triangle.single else 8):
+        if cell_bytes != (4 if self.cells.single else 8):
             raise TypeError("the rows must have the dtype of the triangle")
         self.first += self.count
-        self.count = min(TILE, self.triangle.size - self.first)
+        self.count = min(TILE, self.cells.size - self.first)
 
     cdef load_band(self):
         with nogil:
             self.crew.run(
-                load_chunk, <void*>self, (self.triangle.size + CHUNK - 1) // CHUNK, self.count)
-
-    def findings(self):
-        """Return the worst cell of each kind. Its amount is 0 if there is none."""
-        cdef Finding* worst = &self.found[0, 0]
-        cdef Finding other
-        cdef int worker, kind
-        for worker in range(1, self.crew.size):
-            for kind in range(KINDS):
-                other = self.found[worker, kind]
-                note(&worst[kind], other.amount, other.row, other.column, other.value, other.mirror)
-        return {name: worst[kind] for kind, name in enumerate(KIND_NAMES)}
+                load_chunk, <void*>self, (self.cells.size + CHUNK - 1) // CHUNK, self.count)
 
 
 cdef void load_columns(
@@ -279,11 +310,11 @@ cdef void load_columns(
 
 
 cdef void load_chunk(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
-    cdef void* cells = (<Loader>context).triangle.address(0, 0)
+    cdef void* cells = (<Loader>context).cells.address(0, 0)
     cdef Finding* findings = &(<Loader>context).found[worker, 0]
     cdef Py_ssize_t start = chunk * CHUNK
-    cdef Py_ssize_t stop = min(start + CHUNK, (<Loader>context).triangle.size)
-    if (<Loader>context).triangle.single:
+    cdef Py_ssize_t stop = min(start + CHUNK, (<Loader>context).cells.size)
+    if (<Loader>context).cells.single:
         load_columns(<Loader>context, <float*>cells, start, stop, findings)
     else:
         load_columns(<Loader>context, <double*>cells, start, stop, findings)

@@ -43,7 +43,8 @@ cdef class Model:
     cdef double states
     cdef readonly double limit
     cdef readonly Py_ssize_t size
-    cdef Triangle triangle
+    cdef Triangle triangle  # if None, whole rows go to `rows`
+    cdef double[:, ::1] rows
     cdef Py_ssize_t band
     cdef int64_t[:, ::1] tallies  # by worker: pairs at the limit, pairs without shared sites
     cdef double[:, ::1] largest
@@ -52,30 +53,51 @@ cdef class Model:
         self.counter, self.size = counter, counter.size
         self.kind, self.states, self.limit = MODELS.index(name), states, limit
 
+    def start(self, Crew crew):
+        """Get ready to fill or to give rows."""
+        self.tallies, self.largest = np.zeros((crew.size, 16), np.int64), np.zeros((crew.size, 16))
+        crew.begin("distances", self.size * (self.size - 1) // 2)
+
+    def findings(self):
+        """Return the largest distance, the saturated pairs and those that share no site."""
+        limited, disjoint = np.sum(self.tallies, axis=0)[:2].tolist()
+        return np.max(self.largest), limited - disjoint, disjoint
+
     def fill(self, Triangle triangle, Crew crew):
-        """Fill the triangle. Return how many pairs were saturated, and how many share no site."""
-        cdef Py_ssize_t top, bottom, size = triangle.size
+        """Fill the triangle."""
         self.triangle = triangle
-        self.tallies = tallies = np.zeros((crew.size, 16), np.int64)
-        self.largest = largest = np.zeros((crew.size, 16))
-        crew.begin("distances", size * (size - 1) // 2)
-        with nogil:
-            for self.band in range((size + TILE - 1) // TILE):
-                top, bottom = self.band * TILE, min((self.band + 1) * TILE, size)
-                crew.run(
-                    fill_block, <void*>self, (bottom - 1) // self.counter.block + 1,
-                    (bottom - top) * (top + bottom - 1) // 2)
-        triangle.largest = triangle.dtype.type(largest.max())
-        limited, disjoint = tallies.sum(axis=0)[:2].tolist()
-        return limited - disjoint, disjoint
+        try:
+            with nogil:
+                for self.band in range((self.size + TILE - 1) // TILE):
+                    self.run_band(min((self.band + 1) * TILE, self.size), crew)
+        finally:
+            self.triangle = None
+
+    def whole_rows(self, Crew crew):
+        """Yield the bands of the square matrix, each in the same array."""
+        self.rows = rows = np.empty((TILE, self.size))
+        for self.band in range((self.size + TILE - 1) // TILE):
+            with nogil:
+                self.run_band(self.size, crew)
+            np.fill_diagonal(rows[:, self.band * TILE:], 0)
+            yield rows[:self.size - self.band * TILE]
+
+    cdef int run_band(self, Py_ssize_t columns, Crew crew) except -1 nogil:
+        cdef Py_ssize_t top = self.band * TILE, bottom = min(top + TILE, self.size)
+        return crew.run(
+            fill_block, <void*>self, (columns - 1) // self.counter.block + 1,
+            (bottom - top) * (top + bottom - 1) // 2)
 
     cdef void fill_block(self, Py_ssize_t block, int worker) noexcept nogil:
         cdef double distances[WIDEST_BLOCK]
         cdef Py_ssize_t row, stop, start = block * self.counter.block, top = self.band * TILE
-        for row in range(max(top, start + 1), min(top + TILE, self.triangle.size)):
-            stop = min(start + self.counter.block, row)
-            self.measure(row, start, stop, distances, worker)
-            self.triangle.write(row, start, stop, distances)
+        for row in range(top, min(top + TILE, self.size)):
+            stop = min(start + self.counter.block, self.size if self.triangle is None else row)
+            if self.triangle is None:
+                self.measure(row, start, stop, &self.rows[row - top, start], worker)
+            elif start < stop:
+                self.measure(row, start, stop, distances, worker)
+                self.triangle.write(row, start, stop, distances)
 
     cdef void measure(
         self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, double* out, int worker
@@ -102,8 +124,8 @@ cdef class Model:
         if largest > limit:
             for k in range(count):
                 is_beyond = not out[k] <= limit
-                limited += is_beyond
-                disjoint += <int32_t>counts[k] == 0
+                limited += is_beyond and start + k < row  # each pair once
+                disjoint += <int32_t>counts[k] == 0 and start + k < row
                 out[k] = limit if is_beyond else out[k]
             self.tallies[worker, 0] += limited
             self.tallies[worker, 1] += disjoint

@@ -18,6 +18,7 @@ cdef struct Join:
     int32_t kept_node, freed_node, new_node
     double distance
     double kept_length, freed_length
+    double kept_weight, freed_weight, offset  # the new row is the weighted sum less the offset
     double rise  # the most by which u rose for any node that was there before
     double* new_row  # distances from the new node, by slot; infinite to itself
     double* moved_row  # from the node that moved to the old ones; NULL if none had to move

@@ -10,9 +10,9 @@ from libc.math cimport INFINITY
 
 from fastnj._kernels.crew cimport Crew, prefetch
 from fastnj._kernels.nodes cimport Join, Nodes, Pair, no_pair, precedes
-from fastnj._kernels.search cimport Search
 from fastnj._kernels.simd cimport TILE, vector
-from fastnj._kernels.triangle cimport Triangle
+from fastnj._kernels.store cimport Store
+from fastnj._kernels.tiles cimport TileSearch
 
 import numpy as np
 
@@ -23,7 +23,7 @@ cdef enum:
 
 
 @cython.final
-cdef class QuadtreeSearch(Search):
+cdef class QuadtreeSearch(TileSearch):
     cdef unsigned char[:, ::1] cells  # Pairs: each level a packed triangle with its diagonal
     cdef Py_ssize_t offset[MOST_LEVELS]
     cdef Py_ssize_t side[MOST_LEVELS]
@@ -34,12 +34,11 @@ cdef class QuadtreeSearch(Search):
     cdef const double* distances[3]
     cdef unsigned char[:, ::1] changed
 
-    cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
+    cdef start(self, Store store, Nodes nodes, Crew crew):
         cdef int level = 0
         cdef Py_ssize_t row, column
-        Search.start(self, triangle, nodes, crew)
-        triangle.pad()
-        self.offset[0], self.side[0] = 0, (triangle.size + TILE - 1) // TILE
+        TileSearch.start(self, store, nodes, crew)
+        self.offset[0], self.side[0] = 0, (store.size + TILE - 1) // TILE
         while self.side[level] > 1:
             self.offset[level + 1] = (
                 self.offset[level] + self.side[level] * (self.side[level] + 1) // 2)

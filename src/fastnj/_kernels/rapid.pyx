@@ -13,7 +13,7 @@ from fastnj._kernels.nodes cimport Join, Nodes, Pair, no_pair
 from fastnj._kernels.search cimport Search
 from fastnj._kernels.shortlists cimport Shortlists
 from fastnj._kernels.simd cimport TILE, Bar, pop_lowest, vector
-from fastnj._kernels.triangle cimport Triangle
+from fastnj._kernels.store cimport Store
 
 import numpy as np
 
@@ -30,12 +30,12 @@ cdef class RapidSearch(Search):
     cdef const Join* join  # the latest
     cdef readonly int64_t rows_read
 
-    cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
-        Search.start(self, triangle, nodes, crew)
+    cdef start(self, Store store, Nodes nodes, Crew crew):
+        Search.start(self, store, nodes, crew)
         self.shortlists = Shortlists(nodes)
-        self.doubtful = np.empty(triangle.size, np.int32)
+        self.doubtful = np.empty(store.size, np.int32)
         with nogil:
-            crew.run(list_band, <void*>self, (triangle.size + TILE - 1) // TILE, 0)
+            crew.run(list_band, <void*>self, (store.size + TILE - 1) // TILE, 0)
 
     cdef int find(self, Pair* best) except -1 nogil:
         cdef Py_ssize_t entry, doubts = self.offer_shortlists(best), batch = self.crew.on_duty
@@ -47,6 +47,8 @@ cdef class RapidSearch(Search):
                 self.put_most_doubtful_last(doubts - entry)
             batch = min(batch, doubts)
             doubts = self.batch_start = doubts - batch
+            for entry in range(doubts + 1, doubts + batch):
+                self.store.expect_row(self.doubtful[entry])
             self.share(best)
             self.crew.run(read_doubtful, <void*>self, batch, 0)
             self.collect(best)
@@ -119,7 +121,7 @@ cdef class RapidSearch(Search):
 
     cdef const double* read_row(self, Py_ssize_t row, int worker) noexcept nogil:
         cdef double* distances = &self.rows[worker, 0]
-        self.triangle.read(row, 0, row, distances)
+        self.store.read(row, 0, row, distances)
         self.shortlists.renew(row, distances)
         return distances
 

@@ -13,7 +13,7 @@ from fastnj._kernels.crew cimport Crew
 from fastnj._kernels.nodes cimport Join, Nodes, Pair, no_pair, precedes
 from fastnj._kernels.search cimport Search
 from fastnj._kernels.simd cimport TILE
-from fastnj._kernels.triangle cimport Triangle
+from fastnj._kernels.store cimport Store
 
 import numpy as np
 
@@ -27,11 +27,11 @@ cdef class RelaxedSearch(Search):
     cdef double tolerance
     cdef bint looks_additive
 
-    cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
-        Search.start(self, triangle, nodes, crew)
-        self.rows = np.zeros((2, triangle.size + TILE))
+    cdef start(self, Store store, Nodes nodes, Crew crew):
+        Search.start(self, store, nodes, crew)
+        self.rows = np.zeros((2, store.size + TILE))
         self.node_of_rank = np.argsort(nodes.rank[:nodes.count]).astype(np.int32)
-        self.tolerance = triangle.largest * (2e-6 if triangle.single else 1e-11)
+        self.tolerance = store.largest * (2e-6 if store.single else 1e-11)
         self.looks_additive = self.sample_is_additive()
 
     cdef bint sample_is_additive(self) noexcept:
@@ -41,9 +41,9 @@ cdef class RelaxedSearch(Search):
         for first in range(self.nodes.count - 3):
             four = &self.node_of_rank[first]
             _, middle, high = sorted([
-                self.triangle.get(four[0], four[1]) + self.triangle.get(four[2], four[3]),
-                self.triangle.get(four[0], four[2]) + self.triangle.get(four[1], four[3]),
-                self.triangle.get(four[0], four[3]) + self.triangle.get(four[1], four[2])])
+                self.store.get(four[0], four[1]) + self.store.get(four[2], four[3]),
+                self.store.get(four[0], four[2]) + self.store.get(four[1], four[3]),
+                self.store.get(four[0], four[3]) + self.store.get(four[1], four[2])])
             if high - middle > FAR_BEYOND_ROUNDING * self.tolerance:
                 return False
         return True
@@ -74,7 +74,7 @@ cdef class RelaxedSearch(Search):
         cdef Py_ssize_t slot = self.nodes.nowhere
         while slot == self.nodes.nowhere:
             slot = self.nodes.slot[self.node_of_rank[self.turn]]
-            self.turn = (self.turn + 1) % self.triangle.size
+            self.turn = (self.turn + 1) % self.store.size
         return slot
 
     cdef Pair mutual_pair(self, Py_ssize_t slot) noexcept nogil:
@@ -84,7 +84,7 @@ cdef class RelaxedSearch(Search):
         cdef double* distances
         while True:
             distances = &self.rows[which, 0]
-            self.triangle.read(slot, 0, self.nodes.count, distances)
+            self.store.read(slot, 0, self.nodes.count, distances)
             distances[slot] = INFINITY
             self.nodes.offer_row(&pair, slot, distances, 0, self.nodes.count)
             if pair.row != slot:

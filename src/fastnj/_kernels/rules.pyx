@@ -26,8 +26,8 @@ cdef enum:
 
 
 cdef class Rule:
-    cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
-        self.triangle, self.nodes = triangle, nodes
+    cdef start(self, Store store, Nodes nodes, Crew crew):
+        self.store, self.nodes = store, nodes
 
     cdef void plan(self, Join* join) noexcept nogil:
         """Set the branch lengths, and get ready to combine. The nodes are still as before."""
@@ -51,10 +51,10 @@ cdef class Linkage(Rule):
     def __cinit__(self, str name):
         self.kind = LINKAGES.index(name)
 
-    cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
-        Rule.start(self, triangle, nodes, crew)
-        self.leaves = np.ones(2 * triangle.size)
-        self.height = np.zeros(2 * triangle.size)
+    cdef start(self, Store store, Nodes nodes, Crew crew):
+        Rule.start(self, store, nodes, crew)
+        self.leaves = np.ones(2 * store.size)
+        self.height = np.zeros(2 * store.size)
 
     cdef void plan(self, Join* join) noexcept nogil:
         cdef double leaves = self.leaves[join.kept_node] + self.leaves[join.freed_node]
@@ -77,7 +77,7 @@ cdef class Linkage(Rule):
                 out[k] = min(kept[k], freed[k]) if self.kind == SINGLE else max(kept[k], freed[k])
             return
         vector.blend(
-            kept, freed, self.kept_weight, self.freed_weight, 0, self.triangle.single, count, out)
+            kept, freed, self.kept_weight, self.freed_weight, 0, self.store.single, count, out)
         # Rounding must not take a mean outside its terms: equal distances would stop being ties.
         for k in range(count):
             out[k] = max(min(out[k], max(kept[k], freed[k])), min(kept[k], freed[k]))
@@ -96,11 +96,11 @@ cdef class NeighborJoining(Rule):
     def __cinit__(self):
         self.growth = 1
 
-    cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
-        cdef Py_ssize_t slot, size = triangle.size
+    cdef start(self, Store store, Nodes nodes, Crew crew):
+        cdef Py_ssize_t slot, size = store.size
         cdef int exponent
-        Rule.start(self, triangle, nodes, crew)
-        frexp(triangle.largest, &exponent)
+        Rule.start(self, store, nodes, crew)
+        frexp(store.largest, &exponent)
         exponent = max(exponent, LEAST_EXPONENT)
         nodes.set_grid(ldexp(1, exponent - GRID_BITS))
         self.quantum = ldexp(
@@ -138,7 +138,7 @@ cdef class NeighborJoining(Rule):
         cdef double falls[BLOCK]
         cdef double keys[BLOCK]
         vector.blend(
-            kept, freed, self.kept_weight, self.freed_weight, self.offset, self.triangle.single,
+            kept, freed, self.kept_weight, self.freed_weight, self.offset, self.store.single,
             count, out)
         self.partial_sums[worker, 0] += vector.shift_sums(
             kept, freed, out, self.rounder, self.sum_to_u, count, &self.sums[start],
@@ -157,7 +157,8 @@ cdef class NeighborJoining(Rule):
         self.sums[join.kept] = total
         self.nodes.u[join.kept] = total * self.sum_to_u
         self.nodes.set_anchor(least_key - self.nodes.u[join.kept])
-        join.rise = -least_fall
+        join.kept_weight, join.freed_weight = self.kept_weight, self.freed_weight
+        join.offset, join.rise = self.offset, -least_fall
 
 
 cdef class Bionj(NeighborJoining):
@@ -172,9 +173,9 @@ cdef class Bionj(NeighborJoining):
     def __cinit__(self):
         self.growth = 4
 
-    cdef start(self, Triangle triangle, Nodes nodes, Crew crew):
-        NeighborJoining.start(self, triangle, nodes, crew)
-        self.surplus = np.zeros(2 * triangle.size)
+    cdef start(self, Store store, Nodes nodes, Crew crew):
+        NeighborJoining.start(self, store, nodes, crew)
+        self.surplus = np.zeros(2 * store.size)
 
     cdef void plan(self, Join* join) noexcept nogil:
         NeighborJoining.plan(self, join)
@@ -193,10 +194,10 @@ cdef void sum_band(void* rule, Py_ssize_t band, int worker) noexcept nogil:
     cdef double distances[BLOCK]
     cdef int64_t* sums = &(<NeighborJoining>rule).partial_sums[worker, 0]
     cdef Py_ssize_t start, row, count
-    cdef Py_ssize_t bottom = min((band + 1) * TILE, (<NeighborJoining>rule).triangle.size)
+    cdef Py_ssize_t bottom = min((band + 1) * TILE, (<NeighborJoining>rule).store.size)
     for start from 0 <= start < bottom by BLOCK:
         for row in range(band * TILE, bottom):
             count = min(BLOCK, row - start)
-            (<NeighborJoining>rule).triangle.read(row, start, start + count, distances)
+            (<NeighborJoining>rule).store.read(row, start, start + count, distances)
             sums[row] += vector.add_to_sums(
                 distances, (<NeighborJoining>rule).rounder, count, sums + start)

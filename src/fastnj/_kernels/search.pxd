@@ -1,22 +1,19 @@
 from fastnj._kernels.crew cimport Crew
 from fastnj._kernels.nodes cimport Join, Nodes, Pair
-from fastnj._kernels.triangle cimport Triangle
+from fastnj._kernels.store cimport Store
 
 
 cdef class Search:
-    cdef Triangle triangle
+    cdef Store store
     cdef Nodes nodes
     cdef Crew crew
     cdef Py_ssize_t least_to_share  # with fewer nodes, threads cost more than they save
     cdef double[:, ::1] rows  # a row's worth of scratch space for each worker
     cdef unsigned char[:, ::1] bests  # a Pair for each worker, in a cache line of its own
 
-    cdef start(self, Triangle triangle, Nodes nodes, Crew crew)
+    cdef start(self, Store store, Nodes nodes, Crew crew)
     cdef int find(self, Pair* best) except -1 nogil
     cdef int notice(self, const Join* join) except -1 nogil
     cdef Pair* best_of(self, int worker) noexcept nogil
     cdef void share(self, const Pair* best) noexcept nogil
     cdef void collect(self, Pair* best) noexcept nogil
-    cdef void scan_tiles(
-        self, Pair* best, Py_ssize_t band, Py_ssize_t first, Py_ssize_t count, int worker
-    ) noexcept nogil

@@ -1,4 +1,5 @@
 from fastnj._kernels.simd cimport STRIP, TILE
+from fastnj._kernels.store cimport Store
 
 ctypedef fused real:
     float
@@ -15,22 +16,10 @@ cdef inline size_t cell_offset(size_t row, size_t column) noexcept nogil:
             + row % <size_t>TILE * STRIP + column % <size_t>STRIP)
 
 
-cdef class Triangle:
-    cdef readonly Py_ssize_t size
-    cdef readonly object dtype
-    cdef public double largest
-    cdef bint single
+cdef class Triangle(Store):
     cdef object allocation
     cdef unsigned char[::1] memory
 
     cdef Py_ssize_t align(self) except -1
     cdef void* address(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil
-    cdef double get(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil
-    cdef void put(self, Py_ssize_t row, Py_ssize_t column, double value) noexcept nogil
-    cdef void read(
-        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, double* out) noexcept nogil
-    cdef void write(
-        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, const double* values
-    ) noexcept nogil
-    cdef void expect(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
     cdef void pad(self) noexcept nogil

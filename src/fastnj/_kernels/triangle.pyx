@@ -86,7 +86,7 @@ cdef void copy_chunk(void* context, Py_ssize_t chunk, int _worker) noexcept nogi
     memcpy(copy.target + start, copy.source + start, min(COPY_BYTES, copy.length - start))
 
 
-cdef class Triangle:
+cdef class Triangle(Store):
     """Room for the distances between `size` taxa. Whoever fills it sets `largest`."""
 
     def __cinit__(self, Py_ssize_t size, dtype):
@@ -121,7 +121,6 @@ cdef class Triangle:
     cdef void read(
         self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, double* out
     ) noexcept nogil:
-        """Put the distances from `slot` to the slots in [start, stop) in `out`."""
         if self.single:
             read_cells(<float*>&self.memory[0], slot, start, stop, out)
         else:
@@ -130,14 +129,12 @@ cdef class Triangle:
     cdef void write(
         self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, const double* values
     ) noexcept nogil:
-        """Store the distances from `slot` to the slots in [start, stop)."""
         if self.single:
             write_cells(<float*>&self.memory[0], slot, start, stop, values)
         else:
             write_cells(<double*>&self.memory[0], slot, start, stop, values)
 
     cdef void expect(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        """Start to bring into the cache what the same call of `read` will need."""
         cdef size_t line, cell_bytes = 4 if self.single else 8
         cdef const unsigned char* strip
         cdef Py_ssize_t k = start

@@ -1,10 +1,13 @@
 """Felsenstein's bootstrap."""
 
 import operator
+import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -12,19 +15,21 @@ from numpy.typing import DTypeLike, NDArray
 
 from fastnj._kernels.crew import Crew
 from fastnj._kernels.triangle import triangle_bytes
-from fastnj._machine import memory_budget
 from fastnj._methods.copies import Originals, find_originals
+from fastnj._methods.executors import map_with
 from fastnj._methods.inputs import AlignmentOptions, Loaded, as_alignment, check_keywords, sites_of
 from fastnj._methods.measuring import Sites, measured
 from fastnj._methods.recipes import Recipe
 from fastnj._progress import Progress, working
+from fastnj._values.room import Room
 from fastnj._values.splits import Hashes, split_hashes
 from fastnj._values.structure import Structure
 from fastnj._values.support import found_in, supported
 from fastnj._values.tree import Tree
 
 if TYPE_CHECKING:
-    from typing_extensions import Unpack
+    from functools import partial
+from typing_extensions import Unpack
 
 SHORTEST_IN_SITES = 1e-3  # a shorter branch comes from a tie, bent by the distance correction
 BYTES_PER_TAXON = 1000  # of a replicate, besides its triangle and its bit planes
@@ -42,6 +47,8 @@ def bootstrap(
     merge_identical: bool = False,
     dtype: DTypeLike | None = None,
     memory: int | str | None = None,
+    scratch: str | os.PathLike[str] | None = None,
+    executor: Any = None,
     threads: int | None = None,
     progress: Progress = None,
     **options: "Unpack[AlignmentOptions]",
@@ -64,7 +71,11 @@ def bootstrap(
         As for `nj`.
     memory : int or str, optional
         Bytes, or a size such as "4G". As many replicates run side by side as fit in it, and as
-        there are threads. By default, the memory available.
+        there are threads. By default, the memory available. If not even one fits, they run one
+        by one on disk, in `scratch`, as for `nj`.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Run the replicates there, each on one thread unless `threads` is given. The alignment is
+        sent once for each worker, and the support is the same.
     progress : bool or callable, optional
         As for `nj`, counting replicates.
     **options
@@ -86,19 +97,28 @@ def bootstrap(
         raise ValueError(f"replicates must be at least 1, not {replicates}")
     seeds = np.random.SeedSequence(seed).spawn(replicates)
     recipe = Recipe(method, algorithm, negative, ties, seed)
-    budget = memory_budget(memory)
+    make_room = partial(Room, memory, scratch, may_use_disk=recipe.works_on_disk)
     with working(threads, progress, "replicates") as crew:
         alignment = as_alignment(alignment, options.get("alphabet"))
         labels = alignment.labels
         originals = find_originals(alignment._residues, labels) if merge_identical else None
         sites = sites_of(alignment, originals, options, crew)
-        tree = recipe.build(
-            Loaded(measured(sites.model(crew), dtype, crew), labels, originals), crew
-        )
+        with make_room() as room:
+            loaded = Loaded(measured(sites.model(crew), dtype, crew, room), labels, originals)
+            tree = recipe.build(loaded, crew)
+        del loaded
         hashes = split_hashes(tree, tree, recipe.is_rooted)
-        job = Replicates(sites, originals, recipe, tree, hashes)
-        workers = max(1, min(crew.size, replicates, budget // job.bytes_each()))
-        findings = _side_by_side(job, seeds, workers, crew)
+        job = Replicates(sites, originals, recipe, tree, hashes, make_room, threads or 1)
+        crew.rest()
+        crew.begin("replicates", replicates)
+        if executor is None:
+            workers = max(
+                1, min(crew.size, replicates, room.spare(len(labels)) // job.bytes_each())
+            )
+            findings = _side_by_side(job, seeds, workers, crew)
+        else:
+            findings = map_with(executor, Replicates.run_remotely, job, seeds)
+        findings = _counted(findings, crew)
         return Tree(supported(tree, findings, recipe.is_rooted, job.shortest))
 
 
@@ -111,6 +131,8 @@ class Replicates:
     recipe: Recipe
     tree: Structure
     hashes: Hashes
+    make_room: Callable[..., Room]
+    remote_threads: int
 
     @property
     def shortest(self) -> float:
@@ -130,10 +152,24 @@ class Replicates:
         # In order, so that a run of unknown sites stays within few words.
         columns = np.sort(rng.choice(self.sites.columns, len(self.sites.columns)))
         model = self.sites.model(crew, columns)
-        triangle = measured(model, self.tree.length.dtype, crew, quiet=True)
         recipe = replace(self.recipe, negative="keep", ties="random", seed=int(rng.integers(2**63)))
-        other = recipe.build(Loaded(triangle, self.tree.labels, self.originals), crew)
+        with self.make_room(quiet=True) as room:
+            triangle = measured(model, self.tree.length.dtype, crew, room, quiet=True)
+            other = recipe.build(Loaded(triangle, self.tree.labels, self.originals), crew)
         return found_in(self.tree, self.hashes, other, recipe.is_rooted, self.shortest)
+
+    def run_remotely(self, seed: "np.random.SeedSequence") -> NDArray[np.bool_]:
+        """Do as `run`, on a worker."""
+        with working(self.remote_threads, False, "") as crew:
+            return self.run(seed, crew)
+
+
+def _counted(findings: Iterator[NDArray[np.bool_]], crew: Crew) -> Iterator[NDArray[np.bool_]]:
+    with closing(findings):  # type: ignore[type-var]
+        for found in findings:
+            yield found
+            crew.step(1)
+    crew.finish()
 
 
 def _side_by_side(
@@ -149,14 +185,9 @@ def _side_by_side(
         with Crew(crew.size // workers, stop_if_asked) as own_crew:
             return job.run(seed, own_crew)
 
-    crew.rest()
-    crew.begin("replicates", len(seeds))
     pool = ThreadPoolExecutor(workers)
     try:
-        for found in pool.map(run, seeds):
-            yield found
-            crew.step(1)
+        yield from pool.map(run, seeds)
     finally:
         stopping.set()
         pool.shutdown(cancel_futures=True)
-    crew.finish()

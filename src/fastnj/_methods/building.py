@@ -1,15 +1,19 @@
 """Trees from distances."""
 
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import DTypeLike
 
 from fastnj._errors import check_choice
+from fastnj._kernels.crew import Crew
 from fastnj._kernels.rules import LINKAGES
 from fastnj._methods.inputs import InputOptions, load
 from fastnj._methods.recipes import Recipe
 from fastnj._progress import Progress, working
+from fastnj._values.room import Room
 from fastnj._values.tree import Tree
 
 if TYPE_CHECKING:
@@ -26,6 +30,8 @@ def nj(
     seed: int | None = None,
     merge_identical: bool = False,
     dtype: DTypeLike | None = None,
+    memory: int | str | None = None,
+    scratch: str | os.PathLike[str] | None = None,
     threads: int | None = None,
     progress: Progress = None,
     **options: "Unpack[InputOptions]",
@@ -58,6 +64,12 @@ def nj(
     dtype : {float32, float64}, optional
         By default a float32 or float64 array keeps its dtype. Anything else is float64 up to
         5,000 taxa and float32 above, which halves the memory.
+    memory : int or str, optional
+        Keep the whole process within this many bytes, or a size such as "4G", by working on disk
+        if need be. Without it, that happens with a warning when the memory available is too small.
+        The tree is the same.
+    scratch : path, optional
+        The folder for that work. By default ``TMPDIR``, or /var/tmp.
     threads : int, optional
         The most to use. By default the cores that this process may use, up to 8, or
         ``OMP_NUM_THREADS``.
@@ -85,7 +97,9 @@ def nj(
     '((A:2,B:1):3,C:2,D:4);'
     """
     recipe = Recipe("nj", algorithm, negative, ties, seed)
-    return _built(recipe, distances, labels, merge_identical, dtype, threads, progress, options)
+    with _workplace(recipe, memory, scratch, threads, progress) as (room, crew):
+        loaded = load(distances, labels, dtype, crew, options, merge_identical, room)
+        return Tree(recipe.build(loaded, crew))
 
 
 def bionj(
@@ -98,6 +112,8 @@ def bionj(
     seed: int | None = None,
     merge_identical: bool = False,
     dtype: DTypeLike | None = None,
+    memory: int | str | None = None,
+    scratch: str | os.PathLike[str] | None = None,
     threads: int | None = None,
     progress: Progress = None,
     **options: "Unpack[InputOptions]",
@@ -112,7 +128,9 @@ def bionj(
     '((A:2,B:1):3,C:2,D:4);'
     """
     recipe = Recipe("bionj", algorithm, negative, ties, seed)
-    return _built(recipe, distances, labels, merge_identical, dtype, threads, progress, options)
+    with _workplace(recipe, memory, scratch, threads, progress) as (room, crew):
+        loaded = load(distances, labels, dtype, crew, options, merge_identical, room)
+        return Tree(recipe.build(loaded, crew))
 
 
 def upgma(
@@ -124,6 +142,8 @@ def upgma(
     seed: int | None = None,
     merge_identical: bool = False,
     dtype: DTypeLike | None = None,
+    memory: int | str | None = None,
+    scratch: str | os.PathLike[str] | None = None,
     threads: int | None = None,
     progress: Progress = None,
     **options: "Unpack[InputOptions]",
@@ -136,6 +156,8 @@ def upgma(
         As for `nj`.
     algorithm : {"quadtree", "canonical"}
         "quadtree" takes O(n^2) time and "canonical" O(n^3). They give the same tree.
+    memory, scratch
+        UPGMA has no form on disk, so a matrix that does not fit in `memory` is refused.
 
     Returns
     -------
@@ -148,7 +170,9 @@ def upgma(
     '((A:1,B:1):2,C:3);'
     """
     recipe = Recipe("upgma", algorithm, "keep", ties, seed)
-    return _built(recipe, distances, labels, merge_identical, dtype, threads, progress, options)
+    with _workplace(recipe, memory, scratch, threads, progress) as (room, crew):
+        loaded = load(distances, labels, dtype, crew, options, merge_identical, room)
+        return Tree(recipe.build(loaded, crew))
 
 
 def cluster(
@@ -161,6 +185,8 @@ def cluster(
     seed: int | None = None,
     merge_identical: bool = False,
     dtype: DTypeLike | None = None,
+    memory: int | str | None = None,
+    scratch: str | os.PathLike[str] | None = None,
     threads: int | None = None,
     progress: Progress = None,
     **options: "Unpack[InputOptions]",
@@ -172,8 +198,8 @@ def cluster(
     linkage : {"average", "weighted", "single", "complete"}
         The distance between two clusters: the mean over their taxa (UPGMA), the mean over the
         halves that each was joined from (WPGMA), the least, or the greatest.
-    distances, labels, algorithm, ties, seed, merge_identical, dtype, threads, progress, **options
-        As for `upgma`.
+    distances, labels, algorithm, ties, seed, merge_identical, dtype, memory, scratch, **options
+        As for `upgma`, like `threads` and `progress`.
 
     Examples
     --------
@@ -182,19 +208,19 @@ def cluster(
     """
     check_choice("linkage", linkage, LINKAGES)
     recipe = Recipe(linkage, algorithm, "keep", ties, seed)
-    return _built(recipe, distances, labels, merge_identical, dtype, threads, progress, options)
+    with _workplace(recipe, memory, scratch, threads, progress) as (room, crew):
+        loaded = load(distances, labels, dtype, crew, options, merge_identical, room)
+        return Tree(recipe.build(loaded, crew))
 
 
-def _built(
+@contextmanager
+def _workplace(
     recipe: Recipe,
-    distances: Any,
-    labels: Iterable[object] | None,
-    merge_identical: bool,
-    dtype: DTypeLike | None,
+    memory: int | str | None,
+    scratch: str | os.PathLike[str] | None,
     threads: int | None,
     progress: Progress,
-    options: Mapping[str, Any],
-) -> Tree:
-    with working(threads, progress, "joining") as crew:
-        loaded = load(distances, labels, dtype, crew, options, merge_identical)
-        return Tree(recipe.build(loaded, crew))
+) -> Iterator[tuple[Room, Crew]]:
+    room = Room(memory, scratch, may_use_disk=recipe.works_on_disk)
+    with room, working(threads, progress, "joining") as crew:
+        yield room, crew

@@ -12,7 +12,6 @@ from fastnj._io.alignments import alignment_reader, only_alignment
 from fastnj._io.matrices import read_distances
 from fastnj._io.source import is_readable, open_source
 from fastnj._kernels.crew import Crew
-from fastnj._kernels.triangle import Triangle
 from fastnj._methods.copies import Originals, find_originals
 from fastnj._methods.measuring import Measure, Sites, measured
 from fastnj._progress import Progress, working
@@ -20,6 +19,7 @@ from fastnj._values.alignment import Alignment, is_alignment
 from fastnj._values.checking import Handling
 from fastnj._values.labels import Labels, checked_labels
 from fastnj._values.matrix import DistanceMatrix, load_in_memory
+from fastnj._values.room import Cells, Room
 
 
 class AlignmentOptions(TypedDict, total=False):
@@ -48,7 +48,7 @@ class InputOptions(AlignmentOptions, MatrixOptions, total=False):
 class Loaded(NamedTuple):
     """With `originals`, the triangle holds only the taxa that are their own original."""
 
-    triangle: Triangle
+    triangle: Cells
     labels: Labels
     originals: Originals | None = None
 
@@ -60,10 +60,11 @@ def load(
     crew: Crew,
     options: Mapping[str, Any],
     merge_identical: bool = False,
+    room: Room | None = None,
 ) -> Loaded:
     """Return a new triangle and its labels."""
     check_keywords(options, InputOptions)
-    handling = Handling(dtype, **_pick(options, Handling))
+    handling = Handling(dtype, **_pick(options, Handling), room=room or Room())
     matrix = None
     if is_readable(distances):
         with open_source(distances) as source:
@@ -84,7 +85,7 @@ def load(
     originals = find_originals(distances._residues, names) if merge_identical else None
     model = sites_of(distances, originals, options, crew).model(crew)
     del distances  # many genomes that were read here are a fifth of the memory
-    return Loaded(measured(model, dtype, crew), names, originals)
+    return Loaded(measured(model, dtype, crew, room), names, originals)
 
 
 class Options(InputOptions, total=False):
@@ -142,7 +143,7 @@ def _refuse(options: Mapping[str, Any], kind: type, needs: str) -> None:
             raise InputError(f"the option {name!r} is for {needs}")
 
 
-def _merged(triangle: Triangle, labels: Labels, crew: Crew) -> Loaded:
+def _merged(triangle: Cells, labels: Labels, crew: Crew) -> Loaded:
     rows = (triangle.row(row, 0, triangle.size) for row in range(triangle.size))
     originals = find_originals(rows, labels)
     triangle.keep(np.unique(originals), crew)

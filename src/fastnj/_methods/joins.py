@@ -14,6 +14,7 @@ from fastnj._kernels.search import Search
 from fastnj._kernels.triangle import Triangle
 from fastnj._values.filling import FloatType
 from fastnj._values.labels import Labels
+from fastnj._values.room import Cells
 from fastnj._values.structure import Indices, Reals, Structure
 
 
@@ -25,10 +26,18 @@ class Joins(NamedTuple):
     distances: NDArray[np.float64]
 
 
-def join(triangle: Triangle, ranks: Indices, rule: Rule, search: Search, crew: Crew) -> Joins:
+def join(triangle: Cells, ranks: Indices, rule: Rule, search: Search, crew: Crew) -> Joins:
     """Use up the triangle."""
     try:
-        return Joins(*join_all(triangle, ranks, rule, search, crew))
+        return Joins(
+            *join_all(
+                triangle if isinstance(triangle, Triangle) else triangle.row_log(),
+                ranks,
+                rule,
+                search,
+                crew,
+            )
+        )
     except OverflowError:
         raise InputError(f"the distances are too large to join in {triangle.dtype}") from None
 

@@ -12,7 +12,8 @@ from fastnj._kernels.residues import Packer, count_known
 from fastnj._kernels.sites import SiteCounter
 from fastnj._kernels.triangle import Triangle
 from fastnj._values.alignment import Alignment
-from fastnj._values.filling import allocate, choose_dtype
+from fastnj._values.filling import choose_dtype
+from fastnj._values.room import Cells, Room
 
 Positions = NDArray[np.intp]
 
@@ -71,10 +72,19 @@ class Sites:
         return Model(counter, self.measure.model, len(alphabet.states), self.limit)
 
 
-def measured(model: Model, dtype: DTypeLike | None, crew: Crew, quiet: bool = False) -> Triangle:
-    """Return a new triangle of distances, and warn of the pairs that have none."""
-    triangle = allocate(model.size, choose_dtype(dtype, model.size))
-    saturated, disjoint = model.fill(triangle, crew)
+def measured(
+    model: Model, dtype: DTypeLike | None, crew: Crew, room: Room | None = None, quiet: bool = False
+) -> Cells:
+    """Return the distances, and warn of the pairs that have none."""
+    triangle = (room or Room()).make(model.size, choose_dtype(dtype, model.size))
+    model.start(crew)
+    if isinstance(triangle, Triangle):
+        model.fill(triangle, crew)
+    else:
+        for row, values in enumerate(row for band in model.whole_rows(crew) for row in band):
+            triangle.set_row(row, values)
+    largest, saturated, disjoint = model.findings()
+    triangle.largest = float(triangle.dtype.type(largest))
     causes = [f"{saturated} saturated"] * bool(saturated)
     causes += [f"{disjoint} with no site in common"] * bool(disjoint)
     if causes and not quiet:

@@ -70,6 +70,11 @@ class Recipe:
         """Whether the method finds a root."""
         return METHODS[self.method].is_rooted
 
+    @property
+    def works_on_disk(self) -> bool:
+        """Whether the joins need only whole rows."""
+        return not self.is_rooted and self.algorithm in (None, "rapid")
+
     def ranks(self, labels: Labels) -> Indices:
         """Return the ranks that break ties. They depend on the labels and seed, not the order."""
         ranks = label_ranks(labels)

@@ -1,6 +1,7 @@
 """Loads distances that are already in memory: arrays, lists, and other libraries' matrices."""
 
 import math
+import mmap
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -9,25 +10,31 @@ from numpy.typing import NDArray
 
 from fastnj._errors import InputError, listed
 from fastnj._kernels.crew import Crew
-from fastnj._kernels.loader import BAND, Loader
-from fastnj._kernels.triangle import Triangle
+from fastnj._kernels.loader import BAND
 from fastnj._values.checking import Handling, Origin, settle
-from fastnj._values.filling import FloatType, allocate, choose_dtype
+from fastnj._values.filling import FloatType, choose_dtype
 from fastnj._values.labels import Labels, checked_labels
+from fastnj._values.room import Cells
 
 LEAST_TAXA_TO_SHARE = 2000
 
 
 def load_array(
     distances: Any, labels: Iterable[object] | None, handling: Handling, crew: Crew
-) -> tuple[Triangle, Labels]:
+) -> tuple[Cells, Labels]:
     """Check the distances and copy them into a new triangle."""
     values, own_labels, columns = _unwrap(distances)
-    array = _as_numbers(values)
+    array, shared = _as_numbers(values), _shared_mapping(values)
     if array.ndim == 2 and columns is None and array.flags.f_contiguous:
         array = array.T
+
+    def take(start: int, stop: int) -> Any:
+        if shared is not None:  # or the pages that have been read would count as our memory
+            shared.madvise(mmap.MADV_DONTNEED)
+        return array[start:stop] if columns is None else array[start:stop, columns]
+
     return load_slices(
-        lambda start, stop: array[start:stop] if columns is None else array[start:stop, columns],
+        take,
         array.shape,
         array.dtype if hasattr(values, "dtype") else np.dtype(object),
         own_labels if labels is None else list(labels),
@@ -43,11 +50,11 @@ def load_slices(
     labels: Sequence[object] | None,
     handling: Handling,
     crew: Crew,
-) -> tuple[Triangle, Labels]:
+) -> tuple[Cells, Labels]:
     """Load an array, square or condensed, by taking its slices in turn, a band at a time."""
     taxa = _count_taxa(shape, labels)
     dtype = choose_dtype(handling.dtype, taxa, own_dtype)
-    loader = Loader(allocate(taxa, dtype), crew, below=len(shape) == 2, above=True)
+    loader = handling.room.loader(taxa, dtype, crew, below=len(shape) == 2, above=True)
     names = checked_labels(labels, taxa)
     crew.begin("loading", taxa, is_small=taxa < LEAST_TAXA_TO_SHARE)
     try:
@@ -80,6 +87,15 @@ def _unwrap(distances: Any) -> tuple[Any, list[object] | None, list[int] | None]
         upper = [row[column] for column in range(len(rows)) for row in rows[column + 1 :]]
         return upper, list(distances.names), None
     return distances, None, None
+
+
+def _shared_mapping(values: Any) -> mmap.mmap | None:
+    if not isinstance(values, np.memmap) or values.mode == "c":  # its changes are in those pages
+        return None
+    base: Any = values
+    while isinstance(base, np.ndarray):
+        base = base.base
+    return base if isinstance(base, mmap.mmap) else None
 
 
 def _match_columns(index: Any, columns: Any) -> tuple[list[object] | None, list[int] | None]:

@@ -1,7 +1,7 @@
 """Judges what the loader found, and makes the repairs that were asked for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +10,11 @@ from numpy.typing import DTypeLike, NDArray
 from fastnj._errors import InputError, check_choice, quoted, warn
 from fastnj._kernels.crew import Crew
 from fastnj._kernels.loader import Loader
-from fastnj._kernels.triangle import Triangle
 from fastnj._values import holes
+from fastnj._values.disk import DiskLoader, DiskMatrix
 from fastnj._values.filling import DOUBLE, SINGLE
 from fastnj._values.labels import Labels
+from fastnj._values.room import Cells, Room
 
 FORMATS = ("phylip", "table", "pairs", "plink", "nexus", "mega", "npy")
 MISSING = ("error", "drop")
@@ -37,6 +38,7 @@ class Handling:
     missing: str = "error"
     similarity: bool = False
     symmetrize: bool = False
+    room: Room = field(default_factory=Room)
 
     def __post_init__(self) -> None:
         check_choice("format", self.format, (None, *FORMATS))
@@ -55,10 +57,10 @@ class Origin(NamedTuple):
 
 
 def settle(
-    loader: Loader, labels: Labels, handling: Handling, origin: Origin, crew: Crew
-) -> tuple[Triangle, Labels]:
+    loader: Loader | DiskLoader, labels: Labels, handling: Handling, origin: Origin, crew: Crew
+) -> tuple[Cells, Labels]:
     """Return the loaded triangle and its labels, or refuse it."""
-    triangle, found = loader.triangle, loader.findings()
+    triangle, found = loader.cells, loader.findings()
     halves = found["largest below"]["amount"], found["largest above"]["amount"]
     triangle.largest = largest = max(halves)
     rounding = ROUNDING[SINGLE if origin.was_single else triangle.dtype]
@@ -135,17 +137,19 @@ def _self_similarity(diagonal: NDArray[np.float64], largest: float, tolerance: f
     return next((top for top in (1, 100) if np.allclose(given, top, 1e-5, tolerance)), None)
 
 
-def _look_like_identities(triangle: Triangle) -> bool:
+def _look_like_identities(triangle: Cells) -> bool:
     rows = (triangle.row(row, 0, row) for row in range(triangle.size))
     is_high = (bool(((values >= LEAST_IDENTITY) | (values == 0)).all()) for values in rows)
     return LEAST_IDENTITY <= triangle.largest <= 100 and all(is_high)
 
 
-def rewrite(triangle: Triangle, change: Callable[[NDArray[Any]], NDArray[Any]], crew: Crew) -> None:
+def rewrite(triangle: Cells, change: Callable[[NDArray[Any]], NDArray[Any]], crew: Crew) -> None:
     """Put every distance through a function, and find the largest anew."""
     largest = 0.0
-    for row in range(1, triangle.size):
-        values = change(triangle.row(row, 0, row))
+    is_square = isinstance(triangle, DiskMatrix)
+    for row in range(triangle.size):
+        values = change(triangle.row(row, 0, triangle.size if is_square else row))
+        values[row : row + 1] = 0
         triangle.set_row(row, values)
         largest = np.fmax.reduce(values, initial=largest)
         crew.step(0)

@@ -51,13 +51,16 @@ def check_taxa(taxa: int) -> None:
         raise InputError(f"{taxa} taxa need {needed}; the limit is {MOST_TAXA:,} taxa")
 
 
-def check_room(taxa: int, dtype: FloatType, held: int = 0) -> None:
-    """Refuse a triangle that cannot fit in memory, `held` bytes of which it has already."""
+def check_room(taxa: int, dtype: FloatType, held: int = 0, most: int | None = None) -> None:
+    """Refuse a triangle that is over `most` bytes, or cannot fit. It has `held` bytes already."""
     check_taxa(taxa)
     needed = triangle_bytes(taxa, dtype)
-    if needed > ALWAYS_FITS and needed > (available := available_memory() + held):
-        advice = "; float32 would halve that" if dtype == DOUBLE and needed < 2 * available else ""
+    if needed <= min(ALWAYS_FITS, most or needed):
+        return
+    if needed > (available := min(available_memory() + held, most or needed)):
+        advice = "float32 would halve that, and " * (dtype == DOUBLE and needed < 2 * available)
         raise InputError(
-            f"the distances between {taxa} taxa need {show_bytes(needed)} of memory, "
-            f"but {show_bytes(available)} is available{advice}"
+            f"the distances between {taxa} taxa need {show_bytes(needed)} of memory, but "
+            f"{show_bytes(available)} is available; {advice}only rapid nj and bionj have a form "
+            "on disk, for any input but a list of pairs"
         )

@@ -5,13 +5,13 @@ from numpy.typing import NDArray
 
 from fastnj._errors import listed, quoted, warn
 from fastnj._kernels.crew import Crew
-from fastnj._kernels.triangle import Triangle
 from fastnj._values.labels import Labels, label_ranks
+from fastnj._values.room import Cells
 
 Counts = NDArray[np.int64]
 
 
-def count(triangle: Triangle, crew: Crew) -> Counts:
+def count(triangle: Cells, crew: Crew) -> Counts:
     """Return how many distances each taxon lacks."""
     counts = np.zeros(triangle.size, np.int64)
     for row in range(1, triangle.size):
@@ -22,7 +22,7 @@ def count(triangle: Triangle, crew: Crew) -> Counts:
     return counts
 
 
-def first(triangle: Triangle, counts: Counts) -> tuple[int, int]:
+def first(triangle: Cells, counts: Counts) -> tuple[int, int]:
     """Return one missing pair."""
     row = int(np.flatnonzero(counts)[0])
     return row, int(_lacks(triangle, row).argmax())
@@ -35,7 +35,7 @@ def summary(counts: Counts, labels: Labels) -> str:
     return f"of {counts.sum() // 2} missing in all, most are of {shown}"
 
 
-def drop(triangle: Triangle, counts: Counts, labels: Labels, crew: Crew) -> Labels:
+def drop(triangle: Cells, counts: Counts, labels: Labels, crew: Crew) -> Labels:
     """Remove taxa until no cell is missing, and return the labels of the rest.
 
     The fewest would be a minimum vertex cover, which is NP-hard. It is never wrong to drop the
@@ -59,5 +59,5 @@ def drop(triangle: Triangle, counts: Counts, labels: Labels, crew: Crew) -> Labe
     return tuple(labels[taxon] for taxon in np.flatnonzero(kept))
 
 
-def _lacks(triangle: Triangle, taxon: int) -> NDArray[np.bool_]:
+def _lacks(triangle: Cells, taxon: int) -> NDArray[np.bool_]:
     return np.isnan(triangle.row(taxon, 0, triangle.size))

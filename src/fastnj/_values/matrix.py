@@ -13,8 +13,9 @@ from fastnj._kernels.triangle import Triangle
 from fastnj._progress import working
 from fastnj._values.arrays import load_array
 from fastnj._values.checking import Handling
-from fastnj._values.filling import SINGLE, FloatType, allocate, choose_dtype
+from fastnj._values.filling import SINGLE, FloatType, choose_dtype
 from fastnj._values.labels import LabelIndex, Labels, checked_labels
+from fastnj._values.room import Cells, in_memory
 
 
 class DistanceMatrix:
@@ -51,12 +52,13 @@ class DistanceMatrix:
         dtype: DTypeLike | None = None,
     ) -> None:
         with working(None, False, "loading") as crew:
-            self._triangle, self._labels = load_in_memory(distances, labels, Handling(dtype), crew)
+            cells, self._labels = load_in_memory(distances, labels, Handling(dtype), crew)
+        self._triangle = in_memory(cells)
 
     @classmethod
-    def _wrap(cls, triangle: Triangle, labels: Labels) -> "DistanceMatrix":
+    def _wrap(cls, triangle: Cells, labels: Labels) -> "DistanceMatrix":
         matrix = cls.__new__(cls)
-        matrix._triangle, matrix._labels = triangle, labels
+        matrix._triangle, matrix._labels = in_memory(triangle), labels
         return matrix
 
     @property
@@ -126,15 +128,23 @@ class DistanceMatrix:
 
 def load_in_memory(
     distances: Any, labels: Iterable[object] | None, handling: Handling, crew: Crew
-) -> tuple[Triangle, Labels]:
+) -> tuple[Cells, Labels]:
     """Return a new triangle for distances that are in memory, and its labels."""
     if not isinstance(distances, DistanceMatrix):
         return load_array(distances, labels, handling, crew)
     if handling.similarity:
         raise InputError("a DistanceMatrix holds distances, not similarities")
     source = distances._triangle
-    triangle = allocate(source.size, choose_dtype(handling.dtype, source.size, source.dtype))
-    if triangle.dtype == SINGLE and source.largest > float(np.finfo(SINGLE).max):
+    names = distances.labels if labels is None else checked_labels(labels, source.size)
+    dtype = choose_dtype(handling.dtype, source.size, source.dtype)
+    if dtype == SINGLE and source.largest > float(np.finfo(SINGLE).max):
         raise InputError(f"a distance is too large for float32: {source.largest}")
-    triangle.fill_from(source, crew)
-    return triangle, distances.labels if labels is None else checked_labels(labels, source.size)
+    cells = handling.room.make(source.size, dtype)
+    if isinstance(cells, Triangle):
+        cells.fill_from(source, crew)
+        return cells, names
+    for row in range(source.size):
+        cells.set_row(row, source.row(row, 0, source.size))
+        crew.step(0)
+    cells.largest = float(dtype.type(source.largest))
+    return cells, names

@@ -1,0 +1,77 @@
+"""fastnj batch."""
+
+import argparse
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from fastnj._cli import building, options
+from fastnj._errors import require
+from fastnj._methods.batching import BUILDERS, Job, run_batch
+from fastnj._values.tree import Tree
+
+
+def add_commands(commands: options.Commands) -> None:
+    """Add the command for many families."""
+    summary = "build a tree for each of many families"
+    parser = options.add_command(commands, "batch", _run, summary, "Pfam-A.seed.gz -o trees -j 8")
+    parser.add_argument(
+        "-o", "--output", metavar="DIR", required=True, help="trees that are there are skipped"
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("-j", "--jobs", type=options.at_least(1), metavar="N", help="processes")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
+    building.add_tree_options(parser, list(BUILDERS))
+    options.add_input(parser, many=True)
+    options.add_resources(parser)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    keywords = building.tree_keywords(arguments)
+    progress = keywords.pop("progress", None)
+    if "-" in arguments.file:
+        arguments.parser.error("batch takes files, not standard input")
+    os.makedirs(arguments.output, exist_ok=True)
+    failures, written, skipped = [], 0, []
+
+    def path_of(name: str) -> str:
+        return os.path.join(arguments.output, f"{name}.nwk")
+
+    def is_done(name: str) -> bool:
+        skipped.append(os.path.lexists(path_of(name)))
+        return skipped[-1]
+
+    job = Job(arguments.method, arguments.bootstrap or 0, keywords)
+    with _executor(arguments) as executor:
+        # In sorted order, so that names do not depend on that of the arguments.
+        for _, name, result in run_batch(sorted(arguments.file), job, executor, progress, is_done):
+            if isinstance(result, Tree):
+                options.write_text(result.to_newick(), path_of(name))
+                written += 1
+            else:
+                failures.append(f"failed: {name}: {str(result) or type(result).__name__}")
+    summary = f"{written} written, {sum(skipped)} already there, {len(failures)} failed"
+    for line in [*sorted(failures), summary]:
+        print(f"fastnj: {line}", file=sys.stderr)
+    return int(bool(failures))
+
+
+@contextmanager
+def _executor(arguments: argparse.Namespace) -> Iterator[Any]:
+    if arguments.scheduler:
+        module = require("distributed", '"dask[distributed]"', "--scheduler")
+        try:
+            client = module.Client(arguments.scheduler)
+        except (OSError, ValueError) as error:
+            raise OSError(None, f"no scheduler there ({error})", arguments.scheduler) from None
+        with client:
+            yield client
+    elif (arguments.jobs or 1) > 1:
+        from fastnj._cli.processes import Processes
+
+        with Processes(arguments.jobs) as processes:
+            yield processes
+    else:
+        yield None

@@ -1,0 +1,255 @@
+"""Distances in a file, joined without ever touching a column.
+
+The file holds a whole row for each node, as of the join that made it, and a log holds the joins.
+To bring a row up to date, the joins since then are replayed on it, which gives bit for bit what
+the triangle would hold. Recent rows stay in memory, and a new one is written only if it is pushed
+out. Once the nodes that are left fit in that memory, they move to a triangle.
+"""
+
+cimport cython
+from libc.errno cimport EINTR, EIO, errno
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
+from posix.unistd cimport pread, pwrite
+
+from fastnj._kernels.crew cimport Crew
+from fastnj._kernels.nodes cimport Join
+from fastnj._kernels.simd cimport TILE
+from fastnj._kernels.store cimport Store
+from fastnj._kernels.triangle cimport Triangle, real
+
+import os
+
+import numpy as np
+
+from fastnj._kernels.triangle import triangle_bytes
+
+cdef extern from * nogil:
+    """
+    #include <fcntl.h>
+    #ifdef POSIX_FADV_WILLNEED
+    #define will_need(file, start, length) posix_fadvise(file, start, length, POSIX_FADV_WILLNEED)
+    #else
+    #define will_need(file, start, length)
+    #endif
+    """
+    void will_need(int file, int64_t start, int64_t length)
+
+cdef enum:
+    FEWEST_SEATS = TILE + 2  # the row sums are taken a band at a time
+    FEWEST_TO_MOVE = 4
+
+cdef struct Entry:
+    int32_t kept, freed
+    double kept_weight, freed_weight, offset
+
+# A place in the file, and the node whose row it holds.
+cdef struct Home:
+    int32_t joins  # that the row in the file has been through
+    int32_t seat  # or -1
+
+# A place for a row in memory.
+cdef struct Seat:
+    int32_t home  # or -1
+    int32_t joins
+    int32_t length  # before any join, a row may be here only up to its diagonal
+    int32_t is_unsaved
+
+
+cdef void replay(
+    real* row, const Entry* log, Py_ssize_t first, Py_ssize_t stop, Py_ssize_t size
+) noexcept nogil:
+    cdef const Entry* entry
+    cdef Py_ssize_t step
+    for step in range(first, stop):
+        entry = log + step
+        row[entry.kept] = <real>(
+            (entry.kept_weight * row[entry.kept] + entry.freed_weight * row[entry.freed])
+            - entry.offset)
+        row[entry.freed] = row[size - 1 - step]
+
+
+cdef void widen(const real* cells, Py_ssize_t count, double* out) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        out[k] = cells[k]
+
+
+cdef void narrow(const double* values, Py_ssize_t count, real* cells) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(count):
+        cells[k] = <real>values[k]
+
+
+@cython.final
+cdef class RowLog(Store):
+    """Uses up a file that holds a square matrix, and about `memory` bytes."""
+
+    cdef int descriptor, fault
+    cdef Py_ssize_t joins, cell_bytes, count_that_fits
+    cdef int32_t[::1] home_of_slot
+    cdef object arrays
+    cdef Entry* log
+    cdef Home* homes
+    cdef Seat* seats
+    cdef unsigned char[:, ::1] rows  # by seat
+    cdef int64_t[::1] last_used  # by seat
+    cdef int64_t clock
+    cdef Triangle triangle
+
+    def __cinit__(self, int descriptor, Py_ssize_t size, dtype, double largest, Py_ssize_t memory):
+        self.descriptor, self.size, self.largest = descriptor, size, largest
+        self.dtype = np.dtype(dtype)
+        self.cell_bytes = self.dtype.itemsize
+        self.single, self.is_serial = self.cell_bytes == 4, True
+        while triangle_bytes(self.count_that_fits + TILE, dtype) <= memory:
+            self.count_that_fits += TILE
+        seats = min(size + 1, max(FEWEST_SEATS, memory // (size * self.cell_bytes)))
+        self.rows = np.empty((seats, size * self.cell_bytes), np.uint8)
+        self.last_used = np.zeros(seats, np.int64)
+        self.home_of_slot = np.arange(size, dtype=np.int32)
+        self.arrays = (
+            np.empty((size, sizeof(Entry)), np.uint8),
+            np.tile(np.int32([0, -1]), size),
+            np.tile(np.int32([-1, 0, 0, 0]), seats))
+        self.log, self.homes, self.seats = (
+            <Entry*><size_t>self.arrays[0].ctypes.data, <Home*><size_t>self.arrays[1].ctypes.data,
+            <Seat*><size_t>self.arrays[2].ctypes.data)
+
+    cdef void read(
+        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, double* out
+    ) noexcept nogil:
+        if self.triangle is not None:
+            self.triangle.read(slot, start, stop, out)
+            return
+        cdef void* row = self.current_row(slot, stop)
+        if self.single:
+            widen(<float*>row + start, stop - start, out)
+        else:
+            widen(<double*>row + start, stop - start, out)
+        if start <= slot < stop:
+            out[slot - start] = 0
+
+    cdef void write(
+        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, const double* values
+    ) noexcept nogil:
+        if self.triangle is not None:  # else the log will say it all
+            self.triangle.write(slot, start, stop, values)
+
+    cdef void expect(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        if self.triangle is not None:
+            self.triangle.expect(slot, start, stop)
+
+    cdef void expect_row(self, Py_ssize_t slot) noexcept nogil:
+        cdef Py_ssize_t home = self.home_of_slot[slot]
+        if self.triangle is None and self.homes[home].seat < 0:
+            will_need(
+                self.descriptor, home * self.size * self.cell_bytes,
+                (self.size - self.homes[home].joins) * self.cell_bytes)
+
+    cdef int commit(self, const Join* join) except -1 nogil:
+        if self.triangle is None and join.last > 1:
+            self.log_join(join)
+            if FEWEST_TO_MOVE <= join.last <= self.count_that_fits:
+                with gil:
+                    self.move_to_memory(join.last)
+        if self.fault:
+            with gil:
+                raise OSError(self.fault, os.strerror(self.fault))
+        return 0
+
+    cdef void log_join(self, const Join* join) noexcept nogil:
+        cdef Py_ssize_t home = self.home_of_slot[join.kept]
+        self.log[self.joins] = Entry(
+            join.kept, join.freed, join.kept_weight, join.freed_weight, join.offset)
+        self.joins += 1
+        self.vacate(self.homes[home].seat)
+        self.vacate(self.homes[self.home_of_slot[join.freed]].seat)
+        self.home_of_slot[join.freed] = self.home_of_slot[join.last]
+        cdef Py_ssize_t seat = self.take_seat(home)
+        self.seats[seat] = Seat(home, self.joins, self.size, True)
+        if self.single:
+            narrow(join.new_row, join.last, <float*>&self.rows[seat, 0])
+        else:
+            narrow(join.new_row, join.last, <double*>&self.rows[seat, 0])
+
+    cdef void* current_row(self, Py_ssize_t slot, Py_ssize_t length) noexcept nogil:
+        cdef Py_ssize_t home = self.home_of_slot[slot]
+        cdef Py_ssize_t seat = self.homes[home].seat
+        if seat < 0:
+            seat = self.take_seat(home)
+            self.seats[seat] = Seat(home, self.homes[home].joins, 0, False)
+        cdef Seat* held = &self.seats[seat]
+        cdef void* row = &self.rows[seat, 0]
+        length = self.size if self.joins or length > slot else slot
+        if held.length < length:
+            held.length = length
+            self.transfer(seat, length - held.joins, False)
+        if self.single:
+            replay(<float*>row, self.log, held.joins, self.joins, self.size)
+        else:
+            replay(<double*>row, self.log, held.joins, self.joins, self.size)
+        held.joins = self.joins
+        self.clock += 1
+        self.last_used[seat] = self.clock
+        return row
+
+    cdef Py_ssize_t take_seat(self, Py_ssize_t home) noexcept nogil:
+        """Push out the row that has been idle longest."""
+        cdef Py_ssize_t other, seat = 0
+        cdef int64_t oldest = self.last_used[0]
+        for other in range(self.last_used.shape[0]):
+            if self.last_used[other] < oldest:
+                seat, oldest = other, self.last_used[other]
+        self.save(seat)
+        self.vacate(seat)
+        self.homes[home].seat = seat
+        self.clock += 1
+        self.last_used[seat] = self.clock
+        return seat
+
+    cdef void save(self, Py_ssize_t seat) noexcept nogil:
+        cdef Seat* held = &self.seats[seat]
+        if held.is_unsaved:
+            self.transfer(seat, self.size - held.joins, True)
+            self.homes[held.home].joins = held.joins
+
+    cdef void vacate(self, Py_ssize_t seat) noexcept nogil:
+        if seat >= 0 and self.seats[seat].home >= 0:
+            self.homes[self.seats[seat].home].seat = -1
+            self.seats[seat], self.last_used[seat] = Seat(-1, 0, 0, False), 0
+
+    cdef void transfer(self, Py_ssize_t seat, Py_ssize_t cells, bint to_file) noexcept nogil:
+        cdef unsigned char* memory = &self.rows[seat, 0]
+        cdef int64_t place = self.seats[seat].home * self.size * self.cell_bytes
+        cdef Py_ssize_t moved, left = cells * self.cell_bytes
+        while left and not self.fault:
+            if to_file:
+                moved = pwrite(self.descriptor, memory, left, place)
+            else:
+                moved = pread(self.descriptor, memory, left, place)
+            if moved > 0:
+                memory, place, left = memory + moved, place + moved, left - moved
+            elif moved == 0 or errno != EINTR:
+                self.fault = errno if moved else EIO
+        if not to_file:
+            memset(memory, 0, left)  # harmless numbers, until `commit` raises the fault
+
+    cdef move_to_memory(self, Py_ssize_t count):
+        cdef Py_ssize_t seat, slot
+        cdef Crew crew = Crew()
+        with nogil:
+            for seat in range(self.rows.shape[0]):
+                self.save(seat)
+                self.vacate(seat)
+                crew.advance(0)
+        self.rows, self.last_used = np.empty((1, self.rows.shape[1]), np.uint8), self.last_used[:1]
+        cdef Triangle triangle = Triangle(count, self.dtype)
+        cdef double[::1] row = np.empty(count)
+        with nogil:
+            for slot in range(count):
+                self.expect_row(min(slot + TILE, count - 1))
+                self.read(slot, 0, slot, &row[0])
+                triangle.write(slot, 0, slot, &row[0])
+                crew.advance(0)
+        self.triangle = triangle

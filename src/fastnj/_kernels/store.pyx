@@ -1,0 +1,31 @@
+"""What the join loop asks of the place that holds the distances."""
+
+
+cdef class Store:
+    cdef double get(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+        cdef double value = 0
+        self.read(row, column, column + 1, &value)
+        return value
+
+    cdef void put(self, Py_ssize_t row, Py_ssize_t column, double value) noexcept nogil:
+        self.write(row, column, column + 1, &value)
+
+    cdef void read(
+        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, double* out
+    ) noexcept nogil:
+        """Put the distances from `slot` to the slots in [start, stop) in `out`."""
+
+    cdef void write(
+        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, const double* values
+    ) noexcept nogil:
+        """Store the distances from `slot` to the slots in [start, stop)."""
+
+    cdef void expect(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+        """Start to bring into the cache what the same call of `read` will need."""
+
+    cdef void expect_row(self, Py_ssize_t slot) noexcept nogil:
+        """Start to fetch a row from slow storage."""
+
+    cdef int commit(self, const Join* join) except -1 nogil:
+        """Take note that a join is complete, and raise any fault since the last."""
+        return 0
