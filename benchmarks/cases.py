@@ -3,7 +3,7 @@
 import statistics
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -27,6 +27,7 @@ class Case:
     turns: int = 3
     busy_cores: int = 0
     finds_true_tree: bool = False
+    quality: Callable[[fastnj.Tree, Input, Path], str] | None = None  # where trees may differ
 
 
 @dataclass
@@ -70,18 +71,18 @@ def run_case(case: Case, folder: Path) -> tuple[int, list[Result]]:
     if case.finds_true_tree:
         results[0].check = verdict(true_tree(case.given.source, case.given.taxa), reference, True)
     for program, result, path in list(zip(case.programs, results, paths, strict=True))[1:]:
-        if result.not_run:
+        if result.not_run or case.quality:
             continue
         if not (text := path.read_text().strip()).startswith("("):
             result.check = text
         elif program.is_exact:
             result.check = verdict(reference, fastnj.read_newick(path), case.given.is_tie_free)
         else:
-            result.check = f"RF {fastnj.robinson_foulds(reference, fastnj.read_newick(path))}"
-    for result, path in zip(results, paths, strict=True) if case.given.source == "noisy" else ():
-        if not result.not_run:
-            truth = true_tree(case.given.source, case.given.taxa)
-            result.check = f"RF {fastnj.robinson_foulds(truth, fastnj.read_newick(path))} from true"
+            tree = fastnj.read_newick(path)
+            result.check = f"not exact: length off by {length_gap(reference, tree):.2%}"
+    for result, path in zip(results, paths, strict=True):
+        if case.quality and not result.not_run:
+            result.check = case.quality(fastnj.read_trees(path)[0], case.given, folder)
     return len(reference), results
 
 
@@ -97,12 +98,16 @@ def take_turn(result: Result, timing, limit: float) -> None:
         result.peak = max(result.peak, peak)
 
 
+def length_gap(reference: fastnj.Tree, tree: fastnj.Tree) -> float:
+    return abs(tree.total_length - reference.total_length) / (abs(reference.total_length) or 1)
+
+
 def verdict(reference: fastnj.Tree, tree: fastnj.Tree, is_tie_free: bool) -> str:
     if sorted(tree.labels) != sorted(reference.labels):
         return "WRONG: other taxa"
     if tree == reference:
         return "same text"
-    gap = abs(tree.total_length - reference.total_length) / (abs(reference.total_length) or 1)
+    gap = length_gap(reference, tree)
     if gap > LENGTH_TOLERANCE:
         return f"WRONG: length off by {gap:.1%}"
     if not is_tie_free:
@@ -110,3 +115,11 @@ def verdict(reference: fastnj.Tree, tree: fastnj.Tree, is_tie_free: bool) -> str
     branches = (node for node in reference.with_support([tree]).preorder() if node.support == 0)
     lacking = sum(node.length > RESOLUTION for node in branches)
     return f"WRONG: lacks {lacking} splits" if lacking else "same splits"
+
+
+def distance_from_truth(tree: fastnj.Tree, given: Input, _: Path) -> str:
+    return f"RF {fastnj.robinson_foulds(true_tree(given.source, given.taxa), tree)} from true"
+
+
+def parsimony_score(tree: fastnj.Tree, given: Input, folder: Path) -> str:
+    return f"score {fastnj.parsimony.score(tree, given.file('fa', folder))}"

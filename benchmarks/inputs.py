@@ -11,6 +11,11 @@ import numpy as np
 import fastnj
 from fastnj import simulate
 
+ALIGNMENT_LAYOUTS = {  # a sequence, and the whole file
+    ".fa": (">t{}\n{}\n", "{text}"),
+    ".sto": ("t{} {}\n", "# STOCKHOLM 1.0\n{text}//\n"),
+    ".pha": ("t{:<9}{}\n", "{shape[0]} {shape[1]}\n{text}"),
+}
 TIE_FREE = {"additive", "clock"}
 
 
@@ -28,7 +33,7 @@ class Input:
         return self.source in TIE_FREE
 
     def file(self, form: str, folder: Path) -> Path:
-        """Return the input as "original", "npy" (condensed float32), "phy", "fa" or "sto"."""
+        """Return the input as "original", "npy" (condensed float32), "phy", or an alignment."""
         if form == "original":
             return Path(self.source)
         path = folder / f"{Path(self.source).name}-{self.taxa}-{self.model}.{form}"
@@ -57,7 +62,7 @@ def outbreak(taxa: int, rng: np.random.Generator) -> fastnj.DistanceMatrix:
 
 
 def sequences(shape: str, taxa: int) -> fastnj.Alignment:
-    """The shape is, say, "1000 sites at 0.02": the columns, and the mean length of a branch."""
+    """Evolve a shape such as "1000 sites at 0.02": the columns, and the mean branch length."""
     columns, _, _, length = shape.split()
     tree = simulate.random_tree(taxa, mean_length=float(length), seed=1)
     return simulate.sequences(tree, int(columns), seed=1)
@@ -88,11 +93,11 @@ def matrix_of(source: str, taxa: int, model: str) -> fastnj.DistanceMatrix:
 def write(source: str, taxa: int, model: str, path: Path) -> None:
     """Taxa are renamed t1, t2, ..., which every program can read and write."""
     draft = path.with_name("draft" + path.suffix)
-    if path.suffix in (".fa", ".sto"):
+    if path.suffix in ALIGNMENT_LAYOUTS:
         alignment = sequences(source, taxa) if taxa else fastnj.read_alignment(source)
-        layout = ">t{}\n{}\n" if path.suffix == ".fa" else "t{} {}\n"
+        layout, whole = ALIGNMENT_LAYOUTS[path.suffix]
         text = "".join(layout.format(i, alignment[name]) for i, name in enumerate(alignment, 1))
-        draft.write_text(text if path.suffix == ".fa" else f"# STOCKHOLM 1.0\n{text}//\n")
+        draft.write_text(whole.format(text=text, shape=alignment.shape))
     elif path.suffix == ".npy":
         np.save(draft, matrix_of(source, taxa, model).to_condensed().astype("f4", copy=False))
     else:

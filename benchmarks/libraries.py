@@ -105,7 +105,7 @@ def linkage(condensed: np.ndarray, module: str) -> Entry:
 
 
 def tool(condensed: np.ndarray, name: str) -> Entry:
-    """A function of `analysis`, on clock-like input. It gives a verdict in place of a tree."""
+    """Time a function of `analysis` on clock-like input, and give a verdict for a tree."""
     matrix = fastnj.DistanceMatrix(condensed, names(condensed))
     function, tree = getattr(fastnj.analysis, name), fastnj.upgma(matrix)
     if name.endswith("_tree") and len(matrix) < 100:

@@ -79,15 +79,17 @@ class Command:
     def version(self) -> str:
         if self.package == "fastnj":
             return importlib.metadata.version(self.package)
-        if not shutil.which(self.package):
-            raise NotRunError("not installed")
         query = ["dpkg-query", "-W", "-f", "${Version}", self.package]
         found = shutil.which(query[0]) and subprocess.run(query, capture_output=True).stdout
+        if not found and not shutil.which(self.package):
+            raise NotRunError("not installed")
         return found.decode() if found else "from source"
 
     @contextmanager
     def prepared(self, given: Input, folder: Path, tree: Path) -> Iterator[Timing]:
         start = [sys.executable, "-m", "fastnj"] if self.package == "fastnj" else [self.package]
+        if self.arguments.startswith(("Rscript ", "sh ")):  # they name the program themselves
+            start = []
         places = {"input": given.file(self.form, folder), "tree": tree, "folder": folder}
         command = start + [word.format(**places) for word in shlex.split(self.arguments)]
         output = os.devnull if "{tree}" in self.arguments else tree

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.cases import Case
+from benchmarks.cases import Case, distance_from_truth, parsimony_score
 from benchmarks.inputs import Input, simulated
 from benchmarks.programs import Command, Library
 
@@ -25,7 +25,10 @@ BIOTITE = Library("biotite", "biotite", "biotite")
 BIOPYTHON = Library("Biopython", "biopython", "biopython")
 FASTCLUSTER = Library("fastcluster", "fastcluster", "linkage", {"module": "fastcluster"})
 SCIPY = Library("SciPy", "scipy", "linkage", {"module": "scipy.cluster.hierarchy"})
-CCPHYLO = Command("CCPhylo", "ccphylo", "phy", "tree -i {input} -S ' ' -m dnj -p -f 2 -t 2")
+# It sets a negative distance from a new node to 0, so it strays from NJ where those arise.
+CCPHYLO = Command(
+    "CCPhylo", "ccphylo", "phy", "tree -i {input} -S ' ' -m dnj -p -f 2 -t 2", is_exact=False
+)
 RAPIDNJ = Command("RapidNJ", "rapidnj", "phy", "{input} -i pd")
 DECENTTREE = Command("DecentTree", "decenttree", "phy", "-in {input} -t NJ-R -out {tree}")
 QUICKTREE = Command("QuickTree", "quicktree", "phy", "-in m {input}")
@@ -44,6 +47,16 @@ UPGMA = [
     FASTCLUSTER,
     SCIPY,
 ]
+PHANGORN = (
+    "Rscript -e \"library(phangorn); x <- read.phyDat(commandArgs(TRUE)[1], format='fasta'); "
+    'cat(write.tree({}))" {{input}}'
+)
+# Its menu: let it look at as many trees as it needs, and not stop early.
+DNAPENNY = (
+    r"""sh -c 'cd "$(mktemp -d -p "$2")" && cp "$1" infile && """
+    r"""printf "H\n100000\nF\n10000\nY\n" | phylip dnapenny > log && """
+    """cat outtree' - {input} {folder}"""
+)
 SLOW_TOOLS = ["tie_sensitivity", "check_metric"]
 
 
@@ -143,7 +156,7 @@ class Suites:
             our_command("phy", "--algorithm relaxed", "relaxed"),
             CLEARCUT,
         ]
-        yield Case(simulated("noisy", 4000), programs)
+        yield Case(simulated("noisy", 4000), programs, quality=distance_from_truth)
 
     def disk(self) -> Iterator[Case]:
         on_disk = our_command("original", "--memory 1G --scratch {folder}", "--memory 1G")
@@ -154,6 +167,24 @@ class Suites:
         on_disk = our_command("fa", "--memory 8G --scratch {folder}", "--memory 8G")
         given = simulated("250 sites at 0.01", 100_000)
         yield Case(given, [replace(on_disk, memory_cap=8 << 30)], limit=3000, turns=1)
+
+    def parsimony(self) -> Iterator[Case]:
+        exact = [
+            Command("fastnj", "fastnj", "fa", "parsimony {input} --search exact"),
+            Command("phangorn bab", "r-cran-phangorn", "fa", PHANGORN.format("bab(x, trace=0)")),
+            Command("dnapenny", "phylip", "pha", DNAPENNY),
+        ]
+        for length in (0.03, 0.15):
+            given = simulated(f"1000 sites at {length}", 14)
+            yield Case(given, exact, limit=60, quality=parsimony_score)
+        spr = "optim.parsimony(NJ(dist.hamming(x)), x, rearrangements='SPR', trace=0)"
+        heuristic = [
+            Command("fastnj", "fastnj", "fa", "parsimony {input}"),
+            Command("phangorn SPR", "r-cran-phangorn", "fa", PHANGORN.format(spr)),
+        ]
+        for length in (0.03, 0.15):
+            given = simulated(f"1000 sites at {length}", 200)
+            yield Case(given, heuristic, quality=parsimony_score)
 
 
 NAMES = [name for name in vars(Suites) if not name.startswith("_")]

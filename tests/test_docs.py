@@ -1,6 +1,7 @@
 """The examples in the README and the docs run, and the help has examples."""
 
 import doctest
+import io
 import re
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import sys
 import pytest
 from support import ROOT
 
+import fastnj
 from fastnj._cli.main import make_parser
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -62,3 +64,10 @@ def test_every_help_has_an_example_that_parses():
         example = each.format_help().partition("example:\n")[2].split()
         assert example[0] == "fastnj"
         parser.parse_args(example[1:])
+
+
+def test_each_layout_shown_is_the_same_matrix():
+    layouts = blocks(ROOT / "docs" / "formats.md", "text")
+    assert len(layouts) == 6
+    for text in layouts:
+        assert fastnj.read_matrix(io.StringIO(text)).to_condensed().tolist() == [0.1, 0.5, 0.6]

@@ -14,7 +14,7 @@ LAYERS = [
     ["_kernels", "_core"],
     ["_values"],
     ["_io"],
-    ["_methods", "simulate", "analysis"],
+    ["_methods", "simulate", "analysis", "parsimony"],
     ["_cli", "compat"],
 ]
 MODULES = sorted(

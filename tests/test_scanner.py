@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fastnj._kernels.crew import Crew
 from fastnj._kernels.scanner import Scanner
 
 
@@ -50,3 +51,20 @@ def test_lines_do_not_depend_on_the_reads(text, read_size):
     while scanner.advance():
         found.append((scanner.number, scanner.text()))
     assert found == expected
+
+
+@pytest.mark.parametrize("separator", [" ", "  ", ",", ", ", "\t"])
+@pytest.mark.parametrize("odd_one", [None, 10, 5000, 8999])
+@pytest.mark.parametrize("wanted", [100, 7000, 9000, 9500])
+def test_a_long_line_shared_among_threads(separator, odd_one, wanted):
+    values = np.random.default_rng(0).random(9000).round(5)
+    texts = list(map(str, values.tolist()))
+    if odd_one:
+        texts[odd_one], values[odd_one] = "NA", np.nan
+    scanner, out = Scanner(io.BytesIO(separator.join(texts).encode())), np.empty(wanted)
+    scanner.delimiter = ord(separator[0]) * (separator[0] != " ")
+    with Crew(3) as scanner.crew:
+        scanner.advance()
+        count = scanner.numbers(out)
+    np.testing.assert_array_equal(out[:count], values[:wanted])
+    assert scanner.field() == (texts[wanted].encode() if wanted < 9000 else None)

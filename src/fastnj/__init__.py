@@ -1,6 +1,6 @@
 """Fast, exact and reproducible evolutionary trees from distances."""
 
-from fastnj import analysis, simulate
+from fastnj import analysis, parsimony, simulate
 from fastnj._errors import InputError, InputWarning
 from fastnj._io.alignments import read_alignment, read_alignments
 from fastnj._io.matrix_writer import write_matrix
@@ -10,6 +10,7 @@ from fastnj._methods.bootstrapping import bootstrap
 from fastnj._methods.building import bionj, cluster, nj, upgma
 from fastnj._methods.comparing import consensus, robinson_foulds
 from fastnj._methods.matrices import pairwise_distances, read_matrix
+from fastnj._methods.refining import common_refinement, compatible
 from fastnj._values.alignment import Alignment
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.node import Node
@@ -30,9 +31,12 @@ __all__ = [
     "bootstrap",
     "build_trees",
     "cluster",
+    "common_refinement",
+    "compatible",
     "consensus",
     "nj",
     "pairwise_distances",
+    "parsimony",
     "read_alignment",
     "read_alignments",
     "read_matrix",

@@ -19,6 +19,7 @@ import numpy as np
 
 cdef enum:
     CHUNKS_PER_WORKER = 4
+    ROWS_AHEAD = 3
     LEAST_CHUNK = 2 * BLOCK
 
 
@@ -92,9 +93,8 @@ cdef class JoinLoop:
             join.kept, join.freed = join.freed, join.kept
         join.kept_node, join.freed_node = self.nodes.node[join.kept], self.nodes.node[join.freed]
         join.new_node = new_node
-        self.store.expect_row(join.freed)
-        self.store.expect_row(join.last)
-        self.store.expect_row(join.last - 1)
+        self.store.expect_row(join.freed, self.nodes.count)
+        self.store.expect_row(join.last - ROWS_AHEAD, self.nodes.count)  # it will soon be the last
         join.distance = self.store.get(join.kept, join.freed)
         join.new_row = &self.new_row[0]
         join.moved_row = &self.moved_row[0] if join.freed != join.last else NULL

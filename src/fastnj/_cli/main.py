@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from fastnj._cli import batch, building, check, compare, dist, peers
+from fastnj._cli import batch, building, check, compare, dist, parsimony, peers
 from fastnj._errors import InputError
 from fastnj._kernels import simd
 from fastnj._machine import thread_count
@@ -28,7 +28,7 @@ def make_parser() -> argparse.ArgumentParser:
     version += ", bounds-checked" if simd.IS_CHECKED_BUILD else ""
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (building, batch, dist, check, compare, peers):
+    for module in (building, batch, dist, check, compare, parsimony, peers):
         module.add_commands(commands)
     return parser
 

@@ -63,7 +63,12 @@ def add_resources(parser: argparse.ArgumentParser) -> None:
         help="default: float64 up to 5,000 taxa, float32 above",
     )
     group.add_argument("-t", "--threads", type=at_least(1), metavar="N", help="the most to use")
-    group.add_argument(
+    add_progress(group)
+
+
+def add_progress(parser: "argparse._ActionsContainer") -> None:
+    """Add --progress and --no-progress."""
+    parser.add_argument(
         "--progress",
         action=argparse.BooleanOptionalAction,
         help="show a progress bar (default: on a terminal)",

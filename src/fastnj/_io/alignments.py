@@ -20,6 +20,7 @@ from fastnj._values.alignment import Alignment, as_rows
 
 Reader = Callable[[Source], Iterator[Records]]
 
+PHYLIP_ROW = re.compile(r"[A-Za-z?*.-]$|^[A-Za-z].*?[\sA-Za-z][01?\s-]+$")
 LINES_TO_TELL = 20
 
 
@@ -119,6 +120,6 @@ def alignment_reader(source: Source, or_matrix: bool = True) -> Reader | None:
         return read_fasta
     if CLUSTAL_TITLE.match(head[0]):
         return read_clustal
-    if PHYLIP_HEADER.match(head[0]) and re.search(r"[A-Za-z?*.-]$", "".join(head[1:2])):
+    if PHYLIP_HEADER.match(head[0]) and PHYLIP_ROW.search("".join(head[1:2])):
         return read_phylip_alignment
     return None

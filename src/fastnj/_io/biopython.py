@@ -13,7 +13,7 @@ from fastnj._io.source import Source, decode
 PHYLIP_HEADER = re.compile(
     r"^[ \t]*([1-9]\d{0,17})[ \t]+([1-9]\d{0,17})(?:[ \t]+[A-Z])*[ \t]*$", re.M
 )
-RESIDUES = re.compile(rb"[A-Za-z*?.~-]+")
+RESIDUES = re.compile(rb"[A-Za-z*?.~-]+|[01?.-]+")
 CLUSTAL_TITLE = re.compile(
     r"^(?:CLUSTAL\b[^,;\t\n]*|\w+ .*(?:multiple sequence alignment|ClustalW format).*)$", re.M
 )

@@ -13,6 +13,7 @@ from fastnj._io.source import Source
 from fastnj._kernels import scanner as scanning
 from fastnj._kernels.crew import Crew
 from fastnj._kernels.loader import BAND, Loader
+from fastnj._values.arrays import LEAST_TAXA_TO_SHARE
 from fastnj._values.checking import Handling, Origin, option, settle
 from fastnj._values.disk import DiskLoader
 from fastnj._values.filling import check_taxa, choose_dtype
@@ -71,7 +72,8 @@ def read_rows(
     band = np.empty((min(BAND, taxa), taxa), dtype)
     columns, names, lines = Columns(layout), [""] * taxa, [0] * taxa
     arrived = None  # while the rows come in the order of the columns
-    crew.begin("reading", taxa, is_small=True)
+    crew.begin("reading", taxa, is_small=taxa < LEAST_TAXA_TO_SHARE)
+    source.scanner.crew = crew
     for row in range(taxa):
         values = band[row % BAND]
         values[row] = np.nan

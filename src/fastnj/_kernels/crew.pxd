@@ -26,6 +26,8 @@ cdef struct Board:
     int resting
     char margin_after[64]
 
+cdef double now() noexcept nogil
+
 
 cdef class Crew:
     cdef readonly int size

@@ -51,7 +51,7 @@ cdef inline double seconds(int clock) noexcept nogil:
     return time.tv_sec + 1e-9 * time.tv_nsec
 
 
-cdef inline double now() noexcept nogil:
+cdef double now() noexcept nogil:
     return seconds(CLOCK_MONOTONIC)
 
 

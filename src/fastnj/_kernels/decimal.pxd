@@ -3,6 +3,7 @@
 from cpython.conversion cimport PyOS_string_to_double
 from libc.math cimport ldexp
 from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 
 cdef extern from * nogil:
     """
@@ -13,6 +14,7 @@ cdef extern from * nogil:
     const double POWERS_OF_TEN[23]  # all that a double holds exactly
     ctypedef unsigned long long uint128_t "unsigned __int128"
     int leading_zeros "__builtin_clzll" (uint64_t value)
+    int low_zeros "__builtin_ctzll" (uint64_t value)
 
 cdef enum:
     MOST_PLACES = 27  # 5^27 fits in 63 bits
@@ -35,6 +37,26 @@ cdef inline const char* take_digits(const char* text, uint64_t* digits) noexcept
         value = value * 10 + (text[0] - c"0")
         text += 1
     digits[0] = value
+    return text
+
+
+cdef inline const char* take_many_digits(const char* text, uint64_t* digits) noexcept nogil:
+    """Take eight bytes at a time, so that the length of a number is no branch to mispredict."""
+    cdef uint64_t word, others
+    cdef int count
+    while True:
+        memcpy(&word, text, 8)
+        word ^= 0x3030303030303030ull
+        others = (word | word + 0x7676767676767676ull) & 0x8080808080808080ull
+        count = low_zeros(others) >> 3 if others else 8
+        word = word << 4 * (8 - count) << 4 * (8 - count)
+        word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ffull  # pairs, then fours, then all
+        word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffffull
+        word = (word * 10000 + (word >> 32)) & 0xffffffffull
+        digits[0] = digits[0] * <long long>POWERS_OF_TEN[count] + word
+        text += count
+        if <unsigned char>(text[0] - c"0") >= 10:
+            break
     return text
 
 
@@ -69,8 +91,24 @@ cdef inline double convert_slowly(const char* start, const char* end) noexcept w
 cdef inline const char* parse_decimal(const char* text, char point, Decimal* out) noexcept nogil:
     """Return the end of the number that `text` starts with, or NULL. `point` also marks decimals.
 
-    The text must be followed by some byte that is no part of a number.
+    The text must be followed by a byte that is no part of a number, and 8 more that may be read.
     """
+    cdef uint64_t digits = 0
+    cdef const char* mark = take_digits(text, &digits)
+    cdef const char* end
+    cdef Decimal unusual  # so that `out` itself can stay in registers
+    if mark[0] == c"." and mark > text:  # as nearly all are, such as 0.123456
+        end = take_many_digits(mark + 1, &digits)
+        if end - text <= 16 and end[0] | 32 != c"e":
+            out[0] = Decimal(
+                <long long>digits / POWERS_OF_TEN[end - mark - 1], digits, mark + 1 - end, POINT)
+            return end
+    end = parse_any(text, point, &unusual)
+    out[0] = unusual
+    return end
+
+
+cdef inline const char* parse_any(const char* text, char point, Decimal* out) noexcept nogil:
     cdef bint negative = text[0] == c"-"
     cdef const char* start = text + (negative or text[0] == c"+")
     cdef const char* mark
@@ -81,7 +119,7 @@ cdef inline const char* parse_decimal(const char* text, char point, Decimal* out
     out.mark = 0
     if end[0] == c"." or end[0] == point:
         mark = end + 1
-        end = take_digits(mark, &digits)
+        end = take_many_digits(mark, &digits)
         exponent = mark - end
         if (mark - 1)[0] == c".":
             out.mark = POINT

@@ -6,6 +6,9 @@ from libc.string cimport memchr, memmove
 
 LONGEST_LINE = 64 << 20
 
+cdef enum:
+    MARGIN = 16  # for a last newline, and for numbers to be read a word at a time
+
 
 class LineTooLongError(Exception):
     pass
@@ -124,8 +127,8 @@ cdef class Lines:
             self.filled -= self.next_start
             memmove(text, text + self.next_start, self.filled)
             self.next_start = 0
-        if len(self.buffer) <= self.filled + self.read_size:
-            PyByteArray_Resize(self.buffer, self.filled + self.read_size + 1)
+        if len(self.buffer) < self.filled + self.read_size + MARGIN:
+            PyByteArray_Resize(self.buffer, self.filled + self.read_size + MARGIN)
             text = PyByteArray_AS_STRING(self.buffer)
         with memoryview(self.buffer)[self.filled:self.filled + self.read_size] as space:
             length = self.stream.readinto(space)

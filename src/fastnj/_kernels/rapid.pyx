@@ -43,12 +43,12 @@ cdef class RapidSearch(Search):
             doubts = self.keep_doubtful(best, doubts)
             if not doubts:
                 return 0
+            if self.store.is_serial:
+                self.expect_rows(best, doubts)
             for entry in range(batch if batch < doubts else 0):
                 self.put_most_doubtful_last(doubts - entry)
             batch = min(batch, doubts)
             doubts = self.batch_start = doubts - batch
-            for entry in range(doubts + 1, doubts + batch):
-                self.store.expect_row(self.doubtful[entry])
             self.share(best)
             self.crew.run(read_doubtful, <void*>self, batch, 0)
             self.collect(best)
@@ -95,6 +95,14 @@ cdef class RapidSearch(Search):
                     self.shortlists.offer(best, count - 1)
             start += TILE
 
+    cdef void expect_rows(self, const Pair* best, Py_ssize_t doubts) noexcept nogil:
+        """Ask for the rows in doubt, and those of the best pair so far, which seldom changes."""
+        cdef Py_ssize_t entry
+        for entry in range(doubts if doubts <= LARGEST_BATCH else 0):
+            self.store.expect_row(self.doubtful[entry], self.doubtful[entry])
+        self.store.expect_row(best.row, self.nodes.count)
+        self.store.expect_row(best.column, self.nodes.count)
+
     cdef inline bint is_doubtful(self, const Pair* best, Py_ssize_t row) noexcept nogil:
         return self.shortlists.could_win(best, self.shortlists.rest[row], row)
 
@@ -136,6 +144,7 @@ cdef class RapidSearch(Search):
 cdef void list_band(void* search, Py_ssize_t band, int worker) noexcept nogil:
     cdef Py_ssize_t row
     for row in range(band * TILE, min((band + 1) * TILE, (<RapidSearch>search).nodes.count)):
+        (<RapidSearch>search).store.expect_row(row + 2 * TILE, row + 2 * TILE)
         (<RapidSearch>search).read_row(row, worker)
 
 

@@ -140,12 +140,17 @@ cdef class RowLog(Store):
         if self.triangle is not None:
             self.triangle.expect(slot, start, stop)
 
-    cdef void expect_row(self, Py_ssize_t slot) noexcept nogil:
+    cdef void expect_row(self, Py_ssize_t slot, Py_ssize_t stop) noexcept nogil:
+        if self.triangle is not None or not 0 <= slot < self.size - self.joins:
+            return
         cdef Py_ssize_t home = self.home_of_slot[slot]
-        if self.triangle is None and self.homes[home].seat < 0:
+        if self.homes[home].seat < 0:
             will_need(
                 self.descriptor, home * self.size * self.cell_bytes,
-                (self.size - self.homes[home].joins) * self.cell_bytes)
+                max(1, self.length_for(slot, stop) - self.homes[home].joins) * self.cell_bytes)
+
+    cdef inline Py_ssize_t length_for(self, Py_ssize_t slot, Py_ssize_t stop) noexcept nogil:
+        return self.size if self.joins or stop > slot else slot
 
     cdef int commit(self, const Join* join) except -1 nogil:
         if self.triangle is None and join.last > 1:
@@ -181,7 +186,7 @@ cdef class RowLog(Store):
             self.seats[seat] = Seat(home, self.homes[home].joins, 0, False)
         cdef Seat* held = &self.seats[seat]
         cdef void* row = &self.rows[seat, 0]
-        length = self.size if self.joins or length > slot else slot
+        length = self.length_for(slot, length)
         if held.length < length:
             held.length = length
             self.transfer(seat, length - held.joins, False)
@@ -248,7 +253,7 @@ cdef class RowLog(Store):
         cdef double[::1] row = np.empty(count)
         with nogil:
             for slot in range(count):
-                self.expect_row(min(slot + TILE, count - 1))
+                self.expect_row(slot + TILE, count)
                 self.read(slot, 0, slot, &row[0])
                 triangle.write(slot, 0, slot, &row[0])
                 crew.advance(0)

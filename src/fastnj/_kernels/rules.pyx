@@ -195,6 +195,8 @@ cdef void sum_band(void* rule, Py_ssize_t band, int worker) noexcept nogil:
     cdef int64_t* sums = &(<NeighborJoining>rule).partial_sums[worker, 0]
     cdef Py_ssize_t start, row, count
     cdef Py_ssize_t bottom = min((band + 1) * TILE, (<NeighborJoining>rule).store.size)
+    for row in range(bottom + TILE, bottom + 2 * TILE):
+        (<NeighborJoining>rule).store.expect_row(row, row)
     for start from 0 <= start < bottom by BLOCK:
         for row in range(band * TILE, bottom):
             count = min(BLOCK, row - start)

@@ -1,5 +1,6 @@
 from libc.stdint cimport uint64_t
 
+from fastnj._kernels.crew cimport Crew
 from fastnj._kernels.decimal cimport Decimal
 from fastnj._kernels.lines cimport Lines
 
@@ -7,6 +8,9 @@ from fastnj._kernels.lines cimport Lines
 cdef class Scanner(Lines):
     cdef public char delimiter, quote
     cdef public int wrapping
+    cdef public Crew crew  # to share long lines, if not None
+    cdef Py_ssize_t parts
+    cdef double[:, ::1] scratch
     cdef readonly Py_ssize_t most_decimals
     cdef readonly uint64_t most_digits
     cdef readonly int marks

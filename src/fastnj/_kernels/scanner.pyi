@@ -2,6 +2,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from fastnj._kernels.crew import Crew
 from fastnj._kernels.lines import Lines
 
 HAS_POINT: int
@@ -16,6 +17,7 @@ class Scanner(Lines):
     delimiter: int
     quote: int
     wrapping: int
+    crew: Crew | None
     most_decimals: int
     most_digits: int
     marks: int

@@ -8,10 +8,24 @@ from fastnj._kernels.decimal cimport COMMA, GROUPING_COMMA, POINT, parse_decimal
 from fastnj._kernels.lines cimport is_blank
 from fastnj._kernels.triangle cimport real
 
+import numpy as np
+
 HAS_POINT, HAS_COMMA, HAS_GROUPING_COMMA = POINT, COMMA, GROUPING_COMMA
 
 # When a row that is still short goes on in the next line, if that starts with a number.
 NEVER, IF_INDENTED_FRACTION, IF_INDENTED_OR_FRACTION, ALWAYS = range(4)
+
+cdef enum:
+    MOST_PIECES = 8
+    LEAST_PIECE = 8192  # bytes
+
+cdef struct Piece:
+    const char* text
+    const char* stop
+    double* out
+    Py_ssize_t count  # first the most to read, and then how many were
+    Decimal extreme
+    char delimiter
 
 cdef const char* MISSING = (  # the last two are the en dash and the em dash
     b"|-|--|?|.|na|nan|-nan|n/a|#n/a|n/c|null|none|nd|<na>|\xe2\x80\x93|\xe2\x80\x94|")
@@ -40,7 +54,7 @@ cdef class Scanner(Lines):
     """
 
     def __cinit__(self, *_):
-        self.quote = c'"'
+        self.quote, self.scratch = c'"', np.empty((1, 1))
 
     def seek(self, Py_ssize_t column):
         """Go to a place in the current line."""
@@ -78,6 +92,10 @@ cdef class Scanner(Lines):
         """Fill `out` until the row ends or a field is no number. Return how many were read."""
         cdef Py_ssize_t count = 0
         cdef double value
+        cdef Py_ssize_t most_parts = 1 if self.crew is None else min(self.crew.size, MOST_PIECES)
+        if self.scratch.shape[0] < most_parts or self.scratch.shape[1] < out.shape[0]:
+            self.scratch = np.empty((most_parts, 2 * out.shape[0] + 1))
+        self.parts = most_parts
         with nogil:
             while count < out.shape[0]:
                 count += read_plain(self, &out[count], out.shape[0] - count)
@@ -179,28 +197,64 @@ cdef inline bint ends_field(char byte, char delimiter) noexcept nogil:
     return byte == delimiter if delimiter else is_blank(byte)
 
 
-cdef Py_ssize_t read_plain(Scanner scanner, real* out, Py_ssize_t wanted) noexcept nogil:
+cdef void read_piece(void* pieces, Py_ssize_t index, int _worker) noexcept nogil:
     """The hot loop: bare numbers, none negative, each with a separator right behind it."""
-    cdef Py_ssize_t count = 0
-    cdef char delimiter = scanner.delimiter
+    cdef Piece* piece = <Piece*>pieces + index
+    cdef Py_ssize_t count = 0, wanted = piece.count
+    cdef char delimiter = piece.delimiter
     cdef char point = c"." if delimiter == c"," else c","
-    cdef const char* text = scanner.cursor
-    cdef const char* stop = scanner.line_end
+    cdef const char* text = piece.text
+    cdef const char* stop = piece.stop
     cdef const char* end
+    cdef double* out = piece.out
     cdef Decimal number
     cdef Decimal extreme = Decimal(0, 0, 0, 0)
     while count < wanted and text < stop:
-        while is_blank(text[0]) and text[0] != delimiter:
+        if is_blank(text[0]) and text[0] != delimiter:
             text += 1
+            continue
         end = parse_decimal(text, point, &number) if text[0] != c"-" else NULL
         if end == NULL or not (ends_field(end[0], delimiter) or end == stop):
             break
         extreme.exponent = min(extreme.exponent, number.exponent)
         extreme.digits = max(extreme.digits, number.digits)
         extreme.mark |= number.mark
-        out[count] = <real>number.value
+        out[count] = number.value
         count += 1
         text = end + 1
-    scanner.cursor = text
-    scanner.record(&extreme)
+    piece.text, piece.count, piece.extreme = text, count, extreme
+
+
+cdef Py_ssize_t read_plain(Scanner scanner, real* out, Py_ssize_t wanted) except -1 nogil:
+    """Read a run of plain numbers. A long one is cut in pieces, for the threads to share."""
+    cdef Piece pieces[MOST_PIECES]
+    cdef Piece* piece
+    cdef const char* text = scanner.cursor
+    cdef const char* stop
+    cdef Py_ssize_t index, k, count = 0, length = scanner.line_end - text
+    cdef Py_ssize_t parts = max(1, min(scanner.parts, length // LEAST_PIECE))
+    for index in range(parts):
+        stop = max(text, scanner.cursor + length * (index + 1) // parts)
+        while stop < scanner.line_end and not ends_field((stop - 1)[0], scanner.delimiter):
+            stop += 1
+        pieces[index] = Piece(
+            text, stop, &scanner.scratch[index, 0], wanted, Decimal(0, 0, 0, 0), scanner.delimiter)
+        text = stop
+    if parts == 1:
+        read_piece(pieces, 0, 0)
+    else:
+        scanner.crew.run(read_piece, pieces, parts, 0)
+    for index in range(parts):
+        piece = &pieces[index]
+        if count + piece.count > wanted:
+            break
+        for k in range(piece.count):
+            out[count + k] = <real>piece.out[k]
+        count += piece.count
+        scanner.cursor = piece.text
+        scanner.record(&piece.extreme)
+        if piece.text != piece.stop:
+            break
+    if count < wanted:  # rows with odd fields in them are not worth sharing
+        scanner.parts = 1
     return count

@@ -42,6 +42,12 @@ cdef extern from "vector.h" nogil:
         bint any_breach(
             const double* a, const double* b, double c, int is_triangle, double tolerance,
             ptrdiff_t count) nogil
+        int64_t merge_sets(
+            const uint64_t* a, const uint64_t* b, int states, ptrdiff_t words,
+            const uint64_t* shifts, uint64_t* out) nogil
+        int64_t graft_cost(
+            const uint64_t* a, const uint64_t* b, const uint64_t* c, int states, ptrdiff_t words,
+            const uint64_t* shifts, int64_t most) nogil
 
 cdef extern from * nogil:
     int trailing_zeros "__builtin_ctz" (uint32_t bits)

@@ -16,5 +16,5 @@ cdef class Store:
         self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, const double* values
     ) noexcept nogil
     cdef void expect(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
-    cdef void expect_row(self, Py_ssize_t slot) noexcept nogil
+    cdef void expect_row(self, Py_ssize_t slot, Py_ssize_t stop) noexcept nogil
     cdef int commit(self, const Join* join) except -1 nogil

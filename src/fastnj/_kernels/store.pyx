@@ -23,8 +23,8 @@ cdef class Store:
     cdef void expect(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
         """Start to bring into the cache what the same call of `read` will need."""
 
-    cdef void expect_row(self, Py_ssize_t slot) noexcept nogil:
-        """Start to fetch a row from slow storage."""
+    cdef void expect_row(self, Py_ssize_t slot, Py_ssize_t stop) noexcept nogil:
+        """Start to fetch from slow storage the distances from `slot` to those below `stop`."""
 
     cdef int commit(self, const Join* join) except -1 nogil:
         """Take note that a join is complete, and raise any fault since the last."""

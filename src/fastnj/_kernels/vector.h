@@ -38,6 +38,9 @@ typedef struct {
     uint64_t (*largest_bits)(const void *, int, ptrdiff_t);
     void (*transpose_strip)(const void *const *, int, ptrdiff_t, void *);
     int (*any_breach)(const double *, const double *, double, int, double, ptrdiff_t);
+    int64_t (*merge_sets)(const uint64_t *, const uint64_t *, int, ptrdiff_t, const uint64_t *, uint64_t *);
+    int64_t (*graft_cost)(const uint64_t *, const uint64_t *, const uint64_t *, int, ptrdiff_t,
+                          const uint64_t *, int64_t);
 } Primitives;
 
 #endif

@@ -262,10 +262,51 @@ PRIMITIVE int NAMED(any_breach)(const double *a, const double *b, double c, int 
     return found;
 }
 
+/* Sets of states lie in blocks: for each state in turn, a GROUP of words with a bit for each site.
+ * The sites of word w count 2^shifts[w] times. */
+#define SET(sets, state) (*(Words *)((sets) + first / GROUP * GROUP * states + (state) * GROUP + first % GROUP))
+
+/* Fitch's step: the states that a and b share, or else all of theirs. Returns the changes. */
+PRIMITIVE int64_t NAMED(merge_sets)(const uint64_t *a, const uint64_t *b, int states, ptrdiff_t words,
+                                    const uint64_t *shifts, uint64_t *out) {
+    Words changes = {0};
+    int64_t total = 0;
+    for (ptrdiff_t first = 0; first < words; first += LANES) {
+        Words shared = {0};
+        for (int state = 0; state < states; state++) shared |= SET(a, state) & SET(b, state);
+        for (int state = 0; state < states; state++) {
+            Words x = SET(a, state), y = SET(b, state);
+            SET(out, state) = (x & y) | (~shared & (x | y));
+        }
+        changes += POPCOUNT(~shared) << *(Words *)(shifts + first);
+    }
+    for (int lane = 0; lane < LANES; lane++) total += changes[lane];
+    return total;
+}
+
+/* The changes that c adds on the branch between a and b. It may stop once they exceed `most`. */
+PRIMITIVE int64_t NAMED(graft_cost)(const uint64_t *a, const uint64_t *b, const uint64_t *c, int states,
+                                    ptrdiff_t words, const uint64_t *shifts, int64_t most) {
+    int64_t total = 0;
+    for (ptrdiff_t first = 0; first < words && total <= most; first += LANES) {
+        Words shared = {0}, in_both = {0}, in_either = {0};
+        for (int state = 0; state < states; state++) {
+            Words x = SET(a, state), y = SET(b, state), z = SET(c, state);
+            shared |= x & y;
+            in_both |= x & y & z;
+            in_either |= (x | y) & z;
+        }
+        Words changes = POPCOUNT(~(in_both | (~shared & in_either))) << *(Words *)(shifts + first);
+        for (int lane = 0; lane < LANES; lane++) total += changes[lane];
+    }
+    return total;
+}
+
 static const Primitives NAMED(primitives) = {
     SET_NAME, NAMED(read_strips), NAMED(write_strips), NAMED(band_minima), NAMED(low_key),
     NAMED(least), NAMED(next_contenders), NAMED(blend), NAMED(add_to_sums), NAMED(shift_sums),
     NAMED(count_sites), NAMED(scaled_logs), NAMED(largest_bits), NAMED(transpose_strip), NAMED(any_breach),
+    NAMED(merge_sets), NAMED(graft_cost),
 };
 
 #undef LESSER

@@ -28,8 +28,7 @@ from fastnj._values.support import found_in, supported
 from fastnj._values.tree import Tree
 
 if TYPE_CHECKING:
-    from functools import partial
-from typing_extensions import Unpack
+    from typing_extensions import Unpack
 
 SHORTEST_IN_SITES = 1e-3  # a shorter branch comes from a tie, bent by the distance correction
 BYTES_PER_TAXON = 1000  # of a replicate, besides its triangle and its bit planes

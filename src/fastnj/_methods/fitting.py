@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._errors import InputError, listed
 from fastnj._kernels import walks
 from fastnj._kernels.crew import Crew
 from fastnj._kernels.paths import Paths
 from fastnj._methods.inputs import Options, viewing
-from fastnj._values.editing import unrooted
+from fastnj._values.editing import in_order_of, unrooted
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.splits import split_hashes
-from fastnj._values.structure import Structure, assemble
+from fastnj._values.structure import Structure
 from fastnj._values.tree import Tree
 
 if TYPE_CHECKING:
@@ -45,7 +44,7 @@ def fit_lengths(
     """
     given = tree._structure
     with viewing(distances, labels, options, "") as (matrix, crew):
-        shape = in_order_of(matrix, unrooted(given))
+        shape = in_order_of(matrix.labels, unrooted(given))
         paths = Paths(shape.parent, np.zeros(len(shape.parent)), matrix._triangle, crew)
         across = walks.sum_below(shape.parent, paths.sums_across())
     lengths = _least_squares(shape, across) if len(matrix) > 2 else across
@@ -78,20 +77,8 @@ def fit_error(
 
 def residuals(tree: Structure, matrix: DistanceMatrix, crew: Crew) -> tuple[float, float, float]:
     """Return the sum of squares, the least and the greatest of distance less path length."""
-    tree = in_order_of(matrix, tree)
+    tree = in_order_of(matrix.labels, tree)
     return Paths(tree.parent, tree.known_lengths(), matrix._triangle, crew).residuals()
-
-
-def in_order_of(matrix: DistanceMatrix, tree: Structure) -> Structure:
-    """Return the tree with its leaves numbered as the matrix's rows are."""
-    if strays := sorted(tree.leaf_index.keys() ^ set(matrix.labels)):
-        raise InputError(
-            f"the tree and the distances must have the same taxa; see {listed(strays)}"
-        )
-    labels = {tree.leaf_index[label]: label for label in matrix.labels}
-    return assemble(
-        labels, tree.parent, tree.length, tree.support, {}, root=tree.root, siblings=tree.preorder
-    )
 
 
 def _least_squares(tree: Structure, across: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -46,6 +46,8 @@ class Sites:
     ) -> None:
         rows = np.arange(len(alignment)) if rows is None else rows
         self.alignment, self.rows, self.measure = alignment, rows, measure
+        if measure.model == "kimura" and alignment.alphabet == "binary":
+            raise InputError("Kimura's models are not for 0/1 characters; use count, p or jc")
         known = count_known(alignment._residues, rows, alignment._alphabet.codes, crew)
         self.is_comparable = known > 1
         self.columns = np.arange(len(known))

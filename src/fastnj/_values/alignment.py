@@ -23,7 +23,7 @@ TIDY = np.frombuffer(
 
 
 class Alignment:
-    """Aligned DNA, RNA or protein sequences with distinct labels. It cannot be changed.
+    """Aligned DNA, RNA, protein or 0/1 sequences with distinct labels. It cannot be changed.
 
     Letters are held in upper case and gaps as "-".
 
@@ -31,7 +31,7 @@ class Alignment:
     ----------
     sequences : dict or alignment
         Text by label, or a Biopython or scikit-bio alignment.
-    alphabet : {"dna", "protein"}, optional
+    alphabet : {"dna", "protein", "binary"}, optional
         By default it is decided from all the sequences. RNA counts as "dna".
 
     Examples
@@ -71,8 +71,9 @@ class Alignment:
         check_choice("alphabet", kind, [None, *ALPHABETS])
         counts = translate(residues, TIDY, Crew())
         letters: Counter[str] = Counter()
+        has_letters = counts[np.isin(TIDY, list(LETTERS.encode()))].any()
         for byte in np.flatnonzero(counts).tolist():
-            if (symbol := chr(TIDY[byte])) in LETTERS:
+            if (symbol := chr(TIDY[byte])) in (LETTERS if has_letters else "01"):
                 letters[symbol] += int(counts[byte])
             elif symbol not in GAPS + UNKNOWN:
                 row, column = _find(residues, byte)
@@ -93,7 +94,7 @@ class Alignment:
 
     @property
     def alphabet(self) -> str:
-        """Either "dna" or "protein"."""
+        """One of "dna", "protein" and "binary"."""
         return self._alphabet.name
 
     @property

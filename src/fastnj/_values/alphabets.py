@@ -1,4 +1,4 @@
-"""The letters of DNA and protein, and how to tell which an alignment is."""
+"""The letters of DNA, protein and 0/1 characters, and how to tell which an alignment is."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -47,11 +47,14 @@ DNA = Alphabet(
     "dna", "ACGT", _pairs("U=T R=AG Y=CT K=GT M=AC S=CG W=AT B=CGT D=AGT H=ACT V=ACG N=ACGT X=ACGT")
 )
 PROTEIN = Alphabet("protein", AMINO_ACIDS, _pairs("B=DN Z=EQ J=IL") | {"X": AMINO_ACIDS}, rare="UO")
-ALPHABETS = {"dna": DNA, "rna": DNA, "protein": PROTEIN}
+BINARY = Alphabet("binary", "01", {})
+ALPHABETS = {"dna": DNA, "rna": DNA, "protein": PROTEIN, "binary": BINARY}
 
 
 def guess_alphabet(letters: dict[str, int]) -> Alphabet:
     """Decide from how often each letter is in the whole alignment."""
+    if letters and letters.keys() <= BINARY.meanings.keys():
+        return BINARY
     bases = sum(letters.get(letter, 0) for letter in "ACGTU")
     telling = sum(count for letter, count in letters.items() if letter not in "NX")
     needed = 0.5 if letters.keys() <= DNA.meanings.keys() else 0.9

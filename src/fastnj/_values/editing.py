@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastnj._errors import InputError, listed
 from fastnj._kernels import walks
-from fastnj._values.labels import label_ranks
+from fastnj._values.labels import Labels, label_ranks
 from fastnj._values.structure import Structure, assemble
 
 SUPPORTS = re.compile(r"[\d.]+(/[\d.]+)+")
@@ -76,10 +77,31 @@ def sorted_by(tree: Structure, keys: ArrayLike) -> Structure:
 
 def in_label_order(tree: Structure) -> Structure:
     """Order each node's children by their first labels, as the trees from distances are."""
-    least = label_ranks(tree.labels).tolist() + [len(tree.labels)] * (tree.root + 1)
+    return by_first_leaf(tree, label_ranks(tree.labels))
+
+
+def by_first_leaf(tree: Structure, places: NDArray[np.integer]) -> Structure:
+    """Order each node's children by the least place that a leaf under them has."""
+    least = places.tolist() + [np.inf] * (len(tree.parent) - len(places))
     for node, parent in enumerate(tree.parent[:-1].tolist()):
         least[parent] = min(least[parent], least[node])
     return sorted_by(tree, least)
+
+
+def in_order_of(order: Labels, tree: Structure) -> Structure:
+    """Return the tree with its leaves numbered as in `order`."""
+    if strays := sorted(tree.leaf_index.keys() ^ set(order)):
+        raise InputError(f"the tree and the data must have the same taxa; see {listed(strays)}")
+    labels = {tree.leaf_index[label]: label for label in order}
+    return assemble(
+        labels,
+        tree.parent,
+        tree.length,
+        tree.support,
+        tree.names,
+        root=tree.root,
+        siblings=tree.preorder,
+    )
 
 
 def _bypassed(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastnj._errors import InputError, listed
-from fastnj._values.editing import rerooted, unrooted
+from fastnj._values.editing import by_first_leaf, rerooted, unrooted
 from fastnj._values.structure import Structure
 
 
@@ -37,6 +37,8 @@ def at_outgroup(tree: Structure, leaves: list[int]) -> Structure:
     ]
     if not others:
         raise InputError("the outgroup cannot be all the taxa")
+    places = tree.position[: len(tree.labels)].copy()
+    places[leaves] -= len(tree.parent)  # the outgroup first, and all else as it was written
     tree = unrooted(tree)
     tree = rerooted(tree, others[0], 0)
     node = tree.common_ancestor(leaves)
@@ -46,4 +48,4 @@ def at_outgroup(tree: Structure, leaves: list[int]) -> Structure:
             "no branch parts the outgroup from the other taxa; among it are "
             + listed([tree.labels[leaf] for leaf in among])
         )
-    return rerooted(tree, node, float(tree.length[node]) / 2)
+    return by_first_leaf(rerooted(tree, node, float(tree.length[node]) / 2), places)

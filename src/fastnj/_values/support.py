@@ -49,7 +49,7 @@ def supported(
 def majority_tree(trees: Sequence[Structure], threshold: float, rooted: bool) -> Structure:
     """Return the tree of the splits in more than `threshold` of the trees, with mean lengths."""
     first = trees[0]
-    shapes = [_oriented(tree, first, rooted) for tree in trees]
+    shapes = [oriented(tree, first, rooted) for tree in trees]
     rooted = rooted or len(first.labels) < 3
     hashes = [split_hashes(tree, first, rooted) for tree in shapes]
     distinct, numbers = np.unique(np.concatenate(hashes), return_inverse=True)
@@ -83,7 +83,7 @@ def majority_tree(trees: Sequence[Structure], threshold: float, rooted: bool) ->
     return in_label_order(majority)
 
 
-def _oriented(tree: Structure, first: Structure, rooted: bool) -> Structure:
+def oriented(tree: Structure, first: Structure, rooted: bool) -> Structure:
     """Return a tree without idle nodes. Unrooted ones all hang from the same taxon's neighbor."""
     places_in(first, tree)
     if rooted or len(tree.labels) < 3:

@@ -1,0 +1,49 @@
+"""fastnj parsimony."""
+
+import argparse
+import sys
+
+from fastnj._cli import options, showing
+from fastnj._io.alignments import read_alignment
+from fastnj._methods.parsimony.searching import branch_and_bound, search
+from fastnj._values.alphabets import ALPHABETS
+
+MOST_TAXA_FOR_EXACT = 15
+SECONDS_FOR_EXACT = 60
+
+
+def add_commands(commands: options.Commands) -> None:
+    """Add the command for maximum parsimony."""
+    summary = "find the tree that needs the fewest changes"
+    parser = options.add_command(commands, "parsimony", _run, summary, "genes.fasta -o tree.nwk")
+    parser.add_argument("file", metavar="FILE", help="an alignment; - is standard input")
+    options.add_output(parser)
+    parser.add_argument(
+        "--search",
+        choices=["exact", "heuristic"],
+        help=f"default: exact up to {MOST_TAXA_FOR_EXACT} taxa, for at most {SECONDS_FOR_EXACT} s",
+    )
+    parser.add_argument("--time-limit", type=options.positive, metavar="SECONDS")
+    parser.add_argument("--seed", type=options.at_least(0), metavar="S", help="of the heuristic")
+    parser.add_argument("--alphabet", choices=ALPHABETS, help="default: by content")
+    options.add_progress(parser)
+    showing.add_options(parser)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    showing.check(arguments)
+    alignment = read_alignment(arguments.file, alphabet=arguments.alphabet)
+    keywords = options.given(arguments, "time_limit", "progress")
+    if arguments.search == "exact" or (
+        not arguments.search and len(alignment) <= MOST_TAXA_FOR_EXACT
+    ):
+        if not arguments.search:
+            keywords.setdefault("time_limit", SECONDS_FOR_EXACT)
+        found = branch_and_bound(alignment, **keywords)
+        tree, kind = found.tree, "exact search (branch and bound)"
+        verdict = "proven least" if found.is_proven else "not proven: time ran out"
+    else:
+        tree = search(alignment, **keywords, **options.given(arguments, "seed"))
+        kind, verdict = "heuristic search (NNI and SPR)", "not proven"
+    showing.show(tree, arguments)
+    print(f"fastnj: {kind}: score {tree.total_length:.0f}, {verdict}", file=sys.stderr)
