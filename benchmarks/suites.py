@@ -49,7 +49,7 @@ UPGMA = [
 ]
 PHANGORN = (
     "Rscript -e \"library(phangorn); x <- read.phyDat(commandArgs(TRUE)[1], format='fasta'); "
-    'cat(write.tree({}))" {{input}}'
+    "t <- {}; cat(write.tree(if (inherits(t, 'phylo')) t else t[[1]]))\" {{input}}"
 )
 # Its menu: let it look at as many trees as it needs, and not stop early.
 DNAPENNY = (
@@ -176,7 +176,7 @@ class Suites:
         ]
         for length in (0.03, 0.15):
             given = simulated(f"1000 sites at {length}", 14)
-            yield Case(given, exact, limit=60, quality=parsimony_score)
+            yield Case(given, exact, limit=20, turns=1, quality=parsimony_score)
         spr = "optim.parsimony(NJ(dist.hamming(x)), x, rearrangements='SPR', trace=0)"
         heuristic = [
             Command("fastnj", "fastnj", "fa", "parsimony {input}"),

@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import pickle
 import re
 
 import pytest
@@ -61,3 +62,13 @@ def test_docstring_examples(name, monkeypatch, tmp_path):
 @pytest.mark.parametrize("name", fastnj.__all__)
 def test_public_names_have_examples(name):
     assert ">>>" in getattr(fastnj, name).__doc__
+
+
+def test_pickles_from_every_release_still_open():
+    paths = list((ROOT / "tests" / "cases" / "pickles").iterdir())
+    assert paths
+    for path in paths:
+        tree, matrix, alignment = pickle.loads(path.read_bytes())
+        assert tree.to_newick() == "((A:1,B:2)90:3,(C:4,D:5)inner:6,E:7);"
+        assert (matrix.labels, matrix.dtype, matrix["B", "C"]) == (("A", "B", "C"), "float32", 3)
+        assert (alignment["b"], alignment.alphabet) == ("AC-T", "protein")

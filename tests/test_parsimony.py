@@ -93,13 +93,13 @@ def test_score_and_ancestral_states(rng, taxa, columns, shortest):
 
 @pytest.mark.parametrize(("alphabet", "kind"), [("dna", "DNA"), ("protein", "AA")])
 def test_scores_agree_with_phangorn(alphabet, kind, tmp_path):
-    letters = "ACGTRYN-" if alphabet == "dna" else "ACDEFLLLLBZX-"
+    letters = "ACGTRYN-" if alphabet == "dna" else "ACDEFLLLLZX-"  # R reads B as A
     path = write_fasta(
         tmp_path / "in.fa", random_sequences(np.random.default_rng(0), 30, 300, letters)
     )
     tree = parsimony.search(path, alphabet=alphabet)
     code = f"""x <- read.phyDat("{path}", format="fasta", type="{kind}")
-        cat(parsimony(read.tree(text="{tree.to_newick()}"), x, method="sankoff"))"""
+        cat(parsimony(read.tree(text="{tree.to_newick()}"), x))"""
     assert int(run_r("phangorn", code)) == parsimony.score(tree, path) == tree.total_length
 
 
