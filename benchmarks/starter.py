@@ -48,8 +48,9 @@ def run(command: list[str], output: str, limit: float) -> tuple[int, float, int]
         (os.POSIX_SPAWN_OPEN, 2, os.devnull, os.O_WRONLY, 0),
     ]
     start = time.perf_counter()
-    child = os.posix_spawnp(command[0], command, os.environ, file_actions=files)
-    signal.signal(signal.SIGALRM, lambda *_: os.kill(child, signal.SIGKILL))
+    child = os.posix_spawnp(command[0], command, os.environ, file_actions=files, setpgroup=0)
+    for stop in (signal.SIGALRM, signal.SIGINT, signal.SIGTERM):  # ends the command's children too
+        signal.signal(stop, lambda *_: os.killpg(child, signal.SIGKILL))
     signal.setitimer(signal.ITIMER_REAL, limit)
     _, status, usage = os.wait4(child, 0)
     return status, time.perf_counter() - start, usage.ru_maxrss * 1024

@@ -4,20 +4,43 @@ import contextlib
 import io
 import sys
 import warnings
+import zlib
 
 import atheris
+import numpy as np
 
-with atheris.instrument_imports(include=["fastnj"]):
-    import fastnj
-    from fastnj._io import source
+import fastnj
+from fastnj._kernels.pairs import scan_pairs
+from fastnj._kernels.scanner import Scanner
+
+ONE_WHOLE_FILE_IN = 30  # the compiled parsers alone are far quicker to try
 
 warnings.simplefilter("ignore")
 fastnj._values.filling.MOST_TAXA = fastnj._io.layouts.MOST_TAXA = 3000
 
 
+def scan(data, choice):
+    scanner = Scanner(io.BytesIO(data), [4096, 61, 5][choice % 3])
+    scanner.delimiter, scanner.wrapping = b"\0\t,;"[choice >> 2 & 3], choice >> 4 & 3
+    out = np.empty(1 + (choice >> 6 & 15), ["f4", "f8"][choice >> 10 & 1])
+    scanner.peek(choice >> 11 & 3)
+    for _ in range(choice >> 13 & 15):
+        scanner.advance()
+        scanner.field()
+        scanner.numbers(out)
+        scanner.has_field()
+        scanner.seek(10)
+        scanner.numbers(out)
+    scan_pairs(scanner, {}, choice >> 17 & 1, choice >> 18 & 1, 20)
+    scanner.gather(bytearray(), ord(">"))
+    scanner.rest()
+
+
+@atheris.instrument_func
 def read_every_way(data):
-    source.READ_SIZE = [1 << 12, 1, 7][len(data) % 3]
-    for read in (fastnj.nj, fastnj.read_trees):
+    choice = zlib.crc32(data)
+    scan(data, choice)
+    for read in (fastnj.nj, fastnj.read_trees) if choice % ONE_WHOLE_FILE_IN == 0 else ():
         with contextlib.suppress(fastnj.InputError):
             read(io.BytesIO(data))
 

@@ -153,6 +153,7 @@ def test_a_bad_cell_is_named(value, words, cell, dtype):
         ([1, 2, 3], "ABA", "repeated: 'A'"),
         (with_cells(0.5, (37, 37)), NAMES, "diagonal.*'t37'.*0.5"),
         (with_cells(np.nan, (37, 37)), NAMES, "'t37' and itself is NaN"),
+        (SQUARE * 1e-290, None, "too small"),
         (SQUARE * 1e300, None, "too large"),
         (FRAME.rename(columns={"t3": "x"}), None, "'t3', 'x'"),
     ],
@@ -185,6 +186,14 @@ def test_rounding_is_accepted_whatever_the_order(rng):
     )
     assert DistanceMatrix(square).to_square().min() == 0
     assert DistanceMatrix(squareform(square, checks=False)).to_square().min() == 0
+
+
+@pytest.mark.parametrize("method", [fastnj.nj, fastnj.bionj])
+def test_one_huge_distance_is_not_passed_in_silence(method):
+    square = stock.noisy(np.random.default_rng(0), 40)
+    square[0, 1] = square[1, 0] = 1e12
+    with pytest.warns(fastnj.InputWarning, match=r"1e\+12.*counted as ties"):
+        method(square)
 
 
 def test_negative_zero_is_zero():

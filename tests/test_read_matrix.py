@@ -275,6 +275,7 @@ TEXT = (CASES / "readable" / "pandas.csv").read_bytes()
         (saved(SQUARE)[:30], "not a valid NumPy"),
         ("A B 1\nA C 2\nA D 2\nB C 1\nC D 1\n", "'B' and 'D' is missing"),
         ("A B 1\nA C 2\nB C 1\nB A 3\n", "line 4.*'B' and 'A' is both 1 and 3"),
+        ("A B 1.00\nB A 1.01\nA C 2\nB C 1\nA B 1.00\n", "line 5.*twice already"),
         ("A B 1\nA C 2\nB C x\nB D 3\nC D 3\n", "line 3.*'B C x'"),
         (TEXT.replace(b"\nHomo", b"\nHomer"), "line 4.*'Homer' has no column"),
         (TEXT.replace(b"\nMus", b"\nHomo"), "line 10.*'Homo' has no column"),

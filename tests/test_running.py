@@ -1,7 +1,9 @@
 """Progress, Ctrl-C, threads and forks."""
 
+import fcntl
 import os
 import pty
+import struct
 import subprocess
 import sys
 import termios
@@ -33,7 +35,7 @@ def test_a_bar_shows_only_when_asked_or_on_a_terminal(capsys):
 
 def test_a_long_run_shows_a_bar_on_a_terminal():
     screen, terminal = pty.openpty()
-    termios.tcsetwinsize(terminal, (24, 80)) if hasattr(termios, "tcsetwinsize") else None
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
     code = f"import fastnj, numpy as np; {ENDLESS})"
     with subprocess.Popen([sys.executable, "-c", code], stderr=terminal) as process:
         os.close(terminal)

@@ -14,7 +14,7 @@ from fastnj._kernels.crew import Crew
 from fastnj._kernels.loader import Loader
 from fastnj._kernels.pairs import scan_pairs
 from fastnj._kernels.triangle import triangle_bytes
-from fastnj._values.checking import Handling
+from fastnj._values.checking import Handling, rewrite
 from fastnj._values.filling import allocate, choose_dtype
 from fastnj._values.labels import Labels, made_distinct
 from fastnj._values.room import Cells
@@ -100,6 +100,11 @@ def read_pairs(
         raise source.error(
             f"most pairs are missing: {len(names)} taxa have {needed}, not {pairs}", 0
         )
+    if "third" in lines:
+        raise source.error(
+            "this pair has come twice already, with another distance", lines["third"]
+        )
+    rewrite(loader.cells, np.abs, crew)
     return settle_text(
         source, loader, names, labels, handling, crew, lambda kind, _: lines.get(kind, 0), True
     )

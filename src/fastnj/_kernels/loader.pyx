@@ -5,7 +5,7 @@ known only at the end. It stores negatives as 0 and the mean of two halves that 
 result does not depend on the order of the rows.
 """
 
-from libc.math cimport NAN, fabs, isfinite, isnan
+from libc.math cimport NAN, fabs, isfinite, isnan, signbit
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
@@ -253,7 +253,8 @@ cdef class Loader(Inspector):
     def add_cells(self, const int64_t[:, ::1] cells, const double[::1] values):
         """Load cells, each a row, a column and a line, into a triangle that starts as NaN.
 
-        Returns the lines of those that are the worst of a kind so far, by kind.
+        A pair that has come twice is stored negated, so that a third value is not averaged in.
+        Returns the lines of the cells that are the worst of a kind so far, by kind.
         """
         cdef Py_ssize_t index, row, column
         cdef Finding* findings = &self.found[0, 0]
@@ -273,8 +274,12 @@ cdef class Loader(Inspector):
                     before[kind] = findings[kind].amount
                 inspect(&value - column, row, column, column + 1, findings)
                 mirror = self.cells.get(row, column)
-                mirror = value if isnan(mirror) else mirror
-                self.cells.put(row, column, agree(value, mirror, row, column, findings))
+                if isnan(mirror):
+                    self.cells.put(row, column, tidy(value))
+                elif not signbit(mirror):
+                    self.cells.put(row, column, -agree(value, mirror, row, column, findings))
+                elif value != -mirror:
+                    lines.setdefault("third", cells[index, 2])
                 for kind in range(LARGEST_BELOW):
                     if findings[kind].amount > before[kind]:
                         lines[KIND_NAMES[kind]] = cells[index, 2]

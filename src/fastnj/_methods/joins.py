@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._core import join_all
-from fastnj._errors import InputError
+from fastnj._errors import InputError, warn
 from fastnj._kernels import walks
 from fastnj._kernels.crew import Crew
 from fastnj._kernels.rules import Rule
@@ -16,6 +16,8 @@ from fastnj._values.filling import FloatType
 from fastnj._values.labels import Labels
 from fastnj._values.room import Cells
 from fastnj._values.structure import Indices, Reals, Structure
+
+WIDEST_RANGE = 1e8
 
 
 class Joins(NamedTuple):
@@ -40,6 +42,20 @@ def join(triangle: Cells, ranks: Indices, rule: Rule, search: Search, crew: Crew
         )
     except OverflowError:
         raise InputError(f"the distances are too large to join in {triangle.dtype}") from None
+
+
+def check_range(joins: Joins, largest: float) -> None:
+    """Warn if one huge distance has made NJ's grid of ties coarse for the ordinary ones."""
+    least_safe = largest / WIDEST_RANGE
+    if not ((joins.distances > 0) & (joins.distances < least_safe)).any():
+        return
+    given = joins.distances[(joins.children <= len(joins.children)).all(axis=1)]  # between leaves
+    if given.any() and np.median(given[given > 0]) < least_safe:
+        warn(
+            f"the largest distance, {largest:g}, is over {WIDEST_RANGE:g} times those between "
+            "neighbors, so real differences may have counted as ties; if it stands for an unknown, "
+            "make it smaller"
+        )
 
 
 def rooted_tree(joins: Joins, labels: Labels, dtype: FloatType) -> Structure:

@@ -17,7 +17,7 @@ from fastnj._kernels.rules import LINKAGES, Bionj, Linkage, NeighborJoining, Rul
 from fastnj._kernels.search import Search
 from fastnj._methods.copies import rejoin_copies
 from fastnj._methods.inputs import Loaded
-from fastnj._methods.joins import Joins, join, rooted_tree, unrooted_tree
+from fastnj._methods.joins import Joins, check_range, join, rooted_tree, unrooted_tree
 from fastnj._values.labels import Labels, label_ranks
 from fastnj._values.structure import Indices, Structure
 
@@ -100,4 +100,5 @@ class Recipe:
         joins = self.joins(loaded, ranks, crew)
         if self.is_rooted:
             return rooted_tree(joins, loaded.labels, loaded.triangle.dtype)
+        check_range(joins, loaded.triangle.largest)
         return unrooted_tree(joins, ranks, loaded.labels, loaded.triangle.dtype, self.negative)

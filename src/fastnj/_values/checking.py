@@ -19,6 +19,7 @@ from fastnj._values.room import Cells, Room
 FORMATS = ("phylip", "table", "pairs", "plink", "nexus", "mega", "npy")
 MISSING = ("error", "drop")
 LARGEST_DISTANCE = 1e290  # leaves room for sums, and for the constants of fixed-point rounding
+LEAST_LARGEST = 1e-270  # below it, the grid of ties would be too fine for a double
 ROUNDING = {SINGLE: 1e-5, DOUBLE: 1e-7}  # relative to the largest distance
 LEAST_IDENTITY = 50  # percent
 
@@ -81,6 +82,10 @@ def settle(
         raise refuse("infinite", f"{{}} is {show(found['infinite']['value'])}, not a finite number")
     if largest > LARGEST_DISTANCE:
         raise InputError(f"{largest} is too large for a distance; the limit is {LARGEST_DISTANCE}")
+    if 0 < largest < LEAST_LARGEST:
+        raise InputError(
+            f"the distances are too small: the largest must be {LEAST_LARGEST} or more"
+        )
     has_holes = bool(found["missing"]["amount"]) or origin.may_lack_cells
     counts = holes.count(triangle, crew) if has_holes else None
     if counts is not None and counts.any() and handling.missing == "error":

@@ -1,0 +1,34 @@
+"""The benchmark must not pass a wrong tree, nor leave a program running."""
+
+import os
+import sys
+import time
+
+import pytest
+
+from benchmarks.cases import verdict
+from benchmarks.programs import NotRunError, run
+from fastnj import Tree
+
+
+@pytest.mark.parametrize(
+    ("text", "is_tie_free", "expected"),
+    [
+        ("(C:1,D:1,(A:1,B:1):1);", True, "same splits"),
+        ("((A:1,C:1):1,B:1,D:1);", True, "WRONG"),
+        ("((A:1,C:1):1,B:1,D:1);", False, "length within"),
+        ("((A:1,B:1):2,C:1,D:1);", False, "WRONG"),
+        ("((A:1,B:1):1,C:1,E:1);", False, "WRONG"),
+    ],
+)
+def test_verdicts(text, is_tie_free, expected):
+    reference = Tree.from_newick("((A:1,B:1):1,C:1,D:1);")
+    assert verdict(reference, Tree.from_newick(text), is_tie_free).startswith(expected)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the benchmark needs Linux")
+def test_the_time_limit_ends_the_children_of_a_command(tmp_path):
+    with pytest.raises(NotRunError, match="over"):
+        run(["sh", "-c", f"(sleep 1; touch {tmp_path}/late) & wait"], os.devnull, 0.2, 0)
+    time.sleep(1.2)
+    assert not (tmp_path / "late").exists()
