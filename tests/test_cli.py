@@ -91,3 +91,12 @@ def test_a_full_disk_is_one_line(command):
         done = command("nj", RRNA, stdout=full)
     assert done.returncode == 1
     assert done.stderr == "fastnj: error: standard output: No space left on device\n"
+
+
+@pytest.mark.parametrize("name", ["nj", "dist", "parsimony"])
+def test_the_input_is_never_written_over(command, tmp_path, name):
+    text = ">A\nACGT\n>B\nACGA\n>C\nACTA\n"
+    (path := tmp_path / "in.fa").write_text(text)
+    done = command(name, path, "-o", "in.fa", cwd=tmp_path)
+    assert (done.returncode, path.read_text()) == (1, text)
+    assert "is the input" in done.stderr

@@ -191,3 +191,12 @@ def test_the_commands(command, tmp_path):
         "4",
         "0.222222",
     ]
+
+
+def test_arguments_of_the_wrong_kind():
+    tree = fastnj.Tree.from_newick("((0:1,1:1):4,2:1,3:1);")
+    assert tree.root_at_outgroup(0).to_newick() == tree.root_at_outgroup("0").to_newick()
+    with pytest.raises(TypeError, match="expected a Tree, not str"):
+        fastnj.robinson_foulds("(0,1,(2,3));", tree)
+    with pytest.raises(TypeError, match="expected a Tree, not str"):
+        fastnj.consensus(["(0,1,(2,3));"])

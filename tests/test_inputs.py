@@ -240,3 +240,13 @@ def test_control_groups_count(files, tmp_path, monkeypatch):
 def test_omp_num_threads_counts(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert _machine.thread_count(None) == 1
+
+
+def test_labels_and_pairs_are_never_matched_by_chance(tmp_path):
+    square = np.array([[0, 1, 2], [1, 0, 3], [2, 3, 0]])
+    np.save(tmp_path / "three.npy", square)
+    for distances in (square, tmp_path / "three.npy", {"a": "AC", "b": "AG", "c": "TG"}):
+        with pytest.raises(fastnj.InputError, match="a set has no order"):
+            fastnj.nj(distances, set("ABC"))
+    with pytest.raises(fastnj.InputError, match="indexed by pairs"):
+        fastnj.nj(pd.Series({("B", "A"): 1, ("C", "A"): 2, ("C", "B"): 3}))

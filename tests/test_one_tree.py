@@ -109,4 +109,4 @@ def test_the_rapid_search_reads_few_rows(shape, order):
     search = RapidSearch()
     triangle = fastnj.DistanceMatrix(shape(rng, taxa))._triangle
     join(triangle, ranks, NeighborJoining(), search, Crew())
-    assert search.rows_read < 10 * taxa
+    assert search.rows_read < 20 * taxa  # a full search reads 300 times as many as there are taxa

@@ -175,3 +175,30 @@ def test_without_biopython(monkeypatch):
     monkeypatch.setitem(sys.modules, "Bio.AlignIO.ClustalIO", None)
     with pytest.raises(ImportError, match="pip install biopython"):
         read(FORMS["clustal"])
+
+
+def nexus(form, *rows):
+    size = f"ntax={len(rows)} nchar={len(rows[0])}"
+    matrix = "".join(f"t{number} {row}\n" for number, row in enumerate(rows))
+    return f"#NEXUS\nbegin data;\ndimensions {size};\nformat {form};\nmatrix\n{matrix};\nend;\n"
+
+
+def test_nexus_declares_protein():
+    assert read(nexus("datatype=protein", "GCCSDARCAWRC", "GCCSNARCAYRC")).alphabet == "protein"
+
+
+@pytest.mark.parametrize("kind", ['standard symbols="01"', "standard", "restriction"])
+def test_nexus_of_zeros_and_ones(kind):
+    alignment = read(nexus(f"datatype={kind} missing=? gap=-", "01?0", "11-0"))
+    assert (alignment.alphabet, as_dict(alignment)) == ("binary", {"t0": "01?0", "t1": "11-0"})
+
+
+def test_dots_in_fasta_are_not_guessed_silently():
+    with pytest.warns(InputWarning, match="read as the residue of the first"):
+        assert read(">A\nACGTAC\n>B\n...A..\n")["B"] == "ACGAAC"
+    assert read(">A\nAcgtaC\n>B\nA....C\n")["B"][1] in "-."  # A2M
+
+
+def test_a_cut_fasta_file_does_not_pass_for_a3m_silently():
+    with pytest.warns(InputWarning, match="A3M"):
+        read(">A\nACGTacgt\n>B\nACGAac")

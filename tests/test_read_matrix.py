@@ -393,3 +393,44 @@ def test_another_code_page_is_not_misread_silently():
     with pytest.warns(InputWarning, match="not UTF-8") as caught:
         read("3\nмышь\nкошка 1\nC 2 3".encode("cp1251"))
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (",A,B,C\nA,0%,1%,2%\nB,1%,0%,3%\nC,2%,3%,0%\n", "'0%' is not a number"),
+        (",A,B,C\nA,-,,\nB,0.1*,-,\nC,0.2*,0.3*,-\n", "is not a number"),
+        (",A,B,C\nA,,,\nB,0.1±0.01,,\nC,0.2±0.01,0.3±0.01,\n", "is not a number"),
+        (",A,B,C,D\nA,0,1,2,4\nB,1,0,3,5\nC,2,3,0,6\nDx,4,5,6,0\n", "'Dx' has no column"),
+        (",A,B,C,D\nA,0,1,2,4\nB,1,0,3,5\nC,2,3,0,6\n", "ends after 3 of its 4"),
+        (",001,002,003\n1,0,1,2\n2,1,0,3\n3,2,3,0\n", "has no column"),
+        ("A\tB\t0.1\t0\t5/9\nA\tC\t0.2\t0\t5/9\nB\tC\t0.", "line 3.*further columns"),
+        ("1\n0.9 1\n0.8 0.7 1\n", "similarities"),
+    ],
+)
+def test_a_damaged_file_is_not_taken_for_another_kind(text, words):
+    with pytest.raises(InputError, match=words):
+        read(text)
+
+
+def test_a_bare_triangle_of_similarities_keeps_its_diagonal():
+    matrix = read("1\n0.75 1\n0.5 0.25 1\n", similarity=True)
+    assert matrix.to_square()[2].tolist() == [0.5, 0.75, 0]
+
+
+def test_the_titles_of_pairs_are_heeded_aloud():
+    rows = "\nA,B,11,1\nA,C,22,2\nB,C,30,3\n"
+    assert read("a,b,snps,same_district" + rows).to_square()[0].tolist() == [0, 11, 22]
+    with pytest.warns(InputWarning, match="'distance_km'"):
+        assert read("a,b,snps,distance_km" + rows).to_square()[0].tolist() == [0, 1, 2]
+    with pytest.warns(InputWarning, match="'identity' holds similarities"):
+        read("a,b,identity\nA,B,0.99\nA,C,0.8\nB,C,0.81\n")
+
+
+def test_a_numpy_header_cannot_claim_gigabytes():
+    tracemalloc.start()
+    with pytest.raises(InputError, match="not a valid NumPy file"):
+        read(b"\x93NUMPY\x02\x00\x00\x00\x00\xa0{")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e8

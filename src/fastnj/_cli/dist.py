@@ -28,7 +28,7 @@ def add_commands(commands: options.Commands) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    options.check_output(arguments.output)
+    options.check_output(arguments.output, arguments.file)
     write_matrix(
         pairwise_distances(arguments.file, **options.input_options(arguments)),
         arguments.output or "-",

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeAlias
 
+from fastnj._errors import InputError
 from fastnj._kernels.models import MODELS
 from fastnj._machine import memory_budget
 from fastnj._methods.inputs import InputOptions
@@ -136,10 +137,12 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
-def check_output(path: str | None) -> None:
+def check_output(path: str | None, input_path: str) -> None:
     """Fail now, not after a long run, if the result could not be written."""
     if path is None or path == "-":
         return
+    if os.path.isfile(path) and os.path.isfile(input_path) and os.path.samefile(path, input_path):
+        raise InputError(f"{path} is the input, and would be lost; write to another file")
     folder = os.path.dirname(os.path.realpath(path))
     for code, fails in [
         (errno.EISDIR, os.path.isdir(path)),

@@ -29,9 +29,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def check(arguments: argparse.Namespace) -> None:
     """Fail before a long run, and not after it."""
-    options.check_output(arguments.output)
+    options.check_output(arguments.output, arguments.file)
     if arguments.plot:
-        options.check_output(arguments.plot)
+        options.check_output(arguments.plot, arguments.file)
         checked_format(arguments.plot)
     arguments.group_of = read_groups(arguments.groups) if arguments.groups else None
 

@@ -89,7 +89,7 @@ def to_alignment(records: Records, alphabet: str | None) -> Alignment:
     if records.fault:
         raise InputError(records.fault)
     rows = as_rows(records.names, records.texts, records.lengths)
-    return Alignment._adopt(records.names, rows, alphabet)
+    return Alignment._adopt(records.names, rows, alphabet or records.alphabet)
 
 
 def read_records(source: Source) -> Iterator[Records]:

@@ -4,9 +4,10 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
+from types import SimpleNamespace
 from typing import Any
 
-from fastnj._errors import require, warn
+from fastnj._errors import require
 from fastnj._io.records import Records
 from fastnj._io.source import Source, decode
 
@@ -17,6 +18,7 @@ RESIDUES = re.compile(rb"[A-Za-z*?.~-]+|[01?.-]+")
 CLUSTAL_TITLE = re.compile(
     r"^(?:CLUSTAL\b[^,;\t\n]*|\w+ .*(?:multiple sequence alignment|ClustalW format).*)$", re.M
 )
+BINARY_DATATYPE = re.compile(r"datatype\s*=\s*(?:standard|restriction|binary)\b", re.I)
 DOT = "\x01"  # stands in for ".", which Biopython refuses in PHYLIP
 
 
@@ -30,11 +32,23 @@ def read_clustal(source: Source) -> Iterator[Records]:
 
 def read_nexus_alignment(source: Source) -> Iterator[Records]:
     """Yield the alignment of each DATA or CHARACTERS block."""
-    module = require("Bio.AlignIO.NexusIO", "biopython", "reading NEXUS alignments")
+    module = require("Bio.Nexus.Nexus", "biopython", "reading NEXUS alignments")
     text = decode(source.scanner.rest())
     if len(re.findall(r"^\s*begin\s+(?:data|characters)\s*;", text, re.I | re.M)) > 1:
         raise source.error("the file holds several alignments; give one block at a time", 0)
-    yield from _parse(source, "NEXUS", module.NexusIterator, text)
+    # Biopython knows 0/1 characters only by the name "standard", and with their symbols.
+    symbols = "" if re.search(r"\bsymbols\s*=", text, re.I) else ' symbols="01"'
+    text = BINARY_DATATYPE.sub("datatype=standard" + symbols, text)
+
+    def parse(file: io.StringIO) -> Iterator[list[SimpleNamespace]]:
+        nexus = module.Nexus(file)
+        if nexus.matrix:
+            names = zip(nexus.unaltered_taxlabels, nexus.taxlabels, strict=True)
+            yield [SimpleNamespace(id=own, seq=nexus.matrix[key]) for own, key in names]
+
+    for records in _parse(source, "NEXUS", parse, text):
+        records.alphabet = "protein" if re.search(r"datatype\s*=\s*protein", text, re.I) else None
+        yield records
 
 
 def read_phylip_alignment(source: Source) -> Iterator[Records]:
@@ -69,24 +83,12 @@ def read_phylip_alignment(source: Source) -> Iterator[Records]:
         readings = [found for found in readings if RESIDUES.fullmatch(found.texts)] or readings[:1]
         if any(other.texts != readings[0].texts for other in readings):
             raise source.error("this could be sequential or interleaved; save it as FASTA", 0)
-        yield _with_dots_settled(readings[0])
+        readings[0].settle_dots()
+        yield readings[0]
 
 
 def _inked(text: str) -> int:
     return sum(map(len, text.split()))
-
-
-def _with_dots_settled(records: Records) -> Records:
-    """Read a dot as "same as the first sequence", as old files mean it, if that is its look."""
-    columns, texts = records.lengths[0], records.texts
-    if b"." in texts and b"." not in texts[:columns]:
-        if texts.count(b".") * 2 > len(texts) - columns:
-            warn("dots were read as the residue of the first sequence")
-            for dot in re.finditer(rb"\.", bytes(texts)):
-                texts[dot.start()] = texts[dot.start() % columns]
-        else:
-            warn("dots were read as gaps, not as the residue of the first sequence")
-    return records
 
 
 def _parse(source: Source, kind: str, parser: Callable[..., Any], text: str) -> list[Records]:
@@ -101,5 +103,5 @@ def _parse(source: Source, kind: str, parser: Callable[..., Any], text: str) -> 
     for alignment in alignments:
         found.append(Records())
         for row in alignment:
-            found[-1].add(row.id.replace(DOT, "."), bytes(row.seq).replace(DOT.encode(), b"."))
+            found[-1].add(row.id.replace(DOT, "."), str(row.seq).replace(DOT, ".").encode())
     return found

@@ -5,16 +5,19 @@ import re
 import string
 from collections.abc import Iterator
 
+from fastnj._errors import warn
 from fastnj._io.records import Records
 from fastnj._io.source import Source
 
 INSERTIONS = string.ascii_lowercase.encode() + b"."
+A3M_NAME = re.compile(r"\.a3m(\.\w+)?$", re.I)
 ANNOTATIONS = {"ss_dssp", "ss_pred", "ss_conf", "sa_dssp", "aa_dssp", "aa_pred"}  # of HH-suite
 
 
 def read_fasta(source: Source) -> Iterator[Records]:
     """Yield the one alignment."""
     scanner, records = source.scanner, Records()
+    is_named_a3m = source.stream.head.startswith(b"#A3M") or A3M_NAME.search(source.name)
     has_header = scanner.gather(bytearray(), ord(">"))  # passes over comments at the top
     while has_header:
         words = scanner.text().strip()[1:].split(None, 1)
@@ -27,8 +30,13 @@ def read_fasta(source: Source) -> Iterator[Records]:
         else:
             records.names.append(name)
             records.lengths.append(len(records.texts) - start)
-    if len(set(records.lengths)) > 1 or re.search(r"\.a3m(\.\w+)?$", source.name.lower()):
-        records = _match_columns(records) or records
+    is_ragged = len(set(records.lengths)) > 1
+    if (is_ragged or is_named_a3m) and (matches := _match_columns(records)):
+        if not is_named_a3m:
+            warn("the sequences differ in length, so lower case was dropped as A3M's insertions")
+        records = matches
+    elif not is_ragged and b"." in records.texts and records.texts.isupper():  # so not A2M
+        records.settle_dots()
     yield records
 
 

@@ -63,7 +63,9 @@ def heads(source: Source) -> list[Head]:
     if not lines:
         raise source.error("the file is empty", 0)
     marks = [mark for mark in b"\t;," if any(mark in line for line in lines)]
-    found = [Head(source, lines, mark) for mark in [*marks, 0]]
+    if not marks or any(len(line.split()) > 1 or line.strip().isdigit() for line in lines):
+        marks.append(0)
+    found = [Head(source, lines, mark) for mark in marks]
     # Blanks come last among near equals, since they find the numbers in names as well.
     found.sort(key=lambda head: -head.numbers * (1 if head.delimiter else 0.7))
     if lines[0].strip().isdigit() and found[0].delimiter != ord("\t"):  # PHYLIP names have commas
@@ -157,7 +159,7 @@ def _candidates(head: Head, format: str | None, names: tuple[str, ...] | None) -
         if title_width < max(3, len(fields) - 2):
             if format in (None, "plink") and NUMBER.fullmatch(fields[0]):
                 yield from _bare(len(fields), False, names, index)
-            is_name = _could_be_name(fields[0])
+            is_name = fields[0] and _could_be_name(fields[0])
             if format == "table" or (
                 format is None and is_name and not (names and fields[0].isdigit())
             ):
@@ -229,6 +231,9 @@ def _oddities(layout: Layout, values: np.ndarray, places: dict[int, tuple[int, s
     if not layout.has_diagonal:  # zeros all along its edge are likely a diagonal
         edge = np.diagonal(values, -1 if layout.half == "lower" else 1)[: len(places) - 1]
         oddities += (not edge.any()) / 4
+        cells = np.concatenate([values[row, layout.span(row)] for row in range(len(values))])
+        if len(edge) > 2 and edge[0] in (1, 100) and (edge == cells.max()).all():
+            oddities += 0.75 * (cells.min() < edge[0])  # as is the top value of similarities
     if layout.style == "table" and not layout.columns:
         names = {name.encode() for _, name in places.values()}
         oddities += len(places) - sum(map(_could_be_name, names))

@@ -14,7 +14,7 @@ from fastnj._io.tables import read_rows
 from fastnj._kernels.crew import Crew
 from fastnj._output import COMPRESSORS
 from fastnj._values.checking import Handling
-from fastnj._values.labels import Labels, made_distinct
+from fastnj._values.labels import Labels, in_order, made_distinct
 from fastnj._values.room import Cells
 
 
@@ -24,7 +24,7 @@ def read_distances(
     """Return the checked triangle of a file, and its labels or else those given."""
     format = handling.format
     if format == "npy" or source.stream.head.startswith(NUMPY_MARK):
-        names = _names_beside(source, b"\t") if labels is None else list(labels)
+        names = _names_beside(source, b"\t") if labels is None else in_order(labels)
         return read_npy(source, names, handling, crew)
     if format is None and alignment_reader(source):
         raise source.error("this is an alignment, not a matrix; use pairwise_distances", 0)

@@ -83,7 +83,8 @@ def _write_text(
 ) -> None:
     separator = {"tsv": "\t", "csv": ","}.get(format, " ")
     if separator == " ":
-        labels = _changed(matrix.labels, _one_word, "PHYLIP names cannot hold blanks")
+        reason = 'PHYLIP names cannot hold blanks, or start with #, > or "'
+        labels = _changed(matrix.labels, _one_word, reason)
         names, header = [label.ljust(10) for label in labels], str(len(matrix))
     else:
         names = [_cell(label, separator) for label in _one_line_each(matrix.labels)]

@@ -44,6 +44,10 @@ def read_npy(
 
 
 def _read_header(source: Source, file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    # NumPy sets aside as much memory as the header claims to take, before it checks.
+    head = source.stream.head
+    if head[6:7] != b"\x01" and any(head[10:12]):
+        raise source.error("this is not a valid NumPy file", 0)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

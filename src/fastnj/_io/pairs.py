@@ -1,11 +1,12 @@
 """Lists of pairs: two names and their distance on each line, in any order."""
 
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from fastnj._errors import quoted
+from fastnj._errors import quoted, warn
 from fastnj._io.layouts import Head, count_numbers
 from fastnj._io.rows import NUMBER, cell_text
 from fastnj._io.source import decode
@@ -14,7 +15,7 @@ from fastnj._kernels.crew import Crew
 from fastnj._kernels.loader import Loader
 from fastnj._kernels.pairs import scan_pairs
 from fastnj._kernels.triangle import triangle_bytes
-from fastnj._values.checking import Handling, rewrite
+from fastnj._values.checking import Handling, option, rewrite
 from fastnj._values.filling import allocate, choose_dtype
 from fastnj._values.labels import Labels, made_distinct
 from fastnj._values.room import Cells
@@ -25,6 +26,8 @@ LEAST_FILLED = 1 / 64
 ALWAYS_MADE = 3000  # taxa
 MOST_FIELDS = 20
 MOST_FIELDS_IF_NUMBERED = 5  # a wider file of numbers alone is a table
+DISTANCE_TITLE = re.compile(rb"dist(ance)?s?(?![a-z])", re.I)
+SIMILARITY_TITLE = re.compile(r"ident|similar|(?<![a-z])ani(?![a-z])", re.I)
 
 
 class PairLayout(NamedTuple):
@@ -33,6 +36,9 @@ class PairLayout(NamedTuple):
     lines_before: int
     lead: int
     gap: int
+    title: str  # of the column of distances
+    passes_over_numbers: bool
+    has_more: bool  # columns of numbers, so a line that ends at its distance was cut short
 
 
 def pair_layout(head: Head, is_asked: bool) -> PairLayout | None:
@@ -48,20 +54,26 @@ def pair_layout(head: Head, is_asked: bool) -> PairLayout | None:
         return None
     header = [b"", *header] if len(header) == len(fields) - 1 >= 3 else header  # R's row names
     lead = int(len(header) > 3 and not header[0])
-    titled = [place for place, title in enumerate(header) if b"dist" in title.lower()]
+    titled = [place for place, title in enumerate(header) if DISTANCE_TITLE.search(title)]
     gap = max(0, titled[0] - lead - 2) if titled and len(header) == len(fields) else 0
     rows = [head.fields(row) for row in range(index, len(head.lines))]
-    rows = [row for row in rows if len(row) >= lead + gap + 3]
+    place = lead + gap + 2
+    rows = [row for row in rows if len(row) > place]
     text_names = sum(not NUMBER.fullmatch(row[lead + 1]) for row in rows)
     numbered = sum((row[lead] + row[lead + 1]).isdigit() for row in rows)
     is_even = 2 * sum(len(row) == len(fields) for row in rows) > len(rows)
     is_named = 2 * text_names > len(rows) and len(fields) <= MOST_FIELDS
     is_numbered = numbered + text_names == len(rows) > 2 and len(fields) <= MOST_FIELDS_IF_NUMBERED
-    return (
-        PairLayout(index, lead, gap)
-        if is_asked or (is_even and (is_named or is_numbered))
-        else None
+    # Rows of counts look like numbered pairs, but not under a header that names those rows.
+    is_table = any(row[0] in header for row in rows) or (lead and len(rows) <= len(fields))
+    if not is_asked and not (is_even and (is_named or (is_numbered and (titled or not is_table)))):
+        return None
+    title = decode(header[place]) if len(header) == len(fields) > place else ""
+    has_more = len(rows) > 1 and all(
+        len(row) > place + 2 and NUMBER.fullmatch(row[place + 1]) for row in rows[:-1]
     )
+    passes_over_numbers = bool(count_numbers(fields[lead + 2 : place]))
+    return PairLayout(index, lead, gap, title, passes_over_numbers, has_more)
 
 
 def read_pairs(
@@ -79,11 +91,12 @@ def read_pairs(
     crew.begin("reading", 0, is_small=True)
     while True:
         cells, values, is_faulty = scan_pairs(
-            scanner, numbers, head.empty_columns + layout.lead, layout.gap, BATCH
+            scanner, numbers, head.empty_columns + layout.lead, layout.gap, layout.has_more, BATCH
         )
         if is_faulty:
             found = quoted(decode(scanner.start_of_line(200)))
-            raise source.error(f"expected two names and a distance, not {found}")
+            wanted = "two names and a distance" + layout.has_more * ", and the further columns"
+            raise source.error(f"expected {wanted}, not {found}")
         if not len(values):
             break
         waiting.append((cells, values))
@@ -104,6 +117,10 @@ def read_pairs(
         raise source.error(
             "this pair has come twice already, with another distance", lines["third"]
         )
+    if layout.passes_over_numbers:
+        warn(f"the distances were taken from the column {quoted(layout.title)}")
+    elif SIMILARITY_TITLE.search(layout.title) and not handling.similarity:
+        warn(f"if {quoted(layout.title)} holds similarities, use {option('similarity')}")
     rewrite(loader.cells, np.abs, crew)
     return settle_text(
         source, loader, names, labels, handling, crew, lambda kind, _: lines.get(kind, 0), True

@@ -95,7 +95,9 @@ class RowReader:
         """Refuse more rows. Notes without numbers may follow a table."""
         while (field := self._start_row()) is not None:
             fields = [field, *iter(self.scanner.field, None)]
-            has_number = NUMBER.fullmatch if self.layout.style == "table" else NUMBER.search
+            # Any header could pass for a table of one taxon, with all its rows as notes.
+            is_table = self.layout.style == "table" and self.layout.taxa != 1
+            has_number = NUMBER.fullmatch if is_table else NUMBER.search
             is_note = field.startswith(b"#") or not any(map(has_number, fields))
             if self.layout.style == "free" or not is_note:
                 raise self.source.error(

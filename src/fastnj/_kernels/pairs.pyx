@@ -7,7 +7,9 @@ from fastnj._kernels.scanner cimport Scanner
 import numpy as np
 
 
-def scan_pairs(Scanner scanner, dict numbers, Py_ssize_t lead, Py_ssize_t gap, Py_ssize_t most):
+def scan_pairs(
+    Scanner scanner, dict numbers, Py_ssize_t lead, Py_ssize_t gap, bint has_more, Py_ssize_t most
+):
     """Read up to `most` pairs. Each has `lead` fields before its names and `gap` after them.
 
     A name gets its number from `numbers`, to which new ones are added. Returns the two numbers
@@ -30,6 +32,8 @@ def scan_pairs(Scanner scanner, dict numbers, Py_ssize_t lead, Py_ssize_t gap, P
         if not first or not second or not scanner.take_number(&distance[count]):
             if first and first.startswith(b"#"):
                 continue
+            return cells[:count], distances[:count], True
+        if has_more and not scanner.has_field():
             return cells[:count], distances[:count], True
         cell[count, 0] = numbers.setdefault(first, len(numbers))
         cell[count, 1] = numbers.setdefault(second, len(numbers))

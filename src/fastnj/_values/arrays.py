@@ -13,7 +13,7 @@ from fastnj._kernels.crew import Crew
 from fastnj._kernels.loader import BAND
 from fastnj._values.checking import Handling, Origin, settle
 from fastnj._values.filling import FloatType, choose_dtype
-from fastnj._values.labels import Labels, checked_labels
+from fastnj._values.labels import Labels, checked_labels, in_order
 from fastnj._values.room import Cells
 
 LEAST_TAXA_TO_SHARE = 2000
@@ -37,7 +37,7 @@ def load_array(
         take,
         array.shape,
         array.dtype if hasattr(values, "dtype") else np.dtype(object),
-        own_labels if labels is None else list(labels),
+        own_labels if labels is None else in_order(labels),
         handling,
         crew,
     )
@@ -80,6 +80,8 @@ def _unwrap(distances: Any) -> tuple[Any, list[object] | None, list[int] | None]
         return distances, None, None
     if hasattr(distances, "columns") and hasattr(distances, "index"):  # pandas
         return distances.to_numpy(), *_match_columns(distances.index, distances.columns)
+    if getattr(getattr(distances, "index", None), "nlevels", 1) > 1:
+        raise InputError("this Series is indexed by pairs; make a table of it with .unstack()")
     if hasattr(distances, "ids") and hasattr(distances, "data"):  # scikit-bio
         return distances.data, list(distances.ids), None
     if hasattr(distances, "names") and hasattr(distances, "matrix"):  # Biopython

@@ -18,11 +18,19 @@ def default_labels(count: int) -> Labels:
     return tuple(map(str, range(count)))
 
 
+def in_order(labels: Iterable[object]) -> list[object]:
+    """Return the labels as a list. A set would hand them to the wrong rows."""
+    if isinstance(labels, set | frozenset):
+        raise InputError("labels must be in the order of the rows, and a set has no order")
+    return list(labels)
+
+
 def checked_labels(labels: Iterable[object] | None, count: int) -> Labels:
     """Return `count` distinct labels as text."""
     if labels is None:
         return default_labels(count)
-    names = tuple([label.decode() if isinstance(label, bytes) else str(label) for label in labels])
+    given = in_order(labels)
+    names = tuple([label.decode() if isinstance(label, bytes) else str(label) for label in given])
     if len(names) != count:
         raise InputError(f"there are {len(names)} labels for {count} taxa")
     check_distinct(names)

@@ -373,7 +373,8 @@ class Tree:
 
     def _leaves(self, labels: str | Iterable[str]) -> list[int]:
         index = self._structure.leaf_index
-        leaves = {index[label] for label in ([labels] if isinstance(labels, str) else labels)}
+        is_one = isinstance(labels, str) or not isinstance(labels, Iterable)
+        leaves = {index[str(label)] for label in ([labels] if is_one else labels)}
         if not leaves:
             raise InputError("name at least one taxon")
         return sorted(leaves)
