@@ -434,3 +434,9 @@ def test_a_numpy_header_cannot_claim_gigabytes():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1e8
+
+
+@pytest.mark.parametrize("mark", ",\t")
+@pytest.mark.parametrize("name", ["1", "7", "653617897"])
+def test_a_lone_numbered_taxon_is_not_a_count(mark, name):
+    assert read(f"{mark}{name}\n{name}{mark}0\n").labels == (name,)

@@ -144,7 +144,7 @@ def _candidates(head: Head, format: str | None, names: tuple[str, ...] | None) -
     for index, fields in head.starts():
         taxa = _count(fields)
         if taxa and format in (None, "phylip"):
-            if not names:
+            if not names and fields[0]:  # after an empty corner, it could be a name
                 with head.source.blamed(index + 1):
                     check_taxa(taxa)
             for shape in SHAPES if taxa <= MOST_TAXA else []:
