@@ -7,11 +7,14 @@ from libc.string cimport memcpy
 
 cdef extern from * nogil:
     """
+    #include <stdint.h>
     static const double POWERS_OF_TEN[23] = {
         1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
         1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+    static const uint64_t WHOLE_POWERS[9] = {1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8};
     """
     const double POWERS_OF_TEN[23]  # all that a double holds exactly
+    const uint64_t WHOLE_POWERS[9]
     ctypedef unsigned long long uint128_t "unsigned __int128"
     int leading_zeros "__builtin_clzll" (uint64_t value)
     int low_zeros "__builtin_ctzll" (uint64_t value)
@@ -40,20 +43,33 @@ cdef inline const char* take_digits(const char* text, uint64_t* digits) noexcept
     return text
 
 
+cdef inline uint64_t eight_digits(const char* text) noexcept nogil:
+    """Return eight bytes, in which each digit has become its value."""
+    cdef uint64_t word
+    memcpy(&word, text, 8)
+    return word ^ 0x3030303030303030ull
+
+
+cdef inline uint64_t count_digits(uint64_t word) noexcept nogil:
+    cdef uint64_t others = (word | word + 0x7676767676767676ull) & 0x8080808080808080ull
+    return <uint64_t>low_zeros(others) >> 3 if others else 8
+
+
+cdef inline uint64_t value_of(uint64_t word) noexcept nogil:
+    word = (word * (1 + (10ull << 8)) >> 8) & 0x00ff00ff00ff00ffull  # pairs, then fours, then all
+    word = (word * (1 + (100ull << 16)) >> 16) & 0x0000ffff0000ffffull
+    return word * (1 + (10000ull << 32)) >> 32
+
+
 cdef inline const char* take_many_digits(const char* text, uint64_t* digits) noexcept nogil:
     """Take eight bytes at a time, so that the length of a number is no branch to mispredict."""
-    cdef uint64_t word, others
+    cdef uint64_t word
     cdef int count
     while True:
-        memcpy(&word, text, 8)
-        word ^= 0x3030303030303030ull
-        others = (word | word + 0x7676767676767676ull) & 0x8080808080808080ull
-        count = low_zeros(others) >> 3 if others else 8
+        word = eight_digits(text)
+        count = count_digits(word)
         word = word << 4 * (8 - count) << 4 * (8 - count)
-        word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ffull  # pairs, then fours, then all
-        word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffffull
-        word = (word * 10000 + (word >> 32)) & 0xffffffffull
-        digits[0] = digits[0] * <long long>POWERS_OF_TEN[count] + word
+        digits[0] = digits[0] * WHOLE_POWERS[count] + value_of(word)
         text += count
         if <unsigned char>(text[0] - c"0") >= 10:
             break

@@ -1,10 +1,13 @@
 """Cuts lines into fields, and reads runs of numbers straight into a row."""
 
 from libc.math cimport INFINITY, NAN
+from libc.stdint cimport uint64_t
 from libc.string cimport memchr, strlen
 from posix.strings cimport strncasecmp
 
-from fastnj._kernels.decimal cimport COMMA, GROUPING_COMMA, POINT, parse_decimal
+from fastnj._kernels.decimal cimport (
+    COMMA, GROUPING_COMMA, POINT, POWERS_OF_TEN, WHOLE_POWERS, count_digits, eight_digits,
+    parse_decimal, value_of)
 from fastnj._kernels.lines cimport is_blank
 from fastnj._kernels.triangle cimport real
 
@@ -23,7 +26,7 @@ cdef struct Piece:
     const char* text
     const char* stop
     double* out
-    Py_ssize_t count  # first the most to read, and then how many were
+    double* full  # where `out` must stop
     Decimal extreme
     char delimiter
 
@@ -197,32 +200,53 @@ cdef inline bint ends_field(char byte, char delimiter) noexcept nogil:
     return byte == delimiter if delimiter else is_blank(byte)
 
 
-cdef void read_piece(void* pieces, Py_ssize_t index, int _worker) noexcept nogil:
-    """The hot loop: bare numbers, none negative, each with a separator right behind it."""
-    cdef Piece* piece = <Piece*>pieces + index
-    cdef Py_ssize_t count = 0, wanted = piece.count
-    cdef char delimiter = piece.delimiter
-    cdef char point = c"." if delimiter == c"," else c","
+cdef void read_fractions(Piece* piece, char separator) noexcept nogil:
+    """The hot loop: go on through numbers such as 0.123456, of one digit and up to 8 decimals."""
     cdef const char* text = piece.text
     cdef const char* stop = piece.stop
-    cdef const char* end
     cdef double* out = piece.out
-    cdef Decimal number
-    cdef Decimal extreme = Decimal(0, 0, 0, 0)
-    while count < wanted and text < stop:
-        if is_blank(text[0]) and text[0] != delimiter:
+    cdef double* full = piece.full
+    cdef uint64_t word, units, places, digits, most_digits = piece.extreme.digits
+    cdef uint64_t most_places = -piece.extreme.exponent
+    cdef char padding = separator if separator == c" " else c"\r"  # which no line has
+    while out < full and text < stop:
+        word = eight_digits(text + 2)
+        places = count_digits(word)
+        units = <unsigned char>(text[0] - c"0")
+        if units > 9 or text[1] != c"." or places == 0 or text[2 + places] != separator:
+            if text[0] != padding:
+                break
             text += 1
             continue
-        end = parse_decimal(text, point, &number) if text[0] != c"-" else NULL
-        if end == NULL or not (ends_field(end[0], delimiter) or end == stop):
+        digits = units * WHOLE_POWERS[places] + value_of(word << 8 * (8 - places))
+        out[0] = <long long>digits / POWERS_OF_TEN[places]
+        most_digits, most_places = max(most_digits, digits), max(most_places, places)
+        out, text = out + 1, text + places + 3
+    piece.text, piece.out = text, out
+    piece.extreme.digits, piece.extreme.exponent = most_digits, -most_places
+
+
+cdef void read_piece(void* pieces, Py_ssize_t index, int _worker) noexcept nogil:
+    """Read bare numbers, none negative, each with a separator right behind it."""
+    cdef Piece piece = (<Piece*>pieces)[index]  # the pieces share cache lines
+    cdef char point = c"." if piece.delimiter == c"," else c","
+    cdef const char* end
+    cdef Decimal number
+    while piece.out < piece.full and piece.text < piece.stop:
+        if is_blank(piece.text[0]) and piece.text[0] != piece.delimiter:
+            piece.text += 1
+            continue
+        end = parse_decimal(piece.text, point, &number) if piece.text[0] != c"-" else NULL
+        if end == NULL or not (ends_field(end[0], piece.delimiter) or end == piece.stop):
             break
-        extreme.exponent = min(extreme.exponent, number.exponent)
-        extreme.digits = max(extreme.digits, number.digits)
-        extreme.mark |= number.mark
-        out[count] = number.value
-        count += 1
-        text = end + 1
-    piece.text, piece.count, piece.extreme = text, count, extreme
+        piece.extreme.exponent = min(piece.extreme.exponent, number.exponent)
+        piece.extreme.digits = max(piece.extreme.digits, number.digits)
+        piece.extreme.mark |= number.mark
+        piece.out[0] = number.value
+        piece.out, piece.text = piece.out + 1, end + 1
+        if number.mark == POINT and number.exponent >= -8:
+            read_fractions(&piece, end[0])
+    (<Piece*>pieces)[index] = piece
 
 
 cdef Py_ssize_t read_plain(Scanner scanner, real* out, Py_ssize_t wanted) except -1 nogil:
@@ -231,26 +255,29 @@ cdef Py_ssize_t read_plain(Scanner scanner, real* out, Py_ssize_t wanted) except
     cdef Piece* piece
     cdef const char* text = scanner.cursor
     cdef const char* stop
-    cdef Py_ssize_t index, k, count = 0, length = scanner.line_end - text
+    cdef double* values
+    cdef Py_ssize_t index, k, found, count = 0, length = scanner.line_end - text
     cdef Py_ssize_t parts = max(1, min(scanner.parts, length // LEAST_PIECE))
     for index in range(parts):
         stop = max(text, scanner.cursor + length * (index + 1) // parts)
         while stop < scanner.line_end and not ends_field((stop - 1)[0], scanner.delimiter):
             stop += 1
+        values = &scanner.scratch[index, 0]
         pieces[index] = Piece(
-            text, stop, &scanner.scratch[index, 0], wanted, Decimal(0, 0, 0, 0), scanner.delimiter)
+            text, stop, values, values + wanted, Decimal(0, 0, 0, 0), scanner.delimiter)
         text = stop
     if parts == 1:
         read_piece(pieces, 0, 0)
     else:
         scanner.crew.run(read_piece, pieces, parts, 0)
     for index in range(parts):
-        piece = &pieces[index]
-        if count + piece.count > wanted:
+        piece, values = &pieces[index], &scanner.scratch[index, 0]
+        found = piece.out - values
+        if count + found > wanted:
             break
-        for k in range(piece.count):
-            out[count + k] = <real>piece.out[k]
-        count += piece.count
+        for k in range(found):
+            out[count + k] = <real>values[k]
+        count += found
         scanner.cursor = piece.text
         scanner.record(&piece.extreme)
         if piece.text != piece.stop:
