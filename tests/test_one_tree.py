@@ -55,10 +55,10 @@ def test_pfam(method, fast, name):
 @pytest.mark.parametrize(("method", "fast"), METHODS)
 @pytest.mark.parametrize("shape", stock.SHAPES[:-2])
 def test_inputs_large_enough_to_share_among_threads(method, fast, shape):
-    rng = np.random.default_rng(1)
-    matrix = shape(rng, 2100).astype(np.float32)
+    rng, taxa = np.random.default_rng(1), RapidSearch().least_to_share + 100
+    matrix = shape(rng, taxa).astype(np.float32)
     texts = {
-        method(*shuffled(matrix, stock.names(2100), rng), algorithm=a, threads=t).to_newick()
+        method(*shuffled(matrix, stock.names(taxa), rng), algorithm=a, threads=t).to_newick()
         for a, t in [(fast, 1), (fast, 2), ("canonical", 2)]
     }
     assert len(texts) == 1
@@ -109,4 +109,5 @@ def test_the_rapid_search_reads_few_rows(shape, order):
     search = RapidSearch()
     triangle = fastnj.DistanceMatrix(shape(rng, taxa))._triangle
     join(triangle, ranks, NeighborJoining(), search, Crew())
-    assert search.rows_read < 20 * taxa  # a full search reads 300 times as many as there are taxa
+    most = {stock.additive: 0.5, stock.noisy: 0.5, stock.small_integers: 15}.get(shape, 5)
+    assert search.rows_read < most * taxa  # a full search reads 300 times as many as there are taxa

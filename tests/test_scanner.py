@@ -1,4 +1,5 @@
 import io
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -33,6 +34,18 @@ def test_full_precision_reads_back():
         assert scan(" ".join(texts)) == list(map(float, texts))
 
 
+@pytest.mark.parametrize("separator", [" ", "   ", ",", ", ", ";", "\t", "\t "])
+@given(st.lists(st.from_regex(r"[0-9]{1,2}(\.[0-9]{0,10})?(e-1)?\Z", fullmatch=True), min_size=1))
+def test_a_row_of_mixed_widths(separator, texts):
+    scanner, out = Scanner(io.BytesIO(separator.join(texts).encode())), np.empty(len(texts))
+    scanner.delimiter = ord(separator[0]) * (separator[0] != " ")
+    scanner.advance()
+    assert out[: scanner.numbers(out)].tolist() == list(map(float, texts))
+    parts = [Decimal(text).as_tuple() for text in texts]
+    assert scanner.most_decimals == max(-part.exponent for part in parts)
+    assert scanner.most_digits == max(int("".join(map(str, part.digits))) for part in parts)
+
+
 def test_halfway_cases_round_to_even():
     texts = ["9007199254740993", "9007199254740995", "4503599627370496.5", "4503599627370496.501"]
     assert scan(" ".join(texts)) == list(map(float, texts))
@@ -41,6 +54,7 @@ def test_halfway_cases_round_to_even():
 @pytest.mark.parametrize("text", ["0.2o5", "1e", "1e+", "--1", "1.2.3", "0x10", "1_0", "nano"])
 def test_a_field_that_is_no_number_stops_the_row(text):
     assert scan(f"1 {text} 2") == [1]
+    assert scan(f"0.5 0.5 {text} 2.5") == [0.5, 0.5]
 
 
 @given(st.text("ab \r\n", max_size=40), st.integers(1, 9))

@@ -10,7 +10,7 @@ from libc.stdint cimport int32_t
 
 from fastnj._kernels.crew cimport Crew
 from fastnj._kernels.nodes cimport Join, Nodes, Pair
-from fastnj._kernels.rules cimport BLOCK, Rule
+from fastnj._kernels.rules cimport Rule
 from fastnj._kernels.search cimport Search
 from fastnj._kernels.simd cimport TILE
 from fastnj._kernels.store cimport Store
@@ -20,7 +20,8 @@ import numpy as np
 cdef enum:
     CHUNKS_PER_WORKER = 4
     ROWS_AHEAD = 3
-    LEAST_CHUNK = 2 * BLOCK
+    TILES_AHEAD = 3
+    LEAST_CHUNK = 8 * TILE
 
 
 def join_all(Store store, ranks, Rule rule, Search search, Crew crew):
@@ -57,6 +58,7 @@ cdef class JoinLoop:
     def __cinit__(self, Store store, Nodes nodes, Rule rule, Search search, Crew crew):
         self.store, self.nodes, self.crew = store, nodes, crew
         self.rule, self.search = rule, search
+        self.join.mix = &rule.mix
         self.new_row = np.zeros(store.size + TILE)
         self.moved_row = np.zeros(store.size + TILE)
 
@@ -105,7 +107,7 @@ cdef class JoinLoop:
         cdef double kept, freed
         if self.crew.on_duty > 1:
             share //= self.crew.on_duty * CHUNKS_PER_WORKER
-        self.chunk_size = max(LEAST_CHUNK, (share // BLOCK + 1) * BLOCK)
+        self.chunk_size = max(LEAST_CHUNK, (share // TILE + 1) * TILE)
         self.crew.run(
             update_chunk, <void*>self, (self.nodes.count - 1) // self.chunk_size + 1, 1)
         join.new_row[join.kept] = INFINITY
@@ -118,25 +120,37 @@ cdef class JoinLoop:
         return 0
 
     cdef void update_slots(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
-        """Work in blocks that stay in the cache, each while the next is on its way there."""
-        cdef Py_ssize_t end
-        self.expect(start, min(start + BLOCK, stop))
+        """Work a tile at a time while the next few are on their way, so memory is never idle."""
+        cdef Py_ssize_t coming = start
         while start < stop:
-            end = min(stop, start + BLOCK)
-            self.expect(end, min(end + BLOCK, stop))
-            self.update_block(start, end, worker)
-            start = end
+            while coming < min(start + TILES_AHEAD * TILE, stop):
+                self.store.expect_tile(self.join.kept, coming)
+                self.store.expect_tile(self.join.freed, coming)
+                self.store.expect_tile(self.join.last, coming)
+                coming += TILE
+            if (start + TILE > stop or <size_t>(self.join.kept - start) < TILE
+                    or <size_t>(self.join.freed - start) < TILE):
+                self.update_part(start, min(start + TILE, stop), worker)
+            else:
+                self.update_tile(start, worker)
+            start += TILE
 
-    cdef inline void expect(self, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        if self.nodes.count > BLOCK:
-            self.store.expect(self.join.kept, start, stop)
-            self.store.expect(self.join.freed, start, stop)
-            self.store.expect(self.join.last, start, stop)
+    cdef inline void update_tile(self, Py_ssize_t start, int worker) noexcept nogil:
+        cdef double kept[TILE]
+        cdef double freed[TILE]
+        cdef const Join* join = &self.join
+        self.store.read_tile(join.kept, start, kept)
+        self.store.read_tile(join.freed, start, freed)
+        self.rule.combine(start, TILE, kept, freed, join.new_row + start, worker)
+        self.store.write_tile(join.kept, start, join.new_row + start)
+        if join.moved_row:
+            self.store.read_tile(join.last, start, join.moved_row + start)
+            self.store.write_tile(join.freed, start, join.moved_row + start)
 
-    cdef void update_block(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
+    cdef void update_part(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
         """The cell between the two joined slots gets no meaningful value here."""
-        cdef double kept[BLOCK]
-        cdef double freed[BLOCK]
+        cdef double kept[TILE]
+        cdef double freed[TILE]
         cdef const Join* join = &self.join
         cdef Py_ssize_t end, first = start
         self.store.read(join.kept, start, stop, kept)
@@ -155,6 +169,7 @@ cdef class JoinLoop:
 
 
 cdef void update_chunk(void* loop, Py_ssize_t chunk, int worker) noexcept nogil:
-    cdef Py_ssize_t size = (<JoinLoop>loop).chunk_size
-    (<JoinLoop>loop).update_slots(
-        chunk * size, min((chunk + 1) * size, (<JoinLoop>loop).nodes.count), worker)
+    cdef Py_ssize_t start = chunk * (<JoinLoop>loop).chunk_size
+    cdef Py_ssize_t stop = min(start + (<JoinLoop>loop).chunk_size, (<JoinLoop>loop).nodes.count)
+    (<JoinLoop>loop).update_slots(start, stop, worker)
+    (<JoinLoop>loop).search.notice_slots(&(<JoinLoop>loop).join, start, stop)

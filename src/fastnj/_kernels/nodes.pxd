@@ -2,7 +2,7 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport INT32_MAX, int32_t
 
-from fastnj._kernels.simd cimport Bar
+from fastnj._kernels.simd cimport Bar, Mix
 
 # Two slots, and what decides between this pair and another: the cell [low, high) of the grid
 # that holds its Q, then its higher rank, then its lower rank.
@@ -18,8 +18,7 @@ cdef struct Join:
     int32_t kept_node, freed_node, new_node
     double distance
     double kept_length, freed_length
-    double kept_weight, freed_weight, offset  # the new row is the weighted sum less the offset
-    double rise  # the most by which u rose for any node that was there before
+    const Mix* mix
     double* new_row  # distances from the new node, by slot; infinite to itself
     double* moved_row  # from the node that moved to the old ones; NULL if none had to move
 
@@ -43,7 +42,8 @@ cdef inline bint could_win(const Pair* best, double least_q, int32_t rank) noexc
 cdef class Nodes:
     cdef Py_ssize_t count
     cdef int32_t[::1] rank, node  # by slot
-    cdef double[::1] u  # by slot
+    cdef double[::1] u, base  # by slot
+    cdef double drift
     cdef int32_t[::1] slot  # by node
     cdef int32_t nowhere  # the slot of a node that is joined; its u makes every Q infinite
     cdef double grid, per_grid, anchor
@@ -57,3 +57,5 @@ cdef class Nodes:
         self, Pair* best, Py_ssize_t row, const double* distances, Py_ssize_t start,
         Py_ssize_t stop) noexcept nogil
     cdef void apply(self, const Join* join) noexcept nogil
+    cdef double slack(self, Py_ssize_t slot) noexcept nogil
+    cdef void limit_slack(self, Py_ssize_t start, Py_ssize_t stop, double most) noexcept nogil

@@ -2,6 +2,10 @@
 
 The nodes fill slots 0 to count - 1 with no gaps. A pair's Q is its distance less the two u
 (all 0 in clustering). Every search compares pairs through this class, so all make the same joins.
+
+Each u has a ceiling: the node's own `base`, which never rises, plus one `drift` for all. So a bound
+that is taken from the bases holds for good. Its slack lets a u rise for a while at no cost to the
+drift; with none, the drift would grow by the largest rise of every join, several times as fast.
 """
 
 cimport cython
@@ -27,12 +31,12 @@ cdef class Nodes:
         cdef Py_ssize_t slot
         self.count = self.nowhere = ranks.shape[0]
         self.rank = np.zeros(self.count + TILE, np.int32)
-        self.u = np.zeros(self.count + TILE)
+        self.u, self.base = np.zeros(self.count + TILE), np.zeros(self.count + TILE)
         self.node = np.empty(self.count, np.int32)
         self.slot = np.empty(2 * self.count, np.int32)
         for slot in range(self.count):
             self.rank[slot], self.node[slot], self.slot[slot] = ranks[slot], slot, slot
-        self.u[self.nowhere] = -INFINITY
+        self.u[self.nowhere] = self.base[self.nowhere] = -INFINITY
 
     cdef void set_grid(self, double grid) noexcept nogil:
         """Count values of Q as equal in cells of this width, a power of two."""
@@ -98,11 +102,26 @@ cdef class Nodes:
 
     cdef void apply(self, const Join* join) noexcept nogil:
         self.count -= 1
+        # By the formula for distances, which u follows closely. Between copies it stays exact.
+        self.base[join.kept] = (
+            join.mix.kept_weight * self.base[join.kept]
+            + join.mix.freed_weight * self.base[join.freed]) - join.mix.offset
         self.rank[join.kept] = min(self.rank[join.kept], self.rank[join.freed])
         self.node[join.kept] = join.new_node
         self.rank[join.freed] = self.rank[join.last]
         self.node[join.freed] = self.node[join.last]
-        self.u[join.freed] = self.u[join.last]
+        self.u[join.freed], self.base[join.freed] = self.u[join.last], self.base[join.last]
         self.slot[self.node[join.freed]] = join.freed
         self.slot[join.new_node] = join.kept
         self.slot[join.kept_node] = self.slot[join.freed_node] = self.nowhere
+
+    cdef double slack(self, Py_ssize_t slot) noexcept nogil:
+        return (self.base[slot] + self.drift) - self.u[slot]
+
+    cdef void limit_slack(self, Py_ssize_t start, Py_ssize_t stop, double most) noexcept nogil:
+        cdef double* base = &self.base[0]
+        cdef const double* u = &self.u[0]
+        cdef double lift = most - self.drift
+        cdef Py_ssize_t slot
+        for slot in range(start, stop):
+            base[slot] = min(base[slot], u[slot] + lift)

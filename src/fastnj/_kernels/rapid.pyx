@@ -5,7 +5,7 @@ the row could still win is the row read.
 """
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from fastnj._kernels.crew cimport Crew
@@ -20,6 +20,8 @@ import numpy as np
 cdef enum:
     MANY_CONTENDERS = 48
     LARGEST_BATCH = 32  # rows that are read before the best pair is looked at again
+    RISES_OF_SLACK = 6  # with more, too many shortlists are offered; with less, rows are read
+    JOINS_BETWEEN_LIMITS = 8
 
 
 @cython.final
@@ -55,14 +57,23 @@ cdef class RapidSearch(Search):
             self.rows_read += batch
             batch = min(2 * batch, LARGEST_BATCH)
 
+    cdef void notice_slots(
+        self, const Join* join, Py_ssize_t start, Py_ssize_t stop
+    ) noexcept nogil:
+        self.shortlists.hand_up(join.kept, join.new_row, start, stop)
+        if join.moved_row:
+            self.shortlists.hand_up(join.freed, join.moved_row, start, stop)
+
     cdef int notice(self, const Join* join) except -1 nogil:
+        cdef double rise
         self.join = join
-        self.shortlists.add_drift(join.rise)
+        self.shortlists.follow_drift()
+        if self.nodes.count % JOINS_BETWEEN_LIMITS == 0:
+            rise = fabs(self.nodes.u[join.kept]) / self.nodes.count  # of a u next to a join
+            self.nodes.limit_slack(0, self.nodes.count, RISES_OF_SLACK * rise)
         if join.moved_row:
             self.shortlists.move(join.last, join.freed)
-            self.shortlists.hand_up(join.freed, join.moved_row)
         self.shortlists.renew(join.kept, join.new_row)
-        self.shortlists.hand_up(join.kept, join.new_row)
         return 0
 
     cdef Py_ssize_t offer_shortlists(self, Pair* best) noexcept nogil:
@@ -139,6 +150,8 @@ cdef class RapidSearch(Search):
         self.shortlists.offer(best, row)
         if self.is_doubtful(best, row):  # a tie that is wider than a shortlist
             self.nodes.offer_row(best, row, distances, 0, row)
+            if self.shortlists.tighten(best, row, distances):
+                self.shortlists.renew(row, distances)
 
 
 cdef void list_band(void* search, Py_ssize_t band, int worker) noexcept nogil:

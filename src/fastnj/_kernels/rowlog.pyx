@@ -136,9 +136,21 @@ cdef class RowLog(Store):
         if self.triangle is not None:  # else the log will say it all
             self.triangle.write(slot, start, stop, values)
 
-    cdef void expect(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef void read_tile(self, Py_ssize_t slot, Py_ssize_t start, double* out) noexcept nogil:
+        if self.triangle is None:
+            self.read(slot, start, start + TILE, out)
+        else:
+            self.triangle.read_tile(slot, start, out)
+
+    cdef void write_tile(
+        self, Py_ssize_t slot, Py_ssize_t start, const double* values
+    ) noexcept nogil:
         if self.triangle is not None:
-            self.triangle.expect(slot, start, stop)
+            self.triangle.write_tile(slot, start, values)
+
+    cdef void expect_tile(self, Py_ssize_t slot, Py_ssize_t start) noexcept nogil:
+        if self.triangle is not None:
+            self.triangle.expect_tile(slot, start)
 
     cdef void expect_row(self, Py_ssize_t slot, Py_ssize_t stop) noexcept nogil:
         if self.triangle is not None or not 0 <= slot < self.size - self.joins:
@@ -166,7 +178,7 @@ cdef class RowLog(Store):
     cdef void log_join(self, const Join* join) noexcept nogil:
         cdef Py_ssize_t home = self.home_of_slot[join.kept]
         self.log[self.joins] = Entry(
-            join.kept, join.freed, join.kept_weight, join.freed_weight, join.offset)
+            join.kept, join.freed, join.mix.kept_weight, join.mix.freed_weight, join.mix.offset)
         self.joins += 1
         self.vacate(self.homes[home].seat)
         self.vacate(self.homes[self.home_of_slot[join.freed]].seat)

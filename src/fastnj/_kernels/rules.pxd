@@ -1,15 +1,13 @@
 from fastnj._kernels.crew cimport Crew
 from fastnj._kernels.nodes cimport Join, Nodes
+from fastnj._kernels.simd cimport Mix
 from fastnj._kernels.store cimport Store
-
-cdef enum:
-    BLOCK = 256  # the most slots that `combine` is given at once
 
 
 cdef class Rule:
     cdef Store store
     cdef Nodes nodes
-    cdef double kept_weight, freed_weight
+    cdef Mix mix
 
     cdef start(self, Store store, Nodes nodes, Crew crew)
     cdef void plan(self, Join* join) noexcept nogil

@@ -1,1 +1,2 @@
-class Search: ...
+class Search:
+    least_to_share: int

@@ -20,6 +20,11 @@ cdef class Search:
         with gil:
             raise NotImplementedError
 
+    cdef void notice_slots(
+        self, const Join* join, Py_ssize_t start, Py_ssize_t stop
+    ) noexcept nogil:
+        """See part of a join's rows, but for the joined slots, in the thread that made it."""
+
     cdef int notice(self, const Join* join) except -1 nogil:
         """Take note of a join, after the triangle and the nodes have."""
         return 0

@@ -18,14 +18,17 @@ cdef class Shortlists:
     cdef unsigned char[:, ::1] lists
     cdef double[::1] rest  # floor under the keys that are not listed
     cdef double[::1] bound  # floor under all keys of the row
-    cdef double drift
     cdef double allowance  # the drift, and enough for the rounding of a floor
 
-    cdef void add_drift(self, double rise) noexcept nogil
+    cdef void follow_drift(self) noexcept nogil
     cdef void move(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil
     cdef void renew(self, Py_ssize_t row, const double* distances) noexcept nogil
-    cdef void hand_up(self, Py_ssize_t slot, const double* distances) noexcept nogil
+    cdef void hand_up(
+        self, Py_ssize_t slot, const double* distances, Py_ssize_t start, Py_ssize_t stop
+    ) noexcept nogil
     cdef void offer(self, Pair* best, Py_ssize_t row) noexcept nogil
+    cdef bint tighten(
+        self, const Pair* best, Py_ssize_t row, const double* distances) noexcept nogil
     cdef double least_q(self, double floor, Py_ssize_t row) noexcept nogil
     cdef bint could_win(self, const Pair* best, double floor, Py_ssize_t row) noexcept nogil
     cdef Shortlist* of(self, Py_ssize_t row) noexcept nogil

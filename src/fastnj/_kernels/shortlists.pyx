@@ -1,15 +1,14 @@
 """What the rapid search remembers of each row, so that it need not read it.
 
 A row answers for its pairs with lower slots. The key of such a pair is its distance less the
-partner's u, so Q is the key less the row's own u. A row keeps a shortlist of its least keys, and
-`rest`, a floor under all the others. Keys change as u does, but none falls by more than `drift`
-grows: the sum, over joins, of the largest rise of any u. Floors are stored with the drift of
-their time added, so taking off today's drift gives a floor that holds for any input.
+partner's base, so Q is at least the key less the drift and the row's own u; see nodes.pyx. A row
+keeps a shortlist of its least keys, and `rest`, a floor under all the others. No key ever falls,
+so a floor holds for good, for any input.
 """
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, nextafter
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint32_t
 
 from fastnj._kernels.nodes cimport could_win as q_could_win
@@ -24,11 +23,11 @@ cdef class Shortlists:
         self.nodes = nodes
         self.lists = np.empty((nodes.count, sizeof(Shortlist)), np.uint8)
         self.rest, self.bound = np.zeros(nodes.count + TILE), np.zeros(nodes.count + TILE)
-        self.add_drift(0)
+        self.follow_drift()
 
-    cdef void add_drift(self, double rise) noexcept nogil:
-        self.drift = nextafter(self.drift + (rise + fabs(rise) * DBL_EPSILON), INFINITY)
-        self.allowance = self.drift + (self.nodes.grid / 64 + fabs(self.drift) * 8 * DBL_EPSILON)
+    cdef void follow_drift(self) noexcept nogil:
+        cdef double drift = self.nodes.drift
+        self.allowance = drift + (self.nodes.grid / 64 + fabs(drift) * 8 * DBL_EPSILON)
 
     cdef void move(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil:
         self.of(target)[0] = self.of(source)[0]
@@ -37,14 +36,15 @@ cdef class Shortlists:
     cdef void renew(self, Py_ssize_t row, const double* distances) noexcept nogil:
         """Start the shortlist afresh. A short row is cheap to read again, so it lists less."""
         cdef int breadth = 4 if row < 300 else 7 if row < 2000 else 10
-        cdef double cutoff = vector.low_key(distances, &self.nodes.u[0], row, breadth)
+        cdef const double* base = &self.nodes.base[0]
+        cdef double cutoff = vector.low_key(distances, base, row, breadth)
         cdef Bar bar = Bar(cutoff, cutoff, -1)
         cdef Py_ssize_t slot, start = 0
         cdef uint32_t found
         self.of(row).length = 0
-        self.rest[row] = self.bound[row] = cutoff + self.drift
+        self.rest[row] = self.bound[row] = cutoff
         while True:
-            found = vector.next_contenders(distances, &self.nodes.u[0], 0, NULL, &start, row, &bar)
+            found = vector.next_contenders(distances, base, 0, NULL, &start, row, &bar)
             if not found:
                 break
             while found:
@@ -52,14 +52,18 @@ cdef class Shortlists:
                 self.add(row, slot, distances[slot])
             start += TILE
 
-    cdef void hand_up(self, Py_ssize_t slot, const double* distances) noexcept nogil:
-        """Make the higher rows answer for their pairs with a node that has just taken `slot`."""
-        cdef Bar bar = Bar(0, 0, -1)
-        cdef Py_ssize_t row, start = slot + 1, stop = self.nodes.count
+    cdef void hand_up(
+        self, Py_ssize_t slot, const double* distances, Py_ssize_t start, Py_ssize_t stop
+    ) noexcept nogil:
+        """Make the rows in a range answer for a node that has just taken a lower `slot`."""
+        cdef double rounding = self.nodes.grid / 256  # or a wide tie would be listed in every row
+        cdef Bar bar = Bar(-rounding, -rounding, -1)
+        cdef Py_ssize_t row
         cdef uint32_t found
+        start = max(start, slot + 1)
         while True:
             found = vector.next_contenders(
-                distances, &self.rest[0], self.nodes.u[slot] - self.drift, NULL, &start, stop, &bar)
+                distances, &self.rest[0], self.nodes.base[slot], NULL, &start, stop, &bar)
             if not found:
                 break
             while found:
@@ -74,13 +78,37 @@ cdef class Shortlists:
         cdef double least_key = INFINITY
         for entry in range(listed.length):
             least_key = min(least_key, self.key_of(listed, entry))
-        self.bound[row] = min(self.rest[row], least_key + self.drift)
-        if not self.could_win(best, least_key + self.drift, row):
+        self.bound[row] = min(self.rest[row], least_key)
+        if not self.could_win(best, least_key, row):
             return
         for entry in range(listed.length):
-            if self.key_of(listed, entry) <= least_key + 2 * self.nodes.grid:
+            if self.least_q(self.key_of(listed, entry), row) < best.high:
                 self.nodes.offer(
                     best, row, self.nodes.slot[listed.partner[entry]], listed.distance[entry])
+
+    cdef bint tighten(
+        self, const Pair* best, Py_ssize_t row, const double* distances
+    ) noexcept nogil:
+        """Take the slack from the partners that keep a row in doubt. Say if they had any.
+
+        Another thread may see such a base before or after it falls. Its floors hold either way.
+        """
+        cdef Bar bar = Bar(best.high, best.high, -1)
+        cdef Py_ssize_t slot, start = 0
+        cdef uint32_t found
+        cdef bint had_slack = False
+        while True:
+            found = vector.next_contenders(
+                distances, &self.nodes.base[0], self.nodes.u[row] + self.allowance, NULL, &start,
+                row, &bar)
+            if not found:
+                return had_slack
+            while found:
+                slot = start + pop_lowest(&found)
+                if self.nodes.slack(slot) > self.nodes.grid / 64:
+                    self.nodes.limit_slack(slot, slot + 1, 0)
+                    had_slack = True
+            start += TILE
 
     cdef double least_q(self, double floor, Py_ssize_t row) noexcept nogil:
         return floor - (self.nodes.u[row] + self.allowance)
@@ -92,12 +120,12 @@ cdef class Shortlists:
         return <Shortlist*>&self.lists[row, 0]
 
     cdef double key_of(self, const Shortlist* listed, Py_ssize_t entry) noexcept nogil:
-        return listed.distance[entry] - self.nodes.u[self.nodes.slot[listed.partner[entry]]]
+        return listed.distance[entry] - self.nodes.base[self.nodes.slot[listed.partner[entry]]]
 
     cdef void add(self, Py_ssize_t row, Py_ssize_t slot, double distance) noexcept nogil:
         cdef Shortlist* listed = self.of(row)
-        cdef double key = distance - self.nodes.u[slot]
-        self.bound[row] = min(self.bound[row], key + self.drift)
+        cdef double key = distance - self.nodes.base[slot]
+        self.bound[row] = min(self.bound[row], key)
         if listed.length < CAPACITY or self.make_room(row, key):
             listed.partner[listed.length] = self.nodes.node[slot]
             listed.distance[listed.length] = distance
@@ -116,5 +144,5 @@ cdef class Shortlists:
             listed.distance[length] = listed.distance[entry]
             length += keys[entry] < key
         listed.length = length
-        self.rest[row] = min(self.rest[row], key + self.drift)
+        self.rest[row] = min(self.rest[row], key)
         return length < CAPACITY

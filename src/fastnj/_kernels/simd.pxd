@@ -6,6 +6,7 @@ cdef extern from "vector.h" nogil:
         TILE
         STRIP
         GROUP
+        MOST_LANES
         DNA_PLANES
         PROTEIN_PLANES
 
@@ -13,11 +14,22 @@ cdef extern from "vector.h" nogil:
         double low, high
         int32_t rank
 
+    ctypedef struct Mix:
+        double kept_weight, freed_weight, offset, rounder, sum_to_u
+        bint single
+
+    ctypedef struct Tally:
+        int64_t total[MOST_LANES]
+        double least_room[MOST_LANES]
+        double least_key[MOST_LANES]
+
     # vector_ops.h says what each one does.
     ctypedef struct Primitives:
         const char* name
         void read_strips(const void* cells, int single, ptrdiff_t strips, double* out) nogil
         void write_strips(void* cells, int single, ptrdiff_t strips, const double* values) nogil
+        void read_column(const void* cells, int single, double* out) nogil
+        void write_column(void* cells, int single, const double* values) nogil
         void band_minima(
             const void* cells, int single, ptrdiff_t tiles, const double* u, double* minima) nogil
         double low_key(const double* values, const double* u, ptrdiff_t count, int below) nogil
@@ -25,14 +37,12 @@ cdef extern from "vector.h" nogil:
         uint32_t next_contenders(
             const double* values, const double* u, double own_u, const int32_t* ranks,
             Py_ssize_t* start, ptrdiff_t stop, const Bar* bar) nogil
-        void blend(
-            const double* a, const double* b, double weight_a, double weight_b, double offset,
-            int single, ptrdiff_t count, double* out) nogil
+        void average(
+            const double* a, const double* b, const Mix* mix, ptrdiff_t count, double* out) nogil
         int64_t add_to_sums(const double* row, double rounder, ptrdiff_t count, int64_t* sums) nogil
-        int64_t shift_sums(
-            const double* a, const double* b, const double* joined, double rounder,
-            double sum_to_u, ptrdiff_t count, int64_t* sums, double* u, double* falls,
-            double* keys) nogil
+        void join_rows(
+            const double* a, const double* b, const Mix* mix, ptrdiff_t count, double* joined,
+            int64_t* sums, double* u, const double* base, Tally* tally) nogil
         void count_sites(
             const uint64_t* own, const uint64_t* others, int planes, ptrdiff_t words,
             ptrdiff_t groups, uint64_t* counts, uint64_t* transversions) nogil

@@ -15,6 +15,9 @@ cdef class Store:
     cdef void write(
         self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, const double* values
     ) noexcept nogil
-    cdef void expect(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop) noexcept nogil
+    cdef void read_tile(self, Py_ssize_t slot, Py_ssize_t start, double* out) noexcept nogil
+    cdef void write_tile(
+        self, Py_ssize_t slot, Py_ssize_t start, const double* values) noexcept nogil
+    cdef void expect_tile(self, Py_ssize_t slot, Py_ssize_t start) noexcept nogil
     cdef void expect_row(self, Py_ssize_t slot, Py_ssize_t stop) noexcept nogil
     cdef int commit(self, const Join* join) except -1 nogil

@@ -20,8 +20,16 @@ cdef class Store:
     ) noexcept nogil:
         """Store the distances from `slot` to the slots in [start, stop)."""
 
-    cdef void expect(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        """Start to bring into the cache what the same call of `read` will need."""
+    cdef void read_tile(self, Py_ssize_t slot, Py_ssize_t start, double* out) noexcept nogil:
+        """Do as `read`, for a whole tile that `slot` is not in."""
+
+    cdef void write_tile(
+        self, Py_ssize_t slot, Py_ssize_t start, const double* values
+    ) noexcept nogil:
+        """Do as `write`, for a whole tile that `slot` is not in."""
+
+    cdef void expect_tile(self, Py_ssize_t slot, Py_ssize_t start) noexcept nogil:
+        """Start to bring into the cache what the same call of `read_tile` will need."""
 
     cdef void expect_row(self, Py_ssize_t slot, Py_ssize_t stop) noexcept nogil:
         """Start to fetch from slow storage the distances from `slot` to those below `stop`."""

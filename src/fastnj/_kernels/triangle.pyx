@@ -86,6 +86,10 @@ cdef void copy_chunk(void* context, Py_ssize_t chunk, int _worker) noexcept nogi
     memcpy(copy.target + start, copy.source + start, min(COPY_BYTES, copy.length - start))
 
 
+cdef inline unsigned char* cell_at(Triangle triangle, size_t row, size_t column) noexcept nogil:
+    return &triangle.memory[cell_offset(row, column) << (2 if triangle.single else 3)]
+
+
 cdef class Triangle(Store):
     """Room for the distances between `size` taxa. Whoever fills it sets `largest`."""
 
@@ -105,7 +109,7 @@ cdef class Triangle(Store):
         return skip
 
     cdef void* address(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
-        return &self.memory[cell_offset(row, column) * (4 if self.single else 8)]
+        return cell_at(self, row, column)
 
     cdef double get(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
         cdef void* cell = self.address(max(row, column), min(row, column))
@@ -134,25 +138,29 @@ cdef class Triangle(Store):
         else:
             write_cells(<double*>&self.memory[0], slot, start, stop, values)
 
-    cdef void expect(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-        cdef size_t line, cell_bytes = 4 if self.single else 8
-        cdef const unsigned char* strip
-        cdef Py_ssize_t k = start
-        if start >= stop:
-            return
-        if start < slot:
-            strip = <unsigned char*>self.address(slot, start)
-            while k < min(stop, slot):
-                prefetch(strip, 0, 2)
-                strip += STRIP * TILE * cell_bytes
-                k += STRIP
-        k = max(start, slot) // TILE * TILE
-        while slot < stop and k < stop:
-            strip = &self.memory[0] + cell_offset(k, slot) * cell_bytes
-            # Every other line is enough: the processor fetches them in pairs.
-            for line in range(STRIP * TILE * cell_bytes // LINE // 2):
-                prefetch(strip + 2 * line * LINE, 0, 2)
-            k += TILE
+    cdef void read_tile(self, Py_ssize_t slot, Py_ssize_t start, double* out) noexcept nogil:
+        if slot > start:
+            vector.read_strips(cell_at(self, slot, start), self.single, TILE // STRIP, out)
+        else:
+            vector.read_column(cell_at(self, start, slot), self.single, out)
+
+    cdef void write_tile(
+        self, Py_ssize_t slot, Py_ssize_t start, const double* values
+    ) noexcept nogil:
+        if slot > start:
+            vector.write_strips(cell_at(self, slot, start), self.single, TILE // STRIP, values)
+        else:
+            vector.write_column(cell_at(self, start, slot), self.single, values)
+
+    cdef void expect_tile(self, Py_ssize_t slot, Py_ssize_t start) noexcept nogil:
+        cdef const unsigned char* first = cell_at(self, max(slot, start), min(slot, start))
+        cdef size_t step, strip_bytes = STRIP * TILE * (4 if self.single else 8)
+        if slot > start:
+            for step in range(<size_t>TILE // STRIP):
+                prefetch(first + step * strip_bytes, 0, 2)
+        else:
+            for step in range(strip_bytes // LINE):
+                prefetch(first + step * LINE, 0, 2)
 
     cdef void pad(self) noexcept nogil:
         """Make the padding infinite, so that whole tiles can be searched for a minimum."""

@@ -9,6 +9,7 @@ enum {
     TILE = 32,    /* rows in a band of the triangle; see triangle.pyx */
     STRIP = 8,    /* cells of one row that lie side by side */
     GROUP = 8,    /* sequences whose bit planes are interleaved; see sites.pyx */
+    MOST_LANES = 8,
     DNA_PLANES = 3,
     PROTEIN_PLANES = 6,
 };
@@ -19,19 +20,33 @@ typedef struct {
     int32_t rank;
 } Bar;
 
+/* How the two rows of a join make the new one, and how that counts in the fixed-point sums. */
+typedef struct {
+    double kept_weight, freed_weight, offset, rounder, sum_to_u;
+    int single;
+} Mix;
+
+/* By lane: the sum of a new row, the least base - u, and the least distance - u. */
+typedef struct {
+    int64_t total[MOST_LANES];
+    double least_room[MOST_LANES], least_key[MOST_LANES];
+} Tally;
+
 typedef struct {
     const char *name;
     void (*read_strips)(const void *, int, ptrdiff_t, double *);
     void (*write_strips)(void *, int, ptrdiff_t, const double *);
+    void (*read_column)(const void *, int, double *);
+    void (*write_column)(void *, int, const double *);
     void (*band_minima)(const void *, int, ptrdiff_t, const double *, double *);
     double (*low_key)(const double *, const double *, ptrdiff_t, int);
     double (*least)(const double *, ptrdiff_t);
     uint32_t (*next_contenders)(const double *, const double *, double, const int32_t *, ptrdiff_t *,
                                 ptrdiff_t, const Bar *);
-    void (*blend)(const double *, const double *, double, double, double, int, ptrdiff_t, double *);
+    void (*average)(const double *, const double *, const Mix *, ptrdiff_t, double *);
     int64_t (*add_to_sums)(const double *, double, ptrdiff_t, int64_t *);
-    int64_t (*shift_sums)(const double *, const double *, const double *, double, double, ptrdiff_t,
-                          int64_t *, double *, double *, double *);
+    void (*join_rows)(const double *, const double *, const Mix *, ptrdiff_t, double *, int64_t *,
+                      double *, const double *, Tally *);
     void (*count_sites)(const uint64_t *, const uint64_t *, int, ptrdiff_t, ptrdiff_t, uint64_t *,
                         uint64_t *);
     void (*scaled_logs)(double *, double, ptrdiff_t);

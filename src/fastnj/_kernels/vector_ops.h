@@ -56,6 +56,23 @@ PRIMITIVE void NAMED(write_strips)(void *cells, int single, ptrdiff_t strips, co
         }
 }
 
+/* Copy the TILE cells of one column out of a tile, and back. */
+PRIMITIVE void NAMED(read_column)(const void *cells, int single, double *out) {
+#define GATHER(type, Vector, convert) for (int k = 0; k < TILE; k += LANES) {                     \
+        Vector part = {0};                                                                        \
+        for (int lane = 0; lane < LANES; lane++) part[lane] = ((const type *)cells)[(k + lane) * STRIP]; \
+        AT(out + k) = convert(part); }
+    if (single) GATHER(float, Floats, WIDEN) else GATHER(double, Doubles, )
+}
+
+PRIMITIVE void NAMED(write_column)(void *cells, int single, const double *values) {
+    if (single) for (int k = 0; k < TILE; k += LANES) {
+        Floats part = __builtin_convertvector(AT(values + k), Floats);
+        for (int lane = 0; lane < LANES; lane++) ((float *)cells)[(k + lane) * STRIP] = part[lane];
+    }
+    else for (int k = 0; k < TILE; k++) ((double *)cells)[k * STRIP] = values[k];
+}
+
 /* For each row of a band, the least cell - u[column] over whole tiles. */
 PRIMITIVE void NAMED(band_minima)(const void *cells, int single, ptrdiff_t tiles, const double *u,
                                   double *minima) {
@@ -146,13 +163,16 @@ PRIMITIVE uint32_t NAMED(next_contenders)(const double *values, const double *u,
     return 0;
 }
 
-/* A weighted sum of two rows less an offset, rounded as it will be stored. */
-PRIMITIVE void NAMED(blend)(const double *restrict a, const double *restrict b, double weight_a,
-                            double weight_b, double offset, int single, ptrdiff_t count,
-                            double *restrict out) {
+/* The weighted mean of two rows, rounded as it will be stored. It stays between its terms, or
+ * equal distances would stop being ties. */
+PRIMITIVE void NAMED(average)(const double *restrict a, const double *restrict b, const Mix *mix,
+                              ptrdiff_t count, double *restrict out) {
+    const Mix m = *mix;
     for (ptrdiff_t k = 0; k < count; k++) {
-        double value = (weight_a * a[k] + weight_b * b[k]) - offset;
-        out[k] = single ? (float)value : value;
+        double value = mixed(a[k], b[k], &m);
+        double low = a[k] < b[k] ? a[k] : b[k], high = a[k] > b[k] ? a[k] : b[k];
+        value = value < high ? value : high;
+        out[k] = value > low ? value : low;
     }
 }
 
@@ -168,24 +188,38 @@ PRIMITIVE int64_t NAMED(add_to_sums)(const double *restrict row, double rounder,
     return total;
 }
 
-/* Swap rows a and b for `joined` in the sums, and renew u. Note how far each u falls, and the
- * keys of `joined` under the new u. Return the sum of `joined`. */
-PRIMITIVE int64_t NAMED(shift_sums)(const double *restrict a, const double *restrict b,
-                                    const double *restrict joined, double rounder, double sum_to_u,
-                                    ptrdiff_t count, int64_t *restrict sums, double *restrict u,
-                                    double *restrict falls, double *restrict keys) {
-    int64_t total = 0;
-    for (ptrdiff_t k = 0; k < count; k++) {
-        int64_t term = to_fixed(joined[k], rounder);
-        int64_t sum = sums[k] + (term - to_fixed(a[k], rounder) - to_fixed(b[k], rounder));
-        double renewed = to_double(sum) * sum_to_u;
-        falls[k] = u[k] - renewed;
-        keys[k] = joined[k] - renewed;
-        sums[k] = sum;
-        u[k] = renewed;
+/* Make the row `joined` of a and b, swap it for them in the sums, renew u, and add to the tally. */
+PRIMITIVE void NAMED(join_rows)(const double *a, const double *b, const Mix *mix, ptrdiff_t count,
+                                double *joined, int64_t *sums, double *u, const double *base,
+                                Tally *tally) {
+    const Mix m = *mix;
+    const Words zero = (Words)ALL(m.rounder);
+    Words total = *(Words *)tally->total;
+    Doubles least_room = AT(tally->least_room), least_key = AT(tally->least_key);
+    ptrdiff_t k = 0;
+    for (; k + LANES <= count; k += LANES) {
+        Doubles x = AT(a + k), y = AT(b + k), value = (m.kept_weight * x + m.freed_weight * y) - m.offset;
+        if (m.single) value = WIDEN(__builtin_convertvector(value, Floats));
+        Words term = (Words)(value + m.rounder) - zero;
+        Words sum = *(Words *)(sums + k) + term - (Words)(x + m.rounder) - (Words)(y + m.rounder) + (zero + zero);
+        Doubles renewed = TO_DOUBLE(sum, (Doubles)) * m.sum_to_u;
+        least_room = LESSER(AT(base + k) - renewed, least_room);
+        least_key = LESSER(value - renewed, least_key);
+        AT(joined + k) = value, *(Words *)(sums + k) = sum, AT(u + k) = renewed;
         total += term;
     }
-    return total;
+    *(Words *)tally->total = total, AT(tally->least_room) = least_room, AT(tally->least_key) = least_key;
+    for (; k < count; k++) {
+        double value = mixed(a[k], b[k], &m);
+        int64_t term = to_fixed(value, m.rounder);
+        sums[k] += term - to_fixed(a[k], m.rounder) - to_fixed(b[k], m.rounder);
+        double renewed = TO_DOUBLE((uint64_t)sums[k], from_bits) * m.sum_to_u;
+        double room = base[k] - renewed, key = value - renewed;
+        if (room < tally->least_room[0]) tally->least_room[0] = room;
+        if (key < tally->least_key[0]) tally->least_key[0] = key;
+        joined[k] = value, u[k] = renewed;
+        tally->total[0] += term;
+    }
 }
 
 /* Compare one sequence with whole groups of others. Plane 0 marks known sites, and in DNA plane 1
@@ -303,8 +337,9 @@ PRIMITIVE int64_t NAMED(graft_cost)(const uint64_t *a, const uint64_t *b, const 
 }
 
 static const Primitives NAMED(primitives) = {
-    SET_NAME, NAMED(read_strips), NAMED(write_strips), NAMED(band_minima), NAMED(low_key),
-    NAMED(least), NAMED(next_contenders), NAMED(blend), NAMED(add_to_sums), NAMED(shift_sums),
+    SET_NAME, NAMED(read_strips), NAMED(write_strips), NAMED(read_column), NAMED(write_column),
+    NAMED(band_minima), NAMED(low_key),
+    NAMED(least), NAMED(next_contenders), NAMED(average), NAMED(add_to_sums), NAMED(join_rows),
     NAMED(count_sites), NAMED(scaled_logs), NAMED(largest_bits), NAMED(transpose_strip), NAMED(any_breach),
     NAMED(merge_sets), NAMED(graft_cost),
 };

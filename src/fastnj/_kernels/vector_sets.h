@@ -22,10 +22,13 @@ static inline int64_t to_fixed(double value, double rounder) {
     return bits_of(value + rounder) - bits_of(rounder);
 }
 
-static inline double to_double(int64_t value) {
-    double high = from_bits((uint64_t)value >> 32 ^ 0x4530000080000000);
-    double low = from_bits(((uint64_t)value & 0xffffffff) | 0x4330000000000000);
-    return (high - (0x1p84 + 0x1p63 + 0x1p52)) + low;
+#define TO_DOUBLE(word, as_double)                                                     \
+    ((as_double((word) >> 32 ^ 0x4530000080000000) - (0x1p84 + 0x1p63 + 0x1p52)) + \
+     as_double(((word) & 0xffffffff) | 0x4330000000000000))
+
+static inline double mixed(double kept, double freed, const Mix *mix) {
+    double value = (mix->kept_weight * kept + mix->freed_weight * freed) - mix->offset;
+    return mix->single ? (float)value : value;
 }
 
 #define SET_NAME "portable"
