@@ -174,9 +174,9 @@ class Suites:
             Command("phangorn bab", "r-cran-phangorn", "fa", PHANGORN.format("bab(x, trace=0)")),
             Command("dnapenny", "phylip", "pha", DNAPENNY),
         ]
-        for length in (0.03, 0.15):
+        for length in (0.03, 0.05, 0.15):
             given = simulated(f"1000 sites at {length}", 14)
-            yield Case(given, exact, limit=20, turns=1, quality=parsimony_score)
+            yield Case(given, exact, limit=60, turns=1, quality=parsimony_score)
         spr = "optim.parsimony(NJ(dist.hamming(x)), x, rearrangements='SPR', trace=0)"
         heuristic = [
             Command("fastnj", "fastnj", "fa", "parsimony {input}"),

@@ -174,3 +174,23 @@ def test_the_commands(command):
     assert report["duplicates"].startswith("1 ")
     assert report["ultrametric"].startswith("no: d(")
     assert report["NJ fit"] == "RMS error 0, 100.0% of variance explained"
+
+
+@pytest.mark.parametrize("tolerance", [0.021, 0.1, 1])
+def test_a_tolerance_bounds_the_error_of_an_exact_tree(tolerance):
+    places = np.arange(40) * 0.01
+    hollow = 1 - np.eye(40)
+    for build, square in [
+        (analysis.additive_tree, (abs(places[:, None] - places) + 2) * hollow),
+        (analysis.ultrametric_tree, (np.maximum(places[:, None], places) + 2) * hollow),
+    ]:
+        tree = build(square, tolerance=tolerance)
+        assert len(tree.splits()) < 37
+        assert abs(tree.distances().to_square() - square).max() <= tolerance + 1e-12
+    assert analysis.check_ultrametric(tree.distances())
+
+
+def test_a_large_star_in_float32_is_one_node():
+    spokes = np.random.default_rng(0).uniform(1, 2, 2000)
+    square = ((spokes[:, None] + spokes) * (1 - np.eye(2000))).astype("f4")
+    assert len(analysis.additive_tree(square).root.children) == 2000

@@ -100,3 +100,16 @@ def test_the_input_is_never_written_over(command, tmp_path, name):
     done = command(name, path, "-o", "in.fa", cwd=tmp_path)
     assert (done.returncode, path.read_text()) == (1, text)
     assert "is the input" in done.stderr
+
+
+def test_no_output_takes_the_place_of_another_file(command, tmp_path):
+    (tmp_path / "groups").write_text("Bsu,1\n")
+    for flags in (["--groups", "groups", "-o", "groups"], ["-o", "./tree.svg"]):
+        assert command("nj", RRNA, "--plot", "tree.svg", *flags, cwd=tmp_path).returncode == 1
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["Bsu,1\n"]
+
+
+def test_numbers_at_their_limits(command):
+    printed = command("nj", RRNA, "--precision", "9999999999").stdout
+    assert fastnj.Tree.from_newick(printed) == fastnj.nj(RRNA)
+    assert command("check", RRNA, "--tolerance", "0").returncode == 0

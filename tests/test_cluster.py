@@ -2,6 +2,8 @@ import gzip
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
@@ -88,6 +90,7 @@ def killing(client):
     return progress, killed
 
 
+@pytest.mark.filterwarnings("ignore:.*maximum distance")
 def test_a_worker_killed_midway(client, tmp_path):
     alignment = family(0, 500)
     progress, killed = killing(client)
@@ -175,3 +178,42 @@ def test_names_stay_inside_and_apart(command, tmp_path):
         == 12
     )
     assert "0 written, 12 already" in command("batch", *paths[::-1], "-o", tmp_path / "out").stderr
+
+
+def test_a_file_added_later_cannot_take_the_tree_of_another(command, tmp_path):
+    for name, seed in [("z.sto", 0), ("y.sto", 2)]:
+        text = stockholm("p", family(seed)) + stockholm(name[0] * 2, family(seed + 1))
+        (tmp_path / name).write_text(text)
+    write_fasta(tmp_path / "zz.fa", family(4))
+    for paths in (["z.sto"], ["y.sto", "z.sto", "zz.fa"]):
+        assert command("batch", *paths, "-o", "out", cwd=tmp_path).returncode == 0
+    written = set(map(fastnj.read_newick, (tmp_path / "out").iterdir()))
+    assert written == {fastnj.nj(family(seed)) for seed in range(5)}
+    again = command("batch", "./zz.fa", "./y.sto", "./z.sto", "z.sto", "-o", "out", cwd=tmp_path)
+    assert "0 written, 5 already" in again.stderr
+
+
+def test_a_missing_end_mark_or_a_pipe_fails_only_its_own_family(tmp_path):
+    texts = [stockholm(f"f{seed}", family(seed)) for seed in range(4)]
+    texts[1] = texts[1].replace("//\n", "")
+    (tmp_path / "all.sto").write_text("".join(texts))
+    os.mkfifo(tmp_path / "ff")
+    with pytest.warns(InputWarning) as caught:
+        trees = fastnj.build_trees([tmp_path / "all.sto", tmp_path / "ff"], errors="warn")
+    assert trees == {f"f{seed}": fastnj.nj(family(seed)) for seed in (0, 2, 3)}
+    assert "before the '//'" in str(caught[0].message)
+    assert "pipe" in str(caught[1].message)
+
+
+def test_workers_end_with_a_parent_that_is_killed():
+    code = """if True:
+        import os, signal
+        from fastnj._cli.processes import Processes
+        print(Processes(1).submit(abs, -3).result(), flush=True)
+        os.kill(os.getpid(), signal.SIGKILL)
+    """
+    # The pipe stays open for as long as any worker lives.
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=60).stdout
+        == b"3\n"
+    )

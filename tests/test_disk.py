@@ -17,6 +17,7 @@ import fastnj
 from fastnj import InputError, InputWarning, simulate
 from fastnj._values import room
 
+pytestmark = pytest.mark.filterwarnings("ignore:the budget of")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="looks in /proc")
 
 
@@ -75,6 +76,31 @@ def test_every_kind_of_input(logs, tmp_path):
     assert len(logs) == len(inputs) + 6
 
 
+@pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
+def test_every_readable_file(logs, monkeypatch):
+    monkeypatch.setattr(room, "resident_memory", lambda: 1 << 20)
+    paths = [path for path in (CASES / "readable").iterdir() if path.suffix != ".id"]
+    assert all(fastnj.nj(path, memory=1) == fastnj.nj(path) for path in paths)
+    assert len(logs) == len(paths)
+
+
+@pytest.mark.parametrize("memory", [1, 30_000])
+@pytest.mark.parametrize("order", ["by rows", "random"])
+def test_pairs_that_outgrow_memory_and_their_dtype(memory, order, logs, monkeypatch):
+    monkeypatch.setattr("fastnj._io.pairs.BATCH", 50)
+    monkeypatch.setattr("fastnj._values.filling.MOST_TAXA_IN_DOUBLE", 100)
+    rng = np.random.default_rng(0)
+    square = stock.noisy(rng, 150)
+    cells = [(i, j) for i in range(150) for j in range(i)]
+    cells += [(j, i) for i, j in cells[::3]]
+    cells = rng.permutation(cells) if order == "random" else cells
+    text = "".join(f"t{i} t{j} {square[i, j]}\n" for i, j in cells)
+    assert fastnj.nj(io.StringIO(text), memory=memory) == fastnj.nj(
+        square, stock.names(150), dtype="f4"
+    )
+    assert logs
+
+
 @pytest.mark.parametrize("path", sorted((CASES / "faulty").iterdir()), ids=lambda path: path.name)
 def test_the_same_refusals(path):
     messages = []
@@ -104,7 +130,8 @@ def test_what_has_no_form_on_disk_says_so():
     for call in [
         lambda: fastnj.upgma(SIMULATED, memory=1),
         lambda: fastnj.nj(SIMULATED, algorithm="canonical", memory=1),
-        lambda: fastnj.nj(io.StringIO("a b 1\na c 1\nb c 1"), memory=1),
+        lambda: fastnj.upgma(io.StringIO("a b 1\na c 1\nb c 1"), memory=1),
+        lambda: fastnj.upgma(np.broadcast_to(0.0, (2500, 2500)), memory="30M"),  # with the process
     ]:
         with pytest.raises(InputError, match="only rapid nj and bionj"):
             call()
@@ -171,9 +198,8 @@ def test_scratch_is_closed_after_an_error(error):
 
 def test_the_command(command, tmp_path):
     done = command("nj", SIMULATED, "--memory", "1K", "--scratch", tmp_path)
-    assert (done.stdout, done.stderr) == (command("nj", SIMULATED).stdout, "")
-    assert (
-        "absent"
-        in command("nj", SIMULATED, "--memory", "1K", "--scratch", tmp_path / "absent").stderr
-    )
+    assert done.stdout == command("nj", SIMULATED).stdout
+    assert done.stderr.startswith("fastnj: warning: the budget of 1.02 kB cannot be kept")
+    assert command("nj", SIMULATED, "--memory", "1G").stderr == ""
+    assert "absent" in command("nj", SIMULATED, "--scratch", tmp_path / "absent").stderr
     assert command("nj", SIMULATED, "--memory", "lots").returncode == 2

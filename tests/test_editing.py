@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 import reference
@@ -101,7 +103,7 @@ def test_subset_and_ladderize(tree, rng):
 def test_collapse():
     tree = Tree.from_newick("(((A:0,B:1)99:0,C:1)40:2,(D:1,E:1)80:1,F:1);")
     assert tree.collapse().to_newick() == "((A:0,B:1,C:1)40:2,(D:1,E:1)80:1,F:1);"
-    assert tree.collapse(None, support=50).to_newick() == "((A:0,B:1)99:0,C:1,(D:1,E:1)80:1,F:1);"
+    assert tree.collapse(support=50).to_newick() == "((A:0,B:1)99:0,C:1,(D:1,E:1)80:1,F:1);"
 
 
 @given(trees())
@@ -183,7 +185,9 @@ def test_the_commands(command, tmp_path):
     )
     command("nj", SIMULATED, "--outgroup", "B1,B2", "--outgroup", "B3,B4", "-o", tmp_path / "a")
     assert fastnj.read_newick(tmp_path / "a") == tree.root_at_outgroup(["B1", "B2", "B3", "B4"])
-    assert "no taxon 'X'" in command("nj", SIMULATED, "--outgroup", "X").stderr
+    failed = command("nj", SIMULATED, "--outgroup", "X", env=os.environ | {"TMPDIR": str(tmp_path)})
+    assert (failed.returncode, failed.stdout, "no taxon 'X'" in failed.stderr) == (1, "", True)
+    assert fastnj.read_newick(failed.stderr.split()[-1]) == tree
     (tmp_path / "b").write_text(
         tree.to_newick().replace("A1", "_").replace("A3", "A1").replace("_", "A3")
     )
@@ -200,3 +204,41 @@ def test_arguments_of_the_wrong_kind():
         fastnj.robinson_foulds("(0,1,(2,3));", tree)
     with pytest.raises(TypeError, match="expected a Tree, not str"):
         fastnj.consensus(["(0,1,(2,3));"])
+
+
+def test_a_root_that_stays_on_its_branch_keeps_both_supports():
+    tree = Tree.from_newick("((A:1,B:1)40:1,(C:1,D:1)100:1);")
+    for rooted in (tree.root_at_midpoint(), tree.root_at_outgroup(["C", "D"])):
+        assert [rooted.common_ancestor(list(pair)).support for pair in ("AB", "CD")] == [40, 100]
+    assert tree.root_at_outgroup("A").common_ancestor(["C", "D"]).support == 100
+
+
+def test_several_supports_are_not_passed_over():
+    with pytest.raises(InputError, match="several supports"):
+        Tree.from_newick("((A,B)5/10,C,D);").collapse(support=50)
+
+
+def test_numbers_find_their_taxa_everywhere():
+    distances = fastnj.DistanceMatrix([3, 4, 5], [10, 20, 30])
+    tree = fastnj.nj(distances)
+    assert (tree.distance(10, 30), distances[10, 30], tree.leaf(20).name) == (4, 4, "20")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda text: fastnj.nj([3, 4, 5]).with_support([text]),
+        lambda text: fastnj.compatible(text, text),
+        lambda text: fastnj.common_refinement(text, text),
+        lambda text: fastnj.analysis.fit_lengths(text, [3, 4, 5]),
+        lambda text: fastnj.analysis.fit_error(text, [3, 4, 5]),
+        lambda text: fastnj.parsimony.score(text, [[0], [1], [1]]),
+        lambda text: fastnj.parsimony.ancestral_states(text, [[0], [1], [1]]),
+        lambda text: fastnj.parsimony.search([[0], [1], [1]], text),
+        lambda text: simulate.sequences(text, 10),
+        simulate.distances,
+    ],
+)
+def test_text_is_no_tree(call):
+    with pytest.raises(TypeError, match="expected a Tree, not str"):
+        call("(0,1,2);")

@@ -1,5 +1,6 @@
 """Distances in memory: every form is taken, and every fault is named."""
 
+import io
 import pickle
 import tracemalloc
 
@@ -84,6 +85,7 @@ def test_precision():
         assert DistanceMatrix(np.broadcast_to(np.int8(0), (taxa, taxa))).dtype == dtype
 
 
+@pytest.mark.filterwarnings("ignore:the largest distance")
 def test_the_input_is_left_alone():
     square, matrix = SQUARE + 1e-12 * np.tri(TAXA), DistanceMatrix(SQUARE)
     before = square.copy()
@@ -177,6 +179,7 @@ def test_wrong_options_name_themselves(option):
         fastnj.nj(SQUARE, **option)
 
 
+@pytest.mark.filterwarnings("ignore:the largest distance")
 @given(stock.generators)
 def test_rounding_is_accepted_whatever_the_order(rng):
     square = SQUARE + rng.uniform(-1e-10, 1e-10, SQUARE.shape)
@@ -250,3 +253,17 @@ def test_labels_and_pairs_are_never_matched_by_chance(tmp_path):
             fastnj.nj(distances, set("ABC"))
     with pytest.raises(fastnj.InputError, match="indexed by pairs"):
         fastnj.nj(pd.Series({("B", "A"): 1, ("C", "A"): 2, ("C", "B"): 3}))
+
+
+def test_a_half_of_zeros_is_mirrored_and_not_halved():
+    with pytest.raises(InputError, match="mirrors the half"):
+        fastnj.nj(np.tril(SQUARE))
+    assert fastnj.nj(np.tril(SQUARE), symmetrize=True) == fastnj.nj(SQUARE)
+
+
+def test_distances_that_vanish_in_float32():
+    tiny = [3e-60, 4e-60, 5e-60]
+    for form in (tiny, DistanceMatrix(tiny), io.StringIO("3\nA\nB 3e-60\nC 4e-60 5e-60")):
+        with pytest.raises(InputError, match="too small for float32"):
+            fastnj.nj(form, dtype="f4")
+    assert fastnj.nj([3e-60, 4, 4], dtype="f4") == fastnj.nj([0, 4, 4], dtype="f4")

@@ -269,3 +269,11 @@ def test_the_command(command):
     )
     score = parsimony.score(Tree.from_newick(done.stdout), sequences)
     assert f"heuristic search (NNI and SPR): score {score}," in done.stderr
+
+
+def test_masked_and_missing_cells_are_unknown():
+    tree, cells = Tree.from_newick("((a,b),(c,d));"), np.array([[0], [1], [0], [1]])
+    frame = pd.DataFrame([[0], [None], [0], [None]], list("abcd"), dtype="Int64")
+    assert parsimony.score(tree, cells, "abcd") == 2
+    assert parsimony.score(tree, np.ma.array(cells, mask=cells), "abcd") == 0
+    assert parsimony.score(tree, frame) == 0

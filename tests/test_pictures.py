@@ -83,3 +83,20 @@ def test_a_notebook_gets_a_picture_if_it_can(monkeypatch):
     assert tree._repr_png_() is None
     with pytest.raises(ImportError, match="pip install matplotlib"):
         tree.plot()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_legend_and_scale_keep_clear_of_the_labels(layout):
+    names = [f"A0A0{number:03}_LONGNAME/123-456" for number in range(30)]
+    tree = fastnj.nj(stock.additive(np.random.default_rng(0), 30), names)
+    figure = tree.plot(layout=layout, groups={name: name[:6] for name in names})
+    figure.draw_without_rendering()
+    *labels, scale = figure.axes[0].texts
+    for other in (figure.legends[0], scale, figure.axes[0].lines[-1]):
+        assert not any(other.get_window_extent().overlaps(t.get_window_extent()) for t in labels)
+
+
+def test_unrooted_support_is_on_its_branch():
+    figure = Tree.from_newick("((a:1,b:1)95/100:4,c:1,d:1);").plot(layout="unrooted")
+    (support,) = [text for text in figure.axes[0].texts if text.get_text() == "95/100"]
+    assert np.hypot(*support.xy) == pytest.approx(2)  # the top node is at the origin

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 import skbio
-from Bio import Align, AlignIO
+from Bio import Align, AlignIO, SeqIO
 from support import SIMULATED, public
 
 import fastnj
@@ -112,11 +112,12 @@ def test_every_public_file_is_read_or_refused_clearly():
         (FORMS["strict phylip"] * 2, "several alignments"),
         (FORMS["clustal"] * 2, "several alignments"),
         (FORMS["stockholm"][:-3], "cut short"),
-        (FORMS["stockholm"][:-3] + FORMS["stockholm"], "line 10.*new alignment"),
+        (FORMS["stockholm"][:-3] + FORMS["stockholm"], "new alignment starts on line 10"),
         ("1 4\na ACGT\nb ACGT\n", "1 sequences"),
         ("2 5\na ACGT\nb ACGT\n", "5 columns"),
         ("2000000000 4\na ACGT\n", "2000000000 sequences"),
-        ("2\nA\nB 1\n", "not a FASTA"),
+        ("2\nA\nB 1\n", "looks like a distance matrix"),
+        ("A,B\n0,1\n", "not a FASTA"),
     ],
 )
 def test_refusals(text, words):
@@ -202,3 +203,7 @@ def test_dots_in_fasta_are_not_guessed_silently():
 def test_a_cut_fasta_file_does_not_pass_for_a3m_silently():
     with pytest.warns(InputWarning, match="A3M"):
         read(">A\nACGTacgt\n>B\nACGAac")
+
+
+def test_a_list_of_biopython_records():
+    assert fastnj.nj(list(SeqIO.parse(SIMULATED, "fasta"))) == fastnj.nj(SIMULATED)

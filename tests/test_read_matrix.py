@@ -149,6 +149,7 @@ def test_every_layout(round_number, rng, taxa, half, diagonal, frame, delimiter,
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the distances were taken from")
 def test_particular_layouts(text, labels):
     assert_holds(read(text), labels.split("|"), squareform([1.5, 2.5, 3.5]))
 

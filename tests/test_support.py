@@ -42,6 +42,7 @@ def test_support_is_the_share_of_resampled_columns():
 
 
 @pytest.mark.parametrize("merge", [False, True])
+@pytest.mark.filterwarnings("ignore:the budget of")
 def test_support_depends_on_the_seed_alone(merge, command):
     alignment = fastnj.read_alignment(SIMULATED)
     backwards = {name: alignment[name] for name in alignment.labels[::-1]}
@@ -67,6 +68,7 @@ def test_identical_sequences_earn_no_support(method, dtype):
 
 
 @pytest.mark.parametrize(("memory", "most"), [("1K", 1), ("100G", 2)])
+@pytest.mark.filterwarnings("ignore:the budget of")
 def test_the_budget_limits_the_replicates_at_once(memory, most, monkeypatch):
     pools, real = [], bootstrapping.ThreadPoolExecutor
     monkeypatch.setattr(bootstrapping, "ThreadPoolExecutor", lambda n: pools.append(n) or real(n))

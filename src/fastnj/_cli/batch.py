@@ -45,8 +45,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
     job = Job(arguments.method, arguments.bootstrap or 0, keywords)
     with _executor(arguments) as executor:
-        # In sorted order, so that names do not depend on that of the arguments.
-        for _, name, result in run_batch(sorted(arguments.file), job, executor, progress, is_done):
+        for _, name, result in run_batch(arguments.file, job, executor, progress, is_done):
             if isinstance(result, Tree):
                 options.write_text(result.to_newick(), path_of(name))
                 written += 1

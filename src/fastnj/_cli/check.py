@@ -1,6 +1,7 @@
 """fastnj check."""
 
 import argparse
+from functools import partial
 
 from fastnj._cli import options
 from fastnj._methods.inputs import viewing
@@ -12,7 +13,10 @@ def add_commands(commands: options.Commands) -> None:
     summary = "say how well distances fit a tree"
     parser = options.add_command(commands, "check", _run, summary, "d.phy --tolerance 0.001")
     parser.add_argument(
-        "--tolerance", type=options.positive, metavar="D", help="default: only rounding"
+        "--tolerance",
+        type=partial(options.positive, or_zero=True),
+        metavar="D",
+        help="default: only rounding",
     )
     options.add_input(parser)
     options.add_resources(parser)

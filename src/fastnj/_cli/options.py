@@ -98,7 +98,7 @@ def add_input(parser: argparse.ArgumentParser, many: bool = False) -> None:
         "file",
         metavar="FILE",
         nargs="+" if many else None,
-        help="a distance matrix or an alignment; - is standard input",
+        help="a distance matrix or an alignment" + "; - is standard input" * (not many),
     )
     add_alignment_options(parser)
     group = parser.add_argument_group("if FILE is a matrix")
@@ -119,11 +119,12 @@ def memory_size(text: str) -> int:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def positive(text: str) -> float:
+def positive(text: str, or_zero: bool = False) -> float:
+    """Convert an argument that is a finite amount."""
     with suppress(ValueError):
-        if 0 < float(text) <= LARGEST_LIMIT:
+        if 0 < float(text) <= LARGEST_LIMIT or (or_zero and float(text) == 0):
             return float(text)
-    raise argparse.ArgumentTypeError(f"expected a number above 0, not {text!r}")
+    raise argparse.ArgumentTypeError(f"expected {'0 or ' * or_zero}a number above 0, not {text!r}")
 
 
 def input_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -137,12 +138,13 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
-def check_output(path: str | None, input_path: str) -> None:
+def check_output(path: str | None, *inputs: str | None) -> None:
     """Fail now, not after a long run, if the result could not be written."""
     if path is None or path == "-":
         return
-    if os.path.isfile(path) and os.path.isfile(input_path) and os.path.samefile(path, input_path):
-        raise InputError(f"{path} is the input, and would be lost; write to another file")
+    for given in filter(None, inputs):
+        if os.path.isfile(path) and os.path.isfile(given) and os.path.samefile(path, given):
+            raise InputError(f"{path} is the input, and would be lost; write to another file")
     folder = os.path.dirname(os.path.realpath(path))
     for code, fails in [
         (errno.EISDIR, os.path.isdir(path)),

@@ -1,6 +1,7 @@
 """A pool of processes in which a worker that dies takes only its own task with it."""
 
 import multiprocessing
+import os
 import signal
 import threading
 from collections.abc import Callable
@@ -30,10 +31,21 @@ class Processes(ThreadPoolExecutor):
     def _call(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         if not hasattr(self.own, "pool"):
             context = multiprocessing.get_context("spawn")  # to fork among threads is not safe
-            ignore_ctrl_c = signal.SIGINT, signal.SIG_IGN
-            self.own.pool = ProcessPoolExecutor(1, context, signal.signal, ignore_ctrl_c)
+            self.own.pool = ProcessPoolExecutor(1, context, _follow_parent)
         try:
             return self.own.pool.submit(function, *arguments).result()
         except BrokenProcessPool:
             del self.own.pool
             raise ChildProcessError("its process was killed, perhaps for lack of memory") from None
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def wait() -> None:
+        if (parent := multiprocessing.parent_process()) is not None:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()

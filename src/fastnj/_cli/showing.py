@@ -1,8 +1,10 @@
 """What becomes of a tree once it is built: its root, its text and its picture."""
 
 import argparse
+import os
 
 from fastnj._cli import options
+from fastnj._errors import InputError
 from fastnj._io.groups import read_groups
 from fastnj._values.plotting import LAYOUTS, checked_format
 from fastnj._values.tree import Tree
@@ -29,9 +31,13 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def check(arguments: argparse.Namespace) -> None:
     """Fail before a long run, and not after it."""
-    options.check_output(arguments.output, arguments.file)
+    options.check_output(arguments.output, arguments.file, arguments.groups)
     if arguments.plot:
-        options.check_output(arguments.plot, arguments.file)
+        options.check_output(arguments.plot, arguments.file, arguments.groups)
+        if arguments.output and os.path.realpath(arguments.output) == os.path.realpath(
+            arguments.plot
+        ):
+            raise InputError(f"{arguments.plot} cannot hold both the tree and its picture")
         checked_format(arguments.plot)
     arguments.group_of = read_groups(arguments.groups) if arguments.groups else None
 
@@ -42,8 +48,20 @@ def show(tree: Tree, arguments: argparse.Namespace) -> None:
         tree = tree.root_at_midpoint()
     elif arguments.outgroup:
         parts = ([text] if text in tree.labels else text.split(",") for text in arguments.outgroup)
-        tree = tree.root_at_outgroup([label for labels in parts for label in labels])
+        try:
+            tree = tree.root_at_outgroup([label for labels in parts for label in labels])
+        except InputError as error:
+            raise InputError(f"{error}; the tree as it was built is in {_kept(tree)}") from None
     newick = tree.to_newick(arguments.precision, quote_labels=arguments.quote_labels)
     options.write_text(newick, arguments.output)
     if arguments.plot:
         tree.plot(arguments.plot, layout=arguments.layout, groups=arguments.group_of)
+
+
+def _kept(tree: Tree) -> str:
+    """Save what may have taken hours, where no pipeline will take it for the result."""
+    import tempfile
+
+    with tempfile.NamedTemporaryFile("wb", prefix="fastnj-", suffix=".nwk", delete=False) as file:
+        file.write(f"{tree.to_newick()}\n".encode())
+    return file.name

@@ -76,7 +76,7 @@ def only_alignment(source: Source, alphabet: str | None) -> Alignment:
     """Return the one alignment that the file must hold."""
     found = read_records(source)
     records = next(found, Records())
-    if next(found, None) is not None:
+    if not records.fault and next(found, None) is not None:
         raise source.error(
             "the file holds several alignments; use `fastnj batch`, or read_alignments", 0
         )
@@ -98,6 +98,8 @@ def read_records(source: Source) -> Iterator[Records]:
         return reader(source)
     if not (head := source.scanner.peek(1)):
         raise source.error("the file is empty", 0)
+    if head[0].strip().isdigit():
+        raise source.error("this needs an alignment, and the file looks like a distance matrix", 0)
     raise source.error(
         "this is not a FASTA, Stockholm, PHYLIP, Clustal or NEXUS alignment: "
         f"it starts with {quoted(decode(head[0]))}",

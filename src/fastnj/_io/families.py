@@ -29,40 +29,44 @@ class Family(NamedTuple):
 def find_families(paths: Sequence[str]) -> Iterator[Family]:
     """Yield one for each file, and for each alignment of a Stockholm file that holds several.
 
-    A file's family has its name, and any other its ID. Names that would clash get a suffix from
-    where they came from, so that they are the same on the next run.
+    A file's family has its name, and any other its ID. If two files lay claim to a name, neither
+    gets it bare: a tree of that name from an earlier run could belong to either. A suffix comes
+    from where the family is, so it is the same on the next run.
     """
-    stems = {path: _safe(_stem(path)) for path in paths}
-    taken = Counter(stem.casefold() for stem in stems.values())
-    for path, stem in stems.items():
-        name = stem if taken[stem.casefold()] == 1 else _marked(stem, path)
-        try:
-            for number, records in _several_in(path):
-                if records is None:
-                    yield Family(name, path, os.path.abspath(path))
-                    continue
-                title = _safe(records.title or f"{name}_{number}")
-                origin = f"{path}, alignment {number}"
-                taken[title.casefold()] += 1
-                yield Family(
-                    title if taken[title.casefold()] == 1 else _marked(title, origin),
-                    origin,
-                    records,
-                )
-        except (InputError, OSError) as error:
-            yield Family(name, path, error)
+    files = {os.path.realpath(path): path for path in paths}
+    claimants = Counter(name for path in files.values() if len(files) > 1 for name in _claims(path))
+    for real, path in files.items():
+        seen: Counter[str] = Counter()
+        for number, name, content in _families_in(path):
+            seen[name.casefold()] += 1
+            if claimants[name.casefold()] > 1 or seen[name.casefold()] > 1:
+                name = _marked(name, f"{real}, {number}")
+            is_part = isinstance(content, Records)
+            yield Family(name, f"{path}, alignment {number}" if is_part else path, content)
 
 
-def _several_in(path: str) -> Iterator[tuple[int, Records | None]]:
-    """Yield the alignments of a Stockholm file if it has several, and else one None."""
-    with open_source(path) as source:
-        if alignment_reader(source) is read_stockholm:
-            found = read_stockholm(source)
-            first = next(found)
-            if source.scanner.peek(1):
-                yield from enumerate(itertools.chain([first], found), 1)
-                return
-    yield 1, None
+def _claims(path: str) -> set[str]:
+    return {name.casefold() for _, name, _ in _families_in(path)}
+
+
+def _families_in(path: str) -> Iterator[tuple[int, str, str | Records | Exception]]:
+    """Yield the number, name and content of each."""
+    stem = _safe(_stem(path))
+    try:
+        if os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path):
+            raise InputError(f"{path}: a batch reads its files twice, so it cannot take a pipe")
+        with open_source(path) as source:
+            if alignment_reader(source) is read_stockholm:
+                found = read_stockholm(source)
+                first = next(found)
+                if source.scanner.peek(1):
+                    for number, records in enumerate(itertools.chain([first], found), 1):
+                        yield number, _safe(records.title or f"{stem}_{number}"), records
+                    return
+    except (InputError, OSError) as error:
+        yield 0, stem, error
+    else:
+        yield 0, stem, os.path.abspath(path)
 
 
 def _stem(path: str) -> str:

@@ -4,26 +4,24 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import numpy as np
-
 from fastnj._errors import quoted, warn
 from fastnj._io.layouts import Head, count_numbers
 from fastnj._io.rows import NUMBER, cell_text
 from fastnj._io.source import decode
-from fastnj._io.tables import settle_text
+from fastnj._io.tables import text_origin
 from fastnj._kernels.crew import Crew
 from fastnj._kernels.loader import Loader
 from fastnj._kernels.pairs import scan_pairs
-from fastnj._kernels.triangle import triangle_bytes
-from fastnj._values.checking import Handling, option, rewrite
-from fastnj._values.filling import allocate, choose_dtype
-from fastnj._values.labels import Labels, made_distinct
+from fastnj._values.checking import Handling, option, settle
+from fastnj._values.growing import Growing
+from fastnj._values.labels import Labels, checked_labels, made_distinct
 from fastnj._values.room import Cells
 
 BATCH = 1 << 16
 # A few lines can name many taxa. Their triangle is made only once this share of it has come.
 LEAST_FILLED = 1 / 64
 ALWAYS_MADE = 3000  # taxa
+BYTES_PER_WAITING_PAIR = 64  # twice what it takes
 MOST_FIELDS = 20
 MOST_FIELDS_IF_NUMBERED = 5  # a wider file of numbers alone is a table
 DISTANCE_TITLE = re.compile(rb"dist(ance)?s?(?![a-z])", re.I)
@@ -85,7 +83,8 @@ def read_pairs(
     for _ in range(layout.lines_before):
         scanner.advance()
     numbers: dict[bytes, int] = {}
-    loader = Loader(allocate(1, choose_dtype(handling.dtype, 1)), crew, below=True, above=True)
+    growing = Growing(handling.room, handling.dtype, crew)
+    loader = Loader(growing.triangle, crew, below=True, above=True)
     lines: dict[str, int] = {}
     waiting, pairs = [], 0
     crew.begin("reading", 0, is_small=True)
@@ -102,13 +101,18 @@ def read_pairs(
         waiting.append((cells, values))
         pairs += len(values)
         crew.step(len(values))
-        if len(numbers) <= ALWAYS_MADE or pairs >= LEAST_FILLED * len(numbers) ** 2 / 2:
+        waiting_bytes = len(waiting) * BATCH * BYTES_PER_WAITING_PAIR
+        if _is_worth_making(len(numbers), pairs) or waiting_bytes > handling.room.spare(
+            len(numbers)
+        ):
             with source.blamed():
-                _make_room(loader, len(numbers), handling, crew)
+                growing.grow(len(numbers))
+            loader.move_to(growing.triangle)
             while waiting:
                 lines |= loader.add_cells(*waiting.pop(0))
+                growing.release()
     names = made_distinct([cell_text(source, name) for name in numbers])
-    if waiting or not names:
+    if not _is_worth_making(len(names), pairs) or not names:
         needed = len(names) * (len(names) - 1) // 2
         raise source.error(
             f"most pairs are missing: {len(names)} taxa have {needed}, not {pairs}", 0
@@ -121,19 +125,12 @@ def read_pairs(
         warn(f"the distances were taken from the column {quoted(layout.title)}")
     elif SIMILARITY_TITLE.search(layout.title) and not handling.similarity:
         warn(f"if {quoted(layout.title)} holds similarities, use {option('similarity')}")
-    rewrite(loader.cells, np.abs, crew)
-    return settle_text(
-        source, loader, names, labels, handling, crew, lambda kind, _: lines.get(kind, 0), True
+    origin = text_origin(source, handling, lambda kind, _: lines.get(kind, 0))
+    names = names if labels is None else checked_labels(labels, len(names))
+    return settle(
+        growing.finished(), loader, names, handling, origin._replace(may_lack_cells=True), crew
     )
 
 
-def _make_room(loader: Loader, taxa: int, handling: Handling, crew: Crew) -> None:
-    triangle, dtype = loader.cells, choose_dtype(handling.dtype, taxa)
-    if dtype != triangle.dtype:
-        triangle = allocate(triangle.size, dtype)
-        with np.errstate(over="ignore"):
-            triangle.fill_from(loader.cells, crew)
-    if taxa > triangle.size:
-        handling.room.check_memory(taxa, dtype, held=triangle_bytes(triangle.size, dtype))
-        triangle.grow(taxa)
-    loader.move_to(triangle)
+def _is_worth_making(taxa: int, pairs: int) -> bool:
+    return taxa <= ALWAYS_MADE or pairs >= LEAST_FILLED * taxa**2 / 2

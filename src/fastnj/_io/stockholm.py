@@ -31,7 +31,10 @@ def _read_one(source: Source) -> Records:
                 records.add(source.taxon(key[0]), sequences.pop(key))
             return records
         if words[:2] == [b"#", b"STOCKHOLM"] and (block or sequences):
-            raise source.error("a new alignment starts before the last one has ended with '//'")
+            records.fault = (
+                f"a new alignment starts on line {previous}, before the '//' of this one"
+            )
+            return records
         if words[:2] == [b"#=GF", b"ID"]:
             records.title = decode(b" ".join(words[2:]))
         elif words and not words[0].startswith(b"#"):

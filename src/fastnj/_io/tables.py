@@ -20,6 +20,8 @@ from fastnj._values.filling import check_taxa, choose_dtype
 from fastnj._values.labels import Labels, checked_labels, default_labels, made_distinct
 from fastnj._values.room import Cells
 
+TINY_DECIMALS = 37  # with more, a number may be too small for float32
+
 
 class Columns:
     """Matches the names of rows to those of the columns."""
@@ -100,9 +102,9 @@ def read_rows(
     reader.check_end()
     has_names = layout.has_row_names or layout.columns
     own_labels = made_distinct(names) if has_names else default_labels(taxa)
-    return settle_text(
-        source, loader, own_labels, labels, handling, crew, lambda _, row: lines[row]
-    )
+    origin = text_origin(source, handling, lambda _, row: lines[row])
+    final = own_labels if labels is None else checked_labels(labels, taxa)
+    return settle(loader.cells, loader, final, handling, origin, crew)
 
 
 def _add_row(
@@ -121,17 +123,8 @@ def _rows_to_the_end(reader: RowReader) -> Iterator[tuple[str, int, NDArray[np.f
             check_taxa(row)
 
 
-def settle_text(
-    source: Source,
-    loader: Loader | DiskLoader,
-    own_labels: Labels,
-    labels: Iterable[object] | None,
-    handling: Handling,
-    crew: Crew,
-    line_of: Callable[[str, int], int],
-    may_lack_cells: bool = False,
-) -> tuple[Cells, Labels]:
-    """Judge the numbers of a text file by how they are written, and then as any others."""
+def text_origin(source: Source, handling: Handling, line_of: Callable[[str, int], int]) -> Origin:
+    """Judge the numbers of a text file by how they are written."""
     scanner = source.scanner
     if scanner.marks & scanning.HAS_POINT and scanner.marks != scanning.HAS_POINT:
         raise source.error(
@@ -154,7 +147,9 @@ def settle_text(
     def place_of(kind: str, row: int | None) -> str:
         return source.place(0 if row is None else line_of(kind, row))
 
-    names = own_labels if labels is None else checked_labels(labels, len(own_labels))
-    return settle(
-        loader, names, handling, Origin(False, True, may_lack_cells, last_digit, place_of), crew
+    return Origin(
+        is_text=True,
+        has_tiny=scanner.most_decimals > TINY_DECIMALS and scanner.most_digits > 0,
+        last_digit=last_digit,
+        place_of=place_of,
     )

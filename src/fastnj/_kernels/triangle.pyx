@@ -91,14 +91,19 @@ cdef inline unsigned char* cell_at(Triangle triangle, size_t row, size_t column)
 
 
 cdef class Triangle(Store):
-    """Room for the distances between `size` taxa. Whoever fills it sets `largest`."""
+    """Room for the distances between `size` taxa. Whoever fills it sets `largest`.
 
-    def __cinit__(self, Py_ssize_t size, dtype):
+    It has memory of its own, unless it is given a `mapping` that is long enough.
+    """
+
+    def __cinit__(self, Py_ssize_t size, dtype, mapping=None):
         self.size = size
         self.dtype = np.dtype(dtype)
         self.single = self.dtype.itemsize == 4
-        # NumPy asks the system for huge pages.
-        self.allocation = np.empty(triangle_bytes(size, dtype) + PAGE, np.uint8)
+        if mapping is None:  # NumPy asks the system for huge pages
+            self.allocation = np.empty(triangle_bytes(size, dtype) + PAGE, np.uint8)
+        else:
+            self.allocation = np.frombuffer(mapping, np.uint8, triangle_bytes(size, dtype))
         self.align()
 
     cdef Py_ssize_t align(self) except -1:

@@ -4,9 +4,8 @@ from collections.abc import Iterable
 
 from fastnj._errors import InputError
 from fastnj._values.splits import is_informative, split_hashes
-from fastnj._values.structure import Structure
 from fastnj._values.support import majority_tree
-from fastnj._values.tree import Tree
+from fastnj._values.tree import Tree, structure_of
 
 
 def robinson_foulds(a: Tree, b: Tree, *, rooted: bool = False, normalize: bool = False) -> float:
@@ -30,8 +29,8 @@ def robinson_foulds(a: Tree, b: Tree, *, rooted: bool = False, normalize: bool =
     0.5
     """
     first, second = (
-        set(split_hashes(tree, _structure_of(a), rooted)[is_informative(tree, rooted)].tolist())
-        for tree in map(_structure_of, (a, b))
+        set(split_hashes(tree, structure_of(a), rooted)[is_informative(tree, rooted)].tolist())
+        for tree in map(structure_of, (a, b))
     )
     differing = len(first ^ second)
     return differing / max(1, len(first) + len(second)) if normalize else differing
@@ -61,13 +60,7 @@ def consensus(trees: Iterable[Tree], *, threshold: float = 0.5, rooted: bool = F
     """
     if not 0.5 <= threshold <= 1:
         raise ValueError(f"threshold must be from 0.5 to 1, not {threshold}")
-    structures = list(map(_structure_of, trees))
+    structures = list(map(structure_of, trees))
     if not structures:
         raise InputError("a consensus needs at least one tree")
     return Tree(majority_tree(structures, threshold, rooted))
-
-
-def _structure_of(tree: Tree) -> Structure:
-    if not isinstance(tree, Tree):
-        raise TypeError(f"expected a Tree, not {type(tree).__name__}; see Tree.from_newick")
-    return tree._structure

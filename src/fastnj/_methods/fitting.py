@@ -16,7 +16,7 @@ from fastnj._values.editing import in_order_of, unrooted
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.splits import split_hashes
 from fastnj._values.structure import Structure
-from fastnj._values.tree import Tree
+from fastnj._values.tree import Tree, structure_of
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -42,7 +42,7 @@ def fit_lengths(
     >>> fastnj.analysis.fit_lengths(shape, [3, 7, 9, 6, 8, 6], "ABCD").to_newick(6)
     '((A:2,B:1):3,C:2,D:4);'
     """
-    given = tree._structure
+    given = structure_of(tree)
     with viewing(distances, labels, options, "") as (matrix, crew):
         shape = in_order_of(matrix.labels, unrooted(given))
         paths = Paths(shape.parent, np.zeros(len(shape.parent)), matrix._triangle, crew)
@@ -72,7 +72,7 @@ def fit_error(
     9.0
     """
     with viewing(distances, labels, options, "") as (matrix, crew):
-        return residuals(tree._structure, matrix, crew)[0]
+        return residuals(structure_of(tree), matrix, crew)[0]
 
 
 def residuals(tree: Structure, matrix: DistanceMatrix, crew: Crew) -> tuple[float, float, float]:

@@ -9,7 +9,7 @@ from fastnj._values.nesting import Overlap, nest
 from fastnj._values.splits import is_informative, places_in, side_of
 from fastnj._values.structure import Structure
 from fastnj._values.support import oriented
-from fastnj._values.tree import Tree
+from fastnj._values.tree import Tree, structure_of
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def compatible(a: Tree, b: Tree, *, rooted: bool = False) -> Compatibility:
     >>> [sorted(split) for split in fastnj.compatible(a, b).conflict]
     [['A', 'B'], ['A', 'C']]
     """
-    found = _refine(a._structure, b._structure, rooted)
+    found = _refine(structure_of(a), structure_of(b), rooted)
     return Compatibility(None if isinstance(found, Structure) else found)
 
 
@@ -63,7 +63,7 @@ def common_refinement(a: Tree, b: Tree, *, rooted: bool = False) -> Tree:
     >>> fastnj.common_refinement(a, b).to_newick()
     '(A,(B,C),(D,E));'
     """
-    found = _refine(a._structure, b._structure, rooted)
+    found = _refine(structure_of(a), structure_of(b), rooted)
     if not isinstance(found, Structure):
         first, second = (listed(sorted(split)) for split in found)
         raise InputError(f"the trees conflict: one parts off {first}, and the other {second}")

@@ -15,7 +15,7 @@ from fastnj._values.checking import rewrite
 from fastnj._values.editing import unrooted
 from fastnj._values.filling import DOUBLE, choose_dtype
 from fastnj._values.matrix import DistanceMatrix
-from fastnj._values.tree import Tree
+from fastnj._values.tree import Tree, structure_of
 
 
 def random_tree(
@@ -80,7 +80,8 @@ def distances(
     """
     if not 0 <= noise <= 10:
         raise ValueError(f"noise must be from 0 to 10, not {noise}")
-    matrix = tree.distances(dtype=choose_dtype(dtype, len(tree)))
+    taxa = len(structure_of(tree).labels)
+    matrix = tree.distances(dtype=choose_dtype(dtype, taxa))
     if noise:
         rng = np.random.default_rng(seed)
         rewrite(matrix._triangle, lambda row: row * np.exp(rng.normal(0, noise, len(row))), Crew())
@@ -108,7 +109,7 @@ def sequences(
     check_choice("alphabet", alphabet, ALPHABETS)
     if operator.index(columns) < 1:
         raise ValueError(f"columns must be at least 1, not {columns}")
-    structure, rng = tree._structure, np.random.default_rng(seed)
+    structure, rng = structure_of(tree), np.random.default_rng(seed)
     lengths = structure.known_lengths()
     if (lengths < 0).any():
         raise InputError("sequences cannot evolve along a negative branch")

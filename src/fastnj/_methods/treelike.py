@@ -1,11 +1,14 @@
 """Checks of tree-likeness, and the exact trees of matrices that pass."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from fastnj._methods.conditions import Judge
 from fastnj._methods.inputs import Options, viewing
-from fastnj._values.editing import collapsed
+from fastnj._values.editing import merged_upward
 from fastnj._values.tree import Tree
 from fastnj._values.witness import Check, WitnessError
 
@@ -113,7 +116,7 @@ def ultrametric_tree(
     """
     with viewing(distances, labels, options, "joining") as (matrix, crew):
         judge = Judge(matrix, tolerance, crew)
-        return _proof(judge, judge.ultrametric(minimum), 1 if minimum else 0.5)
+        return _proof(judge, judge.ultrametric(minimum), is_by_depth=minimum)
 
 
 def additive_tree(
@@ -139,11 +142,15 @@ def additive_tree(
     """
     with viewing(distances, labels, options, "joining") as (matrix, crew):
         judge = Judge(matrix, tolerance, crew)
-        return _proof(judge, judge.additive(), 0.5)
+        return _proof(judge, judge.additive())
 
 
-def _proof(judge: Judge, check: Check, length_per_distance: float) -> Tree:
+def _proof(judge: Judge, check: Check, is_by_depth: bool = False) -> Tree:
+    """Return the judge's tree, with multifurcations that change no value by over the tolerance."""
     if not check:
         raise WitnessError(check)
-    tree = judge.tree
-    return Tree(collapsed(tree, tree.length <= length_per_distance * check.tolerance))
+    tree = merged_upward(judge.tree, check.tolerance if is_by_depth else check.tolerance / 2)
+    if is_by_depth:
+        is_leaf = np.arange(len(tree.parent)) < len(tree.labels)
+        tree = replace(tree, length=np.where(is_leaf, 0, tree.length))
+    return Tree(tree)

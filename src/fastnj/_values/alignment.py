@@ -129,6 +129,8 @@ class Alignment:
 
 def is_alignment(value: object) -> bool:
     """Say whether an Alignment can be made of a value."""
+    if isinstance(value, list | tuple):  # of Biopython's records
+        return bool(value) and hasattr(value[0], "seq") and hasattr(value[0], "id")
     kinds = {kind.__name__ for kind in type(value).__mro__}
     return isinstance(value, Mapping) or bool(
         kinds & {"Alignment", "MultipleSeqAlignment", "TabularMSA"}

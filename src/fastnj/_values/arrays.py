@@ -57,8 +57,9 @@ def load_slices(
     loader = handling.room.loader(taxa, dtype, crew, below=len(shape) == 2, above=True)
     names = checked_labels(labels, taxa)
     crew.begin("loading", taxa, is_small=taxa < LEAST_TAXA_TO_SHARE)
+    underflows: list[object] = []
     try:
-        with np.errstate(over="raise", under="ignore"):
+        with np.errstate(over="raise", under="call", call=lambda *found: underflows.append(found)):
             for first in range(0, taxa, BAND):
                 stop = min(first + BAND, taxa)
                 if len(shape) == 2:
@@ -71,7 +72,8 @@ def load_slices(
     if len(shape) == 1:
         loader.diagonal[:] = np.nan if handling.similarity else 0
     was_single = own_dtype.kind == "f" and own_dtype.itemsize <= 4
-    return settle(loader, names, handling, Origin(was_single=was_single), crew)
+    origin = Origin(was_single=was_single, has_tiny=bool(underflows))
+    return settle(loader.cells, loader, names, handling, origin, crew)
 
 
 def _unwrap(distances: Any) -> tuple[Any, list[object] | None, list[int] | None]:

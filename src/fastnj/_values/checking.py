@@ -9,9 +9,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from fastnj._errors import InputError, check_choice, quoted, warn
 from fastnj._kernels.crew import Crew
-from fastnj._kernels.loader import Loader
+from fastnj._kernels.loader import Inspector
 from fastnj._values import holes
-from fastnj._values.disk import DiskLoader, DiskMatrix
+from fastnj._values.disk import DiskMatrix
 from fastnj._values.filling import DOUBLE, SINGLE
 from fastnj._values.labels import Labels
 from fastnj._values.room import Cells, Room
@@ -20,6 +20,7 @@ FORMATS = ("phylip", "table", "pairs", "plink", "nexus", "mega", "npy")
 MISSING = ("error", "drop")
 LARGEST_DISTANCE = 1e290  # leaves room for sums, and for the constants of fixed-point rounding
 LEAST_LARGEST = 1e-270  # below it, the grid of ties would be too fine for a double
+LEAST_LARGEST_SINGLE = 1e-31  # below it, distances that matter would lose digits
 ROUNDING = {SINGLE: 1e-5, DOUBLE: 1e-7}  # relative to the largest distance
 LEAST_IDENTITY = 50  # percent
 
@@ -52,16 +53,22 @@ class Origin(NamedTuple):
 
     was_single: bool = False
     is_text: bool = False
+    has_tiny: bool = False  # values that float32 cannot hold
     may_lack_cells: bool = False  # that the loader has not seen
     last_digit: Callable[[float], float] = lambda largest: 0.0
     place_of: Callable[[str, int | None], str] = lambda kind, row: ""
 
 
 def settle(
-    loader: Loader | DiskLoader, labels: Labels, handling: Handling, origin: Origin, crew: Crew
+    triangle: Cells,
+    loader: Inspector,
+    labels: Labels,
+    handling: Handling,
+    origin: Origin,
+    crew: Crew,
 ) -> tuple[Cells, Labels]:
     """Return the loaded triangle and its labels, or refuse it."""
-    triangle, found = loader.cells, loader.findings()
+    found = loader.findings()
     halves = found["largest below"]["amount"], found["largest above"]["amount"]
     triangle.largest = largest = max(halves)
     rounding = ROUNDING[SINGLE if origin.was_single else triangle.dtype]
@@ -85,6 +92,10 @@ def settle(
     if 0 < largest < LEAST_LARGEST:
         raise InputError(
             f"the distances are too small: the largest must be {LEAST_LARGEST} or more"
+        )
+    if origin.has_tiny and triangle.dtype == SINGLE and largest < LEAST_LARGEST_SINGLE:
+        raise InputError(
+            f"the distances are too small for float32; use {option('dtype', 'float64')}"
         )
     has_holes = bool(found["missing"]["amount"]) or origin.may_lack_cells
     counts = holes.count(triangle, crew) if has_holes else None
@@ -116,12 +127,14 @@ def settle(
     if found["negative"]["amount"] > tolerance:
         raise refuse("negative", f"{{}} is negative: {show(found['negative']['value'])}")
     if (cell := found["asymmetry"])["amount"]:
-        if origin.is_text and not origin.may_lack_cells and min(halves) == 0:
+        is_half = not origin.may_lack_cells and min(halves) == 0
+        if is_half and (origin.is_text or handling.symmetrize):
             rewrite(triangle, lambda values: 2 * values, crew)  # each was averaged with 0
         elif cell["amount"] > tolerance and not handling.symmetrize:
             values = f"{show(cell['mirror'])} and {show(cell['value'])}"
             cause = f"the matrix is not symmetric: {{}} is both {values}"
-            raise refuse("asymmetry", f"{cause}; {option('symmetrize')} averages the halves")
+            cure = "mirrors the half that is not all 0" if is_half else "averages the halves"
+            raise refuse("asymmetry", f"{cause}; {option('symmetrize')} {cure}")
     if counts is not None and counts.any():
         labels = holes.drop(triangle, counts, labels, crew)
         rewrite(triangle, lambda values: values, crew)

@@ -69,6 +69,16 @@ def collapsed(tree: Structure, is_dropped: NDArray[np.bool_]) -> Structure:
     return _bypassed(tree, kept, parent, tree.length.copy(), tree.support.copy())
 
 
+def merged_upward(tree: Structure, most: float) -> Structure:
+    """Merge inner nodes into their parents, moving none by more than `most`. Depths stay."""
+    parent, moved = tree.parent.tolist(), tree.length.tolist()
+    kept = np.ones(len(parent), bool)
+    for node in range(tree.root - 1, len(tree.labels) - 1, -1):
+        moved[node] += 0 if kept[parent[node]] else moved[parent[node]]
+        kept[node] = moved[node] > most
+    return _bypassed(tree, kept, *walks.bypass(tree.parent, kept, tree.length, tree.support))
+
+
 def sorted_by(tree: Structure, keys: ArrayLike) -> Structure:
     """Order each node's children by their keys. Equals stay as they were."""
     siblings = tree.preorder[np.asarray(keys)[tree.preorder].argsort(kind="stable")]

@@ -33,7 +33,10 @@ def choose_dtype(asked: DTypeLike | None, taxa: int, own: np.dtype[Any] | None =
 
 def allocate(taxa: int, dtype: FloatType) -> Triangle:
     """Return an empty triangle, unless it cannot fit in memory."""
-    check_room(taxa, dtype)
+    check_taxa(taxa)
+    needed = triangle_bytes(taxa, dtype)
+    if needed > ALWAYS_FITS and needed > (available := available_memory()):
+        raise too_large(taxa, dtype, available)
     return Triangle(taxa, dtype)
 
 
@@ -51,16 +54,18 @@ def check_taxa(taxa: int) -> None:
         raise InputError(f"{taxa} taxa need {needed}; the limit is {MOST_TAXA:,} taxa")
 
 
-def check_room(taxa: int, dtype: FloatType, held: int = 0, most: int | None = None) -> None:
-    """Refuse a triangle that is over `most` bytes, or cannot fit. It has `held` bytes already."""
-    check_taxa(taxa)
-    needed = triangle_bytes(taxa, dtype)
-    if needed <= min(ALWAYS_FITS, most or needed):
-        return
-    if needed > (available := min(available_memory() + held, most or needed)):
-        advice = "float32 would halve that, and " * (dtype == DOUBLE and needed < 2 * available)
-        raise InputError(
-            f"the distances between {taxa} taxa need {show_bytes(needed)} of memory, but "
-            f"{show_bytes(available)} is available; {advice}only rapid nj and bionj have a form "
-            "on disk, for any input but a list of pairs"
-        )
+def shortage(taxa: int, dtype: FloatType, available: int) -> str:
+    """Say that a triangle does not fit in memory."""
+    return (
+        f"the distances between {taxa} taxa need {show_bytes(triangle_bytes(taxa, dtype))} "
+        f"of memory, but {show_bytes(available)} is available"
+    )
+
+
+def too_large(taxa: int, dtype: FloatType, available: int) -> InputError:
+    """Return the error for a triangle that can go neither in memory nor on disk."""
+    half_fits = dtype == DOUBLE and triangle_bytes(taxa, SINGLE) <= available
+    advice = "float32 would halve that, and " * half_fits
+    return InputError(
+        f"{shortage(taxa, dtype, available)}; {advice}only rapid nj and bionj have a form on disk"
+    )

@@ -71,8 +71,10 @@ class LabelIndex(dict[str, int]):
         check_distinct(labels)
         super().__init__(zip(labels, range(len(labels)), strict=True))
 
-    def __missing__(self, label: str) -> int:
-        raise InputError(f"there is no taxon {quoted(str(label))}")
+    def __missing__(self, label: object) -> int:
+        if not isinstance(label, str):  # labels were made text as they came in
+            return self[str(label)]
+        raise InputError(f"there is no taxon {quoted(label)}")
 
 
 def label_ranks(labels: Labels) -> NDArray[np.int32]:

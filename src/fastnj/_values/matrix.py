@@ -12,7 +12,7 @@ from fastnj._kernels.crew import Crew
 from fastnj._kernels.triangle import Triangle
 from fastnj._progress import working
 from fastnj._values.arrays import load_array
-from fastnj._values.checking import Handling
+from fastnj._values.checking import LEAST_LARGEST_SINGLE, Handling
 from fastnj._values.filling import SINGLE, FloatType, choose_dtype
 from fastnj._values.labels import LabelIndex, Labels, checked_labels
 from fastnj._values.room import Cells, in_memory
@@ -139,6 +139,8 @@ def load_in_memory(
     dtype = choose_dtype(handling.dtype, source.size, source.dtype)
     if dtype == SINGLE and source.largest > float(np.finfo(SINGLE).max):
         raise InputError(f"a distance is too large for float32: {source.largest}")
+    if dtype == SINGLE != source.dtype and 0 < source.largest < LEAST_LARGEST_SINGLE:
+        raise InputError(f"the distances are too small for float32: at most {source.largest}")
     cells = handling.room.make(source.size, dtype)
     if isinstance(cells, Triangle):
         cells.fill_from(source, crew)

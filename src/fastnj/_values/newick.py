@@ -54,6 +54,7 @@ def format_numbers(values: Reals, precision: int | None = None) -> list[str]:
         numbers = values if values.dtype == np.float32 else values.tolist()
         texts = [str(number).removesuffix(".0") for number in numbers]
     else:
+        precision = min(precision, 400)  # beyond the last digit that tells two doubles apart
         texts = [f"{number:#.{precision}f}".rstrip("0").rstrip(".") for number in values.tolist()]
     return ["" if text == "nan" else "0" if text == "-0" else text for text in texts]
 

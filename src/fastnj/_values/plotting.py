@@ -13,6 +13,7 @@ from fastnj._errors import InputError, check_choice, listed, require
 from fastnj._kernels import walks
 from fastnj._output import open_output
 from fastnj._values import geometry
+from fastnj._values.editing import SUPPORTS
 from fastnj._values.geometry import Values
 from fastnj._values.structure import Structure
 
@@ -26,6 +27,7 @@ FONT_POINTS = 8
 INCHES_PER_LABEL = 0.15
 ARC_STEP = 0.03  # radians
 INK = "#333333"
+DARKER = (0.75, 0.75, 0.75, 1)  # or yellow labels would be lost on white
 PLAIN_TEXT = {"parse_math": False, "usetex": False}
 
 
@@ -66,14 +68,16 @@ def plot(
     for group, colour in enumerate(colours):
         points = drawing.lines[group_of[drawing.owners] == group]
         handles += axes.plot(points.real, points.imag, color=colour, linewidth=width)
+    margin = 0.0  # points that a ring of labels takes above the tree, and below it
     if labels:
-        _draw_labels(axes, tree, drawing, [colours[group] for group in group_of[:leaves]])
+        reach = _draw_labels(axes, tree, drawing, [colours[group] for group in group_of[:leaves]])
+        margin = 0 if layout == "rectangular" else reach
     if support or (support is None and leaves <= MOST_SUPPORTS):
-        _draw_support(axes, tree, drawing)
+        _draw_support(axes, tree, drawing, layout)
     if is_to_scale:
-        _draw_scale(axes, drawing, float(geometry.depths(tree, lengths).max()), layout)
+        _draw_scale(axes, drawing, float(geometry.depths(tree, lengths).max()), layout, margin)
     if group_names:
-        _draw_legend(axes, handles[1:], group_names)
+        _draw_legend(axes, handles[1:], group_names, margin)
     axes.set_aspect("auto" if layout == "rectangular" else "equal")
     axes.margins(0.01)
     axes.set_axis_off()
@@ -98,7 +102,7 @@ def _new_figure(layout: str, labels: int | None) -> Any:
             return file.getvalue()
 
     room = 9.0 if labels is None else min(labels * INCHES_PER_LABEL, 200)
-    side = 9.0 if labels is None else max(4, 0.4 * room)
+    side = 9.0 if labels is None else max(6, 0.4 * room)
     size = (6.5, max(2.4, room + 0.6)) if layout == "rectangular" else (side, side)
     return Figure(
         figsize=size, layout="constrained" if labels is None else None, subplotpars=_snug()
@@ -170,12 +174,15 @@ def _groups_by_node(
 def _colours(count: int) -> list[Any]:
     maps = require("matplotlib", "matplotlib", "drawing a tree").colormaps
     palette = (
-        maps["tab10"](range(count)) if count <= 10 else maps["turbo"](np.linspace(0, 1, count))
+        maps["tab10"](range(count))
+        if count <= 10
+        else maps["turbo"](np.linspace(0, 1, count)) * DARKER
     )
     return [INK, *palette]
 
 
-def _draw_labels(axes: Any, tree: Structure, drawing: Drawing, colours: list[Any]) -> None:
+def _draw_labels(axes: Any, tree: Structure, drawing: Drawing, colours: list[Any]) -> float:
+    """Return how many points the longest reaches out."""
     tips = drawing.nodes[: len(tree.labels)]
     leaders = np.column_stack([tips, drawing.label_points, tips * np.nan]).ravel()
     axes.plot(leaders.real, leaders.imag, color="#d0d0d0", linewidth=0.4, zorder=1)
@@ -197,45 +204,64 @@ def _draw_labels(axes: Any, tree: Structure, drawing: Drawing, colours: list[Any
             annotation_clip=False,
             **PLAIN_TEXT,
         )
+    texts = sorted(axes.texts[-len(tips) :], key=lambda text: len(text.get_text()))[-MOST_LABELS:]
+    pixels = max(math.hypot(*text.get_window_extent().size) for text in texts)
+    return float(pixels * 72 / axes.figure.dpi + FONT_POINTS)
 
 
-def _draw_support(axes: Any, tree: Structure, drawing: Drawing) -> None:
-    for node in np.flatnonzero(~np.isnan(tree.support)):
-        point = drawing.nodes[node].real, drawing.nodes[node].imag
+def _draw_support(axes: Any, tree: Structure, drawing: Drawing, layout: str) -> None:
+    texts = {node: name for node, name in tree.names.items() if SUPPORTS.fullmatch(name)}
+    for node in np.flatnonzero(~np.isnan(tree.support)).tolist():
+        texts[node] = f"{tree.support[node]:.3g}"
+    for node, text in texts.items():
+        point, offset, place = drawing.nodes[node], -1.5 + 1.5j, {"ha": "right"}
+        if layout == "unrooted" and node != tree.root:  # a node there has no branch of its own
+            branch = point - drawing.nodes[tree.parent[node]]
+            point, offset = point - branch / 2, 8j * np.exp(1j * np.angle(branch))
+            place = {"ha": "center", "va": "center"}
         axes.annotate(
-            f"{tree.support[node]:.3g}",
-            point,
-            (-1.5, 1.5),
+            text,
+            (point.real, point.imag),
+            (offset.real, offset.imag),
             textcoords="offset points",
-            ha="right",
             fontsize=FONT_POINTS - 2,
             color="#777777",
+            **place,
         )
 
 
-def _draw_scale(axes: Any, drawing: Drawing, depth: float, layout: str) -> None:
+def _raised(axes: Any, transform: Any, points: float) -> Any:
+    transforms = require("matplotlib.transforms", "matplotlib", "drawing a tree")
+    return transforms.offset_copy(transform, axes.figure, y=points, units="points")
+
+
+def _draw_scale(axes: Any, drawing: Drawing, depth: float, layout: str, margin: float) -> None:
     power = 10 ** math.floor(math.log10(depth / 4))
     length = max(step * power for step in (1, 2, 5) if step == 1 or step * power <= depth / 4)
     points = np.append(drawing.nodes, drawing.label_points)
     x, y = points.real.min(), points.imag.min()
     y -= max(1, -0.03 * y) if layout == "rectangular" else 0.08 * np.ptp(points.imag)
-    axes.plot([x, x + length], [y, y], color=INK, linewidth=1.2, marker="|", markersize=4)
+    style = {"color": INK, "linewidth": 1.2, "marker": "|", "markersize": 4, "clip_on": False}
+    (bar,) = axes.plot([x, x + length], [y, y], **style)
+    bar.set_in_layout(bool(margin))
+    bar.set_transform(_raised(axes, axes.transData, -margin))
     axes.annotate(
         f"{length:g}",
         (x + length, y),
-        (4, 0),
+        (4, -margin),
         textcoords="offset points",
         va="center",
         fontsize=FONT_POINTS,
     )
 
 
-def _draw_legend(axes: Any, handles: list[Any], names: list[str]) -> None:
+def _draw_legend(axes: Any, handles: list[Any], names: list[str], margin: float) -> None:
     legend = axes.figure.legend(
         handles,
         ["-"] * len(names),  # a real name could be hidden for its underscore, or read as a formula
         loc="lower center",
         bbox_to_anchor=(0.5, 1.0),
+        bbox_transform=_raised(axes, axes.transAxes, margin),
         ncols=min(len(names), 6),
         frameon=False,
         fontsize=FONT_POINTS,

@@ -1,8 +1,10 @@
 """Decides where the distances go: in memory or, if they must and may, on disk."""
 
+import errno
 import os
 from contextlib import ExitStack
 from types import TracebackType
+from typing import IO
 
 from fastnj._errors import InputError, warn
 from fastnj._kernels.crew import Crew
@@ -10,7 +12,7 @@ from fastnj._kernels.loader import Loader
 from fastnj._kernels.triangle import Triangle, triangle_bytes
 from fastnj._machine import available_memory, memory_budget, resident_memory, show_bytes
 from fastnj._values.disk import DiskLoader, DiskMatrix
-from fastnj._values.filling import ALWAYS_FITS, FloatType, check_room, check_taxa
+from fastnj._values.filling import ALWAYS_FITS, FloatType, check_taxa, shortage, too_large
 
 Cells = Triangle | DiskMatrix
 
@@ -35,6 +37,8 @@ class Room:
         quiet: bool = False,
     ) -> None:
         self.budget = None if memory is None else memory_budget(memory)
+        if scratch is not None and not os.path.isdir(scratch):  # now, and not only in a large job
+            raise OSError(errno.ENOENT, "no such scratch folder", os.fspath(scratch))
         self.scratch, self.may_use_disk, self.quiet = scratch, may_use_disk, quiet
         self.files: ExitStack | None = None
 
@@ -49,26 +53,37 @@ class Room:
             cause = f"{error.strerror}, in the scratch folder"
             raise OSError(error.errno, cause, self._folder()) from None
 
-    def spare(self, taxa: int) -> int:
-        """Return the bytes that are left for the distances between this many taxa."""
+    def spare(self, taxa: int, held: int = 0) -> int:
+        """Return the bytes for the distances between this many taxa, which have `held` already."""
         free = available_memory()
         if self.budget is not None:
             free = min(free, self.budget - resident_memory())
-        return max(0, free - BYTES_PER_TAXON * taxa)
+        return max(0, free + held - BYTES_PER_TAXON * taxa)
 
-    def check_memory(self, taxa: int, dtype: FloatType, held: int = 0) -> None:
-        """Refuse a triangle that cannot be held."""
-        check_room(taxa, dtype, held, self.budget)
+    def holds(self, taxa: int, dtype: FloatType, held: int = 0) -> bool:
+        """Say if a triangle goes in memory, and not on disk. Refuse one that can go nowhere."""
+        check_taxa(taxa)
+        needed = triangle_bytes(taxa, dtype)
+        is_small = needed <= min(ALWAYS_FITS, self.budget or needed)
+        if is_small and self.budget is None:
+            return True
+        if needed <= (spare := self.spare(taxa, held)):
+            return True
+        if not self.may_use_disk and not is_small:
+            raise too_large(taxa, dtype, spare)
+        if self.budget is not None and not self.quiet:
+            least = resident_memory() - held + BYTES_PER_TAXON * taxa
+            if (least := least + needed * (not self.may_use_disk)) > self.budget:
+                self.quiet = True
+                warn(
+                    f"the budget of {show_bytes(self.budget)} cannot be kept: it is for the whole "
+                    f"process, which needs at least {show_bytes(least)}"
+                )
+        return not self.may_use_disk
 
     def make(self, taxa: int, dtype: FloatType) -> Cells:
         """Return room for the distances between this many taxa."""
-        check_taxa(taxa)
-        needed = triangle_bytes(taxa, dtype)
-        if not self.may_use_disk or (needed <= ALWAYS_FITS and self.budget is None):
-            self.check_memory(taxa, dtype)
-        elif needed > (spare := self.spare(taxa)):
-            return self._on_disk(taxa, dtype, spare)
-        return Triangle(taxa, dtype)
+        return Triangle(taxa, dtype) if self.holds(taxa, dtype) else self.on_disk(taxa, dtype)
 
     def loader(
         self, taxa: int, dtype: FloatType, crew: Crew, below: bool, above: bool
@@ -79,26 +94,35 @@ class Room:
             return Loader(cells, crew, below, above)
         return DiskLoader(cells, crew, below, above)
 
-    def _on_disk(self, taxa: int, dtype: FloatType, spare: int) -> DiskMatrix:
-        import shutil
-        import tempfile
+    def on_disk(self, taxa: int, dtype: FloatType) -> DiskMatrix:
+        """Return room in a scratch file."""
+        self.check_disk(taxa, dtype)
+        if self.budget is None and not self.quiet:
+            cause, used = shortage(taxa, dtype, self.spare(taxa)), taxa * taxa * dtype.itemsize
+            warn(f"{cause}; using {show_bytes(used)} of disk in {self._folder()}")
+        memory = int(SHARE_ON_DISK * self.spare(taxa))
+        return DiskMatrix(self.new_file().fileno(), taxa, dtype, memory)
 
-        folder, needed = self._folder(), taxa * taxa * dtype.itemsize
-        shortage = (
-            f"the distances between {taxa} taxa need {show_bytes(triangle_bytes(taxa, dtype))} "
-            f"of memory, but {show_bytes(spare)} is available"
-        )
+    def check_disk(self, taxa: int, dtype: FloatType, more: int = 0) -> None:
+        """Refuse a square matrix that, with `more` bytes, the scratch folder cannot take."""
+        import shutil
+
+        folder, needed = self._folder(), taxa * taxa * dtype.itemsize + more
         if needed > (free := shutil.disk_usage(folder).free):
             raise InputError(
-                f"{shortage}; on disk they need {show_bytes(needed)}, but {folder} has "
-                f"{show_bytes(free)} free; name another folder with scratch= (--scratch)"
+                f"{shortage(taxa, dtype, self.spare(taxa))}; on disk they need "
+                f"{show_bytes(needed)}, but {folder} has {show_bytes(free)} free; name another "
+                "folder with scratch= (--scratch)"
             )
-        if self.budget is None and not self.quiet:
-            warn(f"{shortage}; using {show_bytes(needed)} of disk in {folder}")
+
+    def new_file(self) -> IO[bytes]:
+        """Return a private file. It has no name, so it is gone however the process ends."""
+        import tempfile
+
         self.files = self.files or ExitStack()
-        # It is for this user alone and has no name, so it is gone however the process ends.
-        file = self.files.enter_context(tempfile.TemporaryFile(dir=folder, buffering=0))  # noqa: SIM115
-        return DiskMatrix(file.fileno(), taxa, dtype, int(SHARE_ON_DISK * spare))
+        file = self.files.enter_context(tempfile.TemporaryFile(dir=self._folder(), buffering=0))  # noqa: SIM115
+        self.files.callback(file.truncate, 0)  # a mapping in a traceback could keep it open
+        return file
 
     def _folder(self) -> str:
         import tempfile

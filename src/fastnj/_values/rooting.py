@@ -1,5 +1,7 @@
 """Where to put the root."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fastnj._errors import InputError, listed
@@ -9,7 +11,7 @@ from fastnj._values.structure import Structure
 
 def at_midpoint(tree: Structure) -> Structure:
     """Root halfway along the longest path. Among equals, the order of the text decides."""
-    tree = unrooted(tree)
+    given, tree = tree, unrooted(tree)
     if len(tree.labels) < 2:
         return tree
     parent, length = tree.parent.tolist(), tree.known_lengths().tolist()
@@ -26,7 +28,7 @@ def at_midpoint(tree: Structure) -> Structure:
     remaining = longest / 2
     while length[node] < remaining and parent[node] != tree.root:
         node, remaining = parent[node], remaining - length[node]
-    return rerooted(tree, node, remaining)
+    return _with_root_support(rerooted(tree, node, remaining), given)
 
 
 def at_outgroup(tree: Structure, leaves: list[int]) -> Structure:
@@ -39,8 +41,7 @@ def at_outgroup(tree: Structure, leaves: list[int]) -> Structure:
         raise InputError("the outgroup cannot be all the taxa")
     places = tree.position[: len(tree.labels)].copy()
     places[leaves] -= len(tree.parent)  # the outgroup first, and all else as it was written
-    tree = unrooted(tree)
-    tree = rerooted(tree, others[0], 0)
+    given, tree = tree, rerooted(unrooted(tree), others[0], 0)
     node = tree.common_ancestor(leaves)
     if tree.leaf_count[node] > len(leaves):
         among = np.intersect1d(tree.subtree(node), others).tolist()
@@ -48,4 +49,17 @@ def at_outgroup(tree: Structure, leaves: list[int]) -> Structure:
             "no branch parts the outgroup from the other taxa; among it are "
             + listed([tree.labels[leaf] for leaf in among])
         )
-    return by_first_leaf(rerooted(tree, node, float(tree.length[node]) / 2), places)
+    tree = by_first_leaf(rerooted(tree, node, float(tree.length[node]) / 2), places)
+    return _with_root_support(tree, given)
+
+
+def _with_root_support(tree: Structure, given: Structure) -> Structure:
+    """If the root is on the branch where it was, give each side its own support back."""
+    support, leaves = tree.support.copy(), len(tree.labels)
+    for side in tree.children(tree.root):
+        below = tree.subtree(side)
+        before = given.common_ancestor(below[below < leaves])
+        if given.parent[before] != given.root or given.leaf_count[before] != tree.leaf_count[side]:
+            return tree
+        support[side] = given.support[before]
+    return replace(tree, support=support)

@@ -198,11 +198,13 @@ class Tree:
         """
         tree = self._structure
         hashes = split_hashes(tree, tree, rooted)
-        findings = (found_in(tree, hashes, other._structure, rooted) for other in trees)
+        findings = (found_in(tree, hashes, structure_of(other), rooted) for other in trees)
         return Tree(supported(tree, findings, rooted))
 
     def root_at_midpoint(self) -> "Tree":
         """Return the tree rooted halfway along its longest path. Path lengths and support stay.
+
+        An old root on another branch goes as in `unroot`.
 
         Examples
         --------
@@ -223,7 +225,7 @@ class Tree:
         return Tree(rooting.at_outgroup(self._structure, self._leaves(outgroup)))
 
     def unroot(self) -> "Tree":
-        """Return the tree with the two branches at its root made one.
+        """Return the tree with the two branches at its root made one, with the higher support.
 
         Examples
         --------
@@ -246,6 +248,8 @@ class Tree:
     def subset(self, labels: Iterable[str]) -> "Tree":
         """Return the tree of these taxa alone, with the same path lengths.
 
+        Branches that become one keep their highest support.
+
         Examples
         --------
         >>> fastnj.Tree.from_newick("((A:1,B:1):2,C:3);").subset(["A", "C"]).to_newick()
@@ -253,13 +257,15 @@ class Tree:
         """
         return Tree(editing.restricted(self._structure, self._leaves(labels)))
 
-    def collapse(self, length: float | None = 0, *, support: float | None = None) -> "Tree":
+    def collapse(self, length: float | None = None, *, support: float | None = None) -> "Tree":
         """Return the tree without its weak inner branches, whose lengths are dropped.
+
+        The two branches at a root are judged apart, so collapse a tree before you root it.
 
         Parameters
         ----------
-        length : float or None
-            Remove branches that are no longer than this.
+        length : float, optional
+            Remove branches that are no longer than this. By default 0, unless `support` is given.
         support : float, optional
             Remove those with less support than this.
 
@@ -269,6 +275,9 @@ class Tree:
         '(A:1,B:1,C:1,D:1);'
         """
         tree = self._structure
+        if support is not None and any(map(editing.SUPPORTS.fullmatch, tree.names.values())):
+            raise InputError("this tree has several supports on a branch, such as 95/100")
+        length = 0 if length is None and support is None else length
         is_short = tree.length <= (np.nan if length is None else length)
         is_weak = tree.support < (np.nan if support is None else support)
         return Tree(editing.collapsed(tree, is_short | is_weak))
@@ -408,3 +417,10 @@ class Tree:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._structure = Structure(**state)
+
+
+def structure_of(tree: Tree) -> Structure:
+    """Return the arrays of an argument that must be a Tree."""
+    if not isinstance(tree, Tree):
+        raise TypeError(f"expected a Tree, not {type(tree).__name__}; see Tree.from_newick")
+    return tree._structure

@@ -31,7 +31,9 @@ def as_characters(given: Any, labels: Iterable[object] | None, alphabet: str | N
 
 def _zeros_and_ones(given: Any) -> NDArray[np.uint8]:
     try:
-        values = np.asarray(given, np.float32)
+        if hasattr(given, "columns"):  # pandas has a missing value of its own
+            given = given.astype(np.float32)
+        values = np.ma.asarray(given, np.float32).filled(np.nan)
     except (TypeError, ValueError):
         raise InputError("expected an alignment, or a matrix of 0 and 1") from None
     if values.ndim != 2 or not values.size:

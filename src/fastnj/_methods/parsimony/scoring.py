@@ -14,7 +14,7 @@ from fastnj._methods.parsimony.characters import Characters, as_characters
 from fastnj._values.alignment import Alignment
 from fastnj._values.editing import in_order_of
 from fastnj._values.structure import Structure
-from fastnj._values.tree import Tree
+from fastnj._values.tree import Tree, structure_of
 
 
 class AncestralStates(NamedTuple):
@@ -61,7 +61,7 @@ def score(
     array([1, 2])
     """
     characters = Characters(as_characters(alignment, labels, alphabet))
-    shape = in_order_of(characters.labels, tree._structure)
+    shape = in_order_of(characters.labels, structure_of(tree))
     changes = label_tree(shape.parent, characters.planes(characters.masks), Crew(), False)[0]
     by_column = changes[characters.pattern_of_column]
     return by_column if per_column else int(by_column.sum())
@@ -84,7 +84,7 @@ def ancestral_states(
     'AG'
     """
     characters = Characters(as_characters(alignment, labels, alphabet))
-    shape, states = labelled(tree._structure, characters)
+    shape, states = labelled(structure_of(tree), characters)
     inner = [node for node in shape.preorder.tolist() if node >= len(shape.labels)]
     names, taken = {}, set(shape.labels)
     spare = (name for number in count(1) if (name := f"node{number}") not in taken)

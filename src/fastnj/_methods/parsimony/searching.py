@@ -21,7 +21,7 @@ from fastnj._progress import Progress, working
 from fastnj._values.editing import in_label_order, in_order_of, unrooted
 from fastnj._values.structure import Structure, assemble
 from fastnj._values.support import oriented
-from fastnj._values.tree import Tree
+from fastnj._values.tree import Tree, structure_of
 
 MOST_TAXA_FOR_EXACT = 1000
 SIDEWAYS_SWEEPS = 4  # without a gain, before the search gives up
@@ -143,7 +143,7 @@ def search(
     """
     characters = Characters(as_characters(alignment, labels, alphabet))
     with working(None, progress, "rearranging") as crew:
-        shape = _nj_tree(characters, crew) if start is None else unrooted(start._structure)
+        shape = _nj_tree(characters, crew) if start is None else unrooted(structure_of(start))
         shape = in_order_of(characters.labels, shape)
         if len(characters.labels) > 3:
             planes = characters.weighted_planes(characters.is_informative())
