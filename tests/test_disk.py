@@ -1,8 +1,10 @@
 import io
 import os
+import re
 import subprocess
 import sys
 import types
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ from support import CASES, PFAM_MATRICES, SIMULATED, public, run_python
 import fastnj
 from fastnj import InputError, InputWarning, simulate
 from fastnj._values import room
+from fastnj._values.growing import Growing
 
 pytestmark = pytest.mark.filterwarnings("ignore:the budget of")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="looks in /proc")
@@ -203,3 +206,17 @@ def test_the_command(command, tmp_path):
     assert command("nj", SIMULATED, "--memory", "1G").stderr == ""
     assert "absent" in command("nj", SIMULATED, "--scratch", tmp_path / "absent").stderr
     assert command("nj", SIMULATED, "--memory", "lots").returncode == 2
+
+
+@linux_only
+def test_the_pages_of_a_mapped_triangle_are_given_back(monkeypatch, tmp_path):
+    def look(self):
+        maps = Path("/proc/self/smaps").read_text()
+        resident.extend(re.findall(rf"{re.escape(str(tmp_path))}/.*?\nRss: *(\d+)", maps, re.S))
+        return real(self)
+
+    resident, real = [], Growing.finished
+    monkeypatch.setattr(Growing, "finished", look)
+    text = "".join(f"t{i} t{j} {i + j}\n" for i in range(100) for j in range(i))
+    fastnj.nj(io.StringIO(text), memory=1, scratch=tmp_path)
+    assert resident == ["0"]

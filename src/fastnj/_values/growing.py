@@ -14,7 +14,7 @@ from fastnj._values.filling import FloatType, choose_dtype
 from fastnj._values.room import Cells, Room
 
 UNKNOWN = b"\xff"  # a cell of such bytes is NaN in either dtype
-WRITE_SIZE = 1 << 20
+WRITE_SIZE = 1 << 14  # Linux caches a longer write as one piece, and maps it all at a touch
 
 
 class Growing:
@@ -72,6 +72,7 @@ class Growing:
             file.write(UNKNOWN * min(missing, WRITE_SIZE))
             self.crew.step(0)
         self.mapping = mmap.mmap(file.fileno(), length)
+        self.mapping.madvise(mmap.MADV_RANDOM)
         self.triangle = Triangle(taxa, dtype, self.mapping)
 
     def _after_row(self, row: int) -> None:
