@@ -6,7 +6,6 @@ import sys
 import warnings
 import zlib
 
-import atheris
 import numpy as np
 
 import fastnj
@@ -14,9 +13,6 @@ from fastnj._kernels.pairs import scan_pairs
 from fastnj._kernels.scanner import Scanner
 
 ONE_WHOLE_FILE_IN = 30  # the compiled parsers alone are far quicker to try
-
-warnings.simplefilter("ignore")
-fastnj._values.filling.MOST_TAXA = fastnj._io.layouts.MOST_TAXA = 3000
 
 
 def scan(data, choice):
@@ -31,12 +27,11 @@ def scan(data, choice):
         scanner.has_field()
         scanner.seek(10)
         scanner.numbers(out)
-    scan_pairs(scanner, {}, choice >> 17 & 1, choice >> 18 & 1, 20)
+    scan_pairs(scanner, {}, choice >> 17 & 1, choice >> 18 & 1, choice >> 19 & 1, 20)
     scanner.gather(bytearray(), ord(">"))
-    scanner.rest()
+    return scanner.rest()
 
 
-@atheris.instrument_func
 def read_every_way(data):
     choice = zlib.crc32(data)
     scan(data, choice)
@@ -45,5 +40,10 @@ def read_every_way(data):
             read(io.BytesIO(data))
 
 
-atheris.Setup(sys.argv, read_every_way)
-atheris.Fuzz()
+if __name__ == "__main__":
+    import atheris
+
+    warnings.simplefilter("ignore")
+    fastnj._values.filling.MOST_TAXA = fastnj._io.layouts.MOST_TAXA = 3000
+    atheris.Setup(sys.argv, atheris.instrument_func(read_every_way))
+    atheris.Fuzz()

@@ -1,6 +1,7 @@
 import io
 from decimal import Decimal
 
+import fuzz
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -82,3 +83,10 @@ def test_a_long_line_shared_among_threads(separator, odd_one, wanted):
         count = scanner.numbers(out)
     np.testing.assert_array_equal(out[:count], values[:wanted])
     assert scanner.field() == (texts[wanted].encode() if wanted < 9000 else None)
+
+
+@given(st.binary(max_size=30).map(lambda noise: b"a b 0.5 0.25\n" * 9 + noise), st.integers(0))
+def test_the_fuzz_target_reads_to_the_end(data, choice):
+    assert fuzz.scan(data, choice).strip(b"\n") in data.replace(b"\r\n", b"\n").replace(
+        b"\r", b"\n"
+    )

@@ -155,6 +155,11 @@ def _candidates(head: Head, format: str | None, names: tuple[str, ...] | None) -
                     yield Layout(*shape, len(columns), columns, has_row_names, index + 1)
             for columns, _ in itertools.islice(_headers(head.source, fields[:-1]), 1):
                 yield Layout("both", True, len(columns), columns, True, index + 1, has_notes=True)
+            for titles in [] if count_numbers(fields) else [fields, fields[:-1]]:
+                for columns, _ in list(_headers(head.source, titles))[-1:]:
+                    yield Layout(
+                        "both", True, len(columns), columns, True, index + 1, has_names_last=True
+                    )
         # A line as wide as the matrix is its header, and must not be passed over as a title.
         if title_width < max(3, len(fields) - 2):
             if format in (None, "plink") and NUMBER.fullmatch(fields[0]):

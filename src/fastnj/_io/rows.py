@@ -34,6 +34,7 @@ class Layout:
     delimiter: int = 0
     empty_columns: int = 0  # on the left
     has_notes: bool = False  # a column of text on the right
+    has_names_last: bool = False  # the row names are on the right
 
     def span(self, row: int) -> slice:
         """Return the columns that a row has."""
@@ -76,6 +77,8 @@ class RowReader:
             return known if layout.columns and not len(cells) else None
         if layout.style == "phylip" and not layout.delimiter:
             return self._read_phylip(field, cells)
+        if layout.has_names_last:
+            count, field = self.scanner.numbers(cells), self.scanner.field() or b""
         if not layout.has_row_names:
             name = known
         elif not field:
@@ -84,7 +87,7 @@ class RowReader:
             name = cell_text(self.source, field)
         else:
             name = self.source.taxon(field)
-        self._check(name, cells, self.scanner.numbers(cells))
+        self._check(name, cells, count if layout.has_names_last else self.scanner.numbers(cells))
         if layout.half == "padded upper" and not np.isnan(cells[:row]).all():
             raise self.source.error(
                 f"{quoted(name)} has values in the half that others leave empty"
@@ -106,7 +109,7 @@ class RowReader:
                 )
 
     def _start_row(self) -> bytes | None:
-        """Go to the next row. Return its name, or anything but None if rows have none."""
+        """Go to the next row. Return its name, or anything but None if none comes first."""
         scanner, layout = self.scanner, self.layout
         if layout.style == "free":
             if not layout.has_row_names:
@@ -116,7 +119,8 @@ class RowReader:
             if scanner.start_of_line(1) not in self.filler or scanner.text().strip(self.filler):
                 if any([scanner.field() for _ in range(layout.empty_columns)]):  # noqa: C419
                     raise self.source.error("there is text in a column that others leave empty")
-                return scanner.field() if layout.has_row_names else b""
+                starts_with_name = layout.has_row_names and not layout.has_names_last
+                return scanner.field() if starts_with_name else b""
         return None
 
     def _read_phylip(self, word: bytes, cells: NDArray[Any]) -> str:
