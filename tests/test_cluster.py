@@ -217,3 +217,12 @@ def test_workers_end_with_a_parent_that_is_killed():
         subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=60).stdout
         == b"3\n"
     )
+
+
+def test_links_are_families_of_their_own(tmp_path):
+    (tmp_path / "real/deep").mkdir(parents=True)
+    first, second = (write_fasta(tmp_path / n, family(i)) for i, n in enumerate(["x", "real/z"]))
+    (tmp_path / "y").symlink_to(first)
+    (tmp_path / "door").symlink_to(tmp_path / "real/deep")
+    trees = fastnj.build_trees([first, tmp_path / "y", f"{tmp_path}/./x", tmp_path / "door/../z"])
+    assert trees == {"x": fastnj.nj(first), "y": fastnj.nj(first), "z": fastnj.nj(second)}

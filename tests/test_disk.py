@@ -220,3 +220,20 @@ def test_the_pages_of_a_mapped_triangle_are_given_back(monkeypatch, tmp_path):
     text = "".join(f"t{i} t{j} {i + j}\n" for i in range(100) for j in range(i))
     fastnj.nj(io.StringIO(text), memory=1, scratch=tmp_path)
     assert resident == ["0"]
+
+
+@pytest.mark.parametrize("method", [fastnj.nj, fastnj.upgma])
+def test_a_tight_budget_makes_no_triangle_for_a_few_pairs(method, monkeypatch):
+    monkeypatch.setattr("fastnj._values.growing.Growing.grow", None)
+    if method is fastnj.nj:
+        monkeypatch.setattr("fastnj._io.pairs.BATCH", 1600)
+    with pytest.raises(InputError, match="most pairs are missing"):
+        method(io.StringIO("".join(f"a{i} b{i} 0.1\n" for i in range(5000))), memory=1)
+
+
+def test_pairs_wait_on_disk_for_their_triangle(monkeypatch):
+    for name, value in {"BATCH": 70, "ALWAYS_MADE": 10, "LEAST_FILLED": 0.3}.items():
+        monkeypatch.setattr(f"fastnj._io.pairs.{name}", value)
+    square = stock.noisy(np.random.default_rng(0), 80)
+    lines = [f"t{i} t{j} {square[i, j]}\n" for i in range(80) for j in range(i + 1, 80)]
+    assert fastnj.nj(io.StringIO("".join(lines)), memory=1) == fastnj.nj(square, stock.names(80))

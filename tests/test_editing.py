@@ -242,3 +242,14 @@ def test_numbers_find_their_taxa_everywhere():
 def test_text_is_no_tree(call):
     with pytest.raises(TypeError, match="expected a Tree, not str"):
         call("(0,1,2);")
+
+
+@pytest.mark.parametrize("text", ["({});", "(({}):1);"])
+@pytest.mark.parametrize(
+    "marks", [("90/1", "80/0.5"), ("90", "80"), ("left", "right"), ("9/1", "")]
+)
+def test_a_root_that_stays_on_its_branch_keeps_what_its_sides_say(text, marks):
+    sides = "(A:1,B:1){}:1,(C:1,D:1){}:1".format(*marks)
+    tree = Tree.from_newick(text.format(sides))
+    for rooted in (tree.root_at_midpoint(), tree.root_at_outgroup(["A", "B"])):
+        assert all(side in rooted.to_newick() for side in sides.replace(",(", " (").split())

@@ -33,16 +33,22 @@ def find_families(paths: Sequence[str]) -> Iterator[Family]:
     gets it bare: a tree of that name from an earlier run could belong to either. A suffix comes
     from where the family is, so it is the same on the next run.
     """
-    files = {os.path.realpath(path): path for path in paths}
+    files = {_place(path): path for path in paths}
     claimants = Counter(name for path in files.values() if len(files) > 1 for name in _claims(path))
-    for real, path in files.items():
+    for place, path in files.items():
         seen: Counter[str] = Counter()
         for number, name, content in _families_in(path):
             seen[name.casefold()] += 1
             if claimants[name.casefold()] > 1 or seen[name.casefold()] > 1:
-                name = _marked(name, f"{real}, {number}")
+                name = _marked(name, f"{place}, {number}")
             is_part = isinstance(content, Records)
             yield Family(name, f"{path}, alignment {number}" if is_part else path, content)
+
+
+def _place(path: str) -> str:
+    """Return a full path. A link to a file has a name of its own, so it is a family of its own."""
+    folder, name = os.path.split(path)
+    return os.path.join(os.path.realpath(folder), name)
 
 
 def _claims(path: str) -> set[str]:
@@ -66,7 +72,7 @@ def _families_in(path: str) -> Iterator[tuple[int, str, str | Records | Exceptio
     except (InputError, OSError) as error:
         yield 0, stem, error
     else:
-        yield 0, stem, os.path.abspath(path)
+        yield 0, stem, _place(path)
 
 
 def _stem(path: str) -> str:

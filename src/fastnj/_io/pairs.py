@@ -12,7 +12,9 @@ from fastnj._io.tables import text_origin
 from fastnj._kernels.crew import Crew
 from fastnj._kernels.loader import Loader
 from fastnj._kernels.pairs import scan_pairs
+from fastnj._values.backlog import Backlog
 from fastnj._values.checking import Handling, option, settle
+from fastnj._values.filling import choose_dtype
 from fastnj._values.growing import Growing
 from fastnj._values.labels import Labels, checked_labels, made_distinct
 from fastnj._values.room import Cells
@@ -21,7 +23,6 @@ BATCH = 1 << 16
 # A few lines can name many taxa. Their triangle is made only once this share of it has come.
 LEAST_FILLED = 1 / 64
 ALWAYS_MADE = 3000  # taxa
-BYTES_PER_WAITING_PAIR = 64  # twice what it takes
 MOST_FIELDS = 20
 MOST_FIELDS_IF_NUMBERED = 5  # a wider file of numbers alone is a table
 DISTANCE_TITLE = re.compile(rb"dist(ance)?s?(?![a-z])", re.I)
@@ -86,7 +87,7 @@ def read_pairs(
     growing = Growing(handling.room, handling.dtype, crew)
     loader = Loader(growing.triangle, crew, below=True, above=True)
     lines: dict[str, int] = {}
-    waiting, pairs = [], 0
+    backlog, pairs = Backlog(handling.room), 0
     crew.begin("reading", 0, is_small=True)
     while True:
         cells, values, is_faulty = scan_pairs(
@@ -98,19 +99,21 @@ def read_pairs(
             raise source.error(f"expected {wanted}, not {found}")
         if not len(values):
             break
-        waiting.append((cells, values))
-        pairs += len(values)
+        backlog.add((cells, values))
+        pairs, taxa = pairs + len(values), len(numbers)
         crew.step(len(values))
-        waiting_bytes = len(waiting) * BATCH * BYTES_PER_WAITING_PAIR
-        if _is_worth_making(len(numbers), pairs) or waiting_bytes > handling.room.spare(
-            len(numbers)
-        ):
+        if _is_worth_making(taxa, pairs):
             with source.blamed():
-                growing.grow(len(numbers))
+                growing.grow(taxa)
             loader.move_to(growing.triangle)
-            while waiting:
-                lines |= loader.add_cells(*waiting.pop(0))
+            for batch in backlog.drain():
+                lines |= loader.add_cells(*batch)
                 growing.release()
+        elif len(values) == BATCH and not backlog.fits(taxa):
+            with source.blamed():  # their triangle is larger still
+                is_on_disk = not handling.room.holds(taxa, choose_dtype(handling.dtype, taxa))
+            if is_on_disk:
+                backlog.move_to_disk()
     names = made_distinct([cell_text(source, name) for name in numbers])
     if not _is_worth_making(len(names), pairs) or not names:
         needed = len(names) * (len(names) - 1) // 2

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastnj._errors import InputError, listed
-from fastnj._values.editing import by_first_leaf, rerooted, unrooted
+from fastnj._values.editing import by_first_leaf, rerooted, restricted, unrooted
 from fastnj._values.structure import Structure
 
 
@@ -55,11 +55,15 @@ def at_outgroup(tree: Structure, leaves: list[int]) -> Structure:
 
 def _with_root_support(tree: Structure, given: Structure) -> Structure:
     """If the root is on the branch where it was, give each side its own support back."""
-    support, leaves = tree.support.copy(), len(tree.labels)
+    leaves = len(tree.labels)
+    given, support, names = restricted(given, range(leaves)), tree.support.copy(), dict(tree.names)
     for side in tree.children(tree.root):
         below = tree.subtree(side)
         before = given.common_ancestor(below[below < leaves])
         if given.parent[before] != given.root or given.leaf_count[before] != tree.leaf_count[side]:
             return tree
         support[side] = given.support[before]
-    return replace(tree, support=support)
+        names.pop(side, None)
+        if before in given.names:  # it may be several supports, such as 95/100
+            names[side] = given.names[before]
+    return replace(tree, support=support, names=names)
