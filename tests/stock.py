@@ -67,6 +67,12 @@ def star(rng, taxa):
     return symmetric(spokes[:, None] + spokes)
 
 
+def two_valued(rng, taxa):
+    """Very many pairs stay tied for the best, whichever are joined. It defeats the bounds."""
+    groups = rng.integers(rng.integers(2, 6), size=taxa)
+    return symmetric(rng.integers(2) + np.where(groups[:, None] == groups, 1, 0))
+
+
 def all_zero(rng, taxa):
     return np.zeros((taxa, taxa))
 
@@ -88,6 +94,7 @@ SHAPES = [
     half_identical,
     outbreak,
     star,
+    two_valued,
     all_zero,
     tiny,
     huge,

@@ -27,6 +27,7 @@ cdef class QuadtreeSearch(TileSearch):
     cdef Py_ssize_t offset[MOST_LEVELS]
     cdef Py_ssize_t side[MOST_LEVELS]
     cdef int top
+    cdef unsigned char[:, ::1] could_improve  # by tile, for the new row and for the moved one
 
     cdef start(self, Store store, Nodes nodes, Crew crew):
         cdef int level = 0
@@ -39,6 +40,7 @@ cdef class QuadtreeSearch(TileSearch):
             self.side[level + 1] = (self.side[level] + 1) // 2
             level += 1
         self.top = level
+        self.could_improve = np.empty((2, self.side[0]), np.uint8)
         self.cells = np.empty((self.offset[level] + 1, sizeof(Pair)), np.uint8)
         with nogil:
             crew.run(scan_band, <void*>self, self.side[0], 0)
@@ -57,10 +59,21 @@ cdef class QuadtreeSearch(TileSearch):
             best[0] = self.cell(self.top, 0, 0)[0]
         return 0
 
-    cdef int notice(self, const Join* join) except -1 nogil:
-        self.offer_stripe(join.kept, join.new_row)
+    cdef void notice_slots(
+        self, const Join* join, Py_ssize_t start, Py_ssize_t stop
+    ) noexcept nogil:
+        self.sift(join.kept, join.new_row, start, stop, &self.could_improve[0, 0])
         if join.moved_row:
-            self.offer_stripe(join.freed, join.moved_row)
+            self.sift(join.freed, join.moved_row, start, stop, &self.could_improve[1, 0])
+
+    cdef int notice(self, const Join* join) except -1 nogil:
+        cdef int stripe
+        for stripe in range(2):  # the sifting did not see the joined slots
+            self.could_improve[stripe, join.kept // TILE] = True
+            self.could_improve[stripe, join.freed // TILE] = True
+        self.offer_stripe(join.kept, join.new_row, &self.could_improve[0, 0])
+        if join.moved_row:
+            self.offer_stripe(join.freed, join.moved_row, &self.could_improve[1, 0])
         return 0
 
     cdef bint is_gone(self, const Pair* pair) noexcept nogil:
@@ -89,15 +102,28 @@ cdef class QuadtreeSearch(TileSearch):
     cdef inline Pair* tile_cell(self, Py_ssize_t band, Py_ssize_t other) noexcept nogil:
         return self.cell(0, max(band, other), min(band, other))
 
-    cdef void offer_stripe(self, Py_ssize_t slot, const double* distances) noexcept nogil:
+    cdef void sift(
+        self, Py_ssize_t slot, const double* distances, Py_ssize_t start, Py_ssize_t stop,
+        unsigned char* could_improve
+    ) noexcept nogil:
+        """Mark the tiles in a range where a pair of this slot could be the best."""
+        cdef Py_ssize_t tile, band = slot // TILE, end = (stop - 1) // TILE + 1
+        for tile in range(start // TILE, end):
+            prefetch(self.tile_cell(band, min(tile + TILES_AHEAD, end - 1)), 0, 3)
+            could_improve[tile] = self.tile_cell(band, tile).high > vector.least(
+                distances + tile * TILE, min(TILE, stop - tile * TILE))
+
+    cdef void offer_stripe(
+        self, Py_ssize_t slot, const double* distances, const unsigned char* could_improve
+    ) noexcept nogil:
         """Offer the pairs of a slot to the tiles that its row and its column cross."""
         cdef Py_ssize_t tile, start, stop, band = slot // TILE
-        cdef Py_ssize_t tiles = (self.nodes.count - 1) // TILE + 1
         cdef Pair offered
         cdef Pair* held
         cdef double least
-        for tile in range(tiles):
-            prefetch(self.tile_cell(band, min(tile + TILES_AHEAD, tiles - 1)), 0, 3)
+        for tile in range((self.nodes.count - 1) // TILE + 1):
+            if not could_improve[tile]:
+                continue
             start, stop = tile * TILE, min((tile + 1) * TILE, self.nodes.count)
             held, least = self.tile_cell(band, tile), vector.least(distances + start, stop - start)
             if least >= held.high:

@@ -1,7 +1,8 @@
 """The pruned search for neighbor joining: the canonical joins, after reading a few rows for each.
 
 A row is skipped if its bound cannot win. Else its shortlist is offered, and only if the rest of
-the row could still win is the row read.
+the row could still win is the row read. On input that defeats the bounds, the canonical search
+takes over for a while, since it reads every row several times as fast.
 """
 
 cimport cython
@@ -17,11 +18,17 @@ from fastnj._kernels.store cimport Store
 
 import numpy as np
 
+from fastnj._kernels.canonical import CanonicalSearch
+from fastnj._kernels.triangle import Triangle
+
 cdef enum:
     MANY_CONTENDERS = 48
     LARGEST_BATCH = 32  # rows that are read before the best pair is looked at again
     RISES_OF_SLACK = 6  # with more, too many shortlists are offered; with less, rows are read
     JOINS_BETWEEN_LIMITS = 8
+    ROWS_SCANNED_PER_READ = 16  # in about the same time
+    MOST_PASSES_OWED = 3
+    FEWEST_SCANS = 16
 
 
 @cython.final
@@ -30,16 +37,46 @@ cdef class RapidSearch(Search):
     cdef int32_t[::1] doubtful  # rows whose rest could still win
     cdef Py_ssize_t batch_start  # where those that are being read start
     cdef const Join* join  # the latest
-    cdef readonly int64_t rows_read
+    cdef Search canonical
+    cdef Py_ssize_t rows_owed  # read of late, beyond what scans would have cost
+    cdef Py_ssize_t scans_due, scans_next_time
+    cdef readonly int64_t rows_read, rows_scanned
 
     cdef start(self, Store store, Nodes nodes, Crew crew):
         Search.start(self, store, nodes, crew)
         self.shortlists = Shortlists(nodes)
         self.doubtful = np.empty(store.size, np.int32)
+        self.scans_next_time = FEWEST_SCANS
         with nogil:
             crew.run(list_band, <void*>self, (store.size + TILE - 1) // TILE, 0)
 
     cdef int find(self, Pair* best) except -1 nogil:
+        cdef int64_t read_before = self.rows_read
+        if self.scans_due:
+            self.scans_due -= 1
+            self.rows_scanned += self.nodes.count
+            return self.canonical.find(best)
+        self.find_by_bounds(best)
+        self.rows_owed += self.rows_read - read_before - self.nodes.count // ROWS_SCANNED_PER_READ
+        if self.rows_owed <= 0:
+            self.rows_owed, self.scans_next_time = 0, FEWEST_SCANS
+        elif self.rows_owed > MOST_PASSES_OWED * self.nodes.count:
+            with gil:
+                self.turn_to_scans()
+        return 0
+
+    cdef turn_to_scans(self):
+        """Scan twice as long each time, until the bounds have paid off again."""
+        self.rows_owed = self.nodes.count
+        if not isinstance(self.store, Triangle):
+            return
+        if self.canonical is None:
+            self.canonical = CanonicalSearch()
+            self.canonical.start(self.store, self.nodes, self.crew)
+        self.scans_due = self.scans_next_time
+        self.scans_next_time *= 2
+
+    cdef int find_by_bounds(self, Pair* best) except -1 nogil:
         cdef Py_ssize_t entry, doubts = self.offer_shortlists(best), batch = self.crew.on_duty
         while True:
             doubts = self.keep_doubtful(best, doubts)
