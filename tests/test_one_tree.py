@@ -57,9 +57,12 @@ def test_pfam(method, fast, name):
 def test_inputs_large_enough_to_share_among_threads(method, fast, shape):
     rng, taxa = np.random.default_rng(1), RapidSearch().least_to_share + 100
     matrix = shape(rng, taxa).astype(np.float32)
+    ways = [(fast, 1), (fast, 2)]
+    if shape in (stock.small_integers, stock.noisy):  # it takes seconds at this size
+        ways.append(("canonical", 2))
     texts = {
         method(*shuffled(matrix, stock.names(taxa), rng), algorithm=a, threads=t).to_newick()
-        for a, t in [(fast, 1), (fast, 2), ("canonical", 2)]
+        for a, t in ways
     }
     assert len(texts) == 1
 
