@@ -93,7 +93,15 @@ class Command:
         places = {"input": given.file(self.form, folder), "tree": tree, "folder": folder}
         command = start + [word.format(**places) for word in shlex.split(self.arguments)]
         output = os.devnull if "{tree}" in self.arguments else tree
-        yield lambda limit: run(command, output, limit, self.memory_cap)
+
+        def timing(limit: float) -> tuple[float, int, str]:
+            # A long run of another program may have pushed the input out of the page cache.
+            with open(places["input"], "rb") as file:
+                while file.read(1 << 20):
+                    pass
+            return run(command, output, limit, self.memory_cap)
+
+        yield timing
 
 
 def run(command: list[str], output: str | Path, limit: float, cap: int) -> tuple[float, int, str]:

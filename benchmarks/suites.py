@@ -115,7 +115,7 @@ class Suites:
 
     def upgma(self) -> Iterator[Case]:
         for taxa in (1000, 3000, 10_000):
-            yield Case(simulated("clock", taxa), UPGMA, finds_true_tree=True)
+            yield Case(simulated("clock", taxa), UPGMA, turns=7, finds_true_tree=True)
 
     def threads(self) -> Iterator[Case]:
         programs = [ours("2 threads", threads=2), ours("1 thread", threads=1)]
@@ -124,7 +124,7 @@ class Suites:
             yield Case(given, programs, turns=7, busy_cores=busy)
 
     def phylip(self) -> Iterator[Case]:
-        yield Case(self._kunitz, [our_command("phy"), CCPHYLO, RAPIDNJ, DECENTTREE], limit=200)
+        yield Case(self._kunitz, [our_command("phy"), CCPHYLO, RAPIDNJ, DECENTTREE], limit=400)
 
     def alignments(self) -> Iterator[Case]:
         rapidnj = Command("RapidNJ", "rapidnj", "fa", "{input} -i fa -t p")
@@ -165,8 +165,8 @@ class Suites:
 
     def largest(self) -> Iterator[Case]:
         on_disk = our_command("fa", "--memory 8G --scratch {folder}", "--memory 8G")
-        given = simulated("250 sites at 0.01", 100_000)
-        yield Case(given, [replace(on_disk, memory_cap=8 << 30)], limit=3000, turns=1)
+        programs = [our_command("fa"), replace(on_disk, memory_cap=8 << 30)]
+        yield Case(simulated("250 sites at 0.01", 100_000), programs, limit=3000, turns=1)
 
     def parsimony(self) -> Iterator[Case]:
         exact = [
