@@ -7,7 +7,7 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 SOURCE = Path("src")
-KERNELS = SOURCE / "fastnj" / "_kernels"
+HEADERS = SOURCE / "fastnj" / "_kernels" / "runtime"
 # Cython's support code, compiled once for all modules. It also claims the last part of this name
 # in sys.modules, so that part must be ours alone.
 RUNTIME = "fastnj._kernels._fastnj_cython"
@@ -34,7 +34,7 @@ def extension(name: str, sources: list[str]) -> Extension:
     return Extension(
         name,
         sources,
-        include_dirs=[str(KERNELS)],
+        include_dirs=[str(HEADERS)],
         define_macros=[("FASTNJ_CHECKED", str(int(CHECKED)))],
         extra_compile_args=FLAGS,
         extra_link_args=["-pthread"],

@@ -5,7 +5,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-from fastnj._kernels import simd
+from fastnj._kernels.runtime import simd
 
 settings.register_profile(
     "seeded",

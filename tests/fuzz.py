@@ -9,8 +9,8 @@ import zlib
 import numpy as np
 
 import fastnj
-from fastnj._kernels.pairs import scan_pairs
-from fastnj._kernels.scanner import Scanner
+from fastnj._kernels.text.pairs import scan_pairs
+from fastnj._kernels.text.scanner import Scanner
 
 ONE_WHOLE_FILE_IN = 30  # the compiled parsers alone are far quicker to try
 
@@ -44,6 +44,6 @@ if __name__ == "__main__":
     import atheris
 
     warnings.simplefilter("ignore")
-    fastnj._values.filling.MOST_TAXA = fastnj._io.layouts.MOST_TAXA = 3000
+    fastnj._matrix.memory_plan.MOST_TAXA = fastnj._io.matrix.layout_guess.MOST_TAXA = 3000
     atheris.Setup(sys.argv, atheris.instrument_func(read_every_way))
     atheris.Fuzz()

@@ -8,8 +8,8 @@ import pytest
 
 def joins_of(tree):
     """Return the children of each inner node, in the order in which they were joined."""
-    structure = tree._structure
-    return [structure.children(node) for node in range(len(tree), len(structure.parent))]
+    arrays = tree._arrays
+    return [arrays.children(node) for node in range(len(tree), len(arrays.parent))]
 
 
 def tolerance(matrix):
@@ -21,7 +21,7 @@ def replay(matrix, tree, check_join):
     distances, nodes = matrix.astype(float), list(range(len(matrix)))
     for new, children in enumerate(joins_of(tree), len(matrix)):
         places = [nodes.index(child) for child in children]
-        row = check_join(distances, places, children, tree._structure.length[children])
+        row = check_join(distances, places, children, tree._arrays.length[children])
         first, second = places[:2]
         distances[first] = distances[:, first] = row
         distances[first, first], nodes[first] = 0, new

@@ -2,15 +2,18 @@
 
 from fastnj import analysis, parsimony, simulate
 from fastnj._errors import InputError, InputWarning
-from fastnj._io.alignments import read_alignment, read_alignments
-from fastnj._io.matrix_writer import write_matrix
+from fastnj._io.alignment.formats import read_alignment, read_alignments
+from fastnj._io.matrix.writer import write_matrix
 from fastnj._io.trees import read_newick, read_trees
-from fastnj._methods.batching import build_trees
-from fastnj._methods.bootstrapping import bootstrap
-from fastnj._methods.building import bionj, cluster, nj, upgma
-from fastnj._methods.comparing import consensus, robinson_foulds
-from fastnj._methods.matrices import pairwise_distances, read_matrix
-from fastnj._methods.refining import common_refinement, compatible
+from fastnj._methods.batch import build_trees
+from fastnj._methods.bootstrap import bootstrap
+from fastnj._methods.comparison import consensus, robinson_foulds
+from fastnj._methods.compatibility import common_refinement, compatible
+from fastnj._methods.distances import pairwise_distances
+from fastnj._methods.nj import bionj, nj
+from fastnj._methods.read_matrix import read_matrix
+from fastnj._methods.upgma import cluster, upgma
+from fastnj._moved import register_old_names as _register_old_names
 from fastnj._values.alignment import Alignment
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.node import Node
@@ -18,6 +21,7 @@ from fastnj._values.tree import Tree
 from fastnj._version import VERSION as _VERSION
 
 __version__ = _VERSION
+_register_old_names()
 
 __all__ = [
     "Alignment",

@@ -1,11 +1,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._kernels.crew import Crew
-from fastnj._kernels.rules import Rule
-from fastnj._kernels.search import Search
-from fastnj._kernels.store import Store
+from fastnj._kernels.join.rules import Rule
+from fastnj._kernels.join.search import Search
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.store import Store
 
 def join_all(
-    store: Store, ranks: NDArray[np.int32], rule: Rule, search: Search, crew: Crew
+    store: Store, ranks: NDArray[np.int32], rule: Rule, search: Search, team: ThreadTeam
 ) -> tuple[NDArray[np.int32], NDArray[np.float64], NDArray[np.float64]]: ...

@@ -1,4 +1,4 @@
-"""The join loop. A search names the pair, a rule says what comes of it, and this does the rest.
+"""The join loop. A search finds the pair, a rule gives the new row, and the loop stores it.
 
 The new node takes one of the two slots, and the node in the last slot moves to the other. So the
 triangle shrinks by a row with each join, and never has a hole to skip or to compact.
@@ -8,12 +8,12 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
-from fastnj._kernels.crew cimport Crew
-from fastnj._kernels.nodes cimport Join, Nodes, Pair
-from fastnj._kernels.rules cimport Rule
-from fastnj._kernels.search cimport Search
-from fastnj._kernels.simd cimport TILE
-from fastnj._kernels.store cimport Store
+from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.join.nodes cimport Join, Nodes, Pair
+from fastnj._kernels.join.rules cimport Rule
+from fastnj._kernels.join.search cimport Search
+from fastnj._kernels.runtime.simd cimport TILE
+from fastnj._kernels.storage.store cimport Store
 
 import numpy as np
 
@@ -24,8 +24,8 @@ cdef enum:
     LEAST_CHUNK = 8 * TILE
 
 
-def join_all(Store store, ranks, Rule rule, Search search, Crew crew):
-    """Join the taxa down to one node, using up the store.
+def join_all(Store store, ranks, Rule rule, Search search, ThreadTeam team):
+    """Join the taxa down to one node, which overwrites the store.
 
     Join s makes node `store.size + s`. Returns, with a row for each join, its two children
     (the lower rank first), their branch lengths, and the distance between them.
@@ -36,11 +36,11 @@ def join_all(Store store, ranks, Rule rule, Search search, Crew crew):
     cdef Nodes nodes = Nodes(ranks)
     if nodes.count != store.size:
         raise ValueError("there must be one rank for each taxon")
-    crew.begin("joining", joins, store.is_serial or store.size < search.least_to_share)
-    rule.start(store, nodes, crew)
-    search.start(store, nodes, crew)
-    JoinLoop(store, nodes, rule, search, crew).run(children, lengths, distances)
-    crew.finish()
+    team.begin("joining", joins, store.is_serial or store.size < search.least_for_threads)
+    rule.start(store, nodes, team)
+    search.start(store, nodes, team)
+    JoinLoop(store, nodes, rule, search, team).run(children, lengths, distances)
+    team.finish()
     return children, lengths, distances
 
 
@@ -50,15 +50,15 @@ cdef class JoinLoop:
     cdef Nodes nodes
     cdef Rule rule
     cdef Search search
-    cdef Crew crew
+    cdef ThreadTeam team
     cdef Join join
     cdef double[::1] new_row, moved_row
     cdef Py_ssize_t chunk_size
 
-    def __cinit__(self, Store store, Nodes nodes, Rule rule, Search search, Crew crew):
-        self.store, self.nodes, self.crew = store, nodes, crew
+    def __cinit__(self, Store store, Nodes nodes, Rule rule, Search search, ThreadTeam team):
+        self.store, self.nodes, self.team = store, nodes, team
         self.rule, self.search = rule, search
-        self.join.mix = &rule.mix
+        self.join.update = &rule.update
         self.new_row = np.zeros(store.size + TILE)
         self.moved_row = np.zeros(store.size + TILE)
 
@@ -83,7 +83,7 @@ cdef class JoinLoop:
                     self.nodes.apply(join)
                     self.update_store()
                     self.rule.finish(join)
-                    self.search.notice(join)
+                    self.search.after_join(join)
                 self.store.commit(join)
 
     cdef void describe(self, const Pair* pair, int32_t new_node) noexcept nogil:
@@ -95,8 +95,9 @@ cdef class JoinLoop:
             join.kept, join.freed = join.freed, join.kept
         join.kept_node, join.freed_node = self.nodes.node[join.kept], self.nodes.node[join.freed]
         join.new_node = new_node
-        self.store.expect_row(join.freed, self.nodes.count)
-        self.store.expect_row(join.last - ROWS_AHEAD, self.nodes.count)  # it will soon be the last
+        self.store.prefetch_row(join.freed, self.nodes.count)
+        # It will soon be the last.
+        self.store.prefetch_row(join.last - ROWS_AHEAD, self.nodes.count)
         join.distance = self.store.get(join.kept, join.freed)
         join.new_row = &self.new_row[0]
         join.moved_row = &self.moved_row[0] if join.freed != join.last else NULL
@@ -105,10 +106,10 @@ cdef class JoinLoop:
         cdef Join* join = &self.join
         cdef Py_ssize_t share = self.nodes.count
         cdef double kept, freed
-        if self.crew.on_duty > 1:
-            share //= self.crew.on_duty * CHUNKS_PER_WORKER
+        if self.team.active > 1:
+            share //= self.team.active * CHUNKS_PER_WORKER
         self.chunk_size = max(LEAST_CHUNK, (share // TILE + 1) * TILE)
-        self.crew.run(
+        self.team.run(
             update_chunk, <void*>self, (self.nodes.count - 1) // self.chunk_size + 1, 1)
         join.new_row[join.kept] = INFINITY
         if join.moved_row:  # the pair of the new node and the moved one was left out
@@ -124,9 +125,9 @@ cdef class JoinLoop:
         cdef Py_ssize_t coming = start
         while start < stop:
             while coming < min(start + TILES_AHEAD * TILE, stop):
-                self.store.expect_tile(self.join.kept, coming)
-                self.store.expect_tile(self.join.freed, coming)
-                self.store.expect_tile(self.join.last, coming)
+                self.store.prefetch_tile(self.join.kept, coming)
+                self.store.prefetch_tile(self.join.freed, coming)
+                self.store.prefetch_tile(self.join.last, coming)
                 coming += TILE
             if (start + TILE > stop or <size_t>(self.join.kept - start) < TILE
                     or <size_t>(self.join.freed - start) < TILE):
@@ -172,4 +173,4 @@ cdef void update_chunk(void* loop, Py_ssize_t chunk, int worker) noexcept nogil:
     cdef Py_ssize_t start = chunk * (<JoinLoop>loop).chunk_size
     cdef Py_ssize_t stop = min(start + (<JoinLoop>loop).chunk_size, (<JoinLoop>loop).nodes.count)
     (<JoinLoop>loop).update_slots(start, stop, worker)
-    (<JoinLoop>loop).search.notice_slots(&(<JoinLoop>loop).join, start, stop)
+    (<JoinLoop>loop).search.after_slots(&(<JoinLoop>loop).join, start, stop)

@@ -37,8 +37,8 @@ _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 @contextmanager
-def noting_warnings() -> Iterator[list[str]]:
-    """Collect this thread's warnings instead, so that a worker can send them home."""
+def collecting_warnings() -> Iterator[list[str]]:
+    """Collect this thread's warnings instead, so that a worker can send them to its caller."""
     notes: list[str] = []
     token = _notes.set(notes)
     try:

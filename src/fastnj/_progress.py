@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NoReturn
 
-from fastnj._kernels.crew import Crew
+from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._machine import thread_count
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 Progress = bool | Callable[[int, int], object] | None
 
 
-class Bar:
+class ProgressBar:
     """One progress bar at a time on standard error. A stage that ends at once shows none."""
 
     def __init__(self) -> None:
@@ -39,10 +39,10 @@ class Bar:
 
 
 @contextmanager
-def working(threads: int | None, progress: Progress, main_stage: str) -> Iterator[Crew]:
-    """Yield the crew for a call. A callback hears of the main stage alone, a bar of all."""
+def thread_team(threads: int | None, progress: Progress, main_stage: str) -> Iterator[ThreadTeam]:
+    """Yield the threads for a call. A callback hears of the main stage alone, a bar of all."""
     size = thread_count(threads)
-    bar = Bar()
+    bar = ProgressBar()
 
     def report(stage: str, done: int, total: int) -> None:
         if callable(progress):
@@ -52,7 +52,7 @@ def working(threads: int | None, progress: Progress, main_stage: str) -> Iterato
             bar(stage, done, total)
 
     try:
-        with Crew(size, None if progress is False else report) as crew:
-            yield crew
+        with ThreadTeam(size, None if progress is False else report) as team:
+            yield team
     finally:
         bar.close()

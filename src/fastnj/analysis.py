@@ -9,11 +9,11 @@ Examples
 True
 """
 
-from fastnj._methods.counting import count_trees
-from fastnj._methods.fitting import fit_error, fit_lengths
-from fastnj._methods.ties import TieSensitivity, tie_sensitivity
-from fastnj._methods.tracing import Step, Steps, nj_steps, upgma_steps
-from fastnj._methods.treelike import (
+from fastnj._methods.analysis.count_trees import count_trees
+from fastnj._methods.analysis.least_squares import fit_error, fit_lengths
+from fastnj._methods.analysis.steps import Step, Steps, nj_steps, upgma_steps
+from fastnj._methods.analysis.tie_sensitivity import TieSensitivity, tie_sensitivity
+from fastnj._methods.analysis.tree_likeness import (
     additive_tree,
     check_additive,
     check_metric,

@@ -11,9 +11,13 @@ Examples
 6
 """
 
-from fastnj._methods.parsimony.perfect import ConflictError, PerfectPhylogeny, perfect_phylogeny
-from fastnj._methods.parsimony.scoring import AncestralStates, ancestral_states, score
-from fastnj._methods.parsimony.searching import (
+from fastnj._methods.parsimony.perfect_phylogeny import (
+    ConflictError,
+    PerfectPhylogeny,
+    perfect_phylogeny,
+)
+from fastnj._methods.parsimony.score import AncestralStates, ancestral_states, score
+from fastnj._methods.parsimony.search import (
     ExactSearch,
     branch_and_bound,
     search,

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from fastnj._cli import building, options
+from fastnj._cli import nj, options
 from fastnj._errors import require
-from fastnj._methods.batching import BUILDERS, Job, run_batch
+from fastnj._methods.batch import BUILDERS, Job, run_batch
 from fastnj._values.tree import Tree
 
 
@@ -23,13 +23,13 @@ def add_commands(commands: options.Commands) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument("-j", "--jobs", type=options.at_least(1), metavar="N", help="processes")
     where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
-    building.add_tree_options(parser, list(BUILDERS))
+    nj.add_tree_options(parser, list(BUILDERS))
     options.add_input(parser, many=True)
     options.add_resources(parser)
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    keywords = building.tree_keywords(arguments)
+    keywords = nj.tree_keywords(arguments)
     progress = keywords.pop("progress", None)
     if "-" in arguments.file:
         arguments.parser.error("batch takes files, not standard input")
@@ -68,9 +68,9 @@ def _executor(arguments: argparse.Namespace) -> Iterator[Any]:
         with client:
             yield client
     elif (arguments.jobs or 1) > 1:
-        from fastnj._cli.processes import Processes
+        from fastnj._cli.process_pool import ProcessPool
 
-        with Processes(arguments.jobs) as processes:
+        with ProcessPool(arguments.jobs) as processes:
             yield processes
     else:
         yield None

@@ -4,8 +4,8 @@ import argparse
 from functools import partial
 
 from fastnj._cli import options
-from fastnj._methods.inputs import viewing
-from fastnj._methods.surveying import survey
+from fastnj._methods.analysis.summary import summarize
+from fastnj._methods.pipeline import open_matrix
 
 
 def add_commands(commands: options.Commands) -> None:
@@ -23,6 +23,6 @@ def add_commands(commands: options.Commands) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    with viewing(arguments.file, None, options.input_options(arguments), "") as (matrix, crew):
-        report = survey(matrix, arguments.tolerance, crew)
+    with open_matrix(arguments.file, None, options.input_options(arguments), "") as (matrix, team):
+        report = summarize(matrix, arguments.tolerance, team)
     options.write_text("\n".join(f"{name:17}{text}" for name, text in report.items()), None)

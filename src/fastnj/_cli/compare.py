@@ -4,7 +4,7 @@ import argparse
 
 from fastnj._cli import options
 from fastnj._io.trees import read_newick
-from fastnj._methods.comparing import robinson_foulds
+from fastnj._methods.comparison import robinson_foulds
 
 
 def add_commands(commands: options.Commands) -> None:

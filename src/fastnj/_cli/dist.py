@@ -3,8 +3,8 @@
 import argparse
 
 from fastnj._cli import options
-from fastnj._io.matrix_writer import WRITTEN_FORMATS, write_matrix
-from fastnj._methods.matrices import pairwise_distances
+from fastnj._io.matrix.writer import WRITTEN_FORMATS, write_matrix
+from fastnj._methods.distances import pairwise_distances
 
 
 def add_commands(commands: options.Commands) -> None:

@@ -5,9 +5,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from fastnj._cli import batch, building, check, compare, dist, parsimony, peers
+from fastnj._cli import batch, check, compare, dist, drop_ins, nj, parsimony
 from fastnj._errors import InputError
-from fastnj._kernels import simd
+from fastnj._kernels.runtime import simd
 from fastnj._machine import thread_count
 from fastnj._version import VERSION
 
@@ -28,7 +28,7 @@ def make_parser() -> argparse.ArgumentParser:
     version += ", bounds-checked" if simd.IS_CHECKED_BUILD else ""
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (building, batch, dist, check, compare, parsimony, peers):
+    for module in (nj, batch, dist, check, compare, parsimony, drop_ins):
         module.add_commands(commands)
     return parser
 

@@ -7,14 +7,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeAlias
 
+from fastnj._alphabets import ALPHABETS
+from fastnj._distances.from_alignment import GAPS, LARGEST_LIMIT
 from fastnj._errors import InputError
-from fastnj._kernels.models import MODELS
+from fastnj._kernels.distances.models import MODELS
 from fastnj._machine import memory_budget
-from fastnj._methods.inputs import InputOptions
-from fastnj._methods.measuring import GAPS, LARGEST_LIMIT
+from fastnj._matrix.options import FORMATS, MISSING
+from fastnj._methods.keywords import InputOptions
 from fastnj._output import open_output
-from fastnj._values.alphabets import ALPHABETS
-from fastnj._values.checking import FORMATS, MISSING
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 

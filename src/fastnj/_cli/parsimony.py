@@ -3,10 +3,10 @@
 import argparse
 import sys
 
-from fastnj._cli import options, showing
-from fastnj._io.alignments import read_alignment
-from fastnj._methods.parsimony.searching import branch_and_bound, search
-from fastnj._values.alphabets import ALPHABETS
+from fastnj._alphabets import ALPHABETS
+from fastnj._cli import options, tree_output
+from fastnj._io.alignment.formats import read_alignment
+from fastnj._methods.parsimony.search import branch_and_bound, search
 
 MOST_TAXA_FOR_EXACT = 15
 SECONDS_FOR_EXACT = 60
@@ -27,11 +27,11 @@ def add_commands(commands: options.Commands) -> None:
     parser.add_argument("--seed", type=options.at_least(0), metavar="S", help="of the heuristic")
     parser.add_argument("--alphabet", choices=ALPHABETS, help="default: by content")
     options.add_progress(parser)
-    showing.add_options(parser)
+    tree_output.add_options(parser)
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    showing.check(arguments)
+    tree_output.check(arguments)
     alignment = read_alignment(arguments.file, alphabet=arguments.alphabet)
     keywords = options.given(arguments, "time_limit", "progress")
     if arguments.search == "exact" or (
@@ -45,5 +45,5 @@ def _run(arguments: argparse.Namespace) -> None:
     else:
         tree = search(alignment, **keywords, **options.given(arguments, "seed"))
         kind, verdict = "heuristic search (NNI and SPR)", "not proven"
-    showing.show(tree, arguments)
+    tree_output.show(tree, arguments)
     print(f"fastnj: {kind}: score {tree.total_length:.0f}, {verdict}", file=sys.stderr)

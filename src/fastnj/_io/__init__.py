@@ -1,1 +1,1 @@
-"""Files to values, and back. One module for each format."""
+"""Files to values, and back."""

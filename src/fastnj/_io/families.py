@@ -9,10 +9,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from fastnj._errors import InputError
-from fastnj._io.alignments import alignment_reader
-from fastnj._io.records import Records
+from fastnj._io.alignment.formats import alignment_reader
+from fastnj._io.alignment.records import Records
+from fastnj._io.alignment.stockholm import read_stockholm
 from fastnj._io.source import open_source
-from fastnj._io.stockholm import read_stockholm
 from fastnj._output import COMPRESSORS
 
 LONGEST_NAME = 150  # bytes; a file's name has 255

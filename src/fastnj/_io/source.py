@@ -11,8 +11,8 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
 from fastnj._errors import InputError, quoted, warn
-from fastnj._kernels.lines import LONGEST_LINE, LineTooLongError
-from fastnj._kernels.scanner import Scanner
+from fastnj._kernels.text.lines import LONGEST_LINE, LineTooLongError
+from fastnj._kernels.text.scanner import Scanner
 
 Readable = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -48,7 +48,7 @@ class Source:
     def __init__(self, name: str, stream: Any, path: str | None = None) -> None:
         self.name, self.stream, self.path = name, stream, path
         self.scanner = Scanner(stream, READ_SIZE)
-        self.has_doubted = False
+        self.has_warned_of_encoding = False
 
     def over(self, text: bytes) -> "Source":
         """Return a source of the same name for some text in memory."""
@@ -59,8 +59,8 @@ class Source:
         if len(name) > LONGEST_NAME:
             raise self.error(f"a name is longer than the limit of {LONGEST_NAME:,} bytes")
         text = decode(name)
-        if not self.has_doubted and text.encode() != name and NOT_WESTERN.search(name):
-            self.has_doubted = True
+        if not self.has_warned_of_encoding and text.encode() != name and NOT_WESTERN.search(name):
+            self.has_warned_of_encoding = True
             warn(f"{self.name} is not UTF-8; read as Windows-1252, a name is {quoted(text)}")
         return text
 
@@ -74,7 +74,7 @@ class Source:
         return InputError(self.place(line) + cause)
 
     @contextmanager
-    def blamed(self, line: int | None = None) -> Iterator[None]:
+    def locating_errors(self, line: int | None = None) -> Iterator[None]:
         """Add the place to errors from code that knows nothing of files."""
         try:
             yield

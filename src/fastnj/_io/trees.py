@@ -1,7 +1,7 @@
 """Newick files."""
 
 from fastnj._io.source import Readable, decode, open_source
-from fastnj._values.newick import only_tree, parse_newick
+from fastnj._tree.newick import only_tree, parse_newick
 from fastnj._values.tree import Tree
 
 

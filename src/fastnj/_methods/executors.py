@@ -18,7 +18,7 @@ def each_done(
 ) -> Iterator[tuple[Item, "Future[Result]"]]:
     """Yield each item with its finished future, taking few enough at a time to hold in memory."""
     if executor is None:
-        yield from ((item, _settled(function, item)) for item in items)
+        yield from ((item, _finished_future(function, item)) for item in items)
         return
     most = max(LEAST_IN_FLIGHT, 4 * _worker_count(executor))
     submit = executor.get_executor(pure=False).submit if _is_dask(executor) else executor.submit
@@ -71,7 +71,7 @@ def _run_part(task: list[Any]) -> list[Any]:
     return [function.value(shared, item) for item in items.value]
 
 
-def _settled(function: Callable[[Item], Result], item: Item) -> "Future[Result]":
+def _finished_future(function: Callable[[Item], Result], item: Item) -> "Future[Result]":
     future: Future[Result] = Future()
     try:
         future.set_result(function(item))

@@ -1,47 +1,127 @@
-"""Runs the join loop, and makes a tree of its joins."""
+"""The rule and the search that each method uses, and the call of the join loop with them."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastnj._core import join_all
-from fastnj._errors import InputError, warn
-from fastnj._kernels import walks
-from fastnj._kernels.crew import Crew
-from fastnj._kernels.rules import Rule
-from fastnj._kernels.search import Search
-from fastnj._kernels.triangle import Triangle
-from fastnj._values.filling import FloatType
-from fastnj._values.labels import Labels
-from fastnj._values.room import Cells
-from fastnj._values.structure import Indices, Reals, Structure
+from fastnj._errors import InputError, check_choice, warn
+from fastnj._kernels.join.canonical import CanonicalSearch
+from fastnj._kernels.join.quadtree import QuadtreeSearch
+from fastnj._kernels.join.rapid import RapidSearch
+from fastnj._kernels.join.relaxed import RelaxedSearch
+from fastnj._kernels.join.rules import LINKAGES, Bionj, Linkage, NeighborJoining, Rule
+from fastnj._kernels.join.search import Search
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.triangle import Triangle
+from fastnj._labels import Labels, label_ranks
+from fastnj._matrix.storage import LabelledDistances, Storage
+from fastnj._tree.arrays import Indices, TreeArrays
+from fastnj._tree.from_joins import Joins, rejoin_copies, rooted_tree, unrooted_tree
 
 WIDEST_RANGE = 1e8
+TIES = ("label", "random")
+NEGATIVE = ("keep", "zero", "transfer")
 
 
-class Joins(NamedTuple):
-    """Row s is the join that makes node `taxa + s`; the child of lower rank comes first."""
+class Method(NamedTuple):
+    """The first search is the default."""
 
-    children: Indices
-    lengths: NDArray[np.float64]
-    distances: NDArray[np.float64]
+    rule: Callable[[], Rule]
+    searches: dict[str, Callable[[], Search]]
+    is_rooted: bool
 
 
-def join(triangle: Cells, ranks: Indices, rule: Rule, search: Search, crew: Crew) -> Joins:
-    """Use up the triangle."""
+EXACT_SEARCHES: dict[str, Callable[[], Search]] = {
+    "rapid": RapidSearch,
+    "canonical": CanonicalSearch,
+}
+CLUSTER_SEARCHES: dict[str, Callable[[], Search]] = {
+    "quadtree": QuadtreeSearch,
+    "canonical": CanonicalSearch,
+}
+METHODS = {
+    "nj": Method(NeighborJoining, EXACT_SEARCHES | {"relaxed": RelaxedSearch}, False),
+    "bionj": Method(Bionj, EXACT_SEARCHES, False),
+    "upgma": Method(partial(Linkage, "average"), CLUSTER_SEARCHES, True),
+} | {name: Method(partial(Linkage, name), CLUSTER_SEARCHES, True) for name in LINKAGES}
+
+
+@dataclass(frozen=True)
+class JoinSettings:
+    """The arguments of `nj` that bear on the joins."""
+
+    method: str = "nj"
+    algorithm: str | None = None
+    negative: str = "keep"
+    ties: str = "label"
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        if self.algorithm is not None:
+            check_choice("algorithm", self.algorithm, METHODS[self.method].searches)
+        check_choice("negative", self.negative, NEGATIVE)
+        check_choice("ties", self.ties, TIES)
+
+    @property
+    def is_rooted(self) -> bool:
+        """Whether the method finds a root."""
+        return METHODS[self.method].is_rooted
+
+    @property
+    def works_on_disk(self) -> bool:
+        """Whether the joins need only whole rows."""
+        return not self.is_rooted and self.algorithm in (None, "rapid")
+
+    def ranks(self, labels: Labels) -> Indices:
+        """Return the ranks that break ties. They depend on the labels and seed, not the order."""
+        ranks = label_ranks(labels)
+        if self.ties == "random":
+            return np.random.default_rng(self.seed).permutation(len(ranks)).astype(np.int32)[ranks]
+        return ranks
+
+    def joins(self, loaded: LabelledDistances, ranks: Indices, team: ThreadTeam) -> Joins:
+        """Join all taxa, which overwrites the distances."""
+        rule, searches, _ = METHODS[self.method]
+        search = searches[self.algorithm or next(iter(searches))]
+        if loaded.representatives is None:
+            return join(loaded.storage, ranks, rule(), search(), team)
+        joins = join(
+            loaded.storage, ranks[np.unique(loaded.representatives)], rule(), search(), team
+        )
+        children = rejoin_copies(joins.children, loaded.representatives, ranks)
+        copies = len(children) - len(joins.children)
+        lengths = np.vstack([np.zeros((copies, 2)), joins.lengths])
+        return Joins(children, lengths, np.append(np.zeros(copies), joins.distances))
+
+    def build(self, loaded: LabelledDistances, team: ThreadTeam) -> TreeArrays:
+        """Join all taxa, which overwrites the distances."""
+        ranks = self.ranks(loaded.labels)
+        joins = self.joins(loaded, ranks, team)
+        if self.is_rooted:
+            return rooted_tree(joins, loaded.labels, loaded.storage.dtype)
+        check_range(joins, loaded.storage.largest)
+        return unrooted_tree(joins, ranks, loaded.labels, loaded.storage.dtype, self.negative)
+
+
+def join(storage: Storage, ranks: Indices, rule: Rule, search: Search, team: ThreadTeam) -> Joins:
+    """Join all taxa, which overwrites the distances."""
     try:
         return Joins(
             *join_all(
-                triangle if isinstance(triangle, Triangle) else triangle.row_log(),
+                storage if isinstance(storage, Triangle) else storage.row_log(),
                 ranks,
                 rule,
                 search,
-                crew,
+                team,
             )
         )
     except OverflowError:
-        raise InputError(f"the distances are too large to join in {triangle.dtype}") from None
+        raise InputError(f"the distances are too large to join in {storage.dtype}") from None
 
 
 def check_range(joins: Joins, largest: float) -> None:
@@ -56,29 +136,3 @@ def check_range(joins: Joins, largest: float) -> None:
             "neighbors, so real differences may have counted as ties; if it stands for an unknown, "
             "make it smaller"
         )
-
-
-def rooted_tree(joins: Joins, labels: Labels, dtype: FloatType) -> Structure:
-    """Return the tree whose root is the last join."""
-    return _tree(labels, dtype, *walks.link(joins.children, joins.lengths, None, None))
-
-
-def unrooted_tree(
-    joins: Joins, ranks: Indices, labels: Labels, dtype: FloatType, negative: str = "keep"
-) -> Structure:
-    """Return the tree in which the last three nodes meet in one."""
-    last_length = joins.distances[-1] if len(labels) > 2 else None
-    parent, length, preorder = walks.link(joins.children, joins.lengths, ranks, last_length)
-    if negative == "transfer":
-        deficit = np.zeros(len(parent))
-        np.minimum.at(deficit, parent[:-1], length[:-1])
-        length += deficit[parent]
-    if negative != "keep":
-        np.maximum(length, 0, out=length)
-    return _tree(labels, dtype, parent, length, preorder)
-
-
-def _tree(
-    labels: Labels, dtype: FloatType, parent: Indices, length: Reals, preorder: Indices
-) -> Structure:
-    return Structure(labels, parent, length.astype(dtype), length * np.nan, preorder)

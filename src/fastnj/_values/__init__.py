@@ -1,1 +1,1 @@
-"""Immutable values: arrays with labels."""
+"""The public value classes. Pickles name them by these modules, so they must not move."""

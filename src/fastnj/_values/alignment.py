@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._alphabets import ALPHABETS, GAPS, UNKNOWN, Alphabet, guess_alphabet
 from fastnj._errors import InputError, check_choice, listed, quoted, warn
-from fastnj._kernels.crew import Crew
-from fastnj._kernels.residues import translate
-from fastnj._values.alphabets import ALPHABETS, GAPS, UNKNOWN, Alphabet, guess_alphabet
-from fastnj._values.labels import LabelIndex, Labels, made_distinct
+from fastnj._kernels.distances.residues import translate
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._labels import LabelIndex, Labels, made_distinct
 
 LETTERS = string.ascii_uppercase
 TIDY = np.frombuffer(
@@ -69,7 +69,7 @@ class Alignment:
 
     def _fill(self, names: Sequence[str], residues: NDArray[np.uint8], kind: str | None) -> None:
         check_choice("alphabet", kind, [None, *ALPHABETS])
-        counts = translate(residues, TIDY, Crew())
+        counts = translate(residues, TIDY, ThreadTeam())
         letters: Counter[str] = Counter()
         has_letters = counts[np.isin(TIDY, list(LETTERS.encode()))].any()
         for byte in np.flatnonzero(counts).tolist():

@@ -8,14 +8,17 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from fastnj._errors import InputError, listed
-from fastnj._kernels.crew import Crew
-from fastnj._kernels.triangle import Triangle
-from fastnj._progress import working
-from fastnj._values.arrays import load_array
-from fastnj._values.checking import LEAST_LARGEST_SINGLE, Handling
-from fastnj._values.filling import SINGLE, FloatType, choose_dtype
-from fastnj._values.labels import LabelIndex, Labels, checked_labels
-from fastnj._values.room import Cells, in_memory
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.triangle import Triangle
+from fastnj._labels import LabelIndex, Labels, checked_labels
+from fastnj._matrix.arrays import recognise_array
+from fastnj._matrix.checks import LEAST_LARGEST_SINGLE, check_distances
+from fastnj._matrix.dtypes import SINGLE, FloatType, choose_dtype
+from fastnj._matrix.loading import load_array
+from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._matrix.options import MatrixReadOptions
+from fastnj._matrix.storage import LabelledDistances, Storage, in_memory
+from fastnj._progress import thread_team
 
 
 class DistanceMatrix:
@@ -51,14 +54,14 @@ class DistanceMatrix:
         *,
         dtype: DTypeLike | None = None,
     ) -> None:
-        with working(None, False, "loading") as crew:
-            cells, self._labels = load_in_memory(distances, labels, Handling(dtype), crew)
-        self._triangle = in_memory(cells)
+        with thread_team(None, False, "loading") as team:
+            loaded = load_matrix(distances, labels, MatrixReadOptions(dtype), MemoryPlan(), team)
+        self._triangle, self._labels = in_memory(loaded.storage), loaded.labels
 
     @classmethod
-    def _wrap(cls, triangle: Cells, labels: Labels) -> "DistanceMatrix":
+    def _wrap(cls, storage: Storage, labels: Labels) -> "DistanceMatrix":
         matrix = cls.__new__(cls)
-        matrix._triangle, matrix._labels = in_memory(triangle), labels
+        matrix._triangle, matrix._labels = in_memory(storage), labels
         return matrix
 
     @property
@@ -126,27 +129,32 @@ class DistanceMatrix:
         return LabelIndex(self._labels)
 
 
-def load_in_memory(
-    distances: Any, labels: Iterable[object] | None, handling: Handling, crew: Crew
-) -> tuple[Cells, Labels]:
-    """Return a new triangle for distances that are in memory, and its labels."""
+def load_matrix(
+    distances: Any,
+    labels: Iterable[object] | None,
+    read_options: MatrixReadOptions,
+    plan: MemoryPlan,
+    team: ThreadTeam,
+) -> LabelledDistances:
+    """Return a checked copy of a matrix that is in memory."""
     if not isinstance(distances, DistanceMatrix):
-        return load_array(distances, labels, handling, crew)
-    if handling.similarity:
+        array = recognise_array(distances, labels)
+        return check_distances(load_array(array, read_options, plan, team), read_options, team)
+    if read_options.similarity:
         raise InputError("a DistanceMatrix holds distances, not similarities")
     source = distances._triangle
     names = distances.labels if labels is None else checked_labels(labels, source.size)
-    dtype = choose_dtype(handling.dtype, source.size, source.dtype)
+    dtype = choose_dtype(read_options.dtype, source.size, source.dtype)
     if dtype == SINGLE and source.largest > float(np.finfo(SINGLE).max):
         raise InputError(f"a distance is too large for float32: {source.largest}")
     if dtype == SINGLE != source.dtype and 0 < source.largest < LEAST_LARGEST_SINGLE:
         raise InputError(f"the distances are too small for float32: at most {source.largest}")
-    cells = handling.room.make(source.size, dtype)
-    if isinstance(cells, Triangle):
-        cells.fill_from(source, crew)
-        return cells, names
-    for row in range(source.size):
-        cells.set_row(row, source.row(row, 0, source.size))
-        crew.step(0)
-    cells.largest = float(dtype.type(source.largest))
-    return cells, names
+    storage = plan.allocate(source.size, dtype)
+    if isinstance(storage, Triangle):
+        storage.fill_from(source, team)
+    else:
+        for row in range(source.size):
+            storage.set_row(row, source.row(row, 0, source.size))
+            team.step(0)
+        storage.largest = float(dtype.type(source.largest))
+    return LabelledDistances(storage, names)

@@ -3,7 +3,7 @@
 import math
 
 from fastnj._errors import quoted
-from fastnj._values.structure import Structure
+from fastnj._tree.arrays import TreeArrays
 
 
 class Node:
@@ -18,7 +18,7 @@ class Node:
 
     __slots__ = ("_index", "_tree")
 
-    def __init__(self, _tree: Structure, _index: int, /) -> None:
+    def __init__(self, _tree: TreeArrays, _index: int, /) -> None:
         self._tree, self._index = _tree, _index
 
     @property

@@ -9,19 +9,20 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from fastnj._draw.text import sketch
 from fastnj._errors import InputError, listed
-from fastnj._kernels.crew import Crew
-from fastnj._kernels.paths import Paths
-from fastnj._values import converting, editing, rooting
-from fastnj._values.filling import FloatType, allocate, choose_dtype
-from fastnj._values.labels import Labels, check_distinct
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.tree.paths import Paths
+from fastnj._labels import Labels, check_distinct
+from fastnj._matrix.dtypes import FloatType, choose_dtype
+from fastnj._matrix.memory_plan import new_triangle
+from fastnj._tree import conversions, edits, roots
+from fastnj._tree.arrays import TreeArrays
+from fastnj._tree.newick import format_newick, only_tree, parse_newick
+from fastnj._tree.splits import Splits, split_hashes
+from fastnj._tree.support import found_in, supported
 from fastnj._values.matrix import DistanceMatrix
-from fastnj._values.newick import format_newick, only_tree, parse_newick
 from fastnj._values.node import Node
-from fastnj._values.sketching import sketch
-from fastnj._values.splits import Splits, split_hashes
-from fastnj._values.structure import Structure
-from fastnj._values.support import found_in, supported
 
 
 class Tree:
@@ -36,12 +37,12 @@ class Tree:
     <Tree of 4 leaves, unrooted: ((A:2,B:1):3,C:2,D:4);>
     """
 
-    __slots__ = ("_structure",)
+    __slots__ = ("_arrays",)
 
-    def __init__(self, _structure: Structure, /) -> None:
-        if not isinstance(_structure, Structure):
+    def __init__(self, _arrays: TreeArrays, /) -> None:
+        if not isinstance(_arrays, TreeArrays):
             raise TypeError("get a Tree from nj, upgma, read_newick or Tree.from_newick")
-        self._structure = _structure
+        self._arrays = _arrays
 
     @classmethod
     def from_newick(cls, text: str) -> "Tree":
@@ -73,32 +74,32 @@ class Tree:
         """
         if precision is not None and operator.index(precision) < 0:
             raise ValueError(f"precision must be at least 0, not {precision}")
-        return format_newick(self._structure, precision, quote_labels)
+        return format_newick(self._arrays, precision, quote_labels)
 
     @property
     def labels(self) -> Labels:
         """The names of the leaves, in the order of the input."""
-        return self._structure.labels
+        return self._arrays.labels
 
     @property
     def dtype(self) -> FloatType:
         """The type of the branch lengths: float32 or float64."""
-        return self._structure.length.dtype
+        return self._arrays.length.dtype
 
     @property
     def is_rooted(self) -> bool:
         """Whether the top node has at most two children. With more it only anchors the text."""
-        return len(self._structure.children(self._structure.root)) <= 2
+        return len(self._arrays.children(self._arrays.root)) <= 2
 
     @property
     def total_length(self) -> float:
         """The sum of the branch lengths: the minimum-evolution score."""
-        return float(np.nansum(self._structure.length[:-1], dtype=np.float64))
+        return float(np.nansum(self._arrays.length[:-1], dtype=np.float64))
 
     @property
     def root(self) -> Node:
         """The top node."""
-        return Node(self._structure, self._structure.root)
+        return Node(self._arrays, self._arrays.root)
 
     def leaf(self, label: str) -> Node:
         """Return the leaf with this label.
@@ -108,7 +109,7 @@ class Tree:
         >>> fastnj.Tree.from_newick("(A:1,B:2);").leaf("B")
         <Node 'B', length 2>
         """
-        return Node(self._structure, self._structure.leaf_index[label])
+        return Node(self._arrays, self._arrays.leaf_index[label])
 
     def preorder(self) -> Iterator[Node]:
         """Yield every node, each before its children.
@@ -118,7 +119,7 @@ class Tree:
         >>> [node.name for node in fastnj.Tree.from_newick("((A,B)x,C)y;").preorder()]
         ['y', 'x', 'A', 'B', 'C']
         """
-        return (Node(self._structure, node) for node in self._structure.preorder.tolist())
+        return (Node(self._arrays, node) for node in self._arrays.preorder.tolist())
 
     def postorder(self) -> Iterator[Node]:
         """Yield every node, each after its children.
@@ -128,7 +129,7 @@ class Tree:
         >>> [node.name for node in fastnj.Tree.from_newick("((A,B)x,C)y;").postorder()]
         ['A', 'B', 'x', 'C', 'y']
         """
-        return (Node(self._structure, node) for node in self._structure.postorder().tolist())
+        return (Node(self._arrays, node) for node in self._arrays.postorder().tolist())
 
     def leaves(self) -> Iterator[Node]:
         """Yield the leaves in the order in which they are written.
@@ -148,7 +149,7 @@ class Tree:
         >>> fastnj.Tree.from_newick("((A:1,B:2):3,C:4);").distance("A", "C")
         8.0
         """
-        tree = self._structure
+        tree = self._arrays
         first, second = tree.leaf_index[a], tree.leaf_index[b]
         path = []
         while first != second:  # the lower number is never the ancestor
@@ -172,10 +173,10 @@ class Tree:
         >>> fastnj.Tree.from_newick("((A:1,B:2):3,C:4);").distances().to_condensed()
         array([3., 8., 9.])
         """
-        tree = self._structure
+        tree = self._arrays
         check_distinct(tree.labels)
-        triangle = allocate(len(self), choose_dtype(dtype, len(self), self.dtype))
-        Paths(tree.parent, tree.known_lengths(), triangle, Crew()).fill()
+        triangle = new_triangle(len(self), choose_dtype(dtype, len(self), self.dtype))
+        Paths(tree.parent, tree.known_lengths(), triangle, ThreadTeam()).fill()
         return DistanceMatrix._wrap(triangle, tree.labels)
 
     def with_support(self, trees: "Iterable[Tree]", *, rooted: bool = False) -> "Tree":
@@ -196,9 +197,9 @@ class Tree:
         >>> a.with_support([a, a, a, b]).to_newick()
         '((A,B)75,C,D);'
         """
-        tree = self._structure
+        tree = self._arrays
         hashes = split_hashes(tree, tree, rooted)
-        findings = (found_in(tree, hashes, structure_of(other), rooted) for other in trees)
+        findings = (found_in(tree, hashes, arrays_of(other), rooted) for other in trees)
         return Tree(supported(tree, findings, rooted))
 
     def root_at_midpoint(self) -> "Tree":
@@ -211,7 +212,7 @@ class Tree:
         >>> fastnj.Tree.from_newick("(A:1,B:2,C:6);").root_at_midpoint().to_newick()
         '(C:4,(A:1,B:2):2);'
         """
-        return Tree(rooting.at_midpoint(self._structure))
+        return Tree(roots.at_midpoint(self._arrays))
 
     def root_at_outgroup(self, outgroup: str | Iterable[str]) -> "Tree":
         """Return the tree rooted halfway along the branch that parts these taxa from the rest.
@@ -222,7 +223,7 @@ class Tree:
         >>> tree.root_at_outgroup(["C", "D"]).to_newick()
         '((C:1,D:1)90:2,(A:1,B:1)90:2);'
         """
-        return Tree(rooting.at_outgroup(self._structure, self._leaves(outgroup)))
+        return Tree(roots.at_outgroup(self._arrays, self._leaves(outgroup)))
 
     def unroot(self) -> "Tree":
         """Return the tree with the two branches at its root made one, with the higher support.
@@ -232,7 +233,7 @@ class Tree:
         >>> fastnj.Tree.from_newick("((A:1,B:1):2,C:3);").unroot().to_newick()
         '(A:1,B:1,C:5);'
         """
-        return Tree(editing.unrooted(self._structure))
+        return Tree(edits.unrooted(self._arrays))
 
     def ladderize(self, *, reverse: bool = False) -> "Tree":
         """Return the tree with smaller clades written first, or with `reverse` last.
@@ -242,8 +243,8 @@ class Tree:
         >>> fastnj.Tree.from_newick("((A,B),C);").ladderize().to_newick()
         '(C,(A,B));'
         """
-        sizes = self._structure.leaf_count
-        return Tree(editing.sorted_by(self._structure, -sizes if reverse else sizes))
+        sizes = self._arrays.leaf_count
+        return Tree(edits.sorted_by(self._arrays, -sizes if reverse else sizes))
 
     def subset(self, labels: Iterable[str]) -> "Tree":
         """Return the tree of these taxa alone, with the same path lengths.
@@ -255,7 +256,7 @@ class Tree:
         >>> fastnj.Tree.from_newick("((A:1,B:1):2,C:3);").subset(["A", "C"]).to_newick()
         '(A:3,C:3);'
         """
-        return Tree(editing.restricted(self._structure, self._leaves(labels)))
+        return Tree(edits.restricted(self._arrays, self._leaves(labels)))
 
     def collapse(self, length: float | None = None, *, support: float | None = None) -> "Tree":
         """Return the tree without its weak inner branches, whose lengths are dropped.
@@ -274,13 +275,13 @@ class Tree:
         >>> fastnj.Tree.from_newick("((A:1,B:1):0.001,C:1,D:1);").collapse(0.01).to_newick()
         '(A:1,B:1,C:1,D:1);'
         """
-        tree = self._structure
-        if support is not None and any(map(editing.SUPPORTS.fullmatch, tree.names.values())):
+        tree = self._arrays
+        if support is not None and any(map(edits.SUPPORTS.fullmatch, tree.names.values())):
             raise InputError("this tree has several supports on a branch, such as 95/100")
         length = 0 if length is None and support is None else length
         is_short = tree.length <= (np.nan if length is None else length)
         is_weak = tree.support < (np.nan if support is None else support)
-        return Tree(editing.collapsed(tree, is_short | is_weak))
+        return Tree(edits.collapsed(tree, is_short | is_weak))
 
     def splits(self, *, rooted: bool = False) -> Set[frozenset[str]]:
         """Return the taxa on the smaller side of each inner branch, or with `rooted` under it.
@@ -293,7 +294,7 @@ class Tree:
         >>> sorted(map(sorted, splits)), {"A", "B", "C"} in splits
         ([['A', 'B'], ['D', 'E']], True)
         """
-        return Splits(self._structure, rooted)
+        return Splits(self._arrays, rooted)
 
     def common_ancestor(self, labels: Iterable[str]) -> Node:
         """Return the lowest node that has all these taxa under it.
@@ -303,7 +304,7 @@ class Tree:
         >>> fastnj.Tree.from_newick("(((A,B),C),D);").common_ancestor(["A", "C"]).labels
         ('A', 'B', 'C')
         """
-        return Node(self._structure, self._structure.common_ancestor(self._leaves(labels)))
+        return Node(self._arrays, self._arrays.common_ancestor(self._leaves(labels)))
 
     def to_skbio(self) -> Any:
         """Return a scikit-bio `TreeNode`.
@@ -313,7 +314,7 @@ class Tree:
         >>> fastnj.Tree.from_newick("(A:1,B:2);").to_skbio().find("B").length
         2.0
         """
-        return converting.to_skbio(self._structure)
+        return conversions.to_skbio(self._arrays)
 
     def to_biopython(self) -> Any:
         """Return a `Bio.Phylo` tree. Support becomes its `confidence`.
@@ -323,7 +324,7 @@ class Tree:
         >>> fastnj.Tree.from_newick("(A:1,B:2);").to_biopython().distance("A", "B")
         3.0
         """
-        return converting.to_biopython(self._structure, self.is_rooted)
+        return conversions.to_biopython(self._arrays, self.is_rooted)
 
     def to_dendropy(self) -> Any:
         """Return a DendroPy tree. Support becomes the label of an inner node.
@@ -333,7 +334,7 @@ class Tree:
         >>> fastnj.Tree.from_newick("(A:1,B:2);").to_dendropy().length()
         3.0
         """
-        return converting.to_dendropy(self._structure, self.is_rooted)
+        return conversions.to_dendropy(self._arrays, self.is_rooted)
 
     def to_linkage(self) -> NDArray[np.float64]:
         """Return a SciPy linkage matrix, whose observations are in the order of `labels`.
@@ -346,7 +347,7 @@ class Tree:
         >>> fastnj.upgma([2, 6, 6]).to_linkage().tolist()
         [[0.0, 1.0, 2.0, 2.0], [2.0, 3.0, 6.0, 3.0]]
         """
-        return converting.to_linkage(self._structure)
+        return conversions.to_linkage(self._arrays)
 
     def plot(
         self,
@@ -376,12 +377,12 @@ class Tree:
         --------
         >>> figure = fastnj.nj("examples/5S_rRNA.phy").plot("tree.svg", layout="unrooted")
         """
-        from fastnj._values.plotting import plot
+        from fastnj._draw.figure import plot
 
-        return plot(self._structure, path, layout, groups, labels, support, ax)
+        return plot(self._arrays, path, layout, groups, labels, support, ax)
 
     def _leaves(self, labels: str | Iterable[str]) -> list[int]:
-        index = self._structure.leaf_index
+        index = self._arrays.leaf_index
         is_one = isinstance(labels, str) or not isinstance(labels, Iterable)
         leaves = {index[str(label)] for label in ([labels] if is_one else labels)}
         if not leaves:
@@ -395,10 +396,10 @@ class Tree:
             return None
 
     def __str__(self) -> str:
-        return sketch(self._structure) or f"{repr(self)[1:-1]}; total length {self.total_length:g}"
+        return sketch(self._arrays) or f"{repr(self)[1:-1]}; total length {self.total_length:g}"
 
     def __len__(self) -> int:
-        return len(self._structure.labels)
+        return len(self._arrays.labels)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Tree) and self.to_newick() == other.to_newick()
@@ -413,14 +414,14 @@ class Tree:
         return f"<Tree of {len(self)} leaves, {rooting}: {content}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {part.name: getattr(self._structure, part.name) for part in fields(Structure)}
+        return {part.name: getattr(self._arrays, part.name) for part in fields(TreeArrays)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._structure = Structure(**state)
+        self._arrays = TreeArrays(**state)
 
 
-def structure_of(tree: Tree) -> Structure:
+def arrays_of(tree: Tree) -> TreeArrays:
     """Return the arrays of an argument that must be a Tree."""
     if not isinstance(tree, Tree):
         raise TypeError(f"expected a Tree, not {type(tree).__name__}; see Tree.from_newick")
-    return tree._structure
+    return tree._arrays

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fastnj._errors import require
-from fastnj._methods.lenient import lenient_tree
-from fastnj._methods.recipes import Recipe
-from fastnj._values.converting import to_biopython
-from fastnj._values.editing import sorted_by
+from fastnj._methods.joins import JoinSettings
+from fastnj._tree.conversions import to_biopython
+from fastnj._tree.edits import sorted_by
+from fastnj.compat._joins import tree_of
 
 __all__ = ["DistanceCalculator", "DistanceMatrix", "DistanceTreeConstructor"]
 
@@ -31,24 +31,24 @@ class DistanceTreeConstructor(_original.DistanceTreeConstructor):  # type: ignor
 
     def nj(self, distance_matrix: Any) -> Any:
         """Return the neighbor-joining tree of a Biopython DistanceMatrix."""
-        return _build(distance_matrix, Recipe("nj"))
+        return _build(distance_matrix, JoinSettings("nj"))
 
     def upgma(self, distance_matrix: Any) -> Any:
         """Return the WPGMA tree of a Biopython DistanceMatrix."""
-        return _build(distance_matrix, Recipe("weighted"))
+        return _build(distance_matrix, JoinSettings("weighted"))
 
 
-def _build(matrix: Any, recipe: Recipe) -> Any:
+def _build(matrix: Any, settings: JoinSettings) -> Any:
     if not isinstance(matrix, DistanceMatrix):
         raise TypeError("expected a Biopython DistanceMatrix")
     taxa = len(matrix.names)
     square = np.zeros((taxa, taxa))
     for index, row in enumerate(matrix.matrix):
         square[index, :index] = square[:index, index] = row[:index]
-    tree = lenient_tree(square, tuple(matrix.names), recipe, "float64")
-    has_join = taxa > 2 or recipe.is_rooted
+    tree = tree_of(square, tuple(matrix.names), settings, "float64")
+    has_join = taxa > 2 or settings.is_rooted
     inner = range(taxa, len(tree.parent))
     names = {node: f"Inner{node - taxa + 1 if has_join else ''}" for node in inner}
-    result = to_biopython(replace(sorted_by(tree, -tree.position), names=names), recipe.is_rooted)
+    result = to_biopython(replace(sorted_by(tree, -tree.position), names=names), settings.is_rooted)
     result.root.branch_length = 0 if has_join else None
     return result

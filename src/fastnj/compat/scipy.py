@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastnj._errors import require
-from fastnj._kernels.rules import LINKAGES
-from fastnj._methods.lenient import lenient_joins, merge_table
-from fastnj._methods.recipes import Recipe
+from fastnj._kernels.join.rules import LINKAGES
+from fastnj._methods.joins import JoinSettings
+from fastnj.compat._joins import joins_of, merge_table
 
 __all__ = ["linkage"]
 
@@ -44,7 +44,7 @@ def linkage(
             message = "y looks like a square distance matrix, but is taken as observations"
             warnings.warn(message, _scipy("cluster.hierarchy").ClusterWarning, stacklevel=2)
         values = distance.pdist(values.astype(float), metric)
-    joins = lenient_joins(values, Recipe(method), "float64")
+    joins = joins_of(values, JoinSettings(method), "float64")
     children, _, sizes = merge_table(joins)
     merges = np.column_stack([children, joins.distances, sizes])
     if optimal_ordering:

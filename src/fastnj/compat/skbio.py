@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from fastnj._methods.lenient import lenient_tree
-from fastnj._methods.recipes import Recipe
-from fastnj._values.converting import to_skbio
+from fastnj._methods.joins import JoinSettings
+from fastnj._tree.conversions import to_skbio
+from fastnj.compat._joins import tree_of
 
 __all__ = ["nj", "upgma"]
 
@@ -38,7 +38,7 @@ def nj(
     """
     if disallow_negative_branch_length is not None:
         neg_as_zero = disallow_negative_branch_length
-    tree = _build(dm, Recipe("nj", negative="zero" if neg_as_zero else "keep"), None)
+    tree = _build(dm, JoinSettings("nj", negative="zero" if neg_as_zero else "keep"), None)
     return result_constructor(str(tree)) if callable(result_constructor) else tree
 
 
@@ -51,10 +51,10 @@ def upgma(dm: Any, weighted: bool = False) -> Any:
     >>> print(upgma(DistanceMatrix([2, 6, 6], ["a", "b", "c"])), end="")
     ((a:1.0,b:1.0):2.0,c:3.0);
     """
-    return _build(dm, Recipe("average" if weighted is False else "weighted"), "float64")
+    return _build(dm, JoinSettings("average" if weighted is False else "weighted"), "float64")
 
 
-def _build(dm: Any, recipe: Recipe, dtype: str | None) -> Any:
+def _build(dm: Any, settings: JoinSettings, dtype: str | None) -> Any:
     if dm.shape[0] < 3:
         raise ValueError("a tree needs a distance matrix of at least 3x3")
-    return to_skbio(lenient_tree(dm.data, tuple(dm.ids), recipe, dtype))
+    return to_skbio(tree_of(dm.data, tuple(dm.ids), settings, dtype))

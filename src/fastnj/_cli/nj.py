@@ -1,0 +1,96 @@
+"""fastnj nj and fastnj upgma."""
+
+import argparse
+import sys
+from typing import Any
+
+from fastnj._cli import options, tree_output
+from fastnj._methods.analysis.steps import trace
+from fastnj._methods.batch import build_one
+from fastnj._methods.joins import METHODS, NEGATIVE, TIES, JoinSettings
+from fastnj._methods.keywords import MatrixOptions
+from fastnj._methods.pipeline import open_matrix
+from fastnj._values.tree import Tree
+
+
+def add_commands(commands: options.Commands) -> None:
+    """Add the commands that build a tree from distances."""
+    for name, summary, example in [
+        ("nj", "build a neighbor-joining tree", "family.sto --bootstrap 100 -o tree.nwk"),
+        ("upgma", "build a UPGMA tree", "distances.phy -o tree.nwk"),
+    ]:
+        parser = options.add_command(commands, name, _run, summary, example)
+        options.add_output(parser)
+        parser.add_argument("--trace", action="store_true", help="show each step on standard error")
+        add_tree_options(parser, ["nj", "bionj"] if name == "nj" else [name])
+        tree_output.add_options(parser)
+        options.add_input(parser)
+        options.add_resources(parser)
+
+
+def add_tree_options(parser: argparse.ArgumentParser, methods: list[str]) -> None:
+    """Add the flags that say how to build a tree. The first method is the default."""
+    group = parser.add_argument_group("the tree")
+    parser.set_defaults(method=methods[0])
+    if len(methods) > 1:
+        group.add_argument("--method", choices=methods, help=f"default: {methods[0]}")
+        group.add_argument(
+            "--negative", choices=NEGATIVE, help="what to do with negative branches (default: keep)"
+        )
+    searches = list(dict.fromkeys(name for method in methods for name in METHODS[method].searches))
+    note = "; relaxed is approximate" * ("relaxed" in searches)
+    group.add_argument("--algorithm", choices=searches, help=f"default: {searches[0]}{note}")
+    group.add_argument("--ties", choices=TIES, help="how to break ties (default: label)")
+    group.add_argument(
+        "--merge-identical",
+        action="store_true",
+        help="join identical taxa first; faster, but it can change the tree",
+    )
+    group.add_argument(
+        "-b", "--bootstrap", type=options.at_least(0), metavar="N", help="support from N replicates"
+    )
+    group.add_argument(
+        "--seed", type=options.at_least(0), metavar="S", help="for --bootstrap and --ties random"
+    )
+    group.add_argument(
+        "--memory", type=options.memory_size, metavar="SIZE", help="such as 4G; NJ then uses disk"
+    )
+    group.add_argument("--scratch", metavar="DIR", help="for that (default: TMPDIR, or /var/tmp)")
+
+
+def tree_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the flags as keywords for the function that builds the tree."""
+    keywords = options.input_options(arguments)
+    keywords |= options.given(arguments, "algorithm", "negative", "ties", "seed", "merge_identical")
+    keywords |= options.given(arguments, "memory", "scratch")
+    if arguments.algorithm not in (None, *METHODS[arguments.method].searches):
+        arguments.parser.error(f"{arguments.method} has no {arguments.algorithm} algorithm")
+    if "negative" in keywords and METHODS[arguments.method].is_rooted:
+        arguments.parser.error(f"{arguments.method} has no negative branches")
+    for name in keywords.keys() & MatrixOptions.__annotations__ if arguments.bootstrap else ():
+        arguments.parser.error(f"--bootstrap needs an alignment, and --{name} is for a matrix")
+    return keywords
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    tree_output.check(arguments)
+    tree_output.show(_build(arguments), arguments)
+
+
+def _build(arguments: argparse.Namespace) -> Tree:
+    keywords = tree_keywords(arguments)
+    if arguments.trace:
+        return _traced(arguments)
+    return build_one(arguments.file, arguments.method, arguments.bootstrap or 0, keywords)
+
+
+def _traced(arguments: argparse.Namespace) -> Tree:
+    if arguments.bootstrap or arguments.merge_identical or arguments.method == "bionj":
+        arguments.parser.error("--trace is for plain NJ and UPGMA")
+    settings = JoinSettings(
+        **options.given(arguments, "method", "algorithm", "negative", "ties", "seed")
+    )
+    with open_matrix(arguments.file, None, options.input_options(arguments), "") as (matrix, team):
+        steps, tree = trace(matrix, settings, team)
+    print(steps, end="\n\n", file=sys.stderr)
+    return tree

@@ -1,0 +1,1 @@
+"""From sequences to distances. The formulas themselves are in `_kernels/distances`."""

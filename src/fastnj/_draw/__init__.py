@@ -1,0 +1,1 @@
+"""Pictures of a tree: its geometry, a matplotlib figure, and text."""

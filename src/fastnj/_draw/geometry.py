@@ -1,0 +1,42 @@
+"""Where the nodes of a tree go in a picture."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._kernels.tree import walks
+from fastnj._tree.arrays import TreeArrays
+
+Values = NDArray[np.float64]
+
+
+def drawn_lengths(tree: TreeArrays) -> tuple[Values, bool]:
+    """Return lengths that can be drawn, and whether they are to scale. A negative one is 0."""
+    lengths = np.nan_to_num(tree.length.astype(np.float64)).clip(0)
+    lengths[-1] = 0
+    if lengths.any():
+        return lengths, True
+    levels = np.log2(tree.leaf_count)
+    return levels[tree.parent] - levels, False
+
+
+def leaf_spans(tree: TreeArrays) -> tuple[Values, Values]:
+    """Return the places, from 0, of the first and the last leaf under each node."""
+    before = np.append(0.0, np.cumsum(tree.preorder < len(tree.labels)))
+    return before[tree.position], before[tree.end] - 1
+
+
+def rows(tree: TreeArrays) -> Values:
+    """Return each leaf's place, and for an inner node the middle of its outermost children."""
+    leaves, parent = len(tree.labels), tree.parent.tolist()
+    low = leaf_spans(tree)[0][:leaves].tolist() + [np.inf] * (len(parent) - leaves)
+    high = low[:leaves] + [-np.inf] * (len(parent) - leaves)
+    for node, above in enumerate(parent[:-1]):
+        middle = (low[node] + high[node]) / 2
+        low[above], high[above] = min(low[above], middle), max(high[above], middle)
+    middles: Values = (np.array(low) + high) / 2
+    return middles
+
+
+def depths(tree: TreeArrays, lengths: Values) -> Values:
+    """Return each node's distance from the root."""
+    return walks.sum_above(tree.parent, lengths)

@@ -1,0 +1,43 @@
+"""A small tree drawn in text."""
+
+from collections import defaultdict
+
+from fastnj._draw import geometry
+from fastnj._tree.arrays import TreeArrays
+
+MOST_LEAVES = 60
+WIDTH = 50
+UP, DOWN, LEFT, RIGHT = 1, 2, 4, 8
+JUNCTIONS = " │││─┘┐┤─└┌├─┴┬┼"  # by the directions in which lines leave
+
+
+def sketch(tree: TreeArrays) -> str | None:
+    """Return the picture, or None for a tree that is too large for one."""
+    if len(tree.labels) > MOST_LEAVES or len(tree.parent) > 3 * MOST_LEAVES:
+        return None
+    lengths, is_to_scale = geometry.drawn_lengths(tree)
+    depths = geometry.depths(tree, lengths)
+    scale = WIDTH / (depths.max() or 1)
+    row, column = (2 * geometry.rows(tree)).round().astype(int).tolist(), {tree.root: 0}
+    canvas: defaultdict[int, defaultdict[int, int]] = defaultdict(lambda: defaultdict(int))
+    for node in tree.preorder[1:].tolist():
+        above = int(tree.parent[node])
+        column[node] = max(column[above] + 1, round(depths[node] * scale))
+        for x in range(column[above], column[node]):
+            canvas[row[node]][x] |= RIGHT
+            canvas[row[node]][x + 1] |= LEFT
+        for y in range(min(row[node], row[above]), max(row[node], row[above])):
+            canvas[y][column[above]] |= DOWN
+            canvas[y + 1][column[above]] |= UP
+    lines = [
+        [JUNCTIONS[canvas[y][x]] for x in range(max(canvas[y], default=-1) + 1)]
+        for y in range(max(row) + 1)
+    ]
+    for leaf, label in enumerate(tree.labels):
+        lines[row[leaf]].append(f" {label if label.isprintable() else repr(label)}")
+    for node in range(len(tree.labels), tree.root):
+        text, end = f"{tree.support[node]:.3g}", column[node]
+        if text != "nan" and end - column[int(tree.parent[node])] > len(text):
+            lines[row[node]][end - len(text) : end] = text
+    footer = [f"\n├{'─' * 9}┤ {10 / scale:.3g}"] * is_to_scale
+    return "\n".join(["".join(line) for line in lines] + footer)

@@ -1,0 +1,1 @@
+"""Files of sequences, a module for each format."""

@@ -1,0 +1,127 @@
+"""Tells the format of an alignment by its content, and reads it."""
+
+import re
+from collections.abc import Callable, Iterator
+
+from fastnj._errors import InputError, quoted
+from fastnj._io.alignment.biopython import (
+    CLUSTAL_TITLE,
+    PHYLIP_HEADER,
+    read_clustal,
+    read_nexus_alignment,
+    read_phylip_alignment,
+)
+from fastnj._io.alignment.fasta import read_fasta
+from fastnj._io.alignment.records import Records
+from fastnj._io.alignment.stockholm import read_stockholm
+from fastnj._io.matrix.nexus import has_distances
+from fastnj._io.source import NUMPY_MARK, Readable, Source, decode, open_source
+from fastnj._values.alignment import Alignment, as_rows
+
+Reader = Callable[[Source], Iterator[Records]]
+
+PHYLIP_ROW = re.compile(r"[A-Za-z?*.-]$|^[A-Za-z].*?[\sA-Za-z][01?\s-]+$")
+LINES_TO_TELL = 20
+
+
+def read_alignment(path: Readable, *, alphabet: str | None = None) -> Alignment:
+    """Read an alignment, in a format known by its content.
+
+    FASTA, A2M, A3M and Stockholm are read natively. PHYLIP, Clustal and NEXUS need Biopython.
+
+    Parameters
+    ----------
+    path : path or file object
+        It may be compressed with gzip, bzip2 or xz. "-" is standard input.
+    alphabet : {"dna", "protein"}, optional
+        By default it is decided from all the sequences.
+
+    Raises
+    ------
+    InputError
+        If the sequences are not aligned, or the file holds more than one alignment.
+
+    Examples
+    --------
+    >>> fastnj.read_alignment("examples/simulated.fasta").shape
+    (12, 300)
+    """
+    with open_source(path) as source:
+        return only_alignment(source, alphabet)
+
+
+def read_alignments(path: Readable, *, alphabet: str | None = None) -> Iterator[Alignment]:
+    r"""Yield each alignment of a file that holds many, such as a Pfam release.
+
+    Parameters
+    ----------
+    path, alphabet
+        As for `read_alignment`.
+
+    Examples
+    --------
+    >>> import io
+    >>> two = io.StringIO("# STOCKHOLM 1.0\na ACGT\nb AC-T\n//\n" * 2)
+    >>> [alignment.shape for alignment in fastnj.read_alignments(two)]
+    [(2, 4), (2, 4)]
+    """
+    with open_source(path) as source:
+        for records in read_records(source):
+            with source.locating_errors(0):
+                alignment = to_alignment(records, alphabet)
+            yield alignment
+
+
+def only_alignment(source: Source, alphabet: str | None) -> Alignment:
+    """Return the one alignment that the file must hold."""
+    found = read_records(source)
+    records = next(found, Records())
+    if not records.fault and next(found, None) is not None:
+        raise source.error(
+            "the file holds several alignments; use `fastnj batch`, or read_alignments", 0
+        )
+    with source.locating_errors(0):
+        return to_alignment(records, alphabet)
+
+
+def to_alignment(records: Records, alphabet: str | None) -> Alignment:
+    """Check the sequences, and take over their memory."""
+    if records.fault:
+        raise InputError(records.fault)
+    rows = as_rows(records.names, records.texts, records.lengths)
+    return Alignment._adopt(records.names, rows, alphabet or records.alphabet)
+
+
+def read_records(source: Source) -> Iterator[Records]:
+    """Yield the sequences of each alignment."""
+    if reader := alignment_reader(source, or_matrix=False):
+        return reader(source)
+    if not (head := source.scanner.peek(1)):
+        raise source.error("the file is empty", 0)
+    if head[0].strip().isdigit():
+        raise source.error("this needs an alignment, and the file looks like a distance matrix", 0)
+    raise source.error(
+        "this is not a FASTA, Stockholm, PHYLIP, Clustal or NEXUS alignment: "
+        f"it starts with {quoted(decode(head[0]))}",
+        0,
+    )
+
+
+def alignment_reader(source: Source, or_matrix: bool = True) -> Reader | None:
+    """Return the reader for the file, or None if it is no alignment. NEXUS can be both."""
+    if source.stream.head.startswith(NUMPY_MARK):
+        return None
+    head = [decode(line[:1000]).strip() for line in source.scanner.peek(LINES_TO_TELL)]
+    if not head:
+        return None
+    if re.match(r"#\s*STOCKHOLM", head[0]):
+        return read_stockholm
+    if head[0].upper().startswith("#NEXUS"):
+        return None if or_matrix and has_distances(source) else read_nexus_alignment
+    if next((line for line in head if not line.startswith(("#", ";"))), "").startswith(">"):
+        return read_fasta
+    if CLUSTAL_TITLE.match(head[0]):
+        return read_clustal
+    if PHYLIP_HEADER.match(head[0]) and PHYLIP_ROW.search("".join(head[1:2])):
+        return read_phylip_alignment
+    return None

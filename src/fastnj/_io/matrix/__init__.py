@@ -1,0 +1,1 @@
+"""Files of distances, a module for each format."""

@@ -1,0 +1,98 @@
+"""The first lines of a file, cut into fields by each delimiter that it could have."""
+
+import io
+from collections.abc import Iterator
+
+from fastnj._errors import InputError, quoted
+from fastnj._io.matrix.rows import NUMBER
+from fastnj._io.source import Source, decode
+from fastnj._kernels.text.scanner import Scanner
+from fastnj._matrix.memory_plan import MOST_TAXA
+
+MOST_TITLE_LINES = 30
+TRIAL_ROWS = 6  # enough to tell the shapes apart even if a row or two is faulty
+# Blanks also cut names such as "strain 12", so they can find more numbers than the true delimiter.
+# But a row has one name and several distances, so the true one finds at least this share.
+LEAST_SHARE_OF_NUMBERS = 1 / 3
+
+
+def file_heads(source: Source) -> "list[FileHead]":
+    """Return the start of the file as each likely delimiter cuts it, the likeliest first.
+
+    Tabs, semicolons and commas come in the order of how many numbers they find, and then blanks.
+    After a count of taxa, blanks come before all but tabs, since PHYLIP's names can hold commas.
+    """
+    lines = source.scanner.peek(TRIAL_ROWS + 2, 1 << 14)[: MOST_TITLE_LINES + TRIAL_ROWS]
+    if not lines:
+        raise source.error("the file is empty", 0)
+    marks = [mark for mark in b"\t;," if any(mark in line for line in lines)]
+    if not marks or any(len(line.split()) > 1 or line.strip().isdigit() for line in lines):
+        marks.append(0)
+    found = [FileHead(source, lines, mark) for mark in marks]
+    least = LEAST_SHARE_OF_NUMBERS * max(head.numbers for head in found)
+    found = [head for head in found if head.numbers >= least]
+    found.sort(key=lambda head: (not head.delimiter, -head.numbers))
+    if lines[0].strip().isdigit() and found[0].delimiter != ord("\t"):
+        found.sort(key=lambda head: bool(head.delimiter))
+    return found
+
+
+class FileHead:
+    """The first lines of a file, cut into fields by one delimiter."""
+
+    def __init__(self, source: Source, lines: list[bytes], delimiter: int) -> None:
+        self.source, self.lines, self.delimiter = source, lines, delimiter
+        rows = [split(line[:2000], delimiter) for line in lines]
+        self.numbers = sum(map(count_numbers, rows))
+        margins = [next(at for at, field in enumerate(row) if field) for row in rows if any(row)]
+        self.empty_columns = min(margins) if len(margins) > 2 else 0
+
+    def fields(self, index: int) -> list[bytes]:
+        """Return the fields of a line, less the empty columns and the empty fields at its end."""
+        fields = split(self.lines[index], self.delimiter)[self.empty_columns :]
+        while fields and not fields[-1]:
+            fields.pop()
+        return fields
+
+    def starts(self) -> Iterator[tuple[int, list[bytes]]]:
+        """Yield each line at which the matrix could start: all before it could be titles."""
+        for index in range(min(len(self.lines), MOST_TITLE_LINES)):
+            if fields := self.fields(index):
+                yield index, fields
+                is_comment = fields[0].startswith(b"#")
+                if (
+                    count_numbers(fields) > 1 - (stated_count(fields) is not None)
+                    and not is_comment
+                ):
+                    return
+
+
+def split(line: bytes, delimiter: int) -> list[bytes]:
+    """Return the fields of a line."""
+    scanner = Scanner(io.BytesIO(line), len(line) + 1)
+    scanner.delimiter = delimiter
+    scanner.advance()
+    return [
+        field for field, _ in zip(iter(scanner.field, None), range(MOST_TAXA + 2), strict=False)
+    ]
+
+
+def count_numbers(fields: list[bytes]) -> int:
+    """Return how many fields are numbers."""
+    return sum(bool(NUMBER.fullmatch(field)) for field in fields[:200])
+
+
+def stated_count(fields: list[bytes]) -> int | None:
+    """Return the number of taxa, if that is all that a line holds."""
+    filled = [field for field in fields if field]
+    return int(filled[0][:30]) if len(filled) == 1 and filled[0].isdigit() else None
+
+
+def not_a_matrix(head: FileHead) -> InputError:
+    """Return the error for a file that no layout fits."""
+    start = decode(head.lines[0][:100]).strip()
+    if start.startswith(("(", "[&")):
+        return head.source.error("this is a Newick tree, not a matrix or an alignment", 0)
+    return head.source.error(
+        f"this is not a matrix or an alignment: it starts with {quoted(start)}", 0
+    )

@@ -1,0 +1,68 @@
+"""NumPy .npy files, square or condensed. They are streamed, and never unpickled."""
+
+import io
+import math
+import tokenize
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy_format
+from numpy.typing import NDArray
+
+from fastnj._errors import InputError
+from fastnj._io.source import Source
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._matrix.arrays import array_input
+from fastnj._matrix.loading import UncheckedMatrix, load_array
+from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._matrix.options import MatrixReadOptions
+
+
+def read_npy(
+    source: Source,
+    labels: Sequence[object] | None,
+    read_options: MatrixReadOptions,
+    plan: MemoryPlan,
+    team: ThreadTeam,
+) -> UncheckedMatrix:
+    """Read the array."""
+    file = io.BufferedReader(source.stream)
+    shape, dtype = _read_header(source, file)
+    if dtype.kind not in "biuf":
+        raise source.error(f"distances must be real numbers, not {dtype}", 0)
+
+    def take(start: int, stop: int) -> NDArray[Any]:
+        part_shape = (stop - start, *shape[1:])
+        size = math.prod(part_shape) * dtype.itemsize
+        if len(data := file.read(size)) < size:
+            raise InputError("the file is cut short")
+        return np.frombuffer(data, dtype).reshape(part_shape)
+
+    with source.locating_errors(0):
+        loaded = load_array(array_input(take, shape, dtype, labels), read_options, plan, team)
+        if file.read(1):
+            raise InputError("there is more after the array")
+    provenance = loaded.provenance._replace(place_of=lambda kind, row: source.place(0))
+    return loaded._replace(provenance=provenance)
+
+
+def _read_header(source: Source, file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    # NumPy sets aside as much memory as the header claims to take, before it checks.
+    head = source.stream.head
+    if head[6:7] != b"\x01" and any(head[10:12]):
+        raise source.error("this is not a valid NumPy file", 0)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            is_old = npy_format.read_magic(file) == (1, 0)
+            read = npy_format.read_array_header_1_0 if is_old else npy_format.read_array_header_2_0
+            shape, _, dtype = read(file)  # the order of a symmetric matrix does not matter
+    except InputError:
+        raise
+    except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
+        raise source.error("this is not a valid NumPy file", 0) from None
+    if min(shape, default=-1) < 0:
+        raise source.error(f"the array is not a matrix: its shape is {shape}", 0)
+    return shape, dtype

@@ -1,0 +1,185 @@
+"""Reads the rows of a matrix, once its layout is known."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._errors import InputError, quoted
+from fastnj._io.source import Source, decode
+from fastnj._kernels.text import scanner as scanning
+
+FORMULA = re.compile(r"'*\s*[=+\-@]")  # what a spreadsheet would run, guarded or not
+NUMBER = re.compile(rb"[+-]?(\d+[.,]?\d*|\.\d+)([eE][+-]?\d+)?")
+FURTHER_WORDS = re.compile(rb"\s*\S+(?: +(?!(?:na|nan|inf|n/a)(?:\s|$))[^\s\d.?+-]\S*)*", re.I)
+STRICT_WIDTH = 10
+
+Half = Literal["both", "lower", "upper", "padded upper"]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the rows of a matrix are written."""
+
+    half: Half
+    has_diagonal: bool
+    taxa: int | None  # None for a lower triangle that runs to the end of the file
+    columns: tuple[str, ...] | None = None  # their names
+    has_row_names: bool = True
+    lines_before: int = 0
+    # PHYLIP rows can wrap and have names of ten columns; free ones pay no heed to lines.
+    style: Literal["table", "phylip", "free"] = "table"
+    delimiter: int = 0
+    empty_columns: int = 0  # on the left
+    has_notes: bool = False  # a column of text on the right
+    has_names_last: bool = False  # the row names are on the right
+
+    def span(self, row: int) -> slice:
+        """Return the columns that a row has."""
+        if self.half == "lower":
+            return slice(0, row + self.has_diagonal)
+        return slice(row + (not self.has_diagonal) if self.half == "upper" else 0, self.taxa)
+
+
+def name_in_field(source: Source, field: bytes) -> str:
+    """Return a name from a table, less the quote mark that keeps it from being a formula."""
+    text = source.taxon(field)
+    return text[1:] if text.startswith("'") and FORMULA.match(text) else text
+
+
+class RowReader:
+    """Reads one row after another."""
+
+    def __init__(self, source: Source, layout: Layout) -> None:
+        self.source, self.scanner, self.layout = source, source.scanner, layout
+        self.could_be_strict = not layout.delimiter
+        self.filler = b' \t"' + bytes([layout.delimiter])  # all that an empty row has
+        self.is_strict = False
+        self.wrapping = scanning.NEVER
+        self.line = 0  # on which the latest row started
+        self.scanner.delimiter = layout.delimiter
+        self.scanner.wrapping = scanning.ALWAYS if layout.style == "free" else scanning.NEVER
+        for _ in range(layout.lines_before):
+            self.scanner.advance()
+
+    def read(self, row: int, values: NDArray[Any]) -> str | None:
+        """Fill this row's span of `values`, and return its name, or None if there is no row."""
+        layout = self.layout
+        cells = values[layout.span(row)]
+        known = layout.columns[row] if layout.columns else str(row)
+        if not len(cells) and not layout.has_row_names:
+            return known
+        field = self._start_row()
+        self.line = self.scanner.number
+        if field is None:
+            return known if layout.columns and not len(cells) else None
+        if layout.style == "phylip" and not layout.delimiter:
+            return self._read_phylip(field, cells)
+        if layout.has_names_last:
+            count, field = self.scanner.numbers(cells), self.scanner.field() or b""
+        if not layout.has_row_names:
+            name = known
+        elif not field:
+            raise self.source.error("this row has no name")
+        elif layout.style == "table":
+            name = name_in_field(self.source, field)
+        else:
+            name = self.source.taxon(field)
+        self._check(name, cells, count if layout.has_names_last else self.scanner.numbers(cells))
+        if layout.half == "padded upper" and not np.isnan(cells[:row]).all():
+            raise self.source.error(
+                f"{quoted(name)} has values in the half that others leave empty"
+            )
+        return name
+
+    def check_end(self) -> None:
+        """Refuse more rows. Notes without numbers may follow a table."""
+        while (field := self._start_row()) is not None:
+            fields = [field, *iter(self.scanner.field, None)]
+            # Any header could pass for a table of one taxon, with all its rows as notes.
+            is_table = self.layout.style == "table" and self.layout.taxa != 1
+            has_number = NUMBER.fullmatch if is_table else NUMBER.search
+            is_note = field.startswith(b"#") or not any(map(has_number, fields))
+            if self.layout.style == "free" or not is_note:
+                raise self.source.error(
+                    f"there is more after the last of the {self.layout.taxa} taxa: "
+                    + quoted(decode(self.scanner.start_of_line(100)))
+                )
+
+    def _start_row(self) -> bytes | None:
+        """Go to the next row. Return its name, or anything but None if none comes first."""
+        scanner, layout = self.scanner, self.layout
+        if layout.style == "free":
+            if not layout.has_row_names:
+                return b"" if scanner.has_field() or scanner.advance() else None
+            return scanner.field() if scanner.has_field() or scanner.advance() else None
+        while scanner.advance():
+            if scanner.start_of_line(1) not in self.filler or scanner.text().strip(self.filler):
+                if any([scanner.field() for _ in range(layout.empty_columns)]):  # noqa: C419
+                    raise self.source.error("there is text in a column that others leave empty")
+                starts_with_name = layout.has_row_names and not layout.has_names_last
+                return scanner.field() if starts_with_name else b""
+        return None
+
+    def _read_phylip(self, word: bytes, cells: NDArray[Any]) -> str:
+        """Take the name to be its words, or else ten columns: whichever leaves the right count."""
+        scanner = self.scanner
+        if not self.wrapping:
+            is_number = NUMBER.fullmatch(word)
+            self.wrapping = (
+                scanning.IF_INDENTED_FRACTION if is_number else scanning.IF_INDENTED_OR_FRACTION
+            )
+        start = scanner.start_of_line(len(word) + 1000)
+        words = FURTHER_WORDS.match(start)
+        is_quoted = words is None or start.lstrip().startswith(b'"')
+        ends = [scanner.tell() if words is None or is_quoted else words.end()]
+        if self.could_be_strict and not is_quoted and _could_be_strict(start):
+            ends = [STRICT_WIDTH] if self.is_strict else [*ends, STRICT_WIDTH]
+        scanner.wrapping = scanning.NEVER
+        for end in ends:
+            scanner.seek(end)
+            count = scanner.numbers(cells)
+            if count == len(cells) and not scanner.has_field():
+                break
+        else:
+            end = ends[-1] if b" " in start[STRICT_WIDTH - 1 : STRICT_WIDTH + 1] else ends[0]
+            scanner.wrapping = self.wrapping
+            scanner.seek(end)
+            count = scanner.numbers(cells)
+        name = word if is_quoted else start[:end].strip()
+        self.is_strict |= len(ends) > 1 and name != start[: ends[0]].strip()
+        self.could_be_strict &= name == start[:STRICT_WIDTH].strip()
+        self._check(label := self.source.taxon(name), cells, count)
+        return label
+
+    def _check(self, name: str, cells: NDArray[Any], count: int) -> None:
+        scanner = self.scanner
+        if count == len(cells):
+            if self.layout.style == "free" or not scanner.has_field():
+                return
+            scanner.wrapping = scanning.NEVER
+            padding = np.empty(len(scanner.text()) + 1)
+            extra = padding[: scanner.numbers(padding)]
+            count += int(np.flatnonzero(~np.isnan(extra)).max(initial=-1)) + 1
+        if (field := scanner.field()) is not None and not (
+            self.layout.has_notes and count == len(cells)
+        ):
+            cause = f"{quoted(decode(field))} is not a number, in the row of {quoted(name)}"
+            raise self.source.error(cause)
+        if count != len(cells):
+            raise self._miscount(name, len(cells), count)
+
+    def _miscount(self, name: str, expected: int, count: int) -> InputError:
+        cause = f"the row of {quoted(name)} has {count} values, but should have {expected}"
+        return self.source.error(cause, self.line)
+
+
+def _could_be_strict(start: bytes) -> bool:
+    """Say if a cut after ten columns leaves neither a distance in the name nor part of a name."""
+    name, rest = start[:STRICT_WIDTH], start[STRICT_WIDTH:]
+    if any(NUMBER.fullmatch(word) and not word.isdigit() for word in name.split()[1:]):
+        return False
+    is_touching = name[-1:].strip() and rest[:1].strip()
+    return bool(name.strip()) and (not is_touching or bool(re.match(rb"-?\d+\.\d", rest)))

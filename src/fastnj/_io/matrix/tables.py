@@ -1,0 +1,168 @@
+"""Streams the rows of a matrix into a triangle, whatever format they are in."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._errors import InputError, quoted
+from fastnj._io.matrix.rows import Layout, RowReader
+from fastnj._io.source import Source
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.loader import BAND, Loader
+from fastnj._kernels.text import scanner as scanning
+from fastnj._labels import checked_labels, default_labels, made_distinct
+from fastnj._matrix.disk import DiskLoader
+from fastnj._matrix.dtypes import choose_dtype
+from fastnj._matrix.loading import (
+    LEAST_TAXA_FOR_THREADS,
+    Provenance,
+    UncheckedMatrix,
+    new_loader,
+)
+from fastnj._matrix.memory_plan import MemoryPlan, check_taxa
+from fastnj._matrix.options import MatrixReadOptions, option
+
+TINY_DECIMALS = 37  # with more, a number may be too small for float32
+
+
+class Columns:
+    """Matches the names of rows to those of the columns."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.names = layout.columns if layout.has_row_names else None
+        self.may_differ = layout.half == "both"
+        self.is_taken = np.zeros(len(self.names or ()), bool)
+        self.places: dict[str, list[int]] = {}
+
+    def place(self, row: int, name: str) -> int:
+        """Return the column of the taxon that has this row."""
+        if self.names is None:
+            return row
+        place = row
+        if self.names[row] != name or self.is_taken[row]:
+            if not self.places:
+                for column, label in enumerate(self.names):
+                    for spelling in (label, "\n" + label.casefold()):
+                        self.places.setdefault(spelling, []).append(column)
+            spellings = name, _as_r_name(name), "\n" + name.casefold()
+            columns = next(filter(None, map(self.places.get, spellings)), [])
+            place = next((column for column in columns if not self.is_taken[column]), -1)
+        if place < 0:
+            raise InputError(f"the row of {quoted(name)} has no column of its own")
+        if place != row and not self.may_differ:
+            raise InputError(
+                f"a triangle's rows must be in its columns' order; {quoted(name)} is not"
+            )
+        self.is_taken[place] = True
+        return place
+
+
+def _as_r_name(name: str) -> str:
+    """Return what R makes of a column's name as it reads a table."""
+    return re.sub(r"[^\w.]", ".", name if re.match(r"[^\W\d_]|\.(?!\d)", name) else "X" + name)
+
+
+def read_rows(
+    source: Source,
+    layout: Layout,
+    labels: Iterable[object] | None,
+    read_options: MatrixReadOptions,
+    plan: MemoryPlan,
+    team: ThreadTeam,
+) -> UncheckedMatrix:
+    """Read all the rows."""
+    reader = RowReader(source, layout)
+    held = None if layout.taxa else list(_rows_to_the_end(reader))
+    taxa = layout.taxa or len(held or ())
+    dtype = choose_dtype(read_options.dtype, taxa)
+    below, above = layout.half in ("both", "lower"), layout.half != "lower"
+    with source.locating_errors():
+        storage = plan.allocate(taxa, dtype)
+    loader = new_loader(storage, team, below, above)
+    band = np.empty((min(BAND, taxa), taxa), dtype)
+    columns, names, lines = Columns(layout), [""] * taxa, [0] * taxa
+    arrived = None  # while the rows come in the order of the columns
+    team.begin("reading", taxa, is_small=taxa < LEAST_TAXA_FOR_THREADS)
+    source.scanner.team = team
+    for row in range(taxa):
+        values = band[row % BAND]
+        values[row] = np.nan
+        if held is None:
+            name, line = reader.read(row, values), reader.line
+        else:
+            name, line, cells = held[row]
+            with np.errstate(over="ignore"):
+                values[layout.span(row)] = cells
+        if name is None:
+            raise source.error(f"the file ends after {row} of its {taxa} taxa")
+        with source.locating_errors():
+            place = columns.place(row, name)
+        names[place], lines[place] = name, line
+        if place != row and arrived is None:
+            arrived = np.arange(taxa) < row - row % BAND
+            for waiting in range(row - row % BAND, row):
+                _add_row(loader, waiting, band[waiting % BAND], arrived)
+        if arrived is not None:
+            _add_row(loader, place, values, arrived)
+            team.step(1)
+        elif row % BAND == BAND - 1 or row == taxa - 1:
+            loader.add_rows(band[: row % BAND + 1])
+    reader.check_end()
+    has_names = layout.has_row_names or layout.columns
+    own_labels = made_distinct(names) if has_names else default_labels(taxa)
+    provenance = text_provenance(source, read_options, lambda _, row: lines[row])
+    final = own_labels if labels is None else checked_labels(labels, taxa)
+    return UncheckedMatrix(storage, loader, final, provenance)
+
+
+def _add_row(
+    loader: Loader | DiskLoader, row: int, values: NDArray[Any], arrived: NDArray[np.bool_]
+) -> None:
+    loader.add_row(row, values, arrived)
+    arrived[row] = True
+
+
+def _rows_to_the_end(reader: RowReader) -> Iterator[tuple[str, int, NDArray[np.float64]]]:
+    row = 0
+    while (name := reader.read(row, values := np.empty(row + 1))) is not None:
+        yield name, reader.line, values[reader.layout.span(row)]
+        row += 1
+        with reader.source.locating_errors():
+            check_taxa(row)
+
+
+def text_provenance(
+    source: Source, read_options: MatrixReadOptions, line_of: Callable[[str, int], int]
+) -> Provenance:
+    """Describe the numbers of a text file by how they are written."""
+    scanner = source.scanner
+    if scanner.marks & scanning.HAS_POINT and scanner.marks != scanning.HAS_POINT:
+        raise source.error(
+            "the numbers have both points and commas; remove any that group digits", 0
+        )
+    if scanner.marks == scanning.HAS_GROUPING_COMMA and read_options.decimal is None:
+        raise source.error(
+            "numbers such as 1,234 could be thousands or fractions; remove the commas, "
+            f"or use {option('decimal', ',')}",
+            0,
+        )
+
+    def last_digit(largest: float) -> float:
+        if scanner.most_decimals < 2:  # counts and tenths are taken to be exact
+            return 0.0
+        significant = len(str(scanner.most_digits))
+        by_figures = largest * 10.0 ** (1 - significant) if significant >= 4 else 0.0
+        return max(10.0**-scanner.most_decimals, by_figures)
+
+    def place_of(kind: str, row: int | None) -> str:
+        return source.place(0 if row is None else line_of(kind, row))
+
+    return Provenance(
+        is_text=True,
+        has_tiny=scanner.most_decimals > TINY_DECIMALS and scanner.most_digits > 0,
+        last_digit=last_digit,
+        place_of=place_of,
+    )

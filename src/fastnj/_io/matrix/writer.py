@@ -1,0 +1,136 @@
+"""Writes a distance matrix as PHYLIP, a table or a NumPy file."""
+
+import operator
+import os
+import re
+from collections.abc import Callable
+from typing import IO
+
+import numpy as np
+
+from fastnj._errors import check_choice, listed, warn
+from fastnj._io.matrix.rows import FORMULA
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.triangle import Triangle
+from fastnj._kernels.text.printer import Printer
+from fastnj._labels import Labels, made_distinct
+from fastnj._output import COMPRESSORS, Writable, open_output
+from fastnj._progress import Progress, thread_team
+from fastnj._values.matrix import DistanceMatrix
+
+WRITTEN_FORMATS = ("phylip", "lower", "tsv", "csv", "npy")
+CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
+
+
+def write_matrix(
+    matrix: DistanceMatrix,
+    path: Writable,
+    *,
+    format: str | None = None,
+    precision: int | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+) -> None:
+    """Write a matrix, whole or not at all.
+
+    Parameters
+    ----------
+    matrix : DistanceMatrix
+    path : path or binary file object
+        "-" is standard output. A final .gz, .bz2 or .xz compresses the file.
+    format : {"phylip", "lower", "tsv", "csv", "npy"}, optional
+        By default .tsv, .csv and .npy go by the suffix, and all else is square PHYLIP. "lower" is
+        lower-triangular PHYLIP. The labels of a NumPy file go beside it, in `path` + ".id".
+    precision : int, optional
+        Round to this many decimals. By default every value reads back the same.
+    threads, progress
+        As for `nj`, counting rows.
+
+    Examples
+    --------
+    >>> fastnj.write_matrix(fastnj.DistanceMatrix([0.25], ["A", "B"]), "two.csv")
+    >>> with open("two.csv") as file:
+    ...     print(file.read(), end="")
+    ,A,B
+    A,0,0.25
+    B,0.25,0
+    """
+    format = format or _format_of(path)
+    check_choice("format", format, WRITTEN_FORMATS)
+    if precision is not None and operator.index(precision) < 0:
+        raise ValueError(f"precision must be at least 0, not {precision}")
+    if not isinstance(matrix, DistanceMatrix):
+        matrix = DistanceMatrix(matrix)
+    with thread_team(threads, progress, "writing") as team, open_output(path) as file:
+        team.begin("writing", len(matrix))
+        if format == "npy":
+            _write_npy(matrix._triangle, file, team)
+            _write_id_file(matrix.labels, path)
+        else:
+            _write_text(matrix, file, format, -1 if precision is None else precision, team)
+        team.finish()
+
+
+def _format_of(path: Writable) -> str:
+    name = os.fspath(path).lower() if isinstance(path, str | os.PathLike) else ""
+    stem, suffix = os.path.splitext(name)
+    suffix = os.path.splitext(stem)[1] if suffix in COMPRESSORS else suffix
+    return suffix[1:] if suffix[1:] in WRITTEN_FORMATS else "phylip"
+
+
+def _write_text(
+    matrix: DistanceMatrix, file: IO[bytes], format: str, precision: int, team: ThreadTeam
+) -> None:
+    separator = {"tsv": "\t", "csv": ","}.get(format, " ")
+    if separator == " ":
+        reason = 'PHYLIP names cannot hold blanks, or start with #, > or "'
+        labels = _changed(matrix.labels, _one_word, reason)
+        names, header = [label.ljust(10) for label in labels], str(len(matrix))
+    else:
+        names = [_field(label, separator) for label in _one_line_each(matrix.labels)]
+        header = separator.join(["", *names])
+    file.write(f"{header}\n".encode())
+    rows = Printer(matrix._triangle, team, format == "lower", ord(separator), min(precision, 400))
+    for name, row in zip(names, rows, strict=True):
+        file.write(name.encode() + row + b"\n")
+
+
+def _write_npy(triangle: Triangle, file: IO[bytes], team: ThreadTeam) -> None:
+    size = triangle.size
+    header = {"descr": triangle.dtype.str, "fortran_order": False, "shape": (size, size)}
+    np.lib.format.write_array_header_1_0(file, header)
+    for row in range(size):
+        file.write(triangle.row(row, 0, size).astype(triangle.dtype).tobytes())
+        team.step(1)
+
+
+def _write_id_file(labels: Labels, path: Writable) -> None:
+    is_path = isinstance(path, str | os.PathLike) and path != "-"
+    if not is_path or (os.path.exists(str(path)) and not os.path.isfile(str(path))):
+        warn("a NumPy stream holds no labels; its rows are in the order of the input")
+        return
+    with open_output(f"{path}.id") as file:
+        file.write("".join(f"{label}\n" for label in _one_line_each(labels)).encode())
+
+
+def _one_word(label: str) -> str:
+    return re.sub(r'\s|^["#>]|^$', "_", CONTROL.sub(" ", label))
+
+
+def _one_line_each(labels: Labels) -> Labels:
+    reason = "a name cannot be blank, or hold tabs or line ends"
+    return _changed(labels, lambda label: CONTROL.sub(" ", label) if label.strip() else "_", reason)
+
+
+def _changed(labels: Labels, change: Callable[[str], str], reason: str) -> Labels:
+    changed = [change(label) for label in labels]
+    if altered := [old for old, new in zip(labels, changed, strict=True) if old != new]:
+        warn(f"{reason}, so these were changed: {listed(altered)}")
+    return made_distinct(changed)
+
+
+def _field(label: str, separator: str) -> str:
+    text = "'" + label if FORMULA.match(label) else label
+    if re.search(rf'[{separator};"]|^[\s#>]|\s$', text):
+        return '"' + text.replace('"', '""') + '"'
+    return text

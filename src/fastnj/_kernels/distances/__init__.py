@@ -1,0 +1,1 @@
+"""Distances from sequences: site counts and corrections. Also tests on triples of taxa."""

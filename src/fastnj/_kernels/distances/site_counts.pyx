@@ -1,0 +1,134 @@
+"""Counts the shared, differing and transverted sites of pairs of sequences, 64 columns at a time.
+
+A word in which most sequences differ from the consensus is dense: every pair compares it. Any
+other is sparse, and has an entry only for each sequence that differs. With f for a count and c for
+the consensus, f(i, j) = f(c, c) + excess(i) + excess(j), where excess(i) = f(i, c) - f(c, c),
+unless both have an entry. So only those pairs compare the word, and alike genomes cost by their
+differences. Counts wrap around as they are summed; the totals are never negative.
+"""
+
+from fastnj._kernels.runtime.simd cimport GROUP, vector
+
+import numpy as np
+
+cdef enum:
+    CACHED_BYTES = 1 << 17
+    CONSENSUS_SAMPLE = 64  # any consensus gives the same counts
+
+
+def interleave(planes):
+    """Turn planes by (sequence, word, plane) into (group, word, plane, sequence in the group)."""
+    groups = (len(planes) + GROUP - 1) // GROUP
+    padded = np.zeros((groups * GROUP, *planes.shape[1:]), np.uint64)
+    padded[:len(planes)] = planes
+    return padded.reshape(groups, GROUP, *planes.shape[1:]).transpose(0, 2, 3, 1).copy()
+
+
+def split_words(planes):
+    """Return the dense words; and of the sparse, the consensus and each entry's parts."""
+    sample = np.ascontiguousarray(planes[::len(planes) // CONSENSUS_SAMPLE + 1])
+    votes = np.unpackbits(sample.view(np.uint8), axis=2).sum(axis=0, dtype=np.uint8)
+    consensus = np.packbits(votes > len(sample) // 2, axis=1).view(np.uint64)
+    differs = (planes != consensus).any(axis=2)
+    is_sparse = differs.sum(axis=0) <= len(planes) // 2
+    words, taxa = np.nonzero(differs.T[is_sparse])
+    entries = planes[taxa, np.flatnonzero(is_sparse)[words]]
+    sizes = np.bincount(words, minlength=is_sparse.sum())
+    return interleave(planes[:, ~is_sparse]), consensus[is_sparse], sizes, taxa, entries
+
+
+cdef class SiteCounter:
+    """Takes the planes of all sequences in slabs of words, by (sequence, word, plane)."""
+
+    def __cinit__(self, Py_ssize_t size, slabs):
+        dense, *sparse_parts = zip(*map(split_words, slabs))
+        consensus, sizes, taxa, entries = map(np.concatenate, sparse_parts)
+        self.size, self.planes = size, consensus.shape[1]
+        self.dense = np.ascontiguousarray(np.concatenate(dense, axis=1))
+        self.sparse = interleave(entries[:, None])
+        self.entry_taxon = taxa.astype(np.int32)
+        self.entry_word = np.arange(len(sizes), dtype=np.int32).repeat(sizes)
+        self.word_start = np.append(0, sizes.cumsum())
+        self.taxon_entries = taxa.argsort(kind="stable")
+        self.taxon_start = np.append(0, np.bincount(taxa, minlength=size).cumsum())
+        self.block = CACHED_BYTES // (8 * self.planes * max(1, self.dense.shape[1]))
+        self.block = min(WIDEST_BLOCK, (self.block // GROUP + 1) * GROUP)
+        count_excess(self, interleave(consensus[:, None]))
+
+    cdef void count(
+        self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, uint64_t* counts,
+        uint64_t* transversions
+    ) noexcept nogil:
+        """Count as `count_sites` does, for `row` and a block that starts with a whole group."""
+        cdef Py_ssize_t k, words = self.dense.shape[1]
+        cdef uint64_t own_counts = self.base + self.taxon_excess[0, row]
+        cdef uint64_t own_transversions = self.taxon_excess[1, row]
+        cdef const uint64_t* excess_counts = &self.taxon_excess[0, start]
+        cdef const uint64_t* excess_transversions = &self.taxon_excess[1, start]
+        vector.count_sites(
+            &self.dense[row // GROUP, 0, 0, row % GROUP] if words else NULL,
+            &self.dense[start // GROUP, 0, 0, 0] if words else NULL,
+            self.planes, words, (stop - start + GROUP - 1) // GROUP, counts, transversions)
+        if self.word_base.shape[0]:
+            for k in range(stop - start):
+                counts[k] += own_counts + excess_counts[k]
+                transversions[k] += own_transversions + excess_transversions[k]
+            for k in range(self.taxon_start[row], self.taxon_start[row + 1]):
+                self.correct(self.taxon_entries[k], start, stop, counts, transversions)
+
+    cdef void correct(
+        self, Py_ssize_t entry, Py_ssize_t start, Py_ssize_t stop, uint64_t* counts,
+        uint64_t* transversions
+    ) noexcept nogil:
+        """Put right the pairs of one entry with the others of its word in the block."""
+        cdef uint64_t found[2][WIDEST_BLOCK + 2 * GROUP]
+        cdef Py_ssize_t other, place, word = self.entry_word[entry]
+        cdef Py_ssize_t first = self.first_entry(word, start), end = first
+        while end < self.word_start[word + 1] and self.entry_taxon[end] < stop:
+            end += 1
+        if first == end:
+            return
+        cdef Py_ssize_t origin = first // GROUP * GROUP
+        cdef uint64_t own_counts = self.word_base[word] + self.entry_excess[0, entry]
+        cdef uint64_t own_transversions = self.entry_excess[1, entry]
+        vector.count_sites(
+            &self.sparse[entry // GROUP, 0, 0, entry % GROUP],
+            &self.sparse[first // GROUP, 0, 0, 0],
+            self.planes, 1, (end - origin + GROUP - 1) // GROUP, found[0], found[1])
+        for other in range(first, end):
+            place = self.entry_taxon[other] - start
+            counts[place] += found[0][other - origin] - own_counts - self.entry_excess[0, other]
+            transversions[place] += (
+                found[1][other - origin] - own_transversions - self.entry_excess[1, other])
+
+    cdef Py_ssize_t first_entry(self, Py_ssize_t word, Py_ssize_t taxon) noexcept nogil:
+        """Return the word's first entry for this taxon or a later one."""
+        cdef Py_ssize_t half, low = self.word_start[word], length = self.word_start[word + 1] - low
+        while length > 1:
+            half = length >> 1
+            low += half * (self.entry_taxon[low + half - 1] < taxon)
+            length -= half
+        return low + (self.entry_taxon[low] < taxon)
+
+
+cdef count_excess(SiteCounter counter, const uint64_t[:, :, :, ::1] consensus):
+    """Compare each sparse word's consensus with itself, and with each of its entries."""
+    cdef Py_ssize_t word, entry, kind, words = counter.word_start.shape[0] - 1
+    cdef uint64_t found[2][GROUP]
+    cdef const uint64_t* own
+    counter.word_base = np.zeros(words, np.uint64)
+    counter.entry_excess = np.zeros((2, counter.entry_taxon.shape[0]), np.uint64)
+    counter.taxon_excess = np.zeros((2, counter.size), np.uint64)
+    for word in range(words):
+        own = &consensus[word // GROUP, 0, 0, word % GROUP]
+        vector.count_sites(own, own - word % GROUP, counter.planes, 1, 1, found[0], found[1])
+        counter.word_base[word] = found[0][word % GROUP]
+        counter.base += counter.word_base[word]
+        for entry in range(counter.word_start[word], counter.word_start[word + 1]):
+            vector.count_sites(
+                own, &counter.sparse[entry // GROUP, 0, 0, 0], counter.planes, 1, 1, found[0],
+                found[1])
+            found[0][entry % GROUP] -= counter.word_base[word]
+            for kind in range(2):
+                counter.entry_excess[kind, entry] = found[kind][entry % GROUP]
+                counter.taxon_excess[kind, counter.entry_taxon[entry]] += found[kind][entry % GROUP]

@@ -1,0 +1,61 @@
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport INT32_MAX, int32_t
+
+from fastnj._kernels.runtime.simd cimport Threshold, RowUpdate
+
+# Two slots, and what decides between this pair and another: the bin [low, high) of the grid
+# that holds its Q, then its higher rank, then its lower rank.
+cdef struct Pair:
+    double low, high
+    int32_t high_rank, low_rank
+    int32_t row, column
+
+cdef struct Join:
+    Py_ssize_t kept  # the slot that the new node takes
+    Py_ssize_t freed  # the other one, to which the node in the last slot moves
+    Py_ssize_t last
+    int32_t kept_node, freed_node, new_node
+    double distance
+    double kept_length, freed_length
+    const RowUpdate* update
+    double* new_row  # distances from the new node, by slot; infinite to itself
+    double* moved_row  # from the node that moved to the old ones; NULL if none had to move
+
+
+cdef inline Pair no_pair() noexcept nogil:
+    return Pair(INFINITY, INFINITY, INT32_MAX, INT32_MAX, -1, -1)
+
+
+cdef inline bint precedes(const Pair* a, const Pair* b) noexcept nogil:
+    if a.low != b.low:
+        return a.low < b.low
+    return a.high_rank < b.high_rank or (a.high_rank == b.high_rank and a.low_rank < b.low_rank)
+
+
+cdef inline bint could_win(const Pair* best, double least_q, int32_t rank) noexcept nogil:
+    """Could a node of this rank, whose every Q is at least `least_q`, be in a better pair?"""
+    return least_q < best.high and (least_q < best.low or rank <= best.high_rank)
+
+
+@cython.final
+cdef class Nodes:
+    cdef Py_ssize_t count
+    cdef int32_t[::1] rank, node  # by slot
+    cdef double[::1] u, base  # by slot
+    cdef double drift
+    cdef int32_t[::1] slot  # by node
+    cdef int32_t joined_slot  # the slot of a node that is joined; its u makes every Q infinite
+    cdef double grid, per_grid, anchor
+
+    cdef void set_grid(self, double grid) noexcept nogil
+    cdef void set_anchor(self, double q) noexcept nogil
+    cdef Threshold bin_of(self, double q) noexcept nogil
+    cdef void offer(
+        self, Pair* best, Py_ssize_t row, Py_ssize_t column, double distance) noexcept nogil
+    cdef void offer_row(
+        self, Pair* best, Py_ssize_t row, const double* distances, Py_ssize_t start,
+        Py_ssize_t stop) noexcept nogil
+    cdef void apply(self, const Join* join) noexcept nogil
+    cdef double slack(self, Py_ssize_t slot) noexcept nogil
+    cdef void limit_slack(self, Py_ssize_t start, Py_ssize_t stop, double most) noexcept nogil

@@ -1,0 +1,3 @@
+from fastnj._kernels.join.search import Search
+
+class RelaxedSearch(Search): ...

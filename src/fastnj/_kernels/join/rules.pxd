@@ -1,0 +1,17 @@
+from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.join.nodes cimport Join, Nodes
+from fastnj._kernels.runtime.simd cimport RowUpdate
+from fastnj._kernels.storage.store cimport Store
+
+
+cdef class Rule:
+    cdef Store store
+    cdef Nodes nodes
+    cdef RowUpdate update
+
+    cdef start(self, Store store, Nodes nodes, ThreadTeam team)
+    cdef void plan(self, Join* join) noexcept nogil
+    cdef void combine(
+        self, Py_ssize_t start, Py_ssize_t count, const double* kept, const double* freed,
+        double* out, int worker) noexcept nogil
+    cdef void finish(self, Join* join) noexcept nogil

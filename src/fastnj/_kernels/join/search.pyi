@@ -1,0 +1,2 @@
+class Search:
+    least_for_threads: int

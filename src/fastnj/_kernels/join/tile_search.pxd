@@ -1,0 +1,11 @@
+from fastnj._kernels.join.nodes cimport Pair
+from fastnj._kernels.join.search cimport Search
+from fastnj._kernels.storage.triangle cimport Triangle
+
+
+cdef class TileSearch(Search):
+    cdef Triangle triangle
+
+    cdef void scan_tiles(
+        self, Pair* best, Py_ssize_t band, Py_ssize_t first, Py_ssize_t count, int worker
+    ) noexcept nogil

@@ -1,0 +1,1 @@
+"""Fitch scores, and searches for the tree with the fewest changes."""

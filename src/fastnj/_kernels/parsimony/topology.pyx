@@ -1,0 +1,151 @@
+"""An unrooted binary tree that can be changed, with Fitch's sets on both sides of each branch.
+
+With those sets, the cost of grafting a subtree on any branch takes one step and not a whole pass.
+The leaves are nodes 0 to taxa - 1; the inner nodes follow, in the order in which they are made.
+"""
+
+from libc.stdint cimport INT64_MAX
+from libc.string cimport memcpy
+
+from fastnj._kernels.runtime.threads cimport now
+from fastnj._kernels.runtime.simd cimport GROUP, vector
+
+import numpy as np
+
+
+cdef class Topology:
+    """`planes` is by leaf, state and word. The sites of word w count 2^shifts[w] times."""
+
+    def __init__(self, planes, shifts, ThreadTeam team, double seconds):
+        self.taxa, self.states, words = planes.shape
+        self.words = (words // GROUP + (words % GROUP > 0 or words == 0)) * GROUP
+        padded = np.full((self.taxa, self.states, self.words), ~np.uint64(0))
+        padded[:, :, :words] = planes
+        self.shifts = np.append(shifts, np.zeros(self.words - words)).astype(np.uint64)
+        self.below = below = np.empty((2 * self.taxa, self.states * self.words), np.uint64)
+        self.above = np.empty_like(below)
+        blocks = padded.reshape(self.taxa, self.states, -1, GROUP).swapaxes(1, 2)
+        below[:self.taxa] = blocks.reshape(self.taxa, -1)
+        self.neighbors = np.full((2 * self.taxa - 2, 3), -1, np.int32)
+        self.order, self.parent = np.empty((2, 2 * self.taxa - 2), np.int32)
+        self.team, self.deadline = team, now() + seconds
+
+    def parents(self):
+        """Return each node's parent, with the root at the first leaf's neighbor."""
+        self.refresh()
+        parents = np.array(self.parent)
+        parents[self.first_leaf], parents[self.order[1]] = self.order[1], -1
+        return parents
+
+    def set_branches(self, const int32_t[:, ::1] branches):
+        """Become the tree of all taxa that has these pairs of nodes as its branches."""
+        cdef Py_ssize_t branch
+        self.neighbors[:] = -1
+        for branch in range(branches.shape[0]):
+            self.relink(branches[branch, 0], -1, branches[branch, 1])
+            self.relink(branches[branch, 1], -1, branches[branch, 0])
+        self.first_leaf, self.placed = 0, self.taxa
+
+    def span(self):
+        """Become the tree of a minimum spanning tree of the Hamming distances (Prim's method)."""
+        cdef int64_t[::1] gap = np.full(self.taxa, INT64_MAX)
+        cdef int32_t[::1] nearest = np.zeros(self.taxa, np.int32)
+        cdef int32_t leaf, closest, latest = 0
+        cdef int64_t distance
+        cdef const uint64_t* own
+        self.placed = 1
+        with nogil:
+            while self.placed < self.taxa:
+                gap[latest], closest, own = -1, -1, &self.below[latest, 0]
+                for leaf in range(self.taxa):
+                    if gap[leaf] < 0:
+                        continue
+                    distance = self.cost(own, own, &self.below[leaf, 0], gap[leaf])
+                    if distance < gap[leaf]:
+                        gap[leaf], nearest[leaf] = distance, latest
+                    if closest < 0 or gap[leaf] < gap[closest]:
+                        closest = leaf
+                latest = closest
+                if self.placed == 1:
+                    self.start(0, latest)
+                else:
+                    self.add(latest, nearest[latest], self.neighbors[nearest[latest], 0])
+                self.team.advance(0)
+
+    cdef int64_t refresh(self) noexcept nogil:
+        """Work out all the sets anew, and return the score."""
+        cdef Py_ssize_t index, place, count = 2
+        cdef int32_t node, child, top = self.neighbors[self.first_leaf, 0]
+        cdef const int32_t* children
+        cdef int64_t score = 0
+        self.order[0], self.order[1], self.parent[top] = self.first_leaf, top, self.first_leaf
+        for index in range(1, 2 * self.placed - 2):  # so the two children of a node are adjacent
+            node = self.order[index]
+            for place in range(3 if node >= self.taxa else 0):
+                child = self.neighbors[node, place]
+                if child != self.parent[node]:
+                    self.order[count], self.parent[child] = child, node
+                    count += 1
+        for index in range(self.placed - 2, 0, -1):
+            children = &self.order[2 * index]
+            score += self.merge(
+                &self.below[children[0], 0], &self.below[children[1], 0],
+                &self.below[self.parent[children[0]], 0])
+        memcpy(&self.above[top, 0], &self.below[self.first_leaf, 0], 8 * self.states * self.words)
+        for index in range(2, count):
+            node = self.order[index]
+            self.merge(
+                &self.above[self.parent[node], 0], &self.below[self.order[index ^ 1], 0],
+                &self.above[node, 0])
+        return score + self.cost(
+            &self.below[top, 0], &self.below[top, 0], &self.above[top, 0], INT64_MAX)
+
+    cdef const uint64_t* side(self, int32_t node, int32_t neighbor) noexcept nogil:
+        """Return the set of all that lies beyond a neighbor of an inner node."""
+        return &self.above[node, 0] if neighbor == self.parent[node] else &self.below[neighbor, 0]
+
+    cdef int64_t merge(self, const uint64_t* a, const uint64_t* b, uint64_t* out) noexcept nogil:
+        return vector.merge_sets(a, b, self.states, self.words, &self.shifts[0], out)
+
+    cdef int64_t cost(
+        self, const uint64_t* a, const uint64_t* b, const uint64_t* added, int64_t most
+    ) noexcept nogil:
+        return vector.graft_cost(a, b, added, self.states, self.words, &self.shifts[0], most)
+
+    cdef int64_t cost_above(self, int32_t node, int32_t leaf, int64_t most) noexcept nogil:
+        return self.cost(&self.below[node, 0], &self.above[node, 0], &self.below[leaf, 0], most)
+
+    cdef void start(self, int32_t a, int32_t b) noexcept nogil:
+        self.neighbors[a, 0], self.neighbors[b, 0], self.first_leaf, self.placed = b, a, a, 2
+
+    cdef void add(self, int32_t leaf, int32_t a, int32_t b) noexcept nogil:
+        self.neighbors[leaf, 0] = self.taxa + self.placed - 2
+        self.splice_in(self.neighbors[leaf, 0], leaf, a, b)
+        self.placed += 1
+
+    cdef void remove(self, int32_t leaf) noexcept nogil:
+        """Undo the latest `add`."""
+        self.splice_out(self.neighbors[leaf, 0], leaf)
+        self.placed -= 1
+
+    cdef void splice_in(self, int32_t joint, int32_t hanging, int32_t a, int32_t b) noexcept nogil:
+        self.relink(a, b, joint)
+        self.relink(b, a, joint)
+        self.neighbors[joint, 0], self.neighbors[joint, 1], self.neighbors[joint, 2] = hanging, a, b
+
+    cdef void splice_out(self, int32_t joint, int32_t hanging) noexcept nogil:
+        cdef const int32_t* around = &self.neighbors[joint, 0]
+        cdef int32_t a = around[1 if around[0] == hanging else 0]
+        cdef int32_t b = around[1 if around[2] == hanging else 2]
+        self.relink(a, joint, b)
+        self.relink(b, joint, a)
+
+    cdef void relink(self, int32_t node, int32_t old, int32_t new) noexcept nogil:
+        cdef Py_ssize_t place = 0
+        while self.neighbors[node, place] != old:
+            place += 1
+        self.neighbors[node, place] = new
+
+    cdef bint is_late(self) except -1 nogil:
+        self.team.advance(0)
+        return now() >= self.deadline

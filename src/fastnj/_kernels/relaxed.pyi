@@ -1,3 +1,0 @@
-from fastnj._kernels.search import Search
-
-class RelaxedSearch(Search): ...

@@ -1,0 +1,1 @@
+"""Threads, and the vector primitives for each instruction set."""

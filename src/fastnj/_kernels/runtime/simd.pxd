@@ -1,0 +1,74 @@
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+
+cdef extern from "vector.h" nogil:
+    enum:
+        TILE
+        STRIP
+        GROUP
+        MOST_LANES
+        DNA_PLANES
+        PROTEIN_PLANES
+
+    ctypedef struct Threshold:
+        double low, high
+        int32_t rank
+
+    ctypedef struct RowUpdate:
+        double kept_weight, freed_weight, offset, rounder, sum_to_u
+        bint is_float32
+
+    ctypedef struct RowTotals:
+        int64_t total[MOST_LANES]
+        double least_slack[MOST_LANES]
+        double least_key[MOST_LANES]
+
+    # vector_ops.h says what each one does.
+    ctypedef struct Primitives:
+        const char* name
+        void read_strips(const void* cells, int is_float32, ptrdiff_t strips, double* out) nogil
+        void write_strips(void* cells, int is_float32, ptrdiff_t strips, const double* values) nogil
+        void read_column(const void* cells, int is_float32, double* out) nogil
+        void write_column(void* cells, int is_float32, const double* values) nogil
+        void band_minima(
+            const void* cells, int is_float32, ptrdiff_t tiles, const double* u,
+            double* minima) nogil
+        double low_key(const double* values, const double* u, ptrdiff_t count, int below) nogil
+        double least(const double* values, ptrdiff_t count) nogil
+        uint32_t next_candidates(
+            const double* values, const double* u, double own_u, const int32_t* ranks,
+            Py_ssize_t* start, ptrdiff_t stop, const Threshold* threshold) nogil
+        void average(
+            const double* a, const double* b, const RowUpdate* update, ptrdiff_t count,
+            double* out) nogil
+        int64_t add_to_sums(const double* row, double rounder, ptrdiff_t count, int64_t* sums) nogil
+        void join_rows(
+            const double* a, const double* b, const RowUpdate* update, ptrdiff_t count,
+            double* joined, int64_t* sums, double* u, const double* base, RowTotals* totals) nogil
+        void count_sites(
+            const uint64_t* own, const uint64_t* others, int planes, ptrdiff_t words,
+            ptrdiff_t groups, uint64_t* counts, uint64_t* transversions) nogil
+        void scaled_logs(double* values, double factor, ptrdiff_t count) nogil
+        uint64_t largest_bits(const void* cells, int is_float32, ptrdiff_t count) nogil
+        void transpose_strip(const void** rows, int is_float32, ptrdiff_t column, void* strip) nogil
+        bint any_violation(
+            const double* a, const double* b, double c, int is_triangle, double tolerance,
+            ptrdiff_t count) nogil
+        int64_t merge_sets(
+            const uint64_t* a, const uint64_t* b, int states, ptrdiff_t words,
+            const uint64_t* shifts, uint64_t* out) nogil
+        int64_t graft_cost(
+            const uint64_t* a, const uint64_t* b, const uint64_t* c, int states, ptrdiff_t words,
+            const uint64_t* shifts, int64_t most) nogil
+
+cdef extern from * nogil:
+    int trailing_zeros "__builtin_ctz" (uint32_t bits)
+
+cdef const Primitives* vector
+
+
+cdef inline int pop_lowest(uint32_t* bits) noexcept nogil:
+    """Clear the lowest bit that is set, and return its place."""
+    cdef int place = trailing_zeros(bits[0])
+    bits[0] &= bits[0] - 1
+    return place

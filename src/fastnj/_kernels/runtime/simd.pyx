@@ -1,0 +1,40 @@
+# distutils: depends = src/fastnj/_kernels/runtime/vector_ops.h
+"""Picks the instruction set that the vector primitives run on."""
+
+import os
+import warnings
+
+cdef extern from "vector_sets.h":
+    int usable_sets(const Primitives** sets)
+    bint FASTNJ_CHECKED
+
+IS_CHECKED_BUILD = FASTNJ_CHECKED
+
+cdef const Primitives* sets[3]
+cdef int set_count = usable_sets(sets)
+vector = sets[set_count - 1]
+
+
+def available():
+    """Return the names of the sets that this CPU runs, slowest first."""
+    return [sets[index].name.decode() for index in range(set_count)]
+
+
+def current():
+    """Return the name of the set in use."""
+    return vector.name.decode()
+
+
+def select(str name):
+    """Use the named set from now on."""
+    global vector
+    vector = sets[<int>available().index(name)]
+
+
+forced = os.environ.get("FASTNJ_SIMD", "").strip().lower()
+if forced in available():
+    select(forced)
+elif forced:
+    warnings.warn(
+        f"FASTNJ_SIMD={forced} is not one of the sets that this CPU runs "
+        f"({', '.join(available())}); using {current()}", RuntimeWarning)

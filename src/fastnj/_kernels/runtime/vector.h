@@ -1,0 +1,61 @@
+/* The table of vector primitives, and the shapes they share with the Cython kernels. */
+#ifndef FASTNJ_VECTOR_H
+#define FASTNJ_VECTOR_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    TILE = 32,    /* rows in a band of the triangle; see triangle.pyx */
+    STRIP = 8,    /* cells of one row that lie side by side */
+    GROUP = 8,    /* sequences whose bit planes are interleaved; see sites.pyx */
+    MOST_LANES = 8,
+    DNA_PLANES = 3,
+    PROTEIN_PLANES = 6,
+};
+
+/* A value wins below `low`. From there up to `high` it ties, and needs a rank <= `rank`. */
+typedef struct {
+    double low, high;
+    int32_t rank;
+} Threshold;
+
+/* How the two rows of a join make the new one, and how that counts in the fixed-point sums. */
+typedef struct {
+    double kept_weight, freed_weight, offset, rounder, sum_to_u;
+    int is_float32;
+} RowUpdate;
+
+/* By lane: the sum of a new row, the least base - u, and the least distance - u. */
+typedef struct {
+    int64_t total[MOST_LANES];
+    double least_slack[MOST_LANES], least_key[MOST_LANES];
+} RowTotals;
+
+typedef struct {
+    const char *name;
+    void (*read_strips)(const void *, int, ptrdiff_t, double *);
+    void (*write_strips)(void *, int, ptrdiff_t, const double *);
+    void (*read_column)(const void *, int, double *);
+    void (*write_column)(void *, int, const double *);
+    void (*band_minima)(const void *, int, ptrdiff_t, const double *, double *);
+    double (*low_key)(const double *, const double *, ptrdiff_t, int);
+    double (*least)(const double *, ptrdiff_t);
+    uint32_t (*next_candidates)(const double *, const double *, double, const int32_t *, ptrdiff_t *,
+                                ptrdiff_t, const Threshold *);
+    void (*average)(const double *, const double *, const RowUpdate *, ptrdiff_t, double *);
+    int64_t (*add_to_sums)(const double *, double, ptrdiff_t, int64_t *);
+    void (*join_rows)(const double *, const double *, const RowUpdate *, ptrdiff_t, double *, int64_t *,
+                      double *, const double *, RowTotals *);
+    void (*count_sites)(const uint64_t *, const uint64_t *, int, ptrdiff_t, ptrdiff_t, uint64_t *,
+                        uint64_t *);
+    void (*scaled_logs)(double *, double, ptrdiff_t);
+    uint64_t (*largest_bits)(const void *, int, ptrdiff_t);
+    void (*transpose_strip)(const void *const *, int, ptrdiff_t, void *);
+    int (*any_violation)(const double *, const double *, double, int, double, ptrdiff_t);
+    int64_t (*merge_sets)(const uint64_t *, const uint64_t *, int, ptrdiff_t, const uint64_t *, uint64_t *);
+    int64_t (*graft_cost)(const uint64_t *, const uint64_t *, const uint64_t *, int, ptrdiff_t,
+                          const uint64_t *, int64_t);
+} Primitives;
+
+#endif

@@ -1,0 +1,354 @@
+/* The vector primitives, written once. vector_sets.h includes this for each instruction set.
+ *
+ * Every set gives the same bits: each result is an integer sum, a minimum, or one fixed sequence
+ * of IEEE operations per element. `is_float32` says that the stored cells are floats, not doubles.
+ */
+#define Doubles NAMED(Doubles)
+#define Mask NAMED(Mask)
+#define Floats NAMED(Floats)
+#define Ranks NAMED(Ranks)
+#define Words NAMED(Words)
+typedef double Doubles __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef int64_t Mask __attribute__((vector_size(8 * LANES)));
+typedef float Floats __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+typedef int32_t Ranks __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+typedef uint64_t Words __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+
+#ifndef LESSER
+#define LESSER(a, b) ((Doubles)(((Mask)(a) & (Mask)((a) < (b))) | ((Mask)(b) & ~(Mask)((a) < (b)))))
+#define BELOW(a, b) ({                                                     \
+    Mask below = (Mask)((a) < (b));                                        \
+    unsigned bits = 0;                                                     \
+    for (int at = 0; at < LANES; at++) bits |= (below[at] & 1) << at;      \
+    bits; })
+#define WIDEN(floats) __builtin_convertvector(floats, Doubles)
+#define POPCOUNT(words) ({                                                 \
+    Words ones = (words);                                                  \
+    ones -= ones >> 1 & 0x5555555555555555;                                \
+    ones = (ones & 0x3333333333333333) + (ones >> 2 & 0x3333333333333333); \
+    ones = (ones + (ones >> 4)) & 0x0f0f0f0f0f0f0f0f;                      \
+    for (int shift = 8; shift < 64; shift *= 2) ones += ones >> shift;     \
+    ones & 0x7f; })
+#endif
+
+#define AT(pointer) (*(Doubles *)(pointer))
+#define ALL(value) ((value) - (Doubles){0})
+#define CELLS(cells, is_float32, offset) \
+    ((is_float32) ? (Doubles)WIDEN(*(Floats *)((float *)(cells) + (offset))) : AT((double *)(cells) + (offset)))
+
+/* Copy whole strips of one row out of its band. */
+PRIMITIVE void NAMED(read_strips)(const void *cells, int is_float32, ptrdiff_t strips, double *out) {
+    for (ptrdiff_t strip = 0; strip < strips; strip++) {
+        if (strip + 40 < strips)
+            __builtin_prefetch((char *)cells + (strip + 40) * STRIP * TILE * (is_float32 ? 4 : 8), 0, 2);
+        for (int lane = 0; lane < STRIP; lane += LANES)
+            AT(out + strip * STRIP + lane) = CELLS(cells, is_float32, strip * STRIP * TILE + lane);
+    }
+}
+
+PRIMITIVE void NAMED(write_strips)(void *cells, int is_float32, ptrdiff_t strips, const double *values) {
+    for (ptrdiff_t strip = 0; strip < strips; strip++)
+        for (int lane = 0; lane < STRIP; lane += LANES) {
+            ptrdiff_t offset = strip * STRIP * TILE + lane;
+            Doubles part = AT(values + strip * STRIP + lane);
+            if (is_float32) *(Floats *)((float *)cells + offset) = __builtin_convertvector(part, Floats);
+            else AT((double *)cells + offset) = part;
+        }
+}
+
+/* Copy the TILE cells of one column out of a tile, and back. */
+PRIMITIVE void NAMED(read_column)(const void *cells, int is_float32, double *out) {
+#define GATHER(type, Vector, convert) for (int k = 0; k < TILE; k += LANES) {                     \
+        Vector part = {0};                                                                        \
+        for (int lane = 0; lane < LANES; lane++) part[lane] = ((const type *)cells)[(k + lane) * STRIP]; \
+        AT(out + k) = convert(part); }
+    if (is_float32) GATHER(float, Floats, WIDEN) else GATHER(double, Doubles, )
+}
+
+PRIMITIVE void NAMED(write_column)(void *cells, int is_float32, const double *values) {
+    if (is_float32) for (int k = 0; k < TILE; k += LANES) {
+        Floats part = __builtin_convertvector(AT(values + k), Floats);
+        for (int lane = 0; lane < LANES; lane++) ((float *)cells)[(k + lane) * STRIP] = part[lane];
+    }
+    else for (int k = 0; k < TILE; k++) ((double *)cells)[k * STRIP] = values[k];
+}
+
+/* For each row of a band, the least cell - u[column] over whole tiles. */
+PRIMITIVE void NAMED(band_minima)(const void *cells, int is_float32, ptrdiff_t tiles, const double *u,
+                                  double *minima) {
+    Doubles lowest[TILE];
+    for (int row = 0; row < TILE; row++) lowest[row] = ALL(INFINITY);
+    for (ptrdiff_t tile = 0; tile < tiles; tile++, u += TILE)
+        for (int row = 0; row < TILE; row++) {
+            Doubles low = lowest[row];
+            const char *ahead = (const char *)cells + ((tile + 1 < tiles ? tile + 1 : tile) * TILE + row) * TILE * (is_float32 ? 4 : 8);
+            for (int byte = 0; byte < TILE * (is_float32 ? 4 : 8); byte += 64) __builtin_prefetch(ahead + byte);
+            for (int column = 0; column < TILE; column += LANES) {
+                ptrdiff_t offset = (tile * TILE + column / STRIP * STRIP) * TILE + row * STRIP;
+                Doubles key = CELLS(cells, is_float32, offset + column % STRIP) - AT(u + column);
+                low = LESSER(key, low);
+            }
+            lowest[row] = low;
+        }
+    for (int row = 0; row < TILE; row++) {
+        double low = INFINITY;
+        for (int lane = 0; lane < LANES; lane++) low = lowest[row][lane] < low ? lowest[row][lane] : low;
+        minima[row] = low;
+    }
+}
+
+/* A key, values[k] - u[k], with a few more than `below` others under it, found without sorting:
+ * deal the keys into classes, and take the least key of the class that has `below` better ones. */
+PRIMITIVE double NAMED(low_key)(const double *values, const double *u, ptrdiff_t count, int below) {
+    enum { CLASSES = 16, PARTS = CLASSES / LANES };
+    Doubles lowest[PARTS];
+    double minima[CLASSES], chosen = -INFINITY;
+    Mask better[PARTS] = {{0}};
+    for (int part = 0; part < PARTS; part++) lowest[part] = ALL(INFINITY);
+    for (ptrdiff_t k = 0; k + CLASSES <= count; k += CLASSES)
+        for (int part = 0; part < PARTS; part++) {
+            Doubles key = AT(values + k + part * LANES) - AT(u + k + part * LANES);
+            lowest[part] = LESSER(key, lowest[part]);
+        }
+    for (int part = 0; part < PARTS; part++) AT(minima + part * LANES) = lowest[part];
+    for (int other = 0; other < CLASSES; other++)
+        for (int part = 0; part < PARTS; part++) better[part] -= (Mask)(minima[other] < lowest[part]);
+    for (int part = 0; part < PARTS; part++) {
+        Mask fits = (Mask)(better[part] <= below);
+        Doubles key = (Doubles)(((Mask)lowest[part] & fits) | ((Mask)ALL(-INFINITY) & ~fits));
+        for (int lane = 0; lane < LANES; lane++) chosen = key[lane] > chosen ? key[lane] : chosen;
+    }
+    return chosen;
+}
+
+PRIMITIVE double NAMED(least)(const double *values, ptrdiff_t count) {
+    Doubles even = ALL(INFINITY), odd = even;
+    double low = INFINITY;
+    ptrdiff_t k = 0;
+    for (; k + 2 * LANES <= count; k += 2 * LANES) {
+        even = LESSER(AT(values + k), even);
+        odd = LESSER(AT(values + k + LANES), odd);
+    }
+    even = LESSER(even, odd);
+    for (int lane = 0; lane < LANES; lane++) low = even[lane] < low ? even[lane] : low;
+    for (; k < count; k++) low = values[k] < low ? values[k] : low;
+    return low;
+}
+
+/* Move *start on, TILE at a time, until some values[k] - (u[k] + own_u) passes the threshold, and return
+ * a bit for each k from there that does. Return 0 at `stop`, reading up to TILE beyond it. */
+PRIMITIVE uint32_t NAMED(next_candidates)(const double *values, const double *u, double own_u,
+                                          const int32_t *ranks, ptrdiff_t *start, ptrdiff_t stop,
+                                          const Threshold *threshold) {
+    const Doubles low = ALL(threshold->low), high = ALL(threshold->high), too_high = ALL(threshold->rank + 1.0);
+    for (ptrdiff_t k = *start; k < stop; k += TILE) {
+        Doubles q[TILE / LANES], even = high, odd = high;
+        uint32_t wins = 0, ties = 0;
+        for (int at = 0; at < TILE / LANES; at++)
+            q[at] = AT(values + k + at * LANES) - (AT(u + k + at * LANES) + own_u);
+        for (int at = 0; at < TILE / LANES; at += 2) {
+            even = LESSER(q[at], even);
+            odd = LESSER(q[at + 1], odd);
+        }
+        even = LESSER(even, odd);
+        if (!BELOW(even, high)) continue;
+        for (int part = 0; part < TILE / LANES; part++) wins |= BELOW(q[part], low) << part * LANES;
+        for (int part = 0; part < TILE / LANES && threshold->rank >= 0; part++) {
+            Doubles rank = __builtin_convertvector(*(Ranks *)(ranks + k + part * LANES), Doubles);
+            ties |= (BELOW(q[part], high) & BELOW(rank, too_high)) << part * LANES;
+        }
+        wins = (wins | ties) & (stop - k < TILE ? (1u << (stop - k)) - 1 : ~0u);
+        if (wins) return *start = k, wins;
+    }
+    return 0;
+}
+
+/* The weighted mean of two rows, rounded as it will be stored. It stays between its terms, or
+ * equal distances would stop being ties. */
+PRIMITIVE void NAMED(average)(const double *restrict a, const double *restrict b, const RowUpdate *update,
+                              ptrdiff_t count, double *restrict out) {
+    const RowUpdate m = *update;
+    for (ptrdiff_t k = 0; k < count; k++) {
+        double value = updated_distance(a[k], b[k], &m);
+        double low = a[k] < b[k] ? a[k] : b[k], high = a[k] > b[k] ? a[k] : b[k];
+        value = value < high ? value : high;
+        out[k] = value > low ? value : low;
+    }
+}
+
+/* Add a row to the fixed-point sums of its columns, and return its own sum. */
+PRIMITIVE int64_t NAMED(add_to_sums)(const double *restrict row, double rounder, ptrdiff_t count,
+                                     int64_t *restrict sums) {
+    int64_t total = 0;
+    for (ptrdiff_t k = 0; k < count; k++) {
+        int64_t term = to_fixed(row[k], rounder);
+        sums[k] += term;
+        total += term;
+    }
+    return total;
+}
+
+/* Make the row `joined` of a and b, swap it for them in the sums, renew u, and add to the totals. */
+PRIMITIVE void NAMED(join_rows)(const double *a, const double *b, const RowUpdate *update, ptrdiff_t count,
+                                double *joined, int64_t *sums, double *u, const double *base,
+                                RowTotals *totals) {
+    const RowUpdate m = *update;
+    const Words zero = (Words)ALL(m.rounder);
+    Words total = *(Words *)totals->total;
+    Doubles least_slack = AT(totals->least_slack), least_key = AT(totals->least_key);
+    ptrdiff_t k = 0;
+    for (; k + LANES <= count; k += LANES) {
+        Doubles x = AT(a + k), y = AT(b + k), value = (m.kept_weight * x + m.freed_weight * y) - m.offset;
+        if (m.is_float32) value = WIDEN(__builtin_convertvector(value, Floats));
+        Words term = (Words)(value + m.rounder) - zero;
+        Words sum = *(Words *)(sums + k) + term - (Words)(x + m.rounder) - (Words)(y + m.rounder) + (zero + zero);
+        Doubles renewed = TO_DOUBLE(sum, (Doubles)) * m.sum_to_u;
+        least_slack = LESSER(AT(base + k) - renewed, least_slack);
+        least_key = LESSER(value - renewed, least_key);
+        AT(joined + k) = value, *(Words *)(sums + k) = sum, AT(u + k) = renewed;
+        total += term;
+    }
+    *(Words *)totals->total = total, AT(totals->least_slack) = least_slack, AT(totals->least_key) = least_key;
+    for (; k < count; k++) {
+        double value = updated_distance(a[k], b[k], &m);
+        int64_t term = to_fixed(value, m.rounder);
+        sums[k] += term - to_fixed(a[k], m.rounder) - to_fixed(b[k], m.rounder);
+        double renewed = TO_DOUBLE((uint64_t)sums[k], from_bits) * m.sum_to_u;
+        double slack = base[k] - renewed, key = value - renewed;
+        if (slack < totals->least_slack[0]) totals->least_slack[0] = slack;
+        if (key < totals->least_key[0]) totals->least_key[0] = key;
+        joined[k] = value, u[k] = renewed;
+        totals->total[0] += term;
+    }
+}
+
+/* Compare one sequence with whole groups of others. Plane 0 marks known sites, and in DNA plane 1
+ * tells purines from pyrimidines. `counts` gets shared sites + (differing sites << 32). */
+PRIMITIVE void NAMED(count_sites)(const uint64_t *own, const uint64_t *others, int planes,
+                                  ptrdiff_t words, ptrdiff_t groups, uint64_t *counts,
+                                  uint64_t *transversions) {
+    for (ptrdiff_t first = 0; first < groups * GROUP; first += LANES) {
+        const uint64_t *mine = own, *theirs = others + first / GROUP * GROUP * words * planes + first % GROUP;
+        Words shared = {0}, differing = {0}, crossing = {0};
+        for (ptrdiff_t word = 0; word < words; word++, mine += planes * GROUP, theirs += planes * GROUP) {
+#define PLANE(plane) (*(Words *)(theirs + (plane) * GROUP) ^ mine[(plane) * GROUP])
+            Words known = *(Words *)theirs & mine[0], unlike = PLANE(1) | PLANE(2);
+            if (planes == DNA_PLANES) crossing += POPCOUNT(PLANE(1) & known);
+            else unlike |= PLANE(3) | PLANE(4) | PLANE(5);
+            shared += POPCOUNT(known);
+            differing += POPCOUNT(unlike & known);
+        }
+        *(Words *)(counts + first) = shared + (differing << 32);
+        *(Words *)(transversions + first) = crossing;
+    }
+}
+
+/* Replace each value by factor * ln(value), or by infinity if it has none. The C library's
+ * logarithm is slower, and its last bit differs between systems. This one sums the series of
+ * 2 atanh((m - 1) / (m + 1)). */
+PRIMITIVE void NAMED(scaled_logs)(double *values, double factor, ptrdiff_t count) {
+    for (ptrdiff_t k = 0; k < count; k++) {
+        uint64_t bits = bits_of(values[k]);
+        uint64_t biased = (bits + (bits_of(1.0) - bits_of(0.7071067811865476))) >> 52;
+        double m = from_bits(bits - ((biased - 1023) << 52)); /* within sqrt(2) of 1, as a ratio */
+        double exponent = from_bits(bits_of(0x1p52) | biased) - (0x1p52 + 1023);
+        double s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2;
+        double even = 1.0 / 3 + s4 * (1.0 / 7 + s4 * (1.0 / 11 + s4 * (1.0 / 15 + s4 * (1.0 / 19))));
+        double odd = 1.0 / 5 + s4 * (1.0 / 9 + s4 * (1.0 / 13 + s4 * (1.0 / 17 + s4 * (1.0 / 21))));
+        double series = s + s * (s2 * even + s4 * odd);
+        double scaled = factor * (exponent * 0.6931471805599453 + 2 * series) + 0.0; /* never -0 */
+        values[k] = values[k] > 0 ? scaled : INFINITY;
+    }
+}
+
+/* The largest cell when read as an unsigned integer. */
+PRIMITIVE uint64_t NAMED(largest_bits)(const void *cells, int is_float32, ptrdiff_t count) {
+    const uint32_t *narrow = cells;
+    const uint64_t *wide = cells;
+    uint32_t narrow_top = 0;
+    uint64_t wide_top = 0;
+    if (is_float32) for (ptrdiff_t k = 0; k < count; k++) narrow_top = narrow[k] > narrow_top ? narrow[k] : narrow_top;
+    else for (ptrdiff_t k = 0; k < count; k++) wide_top = wide[k] > wide_top ? wide[k] : wide_top;
+    return narrow_top | wide_top;
+}
+
+/* Turn TILE columns of STRIP rows, from `column` on, into one strip of the triangle. */
+PRIMITIVE void NAMED(transpose_strip)(const void *const *rows, int is_float32, ptrdiff_t column, void *strip) {
+#define TRANSPOSE(type) {                                                                     \
+        type block[STRIP][TILE];                                                              \
+        for (int row = 0; row < STRIP; row++)                                                 \
+            for (int k = 0; k < TILE; k++) block[row][k] = ((const type *)rows[row])[column + k]; \
+        for (int k = 0; k < TILE; k++)                                                        \
+            for (int row = 0; row < STRIP; row++) ((type *)strip)[k * STRIP + row] = block[row][k]; }
+    if (is_float32) TRANSPOSE(float) else TRANSPOSE(double)
+}
+
+/* Whether some a[k], b[k] and c break a condition by more than `tolerance`: the triangle
+ * inequality, or else that the two largest are equal. */
+PRIMITIVE int NAMED(any_violation)(const double *a, const double *b, double c, int is_triangle,
+                                double tolerance, ptrdiff_t count) {
+    int64_t found = 0;
+    for (ptrdiff_t k = 0; k < count; k++) {
+        double high = a[k] > b[k] ? a[k] : b[k], low = a[k] < b[k] ? a[k] : b[k];
+        double top = high > c ? high : c, other = high < c ? high : c;
+        found |= top - (is_triangle ? other + low : other > low ? other : low) > tolerance;
+    }
+    return found;
+}
+
+/* Sets of states lie in blocks: for each state in turn, a GROUP of words with a bit for each site.
+ * The sites of word w count 2^shifts[w] times. */
+#define SET(sets, state) (*(Words *)((sets) + first / GROUP * GROUP * states + (state) * GROUP + first % GROUP))
+
+/* Fitch's step: the states that a and b share, or else all of theirs. Returns the changes. */
+PRIMITIVE int64_t NAMED(merge_sets)(const uint64_t *a, const uint64_t *b, int states, ptrdiff_t words,
+                                    const uint64_t *shifts, uint64_t *out) {
+    Words changes = {0};
+    int64_t total = 0;
+    for (ptrdiff_t first = 0; first < words; first += LANES) {
+        Words shared = {0};
+        for (int state = 0; state < states; state++) shared |= SET(a, state) & SET(b, state);
+        for (int state = 0; state < states; state++) {
+            Words x = SET(a, state), y = SET(b, state);
+            SET(out, state) = (x & y) | (~shared & (x | y));
+        }
+        changes += POPCOUNT(~shared) << *(Words *)(shifts + first);
+    }
+    for (int lane = 0; lane < LANES; lane++) total += changes[lane];
+    return total;
+}
+
+/* The changes that c adds on the branch between a and b. It may stop once they exceed `most`. */
+PRIMITIVE int64_t NAMED(graft_cost)(const uint64_t *a, const uint64_t *b, const uint64_t *c, int states,
+                                    ptrdiff_t words, const uint64_t *shifts, int64_t most) {
+    int64_t total = 0;
+    for (ptrdiff_t first = 0; first < words && total <= most; first += LANES) {
+        Words shared = {0}, in_both = {0}, in_either = {0};
+        for (int state = 0; state < states; state++) {
+            Words x = SET(a, state), y = SET(b, state), z = SET(c, state);
+            shared |= x & y;
+            in_both |= x & y & z;
+            in_either |= (x | y) & z;
+        }
+        Words changes = POPCOUNT(~(in_both | (~shared & in_either))) << *(Words *)(shifts + first);
+        for (int lane = 0; lane < LANES; lane++) total += changes[lane];
+    }
+    return total;
+}
+
+static const Primitives NAMED(primitives) = {
+    SET_NAME, NAMED(read_strips), NAMED(write_strips), NAMED(read_column), NAMED(write_column),
+    NAMED(band_minima), NAMED(low_key),
+    NAMED(least), NAMED(next_candidates), NAMED(average), NAMED(add_to_sums), NAMED(join_rows),
+    NAMED(count_sites), NAMED(scaled_logs), NAMED(largest_bits), NAMED(transpose_strip), NAMED(any_violation),
+    NAMED(merge_sets), NAMED(graft_cost),
+};
+
+#undef LESSER
+#undef BELOW
+#undef WIDEN
+#undef POPCOUNT
+#undef LANES
+#undef NAMED
+#undef PRIMITIVE
+#undef SET_NAME

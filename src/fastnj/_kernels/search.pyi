@@ -1,2 +1,0 @@
-class Search:
-    least_to_share: int

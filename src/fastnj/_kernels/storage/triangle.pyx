@@ -1,0 +1,242 @@
+"""The lower triangle of a distance matrix, laid out so that columns are as cheap as rows.
+
+Rows come in bands of TILE. A band is cut into strips of STRIP columns, stored one after the
+other, and each strip holds its TILE short rows in turn. So a column runs through consecutive
+cache lines of one page for a whole band, where a packed triangle would touch a new page for
+every cell. Cells on and above the diagonal are padding.
+"""
+
+from libc.math cimport INFINITY
+from libc.string cimport memcpy, memmove
+
+from fastnj._kernels.runtime.threads cimport ThreadTeam, prefetch
+from fastnj._kernels.runtime.simd cimport vector
+
+import numpy as np
+
+cdef enum:
+    PAGE = 4096
+    LINE = 64
+    COPY_BYTES = 1 << 21
+
+
+def triangle_bytes(size, dtype):
+    """Return the memory that a triangle for `size` taxa takes, without allocating it."""
+    bands = -(-size // TILE)
+    return bands * (bands + 1) // 2 * TILE * TILE * np.dtype(dtype).itemsize
+
+
+cdef void read_cells(
+    const real* cells, size_t slot, size_t k, size_t stop, double* out
+) noexcept nogil:
+    cdef size_t step, run, row_stop = min(stop, slot)
+    cdef const real* cell
+    while k < stop:
+        cell = cells + cell_offset(max(k, slot), min(k, slot))
+        if k > slot:
+            run = min(TILE - k % <size_t>TILE, stop - k)
+            for step in range(run):
+                out[step] = cell[step * STRIP]
+        elif k == slot:
+            run, out[0] = 1, 0
+        elif k % <size_t>STRIP == 0 and k + STRIP <= row_stop:
+            run = (row_stop - k) // <size_t>STRIP * STRIP
+            vector.read_strips(cell, sizeof(real) == 4, run // <size_t>STRIP, out)
+        else:
+            run = min(STRIP - k % <size_t>STRIP, row_stop - k)
+            for step in range(run):
+                out[step] = cell[step]
+        k += run
+        out += run
+
+
+cdef void write_cells(
+    real* cells, size_t slot, size_t k, size_t stop, const double* values
+) noexcept nogil:
+    cdef size_t step, run, row_stop = min(stop, slot)
+    cdef real* cell
+    while k < stop:
+        cell = cells + cell_offset(max(k, slot), min(k, slot))
+        if k > slot:
+            run = min(TILE - k % <size_t>TILE, stop - k)
+            for step in range(run):
+                cell[step * STRIP] = <real>values[step]
+        elif k == slot:
+            run = 1
+        elif k % <size_t>STRIP == 0 and k + STRIP <= row_stop:
+            run = (row_stop - k) // <size_t>STRIP * STRIP
+            vector.write_strips(cell, sizeof(real) == 4, run // <size_t>STRIP, values)
+        else:
+            run = min(STRIP - k % <size_t>STRIP, row_stop - k)
+            for step in range(run):
+                cell[step] = <real>values[step]
+        k += run
+        values += run
+
+
+cdef struct Copy:
+    unsigned char* target
+    const unsigned char* source
+    Py_ssize_t length
+
+
+cdef void copy_chunk(void* context, Py_ssize_t chunk, int _worker) noexcept nogil:
+    cdef Copy* copy = <Copy*>context
+    cdef Py_ssize_t start = chunk * COPY_BYTES
+    memcpy(copy.target + start, copy.source + start, min(COPY_BYTES, copy.length - start))
+
+
+cdef inline unsigned char* cell_at(Triangle triangle, size_t row, size_t column) noexcept nogil:
+    return &triangle.memory[cell_offset(row, column) << (2 if triangle.is_float32 else 3)]
+
+
+cdef class Triangle(Store):
+    """Storage for the distances between `size` taxa. Whoever fills it sets `largest`.
+
+    It has memory of its own, unless it is given a `mapping` that is long enough.
+    """
+
+    def __cinit__(self, Py_ssize_t size, dtype, mapping=None):
+        self.size = size
+        self.dtype = np.dtype(dtype)
+        self.is_float32 = self.dtype.itemsize == 4
+        if mapping is None:  # NumPy asks the system for huge pages
+            self.allocation = np.empty(triangle_bytes(size, dtype) + PAGE, np.uint8)
+        else:
+            self.allocation = np.frombuffer(mapping, np.uint8, triangle_bytes(size, dtype))
+        self.align()
+
+    cdef Py_ssize_t align(self) except -1:
+        """Start the cells at a page, so that no tile straddles two. Return the bytes skipped."""
+        self.memory = self.allocation
+        cdef Py_ssize_t skip = -<size_t>&self.memory[0] % PAGE
+        self.memory = self.memory[skip:skip + <Py_ssize_t>triangle_bytes(self.size, self.dtype)]
+        return skip
+
+    cdef void* address(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+        return cell_at(self, row, column)
+
+    cdef double get(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+        cdef void* cell = self.address(max(row, column), min(row, column))
+        return (<float*>cell)[0] if self.is_float32 else (<double*>cell)[0]
+
+    cdef void put(self, Py_ssize_t row, Py_ssize_t column, double value) noexcept nogil:
+        cdef void* cell = self.address(max(row, column), min(row, column))
+        if self.is_float32:
+            (<float*>cell)[0] = <float>value
+        else:
+            (<double*>cell)[0] = value
+
+    cdef void read(
+        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, double* out
+    ) noexcept nogil:
+        if self.is_float32:
+            read_cells(<float*>&self.memory[0], slot, start, stop, out)
+        else:
+            read_cells(<double*>&self.memory[0], slot, start, stop, out)
+
+    cdef void write(
+        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, const double* values
+    ) noexcept nogil:
+        if self.is_float32:
+            write_cells(<float*>&self.memory[0], slot, start, stop, values)
+        else:
+            write_cells(<double*>&self.memory[0], slot, start, stop, values)
+
+    cdef void read_tile(self, Py_ssize_t slot, Py_ssize_t start, double* out) noexcept nogil:
+        if slot > start:
+            vector.read_strips(cell_at(self, slot, start), self.is_float32, TILE // STRIP, out)
+        else:
+            vector.read_column(cell_at(self, start, slot), self.is_float32, out)
+
+    cdef void write_tile(
+        self, Py_ssize_t slot, Py_ssize_t start, const double* values
+    ) noexcept nogil:
+        if slot > start:
+            vector.write_strips(cell_at(self, slot, start), self.is_float32, TILE // STRIP, values)
+        else:
+            vector.write_column(cell_at(self, start, slot), self.is_float32, values)
+
+    cdef void prefetch_tile(self, Py_ssize_t slot, Py_ssize_t start) noexcept nogil:
+        cdef const unsigned char* first = cell_at(self, max(slot, start), min(slot, start))
+        cdef size_t step, strip_bytes = STRIP * TILE * (4 if self.is_float32 else 8)
+        if slot > start:
+            for step in range(<size_t>TILE // STRIP):
+                prefetch(first + step * strip_bytes, 0, 2)
+        else:
+            for step in range(strip_bytes // LINE):
+                prefetch(first + step * LINE, 0, 2)
+
+    cdef void pad(self) noexcept nogil:
+        """Make the padding infinite, so that whole tiles can be searched for a minimum."""
+        cdef Py_ssize_t row, column
+        for row in range(self.size):
+            for column in range(row, (row // TILE + 1) * TILE):
+                if self.is_float32:
+                    (<float*>self.address(row, column))[0] = INFINITY
+                else:
+                    (<double*>self.address(row, column))[0] = INFINITY
+
+    def row(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop):
+        """Return the distances from `slot` to the slots in [start, stop), as float64."""
+        if not (0 <= slot < self.size and 0 <= start <= stop <= self.size):
+            raise IndexError(slot, start, stop)
+        values = np.empty(stop - start)
+        cdef double[::1] out = values
+        if start < stop:
+            self.read(slot, start, stop, &out[0])
+        return values
+
+    def set_row(self, Py_ssize_t slot, const double[::1] values):
+        """Store the distances from `slot` to all lower slots."""
+        if not values.shape[0] == slot < self.size:
+            raise IndexError(slot)
+        if slot:
+            self.write(slot, 0, slot, &values[0])
+
+    def fill_from(self, Triangle source, ThreadTeam team):
+        """Copy another triangle of the same size, of either dtype."""
+        cdef Copy copy = Copy(&self.memory[0], &source.memory[0], self.memory.shape[0])
+        cdef double[::1] row
+        cdef Py_ssize_t slot
+        self.largest = self.dtype.type(source.largest)
+        if self.is_float32 == source.is_float32:
+            with nogil:
+                team.run(copy_chunk, &copy, (copy.length + COPY_BYTES - 1) // COPY_BYTES, 0)
+            return
+        row = np.empty(self.size)
+        with nogil:
+            for slot in range(self.size):
+                source.read(slot, 0, slot, &row[0])
+                self.write(slot, 0, slot, &row[0])
+                team.advance(0)
+
+    def keep(self, const Py_ssize_t[::1] taxa, ThreadTeam team):
+        """Drop all but these taxa, which must be in rising order, in place."""
+        cdef double[::1] row = np.empty(self.size)
+        cdef Py_ssize_t slot, column
+        with nogil:
+            for slot in range(taxa.shape[0]):
+                self.read(taxa[slot], 0, taxa[slot], &row[0])
+                for column in range(slot):
+                    row[column] = row[taxa[column]]
+                self.write(slot, 0, slot, &row[0])
+                team.advance(0)
+        self.size = taxa.shape[0]
+        self.align()
+
+    def grow(self, Py_ssize_t size):
+        """Add taxa, all at a distance of NaN. Large memory is remapped, not copied."""
+        cdef Py_ssize_t slot, old_size = self.size, old_length = self.memory.shape[0]
+        cdef Py_ssize_t old_skip = self.align()
+        cdef double[::1] unknown = np.full(size, np.nan)
+        self.memory = None
+        try:
+            self.allocation.resize(triangle_bytes(size, self.dtype) + PAGE, refcheck=False)
+            self.size = size
+        finally:
+            skip = self.align()
+        if skip != old_skip:
+            memmove(&self.memory[0], &self.memory[0] + <Py_ssize_t>(old_skip - skip), old_length)
+        for slot in range(old_size, size):
+            self.write(slot, 0, slot, &unknown[0])

@@ -1,0 +1,1 @@
+"""Lines, fields and numbers, read from text and written to it."""

@@ -1,0 +1,1 @@
+"""Passes over the arrays of a tree."""

@@ -1,0 +1,123 @@
+"""Recognises distances that are in memory: arrays, lists, and other libraries' matrices."""
+
+import math
+import mmap
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._errors import InputError, listed
+from fastnj._labels import Labels, checked_labels, in_order
+from fastnj._matrix.memory_plan import check_taxa
+
+
+class ArrayInput(NamedTuple):
+    """A square or condensed array. `take(start, stop)` gives a slice along its first axis."""
+
+    take: Callable[[int, int], Any]
+    is_square: bool
+    dtype: np.dtype[Any]
+    labels: Labels
+
+
+def recognise_array(distances: Any, labels: Iterable[object] | None) -> ArrayInput:
+    """Find the numbers and the labels of a matrix, without copying it."""
+    values, own_labels, columns = _unwrap(distances)
+    array, shared = _as_numbers(values), _shared_mapping(values)
+    if array.ndim == 2 and columns is None and array.flags.f_contiguous:
+        array = array.T
+
+    def take(start: int, stop: int) -> Any:
+        if shared is not None:  # or the pages that have been read would count as our memory
+            shared.madvise(mmap.MADV_DONTNEED)
+        return array[start:stop] if columns is None else array[start:stop, columns]
+
+    dtype = array.dtype if hasattr(values, "dtype") else np.dtype(object)
+    return array_input(take, array.shape, dtype, own_labels if labels is None else in_order(labels))
+
+
+def array_input(
+    take: Callable[[int, int], Any],
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    labels: Sequence[object] | None,
+) -> ArrayInput:
+    """Describe an array, unless its shape or its labels cannot be those of a matrix."""
+    check_taxa(taxa := _count_taxa(shape, labels))
+    return ArrayInput(take, len(shape) == 2, dtype, checked_labels(labels, taxa))
+
+
+def _unwrap(distances: Any) -> tuple[Any, list[object] | None, list[int] | None]:
+    """Return the numbers, their own labels, and the order of columns that matches the rows."""
+    if isinstance(distances, np.ndarray):
+        return distances, None, None
+    if hasattr(distances, "columns") and hasattr(distances, "index"):  # pandas
+        return distances.to_numpy(), *_match_columns(distances.index, distances.columns)
+    if getattr(getattr(distances, "index", None), "nlevels", 1) > 1:
+        raise InputError("this Series is indexed by pairs; make a table of it with .unstack()")
+    if hasattr(distances, "ids") and hasattr(distances, "data"):  # scikit-bio
+        return distances.data, list(distances.ids), None
+    if hasattr(distances, "names") and hasattr(distances, "matrix"):  # Biopython
+        rows = distances.matrix
+        upper = [row[column] for column in range(len(rows)) for row in rows[column + 1 :]]
+        return upper, list(distances.names), None
+    return distances, None, None
+
+
+def _shared_mapping(values: Any) -> mmap.mmap | None:
+    if not isinstance(values, np.memmap) or values.mode == "c":  # its changes are in those pages
+        return None
+    base: Any = values
+    while isinstance(base, np.ndarray):
+        base = base.base
+    return base if isinstance(base, mmap.mmap) else None
+
+
+def _match_columns(index: Any, columns: Any) -> tuple[list[object] | None, list[int] | None]:
+    rows, heads = [str(name) for name in index], [str(name) for name in columns]
+    if rows == heads or len(rows) != len(heads):
+        return list(rows), None
+    if sorted(rows) == sorted(heads):
+        place = {name: column for column, name in enumerate(heads)}
+        return list(rows), [place[name] for name in rows]
+    unnamed = [str(number) for number in range(len(rows))]
+    if unnamed in (rows, heads):
+        return list(heads if rows == unnamed else rows), None
+    strays = sorted(set(rows) ^ set(heads)) or rows
+    raise InputError(f"the rows and the columns must name the same taxa; see {listed(strays)}")
+
+
+def _as_numbers(values: Any) -> NDArray[Any]:
+    try:
+        array = values if type(values).__name__ == "MaskedArray" else np.asarray(values)
+    except ValueError:
+        raise InputError("the matrix is not square: its rows differ in length") from None
+    if array.ndim == 0:
+        raise InputError(f"expected a matrix of distances, not {type(values).__name__}")
+    if array.dtype.kind not in "biufO":
+        raise InputError(f"distances must be real numbers, not {array.dtype}")
+    return array
+
+
+def _count_taxa(shape: tuple[int, ...], labels: Sequence[object] | None) -> int:
+    size = math.prod(shape)
+    if size == 0 and not (len(shape) == 1 and labels is not None and len(labels) == 1):
+        raise InputError("the matrix is empty")
+    if len(shape) == 1:
+        taxa = (1 + math.isqrt(1 + 8 * size)) // 2
+        if pairs_before(taxa, taxa) != size:
+            raise InputError(
+                f"{size} distances are neither square nor a condensed matrix, "
+                "which has n(n - 1)/2 for n taxa"
+            )
+        return taxa
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise InputError(f"the matrix is not square: its shape is {shape}")
+    return shape[0]
+
+
+def pairs_before(row: int, taxa: int) -> int:
+    """Return where a row starts in a condensed matrix."""
+    return row * (2 * taxa - row - 1) // 2

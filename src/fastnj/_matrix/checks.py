@@ -1,0 +1,159 @@
+"""Refuses loaded values that are not distances, and makes the repairs that were asked for."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._errors import InputError, quoted, warn
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._matrix import missing
+from fastnj._matrix.dtypes import DOUBLE, SINGLE
+from fastnj._matrix.loading import UncheckedMatrix
+from fastnj._matrix.options import MatrixReadOptions, option
+from fastnj._matrix.storage import LabelledDistances, Storage, rewrite
+
+LARGEST_DISTANCE = 1e290  # leaves room for sums, and for the constants of fixed-point rounding
+LEAST_LARGEST = 1e-270  # below it, the grid of ties would be too fine for a double
+LEAST_LARGEST_SINGLE = 1e-31  # below it, distances that matter would lose digits
+ROUNDING = {SINGLE: 1e-5, DOUBLE: 1e-7}  # relative to the largest distance
+LEAST_IDENTITY = 50  # percent
+
+
+def check_distances(
+    matrix: UncheckedMatrix, read_options: MatrixReadOptions, team: ThreadTeam
+) -> LabelledDistances:
+    """Return the matrix, repaired as the options allow, or refuse it."""
+    storage, labels, checker = matrix.storage, matrix.labels, _Checker(matrix, read_options, team)
+    checker.check_range()
+    counts = checker.count_missing()
+    top = checker.check_diagonal()
+    checker.check_signs()
+    checker.check_symmetry()
+    if counts is not None:
+        labels = missing.drop(storage, counts, labels, team)
+        rewrite(storage, lambda values: values, team)
+    if read_options.similarity:
+        rewrite(storage, lambda values: np.maximum(1 - values / top, 0), team)
+    elif top == 100 and matrix.provenance.is_text and _look_like_identities(storage):
+        warn(f"all values look like percent identities; if they are, use {option('similarity')}")
+    return LabelledDistances(storage, labels)
+
+
+class _Checker:
+    """Weighs the worst cell of each kind against what rounding can explain."""
+
+    def __init__(
+        self, matrix: UncheckedMatrix, read_options: MatrixReadOptions, team: ThreadTeam
+    ) -> None:
+        self.storage, faults, self.labels, self.provenance = matrix
+        self.options, self.team = read_options, team
+        self.worst, self.diagonal = faults.findings(), faults.diagonal
+        self.halves = self.worst["largest below"]["amount"], self.worst["largest above"]["amount"]
+        self.storage.largest = self.largest = max(self.halves)
+        rounding = ROUNDING[SINGLE if self.provenance.was_single else self.storage.dtype]
+        self.tolerance = self.provenance.last_digit(self.largest) + rounding * self.largest
+
+    def check_range(self) -> None:
+        largest = self.largest
+        if (cell := self.worst["infinite"])["amount"]:
+            raise self._worst_error(
+                "infinite", f"{{}} is {self._show(cell['value'])}, not a finite number"
+            )
+        if largest > LARGEST_DISTANCE:
+            raise self._error(
+                f"{largest} is too large for a distance; the limit is {LARGEST_DISTANCE}"
+            )
+        if 0 < largest < LEAST_LARGEST:
+            raise self._error(
+                f"the distances are too small: the largest must be {LEAST_LARGEST} or more"
+            )
+        is_single = self.storage.dtype == SINGLE
+        if self.provenance.has_tiny and is_single and largest < LEAST_LARGEST_SINGLE:
+            raise self._error(
+                f"the distances are too small for float32; use {option('dtype', 'float64')}"
+            )
+
+    def count_missing(self) -> missing.Counts | None:
+        """Return how many cells each taxon lacks, or None if none does."""
+        cell = self.worst["missing"]
+        if not cell["amount"] and not self.provenance.may_lack_cells:
+            return None
+        if not (counts := missing.count(self.storage, self.team)).any():
+            return None
+        if self.options.missing != "error":
+            return counts
+        pair = (
+            (cell["row"], cell["column"]) if cell["amount"] else missing.first(self.storage, counts)
+        )
+        advice = f"{missing.summary(counts, self.labels)}; {option('missing', 'drop')} removes taxa"
+        in_text = "missing (absent, empty, NaN, NA, ? or the negative -1)"
+        marks = in_text if self.provenance.is_text else "NaN"
+        raise self._cell_error("missing", *pair, f"{{}} is {marks}; {advice}")
+
+    def check_diagonal(self) -> int | None:
+        """Return the similarity of a taxon to itself, if the values could be similarities."""
+        top = _self_similarity(self.diagonal, self.largest, self.tolerance)
+        if self.options.similarity:
+            if top is None or self.largest > top + self.tolerance:
+                raise self._error(
+                    "these are not similarities, which are at most 1 or 100, as on their diagonal"
+                )
+        elif top and not np.isnan(self.diagonal).all():
+            cause = f"the diagonal is {top:g}, so these are similarities"
+            raise self._cell_error(
+                "diagonal", 0, 0, f"{cause}; {option('similarity')} converts them"
+            )
+        else:
+            off = np.abs(self.diagonal)
+            if self.provenance.is_text:
+                off[np.isnan(off)] = 0
+            if not off[row := int(off.argmax())] <= self.tolerance:
+                cause = f"the diagonal must be 0, but {{}} is {self._show(self.diagonal[row])}"
+                raise self._cell_error("diagonal", row, row, cause)
+        return top
+
+    def check_signs(self) -> None:
+        if (cell := self.worst["negative"])["amount"] > self.tolerance:
+            raise self._worst_error("negative", f"{{}} is negative: {self._show(cell['value'])}")
+
+    def check_symmetry(self) -> None:
+        if not (cell := self.worst["asymmetry"])["amount"]:
+            return
+        is_half = not self.provenance.may_lack_cells and min(self.halves) == 0
+        if is_half and (self.provenance.is_text or self.options.symmetrize):
+            rewrite(self.storage, lambda values: 2 * values, self.team)  # each was averaged with 0
+        elif cell["amount"] > self.tolerance and not self.options.symmetrize:
+            values = f"{self._show(cell['mirror'])} and {self._show(cell['value'])}"
+            cause = f"the matrix is not symmetric: {{}} is both {values}"
+            cure = "mirrors the half that is not all 0" if is_half else "averages the halves"
+            raise self._worst_error("asymmetry", f"{cause}; {option('symmetrize')} {cure}")
+
+    def _show(self, value: float) -> str:
+        return str(self.storage.dtype.type(value)).removesuffix(".0").replace("nan", "NaN")
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(self.provenance.place_of("", None) + cause)
+
+    def _worst_error(self, kind: str, cause: str) -> InputError:
+        return self._cell_error(kind, self.worst[kind]["row"], self.worst[kind]["column"], cause)
+
+    def _cell_error(self, kind: str, row: int, column: int, cause: str) -> InputError:
+        """Return an error in which {} stands for the cell."""
+        second = "itself" if row == column else quoted(self.labels[column])
+        subject = f"the distance between {quoted(self.labels[row])} and {second}"
+        return InputError(self.provenance.place_of(kind, row) + cause.replace("{}", subject))
+
+
+def _self_similarity(diagonal: NDArray[np.float64], largest: float, tolerance: float) -> int | None:
+    """Return 1 or 100 if the diagonal is that, or if there is none and the values suggest it."""
+    if diagonal[0] == 0:
+        return None
+    given = diagonal[~np.isnan(diagonal)]
+    if not len(given):
+        return 1 if largest <= 1 + tolerance else 100
+    return next((top for top in (1, 100) if np.allclose(given, top, 1e-5, tolerance)), None)
+
+
+def _look_like_identities(storage: Storage) -> bool:
+    rows = (storage.row(row, 0, row) for row in range(storage.size))
+    is_high = (bool(((values >= LEAST_IDENTITY) | (values == 0)).all()) for values in rows)
+    return LEAST_IDENTITY <= storage.largest <= 100 and all(is_high)

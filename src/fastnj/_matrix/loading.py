@@ -1,0 +1,86 @@
+"""Copies an array into storage. Files go through the same loaders, a band of rows at a time."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._errors import InputError
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.loader import BAND, FaultLog, Loader
+from fastnj._kernels.storage.triangle import Triangle
+from fastnj._labels import Labels
+from fastnj._matrix.arrays import ArrayInput, pairs_before
+from fastnj._matrix.disk import DiskLoader
+from fastnj._matrix.dtypes import FloatType, choose_dtype
+from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._matrix.options import MatrixReadOptions
+from fastnj._matrix.storage import Storage
+
+LEAST_TAXA_FOR_THREADS = 2000
+
+
+class Provenance(NamedTuple):
+    """What is known of where the values came from."""
+
+    was_single: bool = False
+    is_text: bool = False
+    has_tiny: bool = False  # values that float32 cannot hold
+    may_lack_cells: bool = False  # that the loader has not seen
+    last_digit: Callable[[float], float] = lambda largest: 0.0
+    place_of: Callable[[str, int | None], str] = lambda kind, row: ""
+
+
+class UncheckedMatrix(NamedTuple):
+    """Loaded values, with the faults that were seen on the way, for `check_distances`."""
+
+    storage: Storage
+    faults: FaultLog
+    labels: Labels
+    provenance: Provenance
+
+
+def new_loader(storage: Storage, team: ThreadTeam, below: bool, above: bool) -> Loader | DiskLoader:
+    """Return the loader for this storage. `below` and `above` say which halves will come."""
+    if isinstance(storage, Triangle):
+        return Loader(storage, team, below, above)
+    return DiskLoader(storage, team, below, above)
+
+
+def load_array(
+    array: ArrayInput, read_options: MatrixReadOptions, plan: MemoryPlan, team: ThreadTeam
+) -> UncheckedMatrix:
+    """Copy an array, square or condensed, into the storage that the plan gives it."""
+    taxa = len(array.labels)
+    dtype = choose_dtype(read_options.dtype, taxa, array.dtype)
+    storage = plan.allocate(taxa, dtype)
+    loader = new_loader(storage, team, below=array.is_square, above=True)
+    team.begin("loading", taxa, is_small=taxa < LEAST_TAXA_FOR_THREADS)
+    underflows: list[object] = []
+    try:
+        with np.errstate(over="raise", under="call", call=lambda *found: underflows.append(found)):
+            for first in range(0, taxa, BAND):
+                stop = min(first + BAND, taxa)
+                if array.is_square:
+                    loader.add_rows(_plain(array.take(first, stop), dtype))
+                else:
+                    cells = array.take(pairs_before(first, taxa), pairs_before(stop, taxa))
+                    loader.add_condensed(_plain(cells, dtype))
+    except (FloatingPointError, OverflowError):
+        raise InputError(f"a distance is too large for {dtype}") from None
+    if not array.is_square:
+        loader.diagonal[:] = np.nan if read_options.similarity else 0
+    was_single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
+    provenance = Provenance(was_single=was_single, has_tiny=bool(underflows))
+    return UncheckedMatrix(storage, loader, array.labels, provenance)
+
+
+def _plain(part: Any, dtype: FloatType) -> NDArray[Any]:
+    if hasattr(part, "mask"):
+        part = part.astype(dtype).filled(np.nan)
+    try:
+        plain = np.ascontiguousarray(part, dtype)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"distances must be numbers: {error}") from None
+    return plain if plain.flags.aligned else plain.copy()

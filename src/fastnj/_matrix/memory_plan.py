@@ -1,0 +1,162 @@
+"""Decides where the distances go: in memory or, if they must and may, on disk."""
+
+import errno
+import os
+from contextlib import ExitStack
+from types import TracebackType
+from typing import IO
+
+from fastnj._errors import InputError, warn
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.triangle import Triangle, triangle_bytes
+from fastnj._machine import available_memory, memory_budget, resident_memory, show_bytes
+from fastnj._matrix.disk import DiskMatrix
+from fastnj._matrix.dtypes import DOUBLE, SINGLE, FloatType
+from fastnj._matrix.storage import Storage
+
+MOST_TAXA = 1_000_000  # their triangle would take 2 TB
+ALWAYS_FITS = 16 << 20  # asking the system would take longer than a small tree
+BYTES_PER_TAXON = 1500  # shortlists, rows in passing, the tree and its text
+SHARE_ON_DISK = 0.85  # the system needs the rest for its own buffers
+
+
+class MemoryPlan:
+    """The memory and the disk that one call may use. On exit it closes the scratch files.
+
+    `holds` makes the decision to work on disk.
+    """
+
+    def __init__(
+        self,
+        memory: int | str | None = None,
+        scratch: str | os.PathLike[str] | None = None,
+        may_use_disk: bool = False,
+        quiet: bool = False,
+    ) -> None:
+        self.budget = None if memory is None else memory_budget(memory)
+        if scratch is not None and not os.path.isdir(scratch):  # now, and not only in a large job
+            raise OSError(errno.ENOENT, "no such scratch folder", os.fspath(scratch))
+        self.scratch, self.may_use_disk, self.quiet = scratch, may_use_disk, quiet
+        self.files: ExitStack | None = None
+
+    def __enter__(self) -> "MemoryPlan":
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, _: TracebackType | None) -> None:
+        if self.files is None:
+            return
+        self.files.close()
+        if isinstance(error, OSError) and error.errno and error.filename is None:
+            cause = f"{error.strerror}, in the scratch folder"
+            raise OSError(error.errno, cause, self._folder()) from None
+
+    def spare(self, taxa: int, held: int = 0) -> int:
+        """Return the bytes for the distances between this many taxa, which have `held` already."""
+        free = available_memory()
+        if self.budget is not None:
+            free = min(free, self.budget - resident_memory())
+        return max(0, free + held - BYTES_PER_TAXON * taxa)
+
+    def holds(self, taxa: int, dtype: FloatType, held: int = 0) -> bool:
+        """Say if a triangle goes in memory, and not on disk. Refuse one that can go nowhere."""
+        check_taxa(taxa)
+        needed = triangle_bytes(taxa, dtype)
+        is_small = needed <= min(ALWAYS_FITS, self.budget or needed)
+        if is_small and self.budget is None:
+            return True
+        if needed <= (spare := self.spare(taxa, held)):
+            return True
+        if not self.may_use_disk and not is_small:
+            raise _too_large(taxa, dtype, spare)
+        if self.budget is not None and not self.quiet:
+            least = resident_memory() - held + BYTES_PER_TAXON * taxa
+            if (least := least + needed * (not self.may_use_disk)) > self.budget:
+                self.quiet = True
+                warn(
+                    f"the budget of {show_bytes(self.budget)} cannot be kept: it is for the whole "
+                    f"process, which needs at least {show_bytes(least)}"
+                )
+        return not self.may_use_disk
+
+    def allocate(self, taxa: int, dtype: FloatType) -> Storage:
+        """Return empty storage for the distances between this many taxa."""
+        return Triangle(taxa, dtype) if self.holds(taxa, dtype) else self.on_disk(taxa, dtype)
+
+    def on_disk(self, taxa: int, dtype: FloatType) -> DiskMatrix:
+        """Return empty storage in a scratch file."""
+        self.check_disk(taxa, dtype)
+        if self.budget is None and not self.quiet:
+            cause, used = _shortage(taxa, dtype, self.spare(taxa)), taxa * taxa * dtype.itemsize
+            warn(f"{cause}; using {show_bytes(used)} of disk in {self._folder()}")
+        memory = int(SHARE_ON_DISK * self.spare(taxa))
+        return DiskMatrix(self.new_file().fileno(), taxa, dtype, memory)
+
+    def check_disk(self, taxa: int, dtype: FloatType, more: int = 0) -> None:
+        """Refuse a square matrix that, with `more` bytes, the scratch folder cannot take."""
+        import shutil
+
+        folder, needed = self._folder(), taxa * taxa * dtype.itemsize + more
+        if needed > (free := shutil.disk_usage(folder).free):
+            raise InputError(
+                f"{_shortage(taxa, dtype, self.spare(taxa))}; on disk they need "
+                f"{show_bytes(needed)}, but {folder} has {show_bytes(free)} free; name another "
+                "folder with scratch= (--scratch)"
+            )
+
+    def new_file(self) -> IO[bytes]:
+        """Return a private file. It has no name, so it is gone however the process ends."""
+        import tempfile
+
+        self.files = self.files or ExitStack()
+        file = self.files.enter_context(tempfile.TemporaryFile(dir=self._folder(), buffering=0))  # noqa: SIM115
+        self.files.callback(file.truncate, 0)  # a mapping in a traceback could keep it open
+        return file
+
+    def _folder(self) -> str:
+        import tempfile
+
+        if self.scratch is not None:
+            return os.fspath(self.scratch)
+        # /tmp is often itself in memory.
+        is_usable = "TMPDIR" not in os.environ and os.access("/var/tmp", os.W_OK)
+        return "/var/tmp" if is_usable else tempfile.gettempdir()
+
+
+def new_triangle(taxa: int, dtype: FloatType) -> Triangle:
+    """Return an empty triangle, unless it cannot fit in memory."""
+    check_taxa(taxa)
+    needed = triangle_bytes(taxa, dtype)
+    if needed > ALWAYS_FITS and needed > (available := available_memory()):
+        raise _too_large(taxa, dtype, available)
+    return Triangle(taxa, dtype)
+
+
+def copied(triangle: Triangle, team: ThreadTeam) -> Triangle:
+    """Return a copy that a method may overwrite."""
+    copy = new_triangle(triangle.size, triangle.dtype)
+    copy.fill_from(triangle, team)
+    return copy
+
+
+def check_taxa(taxa: int) -> None:
+    """Refuse a number of taxa that no machine could hold."""
+    if taxa > MOST_TAXA:
+        needed = show_bytes(triangle_bytes(taxa, SINGLE))
+        raise InputError(f"{taxa} taxa need {needed}; the limit is {MOST_TAXA:,} taxa")
+
+
+def _shortage(taxa: int, dtype: FloatType, available: int) -> str:
+    """Say that a triangle does not fit in memory."""
+    return (
+        f"the distances between {taxa} taxa need {show_bytes(triangle_bytes(taxa, dtype))} "
+        f"of memory, but {show_bytes(available)} is available"
+    )
+
+
+def _too_large(taxa: int, dtype: FloatType, available: int) -> InputError:
+    """Return the error for a triangle that can go neither in memory nor on disk."""
+    half_fits = dtype == DOUBLE and triangle_bytes(taxa, SINGLE) <= available
+    advice = "float32 would halve that, and " * half_fits
+    return InputError(
+        f"{_shortage(taxa, dtype, available)}; {advice}only rapid nj and bionj have a form on disk"
+    )

@@ -1,0 +1,161 @@
+"""Trees for many families."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+from fastnj._errors import InputError, check_choice, collecting_warnings, warn
+from fastnj._io.alignment.formats import to_alignment
+from fastnj._io.families import Family, find_families
+from fastnj._methods.bootstrap import bootstrap as bootstrapped
+from fastnj._methods.executors import each_done
+from fastnj._methods.nj import bionj, nj
+from fastnj._methods.upgma import upgma
+from fastnj._progress import Progress, thread_team
+from fastnj._values.tree import Tree
+
+BUILDERS: dict[str, Callable[..., Tree]] = {"nj": nj, "bionj": bionj, "upgma": upgma}
+
+
+def build_trees(
+    paths: Iterable[str | os.PathLike[str]],
+    *,
+    executor: Any = None,
+    method: Literal["nj", "bionj", "upgma"] = "nj",
+    bootstrap: int = 0,
+    errors: Literal["raise", "warn"] = "raise",
+    progress: Progress = None,
+    **options: Any,
+) -> dict[str, Tree]:
+    """Build a tree for each file, and for each alignment of a Stockholm file that holds several.
+
+    Parameters
+    ----------
+    paths : iterable of paths
+        Matrices or alignments. The workers must see them at the same place.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Run there, each tree on one thread unless `threads` is given. By default they run in turn.
+    method : {"nj", "bionj", "upgma"}
+    bootstrap : int
+        The number of replicates for support, if any.
+    errors : {"raise", "warn"}
+        With "warn", a bad family is left out and the rest go on.
+    progress : bool or callable, optional
+        As for `nj`, counting families. The total grows as files that hold several are read.
+    **options
+        For the method, or for `bootstrap`.
+
+    Returns
+    -------
+    dict
+        The trees in the order of the input, by the name of the file or the ID of the family.
+
+    Examples
+    --------
+    >>> list(fastnj.build_trees(["examples/5S_rRNA.phy", "examples/simulated.fasta"]))
+    ['5S_rRNA', 'simulated']
+    """
+    check_choice("method", method, BUILDERS)
+    check_choice("errors", errors, ("raise", "warn"))
+    files = [paths] if isinstance(paths, str | os.PathLike) else paths
+    job = Job(method, bootstrap, options)
+    trees = {}
+    for number, family, result in run_batch(
+        [os.fspath(file) for file in files], job, executor, progress
+    ):
+        if isinstance(result, Tree):
+            trees[number] = family, result
+        elif errors == "warn" and isinstance(result, InputError | OSError):
+            warn(f"no tree for {family}: {result}")
+        else:
+            raise result
+    return dict(trees[number] for number in sorted(trees))
+
+
+def build_one(source: Any, method: str, replicates: int, keywords: Mapping[str, Any]) -> Tree:
+    """Call the function for a method, or `bootstrap` if there are replicates."""
+    call: Callable[..., Tree] = partial(bootstrapped, replicates=replicates)
+    return (
+        call(source, method=method, **keywords)
+        if replicates
+        else BUILDERS[method](source, **keywords)
+    )
+
+
+@dataclass(frozen=True)
+class Job:
+    """How to build each tree."""
+
+    method: str
+    replicates: int
+    keywords: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One tree to build."""
+
+    number: int
+    family: Family
+    job: Job
+    threads: int | None
+
+
+class Outcome(NamedTuple):
+    """The place of a family in the input, its name, and its tree or what went wrong."""
+
+    number: int
+    name: str
+    result: Tree | BaseException
+
+
+def run_batch(
+    paths: list[str],
+    job: Job,
+    executor: Any,
+    progress: Progress,
+    is_done: Callable[[str], bool] = lambda name: False,
+) -> Iterator[Outcome]:
+    """Yield the outcomes as they come."""
+    found = finished = 0
+
+    def tasks() -> Iterator[Task]:
+        nonlocal found, finished
+        for number, family in enumerate(find_families(paths)):
+            found += 1
+            if isinstance(family.content, Exception) or not is_done(family.name):
+                yield Task(number, family, job, None if executor is None else 1)
+            else:
+                finished += 1
+
+    with thread_team(1, progress, "families") as team:
+        for task, future in each_done(executor, _run, tasks()):
+            result = future.exception()
+            tree, notes = future.result() if result is None else (result, [])
+            for note in notes:
+                warn(f"{task.family.name}: {note}")
+            yield Outcome(task.number, task.family.name, tree)
+            finished += 1
+            team.begin("families", max(found, len(paths)))
+            team.step(finished)
+        team.begin("families", found)
+        team.finish()
+
+
+def _run(task: Task) -> tuple[Tree, list[str]]:
+    job, content = task.job, task.family.content
+    keywords = {"threads": task.threads, "progress": False, **job.keywords}
+    if isinstance(content, Exception):
+        raise content
+    with collecting_warnings() as notes:
+        try:
+            source = (
+                content
+                if isinstance(content, str)
+                else to_alignment(content, keywords.get("alphabet"))
+            )
+        except InputError as error:
+            raise InputError(f"{task.family.origin}: {error}") from None
+        return build_one(source, job.method, job.replicates, keywords), notes

@@ -1,0 +1,58 @@
+"""The keywords that the public functions take through `**options`."""
+
+from collections.abc import Mapping
+from typing import Any, TypedDict
+
+from numpy.typing import DTypeLike
+
+from fastnj._errors import InputError
+from fastnj._progress import Progress
+
+
+class AlignmentOptions(TypedDict, total=False):
+    """See `pairwise_distances`."""
+
+    model: str
+    gaps: str
+    max_distance: float | None
+    alphabet: str | None
+
+
+class MatrixOptions(TypedDict, total=False):
+    """See `read_matrix`."""
+
+    format: str | None
+    decimal: str | None
+    missing: str
+    similarity: bool
+    symmetrize: bool
+
+
+class InputOptions(AlignmentOptions, MatrixOptions, total=False):
+    """The keywords that every function that takes distances has."""
+
+
+class Options(InputOptions, total=False):
+    """For functions that leave even these keywords of `nj` to `**options`."""
+
+    dtype: DTypeLike | None
+    threads: int | None
+    progress: Progress
+
+
+def check_keywords(options: Mapping[str, Any], known: type) -> None:
+    """Refuse a keyword that was caught by `**options` but is none of them."""
+    for name in options.keys() - known.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {name!r}")
+
+
+def pick(options: Mapping[str, Any], kind: type) -> dict[str, Any]:
+    """Return the keywords that are fields of `kind`."""
+    return {name: value for name, value in options.items() if name in kind.__annotations__}
+
+
+def refuse(options: Mapping[str, Any], kind: type, needs: str) -> None:
+    """Refuse the keywords of `kind`, which are for another sort of input."""
+    for name, value in pick(options, kind).items():
+        if value:
+            raise InputError(f"the option {name!r} is for {needs}")

@@ -1,0 +1,152 @@
+"""The way from any input to a tree: recognise it, plan memory, load, check, join.
+
+`recognise` tells a matrix from an alignment. The memory plan gives the distances their storage. A
+matrix is loaded and then checked, an alignment's distances are computed, and `JoinSettings` joins.
+"""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fastnj._distances.from_alignment import DistanceOptions, Sites, compute_distances
+from fastnj._io.alignment.formats import alignment_reader, only_alignment
+from fastnj._io.matrix.formats import read_distances
+from fastnj._io.source import Source, is_readable, open_source
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._labels import checked_labels
+from fastnj._matrix.checks import check_distances
+from fastnj._matrix.identical import Representatives, find_representatives
+from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._matrix.options import MatrixReadOptions
+from fastnj._matrix.storage import LabelledDistances
+from fastnj._methods.joins import JoinSettings
+from fastnj._methods.keywords import (
+    AlignmentOptions,
+    InputOptions,
+    MatrixOptions,
+    check_keywords,
+    pick,
+    refuse,
+)
+from fastnj._progress import Progress, thread_team
+from fastnj._values.alignment import Alignment, is_alignment
+from fastnj._values.matrix import DistanceMatrix, load_matrix
+from fastnj._values.tree import Tree
+
+
+def build_tree(
+    data: Any,
+    labels: Iterable[object] | None,
+    settings: JoinSettings,
+    *,
+    merge_identical: bool,
+    dtype: DTypeLike | None,
+    memory: int | str | None,
+    scratch: str | os.PathLike[str] | None,
+    threads: int | None,
+    progress: Progress,
+    options: Mapping[str, Any],
+) -> Tree:
+    """Do the work of `nj` and its relatives."""
+    plan = MemoryPlan(memory, scratch, may_use_disk=settings.works_on_disk)
+    with plan, thread_team(threads, progress, "joining") as team:
+        loaded = load(data, labels, dtype, team, options, merge_identical, plan)
+        return Tree(settings.build(loaded, team))
+
+
+def load(
+    data: Any,
+    labels: Iterable[object] | None,
+    dtype: DTypeLike | None,
+    team: ThreadTeam,
+    options: Mapping[str, Any],
+    merge_identical: bool = False,
+    plan: MemoryPlan | None = None,
+) -> LabelledDistances:
+    """Return the distances of any input, in new storage that the caller may overwrite."""
+    check_keywords(options, InputOptions)
+    read_options = MatrixReadOptions(dtype, **pick(options, MatrixReadOptions))
+    plan = plan or MemoryPlan()
+    with ExitStack() as files:
+        data = recognise(data, options, files)
+        if isinstance(data, Alignment):
+            names = data.labels if labels is None else checked_labels(labels, len(data))
+            representatives = (
+                find_representatives(data._residues, names) if merge_identical else None
+            )
+            model = sites_of(data, representatives, options, team).model(team)
+            del data  # many genomes that were read here are a fifth of the memory
+            storage = compute_distances(model, dtype, team, plan)
+            return LabelledDistances(storage, names, representatives)
+        if isinstance(data, Source):
+            unchecked = read_distances(data, labels, read_options, plan, team)
+            loaded = check_distances(unchecked, read_options, team)
+        else:
+            loaded = load_matrix(data, labels, read_options, plan, team)
+    return _without_copies(loaded, team) if merge_identical else loaded
+
+
+def recognise(data: Any, options: Mapping[str, Any], files: ExitStack) -> Any:
+    """Return an Alignment, the open Source of a file of distances, or a matrix as it was given."""
+    for_alignments = partial(
+        refuse, options, AlignmentOptions, "an alignment, and this is a matrix"
+    )
+    if is_readable(data):
+        source = files.enter_context(open_source(data))
+        if options.get("format") or not alignment_reader(source):
+            with source.locating_errors(0):
+                for_alignments()
+            return source
+        data = only_alignment(source, options.get("alphabet"))
+    elif not is_alignment(data):
+        for_alignments()
+        return data
+    refuse(options, MatrixOptions, "a matrix, and this is an alignment")
+    return as_alignment(data, options.get("alphabet"))
+
+
+@contextmanager
+def open_matrix(
+    distances: Any, labels: Iterable[object] | None, options: Mapping[str, Any], main_stage: str
+) -> Iterator[tuple[DistanceMatrix, ThreadTeam]]:
+    """Yield the distances to be read and not changed, so a DistanceMatrix need not be copied."""
+    rest = dict(options)
+    with thread_team(rest.pop("threads", None), rest.pop("progress", None), main_stage) as team:
+        if not isinstance(distances, DistanceMatrix) or labels is not None or rest:
+            loaded = load(distances, labels, rest.pop("dtype", None), team, rest)
+            distances = DistanceMatrix._wrap(loaded.storage, loaded.labels)
+        yield distances, team
+
+
+def as_alignment(sequences: Any, alphabet: str | None) -> Alignment:
+    """Return the Alignment that a file or a value holds."""
+    if is_readable(sequences):
+        with open_source(sequences) as source:
+            return only_alignment(source, alphabet)
+    if isinstance(sequences, Alignment) and alphabet in (None, sequences.alphabet):
+        return sequences
+    return Alignment(sequences, alphabet=alphabet)
+
+
+def sites_of(
+    alignment: Alignment,
+    representatives: Representatives | None,
+    options: Mapping[str, Any],
+    team: ThreadTeam,
+) -> Sites:
+    """Return the rows and columns to measure."""
+    rows = None if representatives is None else np.unique(representatives)
+    return Sites(alignment, rows, DistanceOptions(**pick(options, DistanceOptions)), team)
+
+
+def _without_copies(loaded: LabelledDistances, team: ThreadTeam) -> LabelledDistances:
+    storage = loaded.storage
+    rows = (storage.row(row, 0, storage.size) for row in range(storage.size))
+    representatives = find_representatives(rows, loaded.labels)
+    storage.keep(np.unique(representatives), team)
+    return loaded._replace(representatives=representatives)

@@ -1,0 +1,131 @@
+"""New shapes from old: other roots, and fewer nodes."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastnj._errors import InputError, listed
+from fastnj._kernels.tree import walks
+from fastnj._labels import Labels, label_ranks
+from fastnj._tree.arrays import TreeArrays, assemble
+
+SUPPORTS = re.compile(r"[\d.]+(/[\d.]+)+")
+
+
+def rerooted(tree: TreeArrays, node: int, height: float | None = None) -> TreeArrays:
+    """Hang the tree from an inner node, or from a new one `height` up the branch above `node`."""
+    new_node = len(tree.parent)
+    parent = np.append(tree.parent, np.int32(-1))
+    length, support = (np.append(values, values[node]) for values in (tree.length, tree.support))
+    top = node
+    if height is not None:
+        top = new_node
+        parent[new_node], parent[node] = parent[node], new_node
+        length[new_node], length[node] = length[node] - height, height
+    path = [top]
+    while parent[path[-1]] >= 0:
+        path.append(int(parent[path[-1]]))
+    # Each branch on the path turns over, and takes its length and support to its other end.
+    parent[path] = [-1, *path[:-1]]
+    length[path] = [np.nan, *length[path[:-1]]]
+    support[path] = [np.nan, *support[path[:-1]]]
+    siblings = np.append(tree.preorder[~np.isin(tree.preorder, path)], path)
+    labels = dict(enumerate(tree.labels))
+    # So does a name such as 95/100, which is several supports and no name of the node.
+    ends = dict(zip(path, [*path[1:], new_node + 1], strict=True))
+    moved = {ends.get(at, at) if SUPPORTS.fullmatch(n) else at: n for at, n in tree.names.items()}
+    names = {at: name for at, name in moved.items() if at <= new_node}
+    if top == new_node and SUPPORTS.fullmatch(tree.names.get(node, "")):
+        names[path[1]] = tree.names[node]
+    turned = assemble(labels, parent, length, support, names, root=top, siblings=siblings)
+    return restricted(turned, range(len(labels)))
+
+
+def restricted(tree: TreeArrays, leaves: Iterable[int]) -> TreeArrays:
+    """Keep these leaves, and the nodes where paths between them fork. Path lengths stay."""
+    kept = np.zeros(len(tree.parent), bool)
+    kept[list(leaves)] = True
+    leads_to_kept = walks.sum_below(tree.parent, kept)[:-1] > 0
+    kept |= np.bincount(tree.parent[:-1][leads_to_kept], minlength=len(kept)) > 1
+    return _bypassed(tree, kept, *walks.bypass(tree.parent, kept, tree.length, tree.support))
+
+
+def unrooted(tree: TreeArrays) -> TreeArrays:
+    """Make a root with two children part of the branch between them."""
+    tree = restricted(tree, range(len(tree.labels)))
+    children = tree.children(tree.root)
+    inner = [child for child in children if child >= len(tree.labels)]
+    return rerooted(tree, inner[0]) if len(children) == 2 and inner else tree
+
+
+def collapsed(tree: TreeArrays, is_dropped: NDArray[np.bool_]) -> TreeArrays:
+    """Remove the inner branches above these nodes, and their lengths with them."""
+    kept = ~is_dropped
+    kept[: len(tree.labels)] = kept[tree.root] = True
+    parent = walks.bypass(tree.parent, kept, tree.length, tree.support)[0]
+    return _bypassed(tree, kept, parent, tree.length.copy(), tree.support.copy())
+
+
+def merged_upward(tree: TreeArrays, most: float) -> TreeArrays:
+    """Merge inner nodes into their parents, moving none by more than `most`. Depths stay."""
+    parent, moved = tree.parent.tolist(), tree.length.tolist()
+    kept = np.ones(len(parent), bool)
+    for node in range(tree.root - 1, len(tree.labels) - 1, -1):
+        moved[node] += 0 if kept[parent[node]] else moved[parent[node]]
+        kept[node] = moved[node] > most
+    return _bypassed(tree, kept, *walks.bypass(tree.parent, kept, tree.length, tree.support))
+
+
+def sorted_by(tree: TreeArrays, keys: ArrayLike) -> TreeArrays:
+    """Order each node's children by their keys. Equals stay as they were."""
+    siblings = tree.preorder[np.asarray(keys)[tree.preorder].argsort(kind="stable")]
+    return replace(tree, preorder=walks.preorder(tree.parent, siblings, tree.root))
+
+
+def in_label_order(tree: TreeArrays) -> TreeArrays:
+    """Order each node's children by their first labels, as the trees from distances are."""
+    return by_first_leaf(tree, label_ranks(tree.labels))
+
+
+def by_first_leaf(tree: TreeArrays, places: NDArray[np.integer]) -> TreeArrays:
+    """Order each node's children by the least place that a leaf under them has."""
+    least = places.tolist() + [np.inf] * (len(tree.parent) - len(places))
+    for node, parent in enumerate(tree.parent[:-1].tolist()):
+        least[parent] = min(least[parent], least[node])
+    return sorted_by(tree, least)
+
+
+def in_order_of(order: Labels, tree: TreeArrays) -> TreeArrays:
+    """Return the tree with its leaves numbered as in `order`."""
+    if strays := sorted(tree.leaf_index.keys() ^ set(order)):
+        raise InputError(f"the tree and the data must have the same taxa; see {listed(strays)}")
+    labels = {tree.leaf_index[label]: label for label in order}
+    return assemble(
+        labels,
+        tree.parent,
+        tree.length,
+        tree.support,
+        tree.names,
+        root=tree.root,
+        siblings=tree.preorder,
+    )
+
+
+def _bypassed(
+    tree: TreeArrays,
+    kept: NDArray[np.bool_],
+    parent: NDArray[np.int32],
+    length: NDArray[np.floating],
+    support: NDArray[np.floating],
+) -> TreeArrays:
+    siblings = tree.preorder[kept[tree.preorder]]
+    root = int(siblings[0])
+    if root != tree.root:
+        length[root] = support[root] = np.nan
+    support[: len(tree.labels)] = np.nan
+    labels = {leaf: label for leaf, label in enumerate(tree.labels) if kept[leaf]}
+    length = length.astype(tree.length.dtype)
+    return assemble(labels, parent, length, support, tree.names, root=root, siblings=siblings)

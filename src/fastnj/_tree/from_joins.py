@@ -1,0 +1,60 @@
+"""Makes a tree of the joins that the join loop made."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._kernels.tree import walks
+from fastnj._labels import Labels
+from fastnj._matrix.dtypes import FloatType
+from fastnj._matrix.identical import Representatives
+from fastnj._tree.arrays import Indices, Reals, TreeArrays
+
+
+class Joins(NamedTuple):
+    """Row s is the join that makes node `taxa + s`; the child of lower rank comes first."""
+
+    children: Indices
+    lengths: NDArray[np.float64]
+    distances: NDArray[np.float64]
+
+
+def rooted_tree(joins: Joins, labels: Labels, dtype: FloatType) -> TreeArrays:
+    """Return the tree whose root is the last join."""
+    return _tree(labels, dtype, *walks.link(joins.children, joins.lengths, None, None))
+
+
+def unrooted_tree(
+    joins: Joins, ranks: Indices, labels: Labels, dtype: FloatType, negative: str = "keep"
+) -> TreeArrays:
+    """Return the tree in which the last three nodes meet in one."""
+    last_length = joins.distances[-1] if len(labels) > 2 else None
+    parent, length, preorder = walks.link(joins.children, joins.lengths, ranks, last_length)
+    if negative == "transfer":
+        deficit = np.zeros(len(parent))
+        np.minimum.at(deficit, parent[:-1], length[:-1])
+        length += deficit[parent]
+    if negative != "keep":
+        np.maximum(length, 0, out=length)
+    return _tree(labels, dtype, parent, length, preorder)
+
+
+def _tree(
+    labels: Labels, dtype: FloatType, parent: Indices, length: Reals, preorder: Indices
+) -> TreeArrays:
+    return TreeArrays(labels, parent, length.astype(dtype), length * np.nan, preorder)
+
+
+def rejoin_copies(children: Indices, representatives: Representatives, ranks: Indices) -> Indices:
+    """Return the children for all joins: those of the copies, then those of the distinct taxa."""
+    taxa = len(representatives)
+    top = list(range(taxa))
+    copy_joins: list[tuple[int, int]] = []
+    for taxon in ranks.argsort().tolist():
+        if (representative := representatives[taxon]) != taxon:
+            copy_joins.append((top[representative], taxon))
+            top[representative] = taxa + len(copy_joins) - 1
+    later_nodes = taxa + len(copy_joins) + np.arange(len(children))
+    renumbered = np.append(np.take(top, np.unique(representatives)), later_nodes)
+    return np.append(copy_joins, renumbered[children]).reshape(-1, 2).astype(np.int32)

@@ -1,0 +1,97 @@
+"""Names each branch by a hash of the taxa that it parts, so that trees compare in linear time.
+
+Each taxon has a random 128-bit key, and a set of taxa has the exclusive-or of their keys. Two
+different sets share a hash with probability 2^-128.
+"""
+
+from collections.abc import Iterable, Iterator, Set
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._errors import InputError, listed
+from fastnj._tree.arrays import Indices, TreeArrays
+
+Hashes = NDArray[np.void]
+
+
+def places_in(reference: TreeArrays, tree: TreeArrays) -> Indices:
+    """Return the leaf of `reference` for each leaf of `tree`. They must have the same taxa."""
+    index, own = reference.leaf_index, tree.leaf_index
+    if index.keys() != own.keys():
+        only = [sorted(index.keys() - own.keys()), sorted(own.keys() - index.keys())]
+        details = [
+            f"only the {which} has {listed(labels)}"
+            for which, labels in zip(("first", "second"), only, strict=True)
+            if labels
+        ]
+        raise InputError("the trees must have the same taxa, but " + ", and ".join(details))
+    return np.array([index[label] for label in tree.labels], np.int32)
+
+
+def split_hashes(tree: TreeArrays, reference: TreeArrays, rooted: bool = False) -> Hashes:
+    """Return a hash for the branch above each node, comparable for trees with one `reference`.
+
+    Unless `rooted`, both sides of a branch get the same hash.
+    """
+    leaves = len(tree.labels)
+    keys, places = _keys(leaves, rooted), places_in(reference, tree)
+    running = np.zeros((len(tree.parent) + 1, 2), np.uint64)
+    running[tree.position[:leaves] + 1] = keys[places]
+    np.bitwise_xor.accumulate(running, out=running)
+    hashes: Hashes = (running[tree.end] ^ running[tree.position]).view("V16").ravel()
+    return hashes
+
+
+def _keys(taxa: int, rooted: bool) -> NDArray[np.uint64]:
+    keys = np.random.default_rng(0).integers(0, 2**64, (taxa, 2), np.uint64)
+    if not rooted:  # with all keys cancelling out, a set and its complement are alike
+        keys[0] ^= np.bitwise_xor.reduce(keys)
+    return keys
+
+
+def is_informative(tree: TreeArrays, rooted: bool = False) -> NDArray[np.bool_]:
+    """Mark the branches that not every tree on these taxa has."""
+    return (tree.leaf_count > 1) & (tree.leaf_count < len(tree.labels) - (not rooted))
+
+
+def side_of(tree: TreeArrays, node: int, rooted: bool) -> frozenset[str]:
+    """Return the taxa under a node. Unless `rooted`, the others if those are the smaller side."""
+    nodes, taxa = tree.subtree(node), len(tree.labels)
+    surplus = 2 * tree.leaf_count[node] - taxa
+    if not rooted and (
+        surplus > 0 or (surplus == 0 and tree.leaf_index[min(tree.labels)] not in nodes)
+    ):
+        nodes = np.append(tree.preorder[: tree.position[node]], tree.preorder[tree.end[node] :])
+    return frozenset(map(tree.labels.__getitem__, nodes[nodes < taxa].tolist()))
+
+
+class Splits(Set[frozenset[str]]):
+    """The splits of a tree, spelled out only on request: those of a ladder hold n^2 / 4 labels."""
+
+    def __init__(self, tree: TreeArrays, rooted: bool) -> None:
+        self._tree, self._rooted, self._keys = tree, rooted, _keys(len(tree.labels), rooted)
+        nodes = np.flatnonzero(is_informative(tree, rooted))
+        hashes = split_hashes(tree, tree, rooted)[nodes]
+        self._nodes = dict(zip(hashes.tolist(), nodes.tolist(), strict=True))
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def __iter__(self) -> Iterator[frozenset[str]]:
+        return (side_of(self._tree, node, self._rooted) for node in self._nodes.values())
+
+    def __contains__(self, taxa: object) -> bool:
+        index = self._tree.leaf_index
+        if not isinstance(taxa, Iterable) or not (side := set(taxa)) <= index.keys():
+            return False
+        keys = self._keys[[index[label] for label in side]]
+        return np.bitwise_xor.reduce(keys).tobytes() in self._nodes
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} splits of {len(self._tree.labels)} taxa>"
+
+    @classmethod
+    def _from_iterable(cls, sides: Iterable[Any]) -> set[Any]:
+        return set(sides)

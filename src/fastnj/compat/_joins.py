@@ -1,0 +1,67 @@
+"""Joins for the drop-ins, whose originals also take input that is not quite distances."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fastnj._errors import InputError
+from fastnj._labels import Labels, default_labels
+from fastnj._matrix.dtypes import DOUBLE
+from fastnj._methods.joins import JoinSettings
+from fastnj._methods.pipeline import load
+from fastnj._progress import Progress, thread_team
+from fastnj._tree.arrays import TreeArrays
+from fastnj._tree.from_joins import Joins, rooted_tree, unrooted_tree
+
+
+def joins_of(
+    values: Any,
+    settings: JoinSettings,
+    dtype: DTypeLike | None,
+    threads: int | None = None,
+    progress: Progress = False,
+) -> Joins:
+    """Join a square or condensed array, breaking ties by index.
+
+    Of a square that is not symmetric and hollow, the upper half counts. Negative values are
+    lifted by a constant, which changes no choice of pair, and that is taken off the results.
+    """
+    lift = 0.0
+    with thread_team(threads, progress, "joining") as team:
+        try:
+            loaded = load(values, None, dtype, team, {})
+        except InputError:
+            values = np.asarray(values, np.float64)
+            if values.ndim == 2 and len(values) == values.shape[1] > 1:
+                values = np.concatenate([row[index + 1 :] for index, row in enumerate(values)])
+            lift = -float(values[np.isfinite(values)].min(initial=0))
+            loaded = load(values + lift, None, DOUBLE if lift else dtype, team, {})
+        children, lengths, distances = settings.joins(loaded, settings.ranks(loaded.labels), team)
+    if lift:
+        is_leaf = children <= len(children)
+        lengths -= lift / 2 * is_leaf
+        distances -= lift if settings.is_rooted else lift / 2 * is_leaf.sum(axis=1)
+        if not settings.is_rooted:
+            lengths[-1] = distances[-1] / 2
+    return Joins(children, lengths, distances)
+
+
+def tree_of(
+    values: Any, labels: Labels, settings: JoinSettings, dtype: DTypeLike | None
+) -> TreeArrays:
+    """Return the tree of `joins_of`."""
+    joins, numbers = joins_of(values, settings, dtype), default_labels(len(labels))
+    if settings.is_rooted:
+        return rooted_tree(joins, labels, DOUBLE)
+    return unrooted_tree(joins, settings.ranks(numbers), labels, DOUBLE, settings.negative)
+
+
+def merge_table(joins: Joins) -> tuple[Any, Any, list[int]]:
+    """Return each join's children with the lower number first, their lengths, and its leaves."""
+    order = joins.children.argsort(axis=1)
+    sizes = [1] * (len(order) + 1)
+    for first, second in joins.children.tolist():
+        sizes.append(sizes[first] + sizes[second])
+    children, lengths = (np.take_along_axis(part, order, 1) for part in joins[:2])
+    return children, lengths, sizes[len(order) + 1 :]
