@@ -1,0 +1,86 @@
+"""Simulate the example files of the guides: `python examples/make_examples.py`."""
+
+from pathlib import Path
+
+import numpy as np
+
+import fastnj
+from fastnj import simulate
+
+HERE = Path(__file__).parent
+SPECIES = (
+    "((Alpha:0.1,Beta:0.1):0.08,((Gamma:0.08,Delta:0.1):0.015,Epsilon:0.12):0.1,"
+    "(Zeta:0.2,Outgroup:0.5):0.1);"
+)
+
+
+def write(name: str, lines: list[str]) -> None:
+    """Write the lines to a file in this folder."""
+    (HERE / name).write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+
+
+def stockholm(family: str, rows: dict[str, str]) -> list[str]:
+    """Return the lines of one Stockholm alignment."""
+    width = max(map(len, rows))
+    body = [f"{name:{width}}  {row}" for name, row in rows.items()]
+    return ["# STOCKHOLM 1.0", f"#=GF ID {family}", "#=GF DE Simulated, not real", *body, "//"]
+
+
+def family() -> None:
+    """Write a protein family in which every fourth sequence is a fragment."""
+    tree = simulate.random_tree(16, mean_length=0.1, seed=3)
+    alignment, rows = simulate.sequences(tree, 120, alphabet="protein", seed=1), {}
+    for number, label in enumerate(alignment.labels, 1):
+        lost = 0 if number % 4 else 2 * number
+        rows[f"P{number:02}_SIM/{lost + 1}-120"] = "." * lost + alignment[label][lost:]
+    write("family.sto", stockholm("Simulated", rows))
+
+
+def outbreak() -> None:
+    """Write the variable sites of isolates from three wards, and a table of the wards."""
+    tree = fastnj.Tree.from_newick(
+        "(Reference:40,((A1:0,A2:0,A3:1,(A4:1,C1:1):3):12,(B1:1,B2:2,(B3:1,B4:0):2):15):10,"
+        "(C2:25,C3:30):8);"
+    )
+    scaled = tree.distances().to_condensed() / 100_000  # SNPs per site
+    genomes = simulate.sequences(fastnj.nj(scaled, tree.labels, negative="zero"), 100_000, seed=1)
+    labels = sorted(genomes.labels)
+    sites = np.array([list(genomes[label]) for label in labels])
+    snps = sites[:, (sites != sites[0]).any(axis=0)]
+    records = [f">{label}\n{''.join(row)}" for label, row in zip(labels, snps, strict=True)]
+    write("outbreak.fasta", records)
+    write("wards.csv", [f"{label},Ward {label[0]}" for label in labels if label != "Reference"])
+
+
+def genomes() -> None:
+    """Write the distances of six genomes in the layouts of `mash dist` and of an ANI table."""
+    tree = simulate.random_tree(6, mean_length=0.015, seed=1)
+    names = [f"{label.replace('t', 'genome')}.fna" for label in tree.labels]
+    square, pairs = simulate.distances(tree, noise=0.02, seed=1).to_square(), []
+    for (row, column), distance in np.ndenumerate(square):
+        shared = round(1000 / (2 * np.exp(21 * distance) - 1))  # of 1,000 hashes of 21-mers
+        pairs.append(f"{names[column]}\t{names[row]}\t{distance:.6g}\t0\t{shared}/1000")
+    write("mash.tsv", pairs)
+    # ANI depends a little on which genome is the query, so each half gets its own noise.
+    ani = 100 - 100 * square * np.random.default_rng(1).normal(1, 0.02, square.shape)
+    rows = [
+        "\t".join([name, *(f"{value:.2f}" for value in row)])
+        for name, row in zip(names, ani, strict=True)
+    ]
+    write("ani.tsv", ["\t".join(["", *names]), *rows])
+
+
+def genes() -> None:
+    """Write five gene families that evolved on one species tree."""
+    tree, lines = fastnj.Tree.from_newick(SPECIES), []
+    for number in range(1, 6):
+        alignment = simulate.sequences(tree, 100, alphabet="protein", seed=number)
+        lines += stockholm(f"gene{number}", {label: alignment[label] for label in tree.labels})
+    write("genes.sto", lines)
+
+
+if __name__ == "__main__":
+    family()
+    outbreak()
+    genomes()
+    genes()
