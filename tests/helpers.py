@@ -81,3 +81,19 @@ def every_text(method, fast, matrix, labels, rng):
     finally:
         simd.select(before)
     return texts
+
+
+def every_way(build):
+    """Return the distinct results of `build(threads, rng)` on every instruction set."""
+    found, before, rng = set(), simd.current(), np.random.default_rng(0)
+    try:
+        for name in simd.available():
+            simd.select(name)
+            found |= {build(threads, rng) for threads in (1, 2)}
+    finally:
+        simd.select(before)
+    return found
+
+
+def shuffled_sequences(sequences, rng):
+    return {str(label): sequences[label] for label in rng.permutation(list(sequences))}

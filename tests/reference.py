@@ -92,3 +92,46 @@ def branches(tree, rooted=False):
 
 def assert_same_tree(tree, expected, slack=1e-9, rooted=False):
     assert branches(tree, rooted) == pytest.approx(branches(expected, rooted), abs=slack)
+
+
+def links_of(tree):
+    """Return the unrooted tree as the neighbors of each node. A leaf is known by its label."""
+    tree, links = tree.unroot(), {}
+    for node in tree.preorder():
+        around = [*node.children, *[node.parent] * (node.parent is not None)]
+        own, *others = (each.name if each.is_leaf else each for each in [node, *around])
+        links[own] = others
+    return links
+
+
+def pauplin_length(links, distances, labels):
+    """Sum each distance, divided at every node on its path by the ways on from there."""
+    total = 0
+    for row, label in enumerate(labels):
+        walks = [(label, node, 1.0) for node in links[label]]
+        for previous, node, weight in walks:
+            ahead = [other for other in links[node] if other != previous]
+            walks += [(node, other, weight / len(ahead)) for other in ahead]
+            total += 0 if ahead else weight * float(distances[row, labels.index(node)]) / 2
+    return total
+
+
+def regraftings(links, radius=None):
+    """Yield every tree that one pruning and regrafting makes of a binary one."""
+    for joint in (node for node in links if len(links[node]) == 3):
+        for moved in links[joint]:
+            a, b = (node for node in links[joint] if node != moved)
+            walks = [(joint, a, 0), (joint, b, 0)]
+            for previous, node, steps in walks:
+                for ahead in links[node] if steps != radius else []:
+                    if ahead != previous:
+                        walks.append((node, ahead, steps + 1))
+                        new = {key: list(value) for key, value in links.items()}
+                        changes = [(a, joint, b), (b, joint, a)]
+                        for at, old, to in [*changes, (node, ahead, joint), (ahead, node, joint)]:
+                            new[at][new[at].index(old)] = to
+                        yield new | {joint: [moved, node, ahead]}
+
+
+def share_of_true_splits(tree, true):
+    return len(tree.splits() & true.splits()) / len(true.splits())

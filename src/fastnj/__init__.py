@@ -10,8 +10,10 @@ from fastnj._methods.bootstrap import bootstrap
 from fastnj._methods.comparison import consensus, robinson_foulds
 from fastnj._methods.compatibility import common_refinement, compatible
 from fastnj._methods.distances import pairwise_distances
+from fastnj._methods.infer import infer
 from fastnj._methods.nj import bionj, nj
 from fastnj._methods.read_matrix import read_matrix
+from fastnj._methods.refine import refine
 from fastnj._methods.upgma import cluster, upgma
 from fastnj._moved import register_old_names as _register_old_names
 from fastnj._values.alignment import Alignment
@@ -38,6 +40,7 @@ __all__ = [
     "common_refinement",
     "compatible",
     "consensus",
+    "infer",
     "nj",
     "pairwise_distances",
     "parsimony",
@@ -46,6 +49,7 @@ __all__ = [
     "read_matrix",
     "read_newick",
     "read_trees",
+    "refine",
     "robinson_foulds",
     "simulate",
     "upgma",

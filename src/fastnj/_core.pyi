@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._kernels.join.rules import Rule
 from fastnj._kernels.join.search import Search
+from fastnj._kernels.join.update_rules import Rule
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.store import Store
 

@@ -28,8 +28,11 @@ class InputWarning(UserWarning):
     Examples
     --------
     >>> import warnings
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", fastnj.InputWarning)
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", fastnj.InputWarning)
+    ...     alignment = fastnj.Alignment({"a": "ACGE", "b": "ACGT"}, alphabet="dna")
+    >>> print(caught[0].message)
+    these letters are not dna and count as unknown: 'E'
     """
 
 

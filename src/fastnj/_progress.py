@@ -39,15 +39,21 @@ class ProgressBar:
 
 
 @contextmanager
-def thread_team(threads: int | None, progress: Progress, main_stage: str) -> Iterator[ThreadTeam]:
-    """Yield the threads for a call. A callback hears of the main stage alone, a bar of all."""
+def thread_team(threads: int | None, progress: Progress, *main_stages: str) -> Iterator[ThreadTeam]:
+    """Yield the threads for a call. A bar shows every stage, and a callback hears of the main ones.
+
+    If there are several of those, it counts each in turn from 0 to 100.
+    """
     size = thread_count(threads)
     bar = ProgressBar()
 
     def report(stage: str, done: int, total: int) -> None:
         if callable(progress):
-            if stage == main_stage:
+            if (stage,) == main_stages:
                 progress(done, total)
+            elif stage in main_stages:
+                percent = 100 * done // total if total else 100
+                progress(100 * main_stages.index(stage) + percent, 100 * len(main_stages))
         elif progress or (done != total and sys.stderr is not None and sys.stderr.isatty()):
             bar(stage, done, total)
 

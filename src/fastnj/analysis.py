@@ -9,6 +9,7 @@ Examples
 True
 """
 
+from fastnj._methods.analysis.balanced_length import balanced_length
 from fastnj._methods.analysis.count_trees import count_trees
 from fastnj._methods.analysis.least_squares import fit_error, fit_lengths
 from fastnj._methods.analysis.steps import Step, Steps, nj_steps, upgma_steps
@@ -30,6 +31,7 @@ __all__ = [
     "Witness",
     "WitnessError",
     "additive_tree",
+    "balanced_length",
     "check_additive",
     "check_metric",
     "check_ultrametric",

@@ -12,7 +12,7 @@ from hypothesis import given
 
 import fastnj
 from fastnj._kernels.join.rapid import RapidSearch
-from fastnj._kernels.join.rules import NeighborJoining
+from fastnj._kernels.join.update_rules import NeighborJoining
 from fastnj._kernels.runtime import simd
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._methods.joins import join

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import fastnj
 from fastnj import simulate
+from fastnj._distances.protein_models import protein_model
 
 
 @pytest.mark.parametrize("clock", [False, True])
@@ -34,3 +36,44 @@ def test_sequences_are_as_far_apart_as_the_tree_says(alphabet):
         simulate.sequences(tree, 10**5, alphabet=alphabet, seed=1), "jc"
     )
     assert found.to_square() == pytest.approx(tree.distances().to_square(), rel=0.03)
+
+
+def two_sequences(length, **options):
+    tree = fastnj.Tree.from_newick(f"(a:{length / 2},b:{length / 2});")
+    alignment = simulate.sequences(tree, 200_000, seed=1, **options)
+    return (np.array(list(alignment[label])) for label in "ab")
+
+
+@pytest.mark.parametrize("shape", [0.3, 2])
+def test_gamma_rates_hide_changes_as_jin_and_nei_give(shape):
+    a, b = two_sequences(0.8, gamma=shape)
+    expected = 0.75 * (1 - (1 + 0.8 / 0.75 / shape) ** -shape)
+    assert (a != b).mean() == pytest.approx(expected, rel=0.01)
+
+
+def test_transitions_as_kimura_gives():
+    a, b = two_sequences(0.5, kappa=4)
+    transversions = (np.isin(a, ["A", "G"]) != np.isin(b, ["A", "G"])).mean()
+    assert transversions == pytest.approx((1 - np.exp(-4 * 0.5 / 6)) / 2, rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["lg", "wag", "jtt"])
+def test_proteins_follow_their_rate_matrix(name):
+    (a, b), (rates, frequencies) = two_sequences(0.6, model=name), protein_model(name)
+    same = [((a == letter) & (b == letter)).mean() for letter in "ACDEFGHIKLMNPQRSTVWY"]
+    assert same == pytest.approx(frequencies * np.diag(expm(0.6 * rates)), rel=0.08)
+
+
+def test_fragments():
+    alignment = simulate.sequences(simulate.random_tree(50), 100, fragments=0.2, seed=1)
+    lengths = sorted(len(alignment[label].strip("-")) for label in alignment)
+    assert lengths == [35] * 10 + [100] * 40
+
+
+def test_a_seed_gives_the_sequences_that_it_gave_in_the_first_release():
+    alignment = simulate.sequences(simulate.random_tree(3, mean_length=0.5, seed=1), 20, seed=1)
+    assert [alignment[label] for label in alignment] == [
+        "CCTTGCTTATTCTCGCGAGA",
+        "CGCTAATTATTCCTCCGGAA",
+        "CGTTAATTACCCCTCCGGAA",
+    ]

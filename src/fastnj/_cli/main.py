@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from fastnj._cli import batch, check, compare, dist, drop_ins, nj, parsimony
+from fastnj._cli import batch, check, compare, dist, drop_ins, nj, parsimony, refine
 from fastnj._errors import InputError
 from fastnj._kernels.runtime import simd
 from fastnj._machine import thread_count
@@ -21,14 +21,14 @@ def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="fastnj",
         description="Fast, exact and reproducible evolutionary trees from distances.",
-        epilog="example:\n  fastnj nj distances.phy -o tree.nwk",
+        epilog="example:\n  fastnj infer alignment.fasta -o tree.nwk",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     version = f"fastnj {VERSION} (SIMD: {simd.current()}; threads: on, {thread_count(None)})"
     version += ", bounds-checked" if simd.IS_CHECKED_BUILD else ""
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (nj, batch, dist, check, compare, parsimony, drop_ins):
+    for module in (nj, refine, batch, dist, check, compare, parsimony, drop_ins):
         module.add_commands(commands)
     return parser
 

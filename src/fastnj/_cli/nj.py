@@ -1,4 +1,4 @@
-"""fastnj nj and fastnj upgma."""
+"""fastnj infer, fastnj nj and fastnj upgma."""
 
 import argparse
 import sys
@@ -8,7 +8,7 @@ from fastnj._cli import options, tree_output
 from fastnj._methods.analysis.steps import trace
 from fastnj._methods.batch import build_one
 from fastnj._methods.joins import METHODS, NEGATIVE, TIES, JoinSettings
-from fastnj._methods.keywords import MatrixOptions
+from fastnj._methods.keywords import FOR_BOTH, MatrixOptions
 from fastnj._methods.pipeline import open_matrix
 from fastnj._values.tree import Tree
 
@@ -16,12 +16,16 @@ from fastnj._values.tree import Tree
 def add_commands(commands: options.Commands) -> None:
     """Add the commands that build a tree from distances."""
     for name, summary, example in [
+        ("infer", "build the most accurate tree (recommended)", "family.sto -b 100 -o tree.nwk"),
         ("nj", "build a neighbor-joining tree", "family.sto --bootstrap 100 -o tree.nwk"),
         ("upgma", "build a UPGMA tree", "distances.phy -o tree.nwk"),
     ]:
         parser = options.add_command(commands, name, _run, summary, example)
         options.add_output(parser)
-        parser.add_argument("--trace", action="store_true", help="show each step on standard error")
+        if name != "infer":
+            parser.add_argument(
+                "--trace", action="store_true", help="show each step on standard error"
+            )
         add_tree_options(parser, ["nj", "bionj"] if name == "nj" else [name])
         tree_output.add_options(parser)
         options.add_input(parser)
@@ -34,12 +38,11 @@ def add_tree_options(parser: argparse.ArgumentParser, methods: list[str]) -> Non
     parser.set_defaults(method=methods[0])
     if len(methods) > 1:
         group.add_argument("--method", choices=methods, help=f"default: {methods[0]}")
-        group.add_argument(
-            "--negative", choices=NEGATIVE, help="what to do with negative branches (default: keep)"
-        )
-    searches = list(dict.fromkeys(name for method in methods for name in METHODS[method].searches))
-    note = "; relaxed is approximate" * ("relaxed" in searches)
-    group.add_argument("--algorithm", choices=searches, help=f"default: {searches[0]}{note}")
+    if methods != ["upgma"]:
+        add_negative(group)
+    if searches := list(dict.fromkeys(name for method in methods for name in _searches(method))):
+        note = "; relaxed is approximate" * ("relaxed" in searches)
+        group.add_argument("--algorithm", choices=searches, help=f"default: {searches[0]}{note}")
     group.add_argument("--ties", choices=TIES, help="how to break ties (default: label)")
     group.add_argument(
         "--merge-identical",
@@ -52,10 +55,22 @@ def add_tree_options(parser: argparse.ArgumentParser, methods: list[str]) -> Non
     group.add_argument(
         "--seed", type=options.at_least(0), metavar="S", help="for --bootstrap and --ties random"
     )
+    options.add_memory(group, has_disk="nj" in methods)
+    if methods != ["infer"]:
+        group.add_argument(
+            "--scratch", metavar="DIR", help="for that (default: TMPDIR, or /var/tmp)"
+        )
+
+
+def add_negative(group: "argparse._ActionsContainer") -> None:
+    """Add --negative."""
     group.add_argument(
-        "--memory", type=options.memory_size, metavar="SIZE", help="such as 4G; NJ then uses disk"
+        "--negative", choices=NEGATIVE, help="what to do with negative branches (default: keep)"
     )
-    group.add_argument("--scratch", metavar="DIR", help="for that (default: TMPDIR, or /var/tmp)")
+
+
+def _searches(method: str) -> list[str]:
+    return list(METHODS[method].searches) if method in METHODS else []
 
 
 def tree_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -63,11 +78,14 @@ def tree_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     keywords = options.input_options(arguments)
     keywords |= options.given(arguments, "algorithm", "negative", "ties", "seed", "merge_identical")
     keywords |= options.given(arguments, "memory", "scratch")
-    if arguments.algorithm not in (None, *METHODS[arguments.method].searches):
+    if keywords.get("algorithm") not in (None, *_searches(arguments.method)):
         arguments.parser.error(f"{arguments.method} has no {arguments.algorithm} algorithm")
-    if "negative" in keywords and METHODS[arguments.method].is_rooted:
+    if "negative" in keywords and arguments.method == "upgma":
         arguments.parser.error(f"{arguments.method} has no negative branches")
-    for name in keywords.keys() & MatrixOptions.__annotations__ if arguments.bootstrap else ():
+    if "scratch" in keywords and arguments.method == "infer":
+        arguments.parser.error("infer has no form on disk, so it takes no --scratch")
+    for_matrices = MatrixOptions.__annotations__.keys() - FOR_BOTH
+    for name in keywords.keys() & for_matrices if arguments.bootstrap else ():
         arguments.parser.error(f"--bootstrap needs an alignment, and --{name} is for a matrix")
     return keywords
 
@@ -79,7 +97,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _build(arguments: argparse.Namespace) -> Tree:
     keywords = tree_keywords(arguments)
-    if arguments.trace:
+    if getattr(arguments, "trace", False):
         return _traced(arguments)
     return build_one(arguments.file, arguments.method, arguments.bootstrap or 0, keywords)
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any, TypeAlias
 
 from fastnj._alphabets import ALPHABETS
-from fastnj._distances.from_alignment import GAPS, LARGEST_LIMIT
+from fastnj._distances.options import GAPS, LARGEST_LIMIT
 from fastnj._errors import InputError
 from fastnj._kernels.distances.models import MODELS
 from fastnj._machine import memory_budget
@@ -78,8 +78,15 @@ def add_progress(parser: "argparse._ActionsContainer") -> None:
 
 def add_alignment_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say how sequences become distances."""
+    parser.add_argument(
+        "--missing",
+        choices=MISSING,
+        help="where a distance is missing or undefined: refuse, drop few taxa, or estimate it",
+    )
     group = parser.add_argument_group("if FILE is an alignment")
-    group.add_argument("-m", "--model", choices=MODELS, help="of distance (default: kimura)")
+    group.add_argument(
+        "-m", "--model", choices=MODELS, help="of distance (default: kimura; for infer, robust)"
+    )
     group.add_argument(
         "--gaps", choices=GAPS, help="leave them out pair by pair (default), or whole columns"
     )
@@ -104,11 +111,16 @@ def add_input(parser: argparse.ArgumentParser, many: bool = False) -> None:
     group = parser.add_argument_group("if FILE is a matrix")
     group.add_argument("--format", choices=FORMATS, help="default: by content")
     group.add_argument("--decimal", choices=[","], help="read 1,234 as 1.234")
-    group.add_argument("--missing", choices=MISSING, help="drop taxa until no cell is missing")
     group.add_argument(
         "--similarity", action="store_true", help="the values are similarities, up to 1 or 100"
     )
     group.add_argument("--symmetrize", action="store_true", help="average halves that differ")
+
+
+def add_memory(group: "argparse._ActionsContainer", has_disk: bool) -> None:
+    """Add --memory."""
+    beyond = "NJ then uses disk" if has_disk else "a larger job is refused"
+    group.add_argument("--memory", type=memory_size, metavar="SIZE", help=f"such as 4G; {beyond}")
 
 
 def memory_size(text: str) -> int:

@@ -29,11 +29,11 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--groups", metavar="TABLE", help="colour by a table of taxon and group")
 
 
-def check(arguments: argparse.Namespace) -> None:
+def check(arguments: argparse.Namespace, *other_inputs: str) -> None:
     """Fail before a long run, and not after it."""
-    options.check_output(arguments.output, arguments.file, arguments.groups)
+    options.check_output(arguments.output, arguments.file, arguments.groups, *other_inputs)
     if arguments.plot:
-        options.check_output(arguments.plot, arguments.file, arguments.groups)
+        options.check_output(arguments.plot, arguments.file, arguments.groups, *other_inputs)
         if arguments.output and os.path.realpath(arguments.output) == os.path.realpath(
             arguments.plot
         ):

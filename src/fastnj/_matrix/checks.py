@@ -9,7 +9,7 @@ from fastnj._matrix import missing
 from fastnj._matrix.dtypes import DOUBLE, SINGLE
 from fastnj._matrix.loading import UncheckedMatrix
 from fastnj._matrix.options import MatrixReadOptions, option
-from fastnj._matrix.storage import LabelledDistances, Storage, rewrite
+from fastnj._matrix.storage import LabelledDistances, Storage, in_memory, rewrite
 
 LARGEST_DISTANCE = 1e290  # leaves room for sums, and for the constants of fixed-point rounding
 LEAST_LARGEST = 1e-270  # below it, the grid of ties would be too fine for a double
@@ -28,13 +28,16 @@ def check_distances(
     top = checker.check_diagonal()
     checker.check_signs()
     checker.check_symmetry()
-    if counts is not None:
+    if counts is not None and read_options.missing == "drop":
         labels = missing.drop(storage, counts, labels, team)
         rewrite(storage, lambda values: values, team)
     if read_options.similarity:
         rewrite(storage, lambda values: np.maximum(1 - values / top, 0), team)
     elif top == 100 and matrix.provenance.is_text and _look_like_identities(storage):
         warn(f"all values look like percent identities; if they are, use {option('similarity')}")
+    if counts is not None and read_options.missing == "fill":
+        missing.fill(in_memory(storage), labels, team)
+        warn(missing.estimated(counts.sum() // 2, len(labels)) + ", which were missing")
     return LabelledDistances(storage, labels)
 
 
@@ -84,7 +87,7 @@ class _Checker:
         pair = (
             (cell["row"], cell["column"]) if cell["amount"] else missing.first(self.storage, counts)
         )
-        advice = f"{missing.summary(counts, self.labels)}; {option('missing', 'drop')} removes taxa"
+        advice = f"{missing.summary(counts, self.labels)}; {missing.ADVICE}"
         in_text = "missing (absent, empty, NaN, NA, ? or the negative -1)"
         marks = in_text if self.provenance.is_text else "NaN"
         raise self._cell_error("missing", *pair, f"{{}} is {marks}; {advice}")

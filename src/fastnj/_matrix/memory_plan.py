@@ -17,13 +17,15 @@ from fastnj._matrix.storage import Storage
 MOST_TAXA = 1_000_000  # their triangle would take 2 TB
 ALWAYS_FITS = 16 << 20  # asking the system would take longer than a small tree
 BYTES_PER_TAXON = 1500  # shortlists, rows in passing, the tree and its text
+TRIANGLES_FOR_TABLES = 1 / 8  # of refinement, or of filling: they are never held together
 SHARE_ON_DISK = 0.85  # the system needs the rest for its own buffers
 
 
 class MemoryPlan:
     """The memory and the disk that one call may use. On exit it closes the scratch files.
 
-    `holds` makes the decision to work on disk.
+    `goes_in_memory` makes the decision to work on disk. It counts the distances `triangles` times,
+    for a method that holds a second copy or tables of its own.
     """
 
     def __init__(
@@ -32,11 +34,13 @@ class MemoryPlan:
         scratch: str | os.PathLike[str] | None = None,
         may_use_disk: bool = False,
         quiet: bool = False,
+        triangles: float = 1,
     ) -> None:
         self.budget = None if memory is None else memory_budget(memory)
         if scratch is not None and not os.path.isdir(scratch):  # now, and not only in a large job
             raise OSError(errno.ENOENT, "no such scratch folder", os.fspath(scratch))
         self.scratch, self.may_use_disk, self.quiet = scratch, may_use_disk, quiet
+        self.triangles = triangles
         self.files: ExitStack | None = None
 
     def __enter__(self) -> "MemoryPlan":
@@ -50,6 +54,11 @@ class MemoryPlan:
             cause = f"{error.strerror}, in the scratch folder"
             raise OSError(error.errno, cause, self._folder()) from None
 
+    def close_files(self) -> None:
+        """Give back the scratch space that is in use."""
+        if self.files is not None:
+            self.files.close()
+
     def spare(self, taxa: int, held: int = 0) -> int:
         """Return the bytes for the distances between this many taxa, which have `held` already."""
         free = available_memory()
@@ -57,17 +66,17 @@ class MemoryPlan:
             free = min(free, self.budget - resident_memory())
         return max(0, free + held - BYTES_PER_TAXON * taxa)
 
-    def holds(self, taxa: int, dtype: FloatType, held: int = 0) -> bool:
+    def goes_in_memory(self, taxa: int, dtype: FloatType, held: int = 0) -> bool:
         """Say if a triangle goes in memory, and not on disk. Refuse one that can go nowhere."""
         check_taxa(taxa)
-        needed = triangle_bytes(taxa, dtype)
+        needed = int(self.triangles * triangle_bytes(taxa, dtype))
         is_small = needed <= min(ALWAYS_FITS, self.budget or needed)
         if is_small and self.budget is None:
             return True
         if needed <= (spare := self.spare(taxa, held)):
             return True
         if not self.may_use_disk and not is_small:
-            raise _too_large(taxa, dtype, spare)
+            raise _too_large(taxa, dtype, spare, self.triangles)
         if self.budget is not None and not self.quiet:
             least = resident_memory() - held + BYTES_PER_TAXON * taxa
             if (least := least + needed * (not self.may_use_disk)) > self.budget:
@@ -80,7 +89,9 @@ class MemoryPlan:
 
     def allocate(self, taxa: int, dtype: FloatType) -> Storage:
         """Return empty storage for the distances between this many taxa."""
-        return Triangle(taxa, dtype) if self.holds(taxa, dtype) else self.on_disk(taxa, dtype)
+        return (
+            Triangle(taxa, dtype) if self.goes_in_memory(taxa, dtype) else self.on_disk(taxa, dtype)
+        )
 
     def on_disk(self, taxa: int, dtype: FloatType) -> DiskMatrix:
         """Return empty storage in a scratch file."""
@@ -145,18 +156,20 @@ def check_taxa(taxa: int) -> None:
         raise InputError(f"{taxa} taxa need {needed}; the limit is {MOST_TAXA:,} taxa")
 
 
-def _shortage(taxa: int, dtype: FloatType, available: int) -> str:
+def _shortage(taxa: int, dtype: FloatType, available: int, triangles: float = 1) -> str:
     """Say that a triangle does not fit in memory."""
+    needed = show_bytes(triangles * triangle_bytes(taxa, dtype))
     return (
-        f"the distances between {taxa} taxa need {show_bytes(triangle_bytes(taxa, dtype))} "
+        f"the distances between {taxa} taxa need {needed} "
         f"of memory, but {show_bytes(available)} is available"
     )
 
 
-def _too_large(taxa: int, dtype: FloatType, available: int) -> InputError:
+def _too_large(taxa: int, dtype: FloatType, available: int, triangles: float = 1) -> InputError:
     """Return the error for a triangle that can go neither in memory nor on disk."""
-    half_fits = dtype == DOUBLE and triangle_bytes(taxa, SINGLE) <= available
+    half_fits = dtype == DOUBLE and triangles * triangle_bytes(taxa, SINGLE) <= available
     advice = "float32 would halve that, and " * half_fits
     return InputError(
-        f"{_shortage(taxa, dtype, available)}; {advice}only rapid nj and bionj have a form on disk"
+        f"{_shortage(taxa, dtype, available, triangles)}; {advice}only rapid nj and bionj have a "
+        "form on disk, and only if no distances are to be estimated"
     )

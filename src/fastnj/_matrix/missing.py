@@ -1,14 +1,19 @@
-"""Missing cells: who has them, and whom to drop to be rid of them."""
+"""Missing cells: which taxa have them, which to drop to be rid of them, or how to fill them."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._errors import listed, quoted, warn
+from fastnj._errors import InputError, listed, quoted, warn
+from fastnj._kernels.distances.missing_cells import CellEstimator
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.triangle import Triangle
 from fastnj._labels import Labels, label_ranks
+from fastnj._matrix.options import option
 from fastnj._matrix.storage import Storage
 
 Counts = NDArray[np.int64]
+
+ADVICE = f"{option('missing', 'fill')} estimates them, and {option('missing', 'drop')} removes taxa"
 
 
 def count(storage: Storage, team: ThreadTeam) -> Counts:
@@ -36,7 +41,14 @@ def summary(counts: Counts, labels: Labels) -> str:
 
 
 def drop(storage: Storage, counts: Counts, labels: Labels, team: ThreadTeam) -> Labels:
-    """Remove taxa until no cell is missing, and return the labels of the rest.
+    """Remove taxa until no cell is missing, and return the labels of the rest."""
+    kept = np.flatnonzero(taxa_to_keep(storage, counts, labels))
+    storage.keep(kept, team)
+    return tuple(labels[taxon] for taxon in kept)
+
+
+def taxa_to_keep(storage: Storage, counts: Counts, labels: Labels) -> NDArray[np.bool_]:
+    """Mark taxa among which no cell is missing, and warn of the others.
 
     The fewest would be a minimum vertex cover, which is NP-hard. It is never wrong to drop the
     partner of a taxon that lacks only one cell; failing that, the taxon that lacks most goes.
@@ -55,8 +67,77 @@ def drop(storage: Storage, counts: Counts, labels: Labels, team: ThreadTeam) -> 
         kept[taxon] = not (_lacks(storage, taxon) & kept).any()
     gone = [labels[taxon] for taxon in np.flatnonzero(~kept)]
     warn(f"dropped {len(gone)} of {len(labels)} taxa for missing cells: {listed(gone, len(gone))}")
-    storage.keep(np.flatnonzero(kept), team)
-    return tuple(labels[taxon] for taxon in np.flatnonzero(kept))
+    return kept
+
+
+def fill(
+    triangle: Triangle, labels: Labels, team: ThreadTeam, between_groups: float | None = None
+) -> None:
+    """Estimate the missing cells from the known ones.
+
+    Groups of taxa with no known distance between them are refused, unless there is a value for
+    those distances.
+    """
+    estimator = CellEstimator(triangle, label_ranks(labels), team)
+    known, has_missing = estimator.find_known()
+    groups = _connected_groups(known)
+    if groups.any():
+        if between_groups is None:
+            raise _disconnected(groups, labels)
+        for row in range(triangle.size):
+            apart = groups[:row] != groups[row]
+            triangle.set_row(row, np.where(apart, between_groups, triangle.row(row, 0, row)))
+        triangle.largest = max(triangle.largest, float(triangle.dtype.type(between_groups)))
+        has_missing = estimator.find_known()[1]
+    # A pass at least halves the longest chain of known cells that it takes to link two taxa.
+    while has_missing.any():
+        team.begin("estimating", 2)
+        estimator.estimate()
+        has_missing = estimator.find_known()[1]
+
+
+def estimated(count: int, taxa: int) -> str:
+    """Say how many cells were filled."""
+    return f"estimated {count} of {taxa * (taxa - 1) // 2} distances"
+
+
+def _connected_groups(known: NDArray[np.uint64]) -> NDArray[np.intp]:
+    """Return each taxon's group, from 0. Known cells link the taxa of a group."""
+    groups, number = np.full(len(known), -1), 0
+    while (unseen := groups < 0).any():
+        newest = [int(unseen.argmax())]
+        while len(newest):
+            groups[newest], linked = number, np.zeros(known.shape[1], np.uint64)
+            for taxon in newest:
+                linked |= known[taxon]
+            is_linked = np.unpackbits(linked.view(np.uint8), count=len(known), bitorder="little")
+            newest = np.flatnonzero(is_linked & (groups < 0)).tolist()
+        number += 1
+    return groups
+
+
+def _disconnected(groups: NDArray[np.intp], labels: Labels) -> InputError:
+    members: list[list[str]] = [[] for _ in range(groups.max() + 1)]
+    for taxon in label_ranks(labels).argsort().tolist():
+        members[groups[taxon]].append(labels[taxon])
+    members.sort(key=lambda names: (len(names), names[0]))
+    if alone := [names[0] for names in members if len(names) == 1]:
+        return nothing_known(alone)
+    return _cannot_estimate(
+        f"the taxa fall into {len(members)} groups with no known distance between them, "
+        f"such as {listed(members[0])} apart from {listed(members[1])}"
+    )
+
+
+def nothing_known(labels: list[str]) -> InputError:
+    """Return the error for taxa that have no distance to estimate the others from."""
+    return _cannot_estimate(f"no distance at all is known for {listed(labels)}")
+
+
+def _cannot_estimate(cause: str) -> InputError:
+    return InputError(
+        f"{cause}, so none can be estimated; {option('missing', 'drop')} removes taxa"
+    )
 
 
 def _lacks(storage: Storage, taxon: int) -> NDArray[np.bool_]:

@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 from fastnj._errors import check_choice
 
 FORMATS = ("phylip", "table", "pairs", "plink", "nexus", "mega", "npy")
-MISSING = ("error", "drop")
+MISSING = ("error", "drop", "fill")
 
 
 def option(name: str, value: object = True) -> str:

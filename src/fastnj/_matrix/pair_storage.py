@@ -35,7 +35,7 @@ class GrowingTriangle:
         if taxa == old.size:
             return
         held = triangle_bytes(old.size, dtype) if dtype == old.dtype else 0
-        if self.file is None and self.plan.holds(taxa, dtype, held):
+        if self.file is None and self.plan.goes_in_memory(taxa, dtype, held):
             if dtype != old.dtype:
                 self.triangle = Triangle(old.size, dtype)
                 self.triangle.fill_from(old, self.team)

@@ -11,19 +11,25 @@ from fastnj._io.alignment.formats import to_alignment
 from fastnj._io.families import Family, find_families
 from fastnj._methods.bootstrap import bootstrap as bootstrapped
 from fastnj._methods.executors import each_done
+from fastnj._methods.infer import infer
 from fastnj._methods.nj import bionj, nj
 from fastnj._methods.upgma import upgma
 from fastnj._progress import Progress, thread_team
 from fastnj._values.tree import Tree
 
-BUILDERS: dict[str, Callable[..., Tree]] = {"nj": nj, "bionj": bionj, "upgma": upgma}
+BUILDERS: dict[str, Callable[..., Tree]] = {
+    "nj": nj,
+    "bionj": bionj,
+    "upgma": upgma,
+    "infer": infer,
+}
 
 
 def build_trees(
     paths: Iterable[str | os.PathLike[str]],
     *,
     executor: Any = None,
-    method: Literal["nj", "bionj", "upgma"] = "nj",
+    method: Literal["nj", "bionj", "upgma", "infer"] = "nj",
     bootstrap: int = 0,
     errors: Literal["raise", "warn"] = "raise",
     progress: Progress = None,
@@ -37,7 +43,7 @@ def build_trees(
         Matrices or alignments. The workers must see them at the same place.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Run there, each tree on one thread unless `threads` is given. By default they run in turn.
-    method : {"nj", "bionj", "upgma"}
+    method : {"nj", "bionj", "upgma", "infer"}
     bootstrap : int
         The number of replicates for support, if any.
     errors : {"raise", "warn"}

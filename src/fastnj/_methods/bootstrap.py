@@ -13,16 +13,19 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastnj._distances.from_alignment import Sites, compute_distances
+from fastnj._distances.pairwise import compute_distances
+from fastnj._distances.sites import Sites
+from fastnj._errors import check_choice
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import triangle_bytes
-from fastnj._matrix.identical import Representatives, find_representatives
-from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._matrix.dtypes import FloatType, choose_dtype
+from fastnj._matrix.memory_plan import TRIANGLES_FOR_TABLES, MemoryPlan
 from fastnj._matrix.storage import LabelledDistances
 from fastnj._methods.executors import map_with
-from fastnj._methods.joins import JoinSettings
+from fastnj._methods.infer import infer_from_sites, with_defaults
+from fastnj._methods.joins import METHODS, JoinSettings
 from fastnj._methods.keywords import AlignmentOptions, check_keywords
-from fastnj._methods.pipeline import as_alignment, sites_of
+from fastnj._methods.pipeline import as_alignment, plan_memory, sites_of
 from fastnj._progress import Progress, thread_team
 from fastnj._tree.arrays import TreeArrays
 from fastnj._tree.splits import Hashes, split_hashes
@@ -41,7 +44,7 @@ def bootstrap(
     replicates: int = 100,
     *,
     seed: int | None = 0,
-    method: Literal["nj", "bionj", "upgma"] = "nj",
+    method: Literal["nj", "bionj", "upgma", "infer"] = "nj",
     algorithm: str | None = None,
     negative: Literal["keep", "zero", "transfer"] = "keep",
     ties: Literal["label", "random"] = "label",
@@ -66,8 +69,9 @@ def bootstrap(
     seed : int or None
         The support depends on this alone, not on threads or the order of the sequences. None
         draws a new one.
-    method : {"nj", "bionj", "upgma"}
-        UPGMA's support is for clades; NJ's is for splits.
+    method : {"nj", "bionj", "upgma", "infer"}
+        UPGMA's support is for clades; the others' is for splits. With "infer", every replicate
+        goes through the whole recipe of `infer`.
     algorithm, negative, ties, merge_identical, dtype, threads
         As for `nj`.
     memory : int or str, optional
@@ -80,7 +84,7 @@ def bootstrap(
     progress : bool or callable, optional
         As for `nj`, counting replicates.
     **options
-        `model`, `gaps`, `max_distance` and `alphabet`, as for `pairwise_distances`.
+        `model`, `gaps`, `max_distance`, `missing` and `alphabet`, as for `pairwise_distances`.
 
     Returns
     -------
@@ -102,29 +106,27 @@ def bootstrap(
     if operator.index(replicates) < 1:
         raise ValueError(f"replicates must be at least 1, not {replicates}")
     seeds = np.random.SeedSequence(seed).spawn(replicates)
-    settings = JoinSettings(method, algorithm, negative, ties, seed)
-    make_plan = partial(MemoryPlan, memory, scratch, may_use_disk=settings.works_on_disk)
+    is_infer = method == "infer"
+    check_choice("method", method, [*METHODS, "infer"])
+    settings = JoinSettings("nj" if is_infer else method, algorithm, negative, ties, seed)
+    keywords = with_defaults(options) if is_infer else dict(options)
+    make_plan = partial(plan_memory, memory, scratch, settings.works_on_disk, keywords)
+    if is_infer:
+        make_plan = partial(MemoryPlan, memory, triangles=1 + TRIANGLES_FOR_TABLES)
     with thread_team(threads, progress, "replicates") as team:
         alignment = as_alignment(alignment, options.get("alphabet"))
-        labels = alignment.labels
-        representatives = (
-            find_representatives(alignment._residues, labels) if merge_identical else None
-        )
-        sites = sites_of(alignment, representatives, options, team)
         with make_plan() as plan:
-            loaded = LabelledDistances(
-                compute_distances(sites.model(team), dtype, team, plan), labels, representatives
-            )
-            tree = settings.build(loaded, team)
-        del loaded
+            merges = merge_identical or is_infer
+            sites = sites_of(alignment, None, dtype, team, keywords, merges, plan)
+            taxa = len(sites.alignment if is_infer else sites.rows)
+            build = infer_from_sites if is_infer else _join_sites
+            tree = build(sites, settings, choose_dtype(dtype, taxa), plan, team, False)
         hashes = split_hashes(tree, tree, settings.is_rooted)
-        job = Replicates(sites, representatives, settings, tree, hashes, make_plan, threads or 1)
+        job = Replicates(sites, build, settings, tree, hashes, make_plan, threads or 1)
         team.stop()
         team.begin("replicates", replicates)
         if executor is None:
-            workers = max(
-                1, min(team.size, replicates, plan.spare(len(labels)) // job.bytes_each())
-            )
+            workers = max(1, min(team.size, replicates, plan.spare(taxa) // job.bytes_each()))
             findings = _side_by_side(job, seeds, workers, team)
         else:
             findings = map_with(executor, Replicates.run_remotely, job, seeds)
@@ -137,7 +139,7 @@ class Replicates:
     """All that it takes to run one replicate."""
 
     sites: Sites
-    representatives: Representatives | None
+    build: Callable[[Sites, JoinSettings, FloatType, MemoryPlan, ThreadTeam, bool], TreeArrays]
     settings: JoinSettings
     tree: TreeArrays
     hashes: Hashes
@@ -147,35 +149,47 @@ class Replicates:
     @property
     def shortest(self) -> float:
         """The length up to which a branch is a tie."""
-        is_count = self.sites.distance_options.model == "count"
+        is_count = self.sites.options.model == "count"
         return SHORTEST_IN_SITES / (1 if is_count else len(self.sites.columns))
 
     def bytes_each(self) -> int:
         """Return the most memory that one replicate takes."""
         taxa = len(self.sites.rows)
         per_taxon = BYTES_PER_TAXON + 2 * len(self.sites.columns)
-        return triangle_bytes(taxa, self.tree.length.dtype) + taxa * per_taxon
+        return (
+            int(self.make_plan().triangles * triangle_bytes(taxa, self.tree.length.dtype))
+            + taxa * per_taxon
+        )
 
     def run(self, seed: "np.random.SeedSequence", team: ThreadTeam) -> NDArray[np.bool_]:
         """Mark the branches of the main tree that this replicate has."""
         rng = np.random.default_rng(seed)
-        # In order, so that a run of unknown sites stays within few words.
-        columns = np.sort(rng.choice(self.sites.columns, len(self.sites.columns)))
-        model = self.sites.model(team, columns)
+        sites = self.sites.resampled(rng)
         settings = replace(
             self.settings, negative="keep", ties="random", seed=int(rng.integers(2**63))
         )
         with self.make_plan(quiet=True) as plan:
-            storage = compute_distances(model, self.tree.length.dtype, team, plan, quiet=True)
-            other = settings.build(
-                LabelledDistances(storage, self.tree.labels, self.representatives), team
-            )
+            other = self.build(sites, settings, self.tree.length.dtype, plan, team, True)
         return found_in(self.tree, self.hashes, other, settings.is_rooted, self.shortest)
 
     def run_remotely(self, seed: "np.random.SeedSequence") -> NDArray[np.bool_]:
         """Do as `run`, on a worker."""
         with thread_team(self.remote_threads, False, "") as team:
             return self.run(seed, team)
+
+
+def _join_sites(
+    sites: Sites,
+    settings: JoinSettings,
+    dtype: FloatType,
+    plan: MemoryPlan,
+    team: ThreadTeam,
+    quiet: bool,
+) -> TreeArrays:
+    model, storage = sites.model(team), plan.allocate(len(sites.rows), dtype)
+    compute_distances(model, storage, sites.labels, sites.options, team, quiet)
+    loaded = LabelledDistances(storage, sites.alignment.labels, sites.representatives)
+    return settings.build(loaded, team)
 
 
 def _counted(

@@ -4,18 +4,19 @@ from typing import Any, Literal
 
 from numpy.typing import DTypeLike
 
-from fastnj._distances.from_alignment import DistanceOptions, Sites, compute_distances
-from fastnj._methods.pipeline import as_alignment
+from fastnj._distances.options import DistanceOptions
+from fastnj._methods.pipeline import as_alignment, load
 from fastnj._progress import Progress, thread_team
 from fastnj._values.matrix import DistanceMatrix
 
 
 def pairwise_distances(
     alignment: Any,
-    model: Literal["count", "p", "jc", "kimura"] = "kimura",
+    model: Literal["count", "p", "jc", "kimura", "robust"] = "kimura",
     *,
     gaps: Literal["pairwise", "complete"] = "pairwise",
     max_distance: float | None = None,
+    missing: Literal["error", "drop", "fill"] | None = None,
     alphabet: str | None = None,
     dtype: DTypeLike | None = None,
     threads: int | None = None,
@@ -27,15 +28,20 @@ def pairwise_distances(
     ----------
     alignment : Alignment, dict, path or file object
         Or a Biopython or scikit-bio alignment.
-    model : {"count", "p", "jc", "kimura"}
+    model : {"count", "p", "jc", "kimura", "robust"}
         The number of differing sites; their share, p; Jukes and Cantor's correction for 4 or 20
         states; or Kimura's, which is the two-parameter model for DNA and, for protein,
         -ln(1 - p - 0.2 p^2) below p = 0.75 and Dayhoff's PAM distance from there to 0.93.
+        "robust" is the model of `infer`. It stays finite at saturation, scores amino acids by how
+        alike they are, and gives no distance to a pair that shares under 35% of the shorter one.
     gaps : {"pairwise", "complete"}
         Leave out gaps and ambiguous residues pair by pair, or drop every column that has one.
     max_distance : float, optional
         No distance is greater. A pair that is saturated or has no site in common gets it, with
         one warning for all. By default 10; 1 for "p", and the number of columns for "count".
+    missing : {"error", "drop", "fill"}, optional
+        Do not give such a pair the maximum, but refuse it, remove few sequences so that none is
+        left, or estimate its distance from the others. A warning says what was done.
     alphabet : {"dna", "protein"}, optional
         By default it is decided from all the sequences.
     dtype, threads, progress
@@ -57,14 +63,10 @@ def pairwise_distances(
     >>> fastnj.pairwise_distances(sequences, "count").to_condensed()
     array([1., 2., 1.])
     """
-    distance_options = DistanceOptions(model, gaps, max_distance)
+    options = {"model": model, "gaps": gaps, "max_distance": max_distance, "missing": missing}
+    DistanceOptions(model, gaps, max_distance, missing)  # refuses a wrong one before a long read
     with thread_team(threads, progress, "distances") as team:
-        alignment = as_alignment(alignment, alphabet)
-        labels, kernel = (
-            alignment.labels,
-            Sites(alignment, None, distance_options, team).model(team),
-        )
-        del alignment
-        matrix = DistanceMatrix._wrap(compute_distances(kernel, dtype, team), labels)
+        loaded = load(as_alignment(alignment, alphabet), None, dtype, team, options)
+        team.begin("distances", len(loaded.labels) * (len(loaded.labels) - 1) // 2)
         team.finish()
-    return matrix
+    return DistanceMatrix._wrap(loaded.storage, loaded.labels)

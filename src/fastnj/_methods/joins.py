@@ -13,8 +13,8 @@ from fastnj._kernels.join.canonical import CanonicalSearch
 from fastnj._kernels.join.quadtree import QuadtreeSearch
 from fastnj._kernels.join.rapid import RapidSearch
 from fastnj._kernels.join.relaxed import RelaxedSearch
-from fastnj._kernels.join.rules import LINKAGES, Bionj, Linkage, NeighborJoining, Rule
 from fastnj._kernels.join.search import Search
+from fastnj._kernels.join.update_rules import LINKAGES, Bionj, Linkage, NeighborJoining, Rule
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._labels import Labels, label_ranks

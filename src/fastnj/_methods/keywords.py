@@ -16,6 +16,7 @@ class AlignmentOptions(TypedDict, total=False):
     gaps: str
     max_distance: float | None
     alphabet: str | None
+    missing: Any
 
 
 class MatrixOptions(TypedDict, total=False):
@@ -23,9 +24,12 @@ class MatrixOptions(TypedDict, total=False):
 
     format: str | None
     decimal: str | None
-    missing: str
+    missing: Any
     similarity: bool
     symmetrize: bool
+
+
+FOR_BOTH = AlignmentOptions.__annotations__.keys() & MatrixOptions.__annotations__.keys()
 
 
 class InputOptions(AlignmentOptions, MatrixOptions, total=False):
@@ -54,5 +58,5 @@ def pick(options: Mapping[str, Any], kind: type) -> dict[str, Any]:
 def refuse(options: Mapping[str, Any], kind: type, needs: str) -> None:
     """Refuse the keywords of `kind`, which are for another sort of input."""
     for name, value in pick(options, kind).items():
-        if value:
+        if value and name not in FOR_BOTH:
             raise InputError(f"the option {name!r} is for {needs}")

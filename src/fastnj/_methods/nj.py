@@ -35,7 +35,7 @@ def nj(
     """Build the exact neighbor-joining tree.
 
     The Newick text is the same for every order of the labelled taxa, every number of threads,
-    every CPU and both exact algorithms.
+    every CPU and both exact algorithms. For a more accurate tree, use `infer`.
 
     Parameters
     ----------
@@ -73,9 +73,9 @@ def nj(
         True shows a bar and False does not; by default a long run shows one on a terminal. A
         callable gets ``(joins done, joins in all)`` about ten times a second, and at the end.
     **options
-        For an alignment, `model`, `gaps`, `max_distance` and `alphabet`: see `pairwise_distances`.
-        For a matrix, `format`, `decimal`, `missing`, `similarity` and `symmetrize`: see
-        `read_matrix`.
+        For an alignment, `model`, `gaps`, `max_distance`, `missing` and `alphabet`: see
+        `pairwise_distances`. For a matrix, `format`, `decimal`, `missing`, `similarity` and
+        `symmetrize`: see `read_matrix`.
 
     Returns
     -------

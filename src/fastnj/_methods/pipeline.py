@@ -13,15 +13,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fastnj._distances.from_alignment import DistanceOptions, Sites, compute_distances
+from fastnj._distances.options import DistanceOptions
+from fastnj._distances.pairwise import compute_distances, without_undefined_pairs
+from fastnj._distances.sites import Sites
 from fastnj._io.alignment.formats import alignment_reader, only_alignment
 from fastnj._io.matrix.formats import read_distances
 from fastnj._io.source import Source, is_readable, open_source
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import checked_labels
 from fastnj._matrix.checks import check_distances
-from fastnj._matrix.identical import Representatives, find_representatives
-from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._matrix.dtypes import choose_dtype
+from fastnj._matrix.identical import find_representatives
+from fastnj._matrix.memory_plan import TRIANGLES_FOR_TABLES, MemoryPlan
 from fastnj._matrix.options import MatrixReadOptions
 from fastnj._matrix.storage import LabelledDistances
 from fastnj._methods.joins import JoinSettings
@@ -53,10 +56,23 @@ def build_tree(
     options: Mapping[str, Any],
 ) -> Tree:
     """Do the work of `nj` and its relatives."""
-    plan = MemoryPlan(memory, scratch, may_use_disk=settings.works_on_disk)
+    plan = plan_memory(memory, scratch, settings.works_on_disk, options)
     with plan, thread_team(threads, progress, "joining") as team:
         loaded = load(data, labels, dtype, team, options, merge_identical, plan)
         return Tree(settings.build(loaded, team))
+
+
+def plan_memory(
+    memory: int | str | None,
+    scratch: str | os.PathLike[str] | None,
+    works_on_disk: bool,
+    options: Mapping[str, Any],
+    quiet: bool = False,
+) -> MemoryPlan:
+    """Return the plan for one matrix. Missing cells can be estimated only in memory."""
+    if options.get("missing") == "fill":
+        return MemoryPlan(memory, scratch, quiet=quiet, triangles=1 + TRIANGLES_FOR_TABLES)
+    return MemoryPlan(memory, scratch, works_on_disk, quiet)
 
 
 def load(
@@ -69,30 +85,81 @@ def load(
     plan: MemoryPlan | None = None,
 ) -> LabelledDistances:
     """Return the distances of any input, in new storage that the caller may overwrite."""
-    check_keywords(options, InputOptions)
-    read_options = MatrixReadOptions(dtype, **pick(options, MatrixReadOptions))
-    plan = plan or MemoryPlan()
+    plan = plan or plan_memory(None, None, False, options)
     with ExitStack() as files:
         data = recognise(data, options, files)
-        if isinstance(data, Alignment):
-            names = data.labels if labels is None else checked_labels(labels, len(data))
-            representatives = (
-                find_representatives(data._residues, names) if merge_identical else None
-            )
-            model = sites_of(data, representatives, options, team).model(team)
-            del data  # many genomes that were read here are a fifth of the memory
-            storage = compute_distances(model, dtype, team, plan)
-            return LabelledDistances(storage, names, representatives)
-        if isinstance(data, Source):
-            unchecked = read_distances(data, labels, read_options, plan, team)
-            loaded = check_distances(unchecked, read_options, team)
-        else:
-            loaded = load_matrix(data, labels, read_options, plan, team)
-    return _without_copies(loaded, team) if merge_identical else loaded
+        if not isinstance(data, Alignment):
+            loaded = load_checked(data, labels, dtype, team, options, plan)
+            return without_copies(loaded, team) if merge_identical else loaded
+    sites = sites_of(data, labels, dtype, team, options, merge_identical, plan)
+    model, names, distance_options = sites.model(team), sites.labels, sites.options
+    all_names, representatives = sites.alignment.labels, sites.representatives
+    del data, sites  # many genomes that were read here are a fifth of the memory
+    storage = plan.allocate(model.size, choose_dtype(dtype, model.size))
+    compute_distances(model, storage, names, distance_options, team)
+    return LabelledDistances(storage, all_names, representatives)
+
+
+def load_checked(
+    data: Any,
+    labels: Iterable[object] | None,
+    dtype: DTypeLike | None,
+    team: ThreadTeam,
+    options: Mapping[str, Any],
+    plan: MemoryPlan,
+) -> LabelledDistances:
+    """Load and check what `recognise` took for a matrix."""
+    given = {name: value for name, value in options.items() if value is not None}
+    read_options = MatrixReadOptions(dtype, **pick(given, MatrixReadOptions))
+    if isinstance(data, Source):
+        unchecked = read_distances(data, labels, read_options, plan, team)
+        return check_distances(unchecked, read_options, team)
+    return load_matrix(data, labels, read_options, plan, team)
+
+
+def sites_of(
+    alignment: Alignment,
+    labels: Iterable[object] | None,
+    dtype: DTypeLike | None,
+    team: ThreadTeam,
+    options: Mapping[str, Any],
+    merge_identical: bool,
+    plan: MemoryPlan,
+) -> Sites:
+    """Return the rows and columns of an alignment whose distances are to be computed."""
+    distance_options = DistanceOptions(**pick(options, DistanceOptions))
+    if labels is not None:
+        names = checked_labels(labels, len(alignment))
+        alignment = Alignment._view(names, alignment._residues, alignment.alphabet)
+    alignment, distance_options = without_undefined_pairs(
+        alignment, distance_options, dtype, plan, team
+    )
+    representatives = None
+    if merge_identical:
+        representatives = find_representatives(alignment._residues, alignment.labels)
+    return Sites(alignment, representatives, distance_options, team)
+
+
+@contextmanager
+def open_matrix(
+    distances: Any,
+    labels: Iterable[object] | None,
+    options: Mapping[str, Any],
+    main_stage: str,
+    plan: MemoryPlan | None = None,
+) -> Iterator[tuple[DistanceMatrix, ThreadTeam]]:
+    """Yield the distances to be read and not changed, so a DistanceMatrix need not be copied."""
+    rest = dict(options)
+    with thread_team(rest.pop("threads", None), rest.pop("progress", None), main_stage) as team:
+        if not isinstance(distances, DistanceMatrix) or labels is not None or rest:
+            loaded = load(distances, labels, rest.pop("dtype", None), team, rest, plan=plan)
+            distances = DistanceMatrix._wrap(loaded.storage, loaded.labels)
+        yield distances, team
 
 
 def recognise(data: Any, options: Mapping[str, Any], files: ExitStack) -> Any:
     """Return an Alignment, the open Source of a file of distances, or a matrix as it was given."""
+    check_keywords(options, InputOptions)
     for_alignments = partial(
         refuse, options, AlignmentOptions, "an alignment, and this is a matrix"
     )
@@ -110,19 +177,6 @@ def recognise(data: Any, options: Mapping[str, Any], files: ExitStack) -> Any:
     return as_alignment(data, options.get("alphabet"))
 
 
-@contextmanager
-def open_matrix(
-    distances: Any, labels: Iterable[object] | None, options: Mapping[str, Any], main_stage: str
-) -> Iterator[tuple[DistanceMatrix, ThreadTeam]]:
-    """Yield the distances to be read and not changed, so a DistanceMatrix need not be copied."""
-    rest = dict(options)
-    with thread_team(rest.pop("threads", None), rest.pop("progress", None), main_stage) as team:
-        if not isinstance(distances, DistanceMatrix) or labels is not None or rest:
-            loaded = load(distances, labels, rest.pop("dtype", None), team, rest)
-            distances = DistanceMatrix._wrap(loaded.storage, loaded.labels)
-        yield distances, team
-
-
 def as_alignment(sequences: Any, alphabet: str | None) -> Alignment:
     """Return the Alignment that a file or a value holds."""
     if is_readable(sequences):
@@ -133,18 +187,8 @@ def as_alignment(sequences: Any, alphabet: str | None) -> Alignment:
     return Alignment(sequences, alphabet=alphabet)
 
 
-def sites_of(
-    alignment: Alignment,
-    representatives: Representatives | None,
-    options: Mapping[str, Any],
-    team: ThreadTeam,
-) -> Sites:
-    """Return the rows and columns to measure."""
-    rows = None if representatives is None else np.unique(representatives)
-    return Sites(alignment, rows, DistanceOptions(**pick(options, DistanceOptions)), team)
-
-
-def _without_copies(loaded: LabelledDistances, team: ThreadTeam) -> LabelledDistances:
+def without_copies(loaded: LabelledDistances, team: ThreadTeam) -> LabelledDistances:
+    """Keep one of each set of equal rows."""
     storage = loaded.storage
     rows = (storage.row(row, 0, storage.size) for row in range(storage.size))
     representatives = find_representatives(rows, loaded.labels)

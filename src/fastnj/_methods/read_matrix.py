@@ -7,8 +7,8 @@ from numpy.typing import DTypeLike
 from fastnj._io.matrix.formats import read_distances
 from fastnj._io.source import Readable, open_source
 from fastnj._matrix.checks import check_distances
-from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._matrix.options import MatrixReadOptions
+from fastnj._methods.pipeline import plan_memory
 from fastnj._progress import Progress, thread_team
 from fastnj._values.matrix import DistanceMatrix
 
@@ -18,7 +18,7 @@ def read_matrix(
     *,
     format: str | None = None,
     decimal: str | None = None,
-    missing: Literal["error", "drop"] = "error",
+    missing: Literal["error", "drop", "fill"] = "error",
     similarity: bool = False,
     symmetrize: bool = False,
     dtype: DTypeLike | None = None,
@@ -35,8 +35,9 @@ def read_matrix(
         Needed only if a message asks for it. A "table" has names; "plink" is numbers alone.
     decimal : {","}, optional
         Says that 1,234 is a little over one, where the file leaves that in doubt.
-    missing : {"error", "drop"}
-        "drop" removes few taxa so that no missing cell is left, and warns which.
+    missing : {"error", "drop", "fill"}
+        "drop" removes few taxa so that no missing cell is left, and warns which. "fill" estimates
+        the missing cells from the others, and warns how many.
     similarity : bool
         The values are similarities s, at most 1 or 100. Use 1 - s, or 1 - s / 100.
     symmetrize : bool
@@ -57,8 +58,9 @@ def read_matrix(
     0.1715
     """
     read_options = MatrixReadOptions(dtype, format, decimal, missing, similarity, symmetrize)
+    plan = plan_memory(None, None, False, {"missing": missing})
     with thread_team(threads, progress, "reading") as team, open_source(path) as source:
-        unchecked = read_distances(source, None, read_options, MemoryPlan(), team)
+        unchecked = read_distances(source, None, read_options, plan, team)
         loaded = check_distances(unchecked, read_options, team)
         team.finish()
     return DistanceMatrix._wrap(loaded.storage, loaded.labels)

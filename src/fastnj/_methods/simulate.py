@@ -2,20 +2,26 @@
 
 import math
 import operator
+from typing import Literal
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from fastnj._alphabets import ALPHABETS
+from fastnj._distances.protein_models import RateModel, protein_model, rate_model
+from fastnj._distances.protein_rates import PUBLISHED
 from fastnj._errors import InputError, check_choice
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._matrix.dtypes import DOUBLE, choose_dtype
 from fastnj._matrix.storage import rewrite
+from fastnj._tree.arrays import TreeArrays
 from fastnj._tree.edits import unrooted
 from fastnj._tree.from_joins import Joins, rooted_tree
 from fastnj._values.alignment import Alignment
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.tree import Tree, arrays_of
+
+FRAGMENT_SHARE = 0.35
 
 
 def random_tree(
@@ -91,9 +97,17 @@ def distances(
 
 
 def sequences(
-    tree: Tree, columns: int, *, alphabet: str = "dna", seed: int | None = None
+    tree: Tree,
+    columns: int,
+    *,
+    alphabet: str = "dna",
+    seed: int | None = None,
+    model: Literal["jc", "lg", "wag", "jtt"] = "jc",
+    kappa: float = 1,
+    gamma: float | None = None,
+    fragments: float = 0,
 ) -> Alignment:
-    """Evolve sequences down a tree under the Jukes-Cantor model, without gaps.
+    """Evolve sequences down a tree, without insertions or deletions.
 
     Parameters
     ----------
@@ -102,26 +116,88 @@ def sequences(
     columns : int
     alphabet : {"dna", "protein"}
     seed : int, optional
+    model : {"jc", "lg", "wag", "jtt"}
+        With "jc" (Jukes-Cantor) all changes are equally likely. The others are the published
+        models of proteins, and give proteins whatever the `alphabet`.
+    kappa : float
+        In DNA, how many times as fast a transition is as each transversion.
+    gamma : float, optional
+        Draw each column's rate from a gamma distribution with this shape and a mean of 1.
+    fragments : float
+        The share of the sequences that keep only one stretch of 35% of the columns.
 
     Examples
     --------
-    >>> fastnj.simulate.sequences(fastnj.simulate.random_tree(3), 500, seed=1)
+    >>> tree = fastnj.simulate.random_tree(3)
+    >>> fastnj.simulate.sequences(tree, 500, seed=1)
     <Alignment of 3 sequences, 500 columns, dna: 't1', 't2', 't3'>
+    >>> fastnj.simulate.sequences(tree, 80, model="lg", gamma=1, fragments=0.1).alphabet
+    'protein'
     """
     check_choice("alphabet", alphabet, ALPHABETS)
+    check_choice("model", model, ["jc", *PUBLISHED])
+    alphabet = alphabet if model == "jc" else "protein"
     if operator.index(columns) < 1:
         raise ValueError(f"columns must be at least 1, not {columns}")
+    if not 0 < kappa < math.inf or (kappa != 1 and ALPHABETS[alphabet].name != "dna"):
+        raise ValueError(f"kappa must be above 0, and is only for DNA; it is {kappa}")
+    if gamma is not None and not 0 < gamma < math.inf:
+        raise ValueError(f"gamma must be above 0 and finite, not {gamma}")
+    if not 0 <= fragments <= 1:
+        raise ValueError(f"fragments must be a share from 0 to 1, not {fragments}")
     arrays, rng = arrays_of(tree), np.random.default_rng(seed)
-    lengths = arrays.known_lengths()
-    if (lengths < 0).any():
+    if (arrays.known_lengths() < 0).any():
         raise InputError("sequences cannot evolve along a negative branch")
     letters = np.frombuffer(ALPHABETS[alphabet].states.encode(), np.uint8)
+    if model == "jc" and kappa == 1 and gamma is None:
+        states = _evolve_evenly(arrays, columns, len(letters), rng)
+    else:
+        rates = np.ones(columns) if gamma is None else rng.gamma(gamma, 1 / gamma, columns)
+        rate_matrix = _even_model(len(letters), kappa) if model == "jc" else protein_model(model)
+        states = _evolve(arrays, rate_matrix, rates, rng)
+    residues, kept = letters[states[: len(tree)]], math.ceil(FRAGMENT_SHARE * columns)
+    for row in rng.choice(len(tree), round(fragments * len(tree)), replace=False):
+        start = rng.integers(columns - kept + 1)
+        residues[row, :start] = residues[row, start + kept :] = ord("-")
+    return Alignment._adopt(tree.labels, residues, alphabet)
+
+
+def _even_model(states: int, kappa: float) -> RateModel:
+    is_transition = np.add.outer(range(states), range(states)) % 2 == 0
+    return rate_model(np.where(is_transition, kappa, 1.0), np.ones(states))
+
+
+def _evolve_evenly(
+    tree: TreeArrays, columns: int, states: int, rng: "np.random.Generator"
+) -> NDArray[np.uint8]:
+    """Return each node's states under Jukes-Cantor. A seed gives what it has in every release."""
     # A site that is drawn anew may come out the same.
-    redrawn = -np.expm1(-lengths * len(letters) / (len(letters) - 1))
-    residues = np.empty((len(arrays.parent), columns), np.uint8)
-    residues[-1] = rng.choice(letters, columns)
-    for node in reversed(range(arrays.root)):
+    redrawn = -np.expm1(-tree.known_lengths() * states / (states - 1))
+    found = np.empty((len(tree.parent), columns), np.uint8)
+    found[-1] = rng.choice(states, columns)
+    for node in reversed(range(tree.root)):
         sites = rng.choice(columns, rng.binomial(columns, redrawn[node]), replace=False)
-        residues[node] = residues[arrays.parent[node]]
-        residues[node, sites] = rng.choice(letters, len(sites))
-    return Alignment._adopt(tree.labels, residues[: len(tree)].copy(), alphabet)
+        found[node] = found[tree.parent[node]]
+        found[node, sites] = rng.choice(states, len(sites))
+    return found
+
+
+def _evolve(
+    tree: TreeArrays, model: RateModel, rates: NDArray[np.float64], rng: "np.random.Generator"
+) -> NDArray[np.uint8]:
+    """Return each node's states. Events come at the fastest rate, and may change nothing."""
+    fastest = -model.rates.diagonal().min()
+    thresholds = (np.eye(len(model.rates)) + model.rates / fastest).cumsum(axis=1)[:, :-1]
+    cumulative, lengths = rates.cumsum(), tree.known_lengths()
+    found = np.empty((len(tree.parent), len(rates)), np.uint8)
+    found[-1] = rng.choice(len(model.frequencies), len(rates), p=model.frequencies)
+    for node in reversed(range(tree.root)):
+        own = found[node]
+        own[:] = found[tree.parent[node]]
+        events = rng.poisson(fastest * lengths[node] * cumulative[-1])
+        places = cumulative.searchsorted(cumulative[-1] * rng.random(events))
+        sites, left = np.unique(places, return_counts=True)
+        while len(sites):
+            own[sites] = (rng.random((len(sites), 1)) > thresholds[own[sites]]).sum(axis=1)
+            sites, left = sites[left > 1], left[left > 1] - 1
+    return found

@@ -100,8 +100,7 @@ def by_first_leaf(tree: TreeArrays, places: NDArray[np.integer]) -> TreeArrays:
 
 def in_order_of(order: Labels, tree: TreeArrays) -> TreeArrays:
     """Return the tree with its leaves numbered as in `order`."""
-    if strays := sorted(tree.leaf_index.keys() ^ set(order)):
-        raise InputError(f"the tree and the data must have the same taxa; see {listed(strays)}")
+    check_same_taxa(tree, order)
     labels = {tree.leaf_index[label]: label for label in order}
     return assemble(
         labels,
@@ -112,6 +111,16 @@ def in_order_of(order: Labels, tree: TreeArrays) -> TreeArrays:
         root=tree.root,
         siblings=tree.preorder,
     )
+
+
+def check_same_taxa(tree: TreeArrays, labels: Labels) -> None:
+    """Refuse data whose taxa are not those of the tree."""
+    own, others = tree.leaf_index.keys(), set(labels)
+    only = {"tree has": sorted(own - others), "data have": sorted(others - own)}
+    if details := [f"only the {which} {listed(names)}" for which, names in only.items() if names]:
+        raise InputError(
+            "the tree and the data must have the same taxa, but " + ", and ".join(details)
+        )
 
 
 def _bypassed(

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._kernels.tree import walks
-from fastnj._labels import Labels
+from fastnj._labels import Labels, label_ranks
 from fastnj._matrix.dtypes import FloatType
 from fastnj._matrix.identical import Representatives
-from fastnj._tree.arrays import Indices, Reals, TreeArrays
+from fastnj._tree.arrays import Indices, Reals, TreeArrays, assemble
 
 
 class Joins(NamedTuple):
@@ -31,13 +31,16 @@ def unrooted_tree(
     """Return the tree in which the last three nodes meet in one."""
     last_length = joins.distances[-1] if len(labels) > 2 else None
     parent, length, preorder = walks.link(joins.children, joins.lengths, ranks, last_length)
+    return _tree(labels, dtype, parent, without_negatives(parent, length, negative), preorder)
+
+
+def without_negatives(parent: Indices, length: Reals, negative: str) -> Reals:
+    """Return the lengths as `negative` asks: see `nj`."""
     if negative == "transfer":
         deficit = np.zeros(len(parent))
         np.minimum.at(deficit, parent[:-1], length[:-1])
-        length += deficit[parent]
-    if negative != "keep":
-        np.maximum(length, 0, out=length)
-    return _tree(labels, dtype, parent, length, preorder)
+        length = length + deficit[parent]
+    return length if negative == "keep" else np.maximum(length, 0)
 
 
 def _tree(
@@ -58,3 +61,19 @@ def rejoin_copies(children: Indices, representatives: Representatives, ranks: In
     later_nodes = taxa + len(copy_joins) + np.arange(len(children))
     renumbered = np.append(np.take(top, np.unique(representatives)), later_nodes)
     return np.append(copy_joins, renumbered[children]).reshape(-1, 2).astype(np.int32)
+
+
+def with_copies(tree: TreeArrays, representatives: Representatives, labels: Labels) -> TreeArrays:
+    """Hang the copies of each leaf beside it at length 0, in a ladder by their labels."""
+    parent, length = tree.parent.tolist(), tree.length.tolist()
+    leaves, top, root = dict(enumerate(tree.labels)), list(range(len(tree.labels))), tree.root
+    for taxon in label_ranks(labels).argsort().tolist():
+        if representatives[taxon] != taxon:
+            first = tree.leaf_index[labels[representatives[taxon]]]
+            below, joint = top[first], len(parent)
+            parent += [parent[below], joint]
+            length += [length[below], 0.0]
+            parent[below], length[below], top[first] = joint, 0.0, joint
+            leaves[joint + 1], root = labels[taxon], joint if below == root else root
+    lengths, nodes = np.array(length, tree.length.dtype), np.arange(len(parent))
+    return assemble(leaves, parent, lengths, lengths * np.nan, {}, root=root, siblings=nodes)

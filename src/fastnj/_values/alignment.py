@@ -67,6 +67,17 @@ class Alignment:
         alignment._fill(names, residues, alphabet)
         return alignment
 
+    @classmethod
+    def _view(
+        cls, labels: Sequence[str], residues: NDArray[np.uint8], alphabet: str
+    ) -> "Alignment":
+        """Return an alignment of residues and labels that have been checked already."""
+        alignment = cls.__new__(cls)
+        alignment.__setstate__(
+            {"labels": tuple(labels), "residues": residues, "alphabet": alphabet}
+        )
+        return alignment
+
     def _fill(self, names: Sequence[str], residues: NDArray[np.uint8], kind: str | None) -> None:
         check_choice("alphabet", kind, [None, *ALPHABETS])
         counts = translate(residues, TIDY, ThreadTeam())

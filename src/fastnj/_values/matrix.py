@@ -124,6 +124,9 @@ class DistanceMatrix:
     def __reduce__(self) -> tuple[Any, ...]:
         return DistanceMatrix, (self.to_condensed(), self._labels)
 
+    def _slots(self, labels: Iterable[str]) -> NDArray[np.intp]:
+        return np.array([self._index[label] for label in labels], np.intp)
+
     @cached_property
     def _index(self) -> LabelIndex:
         return LabelIndex(self._labels)

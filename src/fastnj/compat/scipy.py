@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastnj._errors import require
-from fastnj._kernels.join.rules import LINKAGES
+from fastnj._kernels.join.update_rules import LINKAGES
 from fastnj._methods.joins import JoinSettings
 from fastnj.compat._joins import joins_of, merge_table
 

@@ -212,8 +212,9 @@ def _odd_cells(
     """Count the wrong cells of the diagonal, the rows with missing cells, and the odd names."""
     diagonal = np.array([values[row, place] for row, (place, _) in places.items()])
     diagonal = diagonal[~np.isnan(diagonal)]
-    count, top = min(
-        (int((abs(diagonal - top) > DIAGONAL_ROUNDING).sum()), top) for top in (0, 1, 100)
+    count, expected = min(
+        (int((abs(diagonal - expected) > DIAGONAL_ROUNDING).sum()), expected)
+        for expected in (0, 1, 100)
     )
     for row, (place, _) in places.items():
         is_missing = np.isnan(values[row])
@@ -223,7 +224,7 @@ def _odd_cells(
         names = {name.encode() for _, name in places.values()}
         count += len(places) - sum(map(_could_be_name, names))
     if layout.has_diagonal:
-        return count, Doubt.SIMILARITY_DIAGONAL if top else Doubt.NONE
+        return count, Doubt.SIMILARITY_DIAGONAL if expected else Doubt.NONE
     return count, _doubt_of_edge(layout, values, len(places))
 
 

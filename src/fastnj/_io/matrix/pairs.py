@@ -116,7 +116,7 @@ def read_pairs(
                 growing.release()
         elif len(values) == BATCH and not pending.fits(taxa):
             with source.locating_errors():  # their triangle is larger still
-                is_on_disk = not plan.holds(taxa, choose_dtype(read_options.dtype, taxa))
+                is_on_disk = not plan.goes_in_memory(taxa, choose_dtype(read_options.dtype, taxa))
             if is_on_disk:
                 pending.move_to_disk()
     names = made_distinct([name_in_field(source, name) for name in numbers])

@@ -1,22 +1,31 @@
-"""The corrections (Jukes-Cantor, Kimura) that turn the site counts of pairs into distances."""
+"""The corrections (Jukes-Cantor, Kimura, robust) that turn site counts into distances."""
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, NAN, isnan
 from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.string cimport memcpy
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
-from fastnj._kernels.runtime.simd cimport DNA_PLANES, TILE, vector
+from fastnj._kernels.runtime.simd cimport GROUP, TILE, TangentLog, vector
 from fastnj._kernels.distances.site_counts cimport WIDEST_BLOCK, SiteCounter
+from fastnj._kernels.distances.protein_scores cimport ProteinScorer
 from fastnj._kernels.storage.triangle cimport Triangle
 
 import numpy as np
 
-MODELS = "count", "p", "jc", "kimura"
+MODELS = "count", "p", "jc", "kimura", "robust"
 cdef enum:
     COUNT
     PROPORTION
     JUKES_CANTOR
     KIMURA
+    ROBUST
+
+# The kinds of pairs that do not get their own distance.
+cdef enum:
+    CAPPED
+    SATURATED
+    DISJOINT  # no sites in common, or too few
 
 # Dayhoff's PAMs for 75.0%, 75.1%, ... 93.0% of sites differing, as estimated for Clustal W.
 PAMS = """
@@ -34,35 +43,60 @@ cdef double PAM_DISTANCE[1001]
 PAM_DISTANCE = [0] * 750 + [int(pams) / 100 for pams in PAMS.split()] + [INFINITY] * 70
 
 
+cdef double LAST_LOGARITHM = 0.9  # of the robust model; from there it follows the tangent
+cdef double LEAST_OVERLAP = 0.35  # of the shorter sequence, for a robust distance
+cdef double PROTEIN_FACTOR = 1.7  # gives LG's substitutions per site, exactly so at about 0.5
+
+
 @cython.final
 cdef class Model:
-    """A pair that is saturated, beyond `limit` or without shared sites is given `limit`."""
+    """No distance exceeds `limit`. An undefined one is NaN if `marks_undefined`, else the limit.
+
+    The robust model needs a `scorer` for proteins. In DNA, it counts a transversion as
+    `transversion_weight` transitions.
+    """
 
     cdef SiteCounter counter
+    cdef public ProteinScorer scorer
+    cdef public double transversion_weight
+    cdef public bint marks_undefined
+    cdef int64_t[::1] copies
     cdef int kind
     cdef double states
     cdef readonly double limit
-    cdef readonly Py_ssize_t size
+    cdef readonly Py_ssize_t size, taxa
+    cdef double[::1] least_shared  # sites, by taxon
     cdef Triangle triangle  # if None, whole rows go to `rows`
     cdef double[:, ::1] rows
     cdef Py_ssize_t band
-    cdef int64_t[:, ::1] limit_counts  # by worker: pairs at the limit, pairs without shared sites
+    cdef int64_t[:, ::1] pair_counts  # by worker and kind
     cdef double[:, ::1] largest
 
     def __cinit__(self, SiteCounter counter, str name, int states, double limit):
+        cdef uint64_t counts[2][GROUP]
+        cdef Py_ssize_t row
         self.counter, self.size = counter, counter.size
         self.kind, self.states, self.limit = MODELS.index(name), states, limit
+        self.transversion_weight = 1
+        self.set_copies(np.ones(self.size, np.int64))
+        self.least_shared = np.empty(self.size)
+        for row in range(self.size if self.kind == ROBUST else 0):
+            counter.count(row, row - row % GROUP, row + 1, counts[0], counts[1])
+            self.least_shared[row] = max(1.0, LEAST_OVERLAP * shared(counts[0][row % GROUP]))
+
+    def set_copies(self, copies):
+        """Say how many taxa each row stands for."""
+        self.copies, self.taxa = copies, copies.sum()
 
     def start(self, ThreadTeam team):
         """Get ready to fill or to give rows."""
-        self.limit_counts, self.largest = (
-            np.zeros((team.size, 16), np.int64), np.zeros((team.size, 16)))
+        self.pair_counts = np.zeros((team.size, 16), np.int64)  # wide, to keep cache lines apart
+        self.largest = np.zeros((team.size, 16))
         team.begin("distances", self.size * (self.size - 1) // 2)
 
     def findings(self):
-        """Return the largest distance, the saturated pairs and those that share no site."""
-        limited, disjoint = np.sum(self.limit_counts, axis=0)[:2].tolist()
-        return np.max(self.largest), limited - disjoint, disjoint
+        """Return the largest distance, and the numbers of capped, saturated and disjoint pairs."""
+        return np.max(self.largest), *np.sum(self.pair_counts, axis=0)[:3].tolist()
 
     def fill(self, Triangle triangle, ThreadTeam team):
         """Fill the triangle."""
@@ -107,15 +141,15 @@ cdef class Model:
         cdef uint64_t transversions[WIDEST_BLOCK]
         cdef double negated[WIDEST_BLOCK]
         cdef Py_ssize_t k, count = stop - start
-        cdef int64_t limited = 0, disjoint = 0
         cdef double limit = self.limit
-        cdef bint is_beyond
         self.counter.count(row, start, stop, counts, transversions)
         if self.kind == COUNT or self.kind == PROPORTION:
             uncorrected(counts, count, self.kind == COUNT, out)
         elif self.kind == JUKES_CANTOR:
             jukes_cantor(counts, count, self.states, out)
-        elif self.counter.planes == DNA_PLANES:
+        elif self.kind == ROBUST:
+            self.robust(row, start, stop, counts, transversions, out)
+        elif self.states == 4:
             kimura_dna(counts, transversions, count, out)
         else:
             kimura_protein(counts, count, out)
@@ -123,14 +157,46 @@ cdef class Model:
             negated[k] = -out[k] if out[k] <= limit else -INFINITY
         cdef double largest = -vector.least(negated, count)
         if largest > limit:
-            for k in range(count):
-                is_beyond = not out[k] <= limit
-                limited += is_beyond and start + k < row  # each pair once
-                disjoint += <int32_t>counts[k] == 0 and start + k < row
-                out[k] = limit if is_beyond else out[k]
-            self.limit_counts[worker, 0] += limited
-            self.limit_counts[worker, 1] += disjoint
-        self.largest[worker, 0] = max(self.largest[worker, 0], min(largest, limit))
+            largest = self.apply_limit(row, start, count, counts, out, worker)
+        self.largest[worker, 0] = max(self.largest[worker, 0], largest)
+
+    cdef double apply_limit(
+        self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t count, const uint64_t* counts,
+        double* out, int worker
+    ) noexcept nogil:
+        """Count and replace the distances that are undefined or too large. Return the largest."""
+        cdef Py_ssize_t k
+        cdef double largest = 0
+        cdef int kind
+        for k in range(count):
+            if not out[k] <= self.limit:
+                kind = CAPPED if out[k] < INFINITY else SATURATED
+                if isnan(out[k]) or not shared(counts[k]):
+                    kind = DISJOINT
+                if start + k < row:  # each pair once
+                    self.pair_counts[worker, kind] += self.copies[row] * self.copies[start + k]
+                out[k] = NAN if self.marks_undefined and kind != CAPPED else self.limit
+            largest = out[k] if out[k] > largest else largest
+        return largest
+
+    cdef void robust(
+        self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, const uint64_t* counts,
+        const uint64_t* transversions, double* out
+    ) noexcept nogil:
+        """-b ln(1 - x), where x is 1 between unrelated sequences. See docs/accuracy.md."""
+        cdef double extra = self.transversion_weight - 1, factor = (self.states - 1) / self.states
+        cdef TangentLog curve = TangentLog(
+            factor + extra / 2, factor, LAST_LOGARITHM, self.least_shared[row])
+        cdef Py_ssize_t k
+        cdef double scores[WIDEST_BLOCK]  # which has room for a whole last group
+        if self.scorer is None:
+            for k in range(stop - start):
+                out[k] = differing(counts[k]) + extra * <int32_t>transversions[k]
+        else:
+            curve.factor, curve.by_chance = PROTEIN_FACTOR, self.scorer.by_chance
+            self.scorer.score(row, start, stop, scores)
+            memcpy(out, scores, (stop - start) * sizeof(double))
+        vector.tangent_logs(counts, &self.least_shared[start], &curve, stop - start, out)
 
 
 cdef void fill_block(void* model, Py_ssize_t block, int worker) noexcept nogil:
@@ -173,11 +239,11 @@ cdef void kimura_dna(
 ) noexcept nogil:
     """-ln(1 - 2P - Q) / 2 - ln(1 - 2Q) / 4, as one logarithm."""
     cdef Py_ssize_t k
-    cdef double sites, crossing, first
+    cdef double sites, transverted, first
     for k in range(count):
-        sites, crossing = shared(counts[k]), <int32_t>transversions[k]
-        first = max(0.0, sites - 2 * differing(counts[k]) + crossing)
-        out[k] = first * first * (sites - 2 * crossing) / (sites * sites * sites)
+        sites, transverted = shared(counts[k]), <int32_t>transversions[k]
+        first = max(0.0, sites - 2 * differing(counts[k]) + transverted)
+        out[k] = first * first * (sites - 2 * transverted) / (sites * sites * sites)
     vector.scaled_logs(out, -0.25, count)
 
 

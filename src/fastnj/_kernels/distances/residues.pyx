@@ -57,7 +57,7 @@ cdef class Packer:
         self.residues, self.rows, self.codes, self.planes = residues, rows, codes, planes
 
     def pack(self, columns, ThreadTeam team):
-        """Return the planes of these columns, by row, word and bit of the code."""
+        """Return the planes of these columns, by row, word and bit of the code. -1 is padding."""
         self.columns = columns
         words = (len(columns) + WORD - 1) // WORD
         self.out = out = np.empty((len(self.rows), words, self.planes), np.uint64)
@@ -76,7 +76,8 @@ cdef class Packer:
             columns = &self.columns[word * WORD]
             sites = min(WORD, self.columns.shape[0] - word * WORD)
             for site in range(sites):
-                (<uint8_t*>octets)[site] = codes[residues[columns[site]]]
+                (<uint8_t*>octets)[site] = (
+                    codes[residues[columns[site]]] if columns[site] >= 0 else 0)
             for site in range(sites, WORD):
                 (<uint8_t*>octets)[site] = 0
             for plane in range(self.planes):

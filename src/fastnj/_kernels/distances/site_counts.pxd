@@ -1,14 +1,18 @@
 from libc.stdint cimport int32_t, uint64_t
 
+from fastnj._kernels.runtime.simd cimport Comparison
+
 cdef enum:
     WIDEST_BLOCK = 1024  # sequences that are compared with one at a time
 
 
 cdef class SiteCounter:
     cdef readonly Py_ssize_t size
-    cdef int planes
+    cdef Comparison comparison
     cdef Py_ssize_t block
     cdef const uint64_t[:, :, :, ::1] dense, sparse
+    cdef const uint64_t[::1] dense_weights, sparse_weights  # by word
+    cdef bint has_weights
     cdef const int32_t[::1] entry_taxon, entry_word
     cdef const Py_ssize_t[::1] word_start, taxon_start, taxon_entries
     cdef uint64_t[:, ::1] entry_excess, taxon_excess  # a row for the counts, one for transversions

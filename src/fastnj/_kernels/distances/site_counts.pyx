@@ -1,15 +1,18 @@
 """Counts the shared, differing and transverted sites of pairs of sequences, 64 columns at a time.
 
-A word in which most sequences differ from the consensus is dense: every pair compares it. Any
+A word in which a quarter of the rows differ from the consensus is dense: every pair compares it. Any
 other is sparse, and has an entry only for each sequence that differs. With f for a count and c for
 the consensus, f(i, j) = f(c, c) + excess(i) + excess(j), where excess(i) = f(i, c) - f(c, c),
 unless both have an entry. So only those pairs compare the word, and alike genomes cost by their
 differences. Counts wrap around as they are summed; the totals are never negative.
 """
 
-from fastnj._kernels.runtime.simd cimport GROUP, vector
+from fastnj._kernels.runtime.simd cimport GROUP, SCORED, vector
 
 import numpy as np
+
+# The comparisons of vector.h, in its order, with the bit planes that each needs.
+PLANES = {"shared sites": 1, "bases": 3, "bases and transversions": 3, "amino acids": 6}
 
 cdef enum:
     CACHED_BYTES = 1 << 17
@@ -24,26 +27,29 @@ def interleave(planes):
     return padded.reshape(groups, GROUP, *planes.shape[1:]).transpose(0, 2, 3, 1).copy()
 
 
-def split_words(planes):
-    """Return the dense words; and of the sparse, the consensus and each entry's parts."""
+def split_words(planes, weights):
+    """Return the dense words and weights; and of the sparse, those, the consensus and entries."""
     sample = np.ascontiguousarray(planes[::len(planes) // CONSENSUS_SAMPLE + 1])
     votes = np.unpackbits(sample.view(np.uint8), axis=2).sum(axis=0, dtype=np.uint8)
     consensus = np.packbits(votes > len(sample) // 2, axis=1).view(np.uint64)
     differs = (planes != consensus).any(axis=2)
-    is_sparse = differs.sum(axis=0) <= len(planes) // 2
+    is_sparse = differs.sum(axis=0) <= len(planes) // 4
     words, taxa = np.nonzero(differs.T[is_sparse])
     entries = planes[taxa, np.flatnonzero(is_sparse)[words]]
     sizes = np.bincount(words, minlength=is_sparse.sum())
-    return interleave(planes[:, ~is_sparse]), consensus[is_sparse], sizes, taxa, entries
+    return (interleave(planes[:, ~is_sparse]), weights[~is_sparse], weights[is_sparse],
+            consensus[is_sparse], sizes, taxa, entries)
 
 
 cdef class SiteCounter:
-    """Takes the planes of all sequences in slabs of words, by (sequence, word, plane)."""
+    """Takes slabs of words: their planes, by (sequence, word, plane), and their weights."""
 
-    def __cinit__(self, Py_ssize_t size, slabs):
-        dense, *sparse_parts = zip(*map(split_words, slabs))
-        consensus, sizes, taxa, entries = map(np.concatenate, sparse_parts)
-        self.size, self.planes = size, consensus.shape[1]
+    def __cinit__(self, Py_ssize_t size, str comparison, slabs):
+        dense, *parts = zip(*[split_words(*slab) for slab in slabs])
+        self.dense_weights, self.sparse_weights, consensus, sizes, taxa, entries = (
+            map(np.concatenate, parts))
+        self.has_weights = np.any(np.asarray(self.dense_weights) != 1)
+        self.size, self.comparison = size, <Comparison><int>list(PLANES).index(comparison)
         self.dense = np.ascontiguousarray(np.concatenate(dense, axis=1))
         self.sparse = interleave(entries[:, None])
         self.entry_taxon = taxa.astype(np.int32)
@@ -51,8 +57,9 @@ cdef class SiteCounter:
         self.word_start = np.append(0, sizes.cumsum())
         self.taxon_entries = taxa.argsort(kind="stable")
         self.taxon_start = np.append(0, np.bincount(taxa, minlength=size).cumsum())
-        self.block = CACHED_BYTES // (8 * self.planes * max(1, self.dense.shape[1]))
-        self.block = min(WIDEST_BLOCK, (self.block // GROUP + 1) * GROUP)
+        self.block = (
+            CACHED_BYTES // (8 * <Py_ssize_t>PLANES[comparison] * max(1, self.dense.shape[1])))
+        self.block = min(WIDEST_BLOCK, (self.block // SCORED + 1) * SCORED)
         count_excess(self, interleave(consensus[:, None]))
 
     cdef void count(
@@ -68,7 +75,8 @@ cdef class SiteCounter:
         vector.count_sites(
             &self.dense[row // GROUP, 0, 0, row % GROUP] if words else NULL,
             &self.dense[start // GROUP, 0, 0, 0] if words else NULL,
-            self.planes, words, (stop - start + GROUP - 1) // GROUP, counts, transversions)
+            self.comparison, words, &self.dense_weights[0] if self.has_weights else NULL,
+            (stop - start + GROUP - 1) // GROUP, counts, transversions)
         if self.word_base.shape[0]:
             for k in range(stop - start):
                 counts[k] += own_counts + excess_counts[k]
@@ -94,7 +102,8 @@ cdef class SiteCounter:
         vector.count_sites(
             &self.sparse[entry // GROUP, 0, 0, entry % GROUP],
             &self.sparse[first // GROUP, 0, 0, 0],
-            self.planes, 1, (end - origin + GROUP - 1) // GROUP, found[0], found[1])
+            self.comparison, 1, &self.sparse_weights[word], (end - origin + GROUP - 1) // GROUP,
+            found[0], found[1])
         for other in range(first, end):
             place = self.entry_taxon[other] - start
             counts[place] += found[0][other - origin] - own_counts - self.entry_excess[0, other]
@@ -116,18 +125,21 @@ cdef count_excess(SiteCounter counter, const uint64_t[:, :, :, ::1] consensus):
     cdef Py_ssize_t word, entry, kind, words = counter.word_start.shape[0] - 1
     cdef uint64_t found[2][GROUP]
     cdef const uint64_t* own
+    cdef const uint64_t* weight
     counter.word_base = np.zeros(words, np.uint64)
     counter.entry_excess = np.zeros((2, counter.entry_taxon.shape[0]), np.uint64)
     counter.taxon_excess = np.zeros((2, counter.size), np.uint64)
     for word in range(words):
         own = &consensus[word // GROUP, 0, 0, word % GROUP]
-        vector.count_sites(own, own - word % GROUP, counter.planes, 1, 1, found[0], found[1])
+        weight = &counter.sparse_weights[word]
+        vector.count_sites(
+            own, own - word % GROUP, counter.comparison, 1, weight, 1, found[0], found[1])
         counter.word_base[word] = found[0][word % GROUP]
         counter.base += counter.word_base[word]
         for entry in range(counter.word_start[word], counter.word_start[word + 1]):
             vector.count_sites(
-                own, &counter.sparse[entry // GROUP, 0, 0, 0], counter.planes, 1, 1, found[0],
-                found[1])
+                own, &counter.sparse[entry // GROUP, 0, 0, 0], counter.comparison, 1, weight, 1,
+                found[0], found[1])
             found[0][entry % GROUP] -= counter.word_base[word]
             for kind in range(2):
                 counter.entry_excess[kind, entry] = found[kind][entry % GROUP]

@@ -1,6 +1,6 @@
 """The search that looks at every pair before every join: O(n^3) in all."""
 
-from fastnj._kernels.join.nodes cimport Pair, no_pair
+from fastnj._kernels.join.q_criterion cimport Pair, no_pair
 from fastnj._kernels.runtime.simd cimport TILE
 from fastnj._kernels.join.tile_search cimport TileSearch
 

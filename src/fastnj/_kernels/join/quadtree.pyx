@@ -7,7 +7,7 @@ The lowest level has a quad for each tile of the triangle, and the top one holds
 cimport cython
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam, prefetch
-from fastnj._kernels.join.nodes cimport Join, Nodes, Pair, no_pair, precedes
+from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair, no_pair, precedes
 from fastnj._kernels.runtime.simd cimport TILE, vector
 from fastnj._kernels.storage.store cimport Store
 from fastnj._kernels.join.tile_search cimport TileSearch

@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
-from fastnj._kernels.join.nodes cimport Join, Nodes, Pair, no_pair
+from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair, no_pair
 from fastnj._kernels.join.search cimport Search
 from fastnj._kernels.join.shortlists cimport Shortlists
 from fastnj._kernels.runtime.simd cimport TILE, Threshold, pop_lowest, vector

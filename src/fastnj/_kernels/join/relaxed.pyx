@@ -10,7 +10,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
-from fastnj._kernels.join.nodes cimport Join, Nodes, Pair, no_pair, precedes
+from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair, no_pair, precedes
 from fastnj._kernels.join.search cimport Search
 from fastnj._kernels.runtime.simd cimport TILE
 from fastnj._kernels.storage.store cimport Store

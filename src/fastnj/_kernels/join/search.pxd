@@ -1,5 +1,5 @@
 from fastnj._kernels.runtime.threads cimport ThreadTeam
-from fastnj._kernels.join.nodes cimport Join, Nodes, Pair
+from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair
 from fastnj._kernels.storage.store cimport Store
 
 

@@ -1,6 +1,6 @@
 """What the join loop asks of a search: to name the next pair, and to keep up with each join."""
 
-from fastnj._kernels.join.nodes cimport precedes
+from fastnj._kernels.join.q_criterion cimport precedes
 from fastnj._kernels.runtime.simd cimport TILE
 
 import numpy as np

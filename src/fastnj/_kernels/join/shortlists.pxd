@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int32_t
 
-from fastnj._kernels.join.nodes cimport Nodes, Pair
+from fastnj._kernels.join.q_criterion cimport Nodes, Pair
 
 cdef enum:
     CAPACITY = 20

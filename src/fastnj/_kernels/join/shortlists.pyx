@@ -10,7 +10,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport uint32_t
 
-from fastnj._kernels.join.nodes cimport could_win as q_could_win
+from fastnj._kernels.join.q_criterion cimport could_win as q_could_win
 from fastnj._kernels.runtime.simd cimport TILE, Threshold, pop_lowest, vector
 
 import numpy as np

@@ -1,4 +1,4 @@
-from fastnj._kernels.join.nodes cimport Pair
+from fastnj._kernels.join.q_criterion cimport Pair
 from fastnj._kernels.join.search cimport Search
 from fastnj._kernels.storage.triangle cimport Triangle
 

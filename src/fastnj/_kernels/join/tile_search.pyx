@@ -1,7 +1,7 @@
 """What the searches that read the triangle tile by tile have in common."""
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
-from fastnj._kernels.join.nodes cimport Nodes, could_win
+from fastnj._kernels.join.q_criterion cimport Nodes, could_win
 from fastnj._kernels.runtime.simd cimport TILE, vector
 from fastnj._kernels.storage.store cimport Store
 

@@ -1,14 +1,22 @@
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 cdef extern from "vector.h" nogil:
     enum:
         TILE
         STRIP
         GROUP
+        SCORED
         MOST_LANES
-        DNA_PLANES
-        PROTEIN_PLANES
+
+    ctypedef enum Comparison:
+        SHARED_SITES
+        BASES
+        BASES_AND_TRANSVERSIONS
+        AMINO_ACIDS
+
+    ctypedef struct TangentLog:
+        double by_chance, factor, last, least_shared
 
     ctypedef struct Threshold:
         double low, high
@@ -45,10 +53,21 @@ cdef extern from "vector.h" nogil:
         void join_rows(
             const double* a, const double* b, const RowUpdate* update, ptrdiff_t count,
             double* joined, int64_t* sums, double* u, const double* base, RowTotals* totals) nogil
+        void mean_of_rows(const double* a, const double* b, ptrdiff_t count, double* out) nogil
+        double weigh_row(
+            const double* row, double weight, double* sums, const double* weights,
+            ptrdiff_t count) nogil
         void count_sites(
-            const uint64_t* own, const uint64_t* others, int planes, ptrdiff_t words,
-            ptrdiff_t groups, uint64_t* counts, uint64_t* transversions) nogil
+            const uint64_t* own, const uint64_t* others, Comparison kind, ptrdiff_t words,
+            const uint64_t* weights, ptrdiff_t groups, uint64_t* counts,
+            uint64_t* transversions) nogil
+        void score_sites(
+            const uint8_t* own, const uint8_t* others, const uint8_t* table, ptrdiff_t sites,
+            double weight, double* scores) nogil
         void scaled_logs(double* values, double factor, ptrdiff_t count) nogil
+        void tangent_logs(
+            const uint64_t* counts, const double* least_shared, const TangentLog* curve,
+            ptrdiff_t count, double* scores) nogil
         uint64_t largest_bits(const void* cells, int is_float32, ptrdiff_t count) nogil
         void transpose_strip(const void** rows, int is_float32, ptrdiff_t column, void* strip) nogil
         bint any_violation(

@@ -43,6 +43,8 @@ cdef class ThreadTeam:
 
     cpdef begin(self, str stage, double total, bint is_small=*)
     cdef int run(self, Task task, void* context, Py_ssize_t chunks, double work) except -1 nogil
+    cdef int run_long(
+        self, Task task, void* context, Py_ssize_t chunks, double work) except -1 nogil
     cdef int advance(self, double work) except -1 nogil
     cdef bint can_use_helpers(self) noexcept nogil
     cdef void start_helpers(self) noexcept nogil

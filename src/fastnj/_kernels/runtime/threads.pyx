@@ -186,6 +186,14 @@ cdef class ThreadTeam:
         self.done = done_before + work
         return 0
 
+    cdef int run_long(
+        self, Task task, void* context, Py_ssize_t chunks, double work
+    ) except -1 nogil:
+        """Do as `run`, for chunks so long that a helper is of use even if it shares its core."""
+        self.paused_until = self.usage.wall = 0
+        store_shared(&self.queue.shares_core, 0)
+        return self.run(task, context, chunks, work)
+
     cdef bint can_use_helpers(self) noexcept nogil:
         """Start, pause or resume the helpers, as the machine allows."""
         if self.helper_count == 0:

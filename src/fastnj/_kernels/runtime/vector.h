@@ -8,11 +8,18 @@
 enum {
     TILE = 32,    /* rows in a band of the triangle; see triangle.pyx */
     STRIP = 8,    /* cells of one row that lie side by side */
-    GROUP = 8,    /* sequences whose bit planes are interleaved; see sites.pyx */
+    GROUP = 8,    /* sequences whose bit planes are interleaved; see site_counts.pyx */
+    SCORED = 64,  /* sequences whose residues are interleaved; see protein_scores.pyx */
     MOST_LANES = 8,
-    DNA_PLANES = 3,
-    PROTEIN_PLANES = 6,
 };
+
+/* What is counted between two sequences. They take 1, 3, 3 and 6 bit planes. */
+typedef enum { SHARED_SITES, BASES, BASES_AND_TRANSVERSIONS, AMINO_ACIDS } Comparison;
+
+/* See tangent_logs. */
+typedef struct {
+    double by_chance, factor, last, least_shared;
+} TangentLog;
 
 /* A value wins below `low`. From there up to `high` it ties, and needs a rank <= `rank`. */
 typedef struct {
@@ -47,9 +54,13 @@ typedef struct {
     int64_t (*add_to_sums)(const double *, double, ptrdiff_t, int64_t *);
     void (*join_rows)(const double *, const double *, const RowUpdate *, ptrdiff_t, double *, int64_t *,
                       double *, const double *, RowTotals *);
-    void (*count_sites)(const uint64_t *, const uint64_t *, int, ptrdiff_t, ptrdiff_t, uint64_t *,
-                        uint64_t *);
+    void (*mean_of_rows)(const double *, const double *, ptrdiff_t, double *);
+    double (*weigh_row)(const double *, double, double *, const double *, ptrdiff_t);
+    void (*count_sites)(const uint64_t *, const uint64_t *, Comparison, ptrdiff_t, const uint64_t *, ptrdiff_t,
+                        uint64_t *, uint64_t *);
+    void (*score_sites)(const uint8_t *, const uint8_t *, const uint8_t *, ptrdiff_t, double, double *);
     void (*scaled_logs)(double *, double, ptrdiff_t);
+    void (*tangent_logs)(const uint64_t *, const double *, const TangentLog *, ptrdiff_t, double *);
     uint64_t (*largest_bits)(const void *, int, ptrdiff_t);
     void (*transpose_strip)(const void *const *, int, ptrdiff_t, void *);
     int (*any_violation)(const double *, const double *, double, int, double, ptrdiff_t);

@@ -8,11 +8,15 @@
 #define Floats NAMED(Floats)
 #define Ranks NAMED(Ranks)
 #define Words NAMED(Words)
+#define Bytes NAMED(Bytes)
+#define Shorts NAMED(Shorts)
 typedef double Doubles __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef int64_t Mask __attribute__((vector_size(8 * LANES)));
 typedef float Floats __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef int32_t Ranks __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
 typedef uint64_t Words __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef uint16_t Shorts __attribute__((vector_size(8 * LANES)));
+typedef uint8_t Bytes __attribute__((vector_size(8 * LANES), aligned(1), may_alias));
 
 #ifndef LESSER
 #define LESSER(a, b) ((Doubles)(((Mask)(a) & (Mask)((a) < (b))) | ((Mask)(b) & ~(Mask)((a) < (b)))))
@@ -29,6 +33,12 @@ typedef uint64_t Words __attribute__((vector_size(8 * LANES), aligned(8), may_al
     ones = (ones + (ones >> 4)) & 0x0f0f0f0f0f0f0f0f;                      \
     for (int shift = 8; shift < 64; shift *= 2) ones += ones >> shift;     \
     ones & 0x7f; })
+#define TIMES(words, factor) ((words) * (factor)) /* both below 2^32 */
+/* table[index] for each byte, from a table of 16; or 0 where the index has its top bit set. */
+#define LOOK_UP(table, indices) ({                                         \
+    Bytes index = (indices), found;                                        \
+    for (int at = 0; at < 8 * LANES; at++) found[at] = index[at] & 0x80 ? 0 : (table)[index[at]]; \
+    found; })
 #endif
 
 #define AT(pointer) (*(Doubles *)(pointer))
@@ -222,42 +232,101 @@ PRIMITIVE void NAMED(join_rows)(const double *a, const double *b, const RowUpdat
     }
 }
 
+PRIMITIVE void NAMED(mean_of_rows)(const double *restrict a, const double *restrict b, ptrdiff_t count,
+                                   double *restrict out) {
+    for (ptrdiff_t k = 0; k < count; k++) out[k] = 0.5 * (a[k] + b[k]);
+}
+
+/* Add weight * row to the sums, and return the dot product of the row and the weights. That has
+ * MOST_LANES partial sums in every set. All three arrays are padded to a multiple of it. */
+PRIMITIVE double NAMED(weigh_row)(const double *row, double weight, double *sums, const double *weights,
+                                  ptrdiff_t count) {
+    Doubles partial[MOST_LANES / LANES] = {{0}};
+    double total = 0;
+    for (ptrdiff_t k = 0; k < count; k += MOST_LANES)
+        for (int lane = 0; lane < MOST_LANES; lane += LANES) {
+            AT(sums + k + lane) += weight * AT(row + k + lane);
+            partial[lane / LANES] += AT(weights + k + lane) * AT(row + k + lane);
+        }
+    for (int lane = 0; lane < MOST_LANES; lane++) total += partial[lane / LANES][lane % LANES];
+    return total;
+}
+
 /* Compare one sequence with whole groups of others. Plane 0 marks known sites, and in DNA plane 1
- * tells purines from pyrimidines. `counts` gets shared sites + (differing sites << 32). */
-PRIMITIVE void NAMED(count_sites)(const uint64_t *own, const uint64_t *others, int planes,
-                                  ptrdiff_t words, ptrdiff_t groups, uint64_t *counts,
-                                  uint64_t *transversions) {
+ * tells purines from pyrimidines. `counts` gets shared sites + (differing sites << 32). The sites of
+ * word w count weights[w] times, or once if there are no weights. */
+PRIMITIVE inline __attribute__((always_inline)) void NAMED(count_planes)(
+    const uint64_t *own, const uint64_t *others, int planes, int has_transversions, ptrdiff_t words,
+    const uint64_t *weights, ptrdiff_t groups, uint64_t *counts, uint64_t *transversions) {
+#define PLANE(plane) (*(Words *)(theirs + (plane) * GROUP) ^ mine[(plane) * GROUP])
+#define WEIGHED(bits) (weights ? TIMES(POPCOUNT(bits), weights[word]) : POPCOUNT(bits))
     for (ptrdiff_t first = 0; first < groups * GROUP; first += LANES) {
         const uint64_t *mine = own, *theirs = others + first / GROUP * GROUP * words * planes + first % GROUP;
-        Words shared = {0}, differing = {0}, crossing = {0};
+        Words shared = {0}, differing = {0}, transverted = {0};
         for (ptrdiff_t word = 0; word < words; word++, mine += planes * GROUP, theirs += planes * GROUP) {
-#define PLANE(plane) (*(Words *)(theirs + (plane) * GROUP) ^ mine[(plane) * GROUP])
-            Words known = *(Words *)theirs & mine[0], unlike = PLANE(1) | PLANE(2);
-            if (planes == DNA_PLANES) crossing += POPCOUNT(PLANE(1) & known);
-            else unlike |= PLANE(3) | PLANE(4) | PLANE(5);
-            shared += POPCOUNT(known);
-            differing += POPCOUNT(unlike & known);
+            Words known = *(Words *)theirs & mine[0], unlike = {0};
+            for (int plane = 1; plane < planes; plane++) unlike |= PLANE(plane);
+            shared += WEIGHED(known);
+            if (planes > 1) differing += WEIGHED(unlike & known);
+            if (has_transversions) transverted += WEIGHED(PLANE(1) & known);
         }
         *(Words *)(counts + first) = shared + (differing << 32);
-        *(Words *)(transversions + first) = crossing;
+        *(Words *)(transversions + first) = transverted;
     }
 }
 
-/* Replace each value by factor * ln(value), or by infinity if it has none. The C library's
- * logarithm is slower, and its last bit differs between systems. This one sums the series of
- * 2 atanh((m - 1) / (m + 1)). */
+/* Each kind of comparison gets a loop of its own. */
+PRIMITIVE void NAMED(count_sites)(const uint64_t *own, const uint64_t *others, Comparison kind,
+                                  ptrdiff_t words, const uint64_t *weights, ptrdiff_t groups,
+                                  uint64_t *counts, uint64_t *transversions) {
+#define COUNT(planes, has_transversions) \
+    NAMED(count_planes)(own, others, planes, has_transversions, words, weights, groups, counts, transversions)
+    switch (kind) {
+        case SHARED_SITES: COUNT(1, 0); break;
+        case BASES: COUNT(3, 0); break;
+        case BASES_AND_TRANSVERSIONS: COUNT(3, 1); break;
+        case AMINO_ACIDS: COUNT(6, 0); break;
+    }
+}
+
+/* Add weight * the sum over at most 256 sites of table[own][other] to the scores of SCORED others.
+ * A row of the table has 32 bytes. The others' codes above 15 have 0x80 in place of 0x10, and
+ * byte b of word w at a site is that of sequence 8 b + w. */
+PRIMITIVE void NAMED(score_sites)(const uint8_t *own, const uint8_t *others, const uint8_t *table,
+                                  ptrdiff_t sites, double weight, double *scores) {
+    for (int word = 0; word < SCORED / 8; word += LANES) {
+        Words all = {0}, odd = {0}; /* sums of 16 bits each; the even bytes' follow from the two */
+        for (ptrdiff_t site = 0; site < sites; site++) {
+            const uint8_t *row = table + 32 * own[site];
+            Bytes codes = *(const Bytes *)(others + site * SCORED + 8 * word);
+            Words found = (Words)(LOOK_UP(row, codes) | LOOK_UP(row + 16, codes ^ 0x80));
+            all += found;
+            odd += (Words)((Shorts)found >> 8);
+        }
+        Words even = all - (odd << 8);
+        for (int byte = 0; byte < 8; byte++) { /* exact: all are whole numbers */
+            Words sum = (byte & 1 ? odd : even) >> byte / 2 * 16 & 0xffff;
+            AT(scores + 8 * byte + word) += ((Doubles)(sum | (Words)ALL(0x1p52)) - 0x1p52) * weight;
+        }
+    }
+}
+
+/* Replace each value by factor * ln(value), or by infinity if it has none. */
 PRIMITIVE void NAMED(scaled_logs)(double *values, double factor, ptrdiff_t count) {
+    for (ptrdiff_t k = 0; k < count; k++) values[k] = scaled_log(values[k], factor);
+}
+
+/* -factor * ln(1 - x) up to x = `last`, and from there its tangent, for x = score / (by_chance *
+ * shared sites). A pair with fewer shared sites than both of its taxa ask for gets NaN. */
+PRIMITIVE void NAMED(tangent_logs)(const uint64_t *restrict counts, const double *restrict least_shared,
+                                   const TangentLog *curve, ptrdiff_t count, double *restrict scores) {
+    const TangentLog c = *curve;
+    const double slope = c.factor / (1 - c.last);
     for (ptrdiff_t k = 0; k < count; k++) {
-        uint64_t bits = bits_of(values[k]);
-        uint64_t biased = (bits + (bits_of(1.0) - bits_of(0.7071067811865476))) >> 52;
-        double m = from_bits(bits - ((biased - 1023) << 52)); /* within sqrt(2) of 1, as a ratio */
-        double exponent = from_bits(bits_of(0x1p52) | biased) - (0x1p52 + 1023);
-        double s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2;
-        double even = 1.0 / 3 + s4 * (1.0 / 7 + s4 * (1.0 / 11 + s4 * (1.0 / 15 + s4 * (1.0 / 19))));
-        double odd = 1.0 / 5 + s4 * (1.0 / 9 + s4 * (1.0 / 13 + s4 * (1.0 / 17 + s4 * (1.0 / 21))));
-        double series = s + s * (s2 * even + s4 * odd);
-        double scaled = factor * (exponent * 0.6931471805599453 + 2 * series) + 0.0; /* never -0 */
-        values[k] = values[k] > 0 ? scaled : INFINITY;
+        double shared = (int32_t)counts[k], x = scores[k] / (c.by_chance * shared);
+        double within = x < c.last ? x : c.last;
+        double distance = scaled_log(1 - within, -c.factor) + slope * (x - within);
+        scores[k] = shared < (c.least_shared < least_shared[k] ? c.least_shared : least_shared[k]) ? NAN : distance;
     }
 }
 
@@ -340,7 +409,9 @@ static const Primitives NAMED(primitives) = {
     SET_NAME, NAMED(read_strips), NAMED(write_strips), NAMED(read_column), NAMED(write_column),
     NAMED(band_minima), NAMED(low_key),
     NAMED(least), NAMED(next_candidates), NAMED(average), NAMED(add_to_sums), NAMED(join_rows),
-    NAMED(count_sites), NAMED(scaled_logs), NAMED(largest_bits), NAMED(transpose_strip), NAMED(any_violation),
+    NAMED(mean_of_rows), NAMED(weigh_row),
+    NAMED(count_sites), NAMED(score_sites), NAMED(scaled_logs), NAMED(tangent_logs),
+    NAMED(largest_bits), NAMED(transpose_strip), NAMED(any_violation),
     NAMED(merge_sets), NAMED(graft_cost),
 };
 
@@ -348,6 +419,8 @@ static const Primitives NAMED(primitives) = {
 #undef BELOW
 #undef WIDEN
 #undef POPCOUNT
+#undef TIMES
+#undef LOOK_UP
 #undef LANES
 #undef NAMED
 #undef PRIMITIVE

@@ -31,6 +31,21 @@ static inline double updated_distance(double kept, double freed, const RowUpdate
     return update->is_float32 ? (float)value : value;
 }
 
+/* factor * ln(value), or infinity if there is none. The C library's logarithm is slower, and its last
+ * bit differs between systems. This one sums the series of 2 atanh((m - 1) / (m + 1)). */
+static inline __attribute__((always_inline)) double scaled_log(double value, double factor) {
+    uint64_t bits = bits_of(value);
+    uint64_t biased = (bits + (bits_of(1.0) - bits_of(0.7071067811865476))) >> 52;
+    double m = from_bits(bits - ((biased - 1023) << 52)); /* within sqrt(2) of 1, as a ratio */
+    double exponent = from_bits(bits_of(0x1p52) | biased) - (0x1p52 + 1023);
+    double s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2;
+    double even = 1.0 / 3 + s4 * (1.0 / 7 + s4 * (1.0 / 11 + s4 * (1.0 / 15 + s4 * (1.0 / 19))));
+    double odd = 1.0 / 5 + s4 * (1.0 / 9 + s4 * (1.0 / 13 + s4 * (1.0 / 17 + s4 * (1.0 / 21))));
+    double series = s + s * (s2 * even + s4 * odd);
+    double scaled = factor * (exponent * 0.6931471805599453 + 2 * series) + 0.0; /* never -0 */
+    return value > 0 ? scaled : INFINITY;
+}
+
 #define SET_NAME "portable"
 #define NAMED(name) name##_portable
 #define PRIMITIVE static
@@ -48,6 +63,9 @@ static inline double updated_distance(double kept, double freed, const RowUpdate
                         _mm##bits##_shuffle_epi8(table, (__m##bits##i)high);               \
     (Words)_mm##bits##_sad_epu8(ones, (__m##bits##i){0}); })
 
+#define SHUFFLE(table, indices, bits, broadcast) \
+    (Bytes)_mm##bits##_shuffle_epi8(broadcast(_mm_loadu_si128((const __m128i *)(table))), (__m##bits##i)(indices))
+
 #define SET_NAME "avx2"
 #define NAMED(name) name##_avx2
 #define PRIMITIVE static __attribute__((target("avx2,popcnt")))
@@ -56,6 +74,8 @@ static inline double updated_distance(double kept, double freed, const RowUpdate
 #define BELOW(a, b) (unsigned)_mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ))
 #define WIDEN(floats) _mm256_cvtps_pd(floats)
 #define POPCOUNT(words) COUNT_BY_LOOKUP(words, 256, _mm256_broadcastsi128_si256)
+#define TIMES(words, factor) (Words)_mm256_mul_epu32((__m256i)(words), _mm256_set1_epi64x(factor))
+#define LOOK_UP(table, indices) SHUFFLE(table, indices, 256, _mm256_broadcastsi128_si256)
 #include "vector_ops.h"
 
 #define SET_NAME "avx512"
@@ -72,6 +92,8 @@ static inline double updated_distance(double kept, double freed, const RowUpdate
 #define BELOW(a, b) (unsigned)_mm512_cmp_pd_mask(a, b, _CMP_LT_OQ)
 #define WIDEN(floats) _mm512_cvtps_pd(floats)
 #define POPCOUNT(words) COUNT_BY_LOOKUP(words, 512, _mm512_broadcast_i32x4)
+#define TIMES(words, factor) (Words)_mm512_mul_epu32((__m512i)(words), _mm512_set1_epi64(factor))
+#define LOOK_UP(table, indices) SHUFFLE(table, indices, 512, _mm512_broadcast_i32x4)
 #endif
 #include "vector_ops.h"
 #endif

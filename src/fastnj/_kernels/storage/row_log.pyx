@@ -13,7 +13,7 @@ from libc.string cimport memset
 from posix.unistd cimport pread, pwrite
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
-from fastnj._kernels.join.nodes cimport Join
+from fastnj._kernels.join.q_criterion cimport Join
 from fastnj._kernels.runtime.simd cimport TILE
 from fastnj._kernels.storage.store cimport Store
 from fastnj._kernels.storage.triangle cimport Triangle, real

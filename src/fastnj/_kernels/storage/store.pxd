@@ -1,4 +1,4 @@
-from fastnj._kernels.join.nodes cimport Join
+from fastnj._kernels.join.q_criterion cimport Join
 
 
 cdef class Store:

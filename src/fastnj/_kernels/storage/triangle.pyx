@@ -35,7 +35,9 @@ cdef void read_cells(
         cell = cells + cell_offset(max(k, slot), min(k, slot))
         if k > slot:
             run = min(TILE - k % <size_t>TILE, stop - k)
-            for step in range(run):
+            if run == TILE:
+                vector.read_column(cell, sizeof(real) == 4, out)
+            for step in range(run % <size_t>TILE):
                 out[step] = cell[step * STRIP]
         elif k == slot:
             run, out[0] = 1, 0
@@ -84,6 +86,24 @@ cdef void copy_chunk(void* context, Py_ssize_t chunk, int _worker) noexcept nogi
     cdef Copy* copy = <Copy*>context
     cdef Py_ssize_t start = chunk * COPY_BYTES
     memcpy(copy.target + start, copy.source + start, min(COPY_BYTES, copy.length - start))
+
+
+cdef struct Reordering:
+    void* source
+    void* target
+    const Py_ssize_t* taxa
+    double* rows  # two for each worker
+
+
+cdef void reorder_band(void* context, Py_ssize_t band, int worker) noexcept nogil:
+    cdef Reordering* job = <Reordering*>context
+    cdef Py_ssize_t slot, column, size = (<Triangle>job.source).size
+    cdef double* row = job.rows + 2 * worker * size
+    for slot in range(band * TILE, min((band + 1) * TILE, (<Triangle>job.target).size)):
+        (<Triangle>job.source).read(job.taxa[slot], 0, size, row)
+        for column in range(slot):
+            row[size + column] = row[job.taxa[column]]
+        (<Triangle>job.target).write(slot, 0, slot, row + size)
 
 
 cdef inline unsigned char* cell_at(Triangle triangle, size_t row, size_t column) noexcept nogil:
@@ -210,6 +230,14 @@ cdef class Triangle(Store):
                 source.read(slot, 0, slot, &row[0])
                 self.write(slot, 0, slot, &row[0])
                 team.advance(0)
+
+    def fill_in_order(self, Triangle source, const Py_ssize_t[::1] taxa, ThreadTeam team):
+        """Copy the distances of another triangle, so that its slot taxa[i] becomes slot i."""
+        cdef double[:, ::1] rows = np.empty((2 * team.size, source.size))
+        cdef Reordering job = Reordering(<void*>source, <void*>self, &taxa[0], &rows[0, 0])
+        self.largest = source.largest
+        with nogil:
+            team.run_long(reorder_band, &job, (self.size + TILE - 1) // TILE, 0)
 
     def keep(self, const Py_ssize_t[::1] taxa, ThreadTeam team):
         """Drop all but these taxa, which must be in rising order, in place."""

@@ -66,6 +66,21 @@ cdef int32_t first_leaf(const int32_t[:, ::1] children, int32_t node) noexcept:
     return node
 
 
+def parents_from(const int32_t[:, ::1] neighbors, Py_ssize_t leaves, int32_t root):
+    """Hang a tree, whose inner nodes have three neighbors each, from one of those."""
+    parents = np.full(neighbors.shape[0], -1, np.int32)
+    cdef int32_t[::1] parent = parents, queue = np.full(neighbors.shape[0], root, np.int32)
+    cdef Py_ssize_t index, place, count = 1
+    cdef int32_t node
+    for index in range(neighbors.shape[0]):
+        node = queue[index]
+        for place in range(3 if node >= leaves else 0):
+            if neighbors[node, place] != parent[node]:
+                queue[count], parent[neighbors[node, place]] = neighbors[node, place], node
+                count += 1
+    return parents
+
+
 # From here on every node must come before its parent, and the last is the only root.
 
 def sum_below(const int32_t[::1] parent, values):

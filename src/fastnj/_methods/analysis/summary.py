@@ -27,12 +27,14 @@ def summarize(matrix: DistanceMatrix, tolerance: float | None, team: ThreadTeam)
     representatives = find_representatives(
         (triangle.row(row, 0, taxa) for row in range(taxa)), matrix.labels
     )
+    copies = taxa - len(np.unique(representatives))
+    have = "taxon has" if copies == 1 else "taxa have"
     checker = ConditionChecker(matrix, tolerance, team)
     additive = checker.additive()
     report = {
         "taxa": str(taxa),
         "distances": f"{lows.min():.6g} to {highs.max():.6g}, mean {sums.sum() / pairs:.6g}",
-        "duplicates": f"{taxa - len(np.unique(representatives))} taxa have the same row as another",
+        "duplicates": f"{copies} {have} the same row as another",
         "tolerance": f"{checker.tolerance:.3g}",
         "metric": _answer(additive or checker.metric()),  # additive implies it, in far less time
         "ultrametric": _answer(checker.ultrametric()),

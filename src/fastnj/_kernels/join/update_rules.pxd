@@ -1,5 +1,5 @@
 from fastnj._kernels.runtime.threads cimport ThreadTeam
-from fastnj._kernels.join.nodes cimport Join, Nodes
+from fastnj._kernels.join.q_criterion cimport Join, Nodes
 from fastnj._kernels.runtime.simd cimport RowUpdate
 from fastnj._kernels.storage.store cimport Store
 

@@ -1,5 +1,8 @@
 """What a method does at a join: the two branch lengths, and the distances from the new node.
 
+`kept` and `freed` name the two joined nodes, by what becomes of their slots. NJ also keeps the u,
+the drift and the bins of q_criterion.pyx up to date.
+
 No formula may depend on which of the two nodes has the lower slot, because that depends on the
 order of the input. Sums of two terms are safe; anything else goes by rank.
 """

@@ -1,0 +1,32 @@
+"""fastnj refine."""
+
+import argparse
+
+from fastnj._cli import nj, options, tree_output
+from fastnj._io.trees import read_newick
+from fastnj._methods.refine import refine
+from fastnj._tree.minimum_evolution import MOVES
+
+
+def add_commands(commands: options.Commands) -> None:
+    """Add the command that shortens a tree."""
+    summary = "rearrange a tree by balanced minimum evolution"
+    parser = options.add_command(commands, "refine", _run, summary, "nj.nwk d.phy -o better.nwk")
+    parser.add_argument("tree", metavar="TREE", help="a Newick file with the tree to start from")
+    options.add_output(parser)
+    group = parser.add_argument_group("the tree")
+    group.add_argument("--moves", choices=MOVES, help=f"default: {MOVES[0]}")
+    nj.add_negative(group)
+    options.add_memory(group, has_disk=False)
+    tree_output.add_options(parser)
+    options.add_input(parser)
+    options.add_resources(parser)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    if arguments.tree == arguments.file == "-":
+        arguments.parser.error("only one of TREE and FILE can be standard input")
+    tree_output.check(arguments, arguments.tree)
+    keywords = options.input_options(arguments)
+    keywords |= options.given(arguments, "moves", "negative", "memory")
+    tree_output.show(refine(read_newick(arguments.tree), arguments.file, **keywords), arguments)

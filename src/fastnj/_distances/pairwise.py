@@ -1,0 +1,89 @@
+"""Computes the distances between all sequences, and deals with the pairs that have none."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fastnj._distances.options import DistanceOptions
+from fastnj._distances.sites import Sites
+from fastnj._errors import InputError, quoted, warn
+from fastnj._kernels.distances.models import Model
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.triangle import Triangle
+from fastnj._labels import Labels
+from fastnj._matrix import missing
+from fastnj._matrix.dtypes import choose_dtype
+from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._matrix.options import option
+from fastnj._matrix.storage import Storage, in_memory
+from fastnj._values.alignment import Alignment
+
+
+def compute_distances(
+    model: Model,
+    storage: Storage,
+    labels: Labels,
+    options: DistanceOptions,
+    team: ThreadTeam,
+    quiet: bool = False,
+) -> None:
+    """Fill the storage. If `quiet`, as for a replicate, nothing is reported and nothing refused."""
+    capped, saturated, disjoint = _run(model, storage, team)
+    few = "too few sites" if options.model == "robust" else "no site"
+    if model.marks_undefined and saturated + disjoint:
+        causes = _causes(saturated, disjoint, few)
+        if options.missing == "error":
+            first, second = missing.first(storage, missing.count(storage, team))
+            pair = f"{quoted(labels[first])} and {quoted(labels[second])}"
+            raise InputError(
+                f"there is no distance between {pair} (pairs in all: {causes}); {missing.ADVICE}"
+            )
+        missing.fill(in_memory(storage), labels, team, model.limit if quiet else None)
+        if not quiet:
+            warn(f"{missing.estimated(saturated + disjoint, model.taxa)}: {causes}")
+        saturated = disjoint = 0
+    if (count := capped + saturated + disjoint) and not quiet:
+        pairs = "1 pair was" if count == 1 else f"{count} pairs were"
+        advice = f"; {option('missing', 'fill')} estimates such distances, and infer does by itself"
+        warn(
+            f"{pairs} given the maximum distance, {model.limit:g}: "
+            + _causes(capped + saturated, disjoint, few)
+            + advice * bool(saturated + disjoint)
+        )
+
+
+def without_undefined_pairs(
+    alignment: Alignment,
+    options: DistanceOptions,
+    dtype: DTypeLike | None,
+    plan: MemoryPlan,
+    team: ThreadTeam,
+) -> tuple[Alignment, DistanceOptions]:
+    """Carry out missing="drop". Return the sequences that are left, and the options for them."""
+    if options.missing != "drop":
+        return alignment, options
+    storage = plan.allocate(len(alignment), choose_dtype(dtype, len(alignment)))
+    if any(_run(Sites(alignment, None, options, team).model(team), storage, team)[1:]):
+        kept = missing.taxa_to_keep(storage, missing.count(storage, team), alignment.labels)
+        labels = [alignment.labels[taxon] for taxon in np.flatnonzero(kept)]
+        alignment = Alignment._view(labels, alignment._residues[kept], alignment.alphabet)
+    plan.close_files()
+    return alignment, replace(options, missing=None)
+
+
+def _run(model: Model, storage: Storage, team: ThreadTeam) -> tuple[int, int, int]:
+    model.start(team)
+    if isinstance(storage, Triangle):
+        model.fill(storage, team)
+    else:
+        for row, values in enumerate(row for band in model.whole_rows(team) for row in band):
+            storage.set_row(row, values)
+    largest, capped, saturated, disjoint = model.findings()
+    storage.largest = float(storage.dtype.type(largest))
+    return capped, saturated, disjoint
+
+
+def _causes(saturated: int, disjoint: int, few: str) -> str:
+    causes = [f"{saturated} saturated"] * bool(saturated)
+    return ", ".join(causes + [f"{disjoint} with {few} in common"] * bool(disjoint))

@@ -1,0 +1,50 @@
+"""Weights for the columns of an alignment: the more rarely one changes on a tree, the more."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._distances.sites import Sites, Weights
+from fastnj._kernels.parsimony.fitch import label_tree
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._tree.arrays import TreeArrays
+
+MOST_WEIGHT = 15
+# A weight is -2 ln(rate), rounded. These are the rates at which it steps up, so that it needs no
+# logarithm, whose last bit could differ between processors.
+STEPS = 0.4723665527410147 * np.cumprod([1, *[0.6065306597126334] * (MOST_WEIGHT - 2)])
+MOST_TRANSVERSION_WEIGHT = 3.0
+
+
+def site_weights(sites: Sites, tree: TreeArrays, team: ThreadTeam) -> Weights:
+    """Count the changes by Fitch's method. Leaf i of the tree must be row i of the sites."""
+    columns, alphabet = sites.comparable_columns(), sites.alignment._alphabet
+    parts, transversions = [], 0
+    states = len(alphabet.states + alphabet.rare)
+    for _, planes in sites.packed(columns, 1 + (states - 1).bit_length(), team):
+        parts.append(_changes(tree, planes, states, team))
+        if alphabet.name == "dna":  # the first bit of a state tells purines from pyrimidines
+            transversions += int(_changes(tree, planes[:, :, :2], 2, team).sum())
+    changes, chances = np.concatenate(parts)[: len(columns)], sites.known[columns] - 1
+    by_column, total = np.ones(len(sites.known), np.intp), int(changes.sum())
+    if total:  # each column gets one change more, at the mean rate, so that no rate is 0
+        rates = (changes + 1) / (chances + int(chances.sum()) / total)
+        by_column[columns] += (rates[:, None] < STEPS).sum(axis=1)
+    if alphabet.name != "dna":
+        return Weights(by_column)
+    # A base has one transition and two transversions.
+    bias = (2 * (total - transversions) + 2) / (transversions + 2)
+    return Weights(by_column, min(max(math.sqrt(bias), 1.0), MOST_TRANSVERSION_WEIGHT))
+
+
+def _changes(
+    tree: TreeArrays, planes: NDArray[np.uint64], states: int, team: ThreadTeam
+) -> NDArray[np.int64]:
+    """Return the changes in each column. An unknown residue may be any state."""
+    known, *bits = np.moveaxis(planes, 2, 0)
+    sets = np.empty((len(planes), states, planes.shape[1]), np.uint64)
+    for state in range(states):
+        matches = [bit if state >> place & 1 else ~bit for place, bit in enumerate(bits)]
+        sets[:, state] = np.bitwise_and.reduce(matches) | ~known
+    return label_tree(tree.parent, sets, team, False)[0]

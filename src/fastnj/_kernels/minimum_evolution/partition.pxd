@@ -1,0 +1,19 @@
+cimport cython
+from libc.stdint cimport int32_t
+
+
+@cython.final
+cdef class Partition:
+    cdef Py_ssize_t taxa
+    cdef readonly Py_ssize_t windows, most_tips
+    # All of these are by position: the place of a node in the preorder from leaf 0.
+    cdef int32_t[::1] node, parent, end, window
+    cdef int32_t[::1] leaves_before
+    cdef int32_t[::1] leaves, leaf_positions  # in preorder
+    # By window. A parent comes before its children.
+    cdef int32_t[::1] top, first_member
+    cdef int32_t[::1] members  # the positions of each window's inner nodes, in rising order
+
+    cdef void walk(self, const int32_t[:, ::1] neighbors) noexcept
+    cdef Py_ssize_t tips_of(self, Py_ssize_t window, int32_t* tips) noexcept nogil
+    cdef void weigh_leaves(self, Py_ssize_t window, double* by_position) noexcept nogil

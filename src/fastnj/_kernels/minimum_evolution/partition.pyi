@@ -1,0 +1,8 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class Partition:
+    windows: int
+    def __init__(
+        self, neighbors: NDArray[np.int32], size: int, seed: int, previous: Partition | None
+    ) -> None: ...
