@@ -38,7 +38,7 @@ def run_suite(name: str, suites: Suites, folder: Path) -> list[report.Outcome]:
 
 
 def save(name: str, outcomes: list[report.Outcome], out: Path, publish: bool) -> None:
-    text = report.table(outcomes)
+    text = (report.accuracy_table if name == "accuracy" else report.table)(outcomes)
     print(f"\n## {name}\n\n{text}\n", flush=True)
     (out / f"{name}.md").write_text(f"{text}\n\nHardware: {report.hardware()}.\n")
     cases = [
@@ -46,8 +46,11 @@ def save(name: str, outcomes: list[report.Outcome], out: Path, publish: bool) ->
         for title, taxa, results in outcomes
     ]
     (out / f"{name}.json").write_text(json.dumps({"hardware": report.hardware(), "cases": cases}))
+    picture = (DOCS / "images" if publish else out) / f"{name}.png"
     if name in report.PLOTTED:
-        report.plot(name, outcomes, (DOCS / "images" if publish else out) / f"{name}.png")
+        report.plot(name, outcomes, picture)
+    elif name == "accuracy":
+        report.accuracy_plot(outcomes, picture)
     for page in DOCS.glob("*.md") if publish else []:
         report.publish(name, text, page)
 

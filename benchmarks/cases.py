@@ -8,8 +8,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 import fastnj
 from benchmarks.inputs import Input, true_tree
+from benchmarks.libraries import names
 from benchmarks.programs import Command, Library, NotRunError
 
 LENGTH_TOLERANCE = 0.01  # ties, and the peers' rules for negative branches, move a tree's length
@@ -123,3 +126,20 @@ def distance_from_truth(tree: fastnj.Tree, given: Input, _: Path) -> str:
 
 def parsimony_score(tree: fastnj.Tree, given: Input, folder: Path) -> str:
     return f"score {fastnj.parsimony.score(tree, given.file('fa', folder))}"
+
+
+def true_splits_found(tree: fastnj.Tree, given: Input, _: Path) -> str:
+    """Compare with the true tree beside the alignment, which may have multifurcations."""
+    source = Path(given.source)
+    name = source.name.split(".")[0].removesuffix("_fragments")
+    true, found = fastnj.read_newick(source.with_name(f"{name}.nwk")).splits(), tree.splits()
+    return f"{100 * sum(split in found for split in true) / len(true):.1f}% of true splits"
+
+
+def balanced_length(tree: fastnj.Tree, given: Input, folder: Path) -> str:
+    condensed = np.load(given.file("npy", folder))
+    return f"length {fastnj.analysis.balanced_length(tree, condensed, names(condensed)):.6g}"
+
+
+def unchecked(*_: object) -> str:
+    return ""

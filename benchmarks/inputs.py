@@ -12,6 +12,7 @@ import fastnj
 from fastnj import simulate
 
 ALIGNMENT_LAYOUTS = {  # a sequence, and the whole file
+    ".fasta": (">{2}\n{1}\n", "{text}"),  # this one keeps the names
     ".fa": (">t{}\n{}\n", "{text}"),
     ".sto": ("t{} {}\n", "# STOCKHOLM 1.0\n{text}//\n"),
     ".pha": ("t{:<9}{}\n", "{shape[0]} {shape[1]}\n{text}"),
@@ -61,11 +62,33 @@ def outbreak(taxa: int, rng: np.random.Generator) -> fastnj.DistanceMatrix:
     return fastnj.pairwise_distances(named, "count")
 
 
-def sequences(shape: str, taxa: int) -> fastnj.Alignment:
+def sequences(shape: str, taxa: int) -> fastnj.Alignment | dict[str, str]:
     """Evolve a shape such as "1000 sites at 0.02": the columns, and the mean branch length."""
+    if shape == "family":
+        return family(taxa)
     columns, _, _, length = shape.split()
     tree = simulate.random_tree(taxa, mean_length=float(length), seed=1)
     return simulate.sequences(tree, int(columns), seed=1)
+
+
+def family(taxa: int) -> dict[str, str]:
+    """Evolve protein domains, of which 24% are distinct and a few have very many copies."""
+    distinct, rng = taxa * 24 // 100, np.random.default_rng(1)
+    tree = simulate.random_tree(distinct * 5 // 4, mean_length=0.04, seed=1)
+    evolved = simulate.sequences(tree, 60, model="lg", gamma=1, seed=1)
+    texts = list(dict.fromkeys(evolved[name] for name in evolved))[:distinct]
+    weights = rng.pareto(1.5, len(texts))
+    texts += [
+        texts[i] for i in rng.choice(len(texts), taxa - len(texts), p=weights / weights.sum())
+    ]
+    return {f"t{index}": texts[i] for index, i in enumerate(rng.permutation(taxa), 1)}
+
+
+def two_valued(shape: str, taxa: int, rng: np.random.Generator) -> fastnj.DistanceMatrix:
+    groups = np.arange(taxa) % 2 if shape == "parity" else rng.integers(10, size=taxa)
+    within, between = np.float32([2, 1] if shape == "parity" else [1, 2])
+    square = np.where(groups[:, None] == groups, within, between)
+    return fastnj.DistanceMatrix(square * (1 - np.eye(taxa, dtype="f4")))
 
 
 def matrix_of(source: str, taxa: int, model: str) -> fastnj.DistanceMatrix:
@@ -80,13 +103,19 @@ def matrix_of(source: str, taxa: int, model: str) -> fastnj.DistanceMatrix:
         return simulate.distances(true_tree(source, taxa), noise=noise, seed=1, dtype="f4")
     if source == "outbreak":
         return outbreak(taxa, rng)
+    if source in ("parity", "ten blocks"):
+        return two_valued(source, taxa, rng)
     if source == "uniform noise":
         return fastnj.DistanceMatrix(rng.random(taxa * (taxa - 1) // 2, np.float32))
     if source == "half identical":
         copies = np.where(rng.random(taxa) < 0.5, 0, np.arange(taxa))
         square = matrix_of("additive", taxa, model).to_square()
         return fastnj.DistanceMatrix(square[np.ix_(copies, copies)])
-    spokes = {"star": rng.integers(1, 4, taxa), "all zero": np.zeros(taxa)}[source]
+    spokes = {
+        "star": rng.integers(1, 4, taxa),
+        "uneven star": rng.random(taxa),
+        "all zero": np.zeros(taxa),
+    }[source]
     return fastnj.DistanceMatrix((spokes[:, None] + spokes) * (1 - np.eye(taxa, dtype="f4")))
 
 
@@ -96,8 +125,12 @@ def write(source: str, taxa: int, model: str, path: Path) -> None:
     if path.suffix in ALIGNMENT_LAYOUTS:
         alignment = sequences(source, taxa) if taxa else fastnj.read_alignment(source)
         layout, whole = ALIGNMENT_LAYOUTS[path.suffix]
-        text = "".join(layout.format(i, alignment[name]) for i, name in enumerate(alignment, 1))
-        draft.write_text(whole.format(text=text, shape=alignment.shape))
+        text = "".join(
+            layout.format(i, alignment[name], name) for i, name in enumerate(alignment, 1)
+        )
+        draft.write_text(
+            whole.format(text=text, shape=(len(alignment), len(alignment[next(iter(alignment))])))
+        )
     elif path.suffix == ".npy":
         np.save(draft, matrix_of(source, taxa, model).to_condensed().astype("f4", copy=False))
     else:

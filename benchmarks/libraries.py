@@ -61,6 +61,21 @@ def ours(
     return lambda: method(matrix, labels, **options), lambda tree: renumbered(tree.to_newick())
 
 
+def refine(condensed: np.ndarray) -> Entry:
+    matrix = fastnj.DistanceMatrix(condensed, names(condensed))
+    start = fastnj.nj(matrix)
+    return lambda: fastnj.refine(start, matrix), fastnj.Tree.to_newick
+
+
+def skbio_nni(condensed: np.ndarray) -> Entry:
+    from skbio import DistanceMatrix
+    from skbio.tree import nni
+
+    start = fastnj.nj(condensed, names(condensed)).to_skbio()
+    matrix = DistanceMatrix(square(condensed), names(condensed))
+    return lambda: nni(start, matrix), str
+
+
 def anjl(condensed: np.ndarray, **options: Any) -> Entry:
     from anjl import dynamic_nj
 

@@ -17,10 +17,18 @@ from typing import Any
 from benchmarks.inputs import Input
 
 Timing = Callable[[float], tuple[float, int, str]]  # from a limit to seconds, peak bytes and a note
+PYTHON_COMMANDS = ("fastnj", "veryfasttree")
 
 
 class NotRunError(Exception):
     """The program is missing, failed or took too long."""
+
+
+def installed_version(package: str) -> str:
+    try:
+        return importlib.metadata.version(package)
+    except importlib.metadata.PackageNotFoundError:
+        raise NotRunError("not installed") from None
 
 
 @dataclass(frozen=True)
@@ -34,10 +42,7 @@ class Library:
     is_exact: bool = True
 
     def version(self) -> str:
-        try:
-            return importlib.metadata.version(self.package)
-        except importlib.metadata.PackageNotFoundError:
-            raise NotRunError("not installed") from None
+        return installed_version(self.package)
 
     @contextmanager
     def prepared(self, given: Input, folder: Path, tree: Path) -> Iterator[Timing]:
@@ -77,8 +82,8 @@ class Command:
     memory_cap: int = 0  # bytes
 
     def version(self) -> str:
-        if self.package == "fastnj":
-            return importlib.metadata.version(self.package)
+        if self.package in PYTHON_COMMANDS:
+            return installed_version(self.package)
         query = ["dpkg-query", "-W", "-f", "${Version}", self.package]
         found = shutil.which(query[0]) and subprocess.run(query, capture_output=True).stdout
         if not found and not shutil.which(self.package):
@@ -87,7 +92,11 @@ class Command:
 
     @contextmanager
     def prepared(self, given: Input, folder: Path, tree: Path) -> Iterator[Timing]:
-        start = [sys.executable, "-m", "fastnj"] if self.package == "fastnj" else [self.package]
+        start = (
+            [sys.executable, "-m", self.package]
+            if self.package in PYTHON_COMMANDS
+            else [self.package]
+        )
         if self.arguments.startswith(("Rscript ", "sh ")):  # they name the program themselves
             start = []
         places = {"input": given.file(self.form, folder), "tree": tree, "folder": folder}

@@ -7,6 +7,8 @@ from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from benchmarks.cases import Result
 
 PLOTTED = {
@@ -35,7 +37,6 @@ def table(outcomes: list[Outcome]) -> str:
         "| Input | Taxa | Program | Seconds | Ratio | MB | Check |",
         "|---|--:|---|--:|--:|--:|---|",
     ]
-    versions = {}
     for title, taxa, results in outcomes:
         for result in results:
             cells = [title, f"{taxa:,}"] if result is results[0] else ["", ""]
@@ -49,9 +50,7 @@ def table(outcomes: list[Outcome]) -> str:
                     "; ".join(filter(None, [result.check, result.note])),
                 ]
             lines.append("| " + " | ".join(cells) + " |")
-            if result.version and result.package != "fastnj":
-                versions[result.package] = f"{result.package} {result.version}"
-    return "\n".join(lines) + (f"\n\nPeers: {', '.join(versions.values())}." if versions else "")
+    return "\n".join(lines) + _peers(outcomes)
 
 
 def plot(suite: str, outcomes: list[Outcome], path: Path) -> None:
@@ -74,6 +73,59 @@ def plot(suite: str, outcomes: list[Outcome], path: Path) -> None:
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right center", frameon=False)
     figure.savefig(path, dpi=110)
+
+
+def accuracy_table(outcomes: list[Outcome]) -> str:
+    """Return each program's percentage of true splits, and its seconds, with a row for each set."""
+    scores = _scores(outcomes)
+    lines = ["| Set | " + " | ".join(scores) + " |", "|---|" + "--:|" * len(scores)]
+    titles = [outcome.title for outcome in outcomes]
+    rows = {title: [title] for title in titles} | {"**Mean**": titles}
+    for heading, chosen in rows.items():
+        cells = [heading]
+        for by_set in scores.values():
+            percent, seconds = np.mean([by_set.get(title, (np.nan,) * 2) for title in chosen], 0)
+            cells.append("" if np.isnan(percent) else f"{percent:.1f} ({seconds:.1f} s)")
+        lines.append("| " + " | ".join(cells) + " |")
+    return "\n".join(lines) + _peers(outcomes)
+
+
+def accuracy_plot(outcomes: list[Outcome], path: Path) -> None:
+    """Plot the means over the sets on which every program ran."""
+    from matplotlib.figure import Figure
+
+    scores = _scores(outcomes)
+    titles = sorted(set.intersection(*map(set, scores.values())))
+    figure = Figure(figsize=(6.4, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for program, by_set in scores.items():
+        percent, seconds = np.mean([by_set[title] for title in titles], axis=0)
+        colour = "#0072b2" if program.startswith("fastnj") else "#666666"
+        axes.semilogx(seconds, percent, "o", color=colour, markersize=9)
+        label = f"{program}\n{percent:.1f}%"
+        axes.annotate(label, (seconds, percent), (0, 9), textcoords="offset points", ha="center")
+    axes.set(xlabel="seconds", ylabel="true splits found (%)")
+    axes.set_title(f"Mean of {len(titles)} alignments of 1,000 sequences")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.margins(0.12, 0.28)
+    axes.grid(alpha=0.3)
+    figure.savefig(path, dpi=110)
+
+
+def _scores(outcomes: list[Outcome]) -> dict[str, dict[str, tuple[float, float]]]:
+    scores = defaultdict(dict)
+    for title, _, results in outcomes:
+        for result in results:
+            if not result.not_run:
+                scores[result.program][title] = float(result.check.split("%")[0]), result.seconds
+    return scores
+
+
+def _peers(outcomes: list[Outcome]) -> str:
+    results = [result for outcome in outcomes for result in outcome.results]
+    versions = {r.package: f"{r.package} {r.version}" for r in results if r.version}
+    versions.pop("fastnj", None)
+    return f"\n\nPeers: {', '.join(versions.values())}." if versions else ""
 
 
 def publish(suite: str, text: str, page: Path) -> None:

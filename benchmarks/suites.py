@@ -1,10 +1,18 @@
 """Which programs meet on which inputs."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.cases import Case, distance_from_truth, parsimony_score
+from benchmarks.cases import (
+    Case,
+    balanced_length,
+    distance_from_truth,
+    parsimony_score,
+    true_splits_found,
+    unchecked,
+)
 from benchmarks.inputs import Input, simulated
 from benchmarks.programs import Command, Library
 
@@ -57,6 +65,18 @@ DNAPENNY = (
     r"""printf "H\n100000\nF\n10000\nY\n" | phylip dnapenny > log && """
     """cat outtree' - {input} {folder}"""
 )
+INFER = Command("fastnj infer", "fastnj", "fasta", "infer {input}")
+NJ = Command("fastnj nj", "fastnj", "fasta", "nj {input}")
+# Full FastTree takes minutes for each set, so it gets one of each kind.
+KNOWN_TREES = {
+    "kunitz_like": True,
+    "lactamase_like": True,
+    "rose_1000M1_R0": True,
+    "rose_1000M1_R3": False,
+    "rose_1000M4_R0": True,
+    "rose_1000M4_R1": False,
+}
+PFAM_MATRICES = ["89_Adeno_E3_CR1", "304_A1_Propeptide", "608_Gemini_AL2"]
 SLOW_TOOLS = ["tie_sensitivity", "check_metric"]
 
 
@@ -67,6 +87,7 @@ class Suites:
         def family(title: str, name: str, model: str = "kimura") -> Input:
             return Input(title, str(data / "alignments" / name), model=model)
 
+        self._data = data
         self._rrna = family("16S", "16S_greengenes_13_8_85_otus.pynast.fasta.gz", "p")
         self._kunitz = family("Kunitz", "PF00014_Kunitz.fasta.gz")
         self._lactamase = family("beta-lactamase", "PF13354_Beta-lactamase2.fasta.gz")
@@ -87,6 +108,43 @@ class Suites:
             yield Case(given, [ours(), ANJL])
             yield Case(given, [our_command("phy"), *COMMANDS])
 
+    def accuracy(self) -> Iterator[Case]:
+        for (name, has_likelihood), cut in itertools.product(
+            KNOWN_TREES.items(), ("", "_fragments")
+        ):
+            is_dna = name.startswith("rose")
+            flags = "-quiet -nosupport" + " -nt" * is_dna
+            noml = Command("FastTree -noml", "fasttree", "fasta", flags + " -noml {input}")
+            model = " -gtr {input}" if is_dna else " -lg {input}"
+            full = [Command("FastTree", "fasttree", "fasta", flags + model)] * (
+                has_likelihood and not cut
+            )
+            title = name.removeprefix("rose_").replace("_", " ") + ", cut" * bool(cut)
+            given = Input(title, str(self._data / "accuracy" / f"{name}{cut}.fasta.xz"))
+            yield Case(
+                given, [INFER, NJ, noml, *full], limit=900, turns=1, quality=true_splits_found
+            )
+
+    def infer(self) -> Iterator[Case]:
+        for given, flag in [(self._lactamase, ""), (self._rrna, "-nt")]:
+            flags = f"-quiet -nosupport -noml -threads 2 {flag} {{input}}"
+            peer = Command("VeryFastTree -noml", "veryfasttree", "fasta", flags)
+            yield Case(given, [INFER, NJ, peer], limit=120, quality=unchecked)
+        for given in (self._kunitz, self._kazal):
+            yield Case(given, [INFER, NJ], turns=1, quality=unchecked)
+
+    def refine(self) -> Iterator[Case]:
+        programs = [
+            Library("fastnj refine", "fastnj", "refine"),
+            Library("scikit-bio nni", "scikit-bio", "skbio_nni"),
+        ]
+        fastme = Command("FastME SPR", "fastme", "phy", "-i {input} -m N -s -o {tree} -I /dev/null")
+        for name in PFAM_MATRICES:
+            given = Input(name.partition("_")[2], str(self._data / "matrices" / f"{name}.phy"))
+            yield Case(given, [*programs, fastme], turns=1, quality=balanced_length)
+        for given in (self._rrna, self._kunitz):
+            yield Case(given, programs, limit=300, turns=1, quality=balanced_length)
+
     def arrays(self) -> Iterator[Case]:
         simulations = [simulated(shape, 10_000) for shape in ("additive", "outbreak")]
         for given in [self._rrna, self._kunitz, self._sars, *simulations]:
@@ -95,6 +153,11 @@ class Suites:
     def hard(self) -> Iterator[Case]:
         for shape in ("additive", "star", "all zero", "half identical"):
             yield Case(simulated(shape, 4000), [ours(), ANJL], limit=60)
+
+    def ties(self) -> Iterator[Case]:
+        shapes = ("uniform noise", "parity", "ten blocks", "star", "uneven star")
+        for taxa, shape in itertools.product((4000, 8000), shapes):
+            yield Case(simulated(shape, taxa), [ours(), ours("on disk", memory=1)], turns=1)
 
     def noise(self) -> Iterator[Case]:
         noise = simulated("uniform noise", 10_000)
@@ -159,14 +222,12 @@ class Suites:
         yield Case(simulated("noisy", 4000), programs, quality=distance_from_truth)
 
     def disk(self) -> Iterator[Case]:
-        on_disk = our_command("original", "--memory 1G --scratch {folder}", "--memory 1G")
-        programs = [our_command("original"), replace(on_disk, memory_cap=1 << 30)]
-        yield Case(self._kazal, programs, limit=900, turns=1)
+        on_disk = our_command("fa", "--memory 500M --scratch {folder}", "--memory 500M")
+        programs = [our_command("fa"), replace(on_disk, memory_cap=500 << 20)]
+        yield Case(simulated("250 sites at 0.01", 25_000), programs, limit=900, turns=1)
 
     def largest(self) -> Iterator[Case]:
-        on_disk = our_command("fa", "--memory 8G --scratch {folder}", "--memory 8G")
-        programs = [our_command("fa"), replace(on_disk, memory_cap=8 << 30)]
-        yield Case(simulated("250 sites at 0.01", 100_000), programs, limit=3000, turns=1)
+        yield Case(simulated("family", 250_000), [our_command("fa")], limit=3000, turns=1)
 
     def parsimony(self) -> Iterator[Case]:
         exact = [

@@ -7,5 +7,10 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.store import Store
 
 def join_all(
-    store: Store, ranks: NDArray[np.int32], rule: Rule, search: Search, team: ThreadTeam
+    store: Store,
+    ranks: NDArray[np.int32],
+    rows: NDArray[np.int32],
+    rule: Rule,
+    search: Search,
+    team: ThreadTeam,
 ) -> tuple[NDArray[np.int32], NDArray[np.float64], NDArray[np.float64]]: ...

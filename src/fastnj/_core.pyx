@@ -2,6 +2,7 @@
 
 The new node takes one of the two slots, and the node in the last slot moves to the other. So the
 triangle shrinks by a row with each join, and never has a hole to skip or to compact.
+Identical taxa can share a row; see "Copies" in docs/algorithm.md.
 """
 
 cimport cython
@@ -9,7 +10,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
-from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair
+from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair, no_pair
 from fastnj._kernels.join.update_rules cimport Rule
 from fastnj._kernels.join.search cimport Search
 from fastnj._kernels.runtime.simd cimport TILE
@@ -22,21 +23,25 @@ cdef enum:
     ROWS_AHEAD = 3
     TILES_AHEAD = 3
     LEAST_CHUNK = 8 * TILE
+    GROWTH = 32  # a store that runs out of rows for split copies grows by one part in this many
 
 
-def join_all(Store store, ranks, Rule rule, Search search, ThreadTeam team):
+def join_all(Store store, ranks, rows, Rule rule, Search search, ThreadTeam team):
     """Join the taxa down to one node, which overwrites the store.
 
-    Join s makes node `store.size + s`. Returns, with a row for each join, its two children
-    (the lower rank first), their branch lengths, and the distance between them.
+    Taxon i has its distances in slot rows[i]. Only a Triangle can have rows that several share.
+    Join s makes node `len(ranks) + s`. Returns, with a row for each join, its two children (the
+    lower rank first), their branch lengths, and the distance between them.
     """
-    joins = store.size - 1
+    joins = len(ranks) - 1
     children, lengths, distances = (
         np.empty((joins, 2), np.int32), np.empty((joins, 2)), np.empty(joins))
-    cdef Nodes nodes = Nodes(ranks)
-    if nodes.count != store.size:
-        raise ValueError("there must be one rank for each taxon")
+    cdef Nodes nodes = Nodes(ranks, rows)
+    if nodes.count != store.size or len(rows) != len(ranks):
+        raise ValueError("there must be a rank and a row for each taxon")
     team.begin("joining", joins, store.is_serial or store.size < search.least_for_threads)
+    if nodes.total > nodes.count:
+        store.grow(nodes.count + TILE)
     rule.start(store, nodes, team)
     search.start(store, nodes, team)
     JoinLoop(store, nodes, rule, search, team).run(children, lengths, distances)
@@ -54,13 +59,14 @@ cdef class JoinLoop:
     cdef Join join
     cdef double[::1] new_row, moved_row
     cdef Py_ssize_t chunk_size
+    cdef bint has_row
 
     def __cinit__(self, Store store, Nodes nodes, Rule rule, Search search, ThreadTeam team):
         self.store, self.nodes, self.team = store, nodes, team
         self.rule, self.search = rule, search
         self.join.update = &rule.update
-        self.new_row = np.zeros(store.size + TILE)
-        self.moved_row = np.zeros(store.size + TILE)
+        self.new_row = np.zeros(nodes.taxa + TILE)
+        self.moved_row = np.zeros(nodes.taxa + TILE)
 
     def run(self, int32_t[:, ::1] children, double[:, ::1] lengths, double[::1] distances):
         cdef Join* join = &self.join
@@ -69,43 +75,76 @@ cdef class JoinLoop:
         cdef int place
         with nogil:
             for step in range(distances.shape[0]):
-                self.search.find(&pair)
-                if pair.row < 0:
-                    with gil:
-                        raise OverflowError("no pair has a finite distance")
-                self.describe(&pair, self.store.size + step)
+                self.find(&pair)
+                self.describe(&pair, self.nodes.taxa + step)
                 self.rule.plan(join)
                 place = self.nodes.rank[join.kept] > self.nodes.rank[join.freed]
                 children[step, place], children[step, 1 - place] = join.kept_node, join.freed_node
                 lengths[step, place], lengths[step, 1 - place] = join.kept_length, join.freed_length
                 distances[step] = join.distance
-                if self.nodes.count > 2:
+                if self.nodes.total > 2:
                     self.nodes.apply(join)
-                    self.update_store()
+                    self.update_rows()
                     self.rule.finish(join)
                     self.search.after_join(join)
                 self.store.commit(join)
 
+    cdef int find(self, Pair* pair) except -1 nogil:
+        """Find the best pair. A copy that is to join another row gets a row of its own."""
+        if self.store.size < min(self.nodes.count + 2, self.nodes.total):
+            with gil:
+                self.store.grow(self.nodes.count + max(TILE, self.nodes.count // GROWTH))
+                self.search.start(self.store, self.nodes, self.team)
+        pair[0] = no_pair()
+        self.nodes.offer_copies(pair)
+        self.search.find(pair)
+        if pair.row < 0:
+            with gil:
+                raise OverflowError("no pair has a finite distance")
+        if pair.row != pair.column:
+            pair.row = self.own_slot(pair.row)
+            pair.column = self.own_slot(pair.column)
+        return 0
+
+    cdef Py_ssize_t own_slot(self, Py_ssize_t slot) noexcept nogil:
+        """Return a slot that holds only the first node of this one."""
+        if not self.nodes.copies[slot]:
+            return slot
+        cdef Py_ssize_t new = self.nodes.split_off(slot)
+        self.store.read(slot, 0, new, &self.moved_row[0])
+        self.store.write(new, 0, new, &self.moved_row[0])
+        self.rule.copy_slot(slot, new)
+        return new
+
     cdef void describe(self, const Pair* pair, int32_t new_node) noexcept nogil:
         cdef Join* join = &self.join
+        self.has_row = join.is_of_copies and pair.row == join.kept  # still, from the last join
+        join.is_of_copies, join.new_node = pair.row == pair.column, new_node
+        join.new_row = &self.new_row[0]
+        if join.is_of_copies:
+            join.kept = join.freed = pair.row
+            join.kept_node = self.nodes.node[pair.row]
+            join.freed_node = self.nodes.taxon_of_rank[self.nodes.second_rank[pair.row]]
+            join.distance, join.moved_row = 0, NULL
+            return
         # A new node is often joined again soon, and the higher slot has the shorter column.
         join.kept, join.freed = max(pair.row, pair.column), min(pair.row, pair.column)
         join.last = self.nodes.count - 1
         if join.kept == join.last:
             join.kept, join.freed = join.freed, join.kept
         join.kept_node, join.freed_node = self.nodes.node[join.kept], self.nodes.node[join.freed]
-        join.new_node = new_node
         self.store.prefetch_row(join.freed, self.nodes.count)
         # It will soon be the last.
         self.store.prefetch_row(join.last - ROWS_AHEAD, self.nodes.count)
         join.distance = self.store.get(join.kept, join.freed)
-        join.new_row = &self.new_row[0]
         join.moved_row = &self.moved_row[0] if join.freed != join.last else NULL
 
-    cdef int update_store(self) except -1 nogil:
+    cdef int update_rows(self) except -1 nogil:
         cdef Join* join = &self.join
         cdef Py_ssize_t share = self.nodes.count
         cdef double kept, freed
+        if join.is_of_copies and not self.rule.has_row_sums:
+            return self.team.advance(1)
         if self.team.active > 1:
             share //= self.team.active * CHUNKS_PER_WORKER
         self.chunk_size = max(LEAST_CHUNK, (share // TILE + 1) * TILE)
@@ -119,6 +158,18 @@ cdef class JoinLoop:
             self.store.put(join.kept, join.freed, join.new_row[join.freed])
             join.moved_row[join.kept] = join.moved_row[join.freed] = INFINITY
         return 0
+
+    cdef void drop_copy(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
+        """Combine the row of two copies with itself. That changes the sums, and not the row."""
+        cdef double* row = self.join.new_row
+        cdef Py_ssize_t own = self.join.kept, end = min(stop, own), resume = max(start, own + 1)
+        if not self.has_row:
+            self.store.read(own, start, stop, row + start)
+        if start < end:
+            self.rule.combine(start, end - start, row + start, row + start, row + start, worker)
+        if resume < stop:
+            self.rule.combine(
+                resume, stop - resume, row + resume, row + resume, row + resume, worker)
 
     cdef void update_slots(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
         """Work a tile at a time while the next few are on their way, so memory is never idle."""
@@ -172,5 +223,8 @@ cdef class JoinLoop:
 cdef void update_chunk(void* loop, Py_ssize_t chunk, int worker) noexcept nogil:
     cdef Py_ssize_t start = chunk * (<JoinLoop>loop).chunk_size
     cdef Py_ssize_t stop = min(start + (<JoinLoop>loop).chunk_size, (<JoinLoop>loop).nodes.count)
-    (<JoinLoop>loop).update_slots(start, stop, worker)
-    (<JoinLoop>loop).search.after_slots(&(<JoinLoop>loop).join, start, stop)
+    if (<JoinLoop>loop).join.is_of_copies:
+        (<JoinLoop>loop).drop_copy(start, stop, worker)
+    else:
+        (<JoinLoop>loop).update_slots(start, stop, worker)
+        (<JoinLoop>loop).search.after_slots(&(<JoinLoop>loop).join, start, stop)

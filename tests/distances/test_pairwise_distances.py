@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 import fastnj
 from fastnj import InputError, InputWarning, pairwise_distances, simulate
-from fastnj._distances import sites as packing
 
 STATES = {"dna": "ACGT", "protein": "ACDEFGHIKLMNPQRSTVWY"}
 UNKNOWN = {"dna": "-.NRY?", "protein": "-.XBZ*"}
@@ -84,7 +83,7 @@ def test_against_the_formulas(instruction_set, alphabet, rng, taxa, columns, cha
 
 @pytest.mark.parametrize("change", [0.004, 0.3])
 def test_many_blocks_slabs_and_threads(change, monkeypatch):
-    monkeypatch.setattr(packing, "WORDS_PER_SLAB", 2500)
+    monkeypatch.setattr("fastnj._matrix.mapped.BYTES_PER_SLAB", 60_000)
     rows = random_rows(np.random.default_rng(0), "dna", 1100, 400, change)
     states = [(rows == state).astype(float) for state in "ACGT"]
     expected = sum(states) @ sum(states).T - sum(state @ state.T for state in states)

@@ -55,3 +55,12 @@ def test_the_command(command, tmp_path):
     assert gzip.decompress((tmp_path / "d.phy.gz").read_bytes()).decode() == written(matrix)
     lower = command("dist", SIMULATED, "--format", "lower").stdout
     assert command("nj", "-", input=lower).stdout == command("nj", SIMULATED).stdout
+
+
+@pytest.mark.parametrize("format", ["phylip", "lower"])
+def test_a_large_matrix_of_few_values_in_threads(format, tmp_path):
+    rng = np.random.default_rng(0)
+    values = np.append(rng.random(20_000), [0, 1e-300, 1.2345678901234567e-100, 1e22])
+    matrix = fastnj.DistanceMatrix(rng.choice(values, 2050 * 2049 // 2))
+    fastnj.write_matrix(matrix, tmp_path / "m", format=format, threads=2)
+    assert np.array_equal(fastnj.read_matrix(tmp_path / "m").to_condensed(), matrix.to_condensed())

@@ -96,12 +96,4 @@ def test_the_rapid_search_reads_few_rows(shape, order):
     join(triangle, ranks, NeighborJoining(), search, ThreadTeam())
     most = {stock.additive: 0.5, stock.noisy: 0.5, stock.small_integers: 15, stock.two_valued: 20}
     assert search.rows_read < most.get(shape, 5) * taxa  # a full search reads 300 for each taxon
-    assert search.rows_scanned > 0 if shape is stock.two_valued else search.rows_scanned < 5 * taxa
-
-
-def test_the_bounds_hold_between_stretches_of_scans():
-    taxa, search = 300, RapidSearch()
-    matrix = fastnj.DistanceMatrix(stock.two_valued(np.random.default_rng(0), taxa))
-    assert fastnj.nj(matrix) == fastnj.nj(matrix, algorithm="canonical")
-    join(matrix._triangle, np.arange(taxa, dtype=np.int32), NeighborJoining(), search, ThreadTeam())
-    assert 0 < search.rows_scanned < 0.95 * taxa**2 / 2
+    assert search.rows_scanned < 5 * taxa

@@ -6,7 +6,8 @@ import time
 
 import pytest
 
-from benchmarks.cases import verdict
+from benchmarks.cases import true_splits_found, verdict
+from benchmarks.inputs import Input
 from benchmarks.programs import NotRunError, run
 from fastnj import Tree
 
@@ -24,6 +25,12 @@ from fastnj import Tree
 def test_verdicts(text, is_tie_free, expected):
     reference = Tree.from_newick("((A:1,B:1):1,C:1,D:1);")
     assert verdict(reference, Tree.from_newick(text), is_tie_free).startswith(expected)
+
+
+def test_true_splits_are_counted_against_the_tree_beside_the_alignment(tmp_path):
+    (tmp_path / "set.nwk").write_text("((A,B),(C,D),E,F);")
+    given, tree = Input("", str(tmp_path / "set_fragments.fasta.xz")), "((A,B),(C,E),(D,F));"
+    assert true_splits_found(Tree.from_newick(tree), given, tmp_path) == "50.0% of true splits"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the benchmark needs Linux")

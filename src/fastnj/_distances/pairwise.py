@@ -13,10 +13,10 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._labels import Labels
 from fastnj._matrix import missing
-from fastnj._matrix.dtypes import choose_dtype
+from fastnj._matrix.dtypes import FloatType, choose_dtype
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._matrix.options import option
-from fastnj._matrix.storage import Storage, in_memory
+from fastnj._matrix.storage import LabelledDistances, Storage, in_memory
 from fastnj._values.alignment import Alignment
 
 
@@ -87,3 +87,37 @@ def _run(model: Model, storage: Storage, team: ThreadTeam) -> tuple[int, int, in
 def _causes(saturated: int, disjoint: int, few: str) -> str:
     causes = [f"{saturated} saturated"] * bool(saturated)
     return ", ".join(causes + [f"{disjoint} with {few} in common"] * bool(disjoint))
+
+
+class Computation:
+    """The distances of some sites, ready to be computed. It does not hold the alignment.
+
+    If rows `may_be_shared`, identical sequences get one between them, unless that is on disk.
+    """
+
+    def __init__(
+        self,
+        sites: Sites,
+        dtype: FloatType,
+        plan: MemoryPlan,
+        team: ThreadTeam,
+        may_be_shared: bool,
+    ) -> None:
+        self.dtype, self.plan, self.team, self.options = dtype, plan, team, sites.options
+        self.labels, self.representatives = sites.alignment.labels, sites.representatives
+        self.shared_rows = None
+        # Estimates are taken from the nearest taxa, so there the copies count.
+        if may_be_shared and sites.representatives is None and sites.options.missing != "fill":
+            distinct, rows = sites.distinct(team)
+            if len(distinct.rows) < len(rows) and plan.fits(len(distinct.rows), dtype, len(rows)):
+                sites, self.shared_rows = distinct, rows
+        self.model, self.row_labels = sites.model(team), sites.labels
+
+    def run(self, quiet: bool = False) -> LabelledDistances:
+        """Return the distances, in new storage."""
+        if self.shared_rows is None:
+            storage = self.plan.allocate(self.model.size, self.dtype)
+        else:  # a copy that joins another row takes a row of its own
+            storage = Triangle(self.model.size, self.dtype, spare_rows=self.model.size // 8 + 64)
+        compute_distances(self.model, storage, self.row_labels, self.options, self.team, quiet)
+        return LabelledDistances(storage, self.labels, self.representatives, self.shared_rows)

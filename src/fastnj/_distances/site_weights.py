@@ -5,11 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._distances.sites import Sites, Weights
+from fastnj._distances.sites import WORD, Sites, Weights
 from fastnj._kernels.parsimony.fitch import label_tree
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._tree.arrays import TreeArrays
 
+WORDS_AT_ONCE = 1 << 19  # over all sequences
 MOST_WEIGHT = 15
 # A weight is -2 ln(rate), rounded. These are the rates at which it steps up, so that it needs no
 # logarithm, whose last bit could differ between processors.
@@ -20,9 +21,13 @@ MOST_TRANSVERSION_WEIGHT = 3.0
 def site_weights(sites: Sites, tree: TreeArrays, team: ThreadTeam) -> Weights:
     """Count the changes by Fitch's method. Leaf i of the tree must be row i of the sites."""
     columns, alphabet = sites.comparable_columns(), sites.alignment._alphabet
+    columns = columns[sites.known[columns] > 1]
     parts, transversions = [], 0
     states = len(alphabet.states + alphabet.rare)
-    for _, planes in sites.packed(columns, 1 + (states - 1).bit_length(), team):
+    step = WORD * max(1, WORDS_AT_ONCE // len(sites.rows))
+    for first in range(0, max(1, len(columns)), step):
+        packer = sites.packer(columns[first : first + step], 1 + (states - 1).bit_length())
+        planes = np.concatenate([*sites.packed(packer, sites.rows, team)])
         parts.append(_changes(tree, planes, states, team))
         if alphabet.name == "dna":  # the first bit of a state tells purines from pyrimidines
             transversions += int(_changes(tree, planes[:, :, :2], 2, team).sum())

@@ -13,19 +13,20 @@ from fastnj._distances.protein_models import dissimilarity_table
 from fastnj._errors import InputError, warn
 from fastnj._kernels.distances.models import Model
 from fastnj._kernels.distances.protein_scores import UNKNOWN, ProteinScorer
-from fastnj._kernels.distances.residues import Packer, count_known
+from fastnj._kernels.distances.residues import Packer, count_known, has_known
 from fastnj._kernels.distances.site_counts import PLANES, SiteCounter
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import Labels
-from fastnj._matrix.identical import Representatives
+from fastnj._matrix.identical import Representatives, first_equal_rows
+from fastnj._matrix.mapped import row_slabs
 from fastnj._values.alignment import Alignment
 
 Positions = NDArray[np.intp]
 
 SATURATED_DISTANCE = 10.0
-WORDS_PER_SLAB = 1 << 17  # over all sequences; bounds the memory that packing takes
 WORD = 64
-SAMPLED_ROWS = 500
+ROWS_FOR_CONSENSUS = 100
+ROWS_FOR_VARIANTS = 400
 # Shares of the rows up to which a column costs less in a sparse word than in a dense one.
 RARE_VARIANTS = 0.01
 RARE_UNKNOWNS = 0.2
@@ -57,7 +58,10 @@ class Sites:
         self.rows = rows = np.flatnonzero(self.copies)
         if options.model == "kimura" and alignment.alphabet == "binary":
             raise InputError("Kimura's models are not for 0/1 characters; use count, p or jc")
-        self.known = count_known(alignment._residues, rows, alignment._alphabet.codes, team)
+        residues, codes = alignment._residues, alignment._alphabet.codes
+        self.known = _count_known(residues, rows, codes, team)
+        with_copies = np.flatnonzero(self.copies > 1)
+        self.is_comparable = self.known + _count_known(residues, with_copies, codes, team) > 1
         self.varies_often = _varies_often(alignment, rows, team)
         self.columns = np.arange(len(self.known))
         if options.gaps == "complete":
@@ -68,6 +72,7 @@ class Sites:
                 remain = f"{len(self.columns)} of {len(self.known)} columns remain"
                 warn(f"{remain} after complete deletion")
         worst = {"count": len(self.columns), "p": 1.0}.get(options.model, SATURATED_DISTANCE)
+        self.first_equal: list[Positions] = []
         self.limit = options.max_distance or worst
 
     @property
@@ -81,6 +86,26 @@ class Sites:
         other.rows = np.array([self.alignment._index[label] for label in labels], np.intp)
         return other
 
+    def distinct(self, team: ThreadTeam) -> tuple["Sites", NDArray[np.int32]]:
+        """Return the sites with one row for each distinct sequence, and each taxon's row there.
+
+        A sequence with no known site is not at 0 from its copy, so it keeps a row of its own.
+        """
+        residues, codes = self.alignment._residues, self.alignment._alphabet.codes
+        if not self.first_equal:  # a list, so that all replicates share what the first one finds
+            self.first_equal.append(first_equal_rows(residues, team))
+        is_known = np.concatenate(
+            [
+                has_known(residues, rows, self.columns, codes)
+                for rows in row_slabs(residues, self.rows)
+            ]
+        )
+        first = np.where(is_known, self.first_equal[0], self.rows)
+        other = copy.copy(self)
+        other.copies = np.bincount(first)
+        other.rows = np.flatnonzero(other.copies)
+        return other, other.rows.searchsorted(first).astype(np.int32)
+
     def resampled(self, rng: "np.random.Generator") -> "Sites":
         """Return as many columns, drawn with replacement."""
         other = copy.copy(self)
@@ -91,8 +116,8 @@ class Sites:
         return other
 
     def comparable_columns(self) -> Positions:
-        """Return the columns in which at least two rows are known."""
-        columns: Positions = self.columns[self.known[self.columns] > 1]
+        """Return the columns in which at least two sequences are known."""
+        columns: Positions = self.columns[self.is_comparable[self.columns]]
         return columns
 
     def model(self, team: ThreadTeam, weights: Weights | None = None) -> Model:
@@ -103,29 +128,35 @@ class Sites:
         columns, by_column = columns[order], by_column[order]
         padded, by_word = _words_of_one_weight(columns, by_column)
         comparison = self._comparison(weights)
-        slabs = self.packed(padded, PLANES[comparison], team)
-        counter = SiteCounter(
-            len(self.rows), comparison, ((planes, by_word[words]) for words, planes in slabs)
+        packer = self.packer(padded, PLANES[comparison])
+        sample = np.concatenate(
+            [*self.packed(packer, _sample(self.rows, ROWS_FOR_CONSENSUS), team)]
         )
+        slabs = self.packed(packer, self.rows, team)
+        counter = SiteCounter(len(self.rows), comparison, by_word, sample, slabs)
         model = Model(counter, self.options.model, len(alphabet.states), self.limit)
         model.set_copies(self.copies[self.rows].astype(np.int64))
         model.marks_undefined = self.options.missing is not None
         model.transversion_weight = 1 if weights is None else weights.transversion
         if self.options.model == "robust" and alphabet.name == "protein":
             states = np.where(alphabet.codes, alphabet.codes >> 1, UNKNOWN).astype(np.uint8)
-            codes = states[self.alignment._residues[np.ix_(self.rows, columns)]]
+            residues = self.alignment._residues
+            slabs_of_codes = (
+                residues[np.ix_(rows, columns)] for rows in row_slabs(residues, self.rows)
+            )
+            codes = np.concatenate([states[slab] for slab in slabs_of_codes])
             model.scorer = ProteinScorer(codes, by_column, *dissimilarity_table())
         return model
 
+    def packer(self, columns: Positions, planes: int) -> Packer:
+        """Return the kernel that packs these columns into bit planes."""
+        return Packer(self.alignment._residues, columns, self.alignment._alphabet.codes, planes)
+
     def packed(
-        self, columns: Positions, planes: int, team: ThreadTeam
-    ) -> Iterator[tuple[slice, NDArray[np.uint64]]]:
-        """Yield a range of words at a time, with its planes by row, word and bit of the code."""
-        packer = Packer(self.alignment._residues, self.rows, self.alignment._alphabet.codes, planes)
-        step = min(4096, max(1, WORDS_PER_SLAB // len(self.rows)))
-        for word in range(0, max(1, -(-len(columns) // WORD)), step):
-            part = columns[WORD * word : WORD * (word + step)]
-            yield slice(word, word + step), packer.pack(part, team)
+        self, packer: Packer, rows: Positions, team: ThreadTeam
+    ) -> Iterator[NDArray[np.uint64]]:
+        """Yield the planes of a slab of these rows at a time."""
+        return (packer.pack(slab, team) for slab in row_slabs(self.alignment._residues, rows))
 
     def _comparison(self, weights: Weights | None) -> str:
         """Return the least that the model needs to have counted."""
@@ -136,15 +167,28 @@ class Sites:
         return "bases and transversions" if model == "kimura" or weighs_transversions else "bases"
 
 
+def _sample(rows: Positions, most: int) -> Positions:
+    return rows[:: len(rows) // most + 1].copy()
+
+
+def _count_known(
+    residues: NDArray[np.uint8], rows: Positions, codes: NDArray[np.uint8], team: ThreadTeam
+) -> NDArray[np.int32]:
+    counts = np.zeros(residues.shape[1], np.int32)
+    for slab in row_slabs(residues, rows):
+        counts += count_known(residues, slab, codes, team)
+    return counts
+
+
 def _varies_often(alignment: Alignment, rows: Positions, team: ThreadTeam) -> NDArray[np.bool_]:
     """Mark the columns to pack side by side, so that the words of all others stay sparse.
 
     The choice changes no distance. Unknown residues come in runs, which spoil few words.
     """
-    sample, codes = rows[:: len(rows) // SAMPLED_ROWS + 1].copy(), alignment._alphabet.codes
+    sample, codes = _sample(rows, ROWS_FOR_VARIANTS), alignment._alphabet.codes
     known = commonest = np.zeros(alignment.shape[1], np.int32)
     for code in np.unique(codes[codes > 0]):
-        count = count_known(alignment._residues, sample, (codes == code).view(np.uint8), team)
+        count = _count_known(alignment._residues, sample, (codes == code).view(np.uint8), team)
         known, commonest = known + count, np.maximum(commonest, count)
     unknown = len(sample) - known
     variants = np.where(commonest > unknown, known - commonest, known)

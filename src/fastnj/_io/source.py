@@ -13,6 +13,7 @@ from typing import IO, Any
 from fastnj._errors import InputError, quoted, warn
 from fastnj._kernels.text.lines import LONGEST_LINE, LineTooLongError
 from fastnj._kernels.text.scanner import Scanner
+from fastnj._matrix.memory_plan import MemoryPlan
 
 Readable = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -49,6 +50,7 @@ class Source:
         self.name, self.stream, self.path = name, stream, path
         self.scanner = Scanner(stream, READ_SIZE)
         self.has_warned_of_encoding = False
+        self.plan: MemoryPlan | None = None  # for what is held as it is read
 
     def over(self, text: bytes) -> "Source":
         """Return a source of the same name for some text in memory."""

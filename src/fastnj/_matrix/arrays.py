@@ -1,7 +1,6 @@
 """Recognises distances that are in memory: arrays, lists, and other libraries' matrices."""
 
 import math
-import mmap
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from fastnj._errors import InputError, listed
 from fastnj._labels import Labels, checked_labels, in_order
+from fastnj._matrix.mapped import release_pages
 from fastnj._matrix.memory_plan import check_taxa
 
 
@@ -25,13 +25,12 @@ class ArrayInput(NamedTuple):
 def recognise_array(distances: Any, labels: Iterable[object] | None) -> ArrayInput:
     """Find the numbers and the labels of a matrix, without copying it."""
     values, own_labels, columns = _unwrap(distances)
-    array, shared = _as_numbers(values), _shared_mapping(values)
+    array = _as_numbers(values)
     if array.ndim == 2 and columns is None and array.flags.f_contiguous:
         array = array.T
 
     def take(start: int, stop: int) -> Any:
-        if shared is not None:  # or the pages that have been read would count as our memory
-            shared.madvise(mmap.MADV_DONTNEED)
+        release_pages(values)
         return array[start:stop] if columns is None else array[start:stop, columns]
 
     dtype = array.dtype if hasattr(values, "dtype") else np.dtype(object)
@@ -64,15 +63,6 @@ def _unwrap(distances: Any) -> tuple[Any, list[object] | None, list[int] | None]
         upper = [row[column] for column in range(len(rows)) for row in rows[column + 1 :]]
         return upper, list(distances.names), None
     return distances, None, None
-
-
-def _shared_mapping(values: Any) -> mmap.mmap | None:
-    if not isinstance(values, np.memmap) or values.mode == "c":  # its changes are in those pages
-        return None
-    base: Any = values
-    while isinstance(base, np.ndarray):
-        base = base.base
-    return base if isinstance(base, mmap.mmap) else None
 
 
 def _match_columns(index: Any, columns: Any) -> tuple[list[object] | None, list[int] | None]:

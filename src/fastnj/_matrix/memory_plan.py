@@ -52,7 +52,7 @@ class MemoryPlan:
         self.files.close()
         if isinstance(error, OSError) and error.errno and error.filename is None:
             cause = f"{error.strerror}, in the scratch folder"
-            raise OSError(error.errno, cause, self._folder()) from None
+            raise OSError(error.errno, cause, self.folder()) from None
 
     def close_files(self) -> None:
         """Give back the scratch space that is in use."""
@@ -65,6 +65,11 @@ class MemoryPlan:
         if self.budget is not None:
             free = min(free, self.budget - resident_memory())
         return max(0, free + held - BYTES_PER_TAXON * taxa)
+
+    def fits(self, rows: int, dtype: FloatType, taxa: int) -> bool:
+        """Say if a triangle, whose rows so many taxa share, is sure to fit in memory."""
+        needed = triangle_bytes(rows, dtype)
+        return (needed <= ALWAYS_FITS and self.budget is None) or needed <= self.spare(taxa)
 
     def goes_in_memory(self, taxa: int, dtype: FloatType, held: int = 0) -> bool:
         """Say if a triangle goes in memory, and not on disk. Refuse one that can go nowhere."""
@@ -98,7 +103,7 @@ class MemoryPlan:
         self.check_disk(taxa, dtype)
         if self.budget is None and not self.quiet:
             cause, used = _shortage(taxa, dtype, self.spare(taxa)), taxa * taxa * dtype.itemsize
-            warn(f"{cause}; using {show_bytes(used)} of disk in {self._folder()}")
+            warn(f"{cause}; using {show_bytes(used)} of disk in {self.folder()}")
         memory = int(SHARE_ON_DISK * self.spare(taxa))
         return DiskMatrix(self.new_file().fileno(), taxa, dtype, memory)
 
@@ -106,7 +111,7 @@ class MemoryPlan:
         """Refuse a square matrix that, with `more` bytes, the scratch folder cannot take."""
         import shutil
 
-        folder, needed = self._folder(), taxa * taxa * dtype.itemsize + more
+        folder, needed = self.folder(), taxa * taxa * dtype.itemsize + more
         if needed > (free := shutil.disk_usage(folder).free):
             raise InputError(
                 f"{_shortage(taxa, dtype, self.spare(taxa))}; on disk they need "
@@ -119,11 +124,12 @@ class MemoryPlan:
         import tempfile
 
         self.files = self.files or ExitStack()
-        file = self.files.enter_context(tempfile.TemporaryFile(dir=self._folder(), buffering=0))  # noqa: SIM115
+        file = self.files.enter_context(tempfile.TemporaryFile(dir=self.folder(), buffering=0))  # noqa: SIM115
         self.files.callback(file.truncate, 0)  # a mapping in a traceback could keep it open
         return file
 
-    def _folder(self) -> str:
+    def folder(self) -> str:
+        """Return the folder for scratch files."""
         import tempfile
 
         if self.scratch is not None:

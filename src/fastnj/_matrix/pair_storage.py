@@ -13,11 +13,11 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.loader import BAND
 from fastnj._kernels.storage.triangle import Triangle, triangle_bytes
 from fastnj._matrix.dtypes import FloatType, choose_dtype
+from fastnj._matrix.mapped import WRITE_SIZE
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._matrix.storage import Storage, rewrite
 
 UNKNOWN = b"\xff"  # a cell of such bytes is NaN in either dtype
-WRITE_SIZE = 1 << 14  # Linux caches a longer write as one piece, and maps it all at a touch
 
 
 class GrowingTriangle:

@@ -16,11 +16,16 @@ Storage = Triangle | DiskMatrix
 
 
 class LabelledDistances(NamedTuple):
-    """Checked distances. With `representatives`, only the taxa that stand for others have rows."""
+    """Checked distances, which may have only one row for each set of identical taxa.
+
+    With `representatives`, the copies are set aside until the tree is built, as `merge_identical`
+    asks. With `shared_rows`, the row of each taxon, they are joined as if each had its own.
+    """
 
     storage: Storage
     labels: Labels
     representatives: Representatives | None = None
+    shared_rows: NDArray[np.int32] | None = None
 
 
 def in_memory(storage: Storage) -> Triangle:

@@ -13,14 +13,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastnj._distances.pairwise import compute_distances
+from fastnj._distances.pairwise import Computation
 from fastnj._distances.sites import Sites
 from fastnj._errors import check_choice
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import triangle_bytes
 from fastnj._matrix.dtypes import FloatType, choose_dtype
 from fastnj._matrix.memory_plan import TRIANGLES_FOR_TABLES, MemoryPlan
-from fastnj._matrix.storage import LabelledDistances
 from fastnj._methods.executors import map_with
 from fastnj._methods.infer import infer_from_sites, with_defaults
 from fastnj._methods.joins import METHODS, JoinSettings
@@ -114,8 +113,8 @@ def bootstrap(
     if is_infer:
         make_plan = partial(MemoryPlan, memory, triangles=1 + TRIANGLES_FOR_TABLES)
     with thread_team(threads, progress, "replicates") as team:
-        alignment = as_alignment(alignment, options.get("alphabet"))
         with make_plan() as plan:
+            alignment = as_alignment(alignment, options.get("alphabet"), plan)
             merges = merge_identical or is_infer
             sites = sites_of(alignment, None, dtype, team, keywords, merges, plan)
             taxa = len(sites.alignment if is_infer else sites.rows)
@@ -186,10 +185,8 @@ def _join_sites(
     team: ThreadTeam,
     quiet: bool,
 ) -> TreeArrays:
-    model, storage = sites.model(team), plan.allocate(len(sites.rows), dtype)
-    compute_distances(model, storage, sites.labels, sites.options, team, quiet)
-    loaded = LabelledDistances(storage, sites.alignment.labels, sites.representatives)
-    return settings.build(loaded, team)
+    computation = Computation(sites, dtype, plan, team, settings.takes_shared_rows)
+    return settings.build(computation.run(quiet), team)
 
 
 def _counted(

@@ -97,7 +97,7 @@ def infer(
     settings = JoinSettings("nj", None, negative, ties, seed)
     plan = MemoryPlan(memory, triangles=1 + TRIANGLES_FOR_TABLES)
     with thread_team(threads, progress, *STAGES) as team, ExitStack() as files:
-        data = recognise(data, options, files)
+        data = recognise(data, options, plan, files)
         if isinstance(data, Alignment):
             sites = sites_of(data, labels, dtype, team, with_defaults(options), True, plan)
             dtype = choose_dtype(dtype, len(sites.alignment))
@@ -152,7 +152,7 @@ def infer_from_sites(
 def _infer_from_matrix(
     loaded: LabelledDistances, settings: JoinSettings, team: ThreadTeam
 ) -> TreeArrays:
-    storage, labels, representatives = loaded
+    storage, labels, representatives, _ = loaded
     kept = (
         labels if representatives is None else tuple(labels[i] for i in np.unique(representatives))
     )

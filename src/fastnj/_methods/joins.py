@@ -77,6 +77,11 @@ class JoinSettings:
         """Whether the joins need only whole rows."""
         return not self.is_rooted and self.algorithm in (None, "rapid")
 
+    @property
+    def takes_shared_rows(self) -> bool:
+        """Whether identical taxa can share a row, with no change to the tree."""
+        return self.algorithm != "relaxed"
+
     def ranks(self, labels: Labels) -> Indices:
         """Return the ranks that break ties. They depend on the labels and seed, not the order."""
         ranks = label_ranks(labels)
@@ -89,7 +94,7 @@ class JoinSettings:
         rule, searches, _ = METHODS[self.method]
         search = searches[self.algorithm or next(iter(searches))]
         if loaded.representatives is None:
-            return join(loaded.storage, ranks, rule(), search(), team)
+            return join(loaded.storage, ranks, rule(), search(), team, loaded.shared_rows)
         joins = join(
             loaded.storage, ranks[np.unique(loaded.representatives)], rule(), search(), team
         )
@@ -108,13 +113,21 @@ class JoinSettings:
         return unrooted_tree(joins, ranks, loaded.labels, loaded.storage.dtype, self.negative)
 
 
-def join(storage: Storage, ranks: Indices, rule: Rule, search: Search, team: ThreadTeam) -> Joins:
+def join(
+    storage: Storage,
+    ranks: Indices,
+    rule: Rule,
+    search: Search,
+    team: ThreadTeam,
+    rows: Indices | None = None,
+) -> Joins:
     """Join all taxa, which overwrites the distances."""
     try:
         return Joins(
             *join_all(
                 storage if isinstance(storage, Triangle) else storage.row_log(),
                 ranks,
+                np.arange(len(ranks), dtype=np.int32) if rows is None else rows,
                 rule,
                 search,
                 team,

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastnj._distances.options import DistanceOptions
-from fastnj._distances.pairwise import compute_distances, without_undefined_pairs
+from fastnj._distances.pairwise import Computation, without_undefined_pairs
 from fastnj._distances.sites import Sites
 from fastnj._io.alignment.formats import alignment_reader, only_alignment
 from fastnj._io.matrix.formats import read_distances
@@ -23,7 +23,7 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import checked_labels
 from fastnj._matrix.checks import check_distances
 from fastnj._matrix.dtypes import choose_dtype
-from fastnj._matrix.identical import find_representatives
+from fastnj._matrix.identical import find_representatives, identical_sequences
 from fastnj._matrix.memory_plan import TRIANGLES_FOR_TABLES, MemoryPlan
 from fastnj._matrix.options import MatrixReadOptions
 from fastnj._matrix.storage import LabelledDistances
@@ -58,7 +58,9 @@ def build_tree(
     """Do the work of `nj` and its relatives."""
     plan = plan_memory(memory, scratch, settings.works_on_disk, options)
     with plan, thread_team(threads, progress, "joining") as team:
-        loaded = load(data, labels, dtype, team, options, merge_identical, plan)
+        loaded = load(
+            data, labels, dtype, team, options, merge_identical, plan, settings.takes_shared_rows
+        )
         return Tree(settings.build(loaded, team))
 
 
@@ -83,21 +85,19 @@ def load(
     options: Mapping[str, Any],
     merge_identical: bool = False,
     plan: MemoryPlan | None = None,
+    share_rows: bool = False,
 ) -> LabelledDistances:
     """Return the distances of any input, in new storage that the caller may overwrite."""
     plan = plan or plan_memory(None, None, False, options)
     with ExitStack() as files:
-        data = recognise(data, options, files)
+        data = recognise(data, options, plan, files)
         if not isinstance(data, Alignment):
             loaded = load_checked(data, labels, dtype, team, options, plan)
             return without_copies(loaded, team) if merge_identical else loaded
     sites = sites_of(data, labels, dtype, team, options, merge_identical, plan)
-    model, names, distance_options = sites.model(team), sites.labels, sites.options
-    all_names, representatives = sites.alignment.labels, sites.representatives
+    computation = Computation(sites, choose_dtype(dtype, len(sites.rows)), plan, team, share_rows)
     del data, sites  # many genomes that were read here are a fifth of the memory
-    storage = plan.allocate(model.size, choose_dtype(dtype, model.size))
-    compute_distances(model, storage, names, distance_options, team)
-    return LabelledDistances(storage, all_names, representatives)
+    return computation.run()
 
 
 def load_checked(
@@ -136,7 +136,7 @@ def sites_of(
     )
     representatives = None
     if merge_identical:
-        representatives = find_representatives(alignment._residues, alignment.labels)
+        representatives = identical_sequences(alignment._residues, alignment.labels, team)
     return Sites(alignment, representatives, distance_options, team)
 
 
@@ -157,7 +157,7 @@ def open_matrix(
         yield distances, team
 
 
-def recognise(data: Any, options: Mapping[str, Any], files: ExitStack) -> Any:
+def recognise(data: Any, options: Mapping[str, Any], plan: MemoryPlan, files: ExitStack) -> Any:
     """Return an Alignment, the open Source of a file of distances, or a matrix as it was given."""
     check_keywords(options, InputOptions)
     for_alignments = partial(
@@ -165,6 +165,7 @@ def recognise(data: Any, options: Mapping[str, Any], files: ExitStack) -> Any:
     )
     if is_readable(data):
         source = files.enter_context(open_source(data))
+        source.plan = plan
         if options.get("format") or not alignment_reader(source):
             with source.locating_errors(0):
                 for_alignments()
@@ -177,10 +178,11 @@ def recognise(data: Any, options: Mapping[str, Any], files: ExitStack) -> Any:
     return as_alignment(data, options.get("alphabet"))
 
 
-def as_alignment(sequences: Any, alphabet: str | None) -> Alignment:
+def as_alignment(sequences: Any, alphabet: str | None, plan: MemoryPlan | None = None) -> Alignment:
     """Return the Alignment that a file or a value holds."""
     if is_readable(sequences):
         with open_source(sequences) as source:
+            source.plan = plan
             return only_alignment(source, alphabet)
     if isinstance(sequences, Alignment) and alphabet in (None, sequences.alphabet):
         return sequences

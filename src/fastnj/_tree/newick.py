@@ -52,13 +52,15 @@ def format_newick(
 
 def format_numbers(values: Reals, precision: int | None = None) -> list[str]:
     """Return the shortest text that reads back the same, or rounded text; nothing for NaN."""
+    values, places = np.unique(values, return_inverse=True)  # large trees repeat many
     if precision is None:
         numbers = values if values.dtype == np.float32 else values.tolist()
         texts = [str(number).removesuffix(".0") for number in numbers]
     else:
         precision = min(precision, 400)  # beyond the last digit that tells two doubles apart
         texts = [f"{number:#.{precision}f}".rstrip("0").rstrip(".") for number in values.tolist()]
-    return ["" if text == "nan" else "0" if text == "-0" else text for text in texts]
+    texts = ["" if text == "nan" else "0" if text == "-0" else text for text in texts]
+    return list(map(texts.__getitem__, places.tolist()))
 
 
 def _inner_name(name: str | None, always: bool) -> str:

@@ -14,6 +14,7 @@ from fastnj._errors import InputError, check_choice, listed, quoted, warn
 from fastnj._kernels.distances.residues import translate
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import LabelIndex, Labels, made_distinct
+from fastnj._matrix.mapped import row_slabs
 
 LETTERS = string.ascii_uppercase
 TIDY = np.frombuffer(
@@ -57,7 +58,11 @@ class Alignment:
             names.append(name)
             texts += text
             lengths.append(len(text))
-        self._fill(names, as_rows(names, texts, lengths), alphabet or _own_alphabet(sequences))
+        self._fill(
+            names,
+            as_rows(names, np.frombuffer(texts, np.uint8), lengths),
+            alphabet or _own_alphabet(sequences),
+        )
 
     @classmethod
     def _adopt(
@@ -80,7 +85,9 @@ class Alignment:
 
     def _fill(self, names: Sequence[str], residues: NDArray[np.uint8], kind: str | None) -> None:
         check_choice("alphabet", kind, [None, *ALPHABETS])
-        counts = translate(residues, TIDY, ThreadTeam())
+        counts = np.zeros(256, np.int64)
+        for rows in row_slabs(residues, np.arange(len(residues))):
+            counts += translate(residues[rows[0] : rows[-1] + 1], TIDY, ThreadTeam())
         letters: Counter[str] = Counter()
         has_letters = counts[np.isin(TIDY, list(LETTERS.encode()))].any()
         for byte in np.flatnonzero(counts).tolist():
@@ -127,7 +134,11 @@ class Alignment:
         return f"<Alignment of {size}, {self.alphabet}: {listed(self._labels)}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"labels": self._labels, "residues": self._residues, "alphabet": self.alphabet}
+        return {
+            "labels": self._labels,
+            "residues": np.asarray(self._residues),
+            "alphabet": self.alphabet,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._labels, self._residues = state["labels"], state["residues"]
@@ -148,7 +159,9 @@ def is_alignment(value: object) -> bool:
     )
 
 
-def as_rows(names: Sequence[str], texts: bytearray, lengths: Sequence[int]) -> NDArray[np.uint8]:
+def as_rows(
+    names: Sequence[str], texts: NDArray[np.uint8], lengths: Sequence[int]
+) -> NDArray[np.uint8]:
     """View sequences that lie end to end as the rows of an array."""
     if not names:
         raise InputError("the alignment is empty: it has no sequences")
@@ -161,7 +174,7 @@ def as_rows(names: Sequence[str], texts: bytearray, lengths: Sequence[int]) -> N
             )
     if not usual:
         raise InputError("the alignment is empty: its sequences have no residues")
-    return np.frombuffer(texts, np.uint8).reshape(len(names), usual)
+    return texts.reshape(len(names), usual)
 
 
 def _records(sequences: Any) -> Iterable[tuple[str, Any]]:

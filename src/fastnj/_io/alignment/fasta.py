@@ -16,7 +16,7 @@ ANNOTATIONS = {"ss_dssp", "ss_pred", "ss_conf", "sa_dssp", "aa_dssp", "aa_pred"}
 
 def read_fasta(source: Source) -> Iterator[Records]:
     """Yield the one alignment."""
-    scanner, records = source.scanner, Records()
+    scanner, records = source.scanner, Records(source.plan)
     is_named_a3m = source.stream.head.startswith(b"#A3M") or A3M_NAME.search(source.name)
     has_header = scanner.gather(bytearray(), ord(">"))  # passes over comments at the top
     while has_header:
@@ -28,25 +28,25 @@ def read_fasta(source: Source) -> Iterator[Records]:
         if name in ANNOTATIONS:
             del records.texts[start:]
         else:
-            records.names.append(name)
-            records.lengths.append(len(records.texts) - start)
+            records.end_sequence(name, len(records.texts) - start)
     is_ragged = len(set(records.lengths)) > 1
     if (is_ragged or is_named_a3m) and (matches := _match_columns(records)):
         if not is_named_a3m:
             warn("the sequences differ in length, so lower case was dropped as A3M's insertions")
         records = matches
-    elif not is_ragged and b"." in records.texts and records.texts.isupper():  # so not A2M
-        records.resolve_dots()
+    elif not is_ragged and records.names:
+        records.resolve_dots(unless_lower_case=True)  # which would make it A2M
     yield records
 
 
 def _match_columns(records: Records) -> Records | None:
     """Drop the insertions of A3M, which are in lower case, if that aligns the sequences."""
-    matches = Records()
+    matches, has_residues = Records(records.plan), False
     ends = itertools.accumulate(records.lengths)
     for name, length, end in zip(records.names, records.lengths, ends, strict=True):
-        matches.add(name, records.texts[end - length : end].translate(None, INSERTIONS))
+        matches.add(name, text := records.piece(end - length, length).translate(None, INSERTIONS))
+        has_residues = has_residues or bool(text.strip(b"-"))
         if not matches.lengths[-1] or matches.lengths[-1] != matches.lengths[0]:
             return None
     # Lower-case sequences with as many gaps each would also pass.
-    return matches if matches.texts.strip(b"-") else None
+    return matches if has_residues else None

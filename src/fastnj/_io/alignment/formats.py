@@ -88,7 +88,7 @@ def to_alignment(records: Records, alphabet: str | None) -> Alignment:
     """Check the sequences, and take over their memory."""
     if records.fault:
         raise InputError(records.fault)
-    rows = as_rows(records.names, records.texts, records.lengths)
+    rows = as_rows(records.names, records.residues(), records.lengths)
     return Alignment._adopt(records.names, rows, alphabet or records.alphabet)
 
 

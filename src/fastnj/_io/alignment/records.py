@@ -1,37 +1,99 @@
 """What every alignment reader produces."""
 
+import os
 from dataclasses import dataclass, field
+from typing import IO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastnj._errors import warn
+from fastnj._matrix.mapped import BYTES_PER_SLAB, WRITE_SIZE, row_slabs
+from fastnj._matrix.memory_plan import MemoryPlan
+
+SHARE_OF_BUDGET = 1 / 4  # that sequences may take before they move to disk
 
 
 @dataclass
 class Records:
-    """Sequences as they were read, end to end in `texts`."""
+    """Sequences as they were read, end to end.
 
+    They are in `texts`, but for those that a `plan` with a budget has moved to a scratch file.
+    """
+
+    plan: MemoryPlan | None = None
     title: str = ""  # the name of the family, if the file gives one
     fault: str = ""  # kept, not raised, so that the alignments after it can still be read
     alphabet: str | None = None  # if the file declares it
     names: list[str] = field(default_factory=list)
     texts: bytearray = field(default_factory=bytearray)
     lengths: list[int] = field(default_factory=list)
+    file: IO[bytes] | None = None
+    bytes_on_disk: int = 0
 
     def add(self, name: str, text: bytes | bytearray) -> None:
         """Add one sequence."""
-        self.names.append(name)
         self.texts += text
-        self.lengths.append(len(text))
+        self.end_sequence(name, len(text))
 
-    def resolve_dots(self) -> None:
-        """Read a dot as "same as the first sequence", as editors show it, if that is its look."""
-        columns, texts = self.lengths[0], self.texts
-        if b"." not in texts or b"." in texts[:columns]:
+    def end_sequence(self, name: str, length: int) -> None:
+        """Take note of a sequence that has been added to `texts`."""
+        self.names.append(name)
+        self.lengths.append(length)
+        if len(self.texts) < BYTES_PER_SLAB or self.plan is None or self.plan.budget is None:
             return
-        if texts.count(b".") * 2 > len(texts) - columns:
-            warn("dots were read as the residue of the first sequence")
-            rows = np.frombuffer(texts, np.uint8).reshape(-1, columns)
-            np.copyto(rows, rows[0].copy(), where=rows == ord("."))
-        else:
+        if self.file is None and len(self.texts) > SHARE_OF_BUDGET * self.plan.budget:
+            import tempfile
+
+            self.file = tempfile.TemporaryFile(dir=self.plan.folder())  # noqa: SIM115
+        self._flush()
+
+    def piece(self, start: int, length: int) -> bytes | bytearray:
+        """Return a stretch of the sequences."""
+        self._flush()
+        if self.file is None:
+            return self.texts[start : start + length]
+        return os.pread(self.file.fileno(), length, start)
+
+    def residues(self) -> NDArray[np.uint8]:
+        """Return all the sequences as one array, which may be written to."""
+        self._flush()
+        if self.file is None:
+            return np.frombuffer(self.texts, np.uint8)
+        return np.memmap(self.file, np.uint8, "r+", shape=self.bytes_on_disk)
+
+    def resolve_dots(self, unless_lower_case: bool = False) -> None:
+        """Read a dot as "same as the first sequence", as editors show it, if that is its look."""
+        columns, total = self.lengths[0], sum(self.lengths)
+        starts = range(0, total, BYTES_PER_SLAB)
+        if b"." in self.piece(0, columns):
+            return
+        pieces = (self.piece(at, BYTES_PER_SLAB) for at in starts)
+        if not (dots := sum(piece.count(b".") for piece in pieces if b"." in piece)):
+            return
+        pieces = (self.piece(at, BYTES_PER_SLAB) for at in starts)
+        if unless_lower_case and any(piece != piece.upper() for piece in pieces):
+            return
+        if dots * 2 <= total - columns:
             warn("dots were read as gaps, not as the residue of the first sequence")
+            return
+        warn("dots were read as the residue of the first sequence")
+        rows = self.residues().reshape(-1, columns)
+        for slab in row_slabs(rows, np.arange(len(rows))):
+            rows[slab] = np.where(rows[slab] == ord("."), rows[0], rows[slab])
+
+    def __del__(self) -> None:
+        if self.file is not None:  # a mapping of it stays valid
+            self.file.close()
+
+    def _flush(self) -> None:
+        if self.file is None or self.plan is None or not self.texts:
+            return
+        try:
+            for start in range(0, len(self.texts), WRITE_SIZE):
+                self.bytes_on_disk += self.file.write(self.texts[start : start + WRITE_SIZE])
+            self.file.flush()
+        except OSError as error:
+            cause = f"{error.strerror}, in the scratch folder"
+            raise OSError(error.errno, cause, self.plan.folder()) from None
+        self.texts.clear()

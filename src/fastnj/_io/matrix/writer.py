@@ -4,6 +4,7 @@ import operator
 import os
 import re
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import IO
 
 import numpy as np
@@ -14,6 +15,7 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._kernels.text.printer import Printer
 from fastnj._labels import Labels, made_distinct
+from fastnj._matrix.loading import LEAST_TAXA_FOR_THREADS
 from fastnj._output import COMPRESSORS, Writable, open_output
 from fastnj._progress import Progress, thread_team
 from fastnj._values.matrix import DistanceMatrix
@@ -90,9 +92,23 @@ def _write_text(
         names = [_field(label, separator) for label in _one_line_each(matrix.labels)]
         header = separator.join(["", *names])
     file.write(f"{header}\n".encode())
-    rows = Printer(matrix._triangle, team, format == "lower", ord(separator), min(precision, 400))
-    for name, row in zip(names, rows, strict=True):
-        file.write(name.encode() + row + b"\n")
+    encoded, is_lower = [name.encode() for name in names], format == "lower"
+    rows = Printer(matrix._triangle, encoded, team, is_lower, ord(separator), min(precision, 400))
+
+    def write(texts: list[memoryview]) -> None:
+        for text in texts:
+            file.write(text)
+
+    if team.size == 1 or len(matrix) < LEAST_TAXA_FOR_THREADS:
+        for texts in rows:
+            write(texts)
+        return
+    with ThreadPoolExecutor(1) as writer:  # the system takes as long to write as we do to print
+        written = writer.submit(write, [])
+        for texts in rows:
+            written.result()
+            written = writer.submit(write, texts)
+        written.result()
 
 
 def _write_npy(triangle: Triangle, file: IO[bytes], team: ThreadTeam) -> None:

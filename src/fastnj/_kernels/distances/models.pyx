@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport INFINITY, NAN, isnan
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
@@ -66,9 +66,10 @@ cdef class Model:
     cdef readonly double limit
     cdef readonly Py_ssize_t size, taxa
     cdef double[::1] least_shared  # sites, by taxon
-    cdef Triangle triangle  # if None, whole rows go to `rows`
-    cdef double[:, ::1] rows
-    cdef Py_ssize_t band
+    cdef double[:, ::1] table  # by shared and differing sites, where that is worth making
+    cdef Triangle triangle
+    cdef double[:, ::1] rows  # a band of whole rows, for the disk
+    cdef Py_ssize_t top  # the first of those
     cdef int64_t[:, ::1] pair_counts  # by worker and kind
     cdef double[:, ::1] largest
 
@@ -80,9 +81,13 @@ cdef class Model:
         self.transversion_weight = 1
         self.set_copies(np.ones(self.size, np.int64))
         self.least_shared = np.empty(self.size)
+        self.table = np.empty((1, 1))
         for row in range(self.size if self.kind == ROBUST else 0):
             counter.count(row, row - row % GROUP, row + 1, counts[0], counts[1])
             self.least_shared[row] = max(1.0, LEAST_OVERLAP * shared(counts[0][row % GROUP]))
+        needs_more = self.kind == ROBUST or (self.kind == KIMURA and states == 4)
+        if not needs_more and counter.sites < min(WIDEST_BLOCK, self.size // 4):
+            self.tabulate(counter.sites)
 
     def set_copies(self, copies):
         """Say how many taxa each row stands for."""
@@ -99,66 +104,86 @@ cdef class Model:
         return np.max(self.largest), *np.sum(self.pair_counts, axis=0)[:3].tolist()
 
     def fill(self, Triangle triangle, ThreadTeam team):
-        """Fill the triangle."""
+        """Fill the triangle. Each thread takes whole bands, so none waits for new pages."""
+        cdef double pairs = self.size * (self.size - 1) // 2
         self.triangle = triangle
         try:
             with nogil:
-                for self.band in range((self.size + TILE - 1) // TILE):
-                    self.run_band(min((self.band + 1) * TILE, self.size), team)
+                team.run_long(fill_band, <void*>self, (self.size + TILE - 1) // TILE, pairs)
         finally:
             self.triangle = None
 
     def whole_rows(self, ThreadTeam team):
         """Yield the bands of the square matrix, each in the same array."""
+        cdef Py_ssize_t bottom, blocks = (self.size - 1) // self.counter.block + 1
         self.rows = rows = np.empty((TILE, self.size))
-        for self.band in range((self.size + TILE - 1) // TILE):
+        for self.top in range(0, self.size, TILE):
+            bottom = min(self.top + TILE, self.size)
             with nogil:
-                self.run_band(self.size, team)
-            np.fill_diagonal(rows[:, self.band * TILE:], 0)
-            yield rows[:self.size - self.band * TILE]
+                team.run(
+                    fill_rows, <void*>self, blocks,
+                    (bottom - self.top) * (self.top + bottom - 1) // 2)
+            np.fill_diagonal(rows[:, self.top:], 0)
+            yield rows[:self.size - self.top]
 
-    cdef int run_band(self, Py_ssize_t columns, ThreadTeam team) except -1 nogil:
-        cdef Py_ssize_t top = self.band * TILE, bottom = min(top + TILE, self.size)
-        return team.run(
-            fill_block, <void*>self, (columns - 1) // self.counter.block + 1,
-            (bottom - top) * (top + bottom - 1) // 2)
-
-    cdef void fill_block(self, Py_ssize_t block, int worker) noexcept nogil:
+    cdef void fill_band(self, Py_ssize_t top, int worker) noexcept nogil:
         cdef double distances[WIDEST_BLOCK]
-        cdef Py_ssize_t row, stop, start = block * self.counter.block, top = self.band * TILE
-        for row in range(top, min(top + TILE, self.size)):
-            stop = min(start + self.counter.block, self.size if self.triangle is None else row)
-            if self.triangle is None:
-                self.compute(row, start, stop, &self.rows[row - top, start], worker)
-            elif start < stop:
+        cdef Py_ssize_t row, start, stop, block = self.counter.block
+        cdef Py_ssize_t bottom = min(top + TILE, self.size)
+        for start from 0 <= start < bottom by block:
+            for row in range(max(top, start + 1), bottom):
+                stop = min(start + block, row)
                 self.compute(row, start, stop, distances, worker)
                 self.triangle.write(row, start, stop, distances)
+
+    cdef void fill_rows(self, Py_ssize_t start, int worker) noexcept nogil:
+        cdef Py_ssize_t row, stop = min(start + self.counter.block, self.size)
+        for row in range(self.top, min(self.top + TILE, self.size)):
+            self.compute(row, start, stop, &self.rows[row - self.top, start], worker)
 
     cdef void compute(
         self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, double* out, int worker
     ) noexcept nogil:
         cdef uint64_t counts[WIDEST_BLOCK]
         cdef uint64_t transversions[WIDEST_BLOCK]
-        cdef double negated[WIDEST_BLOCK]
         cdef Py_ssize_t k, count = stop - start
-        cdef double limit = self.limit
+        cdef const double* table = &self.table[0, 0]
+        cdef uint64_t width = self.table.shape[1], bits
+        cdef double largest
         self.counter.count(row, start, stop, counts, transversions)
+        if width > 1:
+            for k in range(count):
+                out[k] = table[<uint32_t>counts[k] * width + (counts[k] >> 32)]
+        elif self.kind == ROBUST:
+            self.robust(row, start, stop, counts, transversions, out)
+        else:
+            self.correct(counts, transversions, count, out)
+        bits = vector.largest_bits(out, False, count)  # NaN and infinity are above all distances
+        memcpy(&largest, &bits, sizeof(double))
+        if not largest <= self.limit:
+            largest = self.apply_limit(row, start, count, counts, out, worker)
+        self.largest[worker, 0] = max(self.largest[worker, 0], largest)
+
+    cdef void correct(
+        self, const uint64_t* counts, const uint64_t* transversions, Py_ssize_t count, double* out
+    ) noexcept nogil:
         if self.kind == COUNT or self.kind == PROPORTION:
             uncorrected(counts, count, self.kind == COUNT, out)
         elif self.kind == JUKES_CANTOR:
             jukes_cantor(counts, count, self.states, out)
-        elif self.kind == ROBUST:
-            self.robust(row, start, stop, counts, transversions, out)
         elif self.states == 4:
             kimura_dna(counts, transversions, count, out)
         else:
             kimura_protein(counts, count, out)
-        for k in range(count):
-            negated[k] = -out[k] if out[k] <= limit else -INFINITY
-        cdef double largest = -vector.least(negated, count)
-        if largest > limit:
-            largest = self.apply_limit(row, start, count, counts, out, worker)
-        self.largest[worker, 0] = max(self.largest[worker, 0], largest)
+
+    cdef tabulate(self, Py_ssize_t sites):
+        """Work out the distance for every two counts of shared and of differing sites."""
+        cdef const uint64_t[:, ::1] counts = np.add.outer(
+            np.arange(sites + 1), np.arange(sites + 1) << 32).astype(np.uint64)
+        cdef Py_ssize_t row
+        self.table = np.empty((sites + 1, sites + 1))
+        for row in range(sites + 1):
+            self.correct(&counts[row, 0], NULL, row + 1, &self.table[row, 0])
 
     cdef double apply_limit(
         self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t count, const uint64_t* counts,
@@ -199,8 +224,14 @@ cdef class Model:
         vector.tangent_logs(counts, &self.least_shared[start], &curve, stop - start, out)
 
 
-cdef void fill_block(void* model, Py_ssize_t block, int worker) noexcept nogil:
-    (<Model>model).fill_block(block, worker)
+cdef void fill_band(void* model, Py_ssize_t chunk, int worker) noexcept nogil:
+    """Long and short bands take turns, so that progress is even."""
+    cdef Py_ssize_t last = ((<Model>model).size - 1) // TILE
+    (<Model>model).fill_band(TILE * (last - chunk // 2 if chunk % 2 else chunk // 2), worker)
+
+
+cdef void fill_rows(void* model, Py_ssize_t block, int worker) noexcept nogil:
+    (<Model>model).fill_rows(block * (<Model>model).counter.block, worker)
 
 
 # Each formula gives NaN or infinity for a pair that has no distance.

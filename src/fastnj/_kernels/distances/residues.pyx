@@ -1,30 +1,62 @@
 """Passes over an alignment that is held as one byte for each residue."""
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcmp, memcpy
 
-from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 
 import numpy as np
 
 cdef enum:
     WORD = 64
-    ROWS_PER_CHUNK = 16
+    ROWS_PER_CHUNK = 64
+
+
+cdef struct Pass:
+    uint8_t* residues
+    Py_ssize_t width, count
+    const Py_ssize_t* rows  # or NULL for all
+    const uint8_t* table
+    void* out
+
+
+cdef int run_pass(
+    Task task, const uint8_t[:, ::1] residues, const Py_ssize_t* rows, Py_ssize_t count,
+    const uint8_t* table, void* out, ThreadTeam team
+) except -1:
+    cdef Pass job = Pass(<uint8_t*>&residues[0, 0], residues.shape[1], count, rows, table, out)
+    with nogil:
+        return team.run_long(task, &job, (count + ROWS_PER_CHUNK - 1) // ROWS_PER_CHUNK, 0)
 
 
 def translate(uint8_t[:, ::1] residues, const uint8_t[::1] table, ThreadTeam team):
     """Put the residues through a table of 256, in place. Return how often each byte was there."""
-    counts = np.zeros((4, 256), np.int64)  # four, so that a run of one byte does not queue up
-    cdef int64_t[:, ::1] count = counts
-    cdef Py_ssize_t row, column
-    cdef uint8_t residue
-    with nogil:
-        for row in range(residues.shape[0]):
-            for column in range(residues.shape[1]):
-                residue = residues[row, column]
-                count[column & 3, residue] += 1
-                residues[row, column] = table[residue]
-            team.advance(0)
-    return counts.sum(axis=0)
+    cdef int64_t[:, ::1] counts = np.zeros((team.size, 256), np.int64)
+    run_pass(translate_chunk, residues, NULL, residues.shape[0], &table[0], &counts[0, 0], team)
+    return np.sum(counts, axis=0)
+
+
+cdef void translate_chunk(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
+    """Rows are much alike, so count only the words in which one differs from the first."""
+    cdef Pass job = (<Pass*>context)[0]
+    cdef Py_ssize_t row, start, k, rows = min(ROWS_PER_CHUNK, job.count - chunk * ROWS_PER_CHUNK)
+    cdef uint8_t* leading = job.residues + chunk * ROWS_PER_CHUNK * job.width
+    cdef const uint8_t* own
+    cdef int64_t* counts = <int64_t*>job.out + 256 * worker
+    cdef bint changes = False
+    for k in range(job.width):
+        counts[leading[k]] += rows
+    for row in range(1, rows):
+        own = leading + row * job.width
+        for start from 0 <= start < job.width by 8:
+            if start + 8 > job.width or eight_bytes(own + start) != eight_bytes(leading + start):
+                for k in range(start, min(start + 8, job.width)):
+                    counts[own[k]] += 1
+                    counts[leading[k]] -= 1
+    for k in range(256):
+        changes |= counts[k] > 0 and job.table[k] != k
+    for k in range(rows * job.width if changes else 0):
+        leading[k] = job.table[leading[k]]
 
 
 def count_known(
@@ -32,16 +64,71 @@ def count_known(
     ThreadTeam team
 ):
     """Return for each column how many of these rows have a code other than 0."""
-    counts = np.zeros(residues.shape[1], np.int32)
-    cdef int32_t[::1] count = counts
-    cdef Py_ssize_t index, row, column
+    cdef int32_t[:, ::1] counts = np.zeros((team.size, residues.shape[1]), np.int32)
+    if rows.shape[0]:
+        run_pass(count_chunk, residues, &rows[0], rows.shape[0], &codes[0], &counts[0, 0], team)
+    return np.sum(counts, axis=0, dtype=np.int32)
+
+
+cdef void count_chunk(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
+    """Rows are much alike, so look up only the words in which one differs from the first."""
+    cdef Pass job = (<Pass*>context)[0]
+    cdef Py_ssize_t index, start, k, first = chunk * ROWS_PER_CHUNK
+    cdef Py_ssize_t rows = min(ROWS_PER_CHUNK, job.count - first)
+    cdef int32_t* counts = <int32_t*>job.out + job.width * worker
+    cdef const uint8_t* leading = job.residues + job.rows[first] * job.width
+    cdef const uint8_t* own
+    for k in range(job.width):
+        counts[k] += rows * (job.table[leading[k]] != 0)
+    for index in range(first + 1, first + rows):
+        own = job.residues + job.rows[index] * job.width
+        for start from 0 <= start < job.width by 8:
+            if start + 8 > job.width or eight_bytes(own + start) != eight_bytes(leading + start):
+                for k in range(start, min(start + 8, job.width)):
+                    counts[k] += (job.table[own[k]] != 0) - (job.table[leading[k]] != 0)
+
+
+def has_known(
+    const uint8_t[:, ::1] residues, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns,
+    const uint8_t[::1] codes
+):
+    """Say for each of these rows whether it has a code other than 0 in any of these columns."""
+    cdef uint8_t[::1] found = np.zeros(rows.shape[0], np.uint8)
+    cdef Py_ssize_t row, index
     with nogil:
-        for index in range(rows.shape[0]):
-            row = rows[index]
-            for column in range(residues.shape[1]):
-                count[column] += codes[residues[row, column]] != 0
-            team.advance(0)
-    return counts
+        for row in range(rows.shape[0]):
+            for index in range(columns.shape[0]):
+                if codes[residues[rows[row], columns[index]]]:
+                    found[row] = True
+                    break
+    return np.asarray(found).view(bool)
+
+
+def hash_rows(const uint8_t[:, ::1] residues, const Py_ssize_t[::1] rows, ThreadTeam team):
+    """Return a number for each of these rows that is seldom the same for two that differ."""
+    cdef uint64_t[::1] hashes = np.empty(rows.shape[0], np.uint64)
+    run_pass(hash_chunk, residues, &rows[0], rows.shape[0], NULL, &hashes[0], team)
+    return np.asarray(hashes)
+
+
+cdef void hash_chunk(void* context, Py_ssize_t chunk, int _worker) noexcept nogil:
+    cdef Pass job = (<Pass*>context)[0]
+    cdef Py_ssize_t row, k, first = chunk * ROWS_PER_CHUNK
+    cdef const uint8_t* own
+    cdef uint64_t value
+    for row in range(first, min(first + ROWS_PER_CHUNK, job.count)):
+        own, value = job.residues + job.rows[row] * job.width, 0
+        for k from 0 <= k < job.width - 7 by 8:
+            value = (value ^ value >> 29 ^ eight_bytes(own + k)) * 0x9e3779b97f4a7c15ull
+        for k in range(job.width - job.width % 8, job.width):
+            value = (value ^ own[k]) * 0x9e3779b97f4a7c15ull
+        (<uint64_t*>job.out)[row] = value
+
+
+cdef inline uint64_t eight_bytes(const uint8_t* start) noexcept nogil:
+    cdef uint64_t word
+    memcpy(&word, start, 8)
+    return word
 
 
 cdef class Packer:
@@ -49,23 +136,31 @@ cdef class Packer:
 
     cdef const uint8_t[:, ::1] residues
     cdef const Py_ssize_t[::1] rows, columns
+    cdef const Py_ssize_t[::1] first, span  # by word: the range that its columns lie in
     cdef const uint8_t[::1] codes
     cdef int planes
     cdef uint64_t[:, :, ::1] out
 
-    def __cinit__(self, residues, rows, codes, int planes):
-        self.residues, self.rows, self.codes, self.planes = residues, rows, codes, planes
+    def __cinit__(self, residues, columns, codes, int planes):
+        """A column of -1 is padding."""
+        self.residues, self.columns, self.codes, self.planes = residues, columns, codes, planes
+        starts = np.arange(0, len(columns), WORD)
+        unpadded = np.where(columns < 0, columns.max(initial=0), columns)
+        self.first = np.minimum.reduceat(unpadded, starts)
+        self.span = np.maximum.reduceat(columns, starts) + 1 - self.first
 
-    def pack(self, columns, ThreadTeam team):
-        """Return the planes of these columns, by row, word and bit of the code. -1 is padding."""
-        self.columns = columns
-        words = (len(columns) + WORD - 1) // WORD
-        self.out = out = np.empty((len(self.rows), words, self.planes), np.uint64)
+    def pack(self, rows, ThreadTeam team):
+        """Return the planes of these rows, by row, word and bit of the code."""
+        self.rows = rows
+        self.out = out = np.empty((len(rows), self.first.shape[0], self.planes), np.uint64)
         with nogil:
-            team.run(pack_chunk, <void*>self, (self.rows.shape[0] - 1) // ROWS_PER_CHUNK + 1, 0)
+            team.run_long(
+                pack_chunk, <void*>self, (self.rows.shape[0] - 1) // ROWS_PER_CHUNK + 1, 0)
         return out
 
-    cdef void pack_row(self, Py_ssize_t index) noexcept nogil:
+    cdef void pack_row(self, Py_ssize_t index, Py_ssize_t earlier) noexcept nogil:
+        """Genomes are so alike that most words can be copied from an `earlier` row."""
+        cdef const uint8_t* other = &self.residues[self.rows[earlier], 0]
         cdef const uint8_t* residues = &self.residues[self.rows[index], 0]
         cdef const uint8_t* codes = &self.codes[0]
         cdef const Py_ssize_t* columns
@@ -73,6 +168,11 @@ cdef class Packer:
         cdef uint64_t bits
         cdef Py_ssize_t word, site, sites, plane, octet
         for word in range(self.out.shape[1]):
+            if earlier < index and self.span[word] < 4 * WORD and not memcmp(
+                    residues + self.first[word], other + self.first[word], self.span[word]):
+                for plane in range(self.planes):
+                    self.out[index, word, plane] = self.out[earlier, word, plane]
+                continue
             columns = &self.columns[word * WORD]
             sites = min(WORD, self.columns.shape[0] - word * WORD)
             for site in range(sites):
@@ -91,4 +191,4 @@ cdef class Packer:
 cdef void pack_chunk(void* packer, Py_ssize_t chunk, int _worker) noexcept nogil:
     cdef Py_ssize_t index, first = chunk * ROWS_PER_CHUNK
     for index in range(first, min(first + ROWS_PER_CHUNK, (<Packer>packer).rows.shape[0])):
-        (<Packer>packer).pack_row(index)
+        (<Packer>packer).pack_row(index, max(first, index - 1))

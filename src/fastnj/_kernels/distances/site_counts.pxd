@@ -8,6 +8,7 @@ cdef enum:
 
 cdef class SiteCounter:
     cdef readonly Py_ssize_t size
+    cdef Py_ssize_t sites  # no count is greater
     cdef Comparison comparison
     cdef Py_ssize_t block
     cdef const uint64_t[:, :, :, ::1] dense, sparse

@@ -11,5 +11,7 @@ class SiteCounter:
         self,
         size: int,
         comparison: str,
-        slabs: Iterable[tuple[NDArray[np.uint64], NDArray[np.uint64]]],
+        weights: NDArray[np.uint64],
+        sample: NDArray[np.uint64],
+        slabs: Iterable[NDArray[np.uint64]],
     ) -> None: ...

@@ -1,6 +1,6 @@
 """Counts the shared, differing and transverted sites of pairs of sequences, 64 columns at a time.
 
-A word in which a quarter of the rows differ from the consensus is dense: every pair compares it. Any
+A word in which many sequences differ from the consensus is dense: every pair compares it. Any
 other is sparse, and has an entry only for each sequence that differs. With f for a count and c for
 the consensus, f(i, j) = f(c, c) + excess(i) + excess(j), where excess(i) = f(i, c) - f(c, c),
 unless both have an entry. So only those pairs compare the word, and alike genomes cost by their
@@ -16,7 +16,7 @@ PLANES = {"shared sites": 1, "bases": 3, "bases and transversions": 3, "amino ac
 
 cdef enum:
     CACHED_BYTES = 1 << 17
-    CONSENSUS_SAMPLE = 64  # any consensus gives the same counts
+    VOTES_AT_ONCE = 1 << 15  # words
 
 
 def interleave(planes):
@@ -27,30 +27,49 @@ def interleave(planes):
     return padded.reshape(groups, GROUP, *planes.shape[1:]).transpose(0, 2, 3, 1).copy()
 
 
-def split_words(planes, weights):
-    """Return the dense words and weights; and of the sparse, those, the consensus and entries."""
-    sample = np.ascontiguousarray(planes[::len(planes) // CONSENSUS_SAMPLE + 1])
-    votes = np.unpackbits(sample.view(np.uint8), axis=2).sum(axis=0, dtype=np.uint8)
-    consensus = np.packbits(votes > len(sample) // 2, axis=1).view(np.uint64)
-    differs = (planes != consensus).any(axis=2)
-    is_sparse = differs.sum(axis=0) <= len(planes) // 4
-    words, taxa = np.nonzero(differs.T[is_sparse])
-    entries = planes[taxa, np.flatnonzero(is_sparse)[words]]
-    sizes = np.bincount(words, minlength=is_sparse.sum())
-    return (interleave(planes[:, ~is_sparse]), weights[~is_sparse], weights[is_sparse],
-            consensus[is_sparse], sizes, taxa, entries)
+def sparse_words(sample):
+    """Return the consensus of some rows' planes, and the words in which few differ from it."""
+    planes = sample.shape[2]
+    consensus, step = np.empty(sample.shape[1:], np.uint64), VOTES_AT_ONCE // len(sample)
+    for first in range(0, len(consensus), step):
+        bits = np.unpackbits(sample[:, first:first + step].copy().view(np.uint8), axis=2)
+        votes = bits.sum(axis=0, dtype=np.uint8) > len(sample) // 2
+        consensus[first:first + step] = np.packbits(votes, axis=1).view("u8").reshape(-1, planes)
+    return consensus, (sample != consensus).any(axis=2).sum(axis=0) <= len(sample) // 4
+
+
+def split_words(planes, consensus, is_sparse):
+    """Return the dense words; and of each entry in the sparse ones, its row, word and planes."""
+    differs = planes[:, :, 0] != consensus[:, 0]
+    for plane in range(1, planes.shape[2]):
+        differs |= planes[:, :, plane] != consensus[:, plane]
+    rows, words = np.nonzero(differs & is_sparse)
+    return interleave(planes[:, ~is_sparse]), rows, words, planes[rows, words]
 
 
 cdef class SiteCounter:
-    """Takes slabs of words: their planes, by (sequence, word, plane), and their weights."""
+    """Takes planes by (sequence, word, plane): a `sample` of under 256 rows, and all in slabs.
 
-    def __cinit__(self, Py_ssize_t size, str comparison, slabs):
-        dense, *parts = zip(*[split_words(*slab) for slab in slabs])
-        self.dense_weights, self.sparse_weights, consensus, sizes, taxa, entries = (
-            map(np.concatenate, parts))
-        self.has_weights = np.any(np.asarray(self.dense_weights) != 1)
+    Each slab but the last has whole groups of rows. Any sample gives the same counts.
+    """
+
+    def __cinit__(self, Py_ssize_t size, str comparison, weights, sample, slabs):
+        consensus, is_sparse = sparse_words(sample)
+        self.dense = dense = np.empty(
+            ((size + GROUP - 1) // GROUP, (~is_sparse).sum(), sample.shape[2], GROUP), np.uint64)
+        parts, first = [], 0
+        for planes in slabs:
+            own, rows, words, entries = split_words(planes, consensus, is_sparse)
+            dense[first // GROUP:first // GROUP + len(own)] = own
+            parts.append((first + rows, words, entries))
+            first += len(planes)
+        taxa, words, entries = map(np.concatenate, zip(*parts))
+        by_word = words.argsort(kind="stable")
+        taxa, entries, consensus = taxa[by_word], entries[by_word], consensus[is_sparse]
+        sizes = np.bincount(words, minlength=len(is_sparse))[is_sparse]
+        self.dense_weights, self.sparse_weights = weights[~is_sparse], weights[is_sparse]
+        self.has_weights, self.sites = np.any(weights != 1), 64 * int(weights.sum())
         self.size, self.comparison = size, <Comparison><int>list(PLANES).index(comparison)
-        self.dense = np.ascontiguousarray(np.concatenate(dense, axis=1))
         self.sparse = interleave(entries[:, None])
         self.entry_taxon = taxa.astype(np.int32)
         self.entry_word = np.arange(len(sizes), dtype=np.int32).repeat(sizes)

@@ -1,6 +1,6 @@
 """The search that looks at every pair before every join: O(n^3) in all."""
 
-from fastnj._kernels.join.q_criterion cimport Pair, no_pair
+from fastnj._kernels.join.q_criterion cimport Pair
 from fastnj._kernels.runtime.simd cimport TILE
 from fastnj._kernels.join.tile_search cimport TileSearch
 
@@ -10,7 +10,6 @@ cdef class CanonicalSearch(TileSearch):
         self.least_for_threads = 400
 
     cdef int find(self, Pair* best) except -1 nogil:
-        best[0] = no_pair()
         self.share(best)
         self.team.run(scan_band, <void*>self, (self.nodes.count + TILE - 1) // TILE, 0)
         self.collect(best)

@@ -1,6 +1,6 @@
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport INT32_MAX, int32_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t
 
 from fastnj._kernels.runtime.simd cimport Threshold, RowUpdate
 
@@ -15,7 +15,8 @@ cdef struct Join:
     Py_ssize_t kept  # the slot that the new node takes
     Py_ssize_t freed  # the other one, to which the node in the last slot moves
     Py_ssize_t last
-    int32_t kept_node, freed_node, new_node
+    int32_t kept_node, freed_node, new_node  # in the tree
+    bint is_of_copies  # then `kept` and `freed` are one slot, and its row stays as it is
     double distance
     double kept_length, freed_length
     const RowUpdate* update
@@ -40,13 +41,20 @@ cdef inline bint could_win(const Pair* best, double least_q, int32_t rank) noexc
 
 @cython.final
 cdef class Nodes:
-    cdef Py_ssize_t count
-    cdef int32_t[::1] rank, node  # by slot
+    cdef Py_ssize_t taxa
+    cdef Py_ssize_t count  # of rows
+    cdef Py_ssize_t total  # of nodes, all copies included
+    cdef int32_t[::1] rank, node  # by slot; of a row with copies, those of the first
+    cdef int32_t[::1] row_id  # by slot: a number that stays with a row as it moves
     cdef double[::1] u, base  # by slot
     cdef double drift
-    cdef int32_t[::1] slot  # by node
+    cdef int32_t[::1] slot  # by row id
     cdef int32_t joined_slot  # the slot of a node that is joined; its u makes every Q infinite
     cdef double grid, per_grid, anchor
+    cdef int64_t[::1] copies  # by slot: the nodes after the first
+    cdef int32_t[::1] second_rank  # by slot
+    cdef double[::1] to_copy  # by slot: the distance to a copy; infinite if there is none
+    cdef int32_t[::1] taxon_of_rank, next_rank  # by rank; the next is that of a copy, or INT32_MAX
 
     cdef void set_grid(self, double grid) noexcept nogil
     cdef void set_anchor(self, double q) noexcept nogil
@@ -56,6 +64,9 @@ cdef class Nodes:
     cdef void offer_row(
         self, Pair* best, Py_ssize_t row, const double* distances, Py_ssize_t start,
         Py_ssize_t stop) noexcept nogil
+    cdef void offer_copies(self, Pair* best) noexcept nogil
+    cdef int32_t take_second(self, Py_ssize_t slot) noexcept nogil
+    cdef Py_ssize_t split_off(self, Py_ssize_t slot) noexcept nogil
     cdef void apply(self, const Join* join) noexcept nogil
     cdef double slack(self, Py_ssize_t slot) noexcept nogil
     cdef void limit_slack(self, Py_ssize_t start, Py_ssize_t stop, double most) noexcept nogil

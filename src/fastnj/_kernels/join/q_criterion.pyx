@@ -1,6 +1,6 @@
 """The Q criterion: the nodes that are left to join, and the one rule that orders their pairs.
 
-The nodes fill slots 0 to count - 1 with no gaps. A pair's Q is its distance less the two u
+Their rows fill slots 0 to count - 1 with no gaps. A pair's Q is its distance less the two u
 (all 0 in clustering). Every search compares pairs through `offer`, so all make the same joins.
 
 For the rapid search, u <= base + drift holds at every node, and a node's base never rises. See
@@ -21,20 +21,32 @@ cdef double ROUNDER = 1.5 * 2.0 ** 52  # adding and removing it rounds to a whol
 
 @cython.final
 cdef class Nodes:
-    """Taxon i starts as node i in slot i. `ranks`, a permutation, breaks ties.
+    """Taxon i is node i, and has its distances in slot rows[i]. `ranks` breaks ties.
 
-    Every array by slot that `next_candidates` reads has TILE elements to spare.
+    Taxa that share a row are copies, at 0 from each other; see "Copies" in docs/algorithm.md. Every
+    array by slot has room for all taxa, and TILE elements more for `next_candidates`.
     """
 
-    def __cinit__(self, const int32_t[::1] ranks):
-        cdef Py_ssize_t slot
-        self.count = self.joined_slot = ranks.shape[0]
-        self.rank = np.zeros(self.count + TILE, np.int32)
-        self.u, self.base = np.zeros(self.count + TILE), np.zeros(self.count + TILE)
-        self.node = np.empty(self.count, np.int32)
-        self.slot = np.empty(2 * self.count, np.int32)
+    def __cinit__(self, const int32_t[::1] ranks, const int32_t[::1] rows):
+        cdef Py_ssize_t slot, rank, length = ranks.shape[0] + TILE
+        self.taxa = self.total = self.joined_slot = ranks.shape[0]
+        self.count = np.max(rows) + 1
+        self.rank, self.second_rank, self.next_rank = np.full((3, length), INT32_MAX, np.int32)
+        self.node, self.row_id = np.empty((2, length), np.int32)
+        self.u, self.base = np.zeros((2, length))
+        self.copies, self.to_copy = np.full(length, -1, np.int64), np.full(length, INFINITY)
+        self.taxon_of_rank = np.argsort(ranks).astype(np.int32)
+        self.slot = np.empty(3 * self.taxa, np.int32)
+        for rank in range(self.taxa - 1, -1, -1):
+            slot = rows[self.taxon_of_rank[rank]]
+            self.next_rank[rank] = self.second_rank[slot] = self.rank[slot]
+            self.rank[slot], self.node[slot] = rank, self.taxon_of_rank[rank]
+            self.copies[slot] += 1
         for slot in range(self.count):
-            self.rank[slot], self.node[slot], self.slot[slot] = ranks[slot], slot, slot
+            # A row with copies outlasts its first node, so it cannot go by that node's number.
+            self.row_id[slot] = 2 * self.taxa + slot if self.copies[slot] else self.node[slot]
+            self.slot[self.row_id[slot]] = slot
+            self.to_copy[slot] = 0 if self.copies[slot] else INFINITY
         self.u[self.joined_slot] = self.base[self.joined_slot] = -INFINITY
 
     cdef void set_grid(self, double grid) noexcept nogil:
@@ -99,20 +111,68 @@ cdef class Nodes:
                 self.offer(best, row, k, distances[k])
             start += TILE
 
+    cdef void offer_copies(self, Pair* best) noexcept nogil:
+        """Offer the two lowest ranks of each row that has copies. Their Q is -2u."""
+        cdef Py_ssize_t slot, start = 0
+        cdef Threshold threshold
+        cdef uint32_t candidates
+        cdef Pair pair
+        while self.total > self.count:
+            threshold = Threshold(best.low / 2, best.high / 2, min(best.high_rank, self.taxa))
+            candidates = vector.next_candidates(
+                &self.to_copy[0], &self.u[0], 0, &self.second_rank[0], &start, self.count,
+                &threshold)
+            if not candidates:
+                break
+            while candidates:
+                slot = start + pop_lowest(&candidates)
+                threshold = self.bin_of(0 - (self.u[slot] + self.u[slot]))
+                pair = Pair(
+                    threshold.low, threshold.high, self.second_rank[slot], self.rank[slot], slot,
+                    slot)
+                if precedes(&pair, best):
+                    best[0] = pair
+            start += TILE
+
+    cdef int32_t take_second(self, Py_ssize_t slot) noexcept nogil:
+        """Remove the second node of a row with copies, and return its rank."""
+        cdef int32_t rank = self.second_rank[slot]
+        self.second_rank[slot] = self.next_rank[rank]
+        self.copies[slot] -= 1
+        self.to_copy[slot] = 0 if self.copies[slot] else INFINITY
+        return rank
+
+    cdef Py_ssize_t split_off(self, Py_ssize_t slot) noexcept nogil:
+        """Give the first node of a row with copies a new last slot, and return that."""
+        cdef Py_ssize_t new = self.count
+        self.count += 1
+        self.rank[new], self.u[new], self.base[new] = self.rank[slot], self.u[slot], self.base[slot]
+        self.node[new] = self.row_id[new] = self.node[slot]
+        self.copies[new], self.to_copy[new] = 0, INFINITY
+        self.rank[slot] = self.take_second(slot)
+        self.node[slot] = self.taxon_of_rank[self.rank[slot]]
+        return new
+
     cdef void apply(self, const Join* join) noexcept nogil:
+        cdef Py_ssize_t kept = join.kept, freed = join.freed, last = join.last
+        cdef int32_t kept_id = self.row_id[kept], freed_id = self.row_id[freed]
+        self.total -= 1
+        self.node[kept] = join.new_node
+        if join.is_of_copies:
+            self.take_second(kept)
+            return
         self.count -= 1
-        # By the formula for distances, which u follows closely. Between copies it stays exact.
-        self.base[join.kept] = (
-            join.update.kept_weight * self.base[join.kept]
-            + join.update.freed_weight * self.base[join.freed]) - join.update.offset
-        self.rank[join.kept] = min(self.rank[join.kept], self.rank[join.freed])
-        self.node[join.kept] = join.new_node
-        self.rank[join.freed] = self.rank[join.last]
-        self.node[join.freed] = self.node[join.last]
-        self.u[join.freed], self.base[join.freed] = self.u[join.last], self.base[join.last]
-        self.slot[self.node[join.freed]] = join.freed
-        self.slot[join.new_node] = join.kept
-        self.slot[join.kept_node] = self.slot[join.freed_node] = self.joined_slot
+        # By the formula for distances, which u follows closely. Between equal rows it stays exact.
+        self.base[kept] = (
+            join.update.kept_weight * self.base[kept]
+            + join.update.freed_weight * self.base[freed]) - join.update.offset
+        self.rank[kept], self.row_id[kept] = min(self.rank[kept], self.rank[freed]), join.new_node
+        self.rank[freed], self.second_rank[freed] = self.rank[last], self.second_rank[last]
+        self.node[freed], self.row_id[freed] = self.node[last], self.row_id[last]
+        self.u[freed], self.base[freed] = self.u[last], self.base[last]
+        self.copies[freed], self.to_copy[freed] = self.copies[last], self.to_copy[last]
+        self.slot[self.row_id[freed]], self.slot[join.new_node] = freed, kept
+        self.slot[kept_id] = self.slot[freed_id] = self.joined_slot
 
     cdef double slack(self, Py_ssize_t slot) noexcept nogil:
         return (self.base[slot] + self.drift) - self.u[slot]

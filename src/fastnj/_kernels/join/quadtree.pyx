@@ -49,12 +49,13 @@ cdef class QuadtreeSearch(TileSearch):
 
     cdef int find(self, Pair* best) except -1 nogil:
         cdef Py_ssize_t band, tile
-        best[0] = self.best_in(self.top, 0, 0)[0]
-        while best.row >= 0 and self.is_gone(best):
-            band, tile = max(best.row, best.column) // TILE, min(best.row, best.column) // TILE
+        cdef const Pair* top = self.best_in(self.top, 0, 0)
+        while precedes(top, best) and self.is_gone(top):
+            band, tile = max(top.row, top.column) // TILE, min(top.row, top.column) // TILE
             self.scan_tile(band, tile, 0)
             self.pass_up(band, tile)
-            best[0] = self.best_in(self.top, 0, 0)[0]
+        if precedes(top, best):
+            best[0] = top[0]
         return 0
 
     cdef void after_slots(
@@ -66,6 +67,8 @@ cdef class QuadtreeSearch(TileSearch):
 
     cdef int after_join(self, const Join* join) except -1 nogil:
         cdef int which
+        if join.is_of_copies:
+            return 0
         for which in range(2):  # `mark_tiles` did not see the joined slots
             self.could_improve[which, join.kept // TILE] = True
             self.could_improve[which, join.freed // TILE] = True

@@ -1,8 +1,9 @@
 """The pruned search for neighbor joining: the canonical joins, after reading a few rows for each.
 
 A row is skipped if its bound cannot win. Else its shortlist is offered, and only if an unlisted
-pair could still win is the row read. On input that defeats the bounds, the canonical search takes
-over for a while. See "Why a row may be skipped" and "The worst case" in docs/algorithm.md.
+pair could still win is the row read. On input that defeats the bounds, it turns to twins or, for
+a while, to the canonical search. See "Why a row may be skipped" and "The worst case" in
+docs/algorithm.md.
 """
 
 cimport cython
@@ -13,6 +14,7 @@ from fastnj._kernels.runtime.threads cimport ThreadTeam
 from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair, no_pair
 from fastnj._kernels.join.search cimport Search
 from fastnj._kernels.join.shortlists cimport Shortlists
+from fastnj._kernels.join.twins cimport Twins
 from fastnj._kernels.runtime.simd cimport TILE, Threshold, pop_lowest, vector
 from fastnj._kernels.storage.store cimport Store
 
@@ -38,20 +40,25 @@ cdef class RapidSearch(Search):
     cdef Py_ssize_t batch_start  # where those that are being read start
     cdef const Join* join  # the latest
     cdef Search canonical
+    cdef Twins twins
     cdef Py_ssize_t excess_reads  # rows read lately, beyond what scans would have cost
     cdef Py_ssize_t scans_left, scans_next_time
     cdef readonly int64_t rows_read, rows_scanned
 
     cdef start(self, Store store, Nodes nodes, ThreadTeam team):
         Search.start(self, store, nodes, team)
-        self.shortlists = Shortlists(nodes)
+        self.shortlists = Shortlists(nodes, store.size)
         self.undecided = np.empty(store.size, np.int32)
-        self.scans_next_time = FEWEST_SCANS
+        self.scans_next_time, self.scans_left = FEWEST_SCANS, 0
+        self.canonical = self.twins = None
         with nogil:
-            team.run(list_band, <void*>self, (store.size + TILE - 1) // TILE, 0)
+            team.run(list_band, <void*>self, (nodes.count + TILE - 1) // TILE, 0)
 
     cdef int find(self, Pair* best) except -1 nogil:
         cdef int64_t read_before = self.rows_read
+        if self.twins is not None and self.twins.are_few():
+            self.twins.offer(best)
+            return 0
         if self.scans_left:
             self.scans_left -= 1
             self.rows_scanned += self.nodes.count
@@ -63,13 +70,14 @@ cdef class RapidSearch(Search):
             self.excess_reads, self.scans_next_time = 0, FEWEST_SCANS
         elif self.excess_reads > MOST_EXCESS_PASSES * self.nodes.count:
             with gil:
-                self.switch_to_scans()
+                self.give_up_bounds()
         return 0
 
-    cdef switch_to_scans(self):
-        """Scan twice as long each time, until the bounds have paid off again."""
+    cdef give_up_bounds(self):
+        """Turn to twins, or else scan: twice as long each time, until the bounds pay off again."""
         self.excess_reads = self.nodes.count
-        if not isinstance(self.store, Triangle):
+        self.twins = Twins(self.store, self.nodes, self.team)
+        if self.twins.are_few() or not isinstance(self.store, Triangle):
             return
         if self.canonical is None:
             self.canonical = CanonicalSearch()
@@ -107,9 +115,13 @@ cdef class RapidSearch(Search):
         cdef double rise
         self.join = join
         self.shortlists.update_allowance()
-        if self.nodes.count % JOINS_BETWEEN_LIMITS == 0:
-            rise = fabs(self.nodes.u[join.kept]) / self.nodes.count  # of a u next to a join
+        if self.nodes.total % JOINS_BETWEEN_LIMITS == 0:
+            rise = fabs(self.nodes.u[join.kept]) / self.nodes.total  # of a u next to a join
             self.nodes.limit_slack(0, self.nodes.count, RISES_OF_SLACK * rise)
+        if join.is_of_copies:
+            return 0
+        if self.twins is not None:
+            self.twins.after_join(join)
         if join.moved_row:
             self.shortlists.move(join.last, join.freed)
         self.shortlists.rebuild(join.kept, join.new_row)
@@ -120,10 +132,11 @@ cdef class RapidSearch(Search):
         cdef Py_ssize_t count = self.nodes.count, undecided_count = 0, start = 0, offered = 0, row
         cdef uint32_t candidates
         cdef Threshold threshold
-        best[0] = no_pair()
         if self.join:  # the new node has a pair in the anchor's bin, so no worse one can win
             threshold = self.nodes.bin_of(self.nodes.anchor)
-            best.low, best.high = threshold.low, threshold.high
+            if threshold.low < best.low:
+                best[0] = no_pair()
+                best.low, best.high = threshold.low, threshold.high
         while True:
             threshold = Threshold(best.low, best.high, best.high_rank)
             candidates = vector.next_candidates(

@@ -11,12 +11,13 @@ cdef class Search:
         self.least_for_threads = 3000
 
     cdef start(self, Store store, Nodes nodes, ThreadTeam team):
+        """Get ready, or start afresh because the store has grown."""
         self.store, self.nodes, self.team = store, nodes, team
         self.rows = np.zeros((team.size, store.size + TILE))
         self.bests = np.empty((team.size, 128), np.uint8)
 
     cdef int find(self, Pair* best) except -1 nogil:
-        """Set `best` to the pair to join next."""
+        """Replace `best`, which is a pair of copies or none, by any better pair of two rows."""
         with gil:
             raise NotImplementedError
 

@@ -8,7 +8,7 @@ cdef enum:
 
 cdef struct Shortlist:
     int32_t length
-    int32_t partner[CAPACITY]  # nodes, not slots: a join or a move does not have to find them
+    int32_t partner[CAPACITY]  # row ids, not slots: a join or a move does not have to find them
     double distance[CAPACITY]
 
 

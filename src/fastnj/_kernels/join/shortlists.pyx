@@ -18,10 +18,10 @@ import numpy as np
 
 @cython.final
 cdef class Shortlists:
-    def __cinit__(self, Nodes nodes):
+    def __cinit__(self, Nodes nodes, Py_ssize_t rows):
         self.nodes = nodes
-        self.lists = np.empty((nodes.count, sizeof(Shortlist)), np.uint8)
-        self.unlisted_bound, self.bound = np.zeros(nodes.count + TILE), np.zeros(nodes.count + TILE)
+        self.lists = np.empty((rows, sizeof(Shortlist)), np.uint8)
+        self.unlisted_bound, self.bound = np.zeros(rows + TILE), np.zeros(rows + TILE)
         self.update_allowance()
 
     cdef void update_allowance(self) noexcept nogil:
@@ -128,7 +128,7 @@ cdef class Shortlists:
         cdef double key = distance - self.nodes.base[slot]
         self.bound[row] = min(self.bound[row], key)
         if listed.length < CAPACITY or self.make_room(row, key):
-            listed.partner[listed.length] = self.nodes.node[slot]
+            listed.partner[listed.length] = self.nodes.row_id[slot]
             listed.distance[listed.length] = distance
             listed.length += 1
 

@@ -8,8 +8,10 @@ cdef class Rule:
     cdef Store store
     cdef Nodes nodes
     cdef RowUpdate update
+    cdef bint has_row_sums
 
     cdef start(self, Store store, Nodes nodes, ThreadTeam team)
+    cdef void copy_slot(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil
     cdef void plan(self, Join* join) noexcept nogil
     cdef void combine(
         self, Py_ssize_t start, Py_ssize_t count, const double* kept, const double* freed,

@@ -33,6 +33,9 @@ cdef class Rule:
     cdef start(self, Store store, Nodes nodes, ThreadTeam team):
         self.store, self.nodes, self.update.is_float32 = store, nodes, store.is_float32
 
+    cdef void copy_slot(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil:
+        """Take note that a slot has been given the row of another."""
+
     cdef void plan(self, Join* join) noexcept nogil:
         """Set the branch lengths, and get ready to combine. The nodes are still as before."""
 
@@ -57,8 +60,8 @@ cdef class Linkage(Rule):
 
     cdef start(self, Store store, Nodes nodes, ThreadTeam team):
         Rule.start(self, store, nodes, team)
-        self.leaves = np.ones(2 * store.size)
-        self.height = np.zeros(2 * store.size)
+        self.leaves = np.ones(2 * nodes.taxa)
+        self.height = np.zeros(2 * nodes.taxa)
 
     cdef void plan(self, Join* join) noexcept nogil:
         cdef double leaves = self.leaves[join.kept_node] + self.leaves[join.freed_node]
@@ -88,32 +91,36 @@ cdef class NeighborJoining(Rule):
 
     cdef int64_t[::1] sums  # by slot, in quanta
     cdef double quantum
+    cdef bint counts_copies  # in the sum of the new row
     # What each worker found in its share of a pass. Rows are wide, to keep cache lines apart.
     cdef int64_t[:, ::1] partial_sums
     cdef unsigned char[:, ::1] worker_totals
     cdef double growth  # no distance ever exceeds the largest by more than this factor
 
     def __cinit__(self):
-        self.growth = 1
+        self.growth, self.has_row_sums = 1, True
 
     cdef start(self, Store store, Nodes nodes, ThreadTeam team):
-        cdef Py_ssize_t slot, size = store.size
+        cdef Py_ssize_t slot, size = nodes.count
         cdef int exponent
         Rule.start(self, store, nodes, team)
         frexp(store.largest, &exponent)
         exponent = max(exponent, LEAST_EXPONENT)
         nodes.set_grid(ldexp(1, exponent - GRID_BITS))
-        self.quantum = ldexp(
-            self.growth, exponent - min(FINEST_QUANTUM_BITS, SUM_BITS - int(size).bit_length()))
+        bits = min(FINEST_QUANTUM_BITS, SUM_BITS - int(nodes.taxa).bit_length())
+        self.quantum = ldexp(self.growth, exponent - bits)
         self.update.rounder = ldexp(1.5 * self.quantum, 52)
         self.worker_totals = np.empty((team.size, 2 * sizeof(RowTotals)), np.uint8)
         self.partial_sums = partial_sums = np.zeros((team.size, size + 16), np.int64)
         with nogil:
             team.run(sum_band, <void*>self, (size + TILE - 1) // TILE, 0)
-        self.sums = partial_sums.sum(axis=0)
-        self.set_node_count(size)
+        self.sums = np.pad(partial_sums.sum(axis=0), (0, nodes.taxa - size))
+        self.set_node_count(nodes.total)
         for slot in range(size):
             nodes.u[slot] = nodes.base[slot] = self.sums[slot] * self.update.sum_to_u
+
+    cdef void copy_slot(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil:
+        self.sums[target] = self.sums[source]
 
     cdef inline void set_node_count(self, Py_ssize_t count) noexcept nogil:
         self.update.sum_to_u = self.quantum / (count - 2) if count > 2 else 0
@@ -129,8 +136,10 @@ cdef class NeighborJoining(Rule):
         join.freed_length = (join.distance - u_difference) / 2
         self.update.kept_weight = self.update.freed_weight = 0.5
         self.update.offset = join.distance / 2
-        self.sums[join.freed] = self.sums[join.last]
-        self.set_node_count(self.nodes.count - 1)
+        if not join.is_of_copies:
+            self.copy_slot(join.last, join.freed)
+        self.counts_copies = self.nodes.total > self.nodes.count and not join.is_of_copies
+        self.set_node_count(self.nodes.total - 1)
         for worker in range(self.worker_totals.shape[0]):
             for lane in range(MOST_LANES):
                 self.totals(worker).total[lane] = 0
@@ -144,6 +153,9 @@ cdef class NeighborJoining(Rule):
         vector.join_rows(
             kept, freed, &self.update, count, out, &self.sums[start], &self.nodes.u[start],
             &self.nodes.base[start], self.totals(worker))
+        if self.counts_copies:
+            self.totals(worker).total[0] += vector.sum_over_copies(
+                out, self.update.rounder, &self.nodes.copies[start], count)
 
     cdef void finish(self, Join* join) noexcept nogil:
         cdef int worker, lane
@@ -154,9 +166,13 @@ cdef class NeighborJoining(Rule):
                 total += self.totals(worker).total[lane]
                 least_slack = min(least_slack, self.totals(worker).least_slack[lane])
                 least_key = min(least_key, self.totals(worker).least_key[lane])
+        if join.is_of_copies:  # its sum has lost only a 0
+            total = self.sums[join.kept]
         self.sums[join.kept] = total
         self.nodes.u[join.kept] = total * self.update.sum_to_u
         self.nodes.drift = max(-least_slack, self.nodes.u[join.kept] - self.nodes.base[join.kept])
+        if self.nodes.copies[join.kept]:
+            least_key = min(least_key, 0 - self.nodes.u[join.kept])
         self.nodes.set_anchor(least_key - self.nodes.u[join.kept])
 
 
@@ -174,7 +190,7 @@ cdef class Bionj(NeighborJoining):
 
     cdef start(self, Store store, Nodes nodes, ThreadTeam team):
         NeighborJoining.start(self, store, nodes, team)
-        self.surplus = np.zeros(2 * store.size)
+        self.surplus = np.zeros(2 * nodes.taxa)
 
     cdef void plan(self, Join* join) noexcept nogil:
         NeighborJoining.plan(self, join)
@@ -194,8 +210,11 @@ cdef class Bionj(NeighborJoining):
 cdef void sum_band(void* rule, Py_ssize_t band, int worker) noexcept nogil:
     cdef double distances[BLOCK]
     cdef int64_t* sums = &(<NeighborJoining>rule).partial_sums[worker, 0]
+    cdef const int64_t* copies = &(<NeighborJoining>rule).nodes.copies[0]
+    cdef bint has_copies = (<NeighborJoining>rule).nodes.total > (<NeighborJoining>rule).nodes.count
+    cdef double rounder = (<NeighborJoining>rule).update.rounder
     cdef Py_ssize_t start, row, count
-    cdef Py_ssize_t bottom = min((band + 1) * TILE, (<NeighborJoining>rule).store.size)
+    cdef Py_ssize_t bottom = min((band + 1) * TILE, (<NeighborJoining>rule).nodes.count)
     for row in range(bottom + TILE, bottom + 2 * TILE):
         (<NeighborJoining>rule).store.prefetch_row(row, row)
     for start from 0 <= start < bottom by BLOCK:
@@ -206,5 +225,7 @@ cdef void sum_band(void* rule, Py_ssize_t band, int worker) noexcept nogil:
                 (<NeighborJoining>rule).store.prefetch_tile(
                     start + BLOCK + row % TILE * STRIP, band * TILE)
             (<NeighborJoining>rule).store.read(row, start, start + count, distances)
-            sums[row] += vector.add_to_sums(
-                distances, (<NeighborJoining>rule).update.rounder, count, sums + start)
+            sums[row] += (
+                vector.add_to_sums(distances, rounder, 1 + copies[row], count, sums + start))
+            if has_copies:
+                sums[row] += vector.sum_over_copies(distances, rounder, copies + start, count)

@@ -49,7 +49,10 @@ cdef extern from "vector.h" nogil:
         void average(
             const double* a, const double* b, const RowUpdate* update, ptrdiff_t count,
             double* out) nogil
-        int64_t add_to_sums(const double* row, double rounder, ptrdiff_t count, int64_t* sums) nogil
+        int64_t add_to_sums(
+            const double* row, double rounder, int64_t times, ptrdiff_t count, int64_t* sums) nogil
+        int64_t sum_over_copies(
+            const double* row, double rounder, const int64_t* copies, ptrdiff_t count) nogil
         void join_rows(
             const double* a, const double* b, const RowUpdate* update, ptrdiff_t count,
             double* joined, int64_t* sums, double* u, const double* base, RowTotals* totals) nogil

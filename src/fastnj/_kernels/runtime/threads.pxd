@@ -13,6 +13,7 @@ ctypedef void (*Task)(void* context, Py_ssize_t chunk, int worker) noexcept nogi
 # How much of the time a thread has had a core, since it last checked.
 cdef struct CpuUsage:
     double wall, cpu
+    long preemptions
 
 cdef struct WorkQueue:
     char margin_before[64]  # helpers poll the queue, so nothing else may share its cache line

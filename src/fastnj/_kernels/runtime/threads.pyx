@@ -27,7 +27,17 @@ cdef extern from * nogil:
     #define exchange_shared(place, value) __atomic_exchange_n(place, value, __ATOMIC_ACQ_REL)
     #define replace_shared(place, seen, value) \\
         __atomic_compare_exchange_n(place, seen, value, 0, __ATOMIC_ACQ_REL, __ATOMIC_ACQUIRE)
+
+    #include <sys/resource.h>
+    static long count_preemptions(long before) {
+    #ifdef RUSAGE_THREAD
+        struct rusage usage;
+        if (getrusage(RUSAGE_THREAD, &usage) == 0) return usage.ru_nivcsw;
+    #endif
+        return before + 1; /* there may have been one */
+    }
     """
+    long count_preemptions(long before)
     uint64_t load_shared(...)
     void store_shared(...)
     int64_t add_shared(...)
@@ -56,13 +66,19 @@ cdef double now() noexcept nogil:
 
 
 cdef bint is_sharing_core(CpuUsage* usage) noexcept nogil:
-    """Say if this thread has lately been kept off its core. A `wall` of 0 starts anew."""
+    """Say if another thread has lately kept this one off its core. A `wall` of 0 starts anew.
+
+    A virtual machine also loses time to its host, which a pause would not win back.
+    """
     cdef CpuUsage before = usage[0]
     cdef double wall = now()
     if wall < before.wall + USAGE_SECONDS:
         return False
-    usage[0] = CpuUsage(wall, seconds(CLOCK_THREAD_CPUTIME_ID))
-    return before.wall != 0 and usage.cpu - before.cpu < LEAST_SHARE * (wall - before.wall)
+    usage[0] = (
+        CpuUsage(wall, seconds(CLOCK_THREAD_CPUTIME_ID), count_preemptions(before.preemptions)))
+    if before.wall == 0 or usage.preemptions == before.preemptions:
+        return False
+    return usage.cpu - before.cpu < LEAST_SHARE * (wall - before.wall)
 
 
 cdef inline Py_ssize_t claim(WorkQueue* queue, bint from_front) noexcept nogil:
@@ -81,7 +97,7 @@ cdef void* helper_loop(void* shared) noexcept nogil:
     cdef WorkQueue* queue = <WorkQueue*>shared
     cdef int worker = add_shared(&queue.started, 1)
     cdef timespec delay = timespec(0, SLEEP_NANOSECONDS)
-    cdef CpuUsage usage = CpuUsage(0, 0)
+    cdef CpuUsage usage = CpuUsage(0, 0, 0)
     cdef int64_t idle_polls = 0
     cdef Py_ssize_t chunk
     while not load_shared(&queue.stopping):

@@ -51,7 +51,8 @@ typedef struct {
     uint32_t (*next_candidates)(const double *, const double *, double, const int32_t *, ptrdiff_t *,
                                 ptrdiff_t, const Threshold *);
     void (*average)(const double *, const double *, const RowUpdate *, ptrdiff_t, double *);
-    int64_t (*add_to_sums)(const double *, double, ptrdiff_t, int64_t *);
+    int64_t (*add_to_sums)(const double *, double, int64_t, ptrdiff_t, int64_t *);
+    int64_t (*sum_over_copies)(const double *, double, const int64_t *, ptrdiff_t);
     void (*join_rows)(const double *, const double *, const RowUpdate *, ptrdiff_t, double *, int64_t *,
                       double *, const double *, RowTotals *);
     void (*mean_of_rows)(const double *, const double *, ptrdiff_t, double *);

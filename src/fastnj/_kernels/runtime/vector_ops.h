@@ -186,15 +186,23 @@ PRIMITIVE void NAMED(average)(const double *restrict a, const double *restrict b
     }
 }
 
-/* Add a row to the fixed-point sums of its columns, and return its own sum. */
-PRIMITIVE int64_t NAMED(add_to_sums)(const double *restrict row, double rounder, ptrdiff_t count,
-                                     int64_t *restrict sums) {
+/* Add a row, so many times, to the fixed-point sums of its columns, and return its own sum. */
+PRIMITIVE int64_t NAMED(add_to_sums)(const double *restrict row, double rounder, int64_t times,
+                                     ptrdiff_t count, int64_t *restrict sums) {
     int64_t total = 0;
     for (ptrdiff_t k = 0; k < count; k++) {
         int64_t term = to_fixed(row[k], rounder);
-        sums[k] += term;
+        sums[k] += times == 1 ? term : times * term;
         total += term;
     }
+    return total;
+}
+
+/* What the copies of the other rows add to the fixed-point sum of a row. */
+PRIMITIVE int64_t NAMED(sum_over_copies)(const double *row, double rounder, const int64_t *copies,
+                                         ptrdiff_t count) {
+    int64_t total = 0;
+    for (ptrdiff_t k = 0; k < count; k++) total += copies[k] * to_fixed(row[k], rounder);
     return total;
 }
 
@@ -408,7 +416,8 @@ PRIMITIVE int64_t NAMED(graft_cost)(const uint64_t *a, const uint64_t *b, const 
 static const Primitives NAMED(primitives) = {
     SET_NAME, NAMED(read_strips), NAMED(write_strips), NAMED(read_column), NAMED(write_column),
     NAMED(band_minima), NAMED(low_key),
-    NAMED(least), NAMED(next_candidates), NAMED(average), NAMED(add_to_sums), NAMED(join_rows),
+    NAMED(least), NAMED(next_candidates), NAMED(average), NAMED(add_to_sums), NAMED(sum_over_copies),
+    NAMED(join_rows),
     NAMED(mean_of_rows), NAMED(weigh_row),
     NAMED(count_sites), NAMED(score_sites), NAMED(scaled_logs), NAMED(tangent_logs),
     NAMED(largest_bits), NAMED(transpose_strip), NAMED(any_violation),

@@ -113,15 +113,16 @@ cdef inline unsigned char* cell_at(Triangle triangle, size_t row, size_t column)
 cdef class Triangle(Store):
     """Storage for the distances between `size` taxa. Whoever fills it sets `largest`.
 
-    It has memory of its own, unless it is given a `mapping` that is long enough.
+    It has memory of its own, unless it is given a `mapping` that is long enough. It can grow by
+    `spare_rows` in place; they cost no memory until then.
     """
 
-    def __cinit__(self, Py_ssize_t size, dtype, mapping=None):
+    def __cinit__(self, Py_ssize_t size, dtype, mapping=None, Py_ssize_t spare_rows=0):
         self.size = size
         self.dtype = np.dtype(dtype)
         self.is_float32 = self.dtype.itemsize == 4
         if mapping is None:  # NumPy asks the system for huge pages
-            self.allocation = np.empty(triangle_bytes(size, dtype) + PAGE, np.uint8)
+            self.allocation = np.empty(triangle_bytes(size + spare_rows, dtype) + PAGE, np.uint8)
         else:
             self.allocation = np.frombuffer(mapping, np.uint8, triangle_bytes(size, dtype))
         self.align()
@@ -260,7 +261,8 @@ cdef class Triangle(Store):
         cdef double[::1] unknown = np.full(size, np.nan)
         self.memory = None
         try:
-            self.allocation.resize(triangle_bytes(size, self.dtype) + PAGE, refcheck=False)
+            if len(self.allocation) < (needed := triangle_bytes(size, self.dtype) + PAGE):
+                self.allocation.resize(needed, refcheck=False)
             self.size = size
         finally:
             skip = self.align()

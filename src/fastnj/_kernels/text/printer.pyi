@@ -5,6 +5,12 @@ from fastnj._kernels.storage.triangle import Triangle
 
 class Printer:
     def __init__(
-        self, triangle: Triangle, team: ThreadTeam, lower: bool, separator: int, precision: int
+        self,
+        triangle: Triangle,
+        names: list[bytes],
+        team: ThreadTeam,
+        lower: bool,
+        separator: int,
+        precision: int,
     ) -> None: ...
-    def __iter__(self) -> Iterator[bytes]: ...
+    def __iter__(self) -> Iterator[list[memoryview]]: ...

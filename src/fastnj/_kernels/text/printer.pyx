@@ -12,6 +12,14 @@ import numpy as np
 
 cdef enum:
     WIDEST = 32  # bytes for a number and its separator
+    CACHE_BITS = 13
+    ROWS_PER_CHUNK = 8  # they share their strips of the triangle
+
+# The text of a value that was printed lately. Distances from counts of sites repeat very often.
+cdef struct Printed:
+    uint64_t bits
+    char text[23]
+    unsigned char length
 
 
 cdef inline uint64_t scale_up(uint64_t mantissa, int exponent, int places) noexcept nogil:
@@ -62,7 +70,7 @@ cdef char* print_number(char* out, double value, bint is_float32, int precision)
 
 
 cdef class Printer:
-    """Prints rows, whole or up to the diagonal, with a separator before each number."""
+    """Prints rows, whole or up to the diagonal: a name, and a separator before each number."""
 
     cdef Triangle triangle
     cdef ThreadTeam team
@@ -70,38 +78,68 @@ cdef class Printer:
     cdef char separator
     cdef int precision
     cdef Py_ssize_t first
-    cdef double[:, ::1] values
-    cdef unsigned char[:, ::1] texts
+    cdef const unsigned char[::1] names  # end to end
+    cdef const Py_ssize_t[::1] name_starts
+    cdef double[:, ::1] values  # by worker
+    cdef unsigned char[:, :, ::1] caches  # by worker, a Printed for each hash
+    cdef unsigned char[:, ::1] texts  # by chunk
     cdef Py_ssize_t[::1] lengths
 
     def __cinit__(
-        self, Triangle triangle, ThreadTeam team, bint lower, char separator, int precision
+        self, Triangle triangle, names, ThreadTeam team, bint lower, char separator, int precision
     ):
         self.triangle, self.team = triangle, team
         self.lower, self.separator, self.precision = lower, separator, precision
+        self.names = b"".join(names) + b"\n"
+        self.name_starts = np.cumsum([0, *map(len, names)], dtype=np.intp)
         self.values = np.empty((team.size, triangle.size))
-        self.texts = np.empty((4 * team.size, (triangle.size + 1) * WIDEST), np.uint8)
-        self.lengths = np.empty(4 * team.size, np.intp)
+        self.caches = np.full((team.size, 1 << CACHE_BITS, sizeof(Printed)), 255, np.uint8)
+        self.lengths = np.empty(2 * team.size, np.intp)
 
     def __iter__(self):
-        cdef Py_ssize_t count, row
-        for self.first in range(0, self.triangle.size, self.texts.shape[0]):
-            count = min(self.texts.shape[0], self.triangle.size - self.first)
+        """Yield the text of some rows at a time. Each stays valid until the second after it."""
+        cdef Py_ssize_t chunks, size = self.triangle.size
+        row_bytes = (size + 1) * WIDEST + np.diff(self.name_starts).max()
+        buffers = np.empty((2, self.lengths.shape[0], ROWS_PER_CHUNK * row_bytes), np.uint8)
+        for turn, self.first in enumerate(range(0, size, self.lengths.shape[0] * ROWS_PER_CHUNK)):
+            self.texts = texts = buffers[turn % 2]
+            chunks = min(self.lengths.shape[0], (size - self.first - 1) // ROWS_PER_CHUNK + 1)
             with nogil:
-                self.team.run(print_chunk, <void*>self, count, count)
-            for row in range(count):
-                yield (<char*>&self.texts[row, 0])[:self.lengths[row]]
+                self.team.run_long(print_chunk, <void*>self, chunks, chunks * ROWS_PER_CHUNK)
+            yield [texts[chunk, :self.lengths[chunk]].data for chunk in range(chunks)]
 
-    cdef void print_row(self, Py_ssize_t row, int worker) noexcept nogil:
-        cdef Py_ssize_t column, stop = self.first + row if self.lower else self.triangle.size
+    cdef char* print_row(self, Py_ssize_t row, char* out, int worker) noexcept nogil:
+        cdef Py_ssize_t column, stop = row if self.lower else self.triangle.size
+        cdef Py_ssize_t length = self.name_starts[row + 1] - self.name_starts[row]
         cdef double* values = &self.values[worker, 0]
-        cdef char* out = <char*>&self.texts[row, 0]
-        self.triangle.read(self.first + row, 0, stop, values)
+        cdef Printed* cache = <Printed*>&self.caches[worker, 0, 0]
+        cdef Printed* printed
+        cdef uint64_t bits
+        memcpy(out, &self.names[self.name_starts[row]], length)
+        out += length
+        self.triangle.read(row, 0, stop, values)
         for column in range(stop):
+            bits = (<uint64_t*>values)[column]
+            printed = cache + ((bits ^ bits >> 32) * 0x9e3779b97f4a7c15ull >> 64 - CACHE_BITS)
+            if printed.bits == bits:
+                memcpy(out, printed.text, sizeof(printed.text) + 1)
+                out += printed.length
+                continue
             out[0] = self.separator
-            out = print_number(out + 1, values[column], self.triangle.is_float32, self.precision)
-        self.lengths[row] = out - <char*>&self.texts[row, 0]
+            length = print_number(
+                out + 1, values[column], self.triangle.is_float32, self.precision) - out
+            if length <= <Py_ssize_t>sizeof(printed.text):
+                memcpy(printed.text, out, sizeof(printed.text))
+                printed.bits, printed.length = bits, length
+            out += length
+        out[0] = c"\n"
+        return out + 1
 
 
-cdef void print_chunk(void* printer, Py_ssize_t row, int worker) noexcept nogil:
-    (<Printer>printer).print_row(row, worker)
+cdef void print_chunk(void* printer, Py_ssize_t chunk, int worker) noexcept nogil:
+    cdef Py_ssize_t row, first = (<Printer>printer).first + chunk * ROWS_PER_CHUNK
+    cdef char* start = <char*>&(<Printer>printer).texts[chunk, 0]
+    cdef char* out = start
+    for row in range(first, min(first + ROWS_PER_CHUNK, (<Printer>printer).triangle.size)):
+        out = (<Printer>printer).print_row(row, out, worker)
+    (<Printer>printer).lengths[chunk] = out - start

@@ -1,0 +1,33 @@
+"""Reads arrays that are mapped from a file, without keeping them in memory."""
+
+import mmap
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+BYTES_PER_SLAB = 1 << 23
+BYTES_PER_TOUCH = 1 << 16  # that Linux maps around the page that is read
+WRITE_SIZE = 1 << 14  # it caches a longer write as one piece, and maps it all at a touch
+ROW_MULTIPLE = 8  # the group of sequences that the kernels compare at once
+
+
+def release_pages(values: Any) -> None:
+    """Hand the pages that have been read back to the system, or they would count as our memory."""
+    if not isinstance(values, np.memmap) or values.mode == "c":  # its changes are in those pages
+        return
+    base: Any = values
+    while isinstance(base, np.ndarray):
+        base = base.base
+    if isinstance(base, mmap.mmap):
+        base.madvise(mmap.MADV_DONTNEED)
+
+
+def row_slabs(values: NDArray[Any], rows: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
+    """Yield the numbers of these rows, so many at a time as are worth holding in memory."""
+    row_bytes = values[0].nbytes + BYTES_PER_TOUCH * isinstance(values, np.memmap)
+    step = ROW_MULTIPLE * max(1, BYTES_PER_SLAB // (ROW_MULTIPLE * row_bytes))
+    for first in range(0, len(rows), step):
+        yield rows[first : first + step]
+        release_pages(values)
