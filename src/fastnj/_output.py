@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import re
 import shutil
 import sys
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from typing import IO
 Writable = str | os.PathLike[str] | IO[bytes]
 
 COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+MOST_LINKS = 40  # that the system follows in one path
 
 
 @contextmanager
@@ -19,24 +21,59 @@ def open_output(target: Writable) -> Iterator[IO[bytes]]:
     if not isinstance(target, str | os.PathLike):
         yield target
     elif target == "-":
-        sys.stdout.flush()
-        with open(sys.stdout.fileno(), "wb", closefd=False) as file:
+        with _through(sys.stdout.fileno()) as file:
             yield file
     elif module := COMPRESSORS.get(os.path.splitext(target)[1].lower()):
-        with _replacing(target) as raw, importlib.import_module(module).open(raw, "wb") as file:
+        with _open_path(target) as raw, importlib.import_module(module).open(raw, "wb") as file:
             yield file
     else:
-        with _replacing(target) as draft:
-            yield draft
+        with _open_path(target) as file:
+            yield file
+
+
+def is_stream(target: Writable) -> bool:
+    """Say whether the target is a device, a pipe or a file that the caller holds open."""
+    if not isinstance(target, str | os.PathLike) or target == "-":
+        return True
+    return os.path.exists(target) and (
+        not os.path.isfile(target) or _descriptor(target) is not None
+    )
+
+
+def _through(descriptor: int) -> IO[bytes]:
+    """Write where the caller's own open file stands, after what Python still holds back."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        stream.flush()
+    return open(descriptor, "wb", closefd=False)
+
+
+def _descriptor(path: str | os.PathLike[str]) -> int | None:
+    """Return N if the path leads to /dev/fd/N, as /dev/stdout does."""
+    own = {os.path.realpath(folder) for folder in ("/dev/fd", "/proc/self/fd")}
+    for _ in range(MOST_LINKS):
+        folder, name = os.path.split(path)
+        if os.path.realpath(folder) in own and re.fullmatch("[0-9]+", name):
+            return int(name)
+        if not os.path.islink(path):
+            break
+        path = os.path.join(folder, os.readlink(path))
+    return None
+
+
+@contextmanager
+def _open_path(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    if is_stream(path):  # which cannot be replaced
+        descriptor = _descriptor(path)
+        with open(path, "wb") if descriptor is None else _through(descriptor) as file:
+            yield file
+    else:
+        with _replacing(path) as file:
+            yield file
 
 
 @contextmanager
 def _replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """Yield a file that takes the place of `path` only once it is complete."""
-    if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe cannot be replaced
-        with open(path, "wb") as file:
-            yield file
-        return
     target = os.path.realpath(path)
     draft = os.path.join(os.path.dirname(target), f".fastnj-{os.urandom(6).hex()}.part")
     try:

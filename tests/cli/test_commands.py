@@ -77,6 +77,22 @@ def test_output_goes_through_a_link_and_keeps_its_mode(command, tmp_path):
     assert (fastnj.read_newick(target), target.stat().st_mode & 0o777) == (fastnj.nj(RRNA), 0o600)
 
 
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/fd/1", "link"])
+def test_an_open_file_is_written_through_and_not_replaced(command, tmp_path, name):
+    (tmp_path / "link").symlink_to("/dev/stdout")
+    with open(tmp_path / "log", "wb", buffering=0) as log:
+        log.write(b"before\n")
+        assert command("nj", RRNA, "-o", name, stdout=log, cwd=tmp_path).returncode == 0
+        log.write(b"after\n")
+    assert (tmp_path / "log").read_text() == f"before\n{fastnj.nj(RRNA).to_newick()}\nafter\n"
+
+
+def test_no_file_of_labels_is_made_beside_an_open_file(tmp_path):
+    with open(tmp_path / "matrix", "wb") as file, pytest.warns(fastnj.InputWarning, match="stream"):
+        fastnj.write_matrix(fastnj.read_matrix(RRNA), f"/dev/fd/{file.fileno()}", format="npy")
+    assert len(fastnj.read_matrix(tmp_path / "matrix")) == 5
+
+
 def test_a_closed_pipe_ends_quietly(command):
     reading, writing = os.pipe()
     os.close(reading)

@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
 from fastnj._errors import InputError, quoted, warn
+from fastnj._io.compressed_streams import CompressedStreams
 from fastnj._kernels.text.lines import LONGEST_LINE, LineTooLongError
 from fastnj._kernels.text.scanner import Scanner
 from fastnj._matrix.memory_plan import MemoryPlan
@@ -157,19 +158,19 @@ def _unpacked(stream: _Stream, stack: ExitStack) -> _Stream:
     if stream.head.startswith(b"\x1f\x8b"):
         import gzip
 
-        file = gzip.GzipFile(fileobj=io.BufferedReader(stream))
+        file = stack.enter_context(gzip.GzipFile(fileobj=io.BufferedReader(stream)))
     elif stream.head.startswith(b"BZh") and stream.head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
         import bz2
 
-        file = bz2.BZ2File(io.BufferedReader(stream))
+        file = CompressedStreams(stream, bz2.BZ2Decompressor)
     elif stream.head.startswith(b"\xfd7zXZ\x00"):
         import lzma
 
-        file = lzma.LZMAFile(io.BufferedReader(stream))  # noqa: SIM115
+        file = CompressedStreams(stream, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ))
         faults += (lzma.LZMAError,)
     else:
         return stream
-    return _Stream(stack.enter_context(file), stream.name, faults)
+    return _Stream(file, stream.name, faults)
 
 
 def _decoded(stream: _Stream) -> _Stream:
