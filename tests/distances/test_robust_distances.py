@@ -43,7 +43,8 @@ def plain_robust(alignment, weights, transversion=1):
     total = np.tensordot(is_letter @ table * weights[:, None], is_letter, [(1, 2), (1, 2)])
     x = total / np.maximum(shared, 1) / (frequencies @ table @ frequencies)
     d = factor * (-np.log(1 - np.minimum(x, 0.9)) + np.maximum(x - 0.9, 0) * 10)
-    d[shared < np.maximum(1, 0.35 * np.minimum.outer(np.diag(shared), np.diag(shared)))] = 10
+    lengths = known.sum(axis=1)
+    d[known @ known.T < np.maximum(1, 0.35 * np.minimum.outer(lengths, lengths))] = 10
     return np.minimum(d, 10) * (1 - np.eye(len(d)))
 
 
@@ -65,6 +66,18 @@ def test_against_the_formula(instruction_set, model, rng, taxa, columns, length)
     compute_distances(sites.model(team, weights), triangle, sites.labels, sites.options, team)
     found = fastnj.DistanceMatrix._wrap(triangle, sites.labels).to_square()
     assert found == pytest.approx(plain_robust(alignment, *weights), rel=1e-9, abs=1e-12)
+
+
+@pytest.mark.parametrize(("overlap", "weight", "expected"), [(40, 1, 0), (30, 15, 10)])
+def test_weights_do_not_change_which_sequences_overlap(overlap, weight, expected):
+    left, team = "A" * 100 + "-" * (100 - overlap), ThreadTeam()
+    alignment = fastnj.Alignment({"a": left, "b": left, "c": left[::-1], "d": left[::-1]})
+    by_column = np.full(len(left), 16 - weight)
+    by_column[100 - overlap : 100] = weight
+    sites, triangle = Sites(alignment, None, DistanceOptions("robust"), team), Triangle(4, "f8")
+    model = sites.model(team, Weights(by_column))
+    compute_distances(model, triangle, sites.labels, sites.options, team)
+    assert fastnj.DistanceMatrix._wrap(triangle, sites.labels)["a", "c"] == expected
 
 
 def test_no_score_is_so_near_a_half_that_its_rounding_could_differ():

@@ -198,6 +198,7 @@ def test_dots_in_fasta_are_not_guessed_silently():
     with pytest.warns(InputWarning, match="read as the residue of the first"):
         assert read(">A\nACGTAC\n>B\n...A..\n")["B"] == "ACGAAC"
     assert read(">A\nAcgtaC\n>B\nA....C\n")["B"][1] in "-."  # A2M
+    assert read(">A\n0101\n>B\n...0\n>C\n..1.\n")["B"][0] in "-."
 
 
 def test_a_cut_fasta_file_does_not_pass_for_a3m_silently():

@@ -64,3 +64,17 @@ def test_a_large_matrix_of_few_values_in_threads(format, tmp_path):
     matrix = fastnj.DistanceMatrix(rng.choice(values, 2050 * 2049 // 2))
     fastnj.write_matrix(matrix, tmp_path / "m", format=format, threads=2)
     assert np.array_equal(fastnj.read_matrix(tmp_path / "m").to_condensed(), matrix.to_condensed())
+
+
+def test_a_file_object_may_keep_what_it_is_given():
+    class Sink:
+        def __init__(self):
+            self.pieces = []
+            self.write = self.pieces.append
+
+        def flush(self):
+            pass
+
+    matrix, sink = DistanceMatrix(stock.noisy(np.random.default_rng(0), 150)), Sink()
+    fastnj.write_matrix(matrix, sink)
+    assert "".join(piece.decode() for piece in sink.pieces) == written(matrix)

@@ -129,6 +129,23 @@ def test_options():
         infer(RRNA, model="p")
 
 
+@pytest.mark.parametrize("missing", ["drop", "error"])
+def test_a_pair_that_only_weights_saturate_is_estimated(missing):
+    true = simulate.random_tree(60, mean_length=0.06, seed=0)
+    alignment = simulate.sequences(true, 300, seed=0)
+    # One sequence differs at many sites where no others do, and such sites weigh the most.
+    sequences = {label: alignment[label] + "A" * 450 for label in alignment}
+    sequences["far"] = alignment["t3"] + "C" * 400 + "A" * 50
+    fastnj.pairwise_distances(sequences, "jc", missing="error")
+    assert len(infer(sequences, model="jc", missing=missing).labels) == 61
+
+
+def test_weighted_counts_are_not_cut_off_at_the_number_of_columns():
+    true = simulate.random_tree(300, mean_length=0.02, seed=0)
+    alignment = simulate.sequences(true, 500, seed=0)
+    assert infer(alignment, model="count").splits() == infer(alignment, model="p").splits()
+
+
 def test_progress_runs_forward_and_an_interrupt_comes_out():
     calls = []
     infer(family("dna", 400)[1], progress=lambda *call: calls.append(call))

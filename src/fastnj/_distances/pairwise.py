@@ -33,7 +33,7 @@ def compute_distances(
     few = "too few sites" if options.model == "robust" else "no site"
     if model.marks_undefined and saturated + disjoint:
         causes = _causes(saturated, disjoint, few)
-        if options.missing == "error":
+        if options.missing == "error" and not quiet:
             first, second = missing.first(storage, missing.count(storage, team))
             pair = f"{quoted(labels[first])} and {quoted(labels[second])}"
             raise InputError(

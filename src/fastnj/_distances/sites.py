@@ -126,15 +126,14 @@ class Sites:
         by_column = np.ones_like(columns) if weights is None else weights.by_column[columns]
         order = np.lexsort((~self.varies_often[columns], by_column))
         columns, by_column = columns[order], by_column[order]
-        padded, by_word = _words_of_one_weight(columns, by_column)
-        comparison = self._comparison(weights)
-        packer = self.packer(padded, PLANES[comparison])
-        sample = np.concatenate(
-            [*self.packed(packer, _sample(self.rows, ROWS_FOR_CONSENSUS), team)]
-        )
-        slabs = self.packed(packer, self.rows, team)
-        counter = SiteCounter(len(self.rows), comparison, by_word, sample, slabs)
-        model = Model(counter, self.options.model, len(alphabet.states), self.limit)
+        counter = unweighted = self._counter(columns, by_column, self._comparison(weights), team)
+        limit = self.limit
+        if weights is not None and self.options.model == "robust":
+            in_order = np.sort(columns)  # which keeps a fragment's unknown sites in few words
+            unweighted = self._counter(in_order, np.ones_like(columns), "shared sites", team)
+        elif weights is not None and self.options.model == "count":
+            limit *= int(by_column.sum()) / max(1, len(columns))
+        model = Model(counter, unweighted, self.options.model, len(alphabet.states), limit)
         model.set_copies(self.copies[self.rows].astype(np.int64))
         model.marks_undefined = self.options.missing is not None
         model.transversion_weight = 1 if weights is None else weights.transversion
@@ -157,6 +156,17 @@ class Sites:
     ) -> Iterator[NDArray[np.uint64]]:
         """Yield the planes of a slab of these rows at a time."""
         return (packer.pack(slab, team) for slab in row_slabs(self.alignment._residues, rows))
+
+    def _counter(
+        self, columns: Positions, weights: Positions, comparison: str, team: ThreadTeam
+    ) -> SiteCounter:
+        padded, by_word = _words_of_one_weight(columns, weights)
+        packer = self.packer(padded, PLANES[comparison])
+        sample = np.concatenate(
+            [*self.packed(packer, _sample(self.rows, ROWS_FOR_CONSENSUS), team)]
+        )
+        slabs = self.packed(packer, self.rows, team)
+        return SiteCounter(len(self.rows), comparison, by_word, sample, slabs)
 
     def _comparison(self, weights: Weights | None) -> str:
         """Return the least that the model needs to have counted."""

@@ -137,6 +137,7 @@ def infer_from_sites(
         tree = in_standard_form(tree)
         rows = sites.in_order_of(tree.labels)
         model = rows.model(team, site_weights(rows, tree, team) if weighs else None)
+        model.marks_undefined |= weighs  # weights can saturate a pair that has a distance
         compute_distances(model, triangle, tree.labels, rows.options, team, quiet=True)
         return shortened(tree, triangle, moves, team, stage, is_rough=not weighs)
 

@@ -35,7 +35,7 @@ def read_fasta(source: Source) -> Iterator[Records]:
             warn("the sequences differ in length, so lower case was dropped as A3M's insertions")
         records = matches
     elif not is_ragged and records.names:
-        records.resolve_dots(unless_lower_case=True)  # which would make it A2M
+        records.resolve_dots(only_if_upper_case=True)  # so not A2M
     yield records
 
 

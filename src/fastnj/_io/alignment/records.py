@@ -62,7 +62,7 @@ class Records:
             return np.frombuffer(self.texts, np.uint8)
         return np.memmap(self.file, np.uint8, "r+", shape=self.bytes_on_disk)
 
-    def resolve_dots(self, unless_lower_case: bool = False) -> None:
+    def resolve_dots(self, only_if_upper_case: bool = False) -> None:
         """Read a dot as "same as the first sequence", as editors show it, if that is its look."""
         columns, total = self.lengths[0], sum(self.lengths)
         starts = range(0, total, BYTES_PER_SLAB)
@@ -72,7 +72,8 @@ class Records:
         if not (dots := sum(piece.count(b".") for piece in pieces if b"." in piece)):
             return
         pieces = (self.piece(at, BYTES_PER_SLAB) for at in starts)
-        if unless_lower_case and any(piece != piece.upper() for piece in pieces):
+        cases = (piece.isupper() for piece in pieces if piece.upper() != piece.lower())
+        if only_if_upper_case and set(cases) != {True}:
             return
         if dots * 2 <= total - columns:
             warn("dots were read as gaps, not as the residue of the first sequence")

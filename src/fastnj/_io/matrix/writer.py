@@ -1,5 +1,6 @@
 """Writes a distance matrix as PHYLIP, a table or a NumPy file."""
 
+import itertools
 import operator
 import os
 import re
@@ -16,7 +17,7 @@ from fastnj._kernels.storage.triangle import Triangle
 from fastnj._kernels.text.printer import Printer
 from fastnj._labels import Labels, made_distinct
 from fastnj._matrix.loading import LEAST_TAXA_FOR_THREADS
-from fastnj._output import COMPRESSORS, Writable, open_output
+from fastnj._output import COMPRESSORS, Writable, is_stream, open_output
 from fastnj._progress import Progress, thread_team
 from fastnj._values.matrix import DistanceMatrix
 
@@ -69,7 +70,13 @@ def write_matrix(
             _write_npy(matrix._triangle, file, team)
             _write_id_file(matrix.labels, path)
         else:
-            _write_text(matrix, file, format, -1 if precision is None else precision, team)
+            rows = _start_text(matrix, file, format, -1 if precision is None else precision, team)
+            has_threads = team.size > 1 and len(matrix) >= LEAST_TAXA_FOR_THREADS
+            if has_threads and isinstance(path, str | os.PathLike):
+                _write_while_printing(rows, file)
+            else:  # a caller's file object may keep what it is given, and the buffers are reused
+                for text in itertools.chain.from_iterable(rows):
+                    file.write(bytes(text))
         team.finish()
 
 
@@ -80,9 +87,10 @@ def _format_of(path: Writable) -> str:
     return suffix[1:] if suffix[1:] in WRITTEN_FORMATS else "phylip"
 
 
-def _write_text(
+def _start_text(
     matrix: DistanceMatrix, file: IO[bytes], format: str, precision: int, team: ThreadTeam
-) -> None:
+) -> Printer:
+    """Write the header, and return the kernel that prints the rows."""
     separator = {"tsv": "\t", "csv": ","}.get(format, " ")
     if separator == " ":
         reason = 'PHYLIP names cannot hold blanks, or start with #, > or "'
@@ -93,16 +101,14 @@ def _write_text(
         header = separator.join(["", *names])
     file.write(f"{header}\n".encode())
     encoded, is_lower = [name.encode() for name in names], format == "lower"
-    rows = Printer(matrix._triangle, encoded, team, is_lower, ord(separator), min(precision, 400))
+    return Printer(matrix._triangle, encoded, team, is_lower, ord(separator), min(precision, 400))
 
+
+def _write_while_printing(rows: Printer, file: IO[bytes]) -> None:
     def write(texts: list[memoryview]) -> None:
         for text in texts:
             file.write(text)
 
-    if team.size == 1 or len(matrix) < LEAST_TAXA_FOR_THREADS:
-        for texts in rows:
-            write(texts)
-        return
     with ThreadPoolExecutor(1) as writer:  # the system takes as long to write as we do to print
         written = writer.submit(write, [])
         for texts in rows:
@@ -121,8 +127,7 @@ def _write_npy(triangle: Triangle, file: IO[bytes], team: ThreadTeam) -> None:
 
 
 def _write_id_file(labels: Labels, path: Writable) -> None:
-    is_path = isinstance(path, str | os.PathLike) and path != "-"
-    if not is_path or (os.path.exists(str(path)) and not os.path.isfile(str(path))):
+    if is_stream(path):
         warn("a NumPy stream holds no labels; its rows are in the order of the input")
         return
     with open_output(f"{path}.id") as file:

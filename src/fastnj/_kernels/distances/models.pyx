@@ -53,10 +53,11 @@ cdef class Model:
     """No distance exceeds `limit`. An undefined one is NaN if `marks_undefined`, else the limit.
 
     The robust model needs a `scorer` for proteins. In DNA, it counts a transversion as
-    `transversion_weight` transitions.
+    `transversion_weight` transitions. It judges overlap by `unweighted`, which is the `counter`
+    itself unless that has weights.
     """
 
-    cdef SiteCounter counter
+    cdef SiteCounter counter, unweighted
     cdef public ProteinScorer scorer
     cdef public double transversion_weight
     cdef public bint marks_undefined
@@ -73,17 +74,19 @@ cdef class Model:
     cdef int64_t[:, ::1] pair_counts  # by worker and kind
     cdef double[:, ::1] largest
 
-    def __cinit__(self, SiteCounter counter, str name, int states, double limit):
+    def __cinit__(
+        self, SiteCounter counter, SiteCounter unweighted, str name, int states, double limit
+    ):
         cdef uint64_t counts[2][GROUP]
         cdef Py_ssize_t row
-        self.counter, self.size = counter, counter.size
+        self.counter, self.unweighted, self.size = counter, unweighted, counter.size
         self.kind, self.states, self.limit = MODELS.index(name), states, limit
         self.transversion_weight = 1
         self.set_copies(np.ones(self.size, np.int64))
         self.least_shared = np.empty(self.size)
         self.table = np.empty((1, 1))
         for row in range(self.size if self.kind == ROBUST else 0):
-            counter.count(row, row - row % GROUP, row + 1, counts[0], counts[1])
+            unweighted.count(row, row - row % GROUP, row + 1, counts[0], counts[1])
             self.least_shared[row] = max(1.0, LEAST_OVERLAP * shared(counts[0][row % GROUP]))
         needs_more = self.kind == ROBUST or (self.kind == KIMURA and states == 4)
         if not needs_more and counter.sites < min(WIDEST_BLOCK, self.size // 4):
@@ -214,6 +217,11 @@ cdef class Model:
             factor + extra / 2, factor, LAST_LOGARITHM, self.least_shared[row])
         cdef Py_ssize_t k
         cdef double scores[WIDEST_BLOCK]  # which has room for a whole last group
+        cdef uint64_t unweighted[2][WIDEST_BLOCK]
+        cdef const uint64_t* overlaps = counts
+        if self.unweighted is not self.counter:
+            self.unweighted.count(row, start, stop, unweighted[0], unweighted[1])
+            overlaps = unweighted[0]
         if self.scorer is None:
             for k in range(stop - start):
                 out[k] = differing(counts[k]) + extra * <int32_t>transversions[k]
@@ -221,7 +229,7 @@ cdef class Model:
             curve.factor, curve.by_chance = PROTEIN_FACTOR, self.scorer.by_chance
             self.scorer.score(row, start, stop, scores)
             memcpy(out, scores, (stop - start) * sizeof(double))
-        vector.tangent_logs(counts, &self.least_shared[start], &curve, stop - start, out)
+        vector.tangent_logs(counts, overlaps, &self.least_shared[start], &curve, stop - start, out)
 
 
 cdef void fill_band(void* model, Py_ssize_t chunk, int worker) noexcept nogil:

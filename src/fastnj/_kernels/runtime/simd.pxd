@@ -69,8 +69,8 @@ cdef extern from "vector.h" nogil:
             double weight, double* scores) nogil
         void scaled_logs(double* values, double factor, ptrdiff_t count) nogil
         void tangent_logs(
-            const uint64_t* counts, const double* least_shared, const TangentLog* curve,
-            ptrdiff_t count, double* scores) nogil
+            const uint64_t* counts, const uint64_t* overlaps, const double* least_shared,
+            const TangentLog* curve, ptrdiff_t count, double* scores) nogil
         uint64_t largest_bits(const void* cells, int is_float32, ptrdiff_t count) nogil
         void transpose_strip(const void** rows, int is_float32, ptrdiff_t column, void* strip) nogil
         bint any_violation(

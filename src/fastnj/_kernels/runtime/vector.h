@@ -61,7 +61,8 @@ typedef struct {
                         uint64_t *, uint64_t *);
     void (*score_sites)(const uint8_t *, const uint8_t *, const uint8_t *, ptrdiff_t, double, double *);
     void (*scaled_logs)(double *, double, ptrdiff_t);
-    void (*tangent_logs)(const uint64_t *, const double *, const TangentLog *, ptrdiff_t, double *);
+    void (*tangent_logs)(const uint64_t *, const uint64_t *, const double *, const TangentLog *, ptrdiff_t,
+                         double *);
     uint64_t (*largest_bits)(const void *, int, ptrdiff_t);
     void (*transpose_strip)(const void *const *, int, ptrdiff_t, void *);
     int (*any_violation)(const double *, const double *, double, int, double, ptrdiff_t);

@@ -325,16 +325,18 @@ PRIMITIVE void NAMED(scaled_logs)(double *values, double factor, ptrdiff_t count
 }
 
 /* -factor * ln(1 - x) up to x = `last`, and from there its tangent, for x = score / (by_chance *
- * shared sites). A pair with fewer shared sites than both of its taxa ask for gets NaN. */
-PRIMITIVE void NAMED(tangent_logs)(const uint64_t *restrict counts, const double *restrict least_shared,
-                                   const TangentLog *curve, ptrdiff_t count, double *restrict scores) {
+ * shared sites). A pair that overlaps in fewer sites than both of its taxa ask for gets NaN. */
+PRIMITIVE void NAMED(tangent_logs)(const uint64_t *counts, const uint64_t *overlaps,
+                                   const double *restrict least_shared, const TangentLog *curve,
+                                   ptrdiff_t count, double *restrict scores) {
     const TangentLog c = *curve;
     const double slope = c.factor / (1 - c.last);
     for (ptrdiff_t k = 0; k < count; k++) {
         double shared = (int32_t)counts[k], x = scores[k] / (c.by_chance * shared);
         double within = x < c.last ? x : c.last;
         double distance = scaled_log(1 - within, -c.factor) + slope * (x - within);
-        scores[k] = shared < (c.least_shared < least_shared[k] ? c.least_shared : least_shared[k]) ? NAN : distance;
+        double overlap = (int32_t)overlaps[k];
+        scores[k] = overlap < (c.least_shared < least_shared[k] ? c.least_shared : least_shared[k]) ? NAN : distance;
     }
 }
 
