@@ -195,8 +195,7 @@ class Suites:
         merging = our_command("sto", "--merge-identical --negative transfer", "as QuickTree")
         quicktree = Command("QuickTree", "quicktree", "sto", "-kimura {input}")
         yield Case(self._lactamase, [merging, quicktree], limit=60)
-        for given in (self._kazal, self._all_sars):
-            yield Case(given, [our_command("original")], limit=600, turns=1)
+        yield Case(self._all_sars, [our_command("original")], limit=600, turns=1)
 
     def toolbox(self) -> Iterator[Case]:
         methods = [
