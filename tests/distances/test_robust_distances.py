@@ -116,3 +116,10 @@ def test_site_weights_follow_the_parsimony_score(options):
     rates = (changes + 1) / (chances + chances.sum() / changes.sum())
     assert found.by_column.tolist() == np.round(-2 * np.log(rates)).clip(1, 15).tolist()
     assert found.transversion == pytest.approx(options.get("kappa", 1) ** 0.5, rel=0.1)
+
+
+def test_transversions_get_no_weight_where_changes_are_rare():
+    tree = simulate.random_tree(100, mean_length=1e-4, seed=1)
+    alignment = simulate.sequences(tree, 10_000, kappa=8, seed=1)
+    sites = Sites(alignment, None, DistanceOptions("robust"), ThreadTeam())
+    assert site_weights(sites, tree._arrays, ThreadTeam()).transversion == 1

@@ -41,12 +41,13 @@ def test_public_sets_against_the_figures_of_fasttree(name, fasttree_noml):
     assert 100 * reference.share_of_true_splits(tree, true) > fasttree_noml
 
 
-def test_an_outbreak_with_runs_of_n_is_no_worse_than_by_nj():
+@pytest.mark.parametrize("kappa", [1, 8])
+def test_an_outbreak_with_runs_of_n_is_no_worse_than_by_nj(kappa):
     gains = []
     for seed in range(4):
         true = simulate.random_tree(300, mean_length=2e-4, seed=seed)
-        alignment, rng = simulate.sequences(true, 10_000, seed=seed), np.random.default_rng(seed)
-        genomes = {}
+        alignment = simulate.sequences(true, 10_000, kappa=kappa, seed=seed)
+        genomes, rng = {}, np.random.default_rng(seed)
         for label in alignment:
             start = rng.integers(9500)
             genomes[label] = alignment[label][:start] + "N" * 500 + alignment[label][start + 500 :]

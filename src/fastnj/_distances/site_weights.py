@@ -16,6 +16,9 @@ MOST_WEIGHT = 15
 # logarithm, whose last bit could differ between processors.
 STEPS = 0.4723665527410147 * np.cumprod([1, *[0.6065306597126334] * (MOST_WEIGHT - 2)])
 MOST_TRANSVERSION_WEIGHT = 3.0
+# In changes per site and branching. Below it transitions seldom recur, so they say as much as
+# transversions, and a weight only enlarges the error where a run of N hides a change.
+LEAST_RATE_TO_WEIGH_TRANSVERSIONS = 0.001
 
 
 def site_weights(sites: Sites, tree: TreeArrays, team: ThreadTeam) -> Weights:
@@ -36,7 +39,7 @@ def site_weights(sites: Sites, tree: TreeArrays, team: ThreadTeam) -> Weights:
     if total:  # each column gets one change more, at the mean rate, so that no rate is 0
         rates = (changes + 1) / (chances + int(chances.sum()) / total)
         by_column[columns] += (rates[:, None] < STEPS).sum(axis=1)
-    if alphabet.name != "dna":
+    if alphabet.name != "dna" or total < LEAST_RATE_TO_WEIGH_TRANSVERSIONS * int(chances.sum()):
         return Weights(by_column)
     # A base has one transition and two transversions.
     bias = (2 * (total - transversions) + 2) / (transversions + 2)
