@@ -118,7 +118,7 @@ def test_least_squares_against_lstsq(rng, taxa, clock, shortest):
 
 
 def test_fitting_needs_the_same_taxa():
-    with pytest.raises(InputError, match="'C', 'X'"):
+    with pytest.raises(InputError, match="only the tree has 'X', and only the data have 'C'"):
         analysis.fit_error(Tree.from_newick("(A:1,B:1,X:1);"), [1, 2, 3], "ABC")
 
 

@@ -160,6 +160,7 @@ cdef class ThreadTeam:
 
     def finish(self):
         """Report that the stage is complete."""
+        self.done = self.total
         if self.report is not None:
             self.report(self.stage, int(self.total), int(self.total))
 
@@ -169,7 +170,8 @@ cdef class ThreadTeam:
             with gil:
                 PyErr_CheckSignals()
                 if self.report is not None:
-                    self.report(self.stage, int(self.done), int(self.total))
+                    done = min(self.done, self.total) if self.total else self.done
+                    self.report(self.stage, int(done), int(self.total))
             self.next_report = now() + REPORT_SECONDS
         return 0
 
