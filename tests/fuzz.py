@@ -5,6 +5,7 @@ import io
 import sys
 import warnings
 import zlib
+from collections import defaultdict
 
 import numpy as np
 
@@ -27,7 +28,8 @@ def scan(data, choice):
         scanner.has_field()
         scanner.seek(10)
         scanner.numbers(out)
-    scan_pairs(scanner, {}, choice >> 17 & 1, choice >> 18 & 1, choice >> 19 & 1, 20)
+    columns = [(0, 1, 2), (1, 2, 0), (1, 3, 4), (0, 1, 3)][choice >> 17 & 3]
+    scan_pairs(scanner, defaultdict(int), columns, max(columns) + 1 + (choice >> 19 & 1), 20)
     scanner.gather(bytearray(), ord(">"))
     return scanner.rest()
 

@@ -15,10 +15,10 @@ class InputError(ValueError):
     Examples
     --------
     >>> try:
-    ...     fastnj.nj([[0, -1], [-1, 0]], ["A", "B"])
+    ...     fastnj.nj([[0, 1], [1, 2]], ["A", "B"])
     ... except fastnj.InputError as error:
     ...     print(error)
-    the distance between 'A' and 'B' is negative: -1
+    the diagonal must be 0, but the distance between 'B' and itself is 2
     """
 
 
@@ -75,6 +75,14 @@ def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     """Refuse an argument that is none of its choices."""
     if value not in list(choices):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def option(name: str, value: object = True) -> str:
+    """Spell an option for both Python and the command line. With `...`, the value is left open."""
+    flag = "--" + name.replace("_", "-")
+    if value is ...:
+        return f"{name}= ({flag})"
+    return f"{name}={value!r} ({flag}{'' if value is True else f' {value}'})"
 
 
 def quoted(text: str) -> str:

@@ -1,5 +1,6 @@
 """The names of taxa, and the ranks that they give for breaking ties."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -44,7 +45,12 @@ def check_distinct(labels: Sequence[str]) -> None:
         raise InputError(f"labels must differ, but these are repeated: {listed(repeated)}")
 
 
-def made_distinct(names: Sequence[str]) -> Labels:
+def composed(name: str) -> str:
+    """Return a name with each accented letter as one character. macOS often writes it as two."""
+    return unicodedata.normalize("NFC", name)
+
+
+def made_distinct(names: Sequence[str], advice: str = "") -> Labels:
     """Add _2, _3, ... to the later copies of a repeated name, with a warning."""
     taken = set(names)
     if len(taken) == len(names):
@@ -60,7 +66,7 @@ def made_distinct(names: Sequence[str]) -> Labels:
         taken.add(label)
         labels.append(label)
     repeated = [name for name, number in last_number.items() if number > 1]
-    warn(f"repeated names were given the suffixes _2, _3, ...: {listed(repeated)}")
+    warn(f"repeated names were given the suffixes _2, _3, ...: {listed(repeated)}{advice}")
     return tuple(labels)
 
 

@@ -4,7 +4,9 @@ import math
 import operator
 import os
 import re
+import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -45,10 +47,11 @@ def cpu_quota() -> float:
 def available_memory() -> int:
     """Return the bytes that can still be allocated without swapping or hitting a limit."""
     free_kib = _entry(PROC / "meminfo", "MemAvailable:")
-    rooms = [free_kib * 1024 or os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    rooms = [free_kib * 1024 or _physical_memory() - resident_memory()]
     for folder in _cgroups("memory"):
         for limit_file, usage_file, prefix in [
             ("memory.max", "memory.current", ""),
+            ("memory.high", "memory.current", ""),  # beyond it, a process crawls
             ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
         ]:
             words = _words(folder / limit_file) + _words(folder / usage_file)
@@ -65,8 +68,24 @@ def available_memory() -> int:
 
 
 def resident_memory() -> int:
-    """Return the bytes that this process has in memory now."""
-    return _entry(PROC / "self/status", "VmRSS:") * 1024
+    """Return the bytes that this process has in memory now, or without /proc at its peak."""
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    now = _entry(PROC / "self/status", "VmRSS:") * 1024
+    return now or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+def _physical_memory() -> int:
+    """Return the size of the memory. Where the system does not say, there is no limit to keep."""
+    with suppress(ValueError, OSError):
+        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+            return pages * os.sysconf("SC_PAGE_SIZE")
+    import subprocess
+
+    with suppress(ValueError, OSError):
+        return int(subprocess.run(["sysctl", "-n", "hw.memsize"], capture_output=True).stdout)
+    return sys.maxsize
 
 
 def memory_budget(memory: int | str | None) -> int:
@@ -92,8 +111,10 @@ def _cgroups(controller: str) -> Iterator[Path]:
         controllers, _, path = line.partition(":")[2].partition(":")
         if not controllers or controller in controllers.split(","):
             own = Path(path.lstrip("/"))
-            for relative in (own, *own.parents):
-                yield CGROUP_ROOT / controllers / relative
+            # Controllers that share a mount need not be listed in the order of its name.
+            shared = ",".join(sorted(controllers.split(",")))
+            for mount in {controllers, shared, controllers and controller}:
+                yield from (CGROUP_ROOT / mount / relative for relative in (own, *own.parents))
 
 
 def _words(path: Path) -> list[str]:

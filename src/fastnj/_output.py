@@ -1,17 +1,24 @@
 """Writes a file whole or not at all."""
 
 import importlib
+import io
 import os
 import re
-import shutil
+import select
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import IO
+from functools import partial
+from typing import IO, Any
+
+from fastnj._errors import InputError
 
 Writable = str | os.PathLike[str] | IO[bytes]
 
+# A file of one of these names would be opened as what it is not.
+OTHER_KINDS = ".xlsx .xls .ods .docx .zip .zst .parquet .npz .h5 .pdf .png .jpg".split()
 COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+COPY_SIZE = 1 << 20
 MOST_LINKS = 40  # that the system follows in one path
 
 
@@ -31,6 +38,19 @@ def open_output(target: Writable) -> Iterator[IO[bytes]]:
             yield file
 
 
+def suffix_of(target: Writable) -> str:
+    """Return the suffix of a path in lower case, less that of compression."""
+    name = os.fspath(target).lower() if isinstance(target, str | os.PathLike) else ""
+    stem, suffix = os.path.splitext(name)
+    return os.path.splitext(stem)[1] if suffix in COMPRESSORS else suffix
+
+
+def check_suffix(target: Writable, kind: str) -> None:
+    """Refuse a name whose suffix promises another `kind` of file than will be written."""
+    if (suffix := suffix_of(target)) in OTHER_KINDS and suffix[1:] != kind:
+        raise InputError(f"{target}: this would be {kind} and not {suffix}; choose another suffix")
+
+
 def is_stream(target: Writable) -> bool:
     """Say whether the target is a device, a pipe or a file that the caller holds open."""
     if not isinstance(target, str | os.PathLike) or target == "-":
@@ -44,7 +64,16 @@ def _through(descriptor: int) -> IO[bytes]:
     """Write where the caller's own open file stands, after what Python still holds back."""
     for stream in filter(None, (sys.stdout, sys.stderr)):
         stream.flush()
-    return open(descriptor, "wb", closefd=False)
+    return io.BufferedWriter(_Patient(descriptor, "wb", closefd=False))
+
+
+class _Patient(io.FileIO):
+    """Waits while a non-blocking pipe is full."""
+
+    def write(self, data: Any) -> int:
+        while (count := super().write(data)) is None:
+            select.select([], [self], [])
+        return count
 
 
 def _descriptor(path: str | os.PathLike[str]) -> int | None:
@@ -67,27 +96,57 @@ def _open_path(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
         with open(path, "wb") if descriptor is None else _through(descriptor) as file:
             yield file
     else:
-        with _replacing(path) as file:
+        with _drafted(path) as file:
             yield file
 
 
 @contextmanager
-def _replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """Yield a file that takes the place of `path` only once it is complete."""
+def _drafted(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """Yield a draft, which reaches `path` only once it is complete."""
+    import tempfile
+
     target = os.path.realpath(path)
-    draft = os.path.join(os.path.dirname(target), f".fastnj-{os.urandom(6).hex()}.part")
+    folder, exists = os.path.dirname(target), os.path.exists(target)
+    if exists and not os.access(folder, os.W_OK):
+        folder = tempfile.gettempdir()
+    draft = os.path.join(folder, f".fastnj-{os.urandom(6).hex()}.part")
     try:
-        with open(draft, "xb") as file:
-            if os.path.exists(target):
-                shutil.copymode(target, draft)
+        with open(draft, "xb+", opener=partial(os.open, mode=0o600 if exists else 0o666)) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())  # some file systems report a full disk only now
-        os.replace(draft, target)
+            if exists:
+                _copy_into(file, target)
+        if not exists:
+            os.replace(draft, target)
     except OSError as error:
-        if error.errno is not None and error.filename in (None, draft):
+        if error.errno is not None and error.filename in (None, draft, target):
             raise OSError(error.errno, error.strerror, os.fspath(path)) from None
         raise
     finally:
         with suppress(OSError):
             os.unlink(draft)
+
+
+def _copy_into(draft: IO[bytes], target: str) -> None:
+    """Overwrite a file in place. A rename would part it from its links and from open handles."""
+    with open(os.open(target, os.O_WRONLY), "wb", buffering=0) as file:
+        old_size = file.seek(0, os.SEEK_END)
+        try:  # the part that needs new space goes first, so a full disk leaves the old content
+            _copy_from(old_size, draft, file)
+        except BaseException:
+            file.truncate(old_size)
+            raise
+        try:
+            _copy_from(0, draft, file)
+        except KeyboardInterrupt:  # too late to stop without loss
+            _copy_from(0, draft, file)
+            raise
+        finally:
+            file.truncate(draft.seek(0, os.SEEK_END))
+
+
+def _copy_from(start: int, draft: IO[bytes], file: IO[bytes]) -> None:
+    while data := os.pread(draft.fileno(), COPY_SIZE, start):
+        start += os.pwrite(file.fileno(), data, start)
+    os.fsync(file.fileno())

@@ -245,3 +245,60 @@ def test_rapidnj_flags(command, family, flags, monkeypatch):
 def test_rapidnj(command, family, flags):
     theirs = subprocess.check_output(["rapidnj", *flags.split()], cwd=family, text=True)
     assert_same_output(command("rapidnj", *flags.split(), cwd=family).stdout, theirs, family, 3e-5)
+
+
+@pytest.mark.parametrize("taxa", [3, 4, 5, 6, 30])
+@pytest.mark.parametrize("dtype", ["f8", "f4"])
+def test_the_top_node_and_the_order_of_children(taxa, dtype):
+    def shape(node):
+        return node.name, [shape(child) for child in node]
+
+    for seed in range(20):
+        square = stock.non_metric(np.random.default_rng(seed), taxa).astype(dtype)
+        matrix = skbio.DistanceMatrix(square, stock.names(taxa))
+        for name in ("nj", "upgma"):
+            assert shape(getattr(our_skbio, name)(matrix)) == shape(
+                getattr(skbio.tree, name)(matrix)
+            )
+        rows = [row[: index + 1] for index, row in enumerate(square.tolist())]
+        matrix = our_biopython.DistanceMatrix(stock.names(taxa), rows)
+        for name in ("nj", "upgma"):
+            ours, theirs = (
+                getattr(module.DistanceTreeConstructor(), name)(matrix).root
+                for module in (our_biopython, TreeConstruction)
+            )
+            assert shape(ours) == shape(theirs)
+
+
+@pytest.mark.parametrize("fault", ["asymmetric", "negative", "minus one", "diagonal"])
+@pytest.mark.parametrize("flags", [["-upgma"], []])
+def test_matrices_that_the_originals_take(fault, flags, command, tmp_path):
+    square = stock.noisy(np.random.default_rng(1), 12).round(4) + 3 * (1 - np.eye(12))
+    if fault in ("asymmetric", "diagonal"):
+        square += np.triu(square, 1) if fault == "asymmetric" else np.eye(12) / 3
+    else:
+        square[3, 4] = square[4, 3] = -0.25 if fault == "negative" else -1
+    rows = (f"t{at} " + " ".join(map(str, row)) for at, row in enumerate(square.tolist()))
+    (tmp_path / "d.phy").write_text("\n".join(["12", *rows, ""]))
+    words = ["-in", "m", *flags, tmp_path / "d.phy"]
+    theirs = Tree.from_newick(subprocess.check_output([program("quicktree"), *words], text=True))
+    runs = [command("quicktree", *words)] + [command("rapidnj", words[-1], "-n")] * (not flags)
+    for done in runs:
+        assert "warning" in done.stderr
+        assert "below the diagonal" in done.stderr
+        ours = Tree.from_newick(done.stdout)
+        assert ours.splits() == theirs.splits()
+        assert ours.total_length == pytest.approx(theirs.total_length, abs=1e-3)
+
+
+def test_links_act_as_the_programs(command, tmp_path):
+    (tmp_path / "in.fa").write_text(">a one\nAAAA\n>a two\nAAAA\n")
+    for _ in range(2):
+        assert command("links", tmp_path / "bin").returncode == 0
+    done = subprocess.check_output([tmp_path / "bin/rapidnj", tmp_path / "in.fa", "-i", "fa"])
+    assert done == b"('a one':0,'a two':0);\n"
+    done = subprocess.check_output([tmp_path / "bin/quicktree", "-in", "m", RRNA], text=True)
+    assert done == command("quicktree", "-in", "m", RRNA).stdout
+    (tmp_path / "quicktree").write_text("the original")
+    assert "is there already" in command("links", tmp_path).stderr
+    assert not (tmp_path / "rapidnj").exists()

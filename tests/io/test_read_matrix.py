@@ -270,7 +270,7 @@ TEXT = (CASES / "readable" / "pandas.csv").read_bytes()
         (gzip.compress(TEXT)[:-8] + bytes(8), "damaged"),
         (TEXT.decode().encode("utf-16")[:-1], "damaged"),
         (bytes(range(256)), "binary"),
-        (workbook(), "save as CSV"),
+        (workbook(), "damaged.*save as CSV"),
         ("((A:1,B:2):3,C:4);", "Newick"),
         (">a\nACGT\n", "alignment"),
         ("Dear all,\nhere it is.\n", "not a matrix"),
@@ -288,12 +288,12 @@ TEXT = (CASES / "readable" / "pandas.csv").read_bytes()
         (TEXT + TEXT, "line 12.*more after"),
         (",A,B,C,D,E\nA\nB,1\nC,2,3\nE,4,5,6\nD,7,8,9,1", "order"),
         ("A 0.1 0.2 O.3\nB 0.4 0.5\nC 0.6\nD", "'O.3'"),
-        ("2\nA 0 1\nB 1 0\n2\nA 0 1\nB 1 0", "line 4.*more after"),
+        ("2\nA 0 1\nB 1 0\n2\nA 0 1\nB 1 0", "line 4.*several matrices.*batch"),
         ("1 2 3\n4 5\n6\n", "format='table'.*format='plink'"),
         ("1\n2 0.5\n3 0.25 0.75\n", "format='table'.*format='plink'"),
         ("\tA\tB\tC\nA\t0\nB\t1,234\t0\nC\t980\t2,001\t0", "thousands.*decimal"),
         ("\tA\tB\tC\nA\t0\nB\t1,234\t0\nC\t980.5\t2,001\t0", "points and commas"),
-        ("#mega\n!Format DataType=Nucleotide;\n#a\nACGT", "no distances"),
+        ("#mega\n!Format DataType=Nucleotide;\n#a\nACGT", "an alignment"),
         ("#nexus\nbegin distances; dimensions ntax=2; matrix\nA 0\nB 1", "cut short"),
         ("#nexus\nbegin distances; dimensions ntax=2; matrix\nA 0\nB 1x 0;", "line 4.*'1x'"),
         (f"2\nA\n{'B' * 10_001} 1", "limit of 10,000"),
@@ -402,11 +402,11 @@ def test_another_code_page_is_not_misread_silently():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (",A,B,C\nA,0%,1%,2%\nB,1%,0%,3%\nC,2%,3%,0%\n", "'0%' is not a number"),
+        (",A,B,C\nA,0,1%,2%\nB,1%,0,0.3\nC,2%,0.3,0\n", "only some.*percent sign"),
         (",A,B,C\nA,-,,\nB,0.1*,-,\nC,0.2*,0.3*,-\n", "is not a number"),
         (",A,B,C\nA,,,\nB,0.1±0.01,,\nC,0.2±0.01,0.3±0.01,\n", "is not a number"),
         (",A,B,C,D\nA,0,1,2,4\nB,1,0,3,5\nC,2,3,0,6\nDx,4,5,6,0\n", "'Dx' has no column"),
-        (",A,B,C,D\nA,0,1,2,4\nB,1,0,3,5\nC,2,3,0,6\n", "ends after 3 of its 4"),
+        (",A,B,C,D\nA,0,1,2,4\nB,1,0,3,5\nC,2,3,0,6\n", "not square: it has 3 rows of 4"),
         (",001,002,003\n1,0,1,2\n2,1,0,3\n3,2,3,0\n", "has no column"),
         ("A\tB\t0.1\t0\t5/9\nA\tC\t0.2\t0\t5/9\nB\tC\t0.", "line 3.*further columns"),
         ("1\n0.9 1\n0.8 0.7 1\n", "similarities"),
@@ -424,7 +424,8 @@ def test_a_bare_triangle_of_similarities_keeps_its_diagonal():
 
 def test_the_titles_of_pairs_are_heeded_aloud():
     rows = "\nA,B,11,1\nA,C,22,2\nB,C,30,3\n"
-    assert read("a,b,snps,same_district" + rows).to_square()[0].tolist() == [0, 11, 22]
+    with pytest.warns(InputWarning, match="'snps'; column="):
+        assert read("a,b,snps,same_district" + rows).to_square()[0].tolist() == [0, 11, 22]
     with pytest.warns(InputWarning, match="'distance_km'"):
         assert read("a,b,snps,distance_km" + rows).to_square()[0].tolist() == [0, 1, 2]
     with pytest.warns(InputWarning, match="'identity' holds similarities"):

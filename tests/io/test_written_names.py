@@ -62,6 +62,7 @@ def test_phylip_names_are_one_word(tmp_path):
     square=stock.matrices(most=40),
     suffix=st.sampled_from(["", ".gz", ".bz2", ".xz"]),
 )
+@pytest.mark.filterwarnings("ignore:at distance 0")
 def test_all_that_we_write_reads_back(format, data, square, suffix, tmp_path_factory):
     name = (
         st.sampled_from(NAMES) | st.text("aé1.,;'\"=# \t\n>", max_size=5) | st.integers().map(str)

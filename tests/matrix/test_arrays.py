@@ -228,6 +228,14 @@ def test_a_matrix_beyond_memory_is_refused_with_its_size():
             "cpu,cpuacct/cpu.cfs_quota_us": "200000",
             "cpu,cpuacct/cpu.cfs_period_us": "100000",
         },
+        {
+            "self/cgroup": "0::/job\n1:cpuacct,cpu:/",
+            "job/memory.max": "max",
+            "job/memory.high": "600",
+            "job/memory.current": "100",
+            "cpu,cpuacct/cpu.cfs_quota_us": "200000",
+            "cpu,cpuacct/cpu.cfs_period_us": "100000",
+        },
     ],
 )
 def test_control_groups_count(files, tmp_path, monkeypatch):
@@ -238,6 +246,25 @@ def test_control_groups_count(files, tmp_path, monkeypatch):
     monkeypatch.setattr(_machine, "CGROUP_ROOT", tmp_path)
     assert _machine.available_memory() == 500
     assert _machine.cpu_quota.__wrapped__() == 2
+
+
+def test_memory_is_known_without_proc(tmp_path, monkeypatch):
+    total = _machine._entry(_machine.PROC / "meminfo", "MemTotal:") * 1024
+    monkeypatch.setattr(_machine, "PROC", tmp_path)
+    assert 10e6 < _machine.resident_memory() < total
+    assert _machine.available_memory() + _machine.resident_memory() == pytest.approx(total, 0.01)
+    (tmp_path / "sysctl").write_text("#!/bin/sh\necho 8000000000000\n")
+    (tmp_path / "sysctl").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(_machine.os, "sysconf", lambda name: -1)
+    assert _machine.available_memory() == pytest.approx(8e12, 0.01)
+
+
+@pytest.mark.filterwarnings("ignore:the budget")
+def test_a_read_from_disk_may_be_short(monkeypatch):
+    square, preadv = stock.noisy(np.random.default_rng(0), 40), _machine.os.preadv
+    monkeypatch.setattr(_machine.os, "preadv", lambda fd, to, at: preadv(fd, [to[0][:13]], at))
+    assert fastnj.nj(square, memory=1) == fastnj.nj(square)
 
 
 def test_omp_num_threads_counts(monkeypatch):

@@ -1,22 +1,79 @@
-"""fastnj compare."""
+"""fastnj compare and fastnj consensus, the commands that take several trees."""
 
 import argparse
+import os
+from functools import partial
 
-from fastnj._cli import options
-from fastnj._io.trees import read_newick
-from fastnj._methods.comparison import robinson_foulds
+from fastnj._cli import options, tree_output
+from fastnj._errors import InputError
+from fastnj._io.trees import read_newick, read_trees
+from fastnj._methods.comparison import consensus, robinson_foulds
 
 
 def add_commands(commands: options.Commands) -> None:
-    """Add the command that compares two trees."""
+    """Add the two commands."""
     summary = "give the Robinson-Foulds distance between two trees"
-    parser = options.add_command(commands, "compare", _run, summary, "nj.nwk upgma.nwk")
-    parser.add_argument("trees", nargs=2, metavar="TREE", help="a Newick file")
+    parser = options.add_command(commands, "compare", _compare, summary, "nj.nwk upgma.nwk")
+    parser.add_argument("trees", nargs=2, metavar="TREE", help="a Newick or NEXUS file")
     parser.add_argument("--rooted", action="store_true", help="compare clades, not splits")
+    parser.add_argument(
+        "--collapse",
+        type=partial(options.positive, or_zero=True),
+        metavar="LENGTH",
+        help="first remove inner branches that are no longer than this",
+    )
+    options.add_encoding(parser)
+
+    summary = "give the consensus of some trees, or their support for one"
+    parser = options.add_command(commands, "consensus", _consensus, summary, "trees --onto nj.nwk")
+    parser.add_argument(
+        "trees", nargs="+", metavar="TREES", help="a file of trees, or a folder from `fastnj batch`"
+    )
+    options.add_output(parser)
+    result = parser.add_mutually_exclusive_group()
+    result.add_argument("--onto", metavar="TREE", help="put the support on this tree")
+    result.add_argument(
+        "--threshold",
+        type=_share,
+        metavar="SHARE",
+        help="keep splits that more than this share have, from 0.5 (default) to 1 (all)",
+    )
+    parser.add_argument("--rooted", action="store_true", help="count clades, not splits")
+    options.add_encoding(parser)
+    tree_output.add_options(parser)
 
 
-def _run(arguments: argparse.Namespace) -> None:
-    a, b = map(read_newick, arguments.trees)
+def _compare(arguments: argparse.Namespace) -> None:
+    a, b = (read_newick(path, encoding=arguments.encoding) for path in arguments.trees)
+    if arguments.collapse is not None:  # the two branches at a root are one split
+        a, b = (a, b) if arguments.rooted else (a.unroot(), b.unroot())
+        a, b = a.collapse(arguments.collapse), b.collapse(arguments.collapse)
     count = robinson_foulds(a, b, rooted=arguments.rooted)
     share = robinson_foulds(a, b, rooted=arguments.rooted, normalize=True)
     options.write_text(f"Robinson-Foulds\t{count}\nnormalized\t{share:.6g}", None)
+
+
+def _consensus(arguments: argparse.Namespace) -> None:
+    paths = [path for given in arguments.trees for path in _files_in(given)]
+    tree_output.check(arguments, arguments.onto, *paths)
+    trees = (tree for path in paths for tree in read_trees(path, encoding=arguments.encoding))
+    keywords = options.given(arguments, "rooted", "threshold")
+    if arguments.onto:
+        tree = read_newick(arguments.onto, encoding=arguments.encoding)
+        tree_output.show(tree.with_support(trees, **keywords), arguments)
+    else:
+        tree_output.show(consensus(trees, **keywords), arguments)
+
+
+def _files_in(path: str) -> list[str]:
+    if not os.path.isdir(path):
+        return [path]
+    if not (names := sorted(name for name in os.listdir(path) if name.endswith(".nwk"))):
+        raise InputError(f"{path}: this folder has no .nwk files")
+    return [os.path.join(path, name) for name in names]
+
+
+def _share(text: str) -> float:
+    if not 0.5 <= options.positive(text) <= 1:
+        raise argparse.ArgumentTypeError(f"expected a share from 0.5 to 1, not {text!r}")
+    return float(text)

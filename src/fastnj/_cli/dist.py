@@ -3,7 +3,7 @@
 import argparse
 
 from fastnj._cli import options
-from fastnj._io.matrix.writer import WRITTEN_FORMATS, write_matrix
+from fastnj._io.matrix.writer import WRITTEN_FORMATS, checked_format, write_matrix
 from fastnj._methods.distances import pairwise_distances
 
 
@@ -29,6 +29,7 @@ def add_commands(commands: options.Commands) -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     options.check_output(arguments.output, arguments.file)
+    checked_format(arguments.output or "-", arguments.output_format)
     write_matrix(
         pairwise_distances(arguments.file, **options.input_options(arguments)),
         arguments.output or "-",

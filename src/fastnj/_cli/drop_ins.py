@@ -1,17 +1,79 @@
 """fastnj rapidnj and fastnj quicktree: those programs' flags, put in terms of our commands."""
 
 import argparse
+import os
+import shutil
+import sysconfig
 
-from fastnj._cli import options
+import numpy as np
+
+from fastnj._cli import options, tree_output
+from fastnj._errors import InputError, warn
+from fastnj._io.matrix.formats import find_layout
+from fastnj._io.matrix.layout import Layout
+from fastnj._io.matrix.tables import read_square
+from fastnj._io.source import open_source
+from fastnj._labels import label_ranks
+from fastnj._matrix.checks import NotDistancesError
+from fastnj._matrix.options import MatrixReadOptions
+from fastnj._methods.joins import JoinSettings
+from fastnj._values.tree import Tree
 from fastnj._version import VERSION
+from fastnj.compat._joins import tree_of
 
+PROGRAMS = ("rapidnj", "quicktree")
 PHYLIP_SUFFIXES = (".ph", ".phy", ".phylip")
 
 
 def add_commands(commands: options.Commands) -> None:
-    """Add the two commands."""
+    """Add the two commands, and the one that lets them be called by their own names."""
     _add_rapidnj(commands)
     _add_quicktree(commands)
+    summary = "make links named rapidnj and quicktree, which act as those programs"
+    parser = options.add_command(commands, "links", _make_links, summary, "~/bin")
+    parser.add_argument("folder", metavar="DIR", help="put it on the PATH before the originals")
+
+
+def run_translated(arguments: argparse.Namespace) -> int | None:
+    """Run the command that a drop-in stands for, and take the matrices that its original takes."""
+    try:
+        return arguments.run(arguments)  # type: ignore[no-any-return]
+    except NotDistancesError as error:
+        if not os.path.isfile(arguments.file):  # a pipe cannot be read again
+            raise
+        tree_output.show(_from_lower_half(arguments, error), arguments)
+        return None
+
+
+def _from_lower_half(arguments: argparse.Namespace, error: NotDistancesError) -> Tree:
+    with open_source(arguments.file) as source:
+        rows, layout = find_layout(source, MatrixReadOptions())
+        if not isinstance(layout, Layout) or layout.half not in ("both", "lower"):
+            raise error
+        labels, square = read_square(rows, layout)
+    square = np.tril(square, -1)
+    if not np.isfinite(square).all():
+        raise error
+    cause = str(error).split("; ")[0]
+    warn(f"{cause}; the half below the diagonal was taken as it stands, and the rest ignored")
+    order = label_ranks(labels).argsort()  # so that ties are broken by label
+    square = (square + square.T)[np.ix_(order, order)]
+    settings = JoinSettings(**options.given(arguments, "method", "negative"))
+    return Tree(tree_of(square, tuple(labels[taxon] for taxon in order), settings, None))
+
+
+def _make_links(arguments: argparse.Namespace) -> None:
+    command = shutil.which("fastnj", path=sysconfig.get_path("scripts")) or shutil.which("fastnj")
+    if command is None:
+        raise InputError("the fastnj command was not found, so there is nothing to link to")
+    paths = [os.path.join(arguments.folder, name) for name in PROGRAMS]
+    for path in filter(os.path.lexists, paths):
+        if os.path.realpath(path) != os.path.realpath(command):
+            raise InputError(f"{path} is there already; remove it, or choose another folder")
+    os.makedirs(arguments.folder, exist_ok=True)
+    for path in paths:
+        if not os.path.lexists(path):
+            os.symlink(os.path.abspath(command), path)
 
 
 def _add_rapidnj(commands: options.Commands) -> None:
@@ -41,6 +103,7 @@ def _from_rapidnj(given: argparse.Namespace) -> list[str]:
     flags = {"output": given.outfile, "threads": given.cores, "progress": given.verbose}
     if not is_matrix:
         flags["model"] = "jc" if given.evolution_model == "jc" else None
+        flags["whole-names"] = True
         flags["alphabet"] = {"p": "protein", "d": "dna"}.get(given.alignment_type)
     if given.output_format == "m":
         return _words("dist", flags | {"format": "phylip", "precision": 6}, given.file)

@@ -1,6 +1,7 @@
 """Parses the command line, runs a command, and turns its faults into one line each."""
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -36,13 +37,16 @@ def make_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     parser = make_parser()
+    if argv is None and (name := os.path.basename(sys.argv[0])) in drop_ins.PROGRAMS:
+        argv = [name, *sys.argv[1:]]
     arguments = parser.parse_args(argv)
+    run = arguments.run
     if translate := getattr(arguments, "translate", None):
-        arguments = parser.parse_args(translate(arguments))
+        arguments, run = parser.parse_args(translate(arguments)), drop_ins.run_translated
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
-            return int(arguments.run(arguments) or 0)
+            return int(run(arguments) or 0)
     except (InputError, ImportError) as error:
         _say(f"error: {error}")
     except BrokenPipeError:

@@ -86,12 +86,14 @@ def tree_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
         arguments.parser.error("infer has no form on disk, so it takes no --scratch")
     for_matrices = MatrixOptions.__annotations__.keys() - FOR_BOTH
     for name in keywords.keys() & for_matrices if arguments.bootstrap else ():
-        arguments.parser.error(f"--bootstrap needs an alignment, and --{name} is for a matrix")
+        arguments.parser.error(
+            f"--bootstrap needs an alignment, and --{name.replace('_', '-')} is for a matrix"
+        )
     return keywords
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    tree_output.check(arguments)
+    tree_output.check(arguments, arguments.file)
     tree_output.show(_build(arguments), arguments)
 
 

@@ -10,9 +10,10 @@ from typing import Any, TypeAlias
 from fastnj._alphabets import ALPHABETS
 from fastnj._distances.options import GAPS, LARGEST_LIMIT
 from fastnj._errors import InputError
+from fastnj._io.source import check_encoding
 from fastnj._kernels.distances.models import MODELS
 from fastnj._machine import memory_budget
-from fastnj._matrix.options import FORMATS, MISSING
+from fastnj._matrix.options import FORMATS, MISSING, NEGATIVE_DISTANCES, TRIANGLES
 from fastnj._methods.keywords import InputOptions
 from fastnj._output import open_output
 
@@ -83,6 +84,7 @@ def add_alignment_options(parser: argparse.ArgumentParser) -> None:
         choices=MISSING,
         help="where a distance is missing or undefined: refuse, drop few taxa, or estimate it",
     )
+    add_encoding(parser)
     group = parser.add_argument_group("if FILE is an alignment")
     group.add_argument(
         "-m", "--model", choices=MODELS, help="of distance (default: kimura; for infer, robust)"
@@ -96,7 +98,25 @@ def add_alignment_options(parser: argparse.ArgumentParser) -> None:
         metavar="D",
         help="the most that a distance can be, given to saturated pairs (default: 10)",
     )
+    add_reading_options(group)
+
+
+def add_reading_options(group: "argparse._ActionsContainer") -> None:
+    """Add the flags that say how to read an alignment."""
     group.add_argument("--alphabet", choices=ALPHABETS, help="default: by content")
+    group.add_argument(
+        "--whole-names", action="store_true", help="name by the whole FASTA header, not one word"
+    )
+
+
+def add_encoding(parser: argparse.ArgumentParser) -> None:
+    """Add --encoding."""
+
+    def encoding(name: str) -> str:
+        check_encoding(name)
+        return name
+
+    parser.add_argument("--encoding", type=encoding, help="of an old file, such as cp1251")
 
 
 def add_input(parser: argparse.ArgumentParser, many: bool = False) -> None:
@@ -115,6 +135,11 @@ def add_input(parser: argparse.ArgumentParser, many: bool = False) -> None:
         "--similarity", action="store_true", help="the values are similarities, up to 1 or 100"
     )
     group.add_argument("--symmetrize", action="store_true", help="average halves that differ")
+    group.add_argument("--triangle", choices=TRIANGLES, help="take only this half of a square")
+    group.add_argument("--column", help="of the distances in a list of pairs: a title or a number")
+    group.add_argument(
+        "--negative-distances", choices=NEGATIVE_DISTANCES, help="refuse them (default), or take 0"
+    )
 
 
 def add_memory(group: "argparse._ActionsContainer", has_disk: bool) -> None:

@@ -3,7 +3,6 @@
 import argparse
 import sys
 
-from fastnj._alphabets import ALPHABETS
 from fastnj._cli import options, tree_output
 from fastnj._io.alignment.formats import read_alignment
 from fastnj._methods.parsimony.search import branch_and_bound, search
@@ -25,14 +24,17 @@ def add_commands(commands: options.Commands) -> None:
     )
     parser.add_argument("--time-limit", type=options.positive, metavar="SECONDS")
     parser.add_argument("--seed", type=options.at_least(0), metavar="S", help="of the heuristic")
-    parser.add_argument("--alphabet", choices=ALPHABETS, help="default: by content")
+    options.add_reading_options(parser)
+    options.add_encoding(parser)
     options.add_progress(parser)
     tree_output.add_options(parser)
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    tree_output.check(arguments)
-    alignment = read_alignment(arguments.file, alphabet=arguments.alphabet)
+    tree_output.check(arguments, arguments.file)
+    alignment = read_alignment(
+        arguments.file, **options.given(arguments, "alphabet", "whole_names", "encoding")
+    )
     keywords = options.given(arguments, "time_limit", "progress")
     if arguments.search == "exact" or (
         not arguments.search and len(alignment) <= MOST_TAXA_FOR_EXACT

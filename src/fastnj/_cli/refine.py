@@ -26,7 +26,8 @@ def add_commands(commands: options.Commands) -> None:
 def _run(arguments: argparse.Namespace) -> None:
     if arguments.tree == arguments.file == "-":
         arguments.parser.error("only one of TREE and FILE can be standard input")
-    tree_output.check(arguments, arguments.tree)
+    tree_output.check(arguments, arguments.file, arguments.tree)
     keywords = options.input_options(arguments)
     keywords |= options.given(arguments, "moves", "negative", "memory")
-    tree_output.show(refine(read_newick(arguments.tree), arguments.file, **keywords), arguments)
+    start = read_newick(arguments.tree, encoding=arguments.encoding)
+    tree_output.show(refine(start, arguments.file, **keywords), arguments)

@@ -7,6 +7,7 @@ from fastnj._cli import options
 from fastnj._draw.figure import LAYOUTS, checked_format
 from fastnj._errors import InputError
 from fastnj._io.groups import read_groups
+from fastnj._output import check_suffix
 from fastnj._values.tree import Tree
 
 
@@ -29,11 +30,12 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--groups", metavar="TABLE", help="colour by a table of taxon and group")
 
 
-def check(arguments: argparse.Namespace, *other_inputs: str) -> None:
+def check(arguments: argparse.Namespace, *inputs: str | None) -> None:
     """Fail before a long run, and not after it."""
-    options.check_output(arguments.output, arguments.file, arguments.groups, *other_inputs)
+    options.check_output(arguments.output, arguments.groups, *inputs)
+    check_suffix(arguments.output or "-", "Newick")
     if arguments.plot:
-        options.check_output(arguments.plot, arguments.file, arguments.groups, *other_inputs)
+        options.check_output(arguments.plot, arguments.groups, *inputs)
         if arguments.output and os.path.realpath(arguments.output) == os.path.realpath(
             arguments.plot
         ):

@@ -14,13 +14,14 @@ LARGEST_LIMIT = 1e30
 class DistanceOptions:
     """See `pairwise_distances`."""
 
-    model: str = "kimura"
+    model: str | None = None
     gaps: str = "pairwise"
     max_distance: float | None = None
     missing: str | None = None
 
     def __post_init__(self) -> None:
-        check_choice("model", self.model, MODELS)
+        if self.model is not None:
+            check_choice("model", self.model, MODELS)
         check_choice("gaps", self.gaps, GAPS)
         if self.missing is not None:
             check_choice("missing", self.missing, MISSING)

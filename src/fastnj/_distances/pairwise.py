@@ -7,15 +7,15 @@ from numpy.typing import DTypeLike
 
 from fastnj._distances.options import DistanceOptions
 from fastnj._distances.sites import Sites
-from fastnj._errors import InputError, quoted, warn
+from fastnj._errors import InputError, option, quoted, warn
 from fastnj._kernels.distances.models import Model
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._labels import Labels
 from fastnj._matrix import missing
+from fastnj._matrix.checks import warn_of_failed_samples
 from fastnj._matrix.dtypes import FloatType, choose_dtype
 from fastnj._matrix.memory_plan import MemoryPlan
-from fastnj._matrix.options import option
 from fastnj._matrix.storage import LabelledDistances, Storage, in_memory
 from fastnj._values.alignment import Alignment
 
@@ -43,6 +43,8 @@ def compute_distances(
         if not quiet:
             warn(f"{missing.estimated(saturated + disjoint, model.taxa)}: {causes}")
         saturated = disjoint = 0
+    if not quiet:
+        warn_of_failed_samples(storage, labels)
     if (count := capped + saturated + disjoint) and not quiet:
         pairs = "1 pair was" if count == 1 else f"{count} pairs were"
         advice = f"; {option('missing', 'fill')} estimates such distances, and infer does by itself"

@@ -52,6 +52,9 @@ class Sites:
         options: DistanceOptions,
         team: ThreadTeam,
     ) -> None:
+        usual = "p" if alignment.alphabet == "binary" else "kimura"
+        self.model_name = options.model or usual
+        options = replace(options, model=self.model_name)
         self.alignment, self.representatives, self.options = alignment, representatives, options
         taxa = np.arange(len(alignment)) if representatives is None else representatives
         self.copies = np.bincount(taxa)
@@ -71,7 +74,7 @@ class Sites:
             if len(self.columns) < len(self.known):
                 remain = f"{len(self.columns)} of {len(self.known)} columns remain"
                 warn(f"{remain} after complete deletion")
-        worst = {"count": len(self.columns), "p": 1.0}.get(options.model, SATURATED_DISTANCE)
+        worst = {"count": len(self.columns), "p": 1.0}.get(self.model_name, SATURATED_DISTANCE)
         self.first_equal: list[Positions] = []
         self.limit = options.max_distance or worst
 
@@ -133,7 +136,7 @@ class Sites:
             unweighted = self._counter(in_order, np.ones_like(columns), "shared sites", team)
         elif weights is not None and self.options.model == "count":
             limit *= int(by_column.sum()) / max(1, len(columns))
-        model = Model(counter, unweighted, self.options.model, len(alphabet.states), limit)
+        model = Model(counter, unweighted, self.model_name, len(alphabet.states), limit)
         model.set_copies(self.copies[self.rows].astype(np.int64))
         model.marks_undefined = self.options.missing is not None
         model.transversion_weight = 1 if weights is None else weights.transversion

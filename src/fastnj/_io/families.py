@@ -5,44 +5,51 @@ import itertools
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
-from fastnj._errors import InputError
+from fastnj._errors import InputError, collecting_warnings
+from fastnj._io.alignment.fasta import read_fasta
 from fastnj._io.alignment.formats import alignment_reader
 from fastnj._io.alignment.records import Records
-from fastnj._io.alignment.stockholm import read_stockholm
-from fastnj._io.source import open_source
+from fastnj._io.matrix.several import each_matrix, has_several_matrices
+from fastnj._io.source import Source
 from fastnj._output import COMPRESSORS
 
 LONGEST_NAME = 150  # bytes; a file's name has 255
 
 
+Content = str | Records | bytes | Exception
+Opener = Callable[[str], AbstractContextManager[Source]]
+
+
 class Family(NamedTuple):
-    """`content` is a file's full path, a family out of a file, or why it could not be read."""
+    """`content` is a file's full path, an alignment or matrix out of a file, or its fault."""
 
     name: str
     origin: str
-    content: str | Records | Exception
+    content: Content
 
 
-def find_families(paths: Sequence[str]) -> Iterator[Family]:
-    """Yield one for each file, and for each alignment of a Stockholm file that holds several.
+def find_families(paths: Sequence[str], opener: Opener) -> Iterator[Family]:
+    """Yield one for each file, and for each alignment or matrix of a file that holds several.
 
     A file's family has its name, and any other its ID. If two files lay claim to a name, neither
     gets it bare: a tree of that name from an earlier run could belong to either. A suffix comes
     from where the family is, so it is the same on the next run.
     """
     files = {_place(path): path for path in paths}
-    claimants = Counter(name for path in files.values() if len(files) > 1 for name in _claims(path))
+    claims = (_claims(path, opener) for path in files.values() if len(files) > 1)
+    claimants = Counter(itertools.chain.from_iterable(claims))
     for place, path in files.items():
         seen: Counter[str] = Counter()
-        for number, name, content in _families_in(path):
+        for number, name, content in _families_in(path, opener):
             seen[name.casefold()] += 1
             if claimants[name.casefold()] > 1 or seen[name.casefold()] > 1:
                 name = _marked(name, f"{place}, {number}")
-            is_part = isinstance(content, Records)
-            yield Family(name, f"{path}, alignment {number}" if is_part else path, content)
+            kind = "alignment" if isinstance(content, Records) else "matrix"
+            yield Family(name, f"{path}, {kind} {number}" if number else path, content)
 
 
 def _place(path: str) -> str:
@@ -51,28 +58,41 @@ def _place(path: str) -> str:
     return os.path.join(os.path.realpath(folder), name)
 
 
-def _claims(path: str) -> set[str]:
-    return {name.casefold() for _, name, _ in _families_in(path)}
+def _claims(path: str, opener: Opener) -> set[str]:
+    return {name.casefold() for _, name, _ in _families_in(path, opener)}
 
 
-def _families_in(path: str) -> Iterator[tuple[int, str, str | Records | Exception]]:
+def _families_in(path: str, opener: Opener) -> Iterator[tuple[int, str, Content]]:
     """Yield the number, name and content of each."""
     stem = _safe(_stem(path))
     try:
         if os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path):
             raise InputError(f"{path}: a batch reads its files twice, so it cannot take a pipe")
-        with open_source(path) as source:
-            if alignment_reader(source) is read_stockholm:
-                found = read_stockholm(source)
-                first = next(found)
-                if source.scanner.peek(1):
-                    for number, records in enumerate(itertools.chain([first], found), 1):
-                        yield number, _safe(records.title or f"{stem}_{number}"), records
-                    return
+        with opener(path) as source, collecting_warnings():  # the family's own task gives them
+            reader = alignment_reader(source)
+            if reader is None:
+                has_several = has_several_matrices(source)
+            else:
+                has_several = reader is not read_fasta and _has_second(reader(source))
+        if not has_several:
+            yield 0, stem, _place(path)
+            return
+        with opener(path) as source:
+            parts: Iterator[Records | bytes] = reader(source) if reader else each_matrix(source)
+            for number, part in enumerate(parts, 1):
+                title = part.title if isinstance(part, Records) else ""
+                yield number, _safe(title or f"{stem}_{number}"), part
     except (InputError, OSError) as error:
         yield 0, stem, error
-    else:
-        yield 0, stem, _place(path)
+
+
+def _has_second(alignments: Iterator[Records]) -> bool:
+    """Say if anything follows the first alignment, even if it cannot be read."""
+    next(alignments, None)
+    try:
+        return next(alignments, None) is not None
+    except InputError:
+        return True
 
 
 def _stem(path: str) -> str:

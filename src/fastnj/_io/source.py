@@ -4,14 +4,16 @@ import codecs
 import io
 import os
 import re
+import select
 import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
-from fastnj._errors import InputError, quoted, warn
+from fastnj._errors import InputError, option, quoted, warn
 from fastnj._io.compressed_streams import CompressedStreams
+from fastnj._io.workbooks import ZIP_MARK, sheet_as_text
 from fastnj._kernels.text.lines import LONGEST_LINE, LineTooLongError
 from fastnj._kernels.text.scanner import Scanner
 from fastnj._matrix.memory_plan import MemoryPlan
@@ -32,8 +34,7 @@ BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 FOREIGN_FILES = [
-    (b"PK\x03\x04", "this is a spreadsheet workbook or a zip archive; save as CSV, or unpack it"),
-    (b"\xd0\xcf\x11\xe0", "this is a spreadsheet workbook; save as CSV"),
+    (b"\xd0\xcf\x11\xe0", "this is an old or encrypted workbook; save as CSV or .xlsx"),
     (b"\x28\xb5\x2f\xfd", "this is compressed with zstd; unpack it, or use gzip, bzip2 or xz"),
 ]
 
@@ -52,6 +53,7 @@ class Source:
         self.scanner = Scanner(stream, READ_SIZE)
         self.has_warned_of_encoding = False
         self.plan: MemoryPlan | None = None  # for what is held as it is read
+        self.whole_names = False  # of FASTA sequences
 
     def over(self, text: bytes) -> "Source":
         """Return a source of the same name for some text in memory."""
@@ -64,7 +66,10 @@ class Source:
         text = decode(name)
         if not self.has_warned_of_encoding and text.encode() != name and NOT_WESTERN.search(name):
             self.has_warned_of_encoding = True
-            warn(f"{self.name} is not UTF-8; read as Windows-1252, a name is {quoted(text)}")
+            warn(
+                f"{self.name} is not UTF-8; read as Windows-1252, a name is {quoted(text)}; "
+                f"{option('encoding', ...)} names another code page"
+            )
         return text
 
     def place(self, line: int | None = None) -> str:
@@ -95,9 +100,23 @@ def decode(text: bytes) -> str:
     return text.decode("latin-1")
 
 
+def check_encoding(encoding: str | None) -> None:
+    """Refuse a name that is not that of a text encoding."""
+    try:
+        "".encode(encoding or "ascii")
+    except (LookupError, UnicodeError):
+        raise ValueError(f"encoding must be a name such as 'cp1251', not {encoding!r}") from None
+
+
 @contextmanager
-def open_source(readable: Readable) -> Iterator[Source]:
+def open_source(
+    readable: Readable,
+    encoding: str | None = None,
+    whole_names: bool = False,
+    plan: MemoryPlan | None = None,
+) -> Iterator[Source]:
     """Open a path, a file object, or "-" for standard input."""
+    check_encoding(encoding)
     with ExitStack() as stack:
         file: Any = readable
         path = None
@@ -110,7 +129,11 @@ def open_source(readable: Readable) -> Iterator[Source]:
             name = own if isinstance(own := getattr(readable, "name", 0), str) else "input"
         else:
             raise TypeError(f"expected a path or a file object, not {type(readable).__name__}")
-        source = Source(name, _decoded(_unpacked(_Stream(file, name), stack)), path)
+        stream = _unpacked(_Stream(file, name), stack)
+        if stream.head.startswith(ZIP_MARK):
+            stream, encoding = _Stream(sheet_as_text(stream, name), name), None
+        source = Source(name, _decoded(stream, None if stream.is_text else encoding), path)
+        source.whole_names, source.plan = whole_names, plan
         try:
             yield source
         except LineTooLongError:
@@ -124,7 +147,7 @@ class _Stream(io.RawIOBase):
 
     def __init__(self, file: Any, name: str, faults: tuple[type[Exception], ...] = ()) -> None:
         self.file, self.name, self.faults = file, name, faults
-        self.head = b""
+        self.head, self.is_text = b"", False
         while len(self.head) < HEAD_SIZE and (more := self._read(HEAD_SIZE)):
             self.head += more
         self.pending = self.head
@@ -135,7 +158,9 @@ class _Stream(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         if not self.pending:
             if isinstance(self.file, io.FileIO | _Stream):
-                return self.file.readinto(buffer) or 0
+                while (count := self.file.readinto(buffer)) is None:
+                    self._wait()
+                return count
             self.pending = self._read(len(buffer))
         count = min(len(buffer), len(self.pending))
         buffer[:count], self.pending = self.pending[:count], self.pending[count:]
@@ -143,13 +168,20 @@ class _Stream(io.RawIOBase):
 
     def _read(self, count: int) -> bytes:
         try:
-            data = self.file.read(count)
+            while (data := self.file.read(count)) is None:
+                self._wait()
         except UnicodeError as error:
-            raise InputError(f"{self.name}: the text is damaged ({error})") from None
+            cause = f"the text is damaged, or in another encoding ({error})"
+            raise InputError(f"{self.name}: {cause}") from None
         except self.faults as error:
             cause = "cut short" if isinstance(error, EOFError) else f"damaged ({error})"
             raise InputError(f"{self.name}: the compressed file is {cause}") from None
+        self.is_text = isinstance(data, str)
         return data.encode(errors="replace") if isinstance(data, str) else bytes(data)
+
+    def _wait(self) -> None:
+        """Wait for a non-blocking pipe, which has no data yet but has not ended."""
+        select.select([self.file], [], [])
 
 
 def _unpacked(stream: _Stream, stack: ExitStack) -> _Stream:
@@ -173,9 +205,12 @@ def _unpacked(stream: _Stream, stack: ExitStack) -> _Stream:
     return _Stream(file, stream.name, faults)
 
 
-def _decoded(stream: _Stream) -> _Stream:
+def _decoded(stream: _Stream, encoding: str | None) -> _Stream:
+    """Return the stream as UTF-8. A file that marks its own encoding is believed."""
     head = stream.head
-    encoding = next((name for mark, name in BYTE_ORDER_MARKS if head.startswith(mark)), None)
+    if head.startswith((codecs.BOM_UTF8, NUMPY_MARK)):
+        encoding = None
+    encoding = next((name for mark, name in BYTE_ORDER_MARKS if head.startswith(mark)), encoding)
     for name, high_bytes in [("utf-16-le", head[1::2]), ("utf-16-be", head[::2])]:
         if not encoding and high_bytes.count(0) > 0.9 * max(len(high_bytes), head.count(0), 2):
             encoding = name

@@ -1,17 +1,29 @@
-"""Newick files."""
+"""Files of trees, in Newick or NEXUS."""
 
-from fastnj._io.source import Readable, decode, open_source
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from fastnj._io.nexus import QUOTED, Block, block_kinds, is_nexus, read_blocks, unquoted
+from fastnj._io.source import NUMPY_MARK, Readable, Source, decode, open_source
+from fastnj._tree.arrays import TreeArrays
 from fastnj._tree.newick import only_tree, parse_newick
 from fastnj._values.tree import Tree
 
+NEWICK_START = re.compile(rb"\s*(?:\[[^\]]*\]\s*)*\((?:\s*\(|[^()\t]*,)")
+TREE_NAME = re.compile(rb"(?:" + QUOTED + rb"|[^=(])*=")
+TRANSLATE_WORD = re.compile(QUOTED + rb"|[^\s,]+")
 
-def read_newick(path: Readable) -> Tree:
-    """Read the one tree in a Newick file.
+
+def read_newick(path: Readable, *, encoding: str | None = None) -> Tree:
+    """Read the one tree in a Newick or NEXUS file.
 
     Parameters
     ----------
     path : path or file object
         It may be compressed with gzip, bzip2 or xz. "-" is standard input.
+    encoding : str, optional
+        The code page of an old file, such as "cp1251". By default UTF-8, UTF-16 or Windows-1252.
 
     Examples
     --------
@@ -19,17 +31,16 @@ def read_newick(path: Readable) -> Tree:
     >>> fastnj.read_newick(io.StringIO("(A:1,B:2,C:3);"))
     <Tree of 3 leaves, unrooted: (A:1,B:2,C:3);>
     """
-    with open_source(path) as source:
-        trees = parse_newick(decode(source.scanner.rest()), f"{source.name}, ")
-        return Tree(only_tree(trees, source.place(0)))
+    with open_source(path, encoding) as source:
+        return Tree(only_tree(_trees_in(source), source.place(0)))
 
 
-def read_trees(path: Readable) -> list[Tree]:
-    """Read all the trees in a Newick file, such as bootstrap replicates.
+def read_trees(path: Readable, *, encoding: str | None = None) -> list[Tree]:
+    """Read all the trees in a Newick or NEXUS file, such as bootstrap replicates.
 
     Parameters
     ----------
-    path : path or file object
+    path, encoding
         As for `read_newick`.
 
     Examples
@@ -38,5 +49,48 @@ def read_trees(path: Readable) -> list[Tree]:
     >>> len(fastnj.read_trees(io.StringIO("((A,B),C); ((A,C),B);")))
     2
     """
-    with open_source(path) as source:
-        return list(map(Tree, parse_newick(decode(source.scanner.rest()), f"{source.name}, ")))
+    with open_source(path, encoding) as source:
+        return list(map(Tree, _trees_in(source)))
+
+
+def refuse_tree(source: Source) -> None:
+    """Refuse a file of trees, where data are needed."""
+    if source.stream.head.startswith(NUMPY_MARK):
+        return
+    if is_nexus(source):
+        kinds = block_kinds(source) & {"trees", "distances", "data", "characters"}
+        kind = "NEXUS" if kinds == {"trees"} else ""
+    else:
+        start = b"".join(line[:2000] for line in source.scanner.peek(5))
+        kind = "Newick" if NEWICK_START.match(start) else ""
+    if kind:
+        raise source.error(f"this is a {kind} tree, not a matrix or an alignment", 0)
+
+
+def _trees_in(source: Source) -> Iterator[TreeArrays]:
+    if not is_nexus(source):
+        yield from parse_newick(decode(source.scanner.rest()), f"{source.name}, ")
+        return
+    blocks = [block for block in read_blocks(source) if block.find("tree", "utree")]
+    if not blocks:
+        raise source.error("this NEXUS file has no tree", 0)
+    for block in blocks:
+        names = _translation(source, block)
+        for _, text, line in block.find("tree", "utree"):
+            start = title.end() if (title := TREE_NAME.match(text)) else 0
+            place = f"{source.name}, in the tree that starts on line {line}: its "
+            for tree in parse_newick(decode(text[start:]) + ";", place):
+                labels = tuple(names.get(label, label) for label in tree.labels)
+                yield replace(tree, labels=labels)
+
+
+def _translation(source: Source, block: Block) -> dict[str, str]:
+    """Return the taxon for each key of TRANSLATE. Without one, a number is a place in TAXLABELS."""
+    words = [word for each in block.find("translate") for word in TRANSLATE_WORD.findall(each.text)]
+    if len(words) % 2:
+        raise source.error("TRANSLATE needs a key and a name for each taxon", 0)
+    own = list(map(source.taxon, block.taxa))
+    keys = [source.taxon(unquoted(word)) for word in words]
+    places = {str(place): name for place, name in enumerate(own, 1)}
+    places = {} if places.keys() & set(own) else places
+    return places | dict(zip(keys[::2], keys[1::2], strict=True))

@@ -1,6 +1,7 @@
 """Recognises distances that are in memory: arrays, lists, and other libraries' matrices."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -20,21 +21,23 @@ class ArrayInput(NamedTuple):
     is_square: bool
     dtype: np.dtype[Any]
     labels: Labels
+    is_transposed: bool = False  # because its columns lie in order in memory
 
 
 def recognise_array(distances: Any, labels: Iterable[object] | None) -> ArrayInput:
     """Find the numbers and the labels of a matrix, without copying it."""
     values, own_labels, columns = _unwrap(distances)
     array = _as_numbers(values)
-    if array.ndim == 2 and columns is None and array.flags.f_contiguous:
-        array = array.T
+    is_transposed = array.ndim == 2 and columns is None and array.flags.f_contiguous
+    shape, array = array.shape, array.T if is_transposed else array
 
     def take(start: int, stop: int) -> Any:
         release_pages(values)
         return array[start:stop] if columns is None else array[start:stop, columns]
 
     dtype = array.dtype if hasattr(values, "dtype") else np.dtype(object)
-    return array_input(take, array.shape, dtype, own_labels if labels is None else in_order(labels))
+    names = own_labels if labels is None else in_order(labels)
+    return array_input(take, shape, dtype, names, is_transposed)
 
 
 def array_input(
@@ -42,10 +45,11 @@ def array_input(
     shape: tuple[int, ...],
     dtype: np.dtype[Any],
     labels: Sequence[object] | None,
+    is_transposed: bool,
 ) -> ArrayInput:
     """Describe an array, unless its shape or its labels cannot be those of a matrix."""
     check_taxa(taxa := _count_taxa(shape, labels))
-    return ArrayInput(take, len(shape) == 2, dtype, checked_labels(labels, taxa))
+    return ArrayInput(take, len(shape) == 2, dtype, checked_labels(labels, taxa), is_transposed)
 
 
 def _unwrap(distances: Any) -> tuple[Any, list[object] | None, list[int] | None]:
@@ -53,6 +57,7 @@ def _unwrap(distances: Any) -> tuple[Any, list[object] | None, list[int] | None]
     if isinstance(distances, np.ndarray):
         return distances, None, None
     if hasattr(distances, "columns") and hasattr(distances, "index"):  # pandas
+        _refuse_columns_of_names(distances)
         return distances.to_numpy(), *_match_columns(distances.index, distances.columns)
     if getattr(getattr(distances, "index", None), "nlevels", 1) > 1:
         raise InputError("this Series is indexed by pairs; make a table of it with .unstack()")
@@ -63,6 +68,23 @@ def _unwrap(distances: Any) -> tuple[Any, list[object] | None, list[int] | None]
         upper = [row[column] for column in range(len(rows)) for row in rows[column + 1 :]]
         return upper, list(distances.names), None
     return distances, None, None
+
+
+def _refuse_columns_of_names(frame: Any) -> None:
+    """Refuse a DataFrame in long form, or one whose names were not made its index."""
+    first_row = frame.iloc[0] if len(frame) else ()
+    named = [
+        title
+        for title, value in zip(frame.columns, first_row, strict=False)
+        if isinstance(value, str) and not re.fullmatch(r"[\d\s.eE+-]*", value)
+    ]
+    if len(named) == 2 or getattr(frame.index, "nlevels", 1) == 2 > frame.shape[1]:
+        raise InputError(
+            "this DataFrame is in long form, with a row for each pair; make a square table of it "
+            "with .pivot(), or save it as CSV and give that file"
+        )
+    if len(named) == 1 and frame.shape[1] == len(frame) + 1:
+        raise InputError(f"the names are in a column; move them with .set_index({named[0]!r})")
 
 
 def _match_columns(index: Any, columns: Any) -> tuple[list[object] | None, list[int] | None]:
@@ -83,12 +105,24 @@ def _as_numbers(values: Any) -> NDArray[Any]:
     try:
         array = values if type(values).__name__ == "MaskedArray" else np.asarray(values)
     except ValueError:
-        raise InputError("the matrix is not square: its rows differ in length") from None
+        raise _ragged(values) from None
+    if array.dtype.kind == "O" and array.ndim == 1 and array.size and np.ndim(array[0]):
+        raise _ragged(values)
     if array.ndim == 0:
         raise InputError(f"expected a matrix of distances, not {type(values).__name__}")
     if array.dtype.kind not in "biufO":
         raise InputError(f"distances must be real numbers, not {array.dtype}")
     return array
+
+
+def _ragged(rows: Any) -> InputError:
+    lengths = [len(row) if hasattr(row, "__len__") else 1 for row in rows]
+    odd = next((row for row, length in enumerate(lengths) if length != len(lengths)), 0)
+    is_triangle = len(set(np.diff(lengths).tolist())) == 1
+    return InputError(
+        f"the matrix is not square: its rows differ in length, and row {odd + 1} of {len(lengths)} "
+        f"has {lengths[odd]} values" + "; fill a triangle up to a square" * is_triangle
+    )
 
 
 def _count_taxa(shape: tuple[int, ...], labels: Sequence[object] | None) -> int:
@@ -104,7 +138,10 @@ def _count_taxa(shape: tuple[int, ...], labels: Sequence[object] | None) -> int:
             )
         return taxa
     if len(shape) != 2 or shape[0] != shape[1]:
-        raise InputError(f"the matrix is not square: its shape is {shape}")
+        raise InputError(
+            f"the matrix is not square: its shape is {shape}, where distances need a row and a "
+            "column for each taxon"
+        )
     return shape[0]
 
 

@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._errors import InputError, quoted, warn
+from fastnj._errors import InputError, listed, option, quoted, warn
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._labels import Labels
 from fastnj._matrix import missing
 from fastnj._matrix.dtypes import DOUBLE, SINGLE
 from fastnj._matrix.loading import UncheckedMatrix
-from fastnj._matrix.options import MatrixReadOptions, option
+from fastnj._matrix.options import MatrixReadOptions
 from fastnj._matrix.storage import LabelledDistances, Storage, in_memory, rewrite
 
 LARGEST_DISTANCE = 1e290  # leaves room for sums, and for the constants of fixed-point rounding
@@ -16,6 +17,10 @@ LEAST_LARGEST = 1e-270  # below it, the grid of ties would be too fine for a dou
 LEAST_LARGEST_SINGLE = 1e-31  # below it, distances that matter would lose digits
 ROUNDING = {SINGLE: 1e-5, DOUBLE: 1e-7}  # relative to the largest distance
 LEAST_IDENTITY = 50  # percent
+
+
+class NotDistancesError(InputError):
+    """A cell was read, but its value is not allowed."""
 
 
 def check_distances(
@@ -33,12 +38,35 @@ def check_distances(
         rewrite(storage, lambda values: values, team)
     if read_options.similarity:
         rewrite(storage, lambda values: np.maximum(1 - values / top, 0), team)
-    elif top == 100 and matrix.provenance.is_text and _look_like_identities(storage):
+    elif matrix.provenance.has_identity_mark:
+        warn(f"'ID' on the diagonal marks identities; if these are, use {option('similarity')}")
+    elif matrix.provenance.is_text and _look_like_identities(storage):
         warn(f"all values look like percent identities; if they are, use {option('similarity')}")
     if counts is not None and read_options.missing == "fill":
         missing.fill(in_memory(storage), labels, team)
         warn(missing.estimated(counts.sum() // 2, len(labels)) + ", which were missing")
+    warn_of_failed_samples(storage, labels)
     return LabelledDistances(storage, labels)
+
+
+def warn_of_failed_samples(storage: Storage, labels: Labels) -> None:
+    """Warn of taxa at 0 from all others, though those are far apart: a sample with no data."""
+    if storage.size < 4 or storage.largest in (0, 1, 2):  # one or two unknown SNPs explain that
+        return
+    is_candidate, failed, taxon = np.ones(storage.size, bool), [], 0
+    while is_candidate[taxon]:
+        row = storage.row(taxon, 0, storage.size)
+        is_candidate &= row == 0
+        if np.count_nonzero(is_candidate) > 1 and row.any():  # the farthest rules out its copies
+            is_candidate &= storage.row(int(row.argmax()), 0, storage.size) == 0
+        failed += [] if row.any() else [labels[taxon]]
+        is_candidate[taxon] = False
+        taxon = int(is_candidate.argmax())
+    if failed:
+        warn(
+            f"at distance 0 from all other taxa, though those are up to {storage.largest:g} apart: "
+            f"{listed(sorted(failed))}; a failed sample looks like this, and it bends the tree"
+        )
 
 
 class _Checker:
@@ -58,9 +86,11 @@ class _Checker:
     def check_range(self) -> None:
         largest = self.largest
         if (cell := self.worst["infinite"])["amount"]:
-            raise self._worst_error(
-                "infinite", f"{{}} is {self._show(cell['value'])}, not a finite number"
-            )
+            if cell["value"] < 0 or self.options.missing == "error":
+                cause = f"{{}} is {self._show(cell['value'])}, not a finite number"
+                advice = f"; of such cells, {missing.ADVICE}" * (cell["value"] > 0)
+                raise self._worst_error("infinite", cause + advice)
+            rewrite(self.storage, lambda row: np.where(np.isinf(row), np.nan, row), self.team)
         if largest > LARGEST_DISTANCE:
             raise self._error(
                 f"{largest} is too large for a distance; the limit is {LARGEST_DISTANCE}"
@@ -78,7 +108,7 @@ class _Checker:
     def count_missing(self) -> missing.Counts | None:
         """Return how many cells each taxon lacks, or None if none does."""
         cell = self.worst["missing"]
-        if not cell["amount"] and not self.provenance.may_lack_cells:
+        if not (cell["amount"] or self.worst["infinite"]["amount"] or self.provenance.is_pairs):
             return None
         if not (counts := missing.count(self.storage, self.team)).any():
             return None
@@ -87,7 +117,7 @@ class _Checker:
         pair = (
             (cell["row"], cell["column"]) if cell["amount"] else missing.first(self.storage, counts)
         )
-        advice = f"{missing.summary(counts, self.labels)}; {missing.ADVICE}"
+        advice = missing.advice(self.storage, counts, self.labels)
         in_text = "missing (absent, empty, NaN, NA, ? or the negative -1)"
         marks = in_text if self.provenance.is_text else "NaN"
         raise self._cell_error("missing", *pair, f"{{}} is {marks}; {advice}")
@@ -96,6 +126,8 @@ class _Checker:
         """Return the similarity of a taxon to itself, if the values could be similarities."""
         top = _self_similarity(self.diagonal, self.largest, self.tolerance)
         if self.options.similarity:
+            if not self.diagonal.any() and LEAST_IDENTITY <= self.largest <= 100:
+                top = 100  # some programs do not compare a sequence with itself
             if top is None or self.largest > top + self.tolerance:
                 raise self._error(
                     "these are not similarities, which are at most 1 or 100, as on their diagonal"
@@ -105,7 +137,7 @@ class _Checker:
             raise self._cell_error(
                 "diagonal", 0, 0, f"{cause}; {option('similarity')} converts them"
             )
-        else:
+        elif not self.options.triangle:  # where the diagonal may hold a third measure
             off = np.abs(self.diagonal)
             if self.provenance.is_text:
                 off[np.isnan(off)] = 0
@@ -115,19 +147,27 @@ class _Checker:
         return top
 
     def check_signs(self) -> None:
-        if (cell := self.worst["negative"])["amount"] > self.tolerance:
-            raise self._worst_error("negative", f"{{}} is negative: {self._show(cell['value'])}")
+        if (cell := self.worst["negative"])["amount"] <= self.tolerance:
+            return
+        value = self._show(cell["value"])
+        if self.options.negative_distances == "error":
+            cure = f"{option('negative_distances', 'zero')} sets such values to 0"
+            raise self._worst_error("negative", f"{{}} is negative: {value}; {cure}")
+        warn(f"negative distances, the lowest of them {value}, were set to 0")
 
     def check_symmetry(self) -> None:
         if not (cell := self.worst["asymmetry"])["amount"]:
             return
-        is_half = not self.provenance.may_lack_cells and min(self.halves) == 0
+        is_pairs = self.provenance.is_pairs
+        is_half = self.provenance.has_zero_half if is_pairs else min(self.halves) == 0
         if is_half and (self.provenance.is_text or self.options.symmetrize):
             rewrite(self.storage, lambda values: 2 * values, self.team)  # each was averaged with 0
         elif cell["amount"] > self.tolerance and not self.options.symmetrize:
             values = f"{self._show(cell['mirror'])} and {self._show(cell['value'])}"
             cause = f"the matrix is not symmetric: {{}} is both {values}"
             cure = "mirrors the half that is not all 0" if is_half else "averages the halves"
+            if not is_pairs:
+                cure += f", and {option('triangle', 'lower')} or 'upper' takes only one"
             raise self._worst_error("asymmetry", f"{cause}; {option('symmetrize')} {cure}")
 
     def _show(self, value: float) -> str:
@@ -143,7 +183,8 @@ class _Checker:
         """Return an error in which {} stands for the cell."""
         second = "itself" if row == column else quoted(self.labels[column])
         subject = f"the distance between {quoted(self.labels[row])} and {second}"
-        return InputError(self.provenance.place_of(kind, row) + cause.replace("{}", subject))
+        place = self.provenance.place_of(kind, row)
+        return NotDistancesError(place + cause.replace("{}", subject))
 
 
 def _self_similarity(diagonal: NDArray[np.float64], largest: float, tolerance: float) -> int | None:
@@ -158,5 +199,5 @@ def _self_similarity(diagonal: NDArray[np.float64], largest: float, tolerance: f
 
 def _look_like_identities(storage: Storage) -> bool:
     rows = (storage.row(row, 0, row) for row in range(storage.size))
-    is_high = (bool(((values >= LEAST_IDENTITY) | (values == 0)).all()) for values in rows)
-    return LEAST_IDENTITY <= storage.largest <= 100 and all(is_high)
+    has_low = (bool(((values < LEAST_IDENTITY) & (values > 0)).any()) for values in rows)
+    return storage.size > 2 and LEAST_IDENTITY <= storage.largest <= 100 and not any(has_low)

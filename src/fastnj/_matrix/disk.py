@@ -27,11 +27,11 @@ class DiskMatrix:
 
     def read(self, row: int, start: int, out: NDArray[Any]) -> None:
         """Fill `out` from part of a row."""
-        if (
-            len(out)
-            and os.preadv(self.descriptor, [out.data], self._place(row, start)) != out.nbytes
-        ):
-            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        space, place = out.view(np.uint8), self._place(row, start)
+        while len(space):
+            if not (count := os.preadv(self.descriptor, [space.data], place)):
+                raise OSError(errno.EIO, os.strerror(errno.EIO))
+            space, place = space[count:], place + count
 
     def write(self, row: int, start: int, values: NDArray[Any]) -> None:
         """Store part of a row."""

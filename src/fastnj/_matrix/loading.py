@@ -27,7 +27,9 @@ class Provenance(NamedTuple):
     was_single: bool = False
     is_text: bool = False
     has_tiny: bool = False  # values that float32 cannot hold
-    may_lack_cells: bool = False  # that the loader has not seen
+    is_pairs: bool = False  # so there may be cells that the loader has not seen
+    has_zero_half: bool = False  # of pairs: each is also given the other way round, as 0
+    has_identity_mark: bool = False  # "ID" on the diagonal
     last_digit: Callable[[float], float] = lambda largest: 0.0
     place_of: Callable[[str, int | None], str] = lambda kind, row: ""
 
@@ -55,7 +57,10 @@ def load_array(
     taxa = len(array.labels)
     dtype = choose_dtype(read_options.dtype, taxa, array.dtype)
     storage = plan.allocate(taxa, dtype)
-    loader = new_loader(storage, team, below=array.is_square, above=True)
+    half = read_options.triangle if array.is_square else "upper"
+    if half and array.is_transposed:
+        half = "upper" if half == "lower" else "lower"
+    loader = new_loader(storage, team, below=half != "upper", above=half != "lower")
     team.begin("loading", taxa, is_small=taxa < LEAST_TAXA_FOR_THREADS)
     underflows: list[object] = []
     try:

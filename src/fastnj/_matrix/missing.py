@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._errors import InputError, listed, quoted, warn
+from fastnj._errors import InputError, listed, option, quoted, warn
 from fastnj._kernels.distances.missing_cells import CellEstimator
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._labels import Labels, label_ranks
-from fastnj._matrix.options import option
 from fastnj._matrix.storage import Storage
 
 Counts = NDArray[np.int64]
 
+MOST_MISSING = 0.5  # the share of the cells beyond which a file is likelier something else
 ADVICE = f"{option('missing', 'fill')} estimates them, and {option('missing', 'drop')} removes taxa"
 
 
@@ -33,11 +33,19 @@ def first(storage: Storage, counts: Counts) -> tuple[int, int]:
     return row, int(_lacks(storage, row).argmax())
 
 
-def summary(counts: Counts, labels: Labels) -> str:
-    """Name the taxa that lack the most."""
+def advice(storage: Storage, counts: Counts, labels: Labels) -> str:
+    """Name the taxa that lack the most, and the cures; or say why this is no matrix to cure."""
+    taxa, is_apart = len(labels), _lacks(storage, 0)
+    own = np.count_nonzero(is_apart) + 1
+    is_apart[0] = True
+    if 1 < own < taxa - 1 and (counts == np.where(is_apart, own, taxa - own) - 1).all():
+        return f"this is no distance matrix: it only compares {own} taxa with {taxa - own} others"
+    if taxa > 3 and counts.sum() > MOST_MISSING * taxa * (taxa - 1):
+        known = f"{(taxa * (taxa - 1) - counts.sum()) // 2} of the {taxa * (taxa - 1) // 2} pairs"
+        return f"this may be no distance matrix: its {taxa} names have values for only {known}"
     worst = [taxon for taxon in np.argsort(-counts, kind="stable")[:5] if counts[taxon]]
     shown = ", ".join(f"{quoted(labels[taxon])} ({counts[taxon]})" for taxon in worst)
-    return f"of {counts.sum() // 2} missing in all, most are of {shown}"
+    return f"of {counts.sum() // 2} missing in all, most are of {shown}; {ADVICE}"
 
 
 def drop(storage: Storage, counts: Counts, labels: Labels, team: ThreadTeam) -> Labels:

@@ -8,11 +8,8 @@ from fastnj._errors import check_choice
 
 FORMATS = ("phylip", "table", "pairs", "plink", "nexus", "mega", "npy")
 MISSING = ("error", "drop", "fill")
-
-
-def option(name: str, value: object = True) -> str:
-    """Spell an option for both Python and the command line."""
-    return f"{name}={value!r} (--{name}{'' if value is True else f' {value}'})"
+NEGATIVE_DISTANCES = ("error", "zero")
+TRIANGLES = ("lower", "upper")
 
 
 @dataclass(frozen=True)
@@ -25,8 +22,13 @@ class MatrixReadOptions:
     missing: str = "error"
     similarity: bool = False
     symmetrize: bool = False
+    triangle: str | None = None
+    column: str | int | None = None
+    negative_distances: str = "error"
 
     def __post_init__(self) -> None:
         check_choice("format", self.format, (None, *FORMATS))
         check_choice("decimal", self.decimal, (None, ","))
         check_choice("missing", self.missing, MISSING)
+        check_choice("triangle", self.triangle, (None, *TRIANGLES))
+        check_choice("negative_distances", self.negative_distances, NEGATIVE_DISTANCES)

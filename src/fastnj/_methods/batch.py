@@ -1,5 +1,6 @@
 """Trees for many families."""
 
+import io
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -8,11 +9,13 @@ from typing import Any, Literal, NamedTuple
 
 from fastnj._errors import InputError, check_choice, collecting_warnings, warn
 from fastnj._io.alignment.formats import to_alignment
+from fastnj._io.alignment.records import Records
 from fastnj._io.families import Family, find_families
 from fastnj._methods.bootstrap import bootstrap as bootstrapped
 from fastnj._methods.executors import each_done
 from fastnj._methods.infer import infer
 from fastnj._methods.nj import bionj, nj
+from fastnj._methods.pipeline import open_input
 from fastnj._methods.upgma import upgma
 from fastnj._progress import Progress, thread_team
 from fastnj._values.tree import Tree
@@ -35,7 +38,7 @@ def build_trees(
     progress: Progress = None,
     **options: Any,
 ) -> dict[str, Tree]:
-    """Build a tree for each file, and for each alignment of a Stockholm file that holds several.
+    """Build a tree for each file, and for each alignment or matrix of a file that holds several.
 
     Parameters
     ----------
@@ -126,10 +129,11 @@ def run_batch(
 ) -> Iterator[Outcome]:
     """Yield the outcomes as they come."""
     found = finished = 0
+    opener = partial(open_input, options=job.keywords, plan=None)
 
     def tasks() -> Iterator[Task]:
         nonlocal found, finished
-        for number, family in enumerate(find_families(paths)):
+        for number, family in enumerate(find_families(paths, opener)):
             found += 1
             if isinstance(family.content, Exception) or not is_done(family.name):
                 yield Task(number, family, job, None if executor is None else 1)
@@ -156,12 +160,13 @@ def _run(task: Task) -> tuple[Tree, list[str]]:
     if isinstance(content, Exception):
         raise content
     with collecting_warnings() as notes:
-        try:
-            source = (
-                content
-                if isinstance(content, str)
-                else to_alignment(content, keywords.get("alphabet"))
-            )
-        except InputError as error:
-            raise InputError(f"{task.family.origin}: {error}") from None
+        source: Any = content
+        if isinstance(content, bytes):
+            source, keywords["encoding"] = io.BytesIO(content), None  # it has been decoded
+            source.name = task.family.origin
+        elif isinstance(content, Records):
+            try:
+                source = to_alignment(content, keywords.get("alphabet"))
+            except InputError as error:
+                raise InputError(f"{task.family.origin}: {error}") from None
         return build_one(source, job.method, job.replicates, keywords), notes

@@ -83,7 +83,7 @@ def bootstrap(
     progress : bool or callable, optional
         As for `nj`, counting replicates.
     **options
-        `model`, `gaps`, `max_distance`, `missing` and `alphabet`, as for `pairwise_distances`.
+        Those of `pairwise_distances`, such as `model`.
 
     Returns
     -------
@@ -114,7 +114,7 @@ def bootstrap(
         make_plan = partial(MemoryPlan, memory, triangles=1 + TRIANGLES_FOR_TABLES)
     with thread_team(threads, progress, "replicates") as team:
         with make_plan() as plan:
-            alignment = as_alignment(alignment, options.get("alphabet"), plan)
+            alignment = as_alignment(alignment, options, plan)
             merges = merge_identical or is_infer
             sites = sites_of(alignment, None, dtype, team, keywords, merges, plan)
             taxa = len(sites.alignment if is_infer else sites.rows)

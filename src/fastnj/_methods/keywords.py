@@ -12,10 +12,12 @@ from fastnj._progress import Progress
 class AlignmentOptions(TypedDict, total=False):
     """See `pairwise_distances`."""
 
-    model: str
+    model: str | None
     gaps: str
     max_distance: float | None
     alphabet: str | None
+    whole_names: bool
+    encoding: str | None
     missing: Any
 
 
@@ -27,9 +29,16 @@ class MatrixOptions(TypedDict, total=False):
     missing: Any
     similarity: bool
     symmetrize: bool
+    triangle: str | None
+    column: str | int | None
+    negative_distances: str
+    encoding: str | None
 
 
-FOR_BOTH = AlignmentOptions.__annotations__.keys() & MatrixOptions.__annotations__.keys()
+# The names in a matrix are always whole.
+FOR_BOTH = {"whole_names"} | (
+    AlignmentOptions.__annotations__.keys() & MatrixOptions.__annotations__.keys()
+)
 
 
 class InputOptions(AlignmentOptions, MatrixOptions, total=False):

@@ -73,9 +73,8 @@ def nj(
         True shows a bar and False does not; by default a long run shows one on a terminal. A
         callable gets ``(joins done, joins in all)`` about ten times a second, and at the end.
     **options
-        For an alignment, `model`, `gaps`, `max_distance`, `missing` and `alphabet`: see
-        `pairwise_distances`. For a matrix, `format`, `decimal`, `missing`, `similarity` and
-        `symmetrize`: see `read_matrix`.
+        For an alignment, those of `pairwise_distances`, such as `model`. For a matrix, those of
+        `read_matrix`, such as `similarity`.
 
     Returns
     -------

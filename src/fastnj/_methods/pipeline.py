@@ -6,7 +6,7 @@ matrix is loaded and then checked, an alignment's distances are computed, and `J
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,8 @@ from fastnj._distances.pairwise import Computation, without_undefined_pairs
 from fastnj._distances.sites import Sites
 from fastnj._io.alignment.formats import alignment_reader, only_alignment
 from fastnj._io.matrix.formats import read_distances
-from fastnj._io.source import Source, is_readable, open_source
+from fastnj._io.source import Readable, Source, is_readable, open_source
+from fastnj._io.trees import refuse_tree
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import checked_labels
 from fastnj._matrix.checks import check_distances
@@ -29,6 +30,7 @@ from fastnj._matrix.options import MatrixReadOptions
 from fastnj._matrix.storage import LabelledDistances
 from fastnj._methods.joins import JoinSettings
 from fastnj._methods.keywords import (
+    FOR_BOTH,
     AlignmentOptions,
     InputOptions,
     MatrixOptions,
@@ -164,9 +166,11 @@ def recognise(data: Any, options: Mapping[str, Any], plan: MemoryPlan, files: Ex
         refuse, options, AlignmentOptions, "an alignment, and this is a matrix"
     )
     if is_readable(data):
-        source = files.enter_context(open_source(data))
-        source.plan = plan
-        if options.get("format") or not alignment_reader(source):
+        source = files.enter_context(open_input(data, options, plan))
+        # NEXUS can hold both, and then the options say which is meant.
+        wants_matrix = not any(map(options.get, AlignmentOptions.__annotations__.keys() - FOR_BOTH))
+        if options.get("format") or not alignment_reader(source, wants_matrix):
+            refuse_tree(source)
             with source.locating_errors(0):
                 for_alignments()
             return source
@@ -175,14 +179,23 @@ def recognise(data: Any, options: Mapping[str, Any], plan: MemoryPlan, files: Ex
         for_alignments()
         return data
     refuse(options, MatrixOptions, "a matrix, and this is an alignment")
-    return as_alignment(data, options.get("alphabet"))
+    return as_alignment(data, options)
 
 
-def as_alignment(sequences: Any, alphabet: str | None, plan: MemoryPlan | None = None) -> Alignment:
+def open_input(
+    file: Readable, options: Mapping[str, Any], plan: MemoryPlan | None
+) -> AbstractContextManager[Source]:
+    """Open a file as the options say."""
+    return open_source(file, options.get("encoding"), bool(options.get("whole_names")), plan)
+
+
+def as_alignment(
+    sequences: Any, options: Mapping[str, Any], plan: MemoryPlan | None = None
+) -> Alignment:
     """Return the Alignment that a file or a value holds."""
+    alphabet = options.get("alphabet")
     if is_readable(sequences):
-        with open_source(sequences) as source:
-            source.plan = plan
+        with open_input(sequences, options, plan) as source:
             return only_alignment(source, alphabet)
     if isinstance(sequences, Alignment) and alphabet in (None, sequences.alphabet):
         return sequences

@@ -21,6 +21,10 @@ def read_matrix(
     missing: Literal["error", "drop", "fill"] = "error",
     similarity: bool = False,
     symmetrize: bool = False,
+    triangle: Literal["lower", "upper"] | None = None,
+    column: str | int | None = None,
+    negative_distances: Literal["error", "zero"] = "error",
+    encoding: str | None = None,
     dtype: DTypeLike | None = None,
     threads: int | None = None,
     progress: Progress = None,
@@ -30,18 +34,26 @@ def read_matrix(
     Parameters
     ----------
     path : path or file object
-        It may be compressed with gzip, bzip2 or xz. "-" is standard input.
+        Text, which may be compressed with gzip, bzip2 or xz; or .xlsx. "-" is standard input.
     format : {"phylip", "table", "pairs", "plink", "nexus", "mega", "npy"}, optional
         Needed only if a message asks for it. A "table" has names; "plink" is numbers alone.
     decimal : {","}, optional
         Says that 1,234 is a little over one, where the file leaves that in doubt.
     missing : {"error", "drop", "fill"}
         "drop" removes few taxa so that no missing cell is left, and warns which. "fill" estimates
-        the missing cells from the others, and warns how many.
+        the missing cells from the others, and warns how many. Both take Inf for missing.
     similarity : bool
         The values are similarities s, at most 1 or 100. Use 1 - s, or 1 - s / 100.
     symmetrize : bool
         Average halves that differ by more than rounding, and do not refuse them.
+    triangle : {"lower", "upper"}, optional
+        Take only this half of a square. The other may hold anything, such as p-values.
+    column : str or int, optional
+        In a list of pairs, the title of the column of distances, or its number from 1.
+    negative_distances : {"error", "zero"}
+        "zero" sets negative values, such as estimates of Fst can be, to 0 with a warning.
+    encoding : str, optional
+        The code page of an old file, such as "cp1251". By default UTF-8, UTF-16 or Windows-1252.
     dtype : {float32, float64}, optional
         By default float64 up to 5,000 taxa and float32 above. A NumPy file keeps its own.
     threads, progress
@@ -57,9 +69,19 @@ def read_matrix(
     >>> fastnj.read_matrix("examples/5S_rRNA.phy")["Bsu", "Bst"]
     0.1715
     """
-    read_options = MatrixReadOptions(dtype, format, decimal, missing, similarity, symmetrize)
+    read_options = MatrixReadOptions(
+        dtype,
+        format,
+        decimal,
+        missing,
+        similarity,
+        symmetrize,
+        triangle,
+        column,
+        negative_distances,
+    )
     plan = plan_memory(None, None, False, {"missing": missing})
-    with thread_team(threads, progress, "reading") as team, open_source(path) as source:
+    with thread_team(threads, progress, "reading") as team, open_source(path, encoding) as source:
         unchecked = read_distances(source, None, read_options, plan, team)
         loaded = check_distances(unchecked, read_options, team)
         team.finish()

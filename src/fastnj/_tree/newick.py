@@ -82,7 +82,9 @@ def parse_newick(text: str, place: str = "") -> Iterator[TreeArrays]:
             if kind is None:
                 if builder.has_started:
                     raise InputError("the tree is cut short: it does not end in ';'")
-            elif kind != "comment" and builder.take(kind, token[kind]):
+            elif kind == "comment":
+                builder.note(token[kind][1:-1].strip())
+            elif builder.take(kind, token[kind]):
                 yield builder.finish()
                 builder = _Builder()
         except InputError as error:
@@ -131,6 +133,12 @@ class _Builder:
         else:
             self._punctuate(text)
         return kind == "mark" and text == ";"
+
+    def note(self, comment: str) -> None:
+        """Take a number in brackets after an inner node for its support, as RAxML writes it."""
+        is_closed = self.node not in self.labels and self.expects != "children"
+        if is_closed and math.isnan(self.support[self.node]) and NUMBER.fullmatch(comment):
+            self.support[self.node] = float(comment)
 
     def _name(self, kind: str, text: str) -> None:
         if self.node in self.labels:

@@ -4,6 +4,7 @@ import string
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -202,11 +203,23 @@ def _as_text(name: str, sequence: Any) -> str:
     sequence = getattr(sequence, "seq", sequence)
     if isinstance(sequence, bytes | bytearray):
         return sequence.decode("latin-1")
-    if isinstance(sequence, list | tuple | np.ndarray):
-        return "".join(map(str, sequence))
+    if isinstance(sequence, list | tuple) or hasattr(sequence, "tolist"):
+        items = sequence.tolist() if hasattr(sequence, "tolist") else sequence
+        return "".join([_as_letters(name, item) for item in items])
     if not hasattr(sequence, "count"):  # as text and the libraries' sequences do
         raise InputError(f"sequence {quoted(name)} must be text, not {type(sequence).__name__}")
     return str(sequence)
+
+
+def _as_letters(name: str, item: Any) -> str:
+    """Return the text for one item of a sequence that is a list."""
+    if isinstance(item, str | bytes):
+        return item if isinstance(item, str) else item.decode("latin-1")
+    if item is None or str(item) in ("nan", "<NA>"):
+        return "?"
+    if isinstance(item, Real | np.bool_) and item in (0, 1):
+        return "01"[bool(item)]
+    raise InputError(f"sequence {quoted(name)} has {item!r}, which is no letter, 0, 1 or NaN")
 
 
 def _find(residues: NDArray[np.uint8], byte: int) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastnj._errors import InputError, listed
+from fastnj._errors import InputError, listed, option
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._labels import LabelIndex, Labels, checked_labels
@@ -140,6 +140,8 @@ def load_matrix(
     team: ThreadTeam,
 ) -> LabelledDistances:
     """Return a checked copy of a matrix that is in memory."""
+    if read_options.column is not None:
+        raise InputError(f"{option('column', ...)} is for a file of pairs, not a matrix")
     if not isinstance(distances, DistanceMatrix):
         array = recognise_array(distances, labels)
         return check_distances(load_array(array, read_options, plan, team), read_options, team)

@@ -46,7 +46,7 @@ class Tree:
 
     @classmethod
     def from_newick(cls, text: str) -> "Tree":
-        """Parse one tree. A number that names an inner node is its support; comments are dropped.
+        """Parse one tree. A number that names an inner node, or follows it in brackets, is support.
 
         Examples
         --------

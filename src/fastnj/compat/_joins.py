@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastnj._errors import InputError
+from fastnj._kernels.tree import walks
 from fastnj._labels import Labels, default_labels
 from fastnj._matrix.dtypes import DOUBLE
 from fastnj._methods.joins import JoinSettings
 from fastnj._methods.pipeline import load
 from fastnj._progress import Progress, thread_team
 from fastnj._tree.arrays import TreeArrays
-from fastnj._tree.from_joins import Joins, rooted_tree, unrooted_tree
+from fastnj._tree.from_joins import Joins, rooted_tree, unrooted_tree, without_negatives
 
 
 def joins_of(
@@ -55,6 +56,25 @@ def tree_of(
     if settings.is_rooted:
         return rooted_tree(joins, labels, DOUBLE)
     return unrooted_tree(joins, settings.ranks(numbers), labels, DOUBLE, settings.negative)
+
+
+def with_children(
+    joins: Joins, children: list[list[int]], labels: Labels, negative: str = "keep"
+) -> TreeArrays:
+    """Return the unrooted tree of the joins, given the children of each inner node in order.
+
+    They may differ from the joins' own only in which pair of the last four nodes comes first.
+    """
+    length = np.full(2 * len(labels) - 1, np.nan)
+    length[joins.children] = joins.lengths
+    length[joins.children[-1].min()] = joins.distances[-1]
+    length = np.append(length[:-2], np.nan)
+    siblings = np.array([node for own in children for node in own], np.int32)
+    parent = np.full(len(length), -1, np.int32)
+    parent[siblings] = np.repeat(np.arange(len(labels), len(length)), [*map(len, children)])
+    preorder = walks.preorder(parent, siblings, len(length) - 1)
+    length = without_negatives(parent, length, negative)
+    return TreeArrays(labels, parent, length, length * np.nan, preorder)
 
 
 def merge_table(joins: Joins) -> tuple[Any, Any, list[int]]:

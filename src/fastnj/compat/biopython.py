@@ -4,18 +4,23 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastnj._errors import require
 from fastnj._methods.joins import JoinSettings
 from fastnj._tree.conversions import to_biopython
 from fastnj._tree.edits import sorted_by
-from fastnj.compat._joins import tree_of
+from fastnj.compat._joins import joins_of, tree_of
 
 __all__ = ["DistanceCalculator", "DistanceMatrix", "DistanceTreeConstructor"]
 
 _original = require("Bio.Phylo.TreeConstruction", "biopython", "fastnj.compat.biopython")
 DistanceCalculator = _original.DistanceCalculator
 DistanceMatrix = _original.DistanceMatrix
+_Clade = _original.BaseTree.Clade
+
+# Their joins are always ties, which Biopython's rounding decides. So it makes those itself.
+LAST_NODES = 4
 
 
 class DistanceTreeConstructor(_original.DistanceTreeConstructor):  # type: ignore[misc,name-defined]
@@ -31,24 +36,49 @@ class DistanceTreeConstructor(_original.DistanceTreeConstructor):  # type: ignor
 
     def nj(self, distance_matrix: Any) -> Any:
         """Return the neighbor-joining tree of a Biopython DistanceMatrix."""
-        return _build(distance_matrix, JoinSettings("nj"))
+        square = _square(distance_matrix)
+        joins = joins_of(square, JoinSettings("nj"), "float64")
+        clades = [_Clade(None, name) for name in distance_matrix.names]
+        row_of, alive = list(range(len(square))), list(range(len(square)))
+        for step in range(len(square) - LAST_NODES):
+            nodes = joins.children[step].tolist()  # that of the earlier row is first
+            for node, length in zip(nodes, joins.lengths[step].tolist(), strict=True):
+                clades[node].branch_length = length
+            kept, freed = (row_of[node] for node in nodes)
+            order = nodes if alive[:2] == nodes else nodes[::-1]
+            clades.append(_Clade(None, f"Inner{step + 1}", [clades[node] for node in order]))
+            square[kept] = square[:, kept] = (
+                square[kept] + square[freed] - square[kept, freed]
+            ) / 2
+            alive[alive.index(nodes[0])] = len(row_of)
+            alive.remove(nodes[1])
+            row_of.append(kept)
+        rows = [row_of[node] for node in alive]
+        lower = [[*square[row, rows[:place]].tolist(), 0] for place, row in enumerate(rows)]
+        tree = super().nj(DistanceMatrix(list(map(str, alive)), lower))
+        for clade in list(tree.find_clades()):
+            if clade.is_terminal():
+                own = clades[int(clade.name)]
+                clade.name, clade.clades = own.name, own.clades
+            elif len(square) > LAST_NODES:
+                clade.name = f"Inner{int(clade.name[-1]) + len(square) - LAST_NODES}"
+        return tree
 
     def upgma(self, distance_matrix: Any) -> Any:
         """Return the WPGMA tree of a Biopython DistanceMatrix."""
-        return _build(distance_matrix, JoinSettings("weighted"))
+        square, labels = _square(distance_matrix), tuple(distance_matrix.names)
+        tree = tree_of(square, labels, JoinSettings("weighted"), "float64")
+        inner = range(len(labels), len(tree.parent))
+        names = {node: f"Inner{number}" for number, node in enumerate(inner, 1)}
+        result = to_biopython(replace(sorted_by(tree, -tree.position), names=names), True)
+        result.root.branch_length = 0
+        return result
 
 
-def _build(matrix: Any, settings: JoinSettings) -> Any:
+def _square(matrix: Any) -> NDArray[np.float64]:
     if not isinstance(matrix, DistanceMatrix):
         raise TypeError("expected a Biopython DistanceMatrix")
-    taxa = len(matrix.names)
-    square = np.zeros((taxa, taxa))
+    square = np.zeros((len(matrix), len(matrix)))
     for index, row in enumerate(matrix.matrix):
         square[index, :index] = square[:index, index] = row[:index]
-    tree = tree_of(square, tuple(matrix.names), settings, "float64")
-    has_join = taxa > 2 or settings.is_rooted
-    inner = range(taxa, len(tree.parent))
-    names = {node: f"Inner{node - taxa + 1 if has_join else ''}" for node in inner}
-    result = to_biopython(replace(sorted_by(tree, -tree.position), names=names), settings.is_rooted)
-    result.root.branch_length = 0 if has_join else None
-    return result
+    return square

@@ -1,11 +1,17 @@
 """Drop-ins for `skbio.tree.nj` and `skbio.tree.upgma`."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from fastnj._matrix.dtypes import DOUBLE
 from fastnj._methods.joins import JoinSettings
 from fastnj._tree.conversions import to_skbio
-from fastnj.compat._joins import tree_of
+from fastnj._tree.from_joins import Joins, rooted_tree
+from fastnj.compat._joins import joins_of, merge_table, with_children
+from fastnj.compat._skbio_order import in_skbio_order
 
 __all__ = ["nj", "upgma"]
 
@@ -38,7 +44,13 @@ def nj(
     """
     if disallow_negative_branch_length is not None:
         neg_as_zero = disallow_negative_branch_length
-    tree = _build(dm, JoinSettings("nj", negative="zero" if neg_as_zero else "keep"), None)
+        _deprecated("disallow_negative_branch_length")
+    if result_constructor is not None:
+        _deprecated("result_constructor")
+    joins = _joins(dm, "nj", None)
+    children = in_skbio_order(joins, lambda: np.asarray(dm.redundant_form()))
+    negative = "zero" if neg_as_zero else "keep"
+    tree = to_skbio(with_children(joins, children, tuple(dm.ids), negative))
     return result_constructor(str(tree)) if callable(result_constructor) else tree
 
 
@@ -49,12 +61,18 @@ def upgma(dm: Any, weighted: bool = False) -> Any:
     --------
     >>> from skbio import DistanceMatrix
     >>> print(upgma(DistanceMatrix([2, 6, 6], ["a", "b", "c"])), end="")
-    ((a:1.0,b:1.0):2.0,c:3.0);
+    (c:3.0,(a:1.0,b:1.0):2.0);
     """
-    return _build(dm, JoinSettings("average" if weighted is False else "weighted"), "float64")
+    joins = _joins(dm, "average" if weighted is False else "weighted", "float64")
+    children, lengths, _ = merge_table(joins)
+    return to_skbio(rooted_tree(Joins(children, lengths, joins.distances), tuple(dm.ids), DOUBLE))
 
 
-def _build(dm: Any, settings: JoinSettings, dtype: str | None) -> Any:
+def _joins(dm: Any, method: str, dtype: str | None) -> Joins:
     if dm.shape[0] < 3:
         raise ValueError("a tree needs a distance matrix of at least 3x3")
-    return to_skbio(tree_of(dm.data, tuple(dm.ids), settings, dtype))
+    return joins_of(dm.data, JoinSettings(method), dtype)
+
+
+def _deprecated(name: str) -> None:
+    warnings.warn(f"scikit-bio has deprecated `{name}`", DeprecationWarning, stacklevel=3)

@@ -1,10 +1,9 @@
-"""The alignment formats that Biopython reads for us: PHYLIP, Clustal and NEXUS."""
+"""The alignment formats that Biopython reads for us: PHYLIP and Clustal."""
 
 import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from types import SimpleNamespace
 from typing import Any
 
 from fastnj._errors import require
@@ -18,7 +17,6 @@ RESIDUES = re.compile(rb"[A-Za-z*?.~-]+|[01?.-]+")
 CLUSTAL_TITLE = re.compile(
     r"^(?:CLUSTAL\b[^,;\t\n]*|\w+ .*(?:multiple sequence alignment|ClustalW format).*)$", re.M
 )
-BINARY_DATATYPE = re.compile(r"datatype\s*=\s*(?:standard|restriction|binary)\b", re.I)
 DOT = "\x01"  # stands in for ".", which Biopython refuses in PHYLIP
 
 
@@ -28,27 +26,6 @@ def read_clustal(source: Source) -> Iterator[Records]:
     # Biopython knows the titles of only some of the programs that write this format.
     for body in CLUSTAL_TITLE.split(decode(source.scanner.rest()))[1:]:
         yield from _parse(source, "Clustal", module.ClustalIterator, "CLUSTAL" + body)
-
-
-def read_nexus_alignment(source: Source) -> Iterator[Records]:
-    """Yield the alignment of each DATA or CHARACTERS block."""
-    module = require("Bio.Nexus.Nexus", "biopython", "reading NEXUS alignments")
-    text = decode(source.scanner.rest())
-    if len(re.findall(r"^\s*begin\s+(?:data|characters)\s*;", text, re.I | re.M)) > 1:
-        raise source.error("the file holds several alignments; give one block at a time", 0)
-    # Biopython knows 0/1 characters only by the name "standard", and with their symbols.
-    symbols = "" if re.search(r"\bsymbols\s*=", text, re.I) else ' symbols="01"'
-    text = BINARY_DATATYPE.sub("datatype=standard" + symbols, text)
-
-    def parse(file: io.StringIO) -> Iterator[list[SimpleNamespace]]:
-        nexus = module.Nexus(file)
-        if nexus.matrix:
-            names = zip(nexus.unaltered_taxlabels, nexus.taxlabels, strict=True)
-            yield [SimpleNamespace(id=own, seq=nexus.matrix[key]) for own, key in names]
-
-    for records in _parse(source, "NEXUS", parse, text):
-        records.alphabet = "protein" if re.search(r"datatype\s*=\s*protein", text, re.I) else None
-        yield records
 
 
 def read_phylip_alignment(source: Source) -> Iterator[Records]:

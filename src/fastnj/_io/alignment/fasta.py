@@ -5,42 +5,52 @@ import re
 import string
 from collections.abc import Iterator
 
-from fastnj._errors import warn
+import numpy as np
+
+from fastnj._errors import option, warn
 from fastnj._io.alignment.records import Records
 from fastnj._io.source import Source
+from fastnj._labels import made_distinct
 
 INSERTIONS = string.ascii_lowercase.encode() + b"."
-A3M_NAME = re.compile(r"\.a3m(\.\w+)?$", re.I)
+A3M_NAME = re.compile(r"\.a[23]m(\.\w+)?$", re.I)
 ANNOTATIONS = {"ss_dssp", "ss_pred", "ss_conf", "sa_dssp", "aa_dssp", "aa_pred"}  # of HH-suite
+ROWS_TO_COMPARE = 50
 
 
 def read_fasta(source: Source) -> Iterator[Records]:
     """Yield the one alignment."""
-    scanner, records = source.scanner, Records(source.plan)
+    scanner, records, has_more_words = source.scanner, Records(source.plan), False
     is_named_a3m = source.stream.head.startswith(b"#A3M") or A3M_NAME.search(source.name)
     has_header = scanner.gather(bytearray(), ord(">"))  # passes over comments at the top
     while has_header:
-        words = scanner.text().strip()[1:].split(None, 1)
-        if not words:
+        header = scanner.text().strip()[1:].strip()
+        if not (words := header.split(None, 1)):
             raise source.error("this sequence has no name")
-        name, start = source.taxon(words[0]), len(records.texts)
+        name, start = source.taxon(header if source.whole_names else words[0]), len(records.texts)
+        has_more_words |= len(words) > 1 and not source.whole_names
         has_header = scanner.gather(records.texts, ord(">"))
-        if name in ANNOTATIONS:
+        if name.split(" ")[0] in ANNOTATIONS:
             del records.texts[start:]
         else:
             records.end_sequence(name, len(records.texts) - start)
+    if has_more_words:
+        advice = f"; {option('whole_names')} takes the whole header, and not only its first word"
+        records.names = list(made_distinct(records.names, advice))
     is_ragged = len(set(records.lengths)) > 1
-    if (is_ragged or is_named_a3m) and (matches := _match_columns(records)):
+    if matches := _match_columns(records, is_ragged, bool(is_named_a3m)):
         if not is_named_a3m:
-            warn("the sequences differ in length, so lower case was dropped as A3M's insertions")
+            warn("lower case was dropped as A3M's insertions, which aligns the sequences")
         records = matches
     elif not is_ragged and records.names:
         records.resolve_dots(only_if_upper_case=True)  # so not A2M
     yield records
 
 
-def _match_columns(records: Records) -> Records | None:
+def _match_columns(records: Records, is_ragged: bool, is_named: bool) -> Records | None:
     """Drop the insertions of A3M, which are in lower case, if that aligns the sequences."""
+    if not records.names or not (is_ragged or _has_stray_insertions(records)):
+        return None
     matches, has_residues = Records(records.plan), False
     ends = itertools.accumulate(records.lengths)
     for name, length, end in zip(records.names, records.lengths, ends, strict=True):
@@ -48,5 +58,22 @@ def _match_columns(records: Records) -> Records | None:
         has_residues = has_residues or bool(text.strip(b"-"))
         if not matches.lengths[-1] or matches.lengths[-1] != matches.lengths[0]:
             return None
-    # Lower-case sequences with as many gaps each would also pass.
-    return matches if has_residues else None
+    # Lower-case sequences with as many gaps each would also pass, and so would marked sites.
+    is_better = is_ragged or is_named or _identity(matches) > _identity(records)
+    return matches if has_residues and is_better else None
+
+
+def _has_stray_insertions(records: Records) -> bool:
+    """Say if equally long rows have their insertions in different columns, unlike A2M with dots."""
+    width = records.lengths[0]
+    rows = (records.piece(row * width, width) for row in range(len(records.names)))
+    marks = bytes(byte in INSERTIONS for byte in range(256))
+    first = next(rows).translate(marks)
+    return 0 < first.count(1) < width and any(row.translate(marks) != first for row in rows)
+
+
+def _identity(records: Records) -> float:
+    """Return the share of the sites at which the first rows agree with the very first."""
+    width, count = records.lengths[0], min(len(records.names), ROWS_TO_COMPARE)
+    rows = np.frombuffer(records.piece(0, count * width).upper(), np.uint8).reshape(count, width)
+    return float((rows == rows[0]).mean())

@@ -8,14 +8,18 @@ from fastnj._io.alignment.biopython import (
     CLUSTAL_TITLE,
     PHYLIP_HEADER,
     read_clustal,
-    read_nexus_alignment,
     read_phylip_alignment,
 )
 from fastnj._io.alignment.fasta import read_fasta
+from fastnj._io.alignment.mega import read_mega_alignment
+from fastnj._io.alignment.msf import MSF_HEADER, read_msf
+from fastnj._io.alignment.nexus import read_nexus_alignment
 from fastnj._io.alignment.records import Records
 from fastnj._io.alignment.stockholm import read_stockholm
-from fastnj._io.matrix.nexus import has_distances
+from fastnj._io.mega import has_mega_sequences, is_mega
+from fastnj._io.nexus import block_kinds, is_nexus
 from fastnj._io.source import NUMPY_MARK, Readable, Source, decode, open_source
+from fastnj._io.trees import refuse_tree
 from fastnj._values.alignment import Alignment, as_rows
 
 Reader = Callable[[Source], Iterator[Records]]
@@ -24,10 +28,16 @@ PHYLIP_ROW = re.compile(r"[A-Za-z?*.-]$|^[A-Za-z].*?[\sA-Za-z][01?\s-]+$")
 LINES_TO_TELL = 20
 
 
-def read_alignment(path: Readable, *, alphabet: str | None = None) -> Alignment:
+def read_alignment(
+    path: Readable,
+    *,
+    alphabet: str | None = None,
+    whole_names: bool = False,
+    encoding: str | None = None,
+) -> Alignment:
     """Read an alignment, in a format known by its content.
 
-    FASTA, A2M, A3M and Stockholm are read natively. PHYLIP, Clustal and NEXUS need Biopython.
+    That is FASTA, A2M, A3M, Stockholm, NEXUS, MEGA or MSF; or, with Biopython, PHYLIP or Clustal.
 
     Parameters
     ----------
@@ -35,6 +45,10 @@ def read_alignment(path: Readable, *, alphabet: str | None = None) -> Alignment:
         It may be compressed with gzip, bzip2 or xz. "-" is standard input.
     alphabet : {"dna", "protein"}, optional
         By default it is decided from all the sequences.
+    whole_names : bool
+        Name a FASTA sequence by its whole header, and not by the first word.
+    encoding : str, optional
+        The code page of an old file, such as "cp1251". By default UTF-8, UTF-16 or Windows-1252.
 
     Raises
     ------
@@ -46,16 +60,22 @@ def read_alignment(path: Readable, *, alphabet: str | None = None) -> Alignment:
     >>> fastnj.read_alignment("examples/simulated.fasta").shape
     (12, 300)
     """
-    with open_source(path) as source:
+    with open_source(path, encoding, whole_names) as source:
         return only_alignment(source, alphabet)
 
 
-def read_alignments(path: Readable, *, alphabet: str | None = None) -> Iterator[Alignment]:
+def read_alignments(
+    path: Readable,
+    *,
+    alphabet: str | None = None,
+    whole_names: bool = False,
+    encoding: str | None = None,
+) -> Iterator[Alignment]:
     r"""Yield each alignment of a file that holds many, such as a Pfam release.
 
     Parameters
     ----------
-    path, alphabet
+    path, alphabet, whole_names, encoding
         As for `read_alignment`.
 
     Examples
@@ -65,7 +85,7 @@ def read_alignments(path: Readable, *, alphabet: str | None = None) -> Iterator[
     >>> [alignment.shape for alignment in fastnj.read_alignments(two)]
     [(2, 4), (2, 4)]
     """
-    with open_source(path) as source:
+    with open_source(path, encoding, whole_names) as source:
         for records in read_records(source):
             with source.locating_errors(0):
                 alignment = to_alignment(records, alphabet)
@@ -98,10 +118,11 @@ def read_records(source: Source) -> Iterator[Records]:
         return reader(source)
     if not (head := source.scanner.peek(1)):
         raise source.error("the file is empty", 0)
-    if head[0].strip().isdigit():
+    refuse_tree(source)
+    if head[0].strip().isdigit() or is_mega(source) or is_nexus(source):
         raise source.error("this needs an alignment, and the file looks like a distance matrix", 0)
     raise source.error(
-        "this is not a FASTA, Stockholm, PHYLIP, Clustal or NEXUS alignment: "
+        "this is not a FASTA, Stockholm, PHYLIP, Clustal, NEXUS, MEGA or MSF alignment: "
         f"it starts with {quoted(decode(head[0]))}",
         0,
     )
@@ -116,12 +137,18 @@ def alignment_reader(source: Source, or_matrix: bool = True) -> Reader | None:
         return None
     if re.match(r"#\s*STOCKHOLM", head[0]):
         return read_stockholm
-    if head[0].upper().startswith("#NEXUS"):
-        return None if or_matrix and has_distances(source) else read_nexus_alignment
+    if is_nexus(source):
+        kinds = block_kinds(source)
+        is_matrix = or_matrix and "distances" in kinds
+        return read_nexus_alignment if kinds & {"data", "characters"} and not is_matrix else None
+    if is_mega(source):
+        return read_mega_alignment if has_mega_sequences(source) else None
     if next((line for line in head if not line.startswith(("#", ";"))), "").startswith(">"):
         return read_fasta
     if CLUSTAL_TITLE.match(head[0]):
         return read_clustal
+    if any(map(MSF_HEADER.search, head)):
+        return read_msf
     if PHYLIP_HEADER.match(head[0]) and PHYLIP_ROW.search("".join(head[1:2])):
         return read_phylip_alignment
     return None

@@ -1,6 +1,7 @@
 """Stockholm alignments, as in Pfam and Rfam. One file can hold many."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterator
 
@@ -8,14 +9,23 @@ from fastnj._errors import quoted
 from fastnj._io.alignment.records import Records
 from fastnj._io.source import Source, decode
 
+COMMENT = re.compile(rb"\s*#(?!=|\s*STOCKHOLM)")
+
 # The lines of each sequence, by its name and which of that name it is.
 Sequences = dict[tuple[bytes, int], list[int]]
 
 
 def read_stockholm(source: Source) -> Iterator[Records]:
     """Yield each alignment as soon as it is complete."""
-    while source.scanner.peek(1):
+    while _has_more(source):
         yield _read_one(source)
+
+
+def _has_more(source: Source) -> bool:
+    """Pass over comments, and say whether anything else is left."""
+    while (lines := source.scanner.peek(1)) and COMMENT.match(lines[0]):
+        source.scanner.advance()
+    return bool(lines)
 
 
 def _read_one(source: Source) -> Records:
@@ -43,7 +53,7 @@ def _read_one(source: Source) -> Records:
                 cause = f"line {scanner.number} should be a name and a sequence, not {found}"
                 lines.fault = lines.fault or cause
             block.append(words[0])
-            lines.add("", words[-1])
+            lines.add("", words[-1].replace(b"_", b"-"))
     raise source.error("the file is cut short: the alignment does not end with '//'")
 
 

@@ -3,16 +3,15 @@
 import io
 from collections.abc import Iterator
 
-from fastnj._errors import InputError, quoted
 from fastnj._io.matrix.rows import NUMBER
-from fastnj._io.source import Source, decode
+from fastnj._io.source import Source
 from fastnj._kernels.text.scanner import Scanner
 from fastnj._matrix.memory_plan import MOST_TAXA
 
 MOST_TITLE_LINES = 30
 TRIAL_ROWS = 6  # enough to tell the shapes apart even if a row or two is faulty
 # Blanks also cut names such as "strain 12", so they can find more numbers than the true delimiter.
-# But a row has one name and several distances, so the true one finds at least this share.
+# But the true one finds a number on most lines, or at least this share of them all.
 LEAST_SHARE_OF_NUMBERS = 1 / 3
 
 
@@ -29,7 +28,7 @@ def file_heads(source: Source) -> "list[FileHead]":
     if not marks or any(len(line.split()) > 1 or line.strip().isdigit() for line in lines):
         marks.append(0)
     found = [FileHead(source, lines, mark) for mark in marks]
-    least = LEAST_SHARE_OF_NUMBERS * max(head.numbers for head in found)
+    least = min(LEAST_SHARE_OF_NUMBERS * max(head.numbers for head in found), len(lines) - 1)
     found = [head for head in found if head.numbers >= least]
     found.sort(key=lambda head: (not head.delimiter, -head.numbers))
     if lines[0].strip().isdigit() and found[0].delimiter != ord("\t"):
@@ -59,11 +58,8 @@ class FileHead:
         for index in range(min(len(self.lines), MOST_TITLE_LINES)):
             if fields := self.fields(index):
                 yield index, fields
-                is_comment = fields[0].startswith(b"#")
-                if (
-                    count_numbers(fields) > 1 - (stated_count(fields) is not None)
-                    and not is_comment
-                ):
+                is_data = count_numbers(fields) > 1 or stated_count(fields) is not None
+                if is_data and not fields[0].startswith(b"#") and not is_numbering(fields):
                     return
 
 
@@ -82,17 +78,13 @@ def count_numbers(fields: list[bytes]) -> int:
     return sum(bool(NUMBER.fullmatch(field)) for field in fields[:200])
 
 
+def is_numbering(fields: list[bytes]) -> bool:
+    """Say whether a line only numbers the columns, from 1."""
+    filled = [field for field in fields if field]
+    return len(filled) > 1 and all(own == b"%d" % at for at, own in enumerate(filled, 1))
+
+
 def stated_count(fields: list[bytes]) -> int | None:
     """Return the number of taxa, if that is all that a line holds."""
     filled = [field for field in fields if field]
     return int(filled[0][:30]) if len(filled) == 1 and filled[0].isdigit() else None
-
-
-def not_a_matrix(head: FileHead) -> InputError:
-    """Return the error for a file that no layout fits."""
-    start = decode(head.lines[0][:100]).strip()
-    if start.startswith(("(", "[&")):
-        return head.source.error("this is a Newick tree, not a matrix or an alignment", 0)
-    return head.source.error(
-        f"this is not a matrix or an alignment: it starts with {quoted(start)}", 0
-    )

@@ -3,21 +3,31 @@
 import os
 from collections.abc import Iterable
 
+from fastnj._errors import option
 from fastnj._io.alignment.formats import alignment_reader
-from fastnj._io.matrix.file_head import file_heads, not_a_matrix
+from fastnj._io.matrix.file_head import file_heads
+from fastnj._io.matrix.layout import Layout
 from fastnj._io.matrix.layout_guess import best_layout
 from fastnj._io.matrix.mega import mega_rows
 from fastnj._io.matrix.nexus import nexus_rows
 from fastnj._io.matrix.npy import read_npy
-from fastnj._io.matrix.pairs import pair_layout, read_pairs
+from fastnj._io.matrix.other_content import not_a_matrix, refuse_oblong
+from fastnj._io.matrix.pair_layout import PairLayout, pair_layout
+from fastnj._io.matrix.pairs import read_pairs
+from fastnj._io.matrix.printouts import as_plain_table
 from fastnj._io.matrix.tables import read_rows
+from fastnj._io.mega import is_mega
+from fastnj._io.nexus import is_nexus
 from fastnj._io.source import NUMPY_MARK, Source, open_source
+from fastnj._io.trees import refuse_tree
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import Labels, in_order, made_distinct
 from fastnj._matrix.loading import UncheckedMatrix
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._matrix.options import MatrixReadOptions
 from fastnj._output import COMPRESSORS
+
+DECLARED = {"nexus": (is_nexus, nexus_rows), "mega": (is_mega, mega_rows)}
 
 
 def read_distances(
@@ -28,29 +38,48 @@ def read_distances(
     team: ThreadTeam,
 ) -> UncheckedMatrix:
     """Return the values of a file, under its own labels or else those given."""
-    format = read_options.format
-    if format == "npy" or source.stream.head.startswith(NUMPY_MARK):
+    if read_options.format == "npy" or source.stream.head.startswith(NUMPY_MARK):
         names = _names_beside(source, b"\t") if labels is None else in_order(labels)
         return read_npy(source, names, read_options, plan, team)
+    source, layout = find_layout(source, read_options)
+    if isinstance(layout, PairLayout):
+        if read_options.triangle:
+            raise source.error(f"a list of pairs has no halves for {option('triangle', ...)}", 0)
+        return read_pairs(source, layout, labels, read_options, plan, team)
+    if read_options.column is not None:
+        raise source.error(f"{option('column', ...)} is for a list of pairs, not a matrix", 0)
+    layout = layout.with_choice(half := read_options.triangle)
+    if half and not (layout.chosen_half or layout.half).endswith(half):
+        raise source.error(f"the {half} triangle was asked for, but this is no full square", 0)
+    return read_rows(source, layout, labels, read_options, plan, team)
+
+
+def find_layout(
+    source: Source, read_options: MatrixReadOptions
+) -> tuple[Source, Layout | PairLayout]:
+    """Return the text that holds the distances, and how they are laid out in it."""
+    format = read_options.format
     if format is None and alignment_reader(source):
         raise source.error("this is an alignment, not a matrix; use pairwise_distances", 0)
-    mark = [*b"".join(source.scanner.peek(1))[:100].lower().split(), b""][0]
-    for name, rows_of in [("nexus", nexus_rows), ("mega", mega_rows)]:
-        if format == name or (format is None and mark == f"#{name}".encode()):
-            return read_rows(*rows_of(source), labels, read_options, plan, team)
+    refuse_tree(source)
+    for name, (is_own, rows_of) in DECLARED.items():
+        if format == name or (format is None and is_own(source)):
+            return rows_of(source)
+    if format in (None, "table"):
+        source = as_plain_table(source)
     names, likely_heads, trials = _names_beside(source, None), file_heads(source), []
     for head in likely_heads:
-        trial = None if format == "pairs" else best_layout(head, format, names)
+        trial = None if format == "pairs" else best_layout(head, read_options, names)
         if trial and trial.fits:
-            return read_rows(source, trial.layout, labels, read_options, plan, team)
-        may_be_pairs = format in (None, "pairs") and not (trial and trial.layout.style == "phylip")
-        if may_be_pairs and (pairs := pair_layout(head, bool(format))):
-            return read_pairs(head, pairs, labels, read_options, plan, team)
+            return source, trial.layout
+        may_be_pairs = format in (None, "pairs") and not (trial and trial.layout.has_count)
+        if may_be_pairs and (pairs := pair_layout(head, read_options)):
+            return source, pairs
         trials += [trial] if trial else []
-    if not trials or mark.startswith(b"("):
+    refuse_oblong(likely_heads[0])
+    if not trials:
         raise not_a_matrix(likely_heads[0])
-    best = min(trials, key=lambda trial: trial.unread_rows)
-    return read_rows(source, best.layout, labels, read_options, plan, team)
+    return source, min(trials, key=lambda trial: trial.unread_rows).layout
 
 
 def _names_beside(source: Source, separator: bytes | None) -> Labels | None:

@@ -9,34 +9,41 @@ rules, in order:
 4. If equal layouts disagree on the taxa, and no header of text decides, the file is refused.
 """
 
-import itertools
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastnj._errors import InputError
-from fastnj._io.matrix.file_head import TRIAL_ROWS, FileHead, count_numbers, split, stated_count
-from fastnj._io.matrix.rows import NUMBER, Half, Layout, RowReader, name_in_field
+from fastnj._errors import InputError, option
+from fastnj._io.matrix.file_head import (
+    TRIAL_ROWS,
+    FileHead,
+    count_numbers,
+    is_numbering,
+    split,
+    stated_count,
+)
+from fastnj._io.matrix.layout import SHAPES, SQUARE, SQUARE_WITHOUT_DIAGONAL, Layout, Shape
+from fastnj._io.matrix.rows import NUMBER, RowReader, name_in_field
 from fastnj._io.matrix.tables import Columns
 from fastnj._io.source import Source
+from fastnj._kernels.text.lines import LONGEST_LINE
+from fastnj._labels import Labels
 from fastnj._matrix.memory_plan import MOST_TAXA, check_taxa
-from fastnj._matrix.options import option
+from fastnj._matrix.options import MatrixReadOptions
 
 WIDEST_NUMBER = 26  # bytes for a double with all its digits, and a separator
 FEWEST_ROWS_WITHOUT_SIZE = 3  # any line or two could pass for the start of a lower triangle
 MOST_WORDS_IN_TITLE = 100  # a longer line is a header, and to look past its rows would be slow
 DIAGONAL_ROUNDING = 0.001  # some programs leave a trace there; the full check is stricter
-SHAPES: list[tuple[Half, bool]] = [
-    ("both", True),
-    ("lower", True),
-    ("lower", False),
-    ("upper", True),
-    ("upper", False),
-    ("padded upper", True),
-]
+MOST_LABEL_COLUMNS = 4
+FIRST_ROW_NUMBER = re.compile(rb"[(\[]?1[:.)\]]?")
+UNNAMED: dict[str, Any] = {"has_row_names": False}
+
+Places = dict[int, tuple[int, str]]  # by row: its column and its name
 
 
 class Doubt(IntEnum):
@@ -46,6 +53,7 @@ class Doubt(IntEnum):
     ZEROS_ALONG_EDGE = 1  # likelier a diagonal than a chain of identical taxa
     SIMILARITY_DIAGONAL = 2  # 1 or 100: files of similarities are rarer than files of distances
     LARGEST_ALONG_EDGE = 3  # all 1 or 100, and the rest less: likelier that diagonal than distances
+    NAMES_LIKE_DISTANCES = 4  # numbers with a fraction, or that recur
 
 
 class Trial(NamedTuple):
@@ -67,18 +75,21 @@ class Trial(NamedTuple):
         return not self.unread_rows and not self.odd_cells
 
 
-def best_layout(head: FileHead, format: str | None, names: tuple[str, ...] | None) -> Trial | None:
+def best_layout(
+    head: FileHead, read_options: MatrixReadOptions, names: Labels | None
+) -> Trial | None:
     """Return the layout that fits best, even if badly: reading by it will name the fault."""
-    trials: list[Trial] = []
+    format, trials = read_options.format, []
     for layout in _candidates(head, format, names):
         layout = replace(layout, delimiter=head.delimiter, empty_columns=head.empty_columns)
+        layout = layout.with_choice(read_options.triangle)
         if (trial := _try(head.source, layout)) is None:
             continue
-        has_count_or_corner = layout.style == "phylip" or (layout.columns and layout.has_row_names)
+        has_count_or_corner = layout.has_count or (layout.columns and layout.has_row_names)
         if not any(trial.flaws) and has_count_or_corner:
             return trial
         trials.append(trial)
-    counted = [trial for trial in trials if trial.layout.style == "phylip"]
+    counted = [trial for trial in trials if trial.layout.has_count]
     if any(trial.fits for trial in counted) or not (names or any(trial.fits for trial in trials)):
         trials = counted or trials
     if not trials:
@@ -102,60 +113,97 @@ def _could_be_name(field: bytes) -> bool:
     return field.isdigit() or not NUMBER.fullmatch(field)
 
 
-def _candidates(
-    head: FileHead, format: str | None, names: tuple[str, ...] | None
-) -> Iterator[Layout]:
+def _candidates(head: FileHead, format: str | None, names: Labels | None) -> Iterator[Layout]:
+    """Yield the layouts that start with a count, with a header, or with the first row."""
     title_width = 0
     for index, fields in head.starts():
         taxa = stated_count(fields)
-        if taxa and format in (None, "phylip"):
-            if not names and fields[0]:  # after an empty corner, it could be a name
+        if taxa and format != "table":
+            if not names and fields[0] and format != "plink":  # after an empty corner it is a name
                 with head.source.locating_errors(index + 1):
                     check_taxa(taxa)
-            for shape in SHAPES if taxa <= MOST_TAXA else []:
-                yield Layout(*shape, taxa, None, True, index + 1, "phylip")
+            yield from _under_count(head, index + 1, taxa, format, names)
         if format in (None, "table") and not (taxa and fields[0]):
-            for columns, has_row_names in _headers(head.source, fields):
-                for shape in SHAPES:
-                    yield Layout(*shape, len(columns), columns, has_row_names, index + 1)
-            for columns, _ in itertools.islice(_headers(head.source, fields[:-1]), 1):
-                yield Layout("both", True, len(columns), columns, True, index + 1, has_notes=True)
-            for titles in [] if count_numbers(fields) else [fields, fields[:-1]]:
-                for columns, _ in list(_headers(head.source, titles))[-1:]:
-                    yield Layout(
-                        "both", True, len(columns), columns, True, index + 1, has_names_last=True
-                    )
-        # A line as wide as the matrix is its header, and must not be passed over as a title.
-        if title_width < max(3, len(fields) - 2):
-            if format in (None, "plink") and NUMBER.fullmatch(fields[0]):
-                yield from _bare(len(fields), False, names, index)
-            is_name = fields[0] and _could_be_name(fields[0])
-            if format == "table" or (
-                format is None and is_name and not (names and fields[0].isdigit())
-            ):
-                yield from _bare(len(fields) - 1, True, None, index)
+            yield from _under_header(head.source, index + 1, fields)
+        if format != "phylip":
+            yield from _without_header(index, fields, title_width, format, names)
         if not fields[0].startswith(b"#"):
             title_width = max(title_width, len(fields))
 
 
-def _headers(source: Source, fields: list[bytes]) -> Iterator[tuple[tuple[str, ...], bool]]:
-    names = tuple(name_in_field(source, field[:20_000]) for field in fields)
-    if len(names) > 1 and all(names[1:]) and not NUMBER.fullmatch(fields[0]):
-        yield names[1:], True  # with a corner
-        if names[0] in ("", "#"):
-            yield names[1:], False
-    if names and all(names) and all(map(_could_be_name, fields)):
-        yield names, True
-        yield names, False
-
-
-def _bare(
-    width: int, has_row_names: bool, names: tuple[str, ...] | None, index: int
+def _under_count(
+    head: FileHead, start: int, taxa: int, format: str | None, names: Labels | None
 ) -> Iterator[Layout]:
-    for half, has_diagonal in SHAPES:
-        taxa = len(names) if names else None if half == "lower" else width + (not has_diagonal)
-        if taxa is None or taxa > (1 if names or half == "both" else 2):
-            yield Layout(half, has_diagonal, taxa, names, has_row_names, index)
+    for shape in SHAPES if taxa <= MOST_TAXA and format != "plink" else []:
+        yield Layout(*shape, taxa, None, True, start, "phylip", has_count=True)
+    if format == "phylip" or not 1 < taxa <= MOST_TAXA or start == len(head.lines):
+        return
+    fields = head.fields(start)
+    columns = names if names and len(names) == taxa else None
+    for shape in SHAPES if count_numbers(fields[:1]) else []:
+        yield Layout(*shape, taxa, columns, False, start, has_count=True)
+    for layout in _under_header(head.source, start + 1, fields) if format is None else []:
+        if layout.taxa == taxa:
+            yield replace(layout, has_count=True)
+
+
+def _under_header(source: Source, start: int, fields: list[bytes]) -> Iterator[Layout]:
+    names = tuple(name_in_field(source, field[:20_000]) for field in fields)
+
+    def layouts(columns: Labels, shapes: list[Shape], **traits: Any) -> Iterator[Layout]:
+        for shape in shapes if columns and all(columns) else []:
+            yield Layout(*shape, len(columns), columns, lines_before=start, **traits)
+
+    # Only a square's diagonal can tell a header of names such as 1.2 from a row.
+    shapes = SHAPES if all(map(_could_be_name, fields)) else [SQUARE]
+    has_corner = not count_numbers(fields[:1])
+    if has_corner:
+        yield from layouts(names[1:], SHAPES)
+        yield from layouts(names[1:], SHAPES if names[:1] in [("",), ("#",)] else [], **UNNAMED)
+    yield from layouts(names, shapes)
+    yield from layouts(names, shapes, **UNNAMED)
+    if shapes is SHAPES:
+        yield from layouts(names[has_corner:-1], [SQUARE], has_notes=True)
+    for columns in [] if count_numbers(fields) else [names, names[:-1]]:
+        yield from layouts(columns, [SQUARE], has_names_last=True)
+    # By symmetry a first row matches the first column, so these need a header that is no row.
+    for corner in range(min(MOST_LABEL_COLUMNS + 1, len(names) - 1)):
+        columns = names[corner:]
+        if (is_numbered := count_numbers(fields[corner:]) > 0) and not is_numbering(
+            fields[corner:]
+        ):
+            continue
+        if corner < 2:
+            yield from layouts(columns, [SQUARE_WITHOUT_DIAGONAL])
+            for layout in layouts(columns, [("lower", False)]):
+                yield replace(layout, taxa=len(columns) + 1)
+        elif not count_numbers(fields[:corner]):
+            for place in range(is_numbered, corner):  # rows that start with a number have names too
+                yield from layouts(columns, SHAPES, label_columns=corner, name_column=place)
+
+
+def _without_header(
+    start: int, fields: list[bytes], title_width: int, format: str | None, names: Labels | None
+) -> Iterator[Layout]:
+    def layouts(labels: int, shapes: list[Shape], columns: Labels | None) -> Iterator[Layout]:
+        for half, has_diagonal in shapes:
+            size = None if half == "lower" else len(fields) - labels + (not has_diagonal)
+            taxa = len(columns) if columns else size
+            if taxa is None or taxa > (1 if columns or half == "both" else 2):
+                layout = Layout(half, has_diagonal, taxa, columns, bool(labels), start)
+                yield replace(layout, label_columns=labels, name_column=labels - 1)
+
+    # Clustal and journals number the rows, so that a header needs only those numbers.
+    is_numbered = FIRST_ROW_NUMBER.fullmatch(fields[0]) and not count_numbers(fields[1:2])
+    if is_numbered and all(fields[1:2] or [b""]) and format != "plink":
+        yield from layouts(2, SHAPES, None)
+    # A line as wide as the matrix is its header, and must not be passed over as a title.
+    if title_width >= max(3, len(fields) - 2):
+        return
+    if format != "table" and count_numbers(fields[:1]):
+        yield from layouts(0, SHAPES, names)
+    if format == "table" or (format is None and fields[0] and not (names and fields[0].isdigit())):
+        yield from layouts(1, SHAPES if format or _could_be_name(fields[0]) else [SQUARE], None)
 
 
 def _try(source: Source, layout: Layout) -> Trial | None:
@@ -184,46 +232,57 @@ def _try(source: Source, layout: Layout) -> Trial | None:
             reader.check_end()
         except InputError:
             unread_rows += 1
-    elif not unread_rows and _has_rows_beyond(source, layout):
+    elif not unread_rows and _ends_elsewhere(source, layout, places):
         unread_rows += 1
     # Of layouts that fail on all rows, the one that expects fewest must not look the best.
     unread_rows += (TRIAL_ROWS - rows) * bool(unread_rows)
-    if layout.style == "table" and not any(
-        NUMBER.search(line) for line in lines[layout.lines_before :]
-    ):
+    has_number = any(NUMBER.search(line) for line in lines[layout.lines_before :])
+    if layout.style == "table" and not has_number:
         return None
     return Trial(layout, unread_rows, *_odd_cells(layout, values, places))
 
 
-def _has_rows_beyond(source: Source, layout: Layout) -> bool:
-    """Say if a lower triangle outgrows its header, which was then the words of a title."""
-    if layout.half != "lower" or layout.has_row_names or not layout.columns:
+def _ends_elsewhere(source: Source, layout: Layout, places: Places) -> bool:
+    """Say if a lower triangle has too few lines or too many, which its first rows cannot show.
+
+    Only names of text, on each row, would rule that out.
+    """
+    has_text = layout.has_row_names and not NUMBER.fullmatch(places[0][1].encode())
+    if layout.half != "lower" or not layout.taxa or not layout.lines_before or has_text:
         return False
-    end = layout.lines_before + len(layout.columns)
-    if len(layout.columns) > MOST_WORDS_IN_TITLE or not layout.lines_before:
+    if not layout.has_count and layout.taxa > MOST_WORDS_IN_TITLE:
         return False
-    beyond = source.scanner.peek(end + 1)[end:]
-    return any(count_numbers(split(line, layout.delimiter)) > 1 for line in beyond)
+    lacks_first = not layout.has_diagonal and (not layout.has_row_names or layout.is_trimmed)
+    end = layout.lines_before + layout.taxa - lacks_first
+    lines = source.scanner.peek(end + 1)
+    if len(lines) < end:
+        return sum(map(len, lines)) < LONGEST_LINE // 2  # or else the look ahead has ended
+    is_row = (count_numbers(split(line, layout.delimiter)) > 1 for line in lines[end:])
+    return layout.style == "table" and any(is_row)
 
 
-def _odd_cells(
-    layout: Layout, values: np.ndarray, places: dict[int, tuple[int, str]]
-) -> tuple[int, Doubt]:
+def _odd_cells(layout: Layout, values: np.ndarray, places: Places) -> tuple[int, Doubt]:
     """Count the wrong cells of the diagonal, the rows with missing cells, and the odd names."""
     diagonal = np.array([values[row, place] for row, (place, _) in places.items()])
-    diagonal = diagonal[~np.isnan(diagonal)]
+    diagonal = diagonal[~np.isnan(diagonal) & (not layout.chosen_half)]
     count, expected = min(
         (int((abs(diagonal - expected) > DIAGONAL_ROUNDING).sum()), expected)
         for expected in (0, 1, 100)
     )
     for row, (place, _) in places.items():
         is_missing = np.isnan(values[row])
-        is_missing[place if layout.half != "padded upper" else slice(row + 1)] = False
+        is_missing[layout.unused(place)] = False
         count += bool(is_missing.any())
+    names = [name.encode() for _, name in places.values()]
+    has_fractions = not all(map(_could_be_name, names))
     if layout.style == "table" and not layout.columns:
-        names = {name.encode() for _, name in places.values()}
-        count += len(places) - sum(map(_could_be_name, names))
-    if layout.has_diagonal:
+        count += len(names) - len(set(names)) + (has_fractions and layout.half != "both")
+    are_numbers = count_numbers(names) == len(names) and not (
+        layout.columns and layout.has_row_names
+    )
+    if are_numbers and (has_fractions or len(set(names)) < len(names)):
+        return count, Doubt.NAMES_LIKE_DISTANCES
+    if layout.has_diagonal or layout.half == "both":
         return count, Doubt.SIMILARITY_DIAGONAL if expected else Doubt.NONE
     return count, _doubt_of_edge(layout, values, len(places))
 

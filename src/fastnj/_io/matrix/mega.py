@@ -2,28 +2,32 @@
 
 import re
 
-from fastnj._io.matrix.nexus import without_comments
-from fastnj._io.matrix.rows import Half, Layout
+from fastnj._io.matrix.layout import Half, Layout, shape_of_lines
+from fastnj._io.matrix.nexus import rows_joined
+from fastnj._io.mega import has_mega_sequences, mega_data, mega_name, mega_settings
 from fastnj._io.source import Source
 
-NOT_NUMBERS = re.compile(rb"^[ \t]*(?:![^;]*;?|title\b.*|#(.*))", re.I | re.M)
+NAME_LINE = re.compile(rb"^[ \t]*#(.*)", re.M)
+ROW_NUMBER = re.compile(rb"^[ \t]*\[ *\d+\](?![ \t]*#)")
+COLUMN_NUMBERS = re.compile(rb"^[ \t]*\[(?:[ \t]+\d+){2,}[ \t]*\][ \t]*$", re.M)
+HALVES: dict[str, Half] = {"lower": "lower", "upper": "upper"}
 
 
 def mega_rows(source: Source) -> tuple[Source, Layout]:
     """Return the matrix alone, and its layout."""
-    text = without_comments(source.scanner.rest(), rb"#[^\s]*")
-    settings = b" ".join(re.findall(rb"!\s*format([^;]*)", text, re.I)).lower()
-    given = dict(re.findall(rb"(\w+)\s*=\s*(\S+)", settings))
-    if not given.get(b"datatype", b"dist").startswith(b"dist"):
-        raise source.error("this MEGA file holds no distances; save an alignment as FASTA", 0)
-    # The first is "#mega". A name can be followed by its group, in braces.
-    marked = [found[1] for found in NOT_NUMBERS.finditer(text) if found[1] is not None][1:]
-    names = tuple(
-        source.taxon(name.split(b"{")[0].strip().removesuffix(b"_" * (b"{" in name)))
-        for name in marked
-    )
-    if not names or given.get(b"ntaxa", b"%d" % len(names)) != b"%d" % len(names):
+    if has_mega_sequences(source):
+        raise source.error("this MEGA file holds no distances", 0)
+    given, text = mega_settings(source), source.scanner.rest()
+    # A wide matrix is in blocks of columns, and only comments say which row a line belongs to.
+    joined = rows_joined(text, ROW_NUMBER)
+    if joined == text and len(COLUMN_NUMBERS.findall(text)) > 1:
+        raise source.error("the matrix is in blocks of columns, but its rows have no [numbers]", 0)
+    data = mega_data(joined)
+    names = tuple(mega_name(source, name) for name in NAME_LINE.findall(data))
+    if not names or given.count("ntaxa") not in (0, len(names)):
         raise source.error(f"the file names {len(names)} taxa, which is not what it states", 0)
-    half: Half = "upper" if given.get(b"dataformat", b"").startswith(b"upper") else "lower"
-    body = NOT_NUMBERS.sub(lambda found: b"\n" * found[0].count(b"\n"), text)
-    return source.over(body), Layout(half, False, len(names), names, False, style="free")
+    body, stated = NAME_LINE.sub(b"", data), HALVES.get(given.get("dataformat", "")[:5])
+    words = [len(line.split()) for line in body.split(b"\n")]
+    with source.locating_errors(0):
+        shape = shape_of_lines(words, len(names), False, stated, False)
+    return source.over(body), Layout(*shape, len(names), names, False, style="free")

@@ -2,90 +2,60 @@
 
 import re
 
-from fastnj._io.matrix.rows import Half, Layout
+from fastnj._io.matrix.layout import Half, Layout, shape_of_lines
+from fastnj._io.nexus import WORD, read_blocks, settings_of
 from fastnj._io.source import Source
-from fastnj._kernels.text.lines import LONGEST_LINE
 from fastnj._matrix.memory_plan import check_taxa
 
-QUOTED = rb"'[^']*(?:''[^']*)*'"
-COMMENT = rb"\[[^\[\]]*(?:\[[^\[\]]*\][^\[\]]*)*\]"
-COMMAND = re.compile(rb"\s*(?:#nexus\s*)?(\w*)((?:[^;']+|" + QUOTED + rb"|')*)(;|$)", re.I)
-WORD = re.compile(QUOTED + rb"|\S+")
-HALVES: dict[bytes, Half] = {b"lower": "lower", b"upper": "upper", b"both": "both"}
-
-
-def has_distances(source: Source) -> bool:
-    """Say whether a NEXUS file has a DISTANCES block."""
-    text = b"\n".join(source.scanner.peek(1, LONGEST_LINE))
-    return bool(re.search(rb"begin\s+distances\s*;", without_comments(text), re.I))
-
-
-def without_comments(text: bytes, or_quotes: bytes = QUOTED) -> bytes:
-    """Blank out what is in square brackets, and keep the lines as they are numbered."""
-    return re.sub(
-        or_quotes + rb"|(" + COMMENT + rb")",
-        lambda found: b" " + b"\n" * found[1].count(b"\n") if found[1] else found[0],
-        text,
-    )
+HALVES: dict[str, Half] = {"lower": "lower", "upper": "upper", "both": "both"}
 
 
 def nexus_rows(source: Source) -> tuple[Source, Layout]:
     """Return the matrix alone, and its layout."""
-    text = without_comments(source.scanner.rest())
-    block, settings, names, matrices = b"", b"", [], []
-    for command in COMMAND.finditer(text):
-        verb, words = command[1].lower(), command[2]
-        if verb == b"begin":
-            block = words.strip().lower()
-        elif block in (b"taxa", b"distances") and verb == b"taxlabels":
-            names = WORD.findall(words)
-        elif block in (b"taxa", b"distances") and verb in (b"dimensions", b"format"):
-            settings += b" " + words.lower()
-        elif block == b"distances" and verb == b"matrix":
-            if not command[3]:
-                raise source.error("the file is cut short: the matrix does not end with ';'", 0)
-            matrices.append(b"\n" * text.count(b"\n", 0, command.start(2)) + words)
-    if len(matrices) != 1:
-        raise source.error(f"expected one DISTANCES block with a matrix, not {len(matrices)}", 0)
-    given = dict(re.findall(rb"(\w+)(?:\s*=\s*(\S+))?", settings))
-
-    def is_on(name: bytes, default: bool) -> bool:
-        return b"no" + name not in given and given.get(name, b"" if default else b"no") != b"no"
-
-    count, half = given.get(b"ntax", b"%d" % len(names))[:30], given.get(b"triangle", b"lower")
-    if not count.isdigit() or not int(count) or half not in HALVES:
+    blocks = read_blocks(source)
+    found = [block for block in blocks if block.kind == "distances" and block.find("matrix")]
+    if len(found) != 1:
+        raise source.error(f"expected one DISTANCES block with a matrix, not {len(found)}", 0)
+    block, given = found[0], settings_of(found[0])
+    counts = (settings_of(other).count("ntax") for other in [block, *blocks])
+    taxa = next(filter(None, counts), len(block.taxa))
+    if not taxa or given.get("triangle", "lower") not in HALVES:
         raise source.error("the DISTANCES block needs a valid NTAX and TRIANGLE", 0)
     with source.locating_errors(0):
-        check_taxa(taxa := int(count))
-    body, has_labels = matrices[0], is_on(b"labels", True)
-    if missing := given.get(b"missing"):
-        body = re.sub(rb"(?<=\s)" + re.escape(missing) + rb"(?!\S)", b"?", body, flags=re.I)
-    if is_on(b"interleave", False):
+        check_taxa(taxa)
+    matrix, has_labels = block.find("matrix")[0], given.is_on("labels", True)
+    body = b"\n" * (matrix.line - 1) + matrix.text
+    if missing := given.get("missing"):
+        body = re.sub(
+            rb"(?<=\s)" + re.escape(missing.encode()) + rb"(?!\S)", b"?", body, flags=re.I
+        )
+    if given.is_on("interleave"):
         if not has_labels:
             raise source.error("an interleaved matrix needs the labels of its rows", 0)
-        body = _rows_joined(body)
-    columns = None
-    if not has_labels and len(names) == taxa:
-        columns = tuple(source.taxon(_unquoted(name)) for name in names)
+        body = rows_joined(body, WORD)
+    words = [
+        len(WORD.findall(line) if b"'" in line else line.split()) for line in body.split(b"\n")
+    ]
+    stated = HALVES.get(given.get("triangle", "")), given.is_on("diagonal", True)
+    with source.locating_errors(0):
+        shape = shape_of_lines(words, taxa, has_labels, *stated)
+    has_columns = not has_labels and len(block.taxa) == taxa
+    columns = tuple(map(source.taxon, block.taxa)) if has_columns else None
     rows = source.over(body)
     rows.scanner.quote = ord("'")
-    return rows, Layout(
-        HALVES[half], is_on(b"diagonal", True), taxa, columns, has_labels, style="free"
-    )
+    return rows, Layout(*shape, taxa, columns, has_labels, style="free")
 
 
-def _rows_joined(body: bytes) -> bytes:
-    """Move the later parts of each interleaved row to the line of its first."""
+def rows_joined(body: bytes, label: re.Pattern[bytes]) -> bytes:
+    """Move the later parts of each row, known by their label, to the line of its first."""
     lines: list[list[bytes]] = []
     first_parts: dict[bytes, list[bytes]] = {}
     for line in body.split(b"\n"):
-        lines.append([])
-        if name := WORD.search(line):
-            first_parts.setdefault(name[0], lines[-1]).append(line[name.end() :])
-            if lines[-1]:
-                lines[-1].insert(0, name[0])
+        name = label.search(line)
+        if name and name[0] in first_parts:
+            first_parts[name[0]].append(line[name.end() :])
+            lines.append([])
+        else:
+            lines.append([line])
+            first_parts |= {name[0]: lines[-1]} if name else {}
     return b"\n".join(map(b" ".join, lines))
-
-
-def _unquoted(word: bytes) -> bytes:
-    return word[1:-1].replace(b"''", b"'") if word.startswith(b"'") else word

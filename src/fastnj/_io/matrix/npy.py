@@ -29,7 +29,7 @@ def read_npy(
 ) -> UncheckedMatrix:
     """Read the array."""
     file = io.BufferedReader(source.stream)
-    shape, dtype = _read_header(source, file)
+    shape, is_transposed, dtype = _read_header(source, file)
     if dtype.kind not in "biuf":
         raise source.error(f"distances must be real numbers, not {dtype}", 0)
 
@@ -41,14 +41,15 @@ def read_npy(
         return np.frombuffer(data, dtype).reshape(part_shape)
 
     with source.locating_errors(0):
-        loaded = load_array(array_input(take, shape, dtype, labels), read_options, plan, team)
+        array = array_input(take, shape, dtype, labels, is_transposed)
+        loaded = load_array(array, read_options, plan, team)
         if file.read(1):
             raise InputError("there is more after the array")
     provenance = loaded.provenance._replace(place_of=lambda kind, row: source.place(0))
     return loaded._replace(provenance=provenance)
 
 
-def _read_header(source: Source, file: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
+def _read_header(source: Source, file: Any) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     # NumPy sets aside as much memory as the header claims to take, before it checks.
     head = source.stream.head
     if head[6:7] != b"\x01" and any(head[10:12]):
@@ -58,11 +59,11 @@ def _read_header(source: Source, file: Any) -> tuple[tuple[int, ...], np.dtype[A
             warnings.simplefilter("ignore")
             is_old = npy_format.read_magic(file) == (1, 0)
             read = npy_format.read_array_header_1_0 if is_old else npy_format.read_array_header_2_0
-            shape, _, dtype = read(file)  # the order of a symmetric matrix does not matter
+            shape, is_by_column, dtype = read(file)
     except InputError:
         raise
     except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
         raise source.error("this is not a valid NumPy file", 0) from None
     if min(shape, default=-1) < 0:
         raise source.error(f"the array is not a matrix: its shape is {shape}", 0)
-    return shape, dtype
+    return shape, is_by_column and len(shape) == 2, dtype

@@ -1,46 +1,21 @@
 """Reads the rows of a matrix, once its layout is known."""
 
 import re
-from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import InputError, quoted
+from fastnj._io.matrix.layout import Layout
 from fastnj._io.source import Source, decode
 from fastnj._kernels.text import scanner as scanning
 
 FORMULA = re.compile(r"'*\s*[=+\-@]")  # what a spreadsheet would run, guarded or not
-NUMBER = re.compile(rb"[+-]?(\d+[.,]?\d*|\.\d+)([eE][+-]?\d+)?")
-FURTHER_WORDS = re.compile(rb"\s*\S+(?: +(?!(?:na|nan|inf|n/a)(?:\s|$))[^\s\d.?+-]\S*)*", re.I)
+NUMBER = re.compile(rb"[+-]?(\d+[.,]?\d*|\.\d+)([eE][+-]?\d+)?(?: ?%)?")
+DIAGONAL_MARK = re.compile(rb"id|self|x|\*+|-+|\\", re.I)
+FURTHER_WORDS = re.compile(rb"\s*\S+(?: +(?!(?:na|nan|inf|n/a)(?:\s|$))[^\s\d.?*+-]\S*)*", re.I)
 STRICT_WIDTH = 10
-
-Half = Literal["both", "lower", "upper", "padded upper"]
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How the rows of a matrix are written."""
-
-    half: Half
-    has_diagonal: bool
-    taxa: int | None  # None for a lower triangle that runs to the end of the file
-    columns: tuple[str, ...] | None = None  # their names
-    has_row_names: bool = True
-    lines_before: int = 0
-    # PHYLIP rows can wrap and have names of ten columns; free ones pay no heed to lines.
-    style: Literal["table", "phylip", "free"] = "table"
-    delimiter: int = 0
-    empty_columns: int = 0  # on the left
-    has_notes: bool = False  # a column of text on the right
-    has_names_last: bool = False  # the row names are on the right
-
-    def span(self, row: int) -> slice:
-        """Return the columns that a row has."""
-        if self.half == "lower":
-            return slice(0, row + self.has_diagonal)
-        return slice(row + (not self.has_diagonal) if self.half == "upper" else 0, self.taxa)
 
 
 def name_in_field(source: Source, field: bytes) -> str:
@@ -58,7 +33,8 @@ class RowReader:
         self.filler = b' \t"' + bytes([layout.delimiter])  # all that an empty row has
         self.is_strict = False
         self.wrapping = scanning.NEVER
-        self.line = 0  # on which the latest row started
+        self.row = self.line = 0  # the latest row, and the line on which it started
+        self.has_identity_mark = False  # "ID" on the diagonal
         self.scanner.delimiter = layout.delimiter
         self.scanner.wrapping = scanning.ALWAYS if layout.style == "free" else scanning.NEVER
         for _ in range(layout.lines_before):
@@ -66,10 +42,37 @@ class RowReader:
 
     def read(self, row: int, values: NDArray[Any]) -> str | None:
         """Fill this row's span of `values`, and return its name, or None if there is no row."""
+        layout, self.row = self.layout, row
+        if layout.half != "both" or layout.has_diagonal:
+            return self._read_row(values[layout.span(row)])
+        name = self._read_row(values[:-1])
+        values[row + 1 :], values[row] = values[row:-1].copy(), np.nan
+        return name
+
+    def check_end(self) -> None:
+        """Refuse more rows. Notes without numbers may follow a table."""
         layout = self.layout
-        cells = values[layout.span(row)]
-        known = layout.columns[row] if layout.columns else str(row)
-        if not len(cells) and not layout.has_row_names:
+        while self._next_line():
+            fields = list(iter(self.scanner.field, None))
+            # Any header could pass for a table of one taxon, with all its rows as notes.
+            is_table = layout.style == "table" and layout.taxa != 1
+            has_number = NUMBER.fullmatch if is_table else NUMBER.search
+            is_note = fields[0].startswith(b"#") or not any(map(has_number, fields))
+            if layout.has_count and self.scanner.text().strip().isdigit():
+                raise self.source.error(
+                    "the file holds several matrices; `fastnj batch` or build_trees builds a tree "
+                    "of each"
+                )
+            if layout.style == "free" or not is_note:
+                raise self.source.error(
+                    f"there is more after the last of the {layout.taxa} taxa: "
+                    + quoted(decode(self.scanner.start_of_line(100)))
+                )
+
+    def _read_row(self, cells: NDArray[Any]) -> str | None:
+        layout, row = self.layout, self.row
+        known = layout.columns[row] if layout.columns and row < len(layout.columns) else str(row)
+        if not len(cells) and (not layout.has_row_names or layout.is_trimmed):
             return known
         field = self._start_row()
         self.line = self.scanner.number
@@ -78,7 +81,7 @@ class RowReader:
         if layout.style == "phylip" and not layout.delimiter:
             return self._read_phylip(field, cells)
         if layout.has_names_last:
-            count, field = self.scanner.numbers(cells), self.scanner.field() or b""
+            count, field = self._numbers(cells), self.scanner.field() or b""
         if not layout.has_row_names:
             name = known
         elif not field:
@@ -87,41 +90,49 @@ class RowReader:
             name = name_in_field(self.source, field)
         else:
             name = self.source.taxon(field)
-        self._check(name, cells, count if layout.has_names_last else self.scanner.numbers(cells))
-        if layout.half == "padded upper" and not np.isnan(cells[:row]).all():
-            raise self.source.error(
-                f"{quoted(name)} has values in the half that others leave empty"
-            )
+        self._check(name, cells, count if layout.has_names_last else self._numbers(cells))
         return name
 
-    def check_end(self) -> None:
-        """Refuse more rows. Notes without numbers may follow a table."""
-        while (field := self._start_row()) is not None:
-            fields = [field, *iter(self.scanner.field, None)]
-            # Any header could pass for a table of one taxon, with all its rows as notes.
-            is_table = self.layout.style == "table" and self.layout.taxa != 1
-            has_number = NUMBER.fullmatch if is_table else NUMBER.search
-            is_note = field.startswith(b"#") or not any(map(has_number, fields))
-            if self.layout.style == "free" or not is_note:
-                raise self.source.error(
-                    f"there is more after the last of the {self.layout.taxa} taxa: "
-                    + quoted(decode(self.scanner.start_of_line(100)))
-                )
+    def _next_line(self) -> bool:
+        """Go past empty rows and columns to the next field, and say if there is one."""
+        scanner = self.scanner
+        if self.layout.style == "free":
+            return scanner.has_field() or scanner.advance()
+        while scanner.advance():
+            if scanner.start_of_line(1) not in self.filler or scanner.text().strip(self.filler):
+                if any([scanner.field() for _ in range(self.layout.empty_columns)]):  # noqa: C419
+                    raise self.source.error("there is text in a column that others leave empty")
+                return True
+        return False
 
     def _start_row(self) -> bytes | None:
         """Go to the next row. Return its name, or anything but None if none comes first."""
+        layout = self.layout
+        if not self._next_line():
+            return None
+        if not layout.has_row_names or layout.has_names_last:
+            return b""
+        labels = [self.scanner.field() or b"" for _ in range(layout.label_columns)]
+        if any(map(NUMBER.fullmatch, labels[layout.name_column + 1 :])):
+            raise self.source.error("there is a number in a column of labels")
+        return labels[layout.name_column]
+
+    def _numbers(self, cells: NDArray[Any]) -> int:
+        """Read the cells, and return how many there were. Text that may stand there is NaN."""
         scanner, layout = self.scanner, self.layout
-        if layout.style == "free":
-            if not layout.has_row_names:
-                return b"" if scanner.has_field() or scanner.advance() else None
-            return scanner.field() if scanner.has_field() or scanner.advance() else None
-        while scanner.advance():
-            if scanner.start_of_line(1) not in self.filler or scanner.text().strip(self.filler):
-                if any([scanner.field() for _ in range(layout.empty_columns)]):  # noqa: C419
-                    raise self.source.error("there is text in a column that others leave empty")
-                starts_with_name = layout.has_row_names and not layout.has_names_last
-                return scanner.field() if starts_with_name else b""
-        return None
+        count = scanner.numbers(cells)
+        while count < len(cells) and scanner.has_field():
+            place, field = scanner.tell(), scanner.field() or b""
+            column = layout.span(self.row).start + count
+            is_mark = column == self.row and layout.has_diagonal and DIAGONAL_MARK.fullmatch(field)
+            is_unused = layout.chosen_half and column in range(len(cells))[layout.unused(self.row)]
+            if not is_mark and not is_unused:
+                scanner.seek(place)
+                break
+            self.has_identity_mark |= field.lower() == b"id"
+            cells[count] = np.nan
+            count += 1 + scanner.numbers(cells[count + 1 :])
+        return count
 
     def _read_phylip(self, word: bytes, cells: NDArray[Any]) -> str:
         """Take the name to be its words, or else ten columns: whichever leaves the right count."""
@@ -140,14 +151,14 @@ class RowReader:
         scanner.wrapping = scanning.NEVER
         for end in ends:
             scanner.seek(end)
-            count = scanner.numbers(cells)
+            count = self._numbers(cells)
             if count == len(cells) and not scanner.has_field():
                 break
         else:
             end = ends[-1] if b" " in start[STRICT_WIDTH - 1 : STRICT_WIDTH + 1] else ends[0]
             scanner.wrapping = self.wrapping
             scanner.seek(end)
-            count = scanner.numbers(cells)
+            count = self._numbers(cells)
         name = word if is_quoted else start[:end].strip()
         self.is_strict |= len(ends) > 1 and name != start[: ends[0]].strip()
         self.could_be_strict &= name == start[:STRICT_WIDTH].strip()
@@ -157,6 +168,10 @@ class RowReader:
     def _check(self, name: str, cells: NDArray[Any], count: int) -> None:
         scanner = self.scanner
         if count == len(cells):
+            if self.layout.half == "padded upper" and not np.isnan(cells[: self.row]).all():
+                raise self.source.error(
+                    f"{quoted(name)} has values in the half that others leave empty"
+                )
             if self.layout.style == "free" or not scanner.has_field():
                 return
             scanner.wrapping = scanning.NEVER

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._errors import InputError, quoted
-from fastnj._io.matrix.rows import Layout, RowReader
+from fastnj._errors import InputError, option, quoted
+from fastnj._io.matrix.layout import SQUARE, Layout
+from fastnj._io.matrix.rows import RowReader
 from fastnj._io.source import Source
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.loader import BAND, Loader
 from fastnj._kernels.text import scanner as scanning
-from fastnj._labels import checked_labels, default_labels, made_distinct
+from fastnj._labels import Labels, checked_labels, composed, default_labels, made_distinct
 from fastnj._matrix.disk import DiskLoader
 from fastnj._matrix.dtypes import choose_dtype
 from fastnj._matrix.loading import (
@@ -23,7 +24,7 @@ from fastnj._matrix.loading import (
     new_loader,
 )
 from fastnj._matrix.memory_plan import MemoryPlan, check_taxa
-from fastnj._matrix.options import MatrixReadOptions, option
+from fastnj._matrix.options import MatrixReadOptions
 
 TINY_DECIMALS = 37  # with more, a number may be too small for float32
 
@@ -33,21 +34,21 @@ class Columns:
 
     def __init__(self, layout: Layout) -> None:
         self.names = layout.columns if layout.has_row_names else None
-        self.may_differ = layout.half == "both"
+        self.may_differ = (layout.half, layout.has_diagonal, layout.chosen_half) == (*SQUARE, None)
         self.is_taken = np.zeros(len(self.names or ()), bool)
         self.places: dict[str, list[int]] = {}
 
     def place(self, row: int, name: str) -> int:
         """Return the column of the taxon that has this row."""
-        if self.names is None:
+        if self.names is None or row == len(self.names):  # the last of a trimmed triangle
             return row
         place = row
         if self.names[row] != name or self.is_taken[row]:
             if not self.places:
                 for column, label in enumerate(self.names):
-                    for spelling in (label, "\n" + label.casefold()):
+                    for spelling in (label, "\n" + composed(label).casefold()):
                         self.places.setdefault(spelling, []).append(column)
-            spellings = name, _as_r_name(name), "\n" + name.casefold()
+            spellings = name, _as_r_name(name), "\n" + composed(name).casefold()
             columns = next(filter(None, map(self.places.get, spellings)), [])
             place = next((column for column in columns if not self.is_taken[column]), -1)
         if place < 0:
@@ -78,7 +79,8 @@ def read_rows(
     held = None if layout.taxa else list(_rows_to_the_end(reader))
     taxa = layout.taxa or len(held or ())
     dtype = choose_dtype(read_options.dtype, taxa)
-    below, above = layout.half in ("both", "lower"), layout.half != "lower"
+    half = layout.chosen_half or layout.half
+    below, above = half in ("both", "lower"), half != "lower"
     with source.locating_errors():
         storage = plan.allocate(taxa, dtype)
     loader = new_loader(storage, team, below, above)
@@ -100,7 +102,8 @@ def read_rows(
             raise source.error(f"the file ends after {row} of its {taxa} taxa")
         with source.locating_errors():
             place = columns.place(row, name)
-        names[place], lines[place] = name, line
+        is_respelled = columns.names and place < len(columns.names) and columns.names[place] != name
+        names[place], lines[place] = composed(name) if is_respelled else name, line
         if place != row and arrived is None:
             arrived = np.arange(taxa) < row - row % BAND
             for waiting in range(row - row % BAND, row):
@@ -114,8 +117,21 @@ def read_rows(
     has_names = layout.has_row_names or layout.columns
     own_labels = made_distinct(names) if has_names else default_labels(taxa)
     provenance = text_provenance(source, read_options, lambda _, row: lines[row])
+    provenance = provenance._replace(has_identity_mark=reader.has_identity_mark)
     final = own_labels if labels is None else checked_labels(labels, taxa)
     return UncheckedMatrix(storage, loader, final, provenance)
+
+
+def read_square(source: Source, layout: Layout) -> tuple[Labels, NDArray[np.float64]]:
+    """Return the names and the cells just as they are written, with NaN where there is none."""
+    source.scanner.reads_minus_one, reader = True, RowReader(source, layout)
+    rows = list(_rows_to_the_end(reader))
+    if len(rows) < (layout.taxa or 0):
+        raise source.error(f"the file ends after {len(rows)} of its {layout.taxa} taxa")
+    square = np.full((len(rows), len(rows)), np.nan)
+    for row, (_, _, cells) in enumerate(rows):
+        square[row, layout.span(row)] = cells
+    return made_distinct([name for name, _, _ in rows]), square
 
 
 def _add_row(
@@ -126,8 +142,8 @@ def _add_row(
 
 
 def _rows_to_the_end(reader: RowReader) -> Iterator[tuple[str, int, NDArray[np.float64]]]:
-    row = 0
-    while (name := reader.read(row, values := np.empty(row + 1))) is not None:
+    row, taxa = 0, reader.layout.taxa
+    while row != taxa and (name := reader.read(row, values := np.empty(taxa or row + 1))):
         yield name, reader.line, values[reader.layout.span(row)]
         row += 1
         with reader.source.locating_errors():
@@ -143,6 +159,8 @@ def text_provenance(
         raise source.error(
             "the numbers have both points and commas; remove any that group digits", 0
         )
+    if scanner.has_percent and scanner.has_bare_fraction and not read_options.triangle:
+        raise source.error("only some of the numbers have a percent sign; give all or none one", 0)
     if scanner.marks == scanning.HAS_GROUPING_COMMA and read_options.decimal is None:
         raise source.error(
             "numbers such as 1,234 could be thousands or fractions; remove the commas, "

@@ -1,27 +1,29 @@
-"""Writes a distance matrix as PHYLIP, a table or a NumPy file."""
+"""Writes a distance matrix as PHYLIP, a table, a workbook or a NumPy file."""
 
 import itertools
 import operator
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO
 
 import numpy as np
 
-from fastnj._errors import check_choice, listed, warn
+from fastnj._errors import InputError, check_choice, listed, require, warn
 from fastnj._io.matrix.rows import FORMULA
+from fastnj._io.workbooks import MOST_COLUMNS, write_sheet
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._kernels.text.printer import Printer
 from fastnj._labels import Labels, made_distinct
 from fastnj._matrix.loading import LEAST_TAXA_FOR_THREADS
-from fastnj._output import COMPRESSORS, Writable, is_stream, open_output
+from fastnj._output import Writable, check_suffix, is_stream, open_output, suffix_of
 from fastnj._progress import Progress, thread_team
+from fastnj._tree.newick import format_numbers
 from fastnj._values.matrix import DistanceMatrix
 
-WRITTEN_FORMATS = ("phylip", "lower", "tsv", "csv", "npy")
+WRITTEN_FORMATS = ("phylip", "lower", "tsv", "csv", "npy", "xlsx")
 CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
 
 
@@ -41,8 +43,8 @@ def write_matrix(
     matrix : DistanceMatrix
     path : path or binary file object
         "-" is standard output. A final .gz, .bz2 or .xz compresses the file.
-    format : {"phylip", "lower", "tsv", "csv", "npy"}, optional
-        By default .tsv, .csv and .npy go by the suffix, and all else is square PHYLIP. "lower" is
+    format : {"phylip", "lower", "tsv", "csv", "npy", "xlsx"}, optional
+        By default the last four go by the suffix, and all else is square PHYLIP. "lower" is
         lower-triangular PHYLIP. The labels of a NumPy file go beside it, in `path` + ".id".
     precision : int, optional
         Round to this many decimals. By default every value reads back the same.
@@ -58,17 +60,18 @@ def write_matrix(
     A,0,0.25
     B,0.25,0
     """
-    format = format or _format_of(path)
-    check_choice("format", format, WRITTEN_FORMATS)
     if precision is not None and operator.index(precision) < 0:
         raise ValueError(f"precision must be at least 0, not {precision}")
     if not isinstance(matrix, DistanceMatrix):
         matrix = DistanceMatrix(matrix)
+    format = checked_format(path, format, len(matrix))
     with thread_team(threads, progress, "writing") as team, open_output(path) as file:
         team.begin("writing", len(matrix))
         if format == "npy":
             _write_npy(matrix._triangle, file, team)
             _write_id_file(matrix.labels, path)
+        elif format == "xlsx":
+            write_sheet(_sheet_rows(matrix, precision, team), file)
         else:
             rows = _start_text(matrix, file, format, -1 if precision is None else precision, team)
             has_threads = team.size > 1 and len(matrix) >= LEAST_TAXA_FOR_THREADS
@@ -80,11 +83,28 @@ def write_matrix(
         team.finish()
 
 
-def _format_of(path: Writable) -> str:
-    name = os.fspath(path).lower() if isinstance(path, str | os.PathLike) else ""
-    stem, suffix = os.path.splitext(name)
-    suffix = os.path.splitext(stem)[1] if suffix in COMPRESSORS else suffix
-    return suffix[1:] if suffix[1:] in WRITTEN_FORMATS else "phylip"
+def checked_format(path: Writable, format: str | None, taxa: int = 0) -> str:
+    """Return the format in which a matrix will be written, unless it cannot be."""
+    suffix = suffix_of(path)[1:]
+    format = format or (suffix if suffix in WRITTEN_FORMATS else "phylip")
+    check_choice("format", format, WRITTEN_FORMATS)
+    check_suffix(path, format)
+    if format == "xlsx":
+        require("openpyxl", "openpyxl", "writing .xlsx files")
+        if taxa >= MOST_COLUMNS:
+            raise InputError(f"a sheet holds {MOST_COLUMNS - 1:,} taxa, not {taxa:,}; write .csv")
+    return format
+
+
+def _sheet_rows(
+    matrix: DistanceMatrix, precision: int | None, team: ThreadTeam
+) -> Iterator[list[str | float]]:
+    labels = _one_line_each(matrix.labels)
+    yield ["", *labels]
+    for row, label in enumerate(labels):
+        values = matrix._triangle.row(row, 0, len(labels)).astype(matrix.dtype)
+        yield [label, *map(float, format_numbers(values, precision))]
+        team.step(1)
 
 
 def _start_text(

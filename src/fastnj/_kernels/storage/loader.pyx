@@ -76,7 +76,8 @@ cdef bint inspect(
         for column in range(start, stop):
             if not isfinite(values[column]):
                 kind = MISSING if isnan(values[column]) else INFINITE
-                note(&findings[<int>kind], 1, row, column, values[column], 0)
+                # Minus infinity is the worse, since no option takes it for a missing cell.
+                note(&findings[<int>kind], 1 + (values[column] < 0), row, column, values[column], 0)
             elif values[column] < 0:
                 note(&findings[NEGATIVE], -values[column], row, column, values[column], 0)
             else:
@@ -204,6 +205,7 @@ cdef class Loader(FaultLog):
     cdef readonly Triangle cells
     cdef const void* rows[TILE]  # each such that index j is column j
     cdef Py_ssize_t first, count
+    cdef readonly Py_ssize_t without_zero_mirror  # cells of `add_cells` that are not 0
 
     def __init__(self, Triangle triangle, ThreadTeam team, bint below, bint above):
         super().__init__(triangle.size, team, below, above)
@@ -274,9 +276,11 @@ cdef class Loader(FaultLog):
                     before[kind] = findings[kind].amount
                 inspect(&value - column, row, column, column + 1, findings)
                 mirror = self.cells.get(row, column)
+                self.without_zero_mirror += value > 0
                 if isnan(mirror):
                     self.cells.put(row, column, tidy(value))
                 elif not signbit(mirror):
+                    self.without_zero_mirror -= (value > 0) != (mirror > 0)
                     self.cells.put(row, column, -agree(value, mirror, row, column, findings))
                 elif value != -mirror:
                     lines.setdefault("third", cells[index, 2])

@@ -4,5 +4,5 @@ from numpy.typing import NDArray
 from fastnj._kernels.text.scanner import Scanner
 
 def scan_pairs(
-    scanner: Scanner, numbers: dict[bytes, int], lead: int, gap: int, has_more: bool, most: int
+    scanner: Scanner, numbers: dict[bytes, int], columns: tuple[int, ...], width: int, most: int
 ) -> tuple[NDArray[np.int64], NDArray[np.float64], bool]: ...

@@ -14,9 +14,11 @@ cdef class Scanner(Lines):
     cdef readonly Py_ssize_t most_decimals
     cdef readonly uint64_t most_digits
     cdef readonly int marks
+    cdef readonly bint has_percent, has_bare_fraction
+    cdef public bint reads_minus_one
 
     cpdef bytes field(self)
     cdef bint take_field(self, const char** start, const char** end) noexcept nogil
     cdef bint take_number(self, double* value) noexcept nogil
     cdef bint continue_row(self) except -1
-    cdef void record(self, const Decimal* number) noexcept nogil
+    cdef void record(self, const Decimal* number, bint is_percent) noexcept nogil

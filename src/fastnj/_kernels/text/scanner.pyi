@@ -21,6 +21,9 @@ class Scanner(Lines):
     most_decimals: int
     most_digits: int
     marks: int
+    has_percent: bool
+    has_bare_fraction: bool
+    reads_minus_one: bool
     def seek(self, column: int) -> None: ...
     def start_of_line(self, length: int) -> bytes: ...
     def tell(self) -> int: ...

@@ -49,11 +49,20 @@ cdef inline bint is_no_break_space(const char* text) noexcept nogil:
     return <unsigned char>text[0] == 0xc2 and <unsigned char>text[1] == 0xa0
 
 
+cdef inline const char* before_percent_sign(const char* start, const char* end) noexcept nogil:
+    if end - start < 2 or (end - 1)[0] != c"%":
+        return end
+    if end - start > 3 and is_no_break_space(end - 3):
+        return end - 3
+    return end - 1 - ((end - 2)[0] == c" ")
+
+
 cdef class Scanner(Lines):
     """Fields end at `delimiter`, or at blanks if that is 0. Past the last, `cursor` is beyond.
 
-    A missing value reads as NaN. The scanner notes how numbers are written: the most decimals,
-    the largest run of digits, and which decimal marks there were.
+    A missing value reads as NaN, and so does dnadist's -1 unless `reads_minus_one`. A percent sign
+    is passed over. The scanner notes how numbers are written: the most decimals, the largest run
+    of digits, and which marks there were.
     """
 
     def __cinit__(self, *_):
@@ -156,9 +165,10 @@ cdef class Scanner(Lines):
             return False
         cdef bint is_quoted = start > self.line and (start - 1)[0] == self.quote
         cdef char point = c"," if is_quoted or self.delimiter != c"," else c"."
-        if parse_decimal(start, point, &number) == end:
-            self.record(&number)
-            value[0] = NAN if number.value == -1 else number.value  # dnadist's mark
+        cdef const char* digits_end = before_percent_sign(start, end)
+        if parse_decimal(start, point, &number) == digits_end:
+            self.record(&number, digits_end < end)
+            value[0] = NAN if number.value == -1 and not self.reads_minus_one else number.value
         elif is_among(MISSING, start, end):
             value[0] = NAN
         elif is_among(INFINITE, start, end):
@@ -168,7 +178,9 @@ cdef class Scanner(Lines):
             return False
         return True
 
-    cdef void record(self, const Decimal* number) noexcept nogil:
+    cdef void record(self, const Decimal* number, bint is_percent) noexcept nogil:
+        self.has_percent |= is_percent
+        self.has_bare_fraction |= not is_percent and number.mark != 0 and number.digits != 0
         self.most_decimals = max(self.most_decimals, -number.exponent)
         self.most_digits = max(self.most_digits, number.digits)
         self.marks |= number.mark
@@ -279,7 +291,7 @@ cdef Py_ssize_t read_plain(Scanner scanner, real* out, Py_ssize_t wanted) except
             out[count + k] = <real>values[k]
         count += found
         scanner.cursor = piece.text
-        scanner.record(&piece.extreme)
+        scanner.record(&piece.extreme, False)
         if piece.text != piece.stop:
             break
     if count < wanted:  # rows with odd fields in them are not worth sharing

@@ -19,7 +19,7 @@ Counts = NDArray[np.int64]
 def as_characters(given: Any, labels: Iterable[object] | None, alphabet: str | None) -> Alignment:
     """Return the Alignment of anything that holds characters."""
     if is_readable(given) or is_alignment(given):
-        alignment = as_alignment(given, alphabet)
+        alignment = as_alignment(given, {"alphabet": alphabet})
         if labels is None:
             return alignment
         residues, alphabet = alignment._residues.copy(), alignment.alphabet

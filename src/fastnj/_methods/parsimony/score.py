@@ -99,7 +99,11 @@ def ancestral_states(
         own = shape.names.get(node)
         names[node] = own if own and own not in taken else next(spare)
         taken.add(names[node])
-    letters = np.frombuffer(characters.letters.encode(), np.uint8)
+    given, text = characters.alignment, characters.letters
+    is_rna = (
+        given.alphabet == "dna" and ord("U") in given._residues and ord("T") not in given._residues
+    )
+    letters = np.frombuffer((text.replace("T", "U") if is_rna else text).encode(), np.uint8)
     residues = np.ascontiguousarray(letters[states][:, characters.pattern_of_column])
     all_names = [*shape.labels, *(names[node] for node in sorted(names))]
     named = replace(shape, names=names, support=shape.support * np.nan)

@@ -1,0 +1,155 @@
+"""The DATA and CHARACTERS blocks of a NEXUS file."""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from fastnj._alphabets import DNA
+from fastnj._errors import InputError, quoted, warn
+from fastnj._io.alignment.records import Records
+from fastnj._io.nexus import QUOTED, Block, Settings, read_blocks, settings_of
+from fastnj._io.source import Source, decode
+
+STATE_SET = re.compile(rb"\{[^{}\n]*\}|\([^()\n]*\)")
+TOKEN = re.compile(QUOTED + rb"|(?:[^\s{(]+|" + STATE_SET.pattern + rb"|[{(])+")
+SITE_RANGE = re.compile(r"(\d{1,12}|\.)(?:-(\d{1,12}|\.)(?:\\([1-9]\d{0,11}))?)?")
+CODES = {frozenset(bases): code for code, bases in DNA.meanings.items() if code not in "UX"}
+NUCLEOTIDES = ("dna", "rna", "nucleotide")
+
+Row = tuple[bytes, bytearray]
+
+
+def read_nexus_alignment(source: Source) -> Iterator[Records]:
+    """Yield the alignment of each block of characters."""
+    blocks = read_blocks(source)
+    starts = [at for at, block in enumerate(blocks) if block.kind in ("data", "characters")]
+    for start, stop in itertools.pairwise([*starts, len(blocks)]):
+        counts = (settings_of(block).count("ntax") for block in blocks[start::-1])
+        with source.locating_errors(0):
+            names, rows = _matrix(blocks[start], next(filter(None, counts), 0))
+            kept = ~_excluded(blocks[start:stop], rows.shape[1])
+        is_protein = settings_of(blocks[start]).get("datatype") == "protein"
+        records = Records(alphabet="protein" if is_protein else None)
+        for name, row in zip(names, rows, strict=True):
+            records.add(source.taxon(name), row[kept].tobytes())
+        yield records
+
+
+def _matrix(block: Block, taxa: int) -> tuple[list[bytes], np.ndarray]:
+    """Return the names, and a row of residues for each."""
+    given, taxa = settings_of(block), taxa or len(block.taxa)
+    sites, matrices = given.count("nchar"), block.find("matrix")
+    if not taxa or not sites or not matrices:
+        raise InputError("a NEXUS alignment needs NTAX, NCHAR and a MATRIX")
+    if given.get("datatype") == "continuous" or given.is_on("tokens"):
+        raise InputError("these NEXUS characters are measurements or words, not sequences")
+    is_transposed = given.is_on("transpose")
+    height, width = (sites, taxa) if is_transposed else (taxa, sites)
+    split = _interleaved if given.is_on("interleave") else _sequential
+    rows = split(matrices[0].text, height, width, given)
+    for label, row in rows:
+        if len(row) != width:
+            cause = f"the row of {quoted(decode(label))} has {len(row)} states, not {width}"
+            raise InputError(f"{cause}; the input must be aligned")
+    if len(rows) != height:
+        raise InputError(f"the NEXUS matrix has {len(rows)} rows, but states {height}")
+    is_named = given.is_on("labels", True) and not is_transposed
+    names = [block.taxon(label) for label, _ in rows] if is_named else block.taxa[:taxa]
+    if len(names) != taxa:
+        raise InputError("this NEXUS matrix does not name its taxa, so it needs TAXLABELS")
+    states = np.frombuffer(b"".join(row for _, row in rows), np.uint8).reshape(height, width)
+    return names, with_usual_symbols(states.T if is_transposed else states, given)
+
+
+def _sequential(text: bytes, height: int, width: int, given: Settings) -> list[Row]:
+    rows: list[Row] = []
+    for word in TOKEN.findall(text):
+        if not rows or len(rows[-1][1]) >= width:
+            rows.append((word if given.is_on("labels", True) else b"", bytearray()))
+            word = word[len(rows[-1][0]) :]
+        rows[-1][1].extend(_one_letter_each(word, given))
+    return rows
+
+
+def _interleaved(text: bytes, height: int, width: int, given: Settings) -> list[Row]:
+    rows: list[Row] = []
+    by_label: dict[bytes, Row] = {}
+    for number, words in enumerate(filter(None, map(TOKEN.findall, text.split(b"\n")))):
+        label = words.pop(0) if given.is_on("labels", True) else b""
+        if number < height:
+            rows.append((label, bytearray()))
+            by_label[label] = rows[-1]
+        row = rows[number % height]
+        if row[0] != label and label not in by_label:
+            raise InputError(f"{quoted(decode(label))} is not in the matrix's first block")
+        row = row if row[0] == label else by_label[label]
+        row[1].extend(_one_letter_each(b"".join(words), given))
+    return rows
+
+
+def _one_letter_each(word: bytes, given: Settings) -> bytes:
+    """Give a set of states, such as {AG}, its ambiguity code if it has one, or else "?"."""
+
+    def letter(found: re.Match[bytes]) -> bytes:
+        states = set(found[0][1:-1].decode("latin-1").upper()) - set(" ,\t")
+        if given.get("datatype") in NUCLEOTIDES:
+            states = set(CODES.get(frozenset(s.replace("U", "T") for s in states), "?"))
+        return (states.pop() if len(states) == 1 else "?").encode("latin-1", "replace")
+
+    return STATE_SET.sub(letter, word)
+
+
+def with_usual_symbols(states: np.ndarray, given: Settings) -> np.ndarray:
+    """Replace a file's own symbols for a gap, an unknown, and "as in the first sequence"."""
+    for name, usual in [("gap", ord("-")), ("missing", ord("?")), ("matchchar", None)]:
+        symbol = given.get(name, "")
+        means_unknown = symbol == "x" or (symbol == "n" and given.get("datatype") != "protein")
+        if len(symbol) == 1 and not (name == "missing" and means_unknown):
+            is_symbol = np.isin(states, [ord(symbol), ord(symbol.upper()[0])])
+            states = np.where(is_symbol, np.uint8(usual) if usual else states[0], states)
+    return states
+
+
+def _excluded(blocks: list[Block], sites: int) -> np.ndarray:
+    """Mark the sites that ELIMINATE, or the EXSET in force, leaves out."""
+    charsets: dict[str, str] = {}
+    eliminated, exset = "", ""
+    for verb, text, _ in (command for block in blocks for command in block.commands):
+        if verb not in ("charset", "exset", "eliminate", "exclude", "delete"):
+            continue
+        name, _, members = decode(text).lower().partition("=")
+        if "vector" in name.split() or "(vector)" in name:
+            bits = enumerate(re.sub(r"\s", "", members), 1)
+            members = " ".join(str(site) for site, bit in bits if bit == "1")
+        if verb == "charset":
+            charsets["".join(name.replace("*", " ").split()[:1])] = members
+        elif verb == "exset":
+            exset = members if name.strip().startswith("*") else exset
+        elif verb == "eliminate":
+            eliminated = name
+        else:
+            warn(f"the command {quoted(f'{verb} {name.strip()}')} was not carried out")
+    return _sites_in(f"{eliminated} {exset}", charsets, sites)
+
+
+def _sites_in(members: str, charsets: dict[str, str], sites: int) -> np.ndarray:
+    r"""Mark the sites in a list such as "1-10 15 30-.\3 intron"."""
+    marked = np.zeros(sites, bool)
+    waiting, seen = [members], set()
+    while waiting:
+        for word in re.sub(r"\s*([-\\])\s*", r"\1", waiting.pop().replace(",", " ")).split():
+            if found := SITE_RANGE.fullmatch("1-." if word == "all" else word):
+                first, last = (
+                    sites if n == "." else int(n) for n in (found[1], found[2] or found[1])
+                )
+                if not 1 <= first <= last <= sites:
+                    raise InputError(f"the excluded sites {word} are not among the {sites} there")
+                marked[first - 1 : last : int(found[3] or 1)] = True
+            elif word not in charsets:
+                raise InputError(f"the excluded sites {quoted(word)} are no range and no CHARSET")
+            elif word not in seen:
+                seen.add(word)
+                waiting.append(charsets[word])
+    return marked

@@ -1,0 +1,115 @@
+"""Finds the columns of a list of pairs: two of names, and one of distances."""
+
+import re
+from typing import NamedTuple
+
+from fastnj._errors import listed, option, quoted
+from fastnj._io.matrix.file_head import FileHead, count_numbers
+from fastnj._io.matrix.rows import NUMBER
+from fastnj._io.source import decode
+from fastnj._matrix.options import MatrixReadOptions
+
+MOST_FIELDS = 30
+MOST_FIELDS_IF_NUMBERED = 5  # a wider file of numbers alone is a table
+DISTANCE_TITLE = re.compile(r"(dist(ance)?s?|(?<![a-z])fst)(?![a-z])", re.I)
+NO_VALUE = re.compile(rb"na|-?nan|inf|\?|", re.I)
+SHARED_HASHES = re.compile(rb"\d+/\d+")  # the last column of Mash, whose first is the distance
+
+Rows = list[list[bytes]]
+
+
+class PairLayout(NamedTuple):
+    """Where the pairs start, and which fields of a line are the two names and the distance."""
+
+    lines_before: int
+    delimiter: int
+    columns: tuple[int, int, int]
+    width: int  # a line with fewer fields was cut short
+    title: str  # of the column of distances
+    note: str  # for the user, if that column was one of several
+
+
+def pair_layout(head: FileHead, read_options: MatrixReadOptions) -> PairLayout | None:
+    """Return the layout, if the file looks like a list of pairs or is said to be one."""
+    lines = [head.fields(index) for index in range(len(head.lines))]
+    start = next((index for index, fields in enumerate(lines) if _could_be_pair(fields)), None)
+    if start is None:
+        return None
+    width, header = len(lines[start]), next(filter(None, lines[:start][::-1]), [])
+    header = [b"", *header] if len(header) == width - 1 >= 3 else header  # R's row names
+    titles = [decode(title) for title in header] if len(header) == width else [""] * width
+    first = int(len(header) > 3 and not header[0])  # after a column of row numbers
+    rows = [fields for fields in lines[start:] if len(fields) >= width]
+    numeric = [at for at in range(first, min(width, MOST_FIELDS)) if not _is_text(rows, at)]
+    titled = [at for at in numeric if DISTANCE_TITLE.search(titles[at])]
+    is_asked = read_options.format is not None or read_options.column is not None
+    if read_options.column is not None:
+        if (asked := _column_named(read_options.column, titles)) is None:
+            known = listed(titles, MOST_FIELDS) if any(titles) else f"numbered 1 to {width}"
+            wanted = quoted(str(read_options.column))
+            raise head.source.error(f"there is no column {wanted}; the columns are {known}", 0)
+        titled = [asked]
+    names = _name_columns(rows, titles, first, titled[:1])
+    values = [at for at in numeric if at not in names]
+    distance = next(iter(titled + [at for at in values if at > names[1]] + values), names[1] + 1)
+    if max(distance, *names) >= width or distance in names:
+        return None
+    is_even = 2 * sum(len(fields) == width for fields in rows) > len(lines) - start
+    is_named = _is_text(rows, names[1]) and width <= MOST_FIELDS
+    # Rows of counts look like numbered pairs, but not under a header that names those rows.
+    is_table = any(fields[0] in header for fields in rows) or (first and len(rows) <= width)
+    is_numbered = _are_numbered(rows, names) and (titled or not is_table)
+    if not is_asked and not (is_even and (is_named or is_numbered)):
+        return None
+    note = ""
+    if len(values) > 1 and read_options.column is None and not SHARED_HASHES.fullmatch(rows[0][-1]):
+        taken = quoted(titles[distance]) if titles[distance] else distance + 1
+        note = f"the distances were taken from the column {taken}; {option('column', ...)} chooses"
+    has_more = all(len(fields) > distance + 2 for fields in lines[start:-1]) and len(rows) > 1
+    least = max(distance + (has_more and distance + 1 in values), *names) + 1
+    margin = head.empty_columns
+    columns = margin + names[0], margin + names[1], margin + distance
+    return PairLayout(start, head.delimiter, columns, margin + least, titles[distance], note)
+
+
+def _could_be_pair(fields: list[bytes]) -> bool:
+    if len(fields) < 3 or fields[0][:1] in b"#":
+        return False
+    return bool(count_numbers(fields[:1] + fields[2:]) or all(map(NO_VALUE.fullmatch, fields[2:])))
+
+
+def _is_text(rows: Rows, column: int) -> bool:
+    fields = [row[column] for row in rows if not NO_VALUE.fullmatch(row[column])]
+    return 2 * count_numbers(fields) < len(fields)
+
+
+def _column_named(wanted: str | int, titles: list[str]) -> int | None:
+    """Return the column that has this title, or this number from 1."""
+    numbers = [str(at + 1) for at in range(len(titles))]
+    return next((own.index(str(wanted)) for own in (titles, numbers) if str(wanted) in own), None)
+
+
+def _name_columns(rows: Rows, titles: list[str], first: int, taken: list[int]) -> list[int]:
+    """Return the first two columns, unless a number comes before two of names."""
+    if {"IID1", "IID2"} <= set(titles):  # PLINK puts a family before each
+        return [titles.index("IID1"), titles.index("IID2")]
+    columns = [at for at in range(first, first + 4) if at not in taken]
+    if not taken and first + 3 <= len(titles):
+        kinds = [_kind(rows, at) for at in columns[:3]]
+        if kinds[0] < kinds[1] == kinds[2] and (kinds[1] == 2 or len(titles) == first + 3):
+            return columns[1:3]
+    return columns[:2]
+
+
+def _kind(rows: Rows, column: int) -> int:
+    """Return how much a column looks like names: fractions 0, whole numbers 1, and text 2."""
+    return 2 if _is_text(rows, column) else all(row[column].isdigit() for row in rows)
+
+
+def _are_numbered(rows: Rows, columns: list[int]) -> bool:
+    """Say whether names are numbers. Those such as 1.2 must recur, as measurements would not."""
+    names = [row[at] for row in rows for at in columns]
+    fractions = {name for name in names if NUMBER.fullmatch(name) and not name.isdigit()}
+    if len(rows[0]) > MOST_FIELDS_IF_NUMBERED or _is_text(rows, columns[0]):
+        return False
+    return len(rows) > 2 and (not fractions or len(set(names)) <= len(rows) + 1)

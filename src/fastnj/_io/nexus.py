@@ -1,0 +1,116 @@
+"""The syntax of NEXUS, which its matrices, alignments and trees share."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from fastnj._io.source import Source, decode
+from fastnj._kernels.text.lines import LONGEST_LINE
+
+QUOTED = rb"(?<!\w)'[^']*(?:''[^']*)*'"
+COMMENT = rb"\[[^\[\]]*(?:\[[^\[\]]*\][^\[\]]*)*\]"
+COMMAND = re.compile(rb"\s*(?:#nexus\s*)?(\w*)((?:[^;']+|" + QUOTED + rb"|')*)(;|$)", re.I)
+WORD = re.compile(QUOTED + rb"|\S+")
+SETTING = re.compile(r"""(\w+)(?:\s*=\s*("[^"]*"|'[^']*'|\S+))?""")
+
+
+class Command(NamedTuple):
+    """The `text` after a `verb`, which starts on `line`, without its comments."""
+
+    verb: str
+    text: bytes
+    line: int
+
+
+@dataclass
+class Block:
+    """The commands between BEGIN and END. `taxa` are its own, or those of an earlier block."""
+
+    kind: str
+    taxa: list[bytes]
+    commands: list[Command] = field(default_factory=list)
+
+    def find(self, *verbs: str) -> list[Command]:
+        """Return the commands that have these verbs."""
+        return [command for command in self.commands if command.verb in verbs]
+
+    def taxon(self, word: bytes) -> bytes:
+        """Return the name that a word stands for. A number can be the place of a taxon."""
+        name = unquoted(word)
+        is_place = len(word) < 9 and word.isdigit() and 0 < int(word) <= len(self.taxa)
+        return self.taxa[int(word) - 1] if is_place and name not in self.taxa else name
+
+
+class Settings(dict[str, str]):
+    """The words of FORMAT and DIMENSIONS commands, in lower case. "no x" is read as "x=no"."""
+
+    def __init__(self, *texts: bytes) -> None:
+        is_negated = False
+        for name, value in SETTING.findall(decode(b" ".join(texts))):
+            name = name.lower()
+            if name.startswith("no") and name != "no":
+                name, is_negated = name[2:], True
+            self[name] = "no" if is_negated else value.strip("'\"").lower()
+            is_negated = name == "no"
+
+    def is_on(self, name: str, default: bool = False) -> bool:
+        """Say whether a switch is on."""
+        return self[name] != "no" if name in self else default
+
+    def count(self, name: str) -> int:
+        """Return a whole number, or 0 if there is none."""
+        return int(text) if re.fullmatch("[0-9]{1,18}", text := self.get(name, "")) else 0
+
+
+def is_nexus(source: Source) -> bool:
+    """Say whether a file starts as NEXUS does."""
+    return b"".join(source.scanner.peek(1))[:100].lstrip().lower().startswith(b"#nexus")
+
+
+def block_kinds(source: Source) -> set[str]:
+    """Return the kinds of blocks in the first 64 MiB of a file, without using it up."""
+    text = without_comments(b"\n".join(source.scanner.peek(1, LONGEST_LINE)))
+    return {kind.decode().lower() for kind in re.findall(rb"begin\s+(\w+)\s*;", text, re.I)}
+
+
+def read_blocks(source: Source) -> list[Block]:
+    """Return all the blocks."""
+    blocks = [Block("", [])]
+    for command in _commands(source):
+        if command.verb == "begin":
+            blocks.append(Block(decode(command.text).strip().lower(), blocks[-1].taxa))
+        elif command.verb == "taxlabels":
+            blocks[-1].taxa = list(map(unquoted, WORD.findall(command.text)))
+        blocks[-1].commands.append(command)
+    return blocks
+
+
+def settings_of(block: Block) -> Settings:
+    """Return the format and the dimensions of a block."""
+    return Settings(*(command.text for command in block.find("dimensions", "format")))
+
+
+def without_comments(text: bytes, or_quotes: bytes = QUOTED) -> bytes:
+    """Blank out what is in square brackets, and keep the lines as they are numbered."""
+    return re.sub(
+        or_quotes + rb"|(" + COMMENT + rb")",
+        lambda found: b" " + b"\n" * found[1].count(b"\n") if found[1] else found[0],
+        text,
+    )
+
+
+def unquoted(word: bytes) -> bytes:
+    """Return a word without its quotes."""
+    is_quoted = len(word) > 1 and word[:1] == word[-1:] == b"'"
+    return word[1:-1].replace(b"''", b"'") if is_quoted else word
+
+
+def _commands(source: Source) -> Iterator[Command]:
+    text, line, counted = without_comments(source.scanner.rest()), 1, 0
+    for found in COMMAND.finditer(text):
+        line, counted = line + text.count(b"\n", counted, found.start(2)), found.start(2)
+        verb = found[1].decode().lower()
+        if not found[3] and verb in ("matrix", "tree", "utree", "exset"):
+            raise source.error(f"the file is cut short: the {verb} does not end with ';'", 0)
+        yield Command(verb, found[2], line)
