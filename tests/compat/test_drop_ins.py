@@ -302,3 +302,14 @@ def test_links_act_as_the_programs(command, tmp_path):
     (tmp_path / "quicktree").write_text("the original")
     assert "is there already" in command("links", tmp_path).stderr
     assert not (tmp_path / "rapidnj").exists()
+
+
+@pytest.mark.parametrize("method", ["single", "complete", "average", "weighted"])
+@pytest.mark.parametrize("taxa", [6, 30, 200])
+def test_clusters_of_tied_distances_are_scipys(method, taxa):
+    for seed in range(10):
+        bits = np.random.default_rng(seed).integers(0, 2, (taxa, 20))
+        ours, theirs = (each.linkage(bits, method, "hamming") for each in (our_scipy, hierarchy))
+        for height in (0.2, 0.3, 0.4):
+            a, b = (hierarchy.fcluster(merges, height, "distance") for merges in (ours, theirs))
+            assert np.array_equal(a[:, None] == a, b[:, None] == b)

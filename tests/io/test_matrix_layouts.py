@@ -418,3 +418,14 @@ def test_a_workbook_is_written(tmp_path):
     for name, options in [("d.xls", {}), ("e.xlsx", {"format": "csv"})]:
         with pytest.raises(InputError, match="choose another suffix"):
             fastnj.write_matrix(matrix, tmp_path / name, **options)
+
+
+def test_a_faulty_table_with_two_labels_is_no_list_of_pairs():
+    text = (CASES / "harder/two_label_columns.csv").read_text().replace("S,Bor", "S,Boris")
+    with pytest.raises(InputError, match="'Boris' has no column"):
+        read(text)
+
+
+def test_a_printout_copied_from_a_web_page():
+    text = (CASES / "harder/r_print_dist.txt").read_text()
+    assert read(text.replace(" ", "\xa0")).labels == read(text).labels

@@ -31,7 +31,7 @@ def nexus(form, matrix, after="", size="ntax=2 nchar=6"):
         ('datatype="DNA"', "a ACG-RT 'b c' AC?TYT"),
         ("datatype=dna", "a AC\nG-{AG}T [x]\n'b c'\nAC?T(C T)T"),
         ("datatype=dna gap=. missing=0 matchchar=:", "a acg.rt\n'b c' ::0ty:"),
-        ("interleave=yes", "a ACG\n'b c' AC?\n\n'b c' TYT\na -RT"),
+        ("interleave=yes", "a ACG\n'b c' AC?\n\nb_c TYT\na -RT"),
         ("interleave nolabels", "ACG\nAC?\n-RT\nTYT"),
         ("labels=no", "ACG-RT AC?TYT"),
         ("datatype=dna", "1 ACG-RT\n2 AC?TYT"),

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from fastnj._errors import InputError
 from fastnj._kernels.tree import walks
@@ -14,6 +14,8 @@ from fastnj._methods.pipeline import load
 from fastnj._progress import Progress, thread_team
 from fastnj._tree.arrays import TreeArrays
 from fastnj._tree.from_joins import Joins, rooted_tree, unrooted_tree, without_negatives
+
+SAMPLE = 4096  # distances
 
 
 def joins_of(
@@ -46,6 +48,14 @@ def joins_of(
         if not settings.is_rooted:
             lengths[-1] = distances[-1] / 2
     return Joins(children, lengths, distances)
+
+
+def has_many_ties(condensed: NDArray[Any]) -> bool:
+    """Say whether distances repeat more than by chance, as counts and rounded values do."""
+    if condensed.ndim != 1 or condensed.size <= SAMPLE:
+        return len(np.unique(condensed)) < condensed.size
+    sample = condensed[:: len(condensed) // SAMPLE]
+    return len(np.unique(sample)) < 0.99 * len(sample)
 
 
 def tree_of(

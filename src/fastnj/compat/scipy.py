@@ -1,5 +1,6 @@
 """A drop-in for `scipy.cluster.hierarchy.linkage`."""
 
+import importlib.util
 import warnings
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from fastnj._errors import require
 from fastnj._kernels.join.update_rules import LINKAGES
 from fastnj._methods.joins import JoinSettings
-from fastnj.compat._joins import joins_of, merge_table
+from fastnj.compat._joins import has_many_ties, joins_of, merge_table
 
 __all__ = ["linkage"]
 
@@ -24,7 +25,8 @@ def linkage(
     y : array_like
         A condensed matrix. As in SciPy, a 2-D array holds observations, not distances.
     method : str
-        "single", "complete", "average" or "weighted". Any other is handed to SciPy.
+        "single", "complete", "average" or "weighted". Any other is handed to SciPy. So are
+        distances with many ties, where the clusters of all but "single" depend on its order.
     metric : str or callable
         For observations, as in `scipy.spatial.distance.pdist`.
     optimal_ordering : bool
@@ -44,6 +46,10 @@ def linkage(
             message = "y looks like a square distance matrix, but is taken as observations"
             warnings.warn(message, _scipy("cluster.hierarchy").ClusterWarning, stacklevel=2)
         values = distance.pdist(values.astype(float), metric)
+    if method != "single" and has_many_ties(values) and importlib.util.find_spec("scipy"):
+        return np.asarray(
+            _scipy("cluster.hierarchy").linkage(values, method, metric, optimal_ordering)
+        )
     joins = joins_of(values, JoinSettings(method), "float64")
     children, _, sizes = merge_table(joins)
     merges = np.column_stack([children, joins.distances, sizes])

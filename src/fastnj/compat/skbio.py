@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fastnj._matrix.dtypes import DOUBLE
+from fastnj._errors import require
 from fastnj._methods.joins import JoinSettings
 from fastnj._tree.conversions import to_skbio
-from fastnj._tree.from_joins import Joins, rooted_tree
-from fastnj.compat._joins import joins_of, merge_table, with_children
+from fastnj.compat._joins import joins_of, with_children
 from fastnj.compat._skbio_order import in_skbio_order
+from fastnj.compat.scipy import linkage
 
 __all__ = ["nj", "upgma"]
 
@@ -47,7 +47,8 @@ def nj(
         _deprecated("disallow_negative_branch_length")
     if result_constructor is not None:
         _deprecated("result_constructor")
-    joins = _joins(dm, "nj", None)
+    _check(dm)
+    joins = joins_of(dm.data, JoinSettings("nj"), None)
     children = in_skbio_order(joins, lambda: np.asarray(dm.redundant_form()))
     negative = "zero" if neg_as_zero else "keep"
     tree = to_skbio(with_children(joins, children, tuple(dm.ids), negative))
@@ -63,15 +64,16 @@ def upgma(dm: Any, weighted: bool = False) -> Any:
     >>> print(upgma(DistanceMatrix([2, 6, 6], ["a", "b", "c"])), end="")
     (c:3.0,(a:1.0,b:1.0):2.0);
     """
-    joins = _joins(dm, "average" if weighted is False else "weighted", "float64")
-    children, lengths, _ = merge_table(joins)
-    return to_skbio(rooted_tree(Joins(children, lengths, joins.distances), tuple(dm.ids), DOUBLE))
+    _check(dm)
+    merges = linkage(dm.condensed_form(), "average" if weighted is False else "weighted")
+    return require("skbio", "scikit-bio", "upgma").TreeNode.from_linkage_matrix(merges, dm.ids)
 
 
-def _joins(dm: Any, method: str, dtype: str | None) -> Joins:
+def _check(dm: Any) -> None:
     if dm.shape[0] < 3:
         raise ValueError("a tree needs a distance matrix of at least 3x3")
-    return joins_of(dm.data, JoinSettings(method), dtype)
+    if dm.data.dtype.kind != "f":
+        raise TypeError(f"the distances must be float32 or float64, not {dm.data.dtype}")
 
 
 def _deprecated(name: str) -> None:

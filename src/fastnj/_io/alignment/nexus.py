@@ -9,7 +9,7 @@ import numpy as np
 from fastnj._alphabets import DNA
 from fastnj._errors import InputError, quoted, warn
 from fastnj._io.alignment.records import Records
-from fastnj._io.nexus import QUOTED, Block, Settings, read_blocks, settings_of
+from fastnj._io.nexus import QUOTED, Block, Settings, read_blocks, settings_of, unquoted
 from fastnj._io.source import Source, decode
 
 STATE_SET = re.compile(rb"\{[^{}\n]*\}|\([^()\n]*\)")
@@ -78,13 +78,14 @@ def _interleaved(text: bytes, height: int, width: int, given: Settings) -> list[
     by_label: dict[bytes, Row] = {}
     for number, words in enumerate(filter(None, map(TOKEN.findall, text.split(b"\n")))):
         label = words.pop(0) if given.is_on("labels", True) else b""
+        key = unquoted(label).replace(b"_", b" ").lower()  # to NEXUS, these are the same name
         if number < height:
             rows.append((label, bytearray()))
-            by_label[label] = rows[-1]
+            by_label[key] = rows[-1]
         row = rows[number % height]
-        if row[0] != label and label not in by_label:
+        if row[0] != label and key not in by_label:
             raise InputError(f"{quoted(decode(label))} is not in the matrix's first block")
-        row = row if row[0] == label else by_label[label]
+        row = row if row[0] == label else by_label[key]
         row[1].extend(_one_letter_each(b"".join(words), given))
     return rows
 

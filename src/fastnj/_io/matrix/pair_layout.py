@@ -55,7 +55,9 @@ def pair_layout(head: FileHead, read_options: MatrixReadOptions) -> PairLayout |
     if max(distance, *names) >= width or distance in names:
         return None
     is_even = 2 * sum(len(fields) == width for fields in rows) > len(lines) - start
-    is_named = _is_text(rows, names[1]) and width <= MOST_FIELDS
+    is_usual = distance > names[1] or titled or len(rows) > 2
+    is_usual = is_usual and len({fields[at] for fields in rows for at in names} & {*header}) < 3
+    is_named = _is_text(rows, names[1]) and width <= MOST_FIELDS and is_usual
     # Rows of counts look like numbered pairs, but not under a header that names those rows.
     is_table = any(fields[0] in header for fields in rows) or (first and len(rows) <= width)
     is_numbered = _are_numbered(rows, names) and (titled or not is_table)

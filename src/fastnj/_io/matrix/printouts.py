@@ -12,32 +12,32 @@ R_ROW = re.compile(r"\s*\[(\d+),\]")
 R_COLUMNS = re.compile(r"(\[,\d+\] ?)+")
 R_VALUE = re.compile(r"-?(\d[\d.]*(e[+-]\d+)?|NA|NaN|Inf)")
 
-Table = list[list[str]]
+Table = list[list[bytes]]
 
 
 def as_plain_table(source: Source) -> Source:
     """Return the source itself, unless it is such a printout."""
     table = _from_distmat(source) or _from_r(source)
-    return source.over("\n".join(map("\t".join, table)).encode()) if table else source
+    return source.over(b"\n".join(map(b"\t".join, table))) if table else source
 
 
 def _from_distmat(source: Source) -> Table | None:
     """EMBOSS numbers the columns, and ends each row with its name and number."""
     if not re.match(rb"Distance Matrix\s*-{5}", b"".join(source.scanner.peek(2))):
         return None
-    lines = [line.split() for line in decode(source.scanner.rest()).split("\n") if line.strip()]
+    lines = [line.split() for line in source.scanner.rest().split(b"\n") if line.strip()]
     header, *rows = [*itertools.dropwhile(lambda words: not words[0].isdigit(), lines)] or [[]]
-    return [[str(len(header))], *(words[-2:-1] + words[:-2] for words in rows)]
+    return [[b"%d" % len(header)], *(words[-2:-1] + words[:-2] for words in rows)]
 
 
 def _from_r(source: Source) -> Table | None:
     """R indents its headers, quotes no names, and prints a wide matrix in blocks of columns."""
-    if not re.match(rb"  +\S+ [^\t]*$", b"".join(source.scanner.peek(1))):
+    if not re.match(r"  +\S+ [^\t]*$", _text(b"".join(source.scanner.peek(1))[:10_000])):
         return None
     raw = source.scanner.peek(1, LONGEST_PRINTOUT)
     if len(source.scanner.peek(len(raw) + 1)) > len(raw):
         return None
-    lines = [decode(line) for line in raw]
+    lines = list(map(_text, raw))
     starts = [at for at, line in enumerate(lines) if line[:2] == "  " and not R_ROW.match(line)]
     height = (starts[1] if len(starts) > 1 else len(lines)) - 1
     if not height or starts != list(range(0, len(lines), height + 1)) or len(lines) % (height + 1):
@@ -51,8 +51,13 @@ def _from_r(source: Source) -> Table | None:
             if R_ROW.match(names[0]):
                 names = columns
             named = zip(names, rows, strict=False)
-            return [["", *columns], *([name, *values] for name, values in named)]
+            table = [["", *columns], *([name, *values] for name, values in named)]
+            return [[field.encode() for field in row] for row in table]
     return None
+
+
+def _text(line: bytes) -> str:
+    return decode(line).replace("\xa0", " ")  # as a web page leaves the blanks
 
 
 def _row_names(lines: list[str]) -> Iterator[list[str]]:
