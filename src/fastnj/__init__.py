@@ -4,6 +4,7 @@ from fastnj import analysis, parsimony, simulate
 from fastnj._errors import InputError, InputWarning
 from fastnj._io.alignment.formats import read_alignment, read_alignments
 from fastnj._io.matrix.writer import write_matrix
+from fastnj._io.metadata import read_table as _read_table
 from fastnj._io.trees import read_newick, read_trees
 from fastnj._methods.batch import build_trees
 from fastnj._methods.bootstrap import bootstrap
@@ -16,6 +17,7 @@ from fastnj._methods.read_matrix import read_matrix
 from fastnj._methods.refine import refine
 from fastnj._methods.upgma import cluster, upgma
 from fastnj._moved import register_old_names as _register_old_names
+from fastnj._values import from_above as _from_above
 from fastnj._values.alignment import Alignment
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.node import Node
@@ -24,6 +26,7 @@ from fastnj._version import VERSION as _VERSION
 
 __version__ = _VERSION
 _register_old_names()
+_from_above.read_table, _from_above.upgma = _read_table, upgma
 
 __all__ = [
     "Alignment",

@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from fastnj._cli import batch, check, compare, dist, drop_ins, nj, parsimony, refine
+from fastnj._cli import batch, check, compare, dist, drop_ins, nj, parsimony, plot, refine
 from fastnj._errors import InputError
 from fastnj._kernels.runtime import simd
 from fastnj._machine import thread_count
@@ -29,7 +29,7 @@ def make_parser() -> argparse.ArgumentParser:
     version += ", bounds-checked" if simd.IS_CHECKED_BUILD else ""
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (nj, refine, batch, dist, check, compare, parsimony, drop_ins):
+    for module in (nj, refine, plot, batch, dist, check, compare, parsimony, drop_ins):
         module.add_commands(commands)
     return parser
 

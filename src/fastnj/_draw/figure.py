@@ -1,271 +1,310 @@
-"""A tree drawn with matplotlib."""
+"""A tree drawn with matplotlib. Lengths are in points."""
 
-import io
+import cmath
 import math
-import os
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastnj._draw import geometry
+from fastnj._draw import spacing
+from fastnj._draw.colours import FAINT, HIGHLIGHT, INK, Colouring
 from fastnj._draw.geometry import Values
-from fastnj._errors import InputError, check_choice, listed, require
-from fastnj._kernels.tree import walks
-from fastnj._output import open_output
-from fastnj._tree.arrays import TreeArrays
-from fastnj._tree.edits import SUPPORTS
+from fastnj._draw.keys import arrange, draw_keys
+from fastnj._draw.layouts import TURN, Layout, Numbers, Points, lay_out, segments
+from fastnj._draw.picture import Picture
+from fastnj._draw.quantities import round_step
+from fastnj._draw.sheet import (
+    FONT_POINTS,
+    LINE_HEIGHT,
+    SMALL_FONT,
+    Sheet,
+    new_axes,
+    room_in,
+    text_widths,
+)
+from fastnj._errors import listed, option, warn
 
-Points = NDArray[np.complex128]
-
-LAYOUTS = ("rectangular", "circular", "unrooted")
-SUFFIXES = (".svg", ".png", ".pdf")
+# How many leaves a tree can have, for each of these to be shown unasked.
 MOST_LABELS = 300
+MOST_LABELS_FROM_COLUMN = 1000
 MOST_SUPPORTS = 150
-FONT_POINTS = 8
-INCHES_PER_LABEL = 0.15
-ARC_STEP = 0.03  # radians
-INK = "#333333"
-DARKER = (0.75, 0.75, 0.75, 1)  # or yellow labels would be lost on white
-PLAIN_TEXT = {"parse_math": False, "usetex": False}
+MOST_AT_UNROOTED_TIPS = 40
+MOST_LINES_TO_RINGS = 2000
+
+LEAST_FONT = 4.0
+LONGEST_RIM = 14_000  # a PDF can be 14,400
+STRIP_WIDTH = 11.0
+STRIP_GAP = 2.0
+PAD = 5.0  # between a tip or a strip and its label
+ELBOW = 16.0  # for the line to a label that had to move
+SCALE_HEIGHT = 20.0
+BACKING = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "boxstyle": "square,pad=0"}
 
 
-class Drawing(NamedTuple):
-    """Points are complex numbers, x + iy."""
+class Labels(NamedTuple):
+    """The labels that are shown, in order along the rim."""
 
-    nodes: Points
-    lines: Points  # each branch in turn, and then a NaN to lift the pen
-    owners: NDArray[np.intp]  # the node whose branch each of those points is on
-    label_points: Points
-    label_angles: Values
+    shown: Numbers  # as places in that order
+    font: float
+    widths: Values
 
 
-def plot(
-    tree: TreeArrays,
-    path: str | os.PathLike[str] | None,
-    layout: str,
-    groups: Mapping[str, object] | None,
-    labels: bool | None,
-    support: bool | None,
-    axes: Any,
-) -> Any:
-    """See `Tree.plot`."""
-    check_choice("layout", layout, LAYOUTS)
-    format = path and checked_format(path)
-    leaves = len(tree.labels)
-    labels = leaves <= MOST_LABELS if labels is None else labels
-    group_of, group_names = _groups_by_node(tree, groups)
-    lengths, is_to_scale = geometry.drawn_lengths(tree)
-    drawing = {"rectangular": _rectangular, "circular": _circular, "unrooted": _unrooted}[layout](
-        tree, lengths
+def draw(picture: Picture, axes: Any) -> Any:
+    """Draw on these axes or in a new figure, and return the figure."""
+    _warn_if_metadata_is_unused(picture)
+    layout = lay_out(picture.tree, picture.options.layout, bool(picture.strips))
+    size, labels = _plan(picture, layout, None if axes is None else room_in(axes))
+    if layout.centre is None:
+        scale = complex(size.real / layout.reach, size.imag / len(layout.order))
+    else:
+        scale = size / 2 / layout.reach
+    sheet = Sheet(new_axes() if axes is None else axes, scale)
+    if layout.centre is not None and len(labels.shown) == len(layout.order):
+        gap = LINE_HEIGHT * labels.font / (size.real / 2)
+        layout = replace(layout, places=spacing.spread(layout.places, gap, None))
+
+    pitch = _rim_length(layout, size) / len(layout.order)
+    _draw_branches(sheet, picture, layout, pitch)
+    rim = _draw_strips(sheet, picture, layout)
+    space = _draw_labels(sheet, picture, layout, labels, rim)
+    _draw_support(sheet, picture, layout, space, min(SMALL_FONT, labels.font))
+    _draw_scale(sheet, layout)
+    draw_keys(sheet, picture.legends())
+    sheet.finish(is_own=axes is None)
+    if layout.centre is not None:
+        sheet.axes.set_aspect("equal")
+    return sheet.axes.figure
+
+
+def _warn_if_metadata_is_unused(picture: Picture) -> None:
+    options = picture.options
+    if options.metadata and not (picture.colouring or picture.strips or options.label_by):
+        titles = [title for title, _ in picture.facts()]
+        warn(
+            f"the picture shows none of the metadata; give {option('color_by', ...)} one of its "
+            f"columns: {listed(titles, 20)}"
+        )
+
+
+def _rim_length(layout: Layout, size: complex) -> float:
+    return size.imag if layout.centre is None else math.pi * size.imag
+
+
+def _plan(picture: Picture, layout: Layout, room: complex | None) -> tuple[complex, Labels]:
+    """Return the width + i height of the tree alone, and the labels for which it has room."""
+    leaves, options = len(layout.order), picture.options
+    is_highlighted = np.isin(layout.order, picture.highlighted)
+    most = MOST_LABELS if options.label_by is None else MOST_LABELS_FROM_COLUMN
+    wants_all = leaves <= most if options.labels is None else options.labels
+    count = leaves if wants_all else len(picture.highlighted)
+    font = FONT_POINTS if count <= 60 else SMALL_FONT
+    texts = [picture.texts[leaf] for leaf in layout.order.tolist()]
+    widths = np.zeros(leaves)
+    if wants_all:
+        widths = text_widths(texts)
+    widths[is_highlighted] = text_widths(
+        [texts[place] for place in np.flatnonzero(is_highlighted)], "bold"
     )
-    if axes is None:
-        axes = _new_figure(layout, leaves if labels else None).add_subplot()
-    colours = _colours(len(group_names))
-    width = max(0.25, min(1.2, 12 / math.sqrt(leaves)))
-    handles = []
-    for group, colour in enumerate(colours):
-        points = drawing.lines[group_of[drawing.owners] == group]
-        handles += axes.plot(points.real, points.imag, color=colour, linewidth=width)
-    margin = 0.0  # points that a ring of labels takes above the tree, and below it
-    if labels:
-        reach = _draw_labels(axes, tree, drawing, [colours[group] for group in group_of[:leaves]])
-        margin = 0 if layout == "rectangular" else reach
-    if support or (support is None and leaves <= MOST_SUPPORTS):
-        _draw_support(axes, tree, drawing, layout)
-    if is_to_scale:
-        _draw_scale(axes, drawing, float(geometry.depths(tree, lengths).max()), layout, margin)
-    if group_names:
-        _draw_legend(axes, handles[1:], group_names, margin)
-    axes.set_aspect("auto" if layout == "rectangular" else "equal")
-    axes.margins(0.01)
-    axes.set_axis_off()
-    if path:
-        with open_output(path) as file:
-            axes.figure.savefig(file, format=format, dpi=150, bbox_inches="tight")
-    return axes.figure
+    if room is None:
+        size = _own_size(layout, count * LINE_HEIGHT * font)
+    else:
+        size = _size_within(room, picture, layout, font * widths.max())
+
+    rim = 0.995 * _rim_length(layout, size)
+    font = min(font, max(rim / LINE_HEIGHT / max(count, 1), LEAST_FONT))
+    font = min(font, rim / LINE_HEIGHT / max(len(picture.highlighted), 1))
+    fitting = int(rim / LINE_HEIGHT / font + 1e-6) if wants_all else 0
+    shown = spacing.chosen(is_highlighted, fitting)
+    if options.labels and len(shown) < leaves:
+        warn(f"there is room for only {len(shown):,} of the {leaves:,} labels; .html has them all")
+    elif options.label_by is not None and options.labels is None and not count:
+        warn(f"{leaves:,} labels are left out unless you give {option('labels')}; .html has them")
+    return size, Labels(shown, font, widths[shown] * font)
 
 
-def checked_format(path: str | os.PathLike[str]) -> str:
-    """Return the format that a picture's suffix asks for, if it can be drawn."""
-    require("matplotlib", "matplotlib", "drawing a tree")
-    if (suffix := os.path.splitext(path)[1].lower()) not in SUFFIXES:
-        raise InputError(f"{path}: a picture's name must end in one of {', '.join(SUFFIXES)}")
-    return suffix[1:]
+def _own_size(layout: Layout, for_labels: float) -> complex:
+    leaves, for_labels = len(layout.order), min(1.01 * for_labels, LONGEST_RIM)
+    growth = min(math.log10(max(leaves, 10)) - 1, 3)  # from 0 at 10 leaves to 3 at 10,000
+    if layout.centre is None:
+        height = min(max(14 * leaves, 50), 500 + 70 * growth)
+        return complex(300 + 40 * growth, max(height, for_labels))
+    return max(260 + 100 * growth, for_labels / math.pi) * (1 + 1j)
 
 
-def _new_figure(layout: str, labels: int | None) -> Any:
-    class Figure(require("matplotlib.figure", "matplotlib", "drawing a tree").Figure):  # type: ignore[misc]
-        def _repr_png_(self) -> bytes:  # so that a notebook shows it without pyplot
-            self.savefig(file := io.BytesIO(), format="png", bbox_inches="tight")
-            return file.getvalue()
-
-    room = 9.0 if labels is None else min(labels * INCHES_PER_LABEL, 200)
-    side = 9.0 if labels is None else max(6, 0.4 * room)
-    size = (6.5, max(2.4, room + 0.6)) if layout == "rectangular" else (side, side)
-    return Figure(
-        figsize=size, layout="constrained" if labels is None else None, subplotpars=_snug()
-    )
+def _size_within(room: complex, picture: Picture, layout: Layout, longest: float) -> complex:
+    beside = longest + PAD + ELBOW + len(picture.strips) * (STRIP_WIDTH + STRIP_GAP)
+    width = room.real - 20 - arrange(picture.legends(), max(room.imag - 20, 200))[1]
+    height = room.imag - 20 - SCALE_HEIGHT
+    if layout.centre is not None:
+        return max(min(width, height) - 2 * beside, min(room.real, room.imag) / 5) * (1 + 1j)
+    height -= FONT_POINTS * text_widths([each.title for each in picture.strips]).max(initial=0)
+    return complex(max(width - beside, room.real / 5), max(height, room.imag / 5))
 
 
-def _snug() -> Any:
-    return require("matplotlib.figure", "matplotlib", "").SubplotParams(0.02, 0.02, 0.85, 0.98)
+def _draw_branches(sheet: Sheet, picture: Picture, layout: Layout, pitch: float) -> None:
+    """Draw the branches and the dots at their tips. `pitch` is the room that each leaf has."""
+    colouring, tips = picture.colouring, sheet.points(layout.nodes[: len(layout.order)])
+    width = min(max(0.55 * math.sqrt(pitch), 0.22), 1.1)
+    sheet.include(tips)
+    for code, lines in layout.branches(picture.branch_codes()).items():
+        colour = colouring.colours[code] if colouring and code >= 0 else INK
+        sheet.lines(sheet.points(lines), colour, width)
+    dot = min(max(2.6 * math.sqrt(pitch), 1.3), 0.7 * max(pitch, 4), 5.5)
+    if colouring:
+        for code in _commonest_first(colouring):
+            sheet.dots(tips[colouring.codes == code], colouring.colours[code], dot)
+    ring = {"markerfacecolor": "none", "markeredgewidth": 1, "zorder": 4}
+    if picture.highlighted:
+        sheet.dots(tips[picture.highlighted], HIGHLIGHT, max(dot + 2, 5), **ring)
 
 
-def _polylines(tree: TreeArrays, *corners: Points) -> tuple[Points, NDArray[np.intp]]:
-    points = np.column_stack([*corners, corners[0] * np.nan])[: tree.root]
-    return points.ravel(), np.arange(tree.root).repeat(points.shape[1])
+def _commonest_first(colouring: Colouring) -> list[int]:
+    """Return the colours in an order in which the rare are not hidden."""
+    codes, counts = np.unique(colouring.codes[colouring.codes >= 0], return_counts=True)
+    return list(codes[np.argsort(-counts, kind="stable")].tolist())
 
 
-def _rectangular(tree: TreeArrays, lengths: Values) -> Drawing:
-    nodes = geometry.depths(tree, lengths) - 1j * geometry.rows(tree)
-    above, leaves = nodes[tree.parent], len(tree.labels)
-    lines = _polylines(tree, above, above.real + 1j * nodes.imag, nodes)
-    return Drawing(nodes, *lines, nodes[:leaves], np.zeros(leaves))
+def _draw_strips(sheet: Sheet, picture: Picture, layout: Layout) -> float:
+    """Return how far out the strips end, in the layout's unit."""
+    unit, rim = 1 / sheet.scale.real, layout.reach
+    is_adrift = picture.strips and picture.options.layout == "unrooted"
+    if is_adrift and len(layout.order) <= MOST_LINES_TO_RINGS:  # or no cell could be traced
+        lines = segments(layout.nodes[layout.order], layout.at(layout.places, rim))
+        sheet.lines(sheet.points(lines), "#e8e8e8", 0.2, zorder=0.4)
+    for number, strip in enumerate(picture.strips):
+        inner = rim + unit * (STRIP_GAP if number else PAD + 1)
+        rim = inner + unit * STRIP_WIDTH
+        for code, outlines in layout.strip(strip.codes, inner, rim).items():
+            sheet.shapes(sheet.points(outlines), strip.colours[code])
+        if layout.centre is None and strip.title:
+            foot = sheet.points(layout.at(-0.5, (inner + rim) / 2)) + 3j
+            sheet.text(strip.title, foot, FONT_POINTS, rotation=90)
+            sheet.include(foot + 1j * FONT_POINTS * text_widths([strip.title]), FONT_POINTS / 2)
+    return rim
 
 
-def _circular(tree: TreeArrays, lengths: Values) -> Drawing:
-    radii, leaves = geometry.depths(tree, lengths), len(tree.labels)
-    angles = -2 * np.pi * geometry.rows(tree) / leaves
-    nodes, start = radii * np.exp(1j * angles), angles[tree.parent]
-    # An arc at the parent's radius, in `steps` pieces, and then the node and a NaN.
-    steps = np.ceil(abs(angles - start)[:-1] / ARC_STEP).astype(int).clip(1)
-    owners, ends = np.arange(tree.root).repeat(steps + 3), np.cumsum(steps + 3)
-    share = (np.arange(len(owners)) - (ends - steps - 3)[owners]) / steps[owners]
-    turn = start[owners] + share * (angles - start)[owners]
-    lines = radii[tree.parent][owners] * np.exp(1j * turn)
-    lines[ends - 2], lines[ends - 1] = nodes[:-1], complex(np.nan, np.nan)
-    return Drawing(
-        nodes, lines, owners, radii.max() * np.exp(1j * angles[:leaves]), angles[:leaves]
-    )
-
-
-def _unrooted(tree: TreeArrays, lengths: Values) -> Drawing:
-    """Lay out by equal angles: each clade has a wedge in proportion to its leaves."""
-    leaves = len(tree.labels)
-    angles = -np.pi * np.add(*geometry.leaf_spans(tree)) / leaves
-    x, y = (walks.sum_above(tree.parent, lengths * part(angles)) for part in (np.cos, np.sin))
-    nodes = x + 1j * y
-    centre = complex(x.min() + x.max(), y.min() + y.max()) / 2
-    ring = centre + 1.03 * abs(nodes - centre).max() * np.exp(1j * angles[:leaves])
-    return Drawing(nodes, *_polylines(tree, nodes[tree.parent], nodes), ring, angles[:leaves])
-
-
-def _groups_by_node(
-    tree: TreeArrays, groups: Mapping[str, object] | None
-) -> tuple[NDArray[np.intp], list[str]]:
-    """Return for each node the group that all its leaves are in, from 1, or else 0."""
-    given = {str(label): str(group) for label, group in ({} if groups is None else groups).items()}
-    names = sorted({given[label] for label in tree.labels if label in given})
-    if given and not names:
-        raise InputError(f"none of the taxa with a group is in the tree: {listed(given)}")
-    number = {name: index for index, name in enumerate(names, 1)}
-    own = np.zeros(len(tree.parent))
-    own[: len(tree.labels)] = [
-        number[given[label]] if label in given else 0 for label in tree.labels
-    ]
-    mean, mean_square = (
-        walks.sum_below(tree.parent, own**power) / tree.leaf_count for power in (1, 2)
-    )
-    return np.where(mean_square == mean**2, mean, 0).astype(np.intp), names
-
-
-def _colours(count: int) -> list[Any]:
-    maps = require("matplotlib", "matplotlib", "drawing a tree").colormaps
-    palette = (
-        maps["tab10"](range(count))
-        if count <= 10
-        else maps["turbo"](np.linspace(0, 1, count)) * DARKER
-    )
-    return [INK, *palette]
-
-
-def _draw_labels(axes: Any, tree: TreeArrays, drawing: Drawing, colours: list[Any]) -> float:
-    """Return how many points the longest reaches out."""
-    tips = drawing.nodes[: len(tree.labels)]
-    leaders = np.column_stack([tips, drawing.label_points, tips * np.nan]).ravel()
-    axes.plot(leaders.real, leaders.imag, color="#d0d0d0", linewidth=0.4, zorder=1)
-    for leaf, (point, angle) in enumerate(
-        zip(drawing.label_points, drawing.label_angles, strict=True)
-    ):
+def _draw_labels(
+    sheet: Sheet, picture: Picture, layout: Layout, labels: Labels, rim: float
+) -> spacing.FreeSpace:
+    """Draw the labels, and return the room that they leave."""
+    leaves, height = layout.order[labels.shown], LINE_HEIGHT * labels.font
+    is_highlighted = np.isin(leaves, picture.highlighted)
+    if at_tips := _at_tips(sheet, picture, layout, labels):
+        starts, directions = at_tips
+    else:
+        starts, directions = _on_rim(sheet, layout, labels, rim, is_highlighted)
+    for place in np.argsort(leaves).tolist():
+        angle = cmath.phase(directions[place])
         is_left = math.cos(angle) < -1e-9
-        axes.annotate(
-            " ".join(tree.labels[leaf].split()),
-            (point.real, point.imag),
-            (3 * math.cos(angle), 3 * math.sin(angle)),
-            textcoords="offset points",
+        sheet.text(
+            picture.texts[leaves[place]],
+            starts[place],
+            labels.font,
             rotation=math.degrees(angle) + 180 * is_left,
-            rotation_mode="anchor",
             ha="right" if is_left else "left",
-            va="center",
-            fontsize=FONT_POINTS,
-            color=colours[leaf],
-            annotation_clip=False,
-            **PLAIN_TEXT,
+            **({"color": HIGHLIGHT, "fontweight": "bold"} if is_highlighted[place] else {}),
         )
-    texts = sorted(axes.texts[-len(tips) :], key=lambda text: len(text.get_text()))[-MOST_LABELS:]
-    pixels = max(math.hypot(*text.get_window_extent().size) for text in texts)
-    return float(pixels * 72 / axes.figure.dpi + FONT_POINTS)
+    points, _ = spacing.along(starts, directions, labels.widths)
+    sheet.include(points, height / 2)
+    return spacing.FreeSpace(points, 0.95 * height, sheet.points(layout.lines))
 
 
-def _draw_support(axes: Any, tree: TreeArrays, drawing: Drawing, layout: str) -> None:
-    texts = {node: name for node, name in tree.names.items() if SUPPORTS.fullmatch(name)}
-    for node in np.flatnonzero(~np.isnan(tree.support)).tolist():
-        texts[node] = f"{tree.support[node]:.3g}"
-    for node, text in texts.items():
-        point, offset, place = drawing.nodes[node], -1.5 + 1.5j, {"ha": "right"}
-        if layout == "unrooted" and node != tree.root:  # a node there has no branch of its own
-            branch = point - drawing.nodes[tree.parent[node]]
-            point, offset = point - branch / 2, 8j * np.exp(1j * np.angle(branch))
-            place = {"ha": "center", "va": "center"}
-        axes.annotate(
-            text,
-            (point.real, point.imag),
-            (offset.real, offset.imag),
-            textcoords="offset points",
-            fontsize=FONT_POINTS - 2,
-            color="#777777",
-            **place,
-        )
+def _at_tips(
+    sheet: Sheet, picture: Picture, layout: Layout, labels: Labels
+) -> tuple[Points, Points] | None:
+    """Return where each label starts and its direction, if all can stand right at their tips."""
+    leaves, kind = len(layout.order), picture.options.layout
+    if picture.strips or len(labels.shown) < leaves or kind == "circular":
+        return None
+    tips = sheet.points(layout.nodes[layout.order])
+    if kind == "rectangular":
+        return tips + PAD, np.ones(leaves, complex)
+    if leaves > MOST_AT_UNROOTED_TIPS:
+        return None
+    directions = np.exp(-1j * TURN * np.arange(leaves) / leaves)
+    height = LINE_HEIGHT * labels.font
+    starts = spacing.pushed_apart(tips + PAD * directions, directions, labels.widths, height)
+    sheet.lines(segments(tips, starts - 3 * directions), FAINT, 0.4, zorder=0.5)
+    return starts, directions
 
 
-def _raised(axes: Any, transform: Any, points: float) -> Any:
-    transforms = require("matplotlib.transforms", "matplotlib", "drawing a tree")
-    return transforms.offset_copy(transform, axes.figure, y=points, units="points")
+def _on_rim(
+    sheet: Sheet, layout: Layout, labels: Labels, rim: float, is_highlighted: Any
+) -> tuple[Points, Points]:
+    """Return where each label starts and its direction, and draw a line from each to its tip."""
+    unit, wanted = 1 / sheet.scale.real, layout.places[labels.shown]
+    height = LINE_HEIGHT * labels.font
+    if layout.centre is None:
+        gap = height / sheet.scale.imag
+        places = spacing.spread(wanted, gap, (-0.5, len(layout.order) - 0.5))
+        directions = np.ones(len(places), complex)
+    else:
+        places = spacing.spread(wanted, height * unit / layout.reach, None)
+        directions = np.exp(-1j * places)
+    has_moved = len(labels.shown) < len(layout.order)
+    end = rim + unit * ELBOW * has_moved
+    tips = layout.nodes[layout.order[labels.shown]]
+    corners = [tips, layout.at(wanted, layout.reach), layout.at(wanted, rim + 2 * unit)]
+    corners.append(layout.at(places, end + 2 * unit))
+    for which, colour, width in [(~is_highlighted, FAINT, 0.4), (is_highlighted, HIGHLIGHT, 0.5)]:
+        if which.any():
+            leaders = sheet.points(segments(*(points[which] for points in corners)))
+            sheet.lines(leaders, colour, width, zorder=0.5)
+    return sheet.points(layout.at(places, end + unit * PAD)), directions
 
 
-def _draw_scale(axes: Any, drawing: Drawing, depth: float, layout: str, margin: float) -> None:
-    power = 10 ** math.floor(math.log10(depth / 4))
-    length = max(step * power for step in (1, 2, 5) if step == 1 or step * power <= depth / 4)
-    points = np.append(drawing.nodes, drawing.label_points)
-    x, y = points.real.min(), points.imag.min()
-    y -= max(1, -0.03 * y) if layout == "rectangular" else 0.08 * np.ptp(points.imag)
-    style = {"color": INK, "linewidth": 1.2, "marker": "|", "markersize": 4, "clip_on": False}
-    (bar,) = axes.plot([x, x + length], [y, y], **style)
-    bar.set_in_layout(bool(margin))
-    bar.set_transform(_raised(axes, axes.transData, -margin))
-    axes.annotate(
-        f"{length:g}",
-        (x + length, y),
-        (4, -margin),
-        textcoords="offset points",
-        va="center",
-        fontsize=FONT_POINTS,
-    )
+def _draw_support(
+    sheet: Sheet, picture: Picture, layout: Layout, space: spacing.FreeSpace, font: float
+) -> None:
+    tree, options, least = picture.tree, picture.options, picture.options.min_support
+    nodes = sheet.points(layout.nodes)
+    if not (options.support or len(tree.labels) <= MOST_SUPPORTS):
+        if least is not None and picture.supports:  # there is no room for numbers
+            size, corner = 2.5, sheet.low - 12j
+            sheet.dots(np.append(nodes[list(picture.supports)], corner), "black", size, zorder=3.5)
+            sheet.text(text := f"support \N{GREATER-THAN OR EQUAL TO} {least:g}", corner + 6, 8)
+            sheet.include(corner + 6 + 8 * text_widths([text]), 4)
+        return
+    widths = dict(zip(picture.supports, font * text_widths(picture.supports.values()), strict=True))
+    for node in sorted(picture.supports, key=lambda node: -tree.leaf_count[node]):
+        size = complex(widths[node] + 1, LINE_HEIGHT * font * 0.95)
+        if layout.centre is None:  # above the branch, below it, or inside the fork
+            half = size / 2 + 0.8 + 0.3j
+            choices = [nodes[node] + each for each in (-half.conjugate(), -half, half.real + 0.5)]
+        else:
+            choices = _beside_branch(nodes, node, tree.parent[node], size, options.layout)
+        if (centre := space.take(choices, size)) is not None:
+            sheet.text(
+                picture.supports[node], centre, font, color="#555555", ha="center", bbox=BACKING
+            )
+            sheet.include(centre + np.array([size, -size]) / 2)
 
 
-def _draw_legend(axes: Any, handles: list[Any], names: list[str], margin: float) -> None:
-    legend = axes.figure.legend(
-        handles,
-        ["-"] * len(names),  # a real name could be hidden for its underscore, or read as a formula
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1.0),
-        bbox_transform=_raised(axes, axes.transAxes, margin),
-        ncols=min(len(names), 6),
-        frameon=False,
-        fontsize=FONT_POINTS,
-    )
-    for text, line, name in zip(legend.get_texts(), legend.get_lines(), names, strict=True):
-        text.set(text=name, **PLAIN_TEXT)
-        line.set_linewidth(3)
+def _beside_branch(
+    nodes: Points, node: int, parent: int, size: complex, layout: str
+) -> list[complex]:
+    """Return centres for a text on either side of a branch that may point any way."""
+    is_spoke = layout == "circular" or parent < 0
+    branch = nodes[node] if is_spoke else nodes[node] - nodes[parent]
+    ahead = cmath.exp(1j * cmath.phase(branch))
+
+    def extent(way: complex) -> complex:
+        return way * (1 + (abs(way.real) * size.real + abs(way.imag) * size.imag) / 2)
+
+    middle = nodes[node] - (extent(ahead) if is_spoke else branch / 2)
+    return [
+        middle + extent(1j * ahead),
+        middle - extent(1j * ahead),
+        *(nodes[node] + extent(ahead * 1j ** (eighth / 2)) * 1.2 for eighth in range(8)),
+    ]
+
+
+def _draw_scale(sheet: Sheet, layout: Layout) -> None:
+    if not layout.depth:
+        return
+    length = round_step(min(layout.depth, 2 * layout.reach) / 4)
+    ends = sheet.low - 0.6j * SCALE_HEIGHT + np.array([0, length * sheet.scale.real])
+    sheet.text(text := f"{length:g}", ends[1] + 4, FONT_POINTS)
+    sheet.lines(ends, INK, 1, marker="|", markersize=4)
+    sheet.include(ends[1] + 4 + FONT_POINTS * text_widths([text]), FONT_POINTS / 2)

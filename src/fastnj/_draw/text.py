@@ -1,4 +1,4 @@
-"""A small tree drawn in text."""
+"""A small tree drawn in text, and a user's text made fit to show."""
 
 from collections import defaultdict
 
@@ -7,6 +7,7 @@ from fastnj._tree.arrays import TreeArrays
 
 MOST_LEAVES = 60
 WIDTH = 50
+LONGEST_TEXT = 100
 UP, DOWN, LEFT, RIGHT = 1, 2, 4, 8
 JUNCTIONS = " │││─┘┐┤─└┌├─┴┬┼"  # by the directions in which lines leave
 
@@ -41,3 +42,11 @@ def sketch(tree: TreeArrays) -> str | None:
             lines[row[node]][end - len(text) : end] = text
     footer = [f"\n├{'─' * 9}┤ {10 / scale:.3g}"] * is_to_scale
     return "\n".join(["".join(line) for line in lines] + footer)
+
+
+def one_line(text: str, longest: int = LONGEST_TEXT) -> str:
+    """Return a user's text as it can be shown: on one line, and not at any length."""
+    text = " ".join(text.split())
+    if not text.isprintable():
+        text = "".join(c if c.isprintable() else "\N{REPLACEMENT CHARACTER}" for c in text)
+    return text if len(text) <= longest else text[: longest - 1] + "…"

@@ -45,6 +45,11 @@ class TreeArrays:
         return LabelIndex(self.labels)
 
     @cached_property
+    def label_set(self) -> frozenset[str]:
+        """The labels, which unlike those of `leaf_index` may be repeated."""
+        return frozenset(self.labels)
+
+    @cached_property
     def position(self) -> Indices:
         """Each node's place in the preorder."""
         position = np.empty_like(self.preorder)

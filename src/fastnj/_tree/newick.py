@@ -25,10 +25,15 @@ TOKEN = re.compile(
 
 
 def format_newick(
-    tree: TreeArrays, precision: int | None = None, quote_labels: bool = False
+    tree: TreeArrays,
+    precision: int | None = None,
+    quote_labels: bool = False,
+    comments: list[str] | None = None,
 ) -> str:
-    """Return the Newick text, without a line end."""
-    texts = [_quote(label, quote_labels) for label in tree.labels]
+    """Return the Newick text, without a line end. `comments` has one to follow each leaf."""
+    texts = [quote(label, quote_labels) for label in tree.labels]
+    if comments:
+        texts = [text + comment for text, comment in zip(texts, comments, strict=True)]
     supports = format_numbers(tree.support[len(texts) :])
     texts += [
         ")" + (support or _inner_name(tree.names.get(node), quote_labels))
@@ -64,10 +69,11 @@ def format_numbers(values: Reals, precision: int | None = None) -> list[str]:
 
 
 def _inner_name(name: str | None, always: bool) -> str:
-    return "" if name is None else _quote(name, always or bool(NUMBER.fullmatch(name)))
+    return "" if name is None else quote(name, always or bool(NUMBER.fullmatch(name)))
 
 
-def _quote(label: str, always: bool) -> str:
+def quote(label: str, always: bool) -> str:
+    """Return a label in quotes, if it needs them or `always`."""
     if always or NEEDS_QUOTES.search(label):
         return "'" + label.replace("'", "''") + "'"
     return label

@@ -1,5 +1,6 @@
 """The DistanceMatrix value."""
 
+import os
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastnj._errors import InputError, listed, option
+from fastnj._draw import matrix_views
+from fastnj._draw.picture import STILL_FORMATS, checked_format
+from fastnj._errors import InputError, listed, option, require
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._labels import LabelIndex, Labels, checked_labels
@@ -15,10 +18,12 @@ from fastnj._matrix.arrays import recognise_array
 from fastnj._matrix.checks import LEAST_LARGEST_SINGLE, check_distances
 from fastnj._matrix.dtypes import SINGLE, FloatType, choose_dtype
 from fastnj._matrix.loading import load_array
-from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._matrix.memory_plan import MemoryPlan, new_triangle
 from fastnj._matrix.options import MatrixReadOptions
 from fastnj._matrix.storage import LabelledDistances, Storage, in_memory
 from fastnj._progress import thread_team
+from fastnj._tree.edits import in_order_of
+from fastnj._values import from_above
 
 
 class DistanceMatrix:
@@ -103,6 +108,70 @@ class DistanceMatrix:
             start += size - row
         return condensed
 
+    def to_pandas(self) -> Any:
+        """Return the distances as a square DataFrame, with the labels as index and columns.
+
+        Examples
+        --------
+        >>> fastnj.DistanceMatrix([1, 2, 3], ["A", "B", "C"]).to_pandas().loc["B"].tolist()
+        [1.0, 0.0, 3.0]
+        """
+        pandas, labels = require("pandas", "pandas", "to_pandas"), list(self._labels)
+        return pandas.DataFrame(self.to_square(), labels, labels, copy=False)
+
+    def subset(self, labels: Iterable[str]) -> "DistanceMatrix":
+        """Return the distances between these taxa, in the order given. A set keeps the old order.
+
+        Examples
+        --------
+        >>> print(fastnj.DistanceMatrix([1, 2, 3], ["A", "B", "C"]).subset(["C", "A"]))
+           C  A
+        C  0  2
+        A  2  0
+        """
+        slots = self._slots([labels] if isinstance(labels, str) else labels)
+        if isinstance(labels, set | frozenset):
+            slots.sort()
+        if not len(slots):
+            raise InputError("name at least one taxon")
+        names = checked_labels([self._labels[slot] for slot in slots], len(slots))
+        triangle = new_triangle(len(slots), self.dtype)
+        triangle.largest = 0
+        for row, slot in enumerate(slots.tolist()):
+            values = self._triangle.row(slot, 0, len(self))[slots[:row]]
+            triangle.set_row(row, values)
+            triangle.largest = values.max(initial=triangle.largest)
+        return self._wrap(triangle, names)
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, tree: Any = None, ax: Any = None
+    ) -> Any:
+        """Draw a heat map in the order of a tree, beside that tree, and return the figure.
+
+        Parameters
+        ----------
+        path : path, optional
+            Save it here, as .svg, .png or .pdf.
+        tree : Tree, optional
+            A tree of the same taxa. By default the UPGMA tree.
+        ax : matplotlib Axes, optional
+            Draw here, and not in a new figure.
+
+        Examples
+        --------
+        >>> figure = fastnj.read_matrix("examples/5S_rRNA.phy").plot("distances.png")
+        """
+        from fastnj._draw.heat_map import plot_matrix
+        from fastnj._values.tree import arrays_of  # which imports this module
+
+        if path:
+            checked_format(path, STILL_FORMATS)
+        arrays = arrays_of(from_above.upgma(self) if tree is None else tree)
+        return plot_matrix(self._triangle, in_order_of(self._labels, arrays), path, ax)
+
+    def __contains__(self, label: object) -> bool:
+        return str(label) in self._index
+
     def __len__(self) -> int:
         return len(self._labels)
 
@@ -119,6 +188,12 @@ class DistanceMatrix:
 
     def __repr__(self) -> str:
         return f"<DistanceMatrix of {len(self)} taxa, {self.dtype}: {listed(self._labels)}>"
+
+    def __str__(self) -> str:
+        return matrix_views.as_text(self._triangle, self._labels)
+
+    def _repr_html_(self) -> str:
+        return matrix_views.as_html(self._triangle, self._labels)
 
     # Pickles hold the condensed form, so they do not depend on the layout of the triangle.
     def __reduce__(self) -> tuple[Any, ...]:

@@ -3,24 +3,30 @@
 import operator
 import os
 from collections.abc import Iterable, Iterator, Mapping, Set
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from fastnj._draw.picture import FORMATS, PictureOptions
+from fastnj._draw.plot import plot_tree
 from fastnj._draw.text import sketch
-from fastnj._errors import InputError, listed
+from fastnj._errors import InputError, listed, quoted
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree.paths import Paths
 from fastnj._labels import Labels, check_distinct
 from fastnj._matrix.dtypes import FloatType, choose_dtype
 from fastnj._matrix.memory_plan import new_triangle
+from fastnj._output import Writable, check_suffix, open_output, suffix_of
 from fastnj._tree import conversions, edits, roots
 from fastnj._tree.arrays import TreeArrays
+from fastnj._tree.metadata import Table, matched, table_of_frame, table_of_pairs
 from fastnj._tree.newick import format_newick, only_tree, parse_newick
+from fastnj._tree.nexus import NEXUS_SUFFIXES, format_nexus
 from fastnj._tree.splits import Splits, split_hashes
 from fastnj._tree.support import found_in, supported
+from fastnj._values import from_above
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.node import Node
 
@@ -72,9 +78,7 @@ class Tree:
         >>> fastnj.upgma([1 / 3, 1, 1], ["A", "B", "C"]).to_newick(precision=3)
         '((A:0.167,B:0.167):0.333,C:0.5);'
         """
-        if precision is not None and operator.index(precision) < 0:
-            raise ValueError(f"precision must be at least 0, not {precision}")
-        return format_newick(self._arrays, precision, quote_labels)
+        return format_newick(self._arrays, _checked(precision), quote_labels)
 
     @property
     def labels(self) -> Labels:
@@ -258,6 +262,30 @@ class Tree:
         """
         return Tree(edits.restricted(self._arrays, self._leaves(labels)))
 
+    def relabel(self, mapping: Mapping[Any, object]) -> "Tree":
+        """Return the tree with new names for its leaves.
+
+        Parameters
+        ----------
+        mapping : dict or pandas Series
+            The new name for each old one. A leaf that it lacks, or gives None, keeps its name.
+
+        Examples
+        --------
+        >>> fastnj.Tree.from_newick("(A:1,B:2);").relabel({"A": "Homo"}).to_newick()
+        '(Homo:1,B:2);'
+        """
+        new: dict[str, str] = {}
+        for _, (old, name) in table_of_pairs("mapping", mapping).rows:
+            if name and old in self and new.setdefault(old, name) != name:
+                raise InputError(f"{quoted(old)} has two new names: {listed([new[old], name])}")
+        if len(mapping) and not any(old in self for old, _ in mapping.items()):
+            given = listed([str(old) for old, _ in mapping.items()])
+            raise InputError(f"none of the names to replace is in the tree: {given}")
+        labels = tuple(new.get(label, label) for label in self.labels)
+        check_distinct(labels)
+        return Tree(replace(self._arrays, labels=labels))
+
     def collapse(self, length: float | None = None, *, support: float | None = None) -> "Tree":
         """Return the tree without its weak inner branches, whose lengths are dropped.
 
@@ -349,25 +377,100 @@ class Tree:
         """
         return conversions.to_linkage(self._arrays)
 
+    def write(
+        self,
+        path: Writable,
+        *,
+        metadata: Any = None,
+        id_column: str | None = None,
+        encoding: str | None = None,
+        precision: int | None = None,
+        quote_labels: bool = False,
+    ) -> None:
+        """Save the tree as Newick or, if the name ends in .nex, .nexus or .nxs, as NEXUS.
+
+        Parameters
+        ----------
+        path : path or binary file object
+            A further .gz, .bz2 or .xz compresses it.
+        metadata, id_column, encoding
+            As for `plot`. NEXUS gets every column, in the form that FigTree reads.
+        precision, quote_labels
+            As for `to_newick`. NEXUS always has its labels in quotes.
+
+        Examples
+        --------
+        >>> tree = fastnj.nj("examples/simulated.fasta")
+        >>> tree.write("tree.nex", metadata="examples/samples.csv")
+        >>> fastnj.read_newick("tree.nex") == tree
+        True
+        """
+        check_suffix(path, "Newick")
+        if (suffix := suffix_of(path))[1:] in FORMATS:
+            raise InputError(f"{path}: this would be Newick and not {suffix}; `plot` draws a tree")
+        table, rows = self._table(metadata, encoding), None
+        if table and suffix not in NEXUS_SUFFIXES:
+            raise InputError(f"Newick cannot hold metadata; end the name in {NEXUS_SUFFIXES[0]}")
+        if table:
+            rows = matched(table, self.labels, id_column)
+            rows.warn_of_absent(self.labels)
+        if suffix in NEXUS_SUFFIXES:
+            text = format_nexus(self._arrays, _checked(precision), rows)
+        else:
+            text = self.to_newick(precision, quote_labels=quote_labels)
+        with open_output(path) as file:
+            file.write(f"{text}\n".encode())
+
     def plot(
         self,
         path: str | os.PathLike[str] | None = None,
         *,
         layout: Literal["rectangular", "circular", "unrooted"] = "rectangular",
-        groups: Mapping[str, object] | None = None,
+        metadata: Any = None,
+        color_by: str | None = None,
+        strips: str | Iterable[str] | None = None,
+        label_by: str | None = None,
+        highlight: str | Iterable[str] | None = None,
+        min_support: float | None = None,
+        subtree: str | Iterable[str] | None = None,
+        id_column: str | None = None,
+        categorical: str | Iterable[str] | None = None,
+        encoding: str | None = None,
+        groups: Mapping[str, object] | str | os.PathLike[str] | None = None,
         labels: bool | None = None,
         support: bool | None = None,
         ax: Any = None,
     ) -> Any:
-        """Draw the tree with matplotlib, and return the figure.
+        """Draw the tree beside what is known of its taxa, and return the matplotlib figure.
 
         Parameters
         ----------
         path : path, optional
-            Save it here, as .svg, .png or .pdf.
+            Save it here, as .svg, .png or .pdf. With .html, write an interactive page instead,
+            which needs plotly, and return None.
         layout : {"rectangular", "circular", "unrooted"}
-        groups : dict, optional
-            A group for some or all of the labels. Each group gets a colour.
+        metadata : path, file object or DataFrame, optional
+            A table with a row for each taxon.
+        color_by : str, optional
+            The column that colours the tips and branches. Numbers and dates get a colour bar.
+        strips : str or list of str, optional
+            Columns to show as strips of colour beside the leaves.
+        label_by : str, optional
+            The column whose text is shown in place of the names.
+        highlight : str or list of str, optional
+            Taxa to mark. Their labels are always shown.
+        min_support : float, optional
+            Show only the support values that are at least this.
+        subtree : str or list of str, optional
+            Draw only the smallest clade that holds these taxa.
+        id_column : str, optional
+            The column of names. By default the one, or the index, that names the most taxa.
+        categorical : str or list of str, optional
+            Columns whose numbers or dates are to be coloured as categories.
+        encoding : str, optional
+            The code page of an old table, such as "cp1251".
+        groups : dict or path, optional
+            A group for some or all of the labels, in place of `metadata` and `color_by`.
         labels, support : bool, optional
             Whether to show them. By default they are left out where there is no room.
         ax : matplotlib Axes, optional
@@ -375,11 +478,36 @@ class Tree:
 
         Examples
         --------
-        >>> figure = fastnj.nj("examples/5S_rRNA.phy").plot("tree.svg", layout="unrooted")
+        >>> tree = fastnj.nj("examples/simulated.fasta")
+        >>> figure = tree.plot("tree.svg", metadata="examples/samples.csv", color_by="host")
         """
-        from fastnj._draw.figure import plot
+        if groups is not None and hasattr(groups, "items"):
+            groups_table: Table | None = table_of_pairs("groups", groups)  # type: ignore[arg-type]
+        else:
+            groups_table = self._table(groups, encoding)
+        options = PictureOptions(
+            layout=layout,
+            metadata=self._table(metadata, encoding),
+            groups=groups_table,
+            id_column=id_column,
+            color_by=color_by,
+            strips=strips,
+            label_by=label_by,
+            categorical=categorical,
+            highlight=highlight,
+            subtree=subtree,
+            min_support=min_support,
+            labels=labels,
+            support=support,
+        )
+        return plot_tree(self._arrays, options, path, ax)
 
-        return plot(self._arrays, path, layout, groups, labels, support, ax)
+    def _table(self, given: Any, encoding: str | None) -> Table | None:
+        if hasattr(given, "columns") and hasattr(given, "index"):
+            return table_of_frame(given, self.labels)
+        if isinstance(given, Mapping) or hasattr(given, "to_frame"):
+            raise TypeError("metadata must be a file or a DataFrame; a dict or Series is groups=")
+        return None if given is None else from_above.read_table(given, encoding)
 
     def _leaves(self, labels: str | Iterable[str]) -> list[int]:
         index = self._arrays.leaf_index
@@ -400,6 +528,9 @@ class Tree:
 
     def __len__(self) -> int:
         return len(self._arrays.labels)
+
+    def __contains__(self, label: object) -> bool:
+        return str(label) in self._arrays.label_set
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Tree) and self.to_newick() == other.to_newick()
@@ -425,3 +556,9 @@ def arrays_of(tree: Tree) -> TreeArrays:
     if not isinstance(tree, Tree):
         raise TypeError(f"expected a Tree, not {type(tree).__name__}; see Tree.from_newick")
     return tree._arrays
+
+
+def _checked(precision: int | None) -> int | None:
+    if precision is not None and operator.index(precision) < 0:
+        raise ValueError(f"precision must be at least 0, not {precision}")
+    return precision

@@ -1,0 +1,30 @@
+"""fastnj plot."""
+
+import argparse
+
+from fastnj._cli import options, tree_output
+from fastnj._draw.plot import plot_tree
+from fastnj._io.trees import read_newick
+from fastnj._values.tree import arrays_of
+
+
+def add_commands(commands: options.Commands) -> None:
+    """Add the command that draws a saved tree."""
+    summary = "draw a tree beside what is known of its taxa"
+    example = "tree.nwk -o tree.svg --metadata samples.csv --color-by host --strips country,date"
+    parser = options.add_command(commands, "plot", _run, summary, example)
+    parser.add_argument("tree", metavar="TREE", help="a Newick or NEXUS file; - is standard input")
+    parser.add_argument(
+        "-o", "--output", metavar="OUT", required=True, help=".svg, .png, .pdf or .html"
+    )
+    options.add_encoding(parser)
+    tree_output.add_root_options(parser.add_argument_group("the root"))
+    tree_output.add_picture_options(parser)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    if not arguments.output:
+        arguments.parser.error("-o needs the name of a picture")
+    picture = tree_output.checked_picture(arguments, arguments.output, arguments.tree)
+    tree = tree_output.rooted(read_newick(arguments.tree, encoding=arguments.encoding), arguments)
+    plot_tree(arrays_of(tree), picture, arguments.output)

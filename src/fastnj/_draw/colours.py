@@ -1,0 +1,117 @@
+"""The colour that each leaf gets from a column, and the key to those colours."""
+
+import re
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._draw.quantities import ABSENT, Quantities, UnclearError, quantities, ticks
+from fastnj._draw.text import one_line
+from fastnj._errors import quoted, warn
+from fastnj._labels import composed
+
+INK = "#333333"
+FAINT = "#d9d9d9"
+OTHER = "#bbbbbb"
+HIGHLIGHT = "#d7191c"
+# The colours of Okabe and Ito, and five more that lie far from them under each colour blindness.
+PALETTE = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"),
+    *("#663300", "#99dd77", "#223399", "#9988ff", "#991177", "#f0e442"),
+)
+# Each gets lighter from low to high, so it can also be read in grey.
+RAMPS = (
+    ("#440154", "#3b528b", "#21918c", "#5ec962", "#e5e019"),
+    ("#2a0b4e", "#7a1d6d", "#c43c4e", "#f57d15", "#fac858"),
+    ("#08306b", "#1f66ad", "#4a98c9", "#8cc0dd", "#c6dbef"),
+)
+LEVELS = 32  # of a ramp
+# Under these titles, whole numbers are names and not amounts.
+NAMING_TITLE = re.compile(
+    r"(^|[^a-z])(st|cc|ct|cgst|(cg|wg)?mlst|\w*type|\w*group|serovar|cluster|\w*clade|"
+    r"\w*lineage|ward|batch|plate|patient|family|pop|population|id)$",
+    re.I,
+)
+
+
+class Colouring(NamedTuple):
+    """Categories have `names`, one for each colour. A ramp has `ticks`, placed from 0 to 1."""
+
+    title: str
+    codes: NDArray[np.intp]  # each leaf's place in `colours`, or -1 if it has no value
+    colours: list[str]
+    names: list[str]
+    ticks: dict[float, str]
+
+
+class Colourist:
+    """Colours the columns of one picture, with other colours for each while they last."""
+
+    def __init__(self) -> None:
+        self.colours_used = self.ramps_used = 0
+
+    def colouring(self, title: str, cells: list[str], is_categorical: bool) -> Colouring:
+        """Return a ramp for numbers and dates, and else a colour for each category."""
+        title = one_line(title)
+        try:
+            found = None if is_categorical else quantities(cells)
+        except UnclearError as cause:
+            warn(f"the column {quoted(title)} was coloured as categories, since {cause}")
+            found = None
+        if found is None:
+            return self._categories(title, cells)
+        if NAMING_TITLE.search(title) and all(map(str.isdecimal, found.values)):
+            return self._categories(title, ["" if c.lower() in ABSENT else c for c in cells])
+        return self._ramp(title, cells, found)
+
+    def _categories(self, title: str, cells: list[str]) -> Colouring:
+        cells = list(map(composed, cells))
+        counts = Counter(filter(None, cells))
+        ranked = sorted(counts, key=lambda name: (-counts[name], natural_key(name)))
+        if len(ranked) > len(PALETTE):  # the grey then takes in the column's own "other"
+            ranked = [name for name in ranked if name.lower() != "other"][: len(PALETTE) - 1]
+        names = sorted(ranked, key=natural_key)
+        start = self.colours_used if self.colours_used + len(names) <= len(PALETTE) else 0
+        self.colours_used = start + len(names)
+        colours = list(PALETTE[start : self.colours_used])
+        code = {name: place for place, name in enumerate(names)} | {"": -1}
+        codes = np.array([code.get(cell, len(names)) for cell in cells], np.intp)
+        if len(names) < len(counts):
+            names, colours = [*names, "other"], [*colours, OTHER]
+        return Colouring(title, codes, colours, list(map(one_line, names)), {})
+
+    def _ramp(self, title: str, cells: list[str], found: Quantities) -> Colouring:
+        values = np.array([found.values.get(cell, np.nan) for cell in cells])
+        low, high = min(found.values.values()), max(found.values.values())
+        levels = np.minimum(_share(values, low, high) * LEVELS, LEVELS - 1)
+        key = ramp_key(title, low, high, found.are_dates, self.ramps_used)
+        self.ramps_used += 1
+        return key._replace(codes=np.nan_to_num(levels, nan=-1).astype(np.intp))
+
+
+def ramp_key(
+    title: str, low: float, high: float, are_dates: bool = False, number: int = 0
+) -> Colouring:
+    """Return one of the ramps over a range, as yet for no leaves."""
+    marks = {_share(at, low, high): text for at, text in ticks(low, high, are_dates).items()}
+    return Colouring(title, np.empty(0, np.intp), _ramp_colours(number), [], marks)
+
+
+def _share(value: Any, low: float, high: float) -> Any:
+    return (value - low) / (high - low) if high > low else value - low + 0.5
+
+
+def _ramp_colours(number: int) -> list[str]:
+    stops = np.array([list(bytes.fromhex(stop[1:])) for stop in RAMPS[number % len(RAMPS)]])
+    places = np.linspace(0, len(stops) - 1, LEVELS)
+    channels = [np.interp(places, range(len(stops)), channel) for channel in stops.T]
+    return ["#" + colour.tobytes().hex() for colour in np.stack(channels, 1).round().astype("u1")]
+
+
+def natural_key(name: str) -> tuple[list[tuple[int, str]], str]:
+    """Return a key by which ST2 sorts before ST10."""
+    parts = re.split(r"([0-9]+)", name.casefold())
+    digits = {place: part.lstrip("0") for place, part in enumerate(parts) if place % 2}
+    return [(len(digits.get(at, "")), digits.get(at, part)) for at, part in enumerate(parts)], name

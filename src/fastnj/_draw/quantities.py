@@ -1,0 +1,122 @@
+"""Numbers and dates in a column of text, and the ticks of their scale."""
+
+import datetime
+import math
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from typing import NamedTuple
+
+from fastnj._errors import quoted
+from fastnj._tree.newick import NUMBER
+
+ABSENT = frozenset(
+    "|-|--|.|?|na|n/a|#n/a|nan|nat|nd|null|none|missing|unknown|not collected|not provided|"
+    "not applicable|not available".split("|")
+)
+MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+TIME = re.compile(r"[T ]\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([AP]M|Z|[+-]\d\d:?\d\d)?$", re.I)
+YEAR_FIRST = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?))?)?")
+YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})")
+DAY_AND_NAME = re.compile(r"(?:(\d\d?)[- ])?([a-z]{3})[a-z]*\.?[- ](?:(\d\d?),? )?(\d{4})", re.I)
+DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
+COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+LEADING_ZERO = re.compile(r"0\d+")
+LARGEST = 1e300
+
+
+class Quantities(NamedTuple):
+    """The value of each text. That of a date is its number of days."""
+
+    values: dict[str, float]
+    are_dates: bool
+
+
+class UnclearError(Exception):
+    """The cells look like numbers or dates, but cannot be read as such. The message says why."""
+
+
+def quantities(cells: Collection[str]) -> Quantities | None:
+    """Return the values of a column of numbers or of dates, or None for one of words."""
+    texts = [text for text in dict.fromkeys(cells) if text.lower() not in ABSENT]
+    numbers = {text: value for text in texts if (value := _number(text)) is not None}
+    if len(numbers) == len(texts):
+        with_commas = [text for text in texts if "," in text]
+        if with_commas and all(map(COULD_BE_THOUSANDS.fullmatch, with_commas)):
+            raise UnclearError(f"the comma in {quoted(with_commas[0])} could mark thousands")
+        return Quantities(numbers, False) if texts else None
+    day_first, month_first = (
+        {text: day for text in texts if (day := _day(text, order)) is not None}
+        for order in (True, False)
+    )
+    dates = max(day_first, month_first, key=len)
+    if len(day_first) == len(month_first) == len(texts) and day_first != month_first:
+        example = next(text for text in texts if day_first[text] != month_first[text])
+        raise UnclearError(
+            f"{quoted(example)} could start with the day or the month; write dates as 2024-01-31"
+        )
+    if len(dates) == len(texts):
+        return Quantities(dates, True)
+    read, kind = max((numbers, "a number"), (dates, "a date"), key=lambda each: len(each[0]))
+    if len(read) >= 0.8 * len(texts):
+        odd = next(text for text in texts if text not in read)
+        raise UnclearError(f"{quoted(odd)} is not {kind} like the others")
+    return None
+
+
+def round_step(most: float) -> float:
+    """Return the largest of 1, 2, 5, 10, 20 and so on that is no more than this."""
+    power = 10.0 ** math.floor(math.log10(most))
+    return max(step * power for step in (1, 2, 5) if step == 1 or step * power <= most)
+
+
+def ticks(low: float, high: float, are_dates: bool) -> dict[float, str]:
+    """Return a few round values in a range, with their texts."""
+    if are_dates:
+        return _date_ticks(int(low), int(high))
+    if high - low <= max(1e-9 * abs(high), 1 / LARGEST):
+        return {low: f"{low:.12g}"}
+    step = round_step((high - low) / 2.5)
+    steps = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    return {count * step: f"{count * step:.12g}" for count in steps}
+
+
+def _date_ticks(low: int, high: int) -> dict[float, str]:
+    first, last = map(datetime.date.fromordinal, (low, high))
+    years = range(first.year, last.year + 1)
+    for length, starts in [
+        (4, [datetime.date(year, 1, 1) for year in years]),
+        (7, [datetime.date(year, month, 1) for year in years for month in range(1, 13)]),
+    ]:
+        inside = [start for start in starts if first <= start <= last]
+        if len(inside) >= 3:
+            chosen = inside[:: math.ceil(len(inside) / 6)]
+            return {start.toordinal(): start.isoformat()[:length] for start in chosen}
+    days = (low, (low + high) // 2, high)
+    return {day: datetime.date.fromordinal(day).isoformat() for day in days}
+
+
+def _number(text: str) -> float | None:
+    text = text.replace("\N{MINUS SIGN}", "-").removesuffix("%").strip()
+    text = text.replace(",", ".") if DECIMAL_COMMA.fullmatch(text) else text
+    is_number = NUMBER.fullmatch(text) and not LEADING_ZERO.fullmatch(text)
+    return float(text) if is_number and abs(float(text)) < LARGEST else None
+
+
+def _day(text: str, is_day_first: bool) -> float | None:
+    """Return the number of a day. A year or a month alone stands for its middle."""
+    text = TIME.sub("", text)
+    if found := YEAR_FIRST.fullmatch(text.replace("-XX", "")):
+        year, month, day = found.groups()
+    elif found := YEAR_LAST.fullmatch(text):
+        day, mark, month, year = found.groups()
+        if not is_day_first and mark != ".":
+            day, month = month, day
+    elif (found := DAY_AND_NAME.fullmatch(text)) and found[2].lower() in MONTHS:
+        year, month, day = found[4], MONTHS.index(found[2].lower()) + 1, found[1] or found[3]
+    else:
+        return None
+    with suppress(ValueError):
+        date = datetime.date(int(year), int(month or 7), int(day or (15 if month else 1)))
+        return date.toordinal()
+    return None

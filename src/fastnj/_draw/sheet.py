@@ -1,0 +1,172 @@
+"""A matplotlib figure that is measured in points, and saved with its text as text."""
+
+import io
+import math
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fastnj._draw.colours import INK
+from fastnj._draw.geometry import Values
+from fastnj._draw.layouts import Points
+from fastnj._errors import listed, require, warn
+from fastnj._output import open_output
+
+FONT_POINTS = 8.0
+SMALL_FONT = 6.0
+LINE_HEIGHT = 1.3  # in font sizes
+PLAIN_TEXT = {"parse_math": False, "usetex": False}
+TEXT_AS_TEXT = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "fastnj"}
+UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}  # the same tree, the same bytes
+DOTS_PER_INCH = 200
+MOST_PIXELS = 40e6
+
+
+def library(module: str = "") -> Any:
+    """Return matplotlib, or one of its modules."""
+    return require(f"matplotlib.{module}".rstrip("."), "matplotlib", "drawing a picture")
+
+
+def new_axes() -> Any:
+    """Return axes that fill a new figure, which pyplot knows nothing of."""
+    library("figure")  # it may have gone since the class was made
+    return _figure_class()(facecolor="white", layout="none").add_axes((0, 0, 1, 1))
+
+
+@cache
+def _figure_class() -> Any:
+    class Figure(library("figure").Figure):  # type: ignore[misc]
+        def savefig(self, *arguments: Any, **keywords: Any) -> None:
+            with library().rc_context(TEXT_AS_TEXT), quiet_about_glyphs():
+                super().savefig(*arguments, **keywords)
+
+        def _repr_png_(self) -> bytes:  # so that a notebook shows it without pyplot
+            self.savefig(file := io.BytesIO(), format="png", dpi=_resolution(self, 110))
+            return file.getvalue()
+
+    return Figure
+
+
+def save(figure: Any, path: str | os.PathLike[str], format: str) -> None:
+    """Write the whole figure, or nothing."""
+    figure = figure.figure  # of a subfigure, its parent
+    if format != "svg":  # whose reader brings the fonts
+        _warn_of_missing_glyphs(figure)
+    with open_output(path) as file, library().rc_context(TEXT_AS_TEXT), quiet_about_glyphs():
+        figure.savefig(
+            file,
+            format=format,
+            dpi=_resolution(figure, DOTS_PER_INCH),
+            metadata=UNDATED.get(format),
+            bbox_inches=None if isinstance(figure, _figure_class()) else "tight",
+        )
+
+
+@contextmanager
+def quiet_about_glyphs() -> Iterator[None]:
+    """Hold back matplotlib's warning for each letter that its font lacks. `save` gives one."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def text_widths(texts: Iterable[str], weight: str = "normal") -> Values:
+    """Return the widths of texts in a font of 1 point, with a little to spare for hinting."""
+    font = library("font_manager").FontProperties(size=100, weight=weight)
+    measure = library("textpath").text_to_path.get_text_width_height_descent
+
+    @cache  # letter by letter is much quicker, and kerning only makes a text narrower
+    def advance(letter: str) -> float:
+        return float(measure(f"|{letter}|", font, False)[0] - measure("||", font, False)[0])
+
+    with quiet_about_glyphs():
+        return np.array([sum(map(advance, text)) for text in texts]) * 1.04 / 100
+
+
+class Sheet:
+    """Draws at points, on axes whose own unit is `scale` points in x, and i times that in y."""
+
+    def __init__(self, axes: Any, scale: complex) -> None:
+        self.axes, self.scale = axes, scale
+        self.low, self.high = complex(np.inf, np.inf), complex(-np.inf, -np.inf)
+
+    def points(self, data: Any) -> Any:
+        """Return where points in the axes' units are."""
+        return data.real * self.scale.real + 1j * data.imag * self.scale.imag
+
+    def data(self, points: Any) -> tuple[Any, Any]:
+        """Return x and y in the axes' units."""
+        return points.real / self.scale.real, points.imag / self.scale.imag
+
+    def include(self, points: Any, margin: float = 0) -> None:
+        """Grow the extent, `low` to `high`, to hold these points."""
+        points = np.atleast_1d(points)
+        if (points := points[~np.isnan(points)]).size:
+            x = np.concatenate([points.real - margin, points.real + margin])
+            y = np.concatenate([points.imag - margin, points.imag + margin])
+            self.low = complex(x.min(initial=self.low.real), y.min(initial=self.low.imag))
+            self.high = complex(x.max(initial=self.high.real), y.max(initial=self.high.imag))
+
+    def lines(self, points: Points, colour: str, width: float, **style: Any) -> None:
+        """Draw lines, or with a style their points."""
+        self.include(points)
+        style = {"solid_capstyle": "round", "linestyle": "-", "marker": ""} | style
+        self.axes.plot(*self.data(points), color=colour, lw=width, clip_on=False, **style)
+
+    def dots(self, points: Points, colour: str, size: float, **style: Any) -> None:
+        """Draw a dot at each point."""
+        style = {"markeredgewidth": 0, "zorder": 3} | style
+        self.lines(points, colour, 0, linestyle="", marker="o", markersize=size, **style)
+
+    def shapes(self, outlines: Points, colour: str) -> None:
+        """Fill outlines, as one path so that no seams show between them."""
+        self.include(outlines)
+        path, is_lift = library("path").Path, np.isnan(outlines)
+        codes = np.where(np.roll(is_lift, 1), path.MOVETO, path.LINETO)[~is_lift]
+        shape = path(np.column_stack(self.data(outlines[~is_lift])), codes)
+        style = {"facecolor": colour, "linewidth": 0, "clip_on": False, "snap": False}
+        self.axes.add_artist(library("patches").PathPatch(shape, **style))
+
+    def text(self, text: str, point: complex, size: float, **style: Any) -> None:
+        """Write a text as it is. The caller includes its extent."""
+        style = {"color": INK, "va": "center", "rotation_mode": "anchor"} | style
+        self.axes.text(*self.data(point), text, fontsize=size, **style, **PLAIN_TEXT)
+
+    def finish(self, is_own: bool, margin: float = 8) -> None:
+        """Fit the figure to what was drawn or, if it is the caller's, only the limits."""
+        self.include(np.array([self.low, self.high]), margin)
+        size = self.high - self.low
+        if is_own:
+            self.axes.figure.set_size_inches(size.real / 72, size.imag / 72)
+        else:
+            room = room_in(self.axes)
+            size = complex(max(size.real, room.real), max(size.imag, room.imag))
+        top_left = complex(self.low.real, self.high.imag)
+        x, y = self.data(top_left + np.array([-1j * size.imag, size.real]))
+        self.axes.set(xlim=x, ylim=y)
+        self.axes.set_axis_off()
+
+
+def room_in(axes: Any) -> complex:
+    """Return the width + i height of axes, in points."""
+    box = axes.get_position(original=True).transformed(axes.figure.transSubfigure)
+    return complex(box.width, box.height) * 72 / float(axes.figure.dpi)
+
+
+def _resolution(figure: Any, wanted: int) -> float:
+    return min(wanted, math.sqrt(MOST_PIXELS / math.prod(figure.get_size_inches())))
+
+
+def _warn_of_missing_glyphs(figure: Any) -> None:
+    fonts = library("font_manager")
+    lacking = {c for text in figure.findobj(library("text").Text) for c in text.get_text()}
+    for family in library().rcParams["font.family"]:
+        font = fonts.get_font(fonts.findfont(fonts.FontProperties(family=[family])))
+        lacking = {c for c in lacking if c != "\n" and not font.get_char_index(ord(c))}
+    if lacking:
+        warn(f"the font has no {listed(sorted(lacking))}; .svg and .html use the reader's fonts")
