@@ -1,20 +1,39 @@
-import itertools
+import re
 import sys
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
+import pypdf
 import pytest
 import stock
-from helpers import SIMULATED
+from figures import LAYOUTS, colours_at, faults, legend, texts
+from helpers import ROOT, SIMULATED
+from matplotlib.figure import Figure
 
 import fastnj
-from fastnj import Tree, simulate
+from fastnj import InputError, InputWarning, Tree, simulate
 
-LAYOUTS = ["rectangular", "circular", "unrooted"]
+SAMPLES = ROOT / "examples" / "samples.csv"
+SUPPORTED = Tree.from_newick("(((a:1,b:1)95:2,c:1)60:2,(d:1,e:1)70:2,f:3);")
 
 
-def texts(figure):
-    return [text.get_text() for text in figure.axes[0].texts]
+def svg_texts(path):
+    return [each.text for each in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")]
+
+
+def described(count):
+    """Return a tree with long names and support, and a table of each kind of column."""
+    rng = np.random.default_rng(count)
+    newick = simulate.random_tree(count, seed=count).to_newick()
+    tree = Tree.from_newick(re.sub(r"\):", lambda _: f"){rng.integers(101)}:", newick))
+    tree = tree.relabel({name: f"{name}_{'Wg/' * rng.integers(6)}" for name in tree.labels})
+    columns = {
+        "sequence type": [f"ST{each}" for each in rng.integers(30, size=count)],
+        "age": rng.random(count),
+        "date": np.datetime64("2020-01-01") + rng.integers(900, size=count),
+    }
+    return tree, pd.DataFrame(columns, tree.labels)
 
 
 def test_text():
@@ -45,11 +64,149 @@ def test_unrooted_branches_are_to_scale():
     assert np.nansum(np.hypot(*np.diff(points, axis=0).T)) == pytest.approx(tree.total_length)
 
 
-def test_a_hundred_labels_do_not_overlap():
-    figure = simulate.random_tree(100, seed=1).plot()
-    figure.draw_without_rendering()
-    boxes = sorted(tuple(text.get_window_extent().intervaly) for text in figure.axes[0].texts[:100])
-    assert all(lower[1] <= upper[0] for lower, upper in itertools.pairwise(boxes))
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(("count", "has_strips"), [(9, False), (35, False), (9, True), (140, True)])
+def test_every_label_shows_and_nothing_overlaps(layout, count, has_strips):
+    tree, table = described(count)
+    strips = list(table) * has_strips
+    figure = tree.plot(
+        layout=layout, metadata=table, color_by="age", strips=strips, highlight=tree.labels[:3]
+    )
+    assert set(tree.labels) <= set(texts(figure))
+    assert faults(figure) == []
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_highlighted_neighbours_all_show_in_a_large_tree(layout):
+    tree, _ = described(3000)
+    order = [leaf.name for leaf in tree.leaves()]
+    marked = order[:40] + order[1500:1505] + order[-30:]
+    figure = tree.plot(layout=layout, highlight=marked)
+    assert set(texts(figure)) & set(order) == set(marked)
+    assert faults(figure) == []
+
+
+def test_the_size_follows_the_tree():
+    heights = [simulate.random_tree(n, seed=1).plot().get_figheight() for n in (5, 30, 200)]
+    assert 2 * heights[0] < heights[1] < heights[2] / 2
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_small_axes_get_the_labels_that_fit(layout):
+    tree, table = described(400)
+    axes = Figure(figsize=(6, 4)).add_subplot()
+    options = {"metadata": table, "color_by": "sequence type", "highlight": tree.labels[7]}
+    with pytest.warns(InputWarning, match="room for only .* of the 400 labels"):
+        figure = tree.plot(layout=layout, ax=axes, labels=True, **options)
+    assert figure is axes.figure
+    assert tuple(figure.get_size_inches()) == (6, 4)
+    assert tree.labels[7] in texts(figure)
+    assert faults(figure) == []
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_strip_has_the_colour_of_the_leaf_whose_label_it_is_beside(layout):
+    table = pd.DataFrame({"kind": ["x", "y", "y", None, "z", "x"]}, list("fedcba"))
+    figure = SUPPORTED.plot(layout=layout, metadata=table, strips="kind")
+    axes, colours = figure.axes[0], legend(figure)
+    labels = {text.get_text(): text for text in axes.texts}
+    points = []
+    for label in map(labels.get, table.index):
+        angle = np.radians(label.get_rotation() + 180 * (label.get_ha() == "right"))
+        back = 10 * figure.dpi / 72 * np.array([np.cos(angle), np.sin(angle)])
+        aside = 3 * np.array([-np.sin(angle), np.cos(angle)])  # off the line to the label
+        points.append(axes.transData.transform(label.get_position()) - back + aside)
+    found = colours_at(figure, axes.transData.inverted().transform(points))
+    assert found == [colours.get(kind, "#ffffff") for kind in table["kind"]]
+
+
+def test_tips_and_pure_clades_have_the_colour_of_their_group():
+    figure = SUPPORTED.plot(groups=dict(zip("abcdef", "xxyyzz", strict=True)), support=False)
+    colours = legend(figure)
+    tips = [(5, 0), (5, -1), (3, -2), (3, -3), (3, -4), (3, -5)]
+    assert colours_at(figure, tips) == [colours[group] for group in "xxyyzz"]
+    (line,) = [e for e in figure.axes[0].lines if e.get_color() == colours["x"] and e.get_lw()]
+    assert np.nanmin(line.get_xdata()) == pytest.approx(2)  # the branch above (a,b), and no more
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_the_scale_bar_is_as_long_as_it_says(layout):
+    axes = simulate.random_tree(20, seed=2).plot(layout=layout).axes[0]
+    assert np.ptp(axes.lines[-1].get_xdata()) == pytest.approx(float(axes.texts[-1].get_text()))
+
+
+def test_text_is_text_in_svg_and_pdf(tmp_path):
+    names = ["<b>&amp;", r"$\alpha$", "_x y", "Åland\x07"]
+    tree = fastnj.nj([3, 7, 9, 6, 8, 6], names)
+    table = pd.DataFrame({"$a_1$": ["</svg>", "$", "$$", "%s"]}, names)
+    wanted = {*names[:3], "Åland\ufffd", *table, *table["$a_1$"]}
+    tree.plot(tmp_path / "t.pdf", metadata=table).savefig(tmp_path / "t.svg")
+    assert wanted <= set(svg_texts(tmp_path / "t.svg"))
+    (page,) = pypdf.PdfReader(tmp_path / "t.pdf").pages
+    assert [text for text in wanted if text not in page.extract_text()] == []
+
+
+@pytest.mark.parametrize("name", ["t.svg", "t.pdf", "t.html"])
+def test_the_same_tree_gives_the_same_file(tmp_path, name):
+    SUPPORTED.plot(tmp_path / name)
+    first = (tmp_path / name).read_bytes()
+    SUPPORTED.plot(tmp_path / name)
+    assert (tmp_path / name).read_bytes() == first
+
+
+def test_letters_that_the_font_lacks_get_one_warning(tmp_path):
+    tree = Tree.from_newick("(北京:1,b:1);")
+    tree.plot(tmp_path / "t.svg")
+    with pytest.warns(InputWarning, match="the font has no '京', '北'") as caught:
+        tree.plot(tmp_path / "t.png")
+    assert len(caught) == 1
+
+
+def test_min_support():
+    assert set(texts(SUPPORTED.plot(min_support=70))) & {"95", "70", "60"} == {"95", "70"}
+    several = Tree.from_newick("((a,b)99/50,(c,d)50/99,e);")
+    assert texts(several.plot(min_support=70))[5:] == ["50/99"]
+    with pytest.warns(InputWarning, match="the highest is 0.9"):
+        Tree.from_newick("((a,b)0.9,c,d);").plot(min_support=70)
+    with pytest.warns(InputWarning, match="no support values"):
+        Tree.from_newick("((a,b),c,d);").plot(min_support=70)
+
+
+def test_a_large_tree_has_dots_for_its_support():
+    tree, _ = described(400)
+    figure = tree.plot(min_support=90)
+    (dots,) = [line for line in figure.axes[0].lines if line.get_marker() == "o"]
+    assert "support ≥ 90" in texts(figure)
+    assert len(dots.get_xdata()) - 1 == sum((node.support or 0) >= 90 for node in tree.preorder())
+
+
+def test_subtree():
+    assert texts(SUPPORTED.plot(subtree=["a", "c"]))[:-1] == ["a", "b", "c", "95"]
+    assert texts(SUPPORTED.plot(subtree="d"))[:-1] == ["d", "e"]
+    with pytest.warns(InputWarning, match="is the whole tree"):
+        SUPPORTED.plot(subtree="a,f")
+    with pytest.warns(InputWarning, match="not in the subtree: 'f'"):
+        SUPPORTED.plot(subtree="a,c", highlight="b,f")
+
+
+def test_label_by_keeps_the_name_where_a_cell_is_empty():
+    table = pd.DataFrame({"title": ["One", "One", None, "4", "5", "6"]}, list("abcdef"))
+    assert texts(SUPPORTED.plot(metadata=table, label_by="title"))[:4] == ["One", "One", "c", "4"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"highlight": "a,nobody"}, "no taxon 'nobody'"),
+        ({"subtree": ["nobody"]}, "no taxon 'nobody'"),
+        ({"color_by": "host"}, r"\(--color-by\) needs metadata"),
+        ({"metadata": SAMPLES, "color_by": "host", "groups": {"a": 1}}, "not both"),
+    ],
+)
+def test_bad_options_leave_no_file(tmp_path, options, message):
+    with pytest.raises(InputError, match=message):
+        SUPPORTED.plot(tmp_path / "t.svg", **options)
+    assert list(tmp_path.iterdir()) == []
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -75,6 +232,38 @@ def test_the_command(command, tmp_path):
     assert ".svg" in command("nj", SIMULATED, "--plot", tmp_path / "t.doc").stderr
 
 
+def test_plot_draws_what_the_builders_do(command, tmp_path):
+    flags = ["--metadata", SAMPLES, "--color-by", "host", "--strips", "date,ST", "--midpoint"]
+    flags += ["--label-by", "country", "--highlight", "A1,B2", "--layout", "circular"]
+    built = command("nj", SIMULATED, "--plot", tmp_path / "a.svg", *flags)
+    drawn = command(
+        "plot", "-", "-o", tmp_path / "b.svg", *flags[:6], *flags[7:], input=built.stdout
+    )
+    assert (built.stderr, drawn.stderr, drawn.stdout) == ("", "", "")
+    assert {"Spain", "cattle", "ST (ring 2)", "2023-12"} <= set(svg_texts(tmp_path / "a.svg"))
+    assert sorted(svg_texts(tmp_path / "a.svg")) == sorted(svg_texts(tmp_path / "b.svg"))
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        (["--plot", "t.svg", "--metadata", SAMPLES, "--strips", "ST,Host"], 1, "'host', 'country'"),
+        (["--plot", "t.svg", "--metadata", "absent.csv"], 1, "absent.csv"),
+        (["--metadata", SAMPLES], 2, "--metadata is for a picture; add --plot"),
+    ],
+)
+def test_a_bad_table_fails_before_the_data_are_read(command, tmp_path, flags, status, message):
+    done = command("nj", "no_such_alignment", *flags, cwd=tmp_path)
+    assert (done.returncode, message in done.stderr) == (status, True), done.stderr
+
+
+def test_a_picture_that_fails_does_not_lose_the_tree(command, tmp_path):
+    done = command("nj", SIMULATED, "--plot", "t.svg", "--highlight", "Z9", cwd=tmp_path)
+    assert done.returncode == 1
+    assert "no taxon 'Z9'; the tree was written" in done.stderr
+    assert Tree.from_newick(done.stdout) == fastnj.nj(SIMULATED)
+
+
 def test_a_notebook_gets_a_picture_if_it_can(monkeypatch):
     tree = Tree.from_newick("(A:1,B:1);")
     assert tree._repr_png_().startswith(b"\x89PNG")
@@ -85,18 +274,7 @@ def test_a_notebook_gets_a_picture_if_it_can(monkeypatch):
         tree.plot()
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
-def test_legend_and_scale_keep_clear_of_the_labels(layout):
-    names = [f"A0A0{number:03}_LONGNAME/123-456" for number in range(30)]
-    tree = fastnj.nj(stock.additive(np.random.default_rng(0), 30), names)
-    figure = tree.plot(layout=layout, groups={name: name[:6] for name in names})
-    figure.draw_without_rendering()
-    *labels, scale = figure.axes[0].texts
-    for other in (figure.legends[0], scale, figure.axes[0].lines[-1]):
-        assert not any(other.get_window_extent().overlaps(t.get_window_extent()) for t in labels)
-
-
 def test_unrooted_support_is_on_its_branch():
     figure = Tree.from_newick("((a:1,b:1)95/100:4,c:1,d:1);").plot(layout="unrooted")
     (support,) = [text for text in figure.axes[0].texts if text.get_text() == "95/100"]
-    assert np.hypot(*support.xy) == pytest.approx(2)  # the top node is at the origin
+    assert np.hypot(*support.get_position()) == pytest.approx(2, abs=0.1)  # from the top node

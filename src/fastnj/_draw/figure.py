@@ -261,10 +261,12 @@ def _draw_support(
     nodes = sheet.points(layout.nodes)
     if not (options.support or len(tree.labels) <= MOST_SUPPORTS):
         if least is not None and picture.supports:  # there is no room for numbers
-            size, corner = 2.5, sheet.low - 12j
-            sheet.dots(np.append(nodes[list(picture.supports)], corner), "black", size, zorder=3.5)
-            sheet.text(text := f"support \N{GREATER-THAN OR EQUAL TO} {least:g}", corner + 6, 8)
-            sheet.include(corner + 6 + 8 * text_widths([text]), 4)
+            corner = sheet.low - 12j
+            sheet.dots(np.append(nodes[list(picture.supports)], corner), "black", 2.5, zorder=3.5)
+            sheet.text(
+                text := f"support \N{GREATER-THAN OR EQUAL TO} {least:g}", corner + 6, FONT_POINTS
+            )
+            sheet.include(corner + 6 + FONT_POINTS * text_widths([text]), FONT_POINTS / 2)
         return
     widths = dict(zip(picture.supports, font * text_widths(picture.supports.values()), strict=True))
     for node in sorted(picture.supports, key=lambda node: -tree.leaf_count[node]):

@@ -8,7 +8,7 @@ from fastnj._labels import Labels
 
 MOST_ROWS = 20
 ROWS_WHEN_CUT = 10
-LINE_WIDTH = 100
+LINE_WIDTH = 120
 LONGEST_LABEL = 30
 CUT = "..."
 

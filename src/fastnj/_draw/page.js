@@ -84,20 +84,49 @@
     }
     const hasLabels = names.length <= MOST_LABELS;
     const margin = hasLabels ? Math.min(labelWidth, side / 5) : PAD;
-    return square(0, 0, (content.reach * side) / (side - 2 * margin));
+    // Rings go all the way round. Without them, the nodes alone have to fit.
+    const [[x0, x1], [y0, y1]] = [x, y].map((each) => extent(content.reach > 1 ? [-1, 1] : each));
+    const fit = Math.max((x1 - x0) / (width - 2 * margin), (y1 - y0) / (height - 2 * margin));
+    return square((x0 + x1) / 2, (y0 + y1) / 2, (content.reach * side * fit) / 2 || 1);
   }
 
   function around(leaf) {
     if (names.length <= ROWS_AROUND_FOUND) return whole();
-    if (isRound) return square(x[leaf], y[leaf], Math.min(1, 60 / names.length));
+    if (isRound) return square(x[leaf], y[leaf], Math.min(1, 0.01 + 60 / names.length));
     return rows(y[leaf] - ROWS_AROUND_FOUND / 2, y[leaf] + ROWS_AROUND_FOUND / 2);
   }
 
-  const show = (view) => Plotly.relayout(plot, view);
+  const currentView = () => ({
+    "xaxis.range": plot.layout.xaxis.range,
+    "yaxis.range": plot.layout.yaxis.range,
+  });
+
+  // Plotly goes through every point of a shape at each step of a drag. So it gets only the pieces
+  // that one drag can bring into view.
+  const pieces = content.shapes.map((shape) =>
+    shape.path.split(/(?=M)/).map((path) => {
+      const numbers = path.slice(1).split(/[L,]/).map(Number);
+      const [across, down] = [0, 1].map((axis) => extent(numbers.filter((_, n) => n % 2 === axis)));
+      return { path, across, down };
+    }),
+  );
+  const isNear = ([low, high], [from, to]) => high >= 2 * from - to && low <= 2 * to - from;
+  let hidden = new Set(); // groups that are switched off in the legend
+
+  function show(view) {
+    const isKept = ({ across, down }) =>
+      isNear(down, view["yaxis.range"]) && (!isRound || isNear(across, view["xaxis.range"]));
+    const shapes = content.shapes.map((shape, number) => ({
+      ...shape,
+      path: pieces[number].filter(isKept).map((piece) => piece.path).join(""),
+      // A group that is switched off loses its dots, labels and cells. Its branches only fade.
+      opacity: !hidden.has(shape.name) ? 1 : shape.fillcolor ? 0 : 0.15,
+    }));
+    return Plotly.relayout(plot, { ...view, shapes: shapes.filter((shape) => shape.path) });
+  }
 
   // Labels. Plotly cannot slant them or drop those that overlap, so they lie on top of its plot.
 
-  let hidden = new Set(); // groups that are switched off in the legend
   const groupOf = [];
 
   function add(tag, attributes, text = "") {
@@ -182,16 +211,12 @@
     }
   }
 
-  // A group that is switched off loses its dots, labels and cells. Its branches only fade.
+  // The legend
+
   function switchGroups() {
     const off = plot.data.filter((trace) => trace.visible === "legendonly");
     hidden = new Set(off.map((trace) => trace.legendgroup));
-    const changes = {};
-    content.shapes.forEach((shape, number) => {
-      const opacity = !hidden.has(shape.name) ? 1 : shape.fillcolor ? 0 : 0.15;
-      changes[`shapes[${number}].opacity`] = opacity;
-    });
-    return Plotly.relayout(plot, changes);
+    return show(currentView());
   }
 
   // A double click shows one group alone, among those of its own column.
@@ -214,12 +239,12 @@
   const entries = content.traces.filter((trace) => trace.showlegend);
   const legendTexts = entries.flatMap((trace) => [trace.name, trace.legendgrouptitle?.text ?? ""]);
   const legendWidth = Math.min(Math.max(-60, ...legendTexts.map((text) => widthOf(text))) + 60, 360);
-  const perColumn = Math.max(1, Math.floor(plot.clientHeight / 200));
+  const perColumn = Math.max(1, Math.floor(plot.clientHeight / 230));
   bars.forEach((bar, number) => {
     const fromRight = (Math.floor(number / perColumn) + 1) * barWidth;
     const [atX, atY] = [1 - fromRight / plot.clientWidth, (number % perColumn) / perColumn];
-    Object.assign(bar, { xref: "container", yref: "container", xanchor: "left", yanchor: "top" });
-    Object.assign(bar, { x: atX, y: 0.96 - atY });
+    Object.assign(bar, { xref: "container", xanchor: "left", yanchor: "top" });
+    Object.assign(bar, { x: atX, y: 1 - atY });
   });
   for (const trace of content.traces) {
     Object.assign(trace, { type: "scatter", mode: "markers" });
@@ -233,7 +258,6 @@
   }
   const titlesHeight = Math.max(0, ...content.stripTitles.map((title) => widthOf(title)));
   const layout = {
-    shapes: content.shapes,
     xaxis: { visible: false, range: [-1, 1], fixedrange: !isRound },
     yaxis: { visible: false, range: [-1, 1], ...(isRound && { scaleanchor: "x" }) },
     margin: {
@@ -254,15 +278,16 @@
     responsive: true,
     doubleClick: false,
     showTips: false,
+    typesetMath: false,
     displaylogo: false,
     modeBarButtons: [["pan2d", "zoom2d", "zoomIn2d", "zoomOut2d"]],
   });
 
+  plot.querySelector(".hoverlayer").ownerSVGElement.before(overlay); // under the hover box
   plot.on("plotly_relayouting", () => overlay.replaceChildren());
   plot.on("plotly_relayout", (change) => {
-    const hasNewRows = "yaxis.range[0]" in change || change.autosize;
-    if (!isRound && hasNewRows) show(rows(...plot.layout.yaxis.range));
-    else annotate();
+    if (change.shapes) annotate(); // which `show` has just set
+    else show(isRound ? currentView() : rows(...plot.layout.yaxis.range));
   });
   plot.on("plotly_restyle", switchGroups);
   plot.on("plotly_legenddoubleclick", isolate);

@@ -62,7 +62,7 @@ def _content(picture: Picture) -> Json:
     return {
         "isRound": is_round,
         "unit": unit if layout.depth else None,
-        "reach": 1 + RING_SHARE * (len(picture.strips) + 0.5) * is_round,
+        "reach": 1 + RING_SHARE * (len(picture.strips) + 0.5) if picture.strips else 1,
         "x": nodes.real.round(9).tolist(),
         "y": nodes.imag.round(9).tolist(),
         "angles": np.degrees(angles).round(2).tolist(),
@@ -94,7 +94,7 @@ def _path(points: Points) -> str:
     """Return SVG path data. Plotly takes it in the units of the axes."""
     is_lift = np.isnan(points)
     verbs = np.where(np.roll(is_lift, 1), "M", "L")[~is_lift].tolist()
-    x, y = (part.round(7).tolist() for part in (points[~is_lift].real, points[~is_lift].imag))
+    x, y = points[~is_lift].real.tolist(), points[~is_lift].imag.tolist()
     return "".join(map("{}{:.7f},{:.7f}".format, verbs, x, y)).replace(".0000000", "")
 
 

@@ -85,7 +85,7 @@ def text_widths(texts: Iterable[str], weight: str = "normal") -> Values:
         return float(measure(f"|{letter}|", font, False)[0] - measure("||", font, False)[0])
 
     with quiet_about_glyphs():
-        return np.array([sum(map(advance, text)) for text in texts]) * 1.04 / 100
+        return np.array([sum(map(advance, text)) * 1.04 / 100 for text in texts])
 
 
 class Sheet:

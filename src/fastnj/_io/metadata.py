@@ -88,12 +88,11 @@ def _without_preamble(rows: list[Row]) -> list[Row]:
     """Drop the headings and comments above the table."""
     filled = [sum(map(bool, row.cells)) for row in rows]
     usual = median_high(filled or [0])
+    widest = max((len(row.cells) for row in rows if not row.cells[0].startswith("#")), default=0)
     for start, (_, cells) in enumerate(rows):
         is_heading = 2 * filled[start] <= usual and (cells[0] or not cells[-1])
         # QIIME and PLINK start their titles with #, so such a line can also be the header.
-        is_comment = cells[0].startswith("#") and (
-            filled[start] < usual or len(cells) > max(len(row.cells) for row in rows[-20:])
-        )
+        is_comment = cells[0].startswith("#") and (filled[start] < usual or len(cells) > widest)
         if not is_heading and not is_comment:
             return [row for row in rows[start:] if not row.cells[0].startswith("#q2:")]
     return rows
