@@ -85,6 +85,7 @@ def test_a_table_without_a_header(start):
         ("a\né\n", "a column of taxa and at least one more"),
         (PLAIN + "a,sow\n", "line 5: the rows of 'a' conflict.* 'sow' where line 2 has 'cow'"),
         (PLAIN + "b,Paris, France\n", "line 5: there are 3 cells for 2 columns"),
+        ("name,host\na,cow, brown\n", "line 2: there are 3 cells for 2 columns"),
         (PLAIN.replace("pig", '"pig'), "line 3: a quoted cell does not end"),
         ("name,host\nA,cow\n7,hen\na.fasta,pig\n", "no taxon .* must match exactly"),
         ("name,mother\na,é\né,a\n", "any of the columns 'name', 'mother'.*--id-column"),

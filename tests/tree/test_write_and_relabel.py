@@ -23,7 +23,7 @@ def test_in():
 def test_relabel():
     tree = Tree.from_newick("((A:1,B:2)90:1,1:3);")
     assert tree.relabel({"A": "B", "B": "A", 1: 5, "Z": "Y"}).to_newick() == "((B:1,A:2)90:1,5:3);"
-    assert tree.relabel(pd.Series({"A": "x", "B": None})).labels == ("x", "B", "1")
+    assert tree.relabel(pd.Series({"A": "x", "B": None}, dtype="string")).labels == ("x", "B", "1")
     assert tree.relabel({}) == tree
     assert tree.labels == ("A", "B", "1")
     for mapping, message in [

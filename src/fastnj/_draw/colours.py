@@ -55,12 +55,15 @@ class Colourist:
     def colouring(self, title: str, cells: list[str], is_categorical: bool) -> Colouring:
         """Return a ramp for numbers and dates, and else a colour for each category."""
         title = one_line(title)
+        if is_categorical:
+            return self._categories(title, cells)
         try:
-            found = None if is_categorical else quantities(cells)
+            found = quantities(cells)
         except UnclearError as cause:
             warn(f"the column {quoted(title)} was coloured as categories, since {cause}")
             found = None
         if found is None:
+            _warn_of_spellings(cells)
             return self._categories(title, cells)
         if NAMING_TITLE.search(title) and all(map(str.isdecimal, found.values)):
             return self._categories(title, ["" if c.lower() in ABSENT else c for c in cells])
@@ -97,6 +100,14 @@ def ramp_key(
     """Return one of the ramps over a range, as yet for no leaves."""
     marks = {_share(at, low, high): text for at, text in ticks(low, high, are_dates).items()}
     return Colouring(title, np.empty(0, np.intp), _ramp_colours(number), [], marks)
+
+
+def _warn_of_spellings(cells: list[str]) -> None:
+    spellings: dict[str, str] = {}
+    for name in filter(None, map(composed, dict.fromkeys(cells))):
+        if (first := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
+            warn(f"{quoted(first)} and {quoted(name)} were coloured as two categories")
+            return
 
 
 def _share(value: Any, low: float, high: float) -> Any:

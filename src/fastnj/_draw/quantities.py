@@ -12,7 +12,7 @@ from fastnj._tree.newick import NUMBER
 
 ABSENT = frozenset(
     "|-|--|.|?|na|n/a|#n/a|nan|nat|nd|null|none|missing|unknown|not collected|not provided|"
-    "not applicable|not available".split("|")
+    "not applicable|not available|#div/0!|#value!".split("|")
 )
 MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
 TIME = re.compile(r"[T ]\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([AP]M|Z|[+-]\d\d:?\d\d)?$", re.I)
@@ -20,7 +20,10 @@ YEAR_FIRST = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?))?)?")
 YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})")
 DAY_AND_NAME = re.compile(r"(?:(\d\d?)[- ])?([a-z]{3})[a-z]*\.?[- ](?:(\d\d?),? )?(\d{4})", re.I)
 DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
-COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
+# Thousands that no decimal mark could be taken for: 1,200.5 and 1.200,5 and 1 200 and 1,200,000.
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.'\s])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+SHORT_YEAR = re.compile(r"\d\d?([-/])\d\d?\1\d\d")
 LEADING_ZERO = re.compile(r"0\d+")
 LARGEST = 1e300
 
@@ -41,10 +44,15 @@ def quantities(cells: Collection[str]) -> Quantities | None:
     texts = [text for text in dict.fromkeys(cells) if text.lower() not in ABSENT]
     numbers = {text: value for text in texts if (value := _number(text)) is not None}
     if len(numbers) == len(texts):
-        with_commas = [text for text in texts if "," in text]
-        if with_commas and all(map(COULD_BE_THOUSANDS.fullmatch, with_commas)):
-            raise UnclearError(f"the comma in {quoted(with_commas[0])} could mark thousands")
+        # Where decimals have a comma, it is a point that could mark thousands.
+        with_commas = list(filter(DECIMAL_COMMA.fullmatch, texts))
+        mark = "," if all(map(COULD_BE_THOUSANDS.fullmatch, with_commas)) else "."
+        for text in texts:
+            if mark in text and COULD_BE_THOUSANDS.fullmatch(text):
+                raise UnclearError(f"the {mark!r} in {quoted(text)} could mark thousands")
         return Quantities(numbers, False) if texts else None
+    if all(map(SHORT_YEAR.fullmatch, texts)):
+        raise UnclearError(f"{quoted(texts[0])} has no full year; write dates as 2024-01-31")
     day_first, month_first = (
         {text: day for text in texts if (day := _day(text, order)) is not None}
         for order in (True, False)
@@ -98,6 +106,8 @@ def _date_ticks(low: int, high: int) -> dict[float, str]:
 
 def _number(text: str) -> float | None:
     text = text.replace("\N{MINUS SIGN}", "-").removesuffix("%").strip()
+    if (found := GROUPED.fullmatch(text)) and not NUMBER.fullmatch(text.replace(",", ".")):
+        text = text.replace(found[1], "")
     text = text.replace(",", ".") if DECIMAL_COMMA.fullmatch(text) else text
     is_number = NUMBER.fullmatch(text) and not LEADING_ZERO.fullmatch(text)
     return float(text) if is_number and abs(float(text)) < LARGEST else None

@@ -1,5 +1,6 @@
 """A small tree drawn in text, and a user's text made fit to show."""
 
+import re
 from collections import defaultdict
 
 from fastnj._draw import geometry
@@ -8,6 +9,7 @@ from fastnj._tree.arrays import TreeArrays
 MOST_LEAVES = 60
 WIDTH = 50
 LONGEST_TEXT = 100
+UNSHOWABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")  # XML refuses most
 UP, DOWN, LEFT, RIGHT = 1, 2, 4, 8
 JUNCTIONS = " │││─┘┐┤─└┌├─┴┬┼"  # by the directions in which lines leave
 
@@ -46,7 +48,5 @@ def sketch(tree: TreeArrays) -> str | None:
 
 def one_line(text: str, longest: int = LONGEST_TEXT) -> str:
     """Return a user's text as it can be shown: on one line, and not at any length."""
-    text = " ".join(text.split())
-    if not text.isprintable():
-        text = "".join(c if c.isprintable() else "\N{REPLACEMENT CHARACTER}" for c in text)
+    text = UNSHOWABLE.sub("\N{REPLACEMENT CHARACTER}", " ".join(text.split()))
     return text if len(text) <= longest else text[: longest - 1] + "…"

@@ -6,7 +6,6 @@ import re
 from collections import Counter
 from contextlib import suppress
 from itertools import islice
-from statistics import median_high
 
 from fastnj._io.source import LONGEST_NAME, Readable, Source, decode, open_source
 from fastnj._tree.metadata import Row, Table
@@ -21,14 +20,16 @@ def read_table(path: Readable, encoding: str | None = None) -> Table:
     with open_source(path, encoding) as source:
         # Latin-1 keeps every byte, so each cell can be decoded as the name of a taxon is.
         text = source.scanner.rest().decode("latin-1").replace("\0", "").rstrip("\x1a")
-        rows = _without_preamble(_rows(source, text, _delimiter(text)))
+        delimiter = _delimiter(text)
+        rows = _without_preamble(_rows(source, text, delimiter))
         if not rows:
             raise source.error("the table is empty", 0)
         if max(len(row.cells) for row in rows) < 2:
             raise source.error("expected a column of taxa and at least one more", 0)
     first, *rest = rows
     lengths = {len(row.cells) for row in rest}
-    if lengths == {len(first.cells) + 1} and all(row.cells[-1] for row in rest):
+    could_be_from_r = delimiter in " \t" or text.startswith('"')
+    if could_be_from_r and lengths == {len(first.cells) + 1} and all(r.cells[-1] for r in rest):
         first.cells.insert(0, "")  # R gives the column of row names no title
     return Table(source.name, first.cells, rest, first.number)
 
@@ -87,7 +88,7 @@ def _decoded(source: Source, cell: str) -> str:
 def _without_preamble(rows: list[Row]) -> list[Row]:
     """Drop the headings and comments above the table."""
     filled = [sum(map(bool, row.cells)) for row in rows]
-    usual = median_high(filled or [0])
+    usual = sorted(filled)[len(filled) // 2] if filled else 0
     widest = max((len(row.cells) for row in rows if not row.cells[0].startswith("#")), default=0)
     for start, (_, cells) in enumerate(rows):
         is_heading = 2 * filled[start] <= usual and (cells[0] or not cells[-1])

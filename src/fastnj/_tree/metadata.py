@@ -156,21 +156,20 @@ def table_of_frame(frame: Any, labels: Labels) -> Table:
         for level, name in enumerate(index.names):
             titles.append("" if name is None or str(name) in titles else str(name))
             columns.append(index.get_level_values(level))
-    texts = [
-        ["" if absent else _text(value) for value, absent in zip(each, each.isna(), strict=True)]
-        for each in columns
-    ]
+    texts = [list(map(_text, each)) for each in columns]
     rows = [Row(n, list(cells)) for n, cells in enumerate(zip(*texts, strict=True), 1)]
     categorical = frozenset(n for n, each in enumerate(columns) if each.dtype.name == "category")
     return Table("the metadata", titles, rows, None, categorical)
 
 
 def _text(value: object) -> str:
+    if not isinstance(value, str) and str(value) in ("None", "nan", "<NA>", "NaT"):
+        return ""
     if isinstance(value, float | np.floating):  # one missing value makes whole numbers floats
-        return "" if np.isnan(value) else f"{value:.15g}"
+        return str(value).removesuffix(".0")
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         value = value.date()
-    return "" if value is None else str(value)
+    return str(value)
 
 
 def _names_column(table: Table, taxa: set[str]) -> int:
