@@ -79,8 +79,61 @@ def genes() -> None:
     write("genes.sto", lines)
 
 
+def populations() -> None:
+    """Write the genotypes of three populations that drifted apart, and a table of the samples."""
+    rng, sites = np.random.default_rng(1), 600
+
+    def drifted(frequencies: np.ndarray, fst: float) -> np.ndarray:
+        strength = (1 - fst) / fst
+        return rng.beta(frequencies * strength, (1 - frequencies) * strength).clip(0.01, 0.99)
+
+    ancestral = rng.uniform(0.1, 0.9, sites)
+    shared = drifted(ancestral, 0.15)
+    places = {"North": shared, "East": shared, "South": ancestral}
+    calls, table = {}, ["sample,population,altitude"]
+    for altitude, (place, before) in enumerate(places.items(), 1):
+        frequencies = drifted(before, 0.15)
+        for name in (f"{place[0]}{number}" for number in range(1, 5)):
+            is_missing = rng.random(sites) < (0.7 if name == "S4" else 0.02)
+            kinds = np.where(is_missing, 3, rng.binomial(2, frequencies))
+            calls[name] = np.array(["0/0", "0/1", "1/1", "./."])[kinds]
+            table.append(f"{name},{place},{400 * altitude + rng.integers(300)}")
+    lines = ["##fileformat=VCFv4.2", "##source=simulated", "##contig=<ID=1>"]
+    lines.append('##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">')
+    lines.append("\t".join([*"#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".split(), *calls]))
+    for site, row in enumerate(zip(*calls.values(), strict=True), 1):
+        lines.append("\t".join([*f"1 {100 * site} . A G . PASS . GT".split(), *row]))
+    write("calls.vcf", lines)
+    write("samples.csv", table)
+
+
+def alleles() -> None:
+    """Write the cgMLST profiles of two outbreaks and some other isolates, with a table of them."""
+    rng = np.random.default_rng(1)
+    tree = fastnj.Tree.from_newick(
+        "(((P01:0,P02:1,(P03:1,F01:0):2):4,P04:5):20,((P05:1,P06:0):2,(P07:1,F02:1):2):25,"
+        "(P08:30,P09:35):10);"
+    )
+    profiles, newest = {tree.root: np.ones(300, int)}, np.ones(300, int)
+    for node in list(tree.preorder())[1:]:
+        changed = rng.choice(300, int(node.length), replace=False)
+        newest[changed] += 1
+        profiles[node] = profiles[node.parent].copy()
+        profiles[node][changed] = newest[changed]
+    lines = ["\t".join(["FILE", *(f"locus{number}" for number in range(1, 301))])]
+    for name in sorted(tree.labels):
+        row = np.where(rng.random(300) < 0.01, "LNF", profiles[tree.leaf(name)].astype(str))
+        lines.append("\t".join([name, *row]))
+    write("alleles.tsv", lines)
+    sources = {"P": "patient", "F": "food"}
+    rows = (f"{name},{sources[name[0]]}" for name in sorted(tree.labels))
+    write("isolates.csv", ["isolate,source", *rows])
+
+
 if __name__ == "__main__":
     family()
     outbreak()
     genomes()
     genes()
+    populations()
+    alleles()

@@ -4,6 +4,7 @@ from fastnj import analysis, parsimony, simulate
 from fastnj._errors import InputError, InputWarning
 from fastnj._io.alignment.formats import read_alignment, read_alignments
 from fastnj._io.matrix.writer import write_matrix
+from fastnj._io.samples.formats import read_genotypes, read_profiles
 from fastnj._io.trees import read_newick, read_trees
 from fastnj._methods.batch import build_trees
 from fastnj._methods.bootstrap import bootstrap
@@ -14,11 +15,15 @@ from fastnj._methods.infer import infer
 from fastnj._methods.nj import bionj, nj
 from fastnj._methods.read_matrix import read_matrix
 from fastnj._methods.refine import refine
+from fastnj._methods.threshold_clusters import threshold_clusters
 from fastnj._methods.upgma import cluster, upgma
+from fastnj._methods.weighbor import weighbor
 from fastnj._moved import register_old_names as _register_old_names
 from fastnj._values.alignment import Alignment
+from fastnj._values.genotypes import Genotypes
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.node import Node
+from fastnj._values.profiles import Profiles
 from fastnj._values.tree import Tree
 from fastnj._version import VERSION as _VERSION
 
@@ -28,9 +33,11 @@ _register_old_names()
 __all__ = [
     "Alignment",
     "DistanceMatrix",
+    "Genotypes",
     "InputError",
     "InputWarning",
     "Node",
+    "Profiles",
     "Tree",
     "analysis",
     "bionj",
@@ -46,12 +53,16 @@ __all__ = [
     "parsimony",
     "read_alignment",
     "read_alignments",
+    "read_genotypes",
     "read_matrix",
     "read_newick",
+    "read_profiles",
     "read_trees",
     "refine",
     "robinson_foulds",
     "simulate",
+    "threshold_clusters",
     "upgma",
+    "weighbor",
     "write_matrix",
 ]

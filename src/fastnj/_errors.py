@@ -61,6 +61,13 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=level)
 
 
+def note(message: str) -> None:
+    """Log what is worth knowing but is no cause for worry. The command shows it."""
+    import logging
+
+    logging.getLogger("fastnj").info(message)
+
+
 def require(module: str, package: str, purpose: str) -> Any:
     """Import an optional package, or say how to install it."""
     try:

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import fastnj
 from fastnj import simulate
 from fastnj._alphabets import AMINO_ACIDS
+from fastnj._distances.kernel_setup import model_of
 from fastnj._distances.options import DistanceOptions
 from fastnj._distances.pairwise import compute_distances
 from fastnj._distances.protein_models import change_probabilities, protein_model
@@ -63,7 +64,7 @@ def test_against_the_formula(instruction_set, model, rng, taxa, columns, length)
     assert found == pytest.approx(plain_robust(alignment, np.ones(columns)), rel=1e-9, abs=1e-12)
     weights, team = Weights(rng.integers(1, 16, columns), 1.5), ThreadTeam()
     sites, triangle = Sites(alignment, None, DistanceOptions("robust"), team), Triangle(taxa, "f8")
-    compute_distances(sites.model(team, weights), triangle, sites.labels, sites.options, team)
+    compute_distances(model_of(sites, team, weights), triangle, sites.labels, sites.options, team)
     found = fastnj.DistanceMatrix._wrap(triangle, sites.labels).to_square()
     assert found == pytest.approx(plain_robust(alignment, *weights), rel=1e-9, abs=1e-12)
 
@@ -75,7 +76,7 @@ def test_weights_do_not_change_which_sequences_overlap(overlap, weight, expected
     by_column = np.full(len(left), 16 - weight)
     by_column[100 - overlap : 100] = weight
     sites, triangle = Sites(alignment, None, DistanceOptions("robust"), team), Triangle(4, "f8")
-    model = sites.model(team, Weights(by_column))
+    model = model_of(sites, team, Weights(by_column))
     compute_distances(model, triangle, sites.labels, sites.options, team)
     assert fastnj.DistanceMatrix._wrap(triangle, sites.labels)["a", "c"] == expected
 

@@ -8,6 +8,7 @@ from fastnj._cli import options, tree_output
 from fastnj._errors import InputError
 from fastnj._io.trees import read_newick, read_trees
 from fastnj._methods.comparison import consensus, robinson_foulds
+from fastnj._tree.support import MEASURES
 
 
 def add_commands(commands: options.Commands) -> None:
@@ -34,11 +35,12 @@ def add_commands(commands: options.Commands) -> None:
     result.add_argument("--onto", metavar="TREE", help="put the support on this tree")
     result.add_argument(
         "--threshold",
-        type=_share,
+        type=options.between(0.5, 1),
         metavar="SHARE",
         help="keep splits that more than this share have, from 0.5 (default) to 1 (all)",
     )
     parser.add_argument("--rooted", action="store_true", help="count clades, not splits")
+    parser.add_argument("--measure", choices=MEASURES, help="of support, with --onto")
     options.add_encoding(parser)
     tree_output.add_options(parser)
 
@@ -54,10 +56,12 @@ def _compare(arguments: argparse.Namespace) -> None:
 
 
 def _consensus(arguments: argparse.Namespace) -> None:
+    if arguments.measure and not arguments.onto:
+        arguments.parser.error("--measure needs --onto")
     paths = [path for given in arguments.trees for path in _files_in(given)]
     tree_output.check(arguments, arguments.onto, *paths)
     trees = (tree for path in paths for tree in read_trees(path, encoding=arguments.encoding))
-    keywords = options.given(arguments, "rooted", "threshold")
+    keywords = options.given(arguments, "rooted", "threshold", "measure")
     if arguments.onto:
         tree = read_newick(arguments.onto, encoding=arguments.encoding)
         tree_output.show(tree.with_support(trees, **keywords), arguments)
@@ -71,9 +75,3 @@ def _files_in(path: str) -> list[str]:
     if not (names := sorted(name for name in os.listdir(path) if name.endswith(".nwk"))):
         raise InputError(f"{path}: this folder has no .nwk files")
     return [os.path.join(path, name) for name in names]
-
-
-def _share(text: str) -> float:
-    if not 0.5 <= options.positive(text) <= 1:
-        raise argparse.ArgumentTypeError(f"expected a share from 0.5 to 1, not {text!r}")
-    return float(text)

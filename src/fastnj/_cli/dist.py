@@ -8,11 +8,13 @@ from fastnj._methods.distances import pairwise_distances
 
 
 def add_commands(commands: options.Commands) -> None:
-    """Add the command that writes the distances of an alignment."""
+    """Add the command that writes distances."""
     parser = options.add_command(
-        commands, "dist", _run, "write the distances of an alignment", "snps.fa -m count -o d.csv"
+        commands, "dist", _run, "write a distance matrix", "snps.fa -m count -o d.csv"
     )
-    parser.add_argument("file", metavar="FILE", help="an alignment; - is standard input")
+    parser.add_argument(
+        "file", metavar="FILE", help="an alignment, genotypes or profiles; - is standard input"
+    )
     options.add_output(parser)
     parser.add_argument(
         "--format",

@@ -1,12 +1,14 @@
 """Parses the command line, runs a command, and turns its faults into one line each."""
 
 import argparse
+import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
-from fastnj._cli import batch, check, compare, dist, drop_ins, nj, parsimony, refine
+from fastnj._cli import batch, check, clusters, compare, dist, drop_ins, nj, parsimony, refine
 from fastnj._errors import InputError
 from fastnj._kernels.runtime import simd
 from fastnj._machine import thread_count
@@ -29,7 +31,7 @@ def make_parser() -> argparse.ArgumentParser:
     version += ", bounds-checked" if simd.IS_CHECKED_BUILD else ""
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (nj, refine, batch, dist, check, compare, parsimony, drop_ins):
+    for module in (nj, refine, batch, dist, clusters, check, compare, parsimony, drop_ins):
         module.add_commands(commands)
     return parser
 
@@ -44,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if translate := getattr(arguments, "translate", None):
         arguments, run = parser.parse_args(translate(arguments)), drop_ins.run_translated
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _showing_notes():
             warnings.showwarning = lambda message, *_: _say(f"warning: {message}")
             return int(run(arguments) or 0)
     except (InputError, ImportError) as error:
@@ -59,6 +61,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("interrupted")
         return EXIT_INTERRUPTED
     return EXIT_BAD_INPUT
+
+
+@contextmanager
+def _showing_notes() -> Iterator[None]:
+    logger, handler = logging.getLogger("fastnj"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("fastnj: %(message)s"))
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _say(message: str) -> None:

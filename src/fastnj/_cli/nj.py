@@ -10,6 +10,8 @@ from fastnj._methods.batch import build_one
 from fastnj._methods.joins import METHODS, NEGATIVE, TIES, JoinSettings
 from fastnj._methods.keywords import FOR_BOTH, MatrixOptions
 from fastnj._methods.pipeline import open_matrix
+from fastnj._methods.weighbor import MOST_SITES
+from fastnj._tree.support import MEASURES
 from fastnj._values.tree import Tree
 
 
@@ -26,7 +28,7 @@ def add_commands(commands: options.Commands) -> None:
             parser.add_argument(
                 "--trace", action="store_true", help="show each step on standard error"
             )
-        add_tree_options(parser, ["nj", "bionj"] if name == "nj" else [name])
+        add_tree_options(parser, ["nj", "bionj", "weighbor"] if name == "nj" else [name])
         tree_output.add_options(parser)
         options.add_input(parser)
         options.add_resources(parser)
@@ -52,6 +54,27 @@ def add_tree_options(parser: argparse.ArgumentParser, methods: list[str]) -> Non
     group.add_argument(
         "-b", "--bootstrap", type=options.at_least(0), metavar="N", help="support from N replicates"
     )
+    group.add_argument("--measure", choices=MEASURES, help="of support (default: felsenstein)")
+    group.add_argument(
+        "--block",
+        type=options.at_least(1),
+        metavar="N",
+        help="draw runs of N sites, not single ones",
+    )
+    if "weighbor" in methods:
+        for_matrix = "for weighbor on a matrix: the"
+        group.add_argument(
+            "--sites",
+            type=options.between(1, MOST_SITES),
+            metavar="N",
+            help=f"{for_matrix} alignment's length",
+        )
+        group.add_argument(
+            "--states",
+            type=options.between(2, MOST_SITES),
+            metavar="N",
+            help=f"{for_matrix} alphabet's size",
+        )
     group.add_argument(
         "--seed", type=options.at_least(0), metavar="S", help="for --bootstrap and --ties random"
     )
@@ -77,13 +100,18 @@ def tree_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the flags as keywords for the function that builds the tree."""
     keywords = options.input_options(arguments)
     keywords |= options.given(arguments, "algorithm", "negative", "ties", "seed", "merge_identical")
-    keywords |= options.given(arguments, "memory", "scratch")
+    keywords |= options.given(arguments, "memory", "scratch", "measure", "block", "sites", "states")
+    for name in keywords.keys() & {"measure", "block"} if not arguments.bootstrap else ():
+        arguments.parser.error(f"--{name} needs --bootstrap")
+    for name in keywords.keys() & {"sites", "states"}:
+        if arguments.method != "weighbor" or arguments.bootstrap:
+            arguments.parser.error(f"--{name} is for --method weighbor, without --bootstrap")
     if keywords.get("algorithm") not in (None, *_searches(arguments.method)):
         arguments.parser.error(f"{arguments.method} has no {arguments.algorithm} algorithm")
     if "negative" in keywords and arguments.method == "upgma":
         arguments.parser.error(f"{arguments.method} has no negative branches")
-    if "scratch" in keywords and arguments.method == "infer":
-        arguments.parser.error("infer has no form on disk, so it takes no --scratch")
+    if "scratch" in keywords and arguments.method in ("infer", "weighbor"):
+        arguments.parser.error(f"{arguments.method} has no form on disk, so it takes no --scratch")
     for_matrices = MatrixOptions.__annotations__.keys() - FOR_BOTH
     for name in keywords.keys() & for_matrices if arguments.bootstrap else ():
         arguments.parser.error(
@@ -105,7 +133,7 @@ def _build(arguments: argparse.Namespace) -> Tree:
 
 
 def _traced(arguments: argparse.Namespace) -> Tree:
-    if arguments.bootstrap or arguments.merge_identical or arguments.method == "bionj":
+    if arguments.bootstrap or arguments.merge_identical or arguments.method not in ("nj", "upgma"):
         arguments.parser.error("--trace is for plain NJ and UPGMA")
     settings = JoinSettings(
         **options.given(arguments, "method", "algorithm", "negative", "ties", "seed")

@@ -8,13 +8,13 @@ from contextlib import suppress
 from typing import Any, TypeAlias
 
 from fastnj._alphabets import ALPHABETS
-from fastnj._distances.options import GAPS, LARGEST_LIMIT
+from fastnj._distances.models import MODELS
+from fastnj._distances.options import AMBIGUOUS, GAMMA_RANGE, GAPS, LARGEST_LIMIT
 from fastnj._errors import InputError
-from fastnj._io.source import check_encoding
-from fastnj._kernels.distances.models import MODELS
+from fastnj._io.source import check_encoding, open_source
 from fastnj._machine import memory_budget
 from fastnj._matrix.options import FORMATS, MISSING, NEGATIVE_DISTANCES, TRIANGLES
-from fastnj._methods.keywords import InputOptions
+from fastnj._methods.keywords import InputOptions, is_given
 from fastnj._output import open_output
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
@@ -85,9 +85,17 @@ def add_alignment_options(parser: argparse.ArgumentParser) -> None:
         help="where a distance is missing or undefined: refuse, drop few taxa, or estimate it",
     )
     add_encoding(parser)
-    group = parser.add_argument_group("if FILE is an alignment")
+    group = parser.add_argument_group("if FILE is an alignment, genotypes or allele profiles")
     group.add_argument(
-        "-m", "--model", choices=MODELS, help="of distance (default: kimura; for infer, robust)"
+        "-m",
+        "--model",
+        choices=MODELS,
+        metavar="MODEL",
+        help=f"{', '.join(MODELS)} (default: kimura, or for infer robust; for genotypes p, and "
+        "for profiles count)",
+    )
+    group.add_argument(
+        "--gamma", type=between(*GAMMA_RANGE), metavar="SHAPE", help="of the rates across sites"
     )
     group.add_argument(
         "--gaps", choices=GAPS, help="leave them out pair by pair (default), or whole columns"
@@ -98,7 +106,28 @@ def add_alignment_options(parser: argparse.ArgumentParser) -> None:
         metavar="D",
         help="the most that a distance can be, given to saturated pairs (default: 10)",
     )
+    group.add_argument(
+        "--ambiguous", choices=AMBIGUOUS, help="what codes such as R stand for (default: unknown)"
+    )
     add_reading_options(group)
+    _add_sample_options(parser)
+
+
+def _add_sample_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("choosing samples and sites").add_argument
+    add("--samples", metavar="A,B|FILE", help="keep only these; a file has one name on each line")
+    for part in ("sample", "site"):
+        cause = f"drop each {part} that lacks more than this share of its calls"
+        add(f"--max-missing-per-{part}", type=between(0, 1), metavar="SHARE", help=cause)
+    add("--min-depth", type=at_least(0), metavar="N", help="VCF: fewer reads make a call missing")
+    add("--snps-only", action="store_true", help="VCF or .bed: skip all other sites")
+    add("--pass-only", action="store_true", help="VCF: skip what failed a filter")
+    add(
+        "--skip-columns",
+        type=lambda text: text.split(","),
+        metavar="A,B",
+        help="profiles: columns that are no loci",
+    )
 
 
 def add_reading_options(group: "argparse._ActionsContainer") -> None:
@@ -125,7 +154,8 @@ def add_input(parser: argparse.ArgumentParser, many: bool = False) -> None:
         "file",
         metavar="FILE",
         nargs="+" if many else None,
-        help="a distance matrix or an alignment" + "; - is standard input" * (not many),
+        help="distances, an alignment, genotypes or profiles"
+        + "; - is standard input" * (not many),
     )
     add_alignment_options(parser)
     group = parser.add_argument_group("if FILE is a matrix")
@@ -164,10 +194,36 @@ def positive(text: str, or_zero: bool = False) -> float:
     raise argparse.ArgumentTypeError(f"expected {'0 or ' * or_zero}a number above 0, not {text!r}")
 
 
+def between(least: float, most: float) -> Callable[[str], float]:
+    """Return an argument type for the numbers in a range."""
+
+    def convert(text: str) -> float:
+        with suppress(ValueError):
+            if least <= float(text) <= most:
+                return float(text)
+        raise argparse.ArgumentTypeError(
+            f"expected a number from {least:g} to {most:g}, not {text!r}"
+        )
+
+    return convert
+
+
 def input_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the flags that every function that takes distances has as keywords."""
     keywords = given(arguments, *InputOptions.__annotations__, "dtype", "threads")
-    return {name: value for name, value in keywords.items() if value} | given(arguments, "progress")
+    if "samples" in keywords:
+        keywords["samples"] = _names(keywords["samples"], keywords.get("encoding"))
+    chosen = {name: value for name, value in keywords.items() if is_given(value)}
+    return chosen | given(arguments, "progress")
+
+
+def _names(text: str, encoding: str | None) -> list[str]:
+    """Return the names in a list with commas, or on the lines of a file."""
+    if not os.path.exists(text):
+        return [name.strip() for name in text.split(",")]
+    with open_source(text, encoding) as source:
+        lines = source.scanner.rest().split(b"\n")
+        return [source.taxon(line.strip()) for line in lines if line.strip()]
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -1,10 +1,12 @@
-"""Computes the distances between all sequences, and deals with the pairs that have none."""
+"""Computes the distances between all taxa, and deals with the pairs that have none."""
 
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from fastnj._distances.kernel_setup import model_of
+from fastnj._distances.models import IN_SITES
 from fastnj._distances.options import DistanceOptions
 from fastnj._distances.sites import Sites
 from fastnj._errors import InputError, option, quoted, warn
@@ -17,7 +19,7 @@ from fastnj._matrix.checks import warn_of_failed_samples
 from fastnj._matrix.dtypes import FloatType, choose_dtype
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._matrix.storage import LabelledDistances, Storage, in_memory
-from fastnj._values.alignment import Alignment
+from fastnj._values.states import States
 
 
 def compute_distances(
@@ -56,22 +58,21 @@ def compute_distances(
 
 
 def without_undefined_pairs(
-    alignment: Alignment,
+    data: States,
     options: DistanceOptions,
     dtype: DTypeLike | None,
     plan: MemoryPlan,
     team: ThreadTeam,
-) -> tuple[Alignment, DistanceOptions]:
-    """Carry out missing="drop". Return the sequences that are left, and the options for them."""
+) -> tuple[States, DistanceOptions]:
+    """Carry out missing="drop". Return the taxa that are left, and the options for them."""
     if options.missing != "drop":
-        return alignment, options
-    storage = plan.allocate(len(alignment), choose_dtype(dtype, len(alignment)))
-    if any(_run(Sites(alignment, None, options, team).model(team), storage, team)[1:]):
-        kept = missing.taxa_to_keep(storage, missing.count(storage, team), alignment.labels)
-        labels = [alignment.labels[taxon] for taxon in np.flatnonzero(kept)]
-        alignment = Alignment._view(labels, alignment._residues[kept], alignment.alphabet)
+        return data, options
+    storage = plan.allocate(len(data), choose_dtype(dtype, len(data)))
+    if any(_run(model_of(Sites(data, None, options, team), team), storage, team)[1:]):
+        kept = missing.taxa_to_keep(storage, missing.count(storage, team), data.labels)
+        data = data._of_taxa(np.flatnonzero(kept))
     plan.close_files()
-    return alignment, replace(options, missing=None)
+    return data, replace(options, missing=None)
 
 
 def _run(model: Model, storage: Storage, team: ThreadTeam) -> tuple[int, int, int]:
@@ -92,7 +93,7 @@ def _causes(saturated: int, disjoint: int, few: str) -> str:
 
 
 class Computation:
-    """The distances of some sites, ready to be computed. It does not hold the alignment.
+    """The distances of some sites, ready to be computed. It does not hold the data.
 
     If rows `may_be_shared`, identical sequences get one between them, unless that is on disk.
     """
@@ -106,14 +107,17 @@ class Computation:
         may_be_shared: bool,
     ) -> None:
         self.dtype, self.plan, self.team, self.options = dtype, plan, team, sites.options
-        self.labels, self.representatives = sites.alignment.labels, sites.representatives
+        self.labels, self.representatives = sites.data.labels, sites.representatives
         self.shared_rows = None
+        self.sampling = None if sites.model in IN_SITES else (sites.count, sites.states)
         # Estimates are taken from the nearest taxa, so there the copies count.
-        if may_be_shared and sites.representatives is None and sites.options.missing != "fill":
+        # LogDet does not put copies at 0 from each other.
+        may_be_shared &= sites.options.missing != "fill" and sites.model != "logdet"
+        if may_be_shared and sites.representatives is None:
             distinct, rows = sites.distinct(team)
             if len(distinct.rows) < len(rows) and plan.fits(len(distinct.rows), dtype, len(rows)):
                 sites, self.shared_rows = distinct, rows
-        self.model, self.row_labels = sites.model(team), sites.labels
+        self.model, self.row_labels = model_of(sites, team), sites.labels
 
     def run(self, quiet: bool = False) -> LabelledDistances:
         """Return the distances, in new storage."""
@@ -122,4 +126,6 @@ class Computation:
         else:  # a copy that joins another row takes a row of its own
             storage = Triangle(self.model.size, self.dtype, spare_rows=self.model.size // 8 + 64)
         compute_distances(self.model, storage, self.row_labels, self.options, self.team, quiet)
-        return LabelledDistances(storage, self.labels, self.representatives, self.shared_rows)
+        return LabelledDistances(
+            storage, self.labels, self.representatives, self.shared_rows, self.sampling
+        )

@@ -1,11 +1,12 @@
-"""Models of amino acid replacement, and the table of the robust protein distance.
+"""Models of amino acid replacement, and the tables that the protein distances need.
 
 States are in the order of the protein alphabet. Nothing here goes through BLAS, whose sums differ
 in their last bits from one processor to another.
 """
 
+import itertools
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,15 @@ from numpy.typing import NDArray
 
 from fastnj._alphabets import AMINO_ACIDS, PROTEIN
 from fastnj._distances.protein_rates import ORDER, PUBLISHED
+from fastnj._kernels.distances.estimators import expm1, log
+from fastnj._kernels.distances.likelihoods import DISTANCES_TRIED
 
 Values = NDArray[np.float64]
 
 NEAREST_COMMON = {"U": "C", "O": "K"}  # selenocysteine and pyrrolysine
+STATES = [AMINO_ACIDS.index(NEAREST_COMMON.get(x, x)) for x in PROTEIN.states + PROTEIN.rare]
+LONGEST_DISTANCE = 40  # beyond it, too little is left of the slopes
+JACOBI_SWEEPS = 8
 
 
 class RateModel(NamedTuple):
@@ -71,7 +77,54 @@ def dissimilarity_table() -> tuple[NDArray[np.uint8], float]:
     odds = np.log(change_probabilities(model, 1) / model.frequencies)
     unlike = np.add.outer(odds.diagonal(), odds.diagonal()) / 2 - (odds + odds.T) / 2
     scores = np.round(255 * unlike / unlike.max())
-    states = [AMINO_ACIDS.index(NEAREST_COMMON.get(x, x)) for x in PROTEIN.states + PROTEIN.rare]
     table = np.zeros((32, 32), np.uint8)
-    table[: len(states), : len(states)] = scores[np.ix_(states, states)]
+    table[: len(STATES), : len(STATES)] = scores[np.ix_(STATES, STATES)]
     return table, math.fsum((scores * np.outer(model.frequencies, model.frequencies)).flat)
+
+
+@lru_cache(maxsize=4)
+def slope_table(
+    name: str, gamma: float | None, sites: int, limit: float
+) -> tuple[NDArray[np.float32], float, float]:
+    """Return the slope of ln P(a, b) against ln(distance), by two residues and the distance.
+
+    Also return the shortest distance, which is below that of one change in so many sites, and the
+    step in its logarithm.
+    """
+    shortest, longest = 0.1 / sites, 1.5 * min(max(limit, 10), LONGEST_DISTANCE)
+    step = float(log(longest / shortest)) / (DISTANCES_TRIED - 1)
+    times = shortest * (1 + expm1(step * np.arange(DISTANCES_TRIED)))
+    change, slope = np.zeros((2, 20, 20, DISTANCES_TRIED))
+    for rate, vector in _modes(name):
+        # A mode decays as e^(-rate t), or with gamma rates as (1 + rate t / gamma)^-gamma.
+        spread = 1 + rate * times / gamma if gamma else 1
+        lost = expm1(-gamma * log(spread) if gamma else -rate * times)
+        change += np.outer(vector, vector)[:, :, None] * lost
+        slope -= np.outer(vector, vector)[:, :, None] * (rate * times * (1 + lost) / spread)
+    table = np.zeros((32, 32, DISTANCES_TRIED), np.float32)
+    table[: len(STATES), : len(STATES)] = (slope / (np.eye(20)[:, :, None] + change))[
+        np.ix_(STATES, STATES)
+    ]
+    return table, shortest, step
+
+
+@cache
+def _modes(name: str) -> list[tuple[float, Values]]:
+    """Return the rates of decay and the eigenvectors of the symmetric form of a model.
+
+    Jacobi's rotations take only arithmetic and square roots. The stationary mode is left out.
+    """
+    model = protein_model(name)
+    roots = np.sqrt(model.frequencies)
+    matrix, vectors = -model.rates * roots[:, None] / roots, np.eye(20)
+    for _, (a, b) in itertools.product(range(JACOBI_SWEEPS), itertools.combinations(range(20), 2)):
+        if abs(matrix[a, b]) > 1e-18:
+            ratio = (matrix[b, b] - matrix[a, a]) / (2 * matrix[a, b])
+            tangent = math.copysign(1, ratio) / (abs(ratio) + math.sqrt(ratio * ratio + 1))
+            cosine = 1 / math.sqrt(tangent * tangent + 1)
+            for own in (matrix, matrix.T, vectors):
+                own[a], own[b] = (
+                    cosine * (own[a] - tangent * own[b]),
+                    cosine * (tangent * own[a] + own[b]),
+                )
+    return [(matrix[mode, mode], vectors[mode]) for mode in matrix.diagonal().argsort()[1:]]

@@ -5,7 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._distances.sites import WORD, Sites, Weights
+from fastnj._alphabets import ALPHABETS
+from fastnj._distances.counting import WORD, packed, packers_for
+from fastnj._distances.sites import Sites, Weights
 from fastnj._kernels.parsimony.fitch import label_tree
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._tree.arrays import TreeArrays
@@ -23,14 +25,16 @@ LEAST_RATE_TO_WEIGH_TRANSVERSIONS = 0.001
 
 def site_weights(sites: Sites, tree: TreeArrays, team: ThreadTeam) -> Weights:
     """Count the changes by Fitch's method. Leaf i of the tree must be row i of the sites."""
-    columns, alphabet = sites.comparable_columns(), sites.alignment._alphabet
+    columns, alphabet = sites.comparable_columns(), ALPHABETS[sites.data._kind]
     columns = columns[sites.known[columns] > 1]
     parts, transversions = [], 0
     states = len(alphabet.states + alphabet.rare)
     step = WORD * max(1, WORDS_AT_ONCE // len(sites.rows))
     for first in range(0, max(1, len(columns)), step):
-        packer = sites.packer(columns[first : first + step], 1 + (states - 1).bit_length())
-        planes = np.concatenate([*sites.packed(packer, sites.rows, team)])
+        packers = packers_for(
+            sites.data, columns[first : first + step], 1 + (states - 1).bit_length()
+        )
+        planes = np.concatenate([*packed(sites.data, packers, sites.rows, team)])
         parts.append(_changes(tree, planes, states, team))
         if alphabet.name == "dna":  # the first bit of a state tells purines from pyrimidines
             transversions += int(_changes(tree, planes[:, :, :2], 2, team).sum())

@@ -71,7 +71,7 @@ def _families_in(path: str, opener: Opener) -> Iterator[tuple[int, str, Content]
         with opener(path) as source, collecting_warnings():  # the family's own task gives them
             reader = alignment_reader(source)
             if reader is None:
-                has_several = has_several_matrices(source)
+                has_several = not source.is_binary and has_several_matrices(source)
             else:
                 has_several = reader is not read_fasta and _has_second(reader(source))
         if not has_several:

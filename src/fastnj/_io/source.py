@@ -25,6 +25,9 @@ HEAD_SIZE = 512
 LONGEST_NAME = 10_000
 
 NUMPY_MARK = b"\x93NUMPY"
+BED_MARK, BCF_MARK = b"\x6c\x1b", b"BCF\x02"
+BINARY_MARKS = NUMPY_MARK, BED_MARK, BCF_MARK
+BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}")
 BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
 BYTE_ORDER_MARKS = [
@@ -54,6 +57,12 @@ class Source:
         self.has_warned_of_encoding = False
         self.plan: MemoryPlan | None = None  # for what is held as it is read
         self.whole_names = False  # of FASTA sequences
+        self.encoding: str | None = None  # as it was asked for
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether it has no lines, so that only `stream` may be read."""
+        return bool(self.stream.head.startswith(BINARY_MARKS))
 
     def over(self, text: bytes) -> "Source":
         """Return a source of the same name for some text in memory."""
@@ -133,7 +142,7 @@ def open_source(
         if stream.head.startswith(ZIP_MARK):
             stream, encoding = _Stream(sheet_as_text(stream, name), name), None
         source = Source(name, _decoded(stream, None if stream.is_text else encoding), path)
-        source.whole_names, source.plan = whole_names, plan
+        source.whole_names, source.plan, source.encoding = whole_names, plan, encoding
         try:
             yield source
         except LineTooLongError:
@@ -184,13 +193,31 @@ class _Stream(io.RawIOBase):
         select.select([self.file], [], [])
 
 
+class _Bgzf(io.RawIOBase):
+    """bgzip writes many small gzip files, so only its last, empty one shows that none is lost."""
+
+    def __init__(self, stream: _Stream) -> None:
+        self.stream, self.tail = stream, b""
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if not (count := self.stream.readinto(buffer)) and self.tail != BGZF_END:
+            raise EOFError
+        self.tail = (self.tail + bytes(buffer[:count][-len(BGZF_END) :]))[-len(BGZF_END) :]
+        return count
+
+
 def _unpacked(stream: _Stream, stack: ExitStack) -> _Stream:
     faults: tuple[type[Exception], ...] = (EOFError, OSError, zlib.error)
     file: Any
     if stream.head.startswith(b"\x1f\x8b"):
         import gzip
 
-        file = stack.enter_context(gzip.GzipFile(fileobj=io.BufferedReader(stream)))
+        is_bgzf = stream.head[3:4] + stream.head[12:14] == b"\x04BC"
+        packed = io.BufferedReader(_Bgzf(stream) if is_bgzf else stream)
+        file = stack.enter_context(gzip.GzipFile(fileobj=packed))
     elif stream.head.startswith(b"BZh") and stream.head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
         import bz2
 
@@ -208,7 +235,9 @@ def _unpacked(stream: _Stream, stack: ExitStack) -> _Stream:
 def _decoded(stream: _Stream, encoding: str | None) -> _Stream:
     """Return the stream as UTF-8. A file that marks its own encoding is believed."""
     head = stream.head
-    if head.startswith((codecs.BOM_UTF8, NUMPY_MARK)):
+    if head.startswith(BINARY_MARKS):
+        return stream
+    if head.startswith(codecs.BOM_UTF8):
         encoding = None
     encoding = next((name for mark, name in BYTE_ORDER_MARKS if head.startswith(mark)), encoding)
     for name, high_bytes in [("utf-16-le", head[1::2]), ("utf-16-be", head[::2])]:
@@ -220,6 +249,6 @@ def _decoded(stream: _Stream, encoding: str | None) -> _Stream:
     while stream.head.startswith(codecs.BOM_UTF8):
         stream.head = stream.pending = stream.head.removeprefix(codecs.BOM_UTF8)
     cause = next((cause for mark, cause in FOREIGN_FILES if head.startswith(mark)), None)
-    if cause or (BINARY.search(stream.head) and not head.startswith(NUMPY_MARK)):
+    if cause or BINARY.search(stream.head):
         raise InputError(f"{stream.name}: {cause or 'this is a binary file, not text'}")
     return stream

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from fastnj._io.nexus import QUOTED, Block, block_kinds, is_nexus, read_blocks, unquoted
-from fastnj._io.source import NUMPY_MARK, Readable, Source, decode, open_source
+from fastnj._io.source import Readable, Source, decode, open_source
 from fastnj._tree.arrays import TreeArrays
 from fastnj._tree.newick import only_tree, parse_newick
 from fastnj._values.tree import Tree
@@ -55,7 +55,7 @@ def read_trees(path: Readable, *, encoding: str | None = None) -> list[Tree]:
 
 def refuse_tree(source: Source) -> None:
     """Refuse a file of trees, where data are needed."""
-    if source.stream.head.startswith(NUMPY_MARK):
+    if source.is_binary:
         return
     if is_nexus(source):
         kinds = block_kinds(source) & {"trees", "distances", "data", "characters"}

@@ -17,16 +17,9 @@ Representatives = NDArray[np.intp]
 
 def find_representatives(rows: Iterable[NDArray[Any]], labels: Labels) -> Representatives:
     """Return for each taxon the one with the first label among those whose rows equal its own."""
-    return _first_labels(
+    return first_labels(
         [hashlib.blake2b(row.data, digest_size=16).digest() for row in rows], labels
     )
-
-
-def identical_sequences(
-    residues: NDArray[np.uint8], labels: Labels, team: ThreadTeam
-) -> Representatives:
-    """Do as `find_representatives` for the rows of an alignment, several times as fast."""
-    return _first_labels(first_equal_rows(residues, team).tolist(), labels)
 
 
 def first_equal_rows(residues: NDArray[np.uint8], team: ThreadTeam) -> NDArray[np.intp]:
@@ -42,7 +35,8 @@ def first_equal_rows(residues: NDArray[np.uint8], team: ThreadTeam) -> NDArray[n
     return first
 
 
-def _first_labels(digests: Sequence[Hashable], labels: Labels) -> Representatives:
+def first_labels(digests: Sequence[Hashable], labels: Labels) -> Representatives:
+    """Return for each taxon the one with the first label among those with the same digest."""
     by_label = label_ranks(labels).argsort()[::-1].tolist()
     first = {digests[taxon]: taxon for taxon in by_label}
     return np.array([first[digest] for digest in digests], np.intp)

@@ -6,7 +6,7 @@ from numpy.typing import DTypeLike
 
 from fastnj._errors import check_choice
 
-FORMATS = ("phylip", "table", "pairs", "plink", "nexus", "mega", "npy")
+FORMATS = ("phylip", "table", "pairs", "plink", "nexus", "mega", "npy", "profiles")
 MISSING = ("error", "drop", "fill")
 NEGATIVE_DISTANCES = ("error", "zero")
 TRIANGLES = ("lower", "upper")

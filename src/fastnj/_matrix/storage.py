@@ -26,6 +26,7 @@ class LabelledDistances(NamedTuple):
     labels: Labels
     representatives: Representatives | None = None
     shared_rows: NDArray[np.int32] | None = None
+    sampling: tuple[int, int] | None = None  # the sites and states behind distances per site
 
 
 def in_memory(storage: Storage) -> Triangle:

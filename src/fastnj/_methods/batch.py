@@ -14,9 +14,10 @@ from fastnj._io.families import Family, find_families
 from fastnj._methods.bootstrap import bootstrap as bootstrapped
 from fastnj._methods.executors import each_done
 from fastnj._methods.infer import infer
+from fastnj._methods.inputs import open_input
 from fastnj._methods.nj import bionj, nj
-from fastnj._methods.pipeline import open_input
 from fastnj._methods.upgma import upgma
+from fastnj._methods.weighbor import weighbor
 from fastnj._progress import Progress, thread_team
 from fastnj._values.tree import Tree
 
@@ -24,6 +25,7 @@ BUILDERS: dict[str, Callable[..., Tree]] = {
     "nj": nj,
     "bionj": bionj,
     "upgma": upgma,
+    "weighbor": weighbor,
     "infer": infer,
 }
 
@@ -32,7 +34,7 @@ def build_trees(
     paths: Iterable[str | os.PathLike[str]],
     *,
     executor: Any = None,
-    method: Literal["nj", "bionj", "upgma", "infer"] = "nj",
+    method: Literal["nj", "bionj", "weighbor", "upgma", "infer"] = "nj",
     bootstrap: int = 0,
     errors: Literal["raise", "warn"] = "raise",
     progress: Progress = None,
@@ -43,10 +45,10 @@ def build_trees(
     Parameters
     ----------
     paths : iterable of paths
-        Matrices or alignments. The workers must see them at the same place.
+        Files that `nj` takes. The workers must see them at the same place.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Run there, each tree on one thread unless `threads` is given. By default they run in turn.
-    method : {"nj", "bionj", "upgma", "infer"}
+    method : {"nj", "bionj", "weighbor", "upgma", "infer"}
     bootstrap : int
         The number of replicates for support, if any.
     errors : {"raise", "warn"}

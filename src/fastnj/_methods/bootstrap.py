@@ -11,10 +11,14 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
+from fastnj._distances.counting import plain_comparison
+from fastnj._distances.kernel_setup import comparison_for
+from fastnj._distances.models import IN_SITES
 from fastnj._distances.pairwise import Computation
 from fastnj._distances.sites import Sites
+from fastnj._distances.sums import BlockSums
 from fastnj._errors import check_choice
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import triangle_bytes
@@ -22,19 +26,20 @@ from fastnj._matrix.dtypes import FloatType, choose_dtype
 from fastnj._matrix.memory_plan import TRIANGLES_FOR_TABLES, MemoryPlan
 from fastnj._methods.executors import map_with
 from fastnj._methods.infer import infer_from_sites, with_defaults
+from fastnj._methods.inputs import as_states
 from fastnj._methods.joins import METHODS, JoinSettings
 from fastnj._methods.keywords import AlignmentOptions, check_keywords
-from fastnj._methods.pipeline import as_alignment, plan_memory, sites_of
+from fastnj._methods.pipeline import plan_memory, sites_of
 from fastnj._progress import Progress, thread_team
 from fastnj._tree.arrays import TreeArrays
-from fastnj._tree.splits import Hashes, split_hashes
-from fastnj._tree.support import found_in, supported
+from fastnj._tree.support import MEASURES, Scores, Support
 from fastnj._values.tree import Tree
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 SHORTEST_IN_SITES = 1e-3  # a shorter branch comes from a tie, bent by the distance correction
+SHORTEST_BLOCK_TO_SUM = 64  # a shorter one is quicker to count anew than to add up
 BYTES_PER_TAXON = 1000  # of a replicate, besides its triangle and its bit planes
 
 
@@ -43,7 +48,9 @@ def bootstrap(
     replicates: int = 100,
     *,
     seed: int | None = 0,
-    method: Literal["nj", "bionj", "upgma", "infer"] = "nj",
+    method: Literal["nj", "bionj", "weighbor", "upgma", "infer"] = "nj",
+    measure: Literal["felsenstein", "transfer"] = "felsenstein",
+    block: int | None = None,
     algorithm: str | None = None,
     negative: Literal["keep", "zero", "transfer"] = "keep",
     ties: Literal["label", "random"] = "label",
@@ -56,21 +63,26 @@ def bootstrap(
     progress: Progress = None,
     **options: "Unpack[AlignmentOptions]",
 ) -> Tree:
-    """Build the tree of an alignment, with bootstrap support in percent on its inner branches.
+    """Build a tree, with bootstrap support in percent on its inner branches.
 
-    Each replicate draws columns with replacement. A tie earns no support: replicates break ties
-    at random, and a branch shorter than a thousandth of a substitution does not count.
+    Each replicate draws columns, sites or loci with replacement. A tie earns no support:
+    replicates break ties at random, and a branch shorter than a thousandth of a
+    substitution does not count.
 
     Parameters
     ----------
-    alignment : Alignment, dict, path or file object
+    alignment : Alignment, Genotypes, Profiles, dict, path or file object
     replicates : int
     seed : int or None
         The support depends on this alone, not on threads or the order of the sequences. None
         draws a new one.
-    method : {"nj", "bionj", "upgma", "infer"}
+    method : {"nj", "bionj", "weighbor", "upgma", "infer"}
         UPGMA's support is for clades; the others' is for splits. With "infer", every replicate
         goes through the whole recipe of `infer`.
+    measure : {"felsenstein", "transfer"}
+        See `Tree.with_support`. On thousands of taxa, only "transfer" tells deep branches apart.
+    block : int, optional
+        Draw runs of this many consecutive sites, because neighboring sites are linked.
     algorithm, negative, ties, merge_identical, dtype, threads
         As for `nj`.
     memory : int or str, optional
@@ -102,35 +114,53 @@ def bootstrap(
     '((a:0,b:0)100:9,c:0,d:0);'
     """
     check_keywords(options, AlignmentOptions)
-    if operator.index(replicates) < 1:
-        raise ValueError(f"replicates must be at least 1, not {replicates}")
+    block = 1 if block is None else block
+    for name, value in [("replicates", replicates), ("block", block)]:
+        if operator.index(value) < 1:
+            raise ValueError(f"{name} must be at least 1, not {value}")
     seeds = np.random.SeedSequence(seed).spawn(replicates)
     is_infer = method == "infer"
     check_choice("method", method, [*METHODS, "infer"])
+    check_choice("measure", measure, MEASURES)
     settings = JoinSettings("nj" if is_infer else method, algorithm, negative, ties, seed)
-    keywords = with_defaults(options) if is_infer else dict(options)
-    make_plan = partial(plan_memory, memory, scratch, settings.works_on_disk, keywords)
+    make_plan = partial(plan_memory, memory, scratch, settings.works_on_disk, dict(options))
     if is_infer:
         make_plan = partial(MemoryPlan, memory, triangles=1 + TRIANGLES_FOR_TABLES)
     with thread_team(threads, progress, "replicates") as team:
         with make_plan() as plan:
-            alignment = as_alignment(alignment, options, plan)
-            merges = merge_identical or is_infer
-            sites = sites_of(alignment, None, dtype, team, keywords, merges, plan)
-            taxa = len(sites.alignment if is_infer else sites.rows)
+            data = as_states(alignment, options, plan)
+            keywords = with_defaults(options, data) if is_infer else options
+            sites = sites_of(data, None, dtype, team, keywords, merge_identical or is_infer, plan)
+            sums = _block_sums(sites, block, executor is None, plan, team) if block > 1 else None
+            taxa = len(sites.data if is_infer else sites.rows)
             build = infer_from_sites if is_infer else _join_sites
             tree = build(sites, settings, choose_dtype(dtype, taxa), plan, team, False)
-        hashes = split_hashes(tree, tree, settings.is_rooted)
-        job = Replicates(sites, build, settings, tree, hashes, make_plan, threads or 1)
+        shortest = SHORTEST_IN_SITES / (1 if sites.model in IN_SITES else sites.count)
+        support = Support(tree, settings.is_rooted, measure, shortest)
+        job = Replicates(sites, block, sums, build, settings, support, make_plan, threads or 1)
         team.stop()
         team.begin("replicates", replicates)
         if executor is None:
             workers = max(1, min(team.size, replicates, plan.spare(taxa) // job.bytes_each()))
-            findings = _side_by_side(job, seeds, workers, team)
+            scores = _side_by_side(job, seeds, workers, team)
         else:
-            findings = map_with(executor, Replicates.run_remotely, job, seeds)
-        findings = _counted(findings, team)
-        return Tree(supported(tree, findings, settings.is_rooted, job.shortest))
+            scores = map_with(executor, Replicates.run_remotely, job, seeds)
+        return Tree(support.averaged(_counted(scores, team)))
+
+
+def _block_sums(
+    sites: Sites, block: int, is_local: bool, plan: MemoryPlan, team: ThreadTeam
+) -> BlockSums | None:
+    """Count each block once, if that serves the model and fits. The sites then use the total."""
+    blocks = sites.blocks(block)
+    is_enough = comparison_for(sites) == plain_comparison(sites.data)
+    if not (is_local and is_enough and block >= SHORTEST_BLOCK_TO_SUM):
+        return None
+    if not BlockSums.fit(sites.data, blocks, sites.unit, plan):
+        return None
+    sums = BlockSums(sites.data, blocks, sites.unit, team)
+    sites.sums = sums.total(np.ones(len(blocks), np.intp), team)
+    return sums
 
 
 @dataclass(frozen=True)
@@ -138,40 +168,33 @@ class Replicates:
     """All that it takes to run one replicate."""
 
     sites: Sites
+    block: int
+    sums: BlockSums | None
     build: Callable[[Sites, JoinSettings, FloatType, MemoryPlan, ThreadTeam, bool], TreeArrays]
     settings: JoinSettings
-    tree: TreeArrays
-    hashes: Hashes
+    support: Support
     make_plan: Callable[..., MemoryPlan]
     remote_threads: int
 
-    @property
-    def shortest(self) -> float:
-        """The length up to which a branch is a tie."""
-        is_count = self.sites.options.model == "count"
-        return SHORTEST_IN_SITES / (1 if is_count else len(self.sites.columns))
-
     def bytes_each(self) -> int:
         """Return the most memory that one replicate takes."""
-        taxa = len(self.sites.rows)
-        per_taxon = BYTES_PER_TAXON + 2 * len(self.sites.columns)
-        return (
-            int(self.make_plan().triangles * triangle_bytes(taxa, self.tree.length.dtype))
-            + taxa * per_taxon
-        )
+        taxa, dtype = len(self.sites.rows), self.support.tree.length.dtype
+        counts = 2 * taxa * self.sites.count if self.sums is None else 4 * len(self.sites.data) ** 2
+        distances = int(self.make_plan().triangles * triangle_bytes(taxa, dtype))
+        return distances + counts + taxa * BYTES_PER_TAXON
 
-    def run(self, seed: "np.random.SeedSequence", team: ThreadTeam) -> NDArray[np.bool_]:
-        """Mark the branches of the main tree that this replicate has."""
+    def run(self, seed: "np.random.SeedSequence", team: ThreadTeam) -> Scores:
+        """Score the branches of the main tree by this replicate."""
         rng = np.random.default_rng(seed)
-        sites = self.sites.resampled(rng)
+        sites = self.sites.resampled(rng, self.block, self.sums, team)
         settings = replace(
             self.settings, negative="keep", ties="random", seed=int(rng.integers(2**63))
         )
         with self.make_plan(quiet=True) as plan:
-            other = self.build(sites, settings, self.tree.length.dtype, plan, team, True)
-        return found_in(self.tree, self.hashes, other, settings.is_rooted, self.shortest)
+            other = self.build(sites, settings, self.support.tree.length.dtype, plan, team, True)
+        return self.support.scores(other, team)
 
-    def run_remotely(self, seed: "np.random.SeedSequence") -> NDArray[np.bool_]:
+    def run_remotely(self, seed: "np.random.SeedSequence") -> Scores:
         """Do as `run`, on a worker."""
         with thread_team(self.remote_threads, False, "") as team:
             return self.run(seed, team)
@@ -189,9 +212,7 @@ def _join_sites(
     return settings.build(computation.run(quiet), team)
 
 
-def _counted(
-    findings: Iterator[NDArray[np.bool_]], team: ThreadTeam
-) -> Iterator[NDArray[np.bool_]]:
+def _counted(findings: Iterator[Scores], team: ThreadTeam) -> Iterator[Scores]:
     with closing(findings):  # type: ignore[type-var]
         for found in findings:
             yield found
@@ -201,14 +222,14 @@ def _counted(
 
 def _side_by_side(
     job: Replicates, seeds: "list[np.random.SeedSequence]", workers: int, team: ThreadTeam
-) -> Iterator[NDArray[np.bool_]]:
+) -> Iterator[Scores]:
     stopping = threading.Event()
 
     def stop_if_asked(*_: object) -> None:
         if stopping.is_set():
             raise CancelledError
 
-    def run(seed: "np.random.SeedSequence") -> NDArray[np.bool_]:
+    def run(seed: "np.random.SeedSequence") -> Scores:
         with ThreadTeam(team.size // workers, stop_if_asked) as own_team:
             return job.run(seed, own_team)
 

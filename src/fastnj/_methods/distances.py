@@ -1,54 +1,70 @@
-"""A distance matrix from an alignment."""
+"""A distance matrix from an alignment, genotypes or allele profiles."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import DTypeLike
 
 from fastnj._distances.options import DistanceOptions
-from fastnj._methods.pipeline import as_alignment, load
+from fastnj._methods.inputs import as_states
+from fastnj._methods.keywords import SampleOptions, check_keywords
+from fastnj._methods.pipeline import distances_of, plan_memory
 from fastnj._progress import Progress, thread_team
 from fastnj._values.matrix import DistanceMatrix
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 def pairwise_distances(
     alignment: Any,
-    model: Literal["count", "p", "jc", "kimura", "robust"] | None = None,
+    model: str | None = None,
     *,
+    gamma: float | None = None,
     gaps: Literal["pairwise", "complete"] = "pairwise",
     max_distance: float | None = None,
     missing: Literal["error", "drop", "fill"] | None = None,
+    ambiguous: Literal["unknown", "heterozygous"] | None = None,
     alphabet: str | None = None,
     whole_names: bool = False,
     encoding: str | None = None,
     dtype: DTypeLike | None = None,
     threads: int | None = None,
     progress: Progress = None,
+    **options: "Unpack[SampleOptions]",
 ) -> DistanceMatrix:
-    """Compute the evolutionary distance between every two sequences.
+    """Compute the distance between every two sequences or samples.
 
     Parameters
     ----------
-    alignment : Alignment, dict, path or file object
+    alignment : Alignment, Genotypes, Profiles, dict, path or file object
         Or a Biopython or scikit-bio alignment.
-    model : {"count", "p", "jc", "kimura", "robust"}, optional
-        The number of differing sites; their share, p; Jukes and Cantor's correction for 4 or 20
-        states; or Kimura's, which is the two-parameter model for DNA and, for protein,
-        -ln(1 - p - 0.2 p^2) below p = 0.75 and Dayhoff's PAM distance from there to 0.93.
-        "robust" is the model of `infer`. It stays finite at saturation, scores amino acids by how
-        alike they are, and gives no distance to a pair that shares under 35% of the shorter one.
-        The default is "kimura", and for 0/1 characters "p".
+    model : str, optional
+        For all data: "count", the number of differing sites; "p", their share; and "scaled", that
+        share times all sites. For DNA and protein: "jc", "kimura", and "robust", the model of
+        `infer`. For DNA: "f81", "f84", "tn93", "logdet" and "paralinear". For protein: "poisson",
+        and the maximum-likelihood distances "lg", "wag" and "jtt". The default is "kimura"; for
+        genotypes and 0/1 characters it is "p", and for profiles "count".
+    gamma : float, optional
+        The shape of the gamma distribution of rates across sites. The smaller, the more they vary.
+        It is for "jc", "kimura" on DNA, "f81", "f84", "tn93", "poisson", "lg", "wag" and "jtt".
     gaps : {"pairwise", "complete"}
-        Leave out gaps and ambiguous residues pair by pair, or drop every column that has one.
+        Leave out gaps and unknown states pair by pair, or drop every column that has one.
     max_distance : float, optional
-        No distance is greater. A pair that is saturated or has no site in common gets it, with
-        one warning for all. By default 10; 1 for "p", and the number of columns for "count".
+        No distance is greater. Two sequences that are saturated or have no site in common get it,
+        with one warning for all. By default 10; 1 for "p", and the number of sites for "count".
     missing : {"error", "drop", "fill"}, optional
-        Do not give such a pair the maximum, but refuse it, remove few sequences so that none is
-        left, or estimate its distance from the others. A warning says what was done.
+        Do not give such a pair the maximum, but refuse it, remove few taxa so that none is left, or
+        estimate its distance from the others. For genotypes and profiles the default is "error".
+    ambiguous : {"unknown", "heterozygous"}, optional
+        With "heterozygous", DNA is read as genotypes: A is A/A, and R is A/G. By default such codes
+        are unknown, with a warning if they are common.
     alphabet, whole_names, encoding
         As for `read_alignment`.
     dtype, threads, progress
         As for `nj`, counting pairs.
+    **options
+        Those of `read_genotypes` and `read_profiles`. The three that choose samples and sites also
+        work on an alignment.
 
     References
     ----------
@@ -60,17 +76,21 @@ def pairwise_distances(
 
     Kimura M (1983). The Neutral Theory of Molecular Evolution. Cambridge University Press.
 
+    The page on models has the formula and the reference for each of the others.
+
     Examples
     --------
     >>> sequences = {"a": "ACGTACGT", "b": "ACGTACGA", "c": "AC-TNCCA"}
     >>> fastnj.pairwise_distances(sequences, "count").to_condensed()
     array([1., 2., 1.])
     """
-    options = {"model": model, "gaps": gaps, "max_distance": max_distance, "missing": missing}
-    DistanceOptions(model, gaps, max_distance, missing)  # refuses a wrong one before a long read
+    check_keywords(options, SampleOptions)
+    asked = vars(DistanceOptions(model, gaps, max_distance, missing, gamma, ambiguous))
+    reading = {"alphabet": alphabet, "whole_names": whole_names, "encoding": encoding}
     with thread_team(threads, progress, "distances") as team:
-        reading = {"alphabet": alphabet, "whole_names": whole_names, "encoding": encoding}
-        loaded = load(as_alignment(alignment, reading), None, dtype, team, options)
+        plan = plan_memory(None, None, False, asked)
+        states = as_states(alignment, {**asked, **reading, **options}, plan, team)
+        loaded = distances_of(states, None, dtype, team, asked, plan).run()
         team.begin("distances", len(loaded.labels) * (len(loaded.labels) - 1) // 2)
         team.finish()
     return DistanceMatrix._wrap(loaded.storage, loaded.labels)

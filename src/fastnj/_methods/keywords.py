@@ -1,6 +1,6 @@
 """The keywords that the public functions take through `**options`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, TypedDict
 
 from numpy.typing import DTypeLike
@@ -9,14 +9,28 @@ from fastnj._errors import InputError
 from fastnj._progress import Progress
 
 
-class AlignmentOptions(TypedDict, total=False):
-    """See `pairwise_distances`."""
+class SampleOptions(TypedDict, total=False):
+    """See `read_genotypes` and `read_profiles`."""
+
+    samples: Collection[str] | None
+    max_missing_per_sample: float | None
+    max_missing_per_site: float | None
+    min_depth: int | None
+    snps_only: bool
+    pass_only: bool
+    skip_columns: Collection[str] | None
+
+
+class AlignmentOptions(SampleOptions, total=False):
+    """For alignments, genotypes and profiles: see `pairwise_distances` and `read_genotypes`."""
 
     model: str | None
     gaps: str
     max_distance: float | None
     alphabet: str | None
     whole_names: bool
+    gamma: float | None
+    ambiguous: str | None
     encoding: str | None
     missing: Any
 
@@ -64,8 +78,13 @@ def pick(options: Mapping[str, Any], kind: type) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name in kind.__annotations__}
 
 
-def refuse(options: Mapping[str, Any], kind: type, needs: str) -> None:
+def is_given(value: object) -> bool:
+    """Say whether an option's value asks for anything."""
+    return value is not None and value is not False
+
+
+def refuse(options: Mapping[str, Any], kind: type, needs: str, place: str = "") -> None:
     """Refuse the keywords of `kind`, which are for another sort of input."""
     for name, value in pick(options, kind).items():
-        if value and name not in FOR_BOTH:
-            raise InputError(f"the option {name!r} is for {needs}")
+        if is_given(value) and name not in FOR_BOTH:
+            raise InputError(f"{place}the option {name!r} is for {needs}")

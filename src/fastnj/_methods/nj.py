@@ -41,7 +41,7 @@ def nj(
     ----------
     distances : array_like, DistanceMatrix, Alignment, path or file object
         A square matrix, a SciPy condensed vector, a DataFrame, a scikit-bio or Biopython matrix,
-        an alignment, or a file that holds either. It is never changed.
+        an alignment, Genotypes, Profiles, or a file that holds any of them. It is never changed.
     labels : iterable, optional
         The names of the taxa. By default the input's own, or else "0", "1", ...
     algorithm : {"rapid", "canonical", "relaxed"}
@@ -73,8 +73,8 @@ def nj(
         True shows a bar and False does not; by default a long run shows one on a terminal. A
         callable gets ``(joins done, joins in all)`` about ten times a second, and at the end.
     **options
-        For an alignment, those of `pairwise_distances`, such as `model`. For a matrix, those of
-        `read_matrix`, such as `similarity`.
+        For a matrix, those of `read_matrix`, such as `similarity`. For all else, those of
+        `pairwise_distances`, such as `model`.
 
     Returns
     -------

@@ -80,6 +80,8 @@ def read_matrix(
         column,
         negative_distances,
     )
+    if format == "profiles":
+        raise ValueError("allele profiles are no matrix; use read_profiles")
     plan = plan_memory(None, None, False, {"missing": missing})
     with thread_team(threads, progress, "reading") as team, open_source(path, encoding) as source:
         unchecked = read_distances(source, None, read_options, plan, team)

@@ -6,12 +6,17 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._errors import InputError
+from fastnj._errors import InputError, check_choice
+from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree import walks
-from fastnj._tree.arrays import TreeArrays, assemble
+from fastnj._kernels.tree.transfer import fewest_moves
+from fastnj._tree.arrays import Indices, TreeArrays, assemble
 from fastnj._tree.edits import in_label_order, rerooted, restricted, unrooted
-from fastnj._tree.splits import Hashes, is_informative, places_in, split_hashes
+from fastnj._tree.splits import is_informative, places_in, split_hashes
 
+Scores = NDArray[np.int32]
+
+MEASURES = ("felsenstein", "transfer")
 ROUNDING_STEPS = 64  # how far rounding can take a length from 0, in last places of the longest
 
 
@@ -24,29 +29,60 @@ def is_resolved(tree: TreeArrays, shortest: float | None = 0) -> NDArray[np.bool
     return ~(sizes <= max(shortest, ROUNDING_STEPS * np.finfo(sizes.dtype).eps * longest))
 
 
-def found_in(
-    tree: TreeArrays, hashes: Hashes, other: TreeArrays, rooted: bool, shortest: float | None = 0
-) -> NDArray[np.bool_]:
-    """Mark the branches of `tree`, whose hashes these are, that `other` has resolved."""
-    theirs = set(split_hashes(other, tree, rooted)[is_resolved(other, shortest)].tolist())
-    return np.fromiter(map(theirs.__contains__, hashes.tolist()), bool, len(hashes))
+class Support:
+    """How to measure the support of a tree's branches in other trees.
+
+    Each other tree gives a branch a whole score, from 0 to its `full` score if it has the branch.
+    A branch no longer than `shortest` is only a tie: it gives no support and gets none.
+    """
+
+    def __init__(
+        self,
+        tree: TreeArrays,
+        rooted: bool,
+        measure: str = "felsenstein",
+        shortest: float | None = 0,
+    ) -> None:
+        check_choice("measure", measure, MEASURES)
+        self.tree, self.rooted, self.shortest = tree, rooted, shortest
+        self.hashes = split_hashes(tree, tree, rooted)
+        self.sides = len(tree.labels) + rooted  # a root is on one side, like a taxon
+        smaller = np.minimum(tree.leaf_count, self.sides - tree.leaf_count)
+        self.full = np.maximum(smaller - 1, 1) if measure == "transfer" else np.ones_like(smaller)
+
+    def scores(self, other: TreeArrays, team: ThreadTeam) -> Scores:
+        """Return the score of the branch above each node."""
+        tree, counts = self.tree, is_resolved(other, self.shortest)
+        theirs = set(split_hashes(other, tree, self.rooted)[counts].tolist())
+        is_found = np.fromiter(map(theirs.__contains__, self.hashes.tolist()), bool, len(self.full))
+        scores: Scores = (self.full * is_found).astype(np.int32)
+        if (is_open := ~is_found & (self.full > 1)).any():
+            leaves = other.preorder[other.preorder < len(other.labels)]
+            ranges = _leaf_ranges(tree)
+            places = ranges[places_in(tree, other)[leaves], 0]
+            clades = _leaf_ranges(other)[counts & is_informative(other, self.rooted)]
+            moves = fewest_moves(ranges[is_open], clades, places, self.sides, team)
+            scores[is_open] = np.maximum(self.full[is_open] - moves, 0)
+        return scores
+
+    def averaged(self, all_scores: Iterable[Scores]) -> TreeArrays:
+        """Return the tree with the mean score of each informative branch, in percent."""
+        sums, total = np.zeros(len(self.full)), 0
+        for scores in all_scores:
+            sums += scores
+            total += 1
+        if not total:
+            raise InputError("support needs at least one tree to count in")
+        percent = _percent(sums * is_resolved(self.tree, self.shortest) / self.full, total)
+        return replace(
+            self.tree, support=np.where(is_informative(self.tree, self.rooted), percent, np.nan)
+        )
 
 
-def supported(
-    tree: TreeArrays,
-    findings: Iterable[NDArray[np.bool_]],
-    rooted: bool,
-    shortest: float | None = 0,
-) -> TreeArrays:
-    """Give each informative branch the percentage of `findings` that have it."""
-    counts, total = np.zeros(len(tree.parent)), 0
-    for found in findings:
-        counts += found
-        total += 1
-    if not total:
-        raise InputError("support needs at least one tree to count in")
-    percent = _percent(counts * is_resolved(tree, shortest), total)
-    return replace(tree, support=np.where(is_informative(tree, rooted), percent, np.nan))
+def _leaf_ranges(tree: TreeArrays) -> Indices:
+    """Return where each node's leaves start and stop, among the leaves as they are written."""
+    before = np.append(0, np.cumsum(tree.preorder < len(tree.labels)))
+    return np.column_stack([before[tree.position], before[tree.end]]).astype(np.int32)
 
 
 def majority_tree(trees: Sequence[TreeArrays], threshold: float, rooted: bool) -> TreeArrays:

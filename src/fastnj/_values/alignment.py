@@ -2,8 +2,7 @@
 
 import string
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -14,8 +13,9 @@ from fastnj._alphabets import ALPHABETS, GAPS, UNKNOWN, Alphabet, guess_alphabet
 from fastnj._errors import InputError, check_choice, listed, quoted, warn
 from fastnj._kernels.distances.residues import translate
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._labels import LabelIndex, Labels, made_distinct
+from fastnj._labels import made_distinct
 from fastnj._matrix.mapped import row_slabs
+from fastnj._values.states import States
 
 LETTERS = string.ascii_uppercase
 TIDY = np.frombuffer(
@@ -24,7 +24,7 @@ TIDY = np.frombuffer(
 )
 
 
-class Alignment:
+class Alignment(States):
     """Aligned DNA, RNA, protein or 0/1 sequences with distinct labels. It cannot be changed.
 
     Letters are held in upper case and gaps as "-".
@@ -45,9 +45,8 @@ class Alignment:
     'AC-U'
     """
 
-    _labels: Labels
-    _residues: NDArray[np.uint8]
     _alphabet: Alphabet
+    _two_base_codes = 0  # how many of the residues are such as R, for A or G
 
     def __init__(self, sequences: Any, *, alphabet: str | None = None) -> None:
         if isinstance(sequences, Alignment):
@@ -73,17 +72,6 @@ class Alignment:
         alignment._fill(names, residues, alphabet)
         return alignment
 
-    @classmethod
-    def _view(
-        cls, labels: Sequence[str], residues: NDArray[np.uint8], alphabet: str
-    ) -> "Alignment":
-        """Return an alignment of residues and labels that have been checked already."""
-        alignment = cls.__new__(cls)
-        alignment.__setstate__(
-            {"labels": tuple(labels), "residues": residues, "alphabet": alphabet}
-        )
-        return alignment
-
     def _fill(self, names: Sequence[str], residues: NDArray[np.uint8], kind: str | None) -> None:
         check_choice("alphabet", kind, [None, *ALPHABETS])
         counts = np.zeros(256, np.int64)
@@ -103,29 +91,14 @@ class Alignment:
         self._alphabet = ALPHABETS[kind] if kind else guess_alphabet(letters)
         if foreign := sorted(letters.keys() - self._alphabet.meanings.keys()):
             warn(f"these letters are not {self.alphabet} and count as unknown: {listed(foreign)}")
+        self._two_base_codes = sum(letters[code] for code in "RYKMSW") * (self.alphabet == "dna")
         residues.flags.writeable = False
         self._labels, self._residues = made_distinct(names), residues
-
-    @property
-    def labels(self) -> Labels:
-        """The names of the sequences."""
-        return self._labels
 
     @property
     def alphabet(self) -> str:
         """One of "dna", "protein" and "binary"."""
         return self._alphabet.name
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The numbers of sequences and of columns."""
-        return len(self._residues), self._residues.shape[1]
-
-    def __len__(self) -> int:
-        return len(self._labels)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._labels)
 
     def __getitem__(self, label: str) -> str:
         return str(self._residues[self._index[label]].data, "ascii")
@@ -133,6 +106,13 @@ class Alignment:
     def __repr__(self) -> str:
         size = f"{len(self)} sequences, {self.shape[1]} columns"
         return f"<Alignment of {size}, {self.alphabet}: {listed(self._labels)}>"
+
+    def __copy__(self) -> "Alignment":
+        other = Alignment.__new__(Alignment)
+        vars(other).update(
+            vars(self)
+        )  # the pickled state would turn a mapped array into a plain one
+        return other
 
     def __getstate__(self) -> dict[str, Any]:
         return {
@@ -145,9 +125,13 @@ class Alignment:
         self._labels, self._residues = state["labels"], state["residues"]
         self._alphabet = ALPHABETS[state["alphabet"]]
 
-    @cached_property
-    def _index(self) -> LabelIndex:
-        return LabelIndex(self._labels)
+    @property
+    def _kind(self) -> str:
+        return self.alphabet
+
+    @property
+    def _codes(self) -> NDArray[np.uint8]:
+        return self._alphabet.codes
 
 
 def is_alignment(value: object) -> bool:

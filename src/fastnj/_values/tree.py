@@ -15,12 +15,14 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree.paths import Paths
 from fastnj._labels import Labels, check_distinct
 from fastnj._matrix.dtypes import FloatType, choose_dtype
+from fastnj._matrix.loading import LEAST_TAXA_FOR_THREADS
 from fastnj._matrix.memory_plan import new_triangle
+from fastnj._progress import thread_team
 from fastnj._tree import conversions, edits, roots
 from fastnj._tree.arrays import TreeArrays
 from fastnj._tree.newick import format_newick, only_tree, parse_newick
-from fastnj._tree.splits import Splits, split_hashes
-from fastnj._tree.support import found_in, supported
+from fastnj._tree.splits import Splits
+from fastnj._tree.support import Support
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.node import Node
 
@@ -179,8 +181,14 @@ class Tree:
         Paths(tree.parent, tree.known_lengths(), triangle, ThreadTeam()).fill()
         return DistanceMatrix._wrap(triangle, tree.labels)
 
-    def with_support(self, trees: "Iterable[Tree]", *, rooted: bool = False) -> "Tree":
-        """Return this tree with, on each inner branch, the percentage of `trees` that have it.
+    def with_support(
+        self,
+        trees: "Iterable[Tree]",
+        *,
+        rooted: bool = False,
+        measure: Literal["felsenstein", "transfer"] = "felsenstein",
+    ) -> "Tree":
+        """Return this tree with the support of `trees` on each inner branch, in percent.
 
         A branch of length 0 is only a tie: it gives no support and gets none.
 
@@ -190,6 +198,14 @@ class Tree:
             Replicates with the same taxa, from any source.
         rooted : bool
             Count clades, not splits, so that the place of the root matters.
+        measure : {"felsenstein", "transfer"}
+            The share of the trees that have the branch; or, for large trees, one less the mean
+            share of its smaller side (less one taxon) that must move for a tree to have it.
+
+        References
+        ----------
+        Lemoine F and others (2018). Renewing Felsenstein's phylogenetic bootstrap in the era of
+        big data. Nature 556:452-456.
 
         Examples
         --------
@@ -197,10 +213,10 @@ class Tree:
         >>> a.with_support([a, a, a, b]).to_newick()
         '((A,B)75,C,D);'
         """
-        tree = self._arrays
-        hashes = split_hashes(tree, tree, rooted)
-        findings = (found_in(tree, hashes, arrays_of(other), rooted) for other in trees)
-        return Tree(supported(tree, findings, rooted))
+        support = Support(self._arrays, rooted, measure)
+        with thread_team(None, False) as team:
+            team.begin("support", 0, is_small=len(self) < LEAST_TAXA_FOR_THREADS)
+            return Tree(support.averaged(support.scores(arrays_of(each), team) for each in trees))
 
     def root_at_midpoint(self) -> "Tree":
         """Return the tree rooted halfway along its longest path. Path lengths and support stay.

@@ -18,7 +18,8 @@ from fastnj._io.alignment.records import Records
 from fastnj._io.alignment.stockholm import read_stockholm
 from fastnj._io.mega import has_mega_sequences, is_mega
 from fastnj._io.nexus import block_kinds, is_nexus
-from fastnj._io.source import NUMPY_MARK, Readable, Source, decode, open_source
+from fastnj._io.samples.formats import sample_format
+from fastnj._io.source import Readable, Source, decode, open_source
 from fastnj._io.trees import refuse_tree
 from fastnj._values.alignment import Alignment, as_rows
 
@@ -116,6 +117,8 @@ def read_records(source: Source) -> Iterator[Records]:
     """Yield the sequences of each alignment."""
     if reader := alignment_reader(source, or_matrix=False):
         return reader(source)
+    if kind := sample_format(source):
+        raise source.error(f"this needs sequences, and the file holds {kind.holds}", 0)
     if not (head := source.scanner.peek(1)):
         raise source.error("the file is empty", 0)
     refuse_tree(source)
@@ -130,7 +133,7 @@ def read_records(source: Source) -> Iterator[Records]:
 
 def alignment_reader(source: Source, or_matrix: bool = True) -> Reader | None:
     """Return the reader for the file, or None if it is no alignment. NEXUS can be both."""
-    if source.stream.head.startswith(NUMPY_MARK):
+    if source.is_binary:
         return None
     head = [decode(line[:1000]).strip() for line in source.scanner.peek(LINES_TO_TELL)]
     if not head:

@@ -18,10 +18,12 @@ from fastnj._io.matrix.printouts import as_plain_table
 from fastnj._io.matrix.tables import read_rows
 from fastnj._io.mega import is_mega
 from fastnj._io.nexus import is_nexus
+from fastnj._io.samples.formats import sample_format
+from fastnj._io.samples.plink import individual_names
 from fastnj._io.source import NUMPY_MARK, Source, open_source
 from fastnj._io.trees import refuse_tree
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._labels import Labels, in_order, made_distinct
+from fastnj._labels import Labels, in_order
 from fastnj._matrix.loading import UncheckedMatrix
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._matrix.options import MatrixReadOptions
@@ -41,6 +43,8 @@ def read_distances(
     if read_options.format == "npy" or source.stream.head.startswith(NUMPY_MARK):
         names = _names_beside(source, b"\t") if labels is None else in_order(labels)
         return read_npy(source, names, read_options, plan, team)
+    if source.is_binary:
+        raise source.error("this is a binary file of genotypes; use pairwise_distances", 0)
     source, layout = find_layout(source, read_options)
     if isinstance(layout, PairLayout):
         if read_options.triangle:
@@ -61,6 +65,9 @@ def find_layout(
     format = read_options.format
     if format is None and alignment_reader(source):
         raise source.error("this is an alignment, not a matrix; use pairwise_distances", 0)
+    if format is None and (kind := sample_format(source)):
+        cures = f"use pairwise_distances, or {option('format', 'table')} if it is one"
+        raise source.error(f"this holds {kind.holds}, not a matrix; {cures}", 0)
     refuse_tree(source)
     for name, (is_own, rows_of) in DECLARED.items():
         if format == name or (format is None and is_own(source)):
@@ -96,7 +103,4 @@ def _names_beside(source: Source, separator: bytes | None) -> Labels | None:
             words = file.scanner.text().split(separator)[:2]
             if rows or words[:1] not in ([b"#FID"], [b"#IID"], []):
                 rows.append([file.taxon(word) for word in words] or [""])
-    names = [row[-1] for row in rows]
-    return made_distinct(
-        names if len(set(names)) == len(names) else ["_".join(row) for row in rows]
-    )
+    return individual_names(rows)

@@ -117,7 +117,7 @@ def _start_text(
         labels = _changed(matrix.labels, _one_word, reason)
         names, header = [label.ljust(10) for label in labels], str(len(matrix))
     else:
-        names = [_field(label, separator) for label in _one_line_each(matrix.labels)]
+        names = table_fields(matrix.labels, separator)
         header = separator.join(["", *names])
     file.write(f"{header}\n".encode())
     encoded, is_lower = [name.encode() for name in names], format == "lower"
@@ -168,6 +168,11 @@ def _changed(labels: Labels, change: Callable[[str], str], reason: str) -> Label
     if altered := [old for old, new in zip(labels, changed, strict=True) if old != new]:
         warn(f"{reason}, so these were changed: {listed(altered)}")
     return made_distinct(changed)
+
+
+def table_fields(labels: Labels, separator: str) -> list[str]:
+    """Return the labels as cells of a table, which a spreadsheet takes for text."""
+    return [_field(label, separator) for label in _one_line_each(labels)]
 
 
 def _field(label: str, separator: str) -> str:

@@ -3,12 +3,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._kernels.distances.estimators import Estimator
 from fastnj._kernels.distances.protein_scores import ProteinScorer
-from fastnj._kernels.distances.site_counts import SiteCounter
+from fastnj._kernels.distances.site_counts import Counter
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
-
-MODELS: tuple[str, ...]
 
 class Model:
     size: int
@@ -17,8 +16,13 @@ class Model:
     transversion_weight: float
     marks_undefined: bool
     taxa: int
+    estimator: Estimator | None
+    terms: NDArray[np.float64]
+    gamma: float
+    factor: float
+    unit: float
     def __init__(
-        self, counter: SiteCounter, unweighted: SiteCounter, name: str, states: int, limit: float
+        self, counter: Counter, unweighted: Counter, formula: str, states: int, limit: float
     ) -> None: ...
     def set_copies(self, copies: NDArray[np.int64]) -> None: ...
     def start(self, team: ThreadTeam) -> None: ...

@@ -1,4 +1,4 @@
-"""The corrections (Jukes-Cantor, Kimura, robust) that turn site counts into distances."""
+"""The formulas that turn site counts into distances, and the loop over all pairs."""
 
 cimport cython
 from libc.math cimport INFINITY, NAN, isnan
@@ -6,20 +6,23 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
-from fastnj._kernels.runtime.simd cimport GROUP, TILE, TangentLog, vector
-from fastnj._kernels.distances.site_counts cimport WIDEST_BLOCK, SiteCounter
+from fastnj._kernels.runtime.simd cimport GROUP, TILE, TangentLog, exp_minus_one, vector
+from fastnj._kernels.distances.site_counts cimport WIDEST_BLOCK, Counter
+from fastnj._kernels.distances.estimators cimport Estimator
 from fastnj._kernels.distances.protein_scores cimport ProteinScorer
 from fastnj._kernels.storage.triangle cimport Triangle
 
 import numpy as np
 
-MODELS = "count", "p", "jc", "kimura", "robust"
+FORMULAS = "count", "p", "jc", "kimura", "robust", "log terms", "estimator"
 cdef enum:
     COUNT
     PROPORTION
     JUKES_CANTOR
     KIMURA
     ROBUST
+    LOG_TERMS
+    ESTIMATOR
 
 # The kinds of pairs that do not get their own distance.
 cdef enum:
@@ -45,6 +48,7 @@ PAM_DISTANCE = [0] * 750 + [int(pams) / 100 for pams in PAMS.split()] + [INFINIT
 
 cdef double LAST_LOGARITHM = 0.9  # of the robust model; from there it follows the tangent
 cdef double LEAST_OVERLAP = 0.35  # of the shorter sequence, for a robust distance
+cdef double ROUNDED_ZERO = 1e-12  # what rounding can leave under a logarithm at saturation
 cdef double PROTEIN_FACTOR = 1.7  # gives LG's substitutions per site, exactly so at about 0.5
 
 
@@ -55,9 +59,15 @@ cdef class Model:
     The robust model needs a `scorer` for proteins. In DNA, it counts a transversion as
     `transversion_weight` transitions. It judges overlap by `unweighted`, which is the `counter`
     itself unless that has weights.
+
+    A count or a share is multiplied by `factor` and divided by `unit`.
+    The `terms` and `gamma` are for `log_terms`.
     """
 
-    cdef SiteCounter counter, unweighted
+    cdef Counter counter, unweighted
+    cdef public Estimator estimator
+    cdef public const double[:, ::1] terms
+    cdef public double gamma, factor, unit
     cdef public ProteinScorer scorer
     cdef public double transversion_weight
     cdef public bint marks_undefined
@@ -75,22 +85,19 @@ cdef class Model:
     cdef double[:, ::1] largest
 
     def __cinit__(
-        self, SiteCounter counter, SiteCounter unweighted, str name, int states, double limit
+        self, Counter counter, Counter unweighted, str formula, int states, double limit
     ):
         cdef uint64_t counts[2][GROUP]
         cdef Py_ssize_t row
         self.counter, self.unweighted, self.size = counter, unweighted, counter.size
-        self.kind, self.states, self.limit = MODELS.index(name), states, limit
-        self.transversion_weight = 1
+        self.kind, self.states, self.limit = FORMULAS.index(formula), states, limit
+        self.transversion_weight = self.factor = self.unit = 1
         self.set_copies(np.ones(self.size, np.int64))
         self.least_shared = np.empty(self.size)
         self.table = np.empty((1, 1))
         for row in range(self.size if self.kind == ROBUST else 0):
             unweighted.count(row, row - row % GROUP, row + 1, counts[0], counts[1])
             self.least_shared[row] = max(1.0, LEAST_OVERLAP * shared(counts[0][row % GROUP]))
-        needs_more = self.kind == ROBUST or (self.kind == KIMURA and states == 4)
-        if not needs_more and counter.sites < min(WIDEST_BLOCK, self.size // 4):
-            self.tabulate(counter.sites)
 
     def set_copies(self, copies):
         """Say how many taxa each row stands for."""
@@ -98,6 +105,9 @@ cdef class Model:
 
     def start(self, ThreadTeam team):
         """Get ready to fill or to give rows."""
+        needs_more = self.kind >= ROBUST or (self.kind == KIMURA and self.states == 4)
+        if not needs_more and self.counter.sites < min(WIDEST_BLOCK, self.size // 4):
+            self.tabulate(self.counter.sites)
         self.pair_counts = np.zeros((team.size, 16), np.int64)  # wide, to keep cache lines apart
         self.largest = np.zeros((team.size, 16))
         team.begin("distances", self.size * (self.size - 1) // 2)
@@ -159,6 +169,12 @@ cdef class Model:
                 out[k] = table[<uint32_t>counts[k] * width + (counts[k] >> 32)]
         elif self.kind == ROBUST:
             self.robust(row, start, stop, counts, transversions, out)
+        elif self.kind == LOG_TERMS:
+            self.log_terms(counts, transversions, count, out)
+        elif self.kind == ESTIMATOR:
+            self.estimator.estimate(row, start, stop, out)
+            for k in range(count):
+                out[k] = out[k] if shared(counts[k]) else NAN
         else:
             self.correct(counts, transversions, count, out)
         bits = vector.largest_bits(out, False, count)  # NaN and infinity are above all distances
@@ -171,7 +187,7 @@ cdef class Model:
         self, const uint64_t* counts, const uint64_t* transversions, Py_ssize_t count, double* out
     ) noexcept nogil:
         if self.kind == COUNT or self.kind == PROPORTION:
-            uncorrected(counts, count, self.kind == COUNT, out)
+            uncorrected(counts, count, self.kind == COUNT, self.factor, self.unit, out)
         elif self.kind == JUKES_CANTOR:
             jukes_cantor(counts, count, self.states, out)
         elif self.states == 4:
@@ -206,6 +222,35 @@ cdef class Model:
                 out[k] = NAN if self.marks_undefined and kind != CAPPED else self.limit
             largest = out[k] if out[k] > largest else largest
         return largest
+
+    cdef void log_terms(
+        self, const uint64_t* counts, const uint64_t* transversions, Py_ssize_t count, double* out
+    ) noexcept nogil:
+        """The sum of -c ln(1 - a P1 - b P2 - q Q) over the terms (c, a, b, q).
+
+        P1, P2 and Q are the shares of sites with a transition between purines, one between
+        pyrimidines, and a transversion. With gamma rates, -ln(x) becomes gamma (x^(-1/gamma) - 1).
+        """
+        cdef double logs[WIDEST_BLOCK]
+        cdef double across, purines, left, c, a, b, q
+        cdef Py_ssize_t k, term
+        for k in range(count):
+            out[k] = 0 if shared(counts[k]) else NAN
+        for term in range(self.terms.shape[0]):
+            c, a, b, q = (
+                self.terms[term, 0], self.terms[term, 1], self.terms[term, 2], self.terms[term, 3])
+            for k in range(count):
+                across, purines = <int32_t>transversions[k], <int32_t>(transversions[k] >> 32)
+                left = a * purines + b * (differing(counts[k]) - purines - across) + q * across
+                left = 1 - left / shared(counts[k])
+                logs[k] = left if left > ROUNDED_ZERO else 0
+            vector.scaled_logs(logs, -1, count)
+            for k in range(count if self.gamma else 0):
+                logs[k] = self.gamma * exp_minus_one(logs[k] / self.gamma)
+            for k in range(count):
+                out[k] += c * logs[k] if logs[k] < INFINITY else INFINITY  # c can be negative
+        for k in range(count):
+            out[k] = 0 if out[k] <= 0 else out[k]
 
     cdef void robust(
         self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, const uint64_t* counts,
@@ -253,13 +298,13 @@ cdef inline double differing(uint64_t counts) noexcept nogil:
 
 
 cdef void uncorrected(
-    const uint64_t* counts, Py_ssize_t count, bint is_count, double* out
+    const uint64_t* counts, Py_ssize_t count, bint is_count, double factor, double unit, double* out
 ) noexcept nogil:
     cdef Py_ssize_t k
     cdef double sites
     for k in range(count):
         sites = shared(counts[k])
-        out[k] = differing(counts[k]) / (min(sites, 1.0) if is_count else sites)
+        out[k] = factor * differing(counts[k]) / (unit * (min(sites, 1.0) if is_count else sites))
 
 
 cdef void jukes_cantor(

@@ -13,6 +13,14 @@ cdef enum:
     LONGEST_RUN = 256  # sites whose bytes add up within 16 bits
 
 
+def runs_of(weights):
+    """Cut the sites into short runs of one weight. Return the first site, length and weight."""
+    sites = len(weights)
+    starts = np.union1d(np.flatnonzero(np.diff(weights)) + 1, np.arange(0, sites, LONGEST_RUN))
+    return np.column_stack(
+        [starts, np.diff(starts, append=sites), weights[starts]]).astype(np.int64, order="C")
+
+
 @cython.final
 cdef class ProteinScorer:
     """`codes` is by sequence and site, with the sites in the order of their `weights`.
@@ -28,9 +36,7 @@ cdef class ProteinScorer:
         padded[padded > 15] ^= 0x90
         groups = padded.reshape(len(padded) // SCORED, 8, 8, sites).transpose(0, 3, 2, 1)
         self.others = np.ascontiguousarray(groups).reshape(len(groups), sites, SCORED)
-        starts = np.union1d(np.flatnonzero(np.diff(weights)) + 1, np.arange(0, sites, LONGEST_RUN))
-        self.runs = np.column_stack(
-            [starts, np.diff(starts, append=sites), weights[starts]]).astype(np.int64, order="C")
+        self.runs = runs_of(weights)
 
     cdef void score(
         self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, double* scores

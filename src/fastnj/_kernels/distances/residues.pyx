@@ -88,6 +88,26 @@ cdef void count_chunk(void* context, Py_ssize_t chunk, int worker) noexcept nogi
                     counts[k] += (job.table[own[k]] != 0) - (job.table[leading[k]] != 0)
 
 
+def count_known_by_row(const uint8_t[:, ::1] residues, Py_ssize_t sites, const uint8_t[::1] codes):
+    """Return for each row how many of its first columns have a code other than 0."""
+    cdef int64_t[::1] counts = np.zeros(residues.shape[0], np.int64)
+    cdef bint only_zero_is_unknown = np.array_equal(np.flatnonzero(codes), np.arange(1, 256))
+    cdef const uint8_t* own
+    cdef Py_ssize_t row, k
+    cdef int32_t count
+    with nogil:
+        for row in range(residues.shape[0] if sites else 0):
+            own, count = &residues[row, 0], 0
+            if only_zero_is_unknown:  # a loop that the compiler can vectorise
+                for k in range(sites):
+                    count += own[k] != 0
+            else:
+                for k in range(sites):
+                    count += codes[own[k]] != 0
+            counts[row] = count
+    return np.asarray(counts)
+
+
 def has_known(
     const uint8_t[:, ::1] residues, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns,
     const uint8_t[::1] codes

@@ -6,11 +6,18 @@ cdef enum:
     WIDEST_BLOCK = 1024  # sequences that are compared with one at a time
 
 
-cdef class SiteCounter:
+cdef class Counter:
     cdef readonly Py_ssize_t size
     cdef Py_ssize_t sites  # no count is greater
-    cdef Comparison comparison
     cdef Py_ssize_t block
+
+    cdef void count(
+        self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, uint64_t* counts,
+        uint64_t* transversions) noexcept nogil
+
+
+cdef class SiteCounter(Counter):
+    cdef Comparison comparison
     cdef const uint64_t[:, :, :, ::1] dense, sparse
     cdef const uint64_t[::1] dense_weights, sparse_weights  # by word
     cdef bint has_weights
@@ -20,9 +27,6 @@ cdef class SiteCounter:
     cdef uint64_t[::1] word_base  # f(c, c)
     cdef uint64_t base
 
-    cdef void count(
-        self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, uint64_t* counts,
-        uint64_t* transversions) noexcept nogil
     cdef void correct(
         self, Py_ssize_t entry, Py_ssize_t start, Py_ssize_t stop, uint64_t* counts,
         uint64_t* transversions) noexcept nogil

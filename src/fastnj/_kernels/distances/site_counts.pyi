@@ -5,8 +5,12 @@ from numpy.typing import NDArray
 
 PLANES: dict[str, int]
 
-class SiteCounter:
+def interleave(planes: NDArray[np.uint64]) -> NDArray[np.uint64]: ...
+
+class Counter:
     size: int
+
+class SiteCounter(Counter):
     def __init__(
         self,
         size: int,

@@ -7,12 +7,16 @@ unless both have an entry. So only those pairs compare the word, and alike genom
 differences. Counts wrap around as they are summed; the totals are never negative.
 """
 
+from libc.stdint cimport INT32_MAX
+
 from fastnj._kernels.runtime.simd cimport GROUP, SCORED, vector
 
 import numpy as np
 
 # The comparisons of vector.h, in its order, with the bit planes that each needs.
-PLANES = {"shared sites": 1, "bases": 3, "bases and transversions": 3, "amino acids": 6}
+PLANES = {
+    "shared sites": 1, "bases": 3, "bases and transversions": 3, "bases and transitions": 3,
+    "amino acids": 6, "dosages": 3, "alleles": 16, "many alleles": 24}
 
 cdef enum:
     CACHED_BYTES = 1 << 17
@@ -47,7 +51,17 @@ def split_words(planes, consensus, is_sparse):
     return interleave(planes[:, ~is_sparse]), rows, words, planes[rows, words]
 
 
-cdef class SiteCounter:
+cdef class Counter:
+    """Gives the counts of a row with a `block` of others at a time."""
+
+    cdef void count(
+        self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, uint64_t* counts,
+        uint64_t* transversions
+    ) noexcept nogil:
+        pass
+
+
+cdef class SiteCounter(Counter):
     """Takes planes by (sequence, word, plane): a `sample` of under 256 rows, and all in slabs.
 
     Each slab but the last has whole groups of rows. Any sample gives the same counts.
@@ -68,7 +82,9 @@ cdef class SiteCounter:
         taxa, entries, consensus = taxa[by_word], entries[by_word], consensus[is_sparse]
         sizes = np.bincount(words, minlength=len(is_sparse))[is_sparse]
         self.dense_weights, self.sparse_weights = weights[~is_sparse], weights[is_sparse]
-        self.has_weights, self.sites = np.any(weights != 1), 64 * int(weights.sum())
+        self.has_weights, self.sites = np.any(weights != 1), 64 * int(weights.astype("u4").sum())
+        if comparison == "dosages":  # a site can differ by more than one
+            self.sites = INT32_MAX
         self.size, self.comparison = size, <Comparison><int>list(PLANES).index(comparison)
         self.sparse = interleave(entries[:, None])
         self.entry_taxon = taxa.astype(np.int32)

@@ -7,13 +7,18 @@ cdef extern from "vector.h" nogil:
         STRIP
         GROUP
         SCORED
+        TIMES_TRIED
         MOST_LANES
 
     ctypedef enum Comparison:
         SHARED_SITES
         BASES
         BASES_AND_TRANSVERSIONS
+        BASES_AND_TRANSITIONS
         AMINO_ACIDS
+        DOSAGES
+        ALLELES
+        MANY_ALLELES
 
     ctypedef struct TangentLog:
         double by_chance, factor, last, least_shared
@@ -64,6 +69,15 @@ cdef extern from "vector.h" nogil:
             const uint64_t* own, const uint64_t* others, Comparison kind, ptrdiff_t words,
             const uint64_t* weights, ptrdiff_t groups, uint64_t* counts,
             uint64_t* transversions) nogil
+        void count_base_pairs(
+            const uint64_t* own, const uint64_t* others, ptrdiff_t words, const uint64_t* weights,
+            uint64_t* counts) nogil
+        void add_times(
+            const void* values, int is_narrow, uint32_t times, ptrdiff_t count,
+            uint32_t* sums) nogil
+        void sum_slopes(
+            const uint8_t* own, const uint8_t* other, const float* table, ptrdiff_t sites,
+            double weight, double* sums) nogil
         void score_sites(
             const uint8_t* own, const uint8_t* others, const uint8_t* table, ptrdiff_t sites,
             double weight, double* scores) nogil
@@ -82,6 +96,10 @@ cdef extern from "vector.h" nogil:
         int64_t graft_cost(
             const uint64_t* a, const uint64_t* b, const uint64_t* c, int states, ptrdiff_t words,
             const uint64_t* shifts, int64_t most) nogil
+
+cdef extern from "elementary.h" nogil:
+    double scaled_log(double value, double factor)
+    double exp_minus_one(double x)
 
 cdef extern from * nogil:
     int trailing_zeros "__builtin_ctz" (uint32_t bits)

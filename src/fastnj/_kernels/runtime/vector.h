@@ -10,11 +10,14 @@ enum {
     STRIP = 8,    /* cells of one row that lie side by side */
     GROUP = 8,    /* sequences whose bit planes are interleaved; see site_counts.pyx */
     SCORED = 64,  /* sequences whose residues are interleaved; see protein_scores.pyx */
+    TIMES_TRIED = 64, /* distances at which a likelihood's slope is found; see likelihoods.pyx */
     MOST_LANES = 8,
 };
 
-/* What is counted between two sequences. They take 1, 3, 3 and 6 bit planes. */
-typedef enum { SHARED_SITES, BASES, BASES_AND_TRANSVERSIONS, AMINO_ACIDS } Comparison;
+/* What is counted between two taxa. site_counts.pyx has the bit planes that each takes. */
+typedef enum {
+    SHARED_SITES, BASES, BASES_AND_TRANSVERSIONS, BASES_AND_TRANSITIONS, AMINO_ACIDS, DOSAGES, ALLELES, MANY_ALLELES
+} Comparison;
 
 /* See tangent_logs. */
 typedef struct {
@@ -59,6 +62,9 @@ typedef struct {
     double (*weigh_row)(const double *, double, double *, const double *, ptrdiff_t);
     void (*count_sites)(const uint64_t *, const uint64_t *, Comparison, ptrdiff_t, const uint64_t *, ptrdiff_t,
                         uint64_t *, uint64_t *);
+    void (*count_base_pairs)(const uint64_t *, const uint64_t *, ptrdiff_t, const uint64_t *, uint64_t *);
+    void (*add_times)(const void *, int, uint32_t, ptrdiff_t, uint32_t *);
+    void (*sum_slopes)(const uint8_t *, const uint8_t *, const float *, ptrdiff_t, double, double *);
     void (*score_sites)(const uint8_t *, const uint8_t *, const uint8_t *, ptrdiff_t, double, double *);
     void (*scaled_logs)(double *, double, ptrdiff_t);
     void (*tangent_logs)(const uint64_t *, const uint64_t *, const double *, const TangentLog *, ptrdiff_t,

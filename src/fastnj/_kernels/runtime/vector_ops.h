@@ -260,26 +260,38 @@ PRIMITIVE double NAMED(weigh_row)(const double *row, double weight, double *sums
     return total;
 }
 
-/* Compare one sequence with whole groups of others. Plane 0 marks known sites, and in DNA plane 1
- * tells purines from pyrimidines. `counts` gets shared sites + (differing sites << 32). The sites of
- * word w count weights[w] times, or once if there are no weights. */
+/* Compare one taxon with whole groups of others. Plane 0 marks known sites, and in DNA plane 1
+ * tells purines from pyrimidines. `counts` gets shared sites + (differing sites << 32), and
+ * `transversions` gets those + (transitions between purines << 32). The sites of word w count
+ * weights[w] times, or once if there are no weights.
+ *
+ * A dosage of 0, 1 or 2 sets as many planes, and each that differs counts. There the low half of a
+ * weight is for the shared sites, and the high half is that of the differences, less one. */
 PRIMITIVE inline __attribute__((always_inline)) void NAMED(count_planes)(
-    const uint64_t *own, const uint64_t *others, int planes, int has_transversions, ptrdiff_t words,
+    const uint64_t *own, const uint64_t *others, Comparison kind, int planes, ptrdiff_t words,
     const uint64_t *weights, ptrdiff_t groups, uint64_t *counts, uint64_t *transversions) {
 #define PLANE(plane) (*(Words *)(theirs + (plane) * GROUP) ^ mine[(plane) * GROUP])
-#define WEIGHED(bits) (weights ? TIMES(POPCOUNT(bits), weights[word]) : POPCOUNT(bits))
+#define WEIGHED(bits) (weights ? TIMES(POPCOUNT(bits), (uint32_t)weights[word]) : POPCOUNT(bits))
     for (ptrdiff_t first = 0; first < groups * GROUP; first += LANES) {
         const uint64_t *mine = own, *theirs = others + first / GROUP * GROUP * words * planes + first % GROUP;
-        Words shared = {0}, differing = {0}, transverted = {0};
+        Words shared = {0}, differing = {0}, transverted = {0}, among_purines = {0};
         for (ptrdiff_t word = 0; word < words; word++, mine += planes * GROUP, theirs += planes * GROUP) {
             Words known = *(Words *)theirs & mine[0], unlike = {0};
-            for (int plane = 1; plane < planes; plane++) unlike |= PLANE(plane);
             shared += WEIGHED(known);
+            if (kind == DOSAGES) {
+                Words steps = POPCOUNT(PLANE(1) & known) + POPCOUNT(PLANE(2) & known);
+                if (weights) steps = TIMES(steps, (weights[word] >> 32) + 1);
+                differing += steps;
+                continue;
+            }
+            for (int plane = 1; plane < planes; plane++) unlike |= PLANE(plane);
             if (planes > 1) differing += WEIGHED(unlike & known);
-            if (has_transversions) transverted += WEIGHED(PLANE(1) & known);
+            if (kind == BASES_AND_TRANSVERSIONS || kind == BASES_AND_TRANSITIONS)
+                transverted += WEIGHED(PLANE(1) & known);
+            if (kind == BASES_AND_TRANSITIONS) among_purines += WEIGHED(PLANE(2) & ~PLANE(1) & known & ~mine[GROUP]);
         }
         *(Words *)(counts + first) = shared + (differing << 32);
-        *(Words *)(transversions + first) = transverted;
+        *(Words *)(transversions + first) = transverted + (among_purines << 32);
     }
 }
 
@@ -287,14 +299,59 @@ PRIMITIVE inline __attribute__((always_inline)) void NAMED(count_planes)(
 PRIMITIVE void NAMED(count_sites)(const uint64_t *own, const uint64_t *others, Comparison kind,
                                   ptrdiff_t words, const uint64_t *weights, ptrdiff_t groups,
                                   uint64_t *counts, uint64_t *transversions) {
-#define COUNT(planes, has_transversions) \
-    NAMED(count_planes)(own, others, planes, has_transversions, words, weights, groups, counts, transversions)
+#define COUNT(kind, planes) \
+    case kind: NAMED(count_planes)(own, others, kind, planes, words, weights, groups, counts, transversions); break
     switch (kind) {
-        case SHARED_SITES: COUNT(1, 0); break;
-        case BASES: COUNT(3, 0); break;
-        case BASES_AND_TRANSVERSIONS: COUNT(3, 1); break;
-        case AMINO_ACIDS: COUNT(6, 0); break;
+        COUNT(SHARED_SITES, 1);
+        COUNT(BASES, 3);
+        COUNT(BASES_AND_TRANSVERSIONS, 3);
+        COUNT(BASES_AND_TRANSITIONS, 3);
+        COUNT(AMINO_ACIDS, 6);
+        COUNT(DOSAGES, 3);
+        COUNT(ALLELES, 16);
+        COUNT(MANY_ALLELES, 24);
     }
+}
+
+/* For one group of others, counts[(4 a + b) GROUP + other] gets the sites with base a in `own` and b there. */
+PRIMITIVE void NAMED(count_base_pairs)(const uint64_t *own, const uint64_t *others, ptrdiff_t words,
+                                       const uint64_t *weights, uint64_t *counts) {
+#define WITH_BASE(base, known, low, high) ((known) & ((base) & 1 ? (low) : ~(low)) & ((base) & 2 ? (high) : ~(high)))
+    for (int first = 0; first < GROUP; first += LANES)
+        for (int a = 0; a < 4; a++) {
+            const uint64_t *mine = own, *theirs = others + first;
+            Words sums[4] = {{0}};
+            for (ptrdiff_t word = 0; word < words; word++, mine += 3 * GROUP, theirs += 3 * GROUP) {
+                Words known = *(Words *)theirs & WITH_BASE(a, mine[0], mine[GROUP], mine[2 * GROUP]);
+                Words low = *(Words *)(theirs + GROUP), high = *(Words *)(theirs + 2 * GROUP);
+                for (int b = 0; b < 4; b++) sums[b] += WEIGHED(WITH_BASE(b, known, low, high));
+            }
+            for (int b = 0; b < 4; b++) *(Words *)(counts + (4 * a + b) * GROUP + first) = sums[b];
+        }
+}
+
+/* Add times * values to the sums. The values have 16 bits if `is_narrow`, or else 32. */
+PRIMITIVE void NAMED(add_times)(const void *restrict values, int is_narrow, uint32_t times, ptrdiff_t count,
+                                uint32_t *restrict sums) {
+    if (is_narrow) for (ptrdiff_t k = 0; k < count; k++) sums[k] += times * ((const uint16_t *)values)[k];
+    else for (ptrdiff_t k = 0; k < count; k++) sums[k] += times * ((const uint32_t *)values)[k];
+}
+
+/* Add weight * the sum over some sites of table[own][other], a row of TIMES_TRIED, to the sums.
+ * The table has 32 rows for each residue. */
+PRIMITIVE void NAMED(sum_slopes)(const uint8_t *own, const uint8_t *other, const float *table, ptrdiff_t sites,
+                                 double weight, double *sums) {
+    typedef float Row __attribute__((vector_size(8 * LANES), aligned(4), may_alias));
+    enum { WIDTH = 2 * LANES, PARTS = TIMES_TRIED / WIDTH };
+    Row total[PARTS] = {{0}};
+    for (ptrdiff_t site = 0; site < sites; site++) {
+        const Row *row = (const Row *)(table + (32 * own[site] + other[site]) * TIMES_TRIED);
+#pragma GCC unroll 16
+        for (int part = 0; part < PARTS; part++) total[part] += row[part];
+    }
+    float flat[TIMES_TRIED];
+    memcpy(flat, total, sizeof flat);
+    for (int k = 0; k < TIMES_TRIED; k++) sums[k] += weight * flat[k];
 }
 
 /* Add weight * the sum over at most 256 sites of table[own][other] to the scores of SCORED others.
@@ -421,7 +478,8 @@ static const Primitives NAMED(primitives) = {
     NAMED(least), NAMED(next_candidates), NAMED(average), NAMED(add_to_sums), NAMED(sum_over_copies),
     NAMED(join_rows),
     NAMED(mean_of_rows), NAMED(weigh_row),
-    NAMED(count_sites), NAMED(score_sites), NAMED(scaled_logs), NAMED(tangent_logs),
+    NAMED(count_sites), NAMED(count_base_pairs), NAMED(add_times), NAMED(sum_slopes),
+    NAMED(score_sites), NAMED(scaled_logs), NAMED(tangent_logs),
     NAMED(largest_bits), NAMED(transpose_strip), NAMED(any_violation),
     NAMED(merge_sets), NAMED(graft_cost),
 };

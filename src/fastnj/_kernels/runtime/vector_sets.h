@@ -2,19 +2,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "elementary.h"
 #include "vector.h"
-
-static inline int64_t bits_of(double value) {
-    int64_t bits;
-    memcpy(&bits, &value, sizeof bits);
-    return bits;
-}
-
-static inline double from_bits(uint64_t bits) {
-    double value;
-    memcpy(&value, &bits, sizeof value);
-    return value;
-}
 
 /* AVX2 cannot convert between doubles and 64-bit integers, so both ways go through the bits.
  * Adding `rounder`, 1.5 * 2^52 quanta, leaves the value in the mantissa as a count of quanta. */
@@ -29,21 +18,6 @@ static inline int64_t to_fixed(double value, double rounder) {
 static inline double updated_distance(double kept, double freed, const RowUpdate *update) {
     double value = (update->kept_weight * kept + update->freed_weight * freed) - update->offset;
     return update->is_float32 ? (float)value : value;
-}
-
-/* factor * ln(value), or infinity if there is none. The C library's logarithm is slower, and its last
- * bit differs between systems. This one sums the series of 2 atanh((m - 1) / (m + 1)). */
-static inline __attribute__((always_inline)) double scaled_log(double value, double factor) {
-    uint64_t bits = bits_of(value);
-    uint64_t biased = (bits + (bits_of(1.0) - bits_of(0.7071067811865476))) >> 52;
-    double m = from_bits(bits - ((biased - 1023) << 52)); /* within sqrt(2) of 1, as a ratio */
-    double exponent = from_bits(bits_of(0x1p52) | biased) - (0x1p52 + 1023);
-    double s = (m - 1) / (m + 1), s2 = s * s, s4 = s2 * s2;
-    double even = 1.0 / 3 + s4 * (1.0 / 7 + s4 * (1.0 / 11 + s4 * (1.0 / 15 + s4 * (1.0 / 19))));
-    double odd = 1.0 / 5 + s4 * (1.0 / 9 + s4 * (1.0 / 13 + s4 * (1.0 / 17 + s4 * (1.0 / 21))));
-    double series = s + s * (s2 * even + s4 * odd);
-    double scaled = factor * (exponent * 0.6931471805599453 + 2 * series) + 0.0; /* never -0 */
-    return value > 0 ? scaled : INFINITY;
 }
 
 #define SET_NAME "portable"

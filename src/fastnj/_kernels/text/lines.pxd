@@ -7,6 +7,7 @@ cdef class Lines:
     cdef const char* line_end  # its newline
     cdef const char* cursor
     cdef readonly Py_ssize_t number
+    cdef readonly bint lacks_last_newline  # known once the stream has ended
     cdef Py_ssize_t passed  # lines before `next_start`
 
     cpdef bint advance(self) except -1

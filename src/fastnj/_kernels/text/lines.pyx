@@ -139,6 +139,7 @@ cdef class Lines:
             if self.filled and text[self.filled - 1] != c"\n":
                 text[self.filled] = c"\n"
                 self.filled += 1
+                self.lacks_last_newline = True
         return 0
 
     cdef Py_ssize_t unify_line_ends(self, char* text, Py_ssize_t length) noexcept:

@@ -13,8 +13,7 @@ from fastnj._methods.comparison import robinson_foulds
 from fastnj._methods.joins import JoinSettings
 from fastnj._methods.keywords import Options
 from fastnj._methods.pipeline import open_matrix
-from fastnj._tree.splits import split_hashes
-from fastnj._tree.support import found_in, supported
+from fastnj._tree.support import Support
 from fastnj._values.tree import Tree
 
 if TYPE_CHECKING:
@@ -76,11 +75,11 @@ def tie_sensitivity(
 
         team.begin("replicates", replicates)
         main, findings, differences = build(main_settings), [], []
-        hashes = split_hashes(main._arrays, main._arrays, rooted)
+        support = Support(main._arrays, rooted, shortest=None)
         for own_seed in np.random.default_rng(seed).integers(2**63, size=replicates).tolist():
             other = build(JoinSettings(method, ties="random", seed=own_seed))
-            findings.append(found_in(main._arrays, hashes, other._arrays, rooted, None))
+            findings.append(support.scores(other._arrays, team))
             differences.append(int(robinson_foulds(main, other, rooted=rooted)))
             team.step(1)
         team.finish()
-    return TieSensitivity(Tree(supported(main._arrays, findings, rooted, None)), tuple(differences))
+    return TieSensitivity(Tree(support.averaged(findings)), tuple(differences))

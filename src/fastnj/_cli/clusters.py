@@ -1,0 +1,44 @@
+"""fastnj clusters."""
+
+import argparse
+
+from fastnj._cli import options
+from fastnj._io.matrix.writer import table_fields
+from fastnj._kernels.join.update_rules import LINKAGES
+from fastnj._methods.threshold_clusters import clusters_at
+from fastnj._output import check_suffix, suffix_of
+
+
+def add_commands(commands: options.Commands) -> None:
+    """Add the command that makes a table of clusters."""
+    summary = "put the taxa in clusters, at one threshold or several"
+    parser = options.add_command(commands, "clusters", _run, summary, "alleles.tsv --at 5,10")
+    parser.add_argument(
+        "--at",
+        required=True,
+        type=_thresholds,
+        metavar="D[,D]",
+        help="join at this distance or less; whole numbers count differences, unless there is -m",
+    )
+    parser.add_argument("--linkage", choices=LINKAGES, default="single", help="default: single")
+    options.add_output(parser)
+    options.add_memory(parser, has_disk=False)
+    options.add_input(parser)
+    options.add_resources(parser)
+
+
+def _thresholds(text: str) -> dict[str, float]:
+    return {part.strip(): options.positive(part, or_zero=True) for part in text.split(",")}
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    options.check_output(arguments.output, arguments.file)
+    check_suffix(arguments.output or "-", "text")
+    thresholds, keywords = [*arguments.at.values()], options.input_options(arguments)
+    found = clusters_at(
+        arguments.file, thresholds, None, arguments.linkage, arguments.memory, keywords
+    )
+    separator = "," if suffix_of(arguments.output or "-") == ".csv" else "\t"
+    columns = [table_fields(tuple(found[0]), separator), *(own.values() for own in found)]
+    rows = [["taxon", *arguments.at], *zip(*columns, strict=True)]
+    options.write_text("\n".join(separator.join(map(str, row)) for row in rows), arguments.output)

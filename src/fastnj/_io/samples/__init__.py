@@ -1,0 +1,1 @@
+"""Files of genotypes and of allele profiles, a module for each format."""

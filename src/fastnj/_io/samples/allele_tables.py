@@ -1,0 +1,143 @@
+"""Tables of allele profiles: chewBBACA, EnteroBase, GrapeTree, BIGSdb, Ridom and mlst."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fastnj._errors import listed, quoted
+from fastnj._io.matrix.file_head import count_numbers, split
+from fastnj._io.matrix.rows import name_in_field
+from fastnj._io.samples.options import SampleReadOptions
+from fastnj._io.source import Source, decode
+from fastnj._kernels.text.alleles import scan_tokens
+from fastnj._matrix.memory_plan import check_taxa
+from fastnj._values.alleles import Table
+from fastnj._values.profiles import Profiles
+from fastnj._values.selection import Skipped
+
+MLST_ALLELE = re.compile(rb"([^\s(),;]+)\(([-~\d?,]+)\)")
+HEAD_LINES = 20
+
+
+class Head(NamedTuple):
+    """The header and the first rows of a table, less the empty columns on its left."""
+
+    delimiter: int
+    lines_before: int
+    margin: int
+    header: list[bytes]
+    rows: list[list[bytes]]
+
+
+def table_head(lines: list[bytes]) -> Head | None:
+    """Find the delimiter that gives the most fields, and the first line that fills most of them."""
+    widths = {mark: max(line.count(mark) for line in lines[:HEAD_LINES]) for mark in b"\t;,"}
+    is_tabbed = sum(b"\t" in line for line in lines) > len(lines) / 2
+    mark = ord("\t") if is_tabbed else max(widths, key=widths.__getitem__)
+    table = [split(line, mark if widths[mark] else 0) for line in lines[:HEAD_LINES]]
+    filled = [sum(map(bool, row)) for row in table]
+    start = next(at for at, count in enumerate(filled) if 2 * count >= max(filled))
+    header, *rows = [row for row in table[start:] if any(row)] or [[]]
+    if not rows:
+        return None
+    header = (
+        [b"", *header] if all(len(row) == len(header) + 1 and row[-1] for row in rows) else header
+    )
+    margin = min(next(at for at, field in enumerate(row) if field) for row in rows)
+    rows = [row[margin:] for row in rows]
+    return Head(mark if widths[mark] else 0, start, margin, header[margin:], rows)
+
+
+def is_mlst(lines: list[bytes]) -> bool:
+    """Say whether these are lines of the program mlst, which names each locus in its cell."""
+    rows = [split(line, ord("\t") if b"\t" in line else ord(",")) for line in lines]
+    return any(len(row) > 3 and all(map(MLST_ALLELE.fullmatch, row[3:])) for row in rows)
+
+
+def read_allele_table(source: Source, options: SampleReadOptions, _: Skipped) -> Iterator[Profiles]:
+    """Yield all the loci at once."""
+    if not (lines := source.scanner.peek(HEAD_LINES)):
+        raise source.error("the file is empty", 0)
+    table = _mlst_table(source) if is_mlst(lines) else _plain_table(source, lines)
+    with source.locating_errors(0):
+        profiles = Profiles._adopt(table, options.skip_columns or ())
+    yield profiles
+
+
+def _plain_table(source: Source, lines: list[bytes]) -> Table:
+    head, scanner = table_head(lines), source.scanner
+    if head is None or len(head.header) < 2:
+        raise source.error("allele profiles need a header of loci, and a row for each sample", 0)
+    if 2 * count_numbers(head.header[1:]) > len(head.header[1:200]) and head.header[0].isdigit():
+        raise source.error("allele profiles need a header, and the first line holds numbers", 0)
+    titles = [name_in_field(source, title) for title in head.header]
+    while not titles[-1]:
+        titles.pop()
+    scanner.delimiter = head.delimiter
+    for _ in range(head.lines_before + 1):
+        scanner.advance()
+    names, rows = [], []
+    tokens: dict[bytes, int] = {}
+    while scanner.advance():
+        name = [scanner.field() for _ in range(head.margin + 1)][-1]
+        count = scan_tokens(scanner, tokens, row := np.empty(len(titles) - 1, np.int32))
+        if not name and not scanner.text().strip(b' \t,;"'):
+            continue
+        if not name:
+            raise source.error("this row has no name")
+        names.append(name_in_field(source, name))
+        if count < len(row) or any(iter(scanner.field, None)):
+            found = f"{count}, so it may be cut short" if count < len(row) else "more"
+            cause = f"the row of {quoted(names[-1])} should have {len(row)} cells, but has {found}"
+            raise source.error(cause)
+        rows.append(row)
+        with source.locating_errors():
+            check_taxa(len(rows))
+    table = Table(names, titles[1:], np.array(rows), [decode(token) for token in tokens])
+    _check_schemes(source, table)
+    return _transposed(table) if titles[0].lower() == "locus" else table
+
+
+def _transposed(table: Table) -> Table:
+    """Turn round a table of BIGSdb's Genome Comparator, less its columns about the loci."""
+    about = re.compile("full name|product|sequence length|genome position|reference genome", re.I)
+    kept = [at for at, title in enumerate(table.titles) if not about.fullmatch(title)]
+    cells = np.ascontiguousarray(table.cells[:, kept].T)
+    return Table([table.titles[at] for at in kept], table.names, cells, table.tokens)
+
+
+def _mlst_table(source: Source) -> Table:
+    names, schemes, samples = [], [], []
+    while source.scanner.advance():
+        line = source.scanner.text()
+        fields = split(line, ord("\t") if b"\t" in line else ord(","))
+        found = [MLST_ALLELE.fullmatch(field) for field in fields[3:] if field]
+        if fields[0] == b"FILE":
+            continue
+        if len(fields) < 3 or not all(found):
+            raise source.error("expected a file, a scheme, an ST and alleles such as adk(7)")
+        names.append(name_in_field(source, fields[0]))
+        schemes.append(decode(fields[1]))
+        samples.append({decode(each[1]): decode(each[2]) for each in found if each})
+    _refuse_mixed(source, set(schemes))
+    loci = list(dict.fromkeys(locus for sample in samples for locus in sample))
+    if any(0 < len(sample) < len(loci) for sample in samples):
+        raise source.error("the rows have different loci, so the file may be cut short", 0)
+    tokens = [sample.get(locus, "-") for sample in samples for locus in loci]
+    cells = -1 - np.arange(len(tokens), dtype=np.int32).reshape(len(samples), len(loci))
+    return Table(names, loci, cells, tokens)
+
+
+def _check_schemes(source: Source, table: Table) -> None:
+    if "SCHEME" in table.titles:
+        cells = np.unique(table.cells[:, table.titles.index("SCHEME")]).tolist()
+        _refuse_mixed(
+            source, {table.tokens[-1 - cell] if cell < 0 else str(cell) for cell in cells}
+        )
+
+
+def _refuse_mixed(source: Source, schemes: set[str]) -> None:
+    if len(named := sorted(schemes - {"-", ""})) > 1:
+        raise source.error(f"the samples were typed by different schemes: {listed(named)}", 0)

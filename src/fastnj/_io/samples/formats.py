@@ -1,0 +1,239 @@
+"""Tells files of genotypes and of allele profiles by their content, and reads them."""
+
+import os
+import re
+from collections.abc import Callable, Collection, Iterator
+from typing import Any, NamedTuple
+
+from fastnj._errors import collecting_warnings
+from fastnj._io.matrix.file_head import count_numbers
+from fastnj._io.matrix.pair_layout import DISTANCE_TITLE
+from fastnj._io.samples import plink, vcf
+from fastnj._io.samples.allele_tables import (
+    HEAD_LINES,
+    Head,
+    is_mlst,
+    read_allele_table,
+    table_head,
+)
+from fastnj._io.samples.options import SampleReadOptions
+from fastnj._io.source import BCF_MARK, BED_MARK, Readable, Source, decode, open_source
+from fastnj._labels import composed
+from fastnj._values.alleles import is_allele
+from fastnj._values.genotypes import Genotypes, joined
+from fastnj._values.profiles import Profiles
+from fastnj._values.selection import Selection, Skipped, selected
+
+FEWEST_LOCI = 3  # a narrower table is likelier a list of pairs
+COLUMNS_TO_TELL = 300
+LONGEST_HEAD = 8000  # bytes of each line; enough to tell, and a matrix's lines can be very long
+NAME_012 = re.compile(r"\.012(\.\w+)?$")
+
+
+class SampleFormat(NamedTuple):
+    """How to read a format, and which of the SampleReadOptions it has."""
+
+    holds: str
+    read: Callable[[Source, SampleReadOptions, Skipped], Iterator[Any]]
+    options: tuple[str, ...] = ()
+
+
+VCF = SampleFormat("genotypes", vcf.read_vcf, ("min_depth", "snps_only", "pass_only"))
+PROFILES = SampleFormat("allele profiles", read_allele_table, ("skip_columns",))
+
+
+def read_genotypes(
+    path: Readable,
+    *,
+    min_depth: int | None = None,
+    snps_only: bool = False,
+    pass_only: bool = False,
+    samples: Collection[str] | None = None,
+    max_missing_per_sample: float | None = None,
+    max_missing_per_site: float | None = None,
+    encoding: str | None = None,
+) -> Genotypes:
+    """Read a VCF, a BCF, PLINK's .bed, .raw or .traw, or a .012, known by its content.
+
+    This holds a byte for each call. For distances or a tree, give the path itself to the function
+    that makes them, with these same options: it reads a piece at a time.
+
+    Parameters
+    ----------
+    path : path or file object
+        Text may be compressed with gzip, bzip2 or xz. BCF needs cyvcf2, and .bed needs bed-reader.
+    min_depth : int, optional
+        Calls with fewer reads (DP) count as missing.
+    snps_only : bool
+        Skip the sites whose alleles are not all single bases, and those with no ALT.
+    pass_only : bool
+        Skip the sites that failed a FILTER. Calls that failed their own (FT) count as missing.
+    samples : collection of str, optional
+        Keep only these samples.
+    max_missing_per_sample, max_missing_per_site : float, optional
+        Drop the samples, and then the sites, that lack more than this share of their calls.
+    encoding : str, optional
+        The code page of an old file, such as "cp1251".
+
+    Raises
+    ------
+    InputError
+        If the file is cut short or faulty, has one sample or no sites, or does not match its .bim
+        and .fam.
+
+    Examples
+    --------
+    >>> fastnj.read_genotypes("examples/calls.vcf", min_depth=0, samples=["N1", "S1"])
+    <Genotypes of 2 samples, 600 sites: 'N1', 'S1'>
+    """
+    options = SampleReadOptions(min_depth, snps_only, pass_only)
+    selection = Selection(samples, max_missing_per_sample, max_missing_per_site)
+    with open_source(path, encoding) as source:
+        if (format := sample_format(source)) is None or format is PROFILES:
+            is_empty = not source.is_binary and not source.scanner.peek(1)
+            cause = "this is not a VCF, a BCF, or a .bed, .raw, .traw or .012 file"
+            raise source.error("the file is empty" if is_empty else cause, 0)
+        return joined(list(pieces_of(source, format, options, selection)))
+
+
+def read_profiles(
+    path: Readable,
+    *,
+    skip_columns: Collection[str] | None = None,
+    samples: Collection[str] | None = None,
+    max_missing_per_sample: float | None = None,
+    max_missing_per_site: float | None = None,
+    encoding: str | None = None,
+) -> Profiles:
+    """Read a table of allele profiles, as chewBBACA, EnteroBase, BIGSdb, Ridom or mlst write it.
+
+    The first column names the samples. A warning says which other columns are no loci.
+
+    Parameters
+    ----------
+    path : path or file object
+        Text, which may be compressed with gzip, bzip2 or xz; or .xlsx.
+    skip_columns : collection of str, optional
+        Columns of numbers that are no loci. Those with titles such as ST need no listing.
+    samples, max_missing_per_sample, max_missing_per_site, encoding
+        As for `read_genotypes`. A site is a locus.
+
+    Examples
+    --------
+    >>> fastnj.read_profiles("examples/alleles.tsv", samples=["P01", "P02"])
+    <Profiles of 2 samples, 300 loci: 'P01', 'P02'>
+    """
+    options = SampleReadOptions(skip_columns=skip_columns)
+    selection = Selection(samples, max_missing_per_sample, max_missing_per_site)
+    with open_source(path, encoding) as source:
+        if source.is_binary or sample_format(source) not in (None, PROFILES):
+            raise source.error("this is no table of allele profiles; see read_genotypes", 0)
+        (profiles,) = pieces_of(source, PROFILES, options, selection)
+    assert isinstance(profiles, Profiles)
+    return profiles
+
+
+def pieces_of(
+    source: Source, format: SampleFormat, options: SampleReadOptions, selection: Selection
+) -> Iterator[Any]:
+    """Yield what is selected of a file, some sites at a time."""
+    with source.locating_errors(0):
+        options.allow_only(format.options, f"this file of {format.holds}")
+    if selection.max_missing_per_sample is None:
+        return selected(lambda skipped: format.read(source, options, skipped), selection)
+    if format is PROFILES or source.path is None or not os.path.isfile(source.path):
+        held = list(format.read(source, options, counted := Skipped()))
+        return selected(lambda skipped: skipped.update(counted) or held, selection)
+    passes = iter([_read_quietly(source, format, options)])
+    return selected(
+        lambda skipped: next(passes, None) or format.read(source, options, skipped), selection
+    )
+
+
+def _read_quietly(
+    source: Source, format: SampleFormat, options: SampleReadOptions
+) -> Iterator[Any]:
+    """Read the file by another handle, and leave its warnings to the pass that follows."""
+    with (
+        open_source(source.path or "", source.encoding, plan=source.plan) as again,
+        collecting_warnings(),
+    ):
+        yield from format.read(again, options, Skipped())
+
+
+def sample_format(source: Source) -> SampleFormat | None:
+    """Return the format, or None if the file holds neither genotypes nor profiles."""
+    if source.is_binary:
+        formats = {
+            BED_MARK: SampleFormat("genotypes", plink.read_bed, ("snps_only",)),
+            BCF_MARK: VCF._replace(read=vcf.read_bcf),
+        }
+        return next(
+            (own for mark, own in formats.items() if source.stream.head.startswith(mark)), None
+        )
+    if not (lines := [line[:LONGEST_HEAD] for line in source.scanner.peek(HEAD_LINES)]):
+        return None
+    if vcf.is_vcf(lines):
+        return VCF
+    for header, read in [(plink.RAW_HEADER, plink.read_raw), (plink.TRAW_HEADER, plink.read_traw)]:
+        if header.match(lines[0]):
+            return SampleFormat("genotypes", read)
+    if _is_012([line.split()[:COLUMNS_TO_TELL] for line in lines], source.name):
+        return SampleFormat("genotypes", plink.read_012)
+    return PROFILES if is_mlst(lines) or _is_profiles(table_head(lines)) else None
+
+
+def _is_012(rows: list[list[bytes]], name: str) -> bool:
+    is_numbered = all(row[:1] == [b"%d" % at] for at, row in enumerate(rows))
+    if is_numbered and NAME_012.search(name):
+        return True
+    are_calls = all({*row[1:]} <= {b"-1", b"0", b"1", b"2"} for row in rows)
+    is_table = len(rows) > 1 and {*map(len, rows)} == {len(rows[0])} and len(rows[0]) > FEWEST_LOCI
+    return is_numbered and are_calls and is_table and not _starts_as_matrix(rows)
+
+
+def _is_profiles(head: Head | None) -> bool:
+    """Say if a header of text is over rows of alleles, which are neither pairs nor a matrix."""
+    if head is None or 2 * count_numbers(head.header[:200]) > len(head.header[:200]):
+        return False
+    rows = [
+        row[:COLUMNS_TO_TELL]
+        for row in head.rows
+        if 2 * len(row) > len(head.header[:COLUMNS_TO_TELL])
+    ]
+    columns = [[decode(cell) for cell in column] for column in zip(*rows, strict=False)]
+    loci = [own for own in columns[1:] if 2 * sum(map(is_allele, own)) > len(own) and any(own)]
+    has_numbers = any(character.isdigit() for own in loci for cell in own for character in cell)
+    fractions = sum(
+        bool(re.fullmatch(r"\d*[.,]\d*[1-9]\d*%?", cell)) for own in columns for cell in own
+    )
+    if len(loci) < FEWEST_LOCI or not has_numbers or fractions >= len(loci) or len(rows) < 2:
+        return False
+    titles = {_loosely(decode(title)) for title in head.header}
+    for own in columns[:4]:  # which could be a matrix's labels
+        if 2 * sum(bool(cell) and _loosely(cell) in titles for cell in own) >= len(own):
+            return False
+    is_pairs = any(DISTANCE_TITLE.search(title) for title in titles) or (
+        bool({*columns[0]} & {*columns[1]}) and not all(map(is_allele, columns[1]))
+    )
+    return not is_pairs and not _starts_as_matrix(head.rows)
+
+
+def _loosely(name: str) -> str:
+    """Return what is left of a name however R or a spreadsheet has respelled it."""
+    return re.sub(r"^x(?=\d)|\W", "", composed(name).casefold()).lstrip("0")
+
+
+def _starts_as_matrix(rows: list[list[bytes]]) -> bool:
+    """Say if rows, named or not, are a triangle, or have the diagonal of a square."""
+    widths = [len(row) for row in rows]
+    if len(rows) > 2 and len({*widths[:3]}) == 3:
+        return True
+    for first in (0, 1):
+        size = min(len(rows), min(widths) - first)
+        block = [row[first : first + size] for row in rows[:size]]
+        diagonal = {re.sub(rb"[.,]0+$", b"", block[at][at]) for at in range(size)}
+        is_symmetric = block == [[*column] for column in zip(*block, strict=True)]
+        if diagonal <= {b"0", b"", b"-"} or (diagonal == {b"100"} and is_symmetric):
+            return True
+    return False

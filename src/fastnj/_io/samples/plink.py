@@ -1,0 +1,138 @@
+"""PLINK's .bed, .raw and .traw files, and the .012 of VCFtools."""
+
+import itertools
+import os
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._errors import quoted, require
+from fastnj._io.samples.options import SampleReadOptions
+from fastnj._io.source import BED_MARK, Source, decode, open_source
+from fastnj._labels import Labels, default_labels, made_distinct
+from fastnj._output import COMPRESSORS
+from fastnj._values.genotypes import Genotypes, from_dosages, sites_per_piece
+from fastnj._values.selection import Skipped
+
+LEADING_COLUMNS = 6  # of .raw, .traw, .fam and .bim alike
+RAW_HEADER = re.compile(rb"#?FID\s+IID\s+PAT\s+MAT\s+SEX\s+PHENOTYPE\s")
+TRAW_HEADER = re.compile(rb"CHR\s+SNP\s+\(C\)M\s+POS\s+COUNTED\s+ALT\s")
+SITE_MAJOR = BED_MARK + b"\x01"
+BASES = {bytes([base]) for base in b"ACGTacgt1234"}
+
+
+def individual_names(rows: Sequence[Sequence[str]]) -> Labels:
+    """Return the individuals' IDs or, if those repeat, each with its family before it."""
+    names = [row[-1] for row in rows]
+    is_distinct = len(set(names)) == len(names)
+    return made_distinct(names if is_distinct else ["_".join(row) for row in rows])
+
+
+def read_bed(source: Source, options: SampleReadOptions, skipped: Skipped) -> Iterator[Genotypes]:
+    """Yield the sites, a piece at a time."""
+    if not source.stream.head.startswith(SITE_MAJOR):
+        raise source.error("this is no .bed of PLINK 1.0 or later; convert it with --make-bed", 0)
+    if source.path is None or not os.path.isfile(source.path):
+        raise source.error("a .bed must be given by its path, to find its .bim and .fam", 0)
+    stem = os.path.splitext(source.path)[0]
+    labels = individual_names(
+        [[*map(source.taxon, row[:2])] for row in _rows(source, stem + ".fam")]
+    )
+    sites = sum(1 for _ in _rows(source, stem + ".bim"))
+    _check_size(source, source.path, len(labels), sites)
+    bed_reader = require("bed_reader", "bed-reader", "reading PLINK's .bed")
+    variants, step = _rows(source, stem + ".bim"), sites_per_piece(len(labels))
+    with bed_reader.open_bed(source.path, len(labels), sites, num_threads=1) as bed:
+        for start in range(0, sites, step):
+            index = np.s_[:, np.arange(start, min(start + step, sites))]
+            piece = from_dosages(labels, bed.read(index, dtype="int8", order="C"))
+            if options.snps_only:
+                is_snp = np.array(
+                    [{*row[4:6]} <= BASES for row in itertools.islice(variants, step)]
+                )
+                skipped["that are no SNPs"] += int(np.count_nonzero(~is_snp))
+                piece = piece._of_sites(is_snp)
+            yield piece
+
+
+def _rows(bed: Source, path: str) -> Iterator[list[bytes]]:
+    if not os.path.isfile(path):
+        raise bed.error(f"{path} is missing, and a .bed needs it", 0)
+    with open_source(path) as source:
+        while source.scanner.advance():
+            if len(row := source.scanner.text().split()) < LEADING_COLUMNS:
+                raise source.error(f"expected {LEADING_COLUMNS} fields, not {len(row)}")
+            yield row
+
+
+def _check_size(source: Source, path: str, samples: int, sites: int) -> None:
+    """Refuse a .bed of the wrong size, or with calls in the bits after the last sample."""
+    width, size = (samples + 3) // 4, os.path.getsize(path)
+    stated = f"the {samples} samples of its .fam and the {sites} sites of its .bim"
+    if size != (needed := len(SITE_MAJOR) + sites * width) or not sites * samples:
+        cause = f"it has {size} bytes, but {stated} need {needed}"
+        raise source.error(f"this .bed is cut short or does not match: {cause}", 0)
+    first = np.fromfile(path, np.uint8, min(sites, 1000) * width, offset=len(SITE_MAJOR))
+    if samples % 4 and (first[width - 1 :: width] >> 2 * (samples % 4)).any():
+        raise source.error(f"this .bed does not match: it has more than {stated}", 0)
+
+
+def read_traw(source: Source, _: SampleReadOptions, __: Skipped) -> Iterator[Genotypes]:
+    """Yield the sites, which are rows, a piece at a time."""
+    source.scanner.advance()
+    names = [source.taxon(name) for name in source.scanner.text().split()[LEADING_COLUMNS:]]
+    # Each is family_individual, but a family is often the same name again, or 0.
+    labels = made_distinct([re.sub(r"^(?:0_|(.+)_(?=\1$))", "", name) for name in names])
+    rows = (
+        copies for _, copies in _dosage_rows(source, LEADING_COLUMNS, np.ones(len(labels), bool))
+    )
+    while labels and (piece := list(itertools.islice(rows, sites_per_piece(len(labels))))):
+        yield from_dosages(labels, np.array(piece).T)
+
+
+def read_raw(source: Source, _: SampleReadOptions, __: Skipped) -> Iterator[Genotypes]:
+    """Yield all the sites at once, since the rows are samples."""
+    source.scanner.advance()
+    titles = source.scanner.text().split()[LEADING_COLUMNS:]
+    is_dosage = np.array([not title.endswith(b"_HET") for title in titles], bool)
+    if rows := list(_dosage_rows(source, LEADING_COLUMNS, is_dosage)):
+        labels = individual_names([[*map(source.taxon, fields[:2])] for fields, _ in rows])
+        yield from_dosages(labels, np.array([copies for _, copies in rows]))
+
+
+def read_012(source: Source, _: SampleReadOptions, __: Skipped) -> Iterator[Genotypes]:
+    """Yield all the sites at once. The names are in a file beside it, that ends in .indv."""
+    sites = len(source.scanner.peek(1)[0].split()) - 1
+    rows = [copies for _, copies in _dosage_rows(source, 1, np.ones(sites, bool))]
+    stem, suffix = os.path.splitext(source.path or "")
+    path, labels = (
+        (stem if suffix in COMPRESSORS else stem + suffix) + ".indv",
+        default_labels(len(rows)),
+    )
+    if source.path and os.path.isfile(path):
+        with open_source(path) as file:
+            names = [file.taxon(line.strip()) for line in file.scanner.rest().splitlines()]
+        if len(labels := made_distinct([*filter(None, names)])) != len(rows):
+            raise source.error(f"it has {len(rows)} samples, but {path} names {len(labels)}", 0)
+    yield from_dosages(labels, np.array(rows))
+
+
+def _dosage_rows(
+    source: Source, leading: int, is_dosage: NDArray[np.bool_]
+) -> Iterator[tuple[list[bytes], NDArray[np.int8]]]:
+    """Yield the leading fields of each line, and its values with -1 for missing."""
+    scanner, values = source.scanner, np.empty(len(is_dosage))
+    while scanner.advance():
+        fields = [scanner.field() or b"" for _ in range(leading)]
+        count, extra = scanner.numbers(values), scanner.field()
+        if count < len(values) and extra is not None:
+            raise source.error(f"{quoted(decode(extra))} is not 0, 1, 2 or missing")
+        if count < len(values) or extra is not None:
+            found = "more" if extra else f"only {count}, so it may be cut short"
+            raise source.error(f"this line should have {len(values)} calls, but has {found}")
+        copies = np.nan_to_num(values[is_dosage], nan=-1)
+        if len(odd := copies[(copies != copies.round()) | (copies > 2) | (copies < -1)]):
+            raise source.error(f"{odd[0]:g} is not 0, 1, 2 or missing")
+        yield fields, copies.astype(np.int8)

@@ -1,0 +1,135 @@
+"""VCF and BCF files. Our kernel reads the text, because htslib takes longer than the distances."""
+
+import io
+import shutil
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fastnj._errors import option, quoted, require, warn
+from fastnj._io.samples.options import SampleReadOptions
+from fastnj._io.source import Source
+from fastnj._kernels.distances.dosages import MOST_PLOIDY, NO_ALLELE
+from fastnj._kernels.text.vcf import LineError, PloidyError, VcfReader
+from fastnj._labels import Labels, made_distinct
+from fastnj._values.genotypes import Genotypes, from_calls, sites_per_piece, warn_of_half_calls
+from fastnj._values.selection import Skipped
+
+FIXED_COLUMNS = 9
+
+
+def is_vcf(head: list[bytes]) -> bool:
+    """Say whether these are the first lines of a VCF."""
+    first = next((line for line in head if not line.startswith(b"##")), b"")
+    return head[0].lower().startswith(b"##fileformat=vcf") or first.startswith(b"#CHROM\tPOS\tID")
+
+
+def read_vcf(source: Source, options: SampleReadOptions, skipped: Skipped) -> Iterator[Genotypes]:
+    """Yield the sites, a piece at a time."""
+    labels, half_calls = _sample_names(source), 0
+    depth = min(options.min_depth or 0, 1 << 30)
+    reader = VcfReader(source.scanner, depth, options.snps_only, options.pass_only)
+    calls, resume = np.empty((sites_per_piece(len(labels)), len(labels), 2), np.int16), False
+    while True:
+        try:
+            reader.read(calls, resume)
+        except LineError as error:
+            cause, sample = error.args
+            raise source.error(
+                cause if sample < 0 else f"{quoted(labels[sample])} {cause}"
+            ) from None
+        except PloidyError:
+            if (ploidy := calls.shape[2]) >= MOST_PLOIDY:
+                raise source.error(f"a ploidy is over the limit of {MOST_PLOIDY}") from None
+            kept = calls[
+                : max(reader.sites + 1, len(calls) // 2)
+            ]  # so that it takes no more memory
+            padding = [(0, 0), (0, 0), (0, min(ploidy, MOST_PLOIDY - ploidy))]
+            calls, resume = np.pad(kept, padding, constant_values=NO_ALLELE), True
+            continue
+        if not reader.sites:
+            break
+        with source.locating_errors():
+            piece, found = from_calls(labels, calls[: reader.sites])
+        half_calls, resume, last = half_calls + found, False, calls[reader.sites - 1, -2:].copy()
+        if source.scanner.lacks_last_newline and not source.scanner.peek(1):
+            ploidies = (last != NO_ALLELE).sum(axis=1)
+            if ploidies[1] < ploidies[0] and last[1, 0] >= 0:
+                raise source.error("the file is cut short: it ends in the middle of a call")
+        yield piece
+    warn_of_half_calls(half_calls)
+    _report(reader.tallies(), options, skipped)
+
+
+def read_bcf(source: Source, options: SampleReadOptions, skipped: Skipped) -> Iterator[Genotypes]:
+    """Have htslib turn each record into a line of VCF."""
+    cyvcf2 = require("cyvcf2", "cyvcf2", "reading BCF")
+    with tempfile.NamedTemporaryFile(dir=source.plan.folder() if source.plan else None) as file:
+        shutil.copyfileobj(source.stream, file)  # which also checks the compression to its end
+        file.flush()
+        text = _Lines(_bcf_lines(cyvcf2, file.name, source))
+        yield from read_vcf(Source(source.name, text), options, skipped)
+
+
+class _Lines(io.RawIOBase):
+    """A stream of the lines that an iterator gives."""
+
+    def __init__(self, lines: Iterator[str]) -> None:
+        self.lines, self.pending = lines, memoryview(b"")
+
+    def readinto(self, buffer: Any) -> int:
+        self.pending = self.pending or memoryview(next(self.lines, "").encode())
+        count = min(len(buffer), len(self.pending))
+        buffer[:count], self.pending = self.pending[:count], self.pending[count:]
+        return count
+
+
+def _bcf_lines(cyvcf2: Any, path: str, source: Source) -> Iterator[str]:
+    try:
+        records = cyvcf2.VCF(path)
+        yield records.raw_header
+        yield from map(str, records)
+    except Exception as error:  # cyvcf2 raises the base class
+        raise source.error(f"this BCF is damaged or cut short ({error})", 0) from None
+
+
+def _sample_names(source: Source) -> Labels:
+    scanner = source.scanner
+    while scanner.advance() and scanner.start_of_line(2) == b"##":
+        continue
+    if not scanner.start_of_line(6).upper() == b"#CHROM":
+        raise source.error("expected the line of a VCF that starts with #CHROM")
+    fields = scanner.text().rstrip().split(b"\t")
+    if len(fields) == 1:
+        raise source.error("the fields of a VCF must be separated by tabs")
+    names = [source.taxon(name.strip()) for name in fields[FIXED_COLUMNS:]]
+    if len(names) < 2:
+        found = "only one sample" if names else "no samples, only sites"
+        raise source.error(f"this VCF has {found}; merge those of all samples into one")
+    return made_distinct(names)
+
+
+def _report(seen: dict[str, int], options: SampleReadOptions, skipped: Skipped) -> None:
+    """Count the sites that were skipped, and warn of what was used but may mislead."""
+    skipped["that are no SNPs"] += seen["other sites"]
+    skipped["that failed a filter"] += seen["filtered sites"] * options.pass_only
+    passing, depth = f"{option('pass_only')} leaves them out", option("min_depth", 1)
+    messages = {
+        "reference blocks": "gVCF blocks count as one site each, however long",
+        "split sites": "rows at the position of the row before count as sites of their own",
+        "shallow calls": f"calls with fewer than {options.min_depth} reads count as missing",
+    }
+    if options.pass_only:
+        messages["filtered calls"] = "calls that failed a filter (FT) count as missing"
+    else:
+        messages["filtered sites"] = f"sites that failed a FILTER were used; {passing}"
+        messages["filtered calls"] = f"calls that failed a filter (FT) were used; {passing}"
+    if options.min_depth:
+        messages["sites without depth"] = "sites with no depths (DP) were used as they are"
+    else:
+        messages["calls without reads"] = f"calls with DP=0 were used; {depth} makes them missing"
+    for kind, message in messages.items():
+        if seen[kind]:
+            warn(f"{message} ({seen[kind]} in all)")

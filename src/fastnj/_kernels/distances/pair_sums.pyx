@@ -1,0 +1,97 @@
+"""Keeps the counts of every pair, so that sites can be counted a piece at a time."""
+
+cimport cython
+from libc.stdint cimport INT32_MAX, uint8_t, uint32_t, uint64_t
+from libc.string cimport memset
+
+from fastnj._kernels.distances.site_counts cimport WIDEST_BLOCK, Counter
+from fastnj._kernels.runtime.simd cimport TILE, vector
+from fastnj._kernels.runtime.threads cimport ThreadTeam
+
+cdef enum:
+    CACHED_SUMS = 1 << 12
+
+
+cdef inline Py_ssize_t place(Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+    return row * (row + 1) // 2 + column
+
+
+@cython.final
+cdef class PairSums(Counter):
+    """`cells` is a lower triangle with its diagonal, in which taxon i has the row `rows[i]`."""
+
+    cdef uint64_t[::1] cells
+    cdef const Py_ssize_t[::1] rows
+    cdef Counter added
+
+    def __cinit__(self, cells, rows):
+        if len(rows) and place(rows.max() + 1, 0) > len(cells):
+            raise ValueError("there are too few cells")
+        self.cells, self.rows = cells, rows
+        self.size, self.sites, self.block = len(rows), INT32_MAX, WIDEST_BLOCK
+
+    def add(self, Counter counter, ThreadTeam team):
+        """Add the counts of some more sites, whose taxa are in the order of the cells."""
+        if place(counter.size, 0) != self.cells.shape[0]:
+            raise ValueError("these are other taxa")
+        self.added = counter
+        with nogil:
+            team.run_long(add_band, <void*>self, (counter.size + TILE - 1) // TILE, 0)
+        self.added = None
+
+    cdef void add_band(self, Py_ssize_t top) noexcept nogil:
+        cdef uint64_t counts[2][WIDEST_BLOCK]
+        cdef uint64_t* sums
+        cdef Py_ssize_t row, start, stop, k, block = self.added.block
+        cdef Py_ssize_t bottom = min(top + TILE, self.added.size)
+        for start from 0 <= start < bottom by block:
+            for row in range(max(top, start), bottom):
+                stop, sums = min(start + block, row + 1), &self.cells[place(row, start)]
+                self.added.count(row, start, stop, counts[0], counts[1])
+                for k in range(stop - start):
+                    sums[k] += counts[0][k]
+
+    cdef void count(
+        self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, uint64_t* counts,
+        uint64_t* transversions
+    ) noexcept nogil:
+        cdef Py_ssize_t k, other, own = self.rows[row]
+        for k in range(stop - start):
+            other = self.rows[start + k]
+            counts[k], transversions[k] = self.cells[place(max(own, other), min(own, other))], 0
+
+
+cdef void add_band(void* sums, Py_ssize_t chunk, int _worker) noexcept nogil:
+    """Long and short bands take turns, so that the threads end together."""
+    cdef Py_ssize_t last = ((<PairSums>sums).added.size - 1) // TILE
+    (<PairSums>sums).add_band(TILE * (last - chunk // 2 if chunk % 2 else chunk // 2))
+
+
+cdef struct Mixture:
+    const uint8_t* layers
+    const uint32_t* times
+    uint32_t* sums
+    Py_ssize_t count, length, item_size
+
+
+def weighted_sum(layers, const uint32_t[::1] times, uint32_t[::1] sums, ThreadTeam team):
+    """Sum the rows of an array of 16 or 32 bits, each so many `times`."""
+    cdef const uint8_t[:, ::1] raw = layers.view("u1")
+    if layers.shape != (times.shape[0], sums.shape[0]):
+        raise ValueError("the shapes differ")
+    cdef Mixture job = Mixture(
+        &raw[0, 0], &times[0], &sums[0], times.shape[0], sums.shape[0], layers.itemsize)
+    with nogil:
+        team.run_long(sum_chunk, &job, (job.length + CACHED_SUMS - 1) // CACHED_SUMS, 0)
+
+
+cdef void sum_chunk(void* context, Py_ssize_t chunk, int _worker) noexcept nogil:
+    cdef Mixture job = (<Mixture*>context)[0]
+    cdef Py_ssize_t layer, start = chunk * CACHED_SUMS
+    cdef Py_ssize_t length = min(<Py_ssize_t>CACHED_SUMS, job.length - start)
+    memset(job.sums + start, 0, length * sizeof(uint32_t))
+    for layer in range(job.count):
+        if job.times[layer]:
+            vector.add_times(
+                job.layers + (layer * job.length + start) * job.item_size, job.item_size == 2,
+                job.times[layer], length, job.sums + start)

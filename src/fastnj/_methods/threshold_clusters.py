@@ -1,0 +1,112 @@
+"""Clusters of the taxa that are within a threshold of each other."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._errors import check_choice, note
+from fastnj._kernels.join.update_rules import LINKAGES
+from fastnj._labels import label_ranks
+from fastnj._methods.inputs import recognise
+from fastnj._methods.joins import JoinSettings
+from fastnj._methods.keywords import Options
+from fastnj._methods.pipeline import distances_of, load_checked, plan_memory
+from fastnj._progress import thread_team
+from fastnj._tree.arrays import Indices
+from fastnj._tree.from_joins import Joins
+from fastnj._values.states import States
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+ROUNDING_STEPS = 8  # by which a mean of distances at the threshold can come out above it
+
+
+def threshold_clusters(
+    distances: Any,
+    threshold: float,
+    labels: Iterable[object] | None = None,
+    *,
+    linkage: Literal["single", "complete", "average", "weighted"] = "single",
+    memory: int | str | None = None,
+    **options: "Unpack[Options]",
+) -> dict[str, int]:
+    """Put the taxa in clusters, which join at a distance of the threshold or less.
+
+    Parameters
+    ----------
+    distances, labels
+        As for `nj`. If the distances are still to be computed and no `model` is given, a threshold
+        that is a whole number from 1 counts differences.
+    threshold : float
+    linkage : {"single", "complete", "average", "weighted"}
+        See `cluster`. With "single", a chain of near taxa is one cluster however far its ends are
+        apart. With "complete", all taxa of a cluster are within the threshold of each other.
+    memory : int or str, optional
+        Refuse a job that needs more than this, such as "4G".
+    **options
+        As for `nj`.
+
+    Returns
+    -------
+    dict
+        The cluster of each label. They are numbered from 1 by falling size, and then by their least
+        label, so the order of the rows does not matter.
+
+    Examples
+    --------
+    >>> fastnj.threshold_clusters([30, 31, 40, 5, 12, 9], 5, ["a", "b", "c", "d"])
+    {'a': 2, 'b': 1, 'c': 1, 'd': 3}
+    """
+    return clusters_at(distances, [threshold], labels, linkage, memory, options)[0]
+
+
+def clusters_at(
+    data: Any,
+    thresholds: Sequence[float],
+    labels: Iterable[object] | None,
+    linkage: str,
+    memory: int | str | None,
+    options: Mapping[str, Any],
+) -> list[dict[str, int]]:
+    """Do the work of `threshold_clusters` for several thresholds, with one set of joins."""
+    check_choice("linkage", linkage, LINKAGES)
+    if wrong := [threshold for threshold in thresholds if not 0 <= threshold < math.inf]:
+        raise ValueError(f"a threshold must be 0 or more, and finite, not {wrong[0]}")
+    rest, plan = dict(options), plan_memory(memory, None, False, options)
+    dtype, threads, progress = (rest.pop(name, None) for name in ("dtype", "threads", "progress"))
+    with thread_team(threads, progress, "joining") as team, ExitStack() as files:
+        data = recognise(data, rest, plan, team, files)
+        if isinstance(data, States):
+            are_counts = max(thresholds) >= 1 and not any(threshold % 1 for threshold in thresholds)
+            if are_counts and not rest.get("model") and data._kind != "profiles":
+                rest["model"] = "count"
+                note("the distances are counts of differences, since the thresholds are")
+            loaded = distances_of(data, labels, dtype, team, rest, plan, share_rows=True).run()
+        else:
+            loaded = load_checked(data, labels, dtype, team, rest, plan)
+        ranks, dtype = label_ranks(loaded.labels), loaded.storage.dtype
+        joins = JoinSettings(linkage).joins(loaded, ranks, team)
+    slack = ROUNDING_STEPS * float(np.finfo(dtype).eps) * (linkage in ("average", "weighted"))
+    order = ranks.argsort().tolist()
+    stored = (float(dtype.type(min(each, float(np.finfo(dtype).max)))) for each in thresholds)
+    numbers = (_numbers(joins, ranks, each * (1 + slack)).tolist() for each in stored)
+    return [{loaded.labels[taxon]: own[taxon] for taxon in order} for own in numbers]
+
+
+def _numbers(joins: Joins, ranks: Indices, threshold: float) -> NDArray[np.intp]:
+    """Return the number of each taxon's cluster."""
+    taxa = len(ranks)
+    top = list(range(2 * taxa - 1))
+    for step in np.flatnonzero(joins.distances <= threshold)[::-1].tolist():
+        for child in joins.children[step].tolist():
+            top[child] = top[taxa + step]
+    _, cluster, sizes = np.unique(top[:taxa], return_inverse=True, return_counts=True)
+    least = np.full(len(sizes), taxa)
+    np.minimum.at(least, cluster, ranks)
+    numbers: NDArray[np.intp] = np.lexsort((least, -sizes)).argsort()[cluster] + 1
+    return numbers

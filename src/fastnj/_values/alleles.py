@@ -1,0 +1,90 @@
+"""What the cells and the columns of a table of allele profiles mean."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._errors import InputError, listed, warn
+
+NUMBERED = re.compile(r"(?:INF-)?\*?0*(\d+)(?:[.,]0+)?(?: ?\[\w+\])*", re.ASCII)
+NAMED = re.compile(r"[0-9A-Fa-f]{8,}|(?=.*\d)[0-9a-f]{5,}|New#\d+")  # hashes, and new in BIGSdb
+NO_CALL = re.compile(
+    r"LNF|PLOT[35]|PLNF|LOTSC|NIPH(EM)?|A[LS]M|PAMA"  # chewBBACA
+    r"|[-NXI]?|-\d+(\.0+)?|\?.*|(\[\w+\])+"  # EnteroBase, BIGSdb and Ridom
+    r"|~\d+|\d+\?|\d+([;,] ?\d+)+"  # novel, partial, or several
+    r"|NA|N/A|[Nn]a[Nn]|None|<NA>"
+)
+NO_LOCUS = re.compile(
+    r"#.*|(cg|wg|r)?st|mlst|sequence.type|cc|clonal.?complex|(cluster|complex).type|ct|lin.?code|"
+    r"hc\d+\b.*|id|isolate|strain|sample.*|scheme|(collection.)?(year|month|day|date)|age(_\w+)?|"
+    r"serotype|lineage|sublineage|perc\. .*|sequence.length|genome.position|reference.genome",
+    re.I,
+)
+LONGEST_RUN_OF_METADATA = 2  # columns of numbers among those of text
+FIRST_NAMED = 10**9  # above all the numbers that are held as themselves
+UNKNOWN_CODE = -1
+
+
+class Table(NamedTuple):
+    """A cell is a number below 10^9 as itself, or else -1 less its place in `tokens`."""
+
+    names: Sequence[str]
+    titles: Sequence[str]
+    cells: NDArray[np.int32]
+    tokens: Sequence[str]
+
+
+def is_allele(token: str) -> bool:
+    """Say whether a cell is an allele or a known code for having none."""
+    return any(form.fullmatch(token) for form in (NUMBERED, NAMED, NO_CALL))
+
+
+def loci_of(table: Table, skipped: Collection[str]) -> tuple[list[str], NDArray[np.int32]]:
+    """Return the loci, and their alleles as numbers with 0 for missing. It overwrites the cells."""
+    if strays := sorted(set(skipped) - set(table.titles)):
+        raise InputError(f"there is no column {listed(strays)} to skip")
+    cells = table.cells
+    named: dict[str, int] = {}
+    is_token = cells < 0
+    tokens = -1 - cells[is_token]
+    numbers = np.array([_number(token.strip(), named) for token in table.tokens], np.int32)
+    cells[is_token] = numbers[tokens]
+    is_listed = np.array(
+        [title in skipped or bool(NO_LOCUS.fullmatch(title)) for title in table.titles]
+    )
+    is_text = (cells < 0).sum(axis=0) > (cells > 0).sum(axis=0)
+    has_calls = (cells > 0).any(axis=0)
+    if not (has_calls & ~is_text & ~is_listed).any() and (is_text & ~is_listed).any():
+        warn("no column has allele numbers or hashes, so each distinct text was taken as an allele")
+        numbers = np.where(numbers < 0, FIRST_NAMED + len(named) + np.arange(len(numbers)), numbers)
+        cells[is_token], is_text[:] = numbers[tokens], False
+    is_locus = ~is_listed & ~is_text & ~_is_amid_text(is_text, is_listed)
+    if not is_locus.any():
+        raise InputError("the table has no loci: no column holds alleles")
+    if others := [title for title, own in zip(table.titles, is_locus, strict=True) if not own]:
+        warn(f"these columns were skipped, as no loci: {listed(others, 30)}")
+    if len(odd := np.unique(tokens[((cells < 0) & is_locus)[is_token]])):
+        codes = listed(sorted(table.tokens[token] for token in odd))
+        warn(f"these codes are not known as alleles, and count as missing: {codes}")
+    loci = [title for title, own in zip(table.titles, is_locus, strict=True) if own]
+    return loci, (cells if is_locus.all() else cells[:, is_locus]).clip(0)
+
+
+def _number(token: str, named: dict[str, int]) -> int:
+    if found := NUMBERED.fullmatch(token):
+        token = found[1]
+        if len(token) <= 9:
+            return int(token)
+    elif not NAMED.fullmatch(token):
+        return 0 if NO_CALL.fullmatch(token) else UNKNOWN_CODE
+    return FIRST_NAMED + named.setdefault(token, len(named))
+
+
+def _is_amid_text(is_text: NDArray[np.bool_], is_listed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Mark the few columns of numbers that text parts from a longer run, which has the loci."""
+    run = is_text.cumsum()
+    lengths = np.bincount(run, ~is_text & ~is_listed)
+    return np.take((lengths <= LONGEST_RUN_OF_METADATA) & (lengths < lengths.max()), run)

@@ -1,0 +1,172 @@
+"""The Genotypes value."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._alphabets import DNA
+from fastnj._errors import InputError, listed, warn
+from fastnj._kernels.distances import dosages
+from fastnj._labels import Labels, checked_labels
+from fastnj._values.alignment import Alignment
+from fastnj._values.states import NO_POSITIONS, States
+
+CALLS_PER_PIECE = 1 << 23
+SITES_PER_PIECE = range(1024, 16_385)
+MOST_ALLELES = 32_767
+DOSAGE_CODES = np.frombuffer(dosages.CODES.ljust(256, b"\0"), np.uint8)  # all else is missing
+
+
+class Genotypes(States):
+    """Genotype calls of labelled samples, of any ploidy. It cannot be changed.
+
+    At one site, two samples are half the sum of the differences in their fractions of each allele
+    apart. For diploids that is 0, 1/2 or 1.
+
+    Parameters
+    ----------
+    calls : array_like
+        Allele numbers by site, sample and ploidy, as in scikit-allel. -1 is missing, and -2 fills
+        up a call of lower ploidy. Or, by site and sample, the copies of one allele: 0, 1 or 2, with
+        a negative number or NaN for missing. It is copied.
+    labels : iterable, optional
+        The names of the samples. By default the columns of a DataFrame, or "0", "1", ...
+
+    Examples
+    --------
+    >>> genotypes = fastnj.Genotypes([[0, 1, 2], [0, 0, -1]], ["a", "b", "c"])
+    >>> genotypes
+    <Genotypes of 3 samples, 2 sites: 'a', 'b', 'c'>
+    >>> fastnj.pairwise_distances(genotypes).to_condensed()
+    array([0.25, 1.  , 0.5 ])
+    """
+
+    # A site's distance is the sum of the differences in its columns, divided by this.
+    _divisors: NDArray[np.int32]
+
+    def __init__(self, calls: Any, labels: Iterable[object] | None = None) -> None:
+        array = _as_array(calls)
+        own = getattr(calls, "columns", None) if labels is None else labels
+        names, step = checked_labels(own, array.shape[1]), sites_per_piece(array.shape[1])
+        pieces, half_calls = [], 0
+        for start in range(0, len(array), step):
+            numbers = _whole_numbers(array[start : start + step], start)
+            if numbers.ndim == 2:
+                pieces.append(from_dosages(names, numbers.T.clip(-1).astype(np.int8)))
+            else:
+                piece, found = from_calls(names, numbers)
+                pieces, half_calls = [*pieces, piece], half_calls + found
+        warn_of_half_calls(half_calls)
+        vars(self).update(vars(joined(pieces)))
+
+    @classmethod
+    def _adopt(
+        cls, labels: Labels, residues: NDArray[np.uint8], divisors: Any, further: Any = NO_POSITIONS
+    ) -> "Genotypes":
+        genotypes = cls.__new__(cls)
+        genotypes._labels, genotypes._residues = labels, np.ascontiguousarray(residues)
+        genotypes._divisors, genotypes._further_sites = divisors, further
+        return genotypes
+
+    @property
+    def _unit(self) -> int:
+        """The differences that make up a distance of 1, if each site's are scaled to it."""
+        return math.lcm(*np.unique(self._divisors).tolist())
+
+    def _of_sites(self, is_kept: NDArray[np.bool_]) -> "Genotypes":
+        other = super()._of_sites(is_kept)
+        other._divisors = self._divisors[is_kept]
+        return other
+
+    def __repr__(self) -> str:
+        return f"<Genotypes of {len(self)} samples, {self.shape[1]} sites: {listed(self._labels)}>"
+
+
+def sites_per_piece(samples: int) -> int:
+    """Return how many sites to hold at a time."""
+    return min(max(CALLS_PER_PIECE // samples // 64 * 64, SITES_PER_PIECE[0]), SITES_PER_PIECE[-1])
+
+
+def from_dosages(labels: Labels, copies: NDArray[np.int8]) -> Genotypes:
+    """Take 0, 1 or 2 by sample and site. A negative number is missing."""
+    codes = DOSAGE_CODES.take(copies.view(np.uint8))
+    return Genotypes._adopt(labels, codes, np.full(copies.shape[1], 2, np.int32))
+
+
+def from_calls(labels: Labels, calls: NDArray[np.int16]) -> tuple[Genotypes, int]:
+    """Take allele numbers by site, sample and ploidy. Also return the number of half calls."""
+    try:
+        first, further, divisors, half_calls = dosages.encode(calls)
+    except OverflowError:
+        cause = (
+            f"the ploidies at one site must all divide an even number up to {dosages.MOST_PLOIDY}"
+        )
+        raise InputError(cause) from None
+    sites = np.repeat(np.array([*further], np.intp), [*map(len, further.values())])
+    columns = np.concatenate([first, *further.values()]) if further else first
+    return Genotypes._adopt(labels, columns.T, divisors, sites), half_calls
+
+
+def from_ambiguity_codes(alignment: Alignment) -> Genotypes:
+    """Read a base as a homozygote, and a code for two bases as their heterozygote."""
+    if alignment.alphabet != "dna":
+        raise InputError(f"only DNA has codes for heterozygotes, and this is {alignment.alphabet}")
+    table = np.full((256, 2), dosages.MISSING, np.int16)
+    for letter, bases in DNA.meanings.items():
+        if len(bases) <= 2:
+            table[ord(letter)] = DNA.states.index(bases[0]), DNA.states.index(bases[-1])
+    step = sites_per_piece(len(alignment))
+    parts = (alignment._residues[:, at : at + step] for at in range(0, alignment.shape[1], step))
+    calls = (np.ascontiguousarray(table[part.T]) for part in parts)
+    return joined([from_calls(alignment.labels, part)[0] for part in calls])
+
+
+def joined(pieces: Sequence[Genotypes]) -> Genotypes:
+    """Put the sites of some pieces end to end."""
+    starts = np.cumsum([0, *(piece.shape[1] for piece in pieces)])
+    columns = [piece._residues[:, : piece.shape[1]] for piece in pieces]
+    columns += [piece._residues[:, piece.shape[1] :] for piece in pieces]
+    further = [piece._further_sites + start for piece, start in zip(pieces, starts, strict=False)]
+    divisors = np.concatenate([piece._divisors for piece in pieces])
+    return Genotypes._adopt(pieces[0].labels, np.hstack(columns), divisors, np.concatenate(further))
+
+
+def warn_of_half_calls(count: int) -> None:
+    """Say how many calls lacked only some of their alleles."""
+    if count:
+        warn(f"half calls such as ./1 count as missing, and there were {count}")
+
+
+def _as_array(calls: Any) -> Any:
+    try:
+        array = np.ma.asarray(calls) if np.ma.isMaskedArray(calls) else np.asarray(calls)
+        if array.dtype.kind == "O":  # None, or pandas' own missing value
+            array = np.asarray(calls.astype(float) if hasattr(calls, "columns") else array, float)
+    except (TypeError, ValueError):
+        raise InputError(
+            "calls must be an array of whole numbers, with rows of one length"
+        ) from None
+    if array.ndim not in (2, 3) or not array.size or array.dtype.kind not in "biuf":
+        raise InputError(
+            "calls must be numbers by site and sample, or by site, sample and ploidy, but these "
+            f"are {array.dtype} of the shape {array.shape}"
+        )
+    return array
+
+
+def _whole_numbers(part: Any, first_site: int) -> NDArray[np.int16]:
+    values = np.ma.filled(part.astype(float), -1) if np.ma.isMaskedArray(part) else part
+    is_odd = values > (2 if values.ndim == 2 else MOST_ALLELES - 1)
+    if values.dtype.kind == "f":
+        values = np.where(np.isnan(values), -1, values)
+        is_odd |= values != values.round()
+    if is_odd.any():
+        site, sample = np.argwhere(is_odd)[0, :2] + [first_site + 1, 1]
+        wanted = "0, 1, 2 or missing" if values.ndim == 2 else "the number of an allele"
+        raise InputError(f"site {site} of sample {sample} has {values[is_odd][0]}, not {wanted}")
+    if values.dtype.kind in "if" and values.min() < dosages.NO_ALLELE:
+        values = np.where(values < dosages.NO_ALLELE, -1, values)
+    return np.ascontiguousarray(values, np.int16)

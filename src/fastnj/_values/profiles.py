@@ -1,0 +1,104 @@
+"""The Profiles value."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._errors import InputError, listed
+from fastnj._labels import checked_labels, made_distinct
+from fastnj._values.alleles import Table, is_allele, loci_of
+from fastnj._values.states import States
+
+FEW_ALLELES = 1 << 15  # which two bytes hold, beside the bit that says that a call is known
+
+
+class Profiles(States):
+    """The alleles of labelled samples at each locus, as from MLST or cgMLST. It cannot be changed.
+
+    Parameters
+    ----------
+    table : DataFrame or array_like
+        A row for each sample and a column for each locus. Cells are numbers or hashes, or the codes
+        for a missing call that `read_profiles` knows. 0, negative numbers and NaN are missing too.
+    labels : iterable, optional
+        The names of the samples. By default the index or, if that only numbers the rows, a first
+        column of text.
+    skip_columns : collection of str
+        Columns that are no loci. Those of text, and those with titles such as ST, need no listing.
+
+    Examples
+    --------
+    >>> profiles = fastnj.Profiles([[1, 4, 2], [1, "INF-5", "LNF"]], ["a", "b"])
+    >>> profiles
+    <Profiles of 2 samples, 3 loci: 'a', 'b'>
+    >>> fastnj.pairwise_distances(profiles)["a", "b"]
+    1.0
+    """
+
+    _loci: tuple[str, ...]
+
+    def __init__(
+        self,
+        table: Any,
+        labels: Iterable[object] | None = None,
+        *,
+        skip_columns: Collection[str] = (),
+    ) -> None:
+        self._fill(_as_table(table, labels), skip_columns)
+
+    @classmethod
+    def _adopt(cls, table: Table, skip_columns: Collection[str] = ()) -> "Profiles":
+        profiles = cls.__new__(cls)
+        profiles._fill(table, skip_columns)
+        return profiles
+
+    def _fill(self, table: Table, skipped: Collection[str]) -> None:
+        loci, alleles = loci_of(table, [skipped] if isinstance(skipped, str) else skipped)
+        for locus in np.flatnonzero(alleles.max(axis=0) >= FEW_ALLELES):
+            alleles[:, locus] = np.unique(np.append(0, alleles[:, locus]), return_inverse=True)[1][
+                1:
+            ]
+        parts = [alleles << 1 | (alleles > 0), alleles >> 7]
+        parts += [alleles >> 15] if alleles.max() >= FEW_ALLELES else []
+        self._residues = np.ascontiguousarray(np.hstack([part.astype(np.uint8) for part in parts]))
+        self._further_sites = np.tile(np.arange(len(loci)), len(parts) - 1)
+        self._labels, self._loci = made_distinct(table.names), tuple(loci)
+
+    @property
+    def loci(self) -> tuple[str, ...]:
+        """The names of the loci."""
+        return self._loci
+
+    def _of_sites(self, is_kept: NDArray[np.bool_]) -> "Profiles":
+        other = super()._of_sites(is_kept)
+        other._loci = tuple(self._loci[locus] for locus in np.flatnonzero(is_kept))
+        return other
+
+    def __repr__(self) -> str:
+        return f"<Profiles of {len(self)} samples, {self.shape[1]} loci: {listed(self._labels)}>"
+
+
+def _as_table(given: Any, labels: Iterable[object] | None) -> Table:
+    is_frame = hasattr(given, "columns")
+    given = given if is_frame else np.asarray(given, getattr(given, "dtype", object))
+    if len(shape := given.shape) != 2 or 0 in shape:
+        raise InputError(f"profiles need a row for each sample, but the shape is {shape}")
+    titles = [str(title) for title in (given.columns if is_frame else range(shape[1]))]
+    # By column, since one array for all would turn large whole numbers into floats.
+    columns = [given.iloc[:, at].to_numpy() if is_frame else given[:, at] for at in range(shape[1])]
+    names = [str(name) for name in (given.index if is_frame else range(shape[0]))]
+    is_numbered = is_frame and given.index.name is None and given.index.dtype.kind == "i"
+    if is_numbered and all(isinstance(name, str) and not is_allele(name) for name in columns[0]):
+        names, titles = list(columns.pop(0)), titles[1:]
+    tokens: dict[str, int] = {}
+    cells = np.empty((shape[0], len(columns)), np.int32)
+    for at, column in enumerate(columns):
+        column = column if column.dtype.kind in "iuf" else column.astype(str)
+        distinct, places = np.unique(column, return_inverse=True)
+        own = [-1 - tokens.setdefault(str(value), len(tokens)) for value in distinct.tolist()]
+        cells[:, at] = np.take(own, places)
+    return Table(
+        names if labels is None else checked_labels(labels, shape[0]), titles, cells, [*tokens]
+    )
