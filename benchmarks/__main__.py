@@ -29,7 +29,7 @@ def parse() -> argparse.Namespace:
 def run_suite(name: str, suites: Suites, folder: Path) -> list[report.Outcome]:
     outcomes = []
     for case in getattr(suites, name)():
-        if case.given.taxa or Path(case.given.source).exists():
+        if "/" not in case.given.source or Path(case.given.source).exists():
             print(f"{name}: {case.given.title} {case.given.taxa or ''}", file=sys.stderr)
             outcomes.append(report.Outcome(case.given.title, *run_case(case, folder)))
         else:
@@ -38,7 +38,7 @@ def run_suite(name: str, suites: Suites, folder: Path) -> list[report.Outcome]:
 
 
 def save(name: str, outcomes: list[report.Outcome], out: Path, publish: bool) -> None:
-    text = (report.accuracy_table if name == "accuracy" else report.table)(outcomes)
+    text = (report.accuracy_table if name in ("accuracy", "weighbor") else report.table)(outcomes)
     print(f"\n## {name}\n\n{text}\n", flush=True)
     (out / f"{name}.md").write_text(f"{text}\n\nHardware: {report.hardware()}.\n")
     cases = [

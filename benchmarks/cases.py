@@ -31,6 +31,7 @@ class Case:
     busy_cores: int = 0
     finds_true_tree: bool = False
     quality: Callable[[fastnj.Tree, Input, Path], str] | None = None  # where trees may differ
+    is_timing_only: bool = False  # not all programs give a tree; the tests compare their results
 
 
 @dataclass
@@ -70,6 +71,8 @@ def run_case(case: Case, folder: Path) -> tuple[int, list[Result]]:
                 take_turn(results[index], timing, case.limit)
     if results[0].not_run:
         raise SystemExit(f"{results[0].program} on {case.given.title}: {results[0].not_run}")
+    if case.is_timing_only:
+        return case.given.taxa or len(fastnj.read_alignment(case.given.source)), results
     reference = fastnj.read_newick(paths[0])
     if case.finds_true_tree:
         results[0].check = verdict(true_tree(case.given.source, case.given.taxa), reference, True)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import fastnj
+from benchmarks.samples import WRITERS
 from fastnj import simulate
 
 ALIGNMENT_LAYOUTS = {  # a sequence, and the whole file
@@ -34,7 +35,7 @@ class Input:
         return self.source in TIE_FREE
 
     def file(self, form: str, folder: Path) -> Path:
-        """Return the input as "original", "npy" (condensed float32), "phy", or an alignment."""
+        """Return the input as "original", "npy" (condensed float32), "phy", or by any suffix."""
         if form == "original":
             return Path(self.source)
         path = folder / f"{Path(self.source).name}-{self.taxa}-{self.model}.{form}"
@@ -122,14 +123,22 @@ def matrix_of(source: str, taxa: int, model: str) -> fastnj.DistanceMatrix:
 def write(source: str, taxa: int, model: str, path: Path) -> None:
     """Taxa are renamed t1, t2, ..., which every program can read and write."""
     draft = path.with_name("draft" + path.suffix)
-    if path.suffix in ALIGNMENT_LAYOUTS:
-        alignment = sequences(source, taxa) if taxa else fastnj.read_alignment(source)
-        layout, whole = ALIGNMENT_LAYOUTS[path.suffix]
+    if path.suffix in WRITERS:
+        WRITERS[path.suffix](taxa, int(source.split()[0]), draft)
+        for suffix in (".bim", ".fam") if path.suffix == ".bed" else ():
+            draft.with_suffix(suffix).rename(path.with_suffix(suffix))
+    elif path.suffix in ALIGNMENT_LAYOUTS:
+        if Path(source).is_file():  # its first taxa, or all
+            whole = fastnj.read_alignment(source)
+            alignment = {name: whole[name] for name in whole.labels[: taxa or None]}
+        else:
+            alignment = sequences(source, taxa)
+        layout, frame = ALIGNMENT_LAYOUTS[path.suffix]
         text = "".join(
             layout.format(i, alignment[name], name) for i, name in enumerate(alignment, 1)
         )
         draft.write_text(
-            whole.format(text=text, shape=(len(alignment), len(alignment[next(iter(alignment))])))
+            frame.format(text=text, shape=(len(alignment), len(alignment[next(iter(alignment))])))
         )
     elif path.suffix == ".npy":
         np.save(draft, matrix_of(source, taxa, model).to_condensed().astype("f4", copy=False))

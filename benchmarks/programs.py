@@ -100,6 +100,7 @@ class Command:
         if self.arguments.startswith(("Rscript ", "sh ")):  # they name the program themselves
             start = []
         places = {"input": given.file(self.form, folder), "tree": tree, "folder": folder}
+        places["stem"] = places["input"].with_suffix("")
         command = start + [word.format(**places) for word in shlex.split(self.arguments)]
         output = os.devnull if "{tree}" in self.arguments else tree
 

@@ -108,22 +108,83 @@ class Suites:
             yield Case(given, [ours(), ANJL])
             yield Case(given, [our_command("phy"), *COMMANDS])
 
+    def _known_trees(self) -> Iterator[tuple[Input, str, bool]]:
+        for name, cut in itertools.product(KNOWN_TREES, ("", "_fragments")):
+            title = name.removeprefix("rose_").replace("_", " ") + ", cut" * bool(cut)
+            yield (
+                Input(title, str(self._data / "accuracy" / f"{name}{cut}.fasta.xz")),
+                name,
+                bool(cut),
+            )
+
     def accuracy(self) -> Iterator[Case]:
-        for (name, has_likelihood), cut in itertools.product(
-            KNOWN_TREES.items(), ("", "_fragments")
-        ):
+        for given, name, is_cut in self._known_trees():
             is_dna = name.startswith("rose")
             flags = "-quiet -nosupport" + " -nt" * is_dna
             noml = Command("FastTree -noml", "fasttree", "fasta", flags + " -noml {input}")
             model = " -gtr {input}" if is_dna else " -lg {input}"
-            full = [Command("FastTree", "fasttree", "fasta", flags + model)] * (
-                has_likelihood and not cut
-            )
-            title = name.removeprefix("rose_").replace("_", " ") + ", cut" * bool(cut)
-            given = Input(title, str(self._data / "accuracy" / f"{name}{cut}.fasta.xz"))
+            full = [Command("FastTree", "fasttree", "fasta", flags + model)]
+            programs = [INFER, NJ, noml, *full * (KNOWN_TREES[name] and not is_cut)]
+            yield Case(given, programs, limit=900, turns=1, quality=true_splits_found)
+
+    def weighbor(self) -> Iterator[Case]:
+        """Run the sets of `accuracy`, with the distances of `infer` for all three methods."""
+        flags = "nj {input} -m robust --missing fill --method "
+        others = [Command(name, "fastnj", "fasta", flags + name) for name in ("weighbor", "nj")]
+        for given, _, _ in self._known_trees():
             yield Case(
-                given, [INFER, NJ, noml, *full], limit=900, turns=1, quality=true_splits_found
+                given, [replace(INFER, name="infer"), *others], turns=1, quality=true_splits_found
             )
+
+    def genotypes(self) -> Iterator[Case]:
+        given = Input("200,000 sites", "200000 sites", 2500)
+        tree = our_command("bed", name="tree from .bed")
+        flags = " --distance 1-ibs flat-missing --threads 2 --memory 4000 --out {folder}/plink"
+        beside = "--bed {input} --bim {stem}.bim --fam {stem}.fam"
+        plink = Command("PLINK, matrix from .bed", "plink1.9", "bed", beside + flags)
+        support = our_command("bed", "-b 100 --block 1000", "100 replicates of blocks")
+        yield Case(given, [tree, plink, support], turns=1, is_timing_only=True)
+        programs = [
+            our_command("vcf.gz", name="tree from VCF"),
+            Command("PLINK, matrix from VCF", "plink1.9", "vcf.gz", "--vcf {input}" + flags),
+            Command(
+                "VCF2Dis", "VCF2Dis", "vcf.gz", "-InPut {input} -OutPut {folder}/out -Threads 2"
+            ),
+        ]
+        yield Case(given, programs, limit=180, turns=1, is_timing_only=True)
+        yield Case(Input("2,000,000 sites", "2000000 sites", 2500), [tree], turns=1)
+
+    def profiles(self) -> Iterator[Case]:
+        both = 'sh -c \'fastnj nj "$1" && fastnj clusters "$1" --at 5,10\' - {input}'
+        programs = [
+            Command("fastnj, tree and clusters", "fastnj", "tsv", both),
+            Command("cgmlst-dists, matrix", "cgmlst-dists", "tsv", "-q {input}"),
+        ]
+        yield Case(Input("3,000 loci", "3000 loci", 10_000), programs, turns=1, is_timing_only=True)
+
+    def models(self) -> Iterator[Case]:
+        def dist(model: str) -> Command:
+            flags = f"dist {{input}} -m {model} -o {{folder}}/out.npy"
+            return Command(f"fastnj, {model}", "fastnj", "fa", flags)
+
+        def in_r(name: str, package: str, call: str) -> Command:
+            code = f"library({package}); f <- commandArgs(TRUE)[1]; d <- {call}"
+            return Command(name, f"r-cran-{package}", "fa", f'Rscript -e "{code}" {{input}}')
+
+        ape = in_r("ape", "ape", "dist.dna(read.FASTA(f), 'TN93', pairwise.deletion=TRUE)")
+        programs = [dist("tn93"), dist("kimura"), dist("paralinear"), ape]
+        yield Case(self._rrna, programs, limit=60, is_timing_only=True)
+        call = "dist.ml(read.phyDat(f, 'fasta', type='AA'), 'LG', exclude='pairwise')"
+        programs = [dist("lg"), in_r("phangorn", "phangorn", call)]
+        yield Case(replace(self._lactamase, taxa=2000), programs, limit=90, is_timing_only=True)
+        yield Case(self._lactamase, [dist("lg")], turns=1, is_timing_only=True)
+
+    def support(self) -> Iterator[Case]:
+        programs = [
+            our_command("fasta", f"-b 100 --measure {name}", name)
+            for name in ("felsenstein", "transfer")
+        ]
+        yield Case(self._kunitz, programs, limit=600, turns=1, is_timing_only=True)
 
     def infer(self) -> Iterator[Case]:
         for given, flag in [(self._lactamase, ""), (self._rrna, "-nt")]:

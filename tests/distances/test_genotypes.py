@@ -269,7 +269,8 @@ def test_samples_are_dropped_before_sites(kind, small_pieces):
         )
     assert [str(each.message) for each in caught] == [
         "dropped 1 of 5 samples for missing calls: 'S4'",
-        f"used {len(rows)} of 600 sites, for 4 samples; skipped {600 - len(rows)} with too many missing calls",
+        f"used {len(rows)} of 600 sites, for 4 samples; "
+        f"skipped {600 - len(rows)} with too many missing calls",
     ]
     assert (found.labels, found.to_square().tolist()) == (
         tuple(names[:4]),
@@ -377,7 +378,7 @@ def test_more_sites_take_no_more_memory(tmp_path):
 
 
 @pytest.mark.parametrize("block", [None, 70])
-@pytest.mark.parametrize("model", ["p", "count"])
+@pytest.mark.parametrize("model", ["p", "scaled"])
 def test_bootstrap_against_plain_resampling(block, model):
     copies, size = np.random.default_rng(0).integers(-1, 3, (1000, 9)), block or 1
     starts, replicates = np.arange(0, 1000, size), []

@@ -39,8 +39,15 @@ def from_r(package, call, sequences, tmp_path):
 
 @pytest.mark.parametrize(
     ("model", "name", "gamma"),
-    [("f81", "f81", 0.5), ("f84", "f84", None), ("tn93", "tn93", 0.5), ("jc", "jc69", 0.5)]
-    + [("kimura", "k2p", 2), ("logdet", "logdet", None), ("paralinear", "paralin", None)],
+    [
+        ("f81", "f81", 0.5),
+        ("f84", "f84", None),
+        ("tn93", "tn93", 0.5),
+        ("jc", "jc69", 0.5),
+        ("kimura", "k2p", 2),
+        ("logdet", "logdet", None),
+        ("paralinear", "paralin", None),
+    ],
 )
 def test_against_scikit_bio(model, name, gamma):
     sequences = family("dna")
@@ -53,8 +60,11 @@ def test_against_scikit_bio(model, name, gamma):
 
 @pytest.mark.parametrize(
     ("model", "name", "gamma"),
-    [("f81", "F81", 0.5), ("f84", "F84", None), ("tn93", "TN93", None), ("tn93", "TN93", 0.7)]
-    + [
+    [
+        ("f81", "F81", 0.5),
+        ("f84", "F84", None),
+        ("tn93", "TN93", None),
+        ("tn93", "TN93", 0.7),
         ("jc", "JC69", 0.5),
         ("kimura", "K80", 2),
         ("logdet", "logdet", None),
@@ -74,15 +84,23 @@ def test_against_ape(model, name, gamma, tmp_path):
 
 @pytest.mark.parametrize("model", PROTEIN_MODELS[1:])
 def test_against_phangorn(model, tmp_path):
-    sequences = family("protein", 20, 200, 0.2)
+    sequences = family("protein", 20, 200, 0.08)
     call = f"dist.ml(read.phyDat(f, 'fasta', type='AA'), '{model.upper()}', exclude='pairwise')"
     ours = fastnj.pairwise_distances(sequences, model).to_condensed()
-    assert ours == pytest.approx(from_r("phangorn", call, sequences, tmp_path), rel=1e-3)
+    theirs = from_r("phangorn", call, sequences, tmp_path)
+    assert ours == pytest.approx(theirs, rel=5e-3)
+    # Its search can stop short of the maximum, and there a plain search decides.
+    for own, other, pair in zip(
+        ours, theirs, itertools.combinations(sequences.values(), 2), strict=True
+    ):
+        if own != pytest.approx(other, rel=1e-3):
+            assert own == pytest.approx(most_likely(model, *pair, None), rel=1e-5)
 
 
 def most_likely(model, a, b, gamma):
     rates = protein_model(model).rates
-    cells = tuple([AMINO_ACIDS.index(x) for x in own] for own in (a, b))
+    known = [pair for pair in zip(a, b, strict=True) if "-" not in pair]
+    cells = tuple([AMINO_ACIDS.index(x) for x in own] for own in zip(*known, strict=True))
     identity = np.eye(20)
 
     def loss(log_time):
@@ -90,7 +108,7 @@ def most_likely(model, a, b, gamma):
         chances = linalg.expm(-gamma * linalg.logm(identity - step / gamma) if gamma else step)
         return -np.log(chances[cells]).sum()
 
-    return np.exp(optimize.minimize_scalar(loss, bounds=(-12, 3), options={"xatol": 1e-8}).x)
+    return np.exp(optimize.minimize_scalar(loss, bounds=(-12, 3.5), options={"xatol": 1e-8}).x)
 
 
 @pytest.mark.parametrize("model", PROTEIN_MODELS[1:])

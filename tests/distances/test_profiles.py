@@ -53,12 +53,14 @@ def plain_distances(rows, model="count"):
         ),
         ("FILE,SCHEME,ST,x,y,z\na,s,1,1,~2,3\nb,s,2,2,2,4\n", "103 224", "'SCHEME', 'ST'$"),
         (
-            "id\tisolate\tcountry\tflock\thost\tx\ty\tz\n1\tp\tUK\t7\tcow\t1;2\t2\t[S]\n2\tq\tFR\t9\tpig\t1\t3\t4\n5\tq\tFR\t9\tpig\t2\t3\t4\n",
+            "id\tisolate\tcountry\tflock\thost\tx\ty\tz\n1\tp\tUK\t7\tcow\t1;2\t2\t[S]\n"
+            "2\tq\tFR\t9\tpig\t1\t3\t4\n5\tq\tFR\t9\tpig\t2\t3\t4\n",
             "020 134 234",
             "'isolate', 'country', 'flock', 'host'$|lack most",
         ),
         (
-            "Locus,Product,Sequence length,p,q,r\nx,an enzyme,90,1,New#1,New#1\ny,a pump,30,X,2,3\nz,none,33,4,4,I\n",
+            "Locus,Product,Sequence length,p,q,r\nx,an enzyme,90,1,New#1,New#1\n"
+            "y,a pump,30,X,2,3\nz,none,33,4,4,I\n",
             "104 n24 n30",
             "",
         ),

@@ -123,7 +123,12 @@ def test_transfer_support_against_phangorn(tmp_path):
             tree.unroot().with_support(others, measure="transfer"),
         )
     )
-    assert ours == pytest.approx(theirs, abs=0.006)
+    # phangorn 2.11 overlooks the nearest branch now and then, and there brute force decides.
+    differing = [side for side in ours if abs(ours[side] - theirs[side]) > 0.006]
+    assert len(differing) <= 2 < sum(0 < value < 100 for value in theirs.values()) / 3
+    for side in differing:
+        plain = plain_transfer(set(side), set(tree.labels), others)
+        assert theirs[side] < ours[side] == pytest.approx(plain, abs=0.006)
 
 
 def test_the_bootstrap_can_measure_transfer(command):

@@ -70,7 +70,8 @@ def loci_of(table: Table, skipped: Collection[str]) -> tuple[list[str], NDArray[
         codes = listed(sorted(table.tokens[token] for token in odd))
         warn(f"these codes are not known as alleles, and count as missing: {codes}")
     loci = [title for title, own in zip(table.titles, is_locus, strict=True) if own]
-    return loci, (cells if is_locus.all() else cells[:, is_locus]).clip(0)
+    cells[is_token] = cells[is_token].clip(0)
+    return loci, cells if is_locus.all() else cells[:, is_locus]
 
 
 def _number(token: str, named: dict[str, int]) -> int:

@@ -17,7 +17,6 @@ from fastnj._values.states import NO_POSITIONS, States
 CALLS_PER_PIECE = 1 << 23
 SITES_PER_PIECE = range(1024, 16_385)
 MOST_ALLELES = 32_767
-DOSAGE_CODES = np.frombuffer(dosages.CODES.ljust(256, b"\0"), np.uint8)  # all else is missing
 
 
 class Genotypes(States):
@@ -92,7 +91,7 @@ def sites_per_piece(samples: int) -> int:
 
 def from_dosages(labels: Labels, copies: NDArray[np.int8]) -> Genotypes:
     """Take 0, 1 or 2 by sample and site. A negative number is missing."""
-    codes = DOSAGE_CODES.take(copies.view(np.uint8))
+    codes = ((copies * copies + copies + 1) * (copies >= 0)).view(np.uint8)  # 1, 3 and 7, as bits
     return Genotypes._adopt(labels, codes, np.full(copies.shape[1], 2, np.int32))
 
 

@@ -60,9 +60,10 @@ class Profiles(States):
             alleles[:, locus] = np.unique(np.append(0, alleles[:, locus]), return_inverse=True)[1][
                 1:
             ]
-        parts = [alleles << 1 | (alleles > 0), alleles >> 7]
-        parts += [alleles >> 15] if alleles.max() >= FEW_ALLELES else []
-        self._residues = np.ascontiguousarray(np.hstack([part.astype(np.uint8) for part in parts]))
+        first = alleles.astype(np.uint8) << 1 | (alleles > 0)
+        shifts = [7, 15] if alleles.max() >= FEW_ALLELES else [7]
+        parts = [first, *((alleles >> shift).astype(np.uint8) for shift in shifts)]
+        self._residues = np.ascontiguousarray(np.hstack(parts))
         self._further_sites = np.tile(np.arange(len(loci)), len(parts) - 1)
         self._labels, self._loci = made_distinct(table.names), tuple(loci)
 

@@ -1,6 +1,7 @@
 """The first lines of a file, cut into fields by each delimiter that it could have."""
 
 import io
+import itertools
 from collections.abc import Iterator
 
 from fastnj._io.matrix.rows import NUMBER
@@ -63,14 +64,12 @@ class FileHead:
                     return
 
 
-def split(line: bytes, delimiter: int) -> list[bytes]:
+def split(line: bytes, delimiter: int, most: int = MOST_TAXA + 2) -> list[bytes]:
     """Return the fields of a line."""
     scanner = Scanner(io.BytesIO(line), len(line) + 1)
     scanner.delimiter = delimiter
     scanner.advance()
-    return [
-        field for field, _ in zip(iter(scanner.field, None), range(MOST_TAXA + 2), strict=False)
-    ]
+    return list(itertools.islice(iter(scanner.field, None), most))
 
 
 def count_numbers(fields: list[bytes]) -> int:

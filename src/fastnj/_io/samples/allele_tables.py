@@ -31,12 +31,12 @@ class Head(NamedTuple):
     rows: list[list[bytes]]
 
 
-def table_head(lines: list[bytes]) -> Head | None:
+def table_head(lines: list[bytes], most_fields: int = 1 << 30) -> Head | None:
     """Find the delimiter that gives the most fields, and the first line that fills most of them."""
     widths = {mark: max(line.count(mark) for line in lines[:HEAD_LINES]) for mark in b"\t;,"}
     is_tabbed = sum(b"\t" in line for line in lines) > len(lines) / 2
     mark = ord("\t") if is_tabbed else max(widths, key=widths.__getitem__)
-    table = [split(line, mark if widths[mark] else 0) for line in lines[:HEAD_LINES]]
+    table = [split(line, mark if widths[mark] else 0, most_fields) for line in lines[:HEAD_LINES]]
     filled = [sum(map(bool, row)) for row in table]
     start = next(at for at, count in enumerate(filled) if 2 * count >= max(filled))
     header, *rows = [row for row in table[start:] if any(row)] or [[]]
@@ -52,7 +52,7 @@ def table_head(lines: list[bytes]) -> Head | None:
 
 def is_mlst(lines: list[bytes]) -> bool:
     """Say whether these are lines of the program mlst, which names each locus in its cell."""
-    rows = [split(line, ord("\t") if b"\t" in line else ord(",")) for line in lines]
+    rows = [split(line, ord("\t") if b"\t" in line else ord(","), 12) for line in lines]
     return any(len(row) > 3 and all(map(MLST_ALLELE.fullmatch, row[3:])) for row in rows)
 
 

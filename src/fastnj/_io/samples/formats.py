@@ -1,5 +1,6 @@
 """Tells files of genotypes and of allele profiles by their content, and reads them."""
 
+import itertools
 import os
 import re
 from collections.abc import Callable, Collection, Iterator
@@ -25,8 +26,8 @@ from fastnj._values.profiles import Profiles
 from fastnj._values.selection import Selection, Skipped, selected
 
 FEWEST_LOCI = 3  # a narrower table is likelier a list of pairs
-COLUMNS_TO_TELL = 300
-LONGEST_HEAD = 8000  # bytes of each line; enough to tell, and a matrix's lines can be very long
+COLUMNS_TO_TELL = 200
+LONGEST_HEAD = 1 << 15  # bytes of each line; enough to tell, and a matrix's lines can be very long
 NAME_012 = re.compile(r"\.012(\.\w+)?$")
 
 
@@ -173,14 +174,18 @@ def sample_format(source: Source) -> SampleFormat | None:
         )
     if not (lines := [line[:LONGEST_HEAD] for line in source.scanner.peek(HEAD_LINES)]):
         return None
+    if lines[0].strip().isdigit():  # PHYLIP, the commonest matrix, is spared the rest
+        return None
     if vcf.is_vcf(lines):
         return VCF
     for header, read in [(plink.RAW_HEADER, plink.read_raw), (plink.TRAW_HEADER, plink.read_traw)]:
         if header.match(lines[0]):
             return SampleFormat("genotypes", read)
-    if _is_012([line.split()[:COLUMNS_TO_TELL] for line in lines], source.name):
+    if _is_012(
+        [line.split(None, COLUMNS_TO_TELL)[:COLUMNS_TO_TELL] for line in lines], source.name
+    ):
         return SampleFormat("genotypes", plink.read_012)
-    return PROFILES if is_mlst(lines) or _is_profiles(table_head(lines)) else None
+    return PROFILES if is_mlst(lines) or _is_profiles(table_head(lines, COLUMNS_TO_TELL)) else None
 
 
 def _is_012(rows: list[list[bytes]], name: str) -> bool:
@@ -194,14 +199,11 @@ def _is_012(rows: list[list[bytes]], name: str) -> bool:
 
 def _is_profiles(head: Head | None) -> bool:
     """Say if a header of text is over rows of alleles, which are neither pairs nor a matrix."""
-    if head is None or 2 * count_numbers(head.header[:200]) > len(head.header[:200]):
+    if head is None or 2 * count_numbers(head.header) > len(head.header):
         return False
-    rows = [
-        row[:COLUMNS_TO_TELL]
-        for row in head.rows
-        if 2 * len(row) > len(head.header[:COLUMNS_TO_TELL])
-    ]
-    columns = [[decode(cell) for cell in column] for column in zip(*rows, strict=False)]
+    rows = [row for row in head.rows if 2 * len(row) > len(head.header)]
+    cells = itertools.zip_longest(*rows, fillvalue=b"")
+    columns = [[decode(cell) for cell in column] for column in cells]
     loci = [own for own in columns[1:] if 2 * sum(map(is_allele, own)) > len(own) and any(own)]
     has_numbers = any(character.isdigit() for own in loci for cell in own for character in cell)
     fractions = sum(

@@ -4,7 +4,6 @@ from numpy.typing import NDArray
 MISSING: int
 NO_ALLELE: int
 MOST_PLOIDY: int
-CODES: bytes
 
 def encode(
     calls: NDArray[np.int16],

@@ -2,7 +2,8 @@
 
 With the calls of a site scaled to one even ploidy, a sample has so many copies of each allele. They
 are spread over columns, two to each. Of two alleles only one needs columns: the other mirrors it.
-So a diploid site with two alleles is one column, with the usual dosage.
+So a diploid site with two alleles is one column, with the usual dosage. A byte has a bit that
+says that the call is known, and as many more as its dosage.
 """
 
 from libc.stdint cimport int16_t, int32_t, uint8_t
@@ -11,7 +12,6 @@ import numpy as np
 
 MISSING, NO_ALLELE = -1, -2  # the second fills up a call of lower ploidy
 MOST_PLOIDY = 240
-CODES = b"\x01\x03\x07"  # for each dosage: a bit that says it is known, and as many more
 
 cdef enum:
     PADDING = -2

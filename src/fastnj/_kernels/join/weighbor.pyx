@@ -46,13 +46,14 @@ cdef class Weighbor:
     cdef double[::1] sums, extra  # by node: its row sum, and e^(length / b) for inherited noise
     cdef double[:, ::1] misfit, shift  # by node and partner: see `weigh`
     cdef int32_t[:, ::1] partner
-    cdef double b, sites, least
+    cdef double b, scale, least
     cdef Py_ssize_t count
 
     def __cinit__(self, square, double sites, double states):
         cdef Py_ssize_t i, j
         self.d, self.count = square, len(square)
-        self.b, self.sites, self.least = 1 - 1 / states, sites, LEAST_CHANGES / (sites * sites)
+        self.b, self.least = 1 - 1 / states, LEAST_CHANGES / (sites * sites)
+        self.scale = self.b / sites
         self.root = np.empty_like(square)
         self.sums, self.extra = np.ones((2, self.count))
         self.misfit, self.shift = np.empty((2, self.count, PARTNERS))
@@ -76,7 +77,7 @@ cdef class Weighbor:
                     chunks = (self.count - 1) // ROWS_PER_CHUNK + 1
                     team.run(sum_rows, <void*>self, chunks, 0)
                     team.run(choose_partners, <void*>self, chunks, 0)
-                    team.run(weigh_partners, <void*>self, chunks, 0)
+                    team.run_long(weigh_partners, <void*>self, chunks, 0)
                     self.best_pair(&i, &j, &shift)
                 children[step, 0], children[step, 1] = node[i], node[j]
                 distances[step] = self.d[i, j]
@@ -93,7 +94,7 @@ cdef class Weighbor:
 
     cdef inline double variance(self, double grown) noexcept nogil:
         """Of a Jukes-Cantor distance d, given e^(d / b)."""
-        return self.b * (grown - 1) * ((1 - self.b) * grown + self.b) / self.sites
+        return self.scale * (grown - 1) * ((1 - self.b) * grown + self.b)
 
     cdef inline double unshared(self, double first, double between, double last) noexcept nogil:
         """The variance of a path, less that of its two end branches, which the tree absorbs."""
@@ -222,7 +223,7 @@ cdef class Weighbor:
 
     cdef inline double with_variance(self, double variance) noexcept nogil:
         """Undo `variance`, by solving its quadratic."""
-        cdef double scaled = variance * self.sites / self.b
+        cdef double scaled = variance / self.scale
         return 1 + 2 * scaled / (1 + sqrt(1 + 4 * (1 - self.b) * scaled))
 
 
