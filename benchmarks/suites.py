@@ -147,9 +147,7 @@ class Suites:
         programs = [
             our_command("vcf.gz", name="tree from VCF"),
             Command("PLINK, matrix from VCF", "plink1.9", "vcf.gz", "--vcf {input}" + flags),
-            Command(
-                "VCF2Dis", "VCF2Dis", "vcf.gz", "-InPut {input} -OutPut {folder}/out -Threads 2"
-            ),
+            Command("VCF2Dis", "VCF2Dis", "vcf.gz", "-InPut {input} -OutPut {folder}/out"),
         ]
         yield Case(given, programs, limit=180, turns=1, is_timing_only=True)
         yield Case(Input("2,000,000 sites", "2000000 sites", 2500), [tree], turns=1)

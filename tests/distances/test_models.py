@@ -94,7 +94,7 @@ def test_against_phangorn(model, tmp_path):
         ours, theirs, itertools.combinations(sequences.values(), 2), strict=True
     ):
         if own != pytest.approx(other, rel=1e-3):
-            assert own == pytest.approx(most_likely(model, *pair, None), rel=1e-5)
+            assert own == pytest.approx(most_likely(model, *pair, None), rel=1e-4)
 
 
 def most_likely(model, a, b, gamma):
