@@ -104,7 +104,7 @@ def populations() -> None:
     for site, row in enumerate(zip(*calls.values(), strict=True), 1):
         lines.append("\t".join([*f"1 {100 * site} . A G . PASS . GT".split(), *row]))
     write("calls.vcf", lines)
-    write("samples.csv", table)
+    write("populations.csv", table)
 
 
 def alleles() -> None:
