@@ -10,10 +10,15 @@ from collections import defaultdict
 import numpy as np
 
 import fastnj
+from fastnj._files.metadata import read_table
+from fastnj._kernels.distances.dosages import encode
+from fastnj._kernels.text.alleles import scan_tokens
+from fastnj._kernels.text.vcf import LineError, PloidyError, VcfReader
 from fastnj._kernels.text.pairs import scan_pairs
 from fastnj._kernels.text.scanner import Scanner
 
-ONE_WHOLE_FILE_IN = 30  # the compiled parsers alone are far quicker to try
+ONE_WHOLE_FILE_IN = 5  # the compiled parsers alone are far quicker to try
+READERS = fastnj.nj, fastnj.read_trees, fastnj.read_alignment, fastnj.read_profiles, read_table
 
 
 def scan(data, choice):
@@ -34,10 +39,24 @@ def scan(data, choice):
     return scanner.rest()
 
 
+def scan_samples(data, choice):
+    scanner = Scanner(io.BytesIO(data), [4096, 61, 5][choice % 3])
+    scanner.delimiter = b"\0\t,;"[choice >> 2 & 3]
+    scanner.advance()
+    scan_tokens(scanner, {}, np.empty(1 + (choice >> 4 & 7), np.int32))
+    reader = VcfReader(scanner, choice >> 7 & 3, choice >> 9 & 7 == 0, choice >> 12 & 1)
+    calls = np.empty((3, 4, [2, 2, 2, 4][choice >> 13 & 3]), np.int16)
+    for _ in range(20):
+        with contextlib.suppress(LineError, PloidyError, OverflowError):
+            reader.read(calls)
+            encode(calls[: reader.sites])
+
+
 def read_every_way(data):
     choice = zlib.crc32(data)
     scan(data, choice)
-    for read in (fastnj.nj, fastnj.read_trees) if choice % ONE_WHOLE_FILE_IN == 0 else ():
+    scan_samples(data, choice)
+    for read in READERS if choice % ONE_WHOLE_FILE_IN == 0 else ():
         with contextlib.suppress(fastnj.InputError):
             read(io.BytesIO(data))
 

@@ -19,7 +19,6 @@ from fastnj._methods.threshold_clusters import threshold_clusters
 from fastnj._methods.upgma import cluster, upgma
 from fastnj._methods.weighbor import weighbor
 from fastnj._moved import register_old_names as _register_old_names
-from fastnj._values import from_above as _from_above
 from fastnj._values.alignment import Alignment
 from fastnj._values.genotypes import Genotypes
 from fastnj._values.matrix import DistanceMatrix
@@ -30,7 +29,6 @@ from fastnj._version import VERSION as _VERSION
 
 __version__ = _VERSION
 _register_old_names()
-_from_above.read_table, _from_above.upgma = _read_table, upgma
 
 __all__ = [
     "Alignment",

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastnj import InputError, InputWarning, Tree
-from fastnj._io.metadata import read_table
+from fastnj._files.metadata import read_table
 from fastnj._tree.metadata import matched, matched_groups, table_of_frame
 
 TAXA = ("a", "é", "007")

@@ -18,7 +18,7 @@ from scipy.spatial.distance import squareform
 
 import fastnj
 from fastnj import InputError, InputWarning
-from fastnj._io import source
+from fastnj._files import source
 from fastnj._io.matrix import pairs
 
 READABLE = sorted(path for path in (CASES / "readable").iterdir() if path.suffix != ".id")

@@ -100,7 +100,7 @@ def test_replicates_share_rows_unless_one_loses_all_its_sites(method, sizes, mon
     tree = fastnj.bootstrap(sequences, 30, method=method)
     assert len(set(sizes)) == 2
     assert max(sizes) <= 14
-    monkeypatch.setattr("fastnj._methods.joins.JoinSettings.takes_shared_rows", False)
+    monkeypatch.setattr("fastnj._tree.joins.JoinSettings.takes_shared_rows", False)
     assert tree == fastnj.bootstrap(sequences, 30, method=method)
 
 

@@ -15,6 +15,7 @@ LAYERS = [
     ["_labels", "_alphabets"],
     ["_matrix"],
     ["_tree"],
+    ["_files"],
     ["_draw"],
     ["_values"],
     ["_io", "_distances"],

@@ -12,11 +12,11 @@ from fastnj._errors import InputError, warn
 from fastnj._io.matrix.formats import find_layout
 from fastnj._io.matrix.layout import Layout
 from fastnj._io.matrix.tables import read_square
-from fastnj._io.source import open_source
+from fastnj._files.source import open_source
 from fastnj._labels import label_ranks
 from fastnj._matrix.checks import NotDistancesError
 from fastnj._matrix.options import MatrixReadOptions
-from fastnj._methods.joins import JoinSettings
+from fastnj._tree.joins import JoinSettings
 from fastnj._values.tree import Tree
 from fastnj._version import VERSION
 from fastnj.compat._joins import tree_of

@@ -7,7 +7,7 @@ from typing import Any
 from fastnj._cli import options, tree_output
 from fastnj._methods.analysis.steps import trace
 from fastnj._methods.batch import build_one
-from fastnj._methods.joins import METHODS, NEGATIVE, TIES, JoinSettings
+from fastnj._tree.joins import METHODS, NEGATIVE, TIES, JoinSettings
 from fastnj._methods.keywords import FOR_BOTH, MatrixOptions
 from fastnj._methods.pipeline import open_matrix
 from fastnj._methods.weighbor import MOST_SITES

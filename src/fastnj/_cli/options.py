@@ -11,7 +11,7 @@ from fastnj._alphabets import ALPHABETS
 from fastnj._distances.models import MODELS
 from fastnj._distances.options import AMBIGUOUS, GAMMA_RANGE, GAPS, LARGEST_LIMIT
 from fastnj._errors import InputError
-from fastnj._io.source import check_encoding, open_source
+from fastnj._files.source import check_encoding, open_source
 from fastnj._machine import memory_budget
 from fastnj._matrix.options import FORMATS, MISSING, NEGATIVE_DISTANCES, TRIANGLES
 from fastnj._methods.keywords import InputOptions, is_given

@@ -11,7 +11,7 @@ from fastnj._draw.layouts import LAYOUTS
 from fastnj._draw.picture import PictureOptions, checked_format, split_names
 from fastnj._draw.plot import plot_tree
 from fastnj._errors import InputError
-from fastnj._io.metadata import read_table
+from fastnj._files.metadata import read_table
 from fastnj._output import check_suffix
 from fastnj._values.tree import Tree, arrays_of
 

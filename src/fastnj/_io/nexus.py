@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from fastnj._io.source import Source, decode
+from fastnj._files.source import Source, decode
 from fastnj._kernels.text.lines import LONGEST_LINE
 
 QUOTED = rb"(?<!\w)'[^']*(?:''[^']*)*'"

@@ -22,7 +22,7 @@ from fastnj._matrix.identical import Representatives
 from fastnj._matrix.memory_plan import TRIANGLES_FOR_TABLES, MemoryPlan
 from fastnj._matrix.storage import LabelledDistances, in_memory
 from fastnj._methods.inputs import recognise
-from fastnj._methods.joins import JoinSettings
+from fastnj._tree.joins import JoinSettings
 from fastnj._methods.keywords import InputOptions
 from fastnj._methods.pipeline import load_checked, sites_of, without_copies
 from fastnj._methods.refine import finished, refined

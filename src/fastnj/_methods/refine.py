@@ -14,7 +14,7 @@ from fastnj._labels import Labels, default_labels
 from fastnj._matrix.dtypes import FloatType
 from fastnj._matrix.memory_plan import TRIANGLES_FOR_TABLES, MemoryPlan
 from fastnj._matrix.storage import LabelledDistances, in_memory
-from fastnj._methods.joins import NEGATIVE, JoinSettings
+from fastnj._tree.joins import NEGATIVE, JoinSettings
 from fastnj._methods.keywords import Options
 from fastnj._methods.pipeline import open_matrix
 from fastnj._tree.arrays import TreeArrays, assemble

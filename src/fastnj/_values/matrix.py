@@ -18,12 +18,12 @@ from fastnj._matrix.arrays import recognise_array
 from fastnj._matrix.checks import LEAST_LARGEST_SINGLE, check_distances
 from fastnj._matrix.dtypes import SINGLE, FloatType, choose_dtype
 from fastnj._matrix.loading import load_array
-from fastnj._matrix.memory_plan import MemoryPlan, new_triangle
+from fastnj._matrix.memory_plan import MemoryPlan, copied, new_triangle
 from fastnj._matrix.options import MatrixReadOptions
 from fastnj._matrix.storage import LabelledDistances, Storage, in_memory
 from fastnj._progress import thread_team
 from fastnj._tree.edits import in_order_of
-from fastnj._values import from_above
+from fastnj._tree.joins import JoinSettings
 
 
 class DistanceMatrix:
@@ -166,7 +166,12 @@ class DistanceMatrix:
 
         if path:
             checked_format(path, STILL_FORMATS)
-        arrays = arrays_of(from_above.upgma(self) if tree is None else tree)
+        if tree is not None:
+            arrays = arrays_of(tree)
+        else:
+            with thread_team(None, False) as team:
+                distances = LabelledDistances(copied(self._triangle, team), self._labels)
+                arrays = JoinSettings("upgma").build(distances, team)
         return plot_matrix(self._triangle, in_order_of(self._labels, arrays), path, ax)
 
     def __contains__(self, label: object) -> bool:

@@ -28,7 +28,7 @@ from fastnj._tree.newick import format_newick, only_tree, parse_newick
 from fastnj._tree.nexus import NEXUS_SUFFIXES, format_nexus
 from fastnj._tree.splits import Splits
 from fastnj._tree.support import Support
-from fastnj._values import from_above
+from fastnj._files.metadata import read_table
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.node import Node
 
@@ -523,7 +523,7 @@ class Tree:
             return table_of_frame(given, self.labels)
         if isinstance(given, Mapping) or hasattr(given, "to_frame"):
             raise TypeError("metadata must be a file or a DataFrame; a dict or Series is groups=")
-        return None if given is None else from_above.read_table(given, encoding)
+        return None if given is None else read_table(given, encoding)
 
     def _leaves(self, labels: str | Iterable[str]) -> list[int]:
         index = self._arrays.leaf_index

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastnj._methods.joins import JoinSettings
+from fastnj._tree.joins import JoinSettings
 from fastnj.compat._joins import joins_of, merge_table
 
 __all__ = ["canonical_nj", "dynamic_nj", "rapid_nj"]

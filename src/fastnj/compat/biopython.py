@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import require
-from fastnj._methods.joins import JoinSettings
+from fastnj._tree.joins import JoinSettings
 from fastnj._tree.conversions import to_biopython
 from fastnj._tree.edits import sorted_by
 from fastnj.compat._joins import joins_of, tree_of

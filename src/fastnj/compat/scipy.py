@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastnj._errors import require
 from fastnj._kernels.join.update_rules import LINKAGES
-from fastnj._methods.joins import JoinSettings
+from fastnj._tree.joins import JoinSettings
 from fastnj.compat._joins import has_many_ties, joins_of, merge_table
 
 __all__ = ["linkage"]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastnj._errors import require
-from fastnj._methods.joins import JoinSettings
+from fastnj._tree.joins import JoinSettings
 from fastnj._tree.conversions import to_skbio
 from fastnj.compat._joins import joins_of, with_children
 from fastnj.compat._skbio_order import in_skbio_order

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastnj._errors import option, warn
 from fastnj._io.alignment.records import Records
-from fastnj._io.source import Source
+from fastnj._files.source import Source
 from fastnj._labels import made_distinct
 
 INSERTIONS = string.ascii_lowercase.encode() + b"."

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from fastnj._errors import quoted
 from fastnj._io.alignment.records import Records
-from fastnj._io.source import Source, decode
+from fastnj._files.source import Source, decode
 
 COMMENT = re.compile(rb"\s*#(?!=|\s*STOCKHOLM)")
 

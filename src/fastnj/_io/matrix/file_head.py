@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterator
 
 from fastnj._io.matrix.rows import NUMBER
-from fastnj._io.source import Source
+from fastnj._files.source import Source
 from fastnj._kernels.text.scanner import Scanner
 from fastnj._matrix.memory_plan import MOST_TAXA
 

@@ -20,7 +20,7 @@ from fastnj._io.mega import is_mega
 from fastnj._io.nexus import is_nexus
 from fastnj._io.samples.formats import sample_format
 from fastnj._io.samples.plink import individual_names
-from fastnj._io.source import NUMPY_MARK, Source, open_source
+from fastnj._files.source import NUMPY_MARK, Source, open_source
 from fastnj._io.trees import refuse_tree
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import Labels, in_order

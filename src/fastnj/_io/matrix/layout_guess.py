@@ -29,7 +29,7 @@ from fastnj._io.matrix.file_head import (
 from fastnj._io.matrix.layout import SHAPES, SQUARE, SQUARE_WITHOUT_DIAGONAL, Layout, Shape
 from fastnj._io.matrix.rows import NUMBER, RowReader, name_in_field
 from fastnj._io.matrix.tables import Columns
-from fastnj._io.source import Source
+from fastnj._files.source import Source
 from fastnj._kernels.text.lines import LONGEST_LINE
 from fastnj._labels import Labels
 from fastnj._matrix.memory_plan import MOST_TAXA, check_taxa

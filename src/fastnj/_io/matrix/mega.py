@@ -5,7 +5,7 @@ import re
 from fastnj._io.matrix.layout import Half, Layout, shape_of_lines
 from fastnj._io.matrix.nexus import rows_joined
 from fastnj._io.mega import has_mega_sequences, mega_data, mega_name, mega_settings
-from fastnj._io.source import Source
+from fastnj._files.source import Source
 
 NAME_LINE = re.compile(rb"^[ \t]*#(.*)", re.M)
 ROW_NUMBER = re.compile(rb"^[ \t]*\[ *\d+\](?![ \t]*#)")

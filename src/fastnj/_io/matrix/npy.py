@@ -12,7 +12,7 @@ from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from fastnj._errors import InputError
-from fastnj._io.source import Source
+from fastnj._files.source import Source
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._matrix.arrays import array_input
 from fastnj._matrix.loading import UncheckedMatrix, load_array

@@ -3,7 +3,7 @@
 from fastnj._errors import InputError, quoted
 from fastnj._io.matrix.file_head import FileHead, split
 from fastnj._io.matrix.rows import NUMBER
-from fastnj._io.source import decode
+from fastnj._files.source import decode
 
 BYTES_TO_COUNT_ROWS = 1 << 20
 

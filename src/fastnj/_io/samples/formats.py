@@ -18,7 +18,7 @@ from fastnj._io.samples.allele_tables import (
     table_head,
 )
 from fastnj._io.samples.options import SampleReadOptions
-from fastnj._io.source import BCF_MARK, BED_MARK, Readable, Source, decode, open_source
+from fastnj._files.source import BCF_MARK, BED_MARK, Readable, Source, decode, open_source
 from fastnj._labels import composed
 from fastnj._values.alleles import is_allele
 from fastnj._values.genotypes import Genotypes, joined

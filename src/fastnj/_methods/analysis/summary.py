@@ -10,7 +10,7 @@ from fastnj._matrix.memory_plan import copied
 from fastnj._matrix.storage import LabelledDistances
 from fastnj._methods.analysis.conditions import ConditionChecker
 from fastnj._methods.analysis.least_squares import residuals
-from fastnj._methods.joins import JoinSettings
+from fastnj._tree.joins import JoinSettings
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.witness import Check
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import InputError
-from fastnj._io.source import is_readable
+from fastnj._files.source import is_readable
 from fastnj._labels import checked_labels, label_ranks
 from fastnj._methods.inputs import as_alignment
 from fastnj._values.alignment import Alignment, is_alignment

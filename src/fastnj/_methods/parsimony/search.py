@@ -13,7 +13,7 @@ from fastnj._kernels.parsimony.branch_and_bound import BranchAndBound, hardest_f
 from fastnj._kernels.parsimony.spr import SprSearch
 from fastnj._kernels.parsimony.topology import Topology
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._methods.joins import JoinSettings
+from fastnj._tree.joins import JoinSettings
 from fastnj._methods.parsimony.characters import Characters, as_characters
 from fastnj._methods.parsimony.score import labelled
 from fastnj._methods.pipeline import load

@@ -7,7 +7,7 @@ from collections import Counter
 from contextlib import suppress
 from itertools import islice
 
-from fastnj._io.source import LONGEST_NAME, Readable, Source, decode, open_source
+from fastnj._files.source import LONGEST_NAME, Readable, Source, decode, open_source
 from fastnj._tree.metadata import Row, Table
 
 DELIMITERS = "\t;,|"  # among equals the first wins, since the later are likelier inside a cell

@@ -12,8 +12,8 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
 from fastnj._errors import InputError, option, quoted, warn
-from fastnj._io.compressed_streams import CompressedStreams
-from fastnj._io.workbooks import ZIP_MARK, sheet_as_text
+from fastnj._files.compressed_streams import CompressedStreams
+from fastnj._files.workbooks import ZIP_MARK, sheet_as_text
 from fastnj._kernels.text.lines import LONGEST_LINE, LineTooLongError
 from fastnj._kernels.text.scanner import Scanner
 from fastnj._matrix.memory_plan import MemoryPlan

@@ -1,0 +1,1 @@
+"""Opens input of any kind, and reads tables of metadata."""
