@@ -13,9 +13,9 @@ import fastnj
 from fastnj._files.metadata import read_table
 from fastnj._kernels.distances.dosages import encode
 from fastnj._kernels.text.alleles import scan_tokens
-from fastnj._kernels.text.vcf import LineError, PloidyError, VcfReader
 from fastnj._kernels.text.pairs import scan_pairs
 from fastnj._kernels.text.scanner import Scanner
+from fastnj._kernels.text.vcf import LineError, PloidyError, VcfReader
 
 ONE_WHOLE_FILE_IN = 5  # the compiled parsers alone are far quicker to try
 READERS = fastnj.nj, fastnj.read_trees, fastnj.read_alignment, fastnj.read_profiles, read_table

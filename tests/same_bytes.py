@@ -46,7 +46,10 @@ def results():
         yield f"text on disk {dtype}", fastnj.nj(io.BytesIO(written(matrix)), dtype=dtype, memory=1)
     yield "single linkage", fastnj.cluster(counts, linkage="single")
     yield "weighbor", fastnj.weighbor(counts, sites=300, states=4)
-    for data, models in [(dna, "jc kimura f84 tn93 logdet paralinear"), (protein, "kimura poisson lg")]:
+    for data, models in [
+        (dna, "jc kimura f84 tn93 logdet paralinear"),
+        (protein, "kimura poisson lg"),
+    ]:
         for model in ["p", "robust", *models.split()]:
             yield model, written(fastnj.pairwise_distances(data, model))
         yield "infer", fastnj.infer(data)

@@ -139,7 +139,7 @@ def test_a_012_file(tmp_path):
     assert fastnj.nj(tmp_path / "g.012") == fastnj.nj(Genotypes(copies, ["a", "b b", "c", "d"]))
 
 
-def test_against_plink(tmp_path):
+def test_against_plink(tmp_path, instruction_set):
     text = vcf(random_calls(np.random.default_rng(0), 3000, 37), fields="A\tC\t.\tPASS\t.\tGT")
     (tmp_path / "in.vcf").write_text(text)
     start = [program("plink1.9"), "--vcf", "in.vcf", "--double-id", "--memory", "500", "--out", "p"]

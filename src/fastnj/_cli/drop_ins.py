@@ -9,10 +9,10 @@ import numpy as np
 
 from fastnj._cli import options, tree_output
 from fastnj._errors import InputError, warn
+from fastnj._files.source import open_source
 from fastnj._io.matrix.formats import find_layout
 from fastnj._io.matrix.layout import Layout
 from fastnj._io.matrix.tables import read_square
-from fastnj._files.source import open_source
 from fastnj._labels import label_ranks
 from fastnj._matrix.checks import NotDistancesError
 from fastnj._matrix.options import MatrixReadOptions

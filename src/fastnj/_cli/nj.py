@@ -7,10 +7,10 @@ from typing import Any
 from fastnj._cli import options, tree_output
 from fastnj._methods.analysis.steps import trace
 from fastnj._methods.batch import build_one
-from fastnj._tree.joins import METHODS, NEGATIVE, TIES, JoinSettings
 from fastnj._methods.keywords import FOR_BOTH, MatrixOptions
 from fastnj._methods.pipeline import open_matrix
 from fastnj._methods.weighbor import MOST_SITES
+from fastnj._tree.joins import METHODS, NEGATIVE, TIES, JoinSettings
 from fastnj._tree.support import MEASURES
 from fastnj._values.tree import Tree
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from fastnj._io.nexus import QUOTED, Block, block_kinds, is_nexus, read_blocks, unquoted
 from fastnj._files.source import Readable, Source, decode, open_source
+from fastnj._io.nexus import QUOTED, Block, block_kinds, is_nexus, read_blocks, unquoted
 from fastnj._tree.arrays import TreeArrays
 from fastnj._tree.newick import only_tree, parse_newick
 from fastnj._values.tree import Tree

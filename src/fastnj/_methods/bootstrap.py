@@ -27,11 +27,11 @@ from fastnj._matrix.memory_plan import TRIANGLES_FOR_TABLES, MemoryPlan
 from fastnj._methods.executors import map_with
 from fastnj._methods.infer import infer_from_sites, with_defaults
 from fastnj._methods.inputs import as_states
-from fastnj._tree.joins import METHODS, JoinSettings
 from fastnj._methods.keywords import AlignmentOptions, check_keywords
 from fastnj._methods.pipeline import plan_memory, sites_of
 from fastnj._progress import Progress, thread_team
 from fastnj._tree.arrays import TreeArrays
+from fastnj._tree.joins import METHODS, JoinSettings
 from fastnj._tree.support import MEASURES, Scores, Support
 from fastnj._values.tree import Tree
 

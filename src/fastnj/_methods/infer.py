@@ -22,13 +22,13 @@ from fastnj._matrix.identical import Representatives
 from fastnj._matrix.memory_plan import TRIANGLES_FOR_TABLES, MemoryPlan
 from fastnj._matrix.storage import LabelledDistances, in_memory
 from fastnj._methods.inputs import recognise
-from fastnj._tree.joins import JoinSettings
 from fastnj._methods.keywords import InputOptions
 from fastnj._methods.pipeline import load_checked, sites_of, without_copies
 from fastnj._methods.refine import finished, refined
 from fastnj._progress import Progress, thread_team
 from fastnj._tree.arrays import TreeArrays
 from fastnj._tree.from_joins import with_copies
+from fastnj._tree.joins import JoinSettings
 from fastnj._tree.minimum_evolution import in_standard_form, shortened
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.states import States

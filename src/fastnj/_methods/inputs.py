@@ -8,10 +8,10 @@ from typing import Any
 from fastnj._distances.options import DistanceOptions
 from fastnj._distances.sums import SummedGenotypes
 from fastnj._errors import InputError, option, warn
+from fastnj._files.source import Readable, Source, is_readable, open_source
 from fastnj._io.alignment.formats import alignment_reader, only_alignment
 from fastnj._io.samples.formats import PROFILES, SampleFormat, pieces_of, sample_format
 from fastnj._io.samples.options import SampleReadOptions
-from fastnj._files.source import Readable, Source, is_readable, open_source
 from fastnj._io.trees import refuse_tree
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._matrix.memory_plan import MemoryPlan

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import DTypeLike
 
-from fastnj._tree.joins import JoinSettings
 from fastnj._methods.keywords import InputOptions
 from fastnj._methods.pipeline import build_tree
 from fastnj._progress import Progress
+from fastnj._tree.joins import JoinSettings
 from fastnj._values.tree import Tree
 
 if TYPE_CHECKING:

@@ -17,8 +17,8 @@ from fastnj._distances.models import SAMPLES
 from fastnj._distances.options import DistanceOptions
 from fastnj._distances.pairwise import Computation, without_undefined_pairs
 from fastnj._distances.sites import Sites
-from fastnj._io.matrix.formats import read_distances
 from fastnj._files.source import Source
+from fastnj._io.matrix.formats import read_distances
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import checked_labels
 from fastnj._matrix.checks import check_distances
@@ -28,11 +28,11 @@ from fastnj._matrix.memory_plan import TRIANGLES_FOR_TABLES, MemoryPlan
 from fastnj._matrix.options import MatrixReadOptions
 from fastnj._matrix.storage import LabelledDistances
 from fastnj._methods.inputs import recognise
-from fastnj._tree.joins import JoinSettings
 from fastnj._methods.keywords import (
     pick,
 )
 from fastnj._progress import Progress, thread_team
+from fastnj._tree.joins import JoinSettings
 from fastnj._values.matrix import DistanceMatrix, load_matrix
 from fastnj._values.states import States
 from fastnj._values.tree import Tree

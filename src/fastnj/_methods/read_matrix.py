@@ -4,8 +4,8 @@ from typing import Literal
 
 from numpy.typing import DTypeLike
 
-from fastnj._io.matrix.formats import read_distances
 from fastnj._files.source import Readable, open_source
+from fastnj._io.matrix.formats import read_distances
 from fastnj._matrix.checks import check_distances
 from fastnj._matrix.options import MatrixReadOptions
 from fastnj._methods.pipeline import plan_memory

@@ -14,12 +14,12 @@ from fastnj._labels import Labels, default_labels
 from fastnj._matrix.dtypes import FloatType
 from fastnj._matrix.memory_plan import TRIANGLES_FOR_TABLES, MemoryPlan
 from fastnj._matrix.storage import LabelledDistances, in_memory
-from fastnj._tree.joins import NEGATIVE, JoinSettings
 from fastnj._methods.keywords import Options
 from fastnj._methods.pipeline import open_matrix
 from fastnj._tree.arrays import TreeArrays, assemble
 from fastnj._tree.edits import check_same_taxa, in_label_order, in_order_of
 from fastnj._tree.from_joins import without_negatives
+from fastnj._tree.joins import NEGATIVE, JoinSettings
 from fastnj._tree.minimum_evolution import MOVES, in_standard_form, measured, shortened
 from fastnj._tree.support import oriented
 from fastnj._values.matrix import DistanceMatrix

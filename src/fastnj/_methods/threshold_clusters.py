@@ -12,12 +12,12 @@ from fastnj._errors import check_choice, note
 from fastnj._kernels.join.update_rules import LINKAGES
 from fastnj._labels import label_ranks
 from fastnj._methods.inputs import recognise
-from fastnj._tree.joins import JoinSettings
 from fastnj._methods.keywords import Options
 from fastnj._methods.pipeline import distances_of, load_checked, plan_memory
 from fastnj._progress import thread_team
 from fastnj._tree.arrays import Indices
 from fastnj._tree.from_joins import Joins
+from fastnj._tree.joins import JoinSettings
 from fastnj._values.states import States
 
 if TYPE_CHECKING:

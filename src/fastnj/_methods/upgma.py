@@ -8,10 +8,10 @@ from numpy.typing import DTypeLike
 
 from fastnj._errors import check_choice
 from fastnj._kernels.join.update_rules import LINKAGES
-from fastnj._tree.joins import JoinSettings
 from fastnj._methods.keywords import InputOptions
 from fastnj._methods.pipeline import build_tree
 from fastnj._progress import Progress
+from fastnj._tree.joins import JoinSettings
 from fastnj._values.tree import Tree
 
 if TYPE_CHECKING:

@@ -13,6 +13,7 @@ from fastnj._draw.picture import FORMATS, PictureOptions
 from fastnj._draw.plot import plot_tree
 from fastnj._draw.text import sketch
 from fastnj._errors import InputError, listed, quoted
+from fastnj._files.metadata import read_table
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree.paths import Paths
 from fastnj._labels import Labels, check_distinct
@@ -28,7 +29,6 @@ from fastnj._tree.newick import format_newick, only_tree, parse_newick
 from fastnj._tree.nexus import NEXUS_SUFFIXES, format_nexus
 from fastnj._tree.splits import Splits
 from fastnj._tree.support import Support
-from fastnj._files.metadata import read_table
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.node import Node
 

@@ -9,11 +9,11 @@ from fastnj._errors import InputError
 from fastnj._kernels.tree import walks
 from fastnj._labels import Labels, default_labels
 from fastnj._matrix.dtypes import DOUBLE
-from fastnj._tree.joins import JoinSettings
 from fastnj._methods.pipeline import load
 from fastnj._progress import Progress, thread_team
 from fastnj._tree.arrays import TreeArrays
 from fastnj._tree.from_joins import Joins, rooted_tree, unrooted_tree, without_negatives
+from fastnj._tree.joins import JoinSettings
 
 SAMPLE = 4096  # distances
 

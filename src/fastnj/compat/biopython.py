@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import require
-from fastnj._tree.joins import JoinSettings
 from fastnj._tree.conversions import to_biopython
 from fastnj._tree.edits import sorted_by
+from fastnj._tree.joins import JoinSettings
 from fastnj.compat._joins import joins_of, tree_of
 
 __all__ = ["DistanceCalculator", "DistanceMatrix", "DistanceTreeConstructor"]

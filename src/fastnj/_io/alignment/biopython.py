@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from fastnj._errors import require
-from fastnj._io.alignment.records import Records
 from fastnj._files.source import Source, decode
+from fastnj._io.alignment.records import Records
 
 PHYLIP_HEADER = re.compile(
     r"^[ \t]*([1-9]\d{0,17})[ \t]+([1-9]\d{0,17})(?:[ \t]+[A-Z])*[ \t]*$", re.M

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastnj._errors import option, warn
-from fastnj._io.alignment.records import Records
 from fastnj._files.source import Source
+from fastnj._io.alignment.records import Records
 from fastnj._labels import made_distinct
 
 INSERTIONS = string.ascii_lowercase.encode() + b"."

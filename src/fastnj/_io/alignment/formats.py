@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 
 from fastnj._errors import InputError, quoted
+from fastnj._files.source import Readable, Source, decode, open_source
 from fastnj._io.alignment.biopython import (
     CLUSTAL_TITLE,
     PHYLIP_HEADER,
@@ -19,7 +20,6 @@ from fastnj._io.alignment.stockholm import read_stockholm
 from fastnj._io.mega import has_mega_sequences, is_mega
 from fastnj._io.nexus import block_kinds, is_nexus
 from fastnj._io.samples.formats import sample_format
-from fastnj._files.source import Readable, Source, decode, open_source
 from fastnj._io.trees import refuse_tree
 from fastnj._values.alignment import Alignment, as_rows
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fastnj._files.source import Source
 from fastnj._io.alignment.nexus import with_usual_symbols
 from fastnj._io.alignment.records import Records
 from fastnj._io.mega import mega_data, mega_name, mega_settings
-from fastnj._files.source import Source
 from fastnj._values.alignment import as_rows
 
 NEXUS_NAMES = {"indel": "gap", "identical": "matchchar"}

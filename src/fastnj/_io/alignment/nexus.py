@@ -8,9 +8,9 @@ import numpy as np
 
 from fastnj._alphabets import DNA
 from fastnj._errors import InputError, quoted, warn
+from fastnj._files.source import Source, decode
 from fastnj._io.alignment.records import Records
 from fastnj._io.nexus import QUOTED, Block, Settings, read_blocks, settings_of, unquoted
-from fastnj._files.source import Source, decode
 
 STATE_SET = re.compile(rb"\{[^{}\n]*\}|\([^()\n]*\)")
 TOKEN = re.compile(QUOTED + rb"|(?:[^\s{(]+|" + STATE_SET.pattern + rb"|[{(])+")

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterator
 
 from fastnj._errors import quoted
-from fastnj._io.alignment.records import Records
 from fastnj._files.source import Source, decode
+from fastnj._io.alignment.records import Records
 
 COMMENT = re.compile(rb"\s*#(?!=|\s*STOCKHOLM)")
 

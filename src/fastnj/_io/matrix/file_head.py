@@ -4,8 +4,8 @@ import io
 import itertools
 from collections.abc import Iterator
 
-from fastnj._io.matrix.rows import NUMBER
 from fastnj._files.source import Source
+from fastnj._io.matrix.rows import NUMBER
 from fastnj._kernels.text.scanner import Scanner
 from fastnj._matrix.memory_plan import MOST_TAXA
 

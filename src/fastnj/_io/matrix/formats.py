@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable
 
 from fastnj._errors import option
+from fastnj._files.source import NUMPY_MARK, Source, open_source
 from fastnj._io.alignment.formats import alignment_reader
 from fastnj._io.matrix.file_head import file_heads
 from fastnj._io.matrix.layout import Layout
@@ -20,7 +21,6 @@ from fastnj._io.mega import is_mega
 from fastnj._io.nexus import is_nexus
 from fastnj._io.samples.formats import sample_format
 from fastnj._io.samples.plink import individual_names
-from fastnj._files.source import NUMPY_MARK, Source, open_source
 from fastnj._io.trees import refuse_tree
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import Labels, in_order

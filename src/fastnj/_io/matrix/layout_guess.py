@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastnj._errors import InputError, option
+from fastnj._files.source import Source
 from fastnj._io.matrix.file_head import (
     TRIAL_ROWS,
     FileHead,
@@ -29,7 +30,6 @@ from fastnj._io.matrix.file_head import (
 from fastnj._io.matrix.layout import SHAPES, SQUARE, SQUARE_WITHOUT_DIAGONAL, Layout, Shape
 from fastnj._io.matrix.rows import NUMBER, RowReader, name_in_field
 from fastnj._io.matrix.tables import Columns
-from fastnj._files.source import Source
 from fastnj._kernels.text.lines import LONGEST_LINE
 from fastnj._labels import Labels
 from fastnj._matrix.memory_plan import MOST_TAXA, check_taxa

@@ -1,9 +1,9 @@
 """Says what a file holds, when that is not a matrix."""
 
 from fastnj._errors import InputError, quoted
+from fastnj._files.source import decode
 from fastnj._io.matrix.file_head import FileHead, split
 from fastnj._io.matrix.rows import NUMBER
-from fastnj._files.source import decode
 
 BYTES_TO_COUNT_ROWS = 1 << 20
 

@@ -4,9 +4,9 @@ import re
 from typing import NamedTuple
 
 from fastnj._errors import listed, option, quoted
+from fastnj._files.source import decode
 from fastnj._io.matrix.file_head import FileHead, count_numbers
 from fastnj._io.matrix.rows import NUMBER
-from fastnj._files.source import decode
 from fastnj._matrix.options import MatrixReadOptions
 
 MOST_FIELDS = 30

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable
 
 from fastnj._errors import option, quoted, warn
+from fastnj._files.source import Source, decode
 from fastnj._io.matrix.pair_layout import PairLayout
 from fastnj._io.matrix.rows import name_in_field
 from fastnj._io.matrix.tables import text_provenance
-from fastnj._files.source import Source, decode
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.loader import Loader
 from fastnj._kernels.text.pairs import scan_pairs

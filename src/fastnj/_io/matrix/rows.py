@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import InputError, quoted
-from fastnj._io.matrix.layout import Layout
 from fastnj._files.source import Source, decode
+from fastnj._io.matrix.layout import Layout
 from fastnj._kernels.text import scanner as scanning
 
 FORMULA = re.compile(r"'*\s*[=+\-@]")  # what a spreadsheet would run, guarded or not

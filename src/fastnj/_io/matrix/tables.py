@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import InputError, option, quoted
+from fastnj._files.source import Source
 from fastnj._io.matrix.layout import SQUARE, Layout
 from fastnj._io.matrix.rows import RowReader
-from fastnj._files.source import Source
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.loader import BAND, Loader
 from fastnj._kernels.text import scanner as scanning

@@ -11,8 +11,8 @@ from typing import IO
 import numpy as np
 
 from fastnj._errors import InputError, check_choice, listed, require, warn
-from fastnj._io.matrix.rows import FORMULA
 from fastnj._files.workbooks import MOST_COLUMNS, write_sheet
+from fastnj._io.matrix.rows import FORMULA
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._kernels.text.printer import Printer

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastnj._errors import listed, quoted
+from fastnj._files.source import Source, decode
 from fastnj._io.matrix.file_head import count_numbers, split
 from fastnj._io.matrix.rows import name_in_field
 from fastnj._io.samples.options import SampleReadOptions
-from fastnj._files.source import Source, decode
 from fastnj._kernels.text.alleles import scan_tokens
 from fastnj._matrix.memory_plan import check_taxa
 from fastnj._values.alleles import Table

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
 from fastnj._errors import collecting_warnings
+from fastnj._files.source import BCF_MARK, BED_MARK, Readable, Source, decode, open_source
 from fastnj._io.matrix.file_head import count_numbers
 from fastnj._io.matrix.pair_layout import DISTANCE_TITLE
 from fastnj._io.samples import plink, vcf
@@ -18,7 +19,6 @@ from fastnj._io.samples.allele_tables import (
     table_head,
 )
 from fastnj._io.samples.options import SampleReadOptions
-from fastnj._files.source import BCF_MARK, BED_MARK, Readable, Source, decode, open_source
 from fastnj._labels import composed
 from fastnj._values.alleles import is_allele
 from fastnj._values.genotypes import Genotypes, joined

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import quoted, require
-from fastnj._io.samples.options import SampleReadOptions
 from fastnj._files.source import BED_MARK, Source, decode, open_source
+from fastnj._io.samples.options import SampleReadOptions
 from fastnj._labels import Labels, default_labels, made_distinct
 from fastnj._output import COMPRESSORS
 from fastnj._values.genotypes import Genotypes, from_dosages, sites_per_piece

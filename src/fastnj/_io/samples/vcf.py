@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from fastnj._errors import option, quoted, require, warn
-from fastnj._io.samples.options import SampleReadOptions
 from fastnj._files.source import Source
+from fastnj._io.samples.options import SampleReadOptions
 from fastnj._kernels.distances.dosages import MOST_PLOIDY, NO_ALLELE
 from fastnj._kernels.text.vcf import LineError, PloidyError, VcfReader
 from fastnj._labels import Labels, made_distinct

@@ -295,13 +295,48 @@ PRIMITIVE inline __attribute__((always_inline)) void NAMED(count_planes)(
     }
 }
 
+/* Do as count_planes for dosages with no weights, four words at a time. Counting bits is the slow
+ * step, so full adders first sum the bits of each lane, and only what they carry over is counted. */
+PRIMITIVE void NAMED(count_dosages)(const uint64_t *own, const uint64_t *others, ptrdiff_t words,
+                                    ptrdiff_t groups, uint64_t *counts, uint64_t *transversions) {
+#define CARRY(sum, first, second) ({                                      \
+    Words a = (first), b = (second), carry = (a & b) | (sum & (a | b));   \
+    sum ^= a ^ b;                                                         \
+    carry; })
+#define KNOWN(word) (*(Words *)(theirs + (word) * 3 * GROUP) & mine[(word) * 3 * GROUP])
+#define STEPS(word) CARRY(units, PLANE(3 * (word) + 1) & KNOWN(word), PLANE(3 * (word) + 2) & KNOWN(word))
+    for (ptrdiff_t first = 0; first < groups * GROUP; first += LANES) {
+        const uint64_t *mine = own, *theirs = others + first / GROUP * GROUP * words * 3 + first % GROUP;
+        Words units = {0}, twos = {0}, fours = {0}, eights = {0};
+        Words known_units = {0}, known_twos = {0}, known_fours = {0};
+        ptrdiff_t word = 0;
+        for (; word + 4 <= words; word += 4, mine += 12 * GROUP, theirs += 12 * GROUP) {
+            Words two[4], four[2], known[2];
+            for (int k = 0; k < 4; k++) two[k] = STEPS(k);
+            for (int k = 0; k < 2; k++) four[k] = CARRY(twos, two[2 * k], two[2 * k + 1]);
+            for (int k = 0; k < 2; k++) known[k] = CARRY(known_units, KNOWN(2 * k), KNOWN(2 * k + 1));
+            eights += POPCOUNT(CARRY(fours, four[0], four[1]));
+            known_fours += POPCOUNT(CARRY(known_twos, known[0], known[1]));
+        }
+        Words differing = (eights << 3) + (POPCOUNT(fours) << 2) + (POPCOUNT(twos) << 1);
+        Words shared = (known_fours << 2) + (POPCOUNT(known_twos) << 1) + POPCOUNT(known_units);
+        for (; word < words; word++, mine += 3 * GROUP, theirs += 3 * GROUP) {
+            differing += POPCOUNT(STEPS(0)) << 1;
+            shared += POPCOUNT(KNOWN(0));
+        }
+        *(Words *)(counts + first) = shared + ((differing + POPCOUNT(units)) << 32);
+        *(Words *)(transversions + first) = (Words){0};
+    }
+}
+
 /* Each kind of comparison gets a loop of its own. */
 PRIMITIVE void NAMED(count_sites)(const uint64_t *own, const uint64_t *others, Comparison kind,
                                   ptrdiff_t words, const uint64_t *weights, ptrdiff_t groups,
                                   uint64_t *counts, uint64_t *transversions) {
 #define COUNT(kind, planes) \
     case kind: NAMED(count_planes)(own, others, kind, planes, words, weights, groups, counts, transversions); break
-    switch (kind) {
+    if (kind == DOSAGES && !weights) NAMED(count_dosages)(own, others, words, groups, counts, transversions);
+    else switch (kind) {
         COUNT(SHARED_SITES, 1);
         COUNT(BASES, 3);
         COUNT(BASES_AND_TRANSVERSIONS, 3);

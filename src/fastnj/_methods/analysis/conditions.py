@@ -18,8 +18,8 @@ from fastnj._matrix.dtypes import DOUBLE, SINGLE
 from fastnj._matrix.memory_plan import copied
 from fastnj._matrix.storage import LabelledDistances, rewrite
 from fastnj._methods.analysis.least_squares import residuals
-from fastnj._tree.joins import JoinSettings
 from fastnj._tree.arrays import TreeArrays
+from fastnj._tree.joins import JoinSettings
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.witness import Check, Witness
 

@@ -12,9 +12,9 @@ from fastnj._errors import InputError
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._matrix.memory_plan import copied
 from fastnj._matrix.storage import LabelledDistances
-from fastnj._tree.joins import JoinSettings
 from fastnj._methods.keywords import Options
 from fastnj._methods.pipeline import open_matrix
+from fastnj._tree.joins import JoinSettings
 from fastnj._values.matrix import DistanceMatrix
 from fastnj._values.tree import Tree
 

@@ -10,9 +10,9 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._matrix.memory_plan import copied
 from fastnj._matrix.storage import LabelledDistances
 from fastnj._methods.comparison import robinson_foulds
-from fastnj._tree.joins import JoinSettings
 from fastnj._methods.keywords import Options
 from fastnj._methods.pipeline import open_matrix
+from fastnj._tree.joins import JoinSettings
 from fastnj._tree.support import Support
 from fastnj._values.tree import Tree
 

@@ -13,13 +13,13 @@ from fastnj._kernels.parsimony.branch_and_bound import BranchAndBound, hardest_f
 from fastnj._kernels.parsimony.spr import SprSearch
 from fastnj._kernels.parsimony.topology import Topology
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._tree.joins import JoinSettings
 from fastnj._methods.parsimony.characters import Characters, as_characters
 from fastnj._methods.parsimony.score import labelled
 from fastnj._methods.pipeline import load
 from fastnj._progress import Progress, thread_team
 from fastnj._tree.arrays import TreeArrays, assemble
 from fastnj._tree.edits import in_label_order, in_order_of, unrooted
+from fastnj._tree.joins import JoinSettings
 from fastnj._tree.support import oriented
 from fastnj._values.tree import Tree, arrays_of
 
