@@ -83,7 +83,9 @@ def documented(path: str, found: griffe.Object | griffe.Alias, level: int = 3) -
         is_own = str(member.value) in member.module.members
         yield f"Another name for `{member.value}`." if is_own else "The original library's own."
     if member.is_class:
-        public = {name: each for name, each in member.members.items() if name[0] != "_"}
+        inherited = {name: each.final_target for name, each in member.inherited_members.items()}
+        members = inherited | dict(member.members)
+        public = {name: each for name, each in members.items() if name[0] != "_"}
         fields = [name for name, each in public.items() if each.is_attribute and not each.docstring]
         if fields and not any(text == "**Attributes**" for text in described(member)):
             yield "**Attributes:** " + ", ".join(f"`{name}`" for name in fields)

@@ -33,7 +33,8 @@ def keywords_of(function, annotation):
 
 
 def members(kind):
-    for name in {*vars(kind), *vars(kind).get("__annotations__", ())}:
+    own = [vars(base) for base in kind.__mro__ if base.__module__.startswith("fastnj")]
+    for name in {name for each in own for name in [*each, *each.get("__annotations__", ())]}:
         if not name.startswith("_") or name in SPECIAL:
             yield name, getattr(kind, name, None)
 

@@ -41,6 +41,7 @@ def excess(d, taxa, kind):
     noise=st.sampled_from([0, 0.02, 0.05, 0.1, 3]),
     share=st.sampled_from([0.1, 1]),
 )
+@pytest.mark.filterwarnings("ignore:at distance 0")
 def test_checks_agree_with_brute_force(kind, rng, taxa, start, noise, share):
     d = stock.random_tree(rng, taxa, clock=start != "tree")[0]
     d = {"upside down": d.max() - d, "anything": rng.random(d.shape)}.get(start, d)

@@ -219,7 +219,7 @@ def test_forms_of_characters(tmp_path):
         with pytest.raises(InputError, match=words):
             parsimony.perfect_phylogeny(matrix)
     with pytest.raises(InputError, match="0/1"):
-        fastnj.nj(M)
+        fastnj.nj(M, model="kimura")
 
 
 @given(st.integers(1, 12), st.integers(0, 99), st.integers(0, 2), st.booleans())
