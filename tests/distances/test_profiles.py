@@ -176,6 +176,12 @@ def test_alleles_of_any_size(rng, most, loci):
         assert np.array_equal(fastnj.pairwise_distances(data), plain_distances(rows))
 
 
+@pytest.mark.parametrize("text", ["title,,,\n,1", "title,,\na,,", "a,b\n"])
+def test_a_table_with_no_header_of_loci(text):
+    with pytest.raises(InputError, match="need a header of loci"):
+        fastnj.read_profiles(io.StringIO(text))
+
+
 def test_more_alleles_than_two_bytes_hold():
     rows = np.column_stack([np.arange(1, 33_001), np.ones(33_000, int)])
     assert fastnj.pairwise_distances(Profiles(rows), samples=["0", "32768"])["0", "32768"] == 1

@@ -68,7 +68,7 @@ def read_allele_table(source: Source, options: SampleReadOptions, _: Skipped) ->
 
 def _plain_table(source: Source, lines: list[bytes]) -> Table:
     head, scanner = table_head(lines), source.scanner
-    if head is None or len(head.header) < 2:
+    if head is None or not any(head.header[1:]):
         raise source.error("allele profiles need a header of loci, and a row for each sample", 0)
     if 2 * count_numbers(head.header[1:]) > len(head.header[1:200]) and head.header[0].isdigit():
         raise source.error("allele profiles need a header, and the first line holds numbers", 0)
