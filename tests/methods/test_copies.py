@@ -1,5 +1,6 @@
 """Identical sequences share a row, and the tree is that of the whole matrix, byte for byte."""
 
+import io
 import warnings
 from functools import partial
 
@@ -114,3 +115,14 @@ def test_rows_that_only_share_a_hash_stay_apart(monkeypatch):
     monkeypatch.setattr(identical, "hash_rows", lambda _, rows, team: np.zeros(len(rows), "u8"))
     rows = np.uint8([[1, 2], [3, 4], [1, 2], [5, 6], [3, 4]])
     assert identical.first_equal_rows(rows, ThreadTeam()).tolist() == [0, 1, 0, 3, 1]
+
+
+@pytest.mark.parametrize("last", ["ACG", "ACT"])
+@pytest.mark.parametrize("copies", [2, 3, 4])
+def test_random_ties_when_nearly_all_are_merged(last, copies):
+    sequences = dict.fromkeys("abcd"[:copies], "ACG") | {"z": last}
+    for seed in range(30):
+        tree = fastnj.nj(sequences, model="count", merge_identical=True, ties="random", seed=seed)
+        again = fastnj.read_newick(io.StringIO(tree.to_newick()))
+        assert sorted(again.labels) == sorted(sequences)
+        assert again.total_length == (last != "ACG")

@@ -55,8 +55,9 @@ def link(const int32_t[:, ::1] children, const double[:, ::1] lengths, ranks, la
         node = order[root - 1] = min(children[leaves - 2, 0], children[leaves - 2, 1])
         parent[node], length[node] = root, last_length
         for place in range(root - 1, root - 3, -1):
-            if ranks[first_leaf(children, node)] < ranks[first_leaf(children, order[place - 1])]:
-                order[place - 1], order[place] = node, order[place - 1]
+            if ranks[first_leaf(children, node)] > ranks[first_leaf(children, order[place - 1])]:
+                break
+            order[place - 1], order[place] = node, order[place - 1]
     return parents, branches, preorder(parent, order, root)
 
 
