@@ -407,3 +407,22 @@ def test_the_sums_of_blocks_change_no_support(method, kind, monkeypatch):
     assert (len(trees), len(totals)) == (1, 11)
     with pytest.raises(InputError, match="leave only 9 to draw"):
         fastnj.bootstrap(data, block=100)
+
+
+@quiet
+def test_a_snp_may_list_any_other_allele():
+    alternatives = ["C,<*>", "C,G,<NON_REF>", "<*>", "CT,<*>", "C,<DEL>"]
+    sites = (f"1\t{at}\t.\tA\t{own}\t.\t.\t.\tGT\t0/0\t1/1" for at, own in enumerate(alternatives))
+    text = "\n".join([HEADER + "\ta\tb", *sites, ""])
+    assert fastnj.read_genotypes(io.StringIO(text), snps_only=True).shape == (2, 2)
+
+
+@quiet
+@pytest.mark.parametrize("is_read", [False, True])
+def test_labels_are_given_before_samples_are_chosen(is_read):
+    own = fastnj.read_genotypes(CALLS)
+    labels = [label.lower() for label in own.labels]
+    tree = fastnj.nj(
+        own if is_read else CALLS, labels, samples=labels[:4], max_missing_per_sample=1
+    )
+    assert tree.to_newick() == fastnj.nj(own, samples=own.labels[:4]).to_newick().lower()

@@ -249,3 +249,69 @@ def test_the_command(command, tmp_path):
     assert "counts of differences" in done.stderr
     command("clusters", "in.fa", "--at", "0.125", "-m", "p", "-o", "out.csv", cwd=tmp_path)
     assert (tmp_path / "out.csv").read_text() == "taxon,0.125\n'=y,1\nx,2\nz,1\n"
+
+
+@quiet
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {"ST (MLST)": [1, 1, 2]},
+        {"rST (Ribosomal MLST)": [5, 6, 7], "Differences": [0, 1, 2], "mlst_clade": [1, 2, 3]},
+        {"country": [*"pqr"], "region": "", "code": [6, 19, 6], "comments": "", "species": "Nm"},
+    ],
+)
+def test_numbers_about_the_samples_are_no_loci(extra):
+    frame = pd.DataFrame({"id": [*"abc"], **extra, "x": [1, 1, 2], "y": [4, 4, 4], "z": [3, 3, 5]})
+    assert fastnj.read_profiles(io.StringIO(frame.to_csv(index=False))).loci == ("x", "y", "z")
+
+
+@pytest.mark.parametrize(
+    ("title", "names"), [("FILE", [101, 102, 103]), ("n", ["S1", "X", "S3"]), ("id", [*"789"])]
+)
+def test_a_frame_s_first_column_of_names(title, names):
+    matrix = fastnj.pairwise_distances(
+        Profiles(pd.DataFrame({title: names, "a": [1, 1, 3], "b": [1, 1, 2]}))
+    )
+    assert (matrix.labels, matrix.to_condensed().tolist()) == (tuple(map(str, names)), [0, 2, 2])
+    with pytest.raises(InputError, match="no loci"):
+        Profiles(pd.DataFrame({title: names}))
+
+
+def test_masked_alleles_are_missing():
+    alleles = np.ma.array([[1, 2, 3], [1, 5, 4]], mask=[[0, 1, 0], [0, 0, 0]])
+    assert fastnj.pairwise_distances(Profiles(alleles))["0", "1"] == 1
+
+
+def test_the_full_output_of_mlst():
+    text = "FILE\tSCHEME\tST\tSTATUS\tSCORE\tALLELES\n"
+    text += "a.fa\tecoli\t10\tPERFECT\t100\tadk(10);fumC(11);gyrB(4)\n"
+    text += "b.fa\tecoli\t-\tNOVEL\t90\tadk(10);fumC(~3);gyrB(7)\n"
+    assert fastnj.pairwise_distances(io.StringIO(text))["a.fa", "b.fa"] == 1
+
+
+@quiet
+def test_a_table_can_be_declared_to_hold_profiles(command, tmp_path):
+    rows = [[0, 1, 2, 3], [1, 0, 2, 4], [1, 2, 0, 4]]
+    pd.DataFrame(rows, [*"abc"], [*"wxyz"]).to_csv(path := tmp_path / "alleles.csv")
+    matrix = fastnj.pairwise_distances(path, format="profiles")
+    assert (matrix.to_square() == plain_distances(rows)).all()
+    tree = fastnj.bootstrap(path, 2, format="profiles", missing="fill").to_newick()
+    assert (
+        command("nj", path, "-b", 2, "--format", "profiles", "--missing", "fill").stdout
+        == tree + "\n"
+    )
+    written = fastnj.read_matrix(io.StringIO(command("dist", path, "--profiles").stdout))
+    assert (written.to_square() == plain_distances(rows)).all()
+    with pytest.raises(InputError, match="'format' is for a matrix"):
+        fastnj.pairwise_distances(path, format="table")
+
+
+def test_loci_that_are_numbered():
+    text = "FILE\t31717\t31718\t31719\na\t1\t2\t3\nb\t1\t5\t4\n"
+    assert fastnj.pairwise_distances(io.StringIO(text))["a", "b"] == 2
+
+
+@pytest.mark.parametrize(("threshold", "clusters"), [(1.5, 2), (2.5, 2), (19.5, 1)])
+def test_a_threshold_of_half_a_difference(threshold, clusters):
+    genotypes = fastnj.Genotypes([[0, 0, 2, 2]] * 19 + [[0, 1, 0, 1]], "abcd")
+    assert len(set(fastnj.threshold_clusters(genotypes, threshold).values())) == clusters

@@ -170,3 +170,41 @@ def test_nexus_trees_as_dendropy_writes_them():
 def test_support_as_raxml_writes_it():
     tree = fastnj.Tree.from_newick("[1]((A:1[7],B:1):2[95],[3](C:1,D:1)80:2[5],(E,F):1[x]);")
     assert tree.to_newick() == "((A:1,B:1)95:2,(C:1,D:1)80:2,(E,F):1);"
+
+
+@pytest.mark.parametrize(
+    "commands",
+    [
+        "exset * bad (CHARACTERS = x) = 1-2;",
+        "exset * bad (CHARACTERS = 'my data' VECTOR) = 110000;",
+        "charset 'my set' = 1-2; charset 'my other' = 3; exset * bad = 'my set';",
+    ],
+)
+def test_exclusions_with_qualifiers_and_quotes(commands):
+    text = nexus("datatype=dna", 'a ACGTAC\n"b c" ACGTTT', f"begin assumptions; {commands} end;")
+    assert read(text) == {"a": "GTAC", "b c": "GTTT"}
+
+
+@pytest.mark.parametrize(
+    ("names", "rows", "words"),
+    [("ABB", "ABB", "'B' is repeated"), ("AB", "ABAB", "'A' has 8 columns.*states 4")],
+)
+def test_an_msf_that_contradicts_its_header(names, rows, words):
+    text = "PileUp\n MSF: 4 Type: N Check: 1 ..\n"
+    text += "".join(f" Name: {name} Len: 4\n" for name in names) + "//\n"
+    with pytest.raises(InputError, match=words):
+        read(text + "".join(f"{name} ACGT\n" for name in rows))
+
+
+def test_a_key_that_translate_lacks():
+    text = "#NEXUS\nbegin trees; translate 1 A, 2 B, 4 C; tree t = (1,2,3); end;"
+    with pytest.raises(InputError, match="no name for '3'"):
+        fastnj.read_trees(io.StringIO(text))
+
+
+def test_phylip_of_0_and_1_whose_names_start_with_a_digit():
+    assert read("2 5\n1a 01010\n2b 01110\n") == {"1a": "01010", "2b": "01110"}
+
+
+def test_nan_in_an_array_of_letters():
+    assert Alignment({"a": np.array(["A", np.nan, "G"]), "b": "ACG"})["a"] == "A?G"

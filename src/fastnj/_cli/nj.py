@@ -113,6 +113,7 @@ def tree_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     if "scratch" in keywords and arguments.method in ("infer", "weighbor"):
         arguments.parser.error(f"{arguments.method} has no form on disk, so it takes no --scratch")
     for_matrices = MatrixOptions.__annotations__.keys() - FOR_BOTH
+    for_matrices |= set() if keywords.get("format") == "profiles" else {"format"}
     for name in keywords.keys() & for_matrices if arguments.bootstrap else ():
         arguments.parser.error(
             f"--bootstrap needs an alignment, and --{name.replace('_', '-')} is for a matrix"

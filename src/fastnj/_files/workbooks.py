@@ -54,7 +54,8 @@ def write_sheet(rows: Iterable[Iterable[str | float]], file: IO[bytes]) -> None:
 
     for row in rows:
         sheet.append(list(map(cell, row)))
-    book.save(file)
+    book.save(packed := io.BytesIO())  # a zip archive needs to seek, which a pipe cannot
+    file.write(packed.getbuffer())
 
 
 def _lines(sheet: Any) -> Iterator[str]:

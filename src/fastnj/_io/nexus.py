@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fastnj._files.source import Source, decode
 from fastnj._kernels.text.lines import LONGEST_LINE
 
-QUOTED = rb"(?<!\w)'[^']*(?:''[^']*)*'"
+QUOTED = rb"""(?<!\w)(?:'[^']*(?:''[^']*)*'|"[^"\n;]*")"""
 COMMENT = rb"\[[^\[\]]*(?:\[[^\[\]]*\][^\[\]]*)*\]"
 COMMAND = re.compile(rb"\s*(?:#nexus\s*)?(\w*)((?:[^;']+|" + QUOTED + rb"|')*)(;|$)", re.I)
 WORD = re.compile(QUOTED + rb"|\S+")
@@ -102,8 +102,8 @@ def without_comments(text: bytes, or_quotes: bytes = QUOTED) -> bytes:
 
 def unquoted(word: bytes) -> bytes:
     """Return a word without its quotes."""
-    is_quoted = len(word) > 1 and word[:1] == word[-1:] == b"'"
-    return word[1:-1].replace(b"''", b"'") if is_quoted else word
+    is_quoted = len(word) > 1 and word[:1] == word[-1:] and word[:1] in b"'\""
+    return word[1:-1].replace(word[:1] * 2, word[:1]) if is_quoted else word
 
 
 def _commands(source: Source) -> Iterator[Command]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
+from fastnj._errors import listed
 from fastnj._files.source import Readable, Source, decode, open_source
 from fastnj._io.nexus import QUOTED, Block, block_kinds, is_nexus, read_blocks, unquoted
 from fastnj._tree.arrays import TreeArrays
@@ -81,6 +82,13 @@ def _trees_in(source: Source) -> Iterator[TreeArrays]:
             place = f"{source.name}, in the tree that starts on line {line}: its "
             for tree in parse_newick(decode(text[start:]) + ";", place):
                 labels = tuple(names.get(label, label) for label in tree.labels)
+                strays = (
+                    {*labels} - {*names.values(), *map(decode, block.taxa)}
+                    if block.find("translate")
+                    else ()
+                )
+                if keys := sorted(filter(str.isdigit, strays)):
+                    raise source.error(f"TRANSLATE has no name for {listed(keys)}", line)
                 yield replace(tree, labels=labels)
 
 

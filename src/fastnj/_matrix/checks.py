@@ -1,12 +1,11 @@
 """Refuses loaded values that are not distances, and makes the repairs that were asked for."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastnj._errors import InputError, listed, option, quoted, warn
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import Labels
-from fastnj._matrix import missing
+from fastnj._matrix import missing, similarities
 from fastnj._matrix.dtypes import DOUBLE, SINGLE
 from fastnj._matrix.loading import UncheckedMatrix
 from fastnj._matrix.options import MatrixReadOptions
@@ -16,7 +15,6 @@ LARGEST_DISTANCE = 1e290  # leaves room for sums, and for the constants of fixed
 LEAST_LARGEST = 1e-270  # below it, the grid of ties would be too fine for a double
 LEAST_LARGEST_SINGLE = 1e-31  # below it, distances that matter would lose digits
 ROUNDING = {SINGLE: 1e-5, DOUBLE: 1e-7}  # relative to the largest distance
-LEAST_IDENTITY = 50  # percent
 
 
 class NotDistancesError(InputError):
@@ -40,8 +38,9 @@ def check_distances(
         rewrite(storage, lambda values: np.maximum(1 - values / top, 0), team)
     elif matrix.provenance.has_identity_mark:
         warn(f"'ID' on the diagonal marks identities; if these are, use {option('similarity')}")
-    elif matrix.provenance.is_text and _look_like_identities(storage):
-        warn(f"all values look like percent identities; if they are, use {option('similarity')}")
+    elif matrix.provenance.is_text and similarities.are_likely(storage):
+        kind = "percent identities" if storage.largest > 1 else "identities"
+        warn(f"all values look like {kind}; if they are, use {option('similarity')}")
     if counts is not None and read_options.missing == "fill":
         missing.fill(in_memory(storage), labels, team)
         warn(missing.estimated(counts.sum() // 2, len(labels)) + ", which were missing")
@@ -51,8 +50,10 @@ def check_distances(
 
 def warn_of_failed_samples(storage: Storage, labels: Labels) -> None:
     """Warn of taxa at 0 from all others, though those are far apart: a sample with no data."""
-    if storage.size < 4 or storage.largest in (0, 1, 2):  # one or two unknown SNPs explain that
+    if storage.size < 4 or not storage.largest:
         return
+    if storage.largest in (1, 2) and not (similarities.first_rows(storage) % 1).any():
+        return  # one or two unknown SNPs explain that
     is_candidate, failed, taxon = np.ones(storage.size, bool), [], 0
     while is_candidate[taxon]:
         row = storage.row(taxon, 0, storage.size)
@@ -124,10 +125,11 @@ class _Checker:
 
     def check_diagonal(self) -> int | None:
         """Return the similarity of a taxon to itself, if the values could be similarities."""
-        top = _self_similarity(self.diagonal, self.largest, self.tolerance)
+        top = similarities.top_of_scale(self.diagonal, self.largest, self.tolerance)
         if self.options.similarity:
-            if not self.diagonal.any() and LEAST_IDENTITY <= self.largest <= 100:
-                top = 100  # some programs do not compare a sequence with itself
+            # Some programs do not compare a sequence with itself.
+            if not self.diagonal.any() and similarities.are_possible(self.storage):
+                top = 1 if self.largest <= 1 else 100
             if top is None or self.largest > top + self.tolerance:
                 raise self._error(
                     "these are not similarities, which are at most 1 or 100, as on their diagonal"
@@ -156,10 +158,10 @@ class _Checker:
         warn(f"negative distances, the lowest of them {value}, were set to 0")
 
     def check_symmetry(self) -> None:
-        if not (cell := self.worst["asymmetry"])["amount"]:
+        if not (cell := self.worst["asymmetry"])["amount"] or self.provenance.has_zero_half:
             return
         is_pairs = self.provenance.is_pairs
-        is_half = self.provenance.has_zero_half if is_pairs else min(self.halves) == 0
+        is_half = not is_pairs and min(self.halves) == 0
         if is_half and (self.provenance.is_text or self.options.symmetrize):
             rewrite(self.storage, lambda values: 2 * values, self.team)  # each was averaged with 0
         elif cell["amount"] > self.tolerance and not self.options.symmetrize:
@@ -185,19 +187,3 @@ class _Checker:
         subject = f"the distance between {quoted(self.labels[row])} and {second}"
         place = self.provenance.place_of(kind, row)
         return NotDistancesError(place + cause.replace("{}", subject))
-
-
-def _self_similarity(diagonal: NDArray[np.float64], largest: float, tolerance: float) -> int | None:
-    """Return 1 or 100 if the diagonal is that, or if there is none and the values suggest it."""
-    if diagonal[0] == 0:
-        return None
-    given = diagonal[~np.isnan(diagonal)]
-    if not len(given):
-        return 1 if largest <= 1 + tolerance else 100
-    return next((top for top in (1, 100) if np.allclose(given, top, 1e-5, tolerance)), None)
-
-
-def _look_like_identities(storage: Storage) -> bool:
-    rows = (storage.row(row, 0, row) for row in range(storage.size))
-    has_low = (bool(((values < LEAST_IDENTITY) & (values > 0)).any()) for values in rows)
-    return storage.size > 2 and LEAST_IDENTITY <= storage.largest <= 100 and not any(has_low)

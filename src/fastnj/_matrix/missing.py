@@ -13,6 +13,7 @@ from fastnj._matrix.storage import Storage
 Counts = NDArray[np.int64]
 
 MOST_MISSING = 0.5  # the share of the cells beyond which a file is likelier something else
+MOST_TAXA_TO_SEARCH = 50
 ADVICE = f"{option('missing', 'fill')} estimates them, and {option('missing', 'drop')} removes taxa"
 
 
@@ -43,6 +44,8 @@ def advice(storage: Storage, counts: Counts, labels: Labels) -> str:
     if taxa > 3 and counts.sum() > MOST_MISSING * taxa * (taxa - 1):
         known = f"{(taxa * (taxa - 1) - counts.sum()) // 2} of the {taxa * (taxa - 1) // 2} pairs"
         return f"this may be no distance matrix: its {taxa} names have values for only {known}"
+    if 3 < taxa <= MOST_TAXA_TO_SEARCH and not _has_known_triple(storage):
+        return "this is no distance matrix: no three of its names have all their values"
     worst = [taxon for taxon in np.argsort(-counts, kind="stable")[:5] if counts[taxon]]
     shown = ", ".join(f"{quoted(labels[taxon])} ({counts[taxon]})" for taxon in worst)
     return f"of {counts.sum() // 2} missing in all, most are of {shown}; {ADVICE}"
@@ -146,6 +149,12 @@ def _cannot_estimate(cause: str) -> InputError:
     return InputError(
         f"{cause}, so none can be estimated; {option('missing', 'drop')} removes taxa"
     )
+
+
+def _has_known_triple(storage: Storage) -> bool:
+    known = ~np.array([_lacks(storage, taxon) for taxon in range(storage.size)])
+    np.fill_diagonal(known, False)
+    return bool((known @ known & known).any())
 
 
 def _lacks(storage: Storage, taxon: int) -> NDArray[np.bool_]:

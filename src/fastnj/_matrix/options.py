@@ -32,3 +32,8 @@ class MatrixReadOptions:
         check_choice("missing", self.missing, MISSING)
         check_choice("triangle", self.triangle, (None, *TRIANGLES))
         check_choice("negative_distances", self.negative_distances, NEGATIVE_DISTANCES)
+
+    @property
+    def chooses_cells(self) -> bool:
+        """Whether the user has seen the table, and knows it for a matrix or a list of pairs."""
+        return self.column is not None or self.triangle is not None

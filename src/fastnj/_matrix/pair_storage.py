@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Iterator
 from typing import IO, Any
 
-import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from fastnj._kernels.runtime.threads import ThreadTeam
@@ -54,15 +53,19 @@ class GrowingTriangle:
         if self.mapping is not None:
             self.mapping.madvise(mmap.MADV_DONTNEED)
 
-    def finished(self) -> Storage:
-        """Return the distances without their signs, which the loader used as marks."""
+    def finished(self, has_zero_half: bool) -> Storage:
+        """Return the distances without their signs, which mark the mean of a pair given twice."""
+
+        def unmarked(values: NDArray[Any]) -> NDArray[Any]:
+            return abs(values + values.clip(max=0) if has_zero_half else values)
+
         triangle = self.triangle
         if self.file is None:
-            rewrite(triangle, np.abs, self.team)
+            rewrite(triangle, unmarked, self.team)
             return triangle
         storage = self.plan.on_disk(triangle.size, triangle.dtype)
         for row in range(triangle.size):
-            storage.set_row(row, np.abs(triangle.row(row, 0, triangle.size)))
+            storage.set_row(row, unmarked(triangle.row(row, 0, triangle.size)))
             self._after_row(row)
         self.file.truncate(0)
         return storage

@@ -130,7 +130,7 @@ def bootstrap(
         with make_plan() as plan:
             data = as_states(alignment, options, plan)
             keywords = with_defaults(options, data) if is_infer else options
-            sites = sites_of(data, None, dtype, team, keywords, merge_identical or is_infer, plan)
+            sites = sites_of(data, dtype, team, keywords, merge_identical or is_infer, plan)
             sums = _block_sums(sites, block, executor is None, plan, team) if block > 1 else None
             taxa = len(sites.data if is_infer else sites.rows)
             build = infer_from_sites if is_infer else _join_sites

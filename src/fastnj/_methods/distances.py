@@ -64,7 +64,7 @@ def pairwise_distances(
         As for `nj`, counting pairs.
     **options
         Those of `read_genotypes` and `read_profiles`. The three that choose samples and sites also
-        work on an alignment.
+        work on an alignment. `format="profiles"` says that a table is one of allele profiles.
 
     References
     ----------
@@ -90,7 +90,7 @@ def pairwise_distances(
     with thread_team(threads, progress, "distances") as team:
         plan = plan_memory(None, None, False, asked)
         states = as_states(alignment, {**asked, **reading, **options}, plan, team)
-        loaded = distances_of(states, None, dtype, team, asked, plan).run()
+        loaded = distances_of(states, dtype, team, asked, plan).run()
         team.begin("distances", len(loaded.labels) * (len(loaded.labels) - 1) // 2)
         team.finish()
     return DistanceMatrix._wrap(loaded.storage, loaded.labels)

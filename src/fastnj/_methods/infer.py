@@ -100,9 +100,9 @@ def infer(
     settings = JoinSettings("nj", None, negative, ties, seed)
     plan = MemoryPlan(memory, triangles=1 + TRIANGLES_FOR_TABLES)
     with thread_team(threads, progress, *STAGES) as team, ExitStack() as files:
-        data = recognise(data, options, plan, team, files)
+        data = recognise(data, labels, options, plan, team, files)
         if isinstance(data, States):
-            sites = sites_of(data, labels, dtype, team, with_defaults(options, data), True, plan)
+            sites = sites_of(data, dtype, team, with_defaults(options, data), True, plan)
             dtype = choose_dtype(dtype, len(sites.data))
             tree = infer_from_sites(sites, settings, dtype, plan, team)
         else:

@@ -1,6 +1,6 @@
 """Tells a matrix from states (an alignment, genotypes or profiles), and reads the states."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,9 @@ from fastnj._io.samples.formats import PROFILES, SampleFormat, pieces_of, sample
 from fastnj._io.samples.options import SampleReadOptions
 from fastnj._io.trees import refuse_tree
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._labels import checked_labels
 from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._matrix.options import MatrixReadOptions
 from fastnj._methods.keywords import (
     FOR_BOTH,
     AlignmentOptions,
@@ -32,12 +34,18 @@ from fastnj._values.states import States
 
 # Sequencing leaves fewer codes for two bases than this; heterozygotes from a VCF leave more.
 COMMON_CODES, FEWEST_COMMON_CODES = 0.02, 4
+FOR_MATRIX = "a matrix, and this is an alignment, genotypes or profiles"
 
 
 def recognise(
-    data: Any, options: Mapping[str, Any], plan: MemoryPlan, team: ThreadTeam, files: ExitStack
+    data: Any,
+    labels: Iterable[object] | None,
+    options: Mapping[str, Any],
+    plan: MemoryPlan,
+    team: ThreadTeam,
+    files: ExitStack,
 ) -> Any:
-    """Return States, the open Source of a file of distances, or a matrix as it was given."""
+    """Return States under `labels`, the open Source of a matrix, or a matrix as it was given."""
     check_keywords(options, InputOptions)
     if is_readable(data):
         data = files.enter_context(open_input(data, options, plan))
@@ -45,9 +53,8 @@ def recognise(
         place = data.place(0) if isinstance(data, Source) else ""
         refuse(options, AlignmentOptions, "an alignment, and this is a matrix", place)
         return data
-    rest = {**options, "format": None} if options.get("format") == "profiles" else options
-    refuse(rest, MatrixOptions, "a matrix, and this is an alignment, genotypes or profiles")
-    return as_states(data, options, plan, team)
+    refuse(options, MatrixOptions, FOR_MATRIX)
+    return as_states(data, options, plan, team, labels)
 
 
 def open_input(
@@ -58,15 +65,21 @@ def open_input(
 
 
 def as_states(
-    data: Any, options: Mapping[str, Any], plan: MemoryPlan, team: ThreadTeam | None = None
+    data: Any,
+    options: Mapping[str, Any],
+    plan: MemoryPlan,
+    team: ThreadTeam | None = None,
+    labels: Iterable[object] | None = None,
 ) -> States:
     """Return the chosen states of a file or a value.
 
     With a `team`, a file of genotypes is summed as it is read, which serves for all but resampling.
     """
+    if options.get("format") not in (None, "profiles"):
+        raise InputError(f"the option 'format' is for {FOR_MATRIX}")
     if is_readable(data):
         with open_input(data, options, plan) as source:
-            return as_states(source, options, plan, team)
+            return as_states(source, options, plan, team, labels)
     asked = DistanceOptions(**pick(options, DistanceOptions))
     reading = SampleReadOptions(**pick(options, SampleReadOptions))
     selection = Selection(**pick(options, Selection))
@@ -77,15 +90,15 @@ def as_states(
         if asked.gaps == "complete":
             selection = replace(selection, max_missing_per_site=0)
     if format:
-        pieces = pieces_of(data, format, reading, selection)
+        pieces = pieces_of(data, format, reading, selection, labels)
         if format is PROFILES:
             return [*pieces][0]  # type: ignore[no-any-return] # noqa: RUF015
         return SummedGenotypes(pieces, plan, team) if team else joined([*pieces])
     reading.allow_only((), "an alignment, or data that have been read already")
     if not isinstance(data, States) or isinstance(data, Alignment):
         data = _with_ambiguity(as_alignment(data, options), asked.ambiguous)
-    states: States = data if selection.is_empty else only_selected(data, selection)
-    return states
+    states: States = data if labels is None else data._relabelled(checked_labels(labels, len(data)))
+    return states if selection.is_empty else only_selected(states, selection)
 
 
 def as_alignment(sequences: Any, options: Mapping[str, Any]) -> Alignment:
@@ -111,7 +124,8 @@ def _is_matrix(data: Any, options: Mapping[str, Any]) -> bool:
     if alignment_reader(data, not any(is_given(options.get(name)) for name in for_states)):
         return False
     refuse_tree(data)
-    return sample_format(data) is None
+    chosen = MatrixReadOptions(column=options.get("column"), triangle=options.get("triangle"))
+    return sample_format(data, not chosen.chooses_cells) is None
 
 
 def _format_of_samples(source: Source, options: Mapping[str, Any]) -> SampleFormat | None:

@@ -19,6 +19,7 @@ class SampleOptions(TypedDict, total=False):
     snps_only: bool
     pass_only: bool
     skip_columns: Collection[str] | None
+    format: str | None
 
 
 class AlignmentOptions(SampleOptions, total=False):

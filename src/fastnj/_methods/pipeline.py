@@ -20,7 +20,6 @@ from fastnj._distances.sites import Sites
 from fastnj._files.source import Source
 from fastnj._io.matrix.formats import read_distances
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._labels import checked_labels
 from fastnj._matrix.checks import check_distances
 from fastnj._matrix.dtypes import choose_dtype
 from fastnj._matrix.identical import find_representatives, first_labels
@@ -28,9 +27,7 @@ from fastnj._matrix.memory_plan import TRIANGLES_FOR_TABLES, MemoryPlan
 from fastnj._matrix.options import MatrixReadOptions
 from fastnj._matrix.storage import LabelledDistances
 from fastnj._methods.inputs import recognise
-from fastnj._methods.keywords import (
-    pick,
-)
+from fastnj._methods.keywords import pick
 from fastnj._progress import Progress, thread_team
 from fastnj._tree.joins import JoinSettings
 from fastnj._values.matrix import DistanceMatrix, load_matrix
@@ -86,20 +83,17 @@ def load(
     """Return the distances of any input, in new storage that the caller may overwrite."""
     plan = plan or plan_memory(None, None, False, options)
     with ExitStack() as files:
-        data = recognise(data, options, plan, team, files)
+        data = recognise(data, labels, options, plan, team, files)
         if not isinstance(data, States):
             loaded = load_checked(data, labels, dtype, team, options, plan)
             return without_copies(loaded, team) if merge_identical else loaded
-    computation = distances_of(
-        data, labels, dtype, team, options, plan, merge_identical, share_rows
-    )
+    computation = distances_of(data, dtype, team, options, plan, merge_identical, share_rows)
     del data  # many genomes that were read here are a fifth of the memory
     return computation.run()
 
 
 def distances_of(
     data: States,
-    labels: Iterable[object] | None,
     dtype: DTypeLike | None,
     team: ThreadTeam,
     options: Mapping[str, Any],
@@ -108,7 +102,7 @@ def distances_of(
     share_rows: bool = False,
 ) -> Computation:
     """Return the distances of some states, ready to be computed."""
-    sites = sites_of(data, labels, dtype, team, options, merge_identical, plan)
+    sites = sites_of(data, dtype, team, options, merge_identical, plan)
     return Computation(sites, choose_dtype(dtype, len(sites.rows)), plan, team, share_rows)
 
 
@@ -131,7 +125,6 @@ def load_checked(
 
 def sites_of(
     data: States,
-    labels: Iterable[object] | None,
     dtype: DTypeLike | None,
     team: ThreadTeam,
     options: Mapping[str, Any],
@@ -142,8 +135,6 @@ def sites_of(
     asked = DistanceOptions(**pick(options, DistanceOptions))
     if data._kind in SAMPLES:  # no value would be right for a pair with nothing in common
         asked = replace(asked, missing=asked.missing or "error")
-    if labels is not None:
-        data = data._relabelled(checked_labels(labels, len(data)))
     data, asked = without_undefined_pairs(data, asked, dtype, plan, team)
     copies = (
         first_labels(data._first_equal(team).tolist(), data.labels) if merge_identical else None

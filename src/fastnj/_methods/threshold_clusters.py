@@ -41,7 +41,7 @@ def threshold_clusters(
     ----------
     distances, labels
         As for `nj`. If the distances are still to be computed and no `model` is given, a threshold
-        that is a whole number from 1 counts differences.
+        of 1 or more counts differences.
     threshold : float
     linkage : {"single", "complete", "average", "weighted"}
         See `cluster`. With "single", a chain of near taxa is one cluster however far its ends are
@@ -80,13 +80,12 @@ def clusters_at(
     rest, plan = dict(options), plan_memory(memory, None, False, options)
     dtype, threads, progress = (rest.pop(name, None) for name in ("dtype", "threads", "progress"))
     with thread_team(threads, progress, "joining") as team, ExitStack() as files:
-        data = recognise(data, rest, plan, team, files)
+        data = recognise(data, labels, rest, plan, team, files)
         if isinstance(data, States):
-            are_counts = max(thresholds) >= 1 and not any(threshold % 1 for threshold in thresholds)
-            if are_counts and not rest.get("model") and data._kind != "profiles":
+            if max(thresholds) >= 1 and not rest.get("model") and data._kind != "profiles":
                 rest["model"] = "count"
-                note("the distances are counts of differences, since the thresholds are")
-            loaded = distances_of(data, labels, dtype, team, rest, plan, share_rows=True).run()
+                note("the distances are counts of differences, since a threshold is 1 or more")
+            loaded = distances_of(data, dtype, team, rest, plan, share_rows=True).run()
         else:
             loaded = load_checked(data, labels, dtype, team, rest, plan)
         ranks, dtype = label_ranks(loaded.labels), loaded.storage.dtype

@@ -197,10 +197,11 @@ def _as_text(name: str, sequence: Any) -> str:
 
 def _as_letters(name: str, item: Any) -> str:
     """Return the text for one item of a sequence that is a list."""
-    if isinstance(item, str | bytes):
-        return item if isinstance(item, str) else item.decode("latin-1")
-    if item is None or str(item) in ("nan", "<NA>"):
+    item = item.decode("latin-1") if isinstance(item, bytes) else item
+    if str(item) in ("nan", "<NA>", "None"):  # which an array of text has made text
         return "?"
+    if isinstance(item, str):
+        return item
     if isinstance(item, Real | np.bool_) and item in (0, 1):
         return "01"[bool(item)]
     raise InputError(f"sequence {quoted(name)} has {item!r}, which is no letter, 0, 1 or NaN")

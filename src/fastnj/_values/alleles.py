@@ -18,9 +18,11 @@ NO_CALL = re.compile(
     r"|NA|N/A|[Nn]a[Nn]|None|<NA>"
 )
 NO_LOCUS = re.compile(
-    r"#.*|(cg|wg|r)?st|mlst|sequence.type|cc|clonal.?complex|(cluster|complex).type|ct|lin.?code|"
+    r"(#.*|(cg|wg|r)?st|mlst(.clade)?|sequence.type|cc|clonal.?complex|(cluster|complex).type|"
+    r"ct|lin.?code|differences|"
     r"hc\d+\b.*|id|isolate|strain|sample.*|scheme|(collection.)?(year|month|day|date)|age(_\w+)?|"
-    r"serotype|lineage|sublineage|perc\. .*|sequence.length|genome.position|reference.genome",
+    r"sero(type|group)|(sub)?lineage|perc\. .*|sequence.length|genome.position|reference.genome)"
+    r"( ?[(\[].*[)\]])?",  # BIGSdb adds the scheme
     re.I,
 )
 LONGEST_RUN_OF_METADATA = 2  # columns of numbers among those of text
@@ -53,7 +55,7 @@ def loci_of(table: Table, skipped: Collection[str]) -> tuple[list[str], NDArray[
     numbers = np.array([_number(token.strip(), named) for token in table.tokens], np.int32)
     cells[is_token] = numbers[tokens]
     is_listed = np.array(
-        [title in skipped or bool(NO_LOCUS.fullmatch(title)) for title in table.titles]
+        [title in skipped or bool(NO_LOCUS.fullmatch(title)) for title in table.titles], bool
     )
     is_text = (cells < 0).sum(axis=0) > (cells > 0).sum(axis=0)
     has_calls = (cells > 0).any(axis=0)
@@ -61,7 +63,7 @@ def loci_of(table: Table, skipped: Collection[str]) -> tuple[list[str], NDArray[
         warn("no column has allele numbers or hashes, so each distinct text was taken as an allele")
         numbers = np.where(numbers < 0, FIRST_NAMED + len(named) + np.arange(len(numbers)), numbers)
         cells[is_token], is_text[:] = numbers[tokens], False
-    is_locus = ~is_listed & ~is_text & ~_is_amid_text(is_text, is_listed)
+    is_locus = ~is_listed & ~is_text & ~_is_amid_text(is_text, has_calls & ~is_listed)
     if not is_locus.any():
         raise InputError("the table has no loci: no column holds alleles")
     if others := [title for title, own in zip(table.titles, is_locus, strict=True) if not own]:
@@ -84,8 +86,8 @@ def _number(token: str, named: dict[str, int]) -> int:
     return FIRST_NAMED + named.setdefault(token, len(named))
 
 
-def _is_amid_text(is_text: NDArray[np.bool_], is_listed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _is_amid_text(is_text: NDArray[np.bool_], is_used: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Mark the few columns of numbers that text parts from a longer run, which has the loci."""
     run = is_text.cumsum()
-    lengths = np.bincount(run, ~is_text & ~is_listed)
+    lengths = np.bincount(run, ~is_text & is_used)
     return np.take((lengths <= LONGEST_RUN_OF_METADATA) & (lengths < lengths.max()), run)

@@ -1,5 +1,6 @@
 """The Profiles value."""
 
+import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -11,6 +12,7 @@ from fastnj._labels import checked_labels, made_distinct
 from fastnj._values.alleles import Table, is_allele, loci_of
 from fastnj._values.states import States
 
+NAMES_TITLE = re.compile(r"#?(file|name|id|key|isolate|strain|sample.*|unnamed: 0)", re.I)
 FEW_ALLELES = 1 << 15  # which two bytes hold, beside the bit that says that a call is known
 
 
@@ -24,7 +26,7 @@ class Profiles(States):
         for a missing call that `read_profiles` knows. 0, negative numbers and NaN are missing too.
     labels : iterable, optional
         The names of the samples. By default the index or, if that only numbers the rows, a first
-        column of text.
+        column of text or with a title such as FILE or id.
     skip_columns : collection of str
         Columns that are no loci. Those of text, and those with titles such as ST, need no listing.
 
@@ -46,7 +48,7 @@ class Profiles(States):
         *,
         skip_columns: Collection[str] = (),
     ) -> None:
-        self._fill(_as_table(table, labels), skip_columns)
+        self._fill(_as_table(table, labels, skip_columns), skip_columns)
 
     @classmethod
     def _adopt(cls, table: Table, skip_columns: Collection[str] = ()) -> "Profiles":
@@ -57,9 +59,8 @@ class Profiles(States):
     def _fill(self, table: Table, skipped: Collection[str]) -> None:
         loci, alleles = loci_of(table, [skipped] if isinstance(skipped, str) else skipped)
         for locus in np.flatnonzero(alleles.max(axis=0) >= FEW_ALLELES):
-            alleles[:, locus] = np.unique(np.append(0, alleles[:, locus]), return_inverse=True)[1][
-                1:
-            ]
+            _, renumbered = np.unique(np.append(0, alleles[:, locus]), return_inverse=True)
+            alleles[:, locus] = renumbered[1:]
         first = alleles.astype(np.uint8) << 1 | (alleles > 0)
         shifts = [7, 15] if alleles.max() >= FEW_ALLELES else [7]
         parts = [first, *((alleles >> shift).astype(np.uint8) for shift in shifts)]
@@ -81,8 +82,9 @@ class Profiles(States):
         return f"<Profiles of {len(self)} samples, {self.shape[1]} loci: {listed(self._labels)}>"
 
 
-def _as_table(given: Any, labels: Iterable[object] | None) -> Table:
+def _as_table(given: Any, labels: Iterable[object] | None, skipped: Collection[str]) -> Table:
     is_frame = hasattr(given, "columns")
+    given = given.astype(object).filled(0) if hasattr(given, "recordmask") else given
     given = given if is_frame else np.asarray(given, getattr(given, "dtype", object))
     if len(shape := given.shape) != 2 or 0 in shape:
         raise InputError(f"profiles need a row for each sample, but the shape is {shape}")
@@ -91,8 +93,8 @@ def _as_table(given: Any, labels: Iterable[object] | None) -> Table:
     columns = [given.iloc[:, at].to_numpy() if is_frame else given[:, at] for at in range(shape[1])]
     names = [str(name) for name in (given.index if is_frame else range(shape[0]))]
     is_numbered = is_frame and given.index.name is None and given.index.dtype.kind == "i"
-    if is_numbered and all(isinstance(name, str) and not is_allele(name) for name in columns[0]):
-        names, titles = list(columns.pop(0)), titles[1:]
+    if is_numbered and titles[0] not in skipped and _are_names(titles[0], columns[0]):
+        names, titles = list(map(str, columns.pop(0))), titles[1:]
     tokens: dict[str, int] = {}
     cells = np.empty((shape[0], len(columns)), np.int32)
     for at, column in enumerate(columns):
@@ -103,3 +105,8 @@ def _as_table(given: Any, labels: Iterable[object] | None) -> Table:
     return Table(
         names if labels is None else checked_labels(labels, shape[0]), titles, cells, [*tokens]
     )
+
+
+def _are_names(title: str, column: NDArray[Any]) -> bool:
+    texts = sum(isinstance(cell, str) and not is_allele(cell) for cell in column)
+    return 2 * texts > len(column) or bool(NAMES_TITLE.fullmatch(title))

@@ -25,7 +25,11 @@ from fastnj._values.alignment import Alignment, as_rows
 
 Reader = Callable[[Source], Iterator[Records]]
 
-PHYLIP_ROW = re.compile(r"[A-Za-z?*.-]$|^[A-Za-z].*?[\sA-Za-z][01?\s-]+$")
+PHYLIP_ROW = re.compile(
+    r"[A-Za-z?*.-]$"  # residues
+    r"|^[A-Za-z].*?[\sA-Za-z][01?\s-]+$"  # or 0 and 1, after a word
+    r"|^\S+\s+[01?-]{5}[01?\s-]*$"  # or so many of those that they are no distance
+)
 LINES_TO_TELL = 20
 
 

@@ -17,6 +17,8 @@ def read_msf(source: Source) -> Iterator[Records]:
     lengths: dict[bytes, int] = {}
     while scanner.advance() and scanner.text().strip() != b"//":
         if found := NAME.match(scanner.text()):
+            if found[1] in lengths:
+                raise source.error(f"the name {quoted(decode(found[1]))} is repeated")
             lengths[found[1]] = int(found[2])
     texts = {name: bytearray() for name in lengths}
     while scanner.advance():
@@ -30,5 +32,8 @@ def read_msf(source: Source) -> Iterator[Records]:
         if len(text) < lengths[name]:
             cause = f"{quoted(decode(name))} has {len(text)} of its {lengths[name]} columns"
             raise source.error(f"the file is cut short: {cause}", 0)
+        if len(text.rstrip(b".~-")) > max(lengths.values()):
+            cause = f"has {len(text)} columns, but its line above '//' states {lengths[name]}"
+            raise source.error(f"{quoted(decode(name))} {cause}", 0)
         records.add(source.taxon(name), text.ljust(columns, b"-"))
     yield records

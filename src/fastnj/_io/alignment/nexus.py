@@ -120,8 +120,11 @@ def _excluded(blocks: list[Block], sites: int) -> np.ndarray:
     for verb, text, _ in (command for block in blocks for command in block.commands):
         if verb not in ("charset", "exset", "eliminate", "exclude", "delete"):
             continue
-        name, _, members = decode(text).lower().partition("=")
-        if "vector" in name.split() or "(vector)" in name:
+        text = re.sub(QUOTED, lambda found: re.sub(rb"\W", b"_", unquoted(found[0])), text)
+        name, _, members = re.sub(
+            r"\(\s*characters\s*=\s*\w+", "(", decode(text).lower()
+        ).partition("=")
+        if re.search(r"\w[\s(]+vector\b", name):
             bits = enumerate(re.sub(r"\s", "", members), 1)
             members = " ".join(str(site) for site, bit in bits if bit == "1")
         if verb == "charset":

@@ -2,10 +2,11 @@
 
 import io
 import itertools
+import re
 from collections.abc import Iterator
 
 from fastnj._files.source import Source
-from fastnj._io.matrix.rows import NUMBER
+from fastnj._io.matrix.rows import DIAGONAL_MARK, NUMBER
 from fastnj._kernels.text.scanner import Scanner
 from fastnj._matrix.memory_plan import MOST_TAXA
 
@@ -14,6 +15,7 @@ TRIAL_ROWS = 6  # enough to tell the shapes apart even if a row or two is faulty
 # Blanks also cut names such as "strain 12", so they can find more numbers than the true delimiter.
 # But the true one finds a number on most lines, or at least this share of them all.
 LEAST_SHARE_OF_NUMBERS = 1 / 3
+BELOW_ONE = re.compile(rb"0?[.,]\d")
 
 
 def file_heads(source: Source) -> "list[FileHead]":
@@ -48,11 +50,29 @@ class FileHead:
         self.empty_columns = min(margins) if len(margins) > 2 else 0
 
     def fields(self, index: int) -> list[bytes]:
-        """Return the fields of a line, less the empty columns and the empty fields at its end."""
+        """Return the fields of a line. A mark in the first cell of a square is given as 0."""
+        fields = self._filled_fields(index)
+        return [b"0", *fields[1:]] if self._opens_square(index, fields) else fields
+
+    def _filled_fields(self, index: int) -> list[bytes]:
+        """Leave out the empty columns, and the empty fields at the end."""
         fields = split(self.lines[index], self.delimiter)[self.empty_columns :]
         while fields and not fields[-1]:
             fields.pop()
         return fields
+
+    def _opens_square(self, index: int, fields: list[bytes]) -> bool:
+        """Say if a line such as "*, 0.1, 0.2" is a first row.
+
+        By symmetry it could also be a header with a corner, over rows named 0.1 and 0.2.
+        """
+        cells = fields[1:200]
+        if len(cells) < 2 or index + 1 == len(self.lines) or not is_mark(fields[0]):
+            return False
+        if self._filled_fields(index + 1)[:2] != fields[1::-1] or count_numbers(cells) < len(cells):
+            return False
+        is_under_header = index > 0 and len(self._filled_fields(index - 1)) == len(fields)
+        return is_under_header or len(set(cells)) < len(cells) or any(map(BELOW_ONE.match, cells))
 
     def starts(self) -> Iterator[tuple[int, list[bytes]]]:
         """Yield each line at which the matrix could start: all before it could be titles."""
@@ -75,6 +95,11 @@ def split(line: bytes, delimiter: int, most: int = MOST_TAXA + 2) -> list[bytes]
 def count_numbers(fields: list[bytes]) -> int:
     """Return how many fields are numbers."""
     return sum(bool(NUMBER.fullmatch(field)) for field in fields[:200])
+
+
+def is_mark(field: bytes) -> bool:
+    """Say whether a field could stand on a diagonal in place of a number."""
+    return field.lower() in (b"", b"na", b"nan", b"?") or bool(DIAGONAL_MARK.fullmatch(field))
 
 
 def is_numbering(fields: list[bytes]) -> bool:

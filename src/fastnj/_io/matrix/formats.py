@@ -65,7 +65,7 @@ def find_layout(
     format = read_options.format
     if format is None and alignment_reader(source):
         raise source.error("this is an alignment, not a matrix; use pairwise_distances", 0)
-    if format is None and (kind := sample_format(source)):
+    if format is None and (kind := sample_format(source, not read_options.chooses_cells)):
         cures = f"use pairwise_distances, or {option('format', 'table')} if it is one"
         raise source.error(f"this holds {kind.holds}, not a matrix; {cures}", 0)
     refuse_tree(source)

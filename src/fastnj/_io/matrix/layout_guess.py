@@ -23,6 +23,7 @@ from fastnj._io.matrix.file_head import (
     TRIAL_ROWS,
     FileHead,
     count_numbers,
+    is_mark,
     is_numbering,
     split,
     stated_count,
@@ -134,17 +135,26 @@ def _candidates(head: FileHead, format: str | None, names: Labels | None) -> Ite
 def _under_count(
     head: FileHead, start: int, taxa: int, format: str | None, names: Labels | None
 ) -> Iterator[Layout]:
-    for shape in SHAPES if taxa <= MOST_TAXA and format != "plink" else []:
-        yield Layout(*shape, taxa, None, True, start, "phylip", has_count=True)
-    if format == "phylip" or not 1 < taxa <= MOST_TAXA or start == len(head.lines):
+    if taxa > MOST_TAXA:
         return
-    fields = head.fields(start)
+    has_other_forms = format != "phylip" and taxa > 1 and start < len(head.lines)
+    fields = head.fields(start) if has_other_forms else []
+    headed = (
+        replace(layout, has_count=True)
+        for layout in (
+            _under_header(head.source, start + 1, fields) if fields and not format else []
+        )
+        if layout.taxa == taxa
+    )
+    # "1 2 3 4" is also the row of the taxon 1 in an upper triangle, if that of 2 follows.
+    if is_numbering(fields) and start + 1 < len(head.lines):
+        yield from headed if head.fields(start + 1)[:1] not in ([b"1"], [b"2"]) else []
+    for shape in SHAPES if format != "plink" else []:
+        yield Layout(*shape, taxa, None, True, start, "phylip", has_count=True)
     columns = names if names and len(names) == taxa else None
     for shape in SHAPES if count_numbers(fields[:1]) else []:
         yield Layout(*shape, taxa, columns, False, start, has_count=True)
-    for layout in _under_header(head.source, start + 1, fields) if format is None else []:
-        if layout.taxa == taxa:
-            yield replace(layout, has_count=True)
+    yield from headed
 
 
 def _under_header(source: Source, start: int, fields: list[bytes]) -> Iterator[Layout]:
@@ -166,18 +176,18 @@ def _under_header(source: Source, start: int, fields: list[bytes]) -> Iterator[L
         yield from layouts(names[has_corner:-1], [SQUARE], has_notes=True)
     for columns in [] if count_numbers(fields) else [names, names[:-1]]:
         yield from layouts(columns, [SQUARE], has_names_last=True)
-    # By symmetry a first row matches the first column, so these need a header that is no row.
     for corner in range(min(MOST_LABEL_COLUMNS + 1, len(names) - 1)):
-        columns = names[corner:]
-        if (is_numbered := count_numbers(fields[corner:]) > 0) and not is_numbering(
-            fields[corner:]
-        ):
-            continue
+        titles, columns = fields[:corner], names[corner:]
+        is_numbered = is_numbering(fields[corner:])
+        # By symmetry a first row matches the first column, so these need a header that is no row.
+        is_no_row = is_numbered or not count_numbers(fields[corner:])
         if corner < 2:
-            yield from layouts(columns, [SQUARE_WITHOUT_DIAGONAL])
-            for layout in layouts(columns, [("lower", False)]):
+            yield from layouts(columns, [SQUARE_WITHOUT_DIAGONAL] if is_no_row else [])
+            for layout in layouts(
+                columns, [("lower", False)] if is_no_row or titles == [b""] else []
+            ):
                 yield replace(layout, taxa=len(columns) + 1)
-        elif not count_numbers(fields[:corner]):
+        elif not count_numbers(titles) and (is_no_row or not (any(titles) and is_mark(titles[-1]))):
             for place in range(is_numbered, corner):  # rows that start with a number have names too
                 yield from layouts(columns, SHAPES, label_columns=corner, name_column=place)
 
@@ -194,7 +204,9 @@ def _without_header(
                 yield replace(layout, label_columns=labels, name_column=labels - 1)
 
     # Clustal and journals number the rows, so that a header needs only those numbers.
-    is_numbered = FIRST_ROW_NUMBER.fullmatch(fields[0]) and not count_numbers(fields[1:2])
+    is_numbered = FIRST_ROW_NUMBER.fullmatch(fields[0]) and (
+        fields[0].endswith(b":") or not count_numbers(fields[1:2])
+    )
     if is_numbered and all(fields[1:2] or [b""]) and format != "plink":
         yield from layouts(2, SHAPES, None)
     # A line as wide as the matrix is its header, and must not be passed over as a title.
@@ -254,7 +266,10 @@ def _ends_elsewhere(source: Source, layout: Layout, places: Places) -> bool:
         return False
     lacks_first = not layout.has_diagonal and (not layout.has_row_names or layout.is_trimmed)
     end = layout.lines_before + layout.taxa - lacks_first
-    lines = source.scanner.peek(end + 1)
+    lines, filler = source.scanner.peek(end + 2), b' \t"' + bytes([layout.delimiter])
+    lines[layout.lines_before :] = [
+        own for own in lines[layout.lines_before :] if own.strip(filler)
+    ]
     if len(lines) < end:
         return sum(map(len, lines)) < LONGEST_LINE // 2  # or else the look ahead has ended
     is_row = (count_numbers(split(line, layout.delimiter)) > 1 for line in lines[end:])

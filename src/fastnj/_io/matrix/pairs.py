@@ -100,8 +100,8 @@ def read_pairs(
         warn(f"if {quoted(layout.title)} holds similarities, use {option('similarity')}")
     provenance = text_provenance(source, read_options, lambda kind, _: lines.get(kind, 0))
     names = names if labels is None else checked_labels(labels, len(names))
-    provenance = provenance._replace(is_pairs=True, has_zero_half=not loader.without_zero_mirror)
-    return UncheckedMatrix(growing.finished(), loader, names, provenance)
+    provenance = provenance._replace(is_pairs=True, has_zero_half=loader.has_zero_half())
+    return UncheckedMatrix(growing.finished(provenance.has_zero_half), loader, names, provenance)
 
 
 def _is_worth_making(taxa: int, pairs: int) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._errors import InputError, quoted
+from fastnj._errors import InputError, option, quoted
 from fastnj._files.source import Source, decode
 from fastnj._io.matrix.layout import Layout
 from fastnj._kernels.text import scanner as scanning
@@ -15,6 +15,7 @@ FORMULA = re.compile(r"'*\s*[=+\-@]")  # what a spreadsheet would run, guarded o
 NUMBER = re.compile(rb"[+-]?(\d+[.,]?\d*|\.\d+)([eE][+-]?\d+)?(?: ?%)?")
 DIAGONAL_MARK = re.compile(rb"id|self|x|\*+|-+|\\", re.I)
 FURTHER_WORDS = re.compile(rb"\s*\S+(?: +(?!(?:na|nan|inf|n/a)(?:\s|$))[^\s\d.?*+-]\S*)*", re.I)
+SIGNIFICANCE = re.compile(rb"\*|<|n\.?s\.?$", re.I)
 STRICT_WIDTH = 10
 
 
@@ -182,6 +183,8 @@ class RowReader:
             self.layout.has_notes and count == len(cells)
         ):
             cause = f"{quoted(decode(field))} is not a number, in the row of {quoted(name)}"
+            if self.layout.half == "both" and SIGNIFICANCE.match(field):
+                cause += f"; {option('triangle', 'lower')} or 'upper' takes only one half"
             raise self.source.error(cause)
         if count != len(cells):
             raise self._miscount(name, len(cells), count)

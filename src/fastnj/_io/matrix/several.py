@@ -24,7 +24,10 @@ def each_matrix(source: Source) -> Iterator[bytes]:
 
 def _numbered_lines(source: Source) -> Iterator[tuple[int, bytes]]:
     """Yield each line, after the number of its matrix from 0."""
-    scanner, head = source.scanner, source.scanner.peek(2)
+    scanner = source.scanner
+    while b"".join(scanner.peek(1)[:1]).startswith(b"#"):
+        scanner.advance()
+    head = scanner.peek(2)
     if len(head) < 2 or not _count_in(head[0]):
         return
     number, taxa, rows, is_wrapped = -1, 0, 0, False

@@ -52,8 +52,15 @@ def table_head(lines: list[bytes], most_fields: int = 1 << 30) -> Head | None:
 
 def is_mlst(lines: list[bytes]) -> bool:
     """Say whether these are lines of the program mlst, which names each locus in its cell."""
-    rows = [split(line, ord("\t") if b"\t" in line else ord(","), 12) for line in lines]
+    rows = (_mlst_fields(line, 12) for line in lines if b"(" in line)
     return any(len(row) > 3 and all(map(MLST_ALLELE.fullmatch, row[3:])) for row in rows)
+
+
+def _mlst_fields(line: bytes, most: int = 1 << 30) -> list[bytes]:
+    """Return a file, a scheme, an ST and the alleles. With --full, two fields precede those."""
+    fields = split(line, ord("\t") if b"\t" in line else ord(","), most)
+    is_full = len(fields) in (5, 6) and fields[3].isalpha()
+    return fields[:3] + b"".join(fields[5:]).split(b";") if is_full else fields
 
 
 def read_allele_table(source: Source, options: SampleReadOptions, _: Skipped) -> Iterator[Profiles]:
@@ -111,8 +118,7 @@ def _transposed(table: Table) -> Table:
 def _mlst_table(source: Source) -> Table:
     names, schemes, samples = [], [], []
     while source.scanner.advance():
-        line = source.scanner.text()
-        fields = split(line, ord("\t") if b"\t" in line else ord(","))
+        fields = _mlst_fields(source.scanner.text())
         found = [MLST_ALLELE.fullmatch(field) for field in fields[3:] if field]
         if fields[0] == b"FILE":
             continue

@@ -1,31 +1,26 @@
 """Tells files of genotypes and of allele profiles by their content, and reads them."""
 
-import itertools
 import os
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from fastnj._errors import collecting_warnings
-from fastnj._files.source import BCF_MARK, BED_MARK, Readable, Source, decode, open_source
-from fastnj._io.matrix.file_head import count_numbers
-from fastnj._io.matrix.pair_layout import DISTANCE_TITLE
+from fastnj._files.source import BCF_MARK, BED_MARK, Readable, Source, open_source
 from fastnj._io.samples import plink, vcf
 from fastnj._io.samples.allele_tables import (
     HEAD_LINES,
-    Head,
     is_mlst,
     read_allele_table,
     table_head,
 )
 from fastnj._io.samples.options import SampleReadOptions
-from fastnj._labels import composed
-from fastnj._values.alleles import is_allele
+from fastnj._io.samples.profile_guess import FEWEST_LOCI, is_profiles, starts_as_matrix
+from fastnj._labels import checked_labels, in_order
 from fastnj._values.genotypes import Genotypes, joined
 from fastnj._values.profiles import Profiles
 from fastnj._values.selection import Selection, Skipped, selected
 
-FEWEST_LOCI = 3  # a narrower table is likelier a list of pairs
 COLUMNS_TO_TELL = 200
 LONGEST_HEAD = 1 << 15  # bytes of each line; enough to tell, and a matrix's lines can be very long
 NAME_012 = re.compile(r"\.012(\.\w+)?$")
@@ -135,20 +130,34 @@ def read_profiles(
 
 
 def pieces_of(
-    source: Source, format: SampleFormat, options: SampleReadOptions, selection: Selection
+    source: Source,
+    format: SampleFormat,
+    options: SampleReadOptions,
+    selection: Selection,
+    labels: Iterable[object] | None = None,
 ) -> Iterator[Any]:
     """Yield what is selected of a file, some sites at a time."""
     with source.locating_errors(0):
         options.allow_only(format.options, f"this file of {format.holds}")
+    is_read_once = format is PROFILES or source.path is None or not os.path.isfile(source.path)
+    format = format if labels is None else _relabelling(format, in_order(labels))
     if selection.max_missing_per_sample is None:
         return selected(lambda skipped: format.read(source, options, skipped), selection)
-    if format is PROFILES or source.path is None or not os.path.isfile(source.path):
+    if is_read_once:
         held = list(format.read(source, options, counted := Skipped()))
         return selected(lambda skipped: skipped.update(counted) or held, selection)
     passes = iter([_read_quietly(source, format, options)])
     return selected(
         lambda skipped: next(passes, None) or format.read(source, options, skipped), selection
     )
+
+
+def _relabelling(format: SampleFormat, labels: Sequence[object]) -> SampleFormat:
+    def read(source: Source, options: SampleReadOptions, skipped: Skipped) -> Iterator[Any]:
+        for piece in format.read(source, options, skipped):
+            yield piece._relabelled(checked_labels(labels, len(piece)))
+
+    return format._replace(read=read)
 
 
 def _read_quietly(
@@ -162,7 +171,7 @@ def _read_quietly(
         yield from format.read(again, options, Skipped())
 
 
-def sample_format(source: Source) -> SampleFormat | None:
+def sample_format(source: Source, may_be_profiles: bool = True) -> SampleFormat | None:
     """Return the format, or None if the file holds neither genotypes nor profiles."""
     if source.is_binary:
         formats = {
@@ -185,7 +194,9 @@ def sample_format(source: Source) -> SampleFormat | None:
         [line.split(None, COLUMNS_TO_TELL)[:COLUMNS_TO_TELL] for line in lines], source.name
     ):
         return SampleFormat("genotypes", plink.read_012)
-    return PROFILES if is_mlst(lines) or _is_profiles(table_head(lines, COLUMNS_TO_TELL)) else None
+    if is_mlst(lines) or (may_be_profiles and is_profiles(table_head(lines, COLUMNS_TO_TELL))):
+        return PROFILES
+    return None
 
 
 def _is_012(rows: list[list[bytes]], name: str) -> bool:
@@ -194,48 +205,4 @@ def _is_012(rows: list[list[bytes]], name: str) -> bool:
         return True
     are_calls = all({*row[1:]} <= {b"-1", b"0", b"1", b"2"} for row in rows)
     is_table = len(rows) > 1 and {*map(len, rows)} == {len(rows[0])} and len(rows[0]) > FEWEST_LOCI
-    return is_numbered and are_calls and is_table and not _starts_as_matrix(rows)
-
-
-def _is_profiles(head: Head | None) -> bool:
-    """Say if a header of text is over rows of alleles, which are neither pairs nor a matrix."""
-    if head is None or 2 * count_numbers(head.header) > len(head.header):
-        return False
-    rows = [row for row in head.rows if 2 * len(row) > len(head.header)]
-    cells = itertools.zip_longest(*rows, fillvalue=b"")
-    columns = [[decode(cell) for cell in column] for column in cells]
-    loci = [own for own in columns[1:] if 2 * sum(map(is_allele, own)) > len(own) and any(own)]
-    has_numbers = any(character.isdigit() for own in loci for cell in own for character in cell)
-    fractions = sum(
-        bool(re.fullmatch(r"\d*[.,]\d*[1-9]\d*%?", cell)) for own in columns for cell in own
-    )
-    if len(loci) < FEWEST_LOCI or not has_numbers or fractions >= len(loci) or len(rows) < 2:
-        return False
-    titles = {_loosely(decode(title)) for title in head.header}
-    for own in columns[:4]:  # which could be a matrix's labels
-        if 2 * sum(bool(cell) and _loosely(cell) in titles for cell in own) >= len(own):
-            return False
-    is_pairs = any(DISTANCE_TITLE.search(title) for title in titles) or (
-        bool({*columns[0]} & {*columns[1]}) and not all(map(is_allele, columns[1]))
-    )
-    return not is_pairs and not _starts_as_matrix(head.rows)
-
-
-def _loosely(name: str) -> str:
-    """Return what is left of a name however R or a spreadsheet has respelled it."""
-    return re.sub(r"^x(?=\d)|\W", "", composed(name).casefold()).lstrip("0")
-
-
-def _starts_as_matrix(rows: list[list[bytes]]) -> bool:
-    """Say if rows, named or not, are a triangle, or have the diagonal of a square."""
-    widths = [len(row) for row in rows]
-    if len(rows) > 2 and len({*widths[:3]}) == 3:
-        return True
-    for first in (0, 1):
-        size = min(len(rows), min(widths) - first)
-        block = [row[first : first + size] for row in rows[:size]]
-        diagonal = {re.sub(rb"[.,]0+$", b"", block[at][at]) for at in range(size)}
-        is_symmetric = block == [[*column] for column in zip(*block, strict=True)]
-        if diagonal <= {b"0", b"", b"-"} or (diagonal == {b"100"} and is_symmetric):
-            return True
-    return False
+    return is_numbered and are_calls and is_table and not starts_as_matrix(rows)

@@ -205,7 +205,8 @@ cdef class Loader(FaultLog):
     cdef readonly Triangle cells
     cdef const void* rows[TILE]  # each such that index j is column j
     cdef Py_ssize_t first, count
-    cdef readonly Py_ssize_t without_zero_mirror  # cells of `add_cells` that are not 0
+    # Of `add_cells`: the cells above 0, and the pairs given twice with one such cell or with two.
+    cdef Py_ssize_t positive_cells, pairs_with_one, pairs_with_two
 
     def __init__(self, Triangle triangle, ThreadTeam team, bint below, bint above):
         super().__init__(triangle.size, team, below, above)
@@ -276,11 +277,12 @@ cdef class Loader(FaultLog):
                     before[kind] = findings[kind].amount
                 inspect(&value - column, row, column, column + 1, findings)
                 mirror = self.cells.get(row, column)
-                self.without_zero_mirror += value > 0
+                self.positive_cells += value > 0
                 if isnan(mirror):
                     self.cells.put(row, column, tidy(value))
                 elif not signbit(mirror):
-                    self.without_zero_mirror -= (value > 0) != (mirror > 0)
+                    self.pairs_with_one += (value > 0) != (mirror > 0)
+                    self.pairs_with_two += value > 0 and mirror > 0
                     self.cells.put(row, column, -agree(value, mirror, row, column, findings))
                 elif value != -mirror:
                     lines.setdefault("third", cells[index, 2])
@@ -288,6 +290,10 @@ cdef class Loader(FaultLog):
                     if findings[kind].amount > before[kind]:
                         lines[KIND_NAMES[kind]] = cells[index, 2]
         return lines
+
+    def has_zero_half(self):
+        """Say if most cells of `add_cells` have a mirror of 0, and the others have none."""
+        return 2 * self.pairs_with_one > self.positive_cells and not self.pairs_with_two
 
     def move_to(self, Triangle triangle):
         """Go on loading cells in a triangle that has grown from the present one."""

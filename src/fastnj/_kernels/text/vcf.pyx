@@ -73,8 +73,16 @@ cdef int place_of(Text keys, const char* key) noexcept nogil:
     return -1
 
 
+cdef bint is_any_other_allele(Text allele) noexcept nogil:
+    return equals(allele, "<NON_REF>") or equals(allele, "<*>")
+
+
 cdef bint are_single_bases(Text alleles) noexcept nogil:
-    cdef Py_ssize_t k, length = alleles.end - alleles.start
+    cdef Py_ssize_t k, length
+    cdef Text last = Text(part_end(alleles.start, alleles.end, c"<"), alleles.end)
+    if last.start > alleles.start and is_any_other_allele(last):
+        alleles.end = last.start - 1
+    length = alleles.end - alleles.start
     for k from 0 <= k < length by 2:
         if not memchr(b"acgtn", alleles.start[k] | 32, 5) or (k and alleles.start[k - 1] != c","):
             return False
@@ -147,7 +155,7 @@ cdef class VcfReader:
         self.alleles = 1 + (not equals(alternatives, "."))
         for k in range(alternatives.end - alternatives.start):
             self.alleles += alternatives.start[k] == c"," and self.alleles < MOST_ALLELES
-        if equals(alternatives, "<NON_REF>") or equals(alternatives, "<*>") or self.alleles == 1:
+        if is_any_other_allele(alternatives) or self.alleles == 1:
             self.line_counts[<int>REFERENCE_BLOCKS] = (
                 b";END=" in b";" + info.start[:info.end - info.start])
         self.genotype_at = place_of(keys, "GT")
