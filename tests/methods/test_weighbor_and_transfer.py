@@ -147,3 +147,14 @@ def test_the_bootstrap_can_measure_transfer(command):
     )
     with pytest.raises(ValueError, match="measure must be"):
         found.with_support([usual], measure="other")
+
+
+@pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
+def test_weighbor_beats_nj_on_many_taxa_that_fit_its_model():
+    errors = {fastnj.nj: 0, fastnj.weighbor: 0}
+    for seed in range(6):
+        true = fastnj.simulate.random_tree(100, mean_length=0.08, seed=seed)
+        alignment = fastnj.simulate.sequences(true, 500, seed=seed)
+        for method in errors:
+            errors[method] += fastnj.robinson_foulds(true, method(alignment, model="jc"))
+    assert errors[fastnj.weighbor] < 0.9 * errors[fastnj.nj]
