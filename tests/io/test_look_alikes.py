@@ -111,12 +111,12 @@ def test_pairs_with_zero_mirrors_and_one_absent():
 @pytest.mark.parametrize("top", [1, 100])
 @pytest.mark.parametrize("seed", range(5))
 def test_low_identities_with_a_zero_diagonal(top, seed):
-    paths = simulate.random_tree(16, seed=seed).distances()
+    paths = simulate.random_tree(24, seed=seed).distances()
     square = (0.9 * paths.to_square() / paths.to_square().max()).round(3)
-    names, identities = paths.labels, top * (1 - square - np.eye(16))
+    names, identities = paths.labels, top * (1 - square - np.eye(24))
 
     def table(values):
-        return lines([[16], *([name, *row] for name, row in zip(names, values, strict=True))])
+        return lines([[24], *([name, *row] for name, row in zip(names, values, strict=True))])
 
     with pytest.warns(InputWarning, match="look like.* identities"):
         read(table(identities))

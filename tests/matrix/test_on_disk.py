@@ -212,10 +212,10 @@ def test_the_command(command, tmp_path):
 
 @linux_only
 def test_the_pages_of_a_mapped_triangle_are_given_back(monkeypatch, tmp_path):
-    def look(self):
+    def look(self, *arguments):
         maps = Path("/proc/self/smaps").read_text()
         resident.extend(re.findall(rf"{re.escape(str(tmp_path))}/.*?\nRss: *(\d+)", maps, re.S))
-        return real(self)
+        return real(self, *arguments)
 
     resident, real = [], GrowingTriangle.finished
     monkeypatch.setattr(GrowingTriangle, "finished", look)

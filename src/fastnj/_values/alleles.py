@@ -90,4 +90,5 @@ def _is_amid_text(is_text: NDArray[np.bool_], is_used: NDArray[np.bool_]) -> NDA
     """Mark the few columns of numbers that text parts from a longer run, which has the loci."""
     run = is_text.cumsum()
     lengths = np.bincount(run, ~is_text & is_used)
-    return np.take((lengths <= LONGEST_RUN_OF_METADATA) & (lengths < lengths.max()), run)
+    is_short = (lengths <= LONGEST_RUN_OF_METADATA) & (lengths < lengths.max(initial=0))
+    return np.take(is_short, run)
