@@ -59,3 +59,27 @@ def test_without_twins_the_bounds_hold_between_stretches_of_scans():
     matrix[np.arange(4, taxa, 4), pairs[1][:-1]] = matrix[pairs[1][:-1], np.arange(4, taxa, 4)] = 3
     assert fastnj.nj(matrix) == fastnj.nj(matrix, algorithm="canonical")
     assert 0 < search_of(matrix).rows_scanned < 0.95 * taxa**2 / 2
+
+
+def uneven_star(rng, taxa, noise=0.0):
+    """Every Q would be the same, but for the noise and the rounding to float32."""
+    spokes = rng.random(taxa)
+    square = np.add.outer(spokes, spokes) + noise * rng.random((taxa, taxa))
+    return stock.symmetric(square).astype(np.float32)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_few_rows_of_an_uneven_star_are_read(noise):
+    taxa = 3000
+    search = search_of(uneven_star(np.random.default_rng(1), taxa, noise))
+    assert search.rows_read + search.rows_scanned < 4.5 * taxa
+
+
+@pytest.mark.parametrize("method", [fastnj.nj, fastnj.bionj])
+@settings(max_examples=20)
+@given(stock.generators, st.integers(4, 700), st.sampled_from([0, 1e-7, 1e-5, 1e-3]))
+def test_an_uneven_star_gives_the_canonical_tree(method, rng, taxa, noise):
+    matrix, labels = uneven_star(rng, taxa, noise), stock.names(taxa)
+    expected = method(matrix, labels, algorithm="canonical")
+    assert method(*shuffled(matrix, labels, rng)) == expected
+    assert method(matrix, labels, memory=1) == expected

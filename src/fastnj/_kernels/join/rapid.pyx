@@ -28,6 +28,7 @@ cdef enum:
     LARGEST_BATCH = 32  # rows that are read before the best pair is looked at again
     RISES_OF_SLACK = 6  # with more, too many shortlists are offered; with less, rows are read
     JOINS_BETWEEN_LIMITS = 8
+    SAMPLED_KEYS = 128
     ROWS_SCANNED_PER_READ = 16  # in about the same time
     MOST_EXCESS_PASSES = 3
     FEWEST_SCANS = 16
@@ -39,6 +40,7 @@ cdef class RapidSearch(Search):
     cdef int32_t[::1] undecided  # rows whose unlisted pairs could still win
     cdef Py_ssize_t batch_start  # where those that are being read start
     cdef const Join* join  # the latest
+    cdef double most_slack
     cdef Search canonical
     cdef Twins twins
     cdef Py_ssize_t excess_reads  # rows read lately, beyond what scans would have cost
@@ -112,12 +114,14 @@ cdef class RapidSearch(Search):
             self.shortlists.add_to_higher_rows(join.freed, join.moved_row, start, stop)
 
     cdef int after_join(self, const Join* join) except -1 nogil:
-        cdef double rise
+        cdef bint is_limiting = self.nodes.total % JOINS_BETWEEN_LIMITS == 0
+        if is_limiting or not self.join:
+            self.most_slack = RISES_OF_SLACK * self.rise(join)
         self.join = join
+        self.bound_new_u(join)
         self.shortlists.update_allowance()
-        if self.nodes.total % JOINS_BETWEEN_LIMITS == 0:
-            rise = fabs(self.nodes.u[join.kept]) / self.nodes.total  # of a u next to a join
-            self.nodes.limit_slack(0, self.nodes.count, RISES_OF_SLACK * rise)
+        if is_limiting:
+            self.nodes.limit_slack(0, self.nodes.count, self.most_slack)
         if join.is_of_copies:
             return 0
         if self.twins is not None:
@@ -126,6 +130,32 @@ cdef class RapidSearch(Search):
             self.shortlists.move(join.last, join.freed)
         self.shortlists.rebuild(join.kept, join.new_row)
         return 0
+
+    cdef void bound_new_u(self, const Join* join) noexcept nogil:
+        """Make u <= base + drift hold at the new node too.
+
+        Its base was a guess. If that was far too low, a higher drift would weaken every bound, so
+        the base is corrected, and the rows are given their pair with the node again.
+        """
+        cdef double u = self.nodes.u[join.kept]
+        if not join.is_of_copies and self.nodes.slack(join.kept) < -max(
+                self.most_slack / RISES_OF_SLACK, self.nodes.grid / 64):
+            self.nodes.base[join.kept] = u - self.nodes.drift
+            self.shortlists.add_to_higher_rows(join.kept, join.new_row, 0, self.nodes.count)
+        self.nodes.drift = max(self.nodes.drift, u - self.nodes.base[join.kept])
+
+    cdef double rise(self, const Join* join) noexcept nogil:
+        """Estimate how much a join raises a u next to it, against the others.
+
+        In a tree that is about u / m. In a star every u moves alike, but for noise or rounding.
+        """
+        cdef Py_ssize_t slot, step = self.nodes.count // SAMPLED_KEYS + 1
+        cdef double key, least = INFINITY, most = -INFINITY
+        for slot from 0 <= slot < self.nodes.count by step:
+            if slot != join.kept:
+                key = join.new_row[slot] - self.nodes.u[slot]
+                least, most = min(least, key), max(most, key)
+        return min(fabs(self.nodes.u[join.kept]), fabs(most - least)) / self.nodes.total
 
     cdef Py_ssize_t offer_shortlists(self, Pair* best) noexcept nogil:
         """Offer those that could hold the best pair. Return how many rows stay undecided."""

@@ -170,7 +170,7 @@ cdef class NeighborJoining(Rule):
             total = self.sums[join.kept]
         self.sums[join.kept] = total
         self.nodes.u[join.kept] = total * self.update.sum_to_u
-        self.nodes.drift = max(-least_slack, self.nodes.u[join.kept] - self.nodes.base[join.kept])
+        self.nodes.drift = -least_slack  # the rapid search then allows for the new node
         if self.nodes.copies[join.kept]:
             least_key = min(least_key, 0 - self.nodes.u[join.kept])
         self.nodes.set_anchor(least_key - self.nodes.u[join.kept])
