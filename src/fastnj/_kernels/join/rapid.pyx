@@ -96,8 +96,9 @@ cdef class RapidSearch(Search):
                 return 0
             if self.store.is_serial:
                 self.prefetch_rows(best, undecided_count)
-            for entry in range(batch if batch < undecided_count else 0):
-                self.put_lowest_bound_last(undecided_count - entry)
+            if batch < undecided_count:  # each choice is a pass, so a full batch gets only one
+                for entry in range(batch if batch < LARGEST_BATCH else 1):
+                    self.put_lowest_bound_last(undecided_count - entry)
             batch = min(batch, undecided_count)
             undecided_count = self.batch_start = undecided_count - batch
             self.share(best)
