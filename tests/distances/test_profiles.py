@@ -315,3 +315,10 @@ def test_loci_that_are_numbered():
 def test_a_threshold_of_half_a_difference(threshold, clusters):
     genotypes = fastnj.Genotypes([[0, 0, 2, 2]] * 19 + [[0, 1, 0, 1]], "abcd")
     assert len(set(fastnj.threshold_clusters(genotypes, threshold).values())) == clusters
+
+
+def test_blanks_around_a_title_do_not_make_it_a_locus():
+    text = '"id ";"ST ";"x";"y";"z"\n"A";1;1;1;1\n"B";2;1;1;2\n"C";3;2;2;2\n'
+    with pytest.warns(InputWarning, match="skipped.*ST"):
+        matrix = fastnj.pairwise_distances(io.StringIO(text))
+    assert matrix.to_condensed().tolist() == [1, 3, 2]

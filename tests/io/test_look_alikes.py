@@ -151,3 +151,25 @@ def test_a_compressed_workbook(tmp_path):
     fastnj.write_matrix(matrix, path := tmp_path / "d.xlsx.gz")
     unpacked = io.BytesIO(gzip.decompress(path.read_bytes()))
     assert_holds(fastnj.read_matrix(unpacked), stock.names(4), example(4))
+
+
+@pytest.mark.parametrize("cell", ["inf", "#DIV/0!", "O", "about 0", "０"])
+@pytest.mark.parametrize("corner", [[], [""], ["snp-dists 0.8.2"]])
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_faulty_first_cell_does_not_make_its_row_the_header(cell, corner, whole):
+    names, rows = stock.names(7), texts(example(7, whole))
+    rows[0][0] = cell
+    named = [[name, *row] for name, row in zip(names, rows, strict=True)]
+    with pytest.raises(InputError, match=r"line 2: .*(not a number|inf)"):
+        read(lines([[*corner, *names], *named], "\t"))
+
+
+@pytest.mark.parametrize("cell", ["inf", "#DIV/0!", "O"])
+@pytest.mark.parametrize("half", ["square", "lower with diagonal", "upper with diagonal"])
+@pytest.mark.parametrize("place", range(12))
+def test_a_faulty_cell_among_bare_numbers_is_never_silent(cell, half, place):
+    rows = halves(example(7) / example(7).max() / 2, half)
+    row, column = [(at, own) for at, cells in enumerate(rows) for own in range(len(cells))][place]
+    rows[row][column] = cell
+    with pytest.raises((InputError, InputWarning), match=r"number|inf|missing|taxa|values|names"):
+        read(lines(rows, ","))

@@ -55,7 +55,8 @@ def loci_of(table: Table, skipped: Collection[str]) -> tuple[list[str], NDArray[
     numbers = np.array([_number(token.strip(), named) for token in table.tokens], np.int32)
     cells[is_token] = numbers[tokens]
     is_listed = np.array(
-        [title in skipped or bool(NO_LOCUS.fullmatch(title)) for title in table.titles], bool
+        [title in skipped or bool(NO_LOCUS.fullmatch(title.strip())) for title in table.titles],
+        bool,
     )
     is_text = (cells < 0).sum(axis=0) > (cells > 0).sum(axis=0)
     has_calls = (cells > 0).any(axis=0)

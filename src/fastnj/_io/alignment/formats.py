@@ -128,9 +128,11 @@ def read_records(source: Source) -> Iterator[Records]:
     refuse_tree(source)
     if head[0].strip().isdigit() or is_mega(source) or is_nexus(source):
         raise source.error("this needs an alignment, and the file looks like a distance matrix", 0)
+    is_table = any(mark in head[0] for mark in b"\t,;")
+    tables = "; a table of distances is no alignment, and one of alleles needs its names first"
     raise source.error(
         "this is not a FASTA, Stockholm, PHYLIP, Clustal, NEXUS, MEGA or MSF alignment: "
-        f"it starts with {quoted(decode(head[0]))}",
+        f"it starts with {quoted(decode(head[0]))}{tables * is_table}",
         0,
     )
 

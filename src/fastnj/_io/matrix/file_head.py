@@ -16,6 +16,7 @@ TRIAL_ROWS = 6  # enough to tell the shapes apart even if a row or two is faulty
 # But the true one finds a number on most lines, or at least this share of them all.
 LEAST_SHARE_OF_NUMBERS = 1 / 3
 BELOW_ONE = re.compile(rb"0?[.,]\d")
+FAILED_NUMBER = re.compile(rb"-?[Ii]nf(inity)?|#N/A|#[A-Z/0]+[!?]")  # as spreadsheets show them
 
 
 def file_heads(source: Source) -> "list[FileHead]":
@@ -50,8 +51,12 @@ class FileHead:
         self.empty_columns = min(margins) if len(margins) > 2 else 0
 
     def fields(self, index: int) -> list[bytes]:
-        """Return the fields of a line. A mark in the first cell of a square is given as 0."""
+        """Return the fields of a line. Among numbers, a mark or a failed one is given as 0."""
         fields = self._filled_fields(index)
+        cells = fields[1:200]
+        failed = sum(bool(FAILED_NUMBER.fullmatch(cell)) for cell in cells)
+        if count_numbers(cells) and count_numbers(cells) + failed == len(cells):
+            fields[:200] = [b"0.0" if FAILED_NUMBER.fullmatch(own) else own for own in fields[:200]]
         return [b"0", *fields[1:]] if self._opens_square(index, fields) else fields
 
     def _filled_fields(self, index: int) -> list[bytes]:
@@ -73,6 +78,21 @@ class FileHead:
             return False
         is_under_header = index > 0 and len(self._filled_fields(index - 1)) == len(fields)
         return is_under_header or len(set(cells)) < len(cells) or any(map(BELOW_ONE.match, cells))
+
+    def is_under_header(self, index: int) -> bool:
+        """Say if a line is a first row, even with a faulty cell that could pass for a title.
+
+        By symmetry its numbers would fit as names, and the true header would be passed over.
+        """
+        fields, above = self.fields(index), self.fields(index - 1) if index else []
+        if count_numbers(fields) < 2 or is_numbering(fields) or count_numbers(above):
+            return False
+        if len(above) < 3 or abs(len(fields) - len(above)) > 2:
+            return False
+        has_fractions = any(NUMBER.fullmatch(own) and not own.isdigit() for own in fields[:200])
+        return any(own and own in above for own in fields[:2]) or (
+            has_fractions and bool(fields[0])
+        )
 
     def starts(self) -> Iterator[tuple[int, list[bytes]]]:
         """Yield each line at which the matrix could start: all before it could be titles."""

@@ -3,12 +3,12 @@
 import os
 from collections.abc import Iterable
 
-from fastnj._errors import option
+from fastnj._errors import option, warn
 from fastnj._files.source import NUMPY_MARK, Source, open_source
 from fastnj._io.alignment.formats import alignment_reader
 from fastnj._io.matrix.file_head import file_heads
 from fastnj._io.matrix.layout import Layout
-from fastnj._io.matrix.layout_guess import best_layout
+from fastnj._io.matrix.layout_guess import Trial, best_layout
 from fastnj._io.matrix.mega import mega_rows
 from fastnj._io.matrix.nexus import nexus_rows
 from fastnj._io.matrix.npy import read_npy
@@ -78,7 +78,7 @@ def find_layout(
     for head in likely_heads:
         trial = None if format == "pairs" else best_layout(head, read_options, names)
         if trial and trial.fits:
-            return source, trial.layout
+            return source, _chosen(trial)
         may_be_pairs = format in (None, "pairs") and not (trial and trial.layout.has_count)
         if may_be_pairs and (pairs := pair_layout(head, read_options)):
             return source, pairs
@@ -86,7 +86,13 @@ def find_layout(
     refuse_oblong(likely_heads[0])
     if not trials:
         raise not_a_matrix(likely_heads[0])
-    return source, min(trials, key=lambda trial: trial.unread_rows).layout
+    return source, _chosen(min(trials, key=lambda trial: trial.unread_rows))
+
+
+def _chosen(trial: Trial) -> Layout:
+    if trial.warning and not trial.unread_rows:
+        warn(f"{trial.warning}; if that is wrong, a cell in the first rows is not a number")
+    return trial.layout
 
 
 def _names_beside(source: Source, separator: bytes | None) -> Labels | None:

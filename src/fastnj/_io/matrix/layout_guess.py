@@ -7,6 +7,8 @@ rules, in order:
 2. A count of taxa is believed, unless only a layout without it fits.
 3. Fewer unread rows win; then fewer odd cells; then the lesser `Doubt`; then having row names.
 4. If equal layouts disagree on the taxa, and no header of text decides, the file is refused.
+
+One faulty cell can leave only a wrong layout that fits, so the signs of that get a warning.
 """
 
 import re
@@ -20,6 +22,7 @@ import numpy as np
 from fastnj._errors import InputError, option
 from fastnj._files.source import Source
 from fastnj._io.matrix.file_head import (
+    BELOW_ONE,
     TRIAL_ROWS,
     FileHead,
     count_numbers,
@@ -64,6 +67,7 @@ class Trial(NamedTuple):
     unread_rows: int
     odd_cells: int
     doubt: Doubt
+    warning: str  # for the user, if it is chosen
 
     @property
     def flaws(self) -> tuple[int, int, Doubt]:
@@ -124,7 +128,7 @@ def _candidates(head: FileHead, format: str | None, names: Labels | None) -> Ite
                 with head.source.locating_errors(index + 1):
                     check_taxa(taxa)
             yield from _under_count(head, index + 1, taxa, format, names)
-        if format in (None, "table") and not (taxa and fields[0]):
+        if format in (None, "table") and not ((taxa and fields[0]) or head.is_under_header(index)):
             yield from _under_header(head.source, index + 1, fields)
         if format != "phylip":
             yield from _without_header(index, fields, title_width, format, names)
@@ -251,7 +255,8 @@ def _try(source: Source, layout: Layout) -> Trial | None:
     has_number = any(NUMBER.search(line) for line in lines[layout.lines_before :])
     if layout.style == "table" and not has_number:
         return None
-    return Trial(layout, unread_rows, *_odd_cells(layout, values, places))
+    warning = _warning(layout, values, [name.encode() for _, name in places.values()])
+    return Trial(layout, unread_rows, *_odd_cells(layout, values, places), warning)
 
 
 def _ends_elsewhere(source: Source, layout: Layout, places: Places) -> bool:
@@ -310,3 +315,19 @@ def _doubt_of_edge(layout: Layout, values: np.ndarray, rows: int) -> Doubt:
     cells = np.concatenate([values[row, layout.span(row)] for row in range(len(values))])
     is_largest = len(edge) > 2 and edge[0] in (1, 100) and (edge == cells.max()).all()
     return Doubt.LARGEST_ALONG_EDGE if is_largest and cells.min() < edge[0] else Doubt.NONE
+
+
+def _warning(layout: Layout, values: np.ndarray, names: list[bytes]) -> str:
+    """Return the sign, if any, that a layout fits only because a faulty cell rules out another."""
+    fractions = [name for name in names if NUMBER.fullmatch(name) and re.search(rb"[.,]", name)]
+    if len(fractions) > 1 and not layout.has_count:
+        has_one_text = count_numbers(names) == len(names) - 1
+        if has_one_text or all(map(BELOW_ONE.match, fractions)):
+            return f"numbers such as {fractions[0].decode()} were taken for names"
+    has_text_on_rows = layout.has_row_names and count_numbers(names) < len(names) - 1
+    if layout.has_diagonal or layout.half == "both" or len(names) < 4 or has_text_on_rows:
+        return ""
+    is_zero_edge = _doubt_of_edge(layout, values, len(names)) == Doubt.ZEROS_ALONG_EDGE
+    if is_zero_edge and (values[: len(names), : len(names)] > 0).sum() > 2:
+        return "the zeros along the edge of the triangle were taken for distances, not its diagonal"
+    return ""
