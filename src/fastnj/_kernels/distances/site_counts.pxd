@@ -20,7 +20,7 @@ cdef class SiteCounter(Counter):
     cdef Comparison comparison
     cdef const uint64_t[:, :, :, ::1] dense, sparse
     cdef const uint64_t[::1] dense_weights, sparse_weights  # by word
-    cdef bint has_weights
+    cdef bint has_weights  # among the dense words
     cdef const int32_t[::1] entry_taxon, entry_word
     cdef const Py_ssize_t[::1] word_start, taxon_start, taxon_entries
     cdef uint64_t[:, ::1] entry_excess, taxon_excess  # a row for the counts, one for transversions

@@ -82,7 +82,8 @@ cdef class SiteCounter(Counter):
         taxa, entries, consensus = taxa[by_word], entries[by_word], consensus[is_sparse]
         sizes = np.bincount(words, minlength=len(is_sparse))[is_sparse]
         self.dense_weights, self.sparse_weights = weights[~is_sparse], weights[is_sparse]
-        self.has_weights, self.sites = np.any(weights != 1), 64 * int(weights.astype("u4").sum())
+        self.has_weights = np.any(weights[~is_sparse] != 1)
+        self.sites = 64 * int(weights.astype("u4").sum())
         if comparison == "dosages":  # a site can differ by more than one
             self.sites = INT32_MAX
         self.size, self.comparison = size, <Comparison><int>list(PLANES).index(comparison)
