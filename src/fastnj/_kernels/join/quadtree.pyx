@@ -53,7 +53,7 @@ cdef class QuadtreeSearch(TileSearch):
         while precedes(top, best) and self.is_gone(top):
             band, tile = max(top.row, top.column) // TILE, min(top.row, top.column) // TILE
             self.scan_tile(band, tile, 0)
-            self.pass_up(band, tile)
+            self.renew_above(band, tile)
         if precedes(top, best):
             best[0] = top[0]
         return 0
@@ -120,25 +120,28 @@ cdef class QuadtreeSearch(TileSearch):
         """Offer the pairs of a slot to the tiles that its row and its column cross."""
         cdef Py_ssize_t tile, start, stop, band = slot // TILE
         cdef Pair offered
-        cdef Pair* held
         cdef double least
         for tile in range((self.nodes.count - 1) // TILE + 1):
             if not could_improve[tile]:
                 continue
             start, stop = tile * TILE, min((tile + 1) * TILE, self.nodes.count)
-            held, least = (
-                self.best_in_tile(band, tile), vector.least(distances + start, stop - start))
-            if least >= held.high:
+            least = vector.least(distances + start, stop - start)
+            if least >= self.best_in_tile(band, tile).high:
                 continue
             offered = no_pair()
             offered.low = offered.high = self.nodes.bin_of(least).high  # passes over all above it
             self.nodes.offer_row(&offered, slot, distances, start, stop)
-            if precedes(&offered, held):
-                held[0] = offered
-                self.pass_up(band, tile)
+            self.offer_pair(&offered, max(band, tile), min(band, tile))
 
-    cdef void pass_up(self, Py_ssize_t band, Py_ssize_t other) noexcept nogil:
-        cdef Py_ssize_t row = max(band, other), column = min(band, other)
+    cdef void offer_pair(self, const Pair* pair, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+        """Put a pair in its tile's quad and those above, as far up as it is the best."""
+        cdef int level = 0
+        while level <= self.top and precedes(pair, self.best_in(level, row, column)):
+            self.best_in(level, row, column)[0] = pair[0]
+            level, row, column = level + 1, row // 2, column // 2
+
+    cdef void renew_above(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+        """Choose again in the quads above a tile whose pair has become worse."""
         cdef int level
         cdef Pair* best
         cdef Pair* held
