@@ -18,10 +18,12 @@ from fastnj._kernels.storage.store cimport Store
 
 import numpy as np
 
+from fastnj._kernels.runtime.simd import aligned_zeros
+
 cdef enum:
     CHUNKS_PER_WORKER = 4
     ROWS_AHEAD = 3
-    TILES_AHEAD = 3
+    TILES_AHEAD = 4
     LEAST_CHUNK = 8 * TILE
     GROWTH = 32  # a store that runs out of rows for split copies grows by one part in this many
 
@@ -65,8 +67,7 @@ cdef class JoinLoop:
         self.store, self.nodes, self.team = store, nodes, team
         self.rule, self.search = rule, search
         self.join.update = &rule.update
-        self.new_row = np.zeros(nodes.taxa + TILE)
-        self.moved_row = np.zeros(nodes.taxa + TILE)
+        self.new_row, self.moved_row = aligned_zeros(2, nodes.taxa + TILE)
 
     def run(self, int32_t[:, ::1] children, double[:, ::1] lengths, double[::1] distances):
         cdef Join* join = &self.join

@@ -16,6 +16,8 @@ from fastnj._kernels.runtime.simd cimport TILE, pop_lowest, vector
 
 import numpy as np
 
+from fastnj._kernels.runtime.simd import aligned_zeros
+
 cdef double ROUNDER = 1.5 * 2.0 ** 52  # adding and removing it rounds to a whole number
 
 
@@ -33,7 +35,7 @@ cdef class Nodes:
         self.count = np.max(rows) + 1
         self.rank, self.second_rank, self.next_rank = np.full((3, length), INT32_MAX, np.int32)
         self.node, self.row_id = np.empty((2, length), np.int32)
-        self.u, self.base = np.zeros((2, length))
+        self.u, self.base = aligned_zeros(2, length)
         self.copies, self.to_copy = np.full(length, -1, np.int64), np.full(length, INFINITY)
         self.taxon_of_rank = np.argsort(ranks).astype(np.int32)
         self.slot = np.empty(3 * self.taxa, np.int32)

@@ -5,6 +5,8 @@ from fastnj._kernels.runtime.simd cimport TILE
 
 import numpy as np
 
+from fastnj._kernels.runtime.simd import aligned_zeros
+
 
 cdef class Search:
     def __cinit__(self):
@@ -13,7 +15,7 @@ cdef class Search:
     cdef start(self, Store store, Nodes nodes, ThreadTeam team):
         """Get ready, or start afresh because the store has grown."""
         self.store, self.nodes, self.team = store, nodes, team
-        self.rows = np.zeros((team.size, store.size + TILE))
+        self.rows = aligned_zeros(team.size, store.size + TILE)
         self.bests = np.empty((team.size, 128), np.uint8)
 
     cdef int find(self, Pair* best) except -1 nogil:

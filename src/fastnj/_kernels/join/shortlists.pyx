@@ -15,13 +15,15 @@ from fastnj._kernels.runtime.simd cimport TILE, Threshold, pop_lowest, vector
 
 import numpy as np
 
+from fastnj._kernels.runtime.simd import aligned_zeros
+
 
 @cython.final
 cdef class Shortlists:
     def __cinit__(self, Nodes nodes, Py_ssize_t rows):
         self.nodes = nodes
         self.lists = np.empty((rows, sizeof(Shortlist)), np.uint8)
-        self.unlisted_bound, self.bound = np.zeros(rows + TILE), np.zeros(rows + TILE)
+        self.unlisted_bound, self.bound = aligned_zeros(2, rows + TILE)
         self.update_allowance()
 
     cdef void update_allowance(self) noexcept nogil:

@@ -14,6 +14,8 @@ from fastnj._kernels.runtime.simd cimport MOST_LANES, STRIP, TILE, RowTotals, ve
 
 import numpy as np
 
+from fastnj._kernels.runtime.simd import aligned_zeros
+
 cdef enum:
     BLOCK = 256  # columns that are summed together
     GRID_BITS = 40
@@ -110,11 +112,11 @@ cdef class NeighborJoining(Rule):
         bits = min(FINEST_QUANTUM_BITS, SUM_BITS - int(nodes.taxa).bit_length())
         self.quantum = ldexp(self.growth, exponent - bits)
         self.update.rounder = ldexp(1.5 * self.quantum, 52)
-        self.worker_totals = np.empty((team.size, 2 * sizeof(RowTotals)), np.uint8)
-        self.partial_sums = partial_sums = np.zeros((team.size, size + 16), np.int64)
+        self.worker_totals = aligned_zeros(team.size, sizeof(RowTotals), np.uint8)
+        self.partial_sums = partial_sums = aligned_zeros(team.size, nodes.taxa, np.int64)
         with nogil:
             team.run(sum_band, <void*>self, (size + TILE - 1) // TILE, 0)
-        self.sums = np.pad(partial_sums.sum(axis=0), (0, nodes.taxa - size))
+        self.sums = partial_sums.sum(axis=0, out=aligned_zeros(1, nodes.taxa, np.int64)[0])
         self.set_node_count(nodes.total)
         for slot in range(size):
             nodes.u[slot] = nodes.base[slot] = self.sums[slot] * self.update.sum_to_u

@@ -9,6 +9,7 @@ cdef extern from "vector.h" nogil:
         SCORED
         TIMES_TRIED
         MOST_LANES
+        CACHE_LINE
 
     ctypedef enum Comparison:
         SHARED_SITES

@@ -4,6 +4,8 @@
 import os
 import warnings
 
+import numpy as np
+
 cdef extern from "vector_sets.h":
     int usable_sets(const Primitives** sets)
     bint FASTNJ_CHECKED
@@ -13,6 +15,14 @@ IS_CHECKED_BUILD = FASTNJ_CHECKED
 cdef const Primitives* sets[3]
 cdef int set_count = usable_sets(sets)
 vector = sets[set_count - 1]
+
+
+def aligned_zeros(Py_ssize_t rows, Py_ssize_t length, dtype=np.float64):
+    """Return rows of at least this length that start at cache lines, so no vector straddles two."""
+    row_bytes = (length * np.dtype(dtype).itemsize // CACHE_LINE + 1) * CACHE_LINE
+    memory = np.zeros(rows * row_bytes + CACHE_LINE, np.uint8)
+    skip = -memory.ctypes.data % <object>CACHE_LINE
+    return memory[skip:skip + rows * row_bytes].view(dtype).reshape(rows, -1)
 
 
 def available():

@@ -12,6 +12,7 @@ enum {
     SCORED = 64,  /* sequences whose residues are interleaved; see protein_scores.pyx */
     TIMES_TRIED = 64, /* distances at which a likelihood's slope is found; see likelihoods.pyx */
     MOST_LANES = 8,
+    CACHE_LINE = 64, /* bytes */
 };
 
 /* What is counted between two taxa. site_counts.pyx has the bit planes that each takes. */

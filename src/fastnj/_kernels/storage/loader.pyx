@@ -9,8 +9,8 @@ from libc.math cimport NAN, fabs, isfinite, isnan, signbit
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from fastnj._kernels.runtime.threads cimport ThreadTeam
-from fastnj._kernels.runtime.simd cimport STRIP, TILE, vector
+from fastnj._kernels.runtime.threads cimport ThreadTeam, prefetch
+from fastnj._kernels.runtime.simd cimport CACHE_LINE, STRIP, TILE, vector
 from fastnj._kernels.storage.triangle cimport Triangle, cell_offset, real
 
 import numpy as np
@@ -86,6 +86,13 @@ cdef bint inspect(
     return plain
 
 
+cdef inline void prefetch_cells(const real* values, Py_ssize_t count) noexcept nogil:
+    """A chunk of a row is too short for the processor to notice that it is read in order."""
+    cdef Py_ssize_t column
+    for column from 0 <= column < count by CACHE_LINE // sizeof(real):
+        prefetch(values + column, 0, 2)
+
+
 cdef inline real tidy(real value) noexcept nogil:
     return 0 if value <= 0 else value  # NaN stays
 
@@ -111,6 +118,8 @@ cdef void load_above(
     for group in range((count + STRIP - 1) // STRIP):
         column = tiles_start
         while column < tiles_stop:
+            for row in range((group + 1) * STRIP, min((group + 2) * STRIP, count)):
+                prefetch_cells(rows[row] + column, TILE)
             vector.transpose_strip(
                 <const void**>rows + group * STRIP, sizeof(real) == 4, column,
                 cells + cell_offset(column, first + group * STRIP))
@@ -321,6 +330,8 @@ cdef void load_columns(
         load_above(cells, rows, first, loader.count, start, stop, not loader.below, findings)
     if loader.below:
         for row in range(max(first, start + 1), first + loader.count):
+            if row + 2 < first + loader.count:
+                prefetch_cells(rows[row + 2 - first] + start, min(stop, row) - start)
             load_below(cells, rows[row - first], row, start, min(stop, row), loader.above, findings)
 
 

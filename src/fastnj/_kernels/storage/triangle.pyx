@@ -10,13 +10,12 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy, memmove
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam, prefetch
-from fastnj._kernels.runtime.simd cimport vector
+from fastnj._kernels.runtime.simd cimport CACHE_LINE, vector
 
 import numpy as np
 
 cdef enum:
     PAGE = 4096
-    LINE = 64
     COPY_BYTES = 1 << 21
 
 
@@ -183,10 +182,10 @@ cdef class Triangle(Store):
         cdef size_t step, strip_bytes = STRIP * TILE * (4 if self.is_float32 else 8)
         if slot > start:
             for step in range(<size_t>TILE // STRIP):
-                prefetch(first + step * strip_bytes, 0, 2)
+                prefetch(first + step * strip_bytes, 0, 3)
         else:
-            for step in range(strip_bytes // LINE):
-                prefetch(first + step * LINE, 0, 2)
+            for step in range(strip_bytes // CACHE_LINE):
+                prefetch(first + step * CACHE_LINE, 0, 3)
 
     cdef void pad(self) noexcept nogil:
         """Make the padding infinite, so that whole tiles can be searched for a minimum."""
