@@ -168,18 +168,21 @@ cdef class Weighbor:
             if not least - LN_2 < best:
                 return
             j, self.misfit[i, place] = self.partner[i, place], INFINITY
-            score = least + improbability(self.least_z(i, j, self.shift[i, place]))
+            score = self.score(i, j, self.shift[i, place], least, best)
             if score < best:
                 best, first[0], second[0] = score, min(i, j), max(i, j)
                 shift[0] = self.shift[i, place] if i < j else -self.shift[i, place]
 
-    cdef double least_z(self, Py_ssize_t i, Py_ssize_t j, double shift) noexcept nogil:
-        """Positivity: the branch from P to where k and m part, in its standard deviations.
+    cdef double score(
+        self, Py_ssize_t i, Py_ssize_t j, double shift, double misfit, double to_beat
+    ) noexcept nogil:
+        """Add positivity to the misfit, and give up once the sum cannot be below `to_beat`.
 
-        k is the node nearest to P, and m the node that makes it least.
+        z is the branch from P to where k and m part, in its standard deviations. k is the node
+        nearest to P, and m the node that makes z least.
         """
         cdef Py_ssize_t k = -1, m
-        cdef double pair = self.d[i, j], least = INFINITY
+        cdef double pair = self.d[i, j], least = INFINITY, score = misfit - LN_2
         for m in range(self.count):
             if m != i and m != j and (
                     k < 0 or self.d[i, m] + self.d[j, m] < self.d[i, k] + self.d[j, k]):
@@ -188,7 +191,7 @@ cdef class Weighbor:
         cdef double to_i = self.grown((pair + shift) / 2) * self.extra[i]
         cdef double to_j = self.grown((pair - shift) / 2) * self.extra[j]
         cdef double own = self.unshared(to_i, 1, to_j)
-        cdef double to_k, to_m, between, straight, crossed, length
+        cdef double to_k, to_m, between, straight, crossed, length, z
         for m in range(self.count):
             if m == i or m == j or m == k:
                 continue
@@ -198,11 +201,15 @@ cdef class Weighbor:
             length = min(max(length, -self.d[k, m]), self.d[k, m])
             to_k = self.grown((self.d[k, m] + length) / 2) * self.extra[k]
             to_m = self.grown((self.d[k, m] - length) / 2) * self.extra[m]
-            least = min(least, z_score(
+            z = z_score(
                 straight, self.unshared(to_i, between, to_k) + self.unshared(to_j, between, to_m),
                 crossed, self.unshared(to_i, between, to_m) + self.unshared(to_j, between, to_k),
-                pair + self.d[k, m], own + self.unshared(to_k, 1, to_m)))
-        return least
+                pair + self.d[k, m], own + self.unshared(to_k, 1, to_m))
+            if z < least:
+                least, score = z, misfit + improbability(z)
+                if score >= to_beat:
+                    break
+        return score
 
     cdef void join(self, Py_ssize_t i, Py_ssize_t j, double to_i, double to_j) noexcept nogil:
         """Put P in slot i, and the last node in slot j. The less noisy of the two counts more."""
