@@ -260,22 +260,24 @@ PRIMITIVE double NAMED(weigh_row)(const double *row, double weight, double *sums
     return total;
 }
 
-/* Compare one taxon with whole groups of others. Plane 0 marks known sites, and in DNA plane 1
- * tells purines from pyrimidines. `counts` gets shared sites + (differing sites << 32), and
- * `transversions` gets those + (transitions between purines << 32). The sites of word w count
+/* Compare one taxon, whose planes lie side by side, with whole groups of others that are `stride`
+ * apart. Plane 0 marks known sites, and in DNA plane 1 tells purines from pyrimidines. `counts`
+ * gets shared sites + (differing sites << 32), and `transversions` gets those + (transitions
+ * between purines << 32), on top of what they hold if it `adds`. The sites of word w count
  * weights[w] times, or once if there are no weights.
  *
  * A dosage of 0, 1 or 2 sets as many planes, and each that differs counts. There the low half of a
  * weight is for the shared sites, and the high half is that of the differences, less one. */
 PRIMITIVE inline __attribute__((always_inline)) void NAMED(count_planes)(
-    const uint64_t *own, const uint64_t *others, Comparison kind, int planes, ptrdiff_t words,
-    const uint64_t *weights, ptrdiff_t groups, uint64_t *counts, uint64_t *transversions) {
-#define PLANE(plane) (*(Words *)(theirs + (plane) * GROUP) ^ mine[(plane) * GROUP])
+    const uint64_t *own, const uint64_t *others, ptrdiff_t stride, Comparison kind, int planes, ptrdiff_t words,
+    const uint64_t *weights, ptrdiff_t groups, int adds, uint64_t *counts, uint64_t *transversions) {
+#define PUT(place, value) (*(Words *)(place) = (value) + (adds ? *(Words *)(place) : (Words){0}))
+#define PLANE(plane) (*(Words *)(theirs + (plane) * GROUP) ^ mine[plane])
 #define WEIGHED(bits) (weights ? TIMES(POPCOUNT(bits), (uint32_t)weights[word]) : POPCOUNT(bits))
     for (ptrdiff_t first = 0; first < groups * GROUP; first += LANES) {
-        const uint64_t *mine = own, *theirs = others + first / GROUP * GROUP * words * planes + first % GROUP;
+        const uint64_t *mine = own, *theirs = others + first / GROUP * stride + first % GROUP;
         Words shared = {0}, differing = {0}, transverted = {0}, among_purines = {0};
-        for (ptrdiff_t word = 0; word < words; word++, mine += planes * GROUP, theirs += planes * GROUP) {
+        for (ptrdiff_t word = 0; word < words; word++, mine += planes, theirs += planes * GROUP) {
             Words known = *(Words *)theirs & mine[0], unlike = {0};
             shared += WEIGHED(known);
             if (kind == DOSAGES) {
@@ -288,29 +290,30 @@ PRIMITIVE inline __attribute__((always_inline)) void NAMED(count_planes)(
             if (planes > 1) differing += WEIGHED(unlike & known);
             if (kind == BASES_AND_TRANSVERSIONS || kind == BASES_AND_TRANSITIONS)
                 transverted += WEIGHED(PLANE(1) & known);
-            if (kind == BASES_AND_TRANSITIONS) among_purines += WEIGHED(PLANE(2) & ~PLANE(1) & known & ~mine[GROUP]);
+            if (kind == BASES_AND_TRANSITIONS) among_purines += WEIGHED(PLANE(2) & ~PLANE(1) & known & ~mine[1]);
         }
-        *(Words *)(counts + first) = shared + (differing << 32);
-        *(Words *)(transversions + first) = transverted + (among_purines << 32);
+        PUT(counts + first, shared + (differing << 32));
+        PUT(transversions + first, transverted + (among_purines << 32));
     }
 }
 
 /* Do as count_planes for dosages with no weights, four words at a time. Counting bits is the slow
  * step, so full adders first sum the bits of each lane, and only what they carry over is counted. */
-PRIMITIVE void NAMED(count_dosages)(const uint64_t *own, const uint64_t *others, ptrdiff_t words,
-                                    ptrdiff_t groups, uint64_t *counts, uint64_t *transversions) {
+PRIMITIVE void NAMED(count_dosages)(const uint64_t *own, const uint64_t *others, ptrdiff_t stride,
+                                    ptrdiff_t words, ptrdiff_t groups, int adds, uint64_t *counts,
+                                    uint64_t *transversions) {
 #define CARRY(sum, first, second) ({                                      \
     Words a = (first), b = (second), carry = (a & b) | (sum & (a | b));   \
     sum ^= a ^ b;                                                         \
     carry; })
-#define KNOWN(word) (*(Words *)(theirs + (word) * 3 * GROUP) & mine[(word) * 3 * GROUP])
+#define KNOWN(word) (*(Words *)(theirs + (word) * 3 * GROUP) & mine[(word) * 3])
 #define STEPS(word) CARRY(units, PLANE(3 * (word) + 1) & KNOWN(word), PLANE(3 * (word) + 2) & KNOWN(word))
     for (ptrdiff_t first = 0; first < groups * GROUP; first += LANES) {
-        const uint64_t *mine = own, *theirs = others + first / GROUP * GROUP * words * 3 + first % GROUP;
+        const uint64_t *mine = own, *theirs = others + first / GROUP * stride + first % GROUP;
         Words units = {0}, twos = {0}, fours = {0}, eights = {0};
         Words known_units = {0}, known_twos = {0}, known_fours = {0};
         ptrdiff_t word = 0;
-        for (; word + 4 <= words; word += 4, mine += 12 * GROUP, theirs += 12 * GROUP) {
+        for (; word + 4 <= words; word += 4, mine += 12, theirs += 12 * GROUP) {
             Words two[4], four[2], known[2];
             for (int k = 0; k < 4; k++) two[k] = STEPS(k);
             for (int k = 0; k < 2; k++) four[k] = CARRY(twos, two[2 * k], two[2 * k + 1]);
@@ -320,23 +323,45 @@ PRIMITIVE void NAMED(count_dosages)(const uint64_t *own, const uint64_t *others,
         }
         Words differing = (eights << 3) + (POPCOUNT(fours) << 2) + (POPCOUNT(twos) << 1);
         Words shared = (known_fours << 2) + (POPCOUNT(known_twos) << 1) + POPCOUNT(known_units);
-        for (; word < words; word++, mine += 3 * GROUP, theirs += 3 * GROUP) {
+        for (; word < words; word++, mine += 3, theirs += 3 * GROUP) {
             differing += POPCOUNT(STEPS(0)) << 1;
             shared += POPCOUNT(KNOWN(0));
         }
-        *(Words *)(counts + first) = shared + ((differing + POPCOUNT(units)) << 32);
+        PUT(counts + first, shared + ((differing + POPCOUNT(units)) << 32));
         *(Words *)(transversions + first) = (Words){0};
     }
 }
 
-/* Each kind of comparison gets a loop of its own. */
+/* Count a few words at a time. A vector may take only part of a group's cache line, so the line
+ * must still be in the nearest cache for the next part; and `own` is copied out of its group, where
+ * each of its planes takes up a line. */
+PRIMITIVE inline __attribute__((always_inline)) void NAMED(count_in_pieces)(
+    const uint64_t *own, const uint64_t *others, Comparison kind, int planes, ptrdiff_t words,
+    const uint64_t *weights, ptrdiff_t groups, uint64_t *counts, uint64_t *transversions) {
+    enum { CACHED_LINES = 192 };
+    uint64_t copy[CACHED_LINES];
+    const ptrdiff_t stride = words * planes * GROUP, step = CACHED_LINES / planes;
+    if (!words) {
+        memset(counts, 0, groups * GROUP * sizeof *counts);
+        memset(transversions, 0, groups * GROUP * sizeof *counts);
+    }
+    for (ptrdiff_t word = 0; word < words; word += step) {
+        ptrdiff_t length = words - word < step ? words - word : step, skip = word * planes * GROUP;
+        for (ptrdiff_t k = 0; k < length * planes; k++) copy[k] = own[skip + k * GROUP];
+        if (kind == DOSAGES && !weights)
+            NAMED(count_dosages)(copy, others + skip, stride, length, groups, word > 0, counts, transversions);
+        else NAMED(count_planes)(copy, others + skip, stride, kind, planes, length,
+                                 weights ? weights + word : NULL, groups, word > 0, counts, transversions);
+    }
+}
+
+/* Count as count_planes does, for one taxon of a group. Each kind of comparison gets a loop of its own. */
 PRIMITIVE void NAMED(count_sites)(const uint64_t *own, const uint64_t *others, Comparison kind,
                                   ptrdiff_t words, const uint64_t *weights, ptrdiff_t groups,
                                   uint64_t *counts, uint64_t *transversions) {
 #define COUNT(kind, planes) \
-    case kind: NAMED(count_planes)(own, others, kind, planes, words, weights, groups, counts, transversions); break
-    if (kind == DOSAGES && !weights) NAMED(count_dosages)(own, others, words, groups, counts, transversions);
-    else switch (kind) {
+    case kind: NAMED(count_in_pieces)(own, others, kind, planes, words, weights, groups, counts, transversions); break
+    switch (kind) {
         COUNT(SHARED_SITES, 1);
         COUNT(BASES, 3);
         COUNT(BASES_AND_TRANSVERSIONS, 3);
