@@ -16,6 +16,7 @@ from typing import Any
 
 import fastnj
 from benchmarks.inputs import Input
+from benchmarks.releases import version_in
 
 Timing = Callable[[float], tuple[float, int, str]]  # from a limit to seconds, peak bytes and a note
 PYTHON_COMMANDS = ("fastnj", "veryfasttree")
@@ -89,8 +90,11 @@ class Command:
     arguments: str
     is_exact: bool = True
     memory_cap: int = 0  # bytes
+    release: Path | None = None  # the folder of another version of fastnj
 
     def version(self) -> str:
+        if self.release:
+            return version_in(self.release)
         if self.package in PYTHON_COMMANDS:
             return installed_version(self.package)
         query = ["dpkg-query", "-W", "-f", "${Version}", self.package]
@@ -101,16 +105,9 @@ class Command:
 
     @contextmanager
     def prepared(self, given: Input, folder: Path, tree: Path) -> Iterator[Timing]:
-        start = (
-            [sys.executable, "-m", self.package]
-            if self.package in PYTHON_COMMANDS
-            else [self.package]
-        )
-        if self.arguments.startswith(("Rscript ", "sh ")):  # they name the program themselves
-            start = []
         places = {"input": given.file(self.form, folder), "tree": tree, "folder": folder}
         places["stem"] = places["input"].with_suffix("")
-        command = start + [word.format(**places) for word in shlex.split(self.arguments)]
+        command = self._start() + [word.format(**places) for word in shlex.split(self.arguments)]
         output = os.devnull if "{tree}" in self.arguments else tree
 
         def timing(limit: float) -> tuple[float, int, str]:
@@ -121,6 +118,16 @@ class Command:
             return run(command, output, limit, self.memory_cap)
 
         yield timing
+
+    def _start(self) -> list[str]:
+        if self.arguments.startswith(("Rscript ", "sh ")):  # they name the program themselves
+            return []
+        if self.package == "veryfasttree":  # its Python wrapper would add a second
+            return [str(importlib.import_module(self.package).VFT_BINARY)]
+        if self.package == "fastnj":
+            other = ["env", f"PYTHONPATH={self.release}"] if self.release else []
+            return [*other, sys.executable, "-m", "fastnj"]
+        return [self.package]
 
 
 def run(command: list[str], output: str | Path, limit: float, cap: int) -> tuple[float, int, str]:

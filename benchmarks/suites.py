@@ -269,12 +269,16 @@ class Suites:
         ]
         yield Case(self._kunitz, programs, limit=600, turns=1, is_timing_only=True)
 
+    def _released_infer(self) -> Command:
+        return replace(INFER, name="0.2.0 infer", release=releases.folders(self._built)["0.2.0"])
+
     def infer(self) -> Iterator[Case]:
+        released = self._released_infer()
         for given, is_dna in [(self._lactamase, False), (self._tpp, True), (self._rrna, True)]:
-            programs = [INFER, WITH_SUPPORT, BY_DISTANCES, veryfasttree(is_dna)]
-            yield Case(given, programs, limit=70, turns=1, quality=unchecked)
-        yield Case(self._kazal, [INFER, BY_DISTANCES], turns=1, quality=unchecked)
-        programs = [replace(own, form="fa") for own in (INFER, BY_DISTANCES)]
+            programs = [INFER, WITH_SUPPORT, BY_DISTANCES, released, veryfasttree(is_dna)]
+            yield Case(given, programs, limit=700, turns=2, quality=unchecked)
+        yield Case(self._kazal, [INFER, BY_DISTANCES, released], turns=1, quality=unchecked)
+        programs = [replace(own, form="fa") for own in (INFER, released)]
         yield Case(self._sars, programs, turns=1, quality=parsimony_score)
 
     def refine(self) -> Iterator[Case]:
