@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from functools import partial
 from types import ModuleType
 
 MOVED = {
@@ -21,7 +22,11 @@ RENAMED = {"Structure": "TreeArrays"}
 def register_old_names() -> None:
     """Let `pickle` find each class under its old name."""
     for old, new in MOVED.items():
-        names = vars(importlib.import_module(f"fastnj.{new}"))
         alias = sys.modules[f"fastnj.{old}"] = ModuleType(f"fastnj.{old}")
-        vars(alias).update({name: value for name, value in names.items() if name[0].isupper()})
-        vars(alias).update({was: names[now] for was, now in RENAMED.items() if now in names})
+        vars(alias)["__getattr__"] = partial(_moved_class, new)
+
+
+def _moved_class(module: str, name: str) -> object:
+    if not name[:1].isupper():  # tools that look through all modules must not cause imports
+        raise AttributeError(name)
+    return getattr(importlib.import_module(f"fastnj.{module}"), RENAMED.get(name, name))

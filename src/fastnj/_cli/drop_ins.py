@@ -8,6 +8,7 @@ import sysconfig
 import numpy as np
 
 from fastnj._cli import options, tree_output
+from fastnj._cli.main import LINKED
 from fastnj._errors import InputError, warn
 from fastnj._files.source import open_source
 from fastnj._io.matrix.formats import find_layout
@@ -20,7 +21,6 @@ from fastnj._values.tree import Tree
 from fastnj._version import VERSION
 from fastnj.compat._joins import tree_of
 
-PROGRAMS = ("rapidnj", "quicktree")
 PHYLIP_SUFFIXES = (".ph", ".phy", ".phylip")
 
 
@@ -33,7 +33,7 @@ def add_commands(commands: options.Commands) -> None:
     parser.add_argument("folder", metavar="DIR", help="put it on the PATH before the originals")
 
 
-def run_translated(arguments: argparse.Namespace) -> int | None:
+def _run_translated(arguments: argparse.Namespace) -> int | None:
     """Run the command that a drop-in stands for, and take the matrices that its original takes."""
     try:
         return arguments.run(arguments)  # type: ignore[no-any-return]
@@ -69,7 +69,7 @@ def _make_links(arguments: argparse.Namespace) -> None:
     command = shutil.which("fastnj", path=sysconfig.get_path("scripts")) or shutil.which("fastnj")
     if command is None:
         raise InputError("the fastnj command was not found, so there is nothing to link to")
-    paths = [os.path.join(arguments.folder, name) for name in PROGRAMS]
+    paths = [os.path.join(arguments.folder, name) for name in LINKED]
     for path in filter(os.path.lexists, paths):
         if os.path.realpath(path) != os.path.realpath(command):
             raise InputError(f"{path} is there already; remove it, or choose another folder")
@@ -83,7 +83,7 @@ def _add_rapidnj(commands: options.Commands) -> None:
     parser = options.add_command(
         commands,
         "rapidnj",
-        None,
+        _run_translated,
         "take RapidNJ's flags",
         "family.sth -i sth -b 100 -x tree.nwk",
         common="-i -o -a -t -c -b -n -x",
@@ -129,7 +129,7 @@ def _add_quicktree(commands: options.Commands) -> None:
     parser = options.add_command(
         commands,
         "quicktree",
-        None,
+        _run_translated,
         "take QuickTree's flags",
         "-kimura -boot 100 family.sto",
         common="-in -out -upgma -kimura -boot",

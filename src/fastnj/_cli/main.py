@@ -2,6 +2,7 @@
 
 import argparse
 import contextvars
+import importlib
 import logging
 import os
 import re
@@ -10,19 +11,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from fastnj._cli import (
-    add,
-    batch,
-    check,
-    clusters,
-    compare,
-    dist,
-    drop_ins,
-    nj,
-    parsimony,
-    plot,
-    refine,
-)
 from fastnj._cli.help import CommandParser
 from fastnj._cli.process import Terminated, guard_streams, unwinding_on_signals
 from fastnj._errors import InputError
@@ -36,16 +24,39 @@ EXIT_SIGNALLED = 128  # plus the number of the signal
 EXIT_PIPE_CLOSED = 141  # as the shell reports a program that SIGPIPE ended
 ADVICE = re.compile(r"\b(\w+)=\S* \((--[\w-]+)")  # as `option` spells it
 
+# Each command by its purpose, with its module in this package. Only the one that runs is imported.
 PURPOSES = {
-    "build a tree": [nj, add, refine, batch, parsimony],
-    "work with trees": [plot, compare],
-    "work with distances": [dist, clusters, check],
-    "stand in for another program": [drop_ins],
+    "build a tree": {
+        "infer": "nj",
+        "nj": "nj",
+        "upgma": "nj",
+        "add": "add",
+        "refine": "refine",
+        "batch": "batch",
+        "parsimony": "parsimony",
+    },
+    "work with trees": {
+        "plot": "plot",
+        "compare": "compare",
+        "consensus": "compare",
+    },
+    "work with distances": {
+        "dist": "dist",
+        "clusters": "clusters",
+        "check": "check",
+    },
+    "stand in for another program": {
+        "rapidnj": "drop_ins",
+        "quicktree": "drop_ins",
+        "links": "drop_ins",
+    },
 }
+MODULES = {name: module for group in PURPOSES.values() for name, module in group.items()}
+LINKED = ("rapidnj", "quicktree")
 
 
-def make_parser() -> argparse.ArgumentParser:
-    """Return the parser for all commands."""
+def make_parser(command: str | None = None) -> argparse.ArgumentParser:
+    """Return a parser that knows this command or, if there is no such command, all of them."""
     parser = argparse.ArgumentParser(
         prog="fastnj",
         usage="%(prog)s COMMAND [options]",
@@ -65,13 +76,14 @@ def make_parser() -> argparse.ArgumentParser:
         parser_class=CommandParser,
         help=argparse.SUPPRESS,
     )
+    for module in [MODULES[command]] if command in MODULES else dict.fromkeys(MODULES.values()):
+        importlib.import_module(f"fastnj._cli.{module}").add_commands(commands)
+    if command in MODULES:
+        return parser
     lines = ["Fast, reproducible evolutionary trees from sequences, genotypes and distances."]
-    for purpose, modules in PURPOSES.items():
-        before = len(commands.choices)
-        for module in modules:
-            module.add_commands(commands)
-        added = list(commands.choices.items())[before:]
-        lines += [f"\n{purpose}:", *(f"  {name:11}{own.description}" for name, own in added)]
+    for purpose, names in PURPOSES.items():
+        lines.append(f"\n{purpose}:")
+        lines += [f"  {name:11}{commands.choices[name].description}" for name in names]
     parser.description = "\n".join(lines)
     return parser
 
@@ -80,17 +92,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     if argv is None:
         guard_streams()
-    parser = make_parser()
-    if argv is None and (name := os.path.basename(sys.argv[0])) in drop_ins.PROGRAMS:
-        argv = [name, *sys.argv[1:]]
-    arguments = parser.parse_args(argv)
+        name = os.path.basename(sys.argv[0])
+        argv = [name, *sys.argv[1:]] if name in LINKED else sys.argv[1:]
+    arguments = _parse(argv)
     run, command = arguments.run, arguments.parser
 
     def tell(kind: str, message: object) -> None:
         _say(f"{kind}: {_without_idle_advice(str(message), command)}")
 
     if translate := getattr(arguments, "translate", None):
-        arguments, run = parser.parse_args(translate(arguments)), drop_ins.run_translated
+        arguments = _parse(translate(arguments))
     try:
         with warnings.catch_warnings(), _showing_notes(), unwinding_on_signals():
             warnings.showwarning = lambda message, *_: tell("warning", message)
@@ -110,6 +121,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("interrupted")
         return EXIT_INTERRUPTED
     return EXIT_BAD_INPUT
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    return make_parser(words[0] if words else None).parse_args(words)
 
 
 def _without_idle_advice(message: str, command: CommandParser) -> str:

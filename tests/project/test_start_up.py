@@ -1,0 +1,45 @@
+"""A job imports only what it needs, and every name is still there when it is asked for."""
+
+import ast
+import inspect
+
+import pytest
+from helpers import CASES, run_python
+
+import fastnj
+
+
+def loaded_by(code):
+    return set(run_python(f"import sys\n{code}\nprint(*sys.modules)").split())
+
+
+def test_importing_the_package_loads_none_of_its_work():
+    assert not loaded_by("import fastnj") & {"numpy", "fastnj._values.tree"}
+
+
+def test_a_command_loads_no_other():
+    loaded = loaded_by("from fastnj._cli.main import make_parser\nmake_parser('dist')")
+    assert "fastnj._cli.dist" in loaded
+    assert not loaded & {"fastnj._cli.nj", "fastnj._cli.plot", "fastnj.parsimony"}
+
+
+def test_type_checkers_see_the_names_that_programs_get():
+    source = ast.parse(inspect.getsource(fastnj))
+    (for_checkers,) = (node.body for node in source.body if isinstance(node, ast.If))
+    seen = {}
+    exec(compile(ast.Module(for_checkers, []), "", "exec"), {}, seen)
+    assert seen == {name: getattr(fastnj, name) for name in fastnj.__all__}
+    assert sorted([*fastnj._HOMES, *fastnj._SUBMODULES]) == sorted(fastnj.__all__)
+
+
+def test_names_are_listed_before_use_and_unknown_ones_refused():
+    listed = run_python("import fastnj\nprint(*dir(fastnj))").split()
+    assert [name for name in listed if name[0] != "_"] == sorted(fastnj.__all__)
+    with pytest.raises(AttributeError, match="no attribute 'neighbour'"):
+        _ = fastnj.neighbour
+
+
+def test_an_old_pickle_opens_where_nothing_was_imported():
+    path = CASES / "pickles" / "0.1.0-results.pickle"
+    code = f"import pickle\nprint(*pickle.load(open({str(path)!r}, 'rb'))['steps'][0].pair)"
+    assert run_python(code) == "A B"
