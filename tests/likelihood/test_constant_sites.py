@@ -82,6 +82,13 @@ def test_constant_sites_do_not_place_a_sample_with_no_base(options):
     assert fastnj.infer(with_blank, missing="drop", **options) == fastnj.infer(SNPS, **options)
 
 
+def test_snps_are_recognised_when_unknown_bases_hide_some():
+    hidden = SNPS | {"c": SNPS["c"][:110].ljust(146, "N")}
+    assert sum(len(set(column) - {"N"}) == 1 for column in zip(*hidden.values(), strict=True)) > 5
+    with pytest.warns(fastnj.InputWarning, match="no column is constant"):
+        assert fastnj.infer(hidden).splits() == TRUE.splits()
+
+
 def test_a_deep_family_is_not_taken_for_snps():
     tree = simulate.random_tree(200, mean_length=0.05, seed=1)
     deep = simulate.sequences(tree, 300, kappa=4, seed=1)

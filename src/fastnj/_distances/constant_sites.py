@@ -14,20 +14,25 @@ from fastnj._values.states import States
 
 FEWEST_SNPS, COLUMNS_LOOKED_AT = 20, 128
 MOST_CONSTANT, LEAST_WITH_TWO_BASES = 0.02, 0.75  # shares of the columns
+UNKNOWN_BIT = 16  # after those of the four bases
 WAYS_TO_GIVE = f"{option('constant_sites', ...)} or {option('genome_length', ...)}"
 
 
 def looks_like_snps(data: States) -> bool:
-    """Say so if hardly a column is constant, and most have two bases. In a deep family few do."""
+    """Say so if hardly a column is constant, and most have two bases. In a deep family few do.
+
+    A column with an unknown residue need not be constant: that may have been its second base.
+    """
     if data.kind != "dna" or data.shape[1] < FEWEST_SNPS:
         return False
-    bits = ((1 << data.codes // 2) * (data.codes > 0)).astype(np.uint8)
+    bits = np.where(data.codes, 1 << data.codes // 2, UNKNOWN_BIT).astype(np.uint8)
     some = data.residues[:, :: (data.shape[1] - 1) // COLUMNS_LOOKED_AT + 1]
     seen = np.zeros(some.shape[1], np.uint8)
     for rows in row_slabs(data.residues, np.arange(len(data))):
         seen |= np.bitwise_or.reduce(bits.take(some[rows[0] : rows[-1] + 1]))
-    bases = np.unpackbits(seen[:, None], axis=1).sum(axis=1)
-    return bool(np.mean(bases < 2) <= MOST_CONSTANT and np.mean(bases == 2) >= LEAST_WITH_TWO_BASES)
+    bases = np.unpackbits(seen[:, None] % UNKNOWN_BIT, axis=1).sum(axis=1)
+    constant = np.mean((bases < 2) & (seen < UNKNOWN_BIT))
+    return bool(constant <= MOST_CONSTANT and np.mean(bases == 2) >= LEAST_WITH_TWO_BASES)
 
 
 def with_constant_sites(data: States, options: Options, plan: MemoryPlan) -> States:
