@@ -72,6 +72,29 @@ def test_ctrl_c_stops_the_joins_and_leaks_nothing():
     assert printed.split() == ["True", "True", "True", "0"]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_ctrl_c_stops_the_likelihood_stage():
+    printed = run_python("""
+        import os, signal, threading, fastnj
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        tree = fastnj.simulate.random_tree(1000, seed=1)
+        family = fastnj.simulate.sequences(tree, 1000, model="lg", seed=1)
+        threads, reports = len(os.listdir("/proc/self/task")), []
+        timer = threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT))
+        def interrupt(done, total):
+            reports.append(done / total)
+            if reports[-1] > 0.75 and timer.ident is None:
+                timer.start()
+        try:
+            fastnj.infer(family, threads=2, progress=interrupt)
+        except KeyboardInterrupt:
+            timer.join()
+        threading.Event().wait(0.05)
+        print(0.75 < reports[-1] < 1, len(os.listdir("/proc/self/task")) - threads)
+    """)
+    assert printed.split() == ["True", "0"]
+
+
 def test_an_error_in_the_callback_comes_out():
     with pytest.raises(ZeroDivisionError):
         fastnj.nj([1, 2, 3], progress=lambda done, total: 1 / 0)
