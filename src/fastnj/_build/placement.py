@@ -88,7 +88,7 @@ def _improved(tree: TreeArrays, old: TreeArrays, source: DistanceSource, run: Ru
     if source.sites is None or not source.sites.options.likelihood:
         return searched(tree, source, run, "spr", "measuring", fixed=old.label_set)
     tree = in_standard_form(tree)
-    sites, neighbors = source.sites.of_rows(source.index.rows(tree.labels)), neighbors_of(tree)
+    sites, neighbors = source.sites_for(tree.labels), neighbors_of(tree)
     source.release()
     run.team.begin(STAGE, 100)
     is_fixed = np.array([label in old.label_set for label in tree.labels])
@@ -97,7 +97,7 @@ def _improved(tree: TreeArrays, old: TreeArrays, source: DistanceSource, run: Ru
     )
     has_lengths = np.nansum(old.length) > 0 and not np.isnan(old.length[:-1]).any()
     lengths = search.place(lengths_of(tree, neighbors) if has_lengths else None)
-    if sites.options.genome_length != run.options.genome_length:  # the sites were assumed
+    if source.assumes_constant_sites(run):
         lengths = lengths * (sites.count / len(sites.columns))
     run.team.finish()
     return tree_of(tree.labels, search.neighbors, lengths.astype(str).astype(np.float64), lengths)

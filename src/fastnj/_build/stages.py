@@ -95,7 +95,7 @@ def refined_with_weights(tree: TreeArrays, source: DistanceSource, run: Run) -> 
     if source.sites is None or not _is_weighed(tree, source, run):
         return tree
     tree = in_standard_form(tree)
-    sites = source.sites.of_rows(source.index.rows(tree.labels))
+    sites = source.sites_for(tree.labels)
     weighted = StatesSource(sites, site_weights(sites, tree, run.team))
     is_rough = bool(sites.options.likelihood)
     return searched(tree, weighted, run, "spr", "refining with weights", is_rough)
@@ -117,7 +117,7 @@ def made_likely(tree: TreeArrays, source: DistanceSource, run: Run) -> TreeArray
     if source.sites is None or not source.sites.options.likelihood:
         return tree
     tree = in_standard_form(tree)
-    sites = source.sites.of_rows(source.index.rows(tree.labels))
+    sites = source.sites_for(tree.labels)
     source.release()
     fit = most_likely(tree, sites, run, "spr", has_lengths=sites.model not in IN_SITES)
     if not run.is_part:
@@ -127,8 +127,8 @@ def made_likely(tree: TreeArrays, source: DistanceSource, run: Run) -> TreeArray
 
 def with_all_taxa(tree: TreeArrays, source: DistanceSource, run: Run) -> TreeArrays:
     """Put the copies back, and return the tree as it is handed out."""
-    if source.sites and source.sites.options.genome_length != run.options.genome_length:
-        tree = replace(tree, length=SITES_PER_SNP * tree.length)  # the sites were assumed
+    if source.assumes_constant_sites(run):
+        tree = replace(tree, length=SITES_PER_SNP * tree.length)
     tree = finished(tree, tree.labels, source.dtype, run.options.negative)
     if source.representatives is not None:
         tree = with_copies(tree, source.representatives, source.taxa)

@@ -47,6 +47,16 @@ class DistanceSource(ABC):
         is_asked = run.may_use_pieces and run.options.builds_in_pieces(len(self.labels))
         return is_asked and self.sites is not None
 
+    def sites_for(self, labels: Labels) -> Sites:
+        """Return the sites with the rows of these labels, in their order."""
+        assert self.sites is not None
+        return self.sites.of_rows(self.index.rows(labels))
+
+    def assumes_constant_sites(self, run: Run) -> bool:
+        """Say whether it takes an alignment of SNPs to have more sites than the caller gave."""
+        own = run.options if self.sites is None else self.sites.options
+        return own.genome_length != run.options.genome_length
+
     def release(self) -> None:  # noqa: B027
         """Give back the memory that only distances need."""
 

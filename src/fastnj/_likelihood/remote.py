@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +13,7 @@ from fastnj._kernels.likelihood.rounds import Round
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree.partition import Partition
 from fastnj._kernels.tree.window import TreeWindow
-from fastnj._likelihood.windows import WindowMemory
+from fastnj._likelihood.windows import Settings, WindowMemory
 from fastnj._options import Options
 from fastnj._run import Run, start_run
 from fastnj._tree.arrays import Indices, Reals
@@ -33,7 +32,7 @@ class WindowTask:
     masks: NDArray[np.uint32]
     columns: Columns
     borders: tuple[Reals, Reals, Indices]
-    settings: tuple[Any, ...]
+    settings: Settings
 
     def search(self) -> tuple[Indices, Reals, NDArray[np.uint8], Reals | None, int]:
         """Return the neighbors, their lengths, the active nodes, the support and the moves made."""
@@ -54,7 +53,7 @@ def round_on_executor(
     pruning: Pruning,
     is_active: NDArray[np.uint8],
     support: Reals | None,
-    settings: tuple[Any, ...],
+    settings: Settings,
     run: Run,
     work: float,
 ) -> tuple[Indices, Reals, int]:

@@ -22,7 +22,7 @@ from fastnj._likelihood.site_rates import (
     mixed,
     nearest_categories,
 )
-from fastnj._likelihood.windows import WindowMemory, window_tips
+from fastnj._likelihood.windows import Settings, WindowMemory, window_tips
 from fastnj._likelihood.zero_branches import lost_changes
 from fastnj._matrix.mapped import release_pages, row_slabs
 from fastnj._models.substitution import Values
@@ -139,10 +139,12 @@ class Search:
             self._fit_lengths()
             self._restore_lost_changes()
 
+    def _is_zero(self) -> NDArray[np.bool_]:
+        return self.lengths * self.sites < NO_CHANGE
+
     def _restore_lost_changes(self) -> bool:
         """Put each change that no branch has on a leaf's own. Say if there were any."""
-        is_zero = self.lengths * self.sites < NO_CHANGE
-        lost = [*lost_changes(self.neighbors, is_zero, self.residues, self.patterns.masks)]
+        lost = [*lost_changes(self.neighbors, self._is_zero(), self.residues, self.patterns.masks)]
         for leaf, changes in lost:
             joint = self.neighbors[leaf, 0]
             self.lengths[joint, self.neighbors[joint] == leaf] = changes / self.sites
@@ -164,7 +166,7 @@ class Search:
         for _ in range(PLACING_ROUNDS):
             self._round("spr", 100 / PLACING_ROUNDS, tolerance=FINE)
         self._restore_lost_changes()
-        return np.where(self.lengths * self.sites < NO_CHANGE, 0, self.lengths)
+        return np.where(self._is_zero(), 0, self.lengths)
 
     def _fit_lengths(self) -> Found:
         self.is_active[:] = True
@@ -185,7 +187,7 @@ class Search:
         before = Found(self.neighbors, self.lengths, float((logs * self.patterns.weights).sum()))
         shortest = max(self.shortest, min(least_changes / self.sites, MOST_LEAST_LENGTH))
         margin = self.effort.margin if support is None else MARGIN_FOR_SUPPORT
-        settings = moves, shortest, tolerance, LEAST_GAIN + ROUNDING * self.sites, margin
+        settings = Settings(moves, shortest, tolerance, LEAST_GAIN + ROUNDING * self.sites, margin)
         if self.owner.options.executor is None or self.owner.is_part:
             found = Round(pruning, self.is_active, support, *settings).run(
                 self.team, work, self.memory
@@ -265,7 +267,7 @@ class Search:
         while (is_open := (np.isnan(support) & is_inner).any(axis=1)).any():
             self.is_active[:] = is_open  # a branch between windows is inside one of the next round
             self._round(None, support=support)
-        return np.where(self.lengths * self.sites < NO_CHANGE, 0 * support, support)
+        return np.where(self._is_zero(), 0 * support, support)
 
     def under_gamma(self) -> tuple[Reals, float, float]:
         """Return the lengths scaled for gamma rates, their shape, and the log-likelihood."""
@@ -274,9 +276,7 @@ class Search:
         rates, shape = table.posterior_means()
         factor = self._mean(rates) if self.lengths[self.taxa :].mean() > SHORTEST_TO_SCALE else 1
         shape = table.best_shape(shape, factor)
-        lengths = np.where(
-            self.lengths * self.sites < NO_CHANGE, 0, self.lengths * np.float32(factor)
-        )
+        lengths = np.where(self._is_zero(), 0, self.lengths * np.float32(factor))
         pruning, rates = self._pruning(lengths), gamma_rates(shape, GAMMA_CATEGORIES)
         logs = np.array([self._site_logs(pruning, rate) for rate in rates.tolist()])
         return lengths, shape, mixed(logs, self.patterns.weights)

@@ -1,4 +1,6 @@
-"""The size of the windows in which a tree is searched, and their memory."""
+"""The windows in which a tree is searched: their size, their settings and their memory."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +14,16 @@ WINDOW_TIPS = range(16, 257, 8)
 WINDOW_BYTES = 48 << 20
 LEAST_HELD = 2 << 20  # bytes of a window on disk
 COLUMNS_NEVER_MERGED = 600
+
+
+class Settings(NamedTuple):
+    """What the kernel of a round takes. The last three are in units of log-likelihood."""
+
+    moves: str | None
+    shortest: float  # length of a branch
+    tolerance: float  # at which the fit of a length stops
+    least_gain: float  # of a move
+    margin: float  # by which a move may seem to lose, and still be looked at
 
 
 def window_tips(patterns: Patterns, changes_per_taxon: float) -> int:

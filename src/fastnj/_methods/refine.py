@@ -125,13 +125,14 @@ def _more_likely(
             start = in_standard_form(
                 resolved(start, source, run) if moves else with_zero_branches(start)
             )
-        sites = source.sites.of_rows(source.index.rows(start.labels))
+        sites = source.sites_for(start.labels)
         source.release()
         fit = most_likely(start, sites, run, moves, has_lengths=False)
         tree = fit.tree if moves else with_lengths_of(given, fit.tree)
         tree = with_all_taxa(tree, source, run)
         # The search gives each site one rate, so a tree fitted to gamma rates can beat its result.
-        if (value := _value_as_given(given, source.sites, fit, run)) > fit.value:
+        is_per_site = not source.assumes_constant_sites(run)
+        if is_per_site and (value := _value_as_given(given, source.sites, fit, run)) > fit.value:
             given = replace(given, support=given.support * np.nan, names={})
             tree = finished(given, source.taxa, source.dtype, "keep")
             fit = fit._replace(value=value)
@@ -140,9 +141,8 @@ def _more_likely(
 
 
 def _value_as_given(given: TreeArrays, sites: Sites, fit: Fit, run: Run) -> float:
-    """Return a tree's log-likelihood under the fitted model, if its lengths can be per site."""
-    are_sites_assumed = sites.options.genome_length != run.options.genome_length
-    if are_sites_assumed or len(given.labels) < 2 or not (given.length[:-1] >= 0).all():
+    """Return a tree's log-likelihood under the fitted model, if its lengths allow one."""
+    if len(given.labels) < 2 or not (given.length[:-1] >= 0).all():
         return -math.inf
     with collecting_warnings():  # they have been given
         everyone = Sites(sites.data, None, sites.options, run.team)
