@@ -150,6 +150,22 @@ def true_splits_found(tree: fastnj.Tree, given: Input, _: Path) -> str:
     return f"{check}; support: {sure}, {in_order:.1%} in order"
 
 
+def true_splits_simulated(tree: fastnj.Tree, given: Input, folder: Path) -> str:
+    """Compare with the binary tree that was written beside the simulated alignment."""
+    true = fastnj.read_newick(given.file("fasta", folder).with_suffix(".nwk"))
+    splits, own = len(true.splits()), len(tree.splits())
+    shared = (splits + own - fastnj.robinson_foulds(true, tree)) / 2
+    return f"{100 * shared / splits:.1f}% of true splits"
+
+
+def fitted_likelihood(tree: fastnj.Tree, given: Input, _: Path) -> str:
+    """Score the shape alone: fit its lengths, and give it gamma rates of shape 1."""
+    alignment = fastnj.read_alignment(given.source)
+    model = "lg" if alignment.alphabet == "protein" else "gtr"
+    tree = fastnj.refine(tree, alignment, likelihood=model, moves=None)
+    return f"log-likelihood {fastnj.analysis.log_likelihood(tree, alignment, model, 1):,.0f}"
+
+
 def likelihood_lacking(tree: fastnj.Tree, given: Input, folder: Path) -> str:
     """Compare with the best known tree, which is beside the alignment."""
     best = Path(given.source).with_name("best.nwk").read_text()

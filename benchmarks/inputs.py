@@ -18,6 +18,9 @@ ALIGNMENT_LAYOUTS = {  # a sequence, and the whole file
     ".sto": ("t{} {}\n", "# STOCKHOLM 1.0\n{text}//\n"),
     ".pha": ("t{:<9}{}\n", "{shape[0]} {shape[1]}\n{text}"),
 }
+LEFT_OUT = "old_samples", "new_samples", "old_tree"  # forms of an alignment, to add samples to
+MOST_LEFT_OUT = 200
+DISTINCT_PROTEINS = "distinct proteins"
 TIE_FREE = {"additive", "clock"}
 
 
@@ -85,6 +88,26 @@ def family(taxa: int) -> dict[str, str]:
     return {f"t{index}": texts[i] for index, i in enumerate(rng.permutation(taxa), 1)}
 
 
+def distinct_proteins(taxa: int, true: Path) -> dict[str, str]:
+    """Evolve 200 sites on an uneven tree, which is written. A tenth are fragments."""
+    tree = simulate.random_tree(taxa * 51 // 50, uneven=True, seed=1)
+    evolved = simulate.sequences(tree, 200, model="lg", gamma=1, fragments=0.1, seed=1)
+    names = [*{evolved[name]: name for name in evolved}.values()][:taxa]
+    tree.subset(names).write(true)
+    return {name: evolved[name] for name in names}
+
+
+def left_out(source: str, form: str) -> str:
+    """Return one of the forms in LEFT_OUT. A tenth of the samples are new."""
+    whole = fastnj.read_alignment(source)
+    count = min(len(whole) // 10, MOST_LEFT_OUT)
+    new = set(np.random.default_rng(1).choice(whole.labels, count, replace=False))
+    own = {name: whole[name] for name in whole if (name in new) == (form == "new_samples")}
+    if form == "old_tree":
+        return fastnj.infer(own).to_newick()
+    return "".join(f">{name}\n{text}\n" for name, text in own.items())
+
+
 def two_valued(shape: str, taxa: int, rng: np.random.Generator) -> fastnj.DistanceMatrix:
     groups = np.arange(taxa) % 2 if shape == "parity" else rng.integers(10, size=taxa)
     within, between = np.float32([2, 1] if shape == "parity" else [1, 2])
@@ -127,10 +150,14 @@ def write(source: str, taxa: int, model: str, path: Path) -> None:
         WRITERS[path.suffix](taxa, int(source.split()[0]), draft)
         for suffix in (".bim", ".fam") if path.suffix == ".bed" else ():
             draft.with_suffix(suffix).rename(path.with_suffix(suffix))
+    elif path.suffix[1:] in LEFT_OUT:
+        draft.write_text(left_out(source, path.suffix[1:]))
     elif path.suffix in ALIGNMENT_LAYOUTS:
         if Path(source).is_file():  # its first taxa, or all
             whole = fastnj.read_alignment(source)
             alignment = {name: whole[name] for name in whole.labels[: taxa or None]}
+        elif source == DISTINCT_PROTEINS:
+            alignment = distinct_proteins(taxa, path.with_suffix(".nwk"))
         else:
             alignment = sequences(source, taxa)
         layout, frame = ALIGNMENT_LAYOUTS[path.suffix]

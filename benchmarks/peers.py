@@ -54,6 +54,14 @@ BY_DISTANCES = Command(
 WITH_SUPPORT = Command(
     "fastnj infer --local-support", "fastnj", "fasta", "infer {input} --local-support"
 )
+ADD = Command("fastnj add", "fastnj", "fasta", "add {old_tree} {input}")
+APPLES = Command(
+    "APPLES-2",
+    "apples",
+    "fasta",
+    """sh -c 'run_apples.py -T 2 -o "$@" >&2 && python -m benchmarks.jplace "$1"' - """
+    "{folder}/jplace -t {old_tree} -s {old_samples} -q {new_samples}",
+)
 # Debian builds FastTree without vector instructions, so this name is for a build with them.
 FASTTREE = "FastTree-2.2.0"
 

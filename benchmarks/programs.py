@@ -15,11 +15,11 @@ from pathlib import Path
 from typing import Any
 
 import fastnj
-from benchmarks.inputs import Input
+from benchmarks.inputs import LEFT_OUT, Input
 from benchmarks.releases import version_in
 
 Timing = Callable[[float], tuple[float, int, str]]  # from a limit to seconds, peak bytes and a note
-PYTHON_COMMANDS = ("fastnj", "veryfasttree")
+PYTHON_COMMANDS = ("fastnj", "veryfasttree", "apples")
 
 
 class NotRunError(Exception):
@@ -107,6 +107,8 @@ class Command:
     def prepared(self, given: Input, folder: Path, tree: Path) -> Iterator[Timing]:
         places = {"input": given.file(self.form, folder), "tree": tree, "folder": folder}
         places["stem"] = places["input"].with_suffix("")
+        for form in (form for form in LEFT_OUT if form in self.arguments):
+            places[form] = given.file(form, folder)
         command = self._start() + [word.format(**places) for word in shlex.split(self.arguments)]
         output = os.devnull if "{tree}" in self.arguments else tree
 

@@ -126,7 +126,8 @@ def releases_table(outcomes: list[Outcome]) -> str:
     return "\n".join(lines)
 
 
-TABLES = {"accuracy": accuracy_table, "weighbor": accuracy_table, "releases": releases_table}
+TABLES = dict.fromkeys(["accuracy", "weighbor", "placement"], accuracy_table)
+TABLES["releases"] = releases_table
 
 
 def accuracy_plot(outcomes: list[Outcome], path: Path) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks import releases
+from benchmarks import large, releases
 from benchmarks.cases import (
     Case,
     balanced_length,
@@ -235,6 +235,23 @@ class Suites:
         yield Case(self._kazal, [INFER, BY_DISTANCES, released], turns=1, quality=unchecked)
         programs = [replace(own, form="fa") for own in (INFER, released)]
         yield Case(self._sars, programs, turns=1, quality=parsimony_score)
+
+    def pieces(self) -> Iterator[Case]:
+        return large.pieces(self._released_infer(), self._all_sars)
+
+    def real_pieces(self) -> Iterator[Case]:
+        proteins, dna = [self._lactamase, self._kazal], [self._tpp, self._rrna]
+        return large.real_pieces((given, given in dna) for given in proteins + dna)
+
+    def million(self) -> Iterator[Case]:
+        return large.million()
+
+    def add(self) -> Iterator[Case]:
+        return large.add(self._rrna)
+
+    def placement(self) -> Iterator[Case]:
+        sets = self._known_trees()
+        return large.placement((given, name.startswith("rose")) for given, name, _ in sets)
 
     def refine(self) -> Iterator[Case]:
         programs = [

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from benchmarks import releases, report
+from benchmarks import jplace, releases, report
 from benchmarks.cases import Result, true_splits_found, verdict
 from benchmarks.inputs import Input
 from benchmarks.programs import Library, NotRunError, run
@@ -32,6 +32,13 @@ def test_true_splits_are_counted_against_the_tree_beside_the_alignment(tmp_path)
     (tmp_path / "set.nwk").write_text("((A,B),(C,D),E,F);")
     given, tree = Input("", str(tmp_path / "set_fragments.fasta.xz")), "((A,B),(C,E),(D,F));"
     assert true_splits_found(Tree.from_newick(tree), given, tmp_path) == "50.0% of true splits"
+
+
+def test_placed_samples_are_grafted_on_their_branches():
+    placed = [{"p": [[0, at]], "n": [name]} for name, at in [("x", 1), ("y", 2), ("z", -1)]]
+    tree = "((A:1{0},B:1e-3{1})0.9:1{2},C:1{3},D:1{4});"
+    read = {"fields": ["likelihood", "edge_num"], "placements": placed, "tree": tree}
+    assert jplace.grafted(read) == "(((A,(B,x)),y),C,D,z);"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the benchmark needs Linux")
