@@ -228,12 +228,16 @@ class Suites:
         return replace(INFER, name="0.2.0 infer", release=releases.folders(self._built)["0.2.0"])
 
     def infer(self) -> Iterator[Case]:
-        released = self._released_infer()
         for given, is_dna in [(self._lactamase, False), (self._tpp, True), (self._rrna, True)]:
-            programs = [INFER, WITH_SUPPORT, BY_DISTANCES, released, veryfasttree(is_dna)]
+            programs = [INFER, WITH_SUPPORT, BY_DISTANCES, veryfasttree(is_dna)]
             yield Case(given, programs, limit=700, turns=2, quality=unchecked)
-        yield Case(self._kazal, [INFER, BY_DISTANCES, released], turns=1, quality=unchecked)
-        programs = [replace(own, form="fa") for own in (INFER, released)]
+
+    def likelihood_cost(self) -> Iterator[Case]:
+        """Race `infer` with that of the last release that had no likelihood stage."""
+        programs = [INFER, self._released_infer()]
+        for given in (self._lactamase, self._kazal):
+            yield Case(given, programs, turns=1, quality=unchecked)
+        programs = [replace(own, form="fa") for own in programs]
         yield Case(self._sars, programs, turns=1, quality=parsimony_score)
 
     def pieces(self) -> Iterator[Case]:
