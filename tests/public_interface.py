@@ -75,6 +75,7 @@ def flags():
             if not isinstance(action, argparse._SubParsersAction):
                 for flag in action.option_strings or [action.dest]:
                     words = [f"takes {action.nargs}", *map(str, action.choices or [])]
+                    words += ["takes None"] * (action.nargs == "+" and not action.option_strings)
                     found[" ".join(["fastnj", *command.split(), flag])] = words
     return found
 

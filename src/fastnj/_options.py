@@ -5,6 +5,7 @@ import operator
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from numbers import Integral
 from typing import Any
 
 from numpy.typing import DTypeLike
@@ -25,6 +26,24 @@ SHARE = "a share from 0 to 1", lambda share: 0 <= share <= 1
 
 def _are_four_counts(counts: Sequence[int]) -> bool:
     return len(counts) == 4 and min(map(operator.index, counts)) >= 0
+
+
+def _mask_texts(mask: Any) -> tuple[str, ...]:
+    """Take a path or a text of ranges, or a list of those, of positions and of (first, last)."""
+    if isinstance(mask, str | os.PathLike):
+        return (os.fsdecode(mask),)
+    texts: list[str] = []
+    if isinstance(mask, tuple) and len(mask) == 2 and all(isinstance(n, Integral) for n in mask):
+        raise ValueError(f"mask={mask} could be a range or two positions; put either in a list")
+    for part in [mask] if isinstance(mask, Integral) else mask:
+        if isinstance(part, str | os.PathLike):
+            texts.append(os.fsdecode(part))
+            continue
+        ends = [part] if isinstance(part, Integral) else part
+        if not isinstance(ends, Collection) or isinstance(part, bool) or len(ends) not in (1, 2):
+            raise ValueError(f"mask must hold positions, (first, last) or text, not {part!r}")
+        texts.append("-".join(str(operator.index(end)) for end in ends))
+    return tuple(texts)
 
 
 def _option(
@@ -65,6 +84,13 @@ class Options:
     samples: Collection[str] | None = _option("selection")
     max_missing_per_sample: float | None = _option("selection", must_be=SHARE)
     max_missing_per_site: float | None = _option("selection", must_be=SHARE)
+    mask: Any = _option("selection")  # kept as a tuple of texts, each a path or some ranges
+    maf: float | None = _option(
+        "selection", must_be=("a share from 0 to 0.5", lambda share: 0 <= share <= 0.5)
+    )
+    thin: int | None = _option(
+        "selection", must_be=("at least 1", lambda gap: operator.index(gap) > 0)
+    )
 
     alphabet: str | None = _option("states", choices=ALPHABETS)
     ambiguous: str | None = _option("states", choices=("unknown", "heterozygous"))
@@ -118,6 +144,8 @@ class Options:
         ):  # the caller could change a list
             names = getattr(self, name)
             object.__setattr__(self, name, (names,) if isinstance(names, str) else tuple(names))
+        if self.mask is not None:
+            object.__setattr__(self, "mask", _mask_texts(self.mask))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"progress": False, "executor": None}  # these stay in their process

@@ -8,8 +8,10 @@ from typing import Any
 
 from fastnj._distances.sums import summed
 from fastnj._errors import InputError, option, warn
-from fastnj._files.source import Readable, Source, is_readable, open_source
+from fastnj._files.several import Readables, are_files, open_files
+from fastnj._files.source import Source
 from fastnj._io.alignment.formats import alignment_reader, only_alignment
+from fastnj._io.masks import read_mask
 from fastnj._io.samples.formats import TABLE, SampleFormat, allow_only, pieces_of, sample_format
 from fastnj._io.trees import refuse_tree
 from fastnj._labels import checked_labels
@@ -28,16 +30,22 @@ ONLY_FOR_FILES = (*group("file"), "decimal")
 
 
 def open_input(
-    file: Readable, options: Options, plan: MemoryPlan | None = None
+    file: Readables, options: Options, plan: MemoryPlan | None = None
 ) -> AbstractContextManager[Source]:
-    """Open a file as the options say."""
-    return open_source(file, options.encoding, bool(options.whole_names), plan)
+    """Open a file, or the first of several, as the options say."""
+    return open_files(file, options.encoding, bool(options.whole_names), plan)
 
 
 def is_matrix(data: Any, options: Options) -> bool:
     """Say whether a value or an open file is a matrix, and refuse options for the other kind."""
     if found := _looks_like_matrix(data, options):
         place = data.place(0) if isinstance(data, Source) else ""
+        if isinstance(data, Source) and data.others:
+            raise InputError(
+                f"{place}only files of sequences, genotypes or profiles make one data set, and "
+                "this is taken for a matrix; `fastnj batch` builds a tree for each file; if it is "
+                f"a table of samples, use {option('table', ...)}"
+            )
         for name in options.given(ONLY_FOR_STATES):
             raise InputError(
                 f"{place}the option {name!r} is for an alignment, and this is a matrix"
@@ -66,7 +74,7 @@ def as_states(
     options = run.options
     if options.format not in (None, "profiles"):
         raise InputError(f"the option 'format' is for {FOR_MATRIX}")
-    if is_readable(data):
+    if are_files(data):
         with open_input(data, options, run.plan) as source:
             return as_states(source, run, labels, may_sum)
     format = _format_of_samples(data, options) if isinstance(data, Source) else None
@@ -85,16 +93,19 @@ def as_states(
         may_sum &= not (run.may_use_pieces and options.builds_in_pieces(len(first)))
         return summed(pieces, run) if may_sum else joined_within_budget(pieces, run.plan)
     allow_only(options, (), "an alignment, or data that have been read already")
+    mask = read_mask(options)
     states = states_of(data if are_samples else as_alignment(data, options))
     warn_of_idle_options(data, run, are_states=True)
     states = _with_ambiguity(states, options)
     states = states if labels is None else states.relabelled(checked_labels(labels, len(states)))
-    return only_selected(states, options) if options.given(group("selection")) else states
+    if not options.given(group("selection")):
+        return states
+    return only_selected(replace(states, has_columns=not are_samples), options, mask, run.plan)
 
 
 def as_alignment(sequences: Any, options: Options) -> Alignment:
     """Return the Alignment that a file or a value holds."""
-    if is_readable(sequences):
+    if are_files(sequences):
         with open_input(sequences, options) as source:
             return only_alignment(source, options)
     if isinstance(sequences, Source):

@@ -13,7 +13,8 @@ from fastnj._distances.misfits import warn_of_misfits
 from fastnj._distances.pairwise import without_undefined_pairs
 from fastnj._distances.sites import Sites
 from fastnj._distances.source import DistanceSource, MatrixSource, StatesSource
-from fastnj._files.source import Source, is_readable
+from fastnj._files.several import are_files
+from fastnj._files.source import Source
 from fastnj._io.matrix.formats import read_distances
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._matrix.checks import check_distances
@@ -35,7 +36,7 @@ def prepare(
     is_read_again: bool = False,
 ) -> DistanceSource:
     """Load and check a matrix, or read some states. A matrix that `is_read_again` is held twice."""
-    if is_readable(data):
+    if are_files(data):
         with open_input(data, run.options, run.plan) as source:
             return prepare(source, labels, run, defaults, is_read_again)
     if not is_matrix(data, run.options):

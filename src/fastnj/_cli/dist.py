@@ -20,9 +20,7 @@ def add_commands(commands: options.Commands) -> None:
         "calls.vcf.gz -o d.phy",
         common="-o --format --precision --model --table --gamma --gaps --missing --samples -t",
     )
-    parser.add_argument(
-        "file", metavar="FILE", help="an alignment, genotypes or profiles; - is standard input"
-    )
+    options.add_files(parser, "an alignment, genotypes or profiles")
     options.add_output(parser)
     parser.add_argument(
         "--format",

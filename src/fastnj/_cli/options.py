@@ -130,7 +130,7 @@ def _four_counts(text: str) -> list[int]:
 
 
 def _add_sample_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("choosing samples and sites").add_argument
+    add = (group := parser.add_argument_group("choosing samples and sites")).add_argument
     add(
         "--samples",
         action="append",
@@ -140,15 +140,17 @@ def _add_sample_options(parser: argparse.ArgumentParser) -> None:
     for part in ("sample", "site"):
         cause = f"drop each {part} that lacks more than this share of its calls"
         add(f"--max-missing-per-{part}", type=between(0, 1), metavar="SHARE", help=cause)
+    add_mask(group)
+    add("--maf", type=between(0, 0.5), metavar="SHARE", help="the least minor allele frequency")
+    add("--thin", type=at_least(1), metavar="BASES", help="keep sites at least this far apart")
     add("--min-depth", type=at_least(0), metavar="N", help="VCF: fewer reads make a call missing")
     add("--snps-only", action="store_true", help="VCF or .bed: skip all other sites")
     add("--pass-only", action="store_true", help="VCF: skip what failed a filter")
     add("--missing-as-reference", action="store_true", help="VCF: take ./. for the reference")
     add(
         "--skip-columns",
-        action="extend",
-        type=lambda text: text.split(","),
-        metavar="A,B",
+        action="append",
+        metavar="A,B|FILE",
         help="tables: columns that hold no calls",
     )
 
@@ -173,15 +175,34 @@ def add_encoding(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--encoding", type=encoding, help="of an old file, such as cp1251")
 
 
+def add_files(parser: argparse.ArgumentParser, holds: str) -> None:
+    """Add FILE, which is a path, or a list of the paths of one data set."""
+    text = f"{holds}; several files are one data set, and - is standard input"
+    parser.add_argument("file", metavar="FILE", nargs="+", action=_OneOrSeveral, help=text)
+
+
+class _OneOrSeveral(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, values[0] if len(values) == 1 else values)
+
+
+def add_mask(group: "argparse._ActionsContainer") -> None:
+    """Add --mask."""
+    group.add_argument(
+        "--mask",
+        action="append",
+        metavar="RANGES|FILE.bed",
+        help="leave out these positions, such as 1-55,150 or chr2:1-900",
+    )
+
+
 def add_input(parser: argparse.ArgumentParser, many: bool = False) -> None:
     """Add the file for a command that takes distances, with all the flags for it."""
-    parser.add_argument(
-        "file",
-        metavar="FILE",
-        nargs="+" if many else None,
-        help="an alignment, genotypes, profiles or distances"
-        + "; - is standard input" * (not many),
-    )
+    holds = "an alignment, genotypes, profiles or distances"
+    if many:
+        parser.add_argument("file", metavar="FILE", nargs="+", help=holds)
+    else:
+        add_files(parser, holds)
     add_alignment_options(parser)
     group = parser.add_argument_group("if FILE is a matrix")
     group.add_argument("--format", choices=FORMATS, help="default: by content")
@@ -242,16 +263,16 @@ def between(least: float, most: float) -> Callable[[str], float]:
 def input_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the flags that every function that takes distances has as keywords."""
     keywords = given(arguments, *FOR_ANY_INPUT)
-    if "samples" in keywords:
-        lists = (_names(text, keywords.get("encoding")) for text in keywords["samples"])
-        keywords["samples"] = [name for names in lists for name in names]
+    for key in keywords.keys() & {"samples", "skip_columns"}:
+        lists = (names_in(text, keywords.get("encoding")) for text in keywords[key])
+        keywords[key] = [name for names in lists for name in names]
     chosen = {name: value for name, value in keywords.items() if value is not False}
     return chosen | given(arguments, "progress")
 
 
-def _names(text: str, encoding: str | None) -> list[str]:
+def names_in(text: str, encoding: str | None) -> list[str]:
     """Return the names in a list with commas, or on the lines of a file."""
-    if not os.path.exists(text):
+    if not os.path.exists(text) or os.path.isdir(text):
         return [name.strip() for name in text.split(",")]
     with open_source(text, encoding) as source:
         lines = source.whole_text().split(b"\n")

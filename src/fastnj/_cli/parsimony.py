@@ -22,7 +22,7 @@ def add_commands(commands: options.Commands) -> None:
         "genes.fasta -o tree.nwk",
         common="-o --search --time-limit --seed --midpoint --outgroup --plot",
     )
-    parser.add_argument("file", metavar="FILE", help="an alignment; - is standard input")
+    options.add_files(parser, "an alignment")
     options.add_output(parser)
     parser.add_argument(
         "--search",
@@ -32,6 +32,7 @@ def add_commands(commands: options.Commands) -> None:
     parser.add_argument("--time-limit", type=options.positive, metavar="SECONDS")
     parser.add_argument("--seed", type=options.at_least(0), metavar="S", help="of the heuristic")
     options.add_reading_options(parser)
+    options.add_mask(parser)
     options.add_encoding(parser)
     options.add_progress(parser)
     tree_output.add_options(parser)
@@ -40,7 +41,7 @@ def add_commands(commands: options.Commands) -> None:
 def _run(arguments: argparse.Namespace) -> None:
     tree_output.check(arguments, arguments.file)
     reading = options.given(arguments, "alphabet", "whole_names", "encoding", "table", "samples_in")
-    alignment = read_alignment(arguments.file, **reading)
+    alignment = read_alignment(arguments.file, mask=arguments.mask, **reading)
     tree_output.check_taxa(arguments, alignment.labels)
     keywords = options.given(arguments, "time_limit", "progress")
     if arguments.search == "exact" or (

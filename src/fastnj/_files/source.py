@@ -72,6 +72,9 @@ class Source:
         self.whole_names = False  # of FASTA sequences
         self.encoding: str | None = None  # as it was asked for
         self.is_compressed, self.held_unchecked = False, ROOM_STEP
+        self.others: tuple[Readable, ...] = ()  # the files that follow it in one data set
+        self.is_one_of_several = False
+        self.named_alleles: dict[str, int] = {}  # the numbers of hashes, which those files share
 
     @property
     def is_binary(self) -> bool:
@@ -85,7 +88,9 @@ class Source:
     def over_lines(self, lines: Iterator[str]) -> "Source":
         """Return a source of the same name for text that is made as it is read."""
         file = SimpleNamespace(read=lambda _: next(lines, ""))
-        return Source(self.name, _Stream(file, self.name), self.path)
+        source = Source(self.name, _Stream(file, self.name), self.path)
+        source.is_one_of_several = self.is_one_of_several
+        return source
 
     def head(self, count: int, least_bytes: int = 0) -> list[bytes]:
         """Look at the first lines that are not blank, after passing over a long run of comments."""
@@ -236,7 +241,8 @@ def open_source(
         stream = _unpacked(packed := _Stream(file, name), stack)
         is_compressed = stream is not packed
         if stream.head.startswith(ZIP_MARK):
-            stream, encoding = _Stream(sheet_as_text(stream, name), name), None
+            stream = _Stream(sheet_as_text(stream, name), name)
+            stream.is_text = True
         source = Source(name, _decoded(stream, None if stream.is_text else encoding), path)
         source.whole_names, source.plan, source.encoding = whole_names, plan, encoding
         source.is_compressed = is_compressed

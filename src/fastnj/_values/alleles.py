@@ -58,13 +58,17 @@ def date_hint(text: str) -> str:
     return "; a spreadsheet may have made this date of a number" if DATE.fullmatch(text) else ""
 
 
-def loci_of(table: Table, skipped: Collection[str]) -> tuple[list[str], NDArray[np.int32]]:
-    """Return the loci, and their alleles as numbers with 0 for missing. It overwrites the cells."""
+def loci_of(
+    table: Table, skipped: Collection[str], named: dict[str, int]
+) -> tuple[list[str], NDArray[np.int32]]:
+    """Return the loci, and their alleles as numbers with 0 for missing. It overwrites the cells.
+
+    Alleles that are no numbers are counted in `named`, which the tables of one data set share.
+    """
     skipped, titles = {*map(composed, skipped)}, [*map(composed, table.titles)]
     if strays := sorted(skipped - set(titles)):
         raise InputError(f"there is no column {listed(strays)} to skip")
     cells = table.cells
-    named: dict[str, int] = {}
     is_token = cells < 0
     tokens = -1 - cells[is_token]
     numbers = np.array([_number(token.strip(), named) for token in table.tokens], np.int32)
@@ -77,7 +81,8 @@ def loci_of(table: Table, skipped: Collection[str]) -> tuple[list[str], NDArray[
     has_calls = (cells > 0).any(axis=0)
     if not (has_calls & ~is_text & ~is_listed).any() and (is_text & ~is_listed).any():
         warn("no column has allele numbers or hashes, so each distinct text was taken as an allele")
-        numbers = np.where(numbers < 0, FIRST_NAMED + len(named) + np.arange(len(numbers)), numbers)
+        for at in np.flatnonzero(numbers < 0).tolist():
+            numbers[at] = FIRST_NAMED + named.setdefault(table.tokens[at], len(named))
         cells[is_token], is_text[:] = numbers[tokens], False
     is_locus = ~is_listed & ~is_text & ~_is_amid_text(is_text, has_calls & ~is_listed)
     if not is_locus.any():

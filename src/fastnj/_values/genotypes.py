@@ -57,7 +57,7 @@ class Genotypes(StatesValue):
             if numbers.ndim == 2:
                 pieces.append(from_dosages(names, numbers.T.clip(-1).astype(np.int8)))
             else:
-                piece, found = from_calls(names, numbers)
+                piece, found = from_calls(names, numbers, keeps_ploidy=True)
                 pieces, half_calls = [*pieces, piece], half_calls + found
         warn_of_half_calls(half_calls)
         self._states = joined(pieces)
@@ -66,10 +66,11 @@ class Genotypes(StatesValue):
         return f"<Genotypes of {len(self)} samples, {self.shape[1]} sites: {listed(self.labels)}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {f"_{name}": getattr(self._states, name) for name in PICKLED}
+        return {f"_{name}": getattr(self._states, name) for name in (*PICKLED, "ploidies")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._states = States("genotypes", *(state[f"_{name}"] for name in PICKLED))
+        given = (state[f"_{name}"] for name in PICKLED)
+        self._states = replace(States("genotypes", *given), ploidies=state.get("_ploidies"))
 
 
 def sites_per_piece(samples: int) -> int:
@@ -84,10 +85,12 @@ def from_dosages(labels: Labels, copies: NDArray[np.int8]) -> States:
     return States("genotypes", labels, np.ascontiguousarray(codes), divisors=divisors)
 
 
-def from_calls(labels: Labels, calls: NDArray[np.int16]) -> tuple[States, int]:
+def from_calls(
+    labels: Labels, calls: NDArray[np.int16], keeps_ploidy: bool = False
+) -> tuple[States, int]:
     """Take allele numbers by site, sample and ploidy. Also return the number of half calls."""
     try:
-        first, further, divisors, half_calls = dosages.encode(calls)
+        first, further, divisors, half_calls, is_diploid = dosages.encode(calls)
     except OverflowError:
         cause = (
             f"the ploidies at one site must all divide an even number up to {dosages.MOST_PLOIDY}"
@@ -95,7 +98,13 @@ def from_calls(labels: Labels, calls: NDArray[np.int16]) -> tuple[States, int]:
         raise InputError(cause) from None
     sites = np.repeat(np.array([*further], np.intp), [*map(len, further.values())])
     columns = np.concatenate([first, *further.values()]) if further else first
-    return States("genotypes", labels, np.ascontiguousarray(columns.T), sites, divisors), half_calls
+    states = States("genotypes", labels, np.ascontiguousarray(columns.T), sites, divisors)
+    if keeps_ploidy and not is_diploid:
+        ploidies = np.zeros(calls.shape[:2], np.uint8)
+        for slot in range(calls.shape[2]):
+            ploidies += calls[:, :, slot] >= 0
+        states = replace(states, ploidies=np.ascontiguousarray(ploidies.T))
+    return states, half_calls
 
 
 def from_ambiguity_codes(alignment: States) -> States:
@@ -120,12 +129,20 @@ def joined(pieces: Sequence[States]) -> States:
     further = [piece.further_sites + start for piece, start in zip(pieces, starts, strict=False)]
     divisors = np.concatenate([piece.divisors for piece in pieces])
     residues = np.ascontiguousarray(np.hstack(columns))
-    return States("genotypes", pieces[0].labels, residues, np.concatenate(further), divisors)
+    whole = States("genotypes", pieces[0].labels, residues, np.concatenate(further), divisors)
+    if all(piece.ploidies is None for piece in pieces):
+        return whole
+    ploidies = [
+        np.full(piece.shape, 2, np.uint8) if piece.ploidies is None else piece.ploidies
+        for piece in pieces
+    ]
+    return replace(whole, ploidies=np.hstack(ploidies))
 
 
 def joined_within_budget(pieces: Iterable[States], plan: MemoryPlan) -> States:
     """Do as `joined`, in a scratch file if the calls would take too much of the budget."""
-    held, coming, size = [], iter(pieces), 0
+    held, size = [], 0
+    coming = (replace(piece, ploidies=None, places=None) for piece in pieces)
     for piece in coming:
         held.append(piece)
         size += piece.residues.nbytes

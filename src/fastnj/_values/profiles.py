@@ -1,14 +1,14 @@
 """The Profiles value."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import InputError, listed
-from fastnj._labels import checked_labels, made_distinct
+from fastnj._labels import Labels, checked_labels, made_distinct
 from fastnj._values.alleles import Table, is_allele, loci_of
 from fastnj._values.states import States, StatesValue
 
@@ -47,7 +47,10 @@ class Profiles(StatesValue):
         *,
         skip_columns: Collection[str] = (),
     ) -> None:
-        self._states = profile_states(_as_table(table, labels, skip_columns), skip_columns)
+        cells = _as_table(table, labels, skip_columns)
+        skipped = [skip_columns] if isinstance(skip_columns, str) else skip_columns
+        loci, alleles = loci_of(cells, skipped, {})
+        self._states = profile_states(made_distinct(cells.names), loci, alleles)
 
     @property
     def loci(self) -> tuple[str, ...]:
@@ -64,9 +67,8 @@ class Profiles(StatesValue):
         self._states = States("profiles", **{name: state[f"_{name}"] for name in PICKLED})
 
 
-def profile_states(table: Table, skipped: Collection[str]) -> States:
-    """Spread each allele over two or three bytes. It overwrites the cells."""
-    loci, alleles = loci_of(table, [skipped] if isinstance(skipped, str) else skipped)
+def profile_states(labels: Labels, loci: Sequence[str], alleles: NDArray[np.int32]) -> States:
+    """Spread each allele over two or three bytes. It overwrites the alleles."""
     for locus in np.flatnonzero(alleles.max(axis=0) >= FEW_ALLELES):
         _, renumbered = np.unique(np.append(0, alleles[:, locus]), return_inverse=True)
         alleles[:, locus] = renumbered[1:]
@@ -75,7 +77,7 @@ def profile_states(table: Table, skipped: Collection[str]) -> States:
     parts = [first, *((alleles >> shift).astype(np.uint8) for shift in shifts)]
     residues = np.ascontiguousarray(np.hstack(parts))
     further = np.tile(np.arange(len(loci)), len(shifts))
-    return States("profiles", made_distinct(table.names), residues, further, loci=tuple(loci))
+    return States("profiles", labels, residues, further, loci=tuple(loci))
 
 
 def _as_table(given: Any, labels: Iterable[object] | None, skipped: Collection[str]) -> Table:

@@ -10,34 +10,63 @@ from fastnj._errors import InputError, listed, note, option, warn
 from fastnj._kernels.distances.residues import count_known, count_known_by_row
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import Labels, respelled
+from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._options import Options
+from fastnj._values.frequencies import minor_shares
+from fastnj._values.places import Mask, Thinning
 from fastnj._values.states import Positions, States
 
 Skipped = Counter[str]  # sites, by cause
 
+WITH_POSITIONS = "a file in VCF, BCF, .bed or .traw"
 SPARSE = 0.5  # a sample that lacks more than this share of the calls is named
 
 
-def selected(read: Callable[[Skipped], Iterable[States]], options: Options) -> Iterator[States]:
+def selected(
+    read: Callable[[Skipped], Iterable[States]],
+    options: Options,
+    mask: Mask | None,
+    plan: MemoryPlan | None = None,
+) -> Iterator[States]:
     """Yield the pieces, each some sites of all the samples, with only what is chosen.
 
     Samples are dropped before sites, so with a limit for samples `read` is called twice.
     """
     rows, skipped, sites = None, Skipped(), 0
+    thinning = Thinning(options.thin) if options.thin else None
+
+    def without(piece: States, is_left_out: NDArray[np.bool_], cause: str) -> States:
+        skipped[cause] += int(np.count_nonzero(is_left_out))
+        return piece.of_sites(~is_left_out, plan) if is_left_out.any() else piece
+
     if options.max_missing_per_sample is not None:
-        rows = _complete_enough(read(Skipped()), options)
+        pieces = read(Skipped())
+        if mask:
+            pieces = (piece.of_sites(~_is_masked(piece, mask), plan) for piece in pieces)
+        rows = _complete_enough(pieces, options)
     known: NDArray[np.int64] | int = 0
     for piece in read(skipped):
         rows = _chosen(piece.labels, options.samples) if rows is None else rows
         piece = piece.of_taxa(rows) if len(rows) < len(piece) else piece
-        if (most := options.max_missing_per_site) is not None:
+        if mask:
+            piece = without(piece, _is_masked(piece, mask), "that are masked")
+        if (most := options.max_missing_per_site) is not None and piece.shape[1]:
             calls = count_known(piece.residues, np.arange(len(piece)), piece.codes, ThreadTeam())
-            is_kept = (len(piece) - calls[: piece.shape[1]]) / len(piece) <= most
-            skipped["with too many missing calls"] += int(np.count_nonzero(~is_kept))
-            piece = piece.of_sites(is_kept)
+            is_sparse = (len(piece) - calls[: piece.shape[1]]) / len(piece) > most
+            piece = without(piece, is_sparse, "with too many missing calls")
+        if options.maf is not None:
+            if piece.kind != "genotypes":
+                raise InputError(f"{option('maf', ...)} is for genotypes")
+            piece = without(piece, minor_shares(piece) < options.maf, "with a rare minor allele")
+        if thinning:
+            if piece.places is None:
+                raise InputError(f"{option('thin', ...)} needs positions, as in {WITH_POSITIONS}")
+            piece = without(piece, thinning.too_near(piece.places), "too near the one before")
         if piece.shape[1]:
             known, sites = known + _known_by_sample(piece), sites + piece.shape[1]
             yield piece
+    if mask:
+        mask.check_contigs()
     causes = ", ".join(f"{count} {cause}" for cause, count in skipped.items() if count)
     if not sites:
         raise InputError(f"no site is left: skipped {causes}" if causes else "there are no sites")
@@ -51,10 +80,22 @@ def selected(read: Callable[[Skipped], Iterable[States]], options: Options) -> I
             warn(f"these samples lack most of their calls: {listed(sparse, 30)}; {cure}")
 
 
-def only_selected(states: States, options: Options) -> States:
+def only_selected(
+    states: States, options: Options, mask: Mask | None, plan: MemoryPlan | None = None
+) -> States:
     """Do as `selected` for data that are all there."""
-    (chosen,) = selected(lambda _: [states], options)
+    (chosen,) = selected(lambda _: [states], options, mask, plan)
     return chosen
+
+
+def _is_masked(piece: States, mask: Mask) -> NDArray[np.bool_]:
+    if piece.places is not None:
+        return mask.of_places(piece.places)
+    if not piece.has_columns:
+        raise InputError(
+            f"{option('mask', ...)} needs positions, as in an alignment or {WITH_POSITIONS}"
+        )
+    return mask.of_columns(piece.shape[1])
 
 
 def _known_by_sample(piece: States) -> NDArray[np.int64]:
@@ -76,7 +117,7 @@ def _complete_enough(pieces: Iterable[States], options: Options) -> Positions | 
     """Return the chosen samples that have enough calls, and name the others."""
     known: NDArray[np.int64] | int = 0
     sites = 0
-    for piece in pieces:
+    for piece in (own for own in pieces if own.shape[1]):
         known, sites = known + _known_by_sample(piece), sites + piece.shape[1]
     if not sites:
         return None

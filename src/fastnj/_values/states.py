@@ -13,7 +13,10 @@ from fastnj._alphabets import ALPHABETS
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import LabelIndex, Labels
 from fastnj._matrix.identical import first_equal_rows
+from fastnj._matrix.mapped import release_pages, row_slabs
+from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._models.distances import SEQUENCES
+from fastnj._values.places import Places
 
 Positions = NDArray[np.intp]
 Value = TypeVar("Value", bound="StatesValue")
@@ -36,6 +39,10 @@ class States:
     constant_counts: tuple[int, ...] = ()  # how many sites each of the last columns stands for
     two_base_codes: int = 0  # how many of the residues are such as R, for A or G
     is_presence: bool = False  # 0/1 characters of which a shared 0 says nothing
+    # Of genotypes, by sample and site, for counting alleles. None if all are diploid.
+    ploidies: NDArray[np.uint8] | None = None
+    has_columns: bool = False  # its sites are the columns of an alignment
+    places: Places | None = None  # of a piece of a file, while its sites are chosen
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -77,17 +84,28 @@ class States:
     def of_taxa(self, rows: Positions) -> "States":
         """Return these rows."""
         labels = tuple(self.labels[row] for row in rows.tolist())
-        return replace(self, labels=labels, residues=np.ascontiguousarray(self.residues[rows]))
+        residues = np.ascontiguousarray(self.residues[rows])
+        ploidies = None if self.ploidies is None else self.ploidies[rows]
+        return replace(self, labels=labels, residues=residues, ploidies=ploidies)
 
-    def of_sites(self, is_kept: NDArray[np.bool_]) -> "States":
+    def of_sites(self, is_kept: NDArray[np.bool_], plan: MemoryPlan | None = None) -> "States":
         """Return the marked sites."""
         is_further_kept = is_kept[self.further_sites]
+        columns = np.append(is_kept, is_further_kept)
+        shape = len(self), int(np.count_nonzero(columns))
+        residues = np.empty(shape, np.uint8) if plan is None else plan.zeros(shape, np.uint8)
+        for rows in row_slabs(self.residues, np.arange(len(self))) if shape[1] else ():
+            slab = slice(rows[0], rows[-1] + 1)
+            residues[slab] = self.residues[slab].compress(columns, axis=1)
+            release_pages(residues)
         return replace(
             self,
-            residues=self.residues.compress(np.append(is_kept, is_further_kept), axis=1),
+            residues=residues,
+            ploidies=None if self.ploidies is None else self.ploidies.compress(is_kept, axis=1),
             further_sites=(is_kept.cumsum() - 1)[self.further_sites[is_further_kept]],
             divisors=self.divisors[is_kept[: len(self.divisors)]],
             loci=tuple(locus for locus, kept in zip(self.loci, is_kept, strict=False) if kept),
+            places=None if self.places is None else self.places[is_kept],
         )
 
 

@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
 
 from fastnj._errors import InputError, option, quoted
+from fastnj._files.several import Readables, each_source, open_files
 from fastnj._files.source import Readable, Source, decode, open_source
 from fastnj._files.table_head import DELIMITERS
 from fastnj._io.alignment.biopython import (
@@ -17,14 +20,17 @@ from fastnj._io.alignment.mega import read_mega_alignment
 from fastnj._io.alignment.msf import MSF_HEADER, read_msf
 from fastnj._io.alignment.nexus import read_nexus_alignment
 from fastnj._io.alignment.records import Records
+from fastnj._io.alignment.stacking import stacked
 from fastnj._io.alignment.stockholm import read_stockholm
+from fastnj._io.masks import read_mask
 from fastnj._io.mega import has_mega_sequences, is_mega
 from fastnj._io.nexus import block_kinds, is_nexus
 from fastnj._io.samples.formats import TABLE, pieces_of, sample_format, table_of
 from fastnj._io.trees import refuse_tree
 from fastnj._options import Options, options_of
 from fastnj._values.alignment import Alignment, alignment_of, as_rows
-from fastnj._values.states import as_value
+from fastnj._values.selection import only_selected
+from fastnj._values.states import as_value, states_of
 
 Reader = Callable[[Source], Iterator[Records]]
 
@@ -37,12 +43,13 @@ LINES_TO_TELL = 20
 
 
 def read_alignment(
-    path: Readable,
+    path: Readables,
     *,
     alphabet: str | None = None,
     whole_names: bool = False,
     table: str | None = None,
     samples_in: str | None = None,
+    mask: Any = None,
     encoding: str | None = None,
 ) -> Alignment:
     """Read an alignment, in a format known by its content.
@@ -51,8 +58,9 @@ def read_alignment(
 
     Parameters
     ----------
-    path : path or file object
-        It may be compressed with gzip, bzip2 or xz. "-" is standard input.
+    path : path or file object, or a list of them
+        It may be compressed with gzip, bzip2 or xz. "-" is standard input. Several files are one
+        alignment, so their sequences must be equally long.
     alphabet : {"dna", "protein", "binary", "standard"}, optional
         By default it is decided from all the sequences.
     whole_names : bool
@@ -61,6 +69,8 @@ def read_alignment(
         Read a table of single bases, or of 0 and 1, with a cell for each sample and site.
     samples_in : {"rows", "columns"}, optional
         Where that table has its samples, if its titles do not show that.
+    mask : str, path or list, optional
+        The columns to leave out, as for `read_genotypes`.
     encoding : str, optional
         The code page of an old file, such as "cp1251". By default UTF-8, UTF-16 or Windows-1252.
 
@@ -75,8 +85,13 @@ def read_alignment(
     (12, 300)
     """
     options = options_of(locals())
-    with open_source(path, encoding, whole_names) as source:
-        return only_alignment(source, options)
+    masked = read_mask(options)
+    with open_files(path, encoding, whole_names) as source:
+        alignment = only_alignment(source, options)
+    if masked is None:
+        return alignment
+    states = replace(states_of(alignment), has_columns=True)
+    return as_value(Alignment, only_selected(states, options, masked))
 
 
 def read_alignments(
@@ -108,12 +123,19 @@ def read_alignments(
 
 
 def only_alignment(source: Source, options: Options) -> Alignment:
-    """Return the one alignment that the file must hold."""
+    """Return the one alignment that the file, with any that follow it, must hold."""
     if not alignment_reader(source, or_matrix=False) and sample_format(source, options) is TABLE:
         (states, *_) = pieces_of(source, table_of("bases", "presence"), options)
         if states.kind == "genotypes":
             raise source.error("this needs sequences, and the table holds genotypes", 0)
         return as_value(Alignment, states)
+    if not source.others:
+        return _of_one_file(source, options)
+    parts = [(own.name, states_of(_of_one_file(own, options))) for own in each_source(source)]
+    return as_value(Alignment, stacked(parts, source.plan))
+
+
+def _of_one_file(source: Source, options: Options) -> Alignment:
     found = read_records(source)
     for name in options.given(["table", "samples_in"]):
         raise source.error(f"{option(name, ...)} does not apply to an alignment", 0)

@@ -1,22 +1,25 @@
 """Tells files of genotypes and tables of samples by their content, and reads them."""
 
-import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fastnj._errors import InputError, collecting_warnings, option
-from fastnj._files.source import BCF_MARK, BED_MARK, Readable, Source, open_source
+from fastnj._files.several import Readables, can_reopen, open_files, reopened
+from fastnj._files.source import BCF_MARK, BED_MARK, Source
 from fastnj._files.table_head import BLANKS, HEAD_LINES, split, table_head
-from fastnj._io.samples import plink, vcf
+from fastnj._io.masks import read_mask
+from fastnj._io.samples import merging, plink, vcf
 from fastnj._io.samples.mlst import is_mlst
+from fastnj._io.samples.pieces import Piece
+from fastnj._io.samples.several import as_one_file
 from fastnj._io.samples.table_guess import FEWEST_LOCI, is_sample_table, starts_as_matrix
 from fastnj._io.samples.tables import GENOTYPES, read_table
 from fastnj._labels import checked_labels, in_order
 from fastnj._options import Options, group, options_of
-from fastnj._values.genotypes import Genotypes, joined
+from fastnj._values.genotypes import Genotypes, joined, warn_of_half_calls
 from fastnj._values.profiles import Profiles
 from fastnj._values.selection import Skipped, selected
 from fastnj._values.states import States, as_value
@@ -30,12 +33,13 @@ class SampleFormat(NamedTuple):
     """How to read a format, and which of the options for files of samples it has."""
 
     holds: str
-    read: Callable[[Source, Options, Skipped], Iterator[States]]
+    read: Callable[[Source, Options, Skipped], Iterator[Piece]]
     options: tuple[str, ...] = ()
+    has_places: bool = False
 
 
 VCF_OPTIONS = "min_depth", "snps_only", "pass_only", "missing_as_reference"
-VCF = SampleFormat("genotypes", vcf.read_vcf, VCF_OPTIONS)
+VCF = SampleFormat("genotypes", vcf.read_vcf, VCF_OPTIONS, has_places=True)
 TABLE = SampleFormat("samples in a table", read_table, ("table", "samples_in", "skip_columns"))
 
 
@@ -45,7 +49,7 @@ def table_of(*kinds: str) -> SampleFormat:
 
 
 def read_genotypes(
-    path: Readable,
+    path: Readables,
     *,
     min_depth: int | None = None,
     snps_only: bool = False,
@@ -57,17 +61,22 @@ def read_genotypes(
     samples: Collection[str] | None = None,
     max_missing_per_sample: float | None = None,
     max_missing_per_site: float | None = None,
+    mask: Any = None,
+    maf: float | None = None,
+    thin: int | None = None,
     encoding: str | None = None,
 ) -> Genotypes:
     """Read a VCF, a BCF, PLINK's .bed, .raw or .traw, a .012, HapMap, or a table of calls.
 
-    This holds a byte for each call. For distances or a tree, give the path itself to the function
-    that makes them, with these same options: it reads a piece at a time.
+    This holds a byte for each call, or two unless all are diploid. For distances or a tree, give
+    the path itself to the function that makes them, with these same options: it reads a piece at a
+    time.
 
     Parameters
     ----------
-    path : path or file object
+    path : path or file object, or a list of them
         Text may be compressed with gzip, bzip2 or xz. BCF needs cyvcf2, and .bed needs bed-reader.
+        Several files are one data set, whose sites are matched by position and allele.
     min_depth : int, optional
         Calls with fewer reads (DP) count as missing.
     snps_only : bool
@@ -76,6 +85,7 @@ def read_genotypes(
         Skip the sites that failed a FILTER. Calls that failed their own (FT) count as missing.
     missing_as_reference : bool
         Take ./. for the reference, in a VCF that was merged from each sample's own variants.
+        Of several VCFs, each then has the reference at the sites that it lacks.
     table : {"dosage", "bases"}, optional
         What the cells of a plain table are: 0, 1 or 2; or calls such as AG, A/G or R.
     samples_in : {"rows", "columns"}, optional
@@ -86,6 +96,13 @@ def read_genotypes(
         Keep only these samples.
     max_missing_per_sample, max_missing_per_site : float, optional
         Drop the samples, and then the sites, that lack more than this share of their calls.
+    mask : str, path or list, optional
+        Leave out these positions: ranges that count from 1, such as "1-55,150" or "chr2:1-900"; a
+        BED file, which counts from 0; or a list of those, of positions and of (first, last).
+    maf : float, optional
+        Drop the sites at which all alleles but the commonest have less than this share.
+    thin : int, optional
+        Lastly, drop each site that is fewer than this many bases past the last one that was kept.
     encoding : str, optional
         The code page of an old file, such as "cp1251".
 
@@ -101,18 +118,19 @@ def read_genotypes(
     <Genotypes of 2 samples, 600 sites: 'N1', 'S1'>
     """
     options = options_of(locals())
-    with open_source(path, encoding) as source:
+    with open_files(path, encoding) as source:
         if (format := sample_format(source, options)) is None:
             if not source.is_binary:
                 source.first_lines(1)
             cause = "this is not a VCF, a BCF, HapMap, or a .bed, .raw, .traw or .012 file"
             raise source.error(f"{cause}; {option('table', ...)} reads a plain table", 0)
         format = table_of(*GENOTYPES) if format is TABLE else format
-        return as_value(Genotypes, joined(list(pieces_of(source, format, options))))
+        pieces = pieces_of(source, format, options, keeps_ploidy=True)
+        return as_value(Genotypes, joined([replace(piece, places=None) for piece in pieces]))
 
 
 def read_profiles(
-    path: Readable,
+    path: Readables,
     *,
     table: str | None = None,
     samples_in: str | None = None,
@@ -128,8 +146,9 @@ def read_profiles(
 
     Parameters
     ----------
-    path : path or file object
-        Text, which may be compressed with gzip, bzip2 or xz; or .xlsx.
+    path : path or file object, or a list of them
+        Text, which may be compressed with gzip, bzip2 or xz; or .xlsx. Several files are one data
+        set, whose loci are matched by name.
     table : {"profiles"}, optional
         It is implied here, and taken so that one set of options serves every function.
     skip_columns : collection of str, optional
@@ -143,7 +162,7 @@ def read_profiles(
     <Profiles of 2 samples, 300 loci: 'P01', 'P02'>
     """
     options = options_of(locals())
-    with open_source(path, encoding) as source:
+    with open_files(path, encoding) as source:
         if source.is_binary or sample_format(source) not in (None, TABLE):
             raise source.error("this is no table of allele profiles; see read_genotypes", 0)
         (profiles,) = pieces_of(source, TABLE, replace(options, format="profiles"))
@@ -155,27 +174,60 @@ def pieces_of(
     format: SampleFormat,
     options: Options,
     labels: Iterable[object] | None = None,
+    keeps_ploidy: bool = False,
 ) -> Iterator[States]:
-    """Yield what is selected of a file, some sites at a time."""
-    with source.locating_errors(0):
-        allow_only(options, format.options, f"this file of {format.holds}")
-    names = None if labels is None else in_order(labels)
+    """Yield what is selected of a file and of those that follow it, some sites at a time."""
+    names, mask = None if labels is None else in_order(labels), read_mask(options)
 
-    def read(file: Source, skipped: Skipped) -> Iterator[States]:
-        for piece in format.read(file, options, skipped):
+    def read_one(file: Source, skipped: Skipped) -> Iterator[Piece]:
+        own = _format_beside(file, source, format) if file.is_one_of_several else format
+        with file.locating_errors(0):
+            allow_only(options, own.options, f"this file of {own.holds}")
+        return own.read(file, options, skipped)
+
+    def read(first: Source, skipped: Skipped) -> Iterator[States]:
+        half_calls = 0
+        for raw in (
+            as_one_file(first, read_one, format.has_places, options, skipped)
+            if first.others
+            else read_one(first, skipped)
+        ):
+            with first.locating_errors(0 if first.others or first.is_binary else None):
+                piece, found = raw.encoded(keeps_ploidy or options.maf is not None)
+            del raw  # a table's cells take more memory than its states
+            half_calls += found
             yield piece if names is None else piece.relabelled(checked_labels(names, len(piece)))
+        warn_of_half_calls(half_calls)
 
-    def read_quietly(path: str) -> Iterator[States]:  # the pass that follows gives the warnings
-        with open_source(path, source.encoding, plan=source.plan) as again, collecting_warnings():
+    def read_quietly() -> Iterator[States]:  # the pass that follows gives the warnings
+        with reopened(source) as again, collecting_warnings():
             yield from read(again, Skipped())
 
     if options.max_missing_per_sample is None:
-        return selected(lambda skipped: read(source, skipped), options)
-    if format.holds == TABLE.holds or source.path is None or not os.path.isfile(source.path):
+        return selected(lambda skipped: read(source, skipped), options, mask)
+    if format.holds == TABLE.holds or not can_reopen(source):
         held = list(read(source, counted := Skipped()))
-        return selected(lambda skipped: skipped.update(counted) or held, options)
-    passes = iter([read_quietly(source.path)])
-    return selected(lambda skipped: next(passes, None) or read(source, skipped), options)
+        return selected(lambda skipped: skipped.update(counted) or held, options, mask)
+    passes = iter([read_quietly()])
+    return selected(lambda skipped: next(passes, None) or read(source, skipped), options, mask)
+
+
+def _format_beside(source: Source, first: Source, format: SampleFormat) -> SampleFormat:
+    """Return the format of a file, unless it cannot be merged with the first."""
+    own = sample_format(source)
+    is_text = not source.is_binary and not source.first_lines(1)[0].startswith(b">")
+    if format.holds == TABLE.holds and own in (None, TABLE) and is_text:
+        return format
+    if own is None or (own.holds, own.has_places) != (format.holds, format.has_places):
+        kinds = [_described(each) for each in (own, format)]
+        raise merging.other_kind(source.name, kinds[0], first.name, kinds[1])
+    return own
+
+
+def _described(format: SampleFormat | None) -> str:
+    if format is None or format.holds == TABLE.holds:
+        return format.holds if format else "no genotypes or profiles"
+    return f"genotypes with{'' if format.has_places else 'out'} their positions and alleles"
 
 
 def allow_only(options: Options, names: Collection[str], data: str) -> None:
@@ -188,7 +240,7 @@ def sample_format(source: Source, options: Options | None = None) -> SampleForma
     """Return the format, or None if the file holds neither genotypes nor a table of samples."""
     options = options or Options()
     if source.stream.head.startswith(BED_MARK):
-        return SampleFormat("genotypes", plink.read_bed, ("snps_only",))
+        return SampleFormat("genotypes", plink.read_bed, ("snps_only",), has_places=True)
     if source.is_binary:
         return VCF._replace(read=vcf.read_bcf) if source.stream.head.startswith(BCF_MARK) else None
     lines = [line[:LONGEST_HEAD] for line in source.head(HEAD_LINES)]
@@ -197,14 +249,19 @@ def sample_format(source: Source, options: Options | None = None) -> SampleForma
         return TABLE if is_stated else None
     if vcf.is_vcf(lines):
         return VCF
-    for header, read in [(plink.RAW_HEADER, plink.read_raw), (plink.TRAW_HEADER, plink.read_traw)]:
-        if header.match(lines[0]):
-            return SampleFormat("genotypes", read)
+    if plink.RAW_HEADER.match(lines[0]):
+        return SampleFormat("genotypes", plink.read_raw)
+    if plink.TRAW_HEADER.match(lines[0]):
+        return SampleFormat("genotypes", plink.read_traw, has_places=True)
     if is_stated:
         return TABLE
     if _is_012([split(line, BLANKS, COLUMNS_TO_TELL) for line in lines], source.name):
         return SampleFormat("genotypes", plink.read_012)
-    is_table = not options.chooses_cells and is_sample_table(table_head(lines, COLUMNS_TO_TELL))
+    head = None if options.chooses_cells else table_head(lines, COLUMNS_TO_TELL)
+    # One row is too few to tell from a matrix, but of several files none is a matrix.
+    is_table = head and (
+        is_sample_table(head) or (source.is_one_of_several and len(head.body) == 1)
+    )
     return TABLE if is_table or is_mlst(lines) else None
 
 

@@ -4,16 +4,18 @@ import itertools
 import operator
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import quoted, require
 from fastnj._files.source import BED_MARK, Source, decode, open_source
+from fastnj._io.samples.pieces import Calls, Cells, needs_places
 from fastnj._labels import Labels, default_labels, made_distinct
 from fastnj._options import Options
 from fastnj._values.genotypes import from_dosages, sites_per_piece
+from fastnj._values.places import PLACE, Places
 from fastnj._values.selection import Skipped
 from fastnj._values.states import States
 
@@ -24,6 +26,7 @@ TITLES = re.compile(rb"\s*(#?FID\s+IID|#IID|#?CHR(OM)?\s+(POS|ID|SNP))(\s|$)", r
 FAM_TITLES = b"FID", b"IID", b"PAT", b"MAT", b"SEX", b"PHENO"
 BIM_TITLES = b"CHROM", b"ID", b"CM", b"POS", b"ALT", b"REF"
 SYNONYMS = {b"BP": b"POS", b"A1": b"ALT", b"A2": b"REF"}
+POSITION_DIGITS = 12
 SITE_MAJOR = BED_MARK + b"\x01"
 BASES = {bytes([base]) for base in b"ACGTacgt1234"}
 
@@ -35,7 +38,7 @@ def individual_names(rows: Sequence[Sequence[str]]) -> Labels:
     return made_distinct(names if is_distinct else ["_".join(row) for row in rows])
 
 
-def read_bed(source: Source, options: Options, skipped: Skipped) -> Iterator[States]:
+def read_bed(source: Source, options: Options, skipped: Skipped) -> Iterator[Calls]:
     """Yield the sites, a piece at a time."""
     if not source.stream.head.startswith(SITE_MAJOR):
         raise source.error("this is no .bed of PLINK 1.0 or later; convert it with --make-bed", 0)
@@ -48,16 +51,33 @@ def read_bed(source: Source, options: Options, skipped: Skipped) -> Iterator[Sta
     _check_size(source, source.path, len(labels), sites := len(variants))
     bed_reader = require("bed_reader", "bed-reader", "reading PLINK's .bed")
     step = sites_per_piece(len(labels))
+    bim = _rows(source, stem + ".bim", BIM_TITLES, b"CHROM", b"POS", b"ALT", b"REF")
     with bed_reader.open_bed(source.path, len(labels), sites, num_threads=1) as bed:
         for start in range(0, sites, step):
             index = np.s_[:, np.arange(start, min(start + step, sites))]
-            piece = from_dosages(labels, bed.read(index, dtype="int8", order="C"))
+            copies, places = bed.read(index, dtype="int8", order="C"), None
             is_kept, is_snp = variants[start : start + step].T
             skipped["with a negative position"] += int(np.count_nonzero(~is_kept))
             if options.snps_only:
                 skipped["that are no SNPs"] += int(np.count_nonzero(is_kept & ~is_snp))
                 is_kept = is_kept & is_snp
-            yield piece if is_kept.all() else piece.of_sites(is_kept)
+            if needs_places(source, options):
+                places = _places(
+                    source, itertools.compress([*itertools.islice(bim, step)], is_kept)
+                )
+            yield Calls(labels, copies if is_kept.all() else copies[:, is_kept], places)
+
+
+def _places(source: Source, rows: Iterable[Sequence[bytes]]) -> Places:
+    """Take each site's contig, position, counted allele and other allele."""
+    places = []
+    for contig, position, counted, other in rows:
+        if not position.isdigit() or len(position) > POSITION_DIGITS:
+            raise source.error(f"{quoted(decode(position))} is no position", 0)
+        # Either allele may be the reference, so only the shorter one is sure to be covered.
+        last = int(position) + max(1, min(len(counted), len(other))) - 1
+        places.append((contig, int(position), last, other + b"," + counted))
+    return np.array(places, PLACE)
 
 
 def _variants(bed: Source, stem: str) -> NDArray[np.bool_]:
@@ -104,31 +124,35 @@ def _check_size(source: Source, path: str, samples: int, sites: int) -> None:
         raise source.error(f"this .bed does not match: it has more than {stated}", 0)
 
 
-def read_traw(source: Source, _: Options, __: Skipped) -> Iterator[States]:
+def read_traw(source: Source, options: Options, _: Skipped) -> Iterator[Calls]:
     """Yield the sites, which are rows, a piece at a time."""
     source.scanner.advance()
     names = [source.taxon(name) for name in source.scanner.text().split()[LEADING_COLUMNS:]]
     # Each is family_individual, but a family is often the same name again, or 0.
     labels = made_distinct([re.sub(r"^(?:0_|(.+)_(?=\1$))", "", name) for name in names])
-    rows = (
-        copies for _, copies in _dosage_rows(source, LEADING_COLUMNS, np.ones(len(labels), bool))
-    )
+    rows = _dosage_rows(source, LEADING_COLUMNS, np.ones(len(labels), bool))
     while labels and (piece := list(itertools.islice(rows, sites_per_piece(len(labels))))):
-        yield from_dosages(labels, np.array(piece).T)
+        sites = ([fields[0], *fields[3:]] for fields, _ in piece)
+        places = _places(source, sites) if needs_places(source, options) else None
+        yield Calls(labels, np.array([copies for _, copies in piece]).T, places)
 
 
-def read_raw(source: Source, _: Options, __: Skipped) -> Iterator[States]:
+def read_raw(source: Source, _: Options, __: Skipped) -> Iterator[Cells]:
     """Yield all the sites at once, since the rows are samples."""
     source.scanner.advance()
     titles = source.scanner.text().split()[LEADING_COLUMNS:]
     is_dosage = np.array([not title.endswith(b"_HET") for title in titles], bool)
     if rows := list(_dosage_rows(source, LEADING_COLUMNS, is_dosage)):
         labels = individual_names([[*map(source.taxon, fields[:2])] for fields, _ in rows])
-        yield from_dosages(labels, np.array([copies for _, copies in rows]))
+        named = itertools.compress(titles, is_dosage) if source.is_one_of_several else []
+        parts = [decode(title).partition("(/")[0].rpartition("_") for title in named]
+        sites, counted = [own[0] or own[2] for own in parts], [own[2] for own in parts]
+        copies = np.array([copies for _, copies in rows])
+        yield Cells("PLINK's dosages", labels, sites, copies, _states, counted=counted)
 
 
-def read_012(source: Source, _: Options, __: Skipped) -> Iterator[States]:
-    """Yield all the sites at once. The names are in a file beside it, that ends in .indv."""
+def read_012(source: Source, _: Options, __: Skipped) -> Iterator[Cells]:
+    """Yield all the sites at once. Files beside it name the samples (.indv) and sites (.pos)."""
     sites = len(source.scanner.peek(1)[0].split()) - 1
     rows = [copies for _, copies in _dosage_rows(source, 1, np.ones(sites, bool))]
     labels = default_labels(len(rows))
@@ -137,7 +161,19 @@ def read_012(source: Source, _: Options, __: Skipped) -> Iterator[States]:
             names = [file.taxon(line.strip()) for line in file.whole_text().splitlines()]
         if len(labels := made_distinct([*filter(None, names)])) != len(rows):
             raise source.error(f"it has {len(rows)} samples, but {path} names {len(labels)}", 0)
-    yield from_dosages(labels, np.array(rows))
+    names = []
+    if source.is_one_of_several:
+        if not (path and (path := source.beside(".pos"))):
+            raise source.error("to be merged, it needs its .indv and its .pos beside it", 0)
+        with open_source(path) as file:
+            names = [decode(b":".join(line.split())) for line in file.whole_text().splitlines()]
+        if len(names := [*filter(None, names)]) != sites:
+            raise source.error(f"it has {sites} sites, but {path} names {len(names)}", 0)
+    yield Cells("the dosages of VCFtools", labels, names, np.array(rows), _states)
+
+
+def _states(labels: Labels, _: Sequence[str], copies: NDArray[np.int8]) -> States:
+    return from_dosages(labels, copies)
 
 
 def _dosage_rows(

@@ -104,27 +104,30 @@ def base_states(labels: Labels, codes: Codes) -> States:
     return states_of(alignment_of(labels, letters, "dna"))
 
 
-def genotype_states(
-    labels: Labels, codes: Codes, has_gap: NDArray[np.bool_] | None = None
-) -> States:
+def genotype_states(labels: Labels, codes: Codes, has_gaps: bool = False) -> States:
     """Read one letter as a homozygote, or as the two bases that it is a code for.
 
-    At a site that `has_gap` among its alleles, "-" is an allele, and HapMap's 0 stands for +/-.
+    If the table `has_gaps` among its alleles, "-" is one, and HapMap's 0 stands for +/-.
     """
     step, table = sites_per_piece(len(labels)), _pairs_of_alleles()
     pieces = []
     for start in range(0, codes.shape[1], step):
         calls = np.ascontiguousarray(table[codes[:, start : start + step].T])
         is_lost = calls == ALLELES.index("-")
-        if has_gap is not None:
-            is_lost &= ~has_gap[start : start + step, None, None]
-        calls[is_lost[:, :, 0] | is_lost[:, :, 1]] = MISSING
+        if not has_gaps:
+            calls[is_lost[:, :, 0] | is_lost[:, :, 1]] = MISSING
         # The kernel is quickest where the alleles are 0 and 1.
         first = calls.view(np.uint16).min(axis=(1, 2), keepdims=True).view(np.int16)
         last = calls.max(axis=(1, 2), keepdims=True)
         numbers = np.select([calls < 0, calls == first, calls == last], [calls, 0, 1], calls + 2)
         pieces.append(from_calls(labels, np.ascontiguousarray(numbers, np.int16))[0])
     return joined(pieces)
+
+
+def without_stray_gaps(codes: Codes, has_gap: NDArray[np.bool_]) -> Codes:
+    """Make the calls with "-" missing, at the sites that do not have it among their alleles."""
+    is_gap = (_pairs_of_alleles() == ALLELES.index("-")).any(axis=1)
+    return np.where(is_gap[codes] & ~has_gap, np.int16(MISSING), codes)
 
 
 def _pairs_of_alleles() -> Codes:

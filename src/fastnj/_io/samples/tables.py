@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,12 @@ from fastnj._files.table_head import HEAD_LINES, table_head
 from fastnj._io.samples import table_cells as cells
 from fastnj._io.samples import table_guess as guess
 from fastnj._io.samples.mlst import from_legacy, is_mlst, mlst_table
+from fastnj._io.samples.pieces import Cells
 from fastnj._io.samples.table_cells import ODD, Codes
 from fastnj._io.samples.table_rows import TableRows
 from fastnj._labels import SUMMARY, Labels, composed, made_distinct
 from fastnj._options import Options
-from fastnj._values.alleles import NO_LOCUS, Table, date_hint, is_allele
+from fastnj._values.alleles import NO_LOCUS, Table, date_hint, is_allele, loci_of
 from fastnj._values.genotypes import sites_per_piece
 from fastnj._values.profiles import profile_states
 from fastnj._values.selection import Skipped
@@ -49,7 +51,7 @@ ANY_KIND, GENOTYPES = ("profiles", *KINDS), ("dosage", "bases")
 
 def read_table(
     source: Source, options: Options, _: Skipped, wanted: Collection[str] = ANY_KIND
-) -> Iterator[States]:
+) -> Iterator[Cells]:
     """Yield the sites of a `wanted` kind of table. Only genotypes in columns come in pieces."""
     lines, name = source.first_lines(HEAD_LINES), options.table
     if options.format == "profiles":
@@ -86,13 +88,22 @@ def read_table(
             code_of=cells.bit_code, cell=f"0 or 1 ({option('table', ...)} is needed)"
         )
     is_streamed = in_columns and kind.states in (cells.genotype_states, cells.dosage_states)
-    yield from _calls(rows, kind, in_columns, is_streamed, leading, options)
+    yield from _calls(rows, name, kind, in_columns, is_streamed, leading, options)
+
+
+def _to_skip(source: Source, options: Options, titles: Sequence[str]) -> Collection[str]:
+    """Of several files, each need have only some of the columns that are to be skipped."""
+    skipped, own = options.skip_columns or (), {*map(composed, titles)}
+    return [name for name in skipped if composed(name) in own or not source.is_one_of_several]
 
 
 def _profiles(
     source: Source, rows: TableRows | None, in_columns: bool, is_stated: bool, options: Options
-) -> States:
-    table, skipped = rows.whole() if rows else mlst_table(source), options.skip_columns or ()
+) -> Cells:
+    table = rows.whole() if rows else mlst_table(source)
+    skipped = _to_skip(
+        source, options, titles := [*table.titles, *(table.names if in_columns else ())]
+    )
     table = from_legacy(source, table) if "SCHEME" in table.titles else table
     with source.locating_errors(0):
         if rows and not is_stated:
@@ -111,34 +122,51 @@ def _profiles(
             if not names:
                 raise InputError("no column holds a sample")
             table = Table(names, table.names, table.cells[:, is_kept].T.copy(), table.tokens)
-        return profile_states(table, skipped)
+        loci, alleles = loci_of(table, skipped, source.named_alleles)
+    labels = made_distinct(table.names)
+    return Cells("allele profiles", labels, loci, alleles, profile_states, 0, titles=titles)
 
 
 def _calls(
-    rows: TableRows, kind: Kind, in_columns: bool, is_streamed: bool, leading: int, options: Options
-) -> Iterator[States]:
-    """Yield the states of each piece. The first decides which columns hold calls."""
+    rows: TableRows,
+    name: str,
+    kind: Kind,
+    in_columns: bool,
+    is_streamed: bool,
+    leading: int,
+    options: Options,
+) -> Iterator[Cells]:
+    """Yield the cells of each piece. The first decides which columns hold calls."""
     labels: Labels = ()
     seen: set[int] = set()
+    skipped = _to_skip(rows.source, options, rows.titles)
     for table in rows.pieces(sites_per_piece(len(rows.titles)) if is_streamed else None):
         codes = cells.coded(table, kind.code_of)
         with rows.source.locating_errors(0):
             if not labels:
-                is_kept = _holds_calls(rows, codes, in_columns, leading, options.skip_columns or ())
+                is_kept = _holds_calls(rows, codes, in_columns, leading, skipped)
                 titles = [title for title, own in zip(table.titles, is_kept, strict=True) if own]
                 labels = _labels(titles if in_columns else table.names, kind)
             _refuse_odd(table, codes, is_kept, kind)
             codes = codes[:, is_kept].T if in_columns else codes[:, is_kept]
-            if leading and kind.states is cells.genotype_states:  # HapMap lists the alleles
-                has_gap = cells.coded(table, lambda text: "-" in text)[:, 0] > 0
-                states = cells.genotype_states(labels, codes, has_gap)
-            else:
-                states = kind.states(labels, codes)
+        states = kind.states
+        if leading and states is cells.genotype_states:  # HapMap lists the alleles
+            has_gap = cells.coded(table, lambda text: "-" in text)[:, 0] > 0
+            codes = cells.without_stray_gaps(codes, has_gap)
+            states = partial(cells.genotype_states, has_gaps=True)
         if kind.states is cells.dosage_states and 2 not in seen:
             seen |= {2} if (codes == 2).any() else {-1} if "-1" in table.tokens else set()
-        yield states
+        sites = table.names if in_columns else titles
+        encode = partial(_by_labels, states)
+        yield Cells(f"a table of {name}", labels, sites, codes, encode, titles=rows.titles)
     if seen == {-1}:
         warn("-1 counts as missing, and no call is 2; if the calls are -1, 0 and 1, add 1 to each")
+
+
+def _by_labels(
+    states: Callable[[Labels, Codes], States], labels: Labels, _: Sequence[str], codes: Codes
+) -> States:
+    return states(labels, codes)
 
 
 def _holds_calls(

@@ -9,13 +9,14 @@ import numpy as np
 
 from fastnj._errors import note, option, quoted, require, warn
 from fastnj._files.source import Source
+from fastnj._io.samples.pieces import Calls, needs_places
 from fastnj._kernels.distances.dosages import MOST_PLOIDY, NO_ALLELE
 from fastnj._kernels.text.vcf import LineError, PloidyError, VcfReader
 from fastnj._labels import Labels, made_distinct
 from fastnj._options import Options
-from fastnj._values.genotypes import from_calls, sites_per_piece, warn_of_half_calls
+from fastnj._values.genotypes import sites_per_piece
+from fastnj._values.places import PLACE
 from fastnj._values.selection import Skipped
-from fastnj._values.states import States
 
 FIXED_COLUMNS = 9
 ABSENT_FOR_EACH_REFERENCE = 100  # calls; with more, the file was merged from lists of variants
@@ -27,12 +28,13 @@ def is_vcf(head: list[bytes]) -> bool:
     return head[0].lower().startswith(b"##fileformat=vcf") or first.startswith(b"#CHROM\tPOS\tID")
 
 
-def read_vcf(source: Source, options: Options, skipped: Skipped) -> Iterator[States]:
+def read_vcf(source: Source, options: Options, skipped: Skipped) -> Iterator[Calls]:
     """Yield the sites, a piece at a time."""
-    labels, half_calls = _sample_names(source), 0
+    labels, is_empty = _sample_names(source), True
     depth = min(options.min_depth or 0, 1 << 30)
     switches = options.snps_only, options.pass_only, options.missing_as_reference
     reader = VcfReader(source.scanner, len(labels), depth, *switches)
+    reader.places = [] if needs_places(source, options) else None
     calls, resume = np.empty((sites_per_piece(len(labels)), len(labels), 2), np.int16), False
     while True:
         try:
@@ -51,20 +53,21 @@ def read_vcf(source: Source, options: Options, skipped: Skipped) -> Iterator[Sta
             continue
         if not reader.sites:
             break
-        with source.locating_errors():
-            piece, found = from_calls(labels, calls[: reader.sites])
-        half_calls, resume, last = half_calls + found, False, calls[reader.sites - 1, -2:].copy()
+        is_empty, resume, last = False, False, calls[reader.sites - 1, -2:].copy()
         if source.scanner.lacks_last_newline and not source.scanner.peek(1):
             ploidies = (last != NO_ALLELE).sum(axis=1)
             may_be_filled = options.missing_as_reference or reader.sites_in_blocks > 0
-            if ploidies[1] < ploidies[0] and last[1, 0] >= may_be_filled:  # those have allele 0
+            if ploidies[-1] < ploidies[0] and last[1, 0] >= may_be_filled:  # those have allele 0
                 raise source.error("the file is cut short: it ends in the middle of a call")
-        yield piece
-    warn_of_half_calls(half_calls)
-    _report(reader.tallies(), options, skipped)
+        places = None if reader.places is None else np.array(reader.places, PLACE)
+        reader.places = None if places is None else []
+        yield Calls(labels, calls[: reader.sites], places)
+    if is_empty and source.is_one_of_several:  # its samples may have no variants
+        yield Calls(labels, calls[:0], np.empty(0, PLACE))
+    _report(reader.tallies(), len(labels), options, skipped)
 
 
-def read_bcf(source: Source, options: Options, skipped: Skipped) -> Iterator[States]:
+def read_bcf(source: Source, options: Options, skipped: Skipped) -> Iterator[Calls]:
     """Have htslib turn each record into a line of VCF."""
     cyvcf2 = require("cyvcf2", "cyvcf2", "reading BCF")
     with tempfile.TemporaryFile(dir=source.plan.folder() if source.plan else None) as file:
@@ -93,13 +96,15 @@ def _sample_names(source: Source) -> Labels:
     if len(fields) == 1:
         raise source.error("the fields of a VCF must be separated by tabs")
     names = [source.taxon(name.strip()) for name in fields[FIXED_COLUMNS:]]
-    if len(names) < 2:
+    if len(names) < 2 - source.is_one_of_several:
         found = "only one sample" if names else "no samples, only sites"
-        raise source.error(f"this VCF has {found}; merge those of all samples into one")
+        raise source.error(
+            f"this VCF has {found}; merge those of all samples into one, or give them all"
+        )
     return made_distinct(names)
 
 
-def _report(seen: dict[str, int], options: Options, skipped: Skipped) -> None:
+def _report(seen: dict[str, int], samples: int, options: Options, skipped: Skipped) -> None:
     """Count the sites that were skipped, and warn of what was used but may mislead."""
     skipped["that are no SNPs"] += seen["other sites"]
     skipped["that failed a filter"] += seen["filtered sites"] * options.pass_only
@@ -107,7 +112,7 @@ def _report(seen: dict[str, int], options: Options, skipped: Skipped) -> None:
     if unknown := seen["unknown bases"]:
         note(f"calls of *, N or an ambiguity code count as missing ({unknown} in all)")
     is_merged = seen["absent calls"] > ABSENT_FOR_EACH_REFERENCE * seen["reference calls"]
-    if is_merged and not options.missing_as_reference:
+    if is_merged and samples > 1 and not options.missing_as_reference:
         warn(
             f"{seen['absent calls']} calls are missing and almost none is of the "
             "reference, so the distances are too small; if the file was merged from each sample's "

@@ -21,20 +21,32 @@ def encode(const int16_t[:, :, ::1] calls):
     """Take calls by site, sample and ploidy.
 
     Returns each site's first column, by site and sample; the further columns of those sites that
-    have any, by site; what each site's differences must be divided by; and the half calls.
+    have any, by site; what each site's differences must be divided by; the half calls; and
+    whether all the known calls are diploid.
     """
     cdef Py_ssize_t site, half_calls = 0
     first = np.empty((calls.shape[0], calls.shape[1]), np.uint8)
     divisors, further = np.full(calls.shape[0], 2, np.int32), {}
     cdef uint8_t[:, ::1] out = first
+    cdef bint is_diploid = True
     for site in range(calls.shape[0]):
+        is_diploid = is_diploid and are_diploid(&calls[site, 0, 0], calls.shape[1], calls.shape[2])
         if calls.shape[2] == 2 and encode_usual(&calls[site, 0, 0], calls.shape[1], &out[site, 0]):
             continue
         columns, divisors[site] = encode_any(calls[site], &half_calls)
         first[site] = columns[0]
         if len(columns) > 1:
             further[site] = columns[1:]
-    return first, further, divisors, half_calls
+    return first, further, divisors, half_calls, is_diploid
+
+
+cdef bint are_diploid(const int16_t* calls, Py_ssize_t samples, Py_ssize_t slots) noexcept nogil:
+    cdef Py_ssize_t sample
+    cdef int16_t odd = slots != 2
+    for sample in range(0 if odd else samples):
+        odd |= (calls[2 * sample] == PADDING) | (calls[2 * sample] >= 0) & (
+            calls[2 * sample + 1] == PADDING)
+    return not odd
 
 
 cdef bint encode_usual(const int16_t* calls, Py_ssize_t samples, uint8_t* out) noexcept nogil:

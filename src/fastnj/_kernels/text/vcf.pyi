@@ -9,6 +9,7 @@ class PloidyError(Exception): ...
 class VcfReader:
     sites: int
     sites_in_blocks: int
+    places: list[tuple[bytes, int, int, bytes]] | None
     def __init__(
         self,
         scanner: Scanner,

@@ -53,6 +53,10 @@ cdef inline bint equals(Text text, const char* word) noexcept nogil:
     return length == strlen(word) and not memcmp(text.start, word, length)
 
 
+cdef inline bytes bytes_of(Text text):
+    return text.start[:text.end - text.start]
+
+
 cdef inline bint has_failed(Text filter) noexcept nogil:
     return not (filter.start == filter.end or equals(filter, "PASS") or equals(filter, "."))
 
@@ -112,7 +116,8 @@ cdef class VcfReader:
     """A call is its allele numbers, with -1 for a missing one and -2 where a call has no more.
 
     A sample's reference block (LEN) stands for its calls at the positions that follow, whether
-    these have lines or not.
+    these have lines or not. If `places` is a list, each site adds its contig, its first and last
+    position and its alleles.
     """
 
     cdef Scanner scanner
@@ -128,6 +133,7 @@ cdef class VcfReader:
     cdef int64_t[::1] block_ends  # by sample; `reach` is the last of them
     cdef int64_t[::1] counts, line_counts
     cdef readonly Py_ssize_t sites  # read so far into the present array
+    cdef public list places
 
     def __cinit__(
         self, Scanner scanner, Py_ssize_t samples, Py_ssize_t min_depth, bint snps_only,
@@ -155,6 +161,8 @@ cdef class VcfReader:
             if self.reach and self.steps_within_blocks():
                 self.fill_from_blocks(&calls[self.sites, 0, 0], calls.shape[2], True)
                 self.sites += 1
+                if self.places is not None:
+                    self.places.append((self.contig, self.position, self.position, b"N"))
                 continue
             if not self.is_pending:
                 break
@@ -253,7 +261,20 @@ cdef class VcfReader:
             position = (position ^ <unsigned char>self.scanner.line[k]) * 0x9e3779b97f4a7c15ull
         self.line_counts[<int>SPLIT_SITES] = position == self.last_position
         self.last_position = position
+        if self.places is not None:
+            self.add_place(fields)
         return True
+
+    cdef int add_place(self, const Text* fields) except -1:
+        cdef bytes position = bytes_of(fields[<int>POS]).strip()
+        cdef bytes reference = bytes_of(fields[<int>REF])
+        if not position.isdigit() or len(position) > 12:
+            raise LineError(f"{position[:40].decode('latin-1')!r} is no position", -1)
+        cdef int64_t first = number_in(Text(position, NULL), 1ll << 40)
+        alleles = b"A,C,G,T" if self.has_letters else reference + b"," + bytes_of(fields[<int>ALT])
+        last = first + max(len(reference), 1) - 1
+        self.places.append((bytes_of(fields[<int>CHROM]), first, last, alleles))
+        return 0
 
     cdef void note_alleles(self, Text reference, Text alternatives) noexcept:
         """Count the alleles, mark those that are unknown bases, and see if the others are SNPs."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fastnj._alphabets import ALPHABETS
 from fastnj._build.inputs import as_alignment
 from fastnj._errors import InputError
-from fastnj._files.source import is_readable
+from fastnj._files.several import are_files
 from fastnj._labels import checked_labels, label_ranks
 from fastnj._options import Options
 from fastnj._values.alignment import Alignment, alignment_of, is_alignment
@@ -21,7 +21,7 @@ Counts = NDArray[np.int64]
 
 def as_characters(given: Any, labels: Iterable[object] | None, alphabet: str | None) -> Alignment:
     """Return the Alignment of anything that holds characters."""
-    if is_readable(given) or is_alignment(given):
+    if are_files(given) or is_alignment(given):
         alignment = as_alignment(given, Options(alphabet=alphabet))
         if labels is None:
             return alignment

@@ -1,0 +1,70 @@
+"""What the readers of samples yield: some sites of all samples, in a form that can be merged."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._files.source import Source
+from fastnj._labels import Labels
+from fastnj._options import Options
+from fastnj._values.genotypes import from_calls, from_dosages
+from fastnj._values.places import Places
+from fastnj._values.states import States
+
+ALLELES_OF_DOSAGE = np.array([[0, 0], [0, 1], [1, 1], [-1, -1]], np.int16)
+
+
+class Calls(NamedTuple):
+    """Genotypes at sites with `places`, which a reader gives only where they are needed.
+
+    The `values` are allele numbers by site, sample and ploidy, which the next piece may overwrite.
+    From PLINK, they are the copies of the second allele by sample and site.
+    """
+
+    labels: Labels
+    values: NDArray[Any]
+    places: Places | None
+
+    @property
+    def has_reference(self) -> bool:
+        """Whether the first allele is the reference. PLINK may have put the commoner one first."""
+        return self.values.ndim == 3
+
+    def by_allele(self) -> NDArray[np.int16]:
+        """Return allele numbers by site, sample and ploidy."""
+        return self.values if self.has_reference else ALLELES_OF_DOSAGE[self.values.T.clip(-1)]
+
+    def encoded(self, keeps_ploidy: bool) -> tuple[States, int]:
+        """Return the states, and the number of half calls."""
+        if not self.has_reference:
+            return replace(from_dosages(self.labels, self.values), places=self.places), 0
+        states, half_calls = from_calls(self.labels, self.values, keeps_ploidy)
+        return replace(states, places=self.places), half_calls
+
+
+class Cells(NamedTuple):
+    """A code for each sample and each of the named `sites`, and the way to make states of them."""
+
+    kind: str  # what a message calls them
+    labels: Labels
+    sites: Sequence[str]  # none, if the file does not name them
+    values: NDArray[Any]
+    states: Callable[[Labels, Sequence[str], NDArray[Any]], States]
+    missing: int = -1
+    counted: Sequence[str] = ()  # of dosages: the allele whose copies they are, if that is known
+    titles: Sequence[str] = ()  # of all the columns, and also those that were skipped
+
+    def encoded(self, keeps_ploidy: bool) -> tuple[States, int]:
+        """Return the states, and the number of half calls."""
+        return self.states(self.labels, self.sites, self.values), 0
+
+
+Piece = Calls | Cells
+
+
+def needs_places(source: Source, options: Options) -> bool:
+    """Say whether it is worth the time to note where each site lies."""
+    return source.is_one_of_several or bool(options.given(["mask", "thin"]))

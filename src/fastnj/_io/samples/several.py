@@ -1,0 +1,65 @@
+"""Reads several files of samples in turn, and chooses how they become one data set."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from fastnj._errors import collecting_warnings, warn
+from fastnj._files.several import can_reopen, each_source, reopened
+from fastnj._files.source import Source
+from fastnj._io.samples import merging
+from fastnj._io.samples.pieces import Calls, Piece
+from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._options import Options
+from fastnj._values.selection import Skipped
+
+Reader = Callable[[Source, Skipped], Iterator[Piece]]
+
+
+def as_one_file(
+    first: Source, read: Reader, has_places: bool, options: Options, skipped: Skipped
+) -> Iterator[Piece]:
+    """Yield the pieces that one file with all their calls would have."""
+    pieces = _of_each_file(first, read, skipped)
+    if not has_places:
+        yield merging.merged_cells(pieces, options.skip_columns or ())
+    elif _are_end_to_end(first, read):
+        yield from merging.end_to_end(pieces)
+    else:
+        plan = first.plan or MemoryPlan()
+        yield from merging.merged_calls(pieces, options.missing_as_reference, plan)
+
+
+def _of_each_file(
+    first: Source, read: Reader, skipped: Skipped
+) -> Iterator[tuple[merging.File, Any]]:
+    """Yield the pieces of each file, and put its name on its warnings."""
+    for number, source in enumerate(each_source(first)):
+        reading, is_empty = read(source, skipped), True
+        while True:
+            with collecting_warnings() as notes:
+                piece = next(reading, None)
+            for note in notes:
+                warn(note if note.startswith(source.name) else source.place(0) + note)
+            if piece is None:
+                break
+            is_empty = False
+            yield merging.File(number, source.name), piece
+        if is_empty:
+            raise source.error("there are no sites", 0)
+
+
+def _are_end_to_end(first: Source, read: Reader) -> bool:
+    """Say whether the files have the same samples, and each starts on a contig of its own."""
+    if not can_reopen(first):
+        return False
+    samples, contigs = set(), []
+    with reopened(first) as again, collecting_warnings():
+        for source in each_source(again):
+            piece = next(read(source, Skipped()), None)
+            if not isinstance(piece, Calls) or piece.places is None:
+                return False
+            samples.add(frozenset(piece.labels))
+            contigs += piece.places["contig"][:1].tolist()
+            if len(samples) > 1 or len(set(contigs)) < len(contigs):
+                return False
+    return True

@@ -1,0 +1,118 @@
+"""Finds the sites that files of genotypes share, by their positions and alleles."""
+
+import itertools
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._errors import InputError, quoted
+from fastnj._io.samples.pieces import Calls
+from fastnj._kernels.distances.dosages import NO_ALLELE
+from fastnj._values.genotypes import MOST_ALLELES
+from fastnj._values.places import PLACE, Places, shown
+from fastnj._values.states import Positions
+
+UNKNOWN_REFERENCE = b"N"
+NO_SECOND_ALLELE = b".", b"0"  # in a VCF, and in PLINK's files
+
+
+class Match:
+    """The `sites` of the whole for the rows of a piece, and any new numbers of their alleles."""
+
+    def __init__(self, rows: int) -> None:
+        self.sites = np.empty(rows, np.intp)
+        self.numbers: dict[int, list[int]] = {}
+
+    def within(self, start: int, stop: int) -> Positions:
+        """Return the rows that belong in this stretch of the sites."""
+        return np.flatnonzero((self.sites >= start) & (self.sites < stop))
+
+    def renumbered(
+        self, calls: NDArray[np.int16], rows: Positions, ploidy: int
+    ) -> NDArray[np.int16]:
+        """Return the calls of these rows with the allele numbers and the ploidy of the whole."""
+        found = np.full((*calls.shape[:2], ploidy), NO_ALLELE, np.int16)
+        found[:, :, : calls.shape[2]] = calls
+        for at, row in enumerate(rows.tolist()) if self.numbers else ():
+            if numbers := self.numbers.get(row):
+                found[at] = np.take([*numbers, -2, -1], found[at])
+        return found
+
+
+class _Row(NamedTuple):
+    file: int
+    piece: int
+    row: int
+    alleles: bytes
+
+
+def match_sites(pieces: Sequence[tuple[str, int, Calls]]) -> tuple[Places, list[Match]]:
+    """Take the pieces with the names and numbers of their files. Return the sites, in order.
+
+    Rows at one position are one site with all their alleles, if their REF is equally long. Where
+    one file has several such rows, only rows with the same alleles are one site.
+    """
+    have_reference = all(piece.has_reference for *_, piece in pieces)
+    contigs: dict[bytes, int] = {}
+    rows_at: dict[tuple[int, int, int], list[_Row]] = {}
+    matches, names = [], {file: name for name, file, _ in pieces}
+    for at, (name, file, piece) in enumerate(pieces):
+        assert piece.places is not None
+        matches.append(Match(len(piece.places)))
+        if not piece.has_reference and not piece.places["first"].all():
+            raise InputError(f"{name}: sites are matched by position, and some have none (0)")
+        for number, (contig, first, last, alleles) in enumerate(piece.places.tolist()):
+            key = contigs.setdefault(contig, len(contigs)), first, last if have_reference else first
+            rows_at.setdefault(key, []).append(_Row(file, at, number, alleles))
+    places, contig_names = list[tuple[bytes, int, int, bytes]](), [*contigs]
+    for contig, first, last in sorted(rows_at):
+        for rows in _sites(rows_at.pop((contig, first, last))):
+            forms = {row.alleles: _alleles(row.alleles) for row in rows}
+            alleles = _all_alleles([*forms.values()])
+            if alleles is None:
+                one, other = rows[0], next(row for row in rows if row.alleles != rows[0].alleles)
+                site = quoted(f"{shown(contig_names[contig])}:{first}")
+                raise InputError(
+                    f"at {site}, {names[one.file]} has the alleles {quoted(shown(one.alleles))} "
+                    f"and {names[other.file]} has {quoted(shown(other.alleles))}; they may be of "
+                    "different references or strands"
+                )
+            for row in rows:
+                matches[row.piece].sites[row.row] = len(places)
+                if (own := forms[row.alleles]) != alleles[: len(own)]:
+                    numbers = [alleles.index(each) if each in alleles else 0 for each in own]
+                    matches[row.piece].numbers[row.row] = numbers + [-1] * (len(own) < 2)
+            places.append((contig_names[contig], first, last, b",".join(alleles)))
+    return np.array(places, PLACE), matches
+
+
+def _sites(rows: list[_Row]) -> list[list[_Row]]:
+    """Part the rows at one position into sites."""
+    if len({row.file for row in rows}) == len(rows):
+        return [rows]
+    seen: Counter[Hashable] = Counter()
+    sites: dict[tuple[tuple[bytes, ...], int], list[_Row]] = {}
+    for row in rows:
+        seen[row.file, alleles := tuple(sorted(_alleles(row.alleles)))] += 1
+        sites.setdefault((alleles, seen[row.file, alleles]), []).append(row)
+    return [sites[key] for key in sorted(sites)]
+
+
+def _alleles(text: bytes) -> list[bytes]:
+    alleles = text.upper().split(b",")
+    return alleles[:1] if len(alleles) == 2 and alleles[1] in NO_SECOND_ALLELE else alleles
+
+
+def _all_alleles(forms: list[list[bytes]]) -> list[bytes] | None:
+    """Return the alleles of a site, or None if its rows cannot be of one site."""
+    if len(forms) == 1:
+        return forms[0]
+    no_names = UNKNOWN_REFERENCE, *NO_SECOND_ALLELE
+    references = sorted({form[0] for form in forms}.difference(no_names)) or [UNKNOWN_REFERENCE]
+    alleles = [*dict.fromkeys(itertools.chain(references, *(form[1:] for form in sorted(forms))))]
+    # Two references are sound only where a file has the same alleles in another order.
+    most = MOST_ALLELES if len(references) == 1 else max(2, *map(len, forms))
+    return alleles if len(alleles) <= most else None
