@@ -19,16 +19,19 @@ _HOMES = {
     "InputWarning": "_errors",
     "Node": "_values.node",
     "Profiles": "_values.profiles",
+    "SpanningTree": "_values.spanning_tree",
     "Tree": "_values.tree",
     "add": "_methods.add",
     "bionj": "_methods.nj",
     "bootstrap": "_methods.bootstrap",
     "build_trees": "_methods.batch",
     "cluster": "_methods.upgma",
+    "cluster_summary": "_methods.threshold_clusters",
     "common_refinement": "_methods.compatibility",
     "compatible": "_methods.compatibility",
     "consensus": "_methods.comparison",
     "infer": "_methods.infer",
+    "minimum_spanning_tree": "_methods.minimum_spanning_tree",
     "nj": "_methods.nj",
     "pairwise_distances": "_methods.distances",
     "read_alignment": "_io.alignment.formats",
@@ -60,10 +63,11 @@ if _typing.TYPE_CHECKING:
     from fastnj._methods.compatibility import common_refinement, compatible
     from fastnj._methods.distances import pairwise_distances
     from fastnj._methods.infer import infer
+    from fastnj._methods.minimum_spanning_tree import minimum_spanning_tree
     from fastnj._methods.nj import bionj, nj
     from fastnj._methods.read_matrix import read_matrix
     from fastnj._methods.refine import refine
-    from fastnj._methods.threshold_clusters import threshold_clusters
+    from fastnj._methods.threshold_clusters import cluster_summary, threshold_clusters
     from fastnj._methods.upgma import cluster, upgma
     from fastnj._methods.weighbor import weighbor
     from fastnj._values.alignment import Alignment
@@ -71,6 +75,7 @@ if _typing.TYPE_CHECKING:
     from fastnj._values.matrix import DistanceMatrix
     from fastnj._values.node import Node
     from fastnj._values.profiles import Profiles
+    from fastnj._values.spanning_tree import SpanningTree
     from fastnj._values.tree import Tree
 else:  # hidden from type checkers, which would then accept any name
 
@@ -94,6 +99,7 @@ __all__ = [
     "InputWarning",
     "Node",
     "Profiles",
+    "SpanningTree",
     "Tree",
     "add",
     "analysis",
@@ -101,10 +107,12 @@ __all__ = [
     "bootstrap",
     "build_trees",
     "cluster",
+    "cluster_summary",
     "common_refinement",
     "compatible",
     "consensus",
     "infer",
+    "minimum_spanning_tree",
     "nj",
     "pairwise_distances",
     "parsimony",

@@ -3,11 +3,15 @@
 import argparse
 
 from fastnj._cli import options
-from fastnj._io.matrix.writer import table_fields
+from fastnj._errors import warn
+from fastnj._io.cluster_tables import write_clusters
+from fastnj._io.tables import claim_table, write_table
 from fastnj._kernels.join.update_rules import LINKAGES
+from fastnj._methods.cluster_metadata import SummaryOptions, summary_options
 from fastnj._methods.threshold_clusters import clusters_at
 from fastnj._options import options_of
-from fastnj._output import check_suffix, claim, suffix_of
+
+FOR_SUMMARY = ("metadata", "count_by", "date_column", "id_column")
 
 
 def add_commands(commands: options.Commands) -> None:
@@ -20,7 +24,9 @@ def add_commands(commands: options.Commands) -> None:
         summary,
         "alleles.tsv --at 5,10",
         "snps.fasta --at 12 -o clusters.csv",
-        common="--linkage -o --missing --max-missing-per-sample",
+        "all.tsv --at 7 --previous old.tsv --summary summary.xlsx",
+        common="--linkage -o --previous --summary --metadata --count-by --missing "
+        "--max-missing-per-sample",
     )
     parser.add_argument(
         "--at",
@@ -31,7 +37,19 @@ def add_commands(commands: options.Commands) -> None:
         help="join at this distance or less; from 1 up it counts differences, unless there is -m",
     )
     parser.add_argument("--linkage", choices=LINKAGES, default="single", help="default: single")
+    parser.add_argument("--previous", metavar="TABLE", help="keep the numbers of an earlier run")
     options.add_output(parser)
+    add = parser.add_argument_group("the summary").add_argument
+    add("--summary", metavar="TABLE", help="describe each cluster, as TSV, .csv or .xlsx")
+    add("--metadata", action="append", metavar="TABLE", help="of the taxa, for dates and counts")
+    add(
+        "--count-by",
+        action="append",
+        metavar="COLUMN,...",
+        help="count these (default: all with up to 30 values)",
+    )
+    add("--date-column", metavar="COLUMN", help="default: the one that has dates")
+    add("--id-column", metavar="COLUMN", help="of the names (default: the one that matches)")
     options.add_memory(parser, has_disk=False)
     options.add_input(parser)
     options.add_resources(parser)
@@ -42,8 +60,11 @@ def _thresholds(text: str) -> list[tuple[str, float]]:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    claim(arguments.output or "-")
-    check_suffix(arguments.output or "-", "text")
+    inputs = [arguments.file, arguments.previous, *(arguments.metadata or [])]
+    if inputs.count("-") > 1:
+        arguments.parser.error("only one input can be standard input")
+    for path in filter(None, [arguments.output or "-", arguments.summary]):
+        claim_table(path)
     thresholds, keywords = dict(arguments.at), options.input_options(arguments)
     found = clusters_at(
         arguments.file,
@@ -51,8 +72,20 @@ def _run(arguments: argparse.Namespace) -> None:
         None,
         arguments.linkage,
         options_of(keywords | {"memory": arguments.memory}),
+        arguments.previous,
+        _summary(arguments),
     )
-    separator = "," if suffix_of(arguments.output or "-") == ".csv" else "\t"
-    columns = [table_fields(tuple(found[0]), separator), *(own.values() for own in found)]
-    rows = [["taxon", *thresholds], *zip(*columns, strict=True)]
-    options.write_text("\n".join(separator.join(map(str, row)) for row in rows), arguments.output)
+    numbers = {title: own.numbers for title, own in zip(thresholds, found, strict=True)}
+    write_clusters(numbers, arguments.output or "-")
+    if arguments.summary:
+        rows = [found[0].titles, *(row for own in found for row in own.rows)]
+        write_table(rows, arguments.summary, "Summary", tuple(found[0].numbers))
+
+
+def _summary(arguments: argparse.Namespace) -> SummaryOptions | None:
+    if arguments.summary:
+        given = {name: getattr(arguments, name) for name in FOR_SUMMARY}
+        return summary_options(**given, encoding=arguments.encoding)
+    for name in options.given(arguments, *FOR_SUMMARY):
+        warn(f"--{name.replace('_', '-')} has no effect without --summary")
+    return None

@@ -43,6 +43,7 @@ PURPOSES = {
     "work with distances": {
         "dist": "dist",
         "clusters": "clusters",
+        "mst": "mst",
         "check": "check",
     },
     "stand in for another program": {

@@ -28,27 +28,40 @@ def compute_distances(
 ) -> None:
     """Fill the storage. If `quiet`, as for a replicate, nothing is reported and nothing refused."""
     capped, saturated, disjoint = _run(model, storage, team)
-    few = "too few sites" if options.model == "robust" else "no site"
     if model.marks_undefined and saturated + disjoint:
-        causes = _causes(saturated, disjoint, few)
         if options.missing == "error" and not quiet:
             first, second = missing.first(storage, missing.count(storage, team))
-            pair = f"{quoted(labels[first])} and {quoted(labels[second])}"
-            raise InputError(
-                f"there is no distance between {pair} (pairs in all: {causes}); {missing.ADVICE}"
-            )
+            raise no_distance(labels[first], labels[second], saturated, disjoint, options)
         missing.fill(in_memory(storage), labels, team, model.limit if quiet else None)
         if not quiet:
+            causes = _causes(saturated, disjoint, options)
             warn(f"{missing.estimated(saturated + disjoint, model.taxa)}: {causes}")
         saturated = disjoint = 0
     if not quiet:
         warn_of_failed_samples(storage, labels)
-    if (count := capped + saturated + disjoint) and not quiet:
+        warn_of_limit(model.limit, capped, saturated, disjoint, options)
+
+
+def no_distance(
+    first: str, second: str, saturated: int, disjoint: int, options: Options
+) -> InputError:
+    """Return the error for these counts of undefined pairs, which names one of them."""
+    pair, causes = f"{quoted(first)} and {quoted(second)}", _causes(saturated, disjoint, options)
+    return InputError(
+        f"there is no distance between {pair} (pairs in all: {causes}); {missing.ADVICE}"
+    )
+
+
+def warn_of_limit(
+    limit: float, capped: int, saturated: int, disjoint: int, options: Options
+) -> None:
+    """Say how many pairs were given the maximum distance, if any."""
+    if count := capped + saturated + disjoint:
         pairs = "1 pair was" if count == 1 else f"{count} pairs were"
         advice = f"; {option('missing', 'fill')} estimates such distances, and infer does by itself"
         warn(
-            f"{pairs} given the maximum distance, {model.limit:g}: "
-            + _causes(capped + saturated, disjoint, few)
+            f"{pairs} given the maximum distance, {limit:g}: "
+            + _causes(capped + saturated, disjoint, options)
             + advice * bool(saturated + disjoint)
         )
 
@@ -76,6 +89,7 @@ def _run(model: Model, storage: Storage, team: ThreadTeam) -> tuple[int, int, in
     return capped, saturated, disjoint
 
 
-def _causes(saturated: int, disjoint: int, few: str) -> str:
+def _causes(saturated: int, disjoint: int, options: Options) -> str:
+    few = "too few sites" if options.model == "robust" else "no site"
     causes = [f"{saturated} saturated"] * bool(saturated)
     return ", ".join(causes + [f"{disjoint} with {few} in common"] * bool(disjoint))

@@ -8,25 +8,29 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import IO, Any
 
-from fastnj._errors import require
+from fastnj._errors import quoted, require, warn
 
-MOST_COLUMNS = 16_384  # that Excel has
+MOST_COLUMNS, LONGEST_CELL = 16_384, 32_767  # that Excel has
 LIKE_AN_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")  # a reader would take _x0041_ for A
 EPOCH = datetime.datetime(1980, 1, 1)  # of zip archives
 
 
-def write_sheet(rows: Iterable[Iterable[str | float]], file: IO[bytes]) -> None:
+def write_sheet(rows: Iterable[Iterable[str | float]], file: IO[bytes], title: str) -> None:
     """Write a workbook of one sheet, in which text is never a formula. It has no date."""
     import tempfile
     import zipfile
 
     openpyxl = require("openpyxl", "openpyxl", "writing .xlsx files")
     book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("Distances")
+    sheet = book.create_sheet(title)
 
     def cell(value: str | float) -> Any:
+        if value == "":
+            return None
+        if len(text := str(value)) > LONGEST_CELL:
+            warn(f"a cell of a sheet holds {LONGEST_CELL:,} characters, so {quoted(text)} was cut")
         # Numbers go as their text, since openpyxl would round them to 16 digits.
-        made = openpyxl.cell.WriteOnlyCell(sheet, LIKE_AN_ESCAPE.sub("_x005F_", str(value)))
+        made = openpyxl.cell.WriteOnlyCell(sheet, LIKE_AN_ESCAPE.sub("_x005F_", text))
         made.data_type = "s" if isinstance(value, str) else "n"
         return made
 

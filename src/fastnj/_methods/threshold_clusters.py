@@ -1,26 +1,38 @@
 """Clusters of the taxa that are within a threshold of each other."""
 
 import math
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from numbers import Real
+from typing import Any, Literal, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from fastnj._build.clusters import Linked
 from fastnj._build.prepare import prepare, sites_of
-from fastnj._distances.source import DistanceSource, StatesSource
-from fastnj._errors import check_choice, note
+from fastnj._distances.source import StatesSource
+from fastnj._errors import InputError, check_choice, listed, note, quoted, warn
+from fastnj._files.source import is_readable
+from fastnj._io.cluster_tables import as_read_back, read_clusters
+from fastnj._io.tables import Cell
 from fastnj._kernels.join.update_rules import LINKAGES
-from fastnj._labels import label_ranks
+from fastnj._methods.cluster_metadata import ClusterMetadata, SummaryOptions, summary_options
 from fastnj._options import Options, options_of
-from fastnj._run import Run, start_run
-from fastnj._tree.arrays import Indices
-from fastnj._tree.from_joins import Joins
-from fastnj._tree.joins import JOININGS
+from fastnj._run import start_run
+from fastnj._values.cluster_numbers import WithHighest, highest_used, renumbered
 from fastnj._values.states import States
 
-ROUNDING_STEPS = 8  # by which a mean of distances at the threshold can come out above it
+SUMMARY_TITLES = (
+    *("threshold", "cluster", "size", "change", "new", "new_members"),
+    *("min_distance", "max_distance", "nearest", "nearest_distance", "nearest_cluster"),
+)
+
+
+class Clusters(NamedTuple):
+    """The number of each taxon's cluster at one threshold, and the table of any summary."""
+
+    numbers: dict[str, int]
+    titles: list[str]
+    rows: list[list[Cell]]
 
 
 def threshold_clusters(
@@ -29,6 +41,7 @@ def threshold_clusters(
     labels: Iterable[object] | None = None,
     *,
     linkage: Literal["single", "complete", "average", "weighted"] = "single",
+    previous: Mapping[str, int] | str | os.PathLike[str] | None = None,
     memory: int | str | None = None,
     **options: Any,
 ) -> dict[str, int]:
@@ -43,23 +56,81 @@ def threshold_clusters(
     linkage : {"single", "complete", "average", "weighted"}
         See `cluster`. With "single", a chain of near taxa is one cluster however far its ends are
         apart. With "complete", all taxa of a cluster are within the threshold of each other.
+    previous : dict or path, optional
+        An earlier result as it was returned, or a table from `fastnj clusters`. The clusters stay
+        the same, but take their numbers from there. In a merger or a split the number goes with
+        the largest part, and on a tie the lowest number wins. A new cluster gets a number that no
+        earlier run has used.
     memory : int or str, optional
-        Refuse a job that needs more than this, such as "4G".
+        Refuse a matrix that needs more than this, such as "4G". Single linkage needs none where
+        `minimum_spanning_tree` needs none.
     **options
         As for `nj`.
 
     Returns
     -------
     dict
-        The cluster of each label. They are numbered from 1 by falling size, and then by their least
-        label, so the order of the rows does not matter.
+        The cluster of each label. Without `previous` they are numbered from 1 by falling size, and
+        then by their least label. The order of the rows does not matter.
 
     Examples
     --------
     >>> fastnj.threshold_clusters([30, 31, 40, 5, 12, 9], 5, ["a", "b", "c", "d"])
     {'a': 2, 'b': 1, 'c': 1, 'd': 3}
+    >>> last_week = {"a": 1, "b": 2, "c": 3}
+    >>> fastnj.threshold_clusters([30, 31, 40, 5, 12, 9], 5, "abcd", previous=last_week)
+    {'a': 1, 'b': 2, 'c': 2, 'd': 4}
     """
-    return clusters_at(distances, [threshold], labels, linkage, options_of(locals()))[0]
+    (found,) = clusters_at(distances, [threshold], labels, linkage, options_of(locals()), previous)
+    return found.numbers
+
+
+def cluster_summary(
+    distances: Any,
+    threshold: float,
+    labels: Iterable[object] | None = None,
+    *,
+    linkage: Literal["single", "complete", "average", "weighted"] = "single",
+    previous: Mapping[str, int] | str | os.PathLike[str] | None = None,
+    metadata: Any = None,
+    count_by: str | Iterable[str] | None = None,
+    date_column: str | None = None,
+    id_column: str | None = None,
+    memory: int | str | None = None,
+    **options: Any,
+) -> list[dict[str, Any]]:
+    """Describe each cluster of two or more taxa that `threshold_clusters` finds.
+
+    Parameters
+    ----------
+    distances, threshold, labels, linkage, previous, memory, **options
+        As for `threshold_clusters`.
+    metadata, id_column
+        A table of the taxa, or a list of tables, as for `Tree.plot`.
+    count_by : str or iterable of str, optional
+        The columns whose values to count. By default, all that have up to 30 values and no dates.
+    date_column : str, optional
+        By default the column that has dates, or "date" in its title. Two such are refused.
+
+    Returns
+    -------
+    list of dict
+        A row for each cluster, by its number, for `pandas.DataFrame` or `csv.DictWriter`. It has
+        "threshold", "cluster" and "size"; since `previous`, the "change", and the count and the
+        names of the new members, as "new" and "new_members"; "min_distance" and "max_distance"
+        within; and the "nearest" taxon outside, with its "nearest_distance" and "nearest_cluster".
+        Metadata add "first_date", "last_date", and such as "source_counts". An empty cell is None.
+
+    Examples
+    --------
+    >>> rows = fastnj.cluster_summary("examples/alleles.tsv", 5, metadata="examples/isolates.csv")
+    >>> [rows[0][title] for title in ("size", "nearest", "source_counts")]
+    [4, 'P04', 'patient: 3; food: 1']
+    """
+    chosen = options_of(locals())
+    summary = summary_options(metadata, count_by, date_column, id_column, chosen.encoding)
+    (found,) = clusters_at(distances, [threshold], labels, linkage, chosen, previous, summary)
+    return [dict(zip(found.titles, row, strict=True)) for row in found.rows]
 
 
 def clusters_at(
@@ -68,11 +139,14 @@ def clusters_at(
     labels: Iterable[object] | None,
     linkage: str,
     options: Options,
-) -> list[dict[str, int]]:
-    """Do the work of `threshold_clusters` for several thresholds, each as if it were alone."""
+    previous: Any = None,
+    summary: SummaryOptions | None = None,
+) -> list[Clusters]:
+    """Return the clusters at each threshold as if it were alone, with a summary if asked."""
     check_choice("linkage", linkage, LINKAGES)
     if wrong := [threshold for threshold in thresholds if not 0 <= threshold < math.inf]:
         raise ValueError(f"a threshold must be 0 or more, and finite, not {wrong[0]}")
+    before = _earlier(previous, thresholds, options.encoding)
     counts: list[float] = []  # the thresholds that are numbers of differences
 
     def in_counts(options: Options, data: States) -> Options:
@@ -82,40 +156,72 @@ def clusters_at(
         counts.extend(each for each in thresholds if each >= 1)
         return replace(options, model="count")
 
+    found = {}
     with start_run(options, "joining") as run:
         source = prepare(data, labels, run, in_counts)
+        known = ClusterMetadata(summary, source.labels) if summary and summary.tables else None
         others = [each for each in thresholds if counts and each < 1]
         states = source.sites.data if source.sites and others else None
-        found = _clusters(source, counts or thresholds, linkage, run)
-        if states is not None:
-            found |= _clusters(StatesSource(sites_of(states, run)), others, linkage, run)
+        for own in filter(None, [counts or thresholds, others]):
+            if own is others and states is not None:
+                source = StatesSource(sites_of(states, run))
+            linked = Linked(source, linkage, summary is not None, run)
+            for each in dict.fromkeys(own):
+                found[each] = _clusters(linked, each, before.get(each), summary is not None, known)
     return [found[each] for each in thresholds]
 
 
 def _clusters(
-    source: DistanceSource, thresholds: Sequence[float], linkage: str, run: Run
-) -> dict[float, dict[str, int]]:
-    loaded = source.take(run, may_share_rows=True)
-    ranks, dtype = label_ranks(loaded.labels), loaded.storage.dtype
-    joins = JOININGS[linkage].joins(loaded, ranks, run.team)
-    slack = ROUNDING_STEPS * float(np.finfo(dtype).eps) * (linkage in ("average", "weighted"))
-    order, found = ranks.argsort().tolist(), {}
-    for threshold in thresholds:
-        stored = float(dtype.type(min(threshold, float(np.finfo(dtype).max))))
-        numbers = _numbers(joins, ranks, stored * (1 + slack)).tolist()
-        found[threshold] = {loaded.labels[taxon]: numbers[taxon] for taxon in order}
-    return found
+    linked: Linked,
+    threshold: float,
+    previous: Mapping[str, int] | None,
+    is_summed_up: bool,
+    known: ClusterMetadata | None,
+) -> Clusters:
+    numbers, lasting, rows = linked.numbers(threshold), None, []
+    if previous is not None:
+        old = _of_taxa(previous, numbers)
+        lasting = renumbered(numbers, old, highest_used(previous))
+        numbers = lasting.numbers
+        for event in lasting.events():
+            note(f"at {threshold:g}, {event}")
+    for number, extent in (linked.extents(numbers) if is_summed_up else {}).items():
+        members, nearest = extent.members, extent.nearest
+        since: list[Cell] = [None] * 3
+        if lasting is not None:
+            new = [name for name in members if name not in old]
+            since = [lasting.change(number, bool(new)) or None, len(new), "; ".join(new) or None]
+        distances = extent.least, extent.greatest
+        outside = nearest, extent.nearest_distance, None if nearest is None else numbers[nearest]
+        described = known.cells(members) if known else []
+        rows.append([threshold, number, len(members), *since, *distances, *outside, *described])
+    return Clusters(numbers, [*SUMMARY_TITLES, *(known.titles if known else ())], rows)
 
 
-def _numbers(joins: Joins, ranks: Indices, threshold: float) -> NDArray[np.intp]:
-    """Return the number of each taxon's cluster."""
-    taxa = len(ranks)
-    top = list(range(2 * taxa - 1))
-    for step in np.flatnonzero(joins.distances <= threshold)[::-1].tolist():
-        for child in joins.children[step].tolist():
-            top[child] = top[taxa + step]
-    _, cluster, sizes = np.unique(top[:taxa], return_inverse=True, return_counts=True)
-    least = np.full(len(sizes), taxa)
-    np.minimum.at(least, cluster, ranks)
-    numbers: NDArray[np.intp] = np.lexsort((least, -sizes)).argsort()[cluster] + 1
-    return numbers
+def _earlier(
+    previous: Any, thresholds: Sequence[float], encoding: str | None
+) -> Mapping[float, Mapping[str, int]]:
+    if previous is None:
+        return {}
+    if is_readable(previous):
+        return read_clusters(previous, thresholds, encoding)
+    numbers = {}
+    for name, number in previous.items():
+        if not isinstance(number, Real) or number % 1 or number < 0:
+            cause = f"{quoted(str(name))} has {number!r}, which is no cluster's number"
+            raise InputError(f"in previous, {cause}")
+        numbers[str(name)] = math.floor(number)
+    if isinstance(previous, WithHighest):
+        numbers = WithHighest(numbers, previous.highest)
+    return dict.fromkeys(thresholds, numbers)
+
+
+def _of_taxa(previous: Mapping[str, int], taxa: Collection[str]) -> dict[str, int]:
+    """Return the old numbers under today's names, and warn of the taxa that have gone."""
+    as_in_table = {as_read_back(name): name for name in taxa}
+    names = [own if own in taxa else as_in_table.get(as_read_back(own), own) for own in previous]
+    old = dict(zip(names, previous.values(), strict=True))
+    if gone := sorted(name for name in old if name not in taxa):
+        count = f"{len(gone):,} of the {len(old):,} previous taxa"
+        warn(f"{count} are not in these data: {listed(gone)}")
+    return old

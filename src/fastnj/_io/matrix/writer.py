@@ -70,7 +70,7 @@ def write_matrix(
             _write_npy(triangle_of(matrix), file, team)
             _write_id_file(matrix.labels, path)
         elif format == "xlsx":
-            write_sheet(_sheet_rows(matrix, precision, team), file)
+            write_sheet(_sheet_rows(matrix, precision, team), file, "Distances")
         else:
             rows = _start_text(matrix, file, format, -1 if precision is None else precision, team)
             has_threads = team.size > 1 and len(matrix) >= LEAST_TAXA_FOR_THREADS
@@ -99,10 +99,9 @@ def _sheet_rows(
     matrix: DistanceMatrix, precision: int | None, team: ThreadTeam
 ) -> Iterator[list[str | float]]:
     names = _changed(
-        _one_line_each(matrix.labels), str.strip, "in a sheet, blanks around a name are lost"
+        one_line_each(matrix.labels), str.strip, "in a sheet, blanks around a name are lost"
     )
-    # Text in a sheet needs no guard, except where its own quote mark would be taken for one.
-    labels = ["'" * (unguarded(own) != own) + own for own in names]
+    labels = list(map(sheet_text, names))
     yield ["", *labels]
     for row, label in enumerate(labels):
         values = triangle_of(matrix).row(row, 0, len(labels)).astype(matrix.dtype)
@@ -156,14 +155,15 @@ def _write_id_file(labels: Labels, path: Writable) -> None:
         warn("a NumPy stream holds no labels; its rows are in the order of the input")
         return
     with open_output(f"{path}.id") as file:
-        file.write("".join(f"{label}\n" for label in _one_line_each(labels)).encode())
+        file.write("".join(f"{label}\n" for label in one_line_each(labels)).encode())
 
 
 def _one_word(label: str) -> str:
     return re.sub(r'\s|^["#>]|^$', "_", CONTROL.sub(" ", label))
 
 
-def _one_line_each(labels: Labels) -> Labels:
+def one_line_each(labels: Labels) -> Labels:
+    """Return labels that a line of a table can hold, and warn of those that had to change."""
     reason = "a name cannot be blank, or hold tabs or line ends"
     return _changed(labels, lambda label: CONTROL.sub(" ", label) if label.strip() else "_", reason)
 
@@ -177,10 +177,16 @@ def _changed(labels: Labels, change: Callable[[str], str], reason: str) -> Label
 
 def table_fields(labels: Labels, separator: str) -> list[str]:
     """Return the labels as cells of a table, which a spreadsheet takes for text."""
-    return [_field(label, separator) for label in _one_line_each(labels)]
+    return [table_field(label, separator) for label in one_line_each(labels)]
 
 
-def _field(label: str, separator: str) -> str:
+def sheet_text(text: str) -> str:
+    """Return text for a sheet. It needs a guard only where its own quote mark looks like one."""
+    return "'" * (unguarded(text) != text) + text
+
+
+def table_field(label: str, separator: str) -> str:
+    """Return one line of text as a cell, which a spreadsheet takes for text."""
     text = "'" + label if FORMULA.match(label) else label
     if separator in text or NEEDS_QUOTES.search(text):
         return '"' + text.replace('"', '""') + '"'

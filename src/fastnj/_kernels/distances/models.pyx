@@ -134,12 +134,16 @@ cdef class Model:
         finally:
             self.triangle = None
 
-    def whole_rows(self, ThreadTeam team):
-        """Yield the bands of the square matrix, each in the same array."""
-        cdef Py_ssize_t bottom, blocks = (self.size - 1) // self.counter.block + 1
+    def whole_rows(self, ThreadTeam team, bint is_lower=False):
+        """Yield the bands of the square matrix, each in the same array.
+
+        If it `is_lower`, they are filled only as far as the diagonal.
+        """
+        cdef Py_ssize_t bottom, blocks
         self.rows = rows = np.empty((TILE, self.size))
         for self.top in range(0, self.size, TILE):
             bottom = min(self.top + TILE, self.size)
+            blocks = ((bottom if is_lower else self.size) - 1) // self.counter.block + 1
             with nogil:
                 team.run(
                     fill_rows, <void*>self, blocks,

@@ -1,0 +1,92 @@
+"""The table of each taxon's cluster at some thresholds, which a later run reads back."""
+
+import re
+from collections.abc import Collection, Mapping
+
+from fastnj._errors import InputError, listed, quoted, warn
+from fastnj._files.metadata import read_table
+from fastnj._files.source import Readable
+from fastnj._io.matrix.writer import CONTROL
+from fastnj._io.tables import write_table
+from fastnj._labels import composed
+from fastnj._tree.metadata import NAMES_TITLE, Row, Table
+from fastnj._tree.newick import NUMBER
+from fastnj._values.cluster_numbers import WithHighest
+
+HIGHEST = "highest at "  # starts the title of a column that keeps old numbers out of use
+WHOLE_NUMBER = re.compile(r"([0-9]{1,15})(?:[.,]0+)?")
+
+
+def write_clusters(by_threshold: Mapping[str, dict[str, int]], path: str) -> None:
+    """Write a row for each taxon. The highest number is in every row, so they can be sorted."""
+    taxa = tuple(next(iter(by_threshold.values())))
+    columns = {title: [*own.values()] for title, own in by_threshold.items()} | {
+        HIGHEST + title: [own.highest] * len(taxa)
+        for title, own in by_threshold.items()
+        if isinstance(own, WithHighest)
+    }
+    rows = [("taxon", *columns), *zip(taxa, *columns.values(), strict=True)]
+    write_table(rows, path, "Clusters", taxa)
+
+
+def read_clusters(
+    file: Readable, thresholds: Collection[float], encoding: str | None
+) -> dict[float, dict[str, int]]:
+    """Return the clusters at those of these thresholds that the table has."""
+    table = read_table(file, encoding)
+    table.check_widths()
+    if not NAMES_TITLE.fullmatch(table.titles[0]):
+        cause = f"the header should start with 'taxon', not {quoted(table.titles[0])}"
+        raise InputError(f"{table.name} is no table of clusters: {cause}")
+    found: dict[float, dict[str, int]] = {}
+    for threshold in thresholds:
+        if columns := _columns(table, "", threshold):
+            found[threshold] = _numbers(table, columns)
+            marks = _columns(table, HIGHEST, threshold)
+            if used := [_number(table, row, column) for row in table.rows for column in marks]:
+                found[threshold] = WithHighest(found[threshold], max(used))
+    lacking = ", ".join(f"{own:g}" for own in thresholds if own not in found)
+    if not found:
+        titles = listed(table.titles, 10)
+        raise InputError(f"{table.name} has no column of clusters at {lacking}; it has {titles}")
+    if not table.rows:
+        raise InputError(f"{table.name}: there is no row under the header")
+    if lacking:
+        warn(f"{table.name} has no column of clusters at {lacking}, so those are numbered from 1")
+    return found
+
+
+def as_read_back(name: str) -> str:
+    """Return what a table keeps of a name."""
+    return composed(CONTROL.sub(" ", name).strip())
+
+
+def _columns(table: Table, start: str, threshold: float) -> list[int]:
+    """Return the places of the titles for a threshold, however its number is written."""
+    return [
+        place
+        for place, title in enumerate(table.titles)
+        if place
+        and title.startswith(start)
+        and NUMBER.fullmatch(text := title.removeprefix(start).replace(",", "."))
+        and float(text) == threshold
+    ]
+
+
+def _numbers(table: Table, columns: list[int]) -> dict[str, int]:
+    numbers: dict[str, int] = {}
+    for row in table.rows:
+        if not (name := row.cell(0)):
+            raise InputError(f"{table.place(row)}this row has no name")
+        for number in (_number(table, row, column) for column in columns):
+            if numbers.setdefault(name, number) != number:
+                both = f"{numbers[name]} and {number}"
+                raise InputError(f"{table.place(row)}{quoted(name)} is in two clusters, {both}")
+    return numbers
+
+
+def _number(table: Table, row: Row, column: int) -> int:
+    if not (found := WHOLE_NUMBER.fullmatch(cell := row.cell(column))):
+        title = quoted(table.titles[column])
+        raise InputError(f"{table.place(row)}{quoted(cell)} under {title} is no cluster's number")
+    return int(found[1])

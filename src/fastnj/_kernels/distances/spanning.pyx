@@ -1,0 +1,81 @@
+"""Finds a minimum spanning tree from one row of distances at a time, and holds none of them.
+
+This is SLINK (Sibson 1973), which keeps for each taxon the height at which it joins a later one in
+single linkage. Those heights are the edges of the spanning tree. Here a height also says which
+pair it is the distance of, and that breaks its ties.
+"""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, uint64_t
+
+import numpy as np
+
+
+cdef struct Edge:
+    double distance
+    uint64_t pair  # the lesser rank in the high half, and the greater in the low half
+
+
+cdef inline bint precedes(Edge a, Edge b) noexcept nogil:
+    return a.distance < b.distance or (a.distance == b.distance and a.pair < b.pair)
+
+
+cdef class Spanner:
+    """Takes the rows of a lower triangle in order. If `is_single`, it rounds them to float32."""
+
+    cdef const int32_t[::1] ranks
+    cdef int32_t[::1] joins  # the later taxon that each one joins
+    cdef Edge[::1] heights  # and the edge by which it does
+    cdef Edge[::1] offers  # the best edge from each to the newest taxon
+    cdef bint is_single
+    cdef Py_ssize_t taken
+
+    def __init__(self, const int32_t[::1] ranks, bint is_single):
+        edge = np.dtype([("distance", np.float64), ("pair", np.uint64)])
+        self.ranks, self.is_single = ranks, is_single
+        self.joins = np.zeros(ranks.shape[0], np.int32)
+        self.heights, self.offers = np.zeros((2, ranks.shape[0]), edge)
+
+    def take(self, const double[:, ::1] rows):
+        """Take the next rows. Only the cells to the left of the diagonal are read."""
+        cdef Py_ssize_t row, bottom = self.taken + rows.shape[0]
+        if bottom > self.ranks.shape[0] or rows.shape[1] < bottom - 1:
+            raise ValueError("these rows are not of the triangle")
+        with nogil:
+            for row in range(rows.shape[0]):
+                self.offer(rows, row)
+                self.add()
+
+    def edges(self):
+        """Return the two ranks of each edge so far, and its distance."""
+        found = np.asarray(self.heights)[:max(0, self.taken - 1)]
+        ends = np.column_stack(divmod(found["pair"], np.uint64(1 << 32)))
+        return ends.astype(np.intp), found["distance"].copy()
+
+    cdef void offer(self, const double[:, ::1] rows, Py_ssize_t row) noexcept nogil:
+        cdef uint64_t other, own = self.ranks[self.taken]
+        cdef Py_ssize_t k
+        cdef double distance
+        for k in range(self.taken):
+            other, distance = self.ranks[k], rows[row, k]
+            self.offers[k] = Edge(
+                <float>distance if self.is_single else distance,
+                min(own, other) << 32 | max(own, other))
+
+    cdef void add(self) noexcept nogil:
+        cdef int32_t k, later, new = self.taken
+        cdef int32_t* joins = &self.joins[0]
+        cdef Edge* heights = &self.heights[0]
+        cdef Edge* offers = &self.offers[0]
+        cdef Edge loser
+        joins[new], heights[new] = new, Edge(INFINITY, 0)
+        for k in range(new):
+            later, loser = joins[k], offers[k]
+            if precedes(loser, heights[k]):
+                loser, heights[k], joins[k] = heights[k], loser, new
+            if precedes(loser, offers[later]):
+                offers[later] = loser
+        for k in range(new):
+            if precedes(heights[joins[k]], heights[k]):
+                joins[k] = new
+        self.taken += 1

@@ -1,0 +1,65 @@
+"""The shortest set of edges that links all taxa."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from fastnj._build.prepare import prepare
+from fastnj._build.spanning import STAGE, spanning_edges
+from fastnj._errors import note, option
+from fastnj._labels import label_ranks
+from fastnj._options import Options, options_of
+from fastnj._run import start_run
+from fastnj._values.spanning_tree import SpanningTree
+from fastnj._values.states import States
+
+
+def minimum_spanning_tree(
+    data: Any,
+    labels: Iterable[object] | None = None,
+    *,
+    memory: int | str | None = None,
+    **options: Any,
+) -> SpanningTree:
+    """Link all taxa by the edges whose distances have the least sum.
+
+    Of edges that tie, the one whose two names come first in sorted order is taken, so the order of
+    the rows does not matter. Profiles and sequences need no matrix of all their distances, unless
+    `missing` is to drop taxa or estimate distances.
+
+    Parameters
+    ----------
+    data, labels
+        As for `nj`. If the distances are still to be computed and no `model` is given, they are
+        counts of differences.
+    memory : int or str, optional
+        Refuse a matrix that needs more than this, such as "4G".
+    **options
+        As for `nj`.
+
+    Returns
+    -------
+    SpanningTree
+
+    References
+    ----------
+    Sibson R (1973). SLINK: an optimally efficient algorithm for the single-link cluster method.
+    The Computer Journal 16:30-34.
+
+    Examples
+    --------
+    >>> fastnj.minimum_spanning_tree({"a": "ACGT", "b": "ACGA", "c": "TTGA"}).edges
+    [('a', 'b', 1.0), ('b', 'c', 2.0)]
+    """
+    with start_run(options_of(locals()), STAGE) as run:
+        edges, source = spanning_edges(prepare(data, labels, run, _in_counts), run)
+    names = [source.labels[row] for row in label_ranks(source.labels).argsort().tolist()]
+    pairs = zip(edges.ends.tolist(), edges.distances.tolist(), strict=True)
+    return SpanningTree(names, [(names[a], names[b], distance) for (a, b), distance in pairs])
+
+
+def _in_counts(options: Options, data: States) -> Options:
+    if options.model or options.gamma or data.kind == "profiles":
+        return options
+    note(f"the distances are counts of differences; {option('model', ...)} chooses others")
+    return replace(options, model="count")
