@@ -41,6 +41,7 @@ _HOMES = {
     "read_newick": "_io.trees",
     "read_profiles": "_io.samples.formats",
     "read_trees": "_io.trees",
+    "recording": "_record",
     "refine": "_methods.refine",
     "robinson_foulds": "_methods.comparison",
     "threshold_clusters": "_methods.threshold_clusters",
@@ -70,6 +71,7 @@ if _typing.TYPE_CHECKING:
     from fastnj._methods.threshold_clusters import cluster_summary, threshold_clusters
     from fastnj._methods.upgma import cluster, upgma
     from fastnj._methods.weighbor import weighbor
+    from fastnj._record import recording
     from fastnj._values.alignment import Alignment
     from fastnj._values.genotypes import Genotypes
     from fastnj._values.matrix import DistanceMatrix
@@ -123,6 +125,7 @@ __all__ = [
     "read_newick",
     "read_profiles",
     "read_trees",
+    "recording",
     "refine",
     "robinson_foulds",
     "simulate",

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from fastnj._record import current_record
+
 
 class InputError(ValueError):
     """The input is at fault. The message names the place and the cause.
@@ -55,6 +57,8 @@ def warn(message: str) -> None:
     if (notes := _notes.get()) is not None:
         notes.append(message)
         return
+    if (record := current_record.get()) is not None and message not in record["warnings"]:
+        record["warnings"].append(message)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "fastnj":
         frame, level = frame.f_back, level + 1

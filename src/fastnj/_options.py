@@ -166,6 +166,12 @@ class Options:
         defaults: dict[str, Any] = {name: DECLARED[name].default for name in idle}
         return replace(self, **defaults) if idle else self
 
+    def seeded(self) -> "Options":
+        """Return the options with a new seed if they have none, so that a record can state it."""
+        return (
+            replace(self, seed=int.from_bytes(os.urandom(4), "big")) if self.seed is None else self
+        )
+
     def builds_in_pieces(self, taxa: int) -> bool:
         """Say whether `infer` does so for this many distinct taxa."""
         most = PIECE_TAXA if self.pieces else MOST_TAXA_FOR_WHOLE

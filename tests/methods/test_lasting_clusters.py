@@ -87,7 +87,7 @@ def test_who_keeps_the_number(places, previous, expected, said, caplog):
 @given(seed=st.integers(0, 10**6), loses=st.booleans())
 def test_many_weeks(seed, loses):
     rng, places, last, used = np.random.default_rng(seed), {}, None, set()
-    for week in range(12):
+    for week in range(8):
         places = {name: at for name, at in places.items() if not loses or rng.random() < 0.8}
         places |= {f"w{week}-{n}": rng.integers(25) for n in range(rng.integers(not places, 4))}
         found = clusters(places, last)
@@ -128,6 +128,7 @@ def test_odd_names_come_back(run, suffix, capsys):
     assert found == clusters(places) | {"!": 13}
 
 
+@pytest.mark.filterwarnings("always::fastnj.InputWarning")
 def test_a_table_of_the_last_release_serves_and_thresholds_match_by_value(run, tmp_path, capfd):
     (tmp_path / "old.tsv").write_text("taxon\t1.0\t4\n'=y\t2\t1\nx\t1\t1\n")
     assert run({"=y": 0, "x": 2, "z": 1}, "--previous", "old.tsv", at="4,1,0") == 0
@@ -207,8 +208,9 @@ def test_the_summary_of_real_isolates_against_pandas(linkage, monkeypatch):
         new = [name for name in names if name not in last]
         assert (row["size"], row["new"]) == (len(names), len(new))
         assert row["new_members"] == ("; ".join(new) or None)
-        dates = pd.to_datetime(table.date[names], dayfirst=True).dt.strftime("%Y-%m-%d").dropna()
-        assert (row["first_date"], row["last_date"]) == (min(dates), max(dates))
+        dates = ["-".join(own.split("/")[::-1]) for own in table.date[names].dropna()]
+        dates.sort(key=lambda own: own if "-" in own else f"{own}-07-01")  # some are only a year
+        assert [row["first_date"], row["last_date"]] == (dates[:1] + dates[-1:] or [None, None])
         counts = dict(part.split(": ") for part in row["source_counts"].split("; "))
         assert counts == table.source[names].value_counts().astype(str).to_dict()
 

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree as scipy_tree
 
 import fastnj
 from fastnj import InputError, InputWarning
+from fastnj._cli.main import main
 
 
 def kruskal(matrix):
@@ -115,10 +116,12 @@ def test_faults_are_reported_as_for_a_matrix(missing, odd):
     assert outcome(fastnj.minimum_spanning_tree) == outcome(fastnj.pairwise_distances)
 
 
-def test_the_command(command, tmp_path):
+def test_the_command(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "in.fa").write_text(">z\nAAAAAAAAAA\n>=y\nAAAAAAAAAC\n>x\nAAAAAAACCC\n")
-    done = command("mst", "in.fa", cwd=tmp_path)
-    assert done.stdout == "from\tto\tdistance\n'=y\tz\t1\n'=y\tx\t2\n"
-    assert "counts of differences" in done.stderr
-    command("mst", "in.fa", "-m", "p", "--dtype", "float32", "-o", "out.csv", cwd=tmp_path)
+    assert main(["mst", "in.fa"]) == 0
+    out, err = capfd.readouterr()
+    assert out == "from\tto\tdistance\n'=y\tz\t1\n'=y\tx\t2\n"
+    assert "counts of differences" in err
+    assert main(["mst", "in.fa", "-m", "p", "--dtype", "float32", "-o", "out.csv"]) == 0
     assert (tmp_path / "out.csv").read_text() == "from,to,distance\n'=y,z,0.1\n'=y,x,0.2\n"

@@ -11,6 +11,7 @@ from fastnj._likelihood.fitted_model import FittedModel
 from fastnj._likelihood.patterns import patterns_of
 from fastnj._likelihood.search import Search
 from fastnj._models.substitution import LIKELIHOOD_MODELS
+from fastnj._record import current_record
 from fastnj._run import Run
 from fastnj._tree.arrays import TreeArrays
 from fastnj._tree.neighbors import lengths_of, neighbors_of, tree_of
@@ -28,9 +29,12 @@ class Fit(NamedTuple):
     value: float
 
     def report(self) -> None:
-        """Say in one line what was fitted."""
+        """Say in one line what was fitted, and give the record all of it."""
         model = f"{self.model.name.upper()} with gamma rates of shape {self.shape:.3g}"
         note(f"fitted {model}; the log-likelihood is {self.value:.2f}")
+        if (record := current_record.get()) is not None:
+            record["model"] = {"name": self.model.name, "gamma_shape": float(self.shape)}
+            record["model"] |= {"log_likelihood": float(self.value), **self.model.parameters()}
 
 
 def not_for_likelihood(kind: str) -> InputError:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from fastnj._build import stages
+from fastnj._build.description import Resampling, describe
 from fastnj._build.prepare import Defaults, prepare
 from fastnj._distances.source import DistanceSource
 from fastnj._errors import check_choice
@@ -105,6 +106,9 @@ def build_tree(name: str, data: Any, labels: Iterable[object] | None, options: O
     options = method.checked(options)
     if options.ties != "random":
         options = options.without(["seed"], "it is for random ties and for a bootstrap")
+    else:
+        options = options.seeded()
     with method.start_run(options, *method.progress_stages) as run:
         source = prepare(data, labels, run, method.defaults, is_read_again=bool(method.stages))
+        describe(name, method.joining, source, run, Resampling())
         return Tree(method.build(source, run))

@@ -78,8 +78,8 @@ def _run(arguments: argparse.Namespace) -> None:
     numbers = {title: own.numbers for title, own in zip(thresholds, found, strict=True)}
     write_clusters(numbers, arguments.output or "-")
     if arguments.summary:
-        rows = [found[0].titles, *(row for own in found for row in own.rows)]
-        write_table(rows, arguments.summary, "Summary", tuple(found[0].numbers))
+        rows = (row for own in found for row in own.rows)
+        write_table([found[0].titles, *rows], arguments.summary, "Summary", tuple(found[0].numbers))
 
 
 def _summary(arguments: argparse.Namespace) -> SummaryOptions | None:

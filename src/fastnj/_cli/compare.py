@@ -2,24 +2,32 @@
 
 import argparse
 import os
+from collections.abc import Iterable
 from functools import partial
 
 from fastnj._cli import options, tree_output
 from fastnj._errors import InputError
 from fastnj._io.trees import read_newick, read_trees
-from fastnj._methods.comparison import consensus, robinson_foulds
+from fastnj._methods.comparison import consensus, on_same_taxa, robinson_foulds
 from fastnj._output import claim
 from fastnj._tree.support import MEASURES
+from fastnj._values.tree import Tree
 
 
 def add_commands(commands: options.Commands) -> None:
     """Add the two commands."""
     summary = "give the Robinson-Foulds distance between two trees"
     parser = options.add_command(
-        commands, "compare", _compare, summary, "nj.nwk upgma.nwk", common="--rooted --collapse"
+        commands,
+        "compare",
+        _compare,
+        summary,
+        "nj.nwk upgma.nwk",
+        common="--rooted --collapse --shared",
     )
     parser.add_argument("trees", nargs=2, metavar="TREE", help="a Newick or NEXUS file")
     parser.add_argument("--rooted", action="store_true", help="compare clades, not splits")
+    parser.add_argument("--shared", action="store_true", help="use only the taxa that both have")
     parser.add_argument(
         "--collapse",
         type=partial(options.positive, or_zero=True),
@@ -36,7 +44,7 @@ def add_commands(commands: options.Commands) -> None:
         summary,
         "trees -o consensus.nwk",
         "trees --onto nj.nwk",
-        common="-o --onto --threshold --rooted --measure --midpoint --outgroup --plot",
+        common="-o --onto --threshold --rooted --shared --measure --midpoint --outgroup --plot",
     )
     parser.add_argument(
         "trees", nargs="+", metavar="TREES", help="a file of trees, or a folder from `fastnj batch`"
@@ -51,6 +59,7 @@ def add_commands(commands: options.Commands) -> None:
         help="keep splits that more than this share have, from 0.5 (default) to 1 (all)",
     )
     parser.add_argument("--rooted", action="store_true", help="count clades, not splits")
+    parser.add_argument("--shared", action="store_true", help="use only the taxa that all have")
     parser.add_argument("--measure", choices=MEASURES, help="of support, with --onto")
     options.add_encoding(parser)
     tree_output.add_options(parser)
@@ -58,13 +67,15 @@ def add_commands(commands: options.Commands) -> None:
 
 def _compare(arguments: argparse.Namespace) -> None:
     claim("-")
-    a, b = (read_newick(path, encoding=arguments.encoding) for path in arguments.trees)
+    trees = [read_newick(path, encoding=arguments.encoding) for path in arguments.trees]
+    a, b = on_same_taxa(trees, arguments.shared, arguments.rooted)
     if arguments.collapse is not None:  # the two branches at a root are one split
         a, b = (a, b) if arguments.rooted else (a.unroot(), b.unroot())
         a, b = a.collapse(arguments.collapse), b.collapse(arguments.collapse)
     count = robinson_foulds(a, b, rooted=arguments.rooted)
     share = robinson_foulds(a, b, rooted=arguments.rooted, normalize=True)
-    options.write_text(f"Robinson-Foulds\t{count}\nnormalized\t{share:.6g}", None)
+    taxa = f"\nshared taxa\t{len(a)}" * arguments.shared
+    options.write_text(f"Robinson-Foulds\t{count}\nnormalized\t{share:.6g}{taxa}", None)
 
 
 def _consensus(arguments: argparse.Namespace) -> None:
@@ -72,14 +83,20 @@ def _consensus(arguments: argparse.Namespace) -> None:
         arguments.parser.error("--measure needs --onto")
     paths = [path for given in arguments.trees for path in _files_in(given)]
     tree_output.check(arguments, arguments.onto, *paths)
-    trees = (tree for path in paths for tree in read_trees(path, encoding=arguments.encoding))
+    trees: Iterable[Tree] = (
+        tree for path in paths for tree in read_trees(path, encoding=arguments.encoding)
+    )
     keywords = options.given(arguments, "rooted", "threshold", "measure")
     if arguments.onto:
         tree = read_newick(arguments.onto, encoding=arguments.encoding)
+        if arguments.shared:
+            tree, *trees = on_same_taxa([tree, *trees], True, arguments.rooted)
         tree_output.check_taxa(arguments, tree.labels)
         tree_output.show(tree.with_support(trees, **keywords), arguments)
     else:
         every = list(trees)
+        if arguments.shared and every:
+            every = [*on_same_taxa(every, True, arguments.rooted)]
         for first in every[:1]:
             tree_output.check_taxa(arguments, first.labels)
         tree_output.show(consensus(every, **keywords), arguments)

@@ -125,7 +125,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parse(words: Sequence[str]) -> argparse.Namespace:
-    return make_parser(words[0] if words else None).parse_args(words)
+    arguments = make_parser(words[0] if words else None).parse_args(words)
+    arguments.words = list(words)  # for the record of the run
+    return arguments
 
 
 def _without_idle_advice(message: str, command: CommandParser) -> str:

@@ -4,15 +4,19 @@ import argparse
 import sys
 from typing import Any
 
+from fastnj._build.description import Resampling, describe
 from fastnj._build.methods import LACKS, METHODS
-from fastnj._build.prepare import open_matrix
-from fastnj._cli import cluster, options, tree_output
+from fastnj._build.prepare import prepare
+from fastnj._cli import cluster, log, options, tree_output
 from fastnj._methods.analysis.steps import trace
 from fastnj._methods.batch import build_one
 from fastnj._models.substitution import ALL_LIKELIHOOD_MODELS
 from fastnj._options import CHOICES, MOST_SITES, ONLY_FOR_MATRIX, options_of
 from fastnj._options import group as options_in
+from fastnj._output import claim
+from fastnj._run import start_run
 from fastnj._tree.support import MEASURES
+from fastnj._values.matrix import as_matrix
 from fastnj._values.tree import Tree
 
 
@@ -20,6 +24,7 @@ def add_commands(commands: options.Commands) -> None:
     """Add the commands that build a tree from distances."""
     common = (
         "-o -b --midpoint --outgroup --plot --metadata --color-by --missing --model -t --memory"
+        " --log"
     )
     for name, summary, own, *examples in [
         ("infer", "build the most accurate tree (recommended)",
@@ -44,6 +49,9 @@ def add_commands(commands: options.Commands) -> None:
             parser.add_argument(
                 "--trace", action="store_true", help="show each step on standard error"
             )
+        add = parser.add_argument_group("the record").add_argument
+        add("--log", metavar="RUN.json", help="record all that it takes to repeat the run")
+        add("--bootstrap-trees", metavar="FILE", help="write the trees of the replicates here")
         add_tree_options(parser, ["nj", "bionj", "weighbor"] if name == "nj" else [name])
         tree_output.add_options(parser)
         options.add_input(parser)
@@ -170,8 +178,13 @@ def tree_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    tree_output.check(arguments, arguments.file)
-    tree_output.show(_build(arguments), arguments)
+    if arguments.bootstrap_trees:
+        if not arguments.bootstrap:
+            arguments.parser.error("--bootstrap-trees needs --bootstrap")
+        claim(arguments.bootstrap_trees)
+    with log.logged(arguments):
+        tree_output.check(arguments, arguments.file)
+        tree_output.show(_build(arguments), arguments)
 
 
 def _build(arguments: argparse.Namespace) -> Tree:
@@ -179,7 +192,7 @@ def _build(arguments: argparse.Namespace) -> Tree:
     if getattr(arguments, "trace", False):
         return _traced(arguments)
     with cluster.executor_for(arguments) as executor:
-        keywords |= {"executor": executor}
+        keywords |= {"executor": executor} | options.given(arguments, "bootstrap_trees")
         return build_one(arguments.file, arguments.method, arguments.bootstrap or 0, keywords)
 
 
@@ -187,7 +200,10 @@ def _traced(arguments: argparse.Namespace) -> Tree:
     if arguments.bootstrap or arguments.merge_identical or arguments.method not in ("nj", "upgma"):
         arguments.parser.error("--trace is for plain NJ and UPGMA")
     chosen = options_of(tree_keywords(arguments))
-    with open_matrix(arguments.file, None, chosen) as (matrix, team):
-        steps, tree = trace(matrix, arguments.method, team, chosen)
+    with start_run(chosen.seeded() if chosen.ties == "random" else chosen) as run:
+        source = prepare(arguments.file, None, run)
+        describe(arguments.method, METHODS[arguments.method].joining, source, run, Resampling())
+        matrix = as_matrix(source.take(run))
+        steps, tree = trace(matrix, arguments.method, run.team, run.options)
     print(steps, end="\n\n", file=sys.stderr)
     return tree

@@ -20,6 +20,7 @@ from fastnj._kernels.text.scanner import Scanner
 from fastnj._machine import available_memory, show_bytes
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._output import COMPRESSORS, refuse_claimed
+from fastnj._record import recorded_input
 
 Readable = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -238,6 +239,7 @@ def open_source(
         else:
             raise TypeError(f"expected a path or a file object, not {type(readable).__name__}")
         refuse_claimed(file)
+        file = stack.enter_context(recorded_input(file, name))
         stream = _unpacked(packed := _Stream(file, name), stack)
         is_compressed = stream is not packed
         if stream.head.startswith(ZIP_MARK):

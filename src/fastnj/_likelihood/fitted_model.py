@@ -28,6 +28,16 @@ class FittedModel(NamedTuple):
     frequencies: Values
     exchanges: Values | None = None
 
+    def parameters(self) -> dict[str, dict[str, float]]:
+        """Return by name the values that came from the data. The rate of GT is 1."""
+        if self.exchanges is None:
+            return {}
+        pairs, rates = ("AC", "AG", "AT", "CG", "CT", "GT"), self.exchanges / self.exchanges[-1]
+        return {
+            "frequencies": dict(zip("ACGT", self.frequencies.tolist(), strict=True)),
+            "exchange_rates": dict(zip(pairs, rates.tolist(), strict=True)),
+        }
+
     def spectrum(self) -> tuple[Values, Values, Values]:
         """Return the frequencies, and the eigenvalues and vectors of the modes that decay."""
         if self.exchanges is None:

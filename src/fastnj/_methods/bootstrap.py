@@ -5,13 +5,14 @@ import os
 import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from fastnj._build.description import Resampling, describe
 from fastnj._build.inputs import as_states
 from fastnj._build.methods import METHODS
 from fastnj._build.prepare import sites_of
@@ -27,9 +28,12 @@ from fastnj._kernels.storage.triangle import triangle_bytes
 from fastnj._likelihood.windows import WINDOW_BYTES
 from fastnj._models.distances import IN_SITES, OF_PRESENCE
 from fastnj._options import FOR_STATES, Options, options_of
+from fastnj._output import Writable, check_suffix, open_output
 from fastnj._progress import Progress, thread_team
 from fastnj._run import Run
-from fastnj._tree.support import MEASURES, Scores, Support
+from fastnj._tree.edits import collapsed
+from fastnj._tree.newick import format_newick
+from fastnj._tree.support import MEASURES, Scores, Support, is_resolved
 from fastnj._values.tree import Tree
 
 SHORTEST_IN_SITES = 1e-3  # a shorter branch comes from a tie, bent by the distance correction
@@ -45,6 +49,7 @@ def bootstrap(
     method: str = "nj",
     measure: Literal["felsenstein", "transfer"] = "felsenstein",
     block: int | None = None,
+    bootstrap_trees: Writable | None = None,
     likelihood: bool | str | None = None,
     pieces: bool | None = None,
     algorithm: str | None = None,
@@ -79,6 +84,9 @@ def bootstrap(
         See `Tree.with_support`. On thousands of taxa, only "transfer" tells deep branches apart.
     block : int, optional
         Draw runs of this many consecutive sites, because neighboring sites are linked.
+    bootstrap_trees : path or binary file object, optional
+        Write the tree of each replicate there, as a line of Newick. The branches that are too
+        short to count are collapsed, so other programs find the same support in them.
     likelihood, pieces
         For "infer", as there.
     algorithm, negative, ties, merge_identical, dtype, threads
@@ -113,31 +121,39 @@ def bootstrap(
     """
     chosen = options_of(locals(), (*FOR_STATES, "local_support"))
     chosen = chosen.without(["local_support"], "the support is that of the bootstrap")
-    block = 1 if block is None else block
+    chosen, block = chosen.seeded(), 1 if block is None else block
     for name, value in [("replicates", replicates), ("block", block)]:
         if operator.index(value) < 1:
             raise ValueError(f"{name} must be at least 1, not {value}")
-    seeds = np.random.SeedSequence(seed).spawn(replicates)
+    seeds = np.random.SeedSequence(chosen.seed).spawn(replicates)
     check_choice("method", method, METHODS)
     check_choice("measure", measure, MEASURES)
+    if bootstrap_trees is not None:
+        check_suffix(bootstrap_trees, "Newick")
     recipe = METHODS[method]
     with recipe.start_run(recipe.checked(chosen), "replicates") as run:
         team = run.team
         sites = sites_of(as_states(alignment, run, may_sum=False), run, recipe.defaults)
         sums = _block_sums(sites, block, executor is None, run) if block > 1 else None
-        tree = recipe.build(StatesSource(sites), run)
+        source = StatesSource(sites)
+        describe(method, recipe.joining, source, run, Resampling(replicates, measure, block))
+        tree = recipe.build(source, run)
+        source.release()
         run.plan.close_files()
         shortest = SHORTEST_IN_SITES / (1 if sites.model in IN_SITES else sites.count)
         support = Support(tree, recipe.joining.is_rooted, measure, shortest)
-        job = Replicates(method, run.options, sites, block, sums, support)
+        job = Replicates(
+            method, run.options, sites, block, sums, support, bootstrap_trees is not None
+        )
         team.stop()
         team.begin("replicates", replicates)
         if executor is None:
             room = run.plan.spare(len(sites.rows)) // job.bytes_each(run.plan.triangles)
-            scores = _side_by_side(job, seeds, max(1, min(team.size, replicates, room)), team)
+            found = _side_by_side(job, seeds, max(1, min(team.size, replicates, room)), team)
         else:
-            scores = map_with(executor, Replicates.run_remotely, job, seeds)
-        return Tree(support.averaged(_counted(scores, team)))
+            found = map_with(executor, Replicates.run_remotely, job, seeds)
+        with nullcontext() if bootstrap_trees is None else open_output(bootstrap_trees) as file:
+            return Tree(support.averaged(_collected(found, file, team)))
 
 
 def _block_sums(sites: Sites, block: int, is_local: bool, run: Run) -> BlockSums | None:
@@ -154,6 +170,14 @@ def _block_sums(sites: Sites, block: int, is_local: bool, run: Run) -> BlockSums
     return sums
 
 
+class Replicate(NamedTuple):
+    """The `scores` that a replicate gives the main tree, and its own tree if that is wanted."""
+
+    number: int
+    scores: Scores
+    newick: str
+
+
 @dataclass(frozen=True)
 class Replicates:
     """All that it takes to run one replicate."""
@@ -164,6 +188,7 @@ class Replicates:
     block: int
     sums: BlockSums | None
     support: Support
+    keeps_trees: bool
 
     def bytes_each(self, triangles: float) -> int:
         """Return the most memory that one replicate takes."""
@@ -178,39 +203,50 @@ class Replicates:
             distances = max(distances, 2 * WINDOW_BYTES)
         return distances + counts + taxa * BYTES_PER_TAXON
 
-    def run(self, seed: "np.random.SeedSequence", team: ThreadTeam) -> Scores:
+    def run(self, seed: "np.random.SeedSequence", team: ThreadTeam) -> Replicate:
         """Score the branches of the main tree by this replicate."""
         rng = np.random.default_rng(seed)
         sites = self.sites.resampled(rng, self.block, self.sums, team)
         ties = replace(self.options, negative="keep", ties="random", seed=int(rng.integers(2**63)))
         with METHODS[self.method].start_run(ties, part_on=team) as run:
             other = METHODS[self.method].build(StatesSource(sites), run)
-        return self.support.scores(other, team)
+        newick = ""
+        if self.keeps_trees:
+            newick = format_newick(collapsed(other, ~is_resolved(other, self.support.shortest)))
+        return Replicate(seed.spawn_key[-1], self.support.scores(other, team), newick)
 
-    def run_remotely(self, seed: "np.random.SeedSequence") -> Scores:
+    def run_remotely(self, seed: "np.random.SeedSequence") -> Replicate:
         """Do as `run`, on a worker."""
         with thread_team(self.options.threads or 1, False) as team:
             return self.run(seed, team)
 
 
-def _counted(findings: Iterator[Scores], team: ThreadTeam) -> Iterator[Scores]:
-    with closing(findings):  # type: ignore[type-var]
-        for found in findings:
-            yield found
+def _collected(
+    replicates: Iterator[Replicate], file: IO[bytes] | None, team: ThreadTeam
+) -> Iterator[Scores]:
+    """Yield the scores as they come, and write the trees in their order."""
+    waiting, written = {}, 0
+    with closing(replicates):  # type: ignore[type-var]
+        for number, scores, newick in replicates:
+            waiting[number] = newick
+            while file is not None and written in waiting:
+                file.write(f"{waiting.pop(written)}\n".encode())
+                written += 1
+            yield scores
             team.step(1)
     team.finish()
 
 
 def _side_by_side(
     job: Replicates, seeds: "list[np.random.SeedSequence]", workers: int, team: ThreadTeam
-) -> Iterator[Scores]:
+) -> Iterator[Replicate]:
     stopping = threading.Event()
 
     def stop_if_asked(*_: object) -> None:
         if stopping.is_set():
             raise CancelledError
 
-    def run(seed: "np.random.SeedSequence") -> Scores:
+    def run(seed: "np.random.SeedSequence") -> Replicate:
         with ThreadTeam(team.size // workers, stop_if_asked) as own_team:
             return job.run(seed, own_team)
 

@@ -1,27 +1,33 @@
 """Where trees differ, and where they agree."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fastnj._errors import InputError
-from fastnj._tree.splits import is_informative, numbered, split_hashes
+from fastnj._errors import InputError, listed, note, option
+from fastnj._labels import respelled
+from fastnj._tree.splits import is_informative, numbered, places_in, split_hashes
 from fastnj._tree.support import majority_tree
 from fastnj._values.tree import Tree
 from fastnj._values.tree_base import arrays_of
 
 
-def robinson_foulds(a: Tree, b: Tree, *, rooted: bool = False, normalize: bool = False) -> float:
+def robinson_foulds(
+    a: Tree, b: Tree, *, rooted: bool = False, normalize: bool = False, shared: bool = False
+) -> float:
     """Count the splits that only one of two trees has, in linear time.
 
     Parameters
     ----------
     a, b : Tree
-        With the same taxa.
+        With the same taxa, unless `shared`.
     rooted : bool
         Compare clades, so that the place of the root counts.
     normalize : bool
         Divide by the number of splits in both trees together, to get a share from 0 to 1.
+    shared : bool
+        Use only the taxa that both trees have. There must be four, or three if `rooted`.
 
     References
     ----------
@@ -36,6 +42,7 @@ def robinson_foulds(a: Tree, b: Tree, *, rooted: bool = False, normalize: bool =
     >>> fastnj.robinson_foulds(a, b, normalize=True)
     0.5
     """
+    a, b = on_same_taxa([a, b], shared, rooted)
     hashes = [
         split_hashes(tree, arrays_of(a), rooted)[is_informative(tree, rooted)]
         for tree in map(arrays_of, (a, b))
@@ -46,7 +53,9 @@ def robinson_foulds(a: Tree, b: Tree, *, rooted: bool = False, normalize: bool =
     return differing / max(1, total) if normalize else differing
 
 
-def consensus(trees: Iterable[Tree], *, threshold: float = 0.5, rooted: bool = False) -> Tree:
+def consensus(
+    trees: Iterable[Tree], *, threshold: float = 0.5, rooted: bool = False, shared: bool = False
+) -> Tree:
     """Build the majority-rule consensus.
 
     Its support values are percentages of the trees, and each length is the mean over the trees
@@ -55,12 +64,14 @@ def consensus(trees: Iterable[Tree], *, threshold: float = 0.5, rooted: bool = F
     Parameters
     ----------
     trees : iterable of Tree
-        With the same taxa.
+        With the same taxa, unless `shared`.
     threshold : float
         Keep the splits that more than this share of the trees have, from 0.5 to 1. With 1, those
         that all have: the strict consensus.
     rooted : bool
         Count clades, not splits.
+    shared : bool
+        Use only the taxa that all the trees have, as in `robinson_foulds`.
 
     References
     ----------
@@ -75,7 +86,29 @@ def consensus(trees: Iterable[Tree], *, threshold: float = 0.5, rooted: bool = F
     """
     if not 0.5 <= threshold <= 1:
         raise ValueError(f"threshold must be from 0.5 to 1, not {threshold}")
-    all_arrays = list(map(arrays_of, trees))
-    if not all_arrays:
+    if not (every := list(trees)):
         raise InputError("a consensus needs at least one tree")
+    all_arrays = list(map(arrays_of, on_same_taxa(every, shared, rooted)))
     return Tree(majority_tree(all_arrays, threshold, rooted))
+
+
+def on_same_taxa(trees: Sequence[Tree], shared: bool, rooted: bool) -> Sequence[Tree]:
+    """Cut the trees down to the taxa that they share, or else refuse any that differ."""
+    first, *others = map(arrays_of, trees)
+    if not shared:
+        try:
+            for other in others:
+                places_in(first, other)
+        except InputError as error:
+            raise InputError(f"{error}; {option('shared')} uses those in common") from None
+        return trees
+    counts = Counter(name for tree in trees for name in respelled(tree.labels, first.leaf_index))
+    common = [name for name in first.labels if counts[name] == len(trees)]
+    said = f"the trees share {len(common):,} of their {len(counts):,} taxa"
+    if len(common) == len(counts):
+        note(said)
+        return trees
+    if len(common) < (fewest := 3 if rooted else 4):
+        raise InputError(f"{said}, and it takes {fewest} for trees to differ")
+    note(f"{said}; left out: {listed(sorted(counts.keys() - common))}")
+    return [tree.subset(common) for tree in trees]

@@ -205,12 +205,12 @@ def _earlier(
         return {}
     if is_readable(previous):
         return read_clusters(previous, thresholds, encoding)
-    numbers = {}
+    numbers: dict[str, int] = {}
     for name, number in previous.items():
         if not isinstance(number, Real) or number % 1 or number < 0:
             cause = f"{quoted(str(name))} has {number!r}, which is no cluster's number"
             raise InputError(f"in previous, {cause}")
-        numbers[str(name)] = math.floor(number)
+        numbers[str(name)] = int(float(number))
     if isinstance(previous, WithHighest):
         numbers = WithHighest(numbers, previous.highest)
     return dict.fromkeys(thresholds, numbers)

@@ -1,0 +1,91 @@
+"""What a methods section calls each method and model, and whom it cites for them."""
+
+import re
+
+METHOD_WORDS = {
+    "nj": "neighbor joining (Saitou and Nei 1987)",
+    "relaxed": "relaxed neighbor joining (Evans et al. 2006)",
+    "bionj": "BIONJ (Gascuel 1997)",
+    "weighbor": "a form of weighted neighbor joining (Bruno et al. 2000)",
+    "upgma": "UPGMA (Sokal and Michener 1958)",
+    "average": "UPGMA (Sokal and Michener 1958)",
+    "single": "single linkage (Lance and Williams 1967)",
+    "complete": "complete linkage (Lance and Williams 1967)",
+    "weighted": "weighted linkage (Lance and Williams 1967)",
+    "infer": "neighbor joining (Saitou and Nei 1987) and balanced minimum evolution "
+    "(Desper and Gascuel 2002)",
+}
+SUBSTITUTION_WORDS = {
+    "gtr": "the GTR model (Tavaré 1986)",
+    "hky": "the HKY model (Hasegawa et al. 1985)",
+    "jc": "the Jukes-Cantor model (Jukes and Cantor 1969)",
+    "lg": "the LG model (Le and Gascuel 2008)",
+    "wag": "the WAG model (Whelan and Goldman 2001)",
+    "jtt": "the JTT model (Jones et al. 1992)",
+}
+DISTANCE_WORDS = {
+    "count": "counts of differences",
+    "p": "uncorrected distances",
+    "scaled": "counts of differences, scaled to all sites",
+    "jaccard": "Jaccard distances",
+    "dice": "Dice distances",
+    "matching": "simple matching distances",
+    "robust": "fastnj's robust distances",
+    "kimura": "Kimura's two-parameter distances (Kimura 1980)",
+    "kimura for protein": "Kimura's protein distances (Kimura 1983)",
+    "f81": "F81 distances (Felsenstein 1981)",
+    "f84": "F84 distances (Felsenstein and Churchill 1996)",
+    "tn93": "Tamura-Nei distances (Tamura and Nei 1993)",
+    "logdet": "LogDet distances (Lockhart et al. 1994)",
+    "paralinear": "paralinear distances (Lake 1994)",
+    "poisson": "Poisson-corrected distances (Zuckerkandl and Pauling 1965)",
+    "fst": "Hudson's Fst (Hudson et al. 1992)",
+    "nei": "Nei's standard distances (Nei 1972)",
+    "chord": "chord distances (Cavalli-Sforza and Edwards 1967)",
+} | {name: f"distances under {SUBSTITUTION_WORDS[name]}" for name in ("jc", "lg", "wag", "jtt")}
+SUPPORT_WORDS = {
+    "felsenstein": "bootstrap support (Felsenstein 1985)",
+    "transfer": "transfer bootstrap support (Lemoine et al. 2018)",
+    "local": "approximate Bayes support (Anisimova et al. 2011)",
+}
+
+# The first author and the year find each one.
+REFERENCES = """\
+Anisimova M, Gil M, Dufayard JF, Dessimoz C, Gascuel O (2011). Systematic Biology 60:685-699.
+Bruno WJ, Socci ND, Halpern AL (2000). Molecular Biology and Evolution 17:189-197.
+Cavalli-Sforza LL, Edwards AWF (1967). American Journal of Human Genetics 19:233-257.
+Desper R, Gascuel O (2002). Journal of Computational Biology 9:687-705.
+Evans J, Sheneman L, Foster JA (2006). Journal of Molecular Evolution 62:785-792.
+Felsenstein J (1981). Journal of Molecular Evolution 17:368-376.
+Felsenstein J (1985). Evolution 39:783-791.
+Felsenstein J, Churchill GA (1996). Molecular Biology and Evolution 13:93-104.
+Gascuel O (1997). Molecular Biology and Evolution 14:685-695.
+Hasegawa M, Kishino H, Yano T (1985). Journal of Molecular Evolution 22:160-174.
+Hudson RR, Slatkin M, Maddison WP (1992). Genetics 132:583-589.
+Jones DT, Taylor WR, Thornton JM (1992). Computer Applications in the Biosciences 8:275-282.
+Jukes TH, Cantor CR (1969). Mammalian Protein Metabolism, volume 3, 21-132. Academic Press.
+Kimura M (1980). Journal of Molecular Evolution 16:111-120.
+Kimura M (1983). The Neutral Theory of Molecular Evolution. Cambridge University Press.
+Lake JA (1994). Proceedings of the National Academy of Sciences 91:1455-1459.
+Lance GN, Williams WT (1967). The Computer Journal 9:373-380.
+Le SQ, Gascuel O (2008). Molecular Biology and Evolution 25:1307-1320.
+Lemoine F, Domelevo Entfellner JB, Wilkinson E, et al. (2018). Nature 556:452-456.
+Lockhart PJ, Steel MA, Hendy MD, Penny D (1994). Molecular Biology and Evolution 11:605-612.
+Nei M (1972). American Naturalist 106:283-292.
+Saitou N, Nei M (1987). Molecular Biology and Evolution 4:406-425.
+Sokal RR, Michener CD (1958). University of Kansas Science Bulletin 38:1409-1438.
+Tamura K, Nei M (1993). Molecular Biology and Evolution 10:512-526.
+Tavaré S (1986). Lectures on Mathematics in the Life Sciences 17:57-86.
+Whelan S, Goldman N (2001). Molecular Biology and Evolution 18:691-699.
+Zuckerkandl E, Pauling L (1965). Evolving Genes and Proteins, 97-166. Academic Press.
+""".splitlines()
+
+
+def references_in(text: str) -> list[str]:
+    """Return the references that a text cites."""
+    cited = re.findall(r"\(([\w-]+ )[^()]*?(\d{4})\)", text)
+    return [
+        reference
+        for reference in REFERENCES
+        if any(reference.startswith(author) and f"({year})" in reference for author, year in cited)
+    ]

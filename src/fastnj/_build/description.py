@@ -1,0 +1,94 @@
+"""Describes the coming tree in the record of the run."""
+
+import os
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastnj._build import citations
+from fastnj._distances.source import DistanceSource
+from fastnj._options import DECLARED
+from fastnj._record import current_record
+from fastnj._run import Run
+from fastnj._tree.joins import Joining
+from fastnj._version import VERSION
+
+NOT_RECORDED = ("executor", "progress")
+# The data settle these. Of the others, a method may change some for its own purposes.
+SETTLED = ("missing", "likelihood", "merge_identical")
+KINDS = {"dna": "DNA sequences", "protein": "protein sequences", "profiles": "allele profiles"}
+
+
+class Resampling(NamedTuple):
+    """The settings of a bootstrap."""
+
+    bootstrap: int = 0
+    measure: str = "felsenstein"
+    block: int = 1
+
+
+def describe(
+    method: str, joining: Joining, source: DistanceSource, run: Run, resampling: Resampling
+) -> None:
+    """Record the options, the size of the data, and a sentence for a methods section."""
+    if (record := current_record.get()) is None:
+        return
+    options = {name: _plain(getattr(run.options, name)) for name in DECLARED}
+    options |= {
+        "algorithm": run.options.algorithm or next(iter(joining.searches), None),
+        "missing": run.options.missing or "error",
+        "likelihood": False,
+        "pieces": source.is_in_pieces(run),
+        "seed": run.options.seed or 0,
+        "dtype": source.dtype.name,
+        "threads": run.team.size,
+    }
+    if sites := source.sites:
+        options |= {name: getattr(sites.options, name) for name in SETTLED}
+        options |= {"model": sites.model, "max_distance": sites.limit}
+        options["likelihood"] = options["likelihood"] or False
+        record["model"] = {"name": sites.model, "gamma_shape": sites.options.gamma}
+        record["sites"] = int(sites.count - sum(sites.data.constant_counts))
+    kept = {name: value for name, value in options.items() if name not in NOT_RECORDED}
+    record["options"] = {"method": method, **resampling._asdict(), **kept}
+    record["taxa"] = len(source.taxa)
+    record["methods"] = _sentence(record, sites.data.kind if sites else None)
+    record["references"] = citations.references_in(record["methods"])
+
+
+def _plain(value: Any) -> Any:
+    """Return an option as JSON can hold it."""
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "items"):
+        return {str(key): _plain(own) for key, own in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+
+
+def _sentence(record: dict[str, Any], kind: str | None) -> str:
+    options = record["options"]
+    data, distances = f"{record['taxa']:,} taxa", "a matrix of distances"
+    if kind is not None:
+        unit = "loci" if kind == "profiles" else "sites"
+        data = f"{record['taxa']:,} {KINDS.get(kind, 'taxa')} ({record['sites']:,} {unit})"
+        words = citations.DISTANCE_WORDS
+        distances = words.get(f"{options['model']} for {kind}") or words[options["model"]]
+    is_relaxed = options["algorithm"] == "relaxed" and options["method"] == "nj"
+    method = citations.METHOD_WORDS["relaxed" if is_relaxed else options["method"]]
+    rates = f" with gamma rates of shape {options['gamma']:g}" if options["gamma"] else ""
+    text = f"A tree of {data} was built with fastnj {VERSION} by {method} from {distances}"
+    if model := options["likelihood"]:
+        text += f", and refined by maximum likelihood under {citations.SUBSTITUTION_WORDS[model]}"
+        rates = rates or " with rates that vary across sites"
+    text += rates
+    if count := options["bootstrap"]:
+        blocks = f" of blocks of {options['block']:,} sites" * (options["block"] > 1)
+        support = citations.SUPPORT_WORDS[options["measure"]]
+        text += f"; its branches have {support} from {count:,} replicates{blocks}"
+    elif options["local_support"]:
+        text += f"; its branches have {citations.SUPPORT_WORDS['local']}"
+    return text + "."

@@ -1,0 +1,33 @@
+"""--log, which writes the record of a run."""
+
+import argparse
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from fastnj._cli import options
+from fastnj._output import check_suffix, claim
+from fastnj._record import recording
+
+NO_OPTIONS = ("run", "parser", "words", "file")
+
+
+@contextmanager
+def logged(arguments: argparse.Namespace) -> Iterator[None]:
+    """Write the record if the flag asks for it, once the run has succeeded."""
+    if arguments.log is None:
+        yield
+        return
+    import json
+
+    claim(arguments.log)
+    check_suffix(arguments.log, "JSON")
+    flags = {name: value for name, value in vars(arguments).items() if name not in NO_OPTIONS}
+    with recording() as record:
+        yield
+    record["options"] = dict(sorted((flags | record["options"]).items()))
+    name, *words = arguments.words
+    if arguments.seed is None and (arguments.bootstrap or arguments.ties == "random"):
+        words = ["--seed", str(record["options"]["seed"]), *words]
+    record["command"] = shlex.join(["fastnj", name, *words])
+    options.write_text(json.dumps(record, indent=2, default=str), arguments.log)
