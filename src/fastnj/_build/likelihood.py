@@ -13,7 +13,7 @@ from fastnj._likelihood.search import Search
 from fastnj._models.substitution import LIKELIHOOD_MODELS
 from fastnj._record import current_record
 from fastnj._run import Run
-from fastnj._tree.arrays import TreeArrays
+from fastnj._tree.arrays import Reals, TreeArrays
 from fastnj._tree.neighbors import lengths_of, neighbors_of, tree_of
 
 STAGE = "measuring likelihood"
@@ -60,6 +60,26 @@ def most_likely(
     moves: str | None,
     has_lengths: bool,
 ) -> Fit:
+    """Search as the options say, and give the tree its lengths under gamma rates."""
+    model = model_for(sites.options.likelihood or True, sites.data.kind)
+    search = searched_by_likelihood(tree, sites, run, moves, has_lengths, model)
+    support = search.support() if sites.options.local_support and not run.is_part else None
+    lengths, shape, value = search.under_gamma()
+    if sites.options.dtype == np.float64:  # so that a length is written with no false digits
+        lengths = lengths.astype(str).astype(np.float64)
+    run.team.finish()
+    return Fit(found_tree(tree, search, lengths, support), search.model, shape, value)
+
+
+def searched_by_likelihood(
+    tree: TreeArrays,
+    sites: Sites,
+    run: Run,
+    moves: str | None,
+    has_lengths: bool,
+    model: str | FittedModel,
+    has_one_rate: bool = False,
+) -> Search:
     """Search from a binary tree in its standard form, whose leaf i is row i of the sites.
 
     Unless it `has_lengths` that are near the right ones, they are fitted from nothing. Then, if
@@ -68,8 +88,7 @@ def most_likely(
     run.held_triangle = None
     run.team.begin(STAGE, PROGRESS_STEPS)
     neighbors = neighbors_of(tree) if len(tree.labels) > 2 else _THREE_LEAVES
-    model = model_for(sites.options.likelihood or True, sites.data.kind)
-    search = Search(patterns_of(sites, run.team), neighbors, model, run)
+    search = Search(patterns_of(sites, run.team), neighbors, model, run, has_one_rate=has_one_rate)
     if len(tree.labels) <= 2:  # the other leaves are unknown at every site
         search.start_afresh()
     elif has_lengths:
@@ -77,17 +96,19 @@ def most_likely(
     else:
         search.start_afresh(None if moves else lengths_of(tree, neighbors) == 0)
     search.run(moves)
-    has_support = sites.options.local_support and not run.is_part
-    support = search.support() if has_support else search.lengths * np.nan
-    lengths, shape, value = search.under_gamma()
-    if sites.options.dtype == np.float64:  # so that a length is written with no false digits
-        lengths = lengths.astype(str).astype(np.float64)
-    if len(tree.labels) > 2:
-        tree = tree_of(tree.labels, search.neighbors, lengths, support.astype(np.float64).round(1))
-    elif len(tree.labels) == 2:
-        tree = replace(tree, length=np.append([lengths[3, :2].mean()] * 2, np.nan))
-    run.team.finish()
-    return Fit(tree, search.model, shape, value)
+    return search
+
+
+def found_tree(
+    start: TreeArrays, search: Search, lengths: Reals, support: Reals | None
+) -> TreeArrays:
+    """Return the tree of a search, with these lengths and any support."""
+    if len(start.labels) > 2:
+        support = lengths * np.nan if support is None else support
+        return tree_of(start.labels, search.neighbors, lengths, support.astype(np.float64).round(1))
+    if len(start.labels) == 2:
+        return replace(start, length=np.append([lengths[3, :2].mean()] * 2, np.nan))
+    return start
 
 
 _THREE_LEAVES = np.array([[3, 3, 3]] * 3 + [[0, 1, 2]], np.int32)

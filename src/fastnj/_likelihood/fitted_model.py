@@ -22,7 +22,10 @@ EXCHANGE_BOUNDS = 0.01, 200
 
 
 class FittedModel(NamedTuple):
-    """DNA has `exchanges` between AC, AG, AT, CG, CT and GT. A protein model has none to fit."""
+    """DNA has `exchanges` between AC, AG, AT, CG, CT and GT. A protein model has none to fit.
+
+    The model "given" has exchanges that are not fitted. For protein they are a square.
+    """
 
     name: str
     frequencies: Values
@@ -55,7 +58,7 @@ class FittedModel(NamedTuple):
         That factor keeps the other kinds of change as frequent as they were, so the rates can be
         fitted one by one.
         """
-        if self.exchanges is None or not FREE_EXCHANGES[self.name]:
+        if self.exchanges is None or not FREE_EXCHANGES.get(self.name):
             return self, 1
         before = self._speed(self.exchanges)
         found = maximised(
@@ -72,6 +75,8 @@ class FittedModel(NamedTuple):
 
     @staticmethod
     def _square(exchanges: Values) -> Values:
+        if exchanges.ndim == 2:
+            return exchanges
         return np.append(exchanges, 0)[[[6, 0, 1, 2], [0, 6, 3, 4], [1, 3, 6, 5], [2, 4, 5, 6]]]
 
 

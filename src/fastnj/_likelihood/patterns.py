@@ -23,6 +23,7 @@ class Patterns(NamedTuple):
     sites: Sites
     columns: Positions
     weights: Values
+    of_column: Positions  # the pattern of each column that counts
 
     @property
     def masks(self) -> NDArray[np.uint32]:
@@ -60,7 +61,7 @@ def patterns_of(sites: Sites, team: ThreadTeam) -> Patterns:
     columns = np.append(sites.columns, sites.constant)
     _, first, pattern = np.unique(hashes[columns], return_index=True, return_inverse=True)
     weights = np.bincount(pattern, sites.times[columns]).astype(np.float64)
-    return Patterns(sites, columns[first], weights)
+    return Patterns(sites, columns[first], weights, pattern)
 
 
 @cache

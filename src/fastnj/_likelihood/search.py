@@ -1,6 +1,7 @@
 """The search for a more likely tree, in rounds. See "Likelihood" in docs/accuracy.md."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -74,10 +75,12 @@ class Search:
         self,
         patterns: Patterns,
         neighbors: Indices,
-        model: str,
+        model: str | FittedModel,
         run: Run,
         is_fixed: NDArray[np.bool_] | None = None,
+        has_one_rate: bool = False,
     ) -> None:
+        self.has_one_rate, self.categories = has_one_rate, np.zeros(len(patterns.weights), np.int32)
         self.is_fixed = is_fixed  # the leaves whose tree no move may change
         self.patterns, self.neighbors, self.owner, self.team = patterns, neighbors, run, run.team
         self.taxa, self.sites = len(neighbors) // 2 + 1, float(patterns.weights.sum())
@@ -85,9 +88,9 @@ class Search:
         self.zeros = run.plan.zeros
         self.residues = patterns.residues(run.team, self.taxa, self.zeros)
         self.slots, self.rates = np.arange(len(patterns.weights)), np.ones(CATEGORIES)
-        self.model = first_guess(model, patterns, run.team)
+        self.model = first_guess(model, patterns, run.team) if isinstance(model, str) else model
         self.columns = Columns(patterns.sites.states, len(self.slots))
-        self.columns.lay_out(np.zeros(len(self.slots), np.int32), patterns.weights)
+        self.columns.lay_out(self.categories, patterns.weights)
         self.columns.set_model(*self.model.spectrum())
         changes = self._changes_per_taxon()
         self.lengths: Reals = np.full(neighbors.shape, max(changes, 0.1) / self.sites / 2, "f4")
@@ -166,7 +169,7 @@ class Search:
         for _ in range(PLACING_ROUNDS):
             self._round("spr", 100 / PLACING_ROUNDS, tolerance=FINE)
         self._restore_lost_changes()
-        return np.where(self._is_zero(), 0, self.lengths)
+        return self.final_lengths()
 
     def _fit_lengths(self) -> Found:
         self.is_active[:] = True
@@ -236,9 +239,12 @@ class Search:
 
     def _fit_rates(self) -> None:
         """Give each pattern a rate, so that their mean is 1."""
-        categories = nearest_categories(self._rate_table().posterior_means()[0])
+        self.is_active[:] = True
+        if self.has_one_rate:
+            return
+        self.categories = categories = nearest_categories(self._rate_table().posterior_means()[0])
         mean, weights = self._mean(RATES[categories]), self.patterns.weights
-        self.rates, self.is_active[:] = RATES / mean, True
+        self.rates = RATES / mean
         self._scale_lengths(mean)
         order, slots = categories.argsort(kind="stable"), np.empty_like(self.slots)
         slots[order] = self.columns.lay_out(categories[order], weights[order])
@@ -269,14 +275,26 @@ class Search:
             self._round(None, support=support)
         return np.where(self._is_zero(), 0 * support, support)
 
-    def under_gamma(self) -> tuple[Reals, float, float]:
-        """Return the lengths scaled for gamma rates, their shape, and the log-likelihood."""
+    def final_lengths(self, factor: float = 1) -> Reals:
+        """Return the lengths times a factor. Those too short for a change are 0."""
+        return np.where(self._is_zero(), 0, self.lengths * np.float32(factor))
+
+    def logs_at(self, lengths: Reals, rates: Iterable[Values | float]) -> Values:
+        """Return the log-likelihood of each pattern, in a row for each rate or set of rates."""
+        pruning = self._pruning(lengths)
+        return np.array([self._site_logs(pruning, rate) for rate in rates])
+
+    def gamma_fit(self, categories: int) -> tuple[float, float]:
+        """Return the factor that gamma rates need for the lengths, and their shape."""
         self.memory.arrays = []
         table = self._rate_table()
         rates, shape = table.posterior_means()
         factor = self._mean(rates) if self.lengths[self.taxa :].mean() > SHORTEST_TO_SCALE else 1
-        shape = table.best_shape(shape, factor)
-        lengths = np.where(self._is_zero(), 0, self.lengths * np.float32(factor))
-        pruning, rates = self._pruning(lengths), gamma_rates(shape, GAMMA_CATEGORIES)
-        logs = np.array([self._site_logs(pruning, rate) for rate in rates.tolist()])
+        return factor, table.best_shape(shape, factor, categories)
+
+    def under_gamma(self) -> tuple[Reals, float, float]:
+        """Return the lengths scaled for gamma rates, their shape, and the log-likelihood."""
+        factor, shape = self.gamma_fit(GAMMA_CATEGORIES)
+        lengths = self.final_lengths(factor)
+        logs = self.logs_at(lengths, gamma_rates(shape, GAMMA_CATEGORIES).tolist())
         return lengths, shape, mixed(logs, self.patterns.weights)

@@ -62,11 +62,11 @@ class RateTable:
         means = [(RATES[:, None] * part).sum(axis=0) / part.sum(axis=0) for part in joint(best)]
         return np.concatenate(means), float(best[0])
 
-    def best_shape(self, start: float, factor: float) -> float:
-        """Return the most likely shape of four gamma rates, with the lengths scaled by a factor."""
+    def best_shape(self, start: float, factor: float, categories: int) -> float:
+        """Return the most likely shape of so many gamma rates, for lengths times a factor."""
 
         def value(shape: Values) -> float:
-            return _mixed(self.at(factor * gamma_rates(shape[0], GAMMA_CATEGORIES)), self.weights)
+            return _mixed(self.at(factor * gamma_rates(shape[0], categories)), self.weights)
 
         return self.shape or float(
             maximised(value, np.array([start]), np.eye(1), DISTANCES_TRIED, BOUNDS)[0]
@@ -84,12 +84,15 @@ def mixed(logs: Values, weights: Values) -> float:
     return _mixed(_in_parts(logs), weights)
 
 
+def mixed_by_pattern(logs: Values) -> Values:
+    """Do as `mixed`, for each pattern by itself."""
+    top = logs.max(axis=0)
+    found: Values = top + log(exp(logs - top).mean(axis=0))
+    return found
+
+
 def _mixed(parts: Iterable[Values], weights: Values) -> float:
-    means = []
-    for logs in parts:
-        top = logs.max(axis=0)
-        means.append(top + log(exp(logs - top).mean(axis=0)))
-    return float((weights * np.concatenate(means)).sum())
+    return float((weights * np.concatenate([*map(mixed_by_pattern, parts)])).sum())
 
 
 def _in_parts(by_pattern: Values) -> list[Values]:
