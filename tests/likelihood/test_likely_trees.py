@@ -210,10 +210,11 @@ def test_a_small_budget_is_kept_with_the_same_tree(shape, tmp_path):
     """Both have large windows, and the second has large tables of rates too."""
     _, alignment = family(*shape)
     code = """
-        import resource, sys, fastnj
+        import sys
+        from fastnj import infer
         from fastnj._machine import resident_memory
         budget = resident_memory() + (30 << 20)
-        tree = fastnj.infer(sys.argv[1], memory=budget if sys.argv[2:] else None, threads=1)
+        tree = infer(sys.argv[1], memory=budget if sys.argv[2:] else None, threads=1)
         peak = [line for line in open("/proc/self/status") if "VmHWM" in line][0].split()[1]
         print(int(peak) << 10 < budget, tree.to_newick())
     """
