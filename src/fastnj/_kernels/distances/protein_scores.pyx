@@ -16,7 +16,9 @@ cdef enum:
 def runs_of(weights):
     """Cut the sites into short runs of one weight. Return the first site, length and weight."""
     sites = len(weights)
-    starts = np.union1d(np.flatnonzero(np.diff(weights)) + 1, np.arange(0, sites, LONGEST_RUN))
+    is_start = np.arange(sites) % <object>LONGEST_RUN == 0
+    is_start[1:] |= weights[1:] != weights[:sites - 1]
+    starts = np.flatnonzero(is_start)
     return np.column_stack(
         [starts, np.diff(starts, append=sites), weights[starts]]).astype(np.int64, order="C")
 
