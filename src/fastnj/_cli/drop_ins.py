@@ -2,14 +2,11 @@
 
 import argparse
 import os
-import shutil
-import sysconfig
 
 import numpy as np
 
 from fastnj._cli import options, tree_output
-from fastnj._cli.main import LINKED
-from fastnj._errors import InputError, warn
+from fastnj._errors import warn
 from fastnj._files.source import open_source
 from fastnj._io.matrix.formats import find_layout
 from fastnj._io.matrix.layout import Layout
@@ -25,12 +22,9 @@ PHYLIP_SUFFIXES = (".ph", ".phy", ".phylip")
 
 
 def add_commands(commands: options.Commands) -> None:
-    """Add the two commands, and the one that lets them be called by their own names."""
+    """Add the two commands."""
     _add_rapidnj(commands)
     _add_quicktree(commands)
-    summary = "make links that act as rapidnj and quicktree"
-    parser = options.add_command(commands, "links", _make_links, summary, "~/bin")
-    parser.add_argument("folder", metavar="DIR", help="put it on the PATH before the originals")
 
 
 def _run_translated(arguments: argparse.Namespace) -> int | None:
@@ -63,20 +57,6 @@ def _from_lower_half(arguments: argparse.Namespace, error: NotDistancesError) ->
             square, names, arguments.method, None, getattr(arguments, "negative", None) or "keep"
         )
     )
-
-
-def _make_links(arguments: argparse.Namespace) -> None:
-    command = shutil.which("fastnj", path=sysconfig.get_path("scripts")) or shutil.which("fastnj")
-    if command is None:
-        raise InputError("the fastnj command was not found, so there is nothing to link to")
-    paths = [os.path.join(arguments.folder, name) for name in LINKED]
-    for path in filter(os.path.lexists, paths):
-        if os.path.realpath(path) != os.path.realpath(command):
-            raise InputError(f"{path} is there already; remove it, or choose another folder")
-    os.makedirs(arguments.folder, exist_ok=True)
-    for path in paths:
-        if not os.path.lexists(path):
-            os.symlink(os.path.abspath(command), path)
 
 
 def _add_rapidnj(commands: options.Commands) -> None:

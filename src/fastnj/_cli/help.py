@@ -20,14 +20,29 @@ class Formatter(argparse.RawDescriptionHelpFormatter):
 
 
 class CommandParser(argparse.ArgumentParser):
-    """Shows a flag in its short help only if `common` names it."""
+    """Shows a flag in its short help only if `common` names it.
+
+    One that `hands_on_words` parses nothing but a call for help. Its command reads the words.
+    """
+
+    hands_on_words = False
 
     def __init__(self, common: Iterable[str], **keywords: Any) -> None:
         super().__init__(formatter_class=Formatter, allow_abbrev=False, **keywords)
         self.common = {*common, "--help-all"}
         self.add_argument(
-            "--help-all", action=_Show, const=super().format_help, help="show every option"
+            "--help-all", action=_Show, const=self.format_all_help, help="show every option"
         )
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Return the arguments, and the words that are not known."""
+        if self.hands_on_words and not {"-h", "--help", "--help-all"} & {*args}:
+            return argparse.Namespace(**self._defaults), []
+        return super().parse_known_args(args, namespace)
+
+    def format_all_help(self) -> str:
+        """Return the long help."""
+        return super().format_help()
 
     def has(self, option: tuple[str, str]) -> bool:
         """Say whether the command has this pair of a keyword and its flag."""

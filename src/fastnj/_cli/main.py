@@ -12,10 +12,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from fastnj._cli.help import CommandParser
-from fastnj._cli.process import Terminated, guard_streams, unwinding_on_signals
+from fastnj._cli.process import Terminated, guard_streams, starting_quickly, unwinding_on_signals
 from fastnj._errors import InputError
-from fastnj._kernels.runtime import simd
-from fastnj._machine import thread_count
 from fastnj._version import VERSION
 
 EXIT_BAD_INPUT = 1
@@ -47,13 +45,16 @@ PURPOSES = {
         "check": "check",
     },
     "stand in for another program": {
+        "fasttree": "fasttree",
         "rapidnj": "drop_ins",
         "quicktree": "drop_ins",
-        "links": "drop_ins",
+        "links": "links",
     },
 }
 MODULES = {name: module for group in PURPOSES.values() for name, module in group.items()}
-LINKED = ("rapidnj", "quicktree")
+# The command for each name that the program may be called by.
+LINKS = {"rapidnj": "rapidnj", "quicktree": "quicktree"}
+LINKS |= dict.fromkeys(["FastTree", "FastTreeMP", "fasttree"], "fasttree")
 
 
 def make_parser(command: str | None = None) -> argparse.ArgumentParser:
@@ -67,9 +68,7 @@ def make_parser(command: str | None = None) -> argparse.ArgumentParser:
         add_help=False,
     )
     parser.add_argument("-h", "--help", "--help-all", action="help", help=argparse.SUPPRESS)
-    version = f"fastnj {VERSION} (SIMD: {simd.current()}; threads: on, {thread_count(None)})"
-    version += ", bounds-checked" if simd.IS_CHECKED_BUILD else ""
-    parser.add_argument("--version", action="version", version=version)
+    parser.add_argument("--version", action="version", version=_version())
     commands = parser.add_subparsers(
         prog="fastnj",
         metavar="COMMAND",
@@ -94,8 +93,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         guard_streams()
         name = os.path.basename(sys.argv[0])
-        argv = [name, *sys.argv[1:]] if name in LINKED else sys.argv[1:]
-    arguments = _parse(argv)
+        argv = [LINKS[name], *sys.argv[1:]] if name in LINKS else sys.argv[1:]
+        with starting_quickly():
+            arguments = _parse(argv)
+    else:
+        arguments = _parse(argv)
     run, command = arguments.run, arguments.parser
 
     def tell(kind: str, message: object) -> None:
@@ -122,6 +124,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("interrupted")
         return EXIT_INTERRUPTED
     return EXIT_BAD_INPUT
+
+
+def _version() -> str:
+    from fastnj._kernels.runtime import simd  # and with it NumPy, which must wait for `main`
+    from fastnj._machine import thread_count
+
+    version = f"fastnj {VERSION} (SIMD: {simd.current()}; threads: on, {thread_count(None)})"
+    return version + ", bounds-checked" * simd.IS_CHECKED_BUILD
 
 
 def _parse(words: Sequence[str]) -> argparse.Namespace:

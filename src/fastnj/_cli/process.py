@@ -1,5 +1,6 @@
-"""Makes a command safe against its surroundings: closed streams, and signals that end it."""
+"""The process of a command: its start, closed streams, and signals that end it."""
 
+import gc
 import io
 import os
 import signal
@@ -12,6 +13,18 @@ from typing import Any
 
 class Terminated(KeyboardInterrupt):
     """Unwinds as Ctrl-C does, so that drafts are removed. Its argument is the signal."""
+
+
+@contextmanager
+def starting_quickly() -> Iterator[None]:
+    """Import with less waste. Pipelines start thousands of processes for small jobs."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy's threads would only spin
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()  # what was imported stays, so no collection need look at it, even at exit
+        gc.enable()
 
 
 def guard_streams() -> None:

@@ -1,0 +1,161 @@
+"""The flags of FastTree 2.2, and what each means here."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from fastnj._errors import InputError, quoted
+from fastnj._version import VERSION as OWN_VERSION
+
+VERSION = f"2.2.0 (fastnj {OWN_VERSION} standing in)"
+
+
+class Value(NamedTuple):
+    """What a word after a flag must be."""
+
+    described: str
+    convert: Callable[[str], Any] = str
+    is_allowed: Callable[[Any], bool] = bool
+
+
+PATH = Value("a file")
+WHOLE = Value("a whole number", int, lambda _: True)
+COUNT = Value("a whole number from 1", int, lambda count: count >= 1)
+CATEGORIES = Value("a whole number from 1 to 1000", int, lambda count: 1 <= count <= 1000)
+NUMBER = Value("a number", float, math.isfinite)
+SHARE = Value("a number between 0 and 1", float, lambda share: 0 < share < 1)
+RATE = Value("numbers from 0.00001 to 100000", float, lambda rate: 1e-5 <= rate <= 1e5)
+
+
+class Flag(NamedTuple):
+    """A flag has a value for each word of `takes`. If it `means` others, it stands for them."""
+
+    help: str
+    takes: str = ""
+    value: Value = PATH
+    means: str = ""
+
+
+TUNES = "has no effect"
+FLAGS = {
+    "-nt": Flag("the alignment is DNA or RNA, not protein"),
+    "-n": Flag("read N alignments from one PHYLIP file", "N", COUNT),
+    "-quote": Flag("keep blanks and punctuation in names, and quote them"),
+    "-gtr": Flag("GTR for DNA (default: Jukes-Cantor)"),
+    "-gtrrates": Flag("GTR with these rates", "AC AG AT CG CT GT", RATE),
+    "-gtrfreq": Flag("GTR with these frequencies", "A C G T", RATE),
+    "-lg": Flag("LG for protein (default: JTT)"),
+    "-wag": Flag("WAG for protein"),
+    "-trans": Flag("a matrix of rates for protein", "FILE"),
+    "-gamma": Flag("scale the lengths for gamma rates across sites"),
+    "-cat": Flag("the number of rates for -gamma (default: 20)", "N", CATEGORIES),
+    "-nocat": Flag("give all sites one rate", means="-cat 1"),
+    "-intree": Flag("start from this tree, or from one for each alignment", "FILE"),
+    "-intree1": Flag("start from this tree for every alignment", "FILE"),
+    "-nome": Flag("leave out the search by minimum evolution", means="-nni 0"),
+    "-noml": Flag("leave out the search by likelihood", means="-mlnni 0"),
+    "-mllen": Flag("the same, but fit the lengths by likelihood", means="-mlnni 0"),
+    "-nni": Flag("0 is -nome", "N", WHOLE),
+    "-spr": Flag("after -nome, any but 0 undoes it", "N", WHOLE),
+    "-mlnni": Flag("0 is -noml", "N", WHOLE),
+    "-bionj": Flag("with -nome, join by BIONJ"),
+    "-nj": Flag("join by NJ (default)"),
+    "-rawdist": Flag("take the share of sites that differ for the distance"),
+    "-nomatrix": Flag("let distances count all changes of amino acid alike"),
+    "-makematrix": Flag("write the distances, and no tree"),
+    "-nosupport": Flag("leave out the local support", means="-boot 0"),
+    "-noboot": Flag("the same", means="-boot 0"),
+    "-boot": Flag("0 is -nosupport", "N", WHOLE),
+    "-out": Flag("write here, not to standard output", "FILE"),
+    "-log": Flag("write the model and the likelihood here", "FILE"),
+    "-quiet": Flag("show only warnings and errors", means="-verbose 0 -nopr"),
+    "-verbose": Flag("0 is -quiet, but for the progress bar", "N", WHOLE),
+    "-nopr": Flag("show no progress bar"),
+    "-help": Flag("show the usual flags on standard error"),
+    "-expert": Flag("show all flags there"),
+    **dict.fromkeys(
+        "-fastest -slow -2nd -no2nd -slownni -top -notop -logdist".split(), Flag(TUNES)
+    ),
+    **dict.fromkeys("-exactml -mlexact -approxml -mlapprox".split(), Flag(TUNES)),
+    **dict.fromkeys(["-seed", "-sprlength"], Flag(TUNES, "N", WHOLE)),
+    **dict.fromkeys(["-close", "-refresh"], Flag(TUNES, "X", SHARE)),
+    "-mlacc": Flag(TUNES, "N", COUNT),
+    "-topm": Flag(TUNES, "X", NUMBER),
+    "-pseudo": Flag("has no effect: missing distances are always estimated"),
+}
+REFUSED = {
+    "-constraints": "fastnj has no search under constraints",
+    "-constraintWeight": "fastnj has no search under constraints",
+    "-matrix": "fastnj takes no table of distances between residues; -trans takes a model",
+}
+WEIGHT = re.compile(r"\d+\.?\d*([eE][-+]?\d+)?")  # which -pseudo may have
+
+
+@dataclass
+class Flags:
+    """The file, and the last value of each flag that was given."""
+
+    file: str | None = None
+    given: dict[str, Any] = field(default_factory=dict)
+
+    def __contains__(self, flag: str) -> bool:
+        return flag in self.given
+
+    def get(self, flag: str, default: Any = None) -> Any:
+        """Return the value of a flag, or a list if it has several."""
+        return self.given.get(flag, default)
+
+    def read(self, words: Sequence[str]) -> None:
+        """Take note of some words. A later flag overrides an earlier one."""
+        left = list(words)[::-1]
+        while left:
+            if (word := left.pop()) in REFUSED:
+                raise InputError(f"{word} is not supported: {REFUSED[word]}")
+            if word in FLAGS:
+                self._read_flag(word, left)
+            elif word.startswith("-") and word != "-":
+                raise InputError(f"FastTree has no flag {quoted(word)}; -expert lists the flags")
+            elif self.file is not None:
+                raise InputError(f"expected one file, not {quoted(self.file)} and {quoted(word)}")
+            else:
+                self.file = word
+
+    def _read_flag(self, name: str, left: list[str]) -> None:
+        flag = FLAGS[name]
+        values = [_value(name, flag.value, left) for _ in flag.takes.split()]
+        self.given[name] = values[0] if len(values) == 1 else values
+        self.read(flag.means.split())
+        if name == "-pseudo" and left and WEIGHT.fullmatch(left[-1]):
+            left.pop()
+        elif name == "-nni" and not values[0]:
+            self.given["-spr"] = 0
+        elif name == "-nj":
+            self.given.pop("-bionj", None)
+        elif name == "-intree1":
+            self.given["-intree"] = values[0]
+        elif name == "-gtrfreq" and abs(sum(values) - 1) > 0.01:
+            raise InputError(f"the values of -gtrfreq must sum to 1, not to {sum(values):g}")
+
+
+def parse(words: Sequence[str]) -> Flags:
+    """Return the flags among some words."""
+    flags = Flags()
+    flags.read(words)
+    if "-slow" in flags and "-fastest" in flags:
+        raise InputError("give -slow or -fastest, not both")
+    if "-trans" in flags and "-nt" in flags:
+        raise InputError("-trans is for protein, so it cannot go with -nt")
+    return flags
+
+
+def _value(flag: str, kind: Value, left: list[str]) -> Any:
+    if not left:
+        raise InputError(f"{flag} needs {kind.described}")
+    try:
+        if kind.is_allowed(value := kind.convert(word := left.pop())):
+            return value
+    except ValueError:
+        pass
+    raise InputError(f"{flag} needs {kind.described}, not {quoted(word)}")

@@ -1,0 +1,153 @@
+"""Does what FastTree's flags ask for: from the files, by a recipe, to the trees and the log."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
+from functools import partial
+from typing import IO
+
+import numpy as np
+
+from fastnj._build.fasttree import Recipe, build
+from fastnj._distances.sites import Sites
+from fastnj._distances.source import StatesSource
+from fastnj._errors import InputError, warn
+from fastnj._files.source import open_source
+from fastnj._io import fasttree as files
+from fastnj._likelihood.fitted_model import FIRST_EXCHANGES, FittedModel
+from fastnj._options import Options
+from fastnj._output import claim, open_output
+from fastnj._run import Run, start_run
+from fastnj._tree.arrays import TreeArrays
+from fastnj._values.states import States
+from fastnj.compat._fasttree import report
+from fastnj.compat._fasttree.flags import Flags
+
+FOR_DNA, FOR_PROTEIN = ("-gtr", "-gtrrates", "-gtrfreq"), ("-lg", "-wag")
+CATEGORIES = 20
+LONGEST_DISTANCE = 3.0  # in a matrix
+
+
+def run_job(
+    flags: Flags,
+    command: str,
+    threads: int | None,
+    keep: Callable[[TreeArrays], None] | None = None,
+) -> None:
+    """Write each tree to -out. Without that it goes to `keep`, or else to standard output."""
+    out = flags.get("-out", None if keep and "-makematrix" not in flags else "-")
+    for path in filter(None, [out, flags.get("-log")]):
+        claim(path)
+    options = Options(threads=threads, progress=False if "-nopr" in flags else None)
+    screen = partial(_show, is_shown=flags.get("-verbose", 1) > 0)
+    with ExitStack() as stack:
+        tree_file, log_file = (
+            stack.enter_context(open_output(path)) if path else None
+            for path in (out, flags.get("-log"))
+        )
+        recipe = _recipe(flags)
+        heading = [] if "-makematrix" in flags else [*report.heading(flags, recipe)]
+        screen(heading)
+        _write(log_file, [f"Command: {command}", *heading])
+        _warn_of_idle_flags(flags, recipe)
+        for data, start in _inputs(flags):
+            began = time.perf_counter()
+            with _start_run(options) as run:
+                if "-makematrix" in flags:
+                    _write(tree_file, _matrix(data, recipe.distance, run))
+                    continue
+                result = build(data, start, recipe, run)
+            seconds = time.perf_counter() - began
+            _write(tree_file, [files.format_tree(result.tree, "-quote" in flags)])
+            _write(log_file, report.log(result, data.shape[1], seconds))
+            screen(report.summary(result, seconds))
+            if keep:
+                keep(result.tree)
+
+
+def _start_run(options: Options) -> AbstractContextManager[Run]:
+    return start_run(options, has_tables=True, may_use_pieces=True)
+
+
+def _show(lines: Iterable[str], is_shown: bool) -> None:
+    if is_shown:
+        sys.stderr.write("".join(f"{line}\n" for line in lines))
+
+
+def _write(file: IO[bytes] | None, lines: Iterable[str]) -> None:
+    if file is not None:
+        file.writelines(files.as_bytes(f"{line}\n") for line in lines)
+        file.flush()
+
+
+def _recipe(flags: Flags) -> Recipe:
+    searches = flags.get("-mlnni") != 0 and "-makematrix" not in flags
+    categories = flags.get("-cat", CATEGORIES)
+    fits_lengths = searches or "-mllen" in flags
+    return Recipe(
+        distance="robust" if searches else _distance(flags),
+        joining="bionj" if "-bionj" in flags else "nj",
+        shortens=flags.get("-nni") != 0 or flags.get("-spr") != 0,
+        model=_model(flags),
+        fits_lengths=fits_lengths,
+        searches=searches,
+        has_one_rate=categories == 1,
+        gamma_categories=categories * ("-gamma" in flags and categories > 1 and fits_lengths),
+        has_support=flags.get("-boot", 1) > 0,
+    )
+
+
+def _distance(flags: Flags) -> str:
+    """Return the model for distances that will show in the result."""
+    if "-rawdist" in flags:
+        return "p"
+    return "jc" if "-nt" in flags or "-nomatrix" in flags else "robust"
+
+
+def _model(flags: Flags) -> str | FittedModel:
+    if "-trans" in flags:
+        with open_source(flags.get("-trans")) as source:
+            return FittedModel("given", *files.read_rate_matrix(source))
+    if "-nt" not in flags:
+        return "lg" if "-lg" in flags else "wag" if "-wag" in flags else "jtt"
+    frequencies = np.array(flags.get("-gtrfreq", [1.0] * 4))
+    frequencies /= frequencies.sum()
+    if "-gtrrates" in flags:
+        return FittedModel("given", frequencies, np.array(flags.get("-gtrrates")))
+    if "-gtrfreq" in flags:
+        return FittedModel("gtr", frequencies, FIRST_EXCHANGES)
+    return "gtr" if "-gtr" in flags else "jc"
+
+
+def _warn_of_idle_flags(flags: Flags, recipe: Recipe) -> None:
+    other, kind = (FOR_PROTEIN, "protein") if "-nt" in flags else (FOR_DNA, "DNA, with -nt")
+    for flag in filter(flags.__contains__, other):
+        warn(f"{flag} has no effect: it is for {kind}")
+    if "-gamma" in flags and not recipe.gamma_categories:
+        warn("-gamma has no effect: it needs lengths by likelihood, and more than one rate")
+
+
+def _inputs(flags: Flags) -> Iterator[tuple[States, TreeArrays | None]]:
+    """Yield each alignment, with the tree to start from."""
+    count, texts, place = flags.get("-n", 1), [], ""
+    if "-intree" in flags:
+        with open_source(flags.get("-intree")) as source:
+            texts, place = files.tree_texts(source), source.place(0)
+        if len(texts) < (needed := 1 if "-intree1" in flags else count):
+            raise InputError(f"{place}it has {len(texts)} of the {needed} trees that are needed")
+    kind = "dna" if "-nt" in flags else "protein"
+    with open_source(flags.file or "-") as source:
+        for at, data in enumerate(files.read_alignments(source, kind, count, "-quote" in flags)):
+            text = texts and texts[0 if "-intree1" in flags else at]
+            yield data, files.parse_tree(text, {*data.labels}, place) if text else None
+
+
+def _matrix(data: States, model: str, run: Run) -> Iterator[str]:
+    longest = 1 if model == "p" else LONGEST_DISTANCE
+    options = replace(run.options, model=model, max_distance=longest)
+    storage = StatesSource(Sites(data, None, options, run.team)).take(run).storage
+    yield f"   {len(data)}"
+    for row, name in enumerate(data.labels):
+        yield name + "".join(f" {value:f}" for value in storage.row(row, 0, len(data)).tolist())

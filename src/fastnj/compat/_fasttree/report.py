@@ -1,0 +1,84 @@
+"""The lines of standard error and of the log, in the forms that pipelines look for."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from fastnj._build.fasttree import Likelihood, Recipe, Result
+from fastnj._likelihood.site_rates import mixed_by_pattern
+from fastnj.compat._fasttree.flags import VERSION, Flags
+
+MODELS = {
+    "jc": "Jukes-Cantor",
+    "gtr": "Generalized Time-Reversible",
+    "jtt": "Jones-Taylor-Thorton",
+    "lg": "Le-Gascuel 2008",
+    "wag": "Whelan-And-Goldman",
+}
+
+
+def heading(flags: Flags, recipe: Recipe) -> Iterator[str]:
+    """Say what will be done. The third and the fifth word are read as versions."""
+    yield f"FastTree Version {VERSION}"
+    yield f"Alignment: {flags.file or 'standard input'}"
+    start = f"tree from {flags.get('-intree')}" if "-intree" in flags else "neighbor joining"
+    searches = ["minimum evolution"] * recipe.shortens + ["likelihood"] * recipe.searches
+    yield f"Search: {', then '.join([start, *searches])}"
+    yield f"Support: {'approximate Bayes' if recipe.has_support else 'none'}"
+    if recipe.fits_lengths:
+        name = recipe.model if isinstance(recipe.model, str) else "gtr"
+        rates = "one rate for all sites" if recipe.has_one_rate else "a rate for each site"
+        yield f"ML Model: {flags.get('-trans', MODELS[name])}, {rates}"
+
+
+def summary(result: Result, seconds: float) -> Iterator[str]:
+    """Say on standard error what was found."""
+    if fit := result.likelihood:
+        if exchanges := _exchanges(fit):
+            yield "GTR Frequencies: " + _numbers(fit.model.frequencies, 4, " ")
+            yield "GTR rates(ac ag at cg ct gt) " + _numbers(exchanges, 4, " ")
+        yield f"Optimize all lengths: LogLk = {fit.value:.3f} Time {seconds:.2f}"
+        if gamma := fit.gamma:
+            yield (
+                f"Gamma({len(gamma.rates)}) LogLk = {mixed_by_pattern(gamma.logs).sum():.3f} "
+                f"alpha = {gamma.shape:.3f} rescaling lengths by {gamma.scale:.3f}"
+            )
+    yield _total(result, seconds)
+
+
+def log(result: Result, columns: int, seconds: float) -> Iterator[str]:
+    """Say it in the log, with each site's rate and likelihood. Its readers take no blank line."""
+    yield f"Read {len(result.tree.labels)} sequences, {columns} positions"
+    if fit := result.likelihood:
+        if exchanges := _exchanges(fit):
+            yield "GTRFreq\t" + _numbers(fit.model.frequencies, 4, "\t")
+            yield "GTRRates\t" + _numbers(exchanges, 4, "\t")
+        yield f"NCategories\t{len(fit.rates)}"
+        yield "Rates " + _numbers(fit.rates, 6, " ")
+        yield "SiteCategories " + _numbers(fit.categories + 1, 0, " ")
+        yield f"TreeLogLk\tML_Lengths2\t{fit.value:.4f}"
+        if gamma := fit.gamma:
+            title, sites = f"Gamma{len(gamma.rates)}", mixed_by_pattern(gamma.logs)
+            fitted = f"Alpha\t{gamma.shape:.3f}\tRescale\t{gamma.scale:.3f}"
+            yield f"{title}LogLk\t{sites.sum():.3f}\tApproximate\t{fitted}"
+            yield "\t".join([title, "Site", "LogLk", *(f"r={rate:.3f}" for rate in gamma.rates)])
+            for site, logs in enumerate(np.vstack([sites, gamma.logs]).T):
+                yield f"{title}\t{site}\t" + _numbers(logs.tolist(), 3, "\t")
+    yield _total(result, seconds)
+    yield "TreeCompleted"
+
+
+def _total(result: Result, seconds: float) -> str:
+    return f"Total time: {seconds:.2f} seconds Unique: {result.distinct}/{len(result.tree.labels)}"
+
+
+def _exchanges(fit: Likelihood) -> list[float]:
+    """Return the rates of a GTR model as multiples of that between G and T, or else none."""
+    exchanges = fit.model.exchanges
+    if exchanges is None or exchanges.ndim > 1 or fit.model.name == "jc":
+        return []
+    return list(exchanges / exchanges[-1])
+
+
+def _numbers(values: Iterable[float], decimals: int, separator: str) -> str:
+    return separator.join(f"{value:.{decimals}f}" for value in values)
