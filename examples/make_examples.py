@@ -1,5 +1,6 @@
 """Simulate the example files of the guides: `python examples/make_examples.py`."""
 
+import gzip
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,8 @@ SPECIES = (
 
 def write(name: str, lines: list[str]) -> None:
     """Write the lines to a file in this folder."""
-    (HERE / name).write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+    data = "".join(f"{line}\n" for line in lines).encode()
+    (HERE / name).write_bytes(gzip.compress(data, mtime=0) if name.endswith(".gz") else data)
 
 
 def stockholm(family: str, rows: dict[str, str]) -> list[str]:
@@ -98,13 +100,44 @@ def populations() -> None:
             kinds = np.where(is_missing, 3, rng.binomial(2, frequencies))
             calls[name] = np.array(["0/0", "0/1", "1/1", "./."])[kinds]
             table.append(f"{name},{place},{400 * altitude + rng.integers(300)}")
+    write_vcf("calls.vcf", calls)
+    write("populations.csv", table)
+
+
+def write_vcf(name: str, calls: dict[str, np.ndarray]) -> None:
+    """Write the calls of each sample, at SNPs that are 100 bases apart."""
     lines = ["##fileformat=VCFv4.2", "##source=simulated", "##contig=<ID=1>"]
     lines.append('##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">')
     lines.append("\t".join([*"#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".split(), *calls]))
     for site, row in enumerate(zip(*calls.values(), strict=True), 1):
         lines.append("\t".join([*f"1 {100 * site} . A G . PASS . GT".split(), *row]))
-    write("calls.vcf", lines)
-    write("populations.csv", table)
+    write(name, lines)
+
+
+def herds() -> None:
+    """Write the genotypes of ten herds from three regions, with a table of each."""
+    rng, sites = np.random.default_rng(1), 2000
+    tree = fastnj.Tree.from_newick(
+        "((((Fjord:3,Moor:2):2,Heath:4):0.4,Tundra:7):5,((Marsh:2,Delta:3):3,Steppe:4):4,"
+        "((Oasis:6,Dune:3):0.5,Mesa:4):7);"
+    )
+    regions = {"North": "Fjord Moor Heath Tundra", "East": "Marsh Delta Steppe"}
+    regions["South"] = "Oasis Dune Mesa"
+    shares = {tree.root: rng.uniform(0.05, 0.95, sites)}
+    for node in list(tree.preorder())[1:]:  # a length is the drift in percent
+        before, strength = shares[node.parent], 100 / node.length - 1
+        shares[node] = rng.beta(before * strength, (1 - before) * strength).clip(0.001, 0.999)
+    calls, table = {}, ["sample,population"]
+    for herd in tree.labels:
+        for _ in range(6):
+            kinds = rng.binomial(2, shares[tree.leaf(herd)])
+            kinds[rng.random(sites) < 0.02] = 3
+            calls[name := f"H{len(calls) + 1:02}"] = np.array(["0/0", "0/1", "1/1", "./."])[kinds]
+            table += [f"{name},{herd}"] * (name != "H17")
+    write_vcf("herds.vcf.gz", calls)
+    write("herds.csv", table)
+    rows = (f"{herd},{region}" for region, own in regions.items() for herd in own.split())
+    write("regions.csv", ["population,region", *rows])
 
 
 def alleles() -> None:
@@ -136,4 +169,5 @@ if __name__ == "__main__":
     genomes()
     genes()
     populations()
+    herds()
     alleles()

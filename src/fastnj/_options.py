@@ -3,15 +3,16 @@
 import math
 import operator
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence, Set
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 from numpy.typing import DTypeLike
 
 from fastnj._alphabets import ALPHABETS
-from fastnj._errors import check_choice, option, warn
+from fastnj._errors import InputError, check_choice, option, warn
 from fastnj._models.distances import MODELS
 from fastnj._models.substitution import ALL_LIKELIHOOD_MODELS
 from fastnj._progress import Progress
@@ -44,6 +45,19 @@ def _mask_texts(mask: Any) -> tuple[str, ...]:
             raise ValueError(f"mask must hold positions, (first, last) or text, not {part!r}")
         texts.append("-".join(str(operator.index(end)) for end in ends))
     return tuple(texts)
+
+
+def _path_or_pairs(populations: Any) -> str | dict[Any, Any]:
+    """Take the path of a table, or a dict or Series of each sample's population."""
+    if isinstance(populations, str | os.PathLike):
+        return os.fsdecode(populations)
+    pairs = dict(items := list(populations.items())) if hasattr(populations, "items") else {}
+    if not pairs or any(np.ndim(own) or isinstance(own, Set) for own in pairs.values()):
+        raise InputError("populations must be a path, or a dict from each sample to its population")
+    for sample, own in items:  # a Series can have a sample twice
+        if str(own) != str(pairs[sample]):
+            raise InputError(f"the sample {sample!r} is in both {own!r} and {pairs[sample]!r}")
+    return pairs
 
 
 def _option(
@@ -94,6 +108,8 @@ class Options:
 
     alphabet: str | None = _option("states", choices=ALPHABETS)
     ambiguous: str | None = _option("states", choices=("unknown", "heterozygous"))
+    populations: Any = _option("states")  # kept as a path or a dict
+    population_column: str | int | None = _option("states")
     model: str | None = _option("states", choices=MODELS)
     gamma: float | None = _option(
         "states",
@@ -146,6 +162,12 @@ class Options:
             object.__setattr__(self, name, (names,) if isinstance(names, str) else tuple(names))
         if self.mask is not None:
             object.__setattr__(self, "mask", _mask_texts(self.mask))
+        if self.populations is not None:
+            object.__setattr__(self, "populations", _path_or_pairs(self.populations))
+        elif self.population_column is not None:
+            raise InputError(
+                f"{option('population_column', ...)} needs {option('populations', ...)}"
+            )
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"progress": False, "executor": None}  # these stay in their process

@@ -203,7 +203,7 @@ def test_alike_genomes_count_their_transitions():
 @pytest.mark.parametrize("alphabet", ["dna", "protein"])
 def test_what_has_no_form_is_refused(model, alphabet):
     sequences = family(alphabet, 3)
-    if model in (PROTEIN_MODELS if alphabet == "dna" else DNA_MODELS):
+    if model in (*(PROTEIN_MODELS if alphabet == "dna" else DNA_MODELS), "fst", "nei", "chord"):
         with pytest.raises(InputError, match="is not for"):
             fastnj.pairwise_distances(sequences, model)
     elif model in ("count", "p", "scaled", "robust", *DNA_MODELS[3:]) or (model, alphabet) == (

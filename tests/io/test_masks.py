@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from helpers import CASES, SIMULATED
+from helpers import CASES, SIMULATED, public
 from hypothesis import given
 from hypothesis import strategies as st
 from variant_files import WRITERS, of_samples, random_rows, write_vcf
@@ -129,6 +129,15 @@ def test_thin_keeps_sites_apart_after_the_other_filters(tmp_path, kind, gap, ste
     path = WRITERS[kind](tmp_path / f"calls.{kind}", NAMES, ROWS)
     kept = write_vcf(tmp_path / "kept.vcf", NAMES, ROWS[1:30:step] + ROWS[30::step])
     assert distances(path, thin=gap, mask="1:10") == distances(kept)
+
+
+@pytest.mark.parametrize(
+    ("options", "sites"),
+    [({"thin": 20_000}, 1351), ({"maf": 0.05}, 310), ({"maf": 0.05, "thin": 20_000}, 268)],
+)
+def test_as_many_real_sites_are_kept_as_by_vcftools(options, sites):
+    """The counts are those of VCFtools 0.1.16."""
+    assert fastnj.read_genotypes(public("samples/human_chr22.vcf.gz"), **options).shape[1] == sites
 
 
 def test_maf_and_thin_refuse_what_they_cannot_judge(tmp_path):

@@ -290,7 +290,11 @@ def test_every_command_takes_several_files_and_a_mask(tmp_path, words, capfd):
 
 def test_no_input_is_overwritten_or_read_twice_from_a_pipe(tmp_path, capfd):
     paths = [*map(str, files(tmp_path, FASTA, ">c\nACGG\n"))]
-    assert main(["nj", *paths, "-o", paths[1]]) == main(["nj", "-", "-"]) == 1
+    assert main(["nj", *paths, "-o", paths[1]]) == 1
+    with pytest.raises(SystemExit):
+        main(["nj", paths[0], "-", "--mask", "-"])
+    with pytest.raises(InputError, match="only one input"):
+        fastnj.nj(["-", "-"])
     assert (tmp_path / "1.txt").read_text() == ">c\nACGG\n"
     said = capfd.readouterr().err
     assert "is the input" in said

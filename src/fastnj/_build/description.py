@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastnj._build import citations
+from fastnj._distances.populations import PopulationSource
 from fastnj._distances.source import DistanceSource
 from fastnj._options import DECLARED
 from fastnj._record import current_record
@@ -16,7 +17,12 @@ from fastnj._version import VERSION
 NOT_RECORDED = ("executor", "progress")
 # The data settle these. Of the others, a method may change some for its own purposes.
 SETTLED = ("missing", "likelihood", "merge_identical")
-KINDS = {"dna": "DNA sequences", "protein": "protein sequences", "profiles": "allele profiles"}
+KINDS = {
+    "dna": "DNA sequences",
+    "protein": "protein sequences",
+    "profiles": "allele profiles",
+    "populations": "populations",
+}
 
 
 class Resampling(NamedTuple):
@@ -43,16 +49,22 @@ def describe(
         "dtype": source.dtype.name,
         "threads": run.team.size,
     }
+    kind = None
     if sites := source.sites:
+        kind = sites.data.kind
         options |= {name: getattr(sites.options, name) for name in SETTLED}
         options |= {"model": sites.model, "max_distance": sites.limit}
         options["likelihood"] = options["likelihood"] or False
         record["model"] = {"name": sites.model, "gamma_shape": sites.options.gamma}
         record["sites"] = int(sites.count - sum(sites.data.constant_counts))
+    elif isinstance(source, PopulationSource):
+        kind, counts = "populations", source.counts
+        options |= {"model": counts.model, "max_distance": source.limit}
+        record["model"], record["sites"] = {"name": counts.model, "gamma_shape": None}, counts.sites
     kept = {name: value for name, value in options.items() if name not in NOT_RECORDED}
     record["options"] = {"method": method, **resampling._asdict(), **kept}
     record["taxa"] = len(source.taxa)
-    record["methods"] = _sentence(record, sites.data.kind if sites else None)
+    record["methods"] = _sentence(record, kind)
     record["references"] = citations.references_in(record["methods"])
 
 

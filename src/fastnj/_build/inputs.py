@@ -1,11 +1,12 @@
 """Tells a matrix from states (an alignment, genotypes or profiles), and reads the states."""
 
 import itertools
-from collections.abc import Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
+from fastnj._distances.populations import PopulationSource, count_alleles
 from fastnj._distances.sums import summed
 from fastnj._errors import InputError, option, warn
 from fastnj._files.several import Readables, are_files, open_files
@@ -16,10 +17,12 @@ from fastnj._io.samples.formats import TABLE, SampleFormat, allow_only, pieces_o
 from fastnj._io.trees import refuse_tree
 from fastnj._labels import checked_labels
 from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._models.distances import checked_model
 from fastnj._options import ONLY_FOR_MATRIX, ONLY_FOR_STATES, Options, group
 from fastnj._run import Run
 from fastnj._values.alignment import Alignment, is_alignment
 from fastnj._values.genotypes import from_ambiguity_codes, joined_within_budget
+from fastnj._values.populations import Populations
 from fastnj._values.selection import only_selected
 from fastnj._values.states import States, StatesValue, states_of
 
@@ -72,35 +75,71 @@ def as_states(
     If it `may_sum`, a file of genotypes is summed as it is read. That serves all but resampling.
     """
     options = run.options
-    if options.format not in (None, "profiles"):
+    if options.populations is not None:
+        raise InputError(f"{option('populations', ...)} gives distances, and this needs sequences")
+    with _opened(data, labels, run) as found:
+        if isinstance(found, States):
+            return found
+        pieces = itertools.chain([first := next(found)], found)
+        may_sum &= not (run.may_use_pieces and options.builds_in_pieces(len(first)))
+        return summed(pieces, run) if may_sum else joined_within_budget(pieces, run.plan)
+
+
+def as_populations(
+    data: Any, run: Run, labels: Iterable[object] | None = None, is_resampled: bool = False
+) -> PopulationSource:
+    """Return the distances between the populations of some genotypes, which are read in pieces."""
+    options = run.options
+    model = checked_model(options.model, options.gamma, "populations")
+    for name in options.given(["constant_sites", "genome_length"]):
+        raise InputError(f"{option(name, ...)} is for an alignment of DNA, not for populations")
+    options.without(["merge_identical"], "populations are not merged")
+    populations = Populations(options)
+    with _opened(data, labels, run, populations) as found:
+        pieces = [found] if isinstance(found, States) else found
+        source = PopulationSource(count_alleles(pieces, populations, model, run, is_resampled), run)
+    run.announce(source.labels)
+    return source
+
+
+@contextmanager
+def _opened(
+    data: Any, labels: Iterable[object] | None, run: Run, populations: Populations | None = None
+) -> Iterator[States | Iterator[States]]:
+    """Yield the chosen states, or their pieces if they are genotypes in a file."""
+    if run.options.format not in (None, "profiles"):
         raise InputError(f"the option 'format' is for {FOR_MATRIX}")
-    if are_files(data):
-        with open_input(data, options, run.plan) as source:
-            return as_states(source, run, labels, may_sum)
+    with open_input(data, run.options, run.plan) if are_files(data) else nullcontext(data) as given:
+        yield _chosen(given, labels, run, populations)
+
+
+def _chosen(
+    data: Any, labels: Iterable[object] | None, run: Run, populations: Populations | None
+) -> States | Iterator[States]:
+    options = run.options
     format = _format_of_samples(data, options) if isinstance(data, Source) else None
     are_samples = isinstance(data, StatesValue) and not isinstance(data, Alignment)
     if format or are_samples:
         for name in options.given(["alphabet"] if format is TABLE else ["alphabet", "ambiguous"]):
             raise InputError(f"{option(name, ...)} is for sequences, not genotypes or profiles")
-        if options.gaps == "complete":
-            options = replace(options, max_missing_per_site=0)
+    if (format or are_samples or populations) and options.gaps == "complete":
+        options = replace(options, max_missing_per_site=0)
     if format:
-        pieces = pieces_of(data, format, options, labels)
-        if (first := next(pieces)).kind != "genotypes":
-            next(pieces, None)  # there is no other, but the reader ends with its report
-            return _with_ambiguity(first, options)
-        pieces = itertools.chain([first], pieces)
-        may_sum &= not (run.may_use_pieces and options.builds_in_pieces(len(first)))
-        return summed(pieces, run) if may_sum else joined_within_budget(pieces, run.plan)
+        pieces = pieces_of(data, format, options, labels, populations)
+        if (first := next(pieces)).kind == "genotypes":
+            return itertools.chain([first], pieces)
+        next(pieces, None)  # there is no other, but the reader ends with its report
+        return _with_ambiguity(first, options)
     allow_only(options, (), "an alignment, or data that have been read already")
     mask = read_mask(options)
     states = states_of(data if are_samples else as_alignment(data, options))
     warn_of_idle_options(data, run, are_states=True)
     states = _with_ambiguity(states, options)
     states = states if labels is None else states.relabelled(checked_labels(labels, len(states)))
-    if not options.given(group("selection")):
+    if not options.given(group("selection")) and not populations:
         return states
-    return only_selected(replace(states, has_columns=not are_samples), options, mask, run.plan)
+    states = replace(states, has_columns=not are_samples)
+    return only_selected(states, options, mask, populations, run.plan)
 
 
 def as_alignment(sequences: Any, options: Options) -> Alignment:

@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from fastnj._build.inputs import as_states, is_matrix, open_input, warn_of_idle_options
+from fastnj._build.inputs import (
+    as_populations,
+    as_states,
+    is_matrix,
+    open_input,
+    warn_of_idle_options,
+)
 from fastnj._distances.constant_sites import with_constant_sites
 from fastnj._distances.misfits import warn_of_misfits
 from fastnj._distances.pairwise import without_undefined_pairs
@@ -40,6 +46,8 @@ def prepare(
         with open_input(data, run.options, run.plan) as source:
             return prepare(source, labels, run, defaults, is_read_again)
     if not is_matrix(data, run.options):
+        if run.options.populations is not None:
+            return as_populations(data, run, labels)
         return StatesSource(sites_of(as_states(data, run, labels), run, defaults))
     run.plan.triangles += is_read_again
     if isinstance(data, Source):

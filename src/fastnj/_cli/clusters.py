@@ -60,9 +60,6 @@ def _thresholds(text: str) -> list[tuple[str, float]]:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    inputs = [arguments.file, arguments.previous, *(arguments.metadata or [])]
-    if inputs.count("-") > 1:
-        arguments.parser.error("only one input can be standard input")
     for path in filter(None, [arguments.output or "-", arguments.summary]):
         claim_table(path)
     thresholds, keywords = dict(arguments.at), options.input_options(arguments)

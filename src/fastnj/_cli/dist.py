@@ -17,8 +17,9 @@ def add_commands(commands: options.Commands) -> None:
         _run,
         "write a distance matrix",
         "snps.fa -m count -o d.csv",
-        "calls.vcf.gz -o d.phy",
-        common="-o --format --precision --model --table --gamma --gaps --missing --samples -t",
+        "calls.vcf.gz --populations samples.tsv -o fst.csv",
+        common="-o --format --precision --model --table --gamma --gaps --missing --samples "
+        "--populations --mask -t",
     )
     options.add_files(parser, "an alignment, genotypes or profiles")
     options.add_output(parser)

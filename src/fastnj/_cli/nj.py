@@ -32,7 +32,7 @@ def add_commands(commands: options.Commands) -> None:
          "family.fasta -o tree.nwk",
          "family.sto -b 100 --midpoint --plot tree.svg -o tree.nwk",
          "calls.vcf.gz --outgroup Reference -o tree.nwk"),
-        ("nj", "build a neighbor-joining tree", "--method --negative",
+        ("nj", "build a neighbor-joining tree", "--method --negative --populations",
          "distances.phy -o tree.nwk",
          "family.sto --model lg --bootstrap 100 -o tree.nwk"),
         ("upgma", "build a UPGMA tree, which is rooted and assumes a clock", "--similarity",

@@ -16,6 +16,8 @@ from fastnj._output import open_output
 
 Commands: TypeAlias = "argparse._SubParsersAction[CommandParser]"
 
+READ_FROM_PATHS = "file", "tree", "mask", "populations", "metadata", "groups", "previous"
+
 
 def add_command(
     commands: Commands,
@@ -90,8 +92,12 @@ def add_alignment_options(parser: argparse.ArgumentParser) -> None:
         choices=MODELS,
         metavar="MODEL",
         help=f"{', '.join(MODELS)} (default: kimura, or for infer robust; for genotypes p, for "
-        "profiles count, and for presence jaccard)",
+        "profiles count, for presence jaccard, and for populations fst)",
     )
+    group.add_argument(
+        "--populations", metavar="TABLE", help="of the samples; compare these, and not the samples"
+    )
+    group.add_argument("--population-column", metavar="TITLE", help="in that table")
     group.add_argument(
         "--gamma", type=between(*GAMMA_RANGE), metavar="SHAPE", help="of the rates across sites"
     )
@@ -262,6 +268,9 @@ def between(least: float, most: float) -> Callable[[str], float]:
 
 def input_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the flags that every function that takes distances has as keywords."""
+    inputs = given(arguments, *READ_FROM_PATHS).values()
+    if sum(own.count("-") if isinstance(own, list) else own == "-" for own in inputs) > 1:
+        arguments.parser.error("only one input can be standard input")
     keywords = given(arguments, *FOR_ANY_INPUT)
     for key in keywords.keys() & {"samples", "skip_columns"}:
         lists = (names_in(text, keywords.get("encoding")) for text in keywords[key])

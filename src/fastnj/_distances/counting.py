@@ -85,7 +85,7 @@ def known_by_site(
 def known_by_state(data: States, rows: Positions, team: ThreadTeam) -> Iterator[NDArray[np.int32]]:
     """Yield for each state in turn how many of these rows have it at each site."""
     codes = data.codes
-    for code in np.unique(codes[codes > 0]):
+    for code in sorted({*codes[codes > 0].tolist()}):
         yield known_by_site(data, rows, team, (codes == code).view(np.uint8))
 
 

@@ -32,6 +32,16 @@ class Weights(NamedTuple):
     transversion: float = 1.0
 
 
+def count_blocks(sites: int, size: int) -> int:
+    """Return how many runs of this size the sites make, unless they are too few to draw from."""
+    if (count := -(-sites // size)) < FEWEST_BLOCKS:
+        raise InputError(
+            f"blocks of {size} leave only {count} to draw from the {sites} sites; "
+            f"support needs at least {FEWEST_BLOCKS}, and is better with 100"
+        )
+    return count
+
+
 class Sites:
     """Some `rows` of the data, and the `columns` that count toward their distances.
 
@@ -149,11 +159,7 @@ class Sites:
 
     def blocks(self, size: int) -> list[Positions]:
         """Return the columns in runs of this size. The last may be shorter."""
-        if (count := -(-len(self.columns) // size)) < FEWEST_BLOCKS:
-            raise InputError(
-                f"blocks of {size} leave only {count} to draw from the {len(self.columns)} sites; "
-                f"support needs at least {FEWEST_BLOCKS}, and is better with 100"
-            )
+        count_blocks(len(self.columns), size)
         return np.split(self.columns, range(size, len(self.columns), size))
 
     def resampled(

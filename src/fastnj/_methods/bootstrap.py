@@ -13,31 +13,25 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fastnj._build.description import Resampling, describe
-from fastnj._build.inputs import as_states
+from fastnj._build.inputs import as_populations, as_states
 from fastnj._build.methods import METHODS
 from fastnj._build.prepare import sites_of
-from fastnj._distances.counting import plain_comparison
-from fastnj._distances.packed_sites import comparison_for
-from fastnj._distances.sites import Sites
-from fastnj._distances.source import StatesSource
-from fastnj._distances.sums import BlockSums
+from fastnj._distances.draws import Draws, PopulationDraws, SiteDraws
+from fastnj._distances.source import DistanceSource, StatesSource
 from fastnj._errors import check_choice
 from fastnj._executors import map_with
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import triangle_bytes
 from fastnj._likelihood.windows import WINDOW_BYTES
-from fastnj._models.distances import IN_SITES, OF_PRESENCE
 from fastnj._options import FOR_STATES, Options, options_of
 from fastnj._output import Writable, check_suffix, open_output
 from fastnj._progress import Progress, thread_team
-from fastnj._run import Run
 from fastnj._tree.edits import collapsed
 from fastnj._tree.newick import format_newick
 from fastnj._tree.support import MEASURES, Scores, Support, is_resolved
 from fastnj._values.tree import Tree
 
 SHORTEST_IN_SITES = 1e-3  # a shorter branch comes from a tie, bent by the distance correction
-SHORTEST_BLOCK_TO_SUM = 64  # a shorter one is quicker to count anew than to add up
 BYTES_PER_TAXON = 1000  # of a replicate, besides its triangle and its bit planes
 
 
@@ -101,7 +95,7 @@ def bootstrap(
     progress : bool or callable, optional
         As for `nj`, counting replicates.
     **options
-        Those of `pairwise_distances`, such as `model`.
+        Those of `pairwise_distances`, such as `model` or `populations`.
 
     Returns
     -------
@@ -133,41 +127,30 @@ def bootstrap(
     recipe = METHODS[method]
     with recipe.start_run(recipe.checked(chosen), "replicates") as run:
         team = run.team
-        sites = sites_of(as_states(alignment, run, may_sum=False), run, recipe.defaults)
-        sums = _block_sums(sites, block, executor is None, run) if block > 1 else None
-        source = StatesSource(sites)
+        source: DistanceSource
+        draws: Draws
+        if run.options.populations is None:
+            sites = sites_of(as_states(alignment, run, may_sum=False), run, recipe.defaults)
+            draws, source = SiteDraws(sites, block, executor is None, run), StatesSource(sites)
+        else:
+            source = as_populations(alignment, run, is_resampled=True)
+            draws = PopulationDraws(source, block, run)
         describe(method, recipe.joining, source, run, Resampling(replicates, measure, block))
         tree = recipe.build(source, run)
         source.release()
         run.plan.close_files()
-        shortest = SHORTEST_IN_SITES / (1 if sites.model in IN_SITES else sites.count)
+        shortest = SHORTEST_IN_SITES / draws.sites_per_unit
         support = Support(tree, recipe.joining.is_rooted, measure, shortest)
-        job = Replicates(
-            method, run.options, sites, block, sums, support, bootstrap_trees is not None
-        )
+        job = Replicates(method, run.options, draws, support, bootstrap_trees is not None)
         team.stop()
         team.begin("replicates", replicates)
         if executor is None:
-            room = run.plan.spare(len(sites.rows)) // job.bytes_each(run.plan.triangles)
+            room = run.plan.spare(draws.taxa) // job.bytes_each(run.plan.triangles)
             found = _side_by_side(job, seeds, max(1, min(team.size, replicates, room)), team)
         else:
             found = map_with(executor, Replicates.run_remotely, job, seeds)
         with nullcontext() if bootstrap_trees is None else open_output(bootstrap_trees) as file:
             return Tree(support.averaged(_collected(found, file, team)))
-
-
-def _block_sums(sites: Sites, block: int, is_local: bool, run: Run) -> BlockSums | None:
-    """Count each block once, if that serves the model and fits. The sites then use the total."""
-    blocks = sites.blocks(block)
-    is_enough = comparison_for(sites) == plain_comparison(sites.data) and not len(sites.constant)
-    is_enough &= sites.model not in OF_PRESENCE
-    if not (is_local and is_enough and block >= SHORTEST_BLOCK_TO_SUM):
-        return None
-    if not BlockSums.fit(sites.data, blocks, sites.unit, run.plan):
-        return None
-    sums = BlockSums(sites.data, blocks, sites.unit, run.team)
-    sites.sums = sums.total(np.ones(len(blocks), np.intp), run.team)
-    return sums
 
 
 class Replicate(NamedTuple):
@@ -184,32 +167,25 @@ class Replicates:
 
     method: str
     options: Options
-    sites: Sites
-    block: int
-    sums: BlockSums | None
+    draws: Draws
     support: Support
     keeps_trees: bool
 
     def bytes_each(self, triangles: float) -> int:
         """Return the most memory that one replicate takes."""
-        taxa, dtype = len(self.sites.rows), self.support.tree.length.dtype
-        counts = (
-            2 * taxa * self.sites.data.shape[1]
-            if self.sums is None
-            else 4 * len(self.sites.data) ** 2
-        )
+        taxa, dtype = self.draws.taxa, self.support.tree.length.dtype
         distances = int(triangles * triangle_bytes(taxa, dtype))
-        if self.sites.options.likelihood:
+        if self.draws.has_likelihood:
             distances = max(distances, 2 * WINDOW_BYTES)
-        return distances + counts + taxa * BYTES_PER_TAXON
+        return distances + self.draws.bytes_each + taxa * BYTES_PER_TAXON
 
     def run(self, seed: "np.random.SeedSequence", team: ThreadTeam) -> Replicate:
         """Score the branches of the main tree by this replicate."""
         rng = np.random.default_rng(seed)
-        sites = self.sites.resampled(rng, self.block, self.sums, team)
+        source = self.draws.drawn(rng, team)
         ties = replace(self.options, negative="keep", ties="random", seed=int(rng.integers(2**63)))
         with METHODS[self.method].start_run(ties, part_on=team) as run:
-            other = METHODS[self.method].build(StatesSource(sites), run)
+            other = METHODS[self.method].build(source, run)
         newick = ""
         if self.keeps_trees:
             newick = format_newick(collapsed(other, ~is_resolved(other, self.support.shortest)))

@@ -1,11 +1,12 @@
 """A distance matrix from an alignment, genotypes or allele profiles."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from numpy.typing import DTypeLike
 
-from fastnj._build.inputs import as_states
+from fastnj._build.inputs import as_populations, as_states
 from fastnj._build.prepare import sites_of
 from fastnj._distances.source import StatesSource
 from fastnj._options import FOR_STATES, options_of
@@ -18,6 +19,8 @@ def pairwise_distances(
     alignment: Any,
     model: str | None = None,
     *,
+    populations: Mapping[Any, Any] | str | os.PathLike[str] | None = None,
+    population_column: str | int | None = None,
     gamma: float | None = None,
     gaps: Literal["pairwise", "complete"] = "pairwise",
     constant_sites: Sequence[int] | None = None,
@@ -33,12 +36,12 @@ def pairwise_distances(
     progress: Progress = None,
     **options: Any,
 ) -> DistanceMatrix:
-    """Compute the distance between every two sequences or samples.
+    """Compute the distance between every two sequences, samples or populations.
 
     Parameters
     ----------
     alignment : Alignment, Genotypes, Profiles, dict, path or file object
-        Or a Biopython or scikit-bio alignment.
+        Or a Biopython or scikit-bio alignment, or a list of files that are one data set.
     model : str, optional
         For all data: "count", the number of differing sites; "p", their share; and "scaled", that
         share times all sites. For DNA and protein: "jc", "kimura", and "robust", the model of
@@ -46,6 +49,13 @@ def pairwise_distances(
         and the maximum-likelihood distances "lg", "wag" and "jtt". For presence and other 0/1
         characters: "jaccard", "dice" and "matching". The default is "kimura"; for
         genotypes and other characters it is "p", for profiles "count", and for presence "jaccard".
+        For populations: "fst", which is Hudson's and the default; "nei"; and "chord".
+    populations : dict, Series or path, optional
+        The population of each sample of some genotypes. The distances are then between the
+        populations. A sample that has none is named in a warning, and left out.
+    population_column : str or int, optional
+        The title or number of their column in that file. By default the only one beside the
+        names, or else that with the title "population" or "pop".
     gamma : float, optional
         The shape of the gamma distribution of rates across sites. The smaller, the more they vary.
         It is for "jc", "kimura" on DNA, "f81", "f84", "tn93", "poisson", "lg", "wag" and "jtt".
@@ -70,8 +80,8 @@ def pairwise_distances(
     dtype, threads, progress
         As for `nj`, counting pairs.
     **options
-        Those of `read_genotypes` and `read_profiles`. The three that choose samples and sites also
-        work on an alignment. `table` may be "profiles", "presence", "dosage" or "bases".
+        Those of `read_genotypes` and `read_profiles`. `samples`, `mask` and the limits on missing
+        calls also work on an alignment. `table` may be "profiles", "presence", "dosage" or "bases".
 
     References
     ----------
@@ -90,9 +100,16 @@ def pairwise_distances(
     >>> sequences = {"a": "ACGTACGT", "b": "ACGTACGA", "c": "AC-TNCCA"}
     >>> fastnj.pairwise_distances(sequences, "count").to_condensed()
     array([1., 2., 1.])
+    >>> genotypes = fastnj.Genotypes([[0, 0, 2, 2], [0, 1, 1, 2]], "abcd")
+    >>> homes = {"a": "North", "b": "North", "c": "South", "d": "South"}
+    >>> round(fastnj.pairwise_distances(genotypes, populations=homes)["North", "South"], 3)
+    0.692
     """
     with start_run(options_of(locals(), FOR_STATES), "distances") as run:
-        loaded = StatesSource(sites_of(as_states(alignment, run), run)).take(run)
+        if populations is None:
+            loaded = StatesSource(sites_of(as_states(alignment, run), run)).take(run)
+        else:
+            loaded = as_populations(alignment, run).take(run)
         run.team.begin("distances", len(loaded.labels) * (len(loaded.labels) - 1) // 2)
         run.team.finish()
     return as_matrix(loaded)

@@ -77,7 +77,7 @@ class ModelSpec(NamedTuple):
 
 DNA, PROTEIN = ("dna",), ("protein",)
 SEQUENCES = ("dna", "protein", "binary")
-BINARY = ("binary",)
+BINARY, POPULATIONS = ("binary",), ("populations",)
 UNCORRECTED = (*SEQUENCES, "standard", "genotypes", "profiles")
 MODELS = {
     "count": ModelSpec(UNCORRECTED, "count"),
@@ -98,8 +98,17 @@ MODELS = {
     "lg": ModelSpec(PROTEIN, "estimator", None, PROTEIN),
     "wag": ModelSpec(PROTEIN, "estimator", None, PROTEIN),
     "jtt": ModelSpec(PROTEIN, "estimator", None, PROTEIN),
+    "fst": ModelSpec(POPULATIONS, "fst"),
+    "nei": ModelSpec(POPULATIONS, "nei"),
+    "chord": ModelSpec(POPULATIONS, "chord"),
 }
-DEFAULTS = {"binary": "p", "standard": "p", "genotypes": "p", "profiles": "count"}
+DEFAULTS = {
+    "binary": "p",
+    "standard": "p",
+    "genotypes": "p",
+    "profiles": "count",
+    "populations": "fst",
+}
 OF_PRESENCE = ("jaccard", "dice")  # which also count the sites at which both have a 1
 SHARES = ("p", "matching", *OF_PRESENCE)  # which are at most 1
 IN_SITES = ("count", "scaled")  # all others are per site
@@ -113,7 +122,9 @@ def checked_model(name: str | None, gamma: float | None, kind: str) -> str:
     )
     if kind not in MODELS[name].kinds:
         others = ", ".join(other for other, spec in MODELS.items() if kind in spec.kinds)
-        raise InputError(f"the model {name!r} is not for {data}; use one of {others}")
+        needs = kind == "genotypes" and MODELS[name].kinds == POPULATIONS
+        cure = f", or give {option('populations', ...)}" * needs
+        raise InputError(f"the model {name!r} is not for {data}; use one of {others}{cure}")
     if gamma is not None and kind not in MODELS[name].gamma_kinds:
         others = ", ".join(other for other, spec in MODELS.items() if kind in spec.gamma_kinds)
         cause = f"the model {name!r} has no form with {option('gamma', ...)} for {data}"

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from fastnj._errors import InputError, listed, note, option, warn
 from fastnj._kernels.distances.residues import count_known, count_known_by_row
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._labels import Labels, respelled
+from fastnj._labels import respelled
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._options import Options
 from fastnj._values.frequencies import minor_shares
 from fastnj._values.places import Mask, Thinning
+from fastnj._values.populations import Populations
 from fastnj._values.states import Positions, States
 
 Skipped = Counter[str]  # sites, by cause
@@ -26,6 +27,7 @@ def selected(
     read: Callable[[Skipped], Iterable[States]],
     options: Options,
     mask: Mask | None,
+    populations: Populations | None = None,
     plan: MemoryPlan | None = None,
 ) -> Iterator[States]:
     """Yield the pieces, each some sites of all the samples, with only what is chosen.
@@ -43,10 +45,10 @@ def selected(
         pieces = read(Skipped())
         if mask:
             pieces = (piece.of_sites(~_is_masked(piece, mask), plan) for piece in pieces)
-        rows = _complete_enough(pieces, options)
+        rows = _complete_enough(pieces, options, populations)
     known: NDArray[np.int64] | int = 0
     for piece in read(skipped):
-        rows = _chosen(piece.labels, options.samples) if rows is None else rows
+        rows = _chosen(piece, options, populations) if rows is None else rows
         piece = piece.of_taxa(rows) if len(rows) < len(piece) else piece
         if mask:
             piece = without(piece, _is_masked(piece, mask), "that are masked")
@@ -81,10 +83,14 @@ def selected(
 
 
 def only_selected(
-    states: States, options: Options, mask: Mask | None, plan: MemoryPlan | None = None
+    states: States,
+    options: Options,
+    mask: Mask | None,
+    populations: Populations | None = None,
+    plan: MemoryPlan | None = None,
 ) -> States:
     """Do as `selected` for data that are all there."""
-    (chosen,) = selected(lambda _: [states], options, mask, plan)
+    (chosen,) = selected(lambda _: [states], options, mask, populations, plan)
     return chosen
 
 
@@ -102,18 +108,30 @@ def _known_by_sample(piece: States) -> NDArray[np.int64]:
     return count_known_by_row(piece.residues, piece.shape[1], piece.codes)
 
 
-def _chosen(labels: Labels, samples: Collection[str] | None) -> Positions:
-    if samples is None:
+def _chosen(piece: States, options: Options, populations: Populations | None) -> Positions:
+    """Return the samples that were asked for, and that have a population if they need one."""
+    wanted: Collection[str] = (labels := piece.labels)
+    if options.samples is None and populations is None:
         return np.arange(len(labels))
-    wanted = set(respelled(map(str, samples), labels))
-    if (strays := sorted(wanted - set(labels))) or not wanted:
-        raise InputError(
-            f"there is no sample {listed(strays)}" if strays else "no sample is chosen"
-        )
+    if options.samples is not None:
+        wanted = set(respelled(map(str, options.samples), labels))
+        if (strays := sorted(wanted - set(labels))) or not wanted:
+            raise InputError(
+                f"there is no sample {listed(strays)}" if strays else "no sample is chosen"
+            )
+    if populations is not None:
+        if piece.kind != "genotypes":
+            cure = f"; {option('ambiguous', 'heterozygous')} reads DNA as genotypes"
+            raise InputError(
+                f"{option('populations', ...)} is for genotypes{cure * (piece.kind == 'dna')}"
+            )
+        wanted = populations.assign(tuple(sorted(wanted)))
     return np.flatnonzero([label in wanted for label in labels])
 
 
-def _complete_enough(pieces: Iterable[States], options: Options) -> Positions | None:
+def _complete_enough(
+    pieces: Iterable[States], options: Options, populations: Populations | None
+) -> Positions | None:
     """Return the chosen samples that have enough calls, and name the others."""
     known: NDArray[np.int64] | int = 0
     sites = 0
@@ -121,7 +139,7 @@ def _complete_enough(pieces: Iterable[States], options: Options) -> Positions | 
         known, sites = known + _known_by_sample(piece), sites + piece.shape[1]
     if not sites:
         return None
-    rows = _chosen(piece.labels, options.samples)
+    rows = _chosen(piece, options, populations)
     is_kept = (sites - np.take(known, rows)) / sites <= (options.max_missing_per_sample or 0)
     if not is_kept.any():
         raise InputError("no sample is left: all have too many missing calls")

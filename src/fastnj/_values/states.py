@@ -66,7 +66,7 @@ class States:
     @property
     def unit(self) -> int:
         """The differences that make up a distance of 1, if each site's are scaled to it."""
-        return math.lcm(*np.unique(self.divisors).tolist())
+        return math.lcm(*np.flatnonzero(np.bincount(self.divisors)).tolist())
 
     @cached_property
     def index(self) -> LabelIndex:

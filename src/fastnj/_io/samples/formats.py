@@ -20,6 +20,7 @@ from fastnj._io.samples.tables import GENOTYPES, read_table
 from fastnj._labels import checked_labels, in_order
 from fastnj._options import Options, group, options_of
 from fastnj._values.genotypes import Genotypes, joined, warn_of_half_calls
+from fastnj._values.populations import Populations
 from fastnj._values.profiles import Profiles
 from fastnj._values.selection import Skipped, selected
 from fastnj._values.states import States, as_value
@@ -174,10 +175,13 @@ def pieces_of(
     format: SampleFormat,
     options: Options,
     labels: Iterable[object] | None = None,
+    populations: Populations | None = None,
     keeps_ploidy: bool = False,
 ) -> Iterator[States]:
     """Yield what is selected of a file and of those that follow it, some sites at a time."""
     names, mask = None if labels is None else in_order(labels), read_mask(options)
+    keeps_ploidy |= bool(options.given(["maf", "populations"]))
+    select = partial(selected, options=options, mask=mask, populations=populations)
 
     def read_one(file: Source, skipped: Skipped) -> Iterator[Piece]:
         own = _format_beside(file, source, format) if file.is_one_of_several else format
@@ -193,7 +197,7 @@ def pieces_of(
             else read_one(first, skipped)
         ):
             with first.locating_errors(0 if first.others or first.is_binary else None):
-                piece, found = raw.encoded(keeps_ploidy or options.maf is not None)
+                piece, found = raw.encoded(keeps_ploidy)
             del raw  # a table's cells take more memory than its states
             half_calls += found
             yield piece if names is None else piece.relabelled(checked_labels(names, len(piece)))
@@ -204,12 +208,12 @@ def pieces_of(
             yield from read(again, Skipped())
 
     if options.max_missing_per_sample is None:
-        return selected(lambda skipped: read(source, skipped), options, mask)
+        return select(partial(read, source))
     if format.holds == TABLE.holds or not can_reopen(source):
         held = list(read(source, counted := Skipped()))
-        return selected(lambda skipped: skipped.update(counted) or held, options, mask)
+        return select(lambda skipped: skipped.update(counted) or held)
     passes = iter([read_quietly()])
-    return selected(lambda skipped: next(passes, None) or read(source, skipped), options, mask)
+    return select(lambda skipped: next(passes, None) or read(source, skipped))
 
 
 def _format_beside(source: Source, first: Source, format: SampleFormat) -> SampleFormat:

@@ -149,5 +149,5 @@ cdef void add_site(
         else:
             for j in range(i):
                 weight = times * has_site[j]
-                first[j] += weight * sqrt(pair[j])
+                first[j] += weight * pair[j]
                 third[j] += weight

@@ -1,0 +1,68 @@
+"""The population that each sample is from."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from fastnj._errors import InputError, listed, option, warn
+from fastnj._files.metadata import read_table
+from fastnj._labels import Labels, composed
+from fastnj._options import Options
+from fastnj._tree.metadata import Metadata, matched, table_of_pairs
+
+POPULATION_TITLE = re.compile(r"pop(ulation)?s?([ _.-]?(id|name|code))?", re.I)
+NAMES_SHOWN = 30
+
+
+class Populations:
+    """Reads the table at once, so that a fault shows early. `assign` matches it to the samples."""
+
+    def __init__(self, options: Options) -> None:
+        if isinstance(given := options.populations, Mapping):
+            options.without(["population_column"], "the populations are not read from a file")
+            pairs = table_of_pairs("the populations", given)
+            self.table, self.title = replace(pairs, titles=["sample", "population"]), None
+        else:
+            self.table, self.title = read_table(given, options.encoding), options.population_column
+        self.of_sample: dict[str, str] = {}
+
+    def assign(self, samples: Labels) -> Collection[str]:
+        """Return the samples that have a population, and name the others."""
+        table, forms = self.table, {*map(composed, samples)}
+        rows = table.without_header().rows if table.title_line else table.rows
+        if not any(composed(cell) in forms for row in rows for cell in row.cells):
+            raise InputError(
+                f"{table.name}: no sample is named there, and names must match exactly; the "
+                f"genotypes have {listed(samples, 3)}, and it has {listed(rows[-1].cells, 3)}"
+            )
+        found = matched(table, samples, None if table.title_line else "sample")
+        cells = map(composed, found.cells(self._column(found), samples))
+        self.of_sample = {sample: own for sample, own in zip(samples, cells, strict=True) if own}
+        if not self.of_sample:
+            raise InputError(f"{table.name}: no sample has a population")
+        if strays := sorted({*samples} - self.of_sample.keys()):
+            count = f"{len(strays):,} of the {len(samples):,} samples"
+            warn(f"{count} have no population, and were left out: {listed(strays, NAMES_SHOWN)}")
+        if "NA" in self.of_sample.values():
+            warn("'NA' was taken as a population; for a sample that has none, leave the cell empty")
+        return self.of_sample.keys()
+
+    def _column(self, found: Metadata) -> int:
+        table = found.table
+        if self.title is not None:
+            return table.column(self.title)
+        rows = found.rows.values()
+        # PLINK's tables can have each name twice, as the family and as the individual.
+        others = [
+            column
+            for column in range(len(table.titles))
+            if any(row.cell(column) not in ("", row.cell(found.names)) for row in rows)
+        ]
+        titled = [column for column in others if POPULATION_TITLE.fullmatch(table.titles[column])]
+        if len(columns := titled or others or [1]) > 1:
+            titles = listed([table.titles[column] for column in columns], NAMES_SHOWN)
+            raise InputError(
+                f"{table.name}: the populations could be in any of the columns {titles}; choose "
+                f"one with {option('population_column', ...)}"
+            )
+        return columns[0]
