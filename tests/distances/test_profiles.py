@@ -2,6 +2,7 @@
 
 import io
 import lzma
+import pickle
 import re
 import warnings
 
@@ -322,3 +323,11 @@ def test_blanks_around_a_title_do_not_make_it_a_locus():
     with pytest.warns(InputWarning, match="skipped.*ST"):
         matrix = fastnj.pairwise_distances(io.StringIO(text))
     assert matrix.to_condensed().tolist() == [1, 3, 2]
+
+
+@quiet
+@pytest.mark.parametrize("path", sorted(FOLDER.iterdir()), ids=lambda path: path.name)
+def test_a_table_read_in_slabs_gives_the_same_profiles(path, monkeypatch):
+    whole = pickle.dumps(fastnj.read_profiles(path))
+    monkeypatch.setattr("fastnj._matrix.mapped.BYTES_PER_SLAB", 1)
+    assert pickle.dumps(fastnj.read_profiles(path)) == whole

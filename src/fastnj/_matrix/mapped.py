@@ -31,3 +31,8 @@ def row_slabs(values: NDArray[Any], rows: NDArray[np.intp]) -> Iterator[NDArray[
     for first in range(0, len(rows), step):
         yield rows[first : first + step]
         release_pages(values)
+
+
+def slabs_of(values: NDArray[Any]) -> list[NDArray[Any]]:
+    """Return views of some rows at a time, so that what is computed from each stays small."""
+    return np.array_split(values, min(len(values), values.nbytes // BYTES_PER_SLAB) or 1)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fastnj._errors import InputError, listed, warn
 from fastnj._labels import composed
+from fastnj._matrix.mapped import slabs_of
 
 NUMBERED = re.compile(r"(?:INF-)?\*?0*(\d+)(?:[.,]0+)?(?: ?\[\w+\])*", re.ASCII)
 NULL_ALLELE = "(null)"  # the gene is known to be absent
@@ -69,33 +70,47 @@ def loci_of(
     if strays := sorted(skipped - set(titles)):
         raise InputError(f"there is no column {listed(strays)} to skip")
     cells = table.cells
-    is_token = cells < 0
-    tokens = -1 - cells[is_token]
     numbers = np.array([_number(token.strip(), named) for token in table.tokens], np.int32)
-    cells[is_token] = numbers[tokens]
+    unknown, calls = np.zeros((2, len(titles)), np.intp)
+    for slab in slabs_of(cells):
+        alleles = _alleles(slab, numbers)
+        unknown, calls = unknown + (alleles < 0).sum(axis=0), calls + (alleles > 0).sum(axis=0)
     is_listed = np.array(
         [title in skipped or bool(NO_LOCUS.fullmatch(title.strip())) for title in titles],
         bool,
     )
-    is_text = (cells < 0).sum(axis=0) > (cells > 0).sum(axis=0)
-    has_calls = (cells > 0).any(axis=0)
+    is_text, has_calls = unknown > calls, calls > 0
     if not (has_calls & ~is_text & ~is_listed).any() and (is_text & ~is_listed).any():
         warn("no column has allele numbers or hashes, so each distinct text was taken as an allele")
         for at in np.flatnonzero(numbers < 0).tolist():
             numbers[at] = FIRST_NAMED + named.setdefault(table.tokens[at], len(named))
-        cells[is_token], is_text[:] = numbers[tokens], False
+        is_text[:] = False
     is_locus = ~is_listed & ~is_text & ~_is_amid_text(is_text, has_calls & ~is_listed)
     if not is_locus.any():
         raise InputError("the table has no loci: no column holds alleles")
     if others := [title for title, own in zip(table.titles, is_locus, strict=True) if not own]:
         warn(f"these columns were skipped, as no loci: {listed(others, 30)}")
-    if len(odd := np.unique(tokens[((cells < 0) & is_locus)[is_token]])):
+    loci = [title for title, own in zip(table.titles, is_locus, strict=True) if own]
+    # The loci move to the front of the same memory, and never overtake what is still to be read.
+    kept = cells.reshape(-1)[: len(cells) * len(loci)].reshape(len(cells), -1)
+    odd, top = set(), 0
+    for slab in slabs_of(cells):
+        alleles = _alleles(own := slab.compress(is_locus, axis=1), numbers)
+        odd |= {*np.unique(-1 - own[alleles < 0]).tolist()}
+        kept[top : top + len(slab)] = alleles.clip(0)
+        top += len(slab)
+    if odd:
         codes = sorted(table.tokens[token] for token in odd)
         hint = max(map(date_hint, codes))
         warn(f"these codes are not known as alleles, and count as missing: {listed(codes)}{hint}")
-    loci = [title for title, own in zip(table.titles, is_locus, strict=True) if own]
-    cells[is_token] = cells[is_token].clip(0)
-    return loci, cells if is_locus.all() else cells[:, is_locus]
+    return loci, kept
+
+
+def _alleles(cells: NDArray[np.int32], numbers: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Return a copy of some cells, with the number of each token in its place."""
+    alleles, is_token = cells.copy(), cells < 0
+    alleles[is_token] = numbers[-1 - cells[is_token]]
+    return alleles
 
 
 def _number(token: str, named: dict[str, int]) -> int:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fastnj._errors import InputError, listed
 from fastnj._labels import Labels, checked_labels, made_distinct
+from fastnj._matrix.mapped import row_slabs
 from fastnj._values.alleles import Table, is_allele, loci_of
 from fastnj._values.states import States, StatesValue
 
@@ -72,12 +73,15 @@ def profile_states(labels: Labels, loci: Sequence[str], alleles: NDArray[np.int3
     for locus in np.flatnonzero(alleles.max(axis=0) >= FEW_ALLELES):
         _, renumbered = np.unique(np.append(0, alleles[:, locus]), return_inverse=True)
         alleles[:, locus] = renumbered[1:]
-    first = alleles.astype(np.uint8) << 1 | (alleles > 0)
     shifts = [7, 15] if alleles.max() >= FEW_ALLELES else [7]
-    parts = [first, *((alleles >> shift).astype(np.uint8) for shift in shifts)]
-    residues = np.ascontiguousarray(np.hstack(parts))
+    residues = np.empty((len(alleles), 1 + len(shifts), len(loci)), np.uint8)
+    for rows in row_slabs(alleles, np.arange(len(alleles))):
+        own = alleles[rows]
+        residues[rows, 0] = own.astype(np.uint8) << 1 | (own > 0)
+        for byte, shift in enumerate(shifts, 1):
+            residues[rows, byte] = (own >> shift).astype(np.uint8)
     further = np.tile(np.arange(len(loci)), len(shifts))
-    return States("profiles", labels, residues, further, loci=tuple(loci))
+    return States("profiles", labels, residues.reshape(len(alleles), -1), further, loci=tuple(loci))
 
 
 def _as_table(given: Any, labels: Iterable[object] | None, skipped: Collection[str]) -> Table:

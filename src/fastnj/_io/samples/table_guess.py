@@ -18,6 +18,7 @@ from fastnj._io.matrix.pair_layout import DISTANCE_TITLE, MOST_FIELDS
 from fastnj._io.samples.table_cells import MISSING, ODD, amount_code, base_code, coded
 from fastnj._io.samples.table_rows import TableRows
 from fastnj._labels import composed
+from fastnj._matrix.mapped import slabs_of
 from fastnj._values.alleles import NAMED, NO_LOCUS, Table, is_allele
 
 FEWEST_LOCI = 3  # a narrower table is likelier a list of pairs
@@ -142,7 +143,8 @@ def check_profiles(table: Table, corner: str) -> None:
     is_locus = _could_be_loci(table)
     if is_titled and (table.cells[:ROWS_TO_JUDGE, is_locus] > 1).any():
         return
-    amounts = coded(table, amount_code)[:, is_locus]
+    parts = (coded(table._replace(cells=own), amount_code) for own in slabs_of(table.cells))
+    amounts = np.concatenate([own[:, is_locus].astype(np.int8) for own in parts])
     if not (amounts == 0).any():
         return
     cause = f"could be presence, dosages or allele profiles; {option('table', ...)} says which"
