@@ -5,7 +5,8 @@ import os
 import sys
 
 from fastnj._build.methods import METHODS
-from fastnj._cli import cluster, nj, options
+from fastnj._cli import cluster, nj, options, tree_output
+from fastnj._errors import collecting_warnings, warn
 from fastnj._kernels.join.update_rules import LINKAGES
 from fastnj._methods.batch import Job, run_batch
 from fastnj._output import check_folder
@@ -22,7 +23,7 @@ def add_commands(commands: options.Commands) -> None:
         summary,
         "Pfam-A.seed.gz -o trees -j 8",
         "genes/*.fasta --method infer -b 100 -o trees",
-        common="-j --scheduler --method -b --missing --model -t",
+        common="-j --scheduler --method -b --midpoint --outgroup --precision --missing --model -t",
     )
     parser.add_argument(
         "-o", "--output", metavar="DIR", required=True, help="write here; skips trees that exist"
@@ -33,6 +34,9 @@ def add_commands(commands: options.Commands) -> None:
     )
     cluster.add_scheduler(where)
     nj.add_tree_options(parser, [name for name in METHODS if name not in LINKAGES])
+    group = parser.add_argument_group("writing each tree")
+    tree_output.add_root_options(group)
+    tree_output.add_text_options(group)
     options.add_input(parser, many=True)
     options.add_resources(parser)
 
@@ -57,7 +61,8 @@ def _run(arguments: argparse.Namespace) -> int:
     with cluster.executor_for(arguments) as executor:
         for _, name, result in run_batch(arguments.file, job, executor, progress, is_done):
             if isinstance(result, Tree):
-                options.write_text(result.to_newick(), path_of(name))
+                tree = _rooted(result, name, arguments)
+                options.write_text(tree_output.newick(tree, arguments), path_of(name))
                 written += 1
             else:
                 failures.append(f"failed: {name}: {str(result) or type(result).__name__}")
@@ -65,3 +70,13 @@ def _run(arguments: argparse.Namespace) -> int:
     for line in [*sorted(failures), summary]:
         print(f"fastnj: {line}", file=sys.stderr)
     return int(bool(failures))
+
+
+def _rooted(tree: Tree, name: str, arguments: argparse.Namespace) -> Tree:
+    if not (outgroup := tree_output.names(arguments, "outgroup", tree.labels)):
+        return tree_output.rooted(tree, arguments)
+    with collecting_warnings() as notes:
+        tree = tree_output.rooted_if_possible(tree, outgroup)
+    for text in notes:
+        warn(f"{name}: {text}")
+    return tree

@@ -34,6 +34,7 @@ PURPOSES = {
         "parsimony": "parsimony",
     },
     "work with trees": {
+        "edit": "edit",
         "plot": "plot",
         "compare": "compare",
         "consensus": "compare",

@@ -35,4 +35,5 @@ def _run(arguments: argparse.Namespace) -> None:
         arguments.parser.error("-o needs the name of a picture")
     picture = tree_output.checked_picture(arguments, arguments.output, arguments.tree)
     tree = tree_output.rooted(read_newick(arguments.tree, encoding=arguments.encoding), arguments)
+    picture = tree_output.with_names(picture, arguments, tree.labels)
     plot_tree(arrays_of(tree), picture, arguments.output)

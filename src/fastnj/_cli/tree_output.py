@@ -1,7 +1,9 @@
 """What becomes of a tree once it is built: its root, its text and its picture."""
 
 import argparse
-from dataclasses import fields
+import os
+from collections.abc import Collection, Sequence
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +13,7 @@ from fastnj._draw.picture import PictureOptions, checked_format, split_names
 from fastnj._draw.plot import plot_tree
 from fastnj._errors import InputError, warn
 from fastnj._files.metadata import read_table
-from fastnj._labels import LabelIndex, Labels
+from fastnj._labels import LabelIndex, Labels, respelled
 from fastnj._output import check_suffix, claim, suffix_of
 from fastnj._run import taxa_check
 from fastnj._tree.nexus import NEXUS_SUFFIXES
@@ -27,25 +29,28 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags of every command that writes a tree."""
     group = parser.add_argument_group("showing the tree")
     add_root_options(group)
-    group.add_argument(
-        "--precision", type=options.at_least(0), metavar="N", help="round lengths to N decimals"
-    )
-    group.add_argument(
-        "--quote-labels", action="store_true", help="quote all, so no reader turns _ into a blank"
-    )
+    add_text_options(group)
     group.add_argument(
         "--plot", metavar="PICTURE", help="also draw it, as .svg, .png, .pdf or .html"
     )
     add_picture_options(parser)
 
 
+def add_text_options(group: "argparse._ActionsContainer") -> None:
+    """Add --precision and --quote-labels."""
+    group.add_argument(
+        "--precision", type=options.at_least(0), metavar="N", help="round lengths to N decimals"
+    )
+    group.add_argument(
+        "--quote-labels", action="store_true", help="quote all, so no reader turns _ into a blank"
+    )
+
+
 def add_root_options(group: "argparse._ActionsContainer") -> None:
     """Add --midpoint and --outgroup."""
     root = group.add_mutually_exclusive_group()
     root.add_argument("--midpoint", action="store_true", help="root on the longest path")
-    root.add_argument(
-        "--outgroup", action="append", metavar="A[,B]", help="root on these taxa; may be repeated"
-    )
+    root.add_argument("--outgroup", action="append", metavar="A,B|FILE", help="root on these taxa")
 
 
 def add_picture_options(parser: argparse.ArgumentParser) -> None:
@@ -64,8 +69,8 @@ def add_picture_options(parser: argparse.ArgumentParser) -> None:
     add("--label-by", metavar="COLUMN", help="show this in place of the names")
     add("--categorical", action="append", metavar="COLUMN,...", help="colour as categories")
     add("--groups", metavar="TABLE", help="colour by a table of taxon and group")
-    add("--highlight", action="append", metavar="NAME,...", help="mark and label these taxa")
-    add("--subtree", action="append", metavar="NAME,...", help="draw only their smallest clade")
+    add("--highlight", action="append", metavar="A,B|FILE", help="mark and label these taxa")
+    add("--subtree", action="append", metavar="A,B|FILE", help="draw only their smallest clade")
     add(
         "--min-support",
         type=partial(options.positive, or_zero=True),
@@ -95,10 +100,10 @@ def check_taxa(arguments: argparse.Namespace, taxa: Labels) -> None:
     """Refuse an outgroup, tables and names that do not fit the taxa of the coming tree."""
     if arguments.outgroup:
         index = LabelIndex(taxa)
-        if len(set(index.rows(split_names(arguments.outgroup, index)))) == len(taxa):
+        if len(set(index.rows(names(arguments, "outgroup", index)))) == len(taxa):
             raise InputError("the outgroup cannot be all the taxa")
     if arguments.plot:
-        arguments.picture.check_taxa(taxa)
+        with_names(arguments.picture, arguments, taxa).check_taxa(taxa)
 
 
 def checked_picture(
@@ -118,10 +123,62 @@ def checked_picture(
     return PictureOptions(**_picture_flags(arguments) | tables)
 
 
+def names(arguments: argparse.Namespace, flag: str, taxa: Collection[str]) -> list[str]:
+    """Return the names that a flag lists, or that its files do."""
+    texts = getattr(arguments, flag, None) or []
+    known = set(taxa) if texts else set()
+    return [name for text in texts for name in _names_in(text, known, arguments)]
+
+
+def _names_in(text: str, known: set[str], arguments: argparse.Namespace) -> list[str]:
+    # Taxa are often named after their files, as by Mash, so a taxon comes before a file.
+    if respelled([text], known)[0] in known or not os.path.exists(text) or os.path.isdir(text):
+        return split_names(text, known)
+    lists: dict[str, list[str]] = vars(arguments).setdefault("lists", {})  # a pipe serves once
+    if text not in lists:
+        lists[text] = options._names(text, arguments.encoding)
+    if not lists[text]:
+        raise InputError(f"{text}: this file has no names")
+    return lists[text]
+
+
+def with_names(
+    picture: PictureOptions, arguments: argparse.Namespace, taxa: Labels
+) -> PictureOptions:
+    """Return the options with each file of names read, which needs the taxa."""
+    highlight, subtree = (names(arguments, flag, taxa) for flag in ("highlight", "subtree"))
+    return replace(picture, highlight=highlight, subtree=subtree)
+
+
+def tree_files(paths: Sequence[str]) -> list[str]:
+    """Return the paths, with the .nwk files of a folder in its place."""
+    found = []
+    for path in paths:
+        if not os.path.isdir(path):
+            found.append(path)
+        elif inside := sorted(name for name in os.listdir(path) if name.endswith(".nwk")):
+            found += [os.path.join(path, name) for name in inside]
+        else:
+            raise InputError(f"{path}: this folder has no .nwk files")
+    return found
+
+
+def rooted_if_possible(tree: Tree, outgroup: Collection[str]) -> Tree:
+    """Root one of many trees on those of the outgroup that it has, or else warn."""
+    if not (own := [name for name in respelled(outgroup, tree.labels) if name in tree]):
+        warn("not rooted, since none of the outgroup is there")
+        return tree
+    try:
+        return tree.root_at_outgroup(own)
+    except InputError as error:
+        warn(f"not rooted, since {error}")
+        return tree
+
+
 def rooted(tree: Tree, arguments: argparse.Namespace) -> Tree:
     """Return the tree with the root that the flags ask for."""
     if arguments.outgroup:
-        return tree.root_at_outgroup(split_names(arguments.outgroup, set(tree.labels)))
+        return tree.root_at_outgroup(names(arguments, "outgroup", tree.labels))
     return tree.root_at_midpoint() if arguments.midpoint else tree
 
 
@@ -131,16 +188,30 @@ def show(tree: Tree, arguments: argparse.Namespace) -> None:
         tree = rooted(tree, arguments)
     except InputError as error:
         raise InputError(f"{error}; the tree as it was built is in {_kept(tree)}") from None
+    write([tree], arguments)
+
+
+def write(trees: Sequence[Tree], arguments: argparse.Namespace) -> None:
+    """Write trees that have their roots, a line for each, and draw one that is alone."""
+    if len(trees) > 1 and (arguments.plot or _writes_nexus(arguments)):
+        what = "--plot draws" if arguments.plot else "NEXUS is written for"
+        raise InputError(f"{what} one tree, and there are {len(trees):,}")
+    if arguments.plot:  # before the text is written, which may replace a file of names
+        picture = with_names(arguments.picture, arguments, trees[0].labels)
     if _writes_nexus(arguments):
-        tree.write(arguments.output, precision=arguments.precision)
+        trees[0].write(arguments.output, precision=arguments.precision)
     else:
-        newick = tree.to_newick(arguments.precision, quote_labels=arguments.quote_labels)
-        options.write_text(newick, arguments.output)
+        options.write_text("\n".join(newick(tree, arguments) for tree in trees), arguments.output)
     if arguments.plot:
         try:
-            plot_tree(arrays_of(tree), arguments.picture, arguments.plot)
+            plot_tree(arrays_of(trees[0]), picture, arguments.plot)
         except InputError as error:
             raise InputError(f"{error}; the tree was written, and `fastnj plot` draws it") from None
+
+
+def newick(tree: Tree, arguments: argparse.Namespace) -> str:
+    """Return the text that the flags ask for."""
+    return tree.to_newick(arguments.precision, quote_labels=arguments.quote_labels)
 
 
 def _writes_nexus(arguments: argparse.Namespace) -> bool:

@@ -81,12 +81,16 @@ def unrooted(tree: TreeArrays) -> TreeArrays:
     return rerooted(tree, inner[0]) if len(children) == 2 and inner else tree
 
 
-def collapsed(tree: TreeArrays, is_dropped: NDArray[np.bool_]) -> TreeArrays:
-    """Remove the inner branches above these nodes, and their lengths with them."""
+def collapsed(
+    tree: TreeArrays, is_dropped: NDArray[np.bool_], keep_depths: bool = False
+) -> TreeArrays:
+    """Remove the inner branches above these nodes. Their lengths go, or pass to their children."""
     kept = ~is_dropped
     kept[: len(tree.labels)] = kept[tree.root] = True
-    parent = walks.bypass(tree.parent, kept, tree.length, tree.support)[0]
-    return _bypassed(tree, kept, parent, tree.length.copy(), tree.support.copy())
+    parent, summed, _ = walks.bypass(tree.parent, kept, np.nan_to_num(tree.length), tree.support)
+    is_longer = keep_depths & (summed != np.nan_to_num(tree.length))
+    length = np.where(is_longer, summed, tree.length)
+    return _bypassed(tree, kept, parent, length, tree.support.copy())
 
 
 def merged_upward(tree: TreeArrays, most: float) -> TreeArrays:

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any, NamedTuple
@@ -183,6 +183,25 @@ def check_groups(table: Table) -> None:
     for row in table.without_header().rows:
         if len(row.cells) < 2:
             raise InputError(f"{table.place(row)}expected a taxon and its group")
+
+
+def new_names(table: Table, taxa: Collection[str]) -> dict[str, str]:
+    """Return the second column by the first. A header is skipped as any row of no taxon is."""
+    own = {composed(taxon): taxon for taxon in taxa}
+    rows, found = table.without_header().rows, dict[str, str]()
+    for row in rows:
+        if any(row.cells[2:]):
+            raise InputError(
+                f"{table.place(row)}expected two cells, the old name and the new one, but there "
+                f"are {len(row.cells)}: {listed(row.cells)}"
+            )
+        old, new = own.get(composed(row.cell(0))), row.cell(1)
+        if old is not None and new and found.setdefault(old, new) != new:
+            both = listed([found[old], new])
+            raise InputError(f"{table.place(row)}{quoted(old)} has two new names: {both}")
+    if not found:
+        raise _no_match(replace(table, rows=rows), "the first column", [0], sorted(taxa))
+    return found
 
 
 def table_of_pairs(name: str, pairs: Mapping[Any, object]) -> Table:

@@ -305,10 +305,16 @@ class Tree(TreeBase):
         check_distinct(labels)
         return Tree(replace(self._arrays, labels=labels))
 
-    def collapse(self, length: float | None = None, *, support: float | None = None) -> "Tree":
-        """Return the tree without its weak inner branches, whose lengths are dropped.
+    def collapse(
+        self,
+        length: float | None = None,
+        *,
+        support: float | None = None,
+        keep_depths: bool = False,
+    ) -> "Tree":
+        """Return the tree without its weak inner branches. Those that stay keep their support.
 
-        The two branches at a root are judged apart, so collapse a tree before you root it.
+        The two branches at a root are judged apart.
 
         Parameters
         ----------
@@ -316,11 +322,17 @@ class Tree(TreeBase):
             Remove branches that are no longer than this. By default 0, unless `support` is given.
         support : float, optional
             Remove those with less support than this. Of several, such as 80/95, the last counts.
+        keep_depths : bool
+            Add a removed length to the branches below it, so that each leaf stays as far from the
+            root as it was. By default that length is dropped.
 
         Examples
         --------
-        >>> fastnj.Tree.from_newick("((A:1,B:1):0.001,C:1,D:1);").collapse(0.01).to_newick()
+        >>> tree = fastnj.Tree.from_newick("((A:1,B:1)40:0.5,C:1,D:1);")
+        >>> tree.collapse(0.5).to_newick()
         '(A:1,B:1,C:1,D:1);'
+        >>> tree.collapse(support=70, keep_depths=True).to_newick()
+        '(A:1.5,B:1.5,C:1,D:1);'
         """
         tree = self._arrays
         if support is not None and 0 < np.fmax.reduce(tree.support) <= 1 < support:
@@ -328,7 +340,7 @@ class Tree(TreeBase):
         length = 0 if length is None and support is None else length
         is_short = tree.length <= (np.nan if length is None else length)
         is_weak = tree.support < (np.nan if support is None else support)
-        return Tree(edits.collapsed(tree, is_short | is_weak))
+        return Tree(edits.collapsed(tree, is_short | is_weak, keep_depths))
 
     def splits(self, *, rooted: bool = False) -> Set[frozenset[str]]:
         """Return the taxa on the smaller side of each inner branch, or with `rooted` under it.
