@@ -1,12 +1,31 @@
-"""Reads what a matplotlib figure shows."""
+"""Trees to draw, and ways to read what a matplotlib figure shows."""
+
+import re
 
 import numpy as np
+import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
+from fastnj import Tree, simulate
+
 LAYOUTS = ["rectangular", "circular", "unrooted"]
+
+
+def described(count):
+    """Return a tree with long names and support, and a table of each kind of column."""
+    rng = np.random.default_rng(count)
+    newick = simulate.random_tree(count, seed=count).to_newick()
+    tree = Tree.from_newick(re.sub(r"\):", lambda _: f"){rng.integers(101)}:", newick))
+    tree = tree.relabel({name: f"{name}_{'Wg/' * rng.integers(6)}" for name in tree.labels})
+    columns = {
+        "sequence type": [f"ST{each}" for each in rng.integers(30, size=count)],
+        "age": rng.random(count),
+        "date": np.datetime64("2020-01-01") + rng.integers(900, size=count),
+    }
+    return tree, pd.DataFrame(columns, tree.labels)
 
 
 def texts(figure):
@@ -52,6 +71,22 @@ def faults(figure):
         (shapes[a][0], shapes[b][0])
         for a, b in np.argwhere(np.triu(is_near, 1))
         if shapes[a][1].intersects_path(shapes[b][1])
+    ]
+
+
+def lines_through(figure, some_texts, line):
+    """Return those of the texts that a line passes through, less the blank space around them."""
+    renderer = FigureCanvasAgg(figure).get_renderer()
+    figure.draw_without_rendering()
+    points = line.get_transform().transform(line.get_xydata())
+    pieces = [
+        Path(pair) for pair in zip(points, points[1:], strict=False) if np.isfinite(pair).all()
+    ]
+    boxes = [text.get_window_extent(renderer).padded(-0.3) for text in some_texts]
+    return [
+        text.get_text()
+        for text, box in zip(some_texts, boxes, strict=True)
+        if any(piece.intersects_bbox(box, filled=False) for piece in pieces)
     ]
 
 

@@ -3,13 +3,14 @@
 import sys
 from contextlib import contextmanager
 
+import numpy as np
 import pandas as pd
 import pytest
 from figures import LAYOUTS
 from helpers import program
 from playwright.sync_api import expect, sync_playwright
 
-from fastnj import Tree, simulate
+from fastnj import Tree, minimum_spanning_tree, simulate
 
 expect.set_options(timeout=60_000)
 
@@ -135,6 +136,35 @@ def test_a_large_tree_gives_the_browser_few_elements(opened):
 def test_the_least_trees(opened, text, layout):
     with opened(tree := Tree.from_newick(text), layout=layout) as page:
         assert labels(page) == list(tree.labels)
+
+
+@pytest.mark.parametrize("layout", ["rectangular", "circular"])
+def test_folded_taxa_are_found_and_clades_are_labelled(opened, layout):
+    tree = Tree.from_newick("(((a:1,b:1)95:2,c:1)60:2,(d:1,e:1)70:2,f:3);")
+    with opened(tree, layout=layout, fold={"<i>X": "a,b"}, clades={"<b>Y": "d,e"}) as page:
+        assert {"<i>X (2)", "<b>Y", "95", "60", "70", *"cdef"} <= set(labels(page))
+        page.get_by_label("Find a taxon").fill("b")
+        expect(page.locator("#status")).to_have_text("b")
+        expect(page.locator("#labels text[fill='#d7191c']")).to_have_text("<i>X (2)")
+
+
+def test_a_spanning_tree(opened):
+    names, line = ["<i>a", "b", "c", "d", "e"], np.array([0, 0, 0, 3, 200.0])
+    tree = minimum_spanning_tree(abs(line[:, None] - line), names)
+    table = pd.DataFrame({"host": ["cow", "cow", "pig", "pig", "hen"]}, names)
+    with opened(tree, metadata=table, color_by="host", at=5) as page:
+        assert sorted(labels(page)) == ["197", "3", "3", "<i>a +2", "d", "e"]
+        assert page.locator(".legendtext").all_text_contents()[-2:] == [
+            "over 10, shortened",
+            "cluster at 5 or less",
+        ]
+        page.get_by_label("Find a taxon").fill("c")
+        expect(page.locator("#status")).to_have_text("c \u00b7 host: pig")
+        ring = page.locator("#labels circle").first.bounding_box()
+        page.mouse.move(ring["x"] + ring["width"] / 2, ring["y"] + ring["height"] / 2)
+        expect(page.locator(".hovertext tspan.line")).to_have_text(
+            ["3 taxa", "<i>a, b, c", "host: cow (2), pig (1)"]
+        )
 
 
 def test_a_page_needs_plotly_and_not_matplotlib(monkeypatch, tmp_path):

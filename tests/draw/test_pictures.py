@@ -7,7 +7,7 @@ import pandas as pd
 import pypdf
 import pytest
 import stock
-from figures import LAYOUTS, colours_at, faults, legend, texts
+from figures import LAYOUTS, colours_at, described, faults, legend, texts
 from helpers import ROOT, SIMULATED
 from matplotlib.figure import Figure
 
@@ -22,20 +22,6 @@ SUPPORTED = Tree.from_newick("(((a:1,b:1)95:2,c:1)60:2,(d:1,e:1)70:2,f:3);")
 
 def svg_texts(path):
     return [each.text for each in ElementTree.parse(path).iter("{http://www.w3.org/2000/svg}text")]
-
-
-def described(count):
-    """Return a tree with long names and support, and a table of each kind of column."""
-    rng = np.random.default_rng(count)
-    newick = simulate.random_tree(count, seed=count).to_newick()
-    tree = Tree.from_newick(re.sub(r"\):", lambda _: f"){rng.integers(101)}:", newick))
-    tree = tree.relabel({name: f"{name}_{'Wg/' * rng.integers(6)}" for name in tree.labels})
-    columns = {
-        "sequence type": [f"ST{each}" for each in rng.integers(30, size=count)],
-        "age": rng.random(count),
-        "date": np.datetime64("2020-01-01") + rng.integers(900, size=count),
-    }
-    return tree, pd.DataFrame(columns, tree.labels)
 
 
 def test_text():

@@ -6,6 +6,7 @@ import sys
 
 from fastnj._build.methods import METHODS
 from fastnj._cli import cluster, nj, options, tree_output
+from fastnj._cli.names import names_of
 from fastnj._errors import collecting_warnings, warn
 from fastnj._kernels.join.update_rules import LINKAGES
 from fastnj._methods.batch import Job, run_batch
@@ -73,7 +74,7 @@ def _run(arguments: argparse.Namespace) -> int:
 
 
 def _rooted(tree: Tree, name: str, arguments: argparse.Namespace) -> Tree:
-    if not (outgroup := tree_output.names(arguments, "outgroup", tree.labels)):
+    if not (outgroup := names_of(arguments, "outgroup", tree.labels)):
         return tree_output.rooted(tree, arguments)
     with collecting_warnings() as notes:
         tree = tree_output.rooted_if_possible(tree, outgroup)

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from fastnj._cli import options, tree_output
+from fastnj._cli.names import names_of
 from fastnj._errors import InputError, collecting_warnings, listed, warn
 from fastnj._files.metadata import read_table
 from fastnj._io.trees import read_trees
@@ -102,7 +103,7 @@ def _taxa_named(
     arguments: argparse.Namespace, flag: str, taxa: Collection[str], is_alone: bool
 ) -> set[str]:
     """Return the taxa of a flag. A list for many trees may name some that none of them has."""
-    names = dict.fromkeys(respelled(tree_output.names(arguments, flag, taxa), taxa))
+    names = dict.fromkeys(respelled(names_of(arguments, flag, taxa), taxa))
     if absent := [name for name in names if name not in taxa]:
         cause = f"--{flag}: there is no taxon {listed(absent)}" + " in any tree" * (not is_alone)
         if is_alone or len(absent) == len(names):

@@ -2,7 +2,7 @@
 
 import argparse
 
-from fastnj._cli import options, tree_output
+from fastnj._cli import options, pictures, tree_output
 from fastnj._draw.plot import plot_tree
 from fastnj._io.trees import read_newick
 from fastnj._values.tree_base import arrays_of
@@ -19,21 +19,20 @@ def add_commands(commands: options.Commands) -> None:
         "tree.nwk -o tree.html --midpoint --layout circular",
         "tree.nwk -o tree.svg --metadata samples.csv --color-by host",
         common="--midpoint --outgroup --layout --metadata --color-by --strips --label-by "
-        "--highlight --subtree --min-support",
+        "--highlight --subtree --min-support --fold-by --clades-by --colors "
+        "--width --height --dpi --font-size",
     )
     parser.add_argument("tree", metavar="TREE", help="a Newick or NEXUS file; - is standard input")
-    parser.add_argument(
-        "-o", "--output", metavar="OUT", required=True, help=".svg, .png, .pdf or .html"
-    )
+    parser.add_argument("-o", "--output", metavar="OUT", required=True, help=pictures.SUFFIXES)
     options.add_encoding(parser)
     tree_output.add_root_options(parser.add_argument_group("the root"))
-    tree_output.add_picture_options(parser)
+    pictures.add_tree_options(parser)
 
 
 def _run(arguments: argparse.Namespace) -> None:
     if not arguments.output:
         arguments.parser.error("-o needs the name of a picture")
-    picture = tree_output.checked_picture(arguments, arguments.output, arguments.tree)
+    picture = pictures.checked(arguments, arguments.output, arguments.tree)
     tree = tree_output.rooted(read_newick(arguments.tree, encoding=arguments.encoding), arguments)
-    picture = tree_output.with_names(picture, arguments, tree.labels)
+    picture = pictures.for_taxa(picture, arguments, tree.labels)
     plot_tree(arrays_of(tree), picture, arguments.output)

@@ -3,16 +3,12 @@
 import argparse
 import os
 from collections.abc import Collection, Sequence
-from dataclasses import fields, replace
 from functools import partial
-from typing import Any
 
-from fastnj._cli import options
-from fastnj._draw.layouts import LAYOUTS
-from fastnj._draw.picture import PictureOptions, checked_format, split_names
+from fastnj._cli import options, pictures
+from fastnj._cli.names import names_of
 from fastnj._draw.plot import plot_tree
 from fastnj._errors import InputError, warn
-from fastnj._files.metadata import read_table
 from fastnj._labels import LabelIndex, Labels, respelled
 from fastnj._output import check_suffix, claim, suffix_of
 from fastnj._run import taxa_check
@@ -30,10 +26,8 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("showing the tree")
     add_root_options(group)
     add_text_options(group)
-    group.add_argument(
-        "--plot", metavar="PICTURE", help="also draw it, as .svg, .png, .pdf or .html"
-    )
-    add_picture_options(parser)
+    pictures.add_plot(group)
+    pictures.add_tree_options(parser)
 
 
 def add_text_options(group: "argparse._ActionsContainer") -> None:
@@ -53,46 +47,18 @@ def add_root_options(group: "argparse._ActionsContainer") -> None:
     root.add_argument("--outgroup", action="append", metavar="A,B|FILE", help="root on these taxa")
 
 
-def add_picture_options(parser: argparse.ArgumentParser) -> None:
-    """Add a flag for each of the `PictureOptions`."""
-    add = parser.add_argument_group("the picture").add_argument
-    add("--layout", choices=LAYOUTS, help=f"default: {LAYOUTS[0]}")
-    add(
-        "--metadata",
-        action="append",
-        metavar="TABLE",
-        help="CSV, TSV or .xlsx of the taxa; several are joined",
-    )
-    add("--id-column", metavar="COLUMN", help="of the names (default: the one that matches)")
-    add("--color-by", metavar="COLUMN", help="colour the tips and branches by this")
-    add("--strips", action="append", metavar="COLUMN,...", help="show as strips of colour")
-    add("--label-by", metavar="COLUMN", help="show this in place of the names")
-    add("--categorical", action="append", metavar="COLUMN,...", help="colour as categories")
-    add("--groups", metavar="TABLE", help="colour by a table of taxon and group")
-    add("--highlight", action="append", metavar="A,B|FILE", help="mark and label these taxa")
-    add("--subtree", action="append", metavar="A,B|FILE", help="draw only their smallest clade")
-    add(
-        "--min-support",
-        type=partial(options.positive, or_zero=True),
-        metavar="N",
-        help="show only support of at least N",
-    )
-    for name, default in [("labels", "up to 300 leaves"), ("support", "up to 150 leaves")]:
-        add(f"--{name}", action=argparse.BooleanOptionalAction, help=f"default: {default}")
-
-
 def check(arguments: argparse.Namespace, *inputs: str | None) -> None:
     """Fail before a long run, and not after it."""
     claim(path := arguments.output or "-")
     check_suffix(path, "Newick")
     if (suffix := suffix_of(path)) in NO_NEWICK_SUFFIXES and not _writes_nexus(arguments):
         warn(f"{path} will hold Newick text, although its name ends in {suffix}")
-    flags = [] if arguments.plot else sorted(_picture_flags(arguments))
+    flags = [] if arguments.plot else sorted(pictures.given_flags(arguments))
     for name in flags:
         cause = f"--{name.replace('_', '-')} is for a picture; add --plot"
         # The first release took these two without a picture.
         (warn if name in ("layout", "groups") else arguments.parser.error)(cause)
-    arguments.picture = checked_picture(arguments, arguments.plot, *inputs)
+    arguments.picture = pictures.checked(arguments, arguments.plot, *inputs)
     taxa_check.set(partial(check_taxa, arguments))
 
 
@@ -100,54 +66,10 @@ def check_taxa(arguments: argparse.Namespace, taxa: Labels) -> None:
     """Refuse an outgroup, tables and names that do not fit the taxa of the coming tree."""
     if arguments.outgroup:
         index = LabelIndex(taxa)
-        if len(set(index.rows(names(arguments, "outgroup", index)))) == len(taxa):
+        if len(set(index.rows(names_of(arguments, "outgroup", index)))) == len(taxa):
             raise InputError("the outgroup cannot be all the taxa")
     if arguments.plot:
-        with_names(arguments.picture, arguments, taxa).check_taxa(taxa)
-
-
-def checked_picture(
-    arguments: argparse.Namespace, path: str | None, *inputs: str | None
-) -> PictureOptions:
-    """Read the tables, and refuse all that can be refused without the tree."""
-    metadata, groups = arguments.metadata or [], arguments.groups
-    if "-" in (paths := [*metadata, groups]) and [*paths, *inputs].count("-") > 1:
-        arguments.parser.error("only one input can be standard input")
-    if path:
-        checked_format(path)
-        claim(path)
-    tables: dict[str, Any] = {
-        "metadata": tuple(read_table(given, arguments.encoding) for given in metadata),
-        "groups": None if groups is None else read_table(groups, arguments.encoding),
-    }
-    return PictureOptions(**_picture_flags(arguments) | tables)
-
-
-def names(arguments: argparse.Namespace, flag: str, taxa: Collection[str]) -> list[str]:
-    """Return the names that a flag lists, or that its files do."""
-    texts = getattr(arguments, flag, None) or []
-    known = set(taxa) if texts else set()
-    return [name for text in texts for name in _names_in(text, known, arguments)]
-
-
-def _names_in(text: str, known: set[str], arguments: argparse.Namespace) -> list[str]:
-    # Taxa are often named after their files, as by Mash, so a taxon comes before a file.
-    if respelled([text], known)[0] in known or not os.path.exists(text) or os.path.isdir(text):
-        return split_names(text, known)
-    lists: dict[str, list[str]] = vars(arguments).setdefault("lists", {})  # a pipe serves once
-    if text not in lists:
-        lists[text] = options._names(text, arguments.encoding)
-    if not lists[text]:
-        raise InputError(f"{text}: this file has no names")
-    return lists[text]
-
-
-def with_names(
-    picture: PictureOptions, arguments: argparse.Namespace, taxa: Labels
-) -> PictureOptions:
-    """Return the options with each file of names read, which needs the taxa."""
-    highlight, subtree = (names(arguments, flag, taxa) for flag in ("highlight", "subtree"))
-    return replace(picture, highlight=highlight, subtree=subtree)
+        pictures.for_taxa(arguments.picture, arguments, taxa).check_taxa(taxa)
 
 
 def tree_files(paths: Sequence[str]) -> list[str]:
@@ -178,7 +100,7 @@ def rooted_if_possible(tree: Tree, outgroup: Collection[str]) -> Tree:
 def rooted(tree: Tree, arguments: argparse.Namespace) -> Tree:
     """Return the tree with the root that the flags ask for."""
     if arguments.outgroup:
-        return tree.root_at_outgroup(names(arguments, "outgroup", tree.labels))
+        return tree.root_at_outgroup(names_of(arguments, "outgroup", tree.labels))
     return tree.root_at_midpoint() if arguments.midpoint else tree
 
 
@@ -197,7 +119,7 @@ def write(trees: Sequence[Tree], arguments: argparse.Namespace) -> None:
         what = "--plot draws" if arguments.plot else "NEXUS is written for"
         raise InputError(f"{what} one tree, and there are {len(trees):,}")
     if arguments.plot:  # before the text is written, which may replace a file of names
-        picture = with_names(arguments.picture, arguments, trees[0].labels)
+        picture = pictures.for_taxa(arguments.picture, arguments, trees[0].labels)
     if _writes_nexus(arguments):
         trees[0].write(arguments.output, precision=arguments.precision)
     else:
@@ -217,10 +139,6 @@ def newick(tree: Tree, arguments: argparse.Namespace) -> str:
 def _writes_nexus(arguments: argparse.Namespace) -> bool:
     is_released = arguments.parser.prog.split()[-1] in ALWAYS_NEWICK
     return suffix_of(arguments.output or "-") in NEXUS_SUFFIXES and not is_released
-
-
-def _picture_flags(arguments: argparse.Namespace) -> dict[str, Any]:
-    return options.given(arguments, *(field.name for field in fields(PictureOptions)))
 
 
 def _kept(tree: Tree) -> str:

@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections import Counter
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -11,11 +12,14 @@ from numpy.typing import NDArray
 
 from fastnj._draw.quantities import ABSENT, Quantities, UnclearError, quantities, ticks
 from fastnj._draw.text import one_line
-from fastnj._errors import quoted, warn
+from fastnj._errors import InputError, listed, option, quoted, require, warn
 from fastnj._labels import composed
+from fastnj._tree.metadata import Table
 
 INK = "#333333"
+LEADER = "#999999"
 FAINT = "#d9d9d9"
+UNCOLOURED = "#eeeeee"  # of a shape
 OTHER = "#bbbbbb"
 HIGHLIGHT = "#d7191c"
 # The colours of Okabe and Ito, and five more that lie far from them under each colour blindness.
@@ -37,6 +41,8 @@ NAMING_TITLE = re.compile(
     r"ward|batch|plate|patient|family|pop|population|id|(clusters?|hc)([\W_]*(at )?[0-9.]+)?)$",
     re.I,
 )
+HEX = re.compile(r"#[0-9a-f]{3}|#?[0-9a-f]{6}")
+COLOUR_TITLE = re.compile(r".*colou?r.*|col|hex.*|rgb|fill", re.I)
 
 
 class Colouring(NamedTuple):
@@ -52,13 +58,21 @@ class Colouring(NamedTuple):
 class Colourist:
     """Colours the columns of one picture, with other colours for each."""
 
-    def __init__(self) -> None:
+    def __init__(self, chosen: Mapping[str, str] | None = None) -> None:
         self.colours_used = self.ramps_used = 0
+        self.chosen, self.has_used_chosen = chosen or {}, False
+
+    def warn_if_choices_are_unused(self) -> None:
+        """Warn of a table of colours that had no effect."""
+        if self.chosen and not self.has_used_chosen:
+            cause = f"the picture is not coloured by any of {listed(self.chosen)}"
+            warn(f"{option('colors', ...)} has no effect, since {cause}")
 
     def colouring(self, title: str, cells: list[str], is_categorical: bool) -> Colouring:
         """Return a ramp for numbers and dates, and else a colour for each category."""
         title = one_line(title)
-        if is_categorical:
+        values = {composed(cell) for cell in cells if cell.lower() not in ABSENT}
+        if is_categorical or (values and values <= self.chosen.keys()):
             return self._categories(title, cells)
         try:
             found = quantities(cells)
@@ -75,17 +89,27 @@ class Colourist:
     def _categories(self, title: str, cells: list[str]) -> Colouring:
         cells = list(map(composed, cells))
         counts = Counter(filter(None, cells))
-        ranked = sorted(counts, key=lambda name: (-counts[name], natural_key(name)))
+        chosen = {name: colour for name, colour in self.chosen.items() if name in counts}
+        self.has_used_chosen |= bool(chosen)
+        ranked = sorted(counts.keys() - chosen, key=lambda name: (-counts[name], natural_key(name)))
         if len(ranked) > len(PALETTE):  # the grey then takes in the column's own "other"
             ranked = [name for name in ranked if name.lower() != "other"][: len(PALETTE) - 1]
-        names = sorted(ranked, key=natural_key)
-        start, self.colours_used = self.colours_used, self.colours_used + len(names)
-        colours = list(map(_colour, range(start, self.colours_used)))
+        names = [*chosen, *sorted(ranked, key=natural_key)]
+        colours = [*chosen.values(), *(self._next_colour() for _ in ranked)]
         code = {name: place for place, name in enumerate(names)} | {"": -1}
         codes = np.array([code.get(cell, len(names)) for cell in cells], np.intp)
         if len(names) < len(counts):
             names, colours = [*names, "other"], [*colours, OTHER]
         return Colouring(title, codes, colours, list(map(one_line, names)), {})
+
+    def _next_colour(self) -> str:
+        """Return the next colour, and pass over those of the palette that were chosen."""
+        while (
+            self.colours_used < len(PALETTE) and PALETTE[self.colours_used] in self.chosen.values()
+        ):
+            self.colours_used += 1
+        self.colours_used += 1
+        return _colour(self.colours_used - 1)
 
     def _ramp(self, title: str, cells: list[str], found: Quantities) -> Colouring:
         values = np.array([found.values.get(cell, np.nan) for cell in cells])
@@ -94,6 +118,30 @@ class Colourist:
         key = ramp_key(title, low, high, found.are_dates, self.ramps_used)
         self.ramps_used += 1
         return key._replace(codes=np.nan_to_num(levels, nan=-1).astype(np.intp))
+
+
+def chosen_colours(table: Table) -> dict[str, str]:
+    """Return the colour, as #rrggbb, for each value in a table of values and colours."""
+    has_row_on_top = table.title_line and not COLOUR_TITLE.fullmatch(table.titles[-1])
+    chosen: dict[str, str] = {}
+    for row in table.without_header().rows if has_row_on_top else table.rows:
+        if any(row.cells[2:]) or not (row.cell(0) and row.cell(1)):
+            cause = f"expected a value and its colour, not {listed(row.cells)}"
+            raise InputError(table.place(row) + cause)
+        if not (colour := _as_hex(row.cell(1).lower())):
+            cause = f"{quoted(row.cell(1))} is no colour; write one as #1f77b4 or as steelblue"
+            raise InputError(table.place(row) + cause)
+        if chosen.setdefault(composed(row.cell(0)), colour) != colour:
+            raise InputError(f"{table.place(row)}{quoted(row.cell(0))} has two colours")
+    return chosen
+
+
+def _as_hex(text: str) -> str | None:
+    if HEX.fullmatch(text):
+        digits = text.lstrip("#")
+        return "#" + "".join(digit * (6 // len(digits)) for digit in digits)
+    names = require("matplotlib.colors", "matplotlib", "a colour by name").CSS4_COLORS
+    return str(names.get(text.replace(" ", ""), "")).lower() or None
 
 
 def ramp_key(

@@ -22,16 +22,19 @@ def drawn_lengths(tree: TreeArrays) -> tuple[Values, bool]:
     return levels[tree.parent] - levels, False
 
 
-def leaf_spans(tree: TreeArrays) -> tuple[Values, Values]:
-    """Return the places, from 0, of the first and the last leaf under each node."""
-    before = np.append(0.0, np.cumsum(tree.preorder < len(tree.labels)))
+def leaf_spans(tree: TreeArrays, widths: Values | None = None) -> tuple[Values, Values]:
+    """Return the first and last row, from 0, under each node. A leaf takes 1, or its width."""
+    own = np.zeros(len(tree.parent))
+    own[: len(tree.labels)] = 1 if widths is None else widths
+    before = np.append(0.0, np.cumsum(own[tree.preorder]))
     return before[tree.position], before[tree.end] - 1
 
 
-def rows(tree: TreeArrays) -> Values:
+def rows(tree: TreeArrays, widths: Values | None = None) -> Values:
     """Return each leaf's place, and for an inner node the middle of its outermost children."""
     leaves, parent = len(tree.labels), tree.parent.tolist()
-    low = leaf_spans(tree)[0][:leaves].tolist() + [np.inf] * (len(parent) - leaves)
+    low = (np.add(*leaf_spans(tree, widths))[:leaves] / 2).tolist()
+    low += [np.inf] * (len(parent) - leaves)
     high = low[:leaves] + [-np.inf] * (len(parent) - leaves)
     for node, above in enumerate(parent[:-1]):
         middle = (low[node] + high[node]) / 2

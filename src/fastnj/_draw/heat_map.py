@@ -10,19 +10,9 @@ from fastnj._draw.colours import INK, ramp_key
 from fastnj._draw.geometry import Values
 from fastnj._draw.keys import arrange, draw_keys
 from fastnj._draw.layouts import Numbers, lay_out
-from fastnj._draw.picture import STILL_FORMATS, checked_format
-from fastnj._draw.sheet import (
-    FONT_POINTS,
-    LINE_HEIGHT,
-    SMALL_FONT,
-    Sheet,
-    library,
-    new_axes,
-    room_in,
-    save,
-    text_widths,
-)
-from fastnj._draw.text import one_line
+from fastnj._draw.options import STILL_FORMATS, checked_format
+from fastnj._draw.sheet import Sheet, library, new_axes, room_in, save, text_widths
+from fastnj._draw.text import FONT_POINTS, LINE_HEIGHT, SMALL_FONT, one_line
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._tree.arrays import TreeArrays
 
@@ -45,7 +35,8 @@ def plot_matrix(
     if axes is None:
         side = max(min(120 + 8 * count, 440), 1.01 * LINE_HEIGHT * font * len(texts))
     else:
-        room = room_in(axes) - (longest + 20) * (1 + 1j) - arrange([(key.title, key)], np.inf)[1]
+        for_key = arrange([(key.title, key)], np.inf, FONT_POINTS)[1]
+        room = room_in(axes) - (longest + 20) * (1 + 1j) - for_key
         side = max(min(room.real / (1 + TREE_SHARE), room.imag), 40)
     cell = side / count
     sheet = Sheet(new_axes() if axes is None else axes, cell * (1 + 1j))

@@ -3,30 +3,31 @@
 import numpy as np
 
 from fastnj._draw.colours import INK, Colouring
-from fastnj._draw.sheet import FONT_POINTS, PLAIN_TEXT, Sheet, library, text_widths
+from fastnj._draw.sheet import MARGIN, PLAIN_TEXT, Sheet, library, text_widths
 
-BAR = 9 + 90j  # its width and height
-ROW = 1.5 * FONT_POINTS  # at most, of a legend
-SWATCH = 1.6 * FONT_POINTS
+ROW = 1.5  # at most, of a legend, in font sizes
+SWATCH = 1.6
 SPACE = 16.0
 
 
-def key_size(heading: str, colouring: Colouring) -> complex:
+def key_size(heading: str, colouring: Colouring, font: float) -> complex:
     """Return the width + i height of a key, in points."""
     texts = colouring.names or colouring.ticks.values()
     width = max(
-        SWATCH + 4 + FONT_POINTS * text_widths(texts).max(),
-        FONT_POINTS * text_widths([heading], "bold")[0],
+        font * SWATCH + 4 + font * text_widths(texts).max(),
+        font * text_widths([heading], "bold")[0],
     )
-    height = ROW * len(colouring.names) if colouring.names else BAR.imag + FONT_POINTS
-    return complex(width, height + ROW * bool(heading))
+    height = font * ROW * len(colouring.names) if colouring.names else _bar(font).imag + font
+    return complex(width, height + font * ROW * bool(heading))
 
 
-def arrange(keys: list[tuple[str, Colouring]], height: float) -> tuple[list[complex], float]:
+def arrange(
+    keys: list[tuple[str, Colouring]], height: float, font: float
+) -> tuple[list[complex], float]:
     """Return the top left corner of each key, in columns of this height, and their whole width."""
     corners, x, y, right = [], SPACE, 0.0, 0.0
     for key in keys:
-        size = key_size(*key)
+        size = key_size(*key, font)
         if y and y + size.imag > height:
             x, y = right + SPACE, 0.0
         corners.append(complex(x, -y))
@@ -34,17 +35,23 @@ def arrange(keys: list[tuple[str, Colouring]], height: float) -> tuple[list[comp
     return corners, right
 
 
-def draw_keys(sheet: Sheet, keys: list[tuple[str, Colouring]]) -> None:
+def draw_keys(sheet: Sheet, keys: list[tuple[str, Colouring]], room: complex = 0j) -> None:
     """Draw the keys to the right of all that is on the sheet."""
     start = sheet.high
-    corners, _ = arrange(keys, max((sheet.high - sheet.low).imag, 200))
+    height = room.imag - 2 * MARGIN if room.imag else max((sheet.high - sheet.low).imag, 200)
+    corners, _ = arrange(keys, height, sheet.font)
     for (heading, colouring), corner in zip(keys, corners, strict=True):
         top = start + corner
-        sheet.include(top + np.array([0, key_size(heading, colouring).conjugate()]))
+        sheet.include(top + np.array([0, key_size(heading, colouring, sheet.font).conjugate()]))
         if heading:
-            sheet.text(heading, top - 0.5j * ROW, FONT_POINTS, fontweight="bold")
-            top -= 1j * ROW
+            sheet.text(heading, top - 0.5j * ROW * sheet.font, sheet.font, fontweight="bold")
+            top -= 1j * ROW * sheet.font
         (_legend if colouring.names else _colour_bar)(sheet, colouring, top)
+
+
+def _bar(font: float) -> complex:
+    """Return the width + i height of a colour bar."""
+    return font * (1.125 + 11.25j)
 
 
 def _legend(sheet: Sheet, colouring: Colouring, top: complex) -> None:
@@ -55,7 +62,7 @@ def _legend(sheet: Sheet, colouring: Colouring, top: complex) -> None:
         bbox_to_anchor=sheet.data(top - 1j),
         bbox_transform=sheet.axes.transData,
         frameon=False,
-        fontsize=FONT_POINTS,
+        fontsize=sheet.font,
         labelcolor=INK,
         borderpad=0,
         borderaxespad=0,
@@ -69,9 +76,9 @@ def _legend(sheet: Sheet, colouring: Colouring, top: complex) -> None:
 
 
 def _colour_bar(sheet: Sheet, colouring: Colouring, top: complex) -> None:
-    foot = top - 1j * (BAR.imag + FONT_POINTS / 2)
+    foot = top - 1j * (_bar(sheet.font).imag + sheet.font / 2)
     axes = sheet.axes.inset_axes(
-        (*sheet.data(foot), *sheet.data(BAR)), transform=sheet.axes.transData
+        (*sheet.data(foot), *sheet.data(_bar(sheet.font))), transform=sheet.axes.transData
     )
     colours = library("colors")
     ramp = library("cm").ScalarMappable(
@@ -81,4 +88,4 @@ def _colour_bar(sheet: Sheet, colouring: Colouring, top: complex) -> None:
     bar.set_ticks(list(colouring.ticks), labels=list(colouring.ticks.values()))
     bar.outline.set_visible(False)
     bar.solids.set(edgecolor="face", linewidth=0.3)  # or seams show in a PDF
-    axes.tick_params(labelsize=FONT_POINTS, colors=INK, length=2, width=0.6, pad=2)
+    axes.tick_params(labelsize=sheet.font, colors=INK, length=2, width=0.6, pad=2)

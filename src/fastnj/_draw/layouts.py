@@ -14,10 +14,34 @@ from fastnj._tree.arrays import TreeArrays
 Points = NDArray[np.complex128]  # x + iy; a NaN lifts the pen
 Numbers = NDArray[np.intp]
 
-LAYOUTS = ("rectangular", "circular", "unrooted")
 ARC_STEP = 0.02  # radians
 LIFT = complex(np.nan, np.nan)
 TURN = 2 * np.pi
+ROW_GAP = 0.12  # on each side of a triangle or a bar, in rows
+WIDEST_TRIANGLE = 1.0  # radians
+
+
+class Slices(NamedTuple):
+    """The part of a leaf or a node, from 0 to 1, that the taxa of one colour take."""
+
+    owners: Numbers
+    codes: Numbers
+    starts: Values
+    stops: Values
+
+    def of(self, owners: Numbers) -> "Slices":
+        """Return only those of these owners."""
+        is_own = np.isin(self.owners, owners)
+        return Slices._make(part[is_own] for part in self)
+
+
+def sliced(owners: Numbers, codes: Numbers) -> Slices:
+    """Return the slices by owner and colour, given both for each taxon."""
+    base = codes.max() + 2
+    keys, counts = np.unique(owners * base + codes + 1, return_counts=True)
+    own, sizes = keys // base, np.bincount(owners)
+    stops = np.cumsum(counts) - (np.cumsum(sizes) - sizes)[own]
+    return Slices(own, keys % base - 1, (stops - counts) / sizes[own], stops / sizes[own])
 
 
 @dataclass(frozen=True)
@@ -36,6 +60,38 @@ class Layout:
     reach: float  # of the rim, from the root or from its centre
     centre: complex | None  # None if the rim is straight
     depth: float  # of the deepest leaf, or 0 if the branches are not to scale
+    widths: Values  # of the leaves in that order, in rows
+    forks: Points  # where the branch of each leaf starts
+    kind: str
+
+    @property
+    def rows(self) -> float:
+        """The length of the rim."""
+        return float(self.widths.sum())
+
+    @property
+    def spans(self) -> Values:
+        """How much of the rim each leaf has, in order and in the unit of places."""
+        return self.widths if self.centre is None else self.widths * TURN / self.rows
+
+    def angles(self) -> Values:
+        """Return the clockwise angle at which the branch of each leaf points, in order."""
+        if self.kind == "unrooted":
+            return (np.cumsum(self.widths) - (self.widths + 1) / 2) * TURN / self.rows
+        return self.places * (self.kind == "circular")
+
+    def outward(self, places: Values) -> Points:
+        """Return the directions that lead away from the rim."""
+        return np.ones(len(places), complex) if self.centre is None else np.exp(-1j * places)
+
+    def along(self, first: int, last: int, reach: float) -> Points:
+        """Return a line along the rim, beside the leaves from one in the order to another."""
+        spans, row = self.spans, self.spans[0] / self.widths[0]
+        inset = min(ROW_GAP * row * max(self.rows / 60, 1), spans[first : last + 1].sum() / 4)
+        start = self.places[first] - spans[first] / 2 + inset
+        stop = self.places[last] + spans[last] / 2 - inset
+        steps = 1 if self.centre is None else int(arc_steps(np.array(stop - start)))
+        return self.at(np.linspace(start, stop, steps + 1), reach)
 
     def at(self, places: ArrayLike, reach: ArrayLike) -> Points:
         """Return the points at these places, at this distance from the root or the centre."""
@@ -45,20 +101,24 @@ class Layout:
         )
         return points
 
-    def branches(self, codes: Numbers) -> dict[int, Points]:
-        """Return the lines of each colour, given the colour of each node."""
-        of_points = codes[self.owners]
-        return {code: self.lines[of_points == code] for code in np.unique(codes).tolist()}
+    def branches(self, codes: Numbers, folds: Numbers) -> dict[int, Points]:
+        """Return the lines of each colour, given that of each node. A fold has none."""
+        is_drawn = ~np.isin(self.owners, folds)
+        lines, of_points = self.lines[is_drawn], codes[self.owners[is_drawn]]
+        return {code: lines[of_points == code] for code in np.unique(codes).tolist()}
 
-    def strip(self, codes: Numbers, inner: float, outer: float) -> dict[int, Points]:
-        """Return the outlines of the cells of each colour, given the colour of each leaf."""
-        half = 0.5 if self.centre is None else np.pi / len(self.order)
-        edges, codes = np.append(self.places - half, self.places[-1] + half), codes[self.order]
+    def strip(self, slices: Slices, inner: float, outer: float) -> dict[int, Points]:
+        """Return the outlines of the cells of each colour."""
+        ranks = np.argsort(self.order)[slices.owners]
+        in_order = np.argsort(ranks, kind="stable")
+        ranks, codes = ranks[in_order], slices.codes[in_order]
+        edges = self.places[ranks] + (slices.starts[in_order] - 0.5) * self.spans[ranks]
+        edges = np.append(edges, self.places[-1] + self.spans[-1] / 2)
         starts = np.flatnonzero(np.append(True, codes[1:] != codes[:-1]))  # of runs of one colour
         first, last = edges[starts], edges[np.append(starts[1:], len(codes))]
-        steps = np.ones(len(first), int) if self.centre is None else _arc_steps(last - first)
+        steps = np.ones(len(first), int) if self.centre is None else arc_steps(last - first)
         # Each outline goes along the inner edge and comes back along the outer one.
-        run, index = _counted(2 * steps + 3)
+        run, index = counted(2 * steps + 3)
         is_back = index > steps[run]
         share = np.where(is_back, 2 * steps[run] + 1 - index, index) / steps[run]
         points = self.at(first[run] + share * (last - first)[run], np.where(is_back, outer, inner))
@@ -66,29 +126,72 @@ class Layout:
         of_points = codes[starts][run]
         return {code: points[of_points == code] for code in np.unique(codes[codes >= 0]).tolist()}
 
+    def triangles(self, slices: Slices) -> dict[int, Points]:
+        """Return the outlines of each colour, for leaves that are folded clades."""
+        leaves, steps = slices.owners, 1 if self.centre is None else 8
+        base = (
+            self._base(leaves, at) for at in np.linspace(slices.starts, slices.stops, steps + 1)
+        )
+        points = segments(self.forks[leaves], *base, self.forks[leaves]).reshape(len(leaves), -1)
+        codes = np.unique(slices.codes).tolist()
+        return {code: points[slices.codes == code].ravel() for code in codes}
 
-def lay_out(tree: TreeArrays, layout: str, has_strips: bool = False) -> Layout:
-    """Return one of the `LAYOUTS`. Strips need the leaves evenly spaced along the rim."""
+    def outlines(self, leaves: Numbers, parts: int = 1) -> Points:
+        """Return the edges of these folded clades, each cut into so many parts."""
+        starts = np.tile(np.arange(parts) / parts, len(leaves))
+        leaves = leaves.repeat(parts)
+        return self.triangles(Slices(leaves, 0 * leaves, starts, starts + 1 / parts))[0]
+
+    def _base(self, leaves: Numbers, shares: Values) -> Points:
+        """Return points on the far side of triangles, from 0 at one corner to 1 at the other."""
+        ranks = np.argsort(self.order)[leaves]
+        spans = self.spans[ranks] * (1 - 2 * ROW_GAP / self.widths[ranks])
+        if self.centre is None:
+            return self.nodes[leaves] - 1j * (shares - 0.5) * spans
+        pivots = self.forks[leaves] * (self.kind == "unrooted")
+        turns = np.exp(-1j * (shares - 0.5) * np.minimum(spans, WIDEST_TRIANGLE))
+        points: Points = pivots + (self.nodes[leaves] - pivots) * turns
+        return points
+
+
+def lay_out(
+    tree: TreeArrays,
+    layout: str,
+    is_even: bool = False,
+    widths: Values | None = None,
+    has_scale: bool = True,
+) -> Layout:
+    """Return a layout by its name. Strips and bars need the leaves evenly spaced along the rim.
+
+    `widths` are the rows that each leaf takes.
+    """
     lengths, is_to_scale = geometry.drawn_lengths(tree)
     depths = geometry.depths(tree, lengths)
     order = tree.preorder[tree.preorder < len(tree.labels)].astype(np.intp)
-    depth = float(depths.max())
-    if layout == "unrooted":
-        return _unrooted(tree, lengths, order, depth * is_to_scale, has_strips)
-    rows = geometry.rows(tree)
+    widths = np.ones(len(order)) if widths is None else widths
+    reach, rows = float(depths.max()) or 1, geometry.rows(tree, widths)
+    angles = (rows + 0.5) * TURN / widths.sum()
+    centre: complex | None
     if layout == "rectangular":
-        nodes, centre = depths - 1j * rows, None
+        nodes, centre, places = depths - 1j * rows, None, rows[order]
         owners, forks, starts, stops, is_branch = _elbows(tree, lengths, rows)
         corners = depths[forks] - 1j * stops
         lines = segments(
             depths[forks] - 1j * starts, corners, np.where(is_branch, nodes[owners], corners)
         )
         owners = owners.repeat(4)
+    elif layout == "circular":
+        angles -= TURN / 4  # from the top
+        nodes, centre, places = depths * np.exp(-1j * angles), 0j, angles[order]
+        lines, owners = _arcs_and_spokes(_elbows(tree, lengths, angles), depths, nodes)
     else:
-        rows = (rows + 0.5) * TURN / len(order) - TURN / 4  # from the top
-        nodes, centre = depths * np.exp(-1j * rows), 0j
-        lines, owners = _arcs_and_spokes(_elbows(tree, lengths, rows), depths, nodes)
-    return Layout(nodes, lines, owners, order, rows[order], depth or 1, centre, depth * is_to_scale)
+        nodes, centre, reach, places = _unrooted(tree, lengths, widths, order, is_even)
+        lines = segments(nodes[tree.parent[:-1]], nodes[:-1])
+        owners = np.arange(tree.root).repeat(3)
+    depth, above = float(depths.max()) * is_to_scale * has_scale, nodes[tree.parent[: len(order)]]
+    return Layout(
+        nodes, lines, owners, order, places, reach, centre, depth, widths[order], above, layout
+    )
 
 
 def segments(*corners: Points) -> Points:
@@ -127,12 +230,13 @@ def _elbows(tree: TreeArrays, lengths: Values, rows: Values) -> Elbows:
     )
 
 
-def _arc_steps(angles: Values) -> Numbers:
-    steps: Numbers = np.ceil(abs(angles) / ARC_STEP).astype(np.intp).clip(1)
+def arc_steps(angles: Values, step: float = ARC_STEP) -> Numbers:
+    """Return how many straight pieces make each arc."""
+    steps: Numbers = np.ceil(abs(angles) / step).astype(np.intp).clip(1)
     return steps
 
 
-def _counted(counts: Numbers) -> tuple[Numbers, Numbers]:
+def counted(counts: Numbers) -> tuple[Numbers, Numbers]:
     """Return each index as often as its count, and the number of each such copy."""
     owners = np.arange(len(counts)).repeat(counts)
     return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
@@ -140,9 +244,9 @@ def _counted(counts: Numbers) -> tuple[Numbers, Numbers]:
 
 def _arcs_and_spokes(elbows: Elbows, radii: Values, nodes: Points) -> tuple[Points, Numbers]:
     owners, forks, starts, stops, is_branch = elbows
-    steps = _arc_steps(stops - starts)
+    steps = arc_steps(stops - starts)
     # An arc at the fork's radius, in `steps` pieces, and then the node and a lift of the pen.
-    elbow, index = _counted(steps + 3)
+    elbow, index = counted(steps + 3)
     turn = starts[elbow] + index / steps[elbow] * (stops - starts)[elbow]
     lines, ends = radii[forks][elbow] * np.exp(-1j * turn), np.cumsum(steps + 3)
     lines[ends - 2], lines[ends - 1] = np.where(is_branch, nodes[owners], lines[ends - 3]), LIFT
@@ -150,10 +254,10 @@ def _arcs_and_spokes(elbows: Elbows, radii: Values, nodes: Points) -> tuple[Poin
 
 
 def _unrooted(
-    tree: TreeArrays, lengths: Values, order: Numbers, depth: float, is_even: bool
-) -> Layout:
-    """Lay out by equal angles: each clade has a wedge in proportion to its leaves."""
-    angles = np.pi * np.add(*geometry.leaf_spans(tree)) / len(order)
+    tree: TreeArrays, lengths: Values, widths: Values, order: Numbers, is_even: bool
+) -> tuple[Points, complex, float, Values]:
+    """Return the nodes, and the rim's centre, reach and places. Each row has an equal angle."""
+    angles = np.pi * np.add(*geometry.leaf_spans(tree, widths)) / widths.sum()
     x, y = (walks.sum_above(tree.parent, lengths * part(-angles)) for part in (np.cos, np.sin))
     nodes = x + 1j * y
     centre = complex(x.min() + x.max(), y.min() + y.max()) / 2
@@ -164,5 +268,4 @@ def _unrooted(
         # crosses no other, and the places keep the order of the leaves.
         sideways = ((nodes[order] - centre) * np.exp(1j * places)).imag
         places = np.maximum.accumulate(places - np.arcsin(sideways / reach))
-    lines, owners = segments(nodes[tree.parent[:-1]], nodes[:-1]), np.arange(tree.root).repeat(3)
-    return Layout(nodes, lines, owners, order, places, reach, centre, depth)
+    return nodes, centre, reach, places

@@ -13,9 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from fastnj._draw.colours import HIGHLIGHT, INK, Colouring
-from fastnj._draw.layouts import Layout, Points, lay_out
+from fastnj._draw.colours import HIGHLIGHT, INK, LEADER, UNCOLOURED, Colouring
+from fastnj._draw.columns import Columns
+from fastnj._draw.geometry import Values
+from fastnj._draw.layouts import LIFT, Layout, Numbers, Points
 from fastnj._draw.picture import Picture
+from fastnj._draw.spanning import SHADE, SpanningPicture, circles
 from fastnj._draw.text import one_line
 from fastnj._errors import require
 from fastnj._output import open_output
@@ -28,10 +31,10 @@ RING_SHARE = 0.045  # of the radius
 BAR_PIXELS = 150
 
 
-def write(picture: Picture, path: str | os.PathLike[str]) -> None:
+def write(content: Json, path: str | os.PathLike[str]) -> None:
     """Write the page."""
     files = resources.files("fastnj._draw")
-    data = json.dumps(_content(picture), separators=(",", ":"), allow_nan=False)
+    data = json.dumps(content, separators=(",", ":"), allow_nan=False)
     parts = {
         "title": html.escape(one_line(os.path.splitext(os.path.basename(path))[0])),
         "data": data.replace("<", r"\u003c"),  # so that no text can end the script element
@@ -43,42 +46,95 @@ def write(picture: Picture, path: str | os.PathLike[str]) -> None:
         file.write(re.sub(r"\{\{(\w+)\}\}", lambda found: parts[found[1]], template).encode())
 
 
-def _content(picture: Picture) -> Json:
-    tree, options, leaves = picture.tree, picture.options, len(picture.tree.labels)
-    layout = lay_out(tree, options.layout, bool(picture.strips))
-    unit = layout.reach  # the page takes it as 1, so that a few decimals serve any tree
-    nodes = _scaled(layout, layout.nodes)
-    if options.layout == "rectangular":
-        angles = np.zeros(leaves)
-    else:
-        angles = np.empty(leaves)
-        is_circle = options.layout == "circular"
-        angles[layout.order] = (
-            layout.places if is_circle else np.arange(leaves) * 2 * np.pi / leaves
-        )
-    shapes = _branches(picture, layout) + _strips(picture, layout)
-    lengths = ["" if np.isnan(length) else f"{length:.6g}" for length in tree.length[:leaves]]
-    is_round = layout.centre is not None
-    return {
+def tree_content(picture: Picture) -> Json:
+    """Return what the script needs to draw a tree."""
+    tree, layout, columns = picture.tree, picture.layout, picture.columns
+    nodes, leaves = _scaled(layout, layout.nodes), len(tree.labels)
+    angles = layout.angles()[np.argsort(layout.order)]
+    own = np.where(np.isin(picture.leaf_of, picture.folds), np.nan, tree.length[picture.leaf_of])
+    lengths = ["" if np.isnan(length) else f"{length:.6g}" for length in own]
+    is_round, rings = layout.centre is not None, len(columns.strips)
+    reach = 1 + RING_SHARE * (rings + 0.5) if rings or picture.bars else 1
+    bars, bar_texts = _bars(picture, reach)
+    codes = picture.branch_codes()[:leaves]
+    return _shared_content(picture, picture.leaf_of, nodes, angles, lengths) | {
         "isRound": is_round,
-        "unit": unit if layout.depth else None,
-        "reach": 1 + RING_SHARE * (len(picture.strips) + 0.5) if picture.strips else 1,
+        # The page takes the reach as 1, so that a few decimals serve any tree.
+        "unit": layout.reach if layout.depth else None,
+        "reach": reach + RING_SHARE * max((bar.level + 1 for bar in picture.bars), default=0),
+        "order": layout.order.tolist(),
+        "rows": layout.rows,
+        "supports": sorted(picture.supports.items(), key=lambda each: -tree.leaf_count[each[0]]),
+        "bars": bar_texts,
+        "traces": _tips(columns, codes) + _keys(columns, picture.legends()),
+        "shapes": _branches(picture) + _triangles(picture) + _strips(picture) + bars,
+        "stripTitles": [] if is_round else [strip.title for strip in columns.strips],
+    }
+
+
+def spanning_content(picture: SpanningPicture) -> Json:
+    """Return what the script needs to draw a spanning tree."""
+    columns, places, radii = picture.columns, picture.places, picture.radii
+    unit, (a, b) = float((abs(places) + radii).max()), picture.ends.T
+    angles = np.zeros(len(places))
+    angles[b] = -np.angle(places[b] - places[a])
+    shapes = [
+        _fill(picture.shading() / unit, SHADE),
+        _line(picture.lines(False) / unit, INK, 1.2),
+        _line(picture.lines(True) / unit, LEADER, 1, dash="4px,3px"),
+        *(
+            _fill(outlines / unit, *_colour(columns, columns.colouring, code, UNCOLOURED))
+            for code, outlines in picture.pies().items()
+        ),
+        _line(circles(places, radii) / unit, INK, 0.5),
+    ]
+    at, rooms = (picture.label_places / unit).round(9), picture.label_room / unit
+    nodes = {"customdata": list(range(len(places))), "marker": {"opacity": 0}, "showlegend": False}
+    keys = [
+        {"x": [None], "y": [None], "mode": "lines", "line": line, "name": text, "showlegend": True}
+        | {"marker": {}, "legendgroup": f"key:{text}"}
+        for text, line in [
+            (picture.shortened_key, {"color": LEADER, "dash": "4px,3px", "width": 1}),
+            (picture.shading_key, {"color": SHADE, "width": 5}),
+        ]
+        if text
+    ]
+    return _shared_content(picture, picture.node_of, places / unit, angles, []) | {
+        "radii": (radii / unit).round(9).tolist(),
+        "distances": list(
+            zip(picture.distances, at.real, at.imag, np.degrees(angles[b]), rooms, strict=True)
+        ),
+        "clusterNames": list(picture.cluster_names.items()),
+        "traces": [nodes, *_keys(columns, columns.legends()), *keys],
+        "shapes": [shape for shape in shapes if shape["path"]],
+    }
+
+
+def _shared_content(
+    picture: Picture | SpanningPicture,
+    tip_of: Numbers,
+    nodes: Points,
+    angles: Values,
+    lengths: list[str],
+) -> Json:
+    """Return what both kinds of page have. A tip is a leaf, a triangle or a disc."""
+    columns = picture.columns
+    facts = [*columns.facts(), ("branch length", lengths)]
+    return {
+        "isRound": True,
+        "unit": None,
+        "reach": 1,
         "x": nodes.real.round(9).tolist(),
         "y": nodes.imag.round(9).tolist(),
         "angles": np.degrees(angles).round(2).tolist(),
-        "order": layout.order.tolist(),
-        "names": tree.labels,
+        "order": list(range(len(angles))),
+        "names": columns.taxa,
+        "tipOf": tip_of.tolist(),
         "texts": picture.texts,
-        "showsLabels": options.labels is not False,
+        "showsLabels": picture.options.labels is not False,
         "highlighted": picture.highlighted,
-        "supports": sorted(picture.supports.items(), key=lambda each: -tree.leaf_count[each[0]]),
-        "facts": [
-            [one_line(title), list(map(one_line, cells))]
-            for title, cells in [*picture.facts(), ("branch length", lengths)]
-        ],
-        "traces": _tips(picture) + _keys(picture),
-        "shapes": shapes,
-        "stripTitles": [] if is_round else [strip.title for strip in picture.strips],
+        "facts": [[one_line(title), list(map(one_line, cells))] for title, cells in facts],
+        **{name: [] for name in "supports bars radii distances clusterNames stripTitles".split()},
         "stripPixels": STRIP_PIXELS,
         "colours": {"ink": INK, "highlight": HIGHLIGHT},
     }
@@ -98,68 +154,95 @@ def _path(points: Points) -> str:
     return "".join(map("{}{:.7f},{:.7f}".format, verbs, x, y)).replace(".0000000", "")
 
 
-def _group(picture: Picture, colouring: Colouring, code: int) -> str:
-    """Return the name by which an entry of the legend finds its dots and shapes."""
-    every = [picture.colouring, *picture.strips]
-    return f"{next(n for n, each in enumerate(every) if each is colouring)}:{code}"
+def _colour(
+    columns: Columns, colouring: Colouring | None, code: int, otherwise: str = INK
+) -> tuple[str, str]:
+    """Return a colour, and the name by which its entry in the legend finds its dots and shapes."""
+    if colouring is None or code < 0:
+        return otherwise, ""
+    every = [columns.colouring, *columns.strips]
+    number = next(number for number, each in enumerate(every) if each is colouring)
+    return colouring.colours[code], f"{number}:{code}"
 
 
-def _branches(picture: Picture, layout: Layout) -> list[Json]:
-    colouring, width = picture.colouring, 1.5 if len(layout.order) <= 300 else 1
-    return [
-        {
-            "type": "path",
-            "path": _path(_scaled(layout, lines)),
-            "layer": "below",
-            "name": _group(picture, colouring, code) if colouring and code >= 0 else "",
-            "line": {
-                "color": colouring.colours[code] if colouring and code >= 0 else INK,
-                "width": width,
-            },
-        }
-        for code, lines in layout.branches(picture.branch_codes()).items()
-        if lines.size > 1
-    ]
+def _line(points: Points, colour: str, width: float, group: str = "", **style: str) -> Json:
+    line = {"color": colour, "width": width, **style}
+    return {"type": "path", "path": _path(points), "layer": "below", "name": group, "line": line}
 
 
-def _strips(picture: Picture, layout: Layout) -> list[Json]:
-    shapes = []
-    for number, strip in enumerate(picture.strips):
-        if layout.centre is None:  # in pixels from the right edge, so that they stay in view
-            inner = (number - len(picture.strips)) * STRIP_PIXELS
-            cells = layout.strip(strip.codes, inner, inner + STRIP_PIXELS - 2)
-            fixed = {"xref": "paper", "xsizemode": "pixel", "xanchor": 1}
-        else:
-            edges = layout.reach * (1 + RING_SHARE * (number + np.array([0.5, 1.35])))
-            cells, fixed = layout.strip(strip.codes, *edges), {}
-        shapes += [
-            {
-                "type": "path",
-                "path": _path(outlines if fixed else _scaled(layout, outlines)),
-                "name": _group(picture, strip, code),
-                "fillcolor": strip.colours[code],
-                "line": {"width": 0},
-                "layer": "below",
-                **fixed,
-            }
-            for code, outlines in cells.items()
-        ]
+def _fill(outlines: Points, colour: str, group: str = "") -> Json:
+    return _line(outlines, colour, 0, group) | {"fillcolor": colour, "fillrule": "nonzero"}
+
+
+def _branches(picture: Picture) -> list[Json]:
+    layout, columns, shapes = picture.layout, picture.columns, []
+    for code, lines in layout.branches(picture.branch_codes(), picture.folds).items():
+        colour, group = _colour(columns, columns.colouring, code)
+        if lines.size > 1:
+            width = 1.5 if len(layout.order) <= 300 else 1
+            shapes.append(_line(_scaled(layout, lines), colour, width, group) | {"isBranch": True})
     return shapes
 
 
-def _tips(picture: Picture) -> list[Json]:
+def _triangles(picture: Picture) -> list[Json]:
+    layout, columns, folds = picture.layout, picture.columns, picture.folds
+    if not len(folds):
+        return []
+    return [
+        *(
+            _fill(_scaled(layout, outlines), *_colour(columns, columns.colouring, code, UNCOLOURED))
+            for code, outlines in layout.triangles(
+                picture.slices(columns.codes()).of(folds)
+            ).items()
+        ),
+        _line(_scaled(layout, layout.outlines(folds)), INK, 0.7) | {"isBranch": True},
+    ]
+
+
+def _strips(picture: Picture) -> list[Json]:
+    layout, strips, shapes = picture.layout, picture.columns.strips, []
+    for number, strip in enumerate(strips):
+        if layout.centre is None:  # in pixels from the right edge, so that they stay in view
+            inner = (number - len(strips)) * STRIP_PIXELS
+            edges = np.array([inner, inner + STRIP_PIXELS - 2])
+            fixed = {"xref": "paper", "xsizemode": "pixel", "xanchor": 1}
+        else:
+            edges, fixed = layout.reach * (1 + RING_SHARE * (number + np.array([0.5, 1.35]))), {}
+        for code, outlines in layout.strip(picture.slices(strip.codes), *edges).items():
+            outlines = outlines if fixed else _scaled(layout, outlines)
+            shapes.append(_fill(outlines, *_colour(picture.columns, strip, code)) | fixed)
+    return shapes
+
+
+def _bars(picture: Picture, reach: float) -> tuple[list[Json], list[Json]]:
+    """Return the arcs of labelled clades, and their texts. The script draws straight bars."""
+    layout, shapes, texts = picture.layout, [], []
+    for bar in picture.bars:
+        out = layout.reach * (reach + RING_SHARE * (bar.level + 0.3))
+        line = _scaled(layout, layout.along(bar.first, bar.last, out))
+        colour = _colour(picture.columns, picture.columns.colouring, bar.code)[0]
+        place = layout.places[[bar.first, bar.last]].mean()
+        middle = complex(_scaled(layout, layout.at(place, out)))
+        texts.append(
+            {"text": bar.text, "level": bar.level, "colour": colour, "angle": np.degrees(place)}
+            | {"x": middle.real, "y": middle.imag, "ends": line.imag[[0, -1]].tolist()}
+        )
+        if layout.centre is not None:
+            shapes.append(_line(np.append(line, LIFT), colour, 3))
+    return shapes, texts
+
+
+def _tips(columns: Columns, codes: Numbers) -> list[Json]:
     """Return a trace for the leaves of each colour. The script adds their places and texts."""
-    colouring, count = picture.colouring, len(picture.tree.labels)
-    codes = colouring.codes if colouring else np.full(count, -1)
-    traces = []
+    count, traces = len(codes), []
     for code in np.unique(codes).tolist():
         leaves = np.flatnonzero(codes == code)
+        colour, group = _colour(columns, columns.colouring, code)
         marker = {
-            "color": colouring.colours[code] if colouring and code >= 0 else INK,
+            "color": colour,
             "size": 4 if count > 300 or code < 0 else 8,
             "maxdisplayed": 0 if count <= MOST_DOTS else 20 + MOST_DOTS * len(leaves) // count,
         }
-        group = _group(picture, colouring, code) if colouring else ""
         traces.append(
             {"customdata": leaves.tolist(), "marker": marker, "legendgroup": group}
             | {"showlegend": False}
@@ -167,15 +250,15 @@ def _tips(picture: Picture) -> list[Json]:
     return traces
 
 
-def _keys(picture: Picture) -> list[Json]:
+def _keys(columns: Columns, legends: list[tuple[str, Colouring]]) -> list[Json]:
     """Return traces without points, which stand for the entries of the legend and for the bars."""
     traces: list[Json] = []
-    for heading, colouring in picture.legends():
+    for heading, colouring in legends:
         blank = {"x": [None], "y": [None], "hoverinfo": "skip"}
         for code, name in enumerate(colouring.names):
             entry = {
                 "name": _plain(name),
-                "legendgroup": _group(picture, colouring, code),
+                "legendgroup": _colour(columns, colouring, code)[1],
                 "marker": {"color": colouring.colours[code], "size": 12, "symbol": "square"},
                 "showlegend": True,
             }

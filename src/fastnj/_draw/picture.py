@@ -1,204 +1,197 @@
-"""What a picture shows, whichever library draws it: the options, applied to a tree."""
+"""What the picture of a tree shows, whichever library draws it: the options, applied to a tree."""
 
-import os
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastnj._draw.colours import Colouring, Colourist
-from fastnj._draw.layouts import LAYOUTS
-from fastnj._draw.text import one_line
-from fastnj._errors import (
-    InputError,
-    check_choice,
-    collecting_warnings,
-    listed,
-    option,
-    quoted,
-    require,
-    warn,
-)
+from fastnj._draw import clades, geometry
+from fastnj._draw.colours import Colouring
+from fastnj._draw.columns import Columns, columns_for
+from fastnj._draw.geometry import Values
+from fastnj._draw.layouts import Layout, Numbers, Slices, lay_out, sliced
+from fastnj._draw.options import Names, PictureOptions, split_names
+from fastnj._draw.text import LINE_HEIGHT, SMALL_FONT, one_line
+from fastnj._errors import InputError, listed, note, option, warn
 from fastnj._kernels.tree import walks
-from fastnj._labels import LabelIndex, Labels
-from fastnj._tree.arrays import TreeArrays
+from fastnj._tree.arrays import Indices, TreeArrays
 from fastnj._tree.edits import restricted
-from fastnj._tree.metadata import Metadata, Table, all_titles, check_groups, joined, matched_groups
-from fastnj._tree.newick import NUMBER
 from fastnj._tree.stated_support import SEVERAL, in_name
 
-Names = str | Iterable[str] | None
+MOST_LABELS = 300  # unasked. A tree with no more leaves is not made to fit a page
+PAGE = 510 + 660j  # points: the two columns of a journal, less room for the caption
+ROWS_PER_FOLD = 1.4  # on average, where they have to fit a page
+TALLEST_FOLD = 3.0  # rows
 
-STILL_FORMATS = ("svg", "png", "pdf")
-FORMATS = (*STILL_FORMATS, "html")
 
+class Bar(NamedTuple):
+    """The label of a clade, from one place in the order of the leaves to another."""
 
-@dataclass(frozen=True)
-class PictureOptions:
-    """The arguments of `Tree.plot`. All that needs no tree is checked when they are made."""
-
-    layout: str = LAYOUTS[0]
-    metadata: tuple[Table, ...] = ()
-    groups: Table | None = None
-    id_column: str | None = None
-    color_by: str | None = None
-    strips: Names = None
-    label_by: str | None = None
-    categorical: Names = None
-    highlight: Names = None
-    subtree: Names = None
-    min_support: float | None = None
-    labels: bool | None = None
-    support: bool | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("layout", self.layout, LAYOUTS)
-        if self.min_support is not None and not 0 <= self.min_support < np.inf:
-            raise ValueError(f"min_support must be 0 or more, not {self.min_support}")
-        if self.groups and self.color_by is not None:
-            raise InputError(f"give {option('groups', ...)} or {option('color_by', ...)}, not both")
-        if self.groups:
-            check_groups(self.groups)
-        for table in self.metadata:
-            table.check_widths()
-        for name in ("strips", "categorical", "highlight", "subtree"):  # an iterator serves once
-            object.__setattr__(self, name, split_names(getattr(self, name)))
-        for name in ("id_column", "color_by", "strips", "label_by", "categorical"):
-            self.columns(name, all_titles(self.metadata))
-
-    def columns(self, name: str, table: Table) -> list[int]:
-        """Return the places in a table of the columns that an option names."""
-        if (given := getattr(self, name)) in (None, []):
-            return []
-        if not self.metadata:
-            raise InputError(f"{option(name, ...)} needs {option('metadata', ...)}")
-        titles = split_names(given, table.titles) if isinstance(given, list) else [given]
-        return list(dict.fromkeys(map(table.column, titles)))
-
-    def check_taxa(self, labels: Labels) -> None:
-        """Refuse tables and names that do not fit these taxa. Warnings wait for the picture."""
-        with collecting_warnings():
-            if self.groups:
-                matched_groups(self.groups, labels)
-            if self.metadata:
-                joined(self.metadata, labels, self.id_column)
-        for names in filter(None, (self.highlight, self.subtree)):
-            index = LabelIndex(labels)
-            index.rows(split_names(names, index))
+    text: str
+    first: int
+    last: int
+    level: int  # above that of every bar that it holds
+    code: int  # the colour that all its taxa have, or -1
 
 
 class Picture(NamedTuple):
-    """The tree to draw, and all that goes with it. Lists of leaves are in the order of labels."""
+    """The tree to draw, and all that goes with it. One of its leaves can be a folded clade."""
 
     tree: TreeArrays
+    layout: Layout
     options: PictureOptions
-    tables: list[Metadata]
+    columns: Columns
+    leaf_of: Numbers  # each taxon
     texts: list[str]  # to label the leaves with
-    highlighted: list[int]
-    colouring: Colouring | None  # of tips and branches
-    strips: list[Colouring]
+    highlighted: list[int]  # leaves
     supports: dict[int, str]
+    bars: list[Bar]
 
-    def branch_codes(self) -> NDArray[np.intp]:
-        """Return for each node the colour that all its leaves have, or else -1."""
-        tree, own = self.tree, np.zeros(len(self.tree.parent))
-        own[: len(tree.labels)] = self.colouring.codes if self.colouring else -1
-        mean, mean_square = (
-            walks.sum_below(tree.parent, own**power) / tree.leaf_count for power in (1, 2)
-        )
-        return np.where(mean_square == mean**2, mean, -1).astype(np.intp)
+    @property
+    def folds(self) -> Numbers:
+        """The leaves that stand for several taxa."""
+        return np.flatnonzero(np.bincount(self.leaf_of) > 1)
 
-    def facts(self) -> list[tuple[str, list[str]]]:
-        """Return all the columns of the metadata and the groups, with their titles."""
-        return [
-            (each.table.titles[column], cells)
-            for each in self.tables
-            for column, cells in each.columns(self.tree.labels).items()
-        ]
+    def slices(self, codes: Numbers) -> Slices:
+        """Return the share that each colour has of each leaf, given the colour of each taxon."""
+        return sliced(self.leaf_of, codes)
+
+    def branch_codes(self) -> Numbers:
+        """Return for each node the colour that all its taxa have, or else -1."""
+        return _shared_codes(self.tree, self.leaf_of, self.columns.codes())
 
     def legends(self) -> list[tuple[str, Colouring]]:
         """Return each colouring that needs a key, with its heading."""
-        found = [(self.colouring.title, self.colouring)] if self.colouring else []
-        for number, strip in enumerate(self.strips, 1):
-            is_ring = self.options.layout != "rectangular" and (
-                len(self.strips) > 1 or strip is not self.colouring
-            )
-            key = (strip.title + f" (ring {number})" * is_ring, strip)
-            found = [key, *found[1:]] if strip is self.colouring else [*found, key]
-        return [(heading.strip(), each) for heading, each in found if each.colours]
+        return self.columns.legends(self.layout.centre is not None)
 
 
 def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
     """Apply the options to a tree."""
-    tree = _clade(whole, options.subtree)
-    labels, colourist = tree.labels, Colourist()
-    texts, colouring, strips, tables = list(labels), None, [], []
-    if options.groups:
-        groups = matched_groups(options.groups, whole.labels)
-        if options.groups.title_line:  # a dict is meant to hold only some
-            groups.warn_of_absent(labels)
-        tables.append(groups)
-        colouring = colourist.colouring("", groups.cells(1, labels), True)
-    if options.metadata:
-        metadata = joined(options.metadata, whole.labels, options.id_column)
-        metadata.warn_of_absent(labels)
-        tables.append(metadata)
-        # A table that proves to have no header is still asked for what stood in its place.
-        asked = options.metadata[0] if len(options.metadata) == 1 else metadata.table
-        color_by, in_strips = (options.columns(name, asked) for name in ("color_by", "strips"))
-        if not (color_by or in_strips or colouring or options.label_by is not None):
-            color_by = only if len(only := list(metadata.columns(labels))) == 1 else []
-        categorical = metadata.table.categorical.union(options.columns("categorical", asked))
-        made = {}
-        for column in dict.fromkeys(color_by + in_strips):
-            cells, title = metadata.cells(column, labels), metadata.table.titles[column]
-            if not any(cells):
-                warn(f"the column {quoted(title)} is empty for all the taxa in the picture")
-            if metadata.table.titles != asked.titles:
-                title = ""
-            elif column in metadata.table.categorical and NUMBER.fullmatch(title):
-                title = f"clusters at {title}"
-            made[column] = colourist.colouring(title, cells, column in categorical)
-        colouring = made[color_by[0]] if color_by else colouring
-        strips = [made[column] for column in in_strips]
-        for column in options.columns("label_by", asked):
-            cells = metadata.cells(column, labels)
-            texts = [cell or label for cell, label in zip(cells, labels, strict=True)]
+    full = _clade(whole, options.subtree)
+    columns, rows = columns_for(full.labels, whole.labels, options), _rows_on_page(options)
+    folds: dict[int, str] = {}
+    if "fold_by" in columns.groupings:
+        full, folds = _folds_by_value(full, columns.groupings["fold_by"], rows, options)
+    for node, text in clades.named(whole, full, options.fold).items():
+        if full.leaf_count[node] == 1:
+            raise InputError(f"{option('fold', ...)} needs two taxa of a clade: {listed([text])}")
+        folds[node] = f"{text} ({full.leaf_count[node]:,})"
+
+    tree, leaf_of, texts = full, np.arange(len(full.labels)), list(columns.texts)
+    widths, (lengths, is_to_scale) = None, geometry.drawn_lengths(full)
+    marked = _highlighted(whole, full, options.highlight)
+    if folds:
+        tops = clades.outermost(full, np.isin(range(len(full.parent)), list(folds)))
+        tree, leaf_of, tops = clades.folded(full, lengths, tops)
+        texts = [folds[top] if top in folds else texts[top] for top in tops.tolist()]
+        widths = _widths(full.leaf_count[tops], rows)
+        hidden = defaultdict[int, list[str]](list)
+        for taxon in marked:
+            hidden[leaf_of[taxon]] += [columns.texts[taxon]] * (tops[leaf_of[taxon]] in folds)
+        for leaf, names in hidden.items():
+            texts[leaf] += f", with {', '.join(names)}" * bool(names)
+    needs_rim = bool(columns.strips or options.clades or "clades_by" in columns.groupings)
     return Picture(
         tree,
+        lay_out(tree, options.layout, needs_rim, widths, is_to_scale),
         options,
-        tables,
+        columns,
+        leaf_of,
         list(map(one_line, texts)),
-        _highlighted(whole, tree, options.highlight),
-        colouring,
-        strips,
-        {} if options.support is False else _supports(tree, options.min_support),
+        np.unique(leaf_of[marked]).tolist(),
+        {} if options.support is False else _supports(tree, full, options.min_support),
+        _bars(full, _labelled(whole, full, columns, options, rows), leaf_of, columns),
     )
 
 
-def checked_format(path: str | os.PathLike[str], formats: Collection[str] = FORMATS) -> str:
-    """Return the format that a picture's suffix asks for, if it can be drawn."""
-    if (format := os.path.splitext(path)[1].lower()[1:]) not in formats:
-        raise InputError(f"{path}: a picture's name must end in one of .{', .'.join(formats)}")
-    if format == "html":
-        require("plotly", "plotly", "drawing a tree as HTML")
-    else:
-        require("matplotlib", "matplotlib", "drawing a picture")
-    return format
+def _rows_on_page(options: PictureOptions) -> int:
+    """Return how many labels fit along the tree, in the size that was asked for or on a page."""
+    size, line = options.size(), LINE_HEIGHT * (options.font_size or SMALL_FONT)
+    if options.layout == "rectangular":
+        return max(int(((size.imag or PAGE.imag) - 5 * line) / line), 4)
+    across = min(filter(None, (size.real, size.imag)), default=PAGE.real)
+    return max(int(np.pi * 0.45 * across / line), 4)  # the labels and keys take the rest
 
 
-def split_names(given: Names, known: Collection[str] | None = None) -> list[str]:
-    """Return one name or several as a list. A text that is not `known` is cut at its commas."""
-    if given is None:
+def _folds_by_value(
+    tree: TreeArrays, cells: list[str], rows: int, options: PictureOptions
+) -> tuple[TreeArrays, dict[int, str]]:
+    """Return the tree, whose polytomies may have been grouped, and the text of each fold."""
+    tops = clades.pure(tree, found := clades.majorities(tree, cells))
+    is_small = len(cells) <= MOST_LABELS and not options.size().imag
+    if len(tops) > rows and not is_small and any(cells):
+        most = int(rows / ROWS_PER_FOLD)
+        tree = clades.with_polytomies_grouped(tree, found, most // 2)
+        tops = clades.nearly_pure(tree, found := clades.majorities(tree, cells), most)
+        if odd := sum(found[top].valued - found[top].agreeing for top in tops):
+            note(
+                f"to fit the page, {odd:,} of the {len(cells):,} taxa were folded in with another "
+                f"value; {option('height', ...)} makes room for more triangles"
+            )
+    inner = tops[tree.leaf_count[tops] > 1].tolist()
+    if not inner and any(cells):
+        warn(f"{option('fold_by', ...)} folds nothing, since no clade has only one value")
+    return tree, {top: clades.described(found[top], tree.leaf_count[top]) for top in inner}
+
+
+def _widths(sizes: Indices, rows: int) -> Values:
+    """Return the rows that each leaf takes. A triangle grows with the root of its taxa."""
+    extra = (TALLEST_FOLD - 1) * np.sqrt(sizes / sizes.max()) * (sizes > 1)
+    if len(sizes) <= rows:
+        extra *= min(1, (rows - len(sizes)) / extra.sum())
+    widths: Values = 1 + extra
+    return widths
+
+
+def _labelled(
+    whole: TreeArrays, tree: TreeArrays, columns: Columns, options: PictureOptions, rows: int
+) -> dict[int, str]:
+    """Return the text of each clade that gets a bar."""
+    texts = {}
+    if cells := columns.groupings.get("clades_by"):
+        found = clades.majorities(tree, cells)
+        texts = {top: found[top].value for top in clades.pure(tree, found) if found[top].value}
+        if len(texts) > rows // 2 and len(cells) > MOST_LABELS:
+            texts = {
+                top: clades.described(found[top], tree.leaf_count[top])
+                for top in clades.nearly_pure(tree, found, rows // 2)
+                if 2 * found[top].agreeing > found[top].valued > 1
+            }
+            note("too many clades have one value, so the labels are for those that mostly do")
+    return texts | clades.named(whole, tree, options.clades)
+
+
+def _bars(tree: TreeArrays, texts: dict[int, str], leaf_of: Numbers, columns: Columns) -> list[Bar]:
+    if not texts:
         return []
-    is_one = isinstance(given, str) or not isinstance(given, Iterable)
-    texts = [str(text) for text in ([given] if is_one else given)]
-    if known is None:
-        return texts
-    parts = (part for text in texts for part in ([text] if text in known else text.split(",")))
-    return [part if part in known else part.strip() for part in parts]
+    count = len(tree.labels)
+    leaves = leaf_of[tree.preorder[tree.preorder < count]]
+    starts = np.append(True, leaves[1:] != leaves[:-1])  # of what is drawn as one leaf
+    places, is_edge = np.cumsum(starts) - 1, np.append(starts, True)
+    firsts, lasts = (each.astype(np.intp) for each in geometry.leaf_spans(tree))
+    codes = _shared_codes(tree, np.arange(count), columns.codes())
+    bars, hidden, levels = [], [], np.zeros(count, int)
+    for node in sorted(texts):  # inner ones first
+        first, last = firsts[node], lasts[node]
+        if is_edge[first] and is_edge[last + 1]:
+            level = int(levels[first : last + 1].max())
+            levels[first : last + 1] = level + 1
+            span = int(places[first]), int(places[last])
+            bars.append(Bar(one_line(texts[node]), *span, level, int(codes[node])))
+        else:
+            hidden.append(texts[node])
+    if hidden:
+        warn(f"these clades lie inside a triangle, and have no label: {listed(hidden)}")
+    return sorted(bars, key=lambda bar: (bar.level, bar.first))
+
+
+def _shared_codes(tree: TreeArrays, leaf_of: Numbers, codes: Numbers) -> Numbers:
+    count, total, squares = (
+        walks.sum_below(tree.parent, np.bincount(leaf_of, codes**power, len(tree.parent)))
+        for power in (0, 1, 2)
+    )
+    mean = total / count
+    return np.where(squares / count == mean**2, mean, -1).astype(np.intp)
 
 
 def _leaves(tree: TreeArrays, names: Names) -> list[int]:
@@ -226,7 +219,7 @@ def _highlighted(whole: TreeArrays, tree: TreeArrays, names: Names) -> list[int]
     return [tree.leaf_index[label] for label in labels if label in tree.leaf_index]
 
 
-def _supports(tree: TreeArrays, least: float | None) -> dict[int, str]:
+def _supports(tree: TreeArrays, unfolded: TreeArrays, least: float | None) -> dict[int, str]:
     """Return the text for each branch. Of several supports, such as 95/100, the last counts."""
     texts, values = {}, {}
     for node in np.flatnonzero(~np.isnan(tree.support)).tolist():
@@ -236,8 +229,8 @@ def _supports(tree: TreeArrays, least: float | None) -> dict[int, str]:
             texts[node] = one_line(name)
     if least is None:
         return texts
-    if not values:
+    if np.isnan(unfolded.support).all():
         warn(f"{option('min_support', ...)} has no effect, since the tree has no support values")
-    elif max(values.values()) < least:
+    elif values and max(values.values()) < least:
         warn(f"no branch has a support of {least:g}; the highest is {max(values.values()):g}")
     return {node: text for node, text in texts.items() if values[node] >= least}

@@ -1,10 +1,12 @@
 """A matplotlib figure that is measured in points, and saved with its text as text."""
 
+import cmath
 import io
 import math
 import os
+import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -14,17 +16,26 @@ import numpy as np
 from fastnj._draw.colours import INK
 from fastnj._draw.geometry import Values
 from fastnj._draw.layouts import Points
-from fastnj._errors import listed, require, warn
+from fastnj._draw.text import FONT_POINTS
+from fastnj._errors import InputError, collecting_warnings, listed, option, require, warn
 from fastnj._output import open_output
 
-FONT_POINTS = 8.0
-SMALL_FONT = 6.0
-LINE_HEIGHT = 1.3  # in font sizes
 PLAIN_TEXT = {"parse_math": False, "usetex": False}
-TEXT_AS_TEXT = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "fastnj"}
+TEXT_AS_TEXT = {
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+    "svg.hashsalt": "fastnj",
+}
 UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}  # the same tree, the same bytes
-DOTS_PER_INCH = 200
-MOST_PIXELS = 40e6
+EPS_DATE = re.compile(rb"%%CreationDate:.*\n")
+DOTS_PER_INCH = {"png": 200, "tif": 300, "tiff": 300}
+MOST_PIXELS = 40e6  # unasked
+MOST_PIXELS_ASKED = 250e6
+MARGIN = 8.0
+LONGEST_SIDE = 14_000  # a PDF can be 14,400
+LEAST_SIDE = 24.0  # of the tree within a figure
+FITTING_TRIALS = 10
 
 
 def library(module: str = "") -> Any:
@@ -52,21 +63,39 @@ def _figure_class() -> Any:
     return Figure
 
 
-def save(figure: Any, path: str | os.PathLike[str], format: str) -> None:
+def save(figure: Any, path: str | os.PathLike[str], format: str, dpi: float | None = None) -> None:
     """Write the whole figure, or nothing."""
     figure = figure.figure  # of a subfigure, its parent
     if format != "svg":  # whose reader brings the fonts
         _warn_of_missing_glyphs(figure)
+    pixels = math.prod(figure.get_size_inches()) * (dpi or 0) ** 2
+    if format in DOTS_PER_INCH and pixels > MOST_PIXELS_ASKED:
+        raise InputError(
+            f"{path} would have {pixels / 1e6:,.0f} million pixels, and the limit is "
+            f"{MOST_PIXELS_ASKED / 1e6:.0f}; lower {option('dpi', ...)}, or write .pdf"
+        )
+    dpi, is_tiff = dpi or _resolution(figure, DOTS_PER_INCH.get(format, 200)), format[:3] == "tif"
     with library().rc_context(TEXT_AS_TEXT), quiet_about_glyphs():
         figure.savefig(
             drawn := io.BytesIO(),  # the PDF writer does not survive a full disk
             format=format,
-            dpi=_resolution(figure, DOTS_PER_INCH),
+            dpi=dpi,
             metadata=UNDATED.get(format),
             bbox_inches=None if isinstance(figure, _figure_class()) else "tight",
         )
+    data = _for_print(drawn, dpi) if is_tiff else drawn.getvalue()
     with open_output(path) as file:
-        file.write(drawn.getbuffer())
+        file.write(EPS_DATE.sub(b"", data, 1) if format == "eps" else data)
+
+
+def _for_print(tiff: io.BytesIO, dpi: float) -> bytes:
+    """Return a TIFF as journals ask for it: RGB with no alpha channel, and compressed with LZW."""
+    reader = require("PIL.TiffImagePlugin", "pillow", "drawing a picture").TiffImageFile
+    tiff.seek(0)
+    reader(tiff).convert("RGB").save(
+        packed := io.BytesIO(), "tiff", compression="tiff_lzw", dpi=(dpi, dpi)
+    )
+    return packed.getvalue()
 
 
 @contextmanager
@@ -93,8 +122,8 @@ def text_widths(texts: Iterable[str], weight: str = "normal") -> Values:
 class Sheet:
     """Draws at points, on axes whose own unit is `scale` points in x, and i times that in y."""
 
-    def __init__(self, axes: Any, scale: complex) -> None:
-        self.axes, self.scale = axes, scale
+    def __init__(self, axes: Any, scale: complex, font: float | None = None) -> None:
+        self.axes, self.scale, self.font = axes, scale, font or FONT_POINTS
         self.low, self.high = complex(np.inf, np.inf), complex(-np.inf, -np.inf)
 
     def points(self, data: Any) -> Any:
@@ -125,13 +154,13 @@ class Sheet:
         style = {"markeredgewidth": 0, "zorder": 3} | style
         self.lines(points, colour, 0, linestyle="", marker="o", markersize=size, **style)
 
-    def shapes(self, outlines: Points, colour: str) -> None:
+    def shapes(self, outlines: Points, colour: str, **style: Any) -> None:
         """Fill outlines, as one path so that no seams show between them."""
         self.include(outlines)
         path, is_lift = library("path").Path, np.isnan(outlines)
         codes = np.where(np.roll(is_lift, 1), path.MOVETO, path.LINETO)[~is_lift]
         shape = path(np.column_stack(self.data(outlines[~is_lift])), codes)
-        style = {"facecolor": colour, "linewidth": 0, "clip_on": False, "snap": False}
+        style = {"facecolor": colour, "linewidth": 0, "clip_on": False, "snap": False} | style
         self.axes.add_artist(library("patches").PathPatch(shape, **style))
 
     def text(self, text: str, point: complex, size: float, **style: Any) -> None:
@@ -139,11 +168,25 @@ class Sheet:
         style = {"color": INK, "va": "center", "rotation_mode": "anchor"} | style
         self.axes.text(*self.data(point), text, fontsize=size, **style, **PLAIN_TEXT)
 
-    def finish(self, is_own: bool, margin: float = 8) -> None:
-        """Fit the figure to what was drawn or, if it is the caller's, only the limits."""
-        self.include(np.array([self.low, self.high]), margin)
+    def slanted(
+        self, text: str, start: complex, direction: complex, size: float, **style: Any
+    ) -> None:
+        """Write a text that leads away from a point, and is never upside down."""
+        angle = cmath.phase(direction)
+        is_left = math.cos(angle) < -1e-9
+        style = {"ha": "right" if is_left else "left"} | style
+        self.text(text, start, size, rotation=math.degrees(angle) + 180 * is_left, **style)
+
+    def finish(self, is_own: bool, asked: complex = 0j) -> None:
+        """Fit the figure to what was drawn or, if it is the caller's, only the limits.
+
+        A side that was `asked` for is kept, with the drawing in its middle.
+        """
+        self.include(np.array([self.low, self.high]), MARGIN)
         size = self.high - self.low
         if is_own:
+            spare = complex(asked.real or size.real, asked.imag or size.imag) - size
+            self.low, self.high, size = self.low - spare / 2, self.high + spare / 2, size + spare
             self.axes.figure.set_size_inches(size.real / 72, size.imag / 72)
         else:
             room = room_in(self.axes)
@@ -152,6 +195,58 @@ class Sheet:
         x, y = self.data(top_left + np.array([-1j * size.imag, size.real]))
         self.axes.set(xlim=x, ylim=y)
         self.axes.set_axis_off()
+
+
+def fitted(
+    draw: Callable[[Any, complex, complex], Sheet],
+    size: complex,
+    keeps_shape: bool,
+    axes: Any,
+    asked: complex,
+) -> Any:
+    """Return a figure of the size that was asked for, or fill the caller's axes.
+
+    `draw` takes axes, the width + i height of the tree alone, and the room for everything. Texts
+    do not scale with the tree, so its size is found by trials, starting from `size`.
+    """
+    room = asked if axes is None else room_in(axes)
+    if room:
+        size, needed = _size_within(room, draw, size, keeps_shape)
+        if needed and axes is None:
+            is_wide = needed.real > room.real > 0
+            least = (needed.real if is_wide else needed.imag) * 25.4 / 72
+            raise InputError(
+                f"the texts and keys need a {'width' if is_wide else 'height'} of about "
+                f"{math.ceil(least)}mm; give more room, or a smaller {option('font_size', ...)}"
+            )
+    sheet = draw(new_axes() if axes is None else axes, size, room)
+    sheet.finish(axes is None, asked)
+    if keeps_shape:
+        sheet.axes.set_aspect("equal")
+    return sheet.axes.figure
+
+
+def _size_within(
+    room: complex, draw: Callable[[Any, complex, complex], Sheet], start: complex, keeps_shape: bool
+) -> tuple[complex, complex]:
+    """Return the largest size of tree that was found to fit or, if none did, also what it needs."""
+    limits, size = np.array([room.real, room.imag]), np.array([start.real, start.imag])
+    best, is_set = None, limits > 0
+    for trial in range(FITTING_TRIALS):
+        with collecting_warnings():
+            sheet = draw(new_axes(), tried := complex(*size), room)
+        extent = sheet.high - sheet.low + 2 * MARGIN * (1 + 1j)
+        sides = np.array([extent.real, extent.imag])
+        spare = np.where(is_set, limits - sides, np.inf if keeps_shape else 0)
+        if spare.min() >= 0:
+            best = max(best or tried, tried, key=abs)
+            if (spare.min() if keeps_shape else spare.max()) < 2:
+                break
+        # Aim a little low, and lower each time, since labels come and go as the tree grows.
+        factors = 1 + (spare - is_set * (0.5 + trial**2 / 8)) / np.minimum(size, sides)
+        factors = np.maximum(factors, np.maximum(LEAST_SIDE / size, 0.3))
+        size = size * (factors.min() if keeps_shape else factors)
+    return (tried, extent) if best is None else (best, 0j)
 
 
 def room_in(axes: Any) -> complex:

@@ -1,12 +1,15 @@
 """Places for labels at which none overlaps another. Lengths are in points."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fastnj._draw.geometry import Values
 from fastnj._draw.layouts import TURN, Numbers, Points
 
 SAMPLE_STEP = 2.0
+LEADER_LENGTHS = np.array([0.6, 1, 1.5, 2, 2.7, 3.5, 4.5])  # in heights of the text
+# Slanting ones come first, since a slanting line is not taken for a branch.
+DIRECTIONS = np.exp(1j * TURN / 16 * np.array([6, 10, 2, 14, 7, 9, 5, 11, 1, 15, 3, 13]))
 
 
 def spread(wanted: Values, gap: float, ends: tuple[float, float] | None) -> Values:
@@ -66,30 +69,91 @@ def pushed_apart(starts: Points, directions: Points, widths: Values, height: flo
 
 
 class FreeSpace:
-    """Finds room for small upright texts: off labels and each other, and if it can off lines."""
+    """Finds room for small upright texts, clear of lines, shapes and each other."""
 
-    def __init__(self, label_points: Points, label_height: float, lines: Points) -> None:
-        self.centres = label_points
-        self.sizes = np.full(len(label_points), label_height * (1 + 1j))
-        steps = np.diff(lines)
-        self.starts, self.steps = lines[:-1][~np.isnan(steps)], steps[~np.isnan(steps)]
+    def __init__(self, lines: Points) -> None:
+        self.centres = self.sizes = self.starts = self.steps = np.empty(0, complex)
+        self.discs, self.radii = np.empty(0, complex), np.empty(0)
+        self.add_lines(lines)
 
-    def take(self, centres: list[complex], size: complex) -> complex | None:
-        """Return the best centre at which a box of this width + i height fits, and keep it."""
-        free = [at for at in centres if not _meet(self.centres - at, self.sizes + size).any()]
-        if not free:
+    def add_lines(self, lines: Points) -> None:
+        """Keep texts off these lines."""
+        is_drawn = ~np.isnan(steps := np.diff(lines))
+        self.starts = np.append(self.starts, lines[:-1][is_drawn])
+        self.steps = np.append(self.steps, steps[is_drawn])
+
+    def add_boxes(self, centres: ArrayLike, sizes: ArrayLike) -> None:
+        """Keep texts off boxes of this width + i height."""
+        centres, sizes = np.broadcast_arrays(centres, sizes)
+        self.centres, self.sizes = np.append(self.centres, centres), np.append(self.sizes, sizes)
+
+    def add_discs(self, centres: Points, radii: Values | float) -> None:
+        """Keep texts off discs."""
+        self.discs = np.append(self.discs, centres)
+        self.radii = np.append(self.radii, np.broadcast_to(radii, len(centres)))
+
+    def take_discs(self, centres: Points, radius: float) -> bool:
+        """Keep the room of a text that lies on a line, if it is clear of all discs."""
+        if is_clear := bool((abs(self.discs - centres[:, None]) >= self.radii + radius).all()):
+            self.add_discs(centres, radius)
+        return is_clear
+
+    def take(self, centres: ArrayLike, size: complex) -> complex | None:
+        """Return the first centre at which a box of this width + i height is clear, and keep it."""
+        centres = np.asarray(centres)
+        if not len(clear := centres[self._are_clear(centres, size)]):
             return None
-        centre = min(free, key=lambda at: self._crossings(at, size))
-        self.centres, self.sizes = np.append(self.centres, centre), np.append(self.sizes, size)
-        return centre
+        self.add_boxes(clear[0], size)
+        return complex(clear[0])
 
-    def _crossings(self, centre: complex, size: complex) -> int:
-        """Count the pieces of line that pass through a box."""
-        starts, x, y = self.starts - centre, abs(self.steps.real), abs(self.steps.imag)
-        size = complex(size.real, 0.75 * size.imag)  # digits do not fill the line
-        aside = abs((starts * self.steps.conjugate()).imag)
-        is_in_line = aside < (size.real * y + size.imag * x) / 2
-        return int((is_in_line & _meet(starts + self.steps / 2, size + x + 1j * y)).sum())
+    def take_with_leader(
+        self, point: complex, radius: float, size: complex
+    ) -> tuple[complex, complex, complex] | None:
+        """Find room further from a disc. Return the centre, and the ends of a line to the disc."""
+        ends = point + (radius + size.imag * LEADER_LENGTHS[:, None]) * DIRECTIONS
+        centres = outside(ends, DIRECTIONS, size)
+        is_clear = self._are_clear(centres.ravel(), size).reshape(centres.shape)
+        for length, way in np.argwhere(is_clear).tolist():
+            start, end = point + radius * DIRECTIONS[way], ends[length, way]
+            centres_of_all = np.append(self.centres, self.discs)
+            sizes = np.append(self.sizes, self.radii * (1.6 + 1.6j))
+            is_apart = ~_meet(centres_of_all - point, sizes)  # not the disc itself
+            if not (_cross(start - centres_of_all, np.array(end - start), sizes) & is_apart).any():
+                self.add_boxes(centres[length, way], size)
+                self.add_lines(np.array([start, end]))
+                return centres[length, way], start, end
+        return None
+
+    def _are_clear(self, centres: Points, size: complex) -> NDArray[np.bool_]:
+        middle, column = centres.mean(), centres[:, None]
+        around = size + 2 * abs(centres - middle).max() * (1 + 1j)
+        boxes = _meet(self.centres - middle, self.sizes + around)
+        lines = _cross(self.starts - middle, self.steps, around)
+        discs = _meet(self.discs - middle, self.radii * (2 + 2j) + around)
+        apart = self.discs[discs] - column
+        x, y = abs(apart.real) - size.real / 2, abs(apart.imag) - size.imag / 2
+        inked = complex(size.real, 0.85 * size.imag)  # letters do not fill their line
+        is_clear: NDArray[np.bool_] = ~(
+            _meet(self.centres[boxes] - column, self.sizes[boxes] + size).any(1)
+            | (np.hypot(x.clip(0), y.clip(0)) < self.radii[discs]).any(1)
+            | _cross(self.starts[lines] - column, self.steps[lines], inked).any(1)
+        )
+        return is_clear
+
+
+def outside(points: Points, directions: Points, size: complex) -> Points:
+    """Return the centres of boxes that just touch these points, and lie in these directions."""
+    pull = (2 * directions.real).clip(-1, 1) * size.real
+    centres: Points = points + (pull + 1j * (2 * directions.imag).clip(-1, 1) * size.imag) / 2
+    return centres
+
+
+def _cross(starts: Points, steps: Points, sizes: Points | complex) -> NDArray[np.bool_]:
+    """Say which pieces of line pass through a box, given their starts from its centre."""
+    x, y = abs(steps.real), abs(steps.imag)
+    is_in_line = 2 * abs((starts * steps.conjugate()).imag) < sizes.real * y + sizes.imag * x
+    cross: NDArray[np.bool_] = is_in_line & _meet(starts + steps / 2, sizes + x + 1j * y)
+    return cross
 
 
 def _meet(apart: Points, sizes: Points) -> NDArray[np.bool_]:

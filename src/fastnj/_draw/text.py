@@ -6,6 +6,10 @@ from collections import defaultdict
 from fastnj._draw import geometry
 from fastnj._tree.arrays import TreeArrays
 
+FONT_POINTS = 8.0
+SMALL_FONT = 6.0
+LEAST_FONT = 4.0
+LINE_HEIGHT = 1.3  # in font sizes
 MOST_LEAVES = 60
 WIDTH = 50
 LONGEST_TEXT = 100

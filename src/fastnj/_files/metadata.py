@@ -3,18 +3,34 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from fastnj._files.source import LONGEST_NAME, MOST_ROWS, Readable, Source, decode, open_source
 from fastnj._files.table_head import DELIMITERS, TableHead, likeliest_delimiter
-from fastnj._labels import unguarded
-from fastnj._tree.metadata import Row, Table
+from fastnj._labels import Labels, unguarded
+from fastnj._tree.metadata import Row, Table, table_of_frame
 
 DECLARED_DELIMITER = re.compile(rb'"?sep=(.)"?[ \t]*\n')  # Excel's
 ROWS_TO_JUDGE = 200
 LONGEST_HEAD = 1 << 16  # bytes of each of those
 MOST_COLUMNS = 100_000
 BYTES_PER_CELL = 60
+
+
+def tables_of(given: Any, taxa: Labels, encoding: str | None) -> tuple[Table, ...]:
+    """Return the tables of a `metadata` argument: none, one or a list."""
+    several = given if isinstance(given, list | tuple) else [given]
+    return tuple(table_of(each, taxa, encoding) for each in several if each is not None)
+
+
+def table_of(given: Any, taxa: Labels, encoding: str | None) -> Table:
+    """Return the table of a file or a DataFrame."""
+    if hasattr(given, "columns") and hasattr(given, "index"):
+        return table_of_frame(given, taxa)
+    if isinstance(given, Mapping) or hasattr(given, "to_frame"):
+        raise TypeError("metadata must be a file or a DataFrame; a dict or Series is groups=")
+    return read_table(given, encoding)
 
 
 def read_table(path: Readable, encoding: str | None = None) -> Table:

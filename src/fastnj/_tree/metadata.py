@@ -14,6 +14,7 @@ from fastnj._labels import Labels, composed
 from fastnj._tree.newick import NUMBER
 
 MOST_TITLES_LISTED = 60
+CLUSTERS_TITLE = re.compile(rf"(?:highest at )?(?:{NUMBER.pattern})", NUMBER.flags)
 NAMES_TITLE = re.compile(r"#?(taxon|taxa|(sample|isolate|strain)?[ _-]?(id|name)?)", re.I)
 
 
@@ -105,7 +106,7 @@ def matched(table: Table, labels: Labels, id_column: object = None) -> Metadata:
     names = _names_column(table, taxa) if id_column is None else table.column(id_column)
     if table.title_line and _lacks_header(table, names, taxa):
         table = table.without_header()
-    elif table.titles[0] == "taxon" and all(map(NUMBER.fullmatch, table.titles[1:])):
+    elif table.titles[0] == "taxon" and all(map(CLUSTERS_TITLE.fullmatch, table.titles[1:])):
         table = replace(table, categorical=frozenset(range(len(table.titles))))  # of `clusters`
     rows, conflicts = _rows_by_taxon(table, names, labels)
     if conflicts:

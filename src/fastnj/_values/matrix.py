@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from fastnj._draw import matrix_views
-from fastnj._draw.picture import STILL_FORMATS, checked_format
+from fastnj._draw.options import STILL_FORMATS, checked_format
 from fastnj._errors import InputError, listed, option, require
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._labels import LabelIndex, Labels, checked_labels

@@ -9,11 +9,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastnj._draw.picture import FORMATS, PictureOptions
-from fastnj._draw.plot import plot_tree
+from fastnj._draw.options import FORMATS
+from fastnj._draw.plot import picture_options, plot_tree
 from fastnj._draw.text import sketch
 from fastnj._errors import InputError, listed, quoted, warn
-from fastnj._files.metadata import read_table
+from fastnj._files.metadata import tables_of
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree.paths import Paths
 from fastnj._labels import Labels, check_distinct
@@ -25,7 +25,7 @@ from fastnj._output import Writable, check_suffix, open_output, suffix_of
 from fastnj._progress import thread_team
 from fastnj._tree import conversions, edits, roots
 from fastnj._tree.arrays import TreeArrays
-from fastnj._tree.metadata import Table, joined, table_of_frame, table_of_pairs
+from fastnj._tree.metadata import joined, table_of_pairs
 from fastnj._tree.newick import format_newick, only_tree, parse_newick
 from fastnj._tree.nexus import NEXUS_SUFFIXES, format_nexus
 from fastnj._tree.splits import Splits
@@ -439,7 +439,7 @@ class Tree(TreeBase):
         check_suffix(path, "Newick")
         if (suffix := suffix_of(path))[1:] in FORMATS:
             raise InputError(f"{path}: this would be Newick and not {suffix}; `plot` draws a tree")
-        tables, rows = self._tables(metadata, encoding), None
+        tables, rows = tables_of(metadata, self.labels, encoding), None
         if tables and suffix not in NEXUS_SUFFIXES:
             raise InputError(f"Newick cannot hold metadata; end the name in {NEXUS_SUFFIXES[0]}")
         if tables:
@@ -470,6 +470,15 @@ class Tree(TreeBase):
         groups: Mapping[str, object] | str | os.PathLike[str] | None = None,
         labels: bool | None = None,
         support: bool | None = None,
+        colors: Mapping[Any, str] | str | os.PathLike[str] | None = None,
+        clades: Mapping[str, str | Iterable[str]] | str | Iterable[str] | None = None,
+        clades_by: str | None = None,
+        fold: Mapping[str, str | Iterable[str]] | str | Iterable[str] | None = None,
+        fold_by: str | None = None,
+        width: float | str | None = None,
+        height: float | str | None = None,
+        dpi: float | None = None,
+        font_size: float | None = None,
         ax: Any = None,
     ) -> Any:
         """Draw the tree beside what is known of its taxa, and return the matplotlib figure.
@@ -477,8 +486,8 @@ class Tree(TreeBase):
         Parameters
         ----------
         path : path, optional
-            Save it here, as .svg, .png or .pdf. With .html, write an interactive page instead,
-            which needs plotly, and return None.
+            Save it here, as .svg, .png, .pdf, .tiff or .eps. With .html, write an interactive
+            page instead, which needs plotly, and return None.
         layout : {"rectangular", "circular", "unrooted"}
         metadata : path, file object or DataFrame, or a list of these, optional
             A table with a row for each taxon. Several are joined by the names of the taxa.
@@ -504,6 +513,22 @@ class Tree(TreeBase):
             A group for some or all of the labels, in place of `metadata` and `color_by`.
         labels, support : bool, optional
             Whether to show them. By default they are left out where there is no room.
+        colors : dict or path, optional
+            The colour for some categories, as in {"cow": "#1f77b4", "pig": "salmon"}.
+        clades : dict, optional
+            Clades to label with a bar. {"Birds": ["hen", "emu"]} labels the smallest clade that
+            holds those two. The name of an inner node can stand in place of the taxa.
+        clades_by : str, optional
+            A column. Each largest clade whose taxa share a value is labelled with it.
+        fold, fold_by : optional
+            As `clades` and `clades_by`, but each clade is drawn as a triangle. In a large tree,
+            `fold_by` takes in some taxa with other values, if that is needed to fit a page.
+        width, height : str or float, optional
+            Of the whole figure, such as "180mm", "12cm" or "7in". A number is inches.
+        dpi : float, optional
+            The resolution. By default 200 for PNG and 300 for TIFF.
+        font_size : float, optional
+            Of all text, in points.
         ax : matplotlib Axes, optional
             Draw here, and not in a new figure.
 
@@ -512,37 +537,33 @@ class Tree(TreeBase):
         >>> tree = fastnj.nj("examples/simulated.fasta")
         >>> figure = tree.plot("tree.svg", metadata="examples/samples.csv", color_by="host")
         """
-        if groups is not None and hasattr(groups, "items"):
-            groups_table: Table | None = table_of_pairs("groups", groups)  # type: ignore[arg-type]
-        else:
-            groups_table = None if groups is None else self._table(groups, encoding)
-        options = PictureOptions(
+        options = picture_options(
+            self.labels,
+            encoding,
             layout=layout,
-            metadata=self._tables(metadata, encoding),
-            groups=groups_table,
+            metadata=metadata,
+            groups=groups,
             id_column=id_column,
             color_by=color_by,
+            colors=colors,
             strips=strips,
             label_by=label_by,
             categorical=categorical,
             highlight=highlight,
             subtree=subtree,
+            fold=fold,
+            fold_by=fold_by,
+            clades=clades,
+            clades_by=clades_by,
             min_support=min_support,
             labels=labels,
             support=support,
+            width=width,
+            height=height,
+            dpi=dpi,
+            font_size=font_size,
         )
         return plot_tree(self._arrays, options, path, ax)
-
-    def _tables(self, given: Any, encoding: str | None) -> tuple[Table, ...]:
-        several = given if isinstance(given, list | tuple) else [given]
-        return tuple(self._table(each, encoding) for each in several if each is not None)
-
-    def _table(self, given: Any, encoding: str | None) -> Table:
-        if hasattr(given, "columns") and hasattr(given, "index"):
-            return table_of_frame(given, self.labels)
-        if isinstance(given, Mapping) or hasattr(given, "to_frame"):
-            raise TypeError("metadata must be a file or a DataFrame; a dict or Series is groups=")
-        return read_table(given, encoding)
 
     def _leaves(self, labels: str | Iterable[str]) -> list[int]:
         index = self._arrays.leaf_index

@@ -1,0 +1,61 @@
+"""The triangles and labelled bars of clades, drawn with matplotlib. Lengths are in points."""
+
+import itertools
+
+import numpy as np
+
+from fastnj._draw import spacing
+from fastnj._draw.colours import FAINT, INK, UNCOLOURED
+from fastnj._draw.layouts import Layout, Points, segments
+from fastnj._draw.picture import Picture
+from fastnj._draw.sheet import Sheet, text_widths
+from fastnj._draw.text import LINE_HEIGHT
+
+BAR_WIDTH = 2.0
+GAP = 5.0
+FILLING_LINES = 16
+
+
+def draw_triangles(sheet: Sheet, picture: Picture, line_width: float) -> Points:
+    """Draw the folded clades, and return lines that cover them, for texts to keep off."""
+    layout, folds, colouring = picture.layout, picture.folds, picture.columns.colouring
+    if not len(folds):
+        return np.empty(0, complex)
+    slices = picture.slices(picture.columns.codes()).of(folds)
+    for code, outlines in layout.triangles(slices).items():
+        colour = colouring.colours[code] if colouring and code >= 0 else UNCOLOURED
+        sheet.shapes(sheet.points(outlines), colour, zorder=2.2)
+    sheet.lines(sheet.points(layout.outlines(folds)), INK, min(line_width, 0.5), zorder=2.3)
+    return sheet.points(layout.outlines(folds, FILLING_LINES))  # type: ignore[no-any-return]
+
+
+def draw_bars(sheet: Sheet, picture: Picture, layout: Layout, start: float) -> None:
+    """Draw the labels of clades, from this many points out. Outer clades come further out."""
+    unit, colouring = 1 / sheet.scale.real, picture.columns.colouring
+    for _, group in itertools.groupby(picture.bars, key=lambda bar: bar.level):
+        bars, start = list(group), start + GAP
+        for bar in bars:
+            line = sheet.points(layout.along(bar.first, bar.last, start * unit))
+            colour = colouring.colours[bar.code] if colouring and bar.code >= 0 else INK
+            sheet.lines(line, colour, BAR_WIDTH, solid_capstyle="butt")
+        wanted = np.array([layout.places[[bar.first, bar.last]].mean() for bar in bars])
+        if layout.centre is None:
+            gap = LINE_HEIGHT * sheet.font / sheet.scale.imag
+            ends = (min(-0.5, layout.rows - gap * len(bars)), layout.rows - 0.5)
+            places = spacing.spread(wanted, gap, ends)
+        else:
+            start = max(start, len(bars) * LINE_HEIGHT * sheet.font / 6)  # so that they go round
+            places = spacing.spread(wanted, LINE_HEIGHT * sheet.font / start, None)
+        if not np.allclose(places, wanted):
+            ends_of_lines = layout.at(wanted, (start + 2) * unit)
+            start += 2 * GAP
+            leaders = segments(ends_of_lines, layout.at(places, (start + 3) * unit))
+            sheet.lines(sheet.points(leaders), FAINT, 0.5)
+        start += GAP
+        texts = [bar.text for bar in bars]
+        starts, directions = sheet.points(layout.at(places, start * unit)), layout.outward(places)
+        for text, point, direction in zip(texts, starts, directions, strict=True):
+            sheet.slanted(text, point, direction, sheet.font, fontweight="bold")
+        widths = sheet.font * text_widths(texts, "bold")
+        sheet.include(spacing.along(starts, directions, widths)[0], LINE_HEIGHT * sheet.font / 2)
+        start += widths.max()

@@ -1,0 +1,105 @@
+"""What the metadata give the taxa of a picture: their texts, colours and groups."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastnj._draw.colours import Colouring, Colourist
+from fastnj._draw.layouts import Numbers
+from fastnj._draw.options import PictureOptions
+from fastnj._errors import listed, option, quoted, warn
+from fastnj._labels import Labels, composed
+from fastnj._tree.metadata import Metadata, joined, matched_groups
+from fastnj._tree.newick import NUMBER
+
+GROUPING = ("fold_by", "clades_by", "shade_by")
+
+
+class Columns(NamedTuple):
+    """Each list is in the order of `taxa`."""
+
+    taxa: Labels
+    tables: list[Metadata]
+    texts: list[str]  # to label the taxa with
+    colouring: Colouring | None  # of tips and branches
+    strips: list[Colouring]
+    groupings: dict[str, list[str]]  # the cells for each of the `GROUPING` options that was given
+
+    def codes(self) -> Numbers:
+        """Return the colour of each taxon, or -1."""
+        return self.colouring.codes if self.colouring else np.full(len(self.taxa), -1)
+
+    def facts(self) -> list[tuple[str, list[str]]]:
+        """Return all the columns of the metadata and the groups, with their titles."""
+        return [
+            (each.table.titles[column], cells)
+            for each in self.tables
+            for column, cells in each.columns(self.taxa).items()
+        ]
+
+    def legends(self, has_rings: bool = False) -> list[tuple[str, Colouring]]:
+        """Return each colouring that needs a key, with its heading."""
+        found = [(self.colouring.title, self.colouring)] if self.colouring else []
+        for number, strip in enumerate(self.strips, 1):
+            is_ring = has_rings and (len(self.strips) > 1 or strip is not self.colouring)
+            key = (strip.title + f" (ring {number})" * is_ring, strip)
+            found = [key, *found[1:]] if strip is self.colouring else [*found, key]
+        return [(heading.strip(), each) for heading, each in found if each.colours]
+
+    def warn_if_unused(self, options: PictureOptions) -> None:
+        """Warn of metadata that a still picture does not show. A page shows all of it."""
+        is_used = self.colouring or self.strips or self.groupings or options.label_by
+        if options.metadata and not is_used:
+            warn(
+                f"the picture shows none of the metadata; give {option('color_by', ...)} one of "
+                f"its columns: {listed([title for title, _ in self.facts()], 20)}"
+            )
+
+
+def columns_for(taxa: Labels, all_taxa: Labels, options: PictureOptions) -> Columns:
+    """Match the tables with all the taxa, and apply the options to those that are drawn."""
+    colourist = Colourist(options.colors)
+    texts, colouring, strips, tables, groupings = list(taxa), None, [], [], {}
+    if options.groups:
+        groups = matched_groups(options.groups, all_taxa)
+        if options.groups.title_line:  # a dict is meant to hold only some
+            groups.warn_of_absent(taxa)
+        tables.append(groups)
+        colouring = colourist.colouring("", groups.cells(1, taxa), True)
+    if options.metadata:
+        metadata = joined(options.metadata, all_taxa, options.id_column)
+        metadata.warn_of_absent(taxa)
+        tables.append(metadata)
+        # A table that proves to have no header is still asked for what stood in its place.
+        asked = options.metadata[0] if len(options.metadata) == 1 else metadata.table
+        color_by, in_strips, fold_by = (
+            options.columns(name, asked) for name in ("color_by", "strips", "fold_by")
+        )
+        if not (color_by or colouring):
+            color_by = fold_by
+        if not (color_by or in_strips or colouring or options.label_by is not None):
+            color_by = only if len(only := list(metadata.columns(taxa))) == 1 else []
+        grouping = {name: own for name in GROUPING for own in options.columns(name, asked)}
+        categorical = {*metadata.table.categorical, *options.columns("categorical", asked)}
+        categorical |= set(grouping.values())
+        for column in dict.fromkeys([*color_by, *in_strips, *grouping.values()]):
+            if not any(metadata.cells(column, taxa)):
+                title = quoted(metadata.table.titles[column])
+                warn(f"the column {title} is empty for all the taxa in the picture")
+        made = {}
+        for column in dict.fromkeys(color_by + in_strips):
+            cells, title = metadata.cells(column, taxa), metadata.table.titles[column]
+            if metadata.table.titles != asked.titles:
+                title = ""
+            elif column in metadata.table.categorical and NUMBER.fullmatch(title):
+                title = f"clusters at {title}"
+            made[column] = colourist.colouring(title, cells, column in categorical)
+        colouring = made[color_by[0]] if color_by else colouring
+        strips = [made[column] for column in in_strips]
+        for name, column in grouping.items():
+            groupings[name] = list(map(composed, metadata.cells(column, taxa)))
+        for column in options.columns("label_by", asked):
+            cells = metadata.cells(column, taxa)
+            texts = [cell or label for cell, label in zip(cells, taxa, strict=True)]
+    colourist.warn_if_choices_are_unused()
+    return Columns(taxa, tables, texts, colouring, strips, groupings)
