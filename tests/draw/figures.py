@@ -1,5 +1,6 @@
 """Trees to draw, and ways to read what a matplotlib figure shows."""
 
+import itertools
 import re
 
 import numpy as np
@@ -79,9 +80,7 @@ def lines_through(figure, some_texts, line):
     renderer = FigureCanvasAgg(figure).get_renderer()
     figure.draw_without_rendering()
     points = line.get_transform().transform(line.get_xydata())
-    pieces = [
-        Path(pair) for pair in zip(points, points[1:], strict=False) if np.isfinite(pair).all()
-    ]
+    pieces = [Path(pair) for pair in itertools.pairwise(points) if np.isfinite(pair).all()]
     boxes = [text.get_window_extent(renderer).padded(-0.3) for text in some_texts]
     return [
         text.get_text()

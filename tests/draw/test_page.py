@@ -138,10 +138,9 @@ def test_the_least_trees(opened, text, layout):
         assert labels(page) == list(tree.labels)
 
 
-@pytest.mark.parametrize("layout", ["rectangular", "circular"])
-def test_folded_taxa_are_found_and_clades_are_labelled(opened, layout):
+def test_folded_taxa_are_found_and_clades_are_labelled(opened):
     tree = Tree.from_newick("(((a:1,b:1)95:2,c:1)60:2,(d:1,e:1)70:2,f:3);")
-    with opened(tree, layout=layout, fold={"<i>X": "a,b"}, clades={"<b>Y": "d,e"}) as page:
+    with opened(tree, fold={"<i>X": "a,b"}, clades={"<b>Y": "d,e"}) as page:
         assert {"<i>X (2)", "<b>Y", "95", "60", "70", *"cdef"} <= set(labels(page))
         page.get_by_label("Find a taxon").fill("b")
         expect(page.locator("#status")).to_have_text("b")

@@ -67,10 +67,8 @@ def test_real_isolates():
 
 def test_nodes_edges_and_keys(tree):
     figure = tree.plot(metadata=TABLE, color_by="source", at=7)
-    assert Counter(texts(figure)) == Counter(
-        ["a +3", *"efghi", "4", *"2 5 9 284 1".split(), "1 sample", "4 identical"]
-        + ["over 14, shortened", "cluster at 7 or less"]
-    )
+    keys = ["source", "1 sample", "4 identical", "over 14, shortened", "cluster at 7 or less"]
+    assert Counter(texts(figure)) == Counter(["a +3", *"efghi", "4", *"2 5 9 284 1".split(), *keys])
     assert faults(figure) == []
     picture = compose_spanning(tree.labels, tree.edges, PictureOptions(at=7))
     assert picture.radii**2 / picture.radii[1] ** 2 == pytest.approx([4, 1, 1, 1, 1, 1])

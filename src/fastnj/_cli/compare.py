@@ -1,12 +1,10 @@
 """fastnj compare and fastnj consensus, the commands that take several trees."""
 
 import argparse
-import os
 from collections.abc import Iterable
 from functools import partial
 
 from fastnj._cli import options, tree_output
-from fastnj._errors import InputError
 from fastnj._io.trees import read_newick, read_trees
 from fastnj._methods.comparison import consensus, on_same_taxa, robinson_foulds
 from fastnj._output import claim
@@ -81,7 +79,7 @@ def _compare(arguments: argparse.Namespace) -> None:
 def _consensus(arguments: argparse.Namespace) -> None:
     if arguments.measure and not arguments.onto:
         arguments.parser.error("--measure needs --onto")
-    paths = [path for given in arguments.trees for path in _files_in(given)]
+    paths = tree_output.tree_files(arguments.trees)
     tree_output.check(arguments, arguments.onto, *paths)
     trees: Iterable[Tree] = (
         tree for path in paths for tree in read_trees(path, encoding=arguments.encoding)
@@ -100,11 +98,3 @@ def _consensus(arguments: argparse.Namespace) -> None:
         for first in every[:1]:
             tree_output.check_taxa(arguments, first.labels)
         tree_output.show(consensus(every, **keywords), arguments)
-
-
-def _files_in(path: str) -> list[str]:
-    if not os.path.isdir(path):
-        return [path]
-    if not (names := sorted(name for name in os.listdir(path) if name.endswith(".nwk"))):
-        raise InputError(f"{path}: this folder has no .nwk files")
-    return [os.path.join(path, name) for name in names]

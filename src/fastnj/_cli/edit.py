@@ -24,14 +24,15 @@ def add_commands(commands: options.Commands) -> None:
         "edit",
         _run,
         "root, prune, collapse, rename or ladderize trees",
-        "tree.nwk --midpoint --collapse-support 70 --ladderize -o edited.nwk",
+        "tree.nwk --midpoint --collapse-support 70 --ladderize -o new.nwk",
         "genes.nwk --outgroup outgroups.txt --drop A,B -o rooted.nwk",
         common="-o --outgroup --midpoint --keep --drop --collapse-support --collapse-length "
         "--rename --ladderize --precision --plot",
     )
     parser.epilog = (
-        "The steps come in this order: --outgroup, --keep or --drop, --midpoint, --collapse-*,\n"
-        f"--rename, --ladderize. A list of names can be a file, one to a line.\n\n{parser.epilog}"
+        "The steps come in this order: --outgroup, --keep or --drop, --midpoint,\n"
+        "--collapse-support and --collapse-length, --rename, --ladderize.\n"
+        f"A FILE of names has one on each line.\n\n{parser.epilog}"
     )
     parser.add_argument(
         "trees", nargs="+", metavar="TREES", help="a file of trees, or a folder from `fastnj batch`"

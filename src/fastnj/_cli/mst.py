@@ -1,23 +1,29 @@
 """fastnj mst."""
 
 import argparse
+from functools import partial
 
-from fastnj._cli import options
+from fastnj._cli import options, pictures
+from fastnj._draw.plot import plot_spanning_tree
 from fastnj._io.tables import claim_table, write_table
 from fastnj._methods.minimum_spanning_tree import minimum_spanning_tree
+from fastnj._run import taxa_check
 
 
 def add_commands(commands: options.Commands) -> None:
-    """Add the command that lists the edges of a minimum spanning tree."""
+    """Add the command that lists and draws a minimum spanning tree."""
     parser = options.add_command(
         commands,
         "mst",
         _run,
         "link the samples in a minimum spanning tree",
         "alleles.tsv -o edges.tsv",
-        common="-o --missing --max-missing-per-sample",
+        "alleles.tsv --at 7 --plot mst.svg --metadata isolates.csv",
+        common="-o --plot --metadata --color-by --at --shade-by --highlight --width --missing "
+        "--max-missing-per-sample",
     )
     options.add_output(parser)
+    pictures.add_spanning_options(parser)
     options.add_memory(parser, has_disk=False)
     options.add_input(parser)
     options.add_resources(parser)
@@ -25,6 +31,11 @@ def add_commands(commands: options.Commands) -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     claim_table(path := arguments.output or "-")
+    arguments.picture = pictures.checked(arguments, arguments.plot, arguments.file)
+    taxa_check.set(partial(pictures.check_taxa, arguments))
     keywords = options.input_options(arguments)
     tree = minimum_spanning_tree(arguments.file, memory=arguments.memory, **keywords)
     write_table([("from", "to", "distance"), *tree.edges], path, "Edges", tree.labels)
+    if arguments.plot:
+        picture = pictures.for_taxa(arguments.picture, arguments, tree.labels)
+        plot_spanning_tree(tree.labels, tree.edges, picture, arguments.plot)

@@ -34,7 +34,7 @@ def _names_in(text: str, known: set[str], arguments: argparse.Namespace) -> list
         return split_names(text, known)
     lists: dict[str, list[str]] = vars(arguments).setdefault("lists", {})  # a pipe serves once
     if text not in lists:
-        lists[text] = options._names(text, arguments.encoding)
+        lists[text] = options.names_in(text, arguments.encoding)
     if not lists[text]:
         raise InputError(f"{text}: this file has no names")
     return lists[text]

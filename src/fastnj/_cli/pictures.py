@@ -3,14 +3,16 @@
 import argparse
 from dataclasses import fields, replace
 from functools import partial
-from typing import Any
 
 from fastnj._cli import options
 from fastnj._cli.names import clades_of, names_of
 from fastnj._draw.options import LAYOUTS, PictureOptions, checked_format
 from fastnj._draw.plot import picture_options
+from fastnj._errors import warn
 from fastnj._labels import Labels
 from fastnj._output import claim
+
+Input = str | list[str] | None
 
 SUFFIXES = ".svg, .png, .pdf, .tiff, .eps or .html"
 
@@ -71,21 +73,28 @@ def _add_shared_options(
     return group
 
 
-def given_flags(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Return the flags of the picture that were given, as keywords."""
-    return options.given(arguments, *(field.name for field in fields(PictureOptions)))
-
-
-def checked(arguments: argparse.Namespace, path: str | None, *inputs: str | None) -> PictureOptions:
+def checked(arguments: argparse.Namespace, path: str | None, *inputs: Input) -> PictureOptions:
     """Read the tables, and refuse all that can be refused without the taxa."""
+    keywords = options.given(arguments, *(field.name for field in fields(PictureOptions)))
+    for name in [] if path else sorted(keywords):
+        cause = f"--{name.replace('_', '-')} is for a picture; add --plot"
+        # The first release took these two without a picture.
+        (warn if name in ("layout", "groups") else arguments.parser.error)(cause)
     tables = [*(arguments.metadata or []), arguments.groups, arguments.colors]
-    if "-" in tables and [*tables, *inputs].count("-") > 1:
+    paths = [path for own in inputs for path in (own if isinstance(own, list) else [own])]
+    if "-" in tables and [*tables, *paths].count("-") > 1:
         arguments.parser.error("only one input can be standard input")
     if path:
         checked_format(path)
         claim(path)
-    keywords = given_flags(arguments) | {"fold": None, "clades": None}  # `for_taxa` reads those
+    keywords |= {"fold": None, "clades": None}  # `for_taxa` reads those
     return picture_options((), arguments.encoding, **keywords)
+
+
+def check_taxa(arguments: argparse.Namespace, taxa: Labels) -> None:
+    """Refuse tables and names that do not fit the taxa of the coming picture."""
+    if arguments.plot:
+        for_taxa(arguments.picture, arguments, taxa).check_taxa(taxa)
 
 
 def for_taxa(

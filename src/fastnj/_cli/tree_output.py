@@ -47,17 +47,12 @@ def add_root_options(group: "argparse._ActionsContainer") -> None:
     root.add_argument("--outgroup", action="append", metavar="A,B|FILE", help="root on these taxa")
 
 
-def check(arguments: argparse.Namespace, *inputs: str | None) -> None:
+def check(arguments: argparse.Namespace, *inputs: pictures.Input) -> None:
     """Fail before a long run, and not after it."""
     claim(path := arguments.output or "-")
     check_suffix(path, "Newick")
     if (suffix := suffix_of(path)) in NO_NEWICK_SUFFIXES and not _writes_nexus(arguments):
         warn(f"{path} will hold Newick text, although its name ends in {suffix}")
-    flags = [] if arguments.plot else sorted(pictures.given_flags(arguments))
-    for name in flags:
-        cause = f"--{name.replace('_', '-')} is for a picture; add --plot"
-        # The first release took these two without a picture.
-        (warn if name in ("layout", "groups") else arguments.parser.error)(cause)
     arguments.picture = pictures.checked(arguments, arguments.plot, *inputs)
     taxa_check.set(partial(check_taxa, arguments))
 
@@ -68,8 +63,7 @@ def check_taxa(arguments: argparse.Namespace, taxa: Labels) -> None:
         index = LabelIndex(taxa)
         if len(set(index.rows(names_of(arguments, "outgroup", index)))) == len(taxa):
             raise InputError("the outgroup cannot be all the taxa")
-    if arguments.plot:
-        pictures.for_taxa(arguments.picture, arguments, taxa).check_taxa(taxa)
+    pictures.check_taxa(arguments, taxa)
 
 
 def tree_files(paths: Sequence[str]) -> list[str]:

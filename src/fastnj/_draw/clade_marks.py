@@ -9,10 +9,11 @@ from fastnj._draw.colours import FAINT, INK, UNCOLOURED
 from fastnj._draw.layouts import Layout, Points, segments
 from fastnj._draw.picture import Picture
 from fastnj._draw.sheet import Sheet, text_widths
-from fastnj._draw.text import LINE_HEIGHT
+from fastnj._draw.text import LINE_HEIGHT, SMALL_FONT
 
 BAR_WIDTH = 2.0
 GAP = 5.0
+MOST_BOLD = 12
 FILLING_LINES = 16
 
 
@@ -32,6 +33,9 @@ def draw_triangles(sheet: Sheet, picture: Picture, line_width: float) -> Points:
 def draw_bars(sheet: Sheet, picture: Picture, layout: Layout, start: float) -> None:
     """Draw the labels of clades, from this many points out. Outer clades come further out."""
     unit, colouring = 1 / sheet.scale.real, picture.columns.colouring
+    is_few = len(picture.bars) <= MOST_BOLD
+    font = sheet.font if is_few else picture.options.font_size or SMALL_FONT
+    weight = "bold" if is_few else "normal"
     for _, group in itertools.groupby(picture.bars, key=lambda bar: bar.level):
         bars, start = list(group), start + GAP
         for bar in bars:
@@ -40,12 +44,12 @@ def draw_bars(sheet: Sheet, picture: Picture, layout: Layout, start: float) -> N
             sheet.lines(line, colour, BAR_WIDTH, solid_capstyle="butt")
         wanted = np.array([layout.places[[bar.first, bar.last]].mean() for bar in bars])
         if layout.centre is None:
-            gap = LINE_HEIGHT * sheet.font / sheet.scale.imag
+            gap = LINE_HEIGHT * font / sheet.scale.imag
             ends = (min(-0.5, layout.rows - gap * len(bars)), layout.rows - 0.5)
             places = spacing.spread(wanted, gap, ends)
         else:
-            start = max(start, len(bars) * LINE_HEIGHT * sheet.font / 6)  # so that they go round
-            places = spacing.spread(wanted, LINE_HEIGHT * sheet.font / start, None)
+            start = max(start, len(bars) * LINE_HEIGHT * font / 6)  # so that they go round
+            places = spacing.spread(wanted, LINE_HEIGHT * font / start, None)
         if not np.allclose(places, wanted):
             ends_of_lines = layout.at(wanted, (start + 2) * unit)
             start += 2 * GAP
@@ -55,7 +59,7 @@ def draw_bars(sheet: Sheet, picture: Picture, layout: Layout, start: float) -> N
         texts = [bar.text for bar in bars]
         starts, directions = sheet.points(layout.at(places, start * unit)), layout.outward(places)
         for text, point, direction in zip(texts, starts, directions, strict=True):
-            sheet.slanted(text, point, direction, sheet.font, fontweight="bold")
-        widths = sheet.font * text_widths(texts, "bold")
-        sheet.include(spacing.along(starts, directions, widths)[0], LINE_HEIGHT * sheet.font / 2)
+            sheet.slanted(text, point, direction, font, fontweight=weight)
+        widths = font * text_widths(texts, weight)
+        sheet.include(spacing.along(starts, directions, widths)[0], LINE_HEIGHT * font / 2)
         start += widths.max()

@@ -11,7 +11,7 @@
   const FONT = 12, LINE = 14, PAD = 8, GRID = 4; // pixels
   const MOST_LABELS = 600; // leaves in view
   const ROWS_AROUND_FOUND = 30;
-  const MOST_FACTS = 30, MOST_LISTED = 6;
+  const MOST_FACTS = 30, MOST_LISTED = 4, MOST_NAMED = 40;
   const HINT = `${names.length} taxa. Scroll to zoom, drag to move, and point at a tip for details.`;
 
   const ruler = document.createElement("canvas").getContext("2d");
@@ -26,11 +26,11 @@
 
   // Plotly reads some markup in a text, and these entities keep it from doing so.
   const plain = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
-  const listed = (some) => some.slice(0, MOST_LISTED).join(", ") + (some[MOST_LISTED] ? ", \u2026" : "");
   function tally(values) {
     const counts = new Map();
     for (const value of values) counts.set(value, (counts.get(value) ?? 0) + 1);
-    return listed([...counts].sort((a, b) => b[1] - a[1]).map(([value, n]) => `${value} (${n})`));
+    const texts = [...counts].sort((a, b) => b[1] - a[1]).map(([value, n]) => `${value} (${n})`);
+    return texts.slice(0, MOST_LISTED).join(", ") + (texts.length > MOST_LISTED ? ", \u2026" : "");
   }
   function factsOf(taxa) {
     const known = content.facts
@@ -40,9 +40,12 @@
     return known.map(([title, values]) => `${title}: ${taxa.length > 1 ? tally(values) : values}`);
   }
   function hoverOf(tip) {
-    const taxa = taxaOf[tip], all = listed(taxa.map((taxon) => names[taxon]));
-    const [first, ...rest] = [...(taxa.length > 1 ? [`${taxa.length} taxa`] : []), all, ...factsOf(taxa)];
-    return [`<b>${plain(first)}</b>`, ...rest.map(plain)].join("<br>");
+    const taxa = taxaOf[tip], lines = taxa.length > 1 ? [`${taxa.length} taxa`] : [];
+    const own = taxa.slice(0, MOST_NAMED).map((taxon) => names[taxon]);
+    while (own.length) lines.push(own.splice(0, MOST_LISTED).join(", "));
+    if (taxa.length > MOST_NAMED) lines.push("\u2026");
+    const [first, ...rest] = [...lines, ...factsOf(taxa)].map(plain);
+    return [`<b>${first}</b>`, ...rest].join("<br>");
   }
 
   let found = [], current = 0, query = "";
@@ -86,7 +89,8 @@
     const inView = x.filter((_, node) => y[node] >= low && y[node] <= high);
     const [left, right] = inView.length ? extent(inView) : [0, 1];
     const width = area().width, span = right - left || 1e-3;
-    const perPixel = span / Math.max(width - labelWidth - barsFrom(0) - stripsWidth - 2 * PAD, width / 4);
+    const beside = labelWidth + barsFrom(0) + stripsWidth + 2 * PAD;
+    const perPixel = span / Math.max(width - beside, width / 4);
     const start = left - 2 * PAD * perPixel;
     return { "xaxis.range": [start, start + width * perPixel], "yaxis.range": [low, high] };
   }
@@ -188,6 +192,7 @@
       };
       while (squares().some((each) => taken.has(each))) {
         if (!mustShow) return false;
+        if (radii.length) break; // further out, it would seem to name another disc
         start += PAD; // out along its branch, past the labels in the way
       }
       squares().forEach((each) => taken.add(each));
@@ -221,8 +226,11 @@
     const number = { fill: "#555555", "font-size": FONT - 2 };
     // The name of a disc can stand on any side of it.
     const sides = radii.length ? [0, 40, -40, 80, -80, 130, -130] : [0];
-    const label = (text, tip, style, mustShow) =>
-      sides.some((side) => write(text, pixel(tip), content.angles[tip] + side, style, radius(tip) + PAD, mustShow));
+    function label(text, tip, style, mustShow) {
+      const towards = (side, must) =>
+        write(text, pixel(tip), content.angles[tip] + side, style, radius(tip) + PAD, must);
+      return sides.some((side) => towards(side, false)) || (mustShow && towards(0, true));
+    }
 
     for (const tip of hasRoom && radii.length ? inView : []) {
       const text = `${taxaOf[tip].length}`, width = widthOf(text, FONT - 2);
@@ -234,7 +242,8 @@
         if (holds(at.x, at.y)) write(text, pixelAt(at.x, at.y), angle, bold, PAD, true);
         continue;
       }
-      const [high, low] = [Math.min(ends[0], y1), Math.max(ends[1], y0)].map((end) => pixelAt(0, end)[1]);
+      const [, high] = pixelAt(0, Math.min(ends[0], y1));
+      const [, low] = pixelAt(0, Math.max(ends[1], y0));
       if (high > low) continue;
       const atX = left + frame.width - stripsWidth - barsFrom(level);
       add("path", { d: `M${atX} ${high}V${low}`, stroke: colour, "stroke-width": 3 });
@@ -259,14 +268,16 @@
     for (const [tip, text] of content.clusterNames) if (isInView(tip)) label(text, tip, bold, false);
     for (const tip of hasRoom && content.showsLabels ? inView : []) {
       const isSpeck = radii.length && radius(tip) < GRID;
-      if (!required.has(tip) && !hidden.has(groupOf[tip]) && !isSpeck) label(texts[tip], tip, small, false);
+      if (isSpeck || required.has(tip) || hidden.has(groupOf[tip])) continue;
+      label(texts[tip], tip, small, false);
     }
     if (hasRoom && content.supports.length) {
       content.shapes.forEach((shape, n) => shape.isBranch && pieces[n].forEach(takeLine));
       for (const [node, text] of content.supports.filter(([node]) => isInView(node))) {
         const [atX, atY] = pixel(node);
         // Above the branch, below it, or inside the fork.
-        [[-9, 180], [9, 180], [0, 0], [-9, 0], [9, 0]].some(([down, degrees]) =>
+        const toLeft = atX > widthOf(text) ? [[-9, 180], [9, 180]] : [];
+        [...toLeft, [0, 0], [-9, 0], [9, 0]].some(([down, degrees]) =>
           write(text, [atX, atY + down], degrees, number, GRID + 1),
         );
       }

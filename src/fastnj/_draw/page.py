@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from fastnj._draw.colours import HIGHLIGHT, INK, LEADER, UNCOLOURED, Colouring
+from fastnj._draw.colours import HIGHLIGHT, INK, UNCOLOURED, Colouring
 from fastnj._draw.columns import Columns
 from fastnj._draw.geometry import Values
 from fastnj._draw.layouts import LIFT, Layout, Numbers, Points
 from fastnj._draw.picture import Picture
-from fastnj._draw.spanning import SHADE, SpanningPicture, circles
+from fastnj._draw.spanning import DASHED, SHADE, SpanningPicture, circles
 from fastnj._draw.text import one_line
 from fastnj._errors import require
 from fastnj._output import open_output
@@ -79,9 +79,9 @@ def spanning_content(picture: SpanningPicture) -> Json:
     angles = np.zeros(len(places))
     angles[b] = -np.angle(places[b] - places[a])
     shapes = [
-        _fill(picture.shading() / unit, SHADE),
+        _fill(picture.shading() / unit, SHADE) | {"line": {"color": SHADE, "width": 3}},
         _line(picture.lines(False) / unit, INK, 1.2),
-        _line(picture.lines(True) / unit, LEADER, 1, dash="4px,3px"),
+        _line(picture.lines(True) / unit, DASHED, 1, dash="4px,3px"),
         *(
             _fill(outlines / unit, *_colour(columns, columns.colouring, code, UNCOLOURED))
             for code, outlines in picture.pies().items()
@@ -94,7 +94,7 @@ def spanning_content(picture: SpanningPicture) -> Json:
         {"x": [None], "y": [None], "mode": "lines", "line": line, "name": text, "showlegend": True}
         | {"marker": {}, "legendgroup": f"key:{text}"}
         for text, line in [
-            (picture.shortened_key, {"color": LEADER, "dash": "4px,3px", "width": 1}),
+            (picture.shortened_key, {"color": DASHED, "dash": "4px,3px", "width": 1}),
             (picture.shading_key, {"color": SHADE, "width": 5}),
         ]
         if text

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastnj._draw import clades, geometry
-from fastnj._draw.colours import Colouring
+from fastnj._draw.colours import OTHER, Colouring
 from fastnj._draw.columns import Columns, columns_for
 from fastnj._draw.geometry import Values
 from fastnj._draw.layouts import Layout, Numbers, Slices, lay_out, sliced
@@ -31,7 +31,7 @@ class Bar(NamedTuple):
     first: int
     last: int
     level: int  # above that of every bar that it holds
-    code: int  # the colour that all its taxa have, or -1
+    code: int  # the colour that most of its taxa have, or -1
 
 
 class Picture(NamedTuple):
@@ -58,7 +58,17 @@ class Picture(NamedTuple):
 
     def branch_codes(self) -> Numbers:
         """Return for each node the colour that all its taxa have, or else -1."""
-        return _shared_codes(self.tree, self.leaf_of, self.columns.codes())
+        colouring, parent = self.columns.colouring, self.tree.parent
+        count, total, squares = (
+            walks.sum_below(
+                parent, np.bincount(self.leaf_of, self.columns.codes() ** n, len(parent))
+            )
+            for n in (0, 1, 2)
+        )
+        codes = np.where(squares / count == (total / count) ** 2, total / count, -1).astype(np.intp)
+        if colouring and len(self.folds) and colouring.colours[-1:] == [OTHER]:
+            codes[codes == len(colouring.colours) - 1] = -1  # or the backbone would be faint
+        return codes
 
     def legends(self) -> list[tuple[str, Colouring]]:
         """Return each colouring that needs a key, with its heading."""
@@ -155,7 +165,8 @@ def _labelled(
             texts = {
                 top: clades.described(found[top], tree.leaf_count[top])
                 for top in clades.nearly_pure(tree, found, rows // 2)
-                if 2 * found[top].agreeing > found[top].valued > 1
+                if 2 * found[top].agreeing > found[top].valued
+                and tree.leaf_count[top] > len(cells) / rows / 4  # or its bar would be a dot
             }
             note("too many clades have one value, so the labels are for those that mostly do")
     return texts | clades.named(whole, tree, options.clades)
@@ -169,7 +180,7 @@ def _bars(tree: TreeArrays, texts: dict[int, str], leaf_of: Numbers, columns: Co
     starts = np.append(True, leaves[1:] != leaves[:-1])  # of what is drawn as one leaf
     places, is_edge = np.cumsum(starts) - 1, np.append(starts, True)
     firsts, lasts = (each.astype(np.intp) for each in geometry.leaf_spans(tree))
-    codes = _shared_codes(tree, np.arange(count), columns.codes())
+    codes = columns.codes()[tree.preorder[tree.preorder < count]]
     bars, hidden, levels = [], [], np.zeros(count, int)
     for node in sorted(texts):  # inner ones first
         first, last = firsts[node], lasts[node]
@@ -177,21 +188,14 @@ def _bars(tree: TreeArrays, texts: dict[int, str], leaf_of: Numbers, columns: Co
             level = int(levels[first : last + 1].max())
             levels[first : last + 1] = level + 1
             span = int(places[first]), int(places[last])
-            bars.append(Bar(one_line(texts[node]), *span, level, int(codes[node])))
+            counts = np.bincount(codes[first : last + 1] + 1)
+            code = int(counts.argmax()) - 1 if 2 * counts.max() > counts.sum() else -1
+            bars.append(Bar(one_line(texts[node]), *span, level, code))
         else:
             hidden.append(texts[node])
     if hidden:
         warn(f"these clades lie inside a triangle, and have no label: {listed(hidden)}")
     return sorted(bars, key=lambda bar: (bar.level, bar.first))
-
-
-def _shared_codes(tree: TreeArrays, leaf_of: Numbers, codes: Numbers) -> Numbers:
-    count, total, squares = (
-        walks.sum_below(tree.parent, np.bincount(leaf_of, codes**power, len(tree.parent)))
-        for power in (0, 1, 2)
-    )
-    mean = total / count
-    return np.where(squares / count == mean**2, mean, -1).astype(np.intp)
 
 
 def _leaves(tree: TreeArrays, names: Names) -> list[int]:

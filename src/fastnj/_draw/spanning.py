@@ -17,11 +17,12 @@ from fastnj._labels import LabelIndex, Labels
 
 Edge = tuple[str, str, float]
 
-SHADE = "#dfe3e8"
-SMALLEST_RADIUS = 5.0
+SHADE = "#c7d0dc"
+DASHED = "#777777"
+SMALLEST_RADIUS = 5.5
 LARGEST_RADIUS = 50.0
-HALO = 3.5  # of the shading around a disc
-LONGEST_GAP = 30.0  # beyond the room for the label
+HALO = 4.0  # of the shading around a disc or an edge
+LONGEST_GAP = 26.0  # beyond the room for the label, of an edge that is not shortened
 DIGIT_WIDTH = 0.66  # in font sizes
 ARC_STEP = 0.13  # radians
 
@@ -74,7 +75,7 @@ class SpanningPicture(NamedTuple):
         a, b = self.ends.T
         is_within = is_in[a] & (self.clusters[a] == self.clusters[b])
         a, b = self.places[a[is_within]], self.places[b[is_within]]
-        left = 1j * np.exp(1j * np.angle(b - a)) * (SMALLEST_RADIUS + HALO)
+        left = 1j * np.exp(1j * np.angle(b - a)) * HALO  # wider could touch another disc
         bands = segments(a + left, b + left, b - left, a - left)
         return np.append(circles(self.places[is_in], self.radii[is_in] + HALO), bands)
 
@@ -95,9 +96,7 @@ def compose_spanning(
     power = min(0.5, np.log(LARGEST_RADIUS / SMALLEST_RADIUS) / np.log(max(counts.max(), 2)))
     radii, limit = SMALLEST_RADIUS * counts**power, _limit(distances, options)
     numbers = [f"{each:.0f}" if 100 <= each < 1e9 else f"{each:.3g}" for each in distances.tolist()]
-    for_label = DIGIT_WIDTH * font * max([2, *map(len, numbers)])
-    drawn = np.minimum(distances, 1.2 * limit) if limit else np.ones(len(distances))
-    gaps = for_label + LONGEST_GAP * drawn / (drawn.max(initial=0) or 1)
+    gaps = _gaps(distances, limit, DIGIT_WIDTH * font * np.array(list(map(len, numbers))))
     places = disc_places(radii + HALO + 0.5, ends, gaps, 0.7 * font)
     way = np.exp(1j * np.angle(places[ends[:, 1]] - places[ends[:, 0]]))
 
@@ -145,6 +144,17 @@ def sectors(
     last = np.cumsum(steps + 3) - 1
     points[last - 1], points[last] = np.where(stops - starts < 1, centres, points[last - 2]), LIFT
     return points, owners
+
+
+def _gaps(distances: Values, limit: float, label_widths: Values) -> Values:
+    """Return the room between discs, which past the limit grows only with the logarithm."""
+    is_long = distances > limit
+    longest = distances[~is_long].max(initial=0) or distances.min(initial=np.inf)
+    shares = distances / longest
+    shares[is_long] = 1.1 + 0.3 * np.log10(shares[is_long]).clip(0, 3)
+    gaps: Values = np.maximum(label_widths, label_widths[~is_long].max(initial=0))
+    gaps += LONGEST_GAP * shares
+    return gaps
 
 
 def _limit(distances: Values, options: PictureOptions) -> float:

@@ -11,11 +11,12 @@ from fastnj._draw.keys import draw_keys
 from fastnj._draw.layouts import TURN, segments
 from fastnj._draw.sheet import LONGEST_SIDE, Sheet, fitted, text_widths
 from fastnj._draw.spacing import FreeSpace, along, outside
-from fastnj._draw.spanning import HALO, SHADE, SpanningPicture, circles
+from fastnj._draw.spanning import DASHED, HALO, SHADE, SpanningPicture, circles
 from fastnj._draw.text import LEAST_FONT, LINE_HEIGHT, SMALL_FONT
 from fastnj._errors import note, option
 
 MOST_LABELS = 60  # nodes, for their names to be shown unasked
+WIDEST_WITH_USUAL_KEYS = 900
 DASHES = (0, (3, 2))
 AROUND = np.exp(1j * TURN / 16 * np.array([0, 8, 4, 12, 2, 14, 6, 10, 1, 15, 7, 9, 3, 13, 5, 11]))
 BACKING = {"linewidth": 0, "boxstyle": "square,pad=0.05"}
@@ -25,7 +26,7 @@ def draw(picture: SpanningPicture, axes: Any) -> Any:
     """Draw on these axes or in a new figure, and return the figure."""
     picture.columns.warn_if_unused(picture.options)
     size = _extent(picture)
-    size *= min(1, LONGEST_SIDE / max(size.real, size.imag))
+    size *= min(1, 0.8 * LONGEST_SIDE / max(size.real, size.imag))  # the keys take the rest
     return fitted(partial(_draw, picture), size, True, axes, picture.options.size())
 
 
@@ -43,7 +44,7 @@ def _draw(picture: SpanningPicture, axes: Any, size: complex, room: complex) -> 
     if len(shading := picture.shading()):
         sheet.shapes(scale * shading, SHADE, zorder=0.2)
     sheet.lines(scale * picture.lines(False), INK, width, zorder=0.7)
-    sheet.lines(scale * picture.lines(True), LEADER, 0.7 * width, linestyle=DASHES, zorder=0.7)
+    sheet.lines(scale * picture.lines(True), DASHED, 0.8 * width, linestyle=DASHES, zorder=0.7)
     for code, outlines in picture.pies().items():
         colour = colouring.colours[code] if colouring and code >= 0 else UNCOLOURED
         sheet.shapes(scale * outlines, colour)
@@ -57,6 +58,8 @@ def _draw(picture: SpanningPicture, axes: Any, size: complex, room: complex) -> 
     _draw_counts(sheet, picture, font)
     _draw_distances(sheet, picture, space, font)
     _draw_names(sheet, picture, space, max(font, min(SMALL_FONT, sheet.font)))
+    if not (room or picture.options.font_size):  # a large picture is seen from further away
+        sheet.font *= max(1, size.real / WIDEST_WITH_USUAL_KEYS)
     draw_keys(sheet, picture.columns.legends(), room)
     _draw_key(sheet, picture, width)
     return sheet
@@ -122,12 +125,16 @@ def _draw_names(sheet: Sheet, picture: SpanningPicture, space: FreeSpace, font: 
         places, radii = scale * picture.places[nodes], scale * picture.radii[nodes]
         beside = outside(places[:, None] + (radii[:, None] + 1.5) * AROUND, AROUND, size)
         if (centre := space.take(beside.ravel(), size)) is None:
-            if not (found := space.take_with_leader(places[0], radii[0], size)):
+            if found := space.take_with_leader(places[0], radii[0], size):
+                centre, *ends = found
+                sheet.lines(np.array(ends), HIGHLIGHT if colour == HIGHLIGHT else LEADER, 0.4)
+            elif colour == HIGHLIGHT:  # it is shown even if it hides something
+                space.add_boxes(centre := complex(beside[0, 0]), size)
+            else:
                 lost += 1
                 continue
-            centre, *ends = found
-            sheet.lines(np.array(ends), HIGHLIGHT if colour == HIGHLIGHT else LEADER, 0.4)
-        sheet.text(text, centre, font, ha="center", color=colour, fontweight=weight)
+        backing = BACKING | {"facecolor": "white"} if colour == HIGHLIGHT else None
+        sheet.text(text, centre, font, ha="center", color=colour, fontweight=weight, bbox=backing)
         sheet.include(centre + np.array([size, -size]) / 2)
     if lost:
         note(f"there is no room for {lost:,} of the {len(wanted):,} names; .html has them all")
@@ -153,7 +160,7 @@ def _draw_key(sheet: Sheet, picture: SpanningPicture, width: float) -> None:
             end = say(text, end + 2 * radii[node]) + font
         at -= 1j * (max(radii.max() - font / 2, 0) + math.ceil(1.4 * font))
     if picture.shortened_key:
-        sheet.lines(at + mark, LEADER, 0.7, linestyle=DASHES)
+        sheet.lines(at + mark, DASHED, 0.7, linestyle=DASHES)
         say(picture.shortened_key, at + mark[1])
         at -= 1.4j * font
     if picture.shading_key:

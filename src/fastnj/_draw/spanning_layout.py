@@ -3,7 +3,8 @@
 Subtrees are laid out from the leaves up, and then stay rigid. Each child of a node gets a wedge
 of its own that holds its whole subtree, and one more wedge is left empty for the node's parent.
 Wedges of one node do not meet, so neither does anything in them. Where they do not fit round the
-node, some edges are drawn longer, since a subtree looks narrower from further away.
+node, some edges are drawn longer, since a subtree looks narrower from further away. Most are
+then shortened again.
 """
 
 from typing import NamedTuple
@@ -12,12 +13,14 @@ import numpy as np
 
 from fastnj._draw.geometry import Values
 from fastnj._draw.layouts import TURN, Numbers, Points
+from fastnj._draw.tightening import tightened
 
 LEAST_BACK = 0.3  # radians, on each side of the edge to the parent
 WIDEST_GAP = 0.5  # radians, between wedges
 STRETCH_STEP = 1.15
 FIRST_STRETCHES = 16
 PRICE_STEPS = 30
+MOST_TIGHTENED = 1500  # nodes; the time for that grows with their square
 
 
 class Discs(NamedTuple):
@@ -57,6 +60,9 @@ def disc_places(radii: Values, ends: Numbers, gaps: Values, label_radius: float)
     for node in order[1:]:
         turns[node] += turns[parent[node]]
         places[node] = places[parent[node]] + lengths[node] * np.exp(1j * turns[node])
+    if len(order) <= MOST_TIGHTENED:
+        above = np.argsort(order)[parent[order]]
+        places[order] = tightened(places[order], radii[order], above, gap[order], label_radius)
     return _levelled(places, radii)
 
 

@@ -13,6 +13,7 @@ from fastnj._draw.text import LINE_HEIGHT
 from fastnj._errors import note
 
 MOST_SUPPORTS = 150  # leaves, for the values to be shown unasked
+MOST_WHEN_FOLDED = 30  # the deep branches that then remain are short
 GREY = "#555555"
 
 
@@ -20,7 +21,8 @@ def draw_support(sheet: Sheet, picture: Picture, space: FreeSpace, font: float) 
     """Write each value clear of branches and texts: by its branch, or else with a line to it."""
     tree, options, supports = picture.tree, picture.options, picture.supports
     nodes = sheet.points(picture.layout.nodes)
-    if not (options.support or len(tree.labels) <= MOST_SUPPORTS):
+    is_few = len(picture.leaf_of) <= MOST_SUPPORTS or len(tree.labels) <= MOST_WHEN_FOLDED
+    if not (options.support or is_few):
         if options.min_support is not None and supports:
             _draw_dots(sheet, nodes[list(supports)], options.min_support)
         return

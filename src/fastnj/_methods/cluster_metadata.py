@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from fastnj._draw.picture import Names, split_names
+from fastnj._draw.options import Names, split_names
 from fastnj._draw.quantities import ABSENT, UnclearError, quantities
 from fastnj._errors import InputError, listed, option, quoted, warn
 from fastnj._files.metadata import read_table
