@@ -207,11 +207,11 @@ def test_the_summary_of_real_isolates_against_pandas(linkage, monkeypatch):
         assert row["nearest_cluster"] == numbers[row["nearest"]]
         new = [name for name in names if name not in last]
         assert (row["size"], row["new"]) == (len(names), len(new))
-        assert row["new_members"] == ("; ".join(new) or None)
+        assert row["new_members"] == (", ".join(new) or None)
         dates = ["-".join(own.split("/")[::-1]) for own in table.date[names].dropna()]
         dates.sort(key=lambda own: own if "-" in own else f"{own}-07-01")  # some are only a year
         assert [row["first_date"], row["last_date"]] == (dates[:1] + dates[-1:] or [None, None])
-        counts = dict(part.split(": ") for part in row["source_counts"].split("; "))
+        counts = dict(part.split(": ") for part in row["source_counts"].split(", "))
         assert counts == table.source[names].value_counts().astype(str).to_dict()
 
 

@@ -81,7 +81,7 @@ class ClusterMetadata:
         for place in self.counted:
             counts = Counter(map(composed, filter(None, self.found.cells(place, tuple(members)))))
             in_order = sorted(counts, key=lambda value: (-counts[value], value))
-            row.append("; ".join(f"{value}: {counts[value]}" for value in in_order) or None)
+            row.append(", ".join(f"{value}: {counts[value]}" for value in in_order) or None)
         return row
 
     def _cells(self, place: int) -> list[str]:

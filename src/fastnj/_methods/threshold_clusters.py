@@ -125,7 +125,7 @@ def cluster_summary(
     --------
     >>> rows = fastnj.cluster_summary("examples/alleles.tsv", 5, metadata="examples/isolates.csv")
     >>> [rows[0][title] for title in ("size", "nearest", "source_counts")]
-    [4, 'P04', 'patient: 3; food: 1']
+    [4, 'P04', 'patient: 3, food: 1']
     """
     chosen = options_of(locals())
     summary = summary_options(metadata, count_by, date_column, id_column, chosen.encoding)
@@ -190,7 +190,7 @@ def _clusters(
         since: list[Cell] = [None] * 3
         if lasting is not None:
             new = [name for name in members if name not in old]
-            since = [lasting.change(number, bool(new)) or None, len(new), "; ".join(new) or None]
+            since = [lasting.change(number, bool(new)) or None, len(new), ", ".join(new) or None]
         distances = extent.least, extent.greatest
         outside = nearest, extent.nearest_distance, None if nearest is None else numbers[nearest]
         described = known.cells(members) if known else []
