@@ -163,6 +163,52 @@ def alleles() -> None:
     write("isolates.csv", ["isolate,source", *rows])
 
 
+def weeks() -> None:
+    """Write three weeks of cgMLST profiles, in the last of which two clusters merge."""
+    rng, newest = np.random.default_rng(1), np.ones(200, int)
+    # Each isolate with the one that it comes from, and the loci that differ. x and y are not seen.
+    descent = [
+        "x 0 0, A1 x 3, A2 A1 0, A3 A1 1, A4 A1 2, B1 x 5, B2 B1 1, y x 60, C1 y 20, C2 C1 1, "
+        "S1 y 35, S2 x 80",
+        "C3 C1 0, C4 C1 0, C5 C2 2, C6 C1 3, A5 A1 0, D1 S2 30, D2 D1 2, S3 y 25",
+        "A6 x 1, A7 A1 0, A8 A4 1, C7 C5 1, D3 D1 0, S4 S1 15",
+    ]
+    profiles, names, table = {"0": newest.copy()}, {}, ["isolate,source,date"]
+    for week, text in enumerate(descent, 1):
+        lines = ["\t".join(["FILE", *(f"locus{number}" for number in range(1, 201))])]
+        for key, parent, count in map(str.split, text.split(", ")):
+            changed = rng.choice(200, int(count), replace=False)
+            newest[changed] += 1
+            profiles[key] = profiles[parent].copy()
+            profiles[key][changed] = newest[changed]
+            if key not in ("x", "y"):
+                name = names[key] = f"L{len(names) + 1:02}"
+                lines.append("\t".join([name, *profiles[key].astype(str)]))
+                source = {"A2": "cheese", "A7": "cheese", "A6": "dairy", "C4": "salmon"}
+                day = 7 * week - 4 + rng.integers(5)
+                table.append(f"{name},{source.get(key, 'patient')},2025-03-{day:02}")
+        write(f"week{week}.tsv", lines)
+    write("weeks.csv", table)
+
+
+def virus() -> None:
+    """Write a gene that changes at 0.004 of its sites in a year, sampled over eight years."""
+    rng, rate = np.random.default_rng(1), 0.004
+    newick, table = "V16:0.3", ["strain,date"]
+    dates = {"V16": 2022.3}
+    for number in range(15, 0, -1):  # a lineage leaves the trunk every half year
+        name, years = f"V{number:02}", rng.uniform(0.1, 1)
+        newick, dates[name] = f"({newick},{name}:{years}):0.5", 2015 + number * 0.5 + years - 0.5
+    in_years = fastnj.Tree.from_newick(newick + ";").distances()
+    tree = fastnj.nj(rate * in_years.to_condensed(), in_years.labels, negative="zero")
+    genes = simulate.sequences(tree, 1700, seed=1)
+    write("virus.fasta", [f">{name}\n{genes[name]}" for name in sorted(dates)])
+    days = {name: round(365.25 * (date - 1970)) for name, date in dates.items()}
+    write(
+        "virus.csv", table + [f"{name},{np.datetime64(days[name], 'D')}" for name in sorted(days)]
+    )
+
+
 if __name__ == "__main__":
     family()
     outbreak()
@@ -171,3 +217,5 @@ if __name__ == "__main__":
     populations()
     herds()
     alleles()
+    weeks()
+    virus()

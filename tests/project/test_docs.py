@@ -8,12 +8,13 @@ import pkgutil
 import re
 import runpy
 import shlex
+import subprocess
 from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, program
 
 import fastnj
 import fastnj.compat
@@ -66,6 +67,8 @@ def check_output_file(path):
         assert len(fastnj.read_newick(path)) > 2
     elif path.suffix == ".svg":
         assert ElementTree.parse(path).getroot().tag.endswith("svg")
+    elif path.suffix == ".tsv" and path.read_text().startswith(("taxon\t", "from\t")):
+        assert len(path.read_text().splitlines()) > 3  # clusters or edges
     elif path.suffix in (".csv", ".tsv", ".phy"):
         assert len(fastnj.read_matrix(path)) > 2
     else:
@@ -108,6 +111,15 @@ def test_following_a_page_gives_the_output_it_shows(page, folder, command):
             printed = "".join(run_line(command, line) for line in lines)
             shown = next_text if next_kind == "text" else ""
             assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), printed
+
+
+def test_treetime_finds_the_clock_of_the_virus(folder, command):
+    page = ROOT / "docs" / "guides" / "outbreak.md"
+    run_line(command, blocks(page, "sh")[-1])
+    name, *words = shlex.split(blocks(page, "bash")[0].splitlines()[0])
+    subprocess.run([program(name), *words], check=True, capture_output=True)
+    rate = re.search(r"rate:\s*(\S+)", Path("dated/molecular_clock.txt").read_text())[1]
+    assert float(rate) == pytest.approx(0.004, rel=0.25)  # as it was simulated
 
 
 def test_links_lead_somewhere():
