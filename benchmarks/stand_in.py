@@ -46,10 +46,10 @@ def cases(rrna: Input, family: Input) -> Iterator[Case]:
         yield Case(given, programs, limit=1000, turns=1, is_timing_only=True)
     flags = "-quote -nt {input}"  # as QIIME 2 gives them
     programs = [
-        Command("FastTree", FASTTREE, "fasta", flags),
         Command("fastnj fasttree", "fastnj", "fasta", f"fasttree {flags}"),
+        Command("FastTree", FASTTREE, "fasta", flags),
     ]
-    yield Case(rrna, programs[::-1], limit=1000, turns=1, quality=unifrac_agreement)
+    yield Case(rrna, programs, limit=3600, turns=1, quality=unifrac_agreement)
 
 
 def sizes(count: int) -> np.ndarray:

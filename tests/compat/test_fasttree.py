@@ -23,6 +23,7 @@ from fastnj._cli.main import main
 from fastnj._files.source import open_source
 from fastnj._io import fasttree as files
 from fastnj._models.substitution import protein_model, rate_model
+from fastnj._run import Run
 from fastnj.compat import fasttree
 from fastnj.compat._fasttree.flags import FLAGS, REFUSED
 
@@ -445,7 +446,8 @@ def test_links_act_as_fasttree(ours, tmp_path):
     )
     assert sorted(os.listdir(tmp_path / "few")) == ["quicktree", "rapidnj"]
     expected = ours(f"-nt {SIMULATED}").out.encode()
-    for name in ("FastTree", "FastTreeMP", "fasttree"):
+    (tmp_path / "fasttreeMP").symlink_to("FastTreeMP")  # as Debian's QIIME 2 calls it
+    for name in ("FastTree", "fasttree", "fasttreeMP"):
         done = subprocess.run(
             [tmp_path / name, "-nt"], input=SIMULATED.read_bytes(), capture_output=True
         )
@@ -517,3 +519,18 @@ def test_damaged_files_raise_only_input_errors(start, pieces):
             warnings.simplefilter("ignore", fastnj.InputWarning)
             with open_source(io.BytesIO(start + b"".join(pieces))) as source:
                 read(source)
+
+
+@pytest.mark.parametrize("flags", ["", "-noml -nosupport"])
+def test_a_large_alignment_is_built_in_pieces(flags, ours, monkeypatch):
+    for name in ("_options.MOST_TAXA_FOR_WHOLE", "_options.PIECE_TAXA", "_build.pieces.PIECE_TAXA"):
+        monkeypatch.setattr(f"fastnj.{name}", 100)
+    sizes, triangle = [], Run.triangle
+    monkeypatch.setattr(Run, "triangle", lambda *own: sizes.append(own[1]) or triangle(*own))
+    true = simulate.random_tree(250, seed=1)
+    found = simulate.sequences(true, 300, seed=1)
+    data = {name: found[name] for name in found.labels} | {"gaps": "-" * 300}
+    tree = ours(f"-nt {flags}", data).tree.subset(true.labels)
+    assert max(sizes) < 200
+    assert fastnj.robinson_foulds(tree, true) < 0.2 * 2 * 250
+    assert tree.total_length == pytest.approx(true.total_length, rel=0.05)

@@ -9,7 +9,7 @@ from fastnj._cli.help import CommandParser
 from fastnj.compat._fasttree.flags import FLAGS, VERSION, parse
 from fastnj.compat._fasttree.job import run_job
 
-ON_ONE_THREAD = ("FastTree", "fasttree")  # pipelines run many of these side by side
+ON_ONE_THREAD = ("FastTree", "fasttree", "FastTreeDbl")  # pipelines run many of these side by side
 
 
 def add_commands(commands: options.Commands) -> None:

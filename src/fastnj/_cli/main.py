@@ -53,9 +53,10 @@ PURPOSES = {
     },
 }
 MODULES = {name: module for group in PURPOSES.values() for name, module in group.items()}
-# The command for each name that the program may be called by.
+# The command for each name that `links` makes, and for those that some builds of FastTree have.
 LINKS = {"rapidnj": "rapidnj", "quicktree": "quicktree"}
 LINKS |= dict.fromkeys(["FastTree", "FastTreeMP", "fasttree"], "fasttree")
+CALLED_AS = LINKS | dict.fromkeys(["fasttreeMP", "FastTreeDbl", "FastTreeDblMP"], "fasttree")
 
 
 def make_parser(command: str | None = None) -> argparse.ArgumentParser:
@@ -94,7 +95,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         guard_streams()
         name = os.path.basename(sys.argv[0])
-        argv = [LINKS[name], *sys.argv[1:]] if name in LINKS else sys.argv[1:]
+        argv = [CALLED_AS[name], *sys.argv[1:]] if name in CALLED_AS else sys.argv[1:]
         with starting_quickly():
             arguments = _parse(argv)
     else:
