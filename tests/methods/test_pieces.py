@@ -50,11 +50,18 @@ def lost(tree):
 def test_nearly_as_accurate_with_no_large_triangle(kind, sizes):
     tree = fastnj.infer(DATA[kind], likelihood=False, pieces=True)
     assert len(sizes) > 10
-    assert max(sizes) <= 200
+    assert max(sizes) <= (400 if kind == "protein" else 200)
     whole = fastnj.infer(DATA[kind], likelihood=False, pieces=False)
     assert tree.labels == whole.labels
     assert lost(tree) < lost(whole) + 0.04  # such small pieces have many borders
     assert tree.total_length == pytest.approx(whole.total_length, rel=0.05)
+
+
+@pytest.mark.parametrize(("columns", "first"), [(400, 100), (160, 125), (100, 200), (50, 200)])
+def test_short_sequences_get_larger_pieces(columns, first, sizes):
+    sequences = simulate.sequences(TRUE.subset(TRUE.labels[:300]), columns, seed=1)
+    fastnj.infer(sequences, likelihood=False, pieces=True)
+    assert sizes[0] == first
 
 
 def test_the_number_of_distinct_taxa_decides(sizes, monkeypatch):

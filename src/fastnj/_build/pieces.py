@@ -29,6 +29,9 @@ Recipe = Callable[[DistanceSource, Run], TreeArrays]
 
 GROWTH = 7  # at most, from one stage to the next
 LEAST_OF_WHOLE = 0.8  # of the known sites of a long sequence; one with fewer is a fragment
+# With fewer known sites, distances are noisy and more taxa are hung far from their place. So the
+# pieces grow, up to twofold.
+ENOUGH_SITES = 200
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,13 @@ class Piece:
 
 def grown(source: StatesSource, run: Run, recipes: tuple[Recipe, ...]) -> TreeArrays:
     """Return the tree of the source's rows. At each stage, each recipe rebuilds all the pieces."""
-    order, is_fragment = _order_of_arrival(source.sites, run)
-    sizes, executor = _stage_sizes(len(order)), None if run.is_part else run.options.executor
+    known = _known_sites(source.sites, run)
+    of_long = int(np.sort(known)[9 * len(known) // 10])
+    is_fragment = known < LEAST_OF_WHOLE * of_long
+    order = _order_of_arrival(source.sites, is_fragment, run)
+    piece_taxa = max(PIECE_TAXA, PIECE_TAXA * ENOUGH_SITES // max(of_long, ENOUGH_SITES // 2))
+    sizes = _stage_sizes(len(order), piece_taxa)
+    executor = None if run.is_part else run.options.executor
     threads = run.team.size if executor is None else run.options.threads or 1
 
     def piece(number: int, leaves: Positions, recipe: Recipe) -> Piece:
@@ -68,9 +76,9 @@ def grown(source: StatesSource, run: Run, recipes: tuple[Recipe, ...]) -> TreeAr
     for placed, taxa in pairwise(sizes):
         lengths = np.asarray(lengths, np.float64)
         neighbors, lengths = with_new_leaves(neighbors, lengths, taxa, *search.links(placed, taxa))
-        penalties, partition = is_fragment[:taxa] * float(np.median(search.offsets)), None
+        penalties, partition = is_fragment[order[:taxa]] * float(np.median(search.offsets)), None
         for turn, recipe in enumerate(recipes):
-            partition = Partition(neighbors, PIECE_TAXA, turn, partition)
+            partition = Partition(neighbors, piece_taxa, turn, partition)
             pieces = Pieces(partition, lengths, penalties)
             tasks = (piece(at, pieces.stand_ins(at), recipe) for at in range(partition.windows))
             for task, future in each_done(executor, Piece.build, tasks):
@@ -82,27 +90,24 @@ def grown(source: StatesSource, run: Run, recipes: tuple[Recipe, ...]) -> TreeAr
     return tree_of(labels, neighbors, lengths, lengths * np.nan)
 
 
-def _order_of_arrival(sites: Sites, run: Run) -> tuple[Positions, NDArray[np.bool_]]:
-    """Return the rows as if at random, but with the fragments last; and mark those."""
+def _known_sites(sites: Sites, run: Run) -> NDArray[np.integer]:
     data = sites.data
-    hashes = np.concatenate(
-        [hash_rows(data.residues, rows, run.team) for rows in row_slabs(data.residues, sites.rows)]
-    )
-    known = np.concatenate(
-        [
-            count_known_by_row(data.residues[rows], data.shape[1], data.codes)
-            for rows in row_slabs(data.residues, sites.rows)
-        ]
-    )
+    slabs = (data.residues[rows] for rows in row_slabs(data.residues, sites.rows))
+    known = np.concatenate([count_known_by_row(own, data.shape[1], data.codes) for own in slabs])
     if not known.all() and not run.is_part:
         raise missing.nothing_known(sorted(data.labels[row] for row in sites.rows[known == 0]))
-    is_fragment = known < LEAST_OF_WHOLE * np.sort(known)[9 * len(known) // 10]
-    order = np.lexsort((label_ranks(sites.labels), hashes, is_fragment))
-    return order, is_fragment[order]
+    return known
 
 
-def _stage_sizes(taxa: int) -> list[int]:
+def _order_of_arrival(sites: Sites, is_fragment: NDArray[np.bool_], run: Run) -> Positions:
+    """Return the rows as if at random, but with the fragments last."""
+    residues = sites.data.residues
+    hashes = [hash_rows(residues, rows, run.team) for rows in row_slabs(residues, sites.rows)]
+    return np.lexsort((label_ranks(sites.labels), np.concatenate(hashes), is_fragment))
+
+
+def _stage_sizes(taxa: int, first: int) -> list[int]:
     sizes = [taxa]
-    while sizes[0] > PIECE_TAXA:
-        sizes.insert(0, max(PIECE_TAXA, -(-sizes[0] // GROWTH)))
+    while sizes[0] > first:
+        sizes.insert(0, max(first, -(-sizes[0] // GROWTH)))
     return sizes
