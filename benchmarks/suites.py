@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks import large, releases
+from benchmarks import large, releases, stand_in
 from benchmarks.cases import (
     Case,
     balanced_length,
@@ -256,6 +256,9 @@ class Suites:
     def placement(self) -> Iterator[Case]:
         sets = self._known_trees()
         return large.placement((given, name.startswith("rose")) for given, name, _ in sets)
+
+    def stand_in(self) -> Iterator[Case]:
+        return stand_in.cases(self._rrna, self._lactamase)
 
     def refine(self) -> Iterator[Case]:
         programs = [

@@ -14,13 +14,13 @@ LEAST_IN_FLIGHT = 256
 
 
 def each_done(
-    executor: Any, function: Callable[[Item], Result], items: Iterable[Item]
+    executor: Any, function: Callable[[Item], Result], items: Iterable[Item], most: int = 0
 ) -> Iterator[tuple[Item, "Future[Result]"]]:
-    """Yield each item with its finished future, taking few enough at a time to hold in memory."""
+    """Yield each item with its finished future, taking at `most` so many at a time."""
     if executor is None:
         yield from ((item, _finished_future(function, item)) for item in items)
         return
-    most = max(LEAST_IN_FLIGHT, 4 * _worker_count(executor))
+    most = most or max(LEAST_IN_FLIGHT, 4 * _worker_count(executor))
     submit = executor.get_executor(pure=False).submit if _is_dask(executor) else executor.submit
     pending: dict[Future[Result], Item] = {}
     waiting = iter(items)

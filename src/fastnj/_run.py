@@ -1,5 +1,6 @@
 """What one call owns while it runs."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
@@ -13,6 +14,8 @@ from fastnj._matrix.memory_plan import TRIANGLES_FOR_TABLES, MemoryPlan
 from fastnj._matrix.storage import in_memory
 from fastnj._options import Options
 from fastnj._progress import thread_team
+
+SEQUENCES_FOR_PIECES = 1 << 30  # bytes: a caller who asks for pieces wants to save memory
 
 # A command sets it, to refuse an outgroup or a table as soon as the taxa are known.
 taxa_check: ContextVar[Callable[[Labels], object]] = ContextVar("taxa_check", default=len)
@@ -64,6 +67,7 @@ def start_run(
         may_use_disk and not has_tables,
         quiet=part_on is not None,
         triangles=1 + TRIANGLES_FOR_TABLES * has_tables,
+        most_for_sequences=SEQUENCES_FOR_PIECES if options.pieces else math.inf,
     )
     own = thread_team(options.threads, options.progress, *main_stages)
     with plan, own if part_on is None else nullcontext(part_on) as team:

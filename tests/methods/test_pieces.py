@@ -1,6 +1,7 @@
 """Trees in pieces, with the pieces made small."""
 
 import io
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,6 +13,7 @@ from fastnj import simulate
 from fastnj._build import pieces
 from fastnj._build.prepare import prepare
 from fastnj._distances.neighbors import NeighborSearch
+from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._options import Options
 from fastnj._run import Run, start_run
 
@@ -57,8 +59,8 @@ def test_nearly_as_accurate_with_no_large_triangle(kind, sizes):
     assert tree.total_length == pytest.approx(whole.total_length, rel=0.05)
 
 
-@pytest.mark.parametrize(("columns", "first"), [(400, 100), (160, 125), (100, 200), (50, 200)])
-def test_short_sequences_get_larger_pieces(columns, first, sizes):
+@pytest.mark.parametrize(("columns", "first"), [(50, 200), (160, 140), (400, 100), (21_000, 30)])
+def test_shorter_sequences_get_larger_pieces(columns, first, sizes):
     sequences = simulate.sequences(TRUE.subset(TRUE.labels[:300]), columns, seed=1)
     fastnj.infer(sequences, likelihood=False, pieces=True)
     assert sizes[0] == first
@@ -87,6 +89,28 @@ def test_one_input_one_tree(sizes):
         assert every_way(build) == {
             fastnj.infer(PROTEIN, pieces=True, likelihood=False, executor=pool)
         }
+
+
+def test_an_interrupt_leaves_no_piece_running(sizes):
+    def interrupt(*_):
+        if len(sizes) > 3:
+            raise KeyboardInterrupt
+
+    before = threading.active_count()
+    with pytest.raises(KeyboardInterrupt):
+        fastnj.infer(DNA, pieces=True, threads=2, progress=interrupt)
+    assert threading.active_count() == before
+
+
+def test_a_large_alignment_moves_to_disk(sizes, tmp_path, monkeypatch):
+    path, opened = write_fasta(tmp_path / "a.fa", {label: DNA[label] for label in DNA}), []
+    monkeypatch.setattr("fastnj._run.SEQUENCES_FOR_PIECES", 10_000)
+    monkeypatch.setattr("fastnj._io.alignment.records.BYTES_PER_SLAB", 10_000)
+    monkeypatch.setattr(MemoryPlan, "folder", lambda _: opened.append(1) or str(tmp_path))
+    in_memory = fastnj.infer(DNA, pieces=True, likelihood=False)
+    assert not opened
+    assert fastnj.infer(path, pieces=True, likelihood=False) == in_memory
+    assert opened
 
 
 def test_likelihood_follows(sizes):

@@ -1,8 +1,11 @@
 """Builds a tree of more taxa than a matrix can hold. See "Trees in pieces" in docs/scaling.md."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from threading import Event
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +16,7 @@ from fastnj._distances.source import DistanceSource, StatesSource
 from fastnj._executors import each_done
 from fastnj._kernels.distances.residues import count_known_by_row, hash_rows
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.triangle import triangle_bytes
 from fastnj._kernels.tree.partition import Partition
 from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
 from fastnj._labels import label_ranks
@@ -29,9 +33,9 @@ Recipe = Callable[[DistanceSource, Run], TreeArrays]
 
 GROWTH = 7  # at most, from one stage to the next
 LEAST_OF_WHOLE = 0.8  # of the known sites of a long sequence; one with fewer is a fragment
-# With fewer known sites, distances are noisy and more taxa are hung far from their place. So the
-# pieces grow, up to twofold.
-ENOUGH_SITES = 200
+# Few known sites make noisy distances, by which more taxa are hung far from their place. So the
+# pieces are larger for short sequences, and smaller for genomes.
+KNOWN_SITES, PIECE_FACTORS = (100, 200, 5000, 20_000), (2, 1, 1, 0.3)
 
 
 @dataclass(frozen=True)
@@ -43,10 +47,15 @@ class Piece:
     recipe: Recipe
     threads: int
 
-    def build(self) -> tuple[Indices, Reals]:
-        """Return its tree, in which leaf i is row i."""
+    def build(self, is_unwanted: Callable[[], bool] = bool) -> tuple[Indices, Reals]:
+        """Return its tree, in which leaf i is row i. Ctrl-C does not reach other threads."""
+
+        def stop_if_unwanted(*_: object) -> None:
+            if is_unwanted():
+                raise CancelledError
+
         with (
-            ThreadTeam(self.threads) as team,
+            ThreadTeam(self.threads, stop_if_unwanted) as team,
             start_run(self.sites.options, has_tables=True, part_on=team) as run,
         ):
             tree = in_order_of(self.sites.labels, self.recipe(StatesSource(self.sites), run))
@@ -60,15 +69,14 @@ def grown(source: StatesSource, run: Run, recipes: tuple[Recipe, ...]) -> TreeAr
     of_long = int(np.sort(known)[9 * len(known) // 10])
     is_fragment = known < LEAST_OF_WHOLE * of_long
     order = _order_of_arrival(source.sites, is_fragment, run)
-    piece_taxa = max(PIECE_TAXA, PIECE_TAXA * ENOUGH_SITES // max(of_long, ENOUGH_SITES // 2))
+    factor = np.interp(of_long, KNOWN_SITES, PIECE_FACTORS).round(1)
+    piece_taxa = round(PIECE_TAXA * (factor if source.sites.data.are_sequences else 1))
     sizes = _stage_sizes(len(order), piece_taxa)
-    executor = None if run.is_part else run.options.executor
-    threads = run.team.size if executor is None else run.options.threads or 1
 
     def piece(number: int, leaves: Positions, recipe: Recipe) -> Piece:
         sites = source.sites.apart(order[leaves], run.team)
         run.team.stop()  # the piece has threads of its own
-        return Piece(number, sites, recipe, threads)
+        return Piece(number, sites, recipe, run.team.size)
 
     run.team.begin("joining", len(recipes) * sum(sizes))
     neighbors, lengths = piece(0, np.arange(sizes[0]), recipes[-1]).build()
@@ -81,13 +89,36 @@ def grown(source: StatesSource, run: Run, recipes: tuple[Recipe, ...]) -> TreeAr
             partition = Partition(neighbors, piece_taxa, turn, partition)
             pieces = Pieces(partition, lengths, penalties)
             tasks = (piece(at, pieces.stand_ins(at), recipe) for at in range(partition.windows))
-            for task, future in each_done(executor, Piece.build, tasks):
-                pieces.replace(task.number, *future.result())
-                run.team.step(len(task.sites.rows))
+            with closing(_each_built(tasks, partition, source, run)) as built:
+                for task, future in built:
+                    pieces.replace(task.number, *future.result())
+                    run.team.step(len(task.sites.rows))
             neighbors, lengths = pieces.joined()
     run.team.finish()
     labels = tuple(source.labels[row] for row in order.tolist())
     return tree_of(labels, neighbors, lengths, lengths * np.nan)
+
+
+def _each_built(
+    pieces: Iterable[Piece], partition: Partition, source: StatesSource, run: Run
+) -> Generator[tuple[Piece, "Future[tuple[Indices, Reals]]"], None, None]:
+    """Build the pieces on the caller's executor, or else side by side as far as memory allows.
+
+    That is faster than one at a time, for which threads wait between the kernels.
+    """
+    if run.options.executor is not None and not run.is_part:
+        tasks = (replace(piece, threads=run.options.threads or 1) for piece in pieces)
+        yield from each_done(run.options.executor, Piece.build, tasks)
+        return
+    rows = partition.most_tips * source.sites.data.residues.shape[1]
+    size = triangle_bytes(partition.most_tips, source.dtype) + rows
+    at_once = min(run.team.size, partition.windows, run.plan.spare(0) // (3 * size)) or 1
+    tasks, is_over = (replace(own, threads=run.team.size // at_once) for own in pieces), Event()
+    with ThreadPoolExecutor(at_once) as pool:
+        try:
+            yield from each_done(pool, lambda own: own.build(is_over.is_set), tasks, at_once)
+        finally:
+            is_over.set()
 
 
 def _known_sites(sites: Sites, run: Run) -> NDArray[np.integer]:

@@ -64,7 +64,7 @@ def infer_defaults(options: Options, data: States) -> Options:
 def first_tree(source: DistanceSource, run: Run) -> TreeArrays:
     """Return the NJ tree of the source's rows, or else a tree that was refined in pieces."""
     if isinstance(source, StatesSource) and source.is_in_pieces(run):
-        return grown(source, run, (_rough_piece, _finished_piece))
+        return grown(source, run, (first_tree, _finished_piece))
     if source.sites is None and run.options.pieces:
         run.options.without(["pieces"], "a matrix is held whole")
     sites = source.sites
@@ -137,12 +137,9 @@ def with_all_taxa(tree: TreeArrays, source: DistanceSource, run: Run) -> TreeArr
     return finished(tree, source.taxa, source.dtype, "keep")
 
 
-def _rough_piece(source: DistanceSource, run: Run) -> TreeArrays:
-    return refined(first_tree(source, run), source, run)
-
-
 def _finished_piece(source: DistanceSource, run: Run) -> TreeArrays:
-    return measured(refined_with_weights(_rough_piece(source, run), source, run), source, run)
+    tree = refined(first_tree(source, run), source, run)
+    return measured(refined_with_weights(tree, source, run), source, run)
 
 
 def _is_weighed(tree: TreeArrays, source: DistanceSource, run: Run) -> bool:

@@ -35,7 +35,8 @@ class DistanceSource(ABC):
             taxa,
         )
         if representatives is not None:
-            self.labels = tuple(map(taxa.__getitem__, np.unique(representatives).tolist()))
+            rows = np.flatnonzero(np.bincount(representatives))  # np.unique is slow to import
+            self.labels = tuple(map(taxa.__getitem__, rows.tolist()))
 
     @cached_property
     def index(self) -> LabelIndex:

@@ -43,8 +43,12 @@ class MemoryPlan:
         may_use_disk: bool = False,
         quiet: bool = False,
         triangles: float = 1,
+        most_for_sequences: float = math.inf,
     ) -> None:
         self.budget = None if memory is None else memory_budget(memory)
+        self.most_for_sequences = most_for_sequences  # bytes, before they move to disk
+        if self.budget is not None:
+            self.most_for_sequences = SHARE_FOR_STATES * self.budget
         if scratch is not None and not os.path.isdir(scratch):  # now, and not only in a large job
             raise OSError(errno.ENOENT, "no such scratch folder", os.fspath(scratch))
         self.scratch, self.may_use_disk, self.quiet = scratch, may_use_disk, quiet

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from fastnj._errors import warn
 from fastnj._matrix.mapped import BYTES_PER_SLAB, row_slabs
-from fastnj._matrix.memory_plan import SHARE_FOR_STATES, MemoryPlan
+from fastnj._matrix.memory_plan import MemoryPlan
 
 
 @dataclass
 class Records:
     """Sequences as they were read, end to end.
 
-    They are in `texts`, but for those that a `plan` with a budget has moved to a scratch file.
+    They are in `texts`, but for those that a `plan` has moved to a scratch file.
     """
 
     plan: MemoryPlan | None = None
@@ -38,9 +38,9 @@ class Records:
         """Take note of a sequence that has been added to `texts`."""
         self.names.append(name)
         self.lengths.append(length)
-        if len(self.texts) < BYTES_PER_SLAB or self.plan is None or self.plan.budget is None:
+        if len(self.texts) < BYTES_PER_SLAB or self.plan is None:
             return
-        if self.file is None and len(self.texts) > SHARE_FOR_STATES * self.plan.budget:
+        if self.file is None and len(self.texts) > self.plan.most_for_sequences:
             import tempfile
 
             self.file = tempfile.TemporaryFile(dir=self.plan.folder())  # noqa: SIM115
