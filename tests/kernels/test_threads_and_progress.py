@@ -53,6 +53,7 @@ def test_ctrl_c_stops_the_joins_and_leaks_nothing():
         import os, signal, threading, tracemalloc, fastnj, numpy as np
         signal.signal(signal.SIGINT, signal.default_int_handler)
         threads = len(os.listdir("/proc/self/task"))
+        fastnj.nj([1, 2, 3])  # its modules are no leak
         tracemalloc.start()
         reports = []
         def interrupt(done, total):
