@@ -1,17 +1,24 @@
 """Sizes, formats, chosen colours, and support that stays clear of branches."""
 
+import io
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 import pypdf
 import pytest
 from figures import LAYOUTS, described, faults, legend, lines_through, texts
+from hypothesis import given
+from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from PIL import Image
 
 from fastnj import InputError, InputWarning, Tree
 from fastnj._cli.main import main
+from fastnj._draw.colours import chosen_colours
+from fastnj._files.metadata import read_table
+from fastnj._tree.metadata import new_names
 
 TREE = Tree.from_newick("(((a:1,b:1)95:2,c:1)60:2,(d:1,e:1)70:2,f:3);")
 HOSTS = dict(zip("abcdef", ["cow", "cow", "pig", "hen", "hen", "pig"], strict=True))
@@ -112,6 +119,20 @@ def test_a_bad_table_of_colours(text, message, tmp_path):
     (tmp_path / "c").write_text(text)
     with pytest.raises(InputError, match=message):
         TREE.plot(groups=HOSTS, colors=tmp_path / "c")
+
+
+CELLS = st.sampled_from(
+    ["a", "pig", "colour", "#", "#f00", "red", '"', ",", "\t", " ", "\n", "\xe9", "\0"]
+)
+
+
+@given(st.lists(CELLS, max_size=16).map("".join))
+def test_any_table_of_colours_or_new_names_is_read_or_refused(text):
+    with suppress(InputError):
+        for colour in chosen_colours(read_table(io.BytesIO(text.encode()))).values():
+            assert re.fullmatch("#[0-9a-f]{6}", colour)
+    with suppress(InputError):
+        assert set(new_names(read_table(io.BytesIO(text.encode())), ["a", "pig"])) <= {"a", "pig"}
 
 
 def test_chosen_colours_serve_numbers_and_any_number_of_categories():

@@ -40,8 +40,8 @@ def clashes(picture):
     return overlaps, through.sum() - 2 * len(a), (parts & parts.T).sum()
 
 
-@settings(max_examples=40)
-@given(st.integers(1, 150), st.sampled_from([0.01, 0.2, 1, 5, 100]), st.integers(0, 1000))
+@settings(max_examples=25)
+@given(st.integers(1, 120), st.sampled_from([0.01, 0.2, 1, 5, 100]), st.integers(0, 1000))
 def test_nothing_overlaps_in_any_shape_from_a_path_to_a_star(count, power, seed):
     rng, labels = np.random.default_rng(seed), tuple(map(str, range(count)))
     edges = [

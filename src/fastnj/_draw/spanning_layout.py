@@ -20,6 +20,7 @@ WIDEST_GAP = 0.5  # radians, between wedges
 STRETCH_STEP = 1.15
 FIRST_STRETCHES = 16
 PRICE_STEPS = 30
+ASPECT = 1.5
 MOST_TIGHTENED = 1500  # nodes; the time for that grows with their square
 
 
@@ -129,11 +130,11 @@ def _stretched(
 
 
 def _levelled(places: Points, radii: Values) -> Points:
-    """Turn the whole to take little room, and to be wider than it is high."""
+    """Turn the whole so that it is largest on a screen or across a page."""
 
     def room(turn: complex) -> float:
         turned = places * turn
         x, y = (np.ptp([each - radii, each + radii]) for each in (turned.real, turned.imag))
-        return float(x * y * (1 + (y > x)))
+        return float(max(x / ASPECT, y))
 
     return places * complex(min(np.exp(1j * np.pi * np.arange(36) / 36), key=room))

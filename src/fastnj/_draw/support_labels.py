@@ -55,7 +55,7 @@ def _draw_dots(sheet: Sheet, nodes: Points, least: float) -> None:
 def _beside(nodes: Points, node: int, picture: Picture, size: complex) -> list[complex]:
     """Return centres for a text beside a branch or its fork, the best first."""
     if picture.layout.centre is None:  # above the branch, below it, or inside the fork
-        half = size / 2 + 0.8 + 0.3j
+        half = size / 2 + 1 + 0.6j
         inside = half.real + 0.5 + half.imag * np.array([0, 1j, -1j])
         return [nodes[node] + each for each in (-half.conjugate(), -half, *inside)]
     parent = picture.tree.parent[node]

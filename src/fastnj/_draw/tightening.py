@@ -50,69 +50,84 @@ class Parts(NamedTuple):
         return Parts(self.centres[discs], self.radii[discs], self.starts[edges], self.stops[edges])
 
 
+class Drawing(NamedTuple):
+    """The edge above each node has a label, at some distance from the node's centre."""
+
+    places: Points
+    radii: Values
+    parent: Numbers
+    to_label: Values
+    label_radius: float
+
+    def parts(self, has_disc: NDArray[np.bool_], has_edge: NDArray[np.bool_]) -> Parts:
+        """Return the discs of some nodes, and the edges and labels above some."""
+        below = np.flatnonzero(has_edge[1:]) + 1
+        starts, stops = self.places[self.parent[below]], self.places[below]
+        centres = np.append(
+            self.places[has_disc], stops - self.to_label[below] * _direction(stops - starts)
+        )
+        radii = np.append(self.radii[has_disc], np.full(len(below), self.label_radius))
+        return Parts(centres, radii, starts, stops)
+
+
 def tightened(
     places: Points, radii: Values, parent: Numbers, gaps: Values, label_radius: float
 ) -> Points:
     """Return better places. Each node comes after its parent, and the first has none."""
-    places, count = places.copy(), len(places)
-    is_under = np.eye(count, dtype=bool)
+    is_under = np.eye(count := len(places), dtype=bool)
     for node in range(count - 1, 0, -1):
         is_under[parent[node]] |= is_under[node]
-    least, to_label = gaps + radii + radii[parent], radii + gaps / 2
-    sizes = np.append(radii, np.full(count, label_radius))
-    largest_first = np.argsort(-is_under.sum(1), kind="stable")[1:].tolist()
-    for node in largest_first * PASSES:
-        above, step = places[parent[node]], places[node] - places[parent[node]]
-        if abs(step) - least[node] < LEAST_GAIN:
-            continue
-        moves, is_other = is_under[node], ~np.isin(range(count), [0, node])
-        labels = places - to_label * np.exp(1j * np.angle(places - places[parent]))
-        centres = np.append(places, labels)
-        inner, outer = moves & is_other, ~moves & is_other
-        own, others = np.append(moves, inner), np.append(~moves, outer)
-        others[parent[node]] = False  # its own edge may touch the parent
-        still = Parts(centres[others], sizes[others], places[parent[outer]], places[outer])
+    least, largest_first = gaps + radii + radii[parent], np.argsort(-is_under.sum(1), kind="stable")
+    drawing = Drawing(places, radii, parent, radii + gaps / 2, label_radius)
+    for node in largest_first[1:].tolist() * PASSES:
+        if abs(drawing.places[node] - drawing.places[parent[node]]) - least[node] >= LEAST_GAIN:
+            drawing = _pulled_in(drawing, node, is_under[node], least[node])
+    return drawing.places
 
-        lengths = least[node] + SHARES * (abs(step) - least[node])
-        is_tried = (abs(step) - lengths >= LEAST_GAIN) & ((SPINS == 0) | inner.any())
-        ways = step / abs(step) * np.exp(1j * SWINGS[is_tried])
-        tops, turns = above + lengths[is_tried] * ways, np.exp(1j * (SWINGS + SPINS)[is_tried])
-        stems = Parts(
-            np.column_stack([tops, tops - to_label[node] * ways]),
-            sizes[[node, count + node]],
-            np.full((len(tops), 1), above),
-            tops[:, None],
-        )
-        is_clear = ~_touch(stems, still.near(np.append(tops, above), sizes.max()))
-        still = still._replace(
-            centres=np.append(still.centres, above),
-            radii=np.append(still.radii, radii[parent[node]]),
-        )
-        clear = np.flatnonzero(is_clear)
-        shares = SHARES[is_tried][clear]
-        ranks = np.arange(len(clear)) - np.searchsorted(shares, shares)
-        for trial in clear[ranks < MOST_TRIALS].tolist():
-            moved = tops[trial] + (centres - places[node]) * turns[trial]
-            subtree = Parts(moved[own], sizes[own], moved[parent[inner]], moved[:count][inner])
-            rest = own & (np.arange(2 * count) != node)
-            stem = Parts(stems.centres[trial, 1:], sizes[-1:], stems.starts[trial], tops[[trial]])
-            if not (
-                _any_touch(subtree, still, sizes.max())
-                or _touch(subtree._replace(centres=moved[rest], radii=sizes[rest]), stem)
-            ):
-                places[moves] = moved[:count][moves]
-                break
-    return places
+
+def _pulled_in(drawing: Drawing, node: int, moves: NDArray[np.bool_], least: float) -> Drawing:
+    """Return the drawing with a shorter edge above this node, if one of the trials is clear."""
+    places, radii, parent, to_label, label_radius = drawing
+    above, margin = places[parent[node]], max(radii.max(), label_radius)
+    is_top, is_parent = (np.arange(len(places)) == each for each in (node, parent[node]))
+    stretch, way = abs(places[node] - above) - least, _direction(places[node] - above)
+    is_tried = ((1 - SHARES) * stretch >= LEAST_GAIN) & ((SPINS == 0) | (moves.sum() > 1))
+    shares, ways = SHARES[is_tried], way * np.exp(1j * SWINGS[is_tried])
+    tops, turns = above + (least + shares * stretch) * ways, np.exp(1j * (SWINGS + SPINS)[is_tried])
+
+    # Most trials fail on the node and its own edge, which are cheap to try all at once.
+    stems = Parts(
+        np.column_stack([tops, tops - to_label[node] * ways]),
+        np.array([radii[node], label_radius]),
+        np.full((len(tops), 1), above),
+        tops[:, None],
+    )
+    around = drawing.parts(~moves & ~is_parent, ~moves).near(np.append(tops, above), margin)
+    clear = np.flatnonzero(~_touch(stems, around))
+    ranks = np.arange(len(clear)) - np.searchsorted(shares[clear], shares[clear])
+    still = drawing.parts(~moves, ~moves)
+    for trial in clear[ranks < MOST_TRIALS].tolist():
+        turned = tops[trial] + (places - places[node]) * turns[trial]
+        moved = drawing._replace(places=np.where(moves, turned, places))
+        below = moved.parts(moves & ~is_top, moves & ~is_top)
+        stem = moved.parts(np.zeros_like(moves), is_top)
+        if not (_any_touch(below, still, margin) or _touch(below, stem)):
+            return moved
+    return drawing
+
+
+def _direction(steps: Points) -> Points:
+    directions: Points = np.exp(1j * np.angle(steps))
+    return directions
 
 
 def _any_touch(a: Parts, b: Parts, margin: float) -> bool:
     """Say whether two large sets touch, comparing only what lies close."""
-    b = b.near(a.centres, margin)
-    if len(b.centres) + len(b.starts):
-        a = a.near(np.concatenate([b.centres, b.starts, b.stops]), margin)
-    return bool(
-        (abs(a.centres[:, None] - b.centres) < a.radii[:, None] + b.radii).any() or _touch(a, b)
-    )
+    for _ in range(2):
+        if not len(points := np.concatenate([a.centres, a.starts, a.stops])):
+            return False
+        a, b = b.near(points, margin), a
+    return bool(_touch(a, b))
 
 
 def _touch(a: Parts, b: Parts) -> NDArray[np.bool_]:
@@ -123,7 +138,7 @@ def _touch(a: Parts, b: Parts) -> NDArray[np.bool_]:
         abs(centres - b.centres) < radii + b.radii,
         _distance(centres, b.starts, b.stops) < radii,
         _distance(b.centres, starts, stops) < b.radii,
-        _parts(starts, stops, b.starts, b.stops) & _parts(b.starts, b.stops, starts, stops),
+        _separates(starts, stops, b.starts, b.stops) & _separates(b.starts, b.stops, starts, stops),
     ]
     touch: NDArray[np.bool_] = np.any([each.any((-1, -2)) for each in faults], 0)
     return touch
@@ -136,8 +151,8 @@ def _distance(points: Points, starts: Points, stops: Points) -> Values:
     return distance
 
 
-def _parts(starts: Points, stops: Points, a: Points, b: Points) -> NDArray[np.bool_]:
+def _separates(starts: Points, stops: Points, a: Points, b: Points) -> NDArray[np.bool_]:
     """Say whether the line through an edge has `a` on one side and `b` on the other."""
     across = (stops - starts).conjugate()
-    parts: NDArray[np.bool_] = ((a - starts) * across).imag * ((b - starts) * across).imag < -1e-3
-    return parts
+    sides: Values = ((a - starts) * across).imag * ((b - starts) * across).imag
+    return sides < -1e-3  # rounding must not make a shared end a crossing
