@@ -97,6 +97,7 @@ def test_axes_have_their_own_size():
     "text",
     [
         "host,colour\npig,#F0a\ncow,steel blue\nyak,red\n",
+        "host;color;\npig;#f0a;\ncow;steelblue;\n",
         "pig\t#ff00aa\ncow\t4682B4\n",
         "pig #ff00aa\r\ncow SteelBlue\r\n",
     ],
@@ -110,6 +111,7 @@ def test_a_table_of_colours(text, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("host,colour\n", "no colours below the header"),
         ("pig,bleu\ncow,red\n", "line 1: 'bleu' is no colour"),
         ("pig,blue\ncow,red\npig,red\n", "line 3: 'pig' has two colours"),
         ("pig,0,0,255\ncow,255,0,0\n", "expected a value and its colour"),

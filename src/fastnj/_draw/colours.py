@@ -122,9 +122,11 @@ class Colourist:
 
 def chosen_colours(table: Table) -> dict[str, str]:
     """Return the colour, as #rrggbb, for each value in a table of values and colours."""
-    has_row_on_top = table.title_line and not COLOUR_TITLE.fullmatch(table.titles[-1])
+    has_header = not table.title_line or any(map(COLOUR_TITLE.fullmatch, table.titles[1:2]))
+    if not (rows := table.rows if has_header else table.without_header().rows) and table.title_line:
+        raise InputError(f"{table.name}: there are no colours below the header")
     chosen: dict[str, str] = {}
-    for row in table.without_header().rows if has_row_on_top else table.rows:
+    for row in rows:
         if any(row.cells[2:]) or not (row.cell(0) and row.cell(1)):
             cause = f"expected a value and its colour, not {listed(row.cells)}"
             raise InputError(table.place(row) + cause)

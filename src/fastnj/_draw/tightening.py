@@ -12,6 +12,8 @@ from fastnj._draw.geometry import Values
 from fastnj._draw.layouts import Numbers, Points
 
 PASSES = 4
+MOST_VISITS = 2400  # so a large tree has fewer passes
+MOST_SIBLINGS = 60  # more fill their circle
 LEAST_GAIN = 6.0  # points
 MOST_TRIALS = 15  # for one edge at one length
 # What is tried, the best first: a share of the stretch that stays, a swing about the parent, and
@@ -79,7 +81,9 @@ def tightened(
         is_under[parent[node]] |= is_under[node]
     least, largest_first = gaps + radii + radii[parent], np.argsort(-is_under.sum(1), kind="stable")
     drawing = Drawing(places, radii, parent, radii + gaps / 2, label_radius)
-    for node in largest_first[1:].tolist() * PASSES:
+    is_hemmed_in = np.bincount(parent[1:], minlength=count)[parent] > MOST_SIBLINGS
+    nodes = [node for node in largest_first[1:].tolist() if not is_hemmed_in[node]]
+    for node in nodes * min(max(MOST_VISITS // count, 1), PASSES):
         if abs(drawing.places[node] - drawing.places[parent[node]]) - least[node] >= LEAST_GAIN:
             drawing = _pulled_in(drawing, node, is_under[node], least[node])
     return drawing.places
