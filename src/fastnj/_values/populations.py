@@ -1,6 +1,7 @@
 """The population that each sample is from."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
@@ -43,6 +44,13 @@ class Populations:
         if strays := sorted({*samples} - self.of_sample.keys()):
             count = f"{len(strays):,} of the {len(samples):,} samples"
             warn(f"{count} have no population, and were left out: {listed(strays, NAMES_SHOWN)}")
+        spellings: dict[str, list[str]] = {}
+        for name in sorted({*self.of_sample.values()}):
+            spellings.setdefault(_loosely(name), []).append(name)
+        if alike := [name for names in spellings.values() if len(names) > 1 for name in names]:
+            warn(
+                f"these were kept apart, but look like spellings of one population: {listed(alike)}"
+            )
         if "NA" in self.of_sample.values():
             warn("'NA' was taken as a population; for a sample that has none, leave the cell empty")
         return self.of_sample.keys()
@@ -66,3 +74,7 @@ class Populations:
                 f"one with {option('population_column', ...)}"
             )
         return columns[0]
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[\s._]|(?<=\w)-(?=\w)", "", unicodedata.normalize("NFKC", name).casefold())
