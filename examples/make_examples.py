@@ -118,8 +118,8 @@ def herds() -> None:
     """Write the genotypes of ten herds from three regions, with a table of each."""
     rng, sites = np.random.default_rng(1), 2000
     tree = fastnj.Tree.from_newick(
-        "((((Fjord:3,Moor:2):2,Heath:4):0.4,Tundra:7):5,((Marsh:2,Delta:3):3,Steppe:4):4,"
-        "((Oasis:6,Dune:3):0.5,Mesa:4):7);"
+        "((((Fjord:3,Moor:2):2,Heath:4):1,Tundra:5):4,((Marsh:2,Delta:3):3,Steppe:4):4,"
+        "((Oasis:6,Dune:3):1,Mesa:4):12);"
     )
     regions = {"North": "Fjord Moor Heath Tundra", "East": "Marsh Delta Steppe"}
     regions["South"] = "Oasis Dune Mesa"

@@ -206,7 +206,7 @@ def test_memory_does_not_grow_with_the_sites(tmp_path, monkeypatch):
 def test_samples_with_no_population_are_named_and_count_for_nothing():
     dosages = drifted(100)
     homes = {name: HOMES[name] for name in NAMES[2:]} | {"s1": None, "other": "E"}
-    with pytest.warns(InputWarning, match="2 of the 12 samples have no population.*: 's0', 's1'"):
+    with pytest.warns(InputWarning, match="2 of 12 samples, for having no population: 's0', 's1'"):
         found = distances(Genotypes(dosages, NAMES), homes=homes, maf=0.3)
     assert found.tolist() == distances(Genotypes(dosages[:, 2:], NAMES[2:]), maf=0.3).tolist()
 

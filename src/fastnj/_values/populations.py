@@ -42,8 +42,8 @@ class Populations:
         if not self.of_sample:
             raise InputError(f"{table.name}: no sample has a population")
         if strays := sorted({*samples} - self.of_sample.keys()):
-            count = f"{len(strays):,} of the {len(samples):,} samples"
-            warn(f"{count} have no population, and were left out: {listed(strays, NAMES_SHOWN)}")
+            count = f"{len(strays):,} of {len(samples):,} samples"
+            warn(f"left out {count}, for having no population: {listed(strays, NAMES_SHOWN)}")
         spellings: dict[str, list[str]] = {}
         for name in sorted({*self.of_sample.values()}):
             spellings.setdefault(_loosely(name), []).append(name)

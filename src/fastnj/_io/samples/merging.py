@@ -1,5 +1,6 @@
 """Makes one data set of several files. A call that no file has is missing."""
 
+import functools
 import itertools
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
@@ -184,23 +185,38 @@ def _lay_over(
     """Write each block into the whole, by site and sample. Mark the cells that any has."""
     is_given = np.zeros(whole.shape[:2], bool)
     for block in blocks:
-        cells = np.ix_(block.sites, block.rows)
-        if (is_repeated := is_given[cells]).any():
-            old, new = whole[cells], block.values
-            differs = old != new if old.ndim == 2 else (_unphased(old) != _unphased(new)).any(2)
-            if (differs := differs & is_repeated).any():
+        cells, new = _cells(block.sites, block.rows), block.values
+        if len(again := np.flatnonzero(is_given[cells].any(axis=0))):
+            repeated = _cells(block.sites, block.rows[again])
+            differs = _differences(whole[repeated], new[:, again]) & is_given[repeated]
+            if differs.any():
                 sample, at = np.argwhere(differs.T)[0]
-                site, row = block.sites[at], block.rows[sample]
+                site, row = block.sites[at], block.rows[again[sample]]
                 earlier = next(own for own in blocks if site in own.sites and row in own.rows)
-                names = [labels[own] for own in block.rows[differs.any(axis=0)]]
+                names = [labels[own] for own in block.rows[again[differs.any(axis=0)]]]
                 what = f"other calls, as at {site_names[site]}"
                 raise conflict(names, earlier.file.name, block.file.name, what)
-        whole[cells], is_given[cells] = block.values, True
+        whole[cells], is_given[cells] = new, True
     return is_given
 
 
+def _cells(sites: Positions, rows: Positions) -> tuple[Any, ...]:
+    """Return the index of these cells. A slice, where one will do, is many times quicker."""
+    if (np.diff(rows) == 1).all():
+        return sites, slice(rows[0], rows[-1] + 1)
+    return np.ix_(sites, rows)
+
+
+def _differences(old: NDArray[Any], new: NDArray[Any]) -> NDArray[np.bool_]:
+    differs: NDArray[np.bool_] = old != new
+    if old.ndim == 3:  # genotypes, in which neither the phase nor the form of a missing call counts
+        differs = functools.reduce(np.logical_or, np.moveaxis(differs, 2, 0))
+        differs[differs] = (_unphased(old[differs]) != _unphased(new[differs])).any(axis=1)
+    return differs
+
+
 def _unphased(calls: NDArray[np.int16]) -> NDArray[np.int16]:
-    return np.where((calls == MISSING).any(axis=2, keepdims=True), MISSING, np.sort(calls))
+    return np.where((calls == MISSING).any(axis=1, keepdims=True), MISSING, np.sort(calls))
 
 
 def _check_related(files: dict[File, tuple[Labels, Collection[str]]], word: str) -> None:
