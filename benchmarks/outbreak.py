@@ -32,6 +32,6 @@ def cases(data: Path) -> Iterator[Case]:
         for own in (OURS[0], GRAPETREE)
     ]
     yield Case(listeria, unpacked, is_timing_only=True)
-    for taxa, programs in [(10_000, [*OURS, GRAPETREE]), (50_000, OURS)]:
+    for taxa, programs, limit in [(10_000, [*OURS, GRAPETREE], 120), (50_000, OURS, 600)]:
         given = Input("1,748 loci", "1748 loci", taxa)
-        yield Case(given, programs, limit=120, turns=1, is_timing_only=True)
+        yield Case(given, programs, limit=limit, turns=1, is_timing_only=True)

@@ -68,6 +68,7 @@ def test_defaults_the_fitted_model_and_the_sentence(capsys):
     record = logged("infer examples/simulated.fasta -b 2 --measure transfer")
     options, model = record["options"], record["model"]
     expected = {"seed": 0, "model": "robust", "likelihood": "gtr", "missing": "fill", "block": 1}
+    expected |= {"alphabet": "dna", "bootstrap": 2, "measure": "transfer"}
     expected |= {"dtype": "float64", "algorithm": "rapid", "gaps": "pairwise", "midpoint": False}
     assert {name: options[name] for name in expected} == expected
     assert (record["taxa"], record["sites"]) == fastnj.read_alignment(SIMULATED).shape
@@ -99,6 +100,7 @@ def test_every_file_that_was_read_is_an_input():
     inputs = logged("nj plain.bed --samples names")["inputs"]
     expected = digests("names", "plain.bed", "plain.bim", "plain.fam")
     assert sorted(inputs, key=lambda own: own["path"]) == expected
+    assert inputs[0]["path"] == "plain.bed"
 
 
 def test_a_pipe_is_hashed_as_it_came(command):

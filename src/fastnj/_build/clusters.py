@@ -12,8 +12,8 @@ from fastnj._labels import label_ranks
 from fastnj._matrix.memory_plan import copied
 from fastnj._matrix.storage import LabelledDistances, in_memory
 from fastnj._run import Run
+from fastnj._tree.components import least_linked
 from fastnj._tree.joins import JOININGS
-from fastnj._values.states import Positions
 
 ROUNDING_STEPS = 8  # by which a mean of distances at the threshold can come out above it
 ROWS_AT_ONCE = 2048
@@ -53,7 +53,7 @@ class Linked:
         """Return each taxon's cluster. They are numbered by falling size, and then by name."""
         stored = float(self.dtype.type(min(threshold, float(np.finfo(self.dtype).max))))
         is_near = self.links.distances.astype(np.float64) <= stored * (1 + self.slack)
-        least = _least_linked(self.links.ends[is_near], len(self.names))
+        least = least_linked(self.links.ends[is_near], len(self.names))
         _, cluster, sizes = np.unique(least, return_inverse=True, return_counts=True)
         numbers = (-sizes).argsort(kind="stable").argsort()[cluster] + 1
         return dict(zip(self.names, numbers.tolist(), strict=True))
@@ -100,19 +100,3 @@ def _joins(loaded: LabelledDistances, linkage: str, run: Run) -> Edges:
     for first, _ in joins.children.tolist():
         taxon.append(taxon[first])
     return Edges(np.take(taxon, joins.children), joins.distances)
-
-
-def _least_linked(links: Positions, taxa: int) -> list[int]:
-    """Return for each taxon the least that the links lead to."""
-    least = list(range(taxa))
-
-    def top(taxon: int) -> int:
-        while least[taxon] != taxon:
-            least[taxon] = least[least[taxon]]
-            taxon = least[taxon]
-        return taxon
-
-    for link in links.tolist():
-        lower, higher = sorted(map(top, link))
-        least[higher] = lower
-    return list(map(top, range(taxa)))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastnj._alphabets import ALPHABETS
 from fastnj._build import citations
 from fastnj._distances.populations import PopulationSource
 from fastnj._distances.source import DistanceSource
@@ -54,6 +55,7 @@ def describe(
         kind = sites.data.kind
         options |= {name: getattr(sites.options, name) for name in SETTLED}
         options |= {"model": sites.model, "max_distance": sites.limit}
+        options["alphabet"] = kind if kind in ALPHABETS else None
         options["likelihood"] = options["likelihood"] or False
         record["model"] = {"name": sites.model, "gamma_shape": sites.options.gamma}
         record["sites"] = int(sites.count - sum(sites.data.constant_counts))

@@ -25,7 +25,11 @@ def logged(arguments: argparse.Namespace) -> Iterator[None]:
     flags = {name: value for name, value in vars(arguments).items() if name not in NO_OPTIONS}
     with recording() as record:
         yield
+    if arguments.plot:
+        flags["layout"] = arguments.picture.layout
     record["options"] = dict(sorted((flags | record["options"]).items()))
+    data = [arguments.file] if isinstance(arguments.file, str) else arguments.file
+    record["inputs"].sort(key=lambda own: own["path"] not in (*data, "standard input"))
     name, *words = arguments.words
     if arguments.seed is None and (arguments.bootstrap or arguments.ties == "random"):
         words = ["--seed", str(record["options"]["seed"]), *words]

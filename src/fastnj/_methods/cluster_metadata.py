@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 from fastnj._draw.options import Names, split_names
 from fastnj._draw.quantities import ABSENT, UnclearError, quantities
 from fastnj._errors import InputError, listed, option, quoted, warn
-from fastnj._files.metadata import read_table
+from fastnj._files.metadata import read_table, table_of
+from fastnj._files.source import is_readable
 from fastnj._labels import Labels, composed
-from fastnj._tree.metadata import Table, joined, table_of_frame
+from fastnj._tree.metadata import Table, joined
 
 DATE_TITLE = re.compile(r"(?i:(?<![a-z])date)|Date")  # and not update or candidate
 DATE_PART = re.compile(r"\d+|[a-z]{3,}", re.I)
@@ -38,7 +39,7 @@ def summary_options(
 ) -> SummaryOptions:
     """Read the files now. A DataFrame waits for the taxa, which its index may name."""
     given = metadata if isinstance(metadata, list | tuple) else [metadata] * (metadata is not None)
-    tables = [own if hasattr(own, "columns") else read_table(own, encoding) for own in given]
+    tables = [read_table(own, encoding) if is_readable(own) else own for own in given]
     chosen = SummaryOptions(tables, count_by, date_column, id_column)
     for name in () if tables else chosen._fields[1:]:
         if getattr(chosen, name) is not None:
@@ -51,7 +52,7 @@ class ClusterMetadata:
 
     def __init__(self, chosen: SummaryOptions, taxa: Labels) -> None:
         tables = [
-            own if isinstance(own, Table) else table_of_frame(own, taxa) for own in chosen.tables
+            own if isinstance(own, Table) else table_of(own, taxa, None) for own in chosen.tables
         ]
         self.found = joined(tables, taxa, chosen.id_column)
         self.found.warn_of_absent(taxa)
