@@ -187,12 +187,12 @@ def test_last_weeks_table_is_not_overwritten(run, tmp_path, capsys):
 
 @quiet
 @pytest.mark.parametrize("linkage", ["single", "complete"])
-def test_the_summary_of_real_isolates_against_pandas(linkage, monkeypatch):
+def test_the_summary_of_real_isolates_against_their_matrix(linkage, monkeypatch):
     monkeypatch.setattr("fastnj._build.clusters.ROWS_AT_ONCE", 7)
     profiles = fastnj.read_profiles(public("samples/listeria_alleles.tsv.xz"))
     path = public("samples/listeria_metadata.tsv")
     table, matrix = pd.read_csv(path, sep="\t", index_col=0), fastnj.pairwise_distances(profiles)
-    square = pd.DataFrame(matrix.to_square(), matrix.labels, matrix.labels)
+    square, index = matrix.to_square(), {name: at for at, name in enumerate(matrix.labels)}
     last = fastnj.threshold_clusters(profiles, 7, samples=profiles.labels[:500], linkage=linkage)
     options = {"linkage": linkage, "previous": last}
     now = groups(numbers := fastnj.threshold_clusters(profiles, 7, **options))
@@ -200,10 +200,12 @@ def test_the_summary_of_real_isolates_against_pandas(linkage, monkeypatch):
     assert [row["cluster"] for row in rows] == sorted(own for own in now if len(now[own]) > 1)
     for row in rows:
         names = sorted(now[row["cluster"]])
-        within = square.loc[names, names].to_numpy()[np.triu_indices(len(names), 1)]
-        outside = square.loc[names].drop(columns=names).min()
+        own = [index[name] for name in names]
+        within = square[np.ix_(own, own)][np.triu_indices(len(own), 1)]
+        to_each = square[own].min(axis=0)
+        to_each[own] = np.inf
         assert (row["min_distance"], row["max_distance"]) == (within.min(), within.max())
-        assert row["nearest_distance"] == outside.min() == outside[row["nearest"]]
+        assert row["nearest_distance"] == to_each.min() == to_each[index[row["nearest"]]]
         assert row["nearest_cluster"] == numbers[row["nearest"]]
         new = [name for name in names if name not in last]
         assert (row["size"], row["new"]) == (len(names), len(new))
