@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import sys
 
 import pytest
 from helpers import CASES, run_python
@@ -43,3 +44,15 @@ def test_an_old_pickle_opens_where_nothing_was_imported():
     path = CASES / "pickles" / "0.1.0-results.pickle"
     code = f"import pickle\nprint(*pickle.load(open({str(path)!r}, 'rb'))['steps'][0].pair)"
     assert run_python(code) == "A B"
+
+
+@pytest.mark.parametrize("flags", ["-nt -gtr", "-lg"])
+def test_fasttree_loads_no_extra_and_no_other_format(flags, tmp_path):
+    path = tmp_path / "in.phy"
+    path.write_text("4 4\na ACGT\nb ACGA\nc AGGA\nd TGGA\n")
+    words = ["fasttree", *flags.split(), "-out", str(tmp_path / "tree"), str(path)]
+    before = loaded_by("import numpy")
+    loaded = loaded_by(f"from fastnj._cli.main import main\nassert not main({words})") - before
+    packages = {name.split(".")[0] for name in loaded if "cython" not in name}
+    assert packages - sys.stdlib_module_names <= {"fastnj", "numpy"}
+    assert not loaded & {"numpy.ma", "fastnj._draw", "fastnj._io.matrix", "fastnj._io.samples"}
