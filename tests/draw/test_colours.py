@@ -135,3 +135,9 @@ def test_our_own_table_of_clusters_is_drawn_as_titled_categories(thresholds, suf
 @pytest.mark.parametrize("title", ["cluster_10", "HC50", "clusters"])
 def test_the_clusters_of_other_programs_are_categories(title):
     assert list(legend(coloured([3, 1, 2], title))) == ["1", "2", "3"]
+
+
+def test_a_table_of_clusters_may_end_with_its_highest_numbers(tmp_path):
+    (tmp_path / "c.tsv").write_text("taxon\t7\thighest at 7\na\t1\t9\nb\t5\t\nc\t5\t\n")
+    figure = Tree.from_newick("(a,b,c);").plot(metadata=tmp_path / "c.tsv", color_by="7")
+    assert list(legend(figure)) == ["1", "5"]

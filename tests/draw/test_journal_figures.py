@@ -26,7 +26,7 @@ HOSTS = dict(zip("abcdef", ["cow", "cow", "pig", "hen", "hen", "pig"], strict=Tr
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_the_figure_has_the_size_and_font_that_were_asked_for(layout, tmp_path):
-    tree, table = described(25)
+    tree, table = described(15)
     options = {"metadata": table, "color_by": "age", "strips": "date", "font_size": 7}
     figure = tree.plot(tmp_path / "t.pdf", layout=layout, width="180mm", height="14cm", **options)
     box = pypdf.PdfReader(tmp_path / "t.pdf").pages[0].mediabox

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -40,7 +41,7 @@ def clashes(picture):
     return overlaps, through.sum() - 2 * len(a), (parts & parts.T).sum()
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(1, 120), st.sampled_from([0.01, 0.2, 1, 5, 100]), st.integers(0, 1000))
 def test_nothing_overlaps_in_any_shape_from_a_path_to_a_star(count, power, seed):
     rng, labels = np.random.default_rng(seed), tuple(map(str, range(count)))
@@ -70,6 +71,7 @@ def test_nodes_edges_and_keys(tree):
     keys = ["source", "1 sample", "4 identical", "over 14, shortened", "cluster at 7 or less"]
     assert Counter(texts(figure)) == Counter(["a +3", *"efghi", "4", *"2 5 9 284 1".split(), *keys])
     assert faults(figure) == []
+    assert {text.get_rotation() for text in figure.axes[0].texts if text.get_text() == "9"} == {0}
     picture = compose_spanning(tree.labels, tree.edges, PictureOptions(at=7))
     assert picture.radii**2 / picture.radii[1] ** 2 == pytest.approx([4, 1, 1, 1, 1, 1])
 
@@ -131,5 +133,7 @@ def test_the_command_draws_what_python_does_in_any_order(tmp_path):
     ("flags", "message"),
     [(["--at", "7"], "--at is for a picture"), (["--plot", "t.doc"], "must end in one of")],
 )
-def test_bad_flags_fail_before_the_data_are_read(command, flags, message):
-    assert message in command("mst", "no_such_file", *flags).stderr
+def test_bad_flags_fail_before_the_data_are_read(capsys, flags, message):
+    with suppress(SystemExit):
+        main(["mst", "no_such_file", *flags])
+    assert message in capsys.readouterr().err

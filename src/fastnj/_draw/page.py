@@ -89,6 +89,7 @@ def spanning_content(picture: SpanningPicture) -> Json:
         _line(circles(places, radii) / unit, INK, 0.5),
     ]
     at, rooms = (picture.label_places / unit).round(9), picture.label_room / unit
+    slants = -np.angle(picture.label_directions(), deg=True)
     nodes = {"customdata": list(range(len(places))), "marker": {"opacity": 0}, "showlegend": False}
     keys = [
         {"x": [None], "y": [None], "mode": "lines", "line": line, "name": text, "showlegend": True}
@@ -101,9 +102,7 @@ def spanning_content(picture: SpanningPicture) -> Json:
     ]
     return _shared_content(picture, picture.node_of, places / unit, angles, []) | {
         "radii": (radii / unit).round(9).tolist(),
-        "distances": list(
-            zip(picture.distances, at.real, at.imag, np.degrees(angles[b]), rooms, strict=True)
-        ),
+        "distances": list(zip(picture.distances, at.real, at.imag, slants, rooms, strict=True)),
         "clusterNames": list(picture.cluster_names.items()),
         "traces": [nodes, *_keys(columns, columns.legends()), *keys],
         "shapes": [shape for shape in shapes if shape["path"]],

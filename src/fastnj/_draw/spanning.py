@@ -14,6 +14,7 @@ from fastnj._draw.quantities import round_step
 from fastnj._draw.spanning_layout import disc_places, hung_from_middle
 from fastnj._draw.text import SMALL_FONT, one_line
 from fastnj._labels import LabelIndex, Labels
+from fastnj._tree.components import least_linked
 
 Edge = tuple[str, str, float]
 
@@ -57,6 +58,12 @@ class SpanningPicture(NamedTuple):
         """What a dashed edge means, if there is one."""
         return f"over {self.limit:g}, shortened" * bool(self.is_shortened.any())
 
+    def label_directions(self) -> Points:
+        """Return the way that each distance is written. A short one is level, or 6 could be 9."""
+        a, b = self.places[self.ends].T
+        is_long = np.array([len(text) > 2 for text in self.distances], bool)
+        return np.where(is_long, np.exp(1j * np.angle(b - a)), 1)
+
     def lines(self, is_shortened: bool) -> Points:
         """Return the edges of one kind, from rim to rim."""
         a, b = self.ends[self.is_shortened == is_shortened].T
@@ -87,7 +94,9 @@ def compose_spanning(
     index, columns = LabelIndex(labels), columns_for(labels, labels, options)
     pairs = index.rows(name for edge in edges for name in edge[:2]).reshape(-1, 2)
     distances = np.array([edge[2] for edge in edges], np.float64)
-    firsts, node_of = np.unique(_linked(len(labels), pairs[distances == 0]), return_inverse=True)
+    firsts, node_of = np.unique(
+        least_linked(pairs[distances == 0], len(labels)), return_inverse=True
+    )
     ends, distances = node_of[pairs[distances != 0]], distances[distances != 0]
     parent = hung_from_middle(len(firsts), ends)[1]
     ends = np.where((parent[ends[:, 0]] == ends[:, 1])[:, None], ends[:, ::-1], ends)
@@ -97,7 +106,7 @@ def compose_spanning(
     radii, limit = SMALLEST_RADIUS * counts**power, _limit(distances, options)
     numbers = [f"{each:.0f}" if 100 <= each < 1e9 else f"{each:.3g}" for each in distances.tolist()]
     gaps = _gaps(distances, limit, DIGIT_WIDTH * font * np.array(list(map(len, numbers))))
-    places = disc_places(radii + HALO + 0.5, ends, gaps, 0.7 * font)
+    places = disc_places(radii + HALO + 0.5, ends, gaps, 0.8 * font)
     way = np.exp(1j * np.angle(places[ends[:, 1]] - places[ends[:, 0]]))
 
     marked = index.rows(split_names(options.highlight, index)).tolist()
@@ -166,22 +175,6 @@ def _limit(distances: Values, options: PictureOptions) -> float:
     return round_step(3 * float(np.median(distances))) if len(distances) else 0
 
 
-def _linked(count: int, pairs: Numbers) -> Numbers:
-    """Return for each node the first of those that these pairs link it with."""
-    first = list(range(count))
-
-    def find(node: int) -> int:
-        while first[node] != node:
-            first[node] = first[first[node]]
-            node = first[node]
-        return node
-
-    for a, b in pairs.tolist():
-        low, high = sorted((find(a), find(b)))
-        first[high] = low
-    return np.array(list(map(find, range(count))), np.intp)
-
-
 def _clusters(
     node_of: Numbers, ends: Numbers, distances: Values, columns: Columns, options: PictureOptions
 ) -> tuple[Numbers, dict[int, str], str]:
@@ -191,11 +184,11 @@ def _clusters(
         for node, cell in zip(node_of.tolist(), cells, strict=True):
             values.setdefault(node, set()).update([cell] if cell else [])
         is_within = [len(values[a]) == 1 and values[a] == values[b] for a, b in ends.tolist()]
-        clusters = _linked(len(counts), ends[np.array(is_within, bool)])
+        clusters = least_linked(ends[np.array(is_within, bool)], len(counts))
         is_shaded = np.array([len(values[node]) == 1 for node in range(len(counts))])
         key = "cluster"
     elif options.at is not None:
-        clusters = _linked(len(counts), ends[distances <= options.at])
+        clusters = least_linked(ends[distances <= options.at], len(counts))
         is_shaded, key = np.ones(len(counts), bool), f"cluster at {options.at:g} or less"
     else:
         return np.full(len(counts), -1), {}, ""

@@ -81,7 +81,7 @@ def _draw_counts(sheet: Sheet, picture: SpanningPicture, font: float) -> None:
 def _draw_distances(sheet: Sheet, picture: SpanningPicture, space: FreeSpace, font: float) -> None:
     """Write the distances along their edges. In a reduced picture, some may have no room."""
     scale, (a, b) = sheet.scale.real, picture.ends.T
-    ways = np.exp(1j * np.angle(picture.places[b] - picture.places[a]))
+    ways = picture.label_directions()
     lengths = font * (text_widths(picture.distances) - 0.6).clip(0)  # between the end digits
     starts = scale * picture.label_places - ways * lengths / 2
     is_shaded = (picture.clusters[a] == picture.clusters[b]) & (picture.clusters[a] >= 0)
@@ -89,7 +89,7 @@ def _draw_distances(sheet: Sheet, picture: SpanningPicture, space: FreeSpace, fo
     centres = []
     for edge, text in enumerate(picture.distances):
         points = along(starts[[edge]], ways[[edge]], lengths[[edge]])[0]
-        if is_reduced and not space.take_discs(points, 0.6 * font):
+        if is_reduced and not space.take_discs(points, 0.65 * font):
             lost += 1
             continue
         centres.append(points)
