@@ -19,7 +19,7 @@ from benchmarks.inputs import LEFT_OUT, Input
 from benchmarks.releases import version_in
 
 Timing = Callable[[float], tuple[float, int, str]]  # from a limit to seconds, peak bytes and a note
-PYTHON_COMMANDS = ("fastnj", "veryfasttree", "apples")
+PYTHON_COMMANDS = ("fastnj", "veryfasttree", "apples", "grapetree")
 
 
 class NotRunError(Exception):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks import large, releases, stand_in
+from benchmarks import large, outbreak, releases, stand_in
 from benchmarks.cases import (
     Case,
     balanced_length,
@@ -199,6 +199,9 @@ class Suites:
             Command("cgmlst-dists, matrix", "cgmlst-dists", "tsv", "-q {input}"),
         ]
         yield Case(Input("3,000 loci", "3000 loci", 10_000), programs, turns=1, is_timing_only=True)
+
+    def outbreak(self) -> Iterator[Case]:
+        return outbreak.cases(self._data)
 
     def models(self) -> Iterator[Case]:
         def dist(model: str) -> Command:

@@ -1,13 +1,13 @@
 """fastnj add."""
 
 import argparse
+import math
 
 from fastnj._cli import nj, options, tree_output
-from fastnj._io.matrix.writer import table_fields
+from fastnj._io.tables import claim_table, write_table
 from fastnj._io.trees import read_newick
 from fastnj._methods.add import added
 from fastnj._options import options_of
-from fastnj._output import check_suffix, claim, suffix_of
 
 
 def add_commands(commands: options.Commands) -> None:
@@ -36,16 +36,16 @@ def _run(arguments: argparse.Namespace) -> None:
         arguments.parser.error("only one of TREE and FILE can be standard input")
     tree_output.check(arguments, arguments.file, arguments.tree)
     if arguments.report:
-        claim(arguments.report)
-        check_suffix(arguments.report, "text")
+        claim_table(arguments.report)
     keywords = options.input_options(arguments) | options.given(arguments, "memory", "likelihood")
     old = read_newick(arguments.tree, encoding=arguments.encoding)
     tree, records = added(old, arguments.file, None, options_of(keywords))
     tree_output.show(tree, arguments)
     if arguments.report:
-        separator = "," if suffix_of(arguments.report) == ".csv" else "\t"
-        rows = [["taxon", "nearest", "distance", "length"]]
-        for record in records:
-            numbers = (f"{number:.6g}".replace("nan", "") for number in record[2:])
-            rows.append([*table_fields(record[:2], separator), *numbers])
-        options.write_text("\n".join(map(separator.join, rows)), arguments.report)
+        rows = [(*own[:2], *map(_rounded, own[2:])) for own in records]
+        titles = "taxon", "nearest", "distance", "length"
+        write_table([titles, *rows], arguments.report, "New samples", tree.labels)
+
+
+def _rounded(number: float) -> float | None:
+    return None if math.isnan(number) else float(f"{number:.6g}")
