@@ -159,11 +159,10 @@ def true_splits_simulated(tree: fastnj.Tree, given: Input, folder: Path) -> str:
 
 
 def fitted_likelihood(tree: fastnj.Tree, given: Input, _: Path) -> str:
-    """Score the shape alone: fit its lengths, and give it gamma rates of shape 1."""
-    alignment = fastnj.read_alignment(given.source)
-    model = "lg" if alignment.alphabet == "protein" else "gtr"
-    tree = fastnj.refine(tree, alignment, likelihood=model, moves=None)
-    return f"log-likelihood {fastnj.analysis.log_likelihood(tree, alignment, model, 1):,.0f}"
+    """Fit the lengths and the model to the tree's shape."""
+    with fastnj.recording() as record:
+        fastnj.refine(tree, given.source, likelihood=True, moves=None)
+    return f"log-likelihood {record['model']['log_likelihood']:,.0f}"
 
 
 def likelihood_lacking(tree: fastnj.Tree, given: Input, folder: Path) -> str:

@@ -152,16 +152,18 @@ def test_free_space_is_checked_first(monkeypatch, tmp_path):
 def test_a_full_disk_is_a_clear_error(when, tmp_path):
     printed = run_python(
         """
-        import resource, signal, sys, fastnj, numpy as np
+        import resource, signal, sys, numpy as np
+        from fastnj import nj
+        from fastnj._matrix.disk import DiskMatrix
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         def fill(*_):
             resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10))
-        real = fastnj._matrix.disk.DiskMatrix.row_log
-        fastnj._matrix.disk.DiskMatrix.row_log = lambda self: fill() or real(self)
+        real = DiskMatrix.row_log
+        DiskMatrix.row_log = lambda self: fill() or real(self)
         if sys.argv[2] == "before":
             fill()
         try:
-            fastnj.nj(np.random.default_rng(0).random(44850), memory=1, scratch=sys.argv[1])
+            nj(np.random.default_rng(0).random(44850), memory=1, scratch=sys.argv[1])
         except OSError as error:
             print(error.filename, error.strerror)
         """,
