@@ -12,11 +12,13 @@ import numpy as np
 import fastnj
 from fastnj._files.metadata import read_table
 from fastnj._files.source import decode
+from fastnj._io.matrix import layout_guess
 from fastnj._kernels.distances.dosages import encode
 from fastnj._kernels.text.alleles import scan_tokens
 from fastnj._kernels.text.pairs import scan_pairs
 from fastnj._kernels.text.scanner import Scanner
 from fastnj._kernels.text.vcf import LineError, PloidyError, VcfReader
+from fastnj._matrix import memory_plan
 from fastnj._tree import newick
 
 ONE_WHOLE_FILE_IN = 5  # the compiled parsers alone are far quicker to try
@@ -84,6 +86,6 @@ if __name__ == "__main__":
     import atheris
 
     warnings.simplefilter("ignore")
-    fastnj._matrix.memory_plan.MOST_TAXA = fastnj._io.matrix.layout_guess.MOST_TAXA = 3000
+    memory_plan.MOST_TAXA = layout_guess.MOST_TAXA = 3000
     atheris.Setup(sys.argv, atheris.instrument_func(read_every_way))
     atheris.Fuzz()

@@ -14,6 +14,7 @@ from variant_files import WRITERS, of_samples, random_rows, write_vcf
 import fastnj
 from fastnj import InputError, InputWarning
 from fastnj._cli.main import main
+from fastnj._files.several import are_files
 from fastnj._values import genotypes
 
 quiet = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
@@ -114,8 +115,8 @@ def test_sequences_are_stacked_and_a_repeat_is_kept_once(tmp_path):
 
 
 def test_a_list_of_numbers_as_text_is_no_list_of_files():
-    assert not fastnj._files.several.are_files(["1", "2.5", "3"])
-    assert fastnj._files.several.are_files(["1.tsv", "2"])
+    assert not are_files(["1", "2.5", "3"])
+    assert are_files(["1.tsv", "2"])
 
 
 @quiet

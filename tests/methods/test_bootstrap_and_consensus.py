@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import fastnj
 from fastnj import InputError, Tree, simulate
+from fastnj._machine import thread_count
 from fastnj._methods import bootstrap
 
 
@@ -73,7 +74,7 @@ def test_the_budget_limits_the_replicates_at_once(memory, most, monkeypatch):
     pools, real = [], bootstrap.ThreadPoolExecutor
     monkeypatch.setattr(bootstrap, "ThreadPoolExecutor", lambda n: pools.append(n) or real(n))
     fastnj.bootstrap(SIMULATED, 4, memory=memory, threads=2)
-    assert pools == [min(most, fastnj._machine.thread_count(2))]
+    assert pools == [min(most, thread_count(2))]
 
 
 def test_a_matrix_cannot_be_resampled():

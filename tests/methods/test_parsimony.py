@@ -1,5 +1,6 @@
 import itertools
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -121,6 +122,19 @@ def test_branch_and_bound_equals_enumeration(taxa, seed):
     for cap in (1, 2):
         capped = parsimony.branch_and_bound(sequences, max_trees=cap, alphabet="dna")
         assert (capped.score, len(capped.trees)) == (least, min(cap, len(best)))
+
+
+def test_a_long_alignment_is_scored_a_part_at_a_time(monkeypatch):
+    tree = fastnj.simulate.random_tree(300, seed=1)
+    sequences = fastnj.simulate.sequences(tree, 5000, seed=1)
+    whole = parsimony.score(tree, sequences, per_column=True)
+    monkeypatch.setattr("fastnj._methods.parsimony.score.CELLS_AT_ONCE", 300 * 70)
+    tracemalloc.start()
+    in_parts = parsimony.score(tree, sequences, per_column=True)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert in_parts.tolist() == whole.tolist()
+    assert peak < 300 * 5000
 
 
 def test_the_same_on_every_instruction_set_and_in_any_order(instruction_set):

@@ -51,7 +51,7 @@ def _zeros_and_ones(given: Any) -> NDArray[np.uint8]:
 class Characters:
     """The taxa are in the order of their labels, so that no result depends on that of the input."""
 
-    def __init__(self, alignment: Alignment) -> None:
+    def __init__(self, alignment: Alignment, chosen: slice = slice(None)) -> None:
         self.alignment, alphabet = alignment, ALPHABETS[alignment.alphabet]
         self.rows = label_ranks(alignment.labels).argsort()
         self.labels = tuple(alignment.labels[row] for row in self.rows)
@@ -61,7 +61,7 @@ class Characters:
         for letter, states in alphabet.meanings.items():
             if states != alphabet.states:
                 table[ord(letter)] = sum(1 << self.letters.index(state) for state in states)
-        columns = np.ascontiguousarray(states_of(alignment).residues[self.rows].T)
+        columns = np.ascontiguousarray(states_of(alignment).residues[self.rows, chosen].T)
         distinct, self.pattern_of_column, self.weights = np.unique(
             columns.view(f"V{len(self.rows)}").ravel(), return_inverse=True, return_counts=True
         )

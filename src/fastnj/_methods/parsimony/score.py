@@ -18,6 +18,8 @@ from fastnj._values.states import states_of
 from fastnj._values.tree import Tree
 from fastnj._values.tree_base import arrays_of
 
+CELLS_AT_ONCE = 1 << 25  # each takes some 15 bytes while it is scored
+
 
 class AncestralStates(NamedTuple):
     """A `tree` with named inner nodes and changes as lengths, and `sequences` for all its nodes.
@@ -69,10 +71,16 @@ def score(
     >>> fastnj.parsimony.score(tree, {"a": "AA", "b": "AC", "c": "GA", "d": "GC"}, per_column=True)
     array([1, 2])
     """
-    characters = Characters(as_characters(alignment, labels, alphabet))
-    shape = in_order_of(characters.labels, arrays_of(tree))
-    changes = label_tree(shape.parent, characters.planes(characters.masks), ThreadTeam(), False)[0]
-    by_column = changes[characters.pattern_of_column]
+    alignment = as_characters(alignment, labels, alphabet)
+    taxa, columns = states_of(alignment).residues.shape
+    step, parts, shape = max(64, CELLS_AT_ONCE // taxa), [], arrays_of(tree)
+    for first in range(0, columns, step):
+        characters = Characters(alignment, slice(first, first + step))
+        shape = shape if first else in_order_of(characters.labels, shape)
+        planes = characters.planes(characters.masks)
+        changes = label_tree(shape.parent, planes, ThreadTeam(), False)[0]
+        parts.append(changes[characters.pattern_of_column])
+    by_column = np.concatenate(parts)
     return by_column if per_column else int(by_column.sum())
 
 
