@@ -58,6 +58,7 @@ CALLS = {
     "paths": lambda: Paths(np.int32([1, -1]), np.ones(2), triangle(), TEAM),
     "printer": lambda: Printer(triangle(), [b"a"], TEAM, False, 32, 6),
     "count_known": lambda: residues.count_known(BYTES, BEYOND, CODES, TEAM),
+    "mark_states": lambda: residues.mark_states(BYTES, np.arange(1), *np.zeros((2, 256), "u2")),
     "count_known_by_row": lambda: residues.count_known_by_row(BYTES, 9, CODES),
     "has_known": lambda: residues.has_known(BYTES, np.arange(3), BEYOND, CODES),
     "hash_rows": lambda: residues.hash_rows(BYTES, BEYOND, TEAM),

@@ -10,12 +10,15 @@ from helpers import every_way, shuffled_sequences, write_fasta
 
 import fastnj
 from fastnj import simulate
-from fastnj._build import pieces
+from fastnj._build import pieces, stages
 from fastnj._build.prepare import prepare
+from fastnj._distances.counting import varies
 from fastnj._distances.neighbors import NeighborSearch
+from fastnj._distances.source import StatesSource
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._options import Options
 from fastnj._run import Run, start_run
+from fastnj._values.states import states_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:estimated")
 
@@ -59,11 +62,75 @@ def test_nearly_as_accurate_with_no_large_triangle(kind, sizes):
     assert tree.total_length == pytest.approx(whole.total_length, rel=0.05)
 
 
-@pytest.mark.parametrize(("columns", "first"), [(50, 200), (160, 140), (400, 100), (21_000, 30)])
+@pytest.mark.parametrize(("columns", "first"), [(50, 200), (160, 140), (400, 100)])
 def test_shorter_sequences_get_larger_pieces(columns, first, sizes):
     sequences = simulate.sequences(TRUE.subset(TRUE.labels[:300]), columns, seed=1)
     fastnj.infer(sequences, likelihood=False, pieces=True)
     assert sizes[0] == first
+
+
+def genomes(taxa=300, sites=21_000):
+    """Return sequences with few changes, most of which have a run of N."""
+    tree = simulate.random_tree(taxa, mean_length=3 / sites, seed=1)
+    evolved, rng = simulate.sequences(tree, sites, seed=1), np.random.default_rng(1)
+    runs = zip(
+        evolved, rng.integers(sites - 3000, size=taxa), rng.integers(3000, size=taxa), strict=True
+    )
+    return {
+        name: evolved[name][:start] + "N" * length + evolved[name][start + length :]
+        for name, start, length in runs
+    }
+
+
+def test_genomes_have_few_anchors_and_no_weights(sizes, monkeypatch):
+    anchors = []
+    monkeypatch.setattr(stages, "site_weights", None)
+    monkeypatch.setattr(
+        pieces, "NeighborSearch", lambda *given: anchors.append(given[2]) or NeighborSearch(*given)
+    )
+    sequences = genomes()
+    tree = fastnj.infer(sequences, likelihood=False, pieces=True)
+    assert (sizes[0], anchors) == (100, [12])
+    score = fastnj.parsimony.score
+    assert score(tree, sequences) <= 1.005 * score(fastnj.nj(sequences), sequences)
+    backwards = dict(reversed(sequences.items()))
+    again = fastnj.infer(backwards, likelihood=False, pieces=True, threads=1)
+    assert again.to_newick() == tree.to_newick()
+
+
+@pytest.mark.parametrize("is_resampled", [False, True])
+@pytest.mark.parametrize(
+    ("options", "error"),
+    [
+        ({"model": "count"}, 0),
+        ({"model": "jc"}, 0.003),
+        ({"model": "tn93", "genome_length": 50_000}, 0.003),
+        ({"model": "p", "gaps": "complete"}, 0),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*complete deletion")
+def test_a_sample_stands_for_the_constant_columns_of_a_piece(options, error, is_resampled):
+    rows = np.array([3, 0, 4])
+    with start_run(Options(**options)) as run:
+        sites = prepare(genomes(5), None, run).sites
+        if is_resampled:
+            sites = sites.resampled(np.random.default_rng(1), 1, None, run.team)
+        piece = sites.apart(rows, run.team)
+        expected = StatesSource(sites).between(rows, rows, run)
+        found = StatesSource(piece).between(np.arange(3), np.arange(3), run)
+    assert piece.data.shape[1] < 1200
+    assert expected.max() > 0
+    assert found == pytest.approx(expected, rel=error, abs=0)
+
+
+@pytest.mark.parametrize("letters", ["AAAAAAAAACGTN-R", "AAAAAAAAAAAAAAAAAAACDEFGHIKLMNPQRSTVWYX-"])
+def test_the_columns_that_vary(letters):
+    cells = np.random.default_rng(1).choice([*letters], (6, 203))
+    cells[1:, :100] = cells[0, :100]
+    data = states_of(fastnj.Alignment({f"t{i}": "".join(row) for i, row in enumerate(cells)}))
+    unknown, rows = {*"N-R"} if data.kind == "dna" else {*"X-"}, np.array([4, 1, 2])
+    expected = [len({*column} - unknown) > 1 for column in cells[rows].T]
+    assert varies(data, rows).tolist() == expected
 
 
 def test_the_number_of_distinct_taxa_decides(sizes, monkeypatch):

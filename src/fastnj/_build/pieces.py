@@ -33,9 +33,11 @@ Recipe = Callable[[DistanceSource, Run], TreeArrays]
 
 GROWTH = 7  # at most, from one stage to the next
 LEAST_OF_WHOLE = 0.8  # of the known sites of a long sequence; one with fewer is a fragment
-# Few known sites make noisy distances, by which more taxa are hung far from their place. So the
-# pieces are larger for short sequences, and smaller for genomes.
-KNOWN_SITES, PIECE_FACTORS = (100, 200, 5000, 20_000), (2, 1, 1, 0.3)
+# Few known sites make noisy distances, by which more taxa are hung far from their place, so short
+# sequences get larger pieces. Many genomes are equally near an anchor, so they find more of their
+# relatives if fewer anchors divide them.
+KNOWN_SITES = (100, 200, 5000, 20_000)
+PIECE_FACTORS, ANCHOR_FACTORS = (2, 1, 1, 1), (2, 1, 1, 0.12)
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,12 @@ def grown(source: StatesSource, run: Run, recipes: tuple[Recipe, ...]) -> TreeAr
     of_long = int(np.sort(known)[9 * len(known) // 10])
     is_fragment = known < LEAST_OF_WHOLE * of_long
     order = _order_of_arrival(source.sites, is_fragment, run)
-    factor = np.interp(of_long, KNOWN_SITES, PIECE_FACTORS).round(1)
-    piece_taxa = round(PIECE_TAXA * (factor if source.sites.data.are_sequences else 1))
+    piece_taxa, anchors = (
+        round(PIECE_TAXA * np.interp(of_long, KNOWN_SITES, factors).round(2))
+        if source.sites.data.are_sequences
+        else PIECE_TAXA
+        for factors in (PIECE_FACTORS, ANCHOR_FACTORS)
+    )
     sizes = _stage_sizes(len(order), piece_taxa)
 
     def piece(number: int, leaves: Positions, recipe: Recipe) -> Piece:
@@ -80,7 +86,7 @@ def grown(source: StatesSource, run: Run, recipes: tuple[Recipe, ...]) -> TreeAr
 
     run.team.begin("joining", len(recipes) * sum(sizes))
     neighbors, lengths = piece(0, np.arange(sizes[0]), recipes[-1]).build()
-    search = NeighborSearch(source, order, sizes[0], run)
+    search = NeighborSearch(source, order, min(anchors, sizes[0]), run)
     for placed, taxa in pairwise(sizes):
         lengths = np.asarray(lengths, np.float64)
         neighbors, lengths = with_new_leaves(neighbors, lengths, taxa, *search.links(placed, taxa))

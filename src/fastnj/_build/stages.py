@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from fastnj._build.likelihood import model_for, most_likely, not_for_likelihood
 from fastnj._build.pieces import grown
 from fastnj._build.refinement import finished, searched
@@ -24,6 +26,7 @@ from fastnj._values.states import States
 
 PROGRESS_STAGES = ("joining", "refining", "refining with weights", "measuring")
 MOST_TAXA_WITH_ONE_SHAPE = 3
+LEAST_CHANGES_TO_WEIGH = 1  # per column of a piece; fewer do not tell the fast ones from the slow
 SITES_PER_SNP = 100  # that are assumed; any number will do at which few changes recur
 
 
@@ -138,8 +141,13 @@ def with_all_taxa(tree: TreeArrays, source: DistanceSource, run: Run) -> TreeArr
 
 
 def _finished_piece(source: DistanceSource, run: Run) -> TreeArrays:
-    tree = refined(first_tree(source, run), source, run)
-    return measured(refined_with_weights(tree, source, run), source, run)
+    tree = first_tree(source, run)
+    assert source.sites is not None
+    scale = source.sites.count if source.sites.model in IN_SITES else 1
+    if np.nansum(tree.length) < LEAST_CHANGES_TO_WEIGH * scale:
+        return searched(tree, source, run, "spr", "refining")
+    tree = refined_with_weights(refined(tree, source, run), source, run)
+    return measured(tree, source, run)
 
 
 def _is_weighed(tree: TreeArrays, source: DistanceSource, run: Run) -> bool:

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._distances.counting import known_by_site, known_by_state, varies_often
+from fastnj._distances.counting import known_by_site, known_by_state, varies, varies_often
 from fastnj._distances.sums import BlockSums, SummedGenotypes, sums_of
 from fastnj._errors import InputError, warn
 from fastnj._kernels.distances.residues import has_known
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import Labels
 from fastnj._matrix.identical import Representatives
-from fastnj._matrix.mapped import release_pages, row_slabs
+from fastnj._matrix.mapped import gathered, row_slabs
 from fastnj._models.distances import IN_SITES, MODELS, SHARES, checked_model
 from fastnj._options import Options
 from fastnj._run import Run
@@ -22,6 +22,7 @@ from fastnj._values.states import Positions, States
 
 SATURATED_DISTANCE = 10.0
 FEWEST_BLOCKS = 10
+MANY_CONSTANT, CONSTANT_SAMPLED = 8000, 1000  # columns
 STATES = {"dna": 4, "protein": 20, "binary": 2, "standard": 32, "genotypes": 2, "profiles": 1000}
 
 
@@ -50,6 +51,9 @@ class Sites:
     With `representatives`, there is a row only for each taxon that stands for others. With `sums`,
     the pairs have been counted already, and each taxon has the row `sum_rows` there.
     """
+
+    columns: Positions
+    times: Positions
 
     def __init__(
         self,
@@ -88,11 +92,9 @@ class Sites:
         again = known_by_site(self.data, np.flatnonzero(self.copies > 1), team)
         self.is_comparable = self.known + again > 1
         self.varies_often = varies_often(self.data, self.rows, team)
-        given = len(self.known) - len(self.data.constant_counts)
-        self.columns, self.constant = np.split(np.arange(len(self.known)), [given])
-        self.times = np.ones(len(self.known), np.intp)
-        self.times[given:] = self.data.constant_counts
+        self._number_columns()
         if self.options.gaps == "complete":
+            given = len(self.columns)
             self.columns = np.flatnonzero(self.known[:given] == len(self.rows))
             if not len(self.columns):
                 raise InputError("every column has a gap or an ambiguity; use pairwise deletion")
@@ -100,6 +102,13 @@ class Sites:
                 remain = f"{len(self.columns)} of {given} columns remain"
                 warn(f"{remain} after complete deletion")
         self.count = len(self.columns) + sum(self.data.constant_counts)
+
+    def _number_columns(self) -> None:
+        width = self.data.shape[1]
+        given = width - len(self.data.constant_counts)
+        self.columns, self.constant = np.split(np.arange(width), [given])
+        self.times = np.ones(width, np.intp)
+        self.times[given:] = self.data.constant_counts
 
     @property
     def labels(self) -> Labels:
@@ -113,16 +122,36 @@ class Sites:
         return other
 
     def apart(self, rows: Positions, team: ThreadTeam) -> "Sites":
-        """Return the same sites with a copy of these rows alone, whose distances stay the same."""
+        """Return the same sites with a copy of these rows alone.
+
+        Constant columns only tell how many sites a pair shares. If there are many, as in genomes,
+        an even sample stands for them all. Otherwise the distances stay exactly the same.
+        """
         other = copy.copy(self)
-        other.data, other.representatives = self.data.of_taxa(self.rows[rows]), None
-        release_pages(self.data.residues)
+        if (sampled := self.of_rows(rows)._with_constant_sampled()) is None:
+            other.data = self.data.of_taxa(self.rows[rows])
+        else:
+            other.data = sampled
+            other._number_columns()
+        other.representatives = None
         other.rows = other.sum_rows = np.arange(len(rows))
         other.copies, other.first_equal, other.sums = np.ones(len(rows), np.intp), [], None
         other.known = known_by_site(other.data, other.rows, team)
         other.is_comparable = other.known > 1
         other.varies_often = varies_often(other.data, other.rows, team)
         return other
+
+    def _with_constant_sampled(self) -> States | None:
+        if not self.data.are_sequences or len(self.columns) <= MANY_CONSTANT:
+            return None
+        is_kept = varies(self.data, self.rows)[self.columns]
+        if len(constant := self.columns[~is_kept]) <= MANY_CONSTANT:
+            return None
+        starts = np.arange(0, len(constant), len(constant) // CONSTANT_SAMPLED)
+        counts = *np.diff(starts, append=len(constant)).tolist(), *self.data.constant_counts
+        columns = np.concatenate([self.columns[is_kept], constant[starts], self.constant])
+        residues = gathered(self.data.residues, self.rows, columns)
+        return replace(self.data, labels=self.labels, residues=residues, constant_counts=counts)
 
     def within_budget(self, run: Run) -> "Sites":
         """Return the same sites, with their sums if they are genotypes in a scratch file."""

@@ -30,7 +30,7 @@ from fastnj._models.substitution import Values
 from fastnj._run import Run
 from fastnj._tree.arrays import Indices, Reals
 
-TAXA_FOR_RATES = 2000
+TAXA_FOR_RATES, TAXA_FOR_PLACING_RATES = 2000, 500
 CELLS_FOR_MODEL = 400_000
 PAIRS_FOR_CHANGES = 200
 PLACING_ROUNDS = 2
@@ -160,7 +160,7 @@ class Search:
             self.start_afresh()
         else:
             self.start_from(lengths * (self.lengths.mean() / lengths[self.taxa :].clip(0).mean()))
-        self._fit_rates()
+        self._fit_rates(TAXA_FOR_PLACING_RATES)
         self._fit_model(0.6)
         is_near = np.append(~self.is_fixed, np.zeros(self.taxa - 2, bool))
         for _ in range(NEAR_NEW):
@@ -221,11 +221,9 @@ class Search:
         self.columns.set_rates(rates)
         return pruning.site_logs(self.team, step)[self.slots]
 
-    def _rate_table(self) -> RateTable:
+    def _rate_table(self, taxa: int = TAXA_FOR_RATES) -> RateTable:
         pruning, weights = self._pruning(), self.patterns.weights
-        return RateTable(
-            lambda rate: self._site_logs(pruning, rate, TAXA_FOR_RATES), weights, self.shape
-        )
+        return RateTable(lambda rate: self._site_logs(pruning, rate, taxa), weights, self.shape)
 
     def _scale_lengths(self, factor: float) -> None:
         stays_zero = self.lengths == 0
@@ -237,12 +235,13 @@ class Search:
         residues = self.patterns.weights * self.patterns.sites.known[self.patterns.columns] + 1e-9
         return float((residues * rates).sum() / residues.sum())
 
-    def _fit_rates(self) -> None:
+    def _fit_rates(self, taxa: int = TAXA_FOR_RATES) -> None:
         """Give each pattern a rate, so that their mean is 1."""
         self.is_active[:] = True
         if self.has_one_rate:
             return
-        self.categories = categories = nearest_categories(self._rate_table().posterior_means()[0])
+        means, _ = self._rate_table(taxa).posterior_means()
+        self.categories = categories = nearest_categories(means)
         mean, weights = self._mean(RATES[categories]), self.patterns.weights
         self.rates = RATES / mean
         self._scale_lengths(mean)

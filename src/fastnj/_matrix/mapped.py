@@ -33,6 +33,19 @@ def row_slabs(values: NDArray[Any], rows: NDArray[np.intp]) -> Iterator[NDArray[
         release_pages(values)
 
 
+def gathered(
+    values: NDArray[Any], rows: NDArray[np.intp], columns: NDArray[np.intp] | None = None
+) -> NDArray[Any]:
+    """Return a copy of these rows, or of these columns of them."""
+    width = values.shape[1] if columns is None else len(columns)
+    copy, done = np.empty((len(rows), width), values.dtype), 0
+    for slab in row_slabs(values, rows) if copy.size else ():
+        own = values[slab]
+        copy[done : done + len(slab)] = own if columns is None else own.take(columns, axis=1)
+        done += len(slab)
+    return copy
+
+
 def slabs_of(values: NDArray[Any]) -> list[NDArray[Any]]:
     """Return views of some rows at a time, so that what is computed from each stays small."""
     return np.array_split(values, min(len(values), values.nbytes // BYTES_PER_SLAB) or 1)

@@ -13,7 +13,7 @@ from fastnj._alphabets import ALPHABETS
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import LabelIndex, Labels
 from fastnj._matrix.identical import first_equal_rows
-from fastnj._matrix.mapped import release_pages, row_slabs
+from fastnj._matrix.mapped import gathered, release_pages, row_slabs
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._models.distances import SEQUENCES
 from fastnj._values.places import Places
@@ -84,7 +84,7 @@ class States:
     def of_taxa(self, rows: Positions) -> "States":
         """Return these rows."""
         labels = tuple(self.labels[row] for row in rows.tolist())
-        residues = np.ascontiguousarray(self.residues[rows])
+        residues = gathered(self.residues, rows)
         ploidies = None if self.ploidies is None else self.ploidies[rows]
         return replace(self, labels=labels, residues=residues, ploidies=ploidies)
 

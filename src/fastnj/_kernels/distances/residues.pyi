@@ -9,6 +9,9 @@ def translate(residues: _Bytes, table: _Bytes, team: ThreadTeam) -> NDArray[np.i
 def count_known(
     residues: _Bytes, rows: NDArray[np.intp], codes: _Bytes, team: ThreadTeam
 ) -> NDArray[np.int32]: ...
+def mark_states(
+    residues: _Bytes, rows: NDArray[np.intp], marks: NDArray[np.uint16], seen: NDArray[np.uint16]
+) -> None: ...
 def has_known(
     residues: _Bytes, rows: NDArray[np.intp], columns: NDArray[np.intp], codes: _Bytes
 ) -> NDArray[np.bool_]: ...

@@ -1,6 +1,6 @@
 """Passes over an alignment that is held as one byte for each residue."""
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
 from fastnj._kernels.runtime.bounds cimport check_rows
@@ -91,6 +91,28 @@ cdef void count_chunk(void* context, Py_ssize_t chunk, int worker) noexcept nogi
                     counts[k] += job.table[own[k]] - job.table[leading[k]]
         for k in range(job.width - job.width % 8, job.width):
             counts[k] += job.table[own[k]] - job.table[leading[k]]
+
+
+def mark_states(
+    const uint8_t[:, ::1] residues, const Py_ssize_t[::1] rows, const uint16_t[::1] marks,
+    uint16_t[::1] seen
+):
+    """Add to the bits of each column those that the table `marks` has for its residues."""
+    cdef Py_ssize_t index, start, k, width = residues.shape[1]
+    cdef const uint8_t* leading = NULL
+    cdef const uint8_t* own
+    check_rows(rows, residues.shape[0])
+    if marks.shape[0] != 256 or seen.shape[0] != width:
+        raise ValueError("the sizes differ")
+    with nogil:
+        for index in range(rows.shape[0]):
+            own = &residues[rows[index], 0]
+            for start from 0 <= start < width by 8:
+                if not index or start + 8 > width or (
+                        eight_bytes(own + start) != eight_bytes(leading + start)):
+                    for k in range(start, min(start + 8, width)):
+                        seen[k] |= marks[own[k]]
+            leading = own
 
 
 def count_known_by_row(const uint8_t[:, ::1] residues, Py_ssize_t sites, const uint8_t[::1] codes):
