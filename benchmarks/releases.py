@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -31,7 +31,7 @@ def build(version: str) -> Path:
     return folder
 
 
-def folders(built: Sequence[Path]) -> dict[str, Path]:
+def folders(built: Sequence[Path], versions: Iterable[str] = COMMITS) -> dict[str, Path]:
     """Return the folder of each release, oldest first. Those that are `built` are used as given."""
     given = {version_in(folder): folder.resolve() for folder in built}
-    return {version: given.get(version) or build(version) for version in COMMITS}
+    return {version: given.get(version) or build(version) for version in versions}

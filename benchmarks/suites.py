@@ -228,7 +228,8 @@ class Suites:
         yield Case(self._kunitz, programs, limit=600, turns=1, is_timing_only=True)
 
     def _released_infer(self) -> Command:
-        return replace(INFER, name="0.2.0 infer", release=releases.folders(self._built)["0.2.0"])
+        folder = releases.folders(self._built, ["0.2.0"])["0.2.0"]
+        return replace(INFER, name="0.2.0 infer", release=folder)
 
     def infer(self) -> Iterator[Case]:
         for given, is_dna in [(self._lactamase, False), (self._tpp, True), (self._rrna, True)]:

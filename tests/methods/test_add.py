@@ -6,6 +6,8 @@ from helpers import every_way, shuffled_sequences, write_fasta
 
 import fastnj
 from fastnj import Tree, simulate
+from fastnj._build import placement
+from fastnj._run import Run
 
 pytestmark = pytest.mark.filterwarnings("ignore:(estimated|these are far)")
 
@@ -51,6 +53,27 @@ def test_nearly_as_accurate_as_a_rebuild(likelihood):
     lost = [fastnj.robinson_foulds(each, TRUE) / 800 for each in (tree, rebuilt)]
     assert lost[0] < lost[1] + 0.015
     assert tree.total_length == pytest.approx(TRUE.total_length, rel=0.1)
+
+
+@pytest.mark.parametrize("old_taxa", [360, 100])
+@pytest.mark.parametrize("kind", ["alignment", "matrix"])
+def test_a_large_tree_needs_only_small_triangles(kind, old_taxa, monkeypatch):
+    data = DNA if kind == "alignment" else TRUE.distances()
+    old = TRUE.subset(TRUE.labels[-old_taxa:]).root_at_midpoint()
+    whole = fastnj.add(old, data, likelihood=False)
+    sizes, real = [], Run.triangle
+    monkeypatch.setattr(placement, "MOST_TAXA_FOR_WHOLE", 100)
+    monkeypatch.setattr(placement, "PIECE_TAXA", 60)
+    monkeypatch.setattr(Run, "triangle", lambda *given: sizes.append(given[1]) or real(*given))
+    tree = fastnj.add(old, data, likelihood=False)
+    assert_unchanged(old, tree)
+    assert max(sizes) <= 120
+    lost = [fastnj.robinson_foulds(each, TRUE) / 800 for each in (tree, whole)]
+    assert lost[0] < lost[1] + 0.02
+    assert tree.total_length == pytest.approx(whole.total_length, rel=0.03)
+    sequences = {label: DNA[label] for label in reversed(DNA.labels)}
+    again = sequences if kind == "alignment" else data.subset(list(sequences))
+    assert fastnj.add(old, again, likelihood=False, threads=1).to_newick() == tree.to_newick()
 
 
 @pytest.mark.parametrize("likelihood", [None, False])

@@ -10,12 +10,14 @@ from fastnj._build.refinement import searched, with_zero_branches
 from fastnj._distances.neighbors import NeighborSearch
 from fastnj._distances.source import DistanceSource
 from fastnj._errors import InputError, listed, warn
-from fastnj._kernels.tree.pieces import with_new_leaves
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.tree.partition import Partition
+from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
 from fastnj._labels import Labels, label_ranks
 from fastnj._likelihood.patterns import patterns_of
 from fastnj._likelihood.search import Search
-from fastnj._run import Run
-from fastnj._tree.arrays import TreeArrays
+from fastnj._run import Run, start_run
+from fastnj._tree.arrays import Indices, Reals, TreeArrays
 from fastnj._tree.edits import in_order_of, rerooted
 from fastnj._tree.grafts import with_new_clades
 from fastnj._tree.minimum_evolution import in_standard_form
@@ -24,6 +26,10 @@ from fastnj._tree.neighbors import lengths_of, neighbors_of, tree_of
 ANCHORS = 100
 # A new taxon is far if its nearest old one is so many times as far as is usual among those.
 FAR, USUAL = 3, 0.95
+# Moves are short, so a large tree needs the distances only within the pieces that have new taxa.
+MOST_TAXA_FOR_WHOLE, PIECE_TAXA = 4000, 1000
+TURNS = 2  # the second cuts elsewhere
+NEW_PENALTY = 1e100  # so that an old taxon stands in for any subtree that has one
 
 
 class Placed(NamedTuple):
@@ -60,7 +66,13 @@ def with_new_taxa(
     nearest, distances = _nearest_old(search, labels, placed)
     neighbors, lengths = with_new_leaves(neighbors, lengths, len(labels), *links)
     run.team.finish()
-    whole = _improved(tree_of(labels, neighbors, lengths, lengths), old, source, run)
+    whole = tree_of(labels, neighbors, lengths, lengths)
+    if source.sites is not None and source.sites.options.likelihood:
+        whole = _made_likely(whole, old, source, run)
+    elif len(labels) > MOST_TAXA_FOR_WHOLE:
+        whole = _shortened_in_pieces(whole, old, source, run)
+    else:
+        whole = searched(whole, source, run, "spr", "measuring", fixed=old.label_set)
     whole = in_order_of(old.labels + new, whole)
     tree = with_new_clades(old, rerooted(whole, int(whole.parent[0])))
     rows = zip(new, nearest, distances, tree.length[placed : len(labels)].tolist(), strict=True)
@@ -84,9 +96,44 @@ def _nearest_old(
     return [labels[at] for at in nearest.tolist()], distances.tolist()
 
 
-def _improved(tree: TreeArrays, old: TreeArrays, source: DistanceSource, run: Run) -> TreeArrays:
-    if source.sites is None or not source.sites.options.likelihood:
-        return searched(tree, source, run, "spr", "measuring", fixed=old.label_set)
+def _shortened_in_pieces(
+    tree: TreeArrays, old: TreeArrays, source: DistanceSource, run: Run
+) -> TreeArrays:
+    labels, neighbors, partition = tree.labels, neighbors_of(tree), None
+    lengths = lengths_of(tree, neighbors)
+    is_new = np.array([label not in old.label_set for label in labels])
+    run.team.begin("measuring", TURNS)
+    for turn in range(TURNS):
+        partition = Partition(neighbors, PIECE_TAXA, turn, partition)
+        pieces = Pieces(partition, lengths, NEW_PENALTY * is_new)
+        for piece in range(partition.windows):
+            if is_new[leaves := pieces.stand_ins(piece)].any():
+                own = tuple(labels[leaf] for leaf in leaves.tolist())
+                pieces.replace(piece, *_shortened(own, pieces.neighbors(piece), old, source, run))
+            else:
+                pieces.keep(piece)
+            run.team.step(1 / partition.windows)
+        neighbors, lengths = pieces.joined()
+    run.team.finish()
+    return tree_of(labels, neighbors, lengths, lengths * np.nan)
+
+
+def _shortened(
+    labels: Labels, neighbors: Indices, old: TreeArrays, source: DistanceSource, run: Run
+) -> tuple[Indices, Reals]:
+    unknown = np.full(neighbors.shape, np.nan)
+    tree = tree_of(labels, neighbors, unknown, unknown)
+    run.team.stop()  # the piece has threads of its own, which report no progress
+    with (
+        ThreadTeam(run.team.size) as team,
+        start_run(run.options, has_tables=True, part_on=team) as part,
+    ):
+        tree = in_order_of(labels, searched(tree, source, part, "spr", "", fixed=old.label_set))
+    neighbors = neighbors_of(tree)
+    return neighbors, lengths_of(tree, neighbors)
+
+
+def _made_likely(tree: TreeArrays, old: TreeArrays, source: DistanceSource, run: Run) -> TreeArrays:
     tree = in_standard_form(tree)
     sites, neighbors = source.sites_for(tree.labels), neighbors_of(tree)
     source.release()

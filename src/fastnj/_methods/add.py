@@ -28,8 +28,8 @@ def add(
 
     Without the new taxa, the result has the shape, the root, the path lengths and the support of
     the given tree. New taxa that belong together form a clade. They are placed by likelihood where
-    `infer` would use it, and else by minimum evolution, which needs the matrix of all the taxa. A
-    warning names any that is far from all the old ones.
+    `infer` would use it, and else by minimum evolution. A warning names any that is far from all
+    the old ones.
 
     Parameters
     ----------

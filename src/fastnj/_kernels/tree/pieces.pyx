@@ -120,6 +120,14 @@ cdef class Pieces:
         leaves[0] = self.above[self.partition.top[piece]]
         return leaves.astype(np.intp)
 
+    def neighbors(self, Py_ssize_t piece):
+        """Return the shape of a piece, as a tree of its stand-ins."""
+        return self.window.arrays(self.partition, piece)[1]
+
+    def keep(self, Py_ssize_t piece):
+        """Leave a piece as it is."""
+        self.window.replace(self.partition, piece, self.neighbors(piece))
+
     def replace(self, Py_ssize_t piece, const int32_t[:, ::1] neighbors, lengths):
         """Give a piece the shape of a tree of its stand-ins. Its borders keep their lengths."""
         cdef const double[:, ::1] own = np.ascontiguousarray(lengths, np.float64)
@@ -135,5 +143,5 @@ cdef class Pieces:
                     self.lengths[self.window.nodes[node], place] = self.length_above[at]
 
     def joined(self):
-        """Return the neighbors and the lengths, once every piece has been replaced."""
+        """Return the neighbors and the lengths, once every piece has been kept or replaced."""
         return self.partition.after_moves(), np.asarray(self.lengths)
