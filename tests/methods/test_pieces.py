@@ -12,13 +12,11 @@ import fastnj
 from fastnj import simulate
 from fastnj._build import pieces, stages
 from fastnj._build.prepare import prepare
-from fastnj._distances.counting import varies
 from fastnj._distances.neighbors import NeighborSearch
 from fastnj._distances.source import StatesSource
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._options import Options
 from fastnj._run import Run, start_run
-from fastnj._values.states import states_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:estimated")
 
@@ -121,16 +119,6 @@ def test_a_sample_stands_for_the_constant_columns_of_a_piece(options, error, is_
     assert piece.data.shape[1] < 1200
     assert expected.max() > 0
     assert found == pytest.approx(expected, rel=error, abs=0)
-
-
-@pytest.mark.parametrize("letters", ["AAAAAAAAACGTN-R", "AAAAAAAAAAAAAAAAAAACDEFGHIKLMNPQRSTVWYX-"])
-def test_the_columns_that_vary(letters):
-    cells = np.random.default_rng(1).choice([*letters], (6, 203))
-    cells[1:, :100] = cells[0, :100]
-    data = states_of(fastnj.Alignment({f"t{i}": "".join(row) for i, row in enumerate(cells)}))
-    unknown, rows = {*"N-R"} if data.kind == "dna" else {*"X-"}, np.array([4, 1, 2])
-    expected = [len({*column} - unknown) > 1 for column in cells[rows].T]
-    assert varies(data, rows).tolist() == expected
 
 
 def test_the_number_of_distinct_taxa_decides(sizes, monkeypatch):

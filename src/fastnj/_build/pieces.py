@@ -129,8 +129,10 @@ def _each_built(
 
 def _known_sites(sites: Sites, run: Run) -> NDArray[np.integer]:
     data = sites.data
-    slabs = (data.residues[rows] for rows in row_slabs(data.residues, sites.rows))
-    known = np.concatenate([count_known_by_row(own, data.shape[1], data.codes) for own in slabs])
+    slabs = row_slabs(data.residues, np.arange(len(data)))
+    views = (data.residues[rows[0] : rows[-1] + 1] for rows in slabs)
+    known = np.concatenate([count_known_by_row(own, data.shape[1], data.codes) for own in views])
+    known = known[sites.rows]
     if not known.all() and not run.is_part:
         raise missing.nothing_known(sorted(data.labels[row] for row in sites.rows[known == 0]))
     return known

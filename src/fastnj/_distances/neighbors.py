@@ -20,6 +20,7 @@ Values = NDArray[np.float64]
 ANCHORS_FOR_EACH = 12
 NEW_NEIGHBORS = 5
 CELLS_AT_ONCE = 1 << 22
+OTHERS_AT_ONCE = 1 << 13  # setting up a row costs as much as hundreds of its distances
 FAR = 1e100  # the nearness of a row that has no distance to any anchor
 
 
@@ -47,18 +48,14 @@ class NeighborSearch:
         """
         new = np.arange(placed, stop)
         found = [(new, self.anchors[new, :1].astype(np.intp), self.anchor_scores[new, None])]
-        groups = [(new, np.arange(stop))] if is_exact else self._groups(new, stop)
+        groups = [(new, own) for own in _blocks(stop)] if is_exact else self._groups(new, stop)
         for at_home, others in groups:
             old = int(others.searchsorted(placed))
             for taxa, distances in self._rectangles(at_home, others):
                 for part, count in [(slice(old), 1), (slice(old, None), NEW_NEIGHBORS)]:
                     offsets = self.offsets[others[part]]
-                    found.append(
-                        (
-                            taxa,
-                            *keep_nearest(distances[:, part], others[part], offsets, taxa, count),
-                        )
-                    )
+                    kept = keep_nearest(distances[:, part], others[part], offsets, taxa, count)
+                    found.append((taxa, *kept))
         ones = np.concatenate([taxa.repeat(nearest.shape[1]) for taxa, nearest, _ in found])
         others = np.concatenate([nearest.ravel() for _, nearest, _ in found])
         scores = np.concatenate([own.ravel() for _, _, own in found])
@@ -69,13 +66,15 @@ class NeighborSearch:
 
     def nearest(self, taxa: Positions, stop: int) -> tuple[Positions, Values]:
         """Return each taxon's nearest before `stop`, by plain distance, and that distance."""
-        others = np.arange(stop)
-        found = [
-            keep_nearest(distances, others, np.zeros(stop), own, 1)
-            for own, distances in self._rectangles(taxa, others)
-        ]
-        nearest, distances = (np.concatenate(each)[:, 0] for each in zip(*found, strict=True))
-        return nearest, distances
+        nearest, least = np.full(len(taxa), -1), np.full(len(taxa), np.inf)
+        for others in _blocks(stop):
+            found = [
+                keep_nearest(distances, others, np.zeros(len(others)), own, 1)
+                for own, distances in self._rectangles(taxa, others)
+            ]
+            best, distances = (np.concatenate(each)[:, 0] for each in zip(*found, strict=True))
+            nearest, least = np.where(distances < least, best, nearest), np.fmin(distances, least)
+        return nearest, least
 
     def _groups(self, new: Positions, stop: int) -> list[tuple[Positions, Positions]]:
         """Return for each anchor the new taxa that it is nearest to, and all that it is near to."""
@@ -87,6 +86,10 @@ class NeighborSearch:
         step = max(64, CELLS_AT_ONCE // len(others))
         for own in np.split(taxa, range(step, len(taxa), step)):
             yield own, self.source.between(self.order[own], self.order[others], self.run)
+
+
+def _blocks(taxa: int) -> list[Positions]:
+    return np.split(np.arange(taxa), range(OTHERS_AT_ONCE, taxa, OTHERS_AT_ONCE))
 
 
 def _grouped(keys: NDArray[np.int32], values: Positions) -> dict[int, Positions]:

@@ -35,7 +35,7 @@ cdef class ProteinScorer:
         self.own, self.table, self.by_chance = codes, table, by_chance
         padded = np.full((taxa + -taxa % <object>SCORED, sites), UNKNOWN, np.uint8)
         padded[:taxa] = codes
-        padded[padded > 15] ^= 0x90
+        padded ^= (padded >> 4) * np.uint8(0x90)
         groups = padded.reshape(len(padded) // SCORED, 8, 8, sites).transpose(0, 3, 2, 1)
         self.others = np.ascontiguousarray(groups).reshape(len(groups), sites, SCORED)
         self.runs = runs_of(weights)

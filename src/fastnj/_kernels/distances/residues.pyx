@@ -49,11 +49,12 @@ cdef void translate_chunk(void* context, Py_ssize_t chunk, int worker) noexcept 
         counts[leading[k]] += rows
     for row in range(1, rows):
         own = leading + row * job.width
-        for start from 0 <= start < job.width by 8:
-            if start + 8 > job.width or eight_bytes(own + start) != eight_bytes(leading + start):
-                for k in range(start, min(start + 8, job.width)):
-                    counts[own[k]] += 1
-                    counts[leading[k]] -= 1
+        start = next_difference(own, leading, 0, job.width)
+        while start < job.width:
+            for k in range(start, min(start + 8, job.width)):
+                counts[own[k]] += 1
+                counts[leading[k]] -= 1
+            start = next_difference(own, leading, start + 8, job.width)
     for k in range(256):
         changes |= counts[k] > 0 and job.table[k] != k
     for k in range(rows * job.width if changes else 0):
@@ -85,12 +86,11 @@ cdef void count_chunk(void* context, Py_ssize_t chunk, int worker) noexcept nogi
         counts[k] += rows * job.table[leading[k]]
     for index in range(first + 1, first + rows):
         own = job.residues + job.rows[index] * job.width
-        for start from 0 <= start < job.width - 7 by 8:
-            if eight_bytes(own + start) != eight_bytes(leading + start):
-                for k in range(start, start + 8):
-                    counts[k] += job.table[own[k]] - job.table[leading[k]]
-        for k in range(job.width - job.width % 8, job.width):
-            counts[k] += job.table[own[k]] - job.table[leading[k]]
+        start = next_difference(own, leading, 0, job.width)
+        while start < job.width:
+            for k in range(start, min(start + 8, job.width)):
+                counts[k] += job.table[own[k]] - job.table[leading[k]]
+            start = next_difference(own, leading, start + 8, job.width)
 
 
 def mark_states(
@@ -99,7 +99,7 @@ def mark_states(
 ):
     """Add to the bits of each column those that the table `marks` has for its residues."""
     cdef Py_ssize_t index, start, k, width = residues.shape[1]
-    cdef const uint8_t* leading = NULL
+    cdef const uint8_t* other = NULL
     cdef const uint8_t* own
     check_rows(rows, residues.shape[0])
     if marks.shape[0] != 256 or seen.shape[0] != width:
@@ -107,12 +107,12 @@ def mark_states(
     with nogil:
         for index in range(rows.shape[0]):
             own = &residues[rows[index], 0]
-            for start from 0 <= start < width by 8:
-                if not index or start + 8 > width or (
-                        eight_bytes(own + start) != eight_bytes(leading + start)):
-                    for k in range(start, min(start + 8, width)):
-                        seen[k] |= marks[own[k]]
-            leading = own
+            start = next_difference(own, other, 0, width) if index else 0
+            while start < width:
+                for k in range(start, min(start + 8, width)):
+                    seen[k] |= marks[own[k]]
+                start = next_difference(own, other, start + 8, width) if index else start + 8
+            other = own
 
 
 def count_known_by_row(const uint8_t[:, ::1] residues, Py_ssize_t sites, const uint8_t[::1] codes):
@@ -120,7 +120,8 @@ def count_known_by_row(const uint8_t[:, ::1] residues, Py_ssize_t sites, const u
     cdef int64_t[::1] counts = np.zeros(residues.shape[0], np.int64)
     cdef bint only_zero_is_unknown = np.array_equal(np.flatnonzero(codes), np.arange(1, 256))
     cdef const uint8_t* own
-    cdef Py_ssize_t row, k
+    cdef const uint8_t* other
+    cdef Py_ssize_t row, start, k
     cdef int32_t count
     if sites > residues.shape[1]:
         raise IndexError(sites)
@@ -130,9 +131,16 @@ def count_known_by_row(const uint8_t[:, ::1] residues, Py_ssize_t sites, const u
             if only_zero_is_unknown:  # a loop that the compiler can vectorise
                 for k in range(sites):
                     count += own[k] != 0
-            else:
+            elif not row:
                 for k in range(sites):
                     count += codes[own[k]] != 0
+            else:
+                other, count = &residues[row - 1, 0], counts[row - 1]
+                start = next_difference(own, other, 0, sites)
+                while start < sites:
+                    for k in range(start, min(start + 8, sites)):
+                        count += (codes[own[k]] != 0) - (codes[other[k]] != 0)
+                    start = next_difference(own, other, start + 8, sites)
             counts[row] = count
     return np.asarray(counts)
 
@@ -181,6 +189,24 @@ cdef inline uint64_t eight_bytes(const uint8_t* start) noexcept nogil:
     cdef uint64_t word
     memcpy(&word, start, 8)
     return word
+
+
+cdef inline Py_ssize_t next_difference(
+    const uint8_t* own, const uint8_t* other, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    """Pass over the words of eight bytes that two rows share, but not over a shorter last one."""
+    cdef uint64_t bits
+    cdef Py_ssize_t k
+    while start + 8 <= stop and eight_bytes(own + start) == eight_bytes(other + start):
+        start += 8
+        while not start % WORD and start + WORD <= stop:
+            bits = 0
+            for k in range(8):
+                bits |= eight_bytes(own + start + 8 * k) ^ eight_bytes(other + start + 8 * k)
+            if bits:
+                break
+            start += WORD
+    return start
 
 
 cdef class Packer:

@@ -129,13 +129,15 @@ cdef class SiteCounter(Counter):
 
     cdef set_entries(self, Py_ssize_t size, taxa, words, planes):
         """Take the row, the sparse word and the planes of each entry, in the order of the rows."""
-        by_word = words.argsort(kind="stable")
+        narrow = np.min_scalar_type(self.sparse_weights.shape[0])  # NumPy sorts those by radix
+        by_word = words.astype(narrow).argsort(kind="stable")
         taxa, sizes = taxa[by_word], np.bincount(words, minlength=self.sparse_weights.shape[0])
         self.size, self.sparse = size, interleave(planes[by_word, None])
         self.entry_taxon = taxa.astype(np.int32)
         self.entry_word = np.arange(len(sizes), dtype=np.int32).repeat(sizes)
         self.word_start = np.append(0, sizes.cumsum())
-        self.taxon_entries = taxa.argsort(kind="stable")
+        self.taxon_entries = places = np.empty_like(by_word)
+        places[by_word] = np.arange(len(by_word))
         self.taxon_start = np.append(0, np.bincount(taxa, minlength=size).cumsum())
         count_excess(self, self.consensus)
 

@@ -1,0 +1,36 @@
+"""The passes over an alignment, against plain NumPy."""
+
+import numpy as np
+import pytest
+
+import fastnj
+from fastnj._alphabets import ALPHABETS
+from fastnj._distances.counting import varies
+from fastnj._kernels.distances import residues
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._values.states import states_of
+
+
+@pytest.mark.parametrize("letters", ["AAAAAAAAACGTN-R", "AAAAAAAAAAAAAAAAAAACDEFGHIKLMNPQRSTVWYX-"])
+def test_the_columns_that_vary(letters):
+    cells = np.random.default_rng(1).choice([*letters], (6, 203))
+    cells[1:, :100] = cells[0, :100]
+    data = states_of(fastnj.Alignment({f"t{i}": "".join(row) for i, row in enumerate(cells)}))
+    unknown, rows = {*"N-R"} if data.kind == "dna" else {*"X-"}, np.array([4, 1, 2])
+    expected = [len({*column} - unknown) > 1 for column in cells[rows].T]
+    assert varies(data, rows).tolist() == expected
+
+
+@pytest.mark.parametrize("width", [1, 7, 8, 63, 64, 65, 200, 1000])
+def test_passes_that_skip_what_rows_share_miss_nothing(width):
+    rng, codes = np.random.default_rng(width), ALPHABETS["dna"].codes
+    cells = np.tile(rng.choice([*b"ACGTN"], width).astype(np.uint8), (2 * width + 1, 1))
+    cells[1::2][np.diag_indices(width)] = ord("-")
+    rows, is_known, team = np.arange(len(cells)), codes[cells] > 0, ThreadTeam()
+    assert (residues.count_known_by_row(cells, width, codes) == is_known.sum(axis=1)).all()
+    assert (residues.count_known(cells, rows, codes, team) == is_known.sum(axis=0)).all()
+    counts = residues.translate(cells, np.arange(256, dtype=np.uint8), team)
+    assert (counts == np.bincount(cells.ravel(), minlength=256)).all()
+    seen = np.zeros(width, np.uint16)
+    residues.mark_states(cells, rows, np.arange(256, dtype=np.uint16), seen)
+    assert (seen == np.bitwise_or.reduce(cells)).all()
