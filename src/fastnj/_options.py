@@ -21,7 +21,7 @@ FORMATS = ("phylip", "table", "pairs", "plink", "nexus", "mega", "npy", "profile
 LARGEST_LIMIT = 1e30
 GAMMA_RANGE = 0.01, 1e6
 MOST_SITES = 1e12
-MOST_TAXA_FOR_WHOLE, PIECE_TAXA = 50_000, 4000
+MOST_TAXA_FOR_WHOLE, PIECE_TAXA = 25_000, 4000
 SHARE = "a share from 0 to 1", lambda share: 0 <= share <= 1
 
 

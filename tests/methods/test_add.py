@@ -64,8 +64,8 @@ def test_a_large_tree_needs_only_small_triangles(kind, old_taxa, monkeypatch):
     old = TRUE.subset(TRUE.labels[-old_taxa:]).root_at_midpoint()
     whole = fastnj.add(old, data, likelihood=False)
     sizes, real = [], Run.triangle
-    monkeypatch.setattr(placement, "MOST_TAXA_FOR_WHOLE", 100)
-    monkeypatch.setattr(placement, "PIECE_TAXA", 60)
+    monkeypatch.setattr(placement, "MOST_TAXA_AT_ONCE", 100)
+    monkeypatch.setattr(placement, "PIECE_TIPS", 60)
     monkeypatch.setattr(Run, "triangle", lambda *given: sizes.append(given[1]) or real(*given))
     tree = fastnj.add(old, data, likelihood=False)
     assert_unchanged(old, tree)

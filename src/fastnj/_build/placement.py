@@ -27,7 +27,7 @@ ANCHORS = 100
 # A new taxon is far if its nearest old one is so many times as far as is usual among those.
 FAR, USUAL = 3, 0.95
 # Moves are short, so a large tree needs the distances only within the pieces that have new taxa.
-MOST_TAXA_FOR_WHOLE, PIECE_TAXA = 4000, 1000
+MOST_TAXA_AT_ONCE, PIECE_TIPS = 4000, 1000
 TURNS = 2  # the second cuts elsewhere
 NEW_PENALTY = 1e100  # so that an old taxon stands in for any subtree that has one
 
@@ -69,7 +69,7 @@ def with_new_taxa(
     whole = tree_of(labels, neighbors, lengths, lengths)
     if source.sites is not None and source.sites.options.likelihood:
         whole = _made_likely(whole, old, source, run)
-    elif len(labels) > MOST_TAXA_FOR_WHOLE:
+    elif len(labels) > MOST_TAXA_AT_ONCE:
         whole = _shortened_in_pieces(whole, old, source, run)
     else:
         whole = searched(whole, source, run, "spr", "measuring", fixed=old.label_set)
@@ -104,7 +104,7 @@ def _shortened_in_pieces(
     is_new = np.array([label not in old.label_set for label in labels])
     run.team.begin("measuring", TURNS)
     for turn in range(TURNS):
-        partition = Partition(neighbors, PIECE_TAXA, turn, partition)
+        partition = Partition(neighbors, PIECE_TIPS, turn, partition)
         pieces = Pieces(partition, lengths, NEW_PENALTY * is_new)
         for piece in range(partition.windows):
             if is_new[leaves := pieces.stand_ins(piece)].any():

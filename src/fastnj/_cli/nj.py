@@ -74,7 +74,7 @@ def add_tree_options(parser: argparse.ArgumentParser, methods: list[str]) -> Non
         group.add_argument(
             "--pieces",
             action=argparse.BooleanOptionalAction,
-            help="build with no whole matrix (default: above 50,000 distinct taxa)",
+            help="build with no whole matrix (default: above 25,000 distinct taxa)",
         )
     if "negative" in takes:
         add_negative(group)

@@ -51,7 +51,7 @@ def infer(
         join the subtrees around it. This is much quicker than a bootstrap, and less strict.
     pieces : bool, optional
         Build the tree from pieces of some thousand taxa, with no matrix of all the distances. By
-        default that is done above 50,000 distinct sequences or samples.
+        default that is done above 25,000 distinct sequences or samples.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Build the pieces there, each on one thread unless `threads` is given, and search the windows
         of the likelihood stage. The tree is the same.
