@@ -3,6 +3,7 @@
 import io
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from fastnj._build.prepare import prepare
 from fastnj._distances.neighbors import NeighborSearch
 from fastnj._distances.source import StatesSource
 from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._models.distances import MODELS
 from fastnj._options import Options
 from fastnj._run import Run, start_run
 
@@ -119,6 +121,24 @@ def test_a_sample_stands_for_the_constant_columns_of_a_piece(options, error, is_
     assert piece.data.shape[1] < 1200
     assert expected.max() > 0
     assert found == pytest.approx(expected, rel=error, abs=0)
+
+
+@pytest.mark.parametrize("kind", ["dna", "protein", "binary"])
+def test_every_model_keeps_its_distances_in_a_piece_of_long_sequences(kind):
+    tree, rows = simulate.random_tree(6, mean_length=0.005, seed=1), np.arange(6)
+    evolved = simulate.sequences(
+        tree, 40_000, **{"model": "lg"} if kind == "protein" else {}, fragments=0.4, seed=1
+    )
+    table = str.maketrans("ACGT", "0101" if kind == "binary" else "ACGT")
+    sequences, errors = {name: evolved[name].translate(table) for name in evolved}, {}
+    for model in MODELS:
+        with start_run(Options(model=model)) as run, suppress(fastnj.InputError):
+            sites = prepare(sequences, None, run).sites
+            both = sites, sites.apart(rows, run.team)
+            whole, piece = (StatesSource(own).between(rows, rows, run) for own in both)
+            errors[model] = np.nanmax(np.abs(piece - whole) / (whole + 1e-9))
+    assert len(errors) >= 8
+    assert max(errors.values()) < 0.003, errors
 
 
 def test_the_number_of_distinct_taxa_decides(sizes, monkeypatch):

@@ -15,7 +15,7 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import Labels
 from fastnj._matrix.identical import Representatives
 from fastnj._matrix.mapped import gathered, row_slabs
-from fastnj._models.distances import IN_SITES, MODELS, SHARES, checked_model
+from fastnj._models.distances import IN_SITES, MODELS, OF_PRESENCE, SHARES, checked_model
 from fastnj._options import Options
 from fastnj._run import Run
 from fastnj._values.states import Positions, States
@@ -124,8 +124,8 @@ class Sites:
     def apart(self, rows: Positions, team: ThreadTeam) -> "Sites":
         """Return the same sites with a copy of these rows alone.
 
-        Constant columns only tell how many sites a pair shares. If there are many, as in genomes,
-        an even sample stands for them all. Otherwise the distances stay exactly the same.
+        To most models, constant columns only tell how many sites a pair shares. If there are many,
+        as in genomes, an even sample stands for them all. Otherwise the distances stay the same.
         """
         other = copy.copy(self)
         if (sampled := self.of_rows(rows)._with_constant_sampled()) is None:
@@ -142,7 +142,8 @@ class Sites:
         return other
 
     def _with_constant_sampled(self) -> States | None:
-        if not self.data.are_sequences or len(self.columns) <= MANY_CONSTANT:
+        needs_states = MODELS[self.model].formula == "estimator" or self.model in OF_PRESENCE
+        if needs_states or not self.data.are_sequences or len(self.columns) <= MANY_CONSTANT:
             return None
         is_kept = varies(self.data, self.rows)[self.columns]
         if len(constant := self.columns[~is_kept]) <= MANY_CONSTANT:
