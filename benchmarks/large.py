@@ -32,7 +32,7 @@ def million() -> Iterator[Case]:
 
 def pieces(released: Command, genomes: Input) -> Iterator[Case]:
     yield proteins(60_000, [BY_DISTANCES, released])
-    # In single precision it stalls on this input, and has no tree after half an hour.
+    # In single precision it stalls on this input, and has no tree after 28 minutes.
     peer = veryfasttree(is_dna=False, flags="-nosupport -double-precision")
     yield proteins(30_000, [INFER, with_flag(INFER, "--no-pieces"), peer])
     programs = [replace(own, form="fa") for own in (with_flag(BY_DISTANCES, "--pieces"), NJ)]

@@ -19,10 +19,10 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import triangle_bytes
 from fastnj._kernels.tree.partition import Partition
 from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
-from fastnj._labels import label_ranks
+from fastnj._labels import Labels, label_ranks
 from fastnj._matrix import missing
-from fastnj._matrix.mapped import row_slabs
-from fastnj._options import PIECE_TAXA
+from fastnj._matrix.mapped import row_slabs, row_views
+from fastnj._options import PIECE_TAXA, Options
 from fastnj._run import Run, start_run
 from fastnj._tree.arrays import Indices, Reals, TreeArrays
 from fastnj._tree.edits import in_order_of
@@ -56,13 +56,22 @@ class Piece:
             if is_unwanted():
                 raise CancelledError
 
-        with (
-            ThreadTeam(self.threads, stop_if_unwanted) as team,
-            start_run(self.sites.options, has_tables=True, part_on=team) as run,
-        ):
-            tree = in_order_of(self.sites.labels, self.recipe(StatesSource(self.sites), run))
-        neighbors = neighbors_of(tree)
-        return neighbors, lengths_of(tree, neighbors)
+        return piece_tree(
+            lambda run: self.recipe(StatesSource(self.sites), run),
+            self.sites.labels,
+            self.sites.options,
+            ThreadTeam(self.threads, stop_if_unwanted),
+        )
+
+
+def piece_tree(
+    build: Callable[[Run], TreeArrays], labels: Labels, options: Options, team: ThreadTeam
+) -> tuple[Indices, Reals]:
+    """Build a piece in a run of its own, and return it as `Pieces.replace` takes it."""
+    with team, start_run(options, has_tables=True, part_on=team) as run:
+        tree = in_order_of(labels, build(run))
+    neighbors = neighbors_of(tree)
+    return neighbors, lengths_of(tree, neighbors)
 
 
 def grown(source: StatesSource, run: Run, recipes: tuple[Recipe, ...]) -> TreeArrays:
@@ -129,10 +138,8 @@ def _each_built(
 
 def _known_sites(sites: Sites, run: Run) -> NDArray[np.integer]:
     data = sites.data
-    slabs = row_slabs(data.residues, np.arange(len(data)))
-    views = (data.residues[rows[0] : rows[-1] + 1] for rows in slabs)
-    known = np.concatenate([count_known_by_row(own, data.shape[1], data.codes) for own in views])
-    known = known[sites.rows]
+    parts = [count_known_by_row(own, data.shape[1], data.codes) for own in row_views(data.residues)]
+    known: NDArray[np.integer] = np.concatenate(parts)[sites.rows]
     if not known.all() and not run.is_part:
         raise missing.nothing_known(sorted(data.labels[row] for row in sites.rows[known == 0]))
     return known

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastnj._build.likelihood import STAGE
+from fastnj._build.pieces import piece_tree
 from fastnj._build.refinement import searched, with_zero_branches
 from fastnj._distances.neighbors import NeighborSearch
 from fastnj._distances.source import DistanceSource
@@ -16,7 +17,7 @@ from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
 from fastnj._labels import Labels, label_ranks
 from fastnj._likelihood.patterns import patterns_of
 from fastnj._likelihood.search import Search
-from fastnj._run import Run, start_run
+from fastnj._run import Run
 from fastnj._tree.arrays import Indices, Reals, TreeArrays
 from fastnj._tree.edits import in_order_of, rerooted
 from fastnj._tree.grafts import with_new_clades
@@ -124,13 +125,12 @@ def _shortened(
     unknown = np.full(neighbors.shape, np.nan)
     tree = tree_of(labels, neighbors, unknown, unknown)
     run.team.stop()  # the piece has threads of its own, which report no progress
-    with (
-        ThreadTeam(run.team.size) as team,
-        start_run(run.options, has_tables=True, part_on=team) as part,
-    ):
-        tree = in_order_of(labels, searched(tree, source, part, "spr", "", fixed=old.label_set))
-    neighbors = neighbors_of(tree)
-    return neighbors, lengths_of(tree, neighbors)
+    return piece_tree(
+        lambda part: searched(tree, source, part, "spr", "", fixed=old.label_set),
+        labels,
+        run.options,
+        ThreadTeam(run.team.size),
+    )
 
 
 def _made_likely(tree: TreeArrays, old: TreeArrays, source: DistanceSource, run: Run) -> TreeArrays:

@@ -7,7 +7,7 @@ import numpy as np
 from fastnj._distances.counting import check_countable
 from fastnj._errors import InputError, option
 from fastnj._kernels.distances.residues import has_known
-from fastnj._matrix.mapped import release_pages, row_slabs
+from fastnj._matrix.mapped import release_pages, row_slabs, row_views
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._options import Options
 from fastnj._values.states import States
@@ -26,10 +26,10 @@ def looks_like_snps(data: States) -> bool:
     if data.kind != "dna" or data.shape[1] < FEWEST_SNPS:
         return False
     bits = np.where(data.codes, 1 << data.codes // 2, UNKNOWN_BIT).astype(np.uint8)
-    some = data.residues[:, :: (data.shape[1] - 1) // COLUMNS_LOOKED_AT + 1]
-    seen = np.zeros(some.shape[1], np.uint8)
-    for rows in row_slabs(data.residues, np.arange(len(data))):
-        seen |= np.bitwise_or.reduce(bits.take(some[rows[0] : rows[-1] + 1]))
+    step = (data.shape[1] - 1) // COLUMNS_LOOKED_AT + 1
+    seen = np.zeros(len(data.residues[0, ::step]), np.uint8)
+    for slab in row_views(data.residues):
+        seen |= np.bitwise_or.reduce(bits.take(slab[:, ::step]))
     bases = np.unpackbits(seen[:, None] % UNKNOWN_BIT, axis=1).sum(axis=1)
     constant = np.mean((bases < 2) & (seen < UNKNOWN_BIT))
     return bool(constant <= MOST_CONSTANT and np.mean(bases == 2) >= LEAST_WITH_TWO_BASES)

@@ -13,7 +13,7 @@ from fastnj._alphabets import GAPS
 from fastnj._distances.constant_sites import WAYS_TO_GIVE, looks_like_snps
 from fastnj._errors import listed, option, warn
 from fastnj._kernels.distances.likeness import WordIndex, compare_columns, consensus_of
-from fastnj._matrix.mapped import release_pages, row_slabs
+from fastnj._matrix.mapped import release_pages, row_slabs, row_views
 from fastnj._options import Options
 from fastnj._values.states import Positions, States
 
@@ -65,8 +65,7 @@ class _Likeness:
         self.data, self.is_dna, rows = data, data.kind == "dna", np.arange(len(data))
         self.consensus = consensus_of(data.residues, _spread(rows, ROWS_FOR_CONSENSUS))
         self.varies = np.zeros(data.shape[1], np.uint8)
-        slabs = (data.residues[own[0] : own[-1] + 1] for own in row_slabs(data.residues, rows))
-        counts = [self._compared(slab, self.varies) for slab in slabs]
+        counts = [self._compared(slab, self.varies) for slab in row_views(data.residues)]
         self.known, self.unlike, self.unknown = np.concatenate(counts).T
 
     def _compared(

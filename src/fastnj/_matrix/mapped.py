@@ -33,6 +33,12 @@ def row_slabs(values: NDArray[Any], rows: NDArray[np.intp]) -> Iterator[NDArray[
         release_pages(values)
 
 
+def row_views(values: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    """Yield all the rows in the slabs of `row_slabs`, without a copy."""
+    for rows in row_slabs(values, np.arange(len(values))):
+        yield values[rows[0] : rows[-1] + 1]
+
+
 def gathered(
     values: NDArray[Any], rows: NDArray[np.intp], columns: NDArray[np.intp] | None = None
 ) -> NDArray[Any]:

@@ -14,7 +14,7 @@ from fastnj._errors import InputError, check_choice, listed, quoted, warn
 from fastnj._kernels.distances.residues import translate
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import made_distinct
-from fastnj._matrix.mapped import row_slabs
+from fastnj._matrix.mapped import row_views
 from fastnj._values.states import States, StatesValue, as_value
 
 LETTERS = string.ascii_uppercase
@@ -90,8 +90,8 @@ def _tidied(names: Sequence[str], residues: NDArray[np.uint8], kind: str | None)
     """Check the letters, and put them in upper case in place."""
     check_choice("alphabet", kind, [None, *ALPHABETS])
     counts = np.zeros(256, np.int64)
-    for rows in row_slabs(residues, np.arange(len(residues))):
-        counts += translate(residues[rows[0] : rows[-1] + 1], TIDY, ThreadTeam())
+    for slab in row_views(residues):
+        counts += translate(slab, TIDY, ThreadTeam())
     letters: Counter[str] = Counter()
     has_letters = counts[np.isin(TIDY, list(LETTERS.encode()))].any()
     allowed = LETTERS + string.digits if kind == "standard" else LETTERS if has_letters else "01"
