@@ -15,6 +15,12 @@ from fastnj import InputError, InputWarning, simulate
 from fastnj._cli.process_pool import ProcessPool
 from fastnj._values.states import States
 
+HALF_AN_ANSWER = """
+import os
+from multiprocessing.connection import Connection
+Connection._send = lambda self, data: (os.write(self.fileno(), data[:8]), os._exit(9))
+"""
+
 
 def family(seed, taxa=8):
     return simulate.sequences(simulate.random_tree(taxa, seed=seed), 200, seed=seed)
@@ -140,6 +146,41 @@ def test_a_killed_process_fails_only_its_own_task():
         with pytest.raises(ChildProcessError, match="killed"):
             pool.submit(os._exit, 9).result()
         assert pool.submit(abs, -3).result() == 3
+
+
+def test_a_process_that_is_killed_as_it_answers_or_waits():
+    with ProcessPool(1) as pool:
+        with pytest.raises(ChildProcessError, match="killed"):
+            pool.submit(exec, HALF_AN_ANSWER, {}).result(60)
+        os.kill(worker := pool.submit(os.getpid).result(), signal.SIGKILL)
+        os.waitid(os.P_PID, worker, os.WEXITED | os.WNOWAIT)
+        assert pool.submit(abs, -3).result() == 3
+
+
+def test_an_error_in_a_process_comes_home():
+    with ProcessPool(1) as pool:
+        with pytest.raises(FileNotFoundError):
+            pool.submit(os.stat, "absent").result()
+        with pytest.raises(TypeError, match="pickle"):
+            pool.submit(eval, "memoryview(b'')", {}).result()
+
+
+@pytest.mark.parametrize("has_started", [False, True])
+def test_a_pool_leaves_nothing_running_and_ends_no_other_process(has_started):
+    code = f"""if True:
+        import multiprocessing, threading, time
+        from fastnj._cli.process_pool import ProcessPool
+        other = multiprocessing.Process(target=time.sleep, args=[600], daemon=True)
+        other.start()
+        with ProcessPool(2) as pool:
+            if {has_started}:
+                list(pool.map(time.sleep, [0.1] * 4))
+            for _ in range(4):
+                pool.submit(time.sleep, 600)
+        print(threading.active_count(), multiprocessing.active_children() == [other])
+    """
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=60)
+    assert (done.stdout, done.stderr) == (b"1 True\n", b"")
 
 
 def test_errors_and_warnings_come_home(client, tmp_path):

@@ -5,8 +5,9 @@ import os
 import signal
 import threading
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import suppress
+from multiprocessing.connection import Connection
 from typing import Any
 
 
@@ -15,37 +16,74 @@ class ProcessPool(ThreadPoolExecutor):
 
     def __init__(self, count: int) -> None:
         super().__init__(count)
-        self.own = threading.local()
+        self.workers: dict[int, _Worker] = {}  # by thread
+        self.is_over, self.starting = False, threading.Lock()
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any, **_: Any) -> Any:
         """Schedule a call, and return its future."""
-        return super().submit(self._call, function, arguments)
+        return super().submit(lambda: self._own_worker().call(function, arguments))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        """Stop at once: whatever still runs is no longer wanted."""
-        super().shutdown(False, cancel_futures=True)
-        for child in multiprocessing.active_children():
-            child.terminate()
-        super().shutdown(wait)
+        """Stop at once, and leave no thread or process: whatever still runs is no longer wanted."""
+        with self.starting:
+            self.is_over = True
+        for worker in self.workers.values():
+            worker.process.kill()
+        super().shutdown(cancel_futures=True)
+        while self.workers:
+            self.workers.popitem()[1].end()
 
-    def _call(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        if not hasattr(self.own, "pool"):
-            context = multiprocessing.get_context("spawn")  # to fork among threads is not safe
-            self.own.pool = ProcessPoolExecutor(1, context, _follow_parent)
+    def _own_worker(self) -> "_Worker":
+        with self.starting:
+            if self.is_over:
+                raise CancelledError
+            worker = self.workers.get(thread := threading.get_ident())
+            if worker is None or not worker.process.is_alive():
+                self.workers[thread] = worker = _Worker()
+            return worker
+
+
+class _Worker:
+    """A process, and a pipe whose other end it alone holds, so that its death is always seen."""
+
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")  # to fork among threads is not safe
+        self.pipe, other_end = context.Pipe()
+        self.process = context.Process(target=_serve, args=[other_end], daemon=True)
+        with other_end:
+            self.process.start()
+
+    def call(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         try:
-            return self.own.pool.submit(function, *arguments).result()
-        except BrokenProcessPool:
-            del self.own.pool
+            self.pipe.send((function, arguments))
+            result, error = self.pipe.recv()
+        except (EOFError, OSError):
+            self.end()
             raise ChildProcessError("its process was killed, perhaps for lack of memory") from None
+        if error is not None:
+            raise error
+        return result
+
+    def end(self) -> None:
+        self.process.kill()
+        self.process.join()
+        self.pipe.close()
+
+
+def _serve(pipe: Connection) -> None:
+    """Answer calls. Leave Ctrl-C to the parent, and end with it even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_follow_parent, daemon=True).start()
+    with suppress(EOFError, OSError):
+        while True:
+            function, arguments = pipe.recv()
+            try:
+                pipe.send((function(*arguments), None))
+            except Exception as error:
+                pipe.send((None, error))
 
 
 def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def wait() -> None:
-        if (parent := multiprocessing.parent_process()) is not None:
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=wait, daemon=True).start()
+    if (parent := multiprocessing.parent_process()) is not None:
+        parent.join()
+        os._exit(1)
