@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
-from fastnj._kernels.runtime.simd cimport GROUP, TILE, TangentLog, exp_minus_one, vector
+from fastnj._kernels.runtime.simd cimport TILE, TangentLog, exp_minus_one, vector
 from fastnj._kernels.distances.site_counts cimport WIDEST_BLOCK, Counter
 from fastnj._kernels.distances.estimators cimport Estimator
 from fastnj._kernels.distances.protein_scores cimport ProteinScorer
@@ -90,19 +90,15 @@ cdef class Model:
     def __cinit__(
         self, Counter counter, Counter unweighted, str formula, int states, double limit
     ):
-        cdef uint64_t counts[2][GROUP]
-        cdef Py_ssize_t row
         if unweighted.size != counter.size:
             raise ValueError("the counters must have the same taxa")
         self.counter, self.unweighted, self.size = counter, unweighted, counter.size
         self.kind, self.states, self.limit = FORMULAS.index(formula), states, limit
         self.transversion_weight = self.factor = self.unit = 1
         self.set_copies(np.ones(self.size, np.int64))
-        self.least_shared = np.empty(self.size)
         self.table = np.empty((1, 1))
-        for row in range(self.size if self.kind == ROBUST else 0):
-            unweighted.count(row, row - row % GROUP, row + 1, counts[0], counts[1])
-            self.least_shared[row] = max(1.0, LEAST_OVERLAP * shared(counts[0][row % GROUP]))
+        if self.kind == ROBUST:
+            self.least_shared = np.maximum(1.0, LEAST_OVERLAP * unweighted.known_sites())
 
     def set_copies(self, copies):
         """Say how many taxa each row stands for."""

@@ -10,7 +10,9 @@ cdef class Counter:
     cdef readonly Py_ssize_t size
     cdef Py_ssize_t sites  # no count is greater
     cdef Py_ssize_t block
+    cdef object known
 
+    cdef known_sites(self)
     cdef void count(
         self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, uint64_t* counts,
         uint64_t* transversions) noexcept nogil
@@ -18,7 +20,7 @@ cdef class Counter:
 
 cdef class SiteCounter(Counter):
     cdef Comparison comparison
-    cdef const uint64_t[:, :, :, ::1] dense, sparse, consensus
+    cdef const uint64_t[:, :, :, ::1] dense, sparse
     cdef const uint64_t[::1] dense_weights, sparse_weights  # by word
     cdef bint has_weights  # among the dense words
     cdef const int32_t[::1] entry_taxon, entry_word
@@ -27,7 +29,7 @@ cdef class SiteCounter(Counter):
     cdef uint64_t[::1] word_base  # f(c, c)
     cdef uint64_t base
 
-    cdef set_entries(self, Py_ssize_t size, taxa, words, planes)
+    cdef sort_entries(self, taxa, words)
     cdef void correct(
         self, Py_ssize_t entry, Py_ssize_t start, Py_ssize_t stop, uint64_t* counts,
         uint64_t* transversions) noexcept nogil

@@ -9,6 +9,7 @@ differences. Counts wrap around as they are summed; the totals are never negativ
 
 from libc.stdint cimport INT32_MAX, uint8_t
 
+from fastnj._kernels.runtime.bounds cimport check_rows
 from fastnj._kernels.runtime.simd cimport GROUP, SCORED, vector
 
 import numpy as np
@@ -29,6 +30,22 @@ def interleave(planes):
     padded = np.zeros((groups * GROUP, *planes.shape[1:]), np.uint64)
     padded[:len(planes)] = planes
     return padded.reshape(groups, GROUP, *planes.shape[1:]).transpose(0, 2, 3, 1).copy()
+
+
+cdef lanes_of(const uint64_t[:, :, :, ::1] planes, const Py_ssize_t[::1] rows):
+    """Return some rows of interleaved planes, interleaved anew."""
+    cdef uint64_t[:, :, :, ::1] out = np.zeros(
+        ((rows.shape[0] + GROUP - 1) // GROUP, planes.shape[1], planes.shape[2], GROUP), np.uint64)
+    cdef Py_ssize_t index, k, count = planes.shape[1] * planes.shape[2]
+    cdef const uint64_t* source
+    cdef uint64_t* target
+    with nogil:
+        for index in range(rows.shape[0] if count else 0):
+            source = &planes[rows[index] // GROUP, 0, 0, rows[index] % GROUP]
+            target = &out[index // GROUP, 0, 0, index % GROUP]
+            for k in range(count):
+                target[k * GROUP] = source[k * GROUP]
+    return out
 
 
 def sparse_words(sample):
@@ -78,6 +95,19 @@ cdef class Counter:
     ) noexcept nogil:
         pass
 
+    cdef known_sites(self):
+        """Return the sites that each row shares with itself. They are counted once."""
+        cdef uint64_t counts[2][GROUP]
+        cdef Py_ssize_t row
+        cdef int32_t[::1] known
+        if self.known is None:
+            known = np.empty(self.size, np.int32)
+            for row in range(self.size):
+                self.count(row, row - row % GROUP, row + 1, counts[0], counts[1])
+                known[row] = <int32_t>counts[0][row % GROUP]
+            self.known = np.asarray(known)
+        return self.known
+
 
 cdef class SiteCounter(Counter):
     """Takes planes by (sequence, word, plane): a `sample` of under 256 rows, and all in slabs.
@@ -104,42 +134,44 @@ cdef class SiteCounter(Counter):
         self.block = (
             CACHED_BYTES // (8 * <Py_ssize_t>PLANES[comparison] * max(1, self.dense.shape[1])))
         self.block = min(WIDEST_BLOCK, (self.block // SCORED + 1) * SCORED)
-        self.consensus = interleave(consensus[is_sparse][:, None])
-        self.set_entries(size, taxa, (is_sparse.cumsum() - 1)[words], entries)
+        self.size = size
+        by_word = self.sort_entries(taxa, (is_sparse.cumsum() - 1)[words])
+        self.sparse = interleave(entries[by_word, None])
+        count_excess(self, interleave(consensus[is_sparse][:, None]))
 
-    def of_rows(self, rows):
+    def of_rows(self, const Py_ssize_t[::1] rows):
         """Return the counter for some of the rows, in any order."""
         cdef SiteCounter other = SiteCounter.__new__(SiteCounter)
-        other.comparison, other.consensus = self.comparison, self.consensus
+        check_rows(rows, self.size)
+        other.size, other.comparison = rows.shape[0], self.comparison
         other.dense_weights, other.sparse_weights = self.dense_weights, self.sparse_weights
         other.has_weights, other.sites, other.block = self.has_weights, self.sites, self.block
-        own, starts = np.asarray(self.dense), np.asarray(self.taxon_start)
-        other.dense = dense = np.zeros(
-            ((len(rows) + GROUP - 1) // GROUP, *own.shape[1:]), np.uint64)
-        for lane in range(GROUP):
-            groups, lanes = divmod(rows[lane::GROUP], GROUP)
-            dense[:len(groups), :, :, lane] = own[groups, :, :, lanes]
-        sizes = starts[rows + 1] - starts[rows]
-        taxa = np.arange(len(rows)).repeat(sizes)
-        places = np.arange(len(taxa)) + (starts[rows + 1] - sizes.cumsum())[taxa]
-        entries = np.asarray(self.taxon_entries)[places]
-        planes = np.asarray(self.sparse)[entries // GROUP, 0, :, entries % GROUP]
-        other.set_entries(len(rows), taxa, np.asarray(self.entry_word)[entries], planes)
+        other.word_base, other.base = self.word_base, self.base
+        other.known = np.take(self.known_sites(), rows)
+        other.dense = lanes_of(self.dense, rows)
+        other.taxon_excess = np.take(self.taxon_excess, rows, axis=1)
+        starts, chosen = np.asarray(self.taxon_start), np.asarray(rows)
+        sizes = starts[chosen + 1] - starts[chosen]
+        taxa = np.arange(other.size).repeat(sizes)
+        places = np.arange(len(taxa)) + (starts[chosen + 1] - sizes.cumsum())[taxa]
+        entries = np.take(self.taxon_entries, places)
+        entries = entries[other.sort_entries(taxa, np.take(self.entry_word, entries))]
+        other.sparse = lanes_of(self.sparse, entries)
+        other.entry_excess = np.take(self.entry_excess, entries, axis=1)
         return other
 
-    cdef set_entries(self, Py_ssize_t size, taxa, words, planes):
-        """Take the row, the sparse word and the planes of each entry, in the order of the rows."""
+    cdef sort_entries(self, taxa, words):
+        """Take the row and the sparse word of each entry, by row. Return their order by word."""
         narrow = np.min_scalar_type(self.sparse_weights.shape[0])  # NumPy sorts those by radix
         by_word = words.astype(narrow).argsort(kind="stable")
-        taxa, sizes = taxa[by_word], np.bincount(words, minlength=self.sparse_weights.shape[0])
-        self.size, self.sparse = size, interleave(planes[by_word, None])
-        self.entry_taxon = taxa.astype(np.int32)
+        sizes = np.bincount(words, minlength=self.sparse_weights.shape[0])
+        self.entry_taxon = taxa.astype(np.int32)[by_word]
         self.entry_word = np.arange(len(sizes), dtype=np.int32).repeat(sizes)
         self.word_start = np.append(0, sizes.cumsum())
         self.taxon_entries = places = np.empty_like(by_word)
         places[by_word] = np.arange(len(by_word))
-        self.taxon_start = np.append(0, np.bincount(taxa, minlength=size).cumsum())
-        count_excess(self, self.consensus)
+        self.taxon_start = np.append(0, np.bincount(taxa, minlength=self.size).cumsum())
+        return by_word
 
     cdef void count(
         self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, uint64_t* counts,
