@@ -9,6 +9,7 @@ from helpers import run_python
 import fastnj
 from fastnj import simulate
 from fastnj._io.alignment import records
+from fastnj._matrix.memory_plan import MemoryPlan
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 
@@ -55,6 +56,17 @@ def test_the_same_tree_from_a_scratch_file(kind, tmp_path, monkeypatch):
     assert fastnj.bootstrap(path, 3, memory=28_000) == fastnj.bootstrap(ALIGNMENT, 3)
     assert set(kinds) == {np.memmap}
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_file_that_is_too_large_goes_to_disk_before_it_fills_its_share(tmp_path, monkeypatch):
+    (path := tmp_path / "in").write_text(FILES["fasta"])
+    held, real = [], MemoryPlan.append
+    monkeypatch.setattr(records, "BYTES_PER_SLAB", 900)
+    monkeypatch.setattr(
+        MemoryPlan, "append", lambda *given: held.append(len(given[2])) or real(*given)
+    )
+    assert fastnj.nj(path, memory=28_000) == fastnj.nj(ALIGNMENT)
+    assert 0 < max(held) < 900
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="looks in /proc")

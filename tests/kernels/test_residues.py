@@ -5,8 +5,8 @@ import pytest
 
 import fastnj
 from fastnj._alphabets import ALPHABETS
-from fastnj._distances.counting import varies
 from fastnj._kernels.distances import residues
+from fastnj._kernels.distances.differences import Differences
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._values.states import states_of
 
@@ -18,7 +18,8 @@ def test_the_columns_that_vary(letters):
     data = states_of(fastnj.Alignment({f"t{i}": "".join(row) for i, row in enumerate(cells)}))
     unknown, rows = {*"N-R"} if data.kind == "dna" else {*"X-"}, np.array([4, 1, 2])
     expected = [len({*column} - unknown) > 1 for column in cells[rows].T]
-    assert varies(data, rows).tolist() == expected
+    for reference in (data.residues[0], data.residues[4], np.full(203, ord("C"), np.uint8)):
+        assert Differences(reference, [data.residues]).varies(rows, data.codes).tolist() == expected
 
 
 @pytest.mark.parametrize("width", [1, 7, 8, 63, 64, 65, 200, 1000])
@@ -31,6 +32,7 @@ def test_passes_that_skip_what_rows_share_miss_nothing(width):
     assert (residues.count_known(cells, rows, codes, team) == is_known.sum(axis=0)).all()
     counts = residues.translate(cells, np.arange(256, dtype=np.uint8), team)
     assert (counts == np.bincount(cells.ravel(), minlength=256)).all()
-    seen = np.zeros(width, np.uint16)
-    residues.mark_states(cells, rows, np.arange(256, dtype=np.uint16), seen)
-    assert (seen == np.bitwise_or.reduce(cells)).all()
+    differences = Differences(cells[0], np.array_split(cells, 2))
+    some, columns = rng.choice(rows, 2 * len(rows)), rng.integers(width, size=3 * width)
+    assert (differences.gathered(some, columns) == cells[np.ix_(some, columns)]).all()
+    assert (differences.gathered(rows, np.arange(width)) == cells).all()

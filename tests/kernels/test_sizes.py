@@ -7,6 +7,7 @@ import fastnj
 from fastnj import _core, simulate
 from fastnj._distances import counting, site_weights
 from fastnj._kernels.distances import likeness, residues
+from fastnj._kernels.distances.differences import Differences
 from fastnj._kernels.distances.missing_cells import CellEstimator
 from fastnj._kernels.distances.models import Model
 from fastnj._kernels.distances.pair_sums import PairSums
@@ -58,9 +59,13 @@ CALLS = {
     "paths": lambda: Paths(np.int32([1, -1]), np.ones(2), triangle(), TEAM),
     "printer": lambda: Printer(triangle(), [b"a"], TEAM, False, 32, 6),
     "count_known": lambda: residues.count_known(BYTES, BEYOND, CODES, TEAM),
-    "mark_states": lambda: residues.mark_states(BYTES, np.arange(1), *np.zeros((2, 256), "u2")),
+    "differences": lambda: Differences(BYTES[0, :7], [BYTES]),
+    "varies": lambda: Differences(BYTES[0], [BYTES]).varies(BEYOND, CODES),
+    "gathered rows": lambda: Differences(BYTES[0], [BYTES]).gathered(BEYOND, np.arange(2)),
+    "gathered columns": lambda: Differences(BYTES[0], [BYTES]).gathered(np.arange(2), BEYOND),
     "count_known_by_row": lambda: residues.count_known_by_row(BYTES, 9, CODES),
     "has_known": lambda: residues.has_known(BYTES, np.arange(3), BEYOND, CODES),
+    "rows_differ": lambda: residues.rows_differ(BYTES, np.arange(3), BEYOND),
     "hash_rows": lambda: residues.hash_rows(BYTES, BEYOND, TEAM),
     "packer": lambda: residues.Packer(BYTES, BEYOND, CODES, 3),
     "pack": lambda: residues.Packer(BYTES, np.arange(8), CODES, 3).pack(BEYOND, TEAM),

@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 import fastnj
 from fastnj import simulate
 from fastnj._distances import source
-from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._matrix import identical
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
@@ -111,10 +110,9 @@ def test_one_input_one_tree():
     assert len(texts) == 1
 
 
-def test_rows_that_only_share_a_hash_stay_apart(monkeypatch):
-    monkeypatch.setattr(identical, "hash_rows", lambda _, rows, team: np.zeros(len(rows), "u8"))
+def test_rows_that_only_share_a_hash_stay_apart():
     rows = np.uint8([[1, 2], [3, 4], [1, 2], [5, 6], [3, 4]])
-    assert identical.first_equal_rows(rows, ThreadTeam()).tolist() == [0, 1, 0, 3, 1]
+    assert identical.first_equal_rows(rows, np.zeros(5, "u8")).tolist() == [0, 1, 0, 3, 1]
 
 
 @pytest.mark.parametrize("last", ["ACG", "ACT"])

@@ -14,6 +14,7 @@ from fastnj import simulate
 from fastnj._build import pieces, stages
 from fastnj._build.prepare import prepare
 from fastnj._distances.neighbors import NeighborSearch
+from fastnj._distances.piece_sites import PieceSites
 from fastnj._distances.source import StatesSource
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._models.distances import MODELS
@@ -115,7 +116,7 @@ def test_a_sample_stands_for_the_constant_columns_of_a_piece(options, error, is_
         sites = prepare(genomes(5), None, run).sites
         if is_resampled:
             sites = sites.resampled(np.random.default_rng(1), 1, None, run.team)
-        piece = sites.apart(rows, run.team)
+        piece = PieceSites(sites, np.arange(5)).of_rows(rows, run.team)
         expected = StatesSource(sites).between(rows, rows, run)
         found = StatesSource(piece).between(np.arange(3), np.arange(3), run)
     assert piece.data.shape[1] < 1200
@@ -134,11 +135,20 @@ def test_every_model_keeps_its_distances_in_a_piece_of_long_sequences(kind):
     for model in MODELS:
         with start_run(Options(model=model)) as run, suppress(fastnj.InputError):
             sites = prepare(sequences, None, run).sites
-            both = sites, sites.apart(rows, run.team)
+            both = sites, PieceSites(sites, rows).of_rows(rows, run.team)
             whole, piece = (StatesSource(own).between(rows, rows, run) for own in both)
             errors[model] = np.nanmax(np.abs(piece - whole) / (whole + 1e-9))
     assert len(errors) >= 8
-    assert max(errors.values()) < 0.003, errors
+    assert 0 < max(errors.values()) < 0.003, errors
+
+
+def test_long_sequences_that_are_unlike_keep_all_their_columns():
+    cells = np.random.default_rng(1).choice([*"ACGT"], (6, 30_000))
+    cells[:, ::2] = "A"
+    with start_run(Options(model="p")) as run:
+        sites = prepare(dict(enumerate(map("".join, cells))), None, run).sites
+        piece = PieceSites(sites, np.arange(6)).of_rows(np.array([4, 1]), run.team)
+    assert piece.data.residues.tobytes().decode() == "".join(cells[[4, 1]].ravel())
 
 
 def test_the_number_of_distinct_taxa_decides(sizes, monkeypatch):

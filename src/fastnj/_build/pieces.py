@@ -11,17 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._distances.neighbors import NeighborSearch
+from fastnj._distances.piece_sites import PieceSites
 from fastnj._distances.sites import Sites
 from fastnj._distances.source import DistanceSource, StatesSource
 from fastnj._executors import each_done
-from fastnj._kernels.distances.residues import count_known_by_row, hash_rows
+from fastnj._kernels.distances.residues import count_known_by_row
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import triangle_bytes
 from fastnj._kernels.tree.partition import Partition
 from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
 from fastnj._labels import Labels, label_ranks
 from fastnj._matrix import missing
-from fastnj._matrix.mapped import row_slabs, row_views
+from fastnj._matrix.mapped import row_views
 from fastnj._options import PIECE_TAXA, Options
 from fastnj._run import Run, start_run
 from fastnj._tree.arrays import Indices, Reals, TreeArrays
@@ -86,10 +87,10 @@ def grown(source: StatesSource, run: Run, recipes: tuple[Recipe, ...]) -> TreeAr
         else PIECE_TAXA
         for factors in (PIECE_FACTORS, ANCHOR_FACTORS)
     )
-    sizes = _stage_sizes(len(order), piece_taxa)
+    sizes, piece_sites = _stage_sizes(len(order), piece_taxa), PieceSites(source.sites, order)
 
     def piece(number: int, leaves: Positions, recipe: Recipe) -> Piece:
-        sites = source.sites.apart(order[leaves], run.team)
+        sites = piece_sites.of_rows(order[leaves], run.team)
         run.team.stop()  # the piece has threads of its own
         return Piece(number, sites, recipe, run.team.size)
 
@@ -147,9 +148,8 @@ def _known_sites(sites: Sites, run: Run) -> NDArray[np.integer]:
 
 def _order_of_arrival(sites: Sites, is_fragment: NDArray[np.bool_], run: Run) -> Positions:
     """Return the rows as if at random, but with the fragments last."""
-    residues = sites.data.residues
-    hashes = [hash_rows(residues, rows, run.team) for rows in row_slabs(residues, sites.rows)]
-    return np.lexsort((label_ranks(sites.labels), np.concatenate(hashes), is_fragment))
+    hashes = sites.data.row_hashes(run.team)[sites.rows]
+    return np.lexsort((label_ranks(sites.labels), hashes, is_fragment))
 
 
 def _stage_sizes(taxa: int, first: int) -> list[int]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import InputError
-from fastnj._kernels.distances.residues import Packer, count_known, mark_states
+from fastnj._kernels.distances.residues import Packer, count_known
 from fastnj._kernels.distances.site_counts import PLANES, SiteCounter
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._matrix.mapped import row_slabs
@@ -87,17 +87,6 @@ def known_by_state(data: States, rows: Positions, team: ThreadTeam) -> Iterator[
     codes = data.codes
     for code in sorted({*codes[codes > 0].tolist()}):
         yield known_by_site(data, rows, team, (codes == code).view(np.uint8))
-
-
-def varies(data: States, rows: Positions) -> NDArray[np.bool_]:
-    """Mark the columns in which these rows have two known states or more."""
-    codes = data.codes.astype(np.uint16)
-    # The high byte has the bits that the code lacks. Only two codes can set a bit in both bytes.
-    marks = np.where(codes, codes | ~codes << 8, 0).astype(np.uint16)
-    seen = np.zeros(data.residues.shape[1], np.uint16)
-    for slab in row_slabs(data.residues, rows):
-        mark_states(data.residues, slab, marks, seen)
-    return (seen & seen >> 8).astype(bool)
 
 
 def varies_often(data: States, rows: Positions, team: ThreadTeam) -> NDArray[np.bool_]:

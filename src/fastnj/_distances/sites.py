@@ -7,22 +7,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._distances.counting import known_by_site, known_by_state, varies, varies_often
+from fastnj._distances.counting import known_by_site, known_by_state, varies_often
 from fastnj._distances.sums import BlockSums, SummedGenotypes, sums_of
 from fastnj._errors import InputError, warn
 from fastnj._kernels.distances.residues import has_known
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import Labels
 from fastnj._matrix.identical import Representatives
-from fastnj._matrix.mapped import gathered, row_slabs
-from fastnj._models.distances import IN_SITES, MODELS, OF_PRESENCE, SHARES, checked_model
+from fastnj._matrix.mapped import row_slabs
+from fastnj._models.distances import IN_SITES, MODELS, SHARES, checked_model
 from fastnj._options import Options
 from fastnj._run import Run
 from fastnj._values.states import Positions, States
 
 SATURATED_DISTANCE = 10.0
 FEWEST_BLOCKS = 10
-MANY_CONSTANT, CONSTANT_SAMPLED = 8000, 1000  # columns
 STATES = {"dna": 4, "protein": 20, "binary": 2, "standard": 32, "genotypes": 2, "profiles": 1000}
 
 
@@ -121,38 +120,21 @@ class Sites:
         other.rows = self.rows[rows]
         return other
 
-    def apart(self, rows: Positions, team: ThreadTeam) -> "Sites":
-        """Return the same sites with a copy of these rows alone.
-
-        To most models, constant columns only tell how many sites a pair shares. If there are many,
-        as in genomes, an even sample stands for them all. Otherwise the distances stay the same.
-        """
+    def apart(self, fewer_columns: States | None, team: ThreadTeam) -> "Sites":
+        """Return the same sites with a copy of their rows alone, or with other states for them."""
         other = copy.copy(self)
-        if (sampled := self.of_rows(rows)._with_constant_sampled()) is None:
-            other.data = self.data.of_taxa(self.rows[rows])
+        if fewer_columns is None:
+            other.data = self.data.of_taxa(self.rows)
         else:
-            other.data = sampled
+            other.data = fewer_columns
             other._number_columns()
         other.representatives = None
-        other.rows = other.sum_rows = np.arange(len(rows))
-        other.copies, other.first_equal, other.sums = np.ones(len(rows), np.intp), [], None
+        other.rows = other.sum_rows = np.arange(len(self.rows))
+        other.copies, other.first_equal, other.sums = np.ones(len(self.rows), np.intp), [], None
         other.known = known_by_site(other.data, other.rows, team)
         other.is_comparable = other.known > 1
         other.varies_often = varies_often(other.data, other.rows, team)
         return other
-
-    def _with_constant_sampled(self) -> States | None:
-        needs_states = MODELS[self.model].formula == "estimator" or self.model in OF_PRESENCE
-        if needs_states or not self.data.are_sequences or len(self.columns) <= MANY_CONSTANT:
-            return None
-        is_kept = varies(self.data, self.rows)[self.columns]
-        if len(constant := self.columns[~is_kept]) <= MANY_CONSTANT:
-            return None
-        starts = np.arange(0, len(constant), len(constant) // CONSTANT_SAMPLED)
-        counts = *np.diff(starts, append=len(constant)).tolist(), *self.data.constant_counts
-        columns = np.concatenate([self.columns[is_kept], constant[starts], self.constant])
-        residues = gathered(self.data.residues, self.rows, columns)
-        return replace(self.data, labels=self.labels, residues=residues, constant_counts=counts)
 
     def within_budget(self, run: Run) -> "Sites":
         """Return the same sites, with their sums if they are genotypes in a scratch file."""

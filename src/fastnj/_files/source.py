@@ -82,6 +82,11 @@ class Source:
         """Whether it has no lines, so that only `stream` may be read."""
         return bool(self.stream.head.startswith(BINARY_MARKS))
 
+    @property
+    def size_on_disk(self) -> int:
+        """The bytes of the file, or 0 if it is a stream."""
+        return os.path.getsize(self.path) if self.path and os.path.isfile(self.path) else 0
+
     def over(self, text: bytes) -> "Source":
         """Return a source of the same name for some text in memory."""
         return Source(self.name, io.BytesIO(text), self.path)

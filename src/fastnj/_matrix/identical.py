@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._kernels.distances.residues import hash_rows
+from fastnj._kernels.distances.residues import hash_rows, rows_differ
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import Labels, label_ranks
 from fastnj._matrix.mapped import row_slabs
@@ -22,15 +22,20 @@ def find_representatives(rows: Iterable[NDArray[Any]], labels: Labels) -> Repres
     )
 
 
-def first_equal_rows(residues: NDArray[np.uint8], team: ThreadTeam) -> NDArray[np.intp]:
+def row_hashes(residues: NDArray[np.uint8], team: ThreadTeam) -> NDArray[np.uint64]:
+    """Return a number for each row that is seldom the same for two that differ."""
+    slabs = row_slabs(residues, np.arange(len(residues)))
+    return np.concatenate([hash_rows(residues, rows, team) for rows in slabs])
+
+
+def first_equal_rows(residues: NDArray[np.uint8], hashes: NDArray[np.uint64]) -> NDArray[np.intp]:
     """Return for each row the first that has the same bytes."""
     first, left = np.arange(len(residues)), np.arange(len(residues))
-    hashes = np.concatenate([hash_rows(residues, rows, team) for rows in row_slabs(residues, left)])
     while len(left):  # more than once only for rows that differ and share a hash
         _, earliest, group = np.unique(hashes[left], return_index=True, return_inverse=True)
         first[left] = left[earliest][group]
         slabs = row_slabs(residues, left[first[left] != left])
-        differing = [rows[(residues[rows] != residues[first[rows]]).any(axis=1)] for rows in slabs]
+        differing = [rows[rows_differ(residues, rows, first[rows])] for rows in slabs]
         left = np.concatenate([left[:0], *differing])
     return first
 

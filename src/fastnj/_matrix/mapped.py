@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 BYTES_PER_SLAB = 1 << 23
 BYTES_PER_TOUCH = 1 << 16  # that Linux maps around the page that is read
 WRITE_SIZE = 1 << 14  # it caches a longer write as one piece, and maps it all at a touch
+LONG_WRITE_SIZE = 1 << 21  # which is faster, where there is no budget to keep
 ROW_MULTIPLE = 8  # the group of sequences that the kernels compare at once
 
 
@@ -39,15 +40,11 @@ def row_views(values: NDArray[Any]) -> Iterator[NDArray[Any]]:
         yield values[rows[0] : rows[-1] + 1]
 
 
-def gathered(
-    values: NDArray[Any], rows: NDArray[np.intp], columns: NDArray[np.intp] | None = None
-) -> NDArray[Any]:
-    """Return a copy of these rows, or of these columns of them."""
-    width = values.shape[1] if columns is None else len(columns)
-    copy, done = np.empty((len(rows), width), values.dtype), 0
+def gathered(values: NDArray[Any], rows: NDArray[np.intp]) -> NDArray[Any]:
+    """Return a copy of these rows."""
+    copy, done = np.empty((len(rows), values.shape[1]), values.dtype), 0
     for slab in row_slabs(values, rows) if copy.size else ():
-        own = values[slab]
-        copy[done : done + len(slab)] = own if columns is None else own.take(columns, axis=1)
+        copy[done : done + len(slab)] = values[slab]
         done += len(slab)
     return copy
 

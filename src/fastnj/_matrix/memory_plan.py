@@ -17,7 +17,7 @@ from fastnj._kernels.storage.triangle import Triangle, triangle_bytes
 from fastnj._machine import available_memory, memory_budget, resident_memory, show_bytes
 from fastnj._matrix.disk import DiskMatrix
 from fastnj._matrix.dtypes import DOUBLE, SINGLE, FloatType
-from fastnj._matrix.mapped import WRITE_SIZE
+from fastnj._matrix.mapped import LONG_WRITE_SIZE, WRITE_SIZE
 from fastnj._matrix.storage import Storage
 
 MOST_TAXA = 1_000_000  # their triangle would take 2 TB
@@ -152,9 +152,10 @@ class MemoryPlan:
 
     def append(self, file: IO[bytes], data: bytes | bytearray | memoryview) -> None:
         """Write to a scratch file that will be mapped."""
+        step = WRITE_SIZE if self.budget else LONG_WRITE_SIZE
         try:
-            for start in range(0, len(data), WRITE_SIZE):
-                file.write(data[start : start + WRITE_SIZE])
+            for start in range(0, len(data), step):
+                file.write(data[start : start + step])
             file.flush()
         except OSError as error:
             cause = f"{error.strerror}, in the scratch folder"

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fastnj._alphabets import ALPHABETS
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import LabelIndex, Labels
-from fastnj._matrix.identical import first_equal_rows
+from fastnj._matrix.identical import first_equal_rows, row_hashes
 from fastnj._matrix.mapped import gathered, release_pages, row_slabs
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._models.distances import SEQUENCES
@@ -73,9 +73,19 @@ class States:
         """The row for each label."""
         return LabelIndex(self.labels)
 
+    def row_hashes(self, team: ThreadTeam) -> NDArray[np.uint64]:
+        """Return a hash of each taxon's states. They are computed once."""
+        if not self._hashes:
+            self._hashes.append(row_hashes(self.residues, team))
+        return self._hashes[0]
+
+    @cached_property
+    def _hashes(self) -> list[NDArray[np.uint64]]:
+        return []
+
     def first_equal(self, team: ThreadTeam) -> Positions:
         """Return for each taxon the first that has the same states."""
-        return first_equal_rows(self.residues, team)
+        return first_equal_rows(self.residues, self.row_hashes(team))
 
     def relabelled(self, labels: Sequence[str]) -> "States":
         """Return the same states under other names."""

@@ -38,7 +38,8 @@ def read_fasta(source: Source) -> Iterator[Records]:
 
 
 def _as_written(source: Source) -> Records:
-    scanner, records, has_more_words = source.scanner, Records(source.plan), False
+    scanner, has_more_words = source.scanner, False
+    records = Records(source.plan, expected_bytes=source.size_on_disk)
     texts, marker, longest, length = records.texts, ord(">"), source.longest_sequence, 0
     has_header = scanner.gather(bytearray(), marker, longest)  # passes over comments at the top
     while has_header:

@@ -28,6 +28,8 @@ class Records:
     lengths: list[int] = field(default_factory=list)
     file: IO[bytes] | None = None
     bytes_on_disk: int = 0
+    has_dots_on_disk: bool = False
+    expected_bytes: int = 0  # so that those of a large file go to disk from the start
 
     def add(self, name: str, text: bytes | bytearray) -> None:
         """Add one sequence."""
@@ -38,9 +40,10 @@ class Records:
         """Take note of a sequence that has been added to `texts`."""
         self.names.append(name)
         self.lengths.append(length)
-        if len(self.texts) < BYTES_PER_SLAB or self.plan is None:
+        if len(self.texts) < BYTES_PER_SLAB // 4 or self.plan is None:  # that stays in the cache
             return
-        if self.file is None and len(self.texts) > self.plan.most_for_sequences:
+        size = max(len(self.texts), self.expected_bytes)
+        if self.file is None and size > self.plan.most_for_sequences:
             import tempfile
 
             self.file = tempfile.TemporaryFile(dir=self.plan.folder())  # noqa: SIM115
@@ -64,11 +67,9 @@ class Records:
         """Read a dot as "same as the first sequence", as editors show it, if that is its look."""
         columns, total = self.lengths[0], sum(self.lengths)
         starts = range(0, total, BYTES_PER_SLAB)
-        if b"." in self.piece(0, columns):
+        if b"." in self.piece(0, columns) or not (self.has_dots_on_disk or b"." in self.texts):
             return
-        pieces = (self.piece(at, BYTES_PER_SLAB) for at in starts)
-        if not (dots := sum(piece.count(b".") for piece in pieces if b"." in piece)):
-            return
+        dots = sum(self.piece(at, BYTES_PER_SLAB).count(b".") for at in starts)
         pieces = (self.piece(at, BYTES_PER_SLAB) for at in starts)
         cases = (piece.isupper() for piece in pieces if piece.upper() != piece.lower())
         if only_if_upper_case and set(cases) != {True}:
@@ -90,4 +91,5 @@ class Records:
             return
         self.plan.append(self.file, self.texts)
         self.bytes_on_disk += len(self.texts)
+        self.has_dots_on_disk |= b"." in self.texts
         self.texts.clear()

@@ -1,8 +1,9 @@
 """Passes over an alignment that is held as one byte for each residue."""
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
-from libc.string cimport memcmp, memcpy
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcmp
 
+from fastnj._kernels.distances.words cimport eight_bytes, next_difference
 from fastnj._kernels.runtime.bounds cimport check_rows
 from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 
@@ -93,28 +94,6 @@ cdef void count_chunk(void* context, Py_ssize_t chunk, int worker) noexcept nogi
             start = next_difference(own, leading, start + 8, job.width)
 
 
-def mark_states(
-    const uint8_t[:, ::1] residues, const Py_ssize_t[::1] rows, const uint16_t[::1] marks,
-    uint16_t[::1] seen
-):
-    """Add to the bits of each column those that the table `marks` has for its residues."""
-    cdef Py_ssize_t index, start, k, width = residues.shape[1]
-    cdef const uint8_t* other = NULL
-    cdef const uint8_t* own
-    check_rows(rows, residues.shape[0])
-    if marks.shape[0] != 256 or seen.shape[0] != width:
-        raise ValueError("the sizes differ")
-    with nogil:
-        for index in range(rows.shape[0]):
-            own = &residues[rows[index], 0]
-            start = next_difference(own, other, 0, width) if index else 0
-            while start < width:
-                for k in range(start, min(start + 8, width)):
-                    seen[k] |= marks[own[k]]
-                start = next_difference(own, other, start + 8, width) if index else start + 8
-            other = own
-
-
 def count_known_by_row(const uint8_t[:, ::1] residues, Py_ssize_t sites, const uint8_t[::1] codes):
     """Return for each row how many of its first columns have a code other than 0."""
     cdef int64_t[::1] counts = np.zeros(residues.shape[0], np.int64)
@@ -163,6 +142,23 @@ def has_known(
     return np.asarray(found).view(bool)
 
 
+def rows_differ(
+    const uint8_t[:, ::1] residues, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] others
+):
+    """Say for each of these rows whether it differs from the one at its place in `others`."""
+    cdef uint8_t[::1] found = np.empty(rows.shape[0], np.uint8)
+    cdef Py_ssize_t index
+    if others.shape[0] != rows.shape[0]:
+        raise ValueError("the sizes differ")
+    check_rows(rows, residues.shape[0])
+    check_rows(others, residues.shape[0])
+    with nogil:
+        for index in range(rows.shape[0]):
+            found[index] = 0 != memcmp(
+                &residues[rows[index], 0], &residues[others[index], 0], residues.shape[1])
+    return np.asarray(found).view(bool)
+
+
 def hash_rows(const uint8_t[:, ::1] residues, const Py_ssize_t[::1] rows, ThreadTeam team):
     """Return a number for each of these rows that is seldom the same for two that differ."""
     cdef uint64_t[::1] hashes = np.empty(rows.shape[0], np.uint64)
@@ -183,30 +179,6 @@ cdef void hash_chunk(void* context, Py_ssize_t chunk, int _worker) noexcept nogi
         for k in range(job.width - job.width % 8, job.width):
             value = (value ^ own[k]) * 0x9e3779b97f4a7c15ull
         (<uint64_t*>job.out)[row] = value
-
-
-cdef inline uint64_t eight_bytes(const uint8_t* start) noexcept nogil:
-    cdef uint64_t word
-    memcpy(&word, start, 8)
-    return word
-
-
-cdef inline Py_ssize_t next_difference(
-    const uint8_t* own, const uint8_t* other, Py_ssize_t start, Py_ssize_t stop
-) noexcept nogil:
-    """Pass over the words of eight bytes that two rows share, but not over a shorter last one."""
-    cdef uint64_t bits
-    cdef Py_ssize_t k
-    while start + 8 <= stop and eight_bytes(own + start) == eight_bytes(other + start):
-        start += 8
-        while not start % WORD and start + WORD <= stop:
-            bits = 0
-            for k in range(8):
-                bits |= eight_bytes(own + start + 8 * k) ^ eight_bytes(other + start + 8 * k)
-            if bits:
-                break
-            start += WORD
-    return start
 
 
 cdef class Packer:
