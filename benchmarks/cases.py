@@ -128,8 +128,8 @@ def distance_from_truth(tree: fastnj.Tree, given: Input, _: Path) -> str:
     return f"RF {fastnj.robinson_foulds(true_tree(given.source, given.taxa), tree)} from true"
 
 
-def parsimony_score(tree: fastnj.Tree, given: Input, folder: Path) -> str:
-    return f"score {fastnj.parsimony.score(tree, given.file('fa', folder))}"
+def parsimony_score(tree: fastnj.Tree, given: Input, folder: Path, form: str = "fa") -> str:
+    return f"score {fastnj.parsimony.score(tree, given.file(form, folder))}"
 
 
 def true_splits_found(tree: fastnj.Tree, given: Input, _: Path) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 from benchmarks.cases import (
     Case,
@@ -35,8 +36,8 @@ def pieces(released: Command, genomes: Input) -> Iterator[Case]:
     # In single precision it stalls on this input, and has no tree after 28 minutes.
     peer = veryfasttree(is_dna=False, flags="-nosupport -double-precision")
     yield proteins(30_000, [INFER, with_flag(INFER, "--no-pieces"), peer])
-    programs = [replace(own, form="fa") for own in (with_flag(BY_DISTANCES, "--pieces"), NJ)]
-    yield Case(genomes, programs, limit=600, turns=1, quality=parsimony_score)
+    programs = [with_flag(BY_DISTANCES, "--pieces"), NJ]
+    yield Case(genomes, programs, limit=600, quality=partial(parsimony_score, form="fasta"))
 
 
 def real_pieces(families: Iterable[tuple[Input, bool]]) -> Iterator[Case]:

@@ -12,6 +12,7 @@ from helpers import every_way, shuffled_sequences, write_fasta
 import fastnj
 from fastnj import simulate
 from fastnj._build import pieces, stages
+from fastnj._build.parsimony import with_fewer_changes
 from fastnj._build.prepare import prepare
 from fastnj._distances.neighbors import NeighborSearch
 from fastnj._distances.piece_sites import PieceSites
@@ -20,6 +21,7 @@ from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._models.distances import MODELS
 from fastnj._options import Options
 from fastnj._run import Run, start_run
+from fastnj._values.tree_base import arrays_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:estimated")
 
@@ -93,10 +95,49 @@ def test_genomes_have_few_anchors_and_no_weights(sizes, monkeypatch):
     tree = fastnj.infer(sequences, likelihood=False, pieces=True)
     assert (sizes[0], anchors) == (100, [12])
     score = fastnj.parsimony.score
-    assert score(tree, sequences) <= 1.005 * score(fastnj.nj(sequences), sequences)
-    backwards = dict(reversed(sequences.items()))
-    again = fastnj.infer(backwards, likelihood=False, pieces=True, threads=1)
-    assert again.to_newick() == tree.to_newick()
+    assert score(tree, sequences) <= score(fastnj.nj(sequences), sequences)
+
+    def build(threads, rng):
+        shuffled = shuffled_sequences(sequences, rng)
+        return fastnj.infer(shuffled, likelihood=False, pieces=True, threads=threads)
+
+    assert every_way(build) == {tree}
+
+
+def test_parsimony_beats_minimum_evolution_among_genomes(sizes, monkeypatch):
+    sequences = genomes()
+    tree = fastnj.infer(sequences, likelihood=False, pieces=True)
+    monkeypatch.setattr("fastnj._build.parsimony.MOST_BITS", 0)
+    without = fastnj.infer(sequences, likelihood=False, pieces=True)
+    assert fastnj.parsimony.score(tree, sequences) < fastnj.parsimony.score(without, sequences)
+    assert tree.total_length == pytest.approx(without.total_length, rel=0.02)
+
+
+def moved_by_parsimony(newick, sequences):
+    with start_run(Options()) as run:
+        start = arrays_of(fastnj.Tree.from_newick(newick))
+        found = with_fewer_changes(start, prepare(sequences, None, run), run)
+    return found and fastnj.Tree(found)
+
+
+@pytest.mark.parametrize("letters", ["AC", "WY", "01"])
+def test_a_subtree_crosses_any_number_of_ties_to_save_a_change(letters):
+    usual, rare = letters
+    sequences = {f"t{at}": (rare if at in (0, 59) else usual) + usual * 3 for at in range(60)}
+    ladder = "(" * 59 + "t0" + "".join(f",t{at})" for at in range(1, 60)) + ";"
+    assert {"t0", "t59"} in moved_by_parsimony(ladder, sequences).splits()
+
+
+def test_parsimony_leaves_data_that_it_cannot_judge():
+    newick = "((a,b),c,d);"
+    assert moved_by_parsimony(newick, {"a": "AAAN", "b": "ACAA", "c": "AAGA", "d": "AAAA"}) is None
+    assert moved_by_parsimony(newick, fastnj.Genotypes([[0, 2, 0, 2]], "abcd")) is None
+
+
+def test_the_record_says_that_there_were_pieces(sizes):
+    with fastnj.recording() as record:
+        fastnj.infer(DNA, likelihood=False, pieces=True)
+    assert "in pieces (with parsimony" in record["methods"]
 
 
 @pytest.mark.parametrize("is_resampled", [False, True])

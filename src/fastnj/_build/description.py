@@ -9,6 +9,7 @@ from fastnj._alphabets import ALPHABETS
 from fastnj._build import citations
 from fastnj._distances.populations import PopulationSource
 from fastnj._distances.source import DistanceSource
+from fastnj._models.distances import SEQUENCES
 from fastnj._options import DECLARED
 from fastnj._record import current_record
 from fastnj._run import Run
@@ -95,6 +96,8 @@ def _sentence(record: dict[str, Any], kind: str | None) -> str:
     method = citations.METHOD_WORDS["relaxed" if is_relaxed else options["method"]]
     rates = f" with gamma rates of shape {options['gamma']:g}" if options["gamma"] else ""
     text = f"A tree of {data} was built with fastnj {VERSION} by {method} from {distances}"
+    if options["pieces"]:
+        text += ", in pieces" + " (with parsimony where changes were few)" * (kind in SEQUENCES)
     if model := options["likelihood"]:
         text += f", and refined by maximum likelihood under {citations.SUBSTITUTION_WORDS[model]}"
         rates = rates or " with rates that vary across sites"

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastnj._build.likelihood import model_for, most_likely, not_for_likelihood
+from fastnj._build.parsimony import with_fewer_changes
 from fastnj._build.pieces import grown
 from fastnj._build.refinement import finished, searched
 from fastnj._distances.constant_sites import WAYS_TO_GIVE, looks_like_snps
@@ -145,7 +146,8 @@ def _finished_piece(source: DistanceSource, run: Run) -> TreeArrays:
     assert source.sites is not None
     scale = source.sites.count if source.sites.model in IN_SITES else 1
     if np.nansum(tree.length) < LEAST_CHANGES_TO_WEIGH * scale:
-        return searched(tree, source, run, "spr", "refining")
+        better = with_fewer_changes(tree, source, run)
+        return searched(better or tree, source, run, None if better else "spr", "refining")
     tree = refined_with_weights(refined(tree, source, run), source, run)
     return measured(tree, source, run)
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._alphabets import ALPHABETS
-from fastnj._distances.counting import MOST_COUNTED, WORD, packed, packers_for
+from fastnj._distances.counting import MOST_COUNTED, WORD
 from fastnj._distances.sites import Sites, Weights
+from fastnj._distances.state_sets import count_states, planes_of, state_sets
 from fastnj._kernels.parsimony.fitch import label_tree
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._tree.arrays import TreeArrays
@@ -25,18 +25,15 @@ LEAST_RATE_TO_WEIGH_TRANSVERSIONS = 0.001
 
 def site_weights(sites: Sites, tree: TreeArrays, team: ThreadTeam) -> Weights:
     """Count the changes by Fitch's method. Leaf i of the tree must be row i of the sites."""
-    columns, alphabet = sites.comparable_columns(), ALPHABETS[sites.data.kind]
+    columns, is_dna = sites.comparable_columns(), sites.data.kind == "dna"
     columns = columns[sites.known[columns] > 1]
     parts, transversions = [], 0
-    states = len(alphabet.states + alphabet.rare)
+    states = count_states(sites)
     step = WORD * max(1, WORDS_AT_ONCE // len(sites.rows))
     for first in range(0, max(1, len(columns)), step):
-        packers = packers_for(
-            sites.data, columns[first : first + step], 1 + (states - 1).bit_length()
-        )
-        planes = np.concatenate([*packed(sites.data, packers, sites.rows, team)])
+        planes = planes_of(sites, columns[first : first + step], team)
         parts.append(_changes(tree, planes, states, team))
-        if alphabet.name == "dna":  # the first bit of a state tells purines from pyrimidines
+        if is_dna:  # the first bit of a state tells purines from pyrimidines
             transversions += int(_changes(tree, planes[:, :, :2], 2, team).sum())
     changes, chances = np.concatenate(parts)[: len(columns)], sites.known[columns] - 1
     by_column, total = np.ones(len(sites.known), np.intp), int(changes.sum())
@@ -48,7 +45,7 @@ def site_weights(sites: Sites, tree: TreeArrays, team: ThreadTeam) -> Weights:
         sites.comparable_columns()
     ].sum() > MOST_COUNTED:  # of whole chromosomes
         by_column = np.maximum(1, by_column * (MOST_COUNTED // sites.count) // MOST_WEIGHT)
-    if alphabet.name != "dna" or total < LEAST_RATE_TO_WEIGH_TRANSVERSIONS * all_chances:
+    if not is_dna or total < LEAST_RATE_TO_WEIGH_TRANSVERSIONS * all_chances:
         return Weights(by_column)
     # A base has one transition and two transversions.
     bias = (2 * (total - transversions) + 2) / (transversions + 2)
@@ -58,10 +55,5 @@ def site_weights(sites: Sites, tree: TreeArrays, team: ThreadTeam) -> Weights:
 def _changes(
     tree: TreeArrays, planes: NDArray[np.uint64], states: int, team: ThreadTeam
 ) -> NDArray[np.int64]:
-    """Return the changes in each column. An unknown residue may be any state."""
-    known, *bits = np.moveaxis(planes, 2, 0)
-    sets = np.empty((len(planes), states, planes.shape[1]), np.uint64)
-    for state in range(states):
-        matches = [bit if state >> place & 1 else ~bit for place, bit in enumerate(bits)]
-        sets[:, state] = np.bitwise_and.reduce(matches) | ~known
-    return label_tree(tree.parent, sets, team, False)[0]
+    """Return the changes in each column."""
+    return label_tree(tree.parent, state_sets(planes, states), team, False)[0]

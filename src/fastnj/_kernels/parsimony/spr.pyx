@@ -15,20 +15,25 @@ cdef class SprSearch:
     cdef const uint64_t* pruned
     cdef Py_ssize_t radius
     cdef int64_t most  # that a better place may cost
+    cdef bint only_across_ties
+    cdef int64_t cost_now
     cdef int32_t best_near, best_far
 
     def __cinit__(self, Topology tree):
         self.tree = tree
         self.behind = np.empty((tree.taxa, tree.below.shape[1]), np.uint64)
 
-    def sweep(self, const int64_t[::1] cuts, Py_ssize_t radius, bint sideways):
+    def sweep(
+        self, const int64_t[::1] cuts, Py_ssize_t radius, bint sideways, bint only_across_ties=False
+    ):
         """Move each subtree in turn to its best place, and return the score.
 
         Cut c is neighbor c % 3 of inner node c // 3. With `sideways`, as good a place will do.
+        `only_across_ties`, a subtree passes no place that is worse than its own.
         """
         cdef Py_ssize_t index
         cdef int64_t score = self.tree.refresh()
-        self.radius = radius
+        self.radius, self.only_across_ties = radius, only_across_ties
         with nogil:
             for index in range(cuts.shape[0]):
                 if self.tree.is_late():
@@ -44,7 +49,10 @@ cdef class SprSearch:
         cdef const uint64_t* side_a = self.tree.side(joint, a)
         cdef const uint64_t* side_b = self.tree.side(joint, b)
         self.pruned, self.best_near = self.tree.side(joint, hanging), -1
-        self.most = self.tree.cost(side_a, side_b, self.pruned, INT64_MAX) - (not sideways)
+        self.cost_now = self.tree.cost(side_a, side_b, self.pruned, INT64_MAX)
+        self.most = self.cost_now - (not sideways)
+        if self.most < 0:
+            return False
         self.walk(a, joint, side_b, 0)
         self.walk(b, joint, side_a, 0)
         if self.best_near < 0:
@@ -70,7 +78,9 @@ cdef class SprSearch:
         for which in range(2):
             self.tree.merge(behind, self.tree.side(node, ahead[1 - which]), passed)
             cost = self.tree.cost(
-                passed, self.tree.side(node, ahead[which]), self.pruned, self.most)
+                passed, self.tree.side(node, ahead[which]), self.pruned,
+                self.cost_now if self.only_across_ties else self.most)
             if cost <= self.most:
                 self.most, self.best_near, self.best_far = cost - 1, node, ahead[which]
-            self.walk(ahead[which], node, passed, depth + 1)
+            if not self.only_across_ties or cost <= self.cost_now:
+                self.walk(ahead[which], node, passed, depth + 1)

@@ -37,6 +37,10 @@ cdef class Topology(EditableTree):
         parents[self.first_leaf], parents[self.order[1]] = self.order[1], -1
         return parents
 
+    def all_neighbors(self):
+        """Return a row of three for each node."""
+        return np.array(self.neighbors)
+
     def set_branches(self, const int32_t[:, ::1] branches):
         """Become the tree of all taxa that has these pairs of nodes as its branches."""
         cdef Py_ssize_t branch
