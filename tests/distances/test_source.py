@@ -1,5 +1,7 @@
 """A source of distances gives any rows, and any rectangle, as they are in the whole matrix."""
 
+import weakref
+
 import numpy as np
 import pytest
 from helpers import ROOT
@@ -8,6 +10,7 @@ import fastnj
 from fastnj import simulate
 from fastnj._build.prepare import prepare
 from fastnj._distances import counting
+from fastnj._distances.packed_sites import PackedSites
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._options import Options
 from fastnj._run import start_run
@@ -53,3 +56,18 @@ def test_infer_packs_again_only_for_its_weights(monkeypatch):
     )
     fastnj.infer(DNA, model="kimura")
     assert [weight > 1 for weight in weights] == [False, True]
+
+
+@pytest.mark.parametrize("options", [{}, {"likelihood": False, "memory": "50G"}])
+def test_sites_are_held_packed_only_once_under_a_budget_or_before_likelihood(options, monkeypatch):
+    packed, held = weakref.WeakSet(), []
+
+    def pack(*given):
+        held.append(len(packed))
+        packed.add(made := PackedSites(*given))
+        return made
+
+    monkeypatch.setattr("fastnj._distances.source.PackedSites", pack)
+    fastnj.infer(DNA, **options)
+    assert len(held) > 1
+    assert not any(held)

@@ -100,6 +100,8 @@ def refined_with_weights(tree: TreeArrays, source: DistanceSource, run: Run) -> 
         return tree
     tree = in_standard_form(tree)
     sites = source.sites_for(tree.labels)
+    if sites.options.likelihood or run.plan.budget:  # else `measured` uses the packed sites again
+        source.release()
     weighted = StatesSource(sites, site_weights(sites, tree, run.team))
     is_rough = bool(sites.options.likelihood)
     return searched(tree, weighted, run, "spr", "refining with weights", is_rough)
