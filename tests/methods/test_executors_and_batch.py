@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 from distributed import Client, LocalCluster
-from helpers import RRNA, SIMULATED, write_fasta
+from helpers import RRNA, SIMULATED, run_python, write_fasta
 
 import fastnj
 from fastnj import InputError, InputWarning, simulate
@@ -181,6 +181,20 @@ def test_a_pool_leaves_nothing_running_and_ends_no_other_process(has_started):
     """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=60)
     assert (done.stdout, done.stderr) == (b"1 True\n", b"")
+
+
+def test_ctrl_c_does_not_reach_a_process_even_as_it_starts():
+    code = """if True:
+        import os, signal
+        from multiprocessing.process import BaseProcess
+        from fastnj._cli.process_pool import ProcessPool
+        start = BaseProcess.start
+        BaseProcess.start = lambda own: start(own) or os.kill(own.pid, signal.SIGINT)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        with ProcessPool(1) as pool:
+            print(pool.submit(signal.raise_signal, signal.SIGINT).result())
+    """
+    assert run_python(code).strip() == "None"
 
 
 def test_errors_and_warnings_come_home(client, tmp_path):

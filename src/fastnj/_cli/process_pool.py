@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import suppress
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -50,6 +51,10 @@ class _Worker:
         context = multiprocessing.get_context("spawn")  # to fork among threads is not safe
         self.pipe, other_end = context.Pipe()
         self.process = context.Process(target=_serve, args=[other_end], daemon=True)
+        # Ctrl-C is for the parent. The process inherits this thread's mask, which would be undone
+        # if the tracker had yet to start.
+        resource_tracker.ensure_running()
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         with other_end:
             self.process.start()
 
@@ -71,8 +76,7 @@ class _Worker:
 
 
 def _serve(pipe: Connection) -> None:
-    """Answer calls. Leave Ctrl-C to the parent, and end with it even if it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """Answer calls, and end with the parent even if that is killed."""
     threading.Thread(target=_follow_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
