@@ -5,9 +5,10 @@ import pytest
 
 import fastnj
 from fastnj._alphabets import ALPHABETS
+from fastnj._distances.alike_rows import AlikeRows
 from fastnj._kernels.distances import residues
-from fastnj._kernels.distances.differences import Differences
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._values.states import states_of
 
 
@@ -19,7 +20,8 @@ def test_the_columns_that_vary(letters):
     unknown, rows = {*"N-R"} if data.kind == "dna" else {*"X-"}, np.array([4, 1, 2])
     expected = [len({*column} - unknown) > 1 for column in cells[rows].T]
     for reference in (data.residues[0], data.residues[4], np.full(203, ord("C"), np.uint8)):
-        assert Differences(reference, [data.residues]).varies(rows, data.codes).tolist() == expected
+        alike = AlikeRows(data.residues, reference, MemoryPlan())
+        assert alike.varies(rows, data.codes).tolist() == expected
 
 
 @pytest.mark.parametrize("width", [1, 7, 8, 63, 64, 65, 200, 1000])
@@ -32,7 +34,11 @@ def test_passes_that_skip_what_rows_share_miss_nothing(width):
     assert (residues.count_known(cells, rows, codes, team) == is_known.sum(axis=0)).all()
     counts = residues.translate(cells, np.arange(256, dtype=np.uint8), team)
     assert (counts == np.bincount(cells.ravel(), minlength=256)).all()
-    differences = Differences(cells[0], np.array_split(cells, 2))
     some, columns = rng.choice(rows, 2 * len(rows)), rng.integers(width, size=3 * width)
-    assert (differences.gathered(some, columns) == cells[np.ix_(some, columns)]).all()
-    assert (differences.gathered(rows, np.arange(width)) == cells).all()
+    for memory in (None, "50G"):
+        with MemoryPlan(memory) as plan:
+            alike = AlikeRows(cells, cells[0], plan)
+            assert isinstance(alike.entries, np.memmap) == bool(memory)
+            assert (alike.gathered(some, columns) == cells[np.ix_(some, columns)]).all()
+            assert (alike.gathered(rows, np.arange(width)) == cells).all()
+            assert alike.varies(rows, np.arange(256, dtype=np.uint8)).all()

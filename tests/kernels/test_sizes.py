@@ -7,7 +7,7 @@ import fastnj
 from fastnj import _core, simulate
 from fastnj._distances import counting, site_weights
 from fastnj._kernels.distances import likeness, residues
-from fastnj._kernels.distances.differences import Differences
+from fastnj._kernels.distances.differences import Differences, entries_of
 from fastnj._kernels.distances.missing_cells import CellEstimator
 from fastnj._kernels.distances.models import Model
 from fastnj._kernels.distances.pair_sums import PairSums
@@ -28,6 +28,10 @@ def triangle(size=3):
 
 def counter(size=3):
     return PairSums(np.zeros(size * size, np.uint64), np.arange(size))
+
+
+def differences():
+    return Differences(BYTES[0], *entries_of(BYTES, BYTES[0]))
 
 
 def model():
@@ -59,10 +63,11 @@ CALLS = {
     "paths": lambda: Paths(np.int32([1, -1]), np.ones(2), triangle(), TEAM),
     "printer": lambda: Printer(triangle(), [b"a"], TEAM, False, 32, 6),
     "count_known": lambda: residues.count_known(BYTES, BEYOND, CODES, TEAM),
-    "differences": lambda: Differences(BYTES[0, :7], [BYTES]),
-    "varies": lambda: Differences(BYTES[0], [BYTES]).varies(BEYOND, CODES),
-    "gathered rows": lambda: Differences(BYTES[0], [BYTES]).gathered(BEYOND, np.arange(2)),
-    "gathered columns": lambda: Differences(BYTES[0], [BYTES]).gathered(np.arange(2), BEYOND),
+    "entries_of": lambda: entries_of(BYTES, BYTES[0, :7]),
+    "differences": lambda: Differences(BYTES[0], np.arange(3), np.zeros((2, 3), "i4")),
+    "marks_in": lambda: differences().marks_in(BEYOND, CODES.astype("u2")),
+    "gathered rows": lambda: differences().gathered(BEYOND, np.arange(2)),
+    "gathered columns": lambda: differences().gathered(np.arange(2), BEYOND),
     "count_known_by_row": lambda: residues.count_known_by_row(BYTES, 9, CODES),
     "has_known": lambda: residues.has_known(BYTES, np.arange(3), BEYOND, CODES),
     "rows_differ": lambda: residues.rows_differ(BYTES, np.arange(3), BEYOND),

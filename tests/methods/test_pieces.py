@@ -102,6 +102,7 @@ def test_genomes_have_few_anchors_and_no_weights(sizes, monkeypatch):
         return fastnj.infer(shuffled, likelihood=False, pieces=True, threads=threads)
 
     assert every_way(build) == {tree}
+    assert fastnj.infer(sequences, likelihood=False, pieces=True, memory="50G") == tree
 
 
 def test_parsimony_beats_minimum_evolution_among_genomes(sizes, monkeypatch):
@@ -157,7 +158,7 @@ def test_a_sample_stands_for_the_constant_columns_of_a_piece(options, error, is_
         sites = prepare(genomes(5), None, run).sites
         if is_resampled:
             sites = sites.resampled(np.random.default_rng(1), 1, None, run.team)
-        piece = PieceSites(sites, np.arange(5)).of_rows(rows, run.team)
+        piece = PieceSites(sites, np.arange(5), run.plan).of_rows(rows, run.team)
         expected = StatesSource(sites).between(rows, rows, run)
         found = StatesSource(piece).between(np.arange(3), np.arange(3), run)
     assert piece.data.shape[1] < 1200
@@ -176,7 +177,7 @@ def test_every_model_keeps_its_distances_in_a_piece_of_long_sequences(kind):
     for model in MODELS:
         with start_run(Options(model=model)) as run, suppress(fastnj.InputError):
             sites = prepare(sequences, None, run).sites
-            both = sites, PieceSites(sites, rows).of_rows(rows, run.team)
+            both = sites, PieceSites(sites, rows, run.plan).of_rows(rows, run.team)
             whole, piece = (StatesSource(own).between(rows, rows, run) for own in both)
             errors[model] = np.nanmax(np.abs(piece - whole) / (whole + 1e-9))
     assert len(errors) >= 8
@@ -188,7 +189,7 @@ def test_long_sequences_that_are_unlike_keep_all_their_columns():
     cells[:, ::2] = "A"
     with start_run(Options(model="p")) as run:
         sites = prepare(dict(enumerate(map("".join, cells))), None, run).sites
-        piece = PieceSites(sites, np.arange(6)).of_rows(np.array([4, 1]), run.team)
+        piece = PieceSites(sites, np.arange(6), run.plan).of_rows(np.array([4, 1]), run.team)
     assert piece.data.residues.tobytes().decode() == "".join(cells[[4, 1]].ravel())
 
 

@@ -17,9 +17,9 @@ MOST_BITS = 1 << 15  # for the states of one node. With more, the search is slow
 
 
 def with_fewer_changes(tree: TreeArrays, source: DistanceSource, run: Run) -> TreeArrays | None:
-    """Move each subtree once, if that saves a change. Return None if the data do not suit that.
+    """Move each subtree once, if that saves a change. The tree is binary, and loses its lengths.
 
-    The tree must be binary, and the result has no lengths.
+    Return None unless the data are DNA, protein or 0/1, with some informative columns but not many.
     """
     tree = in_standard_form(tree)
     sites, taxa = source.sites_for(tree.labels), len(tree.labels)

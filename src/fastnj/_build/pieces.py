@@ -87,7 +87,8 @@ def grown(source: StatesSource, run: Run, recipes: tuple[Recipe, ...]) -> TreeAr
         else PIECE_TAXA
         for factors in (PIECE_FACTORS, ANCHOR_FACTORS)
     )
-    sizes, piece_sites = _stage_sizes(len(order), piece_taxa), PieceSites(source.sites, order)
+    sizes = _stage_sizes(len(order), piece_taxa)
+    piece_sites = PieceSites(source.sites, order, run.plan)
 
     def piece(number: int, leaves: Positions, recipe: Recipe) -> Piece:
         sites = piece_sites.of_rows(order[leaves], run.team)

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastnj._distances.alike_rows import AlikeRows
 from fastnj._distances.sites import Sites
-from fastnj._kernels.distances.differences import Differences
+from fastnj._kernels.distances.differences import entries_of
 from fastnj._kernels.distances.likeness import consensus_of
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._matrix.mapped import gathered, row_views
+from fastnj._matrix.mapped import gathered
+from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._models.distances import MODELS, OF_PRESENCE
 from fastnj._values.states import Positions, States
 
@@ -25,34 +27,34 @@ class PieceSites:
     same.
     """
 
-    def __init__(self, sites: Sites, order: Positions) -> None:
-        self.sites, self.differences = sites, _differences(sites, order)
+    def __init__(self, sites: Sites, order: Positions, plan: MemoryPlan) -> None:
+        self.sites, self.alike = sites, _alike_rows(sites, order, plan)
 
     def of_rows(self, rows: Positions, team: ThreadTeam) -> Sites:
         """Return the same sites with a copy of these rows alone."""
-        own, differences = self.sites.of_rows(rows), self.differences
-        return own.apart(_with_constant_sampled(own, differences) if differences else None, team)
+        own = self.sites.of_rows(rows)
+        return own.apart(_with_constant_sampled(own, self.alike) if self.alike else None, team)
 
 
-def _differences(sites: Sites, order: Positions) -> Differences | None:
-    """Return those from the consensus, which spare each piece two passes over its whole rows."""
+def _alike_rows(sites: Sites, order: Positions, plan: MemoryPlan) -> AlikeRows | None:
+    """Return the rows in a form that spares each piece two passes over its whole sequences."""
     needs_states = MODELS[sites.model].formula == "estimator" or sites.model in OF_PRESENCE
     if needs_states or not sites.data.are_sequences or len(sites.columns) <= MANY_CONSTANT:
         return None
     residues = sites.data.residues
     sample = gathered(residues, sites.rows[order[:: len(order) // ROWS_FOR_CONSENSUS + 1]])
     consensus = consensus_of(sample, np.arange(len(sample)))
-    if Differences(consensus, [sample]).nbytes > MOST_FOR_DIFFERENCES * sample.nbytes:
+    if entries_of(sample, consensus)[1].nbytes > MOST_FOR_DIFFERENCES * sample.nbytes:
         return None
-    return Differences(consensus, row_views(residues))
+    return AlikeRows(residues, consensus, plan)
 
 
-def _with_constant_sampled(sites: Sites, differences: Differences) -> States | None:
-    is_kept = differences.varies(sites.rows, sites.data.codes)[sites.columns]
+def _with_constant_sampled(sites: Sites, alike: AlikeRows) -> States | None:
+    is_kept = alike.varies(sites.rows, sites.data.codes)[sites.columns]
     if len(constant := sites.columns[~is_kept]) <= MANY_CONSTANT:
         return None
     starts = np.arange(0, len(constant), len(constant) // CONSTANT_SAMPLED)
     counts = *np.diff(starts, append=len(constant)).tolist(), *sites.data.constant_counts
     columns = np.concatenate([sites.columns[is_kept], constant[starts], sites.constant])
-    residues = differences.gathered(sites.rows, columns)
+    residues = alike.gathered(sites.rows, columns)
     return replace(sites.data, labels=sites.labels, residues=residues, constant_counts=counts)
