@@ -131,6 +131,13 @@ def test_moving_to_disk_unasked(monkeypatch, tmp_path, logs):
     assert (len(logs), list(tmp_path.iterdir())) == (1, [])
 
 
+def test_how_many_replicates_or_pieces_fit(monkeypatch):
+    monkeypatch.setattr(memory_plan, "available_memory", lambda: 25_000_000)
+    plan = memory_plan.MemoryPlan()
+    assert [plan.how_many_fit(4, size * 10**6, 0) for size in (1, 6, 10, 30)] == [4, 4, 2, 0]
+    assert memory_plan.MemoryPlan("1M").how_many_fit(4, 1000, 0) == 0  # the process is larger
+
+
 def test_what_has_no_form_on_disk_says_so():
     for call in [
         lambda: fastnj.upgma(SIMULATED, memory=1),

@@ -129,7 +129,7 @@ def _each_built(
         return
     rows = partition.most_tips * source.sites.data.residues.shape[1]
     size = triangle_bytes(partition.most_tips, source.dtype) + rows
-    at_once = min(run.team.size, partition.windows, run.plan.spare(0) // (3 * size)) or 1
+    at_once = run.plan.how_many_fit(min(run.team.size, partition.windows), 3 * size, 0) or 1
     tasks, is_over = (replace(own, threads=run.team.size // at_once) for own in pieces), Event()
     with ThreadPoolExecutor(at_once) as pool:
         try:

@@ -111,7 +111,9 @@ class Sites:
 
     @property
     def labels(self) -> Labels:
-        """The names of the rows."""
+        """The names of the rows. Trees that share the very same tuple are quicker to compare."""
+        if np.array_equal(self.rows, np.arange(len(self.data))):
+            return self.data.labels
         return tuple(map(self.data.labels.__getitem__, self.rows.tolist()))
 
     def of_rows(self, rows: Positions) -> "Sites":

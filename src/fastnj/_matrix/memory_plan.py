@@ -88,10 +88,15 @@ class MemoryPlan:
             f"{show_bytes(used)} besides"
         )
 
+    def how_many_fit(self, most: int, bytes_each: int, taxa: int) -> int:
+        """Return how many things of this size, up to `most`, are sure to fit in memory."""
+        if most * bytes_each <= ALWAYS_FITS and self.budget is None:
+            return most
+        return min(most, self.spare(taxa) // max(1, bytes_each))
+
     def fits(self, rows: int, dtype: FloatType, taxa: int) -> bool:
         """Say if a triangle, whose rows so many taxa share, is sure to fit in memory."""
-        needed = triangle_bytes(rows, dtype)
-        return (needed <= ALWAYS_FITS and self.budget is None) or needed <= self.spare(taxa)
+        return self.how_many_fit(1, triangle_bytes(rows, dtype), taxa) == 1
 
     def goes_in_memory(self, taxa: int, dtype: FloatType, held: int = 0) -> bool:
         """Say if a triangle goes in memory, and not on disk. Refuse one that can go nowhere."""

@@ -145,8 +145,9 @@ def bootstrap(
         team.stop()
         team.begin("replicates", replicates)
         if executor is None:
-            room = run.plan.spare(draws.taxa) // job.bytes_each(run.plan.triangles)
-            found = _side_by_side(job, seeds, max(1, min(team.size, replicates, room)), team)
+            most, bytes_each = min(team.size, replicates), job.bytes_each(run.plan.triangles)
+            workers = max(1, run.plan.how_many_fit(most, bytes_each, draws.taxa))
+            found = _side_by_side(job, seeds, workers, team)
         else:
             found = map_with(executor, Replicates.run_remotely, job, seeds)
         with nullcontext() if bootstrap_trees is None else open_output(bootstrap_trees) as file:
