@@ -158,6 +158,17 @@ def memory(field: str) -> int:
     return int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024
 
 
+def repeated(call: Callable[[], Any], least_seconds: float) -> tuple[list[float], Any]:
+    """Return the time of each call, and the last result. Only one result is held at a time."""
+    times, end = [], time.perf_counter() + least_seconds
+    while True:
+        result, start = None, time.perf_counter()
+        result = call()
+        times.append((now := time.perf_counter()) - start)
+        if now >= end:
+            return times, result
+
+
 def serve(entry: str, options: dict[str, Any], path: str, tree_path: str) -> None:
     is_array = path.endswith(".npy")
     small = np.arange(1, 46, dtype="f4") if is_array else path
@@ -166,11 +177,8 @@ def serve(entry: str, options: dict[str, Any], path: str, tree_path: str) -> Non
     print("ready", flush=True)
     for least_seconds in map(float, sys.stdin):
         Path("/proc/self/clear_refs").write_text("5")  # resets the peak
-        before, times = memory("VmRSS"), []
-        while sum(times) <= least_seconds:
-            result, start = None, time.perf_counter()
-            result = call()
-            times.append(time.perf_counter() - start)
+        before, result = memory("VmRSS"), None
+        times, result = repeated(call, least_seconds)
         peak = memory("VmHWM") - before
         Path(tree_path).write_text(to_newick(result))
         print(statistics.median(times), peak, flush=True)

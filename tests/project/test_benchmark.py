@@ -1,12 +1,14 @@
 """The benchmark must not pass a wrong tree, nor leave a program running."""
 
+import itertools
 import os
 import sys
 import time
+from types import SimpleNamespace
 
 import pytest
 
-from benchmarks import jplace, releases, report
+from benchmarks import jplace, libraries, releases, report
 from benchmarks.cases import Result, true_splits_found, verdict
 from benchmarks.inputs import Input
 from benchmarks.programs import Library, NotRunError, run
@@ -74,3 +76,13 @@ def test_a_release_is_run_from_its_own_folder(tmp_path, monkeypatch):
     with old.prepared(Input("", "unread"), tmp_path, tmp_path / "tree") as timing:
         timing(60)
     assert (tmp_path / "tree").read_text() == "(old);"
+
+
+def test_a_quick_call_is_repeated_only_until_its_turn_is_over(monkeypatch):
+    clock = itertools.count()
+    monkeypatch.setattr(libraries, "time", SimpleNamespace(perf_counter=lambda: next(clock) / 1024))
+    times, result = libraries.repeated(lambda: "tree", 1)
+    assert result == "tree"
+    assert set(times) == {1 / 1024}
+    assert 1024 <= next(clock) <= 1028  # what passes between the calls counts too
+    assert len(libraries.repeated(lambda: "tree", 0)[0]) == 1
