@@ -1,11 +1,12 @@
 """Rows that are much alike, as genomes are, held as their differences from one reference."""
 
-import io
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._kernels.distances.differences import Differences, entries_of
+from fastnj._matrix.kept_rows import KeptRows
 from fastnj._matrix.mapped import row_slabs, row_views
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._values.states import Positions
@@ -17,15 +18,12 @@ class AlikeRows:
     """Under a budget, the differences lie in a scratch file. There must be at least one."""
 
     def __init__(self, residues: Residues, reference: Residues, plan: MemoryPlan) -> None:
-        held, counts = io.BytesIO(), []
-        file = plan.new_file() if plan.budget else held
+        kept, counts = KeptRows(plan, 0 if plan.budget else math.inf), []
         for slab in row_views(residues):
             own, entries = entries_of(slab, reference)
             counts.append(own)
-            plan.append(file, entries.tobytes())
-        self.entries = (
-            np.memmap(file, np.int32, "r") if plan.budget else np.frombuffer(held.getbuffer(), "i4")
-        ).reshape(-1, 3)
+            kept.append(entries)
+        self.entries = kept.whole().reshape(-1, 3)
         self.differences = Differences(reference, np.concatenate(counts), self.entries)
 
     def varies(self, rows: Positions, codes: Residues) -> NDArray[np.bool_]:

@@ -3,7 +3,6 @@
 import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +18,7 @@ from fastnj._labels import LabelIndex, Labels, label_ranks
 from fastnj._machine import show_bytes
 from fastnj._matrix import missing
 from fastnj._matrix.dtypes import FloatType, choose_dtype
+from fastnj._matrix.kept_rows import KeptRows
 from fastnj._matrix.mapped import BYTES_PER_SLAB, release_pages
 from fastnj._matrix.memory_plan import ALWAYS_FITS, MemoryPlan, new_triangle
 from fastnj._matrix.storage import LabelledDistances, rewrite
@@ -56,7 +56,7 @@ def count_alleles(
     pieces: Iterable[States], populations: Populations, model: str, run: Run, keeps_table: bool
 ) -> AlleleCounts:
     """Sum each piece in turn. The populations are in sorted order, whatever that of the samples."""
-    sites, kept = 0, _KeptRows(run.plan)
+    sites, kept = 0, KeptRows(run.plan, BYTES_PER_SLAB if run.plan.budget else MOST_HELD)
     run.team.begin("counting", 0)
     for piece in pieces:
         if not sites:
@@ -86,35 +86,6 @@ def _check_size(names: Labels, plan: MemoryPlan) -> None:
         )
     if (needed := BYTES_PER_PAIR * len(names) ** 2) > max(ALWAYS_FITS, plan.spare(len(names))):
         raise InputError(f"{len(names)} populations need {show_bytes(needed)}, more than there is")
-
-
-class _KeptRows:
-    """Rows that move to a scratch file once they are many."""
-
-    def __init__(self, plan: MemoryPlan) -> None:
-        self.plan, self.held = plan, bytearray()
-        self.file: IO[bytes] | None = None
-
-    def append(self, rows: NDArray[np.int32]) -> None:
-        self.held += rows.data
-        if self.file is None and len(self.held) > (
-            BYTES_PER_SLAB if self.plan.budget else MOST_HELD
-        ):
-            import tempfile
-
-            self.file = tempfile.TemporaryFile(dir=self.plan.folder())  # noqa: SIM115
-        if self.file is not None:
-            self.plan.append(self.file, self.held)
-            self.held.clear()
-
-    def whole(self) -> NDArray[np.int32]:
-        if self.file is None:
-            return np.frombuffer(self.held, np.int32)
-        return np.memmap(self.file, np.int32, "r")
-
-    def __del__(self) -> None:
-        if self.file is not None:  # a mapping of it stays valid
-            self.file.close()
 
 
 class PopulationSource(MatrixSource):
