@@ -7,6 +7,7 @@ import fastnj
 from fastnj._alphabets import ALPHABETS
 from fastnj._distances.alike_rows import AlikeRows
 from fastnj._kernels.distances import residues
+from fastnj._kernels.likelihood.patterns import hash_columns, take_columns
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._values.states import states_of
@@ -42,3 +43,17 @@ def test_passes_that_skip_what_rows_share_miss_nothing(width):
             assert (alike.gathered(some, columns) == cells[np.ix_(some, columns)]).all()
             assert (alike.gathered(rows, np.arange(width)) == cells).all()
             assert alike.varies(rows, np.arange(256, dtype=np.uint8)).all()
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("shape", [(1, 1), (64, 1024), (65, 1025), (300, 3000)])
+def test_columns_are_hashed_by_their_content_and_copied_in_place(shape, threads):
+    rng, masks = np.random.default_rng(1), np.arange(256, dtype=np.uint32)
+    columns, rows = rng.integers(shape[1], size=shape[1]), np.arange(shape[0])
+    cells = rng.integers(4, size=shape, dtype=np.uint8)
+    expected, hashes = cells[:, columns], np.zeros(shape[1], np.uint64)
+    with ThreadTeam(threads) as team:
+        take_columns(cells, rows, columns, cells, team)
+        hash_columns(cells, rows, masks, hashes, team)
+    assert (cells == expected).all()
+    assert ((hashes[:, None] == hashes) == (columns[:, None] == columns)).all()

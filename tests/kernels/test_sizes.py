@@ -12,6 +12,7 @@ from fastnj._kernels.distances.missing_cells import CellEstimator
 from fastnj._kernels.distances.models import Model
 from fastnj._kernels.distances.pair_sums import PairSums
 from fastnj._kernels.distances.triples import Triples
+from fastnj._kernels.likelihood.patterns import hash_columns, take_columns
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._kernels.text.printer import Printer
@@ -72,6 +73,10 @@ CALLS = {
     "has_known": lambda: residues.has_known(BYTES, np.arange(3), BEYOND, CODES),
     "rows_differ": lambda: residues.rows_differ(BYTES, np.arange(3), BEYOND),
     "hash_rows": lambda: residues.hash_rows(BYTES, BEYOND, TEAM),
+    "hashed rows": lambda: hash_columns(BYTES, BEYOND, CODES.astype("u4"), np.zeros(8, "u8"), TEAM),
+    "hashes": lambda: hash_columns(BYTES, BEYOND[:2], CODES.astype("u4"), np.zeros(7, "u8"), TEAM),
+    "taken columns": lambda: take_columns(BYTES, np.arange(3), BEYOND, BYTES.copy(), TEAM),
+    "taken copy": lambda: take_columns(BYTES, np.arange(3), np.arange(8), BYTES[1:].copy(), TEAM),
     "packer": lambda: residues.Packer(BYTES, BEYOND, CODES, 3),
     "pack": lambda: residues.Packer(BYTES, np.arange(8), CODES, 3).pack(BEYOND, TEAM),
     "consensus": lambda: likeness.consensus_of(BYTES, BEYOND),

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from fastnj._alphabets import ALPHABETS, NEAREST_COMMON
 from fastnj._distances.counting import known_by_state
 from fastnj._distances.sites import Sites
-from fastnj._kernels.likelihood.columns import hash_columns, most_slots, take_columns
+from fastnj._kernels.likelihood.columns import most_slots
+from fastnj._kernels.likelihood.patterns import hash_columns, take_columns
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._matrix.mapped import release_pages, row_slabs
 from fastnj._models.substitution import Values
@@ -37,10 +38,9 @@ class Patterns(NamedTuple):
         rows, given, done = self.sites.rows, self.sites.data.residues, 0
         copy = zeros((max(len(rows), least_rows), most_slots(len(self.columns))), np.uint8)
         for slab in row_slabs(given, rows):
-            take_columns(given, slab, self.columns, copy[done:])
+            take_columns(given, slab, self.columns, copy[done:], team)
             release_pages(copy)
             done += len(slab)
-            team.step(0)
         return copy
 
     def base_frequencies(self, team: ThreadTeam) -> Values:
@@ -56,8 +56,7 @@ def patterns_of(sites: Sites, team: ThreadTeam) -> Patterns:
     residues = sites.data.residues
     hashes = np.zeros(residues.shape[1], np.uint64)
     for slab in row_slabs(residues, sites.rows):
-        hash_columns(residues, slab, _masks(sites.data.kind), hashes)
-        team.step(0)
+        hash_columns(residues, slab, _masks(sites.data.kind), hashes, team)
     columns = np.append(sites.columns, sites.constant)
     _, first, pattern = np.unique(hashes[columns], return_index=True, return_inverse=True)
     weights = np.bincount(pattern, sites.times[columns]).astype(np.float64)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._kernels.likelihood.columns import CATEGORIES, Columns, take_columns
+from fastnj._kernels.likelihood.columns import CATEGORIES, Columns
 from fastnj._kernels.likelihood.partials import LONGEST_BRANCH
+from fastnj._kernels.likelihood.patterns import take_columns
 from fastnj._kernels.likelihood.pruning import Pruning
 from fastnj._kernels.likelihood.rounds import Round
 from fastnj._kernels.runtime.mathematics import gamma_rates
@@ -250,7 +251,7 @@ class Search:
         sources = np.full(self.residues.shape[1], self.residues.shape[1] - 1)  # which is unknown
         sources[slots], self.slots = self.slots, slots
         for rows in row_slabs(self.residues, np.arange(self.taxa)):
-            take_columns(self.residues, rows, sources, self.residues[rows[0] :])
+            take_columns(self.residues, rows, sources, self.residues[rows[0] :], self.team)
 
     def _fit_model(self, distance: float) -> None:
         pruning, taxa = self._pruning(), CELLS_FOR_MODEL / len(self.slots)

@@ -15,16 +15,3 @@ class Columns:
     def lay_out(
         self, categories: NDArray[np.int32], weights: NDArray[np.float64]
     ) -> NDArray[np.intp]: ...
-
-def hash_columns(
-    residues: NDArray[np.uint8],
-    rows: NDArray[np.intp],
-    masks: NDArray[np.uint32],
-    hashes: NDArray[np.uint64],
-) -> None: ...
-def take_columns(
-    residues: NDArray[np.uint8],
-    rows: NDArray[np.intp],
-    columns: NDArray[np.intp],
-    out: NDArray[np.uint8],
-) -> None: ...

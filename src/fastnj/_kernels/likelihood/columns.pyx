@@ -5,7 +5,6 @@ sites. A slot that pads a block has the weight 0.
 """
 
 cimport cython
-from libc.stdint cimport uint64_t
 
 from fastnj._kernels.runtime.simd cimport BLOCK_SITES, RATE_CATEGORIES
 
@@ -76,36 +75,3 @@ cdef class Columns:
             self.weights[self.slots] = 0
             self.slots += 1
         self.blocks.blocks = self.slots // BLOCK_SITES
-
-
-def hash_columns(
-    const uint8_t[:, ::1] residues, const Py_ssize_t[::1] rows, const uint32_t[::1] masks,
-    uint64_t[::1] hashes
-):
-    """Mix the states that these rows may have into the hash of each column."""
-    cdef Py_ssize_t row, column
-    cdef const uint8_t* own
-    cdef uint64_t mixed
-    with nogil:
-        for row in range(rows.shape[0]):
-            own = &residues[rows[row], 0]
-            for column in range(hashes.shape[0]):
-                mixed = (hashes[column] + masks[own[column]]) * 0x9e3779b97f4a7c15ull
-                hashes[column] = mixed ^ mixed >> 29
-
-
-def take_columns(
-    const uint8_t[:, ::1] residues, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns,
-    uint8_t[:, ::1] out
-):
-    """Copy these rows and columns. It may be done in place."""
-    cdef Py_ssize_t row, column
-    cdef const uint8_t* own
-    cdef uint8_t[::1] taken = np.empty(columns.shape[0] + 1, np.uint8)
-    with nogil:
-        for row in range(rows.shape[0]):
-            own = &residues[rows[row], 0]
-            for column in range(columns.shape[0]):
-                taken[column] = own[columns[column]]
-            for column in range(columns.shape[0]):
-                out[row, column] = taken[column]
