@@ -1,10 +1,17 @@
 import os
+import shlex
+import shutil
 import subprocess
 import sys
+import warnings
+from glob import glob
 
 import pytest
+from helpers import CASES
 from hypothesis import HealthCheck, Phase, settings
 
+import fastnj
+from fastnj._cli.main import main
 from fastnj._kernels.runtime import simd
 
 settings.register_profile(
@@ -43,3 +50,22 @@ def command():
         )
 
     return run
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capfd):
+    """Run a command line in this process, in a fresh copy of the folder `cases/defaults`."""
+    shutil.copytree(CASES / "defaults", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+
+    def run_line(line):
+        words = [name for word in shlex.split(line) for name in sorted(glob(word)) or [word]]
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", fastnj.InputWarning)
+            try:
+                status = main(words)
+            except SystemExit as usage_error:
+                status = usage_error.code
+        return subprocess.CompletedProcess(words, status, *capfd.readouterr())
+
+    return run_line

@@ -76,10 +76,11 @@ class Options:
     format: str | None = _option("file", choices=FORMATS)
     encoding: str | None = _option("file")
     whole_names: bool = _option("file", False)
+    repeated_names: str | None = _option("file", choices=("merge", "number"))
     missing: str | None = _option("any input", choices=("error", "drop", "fill"))
 
     decimal: str | None = _option("matrix", choices=(",",))
-    similarity: bool = _option("matrix", False)
+    similarity: bool | None = _option("matrix")
     symmetrize: bool = _option("matrix", False)
     triangle: str | None = _option("matrix", choices=("lower", "upper"))
     column: str | int | None = _option("matrix")
@@ -89,8 +90,9 @@ class Options:
         "sample file", must_be=("at least 0", lambda depth: operator.index(depth) >= 0)
     )
     snps_only: bool = _option("sample file", False)
-    pass_only: bool = _option("sample file", False)
-    missing_as_reference: bool = _option("sample file", False)
+    pass_only: bool | None = _option("sample file")
+    missing_as_reference: bool | None = _option("sample file")
+    ploidy: int | None = _option("sample file", choices=(1, 2))
     table: str | None = _option("sample file", choices=("profiles", "presence", "dosage", "bases"))
     samples_in: str | None = _option("sample file", choices=("rows", "columns"))
     skip_columns: Collection[str] | None = _option("sample file")
@@ -108,6 +110,8 @@ class Options:
 
     alphabet: str | None = _option("states", choices=ALPHABETS)
     ambiguous: str | None = _option("states", choices=("unknown", "heterozygous"))
+    misaligned: str | None = _option("states", choices=("error", "drop", "keep"))
+    na: str | None = _option("states")
     populations: Any = _option("states")  # kept as a path or a dict
     population_column: str | int | None = _option("states")
     model: str | None = _option("states", choices=MODELS)

@@ -125,6 +125,11 @@ def add_alignment_options(parser: argparse.ArgumentParser) -> None:
         choices=CHOICES["ambiguous"],
         help="what codes such as R stand for (default: unknown)",
     )
+    group.add_argument(
+        "--misaligned",
+        choices=CHOICES["misaligned"],
+        help="sequences that are reversed or out of register: refuse (default), drop or keep",
+    )
     add_reading_options(group)
     _add_sample_options(parser)
 
@@ -150,9 +155,24 @@ def _add_sample_options(parser: argparse.ArgumentParser) -> None:
     add("--maf", type=between(0, 0.5), metavar="SHARE", help="the least minor allele frequency")
     add("--thin", type=at_least(1), metavar="BASES", help="keep sites at least this far apart")
     add("--min-depth", type=at_least(0), metavar="N", help="VCF: fewer reads make a call missing")
-    add("--snps-only", action="store_true", help="VCF or .bed: skip all other sites")
-    add("--pass-only", action="store_true", help="VCF: skip what failed a filter")
-    add("--missing-as-reference", action="store_true", help="VCF: take ./. for the reference")
+    add("--snps-only", action="store_const", const=True, help="VCF or .bed: skip all other sites")
+    add(
+        "--pass-only",
+        action=argparse.BooleanOptionalAction,
+        help="VCF: skip what failed a filter (default), or keep it",
+    )
+    add(
+        "--missing-as-reference",
+        action=argparse.BooleanOptionalAction,
+        help="VCF: whether a call that is absent is the reference allele",
+    )
+    add(
+        "--ploidy",
+        type=int,
+        choices=CHOICES["ploidy"],
+        help="VCF: with 1, a mixed call is missing and only SNPs count",
+    )
+    add("--na", metavar="TEXT", help="tables: what marks a missing cell, such as NA, -1 or ''")
     add(
         "--skip-columns",
         action="append",
@@ -167,7 +187,15 @@ def add_reading_options(group: "argparse._ActionsContainer") -> None:
     group.add_argument("--samples-in", choices=CHOICES["samples_in"], help="of that table")
     group.add_argument("--alphabet", choices=ALPHABETS, help="default: by content")
     group.add_argument(
-        "--whole-names", action="store_true", help="name by the whole FASTA header, not one word"
+        "--whole-names",
+        action="store_const",
+        const=True,
+        help="name by the whole FASTA header, not one word",
+    )
+    group.add_argument(
+        "--repeated-names",
+        choices=CHOICES["repeated_names"],
+        help="take samples of one name as one, or number them apart",
     )
 
 
@@ -214,9 +242,13 @@ def add_input(parser: argparse.ArgumentParser, many: bool = False) -> None:
     group.add_argument("--format", choices=FORMATS, help="default: by content")
     group.add_argument("--decimal", choices=[","], help="read 1,234 as 1.234")
     group.add_argument(
-        "--similarity", action="store_true", help="the values are similarities, up to 1 or 100"
+        "--similarity",
+        action=argparse.BooleanOptionalAction,
+        help="whether the values are similarities, up to 1 or 100",
     )
-    group.add_argument("--symmetrize", action="store_true", help="average halves that differ")
+    group.add_argument(
+        "--symmetrize", action="store_const", const=True, help="average halves that differ"
+    )
     group.add_argument(
         "--triangle", choices=CHOICES["triangle"], help="take only this half of a square"
     )
@@ -275,8 +307,7 @@ def input_options(arguments: argparse.Namespace) -> dict[str, Any]:
     for key in keywords.keys() & {"samples", "skip_columns"}:
         lists = (names_in(text, keywords.get("encoding")) for text in keywords[key])
         keywords[key] = [name for names in lists for name in names]
-    chosen = {name: value for name, value in keywords.items() if value is not False}
-    return chosen | given(arguments, "progress")
+    return keywords
 
 
 def names_in(text: str, encoding: str | None) -> list[str]:

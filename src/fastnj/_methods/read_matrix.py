@@ -19,7 +19,7 @@ def read_matrix(
     format: str | None = None,
     decimal: str | None = None,
     missing: Literal["error", "drop", "fill"] = "error",
-    similarity: bool = False,
+    similarity: bool | None = None,
     symmetrize: bool = False,
     triangle: Literal["lower", "upper"] | None = None,
     column: str | int | None = None,

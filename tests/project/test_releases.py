@@ -1,0 +1,47 @@
+"""What users stored with a release still opens, and its trees keep their bytes."""
+
+import json
+import pickle
+
+import pytest
+import released_trees
+from helpers import CASES, ROOT
+
+import fastnj
+
+RELEASED = ROOT / "tests" / "project" / "released"
+RELEASES = ["0.1.0", "0.2.0"]
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_pickles_of_values_still_open(release):
+    tree, matrix, alignment = pickle.loads((CASES / f"pickles/{release}.pickle").read_bytes())
+    assert tree.to_newick() == "((A:1,B:2)90:3,(C:4,D:5)inner:6,E:7);"
+    assert (matrix.labels, matrix.dtype, matrix["B", "C"]) == (("A", "B", "C"), "float32", 3)
+    assert (alignment["b"], alignment.alphabet) == ("AC-T", "protein")
+
+
+def test_pickles_of_samples_still_open():
+    stored = pickle.loads((CASES / "pickles/0.2.0-samples.pickle").read_bytes())
+    for genotypes, profiles in (stored, pickle.loads(pickle.dumps(stored))):
+        assert genotypes.labels == profiles.labels == ("a", "b", "c")
+        assert fastnj.pairwise_distances(genotypes).to_condensed().tolist() == [2 / 3, 0.75, 2 / 3]
+        assert fastnj.pairwise_distances(profiles).to_condensed().tolist() == [1, 2, 2]
+        assert profiles.loci == ("0", "1", "2")
+
+
+def test_trees_keep_the_bytes_of_the_release():
+    assert dict(released_trees.digests()) == json.loads((RELEASED / "trees/0.2.0.json").read_text())
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_pickles_of_results_still_open(release):
+    found = pickle.loads((CASES / f"pickles/{release}-results.pickle").read_bytes())
+    assert found["node"].parent.labels == ("A", "B")
+    assert {"A", "B"} in found["splits"]
+    assert found["steps"][0].pair == ("A", "B")
+    assert found["ties"].distances == (0, 0)
+    assert found["check"].witness.excess == 3
+    assert found["compatible"].conflict is None
+    assert (found["exact"].score, found["ancestors"].tree.total_length) == (2, 2)
+    assert isinstance(found["perfect"], fastnj.parsimony.PerfectPhylogeny)
