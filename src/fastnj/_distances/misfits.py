@@ -5,12 +5,12 @@ words of a few typical ones, and in a sound alignment only a sample of those.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._alphabets import GAPS
-from fastnj._distances.constant_sites import WAYS_TO_GIVE, looks_like_snps
 from fastnj._errors import listed, option, warn
 from fastnj._kernels.distances.likeness import WordIndex, compare_columns, consensus_of
 from fastnj._matrix.mapped import release_pages, row_slabs, row_views
@@ -29,10 +29,10 @@ FEWEST_SHARED_WORDS = 10
 COMPLEMENTS = bytes.maketrans(b"ACGTU", b"TGCAA")
 
 
-def warn_of_misfits(data: States, options: Options) -> None:
-    """Name the sequences that do not belong, and say if a model will miss the constant columns."""
+def check_alignment(data: States, options: Options, names_strays: bool) -> States:
+    """Return the data, less any sequences that are misaligned and are to be dropped."""
     if data.kind not in ("dna", "protein") or not FEWEST_COLUMNS <= data.shape[1] <= MOST_COLUMNS:
-        return
+        return data
 
     def name(rows: Positions, fault: str, advice: str) -> None:
         if len(rows):
@@ -47,15 +47,12 @@ def warn_of_misfits(data: States, options: Options) -> None:
     shifted, turned = likeness.out_of_place()
     name(turned, "seem to be on the other strand", "reverse-complement them, and align again")
     name(shifted, "do not seem to be aligned with the others", "use an aligner such as MAFFT")
-    is_corrected = options.model not in ("count", "p")
-    lacks_constant = likeness.varies.all() and not options.given(
-        ["constant_sites", "genome_length"]
-    )
-    if is_corrected and lacks_constant and not len(shifted) + len(turned) and looks_like_snps(data):
-        warn(
-            "no column is constant, as in an alignment of SNPs alone, so the model overcorrects; "
-            f"give {WAYS_TO_GIVE}, or use {option('model', 'count')}"
-        )
+    return data
+
+
+def warn_of_misfits(data: States, options: Options) -> None:
+    """Name the sequences that do not belong, and keep them."""
+    check_alignment(data, replace(options, misaligned="keep"), names_strays=False)
 
 
 class _Likeness:
