@@ -94,6 +94,8 @@ def option(name: str, value: object = True) -> str:
     flag = "--" + name.replace("_", "-")
     if value is ...:
         return f"{name}= ({flag})"
+    if value is False:
+        return f"{name}=False (--no-{flag[2:]})"
     return f"{name}={value!r} ({flag}{'' if value is True else f' {value}'})"
 
 

@@ -148,6 +148,9 @@ class Options:
     memory: int | str | None = _option("method")
     scratch: str | os.PathLike[str] | None = _option("method")
 
+    # Set by clusters and spanning trees, so that a VCF's reader can ask for the ploidy.
+    counts_snps: bool = _option("purpose", False)
+
     dtype: DTypeLike | None = _option("running")
     threads: int | None = _option("running")
     progress: Progress = _option("running")

@@ -16,7 +16,7 @@ from fastnj._run import Run
 from fastnj._tree.joins import Joining
 from fastnj._version import VERSION
 
-NOT_RECORDED = ("executor", "progress")
+NOT_RECORDED = ("executor", "progress", "counts_snps")
 # The data settle these. Of the others, a method may change some for its own purposes.
 SETTLED = ("missing", "likelihood", "merge_identical")
 KINDS = {
