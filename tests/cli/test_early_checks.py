@@ -11,7 +11,7 @@ from helpers import CASES, ROOT, RRNA, SIMULATED
 
 import fastnj
 from fastnj._build.methods import Method
-from fastnj._cli import compare, parsimony, refine, tree_output
+from fastnj._cli import compare, parsimony, refine
 from fastnj._cli.main import main, make_parser
 
 pytestmark = pytest.mark.filterwarnings("always::fastnj.InputWarning")
@@ -63,6 +63,11 @@ def no_building(monkeypatch):
         "nj tiny.bed -o tiny.fam",
         "dist tiny.bed -o tiny.bim",
         "refine t.nwk a.fa -o t.nwk",
+        "clusters a.fa --at 1 --metadata samples.csv -o samples.csv",
+        "mst a.fa --plot t.svg --groups samples.csv -o samples.csv",
+        "add t.nwk a.fa --plot t.svg --metadata samples.csv --report samples.csv",
+        "nj a.fa --outgroup keep --log keep",
+        "edit t.nwk --rename other.csv -o other.csv",
         "nj a.fa --metadata other.csv --metadata samples.csv --plot t.svg -o samples.csv",
     ],
 )
@@ -70,7 +75,7 @@ def test_no_input_is_written_over(line, run, no_building, tmp_path, monkeypatch)
     before = {path: path.read_bytes() for path in tmp_path.iterdir() if path.name != "loop"}
     with open("a.fa") as stdin:
         monkeypatch.setattr(sys, "stdin", stdin)
-        status, said = run(line)
+        status, said = run(f"{line} --force")
     assert (status, "is the input, and would be lost" in said) == (1, True), said
     assert {path: path.read_bytes() for path in before} == before
     assert len(os.listdir()) == len(before) + 1
@@ -117,21 +122,12 @@ def test_the_outgroup_must_be_among_the_taxa_that_are_used(line, run, no_buildin
     [
         ("--groups other.csv -o new", "--groups is for a picture; add --plot"),
         ("--layout circular -o new", "--layout is for a picture; add --plot"),
-        ("-o new.nex", "new.nex will hold Newick"),
-        ("-o new.svg", "new.svg will hold Newick"),
     ],
 )
 def test_released_calls_that_do_less_than_they_seem_to_get_a_warning(flags, words, run, tmp_path):
     status, said = run(f"nj a.fa {flags}")
     assert (status, f"warning: {words}" in said) == (0, True), said
     assert (tmp_path / flags.split()[-1]).read_text() == (tmp_path / "t.nwk").read_text()
-
-
-def test_a_new_command_writes_nexus_by_that_name(run, monkeypatch, tmp_path):
-    monkeypatch.setattr(tree_output, "ALWAYS_NEWICK", ())
-    assert run("nj a.fa -o new.nex") == (0, "")
-    assert (tmp_path / "new.nex").read_text().startswith("#NEXUS")
-    assert fastnj.read_newick("new.nex") == fastnj.read_newick("t.nwk")
 
 
 def test_lists_that_are_given_twice_are_joined(run):

@@ -18,47 +18,43 @@ from fastnj import _output
 NEWICK = fastnj.nj(RRNA).to_newick() + "\n"
 
 
-@pytest.mark.parametrize("old", ["", "short", "long" * 999])
-def test_handles_links_and_modes_are_kept(old, command, tmp_path):
-    path = tmp_path / "tree"
-    path.write_text(old)
-    path.chmod(0o640)
-    os.link(path, tmp_path / "hard")
-    os.symlink(path, tmp_path / "soft")
-    with path.open() as held:
-        assert command("nj", RRNA, "-o", tmp_path / "soft").returncode == 0
-        assert held.read() == (tmp_path / "hard").read_text() == NEWICK
-    assert (path.stat().st_mode & 0o777, (tmp_path / "soft").is_symlink()) == (0o640, True)
-    assert len(os.listdir(tmp_path)) == 3
+@pytest.mark.parametrize("old", [None, "", "(A,B);" * 999], ids=["none", "empty", "long"])
+def test_a_link_is_written_through(old, command, tmp_path):
+    path, link = tmp_path / "tree", tmp_path / "link"
+    if old is not None:
+        path.write_text(old)
+    link.symlink_to(path)
+    assert command("nj", RRNA, "-o", link).returncode == 0
+    assert (path.read_text(), link.is_symlink()) == (NEWICK, True)
+    assert len(os.listdir(tmp_path)) == 2
 
 
-@pytest.mark.parametrize(
-    ("fault", "call", "left"), [(OSError, 2, b"old"), (KeyboardInterrupt, 5, b"new and longer")]
-)
-def test_a_fault_while_copying_leaves_a_whole_file(fault, call, left, tmp_path, monkeypatch):
-    calls, pwrite = iter(range(1, 99)), os.pwrite
-
-    def failing(*arguments):
-        if next(calls) == call:
+@pytest.mark.parametrize("old", [b"", b"old"])
+@pytest.mark.parametrize("fault", [OSError, KeyboardInterrupt])
+def test_a_fault_leaves_the_old_file_and_nothing_else(fault, old, tmp_path):
+    def write_and_fail():
+        with _output.open_output(tmp_path / "out") as file:
+            file.write(b"new" * 9999)
             raise fault
-        return pwrite(*arguments)
 
-    (tmp_path / "out").write_bytes(b"old")
-    os.link(tmp_path / "out", tmp_path / "link")
-    monkeypatch.setattr(_output, "COPY_SIZE", 4)
-    monkeypatch.setattr(os, "pwrite", failing)
-    with pytest.raises(fault), _output.open_output(tmp_path / "out") as file:
-        file.write(b"new and longer")
-    assert (tmp_path / "out").read_bytes() == left
+    (tmp_path / "out").write_bytes(old)
+    with pytest.raises(fault):
+        write_and_fail()
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [old]
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux knows who has a file open")
-def test_an_ordinary_file_is_replaced_in_one_step(tmp_path, monkeypatch):
+def test_a_named_pipe_stays_a_pipe(command, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)) as reader:
+        assert command("nj", RRNA, "-o", pipe).returncode == 0
+        assert (reader.read(), pipe.is_fifo()) == (NEWICK, True)
+
+
+def test_a_replaced_file_keeps_its_mode(tmp_path):
     (path := tmp_path / "out").write_bytes(b"old")
     path.chmod(0o640)
     os.utime(path, (0, 0))
     (tmp_path / "soft").symlink_to(path)
-    monkeypatch.delattr(os, "pwrite")
     with _output.open_output(tmp_path / "soft") as file:
         file.write(b"new")
     assert (path.read_bytes(), path.stat().st_mode & 0o777) == (b"new", 0o640)

@@ -63,7 +63,7 @@ def _run(arguments: argparse.Namespace) -> int:
         for _, name, result in run_batch(arguments.file, job, executor, progress, is_done):
             if isinstance(result, Tree):
                 tree = _rooted(result, name, arguments)
-                options.write_text(tree_output.newick(tree, arguments), path_of(name))
+                tree_output.write_text([tree], path_of(name), arguments)
                 written += 1
             else:
                 failures.append(f"failed: {name}: {str(result) or type(result).__name__}")

@@ -44,7 +44,7 @@ def add_commands(commands: options.Commands) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    claim(path := arguments.output or "-")
+    claim(path := arguments.output or "-", "matrix", any_suffix=arguments.is_drop_in)
     format = checked_format(path, arguments.output_format)
     if format == "npy" and not is_stream(path):
         claim(f"{path}.id")

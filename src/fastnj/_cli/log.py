@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from fastnj._cli import options
-from fastnj._output import check_suffix, claim
+from fastnj._output import claim
 from fastnj._record import recording
 
-NO_OPTIONS = ("run", "parser", "words", "file")
+NO_OPTIONS = ("run", "parser", "words", "file", "force", "is_drop_in")
 
 
 @contextmanager
@@ -20,8 +20,7 @@ def logged(arguments: argparse.Namespace) -> Iterator[None]:
         return
     import json
 
-    claim(arguments.log)
-    check_suffix(arguments.log, "JSON")
+    claim(arguments.log, "record")
     flags = {name: value for name, value in vars(arguments).items() if name not in NO_OPTIONS}
     with recording() as record:
         yield
@@ -29,7 +28,7 @@ def logged(arguments: argparse.Namespace) -> Iterator[None]:
         flags["layout"] = arguments.picture.layout
     record["options"] = dict(sorted((flags | record["options"]).items()))
     data = [arguments.file] if isinstance(arguments.file, str) else arguments.file
-    record["inputs"].sort(key=lambda own: own["path"] not in (*data, "standard input"))
+    record["inputs"].sort(key=lambda entry: entry["path"] not in (*data, "standard input"))
     name, *words = arguments.words
     if arguments.seed is None and (arguments.bootstrap or arguments.ties == "random"):
         words = ["--seed", str(record["options"]["seed"]), *words]

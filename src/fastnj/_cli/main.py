@@ -8,12 +8,14 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from fastnj._cli.help import CommandParser
 from fastnj._cli.process import Terminated, guard_streams, starting_quickly, unwinding_on_signals
 from fastnj._errors import InputError
+from fastnj._output import protect_inputs
 from fastnj._version import VERSION
 
 EXIT_BAD_INPUT = 1
@@ -21,6 +23,8 @@ EXIT_INTERRUPTED = 130
 EXIT_SIGNALLED = 128  # plus the number of the signal
 EXIT_PIPE_CLOSED = 141  # as the shell reports a program that SIGPIPE ended
 ADVICE = re.compile(r"\b(\w+)=\S* \((--[\w-]+)")  # as `option` spells it
+# The arguments that name an input. Any other file is protected as it is opened.
+INPUTS = "file tree trees onto metadata groups colors previous rename mask populations".split()
 
 # Each command by its purpose, with its module in this package. Only the one that runs is imported.
 PURPOSES = {
@@ -80,6 +84,11 @@ def make_parser(command: str | None = None) -> argparse.ArgumentParser:
     )
     for module in [MODULES[command]] if command in MODULES else dict.fromkeys(MODULES.values()):
         importlib.import_module(f"fastnj._cli.{module}").add_commands(commands)
+    for name, subparser in commands.choices.items():
+        if name not in LINKS and subparser.has(("output", "--output")):
+            subparser.add_argument(
+                "--force", action="store_true", help="write despite a file's suffix or its data"
+            )
     if command in MODULES:
         return parser
     lines = ["Fast, reproducible evolutionary trees from sequences, genotypes and distances."]
@@ -107,10 +116,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     if translate := getattr(arguments, "translate", None):
         arguments = _parse(translate(arguments))
+    arguments.is_drop_in = translate is not None
     try:
         with warnings.catch_warnings(), _showing_notes(), unwinding_on_signals():
             warnings.showwarning = lambda message, *_: tell("warning", message)
-            return int(contextvars.copy_context().run(run, arguments) or 0)
+            return int(contextvars.copy_context().run(_run_guarded, run, arguments) or 0)
     except (InputError, ImportError) as error:
         tell("error", error)
     except BrokenPipeError:
@@ -128,12 +138,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     return EXIT_BAD_INPUT
 
 
+def _run_guarded(run: Callable[[argparse.Namespace], Any], arguments: argparse.Namespace) -> Any:
+    """Run a command so that none of its results can replace one of its inputs."""
+    paths = []
+    for name in INPUTS:
+        value = getattr(arguments, name, None) or []
+        paths += [value] if isinstance(value, str) else value
+    protect_inputs(paths, None if arguments.is_drop_in else getattr(arguments, "force", None))
+    return run(arguments)
+
+
 def _version() -> str:
     from fastnj._kernels.runtime import simd  # and with it NumPy, which must wait for `main`
     from fastnj._machine import thread_count
 
     version = f"fastnj {VERSION} (SIMD: {simd.current()}; threads: on, {thread_count(None)})"
-    return version + ", bounds-checked" * simd.IS_CHECKED_BUILD
+    return f"{version}, bounds-checked" if simd.IS_CHECKED_BUILD else version
 
 
 def _parse(words: Sequence[str]) -> argparse.Namespace:
@@ -145,9 +165,8 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 def _without_idle_advice(message: str, command: CommandParser) -> str:
     """Leave out the clauses, after the cause, that advise a flag which this command lacks."""
     cause, *clauses = message.split("; ")
-    return "; ".join(
-        [cause, *(own for own in clauses if all(map(command.has, ADVICE.findall(own))))]
-    )
+    useful = [clause for clause in clauses if all(map(command.has, ADVICE.findall(clause)))]
+    return "; ".join([cause, *useful])
 
 
 @contextmanager

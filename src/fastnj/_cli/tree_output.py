@@ -10,15 +10,11 @@ from fastnj._cli.names import names_of
 from fastnj._draw.plot import plot_tree
 from fastnj._errors import InputError, warn
 from fastnj._labels import LabelIndex, Labels, respelled
-from fastnj._output import check_suffix, claim, suffix_of
+from fastnj._output import claim
 from fastnj._run import taxa_check
-from fastnj._tree.nexus import NEXUS_SUFFIXES
+from fastnj._tree.writer import open_tree_file
 from fastnj._values.tree import Tree
 from fastnj._values.tree_base import arrays_of
-
-# These were released writing Newick under any name. All other commands go by the suffix.
-ALWAYS_NEWICK = ("infer", "nj", "upgma", "refine", "consensus", "parsimony")
-NO_NEWICK_SUFFIXES = (*NEXUS_SUFFIXES, ".svg", ".html", ".xml", ".json", ".csv", ".tsv")
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -49,10 +45,7 @@ def add_root_options(group: "argparse._ActionsContainer") -> None:
 
 def check(arguments: argparse.Namespace, *inputs: pictures.Input) -> None:
     """Fail before a long run, and not after it."""
-    claim(path := arguments.output or "-")
-    check_suffix(path, "Newick")
-    if (suffix := suffix_of(path)) in NO_NEWICK_SUFFIXES and not _writes_nexus(arguments):
-        warn(f"{path} will hold Newick text, although its name ends in {suffix}")
+    claim(arguments.output or "-", "tree", any_suffix=arguments.is_drop_in)
     arguments.picture = pictures.checked(arguments, arguments.plot, *inputs)
     taxa_check.set(partial(check_taxa, arguments))
 
@@ -80,15 +73,15 @@ def tree_files(paths: Sequence[str]) -> list[str]:
 
 
 def rooted_if_possible(tree: Tree, outgroup: Collection[str]) -> Tree:
-    """Root one of many trees on those of the outgroup that it has, or else warn."""
-    if not (own := [name for name in respelled(outgroup, tree.labels) if name in tree]):
-        warn("not rooted, since none of the outgroup is there")
-        return tree
-    try:
-        return tree.root_at_outgroup(own)
-    except InputError as error:
-        warn(f"not rooted, since {error}")
-        return tree
+    """Root one of many trees on those of the outgroup that it has, or else leave it unrooted."""
+    cause = "none of the outgroup is there"
+    if present := [name for name in respelled(outgroup, tree.labels) if name in tree]:
+        try:
+            return tree.root_at_outgroup(present)
+        except InputError as error:
+            cause = str(error)
+    warn(f"not rooted, since {cause}")
+    return tree.unroot()  # any other root would pass for that of the outgroup
 
 
 def rooted(tree: Tree, arguments: argparse.Namespace) -> Tree:
@@ -103,21 +96,17 @@ def show(tree: Tree, arguments: argparse.Namespace) -> None:
     try:
         tree = rooted(tree, arguments)
     except InputError as error:
-        raise InputError(f"{error}; the tree as it was built is in {_kept(tree)}") from None
+        raise InputError(f"{error}; the tree as it was built is in {_save_aside(tree)}") from None
     write([tree], arguments)
 
 
 def write(trees: Sequence[Tree], arguments: argparse.Namespace) -> None:
     """Write trees that have their roots, a line for each, and draw one that is alone."""
-    if len(trees) > 1 and (arguments.plot or _writes_nexus(arguments)):
-        what = "--plot draws" if arguments.plot else "NEXUS is written for"
-        raise InputError(f"{what} one tree, and there are {len(trees):,}")
-    if arguments.plot:  # before the text is written, which may replace a file of names
+    if len(trees) > 1 and arguments.plot:
+        raise InputError(f"--plot draws one tree, and there are {len(trees):,}")
+    if arguments.plot:  # so that a bad list of names stops the command before it writes
         picture = pictures.for_taxa(arguments.picture, arguments, trees[0].labels)
-    if _writes_nexus(arguments):
-        trees[0].write(arguments.output, precision=arguments.precision)
-    else:
-        options.write_text("\n".join(newick(tree, arguments) for tree in trees), arguments.output)
+    write_text(trees, arguments.output or "-", arguments)
     if arguments.plot:
         try:
             plot_tree(arrays_of(trees[0]), picture, arguments.plot)
@@ -125,17 +114,17 @@ def write(trees: Sequence[Tree], arguments: argparse.Namespace) -> None:
             raise InputError(f"{error}; the tree was written, and `fastnj plot` draws it") from None
 
 
-def newick(tree: Tree, arguments: argparse.Namespace) -> str:
-    """Return the text that the flags ask for."""
-    return tree.to_newick(arguments.precision, quote_labels=arguments.quote_labels)
+def write_text(trees: Sequence[Tree], path: str, arguments: argparse.Namespace) -> None:
+    """Write the trees as the suffix and the flags ask. The drop-ins write only Newick."""
+    taxa = tuple(dict.fromkeys(label for tree in trees for label in tree.labels))
+    with open_tree_file(
+        path, taxa, arguments.precision, arguments.quote_labels, is_newick=arguments.is_drop_in
+    ) as write_tree:
+        for tree in trees:
+            write_tree(arrays_of(tree))
 
 
-def _writes_nexus(arguments: argparse.Namespace) -> bool:
-    is_released = arguments.parser.prog.split()[-1] in ALWAYS_NEWICK
-    return suffix_of(arguments.output or "-") in NEXUS_SUFFIXES and not is_released
-
-
-def _kept(tree: Tree) -> str:
+def _save_aside(tree: Tree) -> str:
     """Save what may have taken hours, where no pipeline will take it for the result."""
     import tempfile
 

@@ -8,18 +8,17 @@ from fastnj._errors import require
 from fastnj._files.workbooks import write_sheet
 from fastnj._io.matrix.writer import CONTROL, one_line_each, sheet_text, table_field
 from fastnj._labels import Labels
-from fastnj._output import check_suffix, claim, open_output, suffix_of
+from fastnj._output import claim, open_output
+from fastnj._result_kinds import suffix_of
 
 Cell = str | float | None
 
 
-def claim_table(path: str) -> None:
-    """Fail now, and not after a long run, if a table could not be written there."""
-    claim(path)
+def claim_table(path: str, kind: str | None = None) -> None:
+    """Fail now, and not after a long run, if this kind of table could not be written there."""
+    claim(path, kind)
     if suffix_of(path) == ".xlsx":
         require("openpyxl", "openpyxl", "writing .xlsx files")
-    else:
-        check_suffix(path, "text")
 
 
 def write_table(rows: Iterable[Sequence[Cell]], path: str, title: str, taxa: Labels) -> None:
