@@ -352,7 +352,7 @@ def test_a_wrong_encoding():
     for name in ("none such", "hex"):
         with pytest.raises(ValueError, match="encoding must be"):
             read("2\na\nb 1", encoding=name)
-    with pytest.raises(InputError, match="another encoding"):
+    with pytest.raises(InputError, match="not in the encoding ascii.*--encoding"):
         read("2\né\nb 1", encoding="ascii")
 
 

@@ -32,7 +32,7 @@ def column(given, title="host", taxa=TAXA, **options):
     "content",
     [
         *(PLAIN.replace(",", mark) for mark in [",", "\t", ";", "|", "   ", " , "]),
-        *(PLAIN.encode(encoding) for encoding in ["utf-8-sig", "utf-16", "cp1252"]),
+        PLAIN.encode("utf-8-sig"),
         *(PLAIN.replace("\n", end) for end in ["\r\n", "\r", "\n\n", ",,\n", "\n,\n"]),
         gzip.compress(PLAIN.encode(), mtime=0),
         PLAIN.replace("é", "e\u0301"),

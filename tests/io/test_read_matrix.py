@@ -47,7 +47,7 @@ def assert_holds(matrix, labels, square):
 
 @pytest.mark.parametrize("path", READABLE, ids=lambda path: path.name)
 def test_readable_cases_wherever_a_buffer_ends(path, monkeypatch):
-    assert len(READABLE) == 37
+    assert len(READABLE) == 36
     for size in (1 << 18, 1, 2, 3, 7, 61):
         monkeypatch.setattr(source, "READ_SIZE", size)
         monkeypatch.setattr(pairs, "BATCH", size)
@@ -62,12 +62,13 @@ def test_readable_cases_wherever_a_buffer_ends(path, monkeypatch):
 )
 def test_encodings(name, encoding, compress):
     text = (CASES / "readable" / name).read_text().replace("Mus", "Müs€")
+    named = None if encoding.startswith("utf-8") else encoding
     for line_end in ("\n", "\r\n", "\r"):
-        matrix = read(compress(text.replace("\n", line_end).encode(encoding)))
+        matrix = read(compress(text.replace("\n", line_end).encode(encoding)), encoding=named)
         assert_holds(matrix, (*LABELS[:-1], "Müs€"), SQUARE)
 
 
-@pytest.mark.parametrize("name", ["excel_utf16.txt", "phylip_square.phy.xz", "pairs_once.csv"])
+@pytest.mark.parametrize("name", ["excel_bom.csv", "phylip_square.phy.xz", "pairs_once.csv"])
 def test_from_a_pipe(command, name):
     done = command("nj", "-", input=(CASES / "readable" / name).read_bytes())
     assert done.stdout.decode() == fastnj.nj(SQUARE, LABELS).to_newick() + "\n"
@@ -268,7 +269,7 @@ TEXT = (CASES / "readable" / "pandas.csv").read_bytes()
         (bz2.compress(TEXT)[:-20], "cut short"),
         (lzma.compress(TEXT)[:-20], "cut short"),
         (gzip.compress(TEXT)[:-8] + bytes(8), "damaged"),
-        (TEXT.decode().encode("utf-16")[:-1], "damaged"),
+        (TEXT.decode().encode("utf-16")[:-1], "--encoding"),
         (bytes(range(256)), "binary"),
         (workbook(), "damaged.*save as CSV"),
         ("((A:1,B:2):3,C:4);", "Newick"),
@@ -391,12 +392,6 @@ def test_a_last_digit_is_rounding(a, b):
 def test_more_than_a_last_digit_is_not(a, b):
     with pytest.raises(InputError, match=f"line 3.*not symmetric.*{a} and {b}"):
         read(f"2\nA 0 {a}\nB {b} 0")
-
-
-def test_another_code_page_is_not_misread_silently():
-    with pytest.warns(InputWarning, match="not UTF-8") as caught:
-        read("3\nмышь\nкошка 1\nC 2 3".encode("cp1251"))
-    assert len(caught) == 1
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from openpyxl.styles import Font
 import fastnj
 from fastnj import InputError, InputWarning
 from fastnj._files.metadata import read_table
+from fastnj._files.workbooks import write_sheet
 
 PROFILES = [["name", "x", "y", "z"], ["a", 11, 12, 13], ["b", 11, 14, 15], ["c", 16, 14, 17]]
 SQUARE = [[None, "a", "b", "c"], ["a", None, 0.5, 0.5], ["b", 0.5, None, 1e-5], ["c", 0.5, 1e-5]]
@@ -56,13 +57,45 @@ def test_merged_cells_share_their_value_but_a_title_stays_one():
     assert [row.cells for row in table.rows] == [["a", "cow"], ["b", "cow"]]
 
 
-def test_formulas():
-    with pytest.warns(InputWarning, match="formulas in 'D3' have no stored value"):
-        assert distances(workbook(PROFILES, D3="=D2")) == [1, 3, 1]
-    stored = rewritten(
-        workbook(PROFILES, D3="=D2"), ("<v />", "<v>13</v>"), ("<v></v>", "<v>13</v>")
-    )
-    assert distances(stored) == [1, 3, 2]
+def with_value(file, value, *changes):
+    stored = f"<v>{value}</v>"
+    return rewritten(file, ("<v />", stored), ("<v/>", stored), ("<v></v>", stored), *changes)
+
+
+def test_formulas_give_their_stored_value():
+    assert distances(with_value(workbook(PROFILES, D3="=D2"), 13)) == [1, 3, 2]
+    computed = with_value(workbook(SQUARE, D3="=0*D2", C4=0), 0, (' fullCalcOnLoad="1"', ""))
+    assert fastnj.read_matrix(computed)["b", "c"] == 0
+
+
+@pytest.mark.parametrize("value", ["", 0], ids=["openpyxl", "XlsxWriter"])
+def test_a_matrix_with_formulas_that_were_never_computed(value):
+    def file():
+        return with_value(workbook(SQUARE, D3="=D2", C4="=D3"), value)
+
+    with pytest.raises(InputError, match="formulas in 'D3', 'C4' have no stored value.*--missing"):
+        fastnj.read_matrix(file())
+    with pytest.warns(InputWarning, match="dropped 1 of 3|count as empty"):
+        assert len(fastnj.read_matrix(file(), missing="drop").labels) == 2
+
+
+def test_formulas_of_another_sheet_do_not_matter():
+    book = openpyxl.load_workbook(workbook(SQUARE))
+    hidden = book.create_sheet("Sums", 0)
+    hidden["A1"], hidden["A2"], hidden.sheet_state = 1, "=A1", "hidden"
+    book.active = 1
+    book.save(file := io.BytesIO())
+    assert fastnj.read_matrix(io.BytesIO(file.getvalue()))["a", "b"] == 0.5
+
+
+def test_an_error_is_not_taken_for_an_empty_cell():
+    (row,) = read_table(workbook([["name", "host"], ["a", "#REF!"]])).rows
+    assert row.cells == ["a", "#REF!"]
+
+
+def test_a_cell_that_is_too_long_is_not_cut():
+    with pytest.raises(InputError, match=r"32,767 characters; write \.tsv"):
+        write_sheet([["a" * 32_768]], io.BytesIO(), "Clusters")
 
 
 def test_dates():
@@ -100,15 +133,16 @@ def test_formatted_cells_far_to_the_right_add_no_text():
 @pytest.mark.parametrize(
     ("new", "words"),
     [
-        ('<row r="2000000000"/></sheetData>', "limit of 1,048,576 rows"),
-        ('<row><c r="ZZZZ9"/></row></sheetData>', "limit of 16,384 columns"),
-        ('<row><c r="XFD9"><v>1</v></c></row>' * 17_000 + "</sheetData>", "limit of .* cells"),
+        ('<row r="2000000000"/></sheetData>', "too large"),
+        ('<row><c r="ZZZZ9"/></row></sheetData>', "too large"),
+        ('<row><c r="XFD1000000"><v>1</v></c></row></sheetData>', "too large.*limit"),
         (
-            '<row r="1000000"><c><v>1</v></c></row></sheetData>'
-            + '<mergeCell ref="B2:D999999"/>' * 9,
+            '<row r="1000000"><c r="D1000000"><v>1</v></c></row></sheetData><mergeCells>'
+            + '<mergeCell ref="B2:D999999"/>' * 9
+            + "</mergeCells>",
             "merged than the limit",
         ),
-        ("<a>" * 100_000 + "</sheetData>", "damaged"),
+        ("<row></sheetData", "damaged"),
     ],
     ids=range(5),
 )

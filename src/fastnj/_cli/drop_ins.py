@@ -39,7 +39,7 @@ def _run_translated(arguments: argparse.Namespace) -> int | None:
 
 
 def _from_lower_half(arguments: argparse.Namespace, error: NotDistancesError) -> Tree:
-    with open_source(arguments.file) as source:
+    with open_source(arguments.file, arguments.encoding) as source:
         rows, layout = find_layout(source, Options())
         if not isinstance(layout, Layout) or layout.half not in ("both", "lower"):
             raise error
@@ -83,6 +83,7 @@ def _add_rapidnj(commands: options.Commands) -> None:
     add("-k", "--rapidnj-mem", metavar="PERCENT", help="has no effect: there is no sorted matrix")
     add("-d", "--rapidnj-disk", metavar="DIR", help="for a matrix that does not fit in memory")
     add("-v", "--verbose", action="store_true", help="show progress")
+    options.add_encoding(parser)
 
 
 def _from_rapidnj(given: argparse.Namespace) -> list[str]:
@@ -94,7 +95,7 @@ def _from_rapidnj(given: argparse.Namespace) -> list[str]:
         flags["whole-names"] = True
         flags["alphabet"] = {"p": "protein", "d": "dna"}.get(given.alignment_type)
     if given.output_format == "m":
-        return _words("dist", flags | {"format": "phylip", "precision": 6}, given.file)
+        return _words("dist", flags | {"format": "phylip", "precision": 6}, given)
     flags |= {
         "bootstrap": given.bootstrap,
         "negative": given.no_negative_length and "transfer",
@@ -102,7 +103,7 @@ def _from_rapidnj(given: argparse.Namespace) -> list[str]:
         "scratch": given.rapidnj_disk,
         "quote-labels": True,
     }
-    return _words("nj", flags, given.file)
+    return _words("nj", flags, given)
 
 
 def _add_quicktree(commands: options.Commands) -> None:
@@ -123,6 +124,7 @@ def _add_quicktree(commands: options.Commands) -> None:
     add("-kimura", action="store_true", help="Kimura's protein correction, whatever the alphabet")
     add("-boot", type=options.at_least(0), metavar="N", help="bootstrap replicates")
     add("-v", action="version", version=f"fastnj {VERSION}")
+    options.add_encoding(parser)
 
 
 def _from_quicktree(given: argparse.Namespace) -> list[str]:
@@ -134,15 +136,18 @@ def _from_quicktree(given: argparse.Namespace) -> list[str]:
     if given.input == "a":
         flags |= {"model": "kimura", "alphabet": "protein"} if given.kimura else {"model": "p"}
     if given.output == "m":
-        return _words("dist", flags, given.file)
+        return _words("dist", flags, given)
     flags |= {"bootstrap": given.boot, "merge-identical": given.input == "a"}
     if given.upgma:
-        return _words("upgma", flags, given.file)
-    return _words("nj", flags | {"negative": "transfer"}, given.file)
+        return _words("upgma", flags, given)
+    return _words("nj", flags | {"negative": "transfer"}, given)
 
 
-def _words(command: str, flags: dict[str, object], file: str) -> list[str]:
-    given = [
-        f"--{name}" + f"={value}" * (value is not True) for name, value in flags.items() if value
+def _words(command: str, flags: dict[str, object], given: argparse.Namespace) -> list[str]:
+    flags = flags | {"encoding": given.encoding}
+    words = [
+        f"--{name}" if value is True else f"--{name}={value}"
+        for name, value in flags.items()
+        if value
     ]
-    return [command, *given, "--", file]
+    return [command, *words, "--", given.file]

@@ -12,9 +12,12 @@ from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 from typing import IO, Any
 
-from fastnj._errors import InputError, option, quoted, warn
+import numpy as np
+
+from fastnj._errors import InputError, listed, option, quoted, warn
 from fastnj._files.compressed_streams import CompressedStreams
-from fastnj._files.sheets import ZIP_MARK, sheet_as_text
+from fastnj._files.foreign import describe_foreign
+from fastnj._files.sheets import ZIP_MARK, read_sheet
 from fastnj._kernels.text.lines import LONGEST_LINE, LineTooLongError, TextTooLongError
 from fastnj._kernels.text.scanner import Scanner
 from fastnj._machine import available_memory, show_bytes
@@ -25,7 +28,8 @@ from fastnj._record import recorded_input
 Readable = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 READ_SIZE = 1 << 18
-HEAD_SIZE = 512
+HEAD_SIZE = 4096
+BYTES_TO_TELL_BINARY = 512
 LONGEST_NAME = 10_000
 MOST_ROWS = 20_000_000
 LONGEST_SEQUENCE = 2**31 - 1
@@ -42,18 +46,8 @@ NUMPY_MARK = b"\x93NUMPY"
 BED_MARK, BCF_MARK = b"\x6c\x1b", b"BCF\x02"
 BINARY_MARKS = NUMPY_MARK, BED_MARK, BCF_MARK
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
-NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}")
 BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
-BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-FOREIGN_FILES = [
-    (b"\xd0\xcf\x11\xe0", "this is an old or encrypted workbook; save as CSV or .xlsx"),
-    (b"\x28\xb5\x2f\xfd", "this is compressed with zstd; unpack it, or use gzip, bzip2 or xz"),
-]
+NAME_ENCODING = f"{option('encoding', ...)} names another, such as cp1252 or utf-16"
 
 
 def is_readable(value: object) -> bool:
@@ -63,12 +57,12 @@ def is_readable(value: object) -> bool:
 
 
 class Source:
-    """An open input. `scanner` gives its lines as UTF-8, or as the 8-bit text that it is."""
+    """An open input. `scanner` gives its lines as UTF-8."""
 
     def __init__(self, name: str, stream: Any, path: str | None = None) -> None:
         self.name, self.stream, self.path = name, stream, path
         self.scanner = Scanner(stream, READ_SIZE)
-        self.has_warned_of_encoding = False
+        self.empty_formulas: list[str] = []  # the cells of a workbook that were never computed
         self.plan: MemoryPlan | None = None  # for what is held as it is read
         self.whole_names = False  # of FASTA sequences
         self.encoding: str | None = None  # as it was asked for
@@ -103,9 +97,7 @@ class Source:
         scanner = self.scanner
         if not scanner.number and not FORMAT_MARK.match(b"".join(scanner.peek(1))):
             # A few are left, since the last can be a header.
-            while (
-                sum(bool(COMMENT.match(own)) for own in scanner.peek(FEW_COMMENTS)) == FEW_COMMENTS
-            ):
+            while sum(map(bool, map(COMMENT.match, scanner.peek(FEW_COMMENTS)))) == FEW_COMMENTS:
                 if scanner.advance() and scanner.number > MOST_COMMENTS:
                     raise self.error(
                         f"the comments are over the limit of {MOST_COMMENTS:,} lines", 0
@@ -168,23 +160,19 @@ class Source:
     def beside(self, ending: str) -> str | None:
         """Return the file, if there is one, that has this one's name and a further ending."""
         stem, suffix = os.path.splitext(self.path or "")
-        stems = [stem + suffix, *[stem] * (suffix in COMPRESSORS)] if self.path else []
-        return next(filter(os.path.isfile, (own + ending for own in stems)), None)
+        stems = [stem + suffix, stem] if suffix in COMPRESSORS else [stem + suffix]
+        return next(filter(os.path.isfile, (each + ending for each in stems if each)), None)
 
     def taxon(self, name: bytes) -> str:
         """Return the name of a taxon as text."""
         if len(name) > LONGEST_NAME:
             raise self.error(f"a name is longer than the limit of {LONGEST_NAME:,} bytes")
-        if name.isascii():
-            return name.decode()
-        text = decode(name)
-        if not self.has_warned_of_encoding and text.encode() != name and NOT_WESTERN.search(name):
-            self.has_warned_of_encoding = True
-            warn(
-                f"{self.name} is not UTF-8; read as Windows-1252, a name is {quoted(text)}; "
-                f"{option('encoding', ...)} names another code page"
-            )
-        return text
+        return decode(name)
+
+    def refuse_empty_formulas(self, cure: str) -> None:
+        """Refuse a workbook in which formulas have no value. `cure` names the flag to go on."""
+        if self.empty_formulas:
+            raise self.error(f"{_describe_formulas(self.empty_formulas)}; {cure}", 0)
 
     def place(self, line: int | None = None) -> str:
         """Return how a message about this line starts; by default the current one."""
@@ -205,21 +193,24 @@ class Source:
 
 
 def decode(text: bytes) -> str:
-    """Return text that is UTF-8, or else Windows-1252."""
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return text.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return text.decode("latin-1")
+    """Return a piece of a source as text. It may have been cut inside a letter."""
+    return text.decode(errors="replace")
 
 
-def check_encoding(encoding: str | None) -> None:
-    """Refuse a name that is not that of a text encoding."""
+def check_encoding(encoding: str) -> str:
+    """Return the name of a text encoding, and refuse any other."""
     try:
-        "".encode(encoding or "ascii")
+        "".encode(encoding)
     except (LookupError, UnicodeError):
         raise ValueError(f"encoding must be a name such as 'cp1251', not {encoding!r}") from None
+    return encoding
+
+
+def _describe_formulas(cells: list[str]) -> str:
+    return (
+        f"the formulas in {listed(cells)} have no stored value; to compute them, open the "
+        "workbook in a spreadsheet and save it"
+    )
 
 
 @contextmanager
@@ -228,9 +219,13 @@ def open_source(
     encoding: str | None = None,
     whole_names: bool = False,
     plan: MemoryPlan | None = None,
+    keeps_bytes: bool = False,
 ) -> Iterator[Source]:
-    """Open a path, a file object, or "-" for standard input."""
-    check_encoding(encoding)
+    """Open a path, a file object, or "-" for standard input.
+
+    Text must be UTF-8 or in the `encoding` given, unless the caller `keeps_bytes` as they are.
+    """
+    check_encoding(encoding or "utf-8")
     with ExitStack() as stack:
         file: Any = readable
         path = None
@@ -240,17 +235,21 @@ def open_source(
             name = path = os.fsdecode(readable)
             file = stack.enter_context(open(readable, "rb", buffering=0))
         elif is_readable(readable):
-            name = own if isinstance(own := getattr(readable, "name", 0), str) else "input"
+            name = given if isinstance(given := getattr(readable, "name", 0), str) else "input"
         else:
             raise TypeError(f"expected a path or a file object, not {type(readable).__name__}")
         refuse_claimed(file)
         file = stack.enter_context(recorded_input(file, name))
-        stream = _unpacked(packed := _Stream(file, name), stack)
+        stream: Any = _unpacked(packed := _Stream(file, name), stack)
         is_compressed = stream is not packed
+        empty_formulas: list[str] = []
         if stream.head.startswith(ZIP_MARK):
-            stream = _Stream(sheet_as_text(stream, name), name)
-            stream.is_text = True
-        source = Source(name, _decoded(stream, None if stream.is_text else encoding), path)
+            sheet, empty_formulas = read_sheet(stream, name)
+            stream = _Stream(sheet, name)
+        elif not stream.head.startswith(BINARY_MARKS):
+            stream = _open_text(stream, encoding, keeps_bytes)
+        source = Source(name, stream, path)
+        source.empty_formulas = empty_formulas
         source.whole_names, source.plan, source.encoding = whole_names, plan, encoding
         source.is_compressed = is_compressed
         try:
@@ -259,6 +258,8 @@ def open_source(
             raise source.error(
                 f"a line is longer than the limit of {LONGEST_LINE >> 20} MiB", 0
             ) from None
+        if empty_formulas:
+            warn(f"{name}: {_describe_formulas(empty_formulas)}; they count as empty")
 
 
 class _Stream(io.RawIOBase):
@@ -290,8 +291,7 @@ class _Stream(io.RawIOBase):
             while (data := self.file.read(count)) is None:
                 self._wait()
         except UnicodeError as error:
-            cause = f"the text is damaged, or in another encoding ({error})"
-            raise InputError(f"{self.name}: {cause}") from None
+            raise _encoding_error(self.name, error) from None
         except self.faults as error:
             cause = "cut short" if isinstance(error, EOFError) else f"damaged ({error})"
             raise InputError(f"{self.name}: the compressed file is {cause}") from None
@@ -301,6 +301,36 @@ class _Stream(io.RawIOBase):
     def _wait(self) -> None:
         """Wait for a non-blocking pipe, which has no data yet but has not ended."""
         select.select([self.file], [], [])
+
+
+class _Utf8(io.RawIOBase):
+    """Passes on the bytes of a stream, and refuses any that are not UTF-8."""
+
+    def __init__(self, stream: _Stream) -> None:
+        self.stream, self.head = stream, stream.head
+        self.decoder = codecs.getincrementaldecoder("utf-8")()
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = self.stream.readinto(buffer)
+        data = np.frombuffer(buffer, np.uint8, count)
+        is_inside_letter = bool(self.decoder.getstate()[0])
+        if is_inside_letter or data.max(initial=0) > 127:  # to decode ASCII would only cost time
+            try:
+                self.decoder.decode(data.tobytes(), final=not count)
+            except UnicodeError as error:
+                raise _encoding_error(self.stream.name, error) from None
+        return count
+
+
+def _encoding_error(name: str, error: UnicodeError) -> InputError:
+    cause = f"the text is not in the encoding that was named ({error})"
+    if isinstance(error, UnicodeDecodeError):
+        near = decode(error.object[max(error.start - 20, 0) : error.end + 10])
+        cause = f"the text is damaged or not in the encoding {error.encoding}, near {quoted(near)}"
+    return InputError(f"{name}: {cause}; {NAME_ENCODING}")
 
 
 class _Bgzf(io.RawIOBase):
@@ -342,23 +372,17 @@ def _unpacked(stream: _Stream, stack: ExitStack) -> _Stream:
     return _Stream(file, stream.name, faults)
 
 
-def _decoded(stream: _Stream, encoding: str | None) -> _Stream:
-    """Return the stream as UTF-8. A file that marks its own encoding is believed."""
-    head = stream.head
-    if head.startswith(BINARY_MARKS):
-        return stream
-    if head.startswith(codecs.BOM_UTF8):
-        encoding = None
-    encoding = next((name for mark, name in BYTE_ORDER_MARKS if head.startswith(mark)), encoding)
-    for name, high_bytes in [("utf-16-le", head[1::2]), ("utf-16-be", head[::2])]:
-        if not encoding and high_bytes.count(0) > 0.9 * max(len(high_bytes), head.count(0), 2):
-            encoding = name
-    if encoding:
+def _open_text(stream: _Stream, encoding: str | None, keeps_bytes: bool) -> _Stream | _Utf8:
+    """Return the stream as UTF-8 without a mark. Refuse what is no text, or a foreign format."""
+    if encoding and not stream.is_text:
         text = io.TextIOWrapper(io.BufferedReader(stream), encoding, newline="")
         stream = _Stream(text, stream.name)
     while stream.head.startswith(codecs.BOM_UTF8):
         stream.head = stream.pending = stream.head.removeprefix(codecs.BOM_UTF8)
-    cause = next((cause for mark, cause in FOREIGN_FILES if head.startswith(mark)), None)
-    if cause or BINARY.search(stream.head.replace(b"\n\0", b"\n")):  # MMseqs2 ends a file so
-        raise InputError(f"{stream.name}: {cause or 'this is a binary file, not text'}")
-    return stream
+    if cause := describe_foreign(stream.head):
+        raise InputError(f"{stream.name}: {cause}")
+    start = stream.head[:BYTES_TO_TELL_BINARY].replace(b"\n\0", b"\n")  # MMseqs2 ends a file so
+    if BINARY.search(start):
+        cause = f"this is a binary file, or text whose encoding is not {encoding or 'UTF-8'}"
+        raise InputError(f"{stream.name}: {cause}; {NAME_ENCODING}")
+    return stream if keeps_bytes or stream.is_text else _Utf8(stream)

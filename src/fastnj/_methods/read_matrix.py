@@ -53,7 +53,7 @@ def read_matrix(
     negative_distances : {"error", "zero"}
         "zero" sets negative values, such as estimates of Fst can be, to 0 with a warning.
     encoding : str, optional
-        The code page of an old file, such as "cp1251". By default UTF-8, UTF-16 or Windows-1252.
+        The encoding of text that is not UTF-8, such as "cp1252" or "utf-16".
     dtype : {float32, float64}, optional
         By default float64 up to 5,000 taxa and float32 above. A NumPy file keeps its own.
     threads, progress

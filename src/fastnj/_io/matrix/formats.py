@@ -22,6 +22,7 @@ from fastnj._io.samples.formats import sample_format
 from fastnj._io.samples.plink import individual_names
 from fastnj._io.trees import refuse_tree
 from fastnj._labels import Labels, in_order
+from fastnj._matrix import missing
 from fastnj._matrix.loading import UncheckedMatrix
 from fastnj._options import Options
 from fastnj._run import Run
@@ -36,7 +37,9 @@ def read_distances(source: Source, labels: Iterable[object] | None, run: Run) ->
         names = _names_beside(source, b"\t") if labels is None else in_order(labels)
         return read_npy(source, names, run)
     if source.is_binary:
-        raise source.error("this is a binary file of genotypes; use pairwise_distances", 0)
+        raise source.error("this is a binary file of genotypes, not a matrix", 0)
+    if options.missing not in ("drop", "fill"):
+        source.refuse_empty_formulas(f"if they are missing cells, {missing.ADVICE}")
     source, layout = find_layout(source, options)
     if isinstance(layout, PairLayout):
         if options.triangle:
@@ -54,17 +57,18 @@ def find_layout(source: Source, options: Options) -> tuple[Source, Layout | Pair
     """Return the text that holds the distances, and how they are laid out in it."""
     format = options.format
     if format is None and alignment_reader(source):
-        raise source.error("this is an alignment, not a matrix; use pairwise_distances", 0)
+        raise source.error("this is an alignment, not a matrix", 0)
     if format is None and (kind := sample_format(source, options)):
-        cures = f"use pairwise_distances, or {option('format', 'table')} if it is one"
-        raise source.error(f"this holds {kind.holds}, not a matrix; {cures}", 0)
+        cure = f"use {option('format', 'table')} if it is one"
+        raise source.error(f"this holds {kind.holds}, not a matrix; {cure}", 0)
     refuse_tree(source)
-    for name, (is_own, rows_of) in DECLARED.items():
-        if format == name or (format is None and is_own(source)):
+    for name, (is_format, rows_of) in DECLARED.items():
+        if format == name or (format is None and is_format(source)):
             return rows_of(source)
+    names = _names_beside(source, None)
     if format in (None, "table"):
         source = as_plain_table(source)
-    names, likely_heads, trials = _names_beside(source, None), file_heads(source), []
+    likely_heads, trials = file_heads(source), []
     for head in likely_heads:
         trial = None if format == "pairs" else best_layout(head, options, names)
         if trial and trial.fits:
@@ -76,10 +80,10 @@ def find_layout(source: Source, options: Options) -> tuple[Source, Layout | Pair
     refuse_oblong(likely_heads[0])
     if not trials:
         start = quoted(decode(likely_heads[0].lines[0][:100]).strip())
-        cure = f"; {option('table', ...)} reads a table of samples" * bool(
-            likely_heads[0].delimiter
-        )
-        raise source.error(f"this is not a matrix or an alignment: it starts with {start}{cure}", 0)
+        cause = f"this is not a matrix or an alignment: it starts with {start}"
+        if likely_heads[0].delimiter:
+            cause += f"; {option('table', ...)} reads a table of samples"
+        raise source.error(cause, 0)
     return source, _chosen(min(trials, key=lambda trial: trial.unread_rows))
 
 
@@ -94,7 +98,7 @@ def _names_beside(source: Source, separator: bytes | None) -> Labels | None:
     if (path := source.beside(".id")) is None:
         return None
     rows: list[list[str]] = []
-    with open_source(path) as file:
+    with open_source(path, source.encoding) as file:
         while file.scanner.advance():
             words = file.scanner.text().split(separator)[:2]
             if rows or words[:1] not in ([b"#FID"], [b"#IID"], []):

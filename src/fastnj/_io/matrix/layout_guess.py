@@ -224,7 +224,6 @@ def _try(source: Source, layout: Layout) -> Trial | None:
     wrapped_bytes = (layout.taxa or 0) * WIDEST_NUMBER * TRIAL_ROWS * (layout.style == "phylip")
     lines = source.scanner.peek(layout.lines_before + 2 * TRIAL_ROWS, wrapped_bytes + 2000)
     reader = RowReader(source.over(b"\n".join(lines)), layout)
-    reader.source.has_warned_of_encoding = True  # a trial must not warn
     rows = min(TRIAL_ROWS, layout.taxa or TRIAL_ROWS)
     values = np.zeros((rows, layout.taxa or rows))
     columns, places, unread_rows = Columns(reader.source, layout), {}, 0

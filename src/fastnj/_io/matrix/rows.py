@@ -63,8 +63,7 @@ class RowReader:
             is_note = is_comment(fields) or not any(map(has_number, fields))
             if layout.has_count and self.scanner.text().strip().isdigit():
                 raise self.source.error(
-                    "the file holds several matrices; `fastnj batch` or build_trees builds a tree "
-                    "of each"
+                    "the file holds several matrices; `fastnj batch` builds a tree of each"
                 )
             if layout.style == "free" or not is_note:
                 raise self.source.error(
