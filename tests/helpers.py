@@ -97,3 +97,7 @@ def every_way(build):
 
 def shuffled_sequences(sequences, rng):
     return {str(label): sequences[label] for label in rng.permutation(list(sequences))}
+
+
+def as_dict(alignment):
+    return {label: alignment[label] for label in alignment}

@@ -114,7 +114,7 @@ class Options:
     na: str | None = _option("states")
     populations: Any = _option("states")  # kept as a path or a dict
     population_column: str | int | None = _option("states")
-    model: str | None = _option("states", choices=MODELS)
+    model: str | None = _option("states", choices=(*MODELS, "gtr", "hky"))
     gamma: float | None = _option(
         "states",
         must_be=("a shape from 0.01 to 1,000,000", lambda x: GAMMA_RANGE[0] <= x <= GAMMA_RANGE[1]),
@@ -131,7 +131,7 @@ class Options:
     )
 
     algorithm: str | None = _option("method")  # each method has choices of its own
-    negative: str = _option("method", "keep", ("keep", "zero", "transfer"))
+    negative: str | None = _option("method", choices=("keep", "zero", "transfer"))
     ties: str = _option("method", "label", ("label", "random"))
     seed: int | None = _option("method")
     merge_identical: bool = _option("method", False)
@@ -156,6 +156,9 @@ class Options:
     progress: Progress = _option("running")
 
     def __post_init__(self) -> None:
+        for name in ("model", "likelihood"):
+            if isinstance(model := getattr(self, name), str):
+                object.__setattr__(self, name, model.lower())
         for name in self.given(CHECKED):
             value, rules = getattr(self, name), DECLARED[name].metadata
             if rules["choices"]:

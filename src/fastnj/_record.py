@@ -28,8 +28,9 @@ def recording() -> Iterator[dict[str, Any]]:
         It is complete when the block ends, and suits `json.dump`. It has fastnj's "version"; the
         "command", which is None in Python; the "path" and "sha256" of each of the "inputs" that is
         a file; the "options", with every default and the seed filled in; the "warnings"; the
-        "seconds"; the "model", with what was fitted; the counts of "taxa" and "sites"; and a
-        sentence on the "methods", with its "references".
+        "seconds"; the "model", with what was fitted; the counts of "taxa" and "sites"; whether
+        the data were corrected as "snps_alone"; and a sentence on the "methods", with its
+        "references".
 
     Examples
     --------
@@ -40,7 +41,7 @@ def recording() -> Iterator[dict[str, Any]]:
     """
     record: dict[str, Any] = {"version": VERSION, "command": None, "inputs": [], "options": {}}
     record |= {"warnings": [], "seconds": None, "model": None, "taxa": None, "sites": None}
-    record |= {"methods": None, "references": []}
+    record |= {"snps_alone": False, "methods": None, "references": []}
     start, token = time.perf_counter(), current_record.set(record)
     try:
         yield record

@@ -34,6 +34,7 @@ class Run:
     is_part: bool = False
     may_use_pieces: bool = False
     held_triangle: Triangle | None = None
+    left_out: frozenset[str] = frozenset()  # the taxa that were dropped from the data
 
     def announce(self, taxa: Labels) -> None:
         """Let a command refuse these taxa before anything is built."""
@@ -58,9 +59,8 @@ def start_run(
 ) -> Iterator[Run]:
     """Yield a run, and give back all that it owns. A part of another run brings its threads.
 
-    Refining and estimating missing cells need tables beside the triangle, and it in memory.
+    Refining needs tables beside the triangle, and it in memory.
     """
-    has_tables |= options.missing == "fill"
     plan = MemoryPlan(
         options.memory,
         options.scratch,

@@ -18,6 +18,11 @@ METHOD_WORDS = {
 SUBSTITUTION_WORDS = {
     "gtr": "the GTR model (Tavaré 1986)",
     "hky": "the HKY model (Hasegawa et al. 1985)",
+    "tn93": "the Tamura-Nei model (Tamura and Nei 1993)",
+    "f84": "the F84 model (Felsenstein and Churchill 1996)",
+    "kimura": "Kimura's two-parameter model (Kimura 1980)",
+    "f81": "the F81 model (Felsenstein 1981)",
+    "poisson": "the Poisson model (Zuckerkandl and Pauling 1965)",
     "jc": "the Jukes-Cantor model (Jukes and Cantor 1969)",
     "lg": "the LG model (Le and Gascuel 2008)",
     "wag": "the WAG model (Whelan and Goldman 2001)",

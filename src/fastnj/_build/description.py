@@ -7,6 +7,7 @@ import numpy as np
 
 from fastnj._alphabets import ALPHABETS
 from fastnj._build import citations
+from fastnj._distances.constant_sites import SITES_PER_SNP
 from fastnj._distances.populations import PopulationSource
 from fastnj._distances.source import DistanceSource
 from fastnj._models.distances import SEQUENCES
@@ -56,6 +57,7 @@ def describe(
         kind = sites.data.kind
         options |= {name: getattr(sites.options, name) for name in SETTLED}
         options |= {"model": sites.model, "max_distance": sites.limit}
+        options["missing"] = options["missing"] or (None if run.options.max_distance else "fill")
         options["alphabet"] = kind if kind in ALPHABETS else None
         options["likelihood"] = options["likelihood"] or False
         record["model"] = {"name": sites.model, "gamma_shape": sites.options.gamma}
@@ -102,6 +104,10 @@ def _sentence(record: dict[str, Any], kind: str | None) -> str:
         text += f", and refined by maximum likelihood under {citations.SUBSTITUTION_WORDS[model]}"
         rates = rates or " with rates that vary across sites"
     text += rates
+    if record["snps_alone"]:
+        constant = f"{SITES_PER_SNP - 1} constant sites were assumed for each"
+        text += "; the columns were SNPs alone, so "
+        text += constant if options["likelihood"] else "multiple changes were not corrected for"
     if count := options["bootstrap"]:
         blocks = f" of blocks of {options['block']:,} sites" * (options["block"] > 1)
         support = citations.SUPPORT_WORDS[options["measure"]]

@@ -8,7 +8,8 @@ import numpy as np
 from fastnj._build import stages
 from fastnj._build.likelihood import found_tree, searched_by_likelihood
 from fastnj._build.refinement import finished, resolved, with_lengths_of, with_zero_branches
-from fastnj._distances.misfits import warn_of_misfits
+from fastnj._distances.constant_sites import SITES_PER_SNP, corrected_for_snps, with_constant_sites
+from fastnj._distances.misfits import check_alignment
 from fastnj._distances.sites import Sites
 from fastnj._distances.source import StatesSource
 from fastnj._errors import InputError, listed, warn
@@ -81,7 +82,11 @@ def build(data: States, start: TreeArrays | None, recipe: Recipe, run: Run) -> R
         likelihood=recipe.searches,
         dtype=choose_dtype(None, len(data)),
     )
-    warn_of_misfits(data, options)
+    check_alignment(data, replace(options, misaligned="keep"), names_strays=False)
+    columns = data.shape[1]
+    options = corrected_for_snps(data, replace(options, likelihood=recipe.fits_lengths))
+    options = replace(options, likelihood=recipe.searches)
+    data = with_constant_sites(data, options, run.plan)
     keeps_shape = start is not None and not (recipe.shortens or recipe.searches)
     copies = _representatives(data, start, keeps_shape, run)
     sites = Sites(data, copies, options, run.team)
@@ -96,9 +101,19 @@ def build(data: States, start: TreeArrays | None, recipe: Recipe, run: Run) -> R
     if is_known.sum() > 1 and not keeps_shape:
         sites = sites.of_rows(np.flatnonzero(is_known))
     tree, likelihood = _tree_of_rows(StatesSource(sites), start, keeps_shape, recipe, run)
+    if options.genome_length:
+        tree = replace(tree, length=SITES_PER_SNP * tree.length)
+        likelihood = likelihood and _of_given_columns(likelihood, columns)
     tree = finished(tree, tree.labels, np.dtype(np.float64), "zero")
     tree = _with_unknown(tree, tuple(sorted({*everyone} - tree.label_set)))
     return Result(_with_copies_in_one_node(tree, copies, data.labels), len(everyone), likelihood)
+
+
+def _of_given_columns(likelihood: Likelihood, columns: int) -> Likelihood:
+    """Leave out the constant sites that were assumed."""
+    gamma = likelihood.gamma and likelihood.gamma._replace(logs=likelihood.gamma.logs[:, :columns])
+    rates, categories = likelihood.rates / SITES_PER_SNP, likelihood.categories[:columns]
+    return likelihood._replace(rates=rates, categories=categories, gamma=gamma)
 
 
 def _representatives(

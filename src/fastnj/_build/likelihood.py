@@ -50,6 +50,8 @@ def model_for(asked: bool | str, kind: str) -> str:
     data = "DNA" if kind == "dna" else kind
     if isinstance(asked, str) and asked not in models:
         raise InputError(f"the model {asked!r} is not for {data}; use one of {', '.join(models)}")
+    if (asked, kind) == ("jc", "protein"):
+        return "poisson"
     return asked if isinstance(asked, str) else models[0]
 
 
@@ -63,7 +65,11 @@ def most_likely(
     """Search as the options say, and give the tree its lengths under gamma rates."""
     model = model_for(sites.options.likelihood or True, sites.data.kind)
     search = searched_by_likelihood(tree, sites, run, moves, has_lengths, model)
-    support = search.support() if sites.options.local_support and not run.is_part else None
+    support = None
+    if sites.options.local_support and not run.is_part:
+        support = search.support()
+        if len(tree.labels) > 2:
+            search.add_support_of_copies(support, np.flatnonzero(sites.copies[sites.rows] > 1))
     lengths, shape, value = search.under_gamma()
     if sites.options.dtype == np.float64:  # so that a length is written with no false digits
         lengths = lengths.astype(str).astype(np.float64)

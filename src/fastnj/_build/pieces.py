@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._distances.neighbors import NeighborSearch
+from fastnj._distances.pairwise import check_overlap
 from fastnj._distances.piece_sites import PieceSites
 from fastnj._distances.sites import Sites
 from fastnj._distances.source import DistanceSource, StatesSource
@@ -21,7 +22,6 @@ from fastnj._kernels.storage.triangle import triangle_bytes
 from fastnj._kernels.tree.partition import Partition
 from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
 from fastnj._labels import Labels, label_ranks
-from fastnj._matrix import missing
 from fastnj._matrix.mapped import row_views
 from fastnj._options import PIECE_TAXA, Options
 from fastnj._run import Run, start_run
@@ -77,7 +77,9 @@ def piece_tree(
 
 def grown(source: StatesSource, run: Run, recipes: tuple[Recipe, ...]) -> TreeArrays:
     """Return the tree of the source's rows. At each stage, each recipe rebuilds all the pieces."""
-    known = _known_sites(source.sites, run)
+    if not run.is_part:
+        check_overlap(source.sites, run.team)
+    known = _known_sites(source.sites)
     of_long = int(np.sort(known)[9 * len(known) // 10])
     is_fragment = known < LEAST_OF_WHOLE * of_long
     order = _order_of_arrival(source.sites, is_fragment, run)
@@ -138,12 +140,10 @@ def _each_built(
             is_over.set()
 
 
-def _known_sites(sites: Sites, run: Run) -> NDArray[np.integer]:
+def _known_sites(sites: Sites) -> NDArray[np.integer]:
     data = sites.data
     parts = [count_known_by_row(own, data.shape[1], data.codes) for own in row_views(data.residues)]
     known: NDArray[np.integer] = np.concatenate(parts)[sites.rows]
-    if not known.all() and not run.is_part:
-        raise missing.nothing_known(sorted(data.labels[row] for row in sites.rows[known == 0]))
     return known
 
 

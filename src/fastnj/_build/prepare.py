@@ -1,12 +1,13 @@
 """Makes a source of distances of any input."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from fastnj._alphabets import ALPHABETS
 from fastnj._build.inputs import (
     as_populations,
     as_states,
@@ -14,9 +15,9 @@ from fastnj._build.inputs import (
     open_input,
     warn_of_idle_options,
 )
-from fastnj._distances.constant_sites import with_constant_sites
-from fastnj._distances.misfits import warn_of_misfits
-from fastnj._distances.pairwise import without_undefined_pairs
+from fastnj._distances.constant_sites import corrected_for_snps, with_constant_sites
+from fastnj._distances.misfits import check_alignment
+from fastnj._distances.pairwise import without_empty_rows, without_undefined_pairs
 from fastnj._distances.sites import Sites
 from fastnj._distances.source import DistanceSource, MatrixSource, StatesSource
 from fastnj._files.several import are_files
@@ -25,8 +26,11 @@ from fastnj._io.matrix.formats import read_distances
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._matrix.checks import check_distances
 from fastnj._matrix.identical import find_representatives, first_labels
+from fastnj._models.distances import IN_SITES
 from fastnj._options import FOR_ANY_INPUT, Options
 from fastnj._run import Run, start_run
+from fastnj._tree.arrays import TreeArrays
+from fastnj._tree.edits import restricted
 from fastnj._values.matrix import DistanceMatrix, as_matrix, load_matrix
 from fastnj._values.states import States
 
@@ -40,15 +44,16 @@ def prepare(
     run: Run,
     defaults: Defaults | None = None,
     is_read_again: bool = False,
+    spared: Collection[str] = (),
 ) -> DistanceSource:
     """Load and check a matrix, or read some states. A matrix that `is_read_again` is held twice."""
     if are_files(data):
         with open_input(data, run.options, run.plan) as source:
-            return prepare(source, labels, run, defaults, is_read_again)
+            return prepare(source, labels, run, defaults, is_read_again, spared)
     if not is_matrix(data, run.options):
         if run.options.populations is not None:
             return as_populations(data, run, labels)
-        return StatesSource(sites_of(as_states(data, run, labels), run, defaults))
+        return StatesSource(sites_of(as_states(data, run, labels), run, defaults, spared))
     run.plan.triangles += is_read_again
     if isinstance(data, Source):
         loaded = check_distances(read_distances(data, labels, run), run)
@@ -66,21 +71,39 @@ def prepare(
     return MatrixSource(loaded)
 
 
-def sites_of(data: States, run: Run, defaults: Defaults | None = None) -> Sites:
-    """Return the rows and columns whose distances are to be computed."""
+def sites_of(
+    data: States, run: Run, defaults: Defaults | None = None, spared: Collection[str] = ()
+) -> Sites:
+    """Return the rows and columns whose distances are to be computed.
+
+    A sequence with no known residue is left out, unless it is `spared` or can have `max_distance`.
+    """
     options = defaults(run.options, data) if defaults else run.options
+    given = data.labels
     if not data.are_sequences:  # no value would be right for a pair with nothing in common
         options = replace(options, missing=options.missing or "error")
     if not run.is_part:
-        warn_of_misfits(data, options)
+        if data.kind in ALPHABETS and run.options.missing != "error" and not options.max_distance:
+            data = without_empty_rows(data, spared)
+        data = check_alignment(data, options, names_strays=defaults is not None)
+    options = corrected_for_snps(data, options, run.options.model in IN_SITES)
     data = with_constant_sites(data, options, run.plan)
     if options.missing == "drop":
         data, options = without_undefined_pairs(data, options, run), replace(options, missing=None)
+    if len(data) < len(given):
+        run.left_out = frozenset(given).difference(data.labels)
     run.announce(data.labels)
     copies = None
     if options.merge_identical:
         copies = first_labels(data.first_equal(run.team).tolist(), data.labels)
     return Sites(data, copies, options, run.team)
+
+
+def without_left_out(tree: TreeArrays, run: Run) -> TreeArrays:
+    """Prune the taxa that were dropped from the data."""
+    if not (gone := tree.label_set & run.left_out):
+        return tree
+    return restricted(tree, [leaf for leaf, label in enumerate(tree.labels) if label not in gone])
 
 
 def read_only_matrix(data: Any, labels: Iterable[object] | None, run: Run) -> DistanceMatrix:

@@ -8,14 +8,13 @@ from fastnj._build.likelihood import model_for, most_likely, not_for_likelihood
 from fastnj._build.parsimony import with_fewer_changes
 from fastnj._build.pieces import grown
 from fastnj._build.refinement import finished, searched
-from fastnj._distances.constant_sites import WAYS_TO_GIVE, looks_like_snps
+from fastnj._distances.constant_sites import SITES_PER_SNP
 from fastnj._distances.site_weights import site_weights
 from fastnj._distances.source import DistanceSource, StatesSource
-from fastnj._errors import InputError, option, warn
-from fastnj._matrix import missing
+from fastnj._errors import InputError, note, option
 from fastnj._matrix.dtypes import choose_dtype
 from fastnj._matrix.storage import LabelledDistances
-from fastnj._models.distances import IN_SITES
+from fastnj._models.distances import IN_SITES, MODELS
 from fastnj._models.substitution import LIKELIHOOD_MODELS
 from fastnj._options import PIECE_TAXA, Options
 from fastnj._run import Run
@@ -28,7 +27,6 @@ from fastnj._values.states import States
 PROGRESS_STAGES = ("joining", "refining", "refining with weights", "measuring")
 MOST_TAXA_WITH_ONE_SHAPE = 3
 LEAST_CHANGES_TO_WEIGH = 1  # per column of a piece; fewer do not tell the fast ones from the slow
-SITES_PER_SNP = 100  # that are assumed; any number will do at which few changes recur
 
 
 def joined(name: str, source: DistanceSource, run: Run) -> TreeArrays:
@@ -39,26 +37,26 @@ def joined(name: str, source: DistanceSource, run: Run) -> TreeArrays:
 
 
 def infer_defaults(options: Options, data: States) -> Options:
-    """Set copies aside, and choose the recipe. A call that names a distance keeps to distances."""
+    """Set copies aside, and choose the distance and the model of the likelihood stage."""
     asked, distance = options.likelihood, options.model
+    forms = LIKELIHOOD_MODELS.get(data.kind, ())
     if asked is None:
-        is_plain = data.kind in LIKELIHOOD_MODELS and not options.given(["model", "gamma"])
-        asked = is_plain or bool(options.local_support)
+        asked = bool(forms) or bool(options.local_support)
     if options.local_support and not asked:
         raise InputError(f"{option('local_support')} needs the likelihood stage")
+    is_no_distance = distance is not None and distance not in MODELS
+    if asked in (True, distance) and (distance in forms or is_no_distance):
+        asked, distance = distance, None
+    elif asked and (distance in IN_SITES or is_no_distance):
+        distance = None
     if data.are_sequences and not distance:
-        distance = "jc" if asked and options.gamma else "robust"  # which has no form with gamma
-    if asked and not options.given(["constant_sites", "genome_length"]) and looks_like_snps(data):
-        options = replace(options, genome_length=SITES_PER_SNP * data.shape[1])
-        warn(
-            "no column is constant, as in an alignment of SNPs alone, so the lengths are "
-            f"substitutions per column: times {data.shape[1]} they are SNPs; for lengths per site "
-            f"of the genome, give {WAYS_TO_GIVE}"
-        )
+        distance = "jc" if options.gamma and not asked else "robust"  # which has no form with gamma
+    has_gamma = not asked or (distance in MODELS and data.kind in MODELS[distance].gamma_kinds)
     return replace(
         options,
         likelihood=asked and model_for(asked, data.kind),
         model=distance,
+        gamma=options.gamma if has_gamma else None,
         missing=options.missing or "fill",
         merge_identical=True,
         dtype=choose_dtype(options.dtype, len(data)),
@@ -74,8 +72,6 @@ def first_tree(source: DistanceSource, run: Run) -> TreeArrays:
     sites = source.sites
     if sites is None and (run.options.likelihood or run.options.local_support):
         raise not_for_likelihood("matrix")
-    if sites and len(source.taxa) > 1 and not run.is_part and not sites.has_known().any():
-        raise missing.nothing_known(sorted(source.taxa))  # even if they are identical
     try:
         triangle = run.triangle(len(source.labels), source.dtype)
     except InputError as error:
@@ -121,22 +117,35 @@ def measured(tree: TreeArrays, source: DistanceSource, run: Run) -> TreeArrays:
 def made_likely(tree: TreeArrays, source: DistanceSource, run: Run) -> TreeArrays:
     """Search by likelihood, which also gives the lengths and any local support."""
     if source.sites is None or not source.sites.options.likelihood:
+        if not run.is_part:
+            note(f"the tree is from distances, without likelihood{_why_no_likelihood(source)}")
         return tree
     tree = in_standard_form(tree)
     sites = source.sites_for(tree.labels)
     source.release()
-    fit = most_likely(tree, sites, run, "spr", has_lengths=sites.model not in IN_SITES)
+    fit = most_likely(tree, sites, run, "spr", has_lengths=True)
     if not run.is_part:
         fit.report()
     return fit.tree
 
 
+def _why_no_likelihood(source: DistanceSource) -> str:
+    if source.sites is not None and source.sites.data.kind in LIKELIHOOD_MODELS:
+        return ""
+    return ", which needs an alignment of DNA or protein"
+
+
 def with_all_taxa(tree: TreeArrays, source: DistanceSource, run: Run) -> TreeArrays:
     """Put the copies back, and return the tree as it is handed out."""
-    if source.assumes_constant_sites(run):
+    sites = source.sites
+    if sites is not None and sites.options.likelihood and run.options.model in IN_SITES:
+        tree = replace(tree, length=sites.count * tree.length)
+    elif source.assumes_constant_sites(run):
         tree = replace(tree, length=SITES_PER_SNP * tree.length)
-    tree = finished(tree, tree.labels, source.dtype, run.options.negative)
+    above_copies = tree.support[: len(tree.labels)]
+    tree = finished(tree, tree.labels, source.dtype, run.options.negative or "zero")
     if source.representatives is not None:
+        tree = replace(tree, support=np.append(above_copies, tree.support[len(tree.labels) :]))
         tree = with_copies(tree, source.representatives, source.taxa)
     run.team.begin(PROGRESS_STAGES[-1], 1)
     run.team.finish()

@@ -128,6 +128,7 @@ def add_likelihood(group: "argparse._ActionsContainer", is_default: bool) -> Non
     add(
         "--likelihood",
         choices=models,
+        type=str.lower,
         metavar="MODEL",
         help=f"{', '.join(models)} (default: {default})",
     )
@@ -146,7 +147,7 @@ def add_negative(group: "argparse._ActionsContainer") -> None:
     group.add_argument(
         "--negative",
         choices=CHOICES["negative"],
-        help="what to do with negative branches (default: keep)",
+        help="what to do with negative branches (default: keep, or for infer zero)",
     )
 
 

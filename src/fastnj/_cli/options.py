@@ -10,7 +10,6 @@ from fastnj._alphabets import ALPHABETS
 from fastnj._cli.help import CommandParser
 from fastnj._files.source import check_encoding, open_source
 from fastnj._machine import memory_budget
-from fastnj._models.distances import MODELS
 from fastnj._options import CHOICES, FOR_ANY_INPUT, FORMATS, GAMMA_RANGE, LARGEST_LIMIT
 from fastnj._output import open_output
 
@@ -89,10 +88,11 @@ def add_alignment_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "-m",
         "--model",
-        choices=MODELS,
+        choices=CHOICES["model"],
+        type=str.lower,
         metavar="MODEL",
-        help=f"{', '.join(MODELS)} (default: kimura, or for infer robust; for genotypes p, for "
-        "profiles count, for presence jaccard, and for populations fst)",
+        help=f"{', '.join(CHOICES['model'])} (default: kimura, or for infer gtr or lg; for "
+        "genotypes p, for profiles count, for presence jaccard, and for populations fst)",
     )
     group.add_argument(
         "--populations", metavar="TABLE", help="of the samples; compare these, and not the samples"
@@ -118,7 +118,7 @@ def add_alignment_options(parser: argparse.ArgumentParser) -> None:
         "--max-distance",
         type=positive,
         metavar="D",
-        help="the most that a distance can be, given to saturated pairs (default: 10)",
+        help="the most that a distance can be; saturated pairs get it, and are not estimated",
     )
     group.add_argument(
         "--ambiguous",

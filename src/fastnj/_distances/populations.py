@@ -107,7 +107,7 @@ class PopulationSource(MatrixSource):
                 labels = missing.drop(triangle, lacking, labels, team)
                 rewrite(triangle, lambda values: values, team)
             elif options.missing == "fill":
-                missing.fill(triangle, labels, team)
+                missing.fill(triangle, labels, np.flatnonzero(lacking), run)
                 warn(missing.estimated(lacking.sum() // 2, len(labels)))
             else:
                 pair = " and ".join(quoted(labels[at]) for at in missing.first(triangle, lacking))

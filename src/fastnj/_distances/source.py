@@ -123,7 +123,7 @@ class StatesSource(DistanceSource):
         labels = self.labels if rows is None else tuple(self.labels[row] for row in rows.tolist())
         is_quiet = run.is_part or rows is not None or self.weights is not None
         model = self._model(rows, run)
-        compute_distances(model, triangle, labels, self.sites.options, run.team, is_quiet)
+        compute_distances(model, triangle, labels, self.sites.options, run, is_quiet)
 
     def between(self, rows: Positions, others: Positions, run: Run) -> NDArray[np.float64]:
         return self._model(np.append(others, rows), run).rectangle(len(others), run.team)
@@ -132,9 +132,7 @@ class StatesSource(DistanceSource):
         """Give identical sequences one row between them, if they may share and it fits."""
         sites, options, shared_rows = self.sites, self.sites.options, None
         sampling = None if sites.model in IN_SITES else (sites.count, sites.states)
-        # Estimates are taken from the nearest taxa, so there the copies count.
-        # LogDet does not put copies at 0 from each other.
-        may_share_rows &= options.missing != "fill" and sites.model != "logdet"
+        may_share_rows &= sites.model != "logdet"  # which does not put copies at 0 from each other
         if may_share_rows and sites.representatives is None:
             distinct, rows = sites.distinct(run.team)
             size = len(distinct.rows)
@@ -143,7 +141,6 @@ class StatesSource(DistanceSource):
             del distinct
         sites = sites.within_budget(run)
         model = PackedSites(sites, run.team, self.weights).model()
-        labels = self.labels if shared_rows is None else sites.labels
         # Many genomes that were read from a file are a fifth of the memory.
         del sites, self.sites, self.packed
         if shared_rows is None:
@@ -151,5 +148,5 @@ class StatesSource(DistanceSource):
         else:  # a copy that joins another row takes a row of its own
             spare = min(model.size // 8, len(shared_rows) - model.size) + 64
             storage = Triangle(model.size, self.dtype, spare_rows=spare)
-        compute_distances(model, storage, labels, options, run.team, run.is_part)
+        compute_distances(model, storage, self.labels, options, run, run.is_part, shared_rows)
         return LabelledDistances(storage, self.taxa, self.representatives, shared_rows, sampling)

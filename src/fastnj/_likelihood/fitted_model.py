@@ -9,6 +9,7 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._likelihood.maximise import maximised
 from fastnj._likelihood.patterns import Patterns
 from fastnj._models.substitution import (
+    EQUAL_FREQUENCIES,
     FREE_EXCHANGES,
     Values,
     modes,
@@ -35,7 +36,8 @@ class FittedModel(NamedTuple):
         """Return by name the values that came from the data. The rate of GT is 1."""
         if self.exchanges is None:
             return {}
-        pairs, rates = ("AC", "AG", "AT", "CG", "CT", "GT"), self.exchanges / self.exchanges[-1]
+        pairs, rates = ("AC", "AG", "AT", "CG", "CT", "GT"), self._rates(self.exchanges)
+        rates = rates / rates[-1]
         return {
             "frequencies": dict(zip("ACGT", self.frequencies.tolist(), strict=True)),
             "exchange_rates": dict(zip(pairs, rates.tolist(), strict=True)),
@@ -73,17 +75,24 @@ class FittedModel(NamedTuple):
     def _speed(self, exchanges: Values) -> float:
         return float((self._square(exchanges) * np.outer(self.frequencies, self.frequencies)).sum())
 
-    @staticmethod
-    def _square(exchanges: Values) -> Values:
+    def _rates(self, exchanges: Values) -> Values:
+        """F84 divides the excess of each transition by the frequency of its two bases."""
+        if self.name != "f84":
+            return exchanges
+        a, c, g, t = self.frequencies
+        across, excess = exchanges[0], exchanges[1] / 2
+        return np.array([0, excess / (a + g), 0, 0, excess / (c + t), 0]) + across
+
+    def _square(self, exchanges: Values) -> Values:
         if exchanges.ndim == 2:
             return exchanges
-        return np.append(exchanges, 0)[[[6, 0, 1, 2], [0, 6, 3, 4], [1, 3, 6, 5], [2, 4, 5, 6]]]
+        places = [[6, 0, 1, 2], [0, 6, 3, 4], [1, 3, 6, 5], [2, 4, 5, 6]]
+        return np.append(self._rates(exchanges), 0)[places]
 
 
 def first_guess(name: str, patterns: Patterns, team: ThreadTeam) -> FittedModel:
     """Return the model before it is fitted. DNA takes its frequencies from the alignment."""
     if name not in FREE_EXCHANGES:
         return FittedModel(name, protein_model(name).frequencies)
-    if name == "jc":
-        return FittedModel(name, np.full(4, 0.25), np.ones(6))
-    return FittedModel(name, patterns.base_frequencies(team), FIRST_EXCHANGES)
+    frequencies = np.full(4, 0.25) if name in EQUAL_FREQUENCIES else patterns.base_frequencies(team)
+    return FittedModel(name, frequencies, FIRST_EXCHANGES if FREE_EXCHANGES[name] else np.ones(6))

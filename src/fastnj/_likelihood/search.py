@@ -30,6 +30,7 @@ from fastnj._matrix.mapped import release_pages, row_slabs
 from fastnj._models.substitution import Values
 from fastnj._run import Run
 from fastnj._tree.arrays import Indices, Reals
+from fastnj._tree.neighbors import with_twins
 
 TAXA_FOR_RATES, TAXA_FOR_PLACING_RATES = 2000, 500
 CELLS_FOR_MODEL = 400_000
@@ -242,10 +243,13 @@ class Search:
         if self.has_one_rate:
             return
         means, _ = self._rate_table(taxa).posterior_means()
-        self.categories = categories = nearest_categories(means)
-        mean, weights = self._mean(RATES[categories]), self.patterns.weights
-        self.rates = RATES / mean
+        categories = nearest_categories(means)
+        mean = self._mean(RATES[categories])
         self._scale_lengths(mean)
+        self._set_rates(categories, RATES / mean)
+
+    def _set_rates(self, categories: Indices, rates: Values) -> None:
+        self.categories, self.rates, weights = categories, rates, self.patterns.weights
         order, slots = categories.argsort(kind="stable"), np.empty_like(self.slots)
         slots[order] = self.columns.lay_out(categories[order], weights[order])
         sources = np.full(self.residues.shape[1], self.residues.shape[1] - 1)  # which is unknown
@@ -265,15 +269,35 @@ class Search:
         self.columns.set_model(*self.model.spectrum())
         self._scale_lengths(factor)
 
-    def support(self) -> Reals:
-        """Return the local support of the branches, placed as the lengths are. A tie has none."""
+    def support(self, nodes: NDArray[np.intp] | None = None) -> Reals:
+        """Return the local support of the branches, placed as the lengths are. A tie has none.
+
+        With `nodes`, only the branches at those are sure to get it.
+        """
         support = np.full(self.neighbors.shape, np.nan, np.float32)
         is_inner = self.neighbors >= self.taxa
         is_inner[: self.taxa] = False
+        if nodes is not None:
+            is_inner[np.setdiff1d(np.arange(len(is_inner)), nodes)] = False
         while (is_open := (np.isnan(support) & is_inner).any(axis=1)).any():
             self.is_active[:] = is_open  # a branch between windows is inside one of the next round
             self._round(None, support=support)
         return np.where(self._is_zero(), 0 * support, support)
+
+    def add_support_of_copies(self, support: Reals, leaves: NDArray[np.intp]) -> None:
+        """Put on the branch of each of these leaves the support that it has above two copies."""
+        if not len(leaves):
+            return
+        neighbors, lengths = with_twins(self.neighbors, self.lengths, leaves)
+        rows = np.append(np.arange(self.taxa), leaves)
+        patterns = self.patterns._replace(sites=self.patterns.sites.of_rows(rows))
+        twins = Search(patterns, neighbors, self.model, self.owner)
+        twins._set_rates(self.categories, self.rates)
+        twins.start_from(lengths)
+        joints = np.arange(len(neighbors) - len(leaves), len(neighbors))
+        above = self.neighbors[leaves, 0]
+        places = (self.neighbors[above] == leaves[:, None]).argmax(axis=1)
+        support[above, places] = twins.support(joints)[joints, 2]
 
     def final_lengths(self, factor: float = 1) -> Reals:
         """Return the lengths times a factor. Those too short for a change are 0."""

@@ -61,6 +61,11 @@ class DiskMatrix:
             team.step(0)
         self.size = len(taxa)
 
+    def mapped(self) -> NDArray[Any]:
+        """Return the file as an array."""
+        with open(self.descriptor, "r+b", closefd=False) as file:
+            return np.memmap(file, self.dtype, "r+", shape=(self.size, self.size))
+
     def row_log(self) -> RowLog:
         """Return the store for the joins, which overwrite the file."""
         return RowLog(self.descriptor, self.size, self.dtype, self.largest, self.memory)

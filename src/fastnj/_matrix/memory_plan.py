@@ -23,7 +23,7 @@ from fastnj._matrix.storage import Storage
 MOST_TAXA = 1_000_000  # their triangle would take 2 TB
 ALWAYS_FITS = 16 << 20  # asking the system would take longer than a small tree
 BYTES_PER_TAXON = 1500  # shortlists, rows in passing, the tree and its text
-TRIANGLES_FOR_TABLES = 1 / 8  # of refinement, or of filling: they are never held together
+TRIANGLES_FOR_TABLES = 1 / 8  # of refinement
 SHARE_FOR_STATES = 1 / 4  # of the budget, that they may take before they move to disk
 SMALLEST_ON_DISK = 1 << 20  # bytes of an array
 SHARE_ON_DISK = 0.85  # the system needs the rest for its own buffers
@@ -235,5 +235,5 @@ def _too_large(
     advice = "float32 would halve that, and " * half_fits
     return InputError(
         f"{_shortage(taxa, dtype, room, triangles)}; {advice}only rapid nj and bionj have a "
-        "form on disk, and only if no distances are to be estimated"
+        "form on disk"
     )

@@ -1,19 +1,25 @@
 """Missing cells: which taxa have them, which to drop to be rid of them, or how to fill them."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import InputError, listed, option, quoted, warn
-from fastnj._kernels.distances.missing_cells import CellEstimator
+from fastnj._kernels.distances.missing_cells import MOST_REFERENCES, CellEstimator
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._kernels.storage.triangle import Triangle
 from fastnj._labels import Labels, label_ranks
+from fastnj._matrix.disk import DiskMatrix
+from fastnj._matrix.mapped import release_pages
 from fastnj._matrix.storage import Storage
+from fastnj._run import Run
 
 Counts = NDArray[np.int64]
 
 MOST_MISSING = 0.5  # the share of the cells beyond which a file is likelier something else
 MOST_TAXA_TO_SEARCH = 50
+ROWS_HELD_OF_DISK = 16
 ADVICE = f"{option('missing', 'fill')} estimates them, and {option('missing', 'drop')} removes taxa"
 
 
@@ -82,28 +88,77 @@ def taxa_to_keep(storage: Storage, counts: Counts, labels: Labels) -> NDArray[np
 
 
 def fill(
-    triangle: Triangle, labels: Labels, team: ThreadTeam, between_groups: float | None = None
+    storage: Storage,
+    labels: Labels,
+    incomplete: NDArray[np.intp],
+    run: Run,
+    rows: NDArray[np.int32] | None = None,
 ) -> None:
-    """Estimate the missing cells from the known ones.
+    """Estimate the missing cells from the known ones, or raise `DisconnectedError`.
 
-    Groups of taxa with no known distance between them are refused, unless there is a value for
-    those distances.
+    Only the `incomplete` rows lack any. Identical taxa may share a row: `rows` has each one's.
     """
-    estimator = CellEstimator(triangle, label_ranks(labels), team)
-    known = estimator.find_known()
-    groups = _connected_groups(known)
-    if groups.any():
-        if between_groups is None:
-            raise _disconnected(groups, labels)
-        for row in range(triangle.size):
-            apart = groups[:row] != groups[row]
-            triangle.set_row(row, np.where(apart, between_groups, triangle.row(row, 0, row)))
-        triangle.largest = max(triangle.largest, float(triangle.dtype.type(between_groups)))
-        known = estimator.find_known()
+    on_disk = isinstance(storage, DiskMatrix)
+    cells = storage.mapped() if isinstance(storage, DiskMatrix) else storage
+    shape = len(incomplete) + 1, -(-storage.size // 64)
+    zeros = run.plan.zeros_on_disk if on_disk else np.zeros
+    known, known_after = (zeros(math.prod(shape), np.uint64).reshape(shape) for _ in range(2))
+    rows = np.arange(storage.size, dtype=np.int32) if rows is None else rows
+    ranks = _lowest_ranks(label_ranks(labels), rows)
+    estimator = CellEstimator(
+        cells, storage.largest, incomplete, ranks, known, known_after, run.team
+    )
+
+    def for_all_rows(work: Callable[[int, int], None]) -> None:
+        step = ROWS_HELD_OF_DISK if on_disk else len(incomplete)
+        for first in range(0, len(incomplete), step):
+            work(first, first + step)
+            for array in (cells, known, known_after):
+                release_pages(array)
+
+    for_all_rows(estimator.find_known)
+    if len(incomplete) == storage.size and (groups := _connected_groups(known[:-1])).any():
+        raise DisconnectedError(groups, labels, rows)
     # A pass at least halves the longest chain of known cells that it takes to link two taxa.
     while ~known.min():
-        team.begin("estimating", 1)
-        known = estimator.estimate()
+        run.team.begin("estimating", 0)
+        for_all_rows(estimator.estimate)
+        known[:] = known_after
+
+
+class DisconnectedError(InputError):
+    """No known distance links the `groups` of the rows, so none between them can be estimated."""
+
+    def __init__(self, groups: NDArray[np.intp], labels: Labels, rows: NDArray[np.int32]) -> None:
+        self.groups, self.cause = groups, describe_groups(groups[rows], labels)
+        super().__init__(str(cannot_estimate(self.cause)))
+
+    def __reduce__(self) -> tuple[type[InputError], tuple[str]]:
+        return InputError, (str(self),)
+
+
+def set_between_groups(
+    storage: Storage, groups: NDArray[np.intp], distance: float, only_saturated: bool
+) -> None:
+    """Give one distance to the pairs of rows in different groups. See `Model` for their marks."""
+    for row in range(storage.size):
+        values = storage.row(row, 0, storage.size if isinstance(storage, DiskMatrix) else row)
+        is_set = groups[: len(values)] != groups[row]
+        if only_saturated:
+            is_set &= np.signbit(values)
+        storage.set_row(row, np.where(is_set, distance, values))
+    storage.largest = max(storage.largest, float(storage.dtype.type(distance)))
+
+
+def _lowest_ranks(ranks: NDArray[np.int32], rows: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Return for each row the ranks of as many of its taxa as can be references, and then -1."""
+    order = np.lexsort((ranks, rows))
+    rows, ranks = rows[order], ranks[order]
+    copy = np.arange(len(rows)) - rows.searchsorted(rows)
+    is_used = copy < MOST_REFERENCES
+    lowest = np.full((rows[-1] + 1, MOST_REFERENCES), -1, np.int32)
+    lowest[rows[is_used], copy[is_used]] = ranks[is_used]
+    return lowest
 
 
 def estimated(count: int, taxa: int) -> str:
@@ -126,25 +181,22 @@ def _connected_groups(known: NDArray[np.uint64]) -> NDArray[np.intp]:
     return groups
 
 
-def _disconnected(groups: NDArray[np.intp], labels: Labels) -> InputError:
+def describe_groups(groups: NDArray[np.intp], labels: Labels) -> str:
+    """Name the taxa that are alone in their group, or else two of the groups."""
     members: list[list[str]] = [[] for _ in range(groups.max() + 1)]
     for taxon in label_ranks(labels).argsort().tolist():
         members[groups[taxon]].append(labels[taxon])
     members.sort(key=lambda names: (len(names), names[0]))
     if alone := [names[0] for names in members if len(names) == 1]:
-        return nothing_known(alone)
-    return _cannot_estimate(
+        return f"no distance at all is known for {listed(alone)}"
+    return (
         f"the taxa fall into {len(members)} groups with no known distance between them, "
         f"such as {listed(members[0])} apart from {listed(members[1])}"
     )
 
 
-def nothing_known(labels: list[str]) -> InputError:
+def cannot_estimate(cause: str) -> InputError:
     """Return the error for taxa that have no distance to estimate the others from."""
-    return _cannot_estimate(f"no distance at all is known for {listed(labels)}")
-
-
-def _cannot_estimate(cause: str) -> InputError:
     return InputError(
         f"{cause}, so none can be estimated; {option('missing', 'drop')} removes taxa"
     )

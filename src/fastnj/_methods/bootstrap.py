@@ -47,7 +47,7 @@ def bootstrap(
     likelihood: bool | str | None = None,
     pieces: bool | None = None,
     algorithm: str | None = None,
-    negative: Literal["keep", "zero", "transfer"] = "keep",
+    negative: Literal["keep", "zero", "transfer"] | None = None,
     ties: Literal["label", "random"] = "label",
     merge_identical: bool = False,
     dtype: DTypeLike | None = None,

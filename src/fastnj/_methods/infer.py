@@ -19,7 +19,7 @@ def infer(
     local_support: bool = False,
     pieces: bool | None = None,
     executor: Any = None,
-    negative: Literal["keep", "zero", "transfer"] = "keep",
+    negative: Literal["keep", "zero", "transfer"] | None = None,
     ties: Literal["label", "random"] = "label",
     seed: int | None = None,
     merge_identical: bool = False,

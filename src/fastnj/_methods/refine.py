@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fastnj._build.likelihood import STAGE, Fit, most_likely, not_for_likelihood
-from fastnj._build.prepare import prepare, read_only_matrix
+from fastnj._build.prepare import prepare, read_only_matrix, without_left_out
 from fastnj._build.refinement import (
     finished,
     resolved,
@@ -99,6 +99,7 @@ def refine(
         run.plan.triangles += 1
         matrix = read_only_matrix(distances, labels, run)
         run.plan.triangles -= 1  # it is there by now
+        start = in_standard_form(without_left_out(start, run))
         check_same_taxa(start, matrix.labels)
         found = _shortest(start, matrix, moves, run)
         return Tree(finished(found, matrix.labels, matrix.dtype, negative))
@@ -118,6 +119,7 @@ def _more_likely(
         source = prepare(data, labels, run, defaults)
         if source.sites is None:
             raise not_for_likelihood("matrix")
+        given = without_left_out(given, run)
         check_same_taxa(given, source.taxa)
         start = restricted(given, given.leaf_index.rows(source.labels).tolist())
         start = in_standard_form(replace(start, length=np.ones(len(start.parent)), names={}))

@@ -120,8 +120,11 @@ def checked_model(name: str | None, gamma: float | None, kind: str) -> str:
     data = {"dna": "DNA", "binary": "0/1 characters", "standard": "standard characters"}.get(
         kind, kind
     )
+    others = ", ".join(other for other, spec in MODELS.items() if kind in spec.kinds)
+    if name not in MODELS:
+        cause = f"the model {name!r} is for the likelihood of infer, and gives no distances"
+        raise InputError(f"{cause}; use one of {others}")
     if kind not in MODELS[name].kinds:
-        others = ", ".join(other for other, spec in MODELS.items() if kind in spec.kinds)
         needs = kind == "genotypes" and MODELS[name].kinds == POPULATIONS
         cure = f", or give {option('populations', ...)}" * needs
         raise InputError(f"the model {name!r} is not for {data}; use one of {others}{cure}")

@@ -20,11 +20,17 @@ Values = NDArray[np.float64]
 TRANSITIONS, TRANSVERSIONS = [0, 1, 0, 0, 1, 0], [1, 0, 1, 1, 0, 1]
 FREE_EXCHANGES: dict[str, list[list[int]]] = {
     "gtr": [TRANSVERSIONS, *np.eye(6, dtype=int).tolist()],
+    "tn93": [TRANSVERSIONS, [0, 1, 0, 0, 0, 0], [0, 0, 0, 0, 1, 0]],
     "hky": [TRANSVERSIONS, TRANSITIONS],
+    "f84": [TRANSVERSIONS, TRANSITIONS],
+    "kimura": [TRANSVERSIONS, TRANSITIONS],
+    "f81": [],
     "jc": [],
 }
-LIKELIHOOD_MODELS = {"dna": tuple(FREE_EXCHANGES), "protein": ("lg", "wag", "jtt")}  # default first
-ALL_LIKELIHOOD_MODELS = (*LIKELIHOOD_MODELS["dna"], *LIKELIHOOD_MODELS["protein"])
+EQUAL_FREQUENCIES = ("kimura", "jc")
+# The default comes first.
+LIKELIHOOD_MODELS = {"dna": tuple(FREE_EXCHANGES), "protein": ("lg", "wag", "jtt", "poisson", "jc")}
+ALL_LIKELIHOOD_MODELS = tuple({**FREE_EXCHANGES, **dict.fromkeys(LIKELIHOOD_MODELS["protein"])})
 
 
 class RateModel(NamedTuple):
@@ -44,7 +50,9 @@ def rate_model(exchange: Values, frequencies: Values) -> RateModel:
 
 @cache
 def protein_model(name: str) -> RateModel:
-    """Return "lg", "wag" or "jtt"."""
+    """Return "lg", "wag", "jtt" or "poisson"."""
+    if name == "poisson":
+        return rate_model(np.ones((20, 20)), np.ones(20))
     numbers, exchange = np.array(PUBLISHED[name].split(), float), np.zeros((20, 20))
     exchange[np.tril_indices(20, -1)] = numbers[:190]
     order = [ORDER.index(letter) for letter in AMINO_ACIDS]

@@ -80,6 +80,8 @@ def with_copies(tree: TreeArrays, representatives: Representatives, labels: Labe
         below, top[leaf] = top[leaf], joint
         parent[joint], length[joint] = parent[below], length[below]
         parent[below], length[below] = joint, 0
+        support[joint] = support[below]  # which a leaf has for the sake of its copies
+        support[below] = np.nan if below == leaf else 0 * support[joint]
         root = joint if below == root else root
     in_order = tree.labels + tuple(labels[taxon] for taxon in copies.tolist())
     return renumbered(leaves, in_order, parent, length, support, {}, root, np.arange(len(parent)))

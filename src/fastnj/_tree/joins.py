@@ -89,7 +89,8 @@ class Joining(NamedTuple):
         if self.is_rooted:
             return rooted_tree(joins, loaded.labels, loaded.storage.dtype)
         check_range(joins, loaded.storage.largest)
-        return unrooted_tree(joins, ranks, loaded.labels, loaded.storage.dtype, options.negative)
+        negative = options.negative or "keep"
+        return unrooted_tree(joins, ranks, loaded.labels, loaded.storage.dtype, negative)
 
 
 JOININGS = {

@@ -1,6 +1,7 @@
 """An unrooted binary tree as the searches take it: a row of three neighbors for each node."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastnj._kernels.tree import walks
 from fastnj._labels import Labels
@@ -28,3 +29,23 @@ def tree_of(labels: Labels, neighbors: Indices, lengths: Reals, support: Reals) 
     places = parent, (neighbors[parent] == nodes[:, None]).argmax(axis=1)
     length, support = (np.where(parent < 0, np.nan, own[places]) for own in (lengths, support))
     return assemble(dict(enumerate(labels)), parent, length, support, {}, root=root, siblings=nodes)
+
+
+def with_twins(
+    neighbors: Indices, lengths: Reals, leaves: NDArray[np.intp]
+) -> tuple[Indices, Reals]:
+    """Put a new leaf at length 0 beside each of these. New leaves and new joints each come last."""
+    taxa, count = len(neighbors) // 2 + 1, len(leaves)
+    grown = np.where(neighbors < taxa, neighbors, neighbors + count)
+    grown = np.insert(grown, [taxa] * count + [len(grown)] * count, 0, axis=0)
+    lengths = np.insert(lengths, [taxa] * count + [len(lengths)] * count, 0, axis=0)
+    twins, joints = taxa + np.arange(count), len(grown) - count + np.arange(count)
+    above = grown[leaves, 0]
+    places = (grown[above] == leaves[:, None]).argmax(axis=1)
+    grown[joints], lengths[joints, 2] = (
+        np.column_stack([leaves, twins, above]),
+        lengths[above, places],
+    )
+    grown[above, places] = joints
+    grown[leaves] = grown[twins] = joints[:, None]
+    return grown, lengths

@@ -1,4 +1,4 @@
-"""Estimates the missing cells of a triangle from the known ones, by the four-point condition.
+"""Estimates the missing cells of a matrix from the known ones, by the four-point condition.
 
 In a tree, d(i,j) <= max(d(i,k) + d(j,l), d(i,l) + d(j,k)) - d(k,l), with equality unless the tree
 parts i and j from k and l. Each of the two taxa takes the least such value over its references, the
@@ -10,7 +10,8 @@ from libc.math cimport INFINITY, isnan
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 from libc.string cimport memset
 
-from fastnj._kernels.runtime.simd cimport CACHE_LINE, TILE, vector
+from fastnj._kernels.runtime.bounds cimport check_rows
+from fastnj._kernels.runtime.simd cimport CACHE_LINE, vector
 from fastnj._kernels.runtime.threads cimport ThreadTeam, prefetch
 from fastnj._kernels.storage.triangle cimport Triangle, cell_offset, real
 
@@ -25,8 +26,11 @@ cdef extern from * nogil:
 
 cdef enum:
     REFERENCES = 4
+    ROWS_AT_ONCE = 8
     PAIRS = 6  # of references
     CELLS_AHEAD = 16
+
+MOST_REFERENCES = REFERENCES
 
 
 # Many cells of a row have the same references, so they share what is known of those.
@@ -39,16 +43,24 @@ cdef struct References:
     double between[PAIRS]  # minus infinity for none
 
 
+cdef struct Matrix:
+    void* cells
+    size_t stride  # of a square; a triangle has none
+    bint is_float32
+    double largest
+
+
 cdef struct Row:  # one taxon's side of its missing cells
     Py_ssize_t taxon, size, words
-    void* triangle
+    Matrix matrix
     const uint64_t* known  # of all rows
+    const int32_t* place_in_known
     uint64_t* known_after  # of this row
     const int32_t* ranks
     double* distances  # infinite where they are missing
     uint64_t* wanted  # a bit for each missing cell that has room for a reference
     uint64_t* useful  # a bit for each taxon that knows such a cell
-    int32_t* heap  # of taxa, by distance; at other times, a list of columns
+    int32_t* heap  # of places in `ranks`, by distance; at other times, a list of columns
     int32_t* set_of  # by column, its place in `sets`; the first is empty
     References* sets
     Py_ssize_t wanted_count, set_count
@@ -56,12 +68,24 @@ cdef struct Row:  # one taxon's side of its missing cells
 
 @cython.final
 cdef class CellEstimator:
-    """`ranks` decides between taxa that are equally near."""
+    """The `distances` are a Triangle or a square array, with NaN in the `incomplete` rows.
 
+    A row may stand for identical taxa. `ranks` has the lowest ranks of each row's taxa, and then
+    -1. They decide between taxa that are equally near.
+
+    `known` and `known_after` are room for a bit for each cell of the incomplete rows, and of one
+    row more, which stands for all others.
+    """
+
+    cdef object distances
     cdef Triangle triangle
-    cdef const int32_t[::1] ranks
+    cdef Matrix matrix
+    cdef Py_ssize_t size, first, stop
+    cdef const Py_ssize_t[::1] incomplete
+    cdef const int32_t[:, ::1] ranks
+    cdef int32_t[::1] place_in_known
     cdef ThreadTeam team
-    cdef uint64_t[:, ::1] known, known_after  # a bit for each cell of the square
+    cdef uint64_t[:, ::1] known, known_after
     cdef const double[::1] zeros
     # Scratch space, by worker.
     cdef double[:, ::1] rows
@@ -69,67 +93,93 @@ cdef class CellEstimator:
     cdef uint8_t[:, ::1] sets
     cdef uint64_t[:, ::1] wanted, useful
 
-    def __cinit__(self, Triangle triangle, ranks, ThreadTeam team):
-        size, words = triangle.size, (triangle.size + 63) // 64
-        if len(ranks) != size:
-            raise ValueError("there must be a rank for each taxon")
-        self.triangle, self.ranks, self.team = triangle, ranks, team
-        self.known, self.zeros = np.empty((size, words), np.uint64), np.zeros(size)
-        self.rows = np.empty((team.size, size))
+    def __cinit__(
+        self, distances, double largest, incomplete, ranks, known, known_after, ThreadTeam team
+    ):
+        cdef uint8_t[:, ::1] square
+        self.size = size = len(ranks)
+        words = (size + 63) // 64
+        if isinstance(distances, Triangle):
+            self.triangle, shape = distances, (distances.size, distances.size)
+            self.matrix = Matrix(&self.triangle.memory[0], 0, self.triangle.is_float32, largest)
+        else:
+            square, shape = distances.view(np.uint8), distances.shape
+            self.matrix = Matrix(&square[0, 0], size, distances.itemsize == 4, largest)
+        if shape != (size, size) or ranks.shape != (size, REFERENCES):
+            raise ValueError("there must be ranks for each row")
+        if not known.shape == known_after.shape == (len(incomplete) + 1, words):
+            raise ValueError("there must be a bit for each cell")
+        self.distances, self.incomplete, self.ranks, self.team = distances, incomplete, ranks, team
+        check_rows(self.incomplete, size)
+        self.place_in_known = places = np.full(size, len(incomplete), np.int32)
+        places[incomplete] = np.arange(len(incomplete))
+        known[len(incomplete)] = known_after[len(incomplete)] = np.iinfo(np.uint64).max
+        self.known, self.known_after = known, known_after
+        self.zeros, self.rows = np.zeros(size), np.empty((team.size, size))
         self.heaps, self.set_of = np.empty((2, team.size, 64 * words), np.int32)
-        self.sets = np.empty((team.size, size * REFERENCES * sizeof(References)), np.uint8)
+        self.sets = np.empty((team.size, (size + 1) * REFERENCES * sizeof(References)), np.uint8)
         self.wanted, self.useful = np.empty((2, team.size, words + CACHE_LINE // 8), np.uint64)
 
-    def find_known(self):
-        """Return a bit for each cell that is known. Those beyond the end of a row are set."""
+    def find_known(self, Py_ssize_t first, Py_ssize_t stop):
+        """Set `known` for these of the incomplete rows. The bits beyond a row's end are set."""
+        cdef Py_ssize_t chunks = self.choose_rows(first, stop)
         with nogil:
-            self.team.run_long(
-                find_known_in_band, <void*>self, (self.triangle.size - 1) // TILE + 1, 0)
-        return np.asarray(self.known)
+            self.team.run_long(find_known_in_rows, <void*>self, chunks, 0)
 
-    def estimate(self):
-        """Fill each missing cell whose two taxa are both known to some third. Return the bits."""
-        self.known_after = known = np.array(self.known)
+    def estimate(self, Py_ssize_t first, Py_ssize_t stop):
+        """Fill these rows' missing cells whose two taxa some third knows, and set `known_after`."""
+        cdef Py_ssize_t chunks = self.choose_rows(first, stop)
         with nogil:
-            self.team.run_long(estimate_band, <void*>self, (self.triangle.size - 1) // TILE + 1, 1)
-        self.known = known
-        return known
+            self.team.run_long(estimate_rows, <void*>self, chunks, 0)
 
-    cdef void find_known_in_row(self, Py_ssize_t row, int worker) noexcept nogil:
-        cdef Py_ssize_t word, bit, size = self.triangle.size
+    cdef Py_ssize_t choose_rows(self, Py_ssize_t first, Py_ssize_t stop) except -1:
+        self.first, self.stop = max(first, 0), min(stop, self.incomplete.shape[0])
+        return max(0, self.stop - self.first + ROWS_AT_ONCE - 1) // ROWS_AT_ONCE
+
+    cdef void read_row(self, Py_ssize_t taxon, double* out) noexcept nogil:
+        cdef Py_ssize_t other
+        if self.triangle is not None:
+            self.triangle.read(taxon, 0, self.size, out)
+        else:
+            for other in range(self.size):
+                out[other] = cell(&self.matrix, taxon, other)
+
+    cdef void find_known_in_row(self, Py_ssize_t place, int worker) noexcept nogil:
+        cdef Py_ssize_t word, bit
         cdef double* distances = &self.rows[worker, 0]
         cdef uint64_t missing
-        self.triangle.read(row, 0, size, distances)
+        self.read_row(self.incomplete[place], distances)
         for word in range(self.known.shape[1]):
             missing = 0
-            for bit in range(min(64, size - 64 * word)):
+            for bit in range(min(64, self.size - 64 * word)):
                 missing |= <uint64_t>(isnan(distances[64 * word + bit]) != 0) << bit
-            self.known[row, word] = ~missing
+            self.known[place, word] = ~missing
 
-    cdef void estimate_row(self, Py_ssize_t taxon, int worker) noexcept nogil:
+    cdef void estimate_row(self, Py_ssize_t place, int worker) noexcept nogil:
         cdef Row row = Row(
-            taxon, self.triangle.size, self.known.shape[1], <void*>self.triangle,
-            &self.known[0, 0], &self.known_after[taxon, 0], &self.ranks[0], &self.rows[worker, 0],
-            &self.wanted[worker, 0], &self.useful[worker, 0], &self.heaps[worker, 0],
-            &self.set_of[worker, 0], <References*>&self.sets[worker, 0], 0, 1)
+            self.incomplete[place], self.size, self.known.shape[1], self.matrix, &self.known[0, 0],
+            &self.place_in_known[0], &self.known_after[place, 0], &self.ranks[0, 0],
+            &self.rows[worker, 0], &self.wanted[worker, 0], &self.useful[worker, 0],
+            &self.heaps[worker, 0], &self.set_of[worker, 0], <References*>&self.sets[worker, 0],
+            0, 1)
         cdef Py_ssize_t word, other
         for word in range(row.words):
-            row.wanted[word] = ~self.known[taxon, word]
+            row.known_after[word] = self.known[place, word]
+            row.wanted[word] = ~self.known[place, word]
         row.wanted_count = list_bits(row.wanted, row.words, row.heap)
         if not row.wanted_count:
             return
-        self.triangle.read(taxon, 0, row.size, row.distances)
+        self.read_row(row.taxon, row.distances)
         for other in row.heap[:row.wanted_count]:
-            row.distances[other] = INFINITY
-        memset(row.set_of, 0, row.size * sizeof(int32_t))
+            row.distances[other], row.set_of[other] = INFINITY, 0
         row.sets[0].count, row.sets[0].added = 0, -1
         find_references(&row, vector.low_key(row.distances, &self.zeros[0], row.size, 15))
         for word in range(row.words):  # now those that have any reference
-            row.wanted[word] = row.known_after[word] & ~self.known[taxon, word]
-        if self.triangle.is_float32:
-            fill_cells(<float*>&self.triangle.memory[0], &row, self.triangle.largest)
+            row.wanted[word] = row.known_after[word] & ~self.known[place, word]
+        if self.matrix.is_float32:
+            fill_cells(<float*>self.matrix.cells, &row)
         else:
-            fill_cells(<double*>&self.triangle.memory[0], &row, self.triangle.largest)
+            fill_cells(<double*>self.matrix.cells, &row)
 
 
 cdef void find_references(Row* row, double near) noexcept nogil:
@@ -147,7 +197,7 @@ cdef void find_references(Row* row, double near) noexcept nogil:
     else:  # it costs less to try them all
         memset(row.useful, 0xff, 8 * row.words)
     for word in range(row.words):
-        row.useful[word] &= row.known[row.taxon * row.words + word]
+        row.useful[word] &= known_to(row, row.taxon)[word]
     length = 0
     for other in row.heap[:list_bits(row.useful, row.words, row.heap)]:
         row.heap[length] = other
@@ -163,7 +213,7 @@ cdef void find_useful(Row* row) noexcept nogil:
     memset(useful, 0, 8 * words)
     for index from 0 <= index < count by 4:
         for k in range(4):
-            known[k] = row.known + row.heap[min(index + k, count - 1)] * words
+            known[k] = known_to(row, row.heap[min(index + k, count - 1)])
         for k in range(words):
             useful[k] |= known[0][k] | known[1][k] | known[2][k] | known[3][k]
 
@@ -172,18 +222,24 @@ cdef void refer_nearest_first(Row* row, Py_ssize_t length) noexcept nogil:
     """Go through the taxa in the heap from the nearest on, until every cell has enough."""
     cdef Py_ssize_t place
     cdef int32_t nearest
+    for place in range(length):
+        row.heap[place] *= REFERENCES
     for place in range(length // 2 - 1, -1, -1):
         sift_down(row, place, length)
     while row.wanted_count and length:
-        length -= 1
-        nearest, row.heap[0] = row.heap[0], row.heap[length]
+        nearest = row.heap[0]
+        if (nearest + 1) % REFERENCES and row.ranks[nearest + 1] >= 0:
+            row.heap[0] += 1  # its next copy
+        else:
+            length -= 1
+            row.heap[0] = row.heap[length]
         sift_down(row, 0, length)
-        refer_to(row, nearest)
+        refer_to(row, nearest // REFERENCES)
 
 
 cdef void refer_to(Row* row, int32_t taxon) noexcept nogil:
     """Make a taxon a reference of the wanted cells that it knows."""
-    cdef const uint64_t* known = row.known + taxon * row.words
+    cdef const uint64_t* known = known_to(row, taxon)
     cdef uint64_t* wanted = row.wanted
     cdef Py_ssize_t word, other, words = row.words, done_count = 0
     cdef uint64_t bits = 0, done, is_done
@@ -219,8 +275,7 @@ cdef void extend(Row* row, References* earlier, int32_t taxon) noexcept nogil:
         new.between[k] = -INFINITY
     for k in range(place):
         if knows(row, taxon, new.taxa[k]):
-            new.between[place * (place - 1) // 2 + k] = (
-                (<Triangle>row.triangle).get(taxon, new.taxa[k]))
+            new.between[place * (place - 1) // 2 + k] = cell(&row.matrix, taxon, new.taxa[k])
 
 
 cdef void sift_down(Row* row, Py_ssize_t place, Py_ssize_t length) noexcept nogil:
@@ -235,32 +290,36 @@ cdef void sift_down(Row* row, Py_ssize_t place, Py_ssize_t length) noexcept nogi
 
 
 cdef inline bint is_nearer(const Row* row, int32_t a, int32_t b) noexcept nogil:
-    return (row.distances[a] < row.distances[b]) | (
-        (row.distances[a] == row.distances[b]) & (row.ranks[a] < row.ranks[b]))
+    cdef double to_a = row.distances[a // REFERENCES], to_b = row.distances[b // REFERENCES]
+    return (to_a < to_b) | ((to_a == to_b) & (row.ranks[a] < row.ranks[b]))
 
 
-cdef void fill_cells(real* cells, Row* row, double largest) noexcept nogil:
+cdef void fill_cells(real* cells, Row* row) noexcept nogil:
     """Of a cell's two taxa, the second to come stores the mean, whichever thread has the first."""
     cdef size_t index, other, count = list_bits(row.wanted, row.words, row.heap)
+    cdef size_t taxon = row.taxon, stride = row.matrix.stride
     cdef int k
     cdef real* coming[CELLS_AHEAD][REFERENCES]  # from the references to the cell's other taxon
     cdef real** theirs
-    cdef real own, earlier = 0
+    cdef real estimate, earlier = 0
     for index in range(count + CELLS_AHEAD):
         theirs = coming[index % <size_t>CELLS_AHEAD]
         if index >= <size_t>CELLS_AHEAD:
             other = row.heap[index - CELLS_AHEAD]
-            row.distances[other] = four_point_value(row.sets + row.set_of[other], theirs, largest)
+            row.distances[other] = four_point_value(
+                row.sets + row.set_of[other], theirs, row.matrix.largest)
         if index < count:
             other = row.heap[index]
             for k in range(REFERENCES):
-                theirs[k] = cells + offset(row.sets[row.set_of[other]].taxa[k], other)
+                theirs[k] = cells + offset(row.sets[row.set_of[other]].taxa[k], other, stride)
                 prefetch(theirs[k], 0, 2)
     for other in row.heap[:count]:
-        own = <real>row.distances[other]
-        exchange_cell(cells + offset(row.taxon, other), &own, &earlier)
+        estimate = <real>row.distances[other]
+        exchange_cell(
+            cells + offset(max(taxon, other), min(taxon, other), stride), &estimate, &earlier)
         if not isnan(earlier):
-            cells[offset(row.taxon, other)] = <real>(0.5 * own + 0.5 * earlier)
+            estimate = <real>(0.5 * estimate + 0.5 * earlier)
+            cells[offset(taxon, other, stride)] = cells[offset(other, taxon, stride)] = estimate
 
 
 cdef inline double four_point_value(
@@ -278,12 +337,24 @@ cdef inline double four_point_value(
     return max(0.0, min(least, largest)) if least < INFINITY else theirs[0][0]
 
 
+cdef inline const uint64_t* known_to(const Row* row, size_t taxon) noexcept nogil:
+    return row.known + row.place_in_known[taxon] * row.words
+
+
 cdef inline bint knows(const Row* row, size_t a, size_t b) noexcept nogil:
-    return row.known[a * row.words + (b >> 6)] >> (b & 63) & 1
+    return known_to(row, a)[b >> 6] >> (b & 63) & 1
 
 
-cdef inline size_t offset(size_t a, size_t b) noexcept nogil:
-    return cell_offset(max(a, b), min(a, b))
+cdef inline size_t offset(size_t a, size_t b, size_t stride) noexcept nogil:
+    return a * stride + b if stride else cell_offset(max(a, b), min(a, b))
+
+
+cdef inline double cell(const Matrix* matrix, size_t a, size_t b) noexcept nogil:
+    if a == b:
+        return 0
+    if matrix.is_float32:
+        return (<float*>matrix.cells)[offset(a, b, matrix.stride)]
+    return (<double*>matrix.cells)[offset(a, b, matrix.stride)]
 
 
 cdef Py_ssize_t list_bits(const uint64_t* words, Py_ssize_t count, int32_t* places) noexcept nogil:
@@ -298,13 +369,13 @@ cdef Py_ssize_t list_bits(const uint64_t* words, Py_ssize_t count, int32_t* plac
     return length
 
 
-cdef void find_known_in_band(void* estimator, Py_ssize_t band, int worker) noexcept nogil:
-    cdef Py_ssize_t row
-    for row in range(band * TILE, min((band + 1) * TILE, (<CellEstimator>estimator).triangle.size)):
-        (<CellEstimator>estimator).find_known_in_row(row, worker)
+cdef void find_known_in_rows(void* estimator, Py_ssize_t chunk, int worker) noexcept nogil:
+    cdef Py_ssize_t place, first = (<CellEstimator>estimator).first + chunk * ROWS_AT_ONCE
+    for place in range(first, min(first + ROWS_AT_ONCE, (<CellEstimator>estimator).stop)):
+        (<CellEstimator>estimator).find_known_in_row(place, worker)
 
 
-cdef void estimate_band(void* estimator, Py_ssize_t band, int worker) noexcept nogil:
-    cdef Py_ssize_t row
-    for row in range(band * TILE, min((band + 1) * TILE, (<CellEstimator>estimator).triangle.size)):
-        (<CellEstimator>estimator).estimate_row(row, worker)
+cdef void estimate_rows(void* estimator, Py_ssize_t chunk, int worker) noexcept nogil:
+    cdef Py_ssize_t place, first = (<CellEstimator>estimator).first + chunk * ROWS_AT_ONCE
+    for place in range(first, min(first + ROWS_AT_ONCE, (<CellEstimator>estimator).stop)):
+        (<CellEstimator>estimator).estimate_row(place, worker)

@@ -1,8 +1,8 @@
 """The formulas that turn site counts into distances, and the loop over all pairs."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, isnan
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.math cimport INFINITY, NAN, copysign, isnan
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
@@ -50,6 +50,7 @@ PAM_DISTANCE = [0] * 750 + [int(pams) / 100 for pams in PAMS.split()] + [INFINIT
 
 cdef double LAST_LOGARITHM = 0.9  # of the robust model; from there it follows the tangent
 cdef double LEAST_OVERLAP = 0.35  # of the shorter sequence, for a robust distance
+cdef double ENOUGH_OVERLAP = 100  # sites, whatever their share
 cdef double ROUNDED_ZERO = 1e-12  # what rounding can leave under a logarithm at saturation
 cdef double PROTEIN_FACTOR = 1.7  # gives LG's substitutions per site, exactly so at about 0.5
 
@@ -57,6 +58,8 @@ cdef double PROTEIN_FACTOR = 1.7  # gives LG's substitutions per site, exactly s
 @cython.final
 cdef class Model:
     """No distance exceeds `limit`. An undefined one is NaN if `marks_undefined`, else the limit.
+
+    The NaN of a saturated pair has a negative sign, unlike that of a pair with too few sites.
 
     The robust model needs a `scorer` for proteins. In DNA, it counts a transversion as
     `transversion_weight` transitions. It judges overlap by `unweighted`, which is the `counter`
@@ -86,6 +89,7 @@ cdef class Model:
     cdef Py_ssize_t top  # the first of those
     cdef int64_t[:, ::1] pair_counts  # by worker and kind
     cdef double[:, ::1] largest
+    cdef uint8_t[::1] has_undefined  # by row
 
     def __cinit__(
         self, Counter counter, Counter unweighted, str formula, int states, double limit
@@ -98,7 +102,7 @@ cdef class Model:
         self.set_copies(np.ones(self.size, np.int64))
         self.table = np.empty((1, 1))
         if self.kind == ROBUST:
-            self.least_shared = np.maximum(1.0, LEAST_OVERLAP * unweighted.known_sites())
+            self.least_shared = np.clip(LEAST_OVERLAP * unweighted.known_sites(), 1, ENOUGH_OVERLAP)
 
     def set_copies(self, copies):
         """Say how many taxa each row stands for."""
@@ -113,10 +117,15 @@ cdef class Model:
             self.tabulate(self.counter.sites)
         self.pair_counts = np.zeros((team.size, 16), np.int64)  # wide, to keep cache lines apart
         self.largest = np.zeros((team.size, 16))
+        self.has_undefined = np.zeros(self.size, np.uint8)
 
     def findings(self):
         """Return the largest distance, and the numbers of capped, saturated and disjoint pairs."""
         return np.max(self.largest), *np.sum(self.pair_counts, axis=0)[:3].tolist()
+
+    def incomplete_rows(self):
+        """Return the rows that were found to have a saturated or disjoint pair."""
+        return np.flatnonzero(self.has_undefined)
 
     def fill(self, Triangle triangle, ThreadTeam team):
         """Fill the triangle. Each thread takes whole bands, so none waits for new pages."""
@@ -260,7 +269,12 @@ cdef class Model:
                     kind = DISJOINT
                 if start + k < row:  # each pair once
                     self.pair_counts[worker, kind] += self.copies[row] * self.copies[start + k]
-                out[k] = NAN if self.marks_undefined and kind != CAPPED else self.limit
+                    if kind != CAPPED:
+                        self.has_undefined[row] = self.has_undefined[start + k] = True
+                if self.marks_undefined and kind != CAPPED:
+                    out[k] = copysign(NAN, -1 if kind == SATURATED else 1)
+                else:
+                    out[k] = self.limit
             largest = out[k] if out[k] > largest else largest
         return largest
 

@@ -69,10 +69,10 @@ def log_likelihood(
             f"a tree with negative branches has no likelihood; {option('negative', 'zero')} "
             "builds one without"
         )
-    with start_run(replace(chosen, gamma=None, model="p"), "measuring") as run:
-        sites = sites_of(as_states(alignment, run), run)
+    with start_run(replace(chosen, gamma=None, model="p", likelihood=None), "measuring") as run:
+        sites = sites_of(as_states(alignment, run), run, spared=shape.label_set)
         check_same_taxa(shape, sites.data.labels)
-        name = model_for(model, sites.data.kind)
+        name = model_for(model.lower(), sites.data.kind)
         shape = in_order_of(tuple(sorted(shape.labels)), shape)
         patterns = patterns_of(sites.of_rows(sites.data.index.rows(shape.labels)), run.team)
         value = ExactLikelihood(shape, patterns, run.team)
