@@ -34,9 +34,10 @@ class Kind(NamedTuple):
     nexus_blocks: tuple[bytes, ...] = ()
 
 
-NEWICK_START = rb"\s*(\[[^\]]*\]\s*)*(\(|('.*')?[^\s,;]*;\s*(\n|\Z))"  # the last for a lone leaf
+NEWICK_START = rb"\s*(\[[^\]]*\]\s*)*(\(|('.*')?[^\s,;]*;\s*\Z)"  # the last for a lone leaf
 PHYLIP_START = rb"\s*\d+\s*\n.*\n(\S+ +\S|\Z)"
-SQUARE_START = rb'[^,\t\n]*([,\t])("(?:[^"]|"")*"|[^,\t\n]+)(\1.*)?\r?\n\2\1'  # one name twice
+# The first column and the first row have one name.
+SQUARE_START = rb'[^,\t\n]*([,\t])("(?:[^"]|"")*"|(?:(?!\1).)+)(\1.*)?\r?\n\2\1'
 NUMPY_START = rb"\x93NUMPY(?s:.)*'shape': \((?P<size>\d+), (?P=size)\)"
 KINDS = {
     "tree": Kind(
@@ -80,10 +81,10 @@ def compressor_of(path: str | os.PathLike[str]) -> Any:
     return importlib.import_module(name) if name else None
 
 
-def suits_suffix(path: str, kind: str) -> bool:
+def suits_suffix(path: str, kind: str | None) -> bool:
     """Say whether a name promises this kind of result, or nothing."""
     suffix = suffix_of(path)
-    return suffix in KINDS[kind].suffixes or suffix not in PROMISING_SUFFIXES
+    return suffix not in PROMISING_SUFFIXES or (kind is not None and suffix in KINDS[kind].suffixes)
 
 
 def holds_other_data(path: str, kind: str) -> bool:

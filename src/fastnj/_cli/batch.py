@@ -3,15 +3,22 @@
 import argparse
 import os
 import sys
+from collections.abc import Iterable
 
 from fastnj._build.methods import METHODS
-from fastnj._cli import cluster, nj, options, tree_output
+from fastnj._cli import nj, options, tree_output
+from fastnj._cli.batch_folder import BatchFolder, digest_file
 from fastnj._cli.names import names_of
-from fastnj._errors import collecting_warnings, warn
+from fastnj._errors import InputError, collecting_warnings, listed, warn
+from fastnj._executors import open_executor
+from fastnj._io.trees import read_newick
 from fastnj._kernels.join.update_rules import LINKAGES
+from fastnj._labels import respelled
 from fastnj._methods.batch import Job, run_batch
-from fastnj._output import check_folder
 from fastnj._values.tree import Tree
+from fastnj._version import VERSION
+
+NO_EFFECT_ON_TREES = ("threads", "memory", "scratch")
 
 
 def add_commands(commands: options.Commands) -> None:
@@ -23,18 +30,19 @@ def add_commands(commands: options.Commands) -> None:
         _run,
         summary,
         "Pfam-A.seed.gz -o trees -j 8",
-        "genes/*.fasta --method infer -b 100 -o trees",
+        "genes/*.fasta --method nj -b 100 -o trees",
         common="-j --scheduler --method -b --midpoint --outgroup --precision --missing --model -t",
     )
     parser.add_argument(
-        "-o", "--output", metavar="DIR", required=True, help="write here; skips trees that exist"
+        "-o", "--output", metavar="DIR", required=True, help="write here; keeps current trees"
     )
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
         "-j", "--jobs", type=options.at_least(1), metavar="N", help="build N at once"
     )
-    cluster.add_scheduler(where)
-    nj.add_tree_options(parser, [name for name in METHODS if name not in LINKAGES])
+    where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
+    others = [name for name in METHODS if name != "infer" and name not in LINKAGES]
+    nj.add_tree_options(parser, ["infer", *others])
     group = parser.add_argument_group("writing each tree")
     tree_output.add_root_options(group)
     tree_output.add_text_options(group)
@@ -47,33 +55,43 @@ def _run(arguments: argparse.Namespace) -> int:
     progress = keywords.pop("progress", None)
     if "-" in arguments.file:
         arguments.parser.error("batch takes files, not standard input")
-    os.makedirs(arguments.output, exist_ok=True)
-    check_folder(arguments.output)
-    failures, written, skipped = [], 0, []
-
-    def path_of(name: str) -> str:
-        return os.path.join(arguments.output, f"{name}.nwk")
-
-    def is_done(name: str) -> bool:
-        skipped.append(os.path.lexists(path_of(name)))
-        return skipped[-1]
-
     job = Job(arguments.method, arguments.bootstrap or 0, keywords)
-    with cluster.executor_for(arguments) as executor:
-        for _, name, result in run_batch(arguments.file, job, executor, progress, is_done):
-            if isinstance(result, Tree):
-                tree = _rooted(result, name, arguments)
-                tree_output.write_text([tree], path_of(name), arguments)
-                written += 1
-            else:
+    folder = BatchFolder(arguments.output, _describe_job(job, arguments), arguments.force)
+    failures, written = [], []
+    with open_executor(arguments.scheduler, arguments.jobs) as executor:
+        for _, name, result in run_batch(
+            arguments.file, job, executor, progress, folder.is_current
+        ):
+            try:
+                if isinstance(result, Tree):
+                    tree = _root_tree(result, name, arguments)
+                    with folder.replacing(name) as path:
+                        tree_output.write_text([tree], path, arguments)
+                    written.append(name)
+            except InputError as error:
+                result = error
+            if not isinstance(result, Tree):
                 failures.append(f"failed: {name}: {str(result) or type(result).__name__}")
-    summary = f"{written} written, {sum(skipped)} already there, {len(failures)} failed"
+    folder.retire_stale_trees()
+    summary = f"{len(written)} written, {len(folder.kept)} already there, {len(failures)} failed"
     for line in [*sorted(failures), summary]:
         print(f"fastnj: {line}", file=sys.stderr)
+    if arguments.outgroup and (names := written + folder.kept):
+        _check_outgroup(map(folder.tree_path, names), arguments)
     return int(bool(failures))
 
 
-def _rooted(tree: Tree, name: str, arguments: argparse.Namespace) -> Tree:
+def _describe_job(job: Job, arguments: argparse.Namespace) -> str:
+    """Return all that decides the text of a tree, apart from the family."""
+    settings = {name: job.keywords[name] for name in job.keywords.keys() - NO_EFFECT_ON_TREES}
+    settings |= options.given(arguments, "midpoint", "outgroup", "precision", "quote_labels")
+    texts = [*(arguments.mask or []), *(arguments.outgroup or []), arguments.populations]
+    files = [text for text in texts if text and os.path.exists(text) and not os.path.isdir(text)]
+    digests = list(map(digest_file, files))
+    return repr([VERSION, job.method, job.replicates, sorted(settings.items()), digests])
+
+
+def _root_tree(tree: Tree, name: str, arguments: argparse.Namespace) -> Tree:
     if not (outgroup := names_of(arguments, "outgroup", tree.labels)):
         return tree_output.rooted(tree, arguments)
     with collecting_warnings() as notes:
@@ -81,3 +99,13 @@ def _rooted(tree: Tree, name: str, arguments: argparse.Namespace) -> Tree:
     for text in notes:
         warn(f"{name}: {text}")
     return tree
+
+
+def _check_outgroup(paths: Iterable[str], arguments: argparse.Namespace) -> None:
+    """Refuse an outgroup that no tree has. Any one family may lack it."""
+    for path in paths:
+        tree = read_newick(path)
+        outgroup = respelled(names_of(arguments, "outgroup", tree.labels), tree.labels)
+        if any(name in tree for name in outgroup):
+            return
+    raise InputError(f"--outgroup: there is no taxon {listed(outgroup)} in any tree")

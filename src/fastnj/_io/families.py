@@ -15,7 +15,7 @@ from fastnj._io.alignment.fasta import read_fasta
 from fastnj._io.alignment.formats import alignment_reader
 from fastnj._io.alignment.records import Records
 from fastnj._io.matrix.several import each_matrix, has_several_matrices
-from fastnj._output import COMPRESSORS
+from fastnj._result_kinds import COMPRESSORS
 
 LONGEST_NAME = 150  # bytes; a file's name has 255
 
@@ -28,7 +28,8 @@ class Family(NamedTuple):
     """`content` is a file's full path, an alignment or matrix out of a file, or its fault."""
 
     name: str
-    origin: str
+    path: str  # of its file, in full
+    origin: str  # for messages
     content: Content
 
 
@@ -49,7 +50,7 @@ def find_families(paths: Sequence[str], opener: Opener) -> Iterator[Family]:
             if claimants[name.casefold()] > 1 or seen[name.casefold()] > 1:
                 name = _marked(name, f"{place}, {number}")
             kind = "alignment" if isinstance(content, Records) else "matrix"
-            yield Family(name, f"{path}, {kind} {number}" if number else path, content)
+            yield Family(name, place, f"{path}, {kind} {number}" if number else path, content)
 
 
 def _place(path: str) -> str:

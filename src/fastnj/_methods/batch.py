@@ -14,7 +14,7 @@ from fastnj._executors import each_done
 from fastnj._io.alignment.formats import to_alignment
 from fastnj._io.alignment.records import Records
 from fastnj._io.families import Family, find_families
-from fastnj._methods.bootstrap import bootstrap as bootstrapped
+from fastnj._methods.bootstrap import bootstrap as build_with_support
 from fastnj._options import DECLARED, options_of
 from fastnj._progress import Progress, thread_team
 from fastnj._values.tree import Tree
@@ -24,7 +24,7 @@ def build_trees(
     paths: Iterable[str | os.PathLike[str]],
     *,
     executor: Any = None,
-    method: str = "nj",
+    method: str = "infer",
     bootstrap: int = 0,
     errors: Literal["raise", "warn"] = "raise",
     progress: Progress = None,
@@ -35,10 +35,10 @@ def build_trees(
     Parameters
     ----------
     paths : iterable of paths
-        Files that `nj` takes. The workers must see them at the same place.
+        Files that `infer` takes. The workers must see them at the same place.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Run there, each tree on one thread unless `threads` is given. By default they run in turn.
-    method : {"nj", "bionj", "weighbor", "upgma", "infer"}
+    method : {"infer", "nj", "bionj", "weighbor", "upgma"}
     bootstrap : int
         The number of replicates for support, if any.
     errors : {"raise", "warn"}
@@ -78,7 +78,7 @@ def build_trees(
 def build_one(source: Any, method: str, replicates: int, keywords: Mapping[str, Any]) -> Tree:
     """Build a tree by a method, with support if there are replicates."""
     if replicates:
-        return bootstrapped(source, replicates, method=method, **keywords)
+        return build_with_support(source, replicates, method=method, **keywords)
     rest = {name: value for name, value in keywords.items() if name != "labels"}
     return build_tree(
         method, source, keywords.get("labels"), options_of({"options": rest}, DECLARED)
@@ -117,7 +117,7 @@ def run_batch(
     job: Job,
     executor: Any,
     progress: Progress,
-    is_done: Callable[[str], bool] = lambda name: False,
+    is_done: Callable[[Family], bool] = lambda family: False,
 ) -> Iterator[Outcome]:
     """Yield the outcomes as they come."""
     found = finished = 0
@@ -127,18 +127,18 @@ def run_batch(
         nonlocal found, finished
         for number, family in enumerate(find_families(paths, opener)):
             found += 1
-            if isinstance(family.content, Exception) or not is_done(family.name):
+            if not is_done(family):
                 yield Task(number, family, job, None if executor is None else 1)
             else:
                 finished += 1
 
     with thread_team(1, progress, "families") as team:
-        for task, future in each_done(executor, _run, tasks()):
-            result = future.exception()
-            tree, notes = future.result() if result is None else (result, [])
+        for task, future in each_done(executor, _build_family, tasks()):
+            error = future.exception()
+            result, notes = future.result() if error is None else (error, [])
             for note in notes:
                 warn(f"{task.family.name}: {note}")
-            yield Outcome(task.number, task.family.name, tree)
+            yield Outcome(task.number, task.family.name, result)
             finished += 1
             team.begin("families", max(found, len(paths)))
             team.step(finished)
@@ -146,15 +146,17 @@ def run_batch(
         team.finish()
 
 
-def _run(task: Task) -> tuple[Tree, list[str]]:
-    job, content = task.job, task.family.content
+def _build_family(task: Task) -> tuple[Tree, list[str]]:
+    job = task.job
+    content = task.family.content
     keywords = {"threads": task.threads, "progress": False, **job.keywords}
     if isinstance(content, Exception):
         raise content
     with collecting_warnings() as notes:
         source: Any = content
         if isinstance(content, bytes):
-            source, keywords["encoding"] = io.BytesIO(content), None  # it has been decoded
+            keywords["encoding"] = None  # it has been decoded
+            source = io.BytesIO(content)
             source.name = task.family.origin
         elif isinstance(content, Records):
             try:
