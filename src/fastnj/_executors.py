@@ -73,6 +73,7 @@ def each_done_on_threads(
     items: Iterable[Item],
     at_once: int,
     threads: int,
+    most: int = 0,
 ) -> Generator[tuple[Item, "Future[Result]"], None, None]:
     """Do as `each_done`, sharing out the `threads`. Closing this stops the tasks, as on Ctrl-C."""
     is_over = threading.Event()
@@ -87,7 +88,7 @@ def each_done_on_threads(
 
     with ThreadPoolExecutor(at_once) as pool:
         try:
-            yield from each_done(pool, run_task, items, at_once)
+            yield from each_done(pool, run_task, items, most)
         finally:
             is_over.set()
 

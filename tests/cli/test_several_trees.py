@@ -25,7 +25,7 @@ def phylip(square, form):
 @pytest.mark.parametrize("form", ["square", "lower", "wrapped"])
 def test_batch_and_consensus(form, command, tmp_path):
     (tmp_path / "boot.phy").write_text("".join(phylip(square, form) for square in matrices()))
-    trees = [fastnj.nj(square, stock.names(8)) for square in matrices()]
+    trees = [fastnj.infer(square, stock.names(8)) for square in matrices()]
     assert "fastnj batch" in command("nj", "boot.phy", cwd=tmp_path).stderr
     assert "3 written" in command("batch", "boot.phy", "-o", "trees", cwd=tmp_path).stderr
     assert [fastnj.read_newick(tmp_path / f"trees/boot_{n}.nwk") for n in (1, 2, 3)] == trees
@@ -45,7 +45,7 @@ def test_a_batch_of_phylip_alignments(tmp_path):
     texts = ["3 4\na AAAA\nb AAAC\nc AACC\n", "3 4\na AAAA\nb AACC\nc ACCC\n"]
     (tmp_path / "boot.phy").write_text("".join(texts))
     trees = fastnj.build_trees([tmp_path / "boot.phy"], model="p")
-    assert list(trees.values()) == [fastnj.nj(io.StringIO(text), model="p") for text in texts]
+    assert list(trees.values()) == [fastnj.infer(io.StringIO(text), model="p") for text in texts]
 
 
 def test_consensus_of_standard_input(command):

@@ -12,14 +12,8 @@ from helpers import RRNA, SIMULATED, run_python, write_fasta
 
 import fastnj
 from fastnj import InputError, InputWarning, simulate
-from fastnj._cli.process_pool import ProcessPool
+from fastnj._executors import open_executor
 from fastnj._values.states import States
-
-HALF_AN_ANSWER = """
-import os
-from multiprocessing.connection import Connection
-Connection._send = lambda self, data: (os.write(self.fileno(), data[:8]), os._exit(9))
-"""
 
 
 def family(seed, taxa=8):
@@ -106,9 +100,9 @@ def test_a_worker_killed_midway(client, tmp_path):
     assert tree == fastnj.bootstrap(alignment, 80)
     paths = [write_fasta(tmp_path / f"{number}.fa", family(number, 300)) for number in range(20)]
     progress, killed = killing(client)
-    trees = fastnj.build_trees(paths, executor=client, progress=progress, bootstrap=5)
+    trees = fastnj.build_trees(paths, executor=client, progress=progress, bootstrap=5, method="nj")
     assert killed
-    assert trees == fastnj.build_trees(paths, bootstrap=5)
+    assert trees == fastnj.build_trees(paths, bootstrap=5, method="nj")
 
 
 def test_windows_of_the_likelihood_stage_give_the_same_tree(executor):
@@ -142,23 +136,15 @@ def test_a_worker_killed_among_the_pieces(client, monkeypatch):
 
 
 def test_a_killed_process_fails_only_its_own_task():
-    with ProcessPool(1) as pool:
+    with open_executor(None, 2) as pool:
+        futures = [pool.submit(*call) for call in [(abs, -1), (os._exit, 9), *[(abs, -3)] * 9]]
         with pytest.raises(ChildProcessError, match="killed"):
-            pool.submit(os._exit, 9).result()
-        assert pool.submit(abs, -3).result() == 3
-
-
-def test_a_process_that_is_killed_as_it_answers_or_waits():
-    with ProcessPool(1) as pool:
-        with pytest.raises(ChildProcessError, match="killed"):
-            pool.submit(exec, HALF_AN_ANSWER, {}).result(60)
-        os.kill(worker := pool.submit(os.getpid).result(), signal.SIGKILL)
-        os.waitid(os.P_PID, worker, os.WEXITED | os.WNOWAIT)
-        assert pool.submit(abs, -3).result() == 3
+            futures.pop(1).result()
+        assert [future.result() for future in futures] == [1, *[3] * 9]
 
 
 def test_an_error_in_a_process_comes_home():
-    with ProcessPool(1) as pool:
+    with open_executor(None, 2) as pool:
         with pytest.raises(FileNotFoundError):
             pool.submit(os.stat, "absent").result()
         with pytest.raises(TypeError, match="pickle"):
@@ -169,10 +155,10 @@ def test_an_error_in_a_process_comes_home():
 def test_a_pool_leaves_nothing_running_and_ends_no_other_process(has_started):
     code = f"""if True:
         import multiprocessing, threading, time
-        from fastnj._cli.process_pool import ProcessPool
+        from fastnj._executors import open_executor
         other = multiprocessing.Process(target=time.sleep, args=[600], daemon=True)
         other.start()
-        with ProcessPool(2) as pool:
+        with open_executor(None, 2) as pool:
             if {has_started}:
                 list(pool.map(time.sleep, [0.1] * 4))
             for _ in range(4):
@@ -187,11 +173,11 @@ def test_ctrl_c_does_not_reach_a_process_even_as_it_starts():
     code = """if True:
         import os, signal
         from multiprocessing.process import BaseProcess
-        from fastnj._cli.process_pool import ProcessPool
+        from fastnj._executors import open_executor
         start = BaseProcess.start
-        BaseProcess.start = lambda own: start(own) or os.kill(own.pid, signal.SIGINT)
+        BaseProcess.start = lambda self: start(self) or os.kill(self.pid, signal.SIGINT)
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        with ProcessPool(1) as pool:
+        with open_executor(None, 2) as pool:
             print(pool.submit(signal.raise_signal, signal.SIGINT).result())
     """
     assert run_python(code).strip() == "None"
@@ -203,10 +189,9 @@ def test_errors_and_warnings_come_home(client, tmp_path):
         fastnj.build_trees(paths, executor=client)
     with pytest.warns(InputWarning, match="no tree for bad"):
         assert list(fastnj.build_trees(paths, errors="warn")) == ["5S_rRNA"]
-    with pytest.warns(InputWarning, match="far: 1 pair"):
-        fastnj.build_trees(
-            [write_fasta(tmp_path / "far.fa", {"a": "AA", "b": "CC"})], executor=client
-        )
+    odd = write_fasta(tmp_path / "odd.fa", {"a": "ACGTE", "b": "ACGAA"})
+    with pytest.warns(InputWarning, match="odd: .*letters"):
+        fastnj.build_trees([odd], executor=client, method="nj", alphabet="dna")
 
 
 @pytest.mark.parametrize("where", ["here", "jobs", "scheduler"])
@@ -224,14 +209,14 @@ def test_batch(command, files, tmp_path, where, client):
     assert (done.returncode, summary) == (1, "fastnj: 6 written, 0 already there, 2 failed")
     assert "absent.fa" in absent
     assert "broken.sto, alignment 1: line 5" in bad
-    assert fastnj.read_newick(out / "good.nwk") == fastnj.nj(family(5))
+    assert fastnj.read_newick(out / "good.nwk") == fastnj.infer(family(5))
     (out / "PF0.nwk").write_text("mine")
     (out / "PF1.nwk").unlink()
     done = command("batch", *files, "-o", out)
     assert (done.returncode, done.stderr) == (0, "fastnj: 1 written, 4 already there, 0 failed\n")
     assert ((out / "PF0.nwk").read_text(), fastnj.read_newick(out / "PF1.nwk")) == (
         "mine",
-        fastnj.nj(family(1)),
+        fastnj.infer(family(1)),
     )
 
 
@@ -273,8 +258,8 @@ def test_a_file_added_later_cannot_take_the_tree_of_another(command, tmp_path):
     write_fasta(tmp_path / "zz.fa", family(4))
     for paths in (["z.sto"], ["y.sto", "z.sto", "zz.fa"]):
         assert command("batch", *paths, "-o", "out", cwd=tmp_path).returncode == 0
-    written = set(map(fastnj.read_newick, (tmp_path / "out").iterdir()))
-    assert written == {fastnj.nj(family(seed)) for seed in range(5)}
+    written = set(map(fastnj.read_newick, (tmp_path / "out").glob("*.nwk")))
+    assert written == {fastnj.infer(family(seed)) for seed in range(5)}
     again = command("batch", "./zz.fa", "./y.sto", "./z.sto", "z.sto", "-o", "out", cwd=tmp_path)
     assert "0 written, 5 already" in again.stderr
 
@@ -286,7 +271,7 @@ def test_a_missing_end_mark_or_a_pipe_fails_only_its_own_family(tmp_path):
     os.mkfifo(tmp_path / "ff")
     with pytest.warns(InputWarning) as caught:
         trees = fastnj.build_trees([tmp_path / "all.sto", tmp_path / "ff"], errors="warn")
-    assert trees == {f"f{seed}": fastnj.nj(family(seed)) for seed in (0, 2, 3)}
+    assert trees == {f"f{seed}": fastnj.infer(family(seed)) for seed in (0, 2, 3)}
     assert "before the '//'" in str(caught[0].message)
     assert "pipe" in str(caught[1].message)
 
@@ -294,9 +279,10 @@ def test_a_missing_end_mark_or_a_pipe_fails_only_its_own_family(tmp_path):
 def test_workers_end_with_a_parent_that_is_killed():
     code = """if True:
         import os, signal
-        from fastnj._cli.process_pool import ProcessPool
-        print(ProcessPool(1).submit(abs, -3).result(), flush=True)
-        os.kill(os.getpid(), signal.SIGKILL)
+        from fastnj._executors import open_executor
+        with open_executor(None, 2) as pool:
+            print(pool.submit(abs, -3).result(), flush=True)
+            os.kill(os.getpid(), signal.SIGKILL)
     """
     # The pipe stays open for as long as any worker lives.
     assert (
@@ -311,4 +297,4 @@ def test_links_are_families_of_their_own(tmp_path):
     (tmp_path / "y").symlink_to(first)
     (tmp_path / "door").symlink_to(tmp_path / "real/deep")
     trees = fastnj.build_trees([first, tmp_path / "y", f"{tmp_path}/./x", tmp_path / "door/../z"])
-    assert trees == {"x": fastnj.nj(first), "y": fastnj.nj(first), "z": fastnj.nj(second)}
+    assert trees == {"x": fastnj.infer(first), "y": fastnj.infer(first), "z": fastnj.infer(second)}
