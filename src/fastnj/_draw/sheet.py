@@ -74,16 +74,18 @@ def save(figure: Any, path: str | os.PathLike[str], format: str, dpi: float | No
             f"{path} would have {pixels / 1e6:,.0f} million pixels, and the limit is "
             f"{MOST_PIXELS_ASKED / 1e6:.0f}; lower {option('dpi', ...)}, or write .pdf"
         )
-    dpi, is_tiff = dpi or _resolution(figure, DOTS_PER_INCH.get(format, 200)), format[:3] == "tif"
+    dpi = dpi or _resolution(figure, DOTS_PER_INCH.get(format, 200))
+    # Below matplotlib 3.8, the TIFF writer refuses even metadata=None.
+    undated = {"metadata": UNDATED[format]} if format in UNDATED else {}
     with library().rc_context(TEXT_AS_TEXT), quiet_about_glyphs():
         figure.savefig(
             drawn := io.BytesIO(),  # the PDF writer does not survive a full disk
             format=format,
             dpi=dpi,
-            metadata=UNDATED.get(format),
             bbox_inches=None if isinstance(figure, _figure_class()) else "tight",
+            **undated,
         )
-    data = _for_print(drawn, dpi) if is_tiff else drawn.getvalue()
+    data = _for_print(drawn, dpi) if format in ("tif", "tiff") else drawn.getvalue()
     with open_output(path) as file:
         file.write(EPS_DATE.sub(b"", data, 1) if format == "eps" else data)
 

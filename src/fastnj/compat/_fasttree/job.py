@@ -26,7 +26,6 @@ from fastnj.compat._fasttree import report
 from fastnj.compat._fasttree.flags import Flags
 
 FOR_DNA, FOR_PROTEIN = ("-gtr", "-gtrrates", "-gtrfreq"), ("-lg", "-wag")
-CATEGORIES = 20
 LONGEST_DISTANCE = 3.0  # in a matrix
 
 
@@ -84,8 +83,9 @@ def _write(file: IO[bytes] | None, lines: Iterable[str]) -> None:
 
 def _recipe(flags: Flags) -> Recipe:
     searches = flags.get("-mlnni") != 0 and "-makematrix" not in flags
-    categories = flags.get("-cat", CATEGORIES)
+    categories = flags.get("-cat", report.CATEGORIES)
     fits_lengths = searches or "-mllen" in flags
+    fits_gamma = "-gamma" in flags and categories > 1 and fits_lengths
     return Recipe(
         distance="robust" if searches else _distance(flags),
         joining="bionj" if "-bionj" in flags else "nj",
@@ -94,7 +94,7 @@ def _recipe(flags: Flags) -> Recipe:
         fits_lengths=fits_lengths,
         searches=searches,
         has_one_rate=categories == 1,
-        gamma_categories=categories * ("-gamma" in flags and categories > 1 and fits_lengths),
+        gamma_categories=categories if fits_gamma else 0,
         has_support=flags.get("-boot", 1) > 0,
     )
 

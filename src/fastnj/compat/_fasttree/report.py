@@ -8,6 +8,7 @@ from fastnj._build.fasttree import Likelihood, Recipe, Result
 from fastnj._likelihood.site_rates import mixed_by_pattern
 from fastnj.compat._fasttree.flags import VERSION, Flags
 
+CATEGORIES = 20  # FastTree's default for -cat
 MODELS = {
     "jc": "Jukes-Cantor",
     "gtr": "Generalized Time-Reversible",
@@ -22,12 +23,20 @@ def heading(flags: Flags, recipe: Recipe) -> Iterator[str]:
     yield f"FastTree Version {VERSION}"
     yield f"Alignment: {flags.file or 'standard input'}"
     start = f"tree from {flags.get('-intree')}" if "-intree" in flags else "neighbor joining"
-    searches = ["minimum evolution"] * recipe.shortens + ["likelihood"] * recipe.searches
-    yield f"Search: {', then '.join([start, *searches])}"
+    stages = [start]
+    if recipe.shortens:
+        stages.append("minimum evolution")
+    if recipe.searches:
+        stages.append("likelihood")
+    yield f"Search: {', then '.join(stages)}"
     yield f"Support: {'approximate Bayes' if recipe.has_support else 'none'}"
     if recipe.fits_lengths:
         name = recipe.model if isinstance(recipe.model, str) else "gtr"
-        rates = "one rate for all sites" if recipe.has_one_rate else "a rate for each site"
+        # taxtastic knows a protein model only by FastTree's whole line, so this has the number
+        # that was asked for. NCategories has the number in use.
+        rates = f"CAT approximation with {flags.get('-cat', CATEGORIES)} rate categories"
+        if recipe.has_one_rate:
+            rates = "No rate variation across sites"
         yield f"ML Model: {flags.get('-trans', MODELS[name])}, {rates}"
 
 
