@@ -1,4 +1,7 @@
-"""Simulate the example files of the guides: `python examples/make_examples.py`."""
+"""Simulate files like those of the guides, in the current folder. Existing files are kept.
+
+The guides quote results from the files as they are, and a seed's draws can change with a release.
+"""
 
 import gzip
 from pathlib import Path
@@ -8,7 +11,6 @@ import numpy as np
 import fastnj
 from fastnj import simulate
 
-HERE = Path(__file__).parent
 SPECIES = (
     "((Alpha:0.1,Beta:0.1):0.08,((Gamma:0.08,Delta:0.1):0.015,Epsilon:0.12):0.1,"
     "(Zeta:0.2,Outgroup:0.5):0.1);"
@@ -16,9 +18,11 @@ SPECIES = (
 
 
 def write(name: str, lines: list[str]) -> None:
-    """Write the lines to a file in this folder."""
+    """Write the lines to a file, unless it exists."""
+    if Path(name).exists():
+        return
     data = "".join(f"{line}\n" for line in lines).encode()
-    (HERE / name).write_bytes(gzip.compress(data, mtime=0) if name.endswith(".gz") else data)
+    Path(name).write_bytes(gzip.compress(data, mtime=0) if name.endswith(".gz") else data)
 
 
 def stockholm(family: str, rows: dict[str, str]) -> list[str]:
@@ -136,7 +140,7 @@ def herds() -> None:
             table += [f"{name},{herd}"] * (name != "H17")
     write_vcf("herds.vcf.gz", calls)
     write("herds.csv", table)
-    rows = (f"{herd},{region}" for region, own in regions.items() for herd in own.split())
+    rows = (f"{herd},{region}" for region, names in regions.items() for herd in names.split())
     write("regions.csv", ["population,region", *rows])
 
 

@@ -117,8 +117,8 @@ def distances(
     """
     if not 0 <= noise <= 10:
         raise ValueError(f"noise must be from 0 to 10, not {noise}")
-    taxa = len(arrays_of(tree).labels)
-    matrix = tree.distances(dtype=choose_dtype(dtype, taxa))
+    tree = Tree(arrays_of(tree))
+    matrix = tree.distances(dtype=choose_dtype(dtype, len(tree)))
     if noise:
         rng = np.random.default_rng(seed)
         rewrite(
@@ -182,37 +182,21 @@ def sequences(
     if (arrays.known_lengths() < 0).any():
         raise InputError("sequences cannot evolve along a negative branch")
     letters = np.frombuffer(ALPHABETS[alphabet].states.encode(), np.uint8)
-    if model == "jc" and kappa == 1 and gamma is None:
-        states = _evolve_evenly(arrays, columns, len(letters), rng)
-    else:
-        rates = np.ones(columns) if gamma is None else rng.gamma(gamma, 1 / gamma, columns)
-        rate_matrix = _even_model(len(letters), kappa) if model == "jc" else protein_model(model)
-        states = _evolve(arrays, rate_matrix, rates, rng)
-    residues, kept = letters[states[: len(tree)]], math.ceil(FRAGMENT_SHARE * columns)
-    for row in rng.choice(len(tree), round(fragments * len(tree)), replace=False):
+    rates = np.ones(columns) if gamma is None else rng.gamma(gamma, 1 / gamma, columns)
+    rate_matrix = _even_model(len(letters), kappa) if model == "jc" else protein_model(model)
+    states = _evolve(arrays, rate_matrix, rates, rng)
+    taxa = len(arrays.labels)
+    residues = letters[states[:taxa]]
+    kept = math.ceil(FRAGMENT_SHARE * columns)
+    for row in rng.choice(taxa, round(fragments * taxa), replace=False):
         start = rng.integers(columns - kept + 1)
         residues[row, :start] = residues[row, start + kept :] = ord("-")
-    return alignment_of(tree.labels, residues, alphabet)
+    return alignment_of(arrays.labels, residues, alphabet)
 
 
 def _even_model(states: int, kappa: float) -> RateModel:
     is_transition = np.add.outer(range(states), range(states)) % 2 == 0
     return rate_model(np.where(is_transition, kappa, 1.0), np.ones(states))
-
-
-def _evolve_evenly(
-    tree: TreeArrays, columns: int, states: int, rng: "np.random.Generator"
-) -> NDArray[np.uint8]:
-    """Return each node's states under Jukes-Cantor. A seed gives what it has in every release."""
-    # A site that is drawn anew may come out the same.
-    redrawn = -np.expm1(-tree.known_lengths() * states / (states - 1))
-    found = np.empty((len(tree.parent), columns), np.uint8)
-    found[-1] = rng.choice(states, columns)
-    for node in reversed(range(tree.root)):
-        sites = rng.choice(columns, rng.binomial(columns, redrawn[node]), replace=False)
-        found[node] = found[tree.parent[node]]
-        found[node, sites] = rng.choice(states, len(sites))
-    return found
 
 
 def _evolve(
@@ -225,12 +209,12 @@ def _evolve(
     found = np.empty((len(tree.parent), len(rates)), np.uint8)
     found[-1] = rng.choice(len(model.frequencies), len(rates), p=model.frequencies)
     for node in reversed(range(tree.root)):
-        own = found[node]
-        own[:] = found[tree.parent[node]]
+        states = found[node]
+        states[:] = found[tree.parent[node]]
         events = rng.poisson(fastest * lengths[node] * cumulative[-1])
         places = cumulative.searchsorted(cumulative[-1] * rng.random(events))
         sites, left = np.unique(places, return_counts=True)
         while len(sites):
-            own[sites] = (rng.random((len(sites), 1)) > thresholds[own[sites]]).sum(axis=1)
+            states[sites] = (rng.random((len(sites), 1)) > thresholds[states[sites]]).sum(axis=1)
             sites, left = sites[left > 1], left[left > 1] - 1
     return found
