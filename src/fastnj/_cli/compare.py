@@ -52,9 +52,9 @@ def add_commands(commands: options.Commands) -> None:
     result.add_argument("--onto", metavar="TREE", help="put the support on this tree")
     result.add_argument(
         "--threshold",
-        type=options.between(0.5, 1),
+        type=options.positive,
         metavar="SHARE",
-        help="keep splits that more than this share have, from 0.5 (default) to 1 (all)",
+        help="keep splits that more than this share have, from 0.5 (default) to 1, or in percent",
     )
     parser.add_argument("--rooted", action="store_true", help="count clades, not splits")
     parser.add_argument("--shared", action="store_true", help="use only the taxa that all have")
@@ -72,7 +72,7 @@ def _compare(arguments: argparse.Namespace) -> None:
         a, b = a.collapse(arguments.collapse), b.collapse(arguments.collapse)
     count = robinson_foulds(a, b, rooted=arguments.rooted)
     share = robinson_foulds(a, b, rooted=arguments.rooted, normalize=True)
-    taxa = f"\nshared taxa\t{len(a)}" * arguments.shared
+    taxa = f"\nshared taxa\t{len(a)}" if arguments.shared else ""
     options.write_text(f"Robinson-Foulds\t{count}\nnormalized\t{share:.6g}{taxa}", None)
 
 

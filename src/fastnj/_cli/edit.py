@@ -1,10 +1,9 @@
 """fastnj edit."""
 
 import argparse
+import math
 from collections.abc import Collection
 from functools import partial
-
-import numpy as np
 
 from fastnj._cli import options, tree_output
 from fastnj._cli.names import names_of
@@ -12,7 +11,9 @@ from fastnj._errors import InputError, collecting_warnings, listed, warn
 from fastnj._files.metadata import read_table
 from fastnj._io.trees import read_trees
 from fastnj._labels import respelled
+from fastnj._tree.edits import collapsed
 from fastnj._tree.metadata import new_names
+from fastnj._tree.thresholds import lacks_support, settle_threshold
 from fastnj._values.tree import Tree
 from fastnj._values.tree_base import arrays_of
 
@@ -27,7 +28,7 @@ def add_commands(commands: options.Commands) -> None:
         "tree.nwk --midpoint --collapse-support 70 --ladderize -o new.nwk",
         "genes.nwk --outgroup outgroups.txt --drop A,B -o rooted.nwk",
         common="-o --outgroup --midpoint --keep --drop --collapse-support --collapse-length "
-        "--rename --ladderize --precision --plot",
+        "--support-field --rename --ladderize --precision --plot",
     )
     parser.epilog = (
         "The steps come in this order: --outgroup, --keep or --drop, --midpoint,\n"
@@ -47,6 +48,12 @@ def add_commands(commands: options.Commands) -> None:
     add("--collapse-length", type=amount, metavar="X", help="remove inner branches up to this long")
     add("--rename", metavar="TABLE", help="two columns: the old name and the new one")
     add("--ladderize", action="store_true", help="write smaller clades first")
+    add("--ignore-absent", action="store_true", help="pass over listed taxa that no tree has")
+    add(
+        "--unrootable",
+        choices=("keep", "drop"),
+        help="a tree in which the outgroup is absent or no clade (default: an error)",
+    )
     options.add_encoding(parser)
     tree_output.add_options(parser)
 
@@ -55,12 +62,16 @@ def _run(arguments: argparse.Namespace) -> None:
     paths = tree_output.tree_files(arguments.trees)
     if [*paths, arguments.rename].count("-") > 1:
         arguments.parser.error("only one input can be standard input")
+    if arguments.unrootable and not arguments.outgroup:
+        arguments.parser.error("--unrootable needs --outgroup")
+    if arguments.ignore_absent and not (arguments.outgroup or arguments.keep or arguments.drop):
+        arguments.parser.error("--ignore-absent needs --outgroup, --keep or --drop")
     tree_output.check(arguments, arguments.rename, *paths)
     trees = _read(paths, arguments.encoding)
     is_alone = len(trees) == 1
     taxa = {label for _, tree in trees for label in tree.labels}
     outgroup, keep, drop = (
-        _taxa_named(arguments, flag, taxa, is_alone) for flag in ("outgroup", "keep", "drop")
+        _listed_taxa(arguments, flag, taxa) for flag in ("outgroup", "keep", "drop")
     )
     kept = keep or taxa - drop
     if not kept:
@@ -68,22 +79,25 @@ def _run(arguments: argparse.Namespace) -> None:
     renamed = {}
     if arguments.rename is not None:
         renamed = new_names(read_table(arguments.rename, arguments.encoding), taxa)
+    if arguments.collapse_support is not None and all(
+        lacks_support(arrays_of(tree)) for _, tree in trees
+    ):
+        raise InputError("--collapse-support has no effect, since there are no support values")
 
     edited, reports = [], dict[str, list[str]]()
     for place, tree in trees:
         with collecting_warnings() as notes:
             try:
-                if kept.isdisjoint(tree.labels):
-                    warn("left out, since no taxon remains")
-                else:
-                    tree = _rooted_and_pruned(tree, outgroup, kept, is_alone)
-                    edited.append(_reshaped(tree, renamed, arguments))
+                if (new := _edit_tree(tree, outgroup, kept, renamed, arguments)) is not None:
+                    edited.append(new)
             except InputError as error:
                 raise InputError(f"{place}: {error}") from None
         for text in notes:
             reports.setdefault(text, []).append(place)
     for text, places in reports.items():
         warn(text if is_alone else f"{', '.join(places)}: {text}")
+    if not edited:
+        raise InputError("no tree remains")
     tree_output.write(edited, arguments)
 
 
@@ -94,49 +108,87 @@ def _read(paths: list[str], encoding: str | None) -> list[tuple[str, Tree]]:
         name = "standard input" if path == "-" else path
         if not (trees := read_trees(path, encoding=encoding)):
             raise InputError(f"{name}: there is no tree")
-        start = f"{name} " * (len(paths) > 1)
+        start = f"{name} " if len(paths) > 1 else ""
         for number, tree in enumerate(trees, 1):
             found.append((f"{start}tree {number}" if len(trees) > 1 else name, tree))
     return found
 
 
-def _taxa_named(
-    arguments: argparse.Namespace, flag: str, taxa: Collection[str], is_alone: bool
-) -> set[str]:
-    """Return the taxa of a flag. A list for many trees may name some that none of them has."""
+def _listed_taxa(arguments: argparse.Namespace, flag: str, taxa: Collection[str]) -> set[str]:
+    """Return the taxa of a flag. A name that no tree has may be a slip of typing."""
     names = dict.fromkeys(respelled(names_of(arguments, flag, taxa), taxa))
     if absent := [name for name in names if name not in taxa]:
-        cause = f"--{flag}: there is no taxon {listed(absent)}" + " in any tree" * (not is_alone)
-        if is_alone or len(absent) == len(names):
+        cause = f"--{flag}: there is no taxon {listed(absent)}"
+        if len(absent) == len(names) and flag != "drop":
             raise InputError(cause)
-        warn(cause)
+        if not arguments.ignore_absent:
+            raise InputError(f"{cause}; --ignore-absent passes over such names")
     return set(names) - set(absent)
 
 
-def _rooted_and_pruned(tree: Tree, outgroup: set[str], kept: set[str], is_alone: bool) -> Tree:
-    """Root on an outgroup even if it is then dropped. Other dropped taxa have no say."""
-    if outgroup:
-        tree = _within(tree, kept, outgroup)
-        if is_alone:
-            tree = tree.root_at_outgroup(outgroup)
-        else:
-            tree = tree_output.rooted_if_possible(tree, outgroup)
-    return _within(tree, kept)
-
-
-def _within(tree: Tree, *groups: set[str]) -> Tree:
-    own = set().union(*(group.intersection(tree.labels) for group in groups))
-    return tree if own.issuperset(tree.labels) else tree.subset(own)
-
-
-def _reshaped(tree: Tree, renamed: dict[str, str], arguments: argparse.Namespace) -> Tree:
+def _edit_tree(
+    tree: Tree,
+    outgroup: set[str],
+    kept: set[str],
+    renamed: dict[str, str],
+    arguments: argparse.Namespace,
+) -> Tree | None:
+    """Return the tree after all the steps, or None if it is left out."""
+    if kept.isdisjoint(tree.labels):
+        warn("left out, since no taxon remains")
+        return None
+    tree, least_support = _settle_support(tree, arguments)
+    if outgroup:  # it roots the tree even if it is then dropped; other dropped taxa have no say
+        if (rooted := _root(_prune(tree, kept, outgroup), outgroup, arguments.unrootable)) is None:
+            return None
+        tree = rooted
+    tree = _prune(tree, kept)
     if arguments.midpoint:
         tree = tree.root_at_midpoint()
-    length, support = arguments.collapse_length, arguments.collapse_support
-    if support is not None and np.isnan(arrays_of(tree).support).all():
-        warn("--collapse-support has no effect, since there are no support values")
-    if length is not None or support is not None:
-        tree = tree.collapse(length, support=support, keep_depths=True)
-    if own := {label: renamed[label] for label in tree.labels if label in renamed}:
-        tree = tree.relabel(own)
+    if least_support is not None or arguments.collapse_length is not None:
+        tree = _collapse(tree, least_support, arguments.collapse_length)
+    if new_labels := {label: renamed[label] for label in tree.labels if label in renamed}:
+        tree = tree.relabel(new_labels)
     return tree.ladderize() if arguments.ladderize else tree
+
+
+def _settle_support(tree: Tree, arguments: argparse.Namespace) -> tuple[Tree, float | None]:
+    """Choose the field and the scale before pruning, which could hide either."""
+    if arguments.collapse_support is None:
+        return tree, None
+    if lacks_support(arrays_of(tree)):
+        warn("not collapsed by support, since it has no support values")
+        return tree, None
+    arrays, least = settle_threshold(
+        arrays_of(tree),
+        arguments.collapse_support,
+        arguments.support_field,
+        bool(arguments.raw_support),
+    )
+    return Tree(arrays), least
+
+
+def _root(tree: Tree, outgroup: set[str], unrootable: str | None) -> Tree | None:
+    """Root on those of the outgroup that the tree has, or else do as --unrootable says."""
+    try:
+        if outgroup.isdisjoint(tree.labels):
+            raise InputError("none of the outgroup is there")
+        return tree.root_at_outgroup(outgroup.intersection(tree.labels))
+    except InputError as error:
+        if unrootable is None:
+            cure = "--unrootable keep writes such a tree as it is, and --unrootable drop omits it"
+            raise InputError(f"{error}; {cure}") from None
+        warn(f"{'not rooted' if unrootable == 'keep' else 'left out'}, since {error}")
+        return tree if unrootable == "keep" else None
+
+
+def _prune(tree: Tree, *groups: set[str]) -> Tree:
+    taxa = set().union(*(group.intersection(tree.labels) for group in groups))
+    return tree if taxa.issuperset(tree.labels) else tree.subset(taxa)
+
+
+def _collapse(tree: Tree, least_support: float | None, longest: float | None) -> Tree:
+    arrays = arrays_of(tree)
+    is_weak = arrays.support < (math.nan if least_support is None else least_support)
+    is_short = arrays.length <= (math.nan if longest is None else longest)
+    return Tree(collapsed(arrays, is_weak | is_short, keep_depths=True))

@@ -8,7 +8,6 @@ from fastnj._cli import options
 from fastnj._cli.names import clades_of, names_of
 from fastnj._draw.options import LAYOUTS, PictureOptions, checked_format
 from fastnj._draw.plot import picture_options
-from fastnj._errors import warn
 from fastnj._labels import Labels
 from fastnj._output import claim
 
@@ -31,6 +30,18 @@ def add_tree_options(parser: argparse.ArgumentParser) -> None:
     add("--strips", action="append", metavar="COLUMN,...", help="show as strips of colour")
     add("--subtree", action="append", metavar="A,B|FILE", help="draw only their smallest clade")
     add("--min-support", type=amount, metavar="N", help="show only support of at least N")
+    add(
+        "--support-field",
+        type=options.at_least(1),
+        metavar="N",
+        help="which value of labels such as 99/45/38 counts, from 1",
+    )
+    add(
+        "--raw-support",
+        action="store_const",
+        const=True,
+        help="take a threshold as it is, not as a share or a percentage",
+    )
     add("--support", action=argparse.BooleanOptionalAction, help="default: up to 150 leaves")
     for flag, deed in [("--clades", "label"), ("--fold", "fold")]:
         add(
@@ -76,19 +87,28 @@ def _add_shared_options(
 def checked(arguments: argparse.Namespace, path: str | None, *inputs: Input) -> PictureOptions:
     """Read the tables, and refuse all that can be refused without the taxa."""
     keywords = options.given(arguments, *(field.name for field in fields(PictureOptions)))
-    for name in [] if path else sorted(keywords):
-        cause = f"--{name.replace('_', '-')} is for a picture; add --plot"
-        # The first release took these two without a picture.
-        (warn if name in ("layout", "groups") else arguments.parser.error)(cause)
+    if getattr(arguments, "collapse_support", None) is not None and arguments.min_support is None:
+        keywords.pop("raw_support", None)  # it is for that threshold, and so is the field
+        if not path:
+            keywords.pop("support_field", None)
+    if keywords and not path:
+        name = min(keywords)
+        cure = "--plot"
+        if name in ("raw_support", "support_field") and "collapse_support" in arguments:
+            cure = "--plot, or --collapse-support"
+        arguments.parser.error(f"--{name.replace('_', '-')} is for a picture; add {cure}")
     tables = [*(arguments.metadata or []), arguments.groups, arguments.colors]
-    paths = [path for own in inputs for path in (own if isinstance(own, list) else [own])]
+    paths = [path for given in inputs for path in (given if isinstance(given, list) else [given])]
     if "-" in tables and [*tables, *paths].count("-") > 1:
         arguments.parser.error("only one input can be standard input")
     if path:
         checked_format(path)
         claim(path)
     keywords |= {"fold": None, "clades": None}  # `for_taxa` reads those
-    return picture_options((), arguments.encoding, **keywords)
+    picture = picture_options((), arguments.encoding, **keywords)
+    if path:
+        picture.check_format(checked_format(path))
+    return picture
 
 
 def check_taxa(arguments: argparse.Namespace, taxa: Labels) -> None:

@@ -62,11 +62,11 @@ class Colourist:
         self.colours_used = self.ramps_used = 0
         self.chosen, self.has_used_chosen = chosen or {}, False
 
-    def warn_if_choices_are_unused(self) -> None:
-        """Warn of a table of colours that had no effect."""
+    def check_choices_are_used(self) -> None:
+        """Refuse a table of colours that had no effect."""
         if self.chosen and not self.has_used_chosen:
             cause = f"the picture is not coloured by any of {listed(self.chosen)}"
-            warn(f"{option('colors', ...)} has no effect, since {cause}")
+            raise InputError(f"{option('colors', ...)} has no effect, since {cause}")
 
     def colouring(self, title: str, cells: list[str], is_categorical: bool) -> Colouring:
         """Return a ramp for numbers and dates, and else a colour for each category."""

@@ -7,7 +7,7 @@ import numpy as np
 from fastnj._draw.colours import Colouring, Colourist
 from fastnj._draw.layouts import Numbers
 from fastnj._draw.options import PictureOptions
-from fastnj._errors import listed, option, quoted, warn
+from fastnj._errors import InputError, listed, option, quoted
 from fastnj._labels import Labels, composed
 from fastnj._tree.metadata import Metadata, joined, matched_groups
 from fastnj._tree.newick import NUMBER
@@ -42,15 +42,15 @@ class Columns(NamedTuple):
         found = [(self.colouring.title, self.colouring)] if self.colouring else []
         for number, strip in enumerate(self.strips, 1):
             is_ring = has_rings and (len(self.strips) > 1 or strip is not self.colouring)
-            key = (strip.title + f" (ring {number})" * is_ring, strip)
+            key = (f"{strip.title} (ring {number})" if is_ring else strip.title, strip)
             found = [key, *found[1:]] if strip is self.colouring else [*found, key]
         return [(heading.strip(), each) for heading, each in found if each.colours]
 
-    def warn_if_unused(self, options: PictureOptions) -> None:
-        """Warn of metadata that a still picture does not show. A page shows all of it."""
+    def check_used(self, options: PictureOptions) -> None:
+        """Refuse metadata that a still picture does not show. A page shows all of it."""
         is_used = self.colouring or self.strips or self.groupings or options.label_by
         if options.metadata and not is_used:
-            warn(
+            raise InputError(
                 f"the picture shows none of the metadata; give {option('color_by', ...)} one of "
                 f"its columns: {listed([title for title, _ in self.facts()], 20)}"
             )
@@ -59,7 +59,9 @@ class Columns(NamedTuple):
 def columns_for(taxa: Labels, all_taxa: Labels, options: PictureOptions) -> Columns:
     """Match the tables with all the taxa, and apply the options to those that are drawn."""
     colourist = Colourist(options.colors)
-    texts, colouring, strips, tables, groupings = list(taxa), None, [], [], {}
+    texts = list(taxa)
+    colouring = None
+    strips, tables, groupings = [], [], {}
     if options.groups:
         groups = matched_groups(options.groups, all_taxa)
         if options.groups.title_line:  # a dict is meant to hold only some
@@ -79,13 +81,13 @@ def columns_for(taxa: Labels, all_taxa: Labels, options: PictureOptions) -> Colu
             color_by = fold_by
         if not (color_by or in_strips or colouring or options.label_by is not None):
             color_by = only if len(only := list(metadata.columns(taxa))) == 1 else []
-        grouping = {name: own for name in GROUPING for own in options.columns(name, asked)}
+        grouping = {name: column for name in GROUPING for column in options.columns(name, asked)}
         categorical = {*metadata.table.categorical, *options.columns("categorical", asked)}
         categorical |= set(grouping.values())
         for column in dict.fromkeys([*color_by, *in_strips, *grouping.values()]):
             if not any(metadata.cells(column, taxa)):
                 title = quoted(metadata.table.titles[column])
-                warn(f"the column {title} is empty for all the taxa in the picture")
+                raise InputError(f"the column {title} is empty for all the taxa in the picture")
         made = {}
         for column in dict.fromkeys(color_by + in_strips):
             cells, title = metadata.cells(column, taxa), metadata.table.titles[column]
@@ -101,5 +103,5 @@ def columns_for(taxa: Labels, all_taxa: Labels, options: PictureOptions) -> Colu
         for column in options.columns("label_by", asked):
             cells = metadata.cells(column, taxa)
             texts = [cell or label for cell, label in zip(cells, taxa, strict=True)]
-    colourist.warn_if_choices_are_unused()
+    colourist.check_choices_are_used()
     return Columns(taxa, tables, texts, colouring, strips, groupings)

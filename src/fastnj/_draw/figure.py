@@ -41,7 +41,7 @@ class Labels(NamedTuple):
 
 def draw(picture: Picture, axes: Any) -> Any:
     """Draw on these axes or in a new figure, and return the figure."""
-    picture.columns.warn_if_unused(picture.options)
+    picture.columns.check_used(picture.options)
     size, is_round = _own_size(picture), picture.layout.centre is not None
     return fitted(partial(_draw, picture), size, is_round, axes, picture.options.size())
 

@@ -11,6 +11,7 @@ import numpy as np
 from fastnj._errors import InputError, check_choice, collecting_warnings, option, require
 from fastnj._labels import LabelIndex, Labels
 from fastnj._tree.metadata import Table, all_titles, check_groups, joined, matched_groups
+from fastnj._tree.thresholds import check_field
 
 Names = str | Iterable[str] | None
 
@@ -52,6 +53,8 @@ class PictureOptions:
     clades: tuple[Clade, ...] = ()
     clades_by: str | None = None
     min_support: float | None = None
+    support_field: int | None = None
+    raw_support: bool | None = None
     labels: bool | None = None
     support: bool | None = None
     width: float | str | None = None
@@ -72,6 +75,12 @@ class PictureOptions:
             if (value := getattr(self, name)) is not None and not least <= value <= most:
                 raise InputError(f"{option(name, ...)} must be from {least} to {most}, not {value}")
         self.size()
+        check_field(self.support_field)
+        if self.raw_support and self.min_support is None:
+            raise InputError(f"{option('raw_support')} needs {option('min_support', ...)}")
+        for name in ("min_support", "support_field"):
+            if self.support is False and getattr(self, name) is not None:
+                raise InputError(f"{option(name, ...)} has no effect, since support is not shown")
         for one, other in [("groups", "color_by"), ("at", "shade_by")]:
             if getattr(self, one) is not None and getattr(self, other) is not None:
                 raise InputError(f"give {option(one, ...)} or {option(other, ...)}, not both")
@@ -97,6 +106,12 @@ class PictureOptions:
         titles = split_names(given, table.titles) if isinstance(given, list) else [given]
         return list(dict.fromkeys(map(table.column, titles)))
 
+    def check_format(self, format: str) -> None:
+        """Refuse the options that have no effect in this format."""
+        for name in ("width", "height", "dpi", "font_size"):
+            if format == "html" and getattr(self, name) is not None:
+                raise InputError(f"{option(name, ...)} has no effect on a page, which zooms")
+
     def check_taxa(self, labels: Labels) -> None:
         """Refuse tables and names that do not fit these taxa. Warnings wait for the picture."""
         with collecting_warnings():
@@ -116,8 +131,7 @@ def checked_format(path: str | os.PathLike[str], formats: Collection[str] = FORM
         raise InputError(f"{path}: a picture's name must end in one of .{', .'.join(formats)}")
     if format == "html":
         require("plotly", "plotly", "drawing a tree as HTML")
-    else:
-        require("matplotlib", "matplotlib", "drawing a picture")
+    require("matplotlib", "matplotlib", "drawing a picture")  # a page takes its colours from it
     return format
 
 

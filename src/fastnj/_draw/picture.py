@@ -1,6 +1,7 @@
 """What the picture of a tree shows, whichever library draws it: the options, applied to a tree."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ from fastnj._errors import InputError, listed, note, option, warn
 from fastnj._kernels.tree import walks
 from fastnj._tree.arrays import Indices, TreeArrays
 from fastnj._tree.edits import restricted
-from fastnj._tree.stated_support import SEVERAL, in_name
+from fastnj._tree.stated_support import SEVERAL
+from fastnj._tree.thresholds import choose_field, lacks_support, settle_threshold
 
 MOST_LABELS = 300  # unasked. A tree with no more leaves is not made to fit a page
 PAGE = 510 + 660j  # points: the two columns of a journal, less room for the caption
@@ -77,8 +79,18 @@ class Picture(NamedTuple):
 
 def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
     """Apply the options to a tree."""
+    if options.min_support is not None:  # the scale is that of the whole tree
+        whole, least = settle_threshold(
+            whole, options.min_support, options.support_field, bool(options.raw_support)
+        )
+        options = replace(options, min_support=least)
+    elif options.support_field is not None:
+        whole = choose_field(whole, options.support_field)
+    if (options.support or options.support_field) and lacks_support(whole):
+        raise InputError("the tree has no support values to show")
     full = _clade(whole, options.subtree)
-    columns, rows = columns_for(full.labels, whole.labels, options), _rows_on_page(options)
+    columns = columns_for(full.labels, whole.labels, options)
+    rows = _rows_on_page(options)
     folds: dict[int, str] = {}
     if "fold_by" in columns.groupings:
         full, folds = _folds_by_value(full, columns.groupings["fold_by"], rows, options)
@@ -88,7 +100,8 @@ def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
         folds[node] = f"{text} ({full.leaf_count[node]:,})"
 
     tree, leaf_of, texts = full, np.arange(len(full.labels)), list(columns.texts)
-    widths, (lengths, is_to_scale) = None, geometry.drawn_lengths(full)
+    widths = None
+    lengths, is_to_scale = geometry.drawn_lengths(full)
     marked = _highlighted(whole, full, options.highlight)
     if folds:
         tops = clades.outermost(full, np.isin(range(len(full.parent)), list(folds)))
@@ -97,9 +110,10 @@ def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
         widths = _widths(full.leaf_count[tops], rows)
         hidden = defaultdict[int, list[str]](list)
         for taxon in marked:
-            hidden[leaf_of[taxon]] += [columns.texts[taxon]] * (tops[leaf_of[taxon]] in folds)
+            if tops[leaf_of[taxon]] in folds:
+                hidden[leaf_of[taxon]].append(columns.texts[taxon])
         for leaf, names in hidden.items():
-            texts[leaf] += f", with {', '.join(names)}" * bool(names)
+            texts[leaf] += f", with {', '.join(names)}"
     needs_rim = bool(columns.strips or options.clades or "clades_by" in columns.groupings)
     return Picture(
         tree,
@@ -109,7 +123,7 @@ def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
         leaf_of,
         list(map(one_line, texts)),
         np.unique(leaf_of[marked]).tolist(),
-        {} if options.support is False else _supports(tree, full, options.min_support),
+        {} if options.support is False else _support_texts(tree, options),
         _bars(full, _labelled(whole, full, columns, options, rows), leaf_of, columns),
     )
 
@@ -140,7 +154,8 @@ def _folds_by_value(
             )
     inner = tops[tree.leaf_count[tops] > 1].tolist()
     if not inner and any(cells):
-        warn(f"{option('fold_by', ...)} folds nothing, since no clade has only one value")
+        cause = "has no effect, since no clade has only one value"
+        raise InputError(f"{option('fold_by', ...)} {cause}; {option('color_by', ...)} shows them")
     return tree, {top: clades.described(found[top], tree.leaf_count[top]) for top in inner}
 
 
@@ -211,7 +226,10 @@ def _clade(tree: TreeArrays, names: Names) -> TreeArrays:
     while tree.leaf_count[top] == 1 and top != tree.root:  # one leaf alone would show nothing
         top = int(tree.parent[top])
     if tree.leaf_count[top] == len(tree.labels) > len(leaves):
-        warn("the smallest clade that holds these taxa is the whole tree; root it elsewhere")
+        raise InputError(
+            f"{option('subtree', ...)}: the smallest clade that holds these taxa is the whole "
+            "tree; root it elsewhere"
+        )
     below = tree.subtree(top)
     return restricted(tree, below[below < len(tree.labels)].tolist())
 
@@ -223,18 +241,16 @@ def _highlighted(whole: TreeArrays, tree: TreeArrays, names: Names) -> list[int]
     return [tree.leaf_index[label] for label in labels if label in tree.leaf_index]
 
 
-def _supports(tree: TreeArrays, unfolded: TreeArrays, least: float | None) -> dict[int, str]:
-    """Return the text for each branch. Of several supports, such as 95/100, the last counts."""
+def _support_texts(tree: TreeArrays, options: PictureOptions) -> dict[int, str]:
+    """Return the text for each branch. A label such as 95/100 is whole, unless a field is named."""
     texts, values = {}, {}
     for node in np.flatnonzero(~np.isnan(tree.support)).tolist():
         value = values[node] = float(str(tree.support[node]))  # a float32 of 0.95 is then 0.95
         texts[node] = f"{value:.0f}" if 100 <= value < 1e6 else f"{value:.3g}"
-        if SEVERAL.fullmatch(name := tree.names.get(node, "")) and in_name(name) == value:
+        if options.support_field is None and SEVERAL.fullmatch(name := tree.names.get(node, "")):
             texts[node] = one_line(name)
-    if least is None:
+    if (least := options.min_support) is None:
         return texts
-    if np.isnan(unfolded.support).all():
-        warn(f"{option('min_support', ...)} has no effect, since the tree has no support values")
-    elif values and max(values.values()) < least:
+    if values and max(values.values()) < least:
         warn(f"no branch has a support of {least:g}; the highest is {max(values.values()):g}")
     return {node: text for node, text in texts.items() if values[node] >= least}

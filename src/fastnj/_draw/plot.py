@@ -69,6 +69,7 @@ def _plot(
         raise ValueError("a page cannot be drawn on matplotlib axes; leave out ax")
     if options.size() and axes is not None:
         raise ValueError("axes have their own size; leave out ax, or width and height")
+    options.check_format(format)
     picture = compose(options)
     if path and format == "html":
         page.write(page_content(picture), path)

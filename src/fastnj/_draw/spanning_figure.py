@@ -24,7 +24,7 @@ BACKING = {"linewidth": 0, "boxstyle": "square,pad=0.05"}
 
 def draw(picture: SpanningPicture, axes: Any) -> Any:
     """Draw on these axes or in a new figure, and return the figure."""
-    picture.columns.warn_if_unused(picture.options)
+    picture.columns.check_used(picture.options)
     size = _extent(picture)
     size *= min(1, 0.8 * LONGEST_SIDE / max(size.real, size.imag))  # the keys take the rest
     return fitted(partial(_draw, picture), size, True, axes, picture.options.size())

@@ -7,13 +7,16 @@ from dataclasses import replace
 
 from fastnj._errors import listed
 from fastnj._files.source import LONGEST_NAME, Readable, Source, decode, open_source
-from fastnj._io.nexus import QUOTED, Block, block_kinds, is_nexus, read_blocks, unquoted
+from fastnj._io.nexus import QUOTED, Block, Command, block_kinds, is_nexus, read_blocks, unquoted
 from fastnj._tree.arrays import TreeArrays
 from fastnj._tree.newick import only_tree, read_newick_text
 from fastnj._values.tree import Tree
 
 NEWICK_START = re.compile(rb"\s*(?:\[[^\]]*\]\s*)*\((?:\s*\(|[^()\t]*,)")
+NEXUS_START = re.compile(rb"\s*(?:\[[^\]]*\]\s*)*#nexus", re.I)
 TREE_NAME = re.compile(rb"(?:" + QUOTED + rb"|[^=('\"]+(?![^=('\"])|['\"]){0,20}=")
+MRBAYES_CONSENSUS = re.compile(rb"\s*con_(?:50_majrule|all_compat)\s*=", re.I)
+AFTER_CLADE = re.compile(rb"(?<=\))[^,():]+|:[^,()]*|\s")  # support, lengths and blanks
 TRANSLATE_WORD = re.compile(QUOTED + rb"|[^\s,]+")
 
 
@@ -71,7 +74,7 @@ def refuse_tree(source: Source) -> None:
 
 def _trees_in(source: Source) -> Iterator[TreeArrays]:
     # Newick is not read by lines, since one line can hold millions of taxa.
-    if not source.stream.head.lstrip().lower().startswith(b"#nexus"):
+    if not NEXUS_START.match(source.stream.head):
         yield from _newick(source.stream.read, f"{source.name}, ")
         return
     blocks = [block for block in read_blocks(source) if block.find("tree", "utree")]
@@ -79,7 +82,7 @@ def _trees_in(source: Source) -> Iterator[TreeArrays]:
         raise source.error("this NEXUS file has no tree", 0)
     for block in blocks:
         names = _translation(source, block)
-        for _, text, line, with_comments in block.find("tree", "utree"):
+        for _, text, line, with_comments in _without_second_consensus(block.find("tree", "utree")):
             start = title.end() if (title := TREE_NAME.match(text)) else 0
             place = f"{source.name}, in the tree that starts on line {line}: its "
             for tree in _newick(io.BytesIO(b"".join([with_comments[start:], b";"])).read, place):
@@ -94,6 +97,18 @@ def _trees_in(source: Source) -> Iterator[TreeArrays]:
                 yield replace(tree, labels=labels)
 
 
+def _without_second_consensus(commands: list[Command]) -> Iterator[Command]:
+    """Leave out the copy without support that MrBayes writes after its consensus tree."""
+    previous = None
+    for command in commands:
+        shape = (
+            AFTER_CLADE.sub(b"", command.text) if MRBAYES_CONSENSUS.match(command.text) else None
+        )
+        if shape is None or shape != previous or re.search(rb"\)\s*[0-9]", command.text):
+            yield command
+        previous = shape
+
+
 def _newick(read: Callable[[int], bytes], place: str) -> Iterator[TreeArrays]:
     return read_newick_text(read, place, LONGEST_NAME, decode)
 
@@ -103,8 +118,8 @@ def _translation(source: Source, block: Block) -> dict[str, str]:
     words = [word for each in block.find("translate") for word in TRANSLATE_WORD.findall(each.text)]
     if len(words) % 2:
         raise source.error("TRANSLATE needs a key and a name for each taxon", 0)
-    own = list(map(source.taxon, block.taxa))
+    taxa = list(map(source.taxon, block.taxa))
     keys = [source.taxon(unquoted(word)) for word in words]
-    places = {str(place): name for place, name in enumerate(own, 1)}
-    places = {} if places.keys() & set(own) else places
+    places = {str(place): name for place, name in enumerate(taxa, 1)}
+    places = {} if places.keys() & set(taxa) else places
     return places | dict(zip(keys[::2], keys[1::2], strict=True))

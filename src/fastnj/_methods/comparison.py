@@ -48,7 +48,7 @@ def robinson_foulds(
         for tree in map(arrays_of, (a, b))
     ]
     distinct, splits = numbered(hashes)
-    total = sum(int(np.count_nonzero(np.bincount(own))) for own in splits)  # a split can repeat
+    total = sum(int(np.count_nonzero(np.bincount(each))) for each in splits)  # a split can repeat
     differing = 2 * distinct - total
     return differing / max(1, total) if normalize else differing
 
@@ -67,7 +67,7 @@ def consensus(
         With the same taxa, unless `shared`.
     threshold : float
         Keep the splits that more than this share of the trees have, from 0.5 to 1. With 1, those
-        that all have: the strict consensus.
+        that all have: the strict consensus. From 50 to 100, it is a percentage.
     rooted : bool
         Count clades, not splits.
     shared : bool
@@ -84,8 +84,11 @@ def consensus(
     >>> fastnj.consensus(map(fastnj.Tree.from_newick, texts)).to_newick()
     '(A,B,C,(D,E)75);'
     """
+    if 50 <= threshold <= 100:
+        threshold /= 100
     if not 0.5 <= threshold <= 1:
-        raise ValueError(f"threshold must be from 0.5 to 1, not {threshold}")
+        cause = f"must be from 0.5 to 1, or from 50 to 100, not {threshold:g}"
+        raise InputError(f"{option('threshold', ...)} {cause}")
     if not (every := list(trees)):
         raise InputError("a consensus needs at least one tree")
     all_arrays = list(map(arrays_of, on_same_taxa(every, shared, rooted)))
@@ -94,6 +97,7 @@ def consensus(
 
 def on_same_taxa(trees: Sequence[Tree], shared: bool, rooted: bool) -> Sequence[Tree]:
     """Cut the trees down to the taxa that they share, or else refuse any that differ."""
+    trees = [Tree(arrays_of(tree)) for tree in trees]
     first, *others = map(arrays_of, trees)
     if not shared:
         try:

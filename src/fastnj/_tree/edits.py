@@ -134,8 +134,8 @@ def check_same_taxa(tree: TreeArrays, labels: Labels) -> None:
     if tree.leaf_index.permutation(labels) is not None:
         return
     check_distinct(labels := tuple(respelled(labels, tree.labels)))
-    own, others = tree.leaf_index.keys(), set(labels)
-    only = {"tree has": sorted(own - others), "data have": sorted(others - own)}
+    in_tree, in_data = tree.leaf_index.keys(), set(labels)
+    only = {"tree has": sorted(in_tree - in_data), "data have": sorted(in_data - in_tree)}
     if details := [f"only the {which} {listed(names)}" for which, names in only.items() if names]:
         raise InputError(
             "the tree and the data must have the same taxa, but " + ", and ".join(details)

@@ -1,7 +1,6 @@
 """Newick text to a TreeArrays, and back."""
 
 import io
-import math
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -10,7 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from fastnj._errors import InputError, quoted
-from fastnj._kernels.tree.newick import PADDING, Fault, Parser
+from fastnj._kernels.tree.newick import NOT_A_NUMBER, PADDING, Fault, Parser
 from fastnj._tree import stated_support
 from fastnj._tree.arrays import Reals, TreeArrays
 
@@ -54,7 +53,8 @@ def format_newick(
                 text = ")" + _inner_name(restated, quote_labels)
             elif isinstance(name, stated_support.NameBesideSupport):
                 text = ")" + _inner_name(name, quote_labels)
-                text, length = f"{text}{':' * bool(length)}{length}[{support}]", ""
+                text += f":{length}[{support}]" if length else f"[{support}]"
+                length = ""
             else:
                 text = ")" + support
             texts.append(f"{text}:{length}" if length else text)
@@ -77,7 +77,8 @@ def format_numbers(values: Reals, precision: int | None = None) -> list[str]:
 
 
 def _inner_name(name: str, always: bool) -> str:
-    return quote(name, always or bool(NUMBER.fullmatch(name)))
+    is_like_number = bool(NUMBER.fullmatch(name)) or name.encode(errors="replace") in NOT_A_NUMBER
+    return quote(name, always or is_like_number)
 
 
 def quote(label: str, always: bool) -> str:
@@ -116,11 +117,8 @@ def read_newick_text(
         for _ in range(len(parser)):
             (labels, parent, length, support, preorder, names), comments = parser.next_tree(text)
             for node, (start, stop) in comments.items():
-                value = stated_support.in_comments(text[start:stop].decode("latin-1"))
-                if math.isnan(support[node]) and not math.isnan(value):
-                    support[node] = value
-                    if node in names:
-                        names[node] = stated_support.NameBesideSupport(names[node])
+                comment = text[start:stop].decode("latin-1")
+                stated_support.take_from_comment(comment, node, support, names)
             support = stated_support.with_those_in_names(support, names)
             yield TreeArrays(labels, parent, length, support, preorder, names)
 
@@ -130,7 +128,9 @@ def only_tree(trees: Iterator[TreeArrays], place: str = "") -> TreeArrays:
     if (tree := next(trees, None)) is None:
         raise InputError(f"{place}there is no tree: the text is empty")
     if next(trees, None) is not None:
-        raise InputError(f"{place}there are 2 trees or more, not one; read_trees reads them all")
+        raise InputError(
+            f"{place}there are 2 trees or more, not one; give one of them, or their consensus"
+        )
     return tree
 
 

@@ -56,8 +56,8 @@ class Support:
         """Return the score of the branch above each node."""
         tree, counts = self.tree, is_resolved(other, self.shortest)
         hashes = split_hashes(other, tree, self.rooted)[counts]
-        distinct, (own, theirs) = numbered([self.hashes, hashes])
-        is_found = np.bincount(theirs, minlength=distinct)[own] > 0
+        distinct, (ours, theirs) = numbered([self.hashes, hashes])
+        is_found = np.bincount(theirs, minlength=distinct)[ours] > 0
         scores: Scores = (self.full * is_found).astype(np.int32)
         if (is_open := ~is_found & (self.full > 1)).any():
             moves = self._fewest_moves(np.flatnonzero(is_open), other, counts, team)
@@ -119,7 +119,7 @@ def majority_tree(trees: Sequence[TreeArrays], threshold: float, rooted: bool) -
         counted = is_resolved(tree) | ~is_informative(tree, rooted)
         votes[clade[counted]] += 1
         length_sum[clade[counted]] += tree.length[counted]
-    is_kept = (votes > threshold * len(trees)) | (votes == len(trees))
+    is_kept = (votes / len(trees) > threshold) | (votes == len(trees))
     # Any two kept clades meet in some tree, so the least kept ancestor seen is the parent.
     parent = np.full(distinct, -1)
     parent_size = np.full(distinct, len(first.labels) + 1)

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from fastnj._draw.options import FORMATS
 from fastnj._draw.plot import picture_options, plot_tree
 from fastnj._draw.text import sketch
-from fastnj._errors import InputError, listed, quoted, warn
+from fastnj._errors import InputError, listed, quoted
 from fastnj._files.metadata import tables_of
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree.paths import Paths
@@ -31,6 +31,7 @@ from fastnj._tree.nexus import NEXUS_SUFFIXES, format_nexus
 from fastnj._tree.splits import Splits
 from fastnj._tree.stated_support import with_those_in_names
 from fastnj._tree.support import Support
+from fastnj._tree.thresholds import settle_threshold
 from fastnj._values.matrix import DistanceMatrix, as_matrix
 from fastnj._values.node import Node
 from fastnj._values.tree_base import TreeBase, arrays_of
@@ -310,7 +311,9 @@ class Tree(TreeBase):
         length: float | None = None,
         *,
         support: float | None = None,
-        keep_depths: bool = False,
+        support_field: int | None = None,
+        raw_support: bool = False,
+        keep_depths: bool = True,
     ) -> "Tree":
         """Return the tree without its weak inner branches. Those that stay keep their support.
 
@@ -321,26 +324,34 @@ class Tree(TreeBase):
         length : float, optional
             Remove branches that are no longer than this. By default 0, unless `support` is given.
         support : float, optional
-            Remove those with less support than this. Of several, such as 80/95, the last counts.
+            Remove those with less support than this. 70 and 0.7 mean the same, whether the tree
+            has percentages or shares.
+        support_field : int, optional
+            Which value of labels such as 99/45.2/38.1 counts, from 1. It is needed if they
+            disagree, except in IQ-TREE's pairs such as 80.5/95, where the bootstrap counts.
+        raw_support : bool
+            Take `support` as it is, for values that are neither shares nor percentages.
         keep_depths : bool
             Add a removed length to the branches below it, so that each leaf stays as far from the
-            root as it was. By default that length is dropped.
+            root as it was. With False, that length is dropped.
 
         Examples
         --------
         >>> tree = fastnj.Tree.from_newick("((A:1,B:1)40:0.5,C:1,D:1);")
-        >>> tree.collapse(0.5).to_newick()
+        >>> tree.collapse(0.5, keep_depths=False).to_newick()
         '(A:1,B:1,C:1,D:1);'
-        >>> tree.collapse(support=70, keep_depths=True).to_newick()
+        >>> tree.collapse(support=70).to_newick()
         '(A:1.5,B:1.5,C:1,D:1);'
         """
         tree = self._arrays
-        if support is not None and 0 < np.fmax.reduce(tree.support) <= 1 < support:
-            warn(f"no branch has a support of {support:g}: this tree's run from 0 to 1")
+        if support is None and (support_field is not None or raw_support):
+            raise ValueError("support_field and raw_support need a threshold in support")
         length = 0 if length is None and support is None else length
-        is_short = tree.length <= (np.nan if length is None else length)
-        is_weak = tree.support < (np.nan if support is None else support)
-        return Tree(edits.collapsed(tree, is_short | is_weak, keep_depths))
+        is_dropped = tree.length <= (np.nan if length is None else length)
+        if support is not None:
+            judged, least = settle_threshold(tree, support, support_field, raw_support)
+            is_dropped |= judged.support < least
+        return Tree(edits.collapsed(tree, is_dropped, keep_depths))
 
     def splits(self, *, rooted: bool = False) -> Set[frozenset[str]]:
         """Return the taxa on the smaller side of each inner branch, or with `rooted` under it.
@@ -463,6 +474,8 @@ class Tree(TreeBase):
         label_by: str | None = None,
         highlight: str | Iterable[str] | None = None,
         min_support: float | None = None,
+        support_field: int | None = None,
+        raw_support: bool = False,
         subtree: str | Iterable[str] | None = None,
         id_column: str | None = None,
         categorical: str | Iterable[str] | None = None,
@@ -500,7 +513,9 @@ class Tree(TreeBase):
         highlight : str or list of str, optional
             Taxa to mark. Their labels are always shown.
         min_support : float, optional
-            Show only the support values that are at least this.
+            Show only the support values that are at least this, as a share or a percentage.
+        support_field, raw_support : optional
+            As for `collapse`. With `support_field`, only that value is shown.
         subtree : str or list of str, optional
             Draw only the smallest clade that holds these taxa.
         id_column : str, optional
@@ -556,6 +571,8 @@ class Tree(TreeBase):
             clades=clades,
             clades_by=clades_by,
             min_support=min_support,
+            support_field=support_field,
+            raw_support=raw_support,
             labels=labels,
             support=support,
             width=width,

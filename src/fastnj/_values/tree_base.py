@@ -1,6 +1,7 @@
 """The part of a Tree that the other values need."""
 
 from fastnj._tree.arrays import TreeArrays
+from fastnj._tree.conversions import from_other_library
 
 
 class TreeBase:
@@ -11,7 +12,12 @@ class TreeBase:
 
 
 def arrays_of(tree: object) -> TreeArrays:
-    """Return the arrays of an argument that must be a Tree."""
-    if not isinstance(tree, TreeBase):
-        raise TypeError(f"expected a Tree, not {type(tree).__name__}; see Tree.from_newick")
-    return tree._arrays
+    """Return the arrays of a Tree, or of a tree of Biopython, scikit-bio or DendroPy."""
+    if isinstance(tree, TreeBase):
+        return tree._arrays
+    if (arrays := from_other_library(tree)) is None:
+        raise TypeError(
+            "expected a Tree of fastnj, Biopython, scikit-bio or DendroPy, "
+            f"not {type(tree).__name__}; see read_newick and Tree.from_newick"
+        )
+    return arrays

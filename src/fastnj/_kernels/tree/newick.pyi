@@ -1,6 +1,7 @@
 from typing import Any
 
 PADDING: bytes
+NOT_A_NUMBER: frozenset[bytes]
 
 class Fault(Exception): ...
 

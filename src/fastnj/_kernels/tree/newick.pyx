@@ -13,6 +13,8 @@ from array import array
 import numpy as np
 
 PADDING = bytes(16)  # must follow the text, since numbers are read a word at a time
+# As programs print a value that they could not compute. It is read as absent.
+NOT_A_NUMBER = frozenset([b"nan", b"-nan", b"+nan", b"NaN", b"-NaN", b"NAN", b"-NAN"])
 
 cdef enum Part:  # what can come next in a node; each may be left out
     CHILDREN
@@ -116,7 +118,7 @@ cdef class Parser:
     cdef Py_ssize_t token_end(self, Py_ssize_t start, bint is_whole) except -1:
         cdef const char* text = self.text
         cdef Py_ssize_t at = start + 1, stop = at, nesting = 1
-        cdef bint is_quoted = text[start] == c"'"
+        cdef bint is_quoted = is_quote(text[start])
         if is_mark(text[start]):
             return at
         if text[start] == c"[":
@@ -125,11 +127,16 @@ cdef class Parser:
                 at += 1
             stop = UNFINISHED if nesting else at
         elif is_quoted:
-            while at < self.end and (text[at] != c"'" or text[at + 1] == c"'"):
-                at += 1 + (text[at] == c"'")
+            while at < self.end:
+                if text[at] == text[start]:
+                    if text[at + 1] == text[start]:
+                        at += 1
+                    elif not is_apostrophe(text + at):
+                        break
+                at += 1
             stop = UNFINISHED if at >= self.end else at + 1
-        else:  # a word may have blanks within it
-            while at < self.end and not is_mark(text[at]) and text[at] not in b"['":
+        else:  # a word may have blanks and quotes within it
+            while at < self.end and not is_mark(text[at]) and text[at] != c"[":
                 if text[at] != c" ":
                     if blank_size(text + at):
                         break
@@ -181,11 +188,15 @@ cdef class Parser:
 
     cdef int take_word(self, Py_ssize_t start, Py_ssize_t stop) except -1:
         cdef Decimal number
-        cdef bint is_quoted = self.text[start] == c"'"
-        cdef bint is_number = (
-            (self.expects == LENGTH or not self.is_leaf)
-            and parse_decimal(self.text + start, c".", &number) == self.text + stop
-            and not isinf(number.value))
+        cdef bint is_quoted = is_quote(self.text[start])
+        cdef bint is_number = False
+        if self.expects == LENGTH or not self.is_leaf:
+            if parse_decimal(self.text + start, c".", &number) == self.text + stop:
+                is_number = not isinf(number.value)
+            if not is_number and stop - start <= 4:
+                word = self.text[start:stop]
+                is_number = word in NOT_A_NUMBER or (word == b"NA" and self.expects == LENGTH)
+                number.value = NAN
         if self.expects == LENGTH:
             if not is_number:
                 self.fail("expected a branch length, not {}", start, stop - start)
@@ -202,7 +213,8 @@ cdef class Parser:
             name = PyUnicode_DecodeUTF8(
                 self.text + start + is_quoted, stop - start - 2 * is_quoted, "surrogatepass")
             if is_quoted:
-                name = name.replace("''", "'")
+                quote = chr(self.text[start])
+                name = name.replace(2 * quote, quote)
             if self.is_leaf:
                 self.labels[self.node] = name
             else:
@@ -220,6 +232,21 @@ cdef class Parser:
 
 cdef inline bint is_mark(char byte) noexcept:
     return byte in b"(),:;]"
+
+
+cdef inline bint is_quote(char byte) noexcept:
+    return byte in b"'\""
+
+
+cdef inline bint is_apostrophe(const char* text) noexcept:
+    """Say whether a quote stands between two letters, as in 'Cote d'Or', and so closes nothing."""
+    return (text[0] == c"'" and is_letter((text - 1)[0]) and is_letter(text[1])
+            and not blank_size(text + 1))
+
+
+cdef inline bint is_letter(unsigned char byte) noexcept:
+    """Count digits too, and every byte of a letter beyond ASCII."""
+    return byte >= 0x80 or c"0" <= byte <= c"9" or c"a" <= (byte | 0x20) <= c"z"
 
 
 cdef inline int blank_size(const char* text) noexcept:

@@ -101,7 +101,8 @@ def ancestral_states(
     'AG'
     """
     characters = Characters(as_characters(alignment, labels, alphabet))
-    shape, states = labelled(arrays_of(tree), characters)
+    start = arrays_of(tree)
+    shape, states = labelled(start, characters)
     inner = [node for node in shape.preorder.tolist() if node >= len(shape.labels)]
     names, taken = {}, set(shape.labels)
     spare = (name for number in count(1) if (name := f"node{number}") not in taken)
@@ -116,7 +117,7 @@ def ancestral_states(
     all_names = [*shape.labels, *(names[node] for node in sorted(names))]
     named = replace(shape, names=names, support=shape.support * np.nan)
     return AncestralStates(
-        Tree(in_order_of(tree.labels, named)),
+        Tree(in_order_of(start.labels, named)),
         alignment_of(all_names, residues, characters.alignment.alphabet),
     )
 
