@@ -197,3 +197,48 @@ def test_a_suffix_that_promises_something_else(line, advice, run):
 def test_a_drop_in_writes_newick_under_any_name(name, run):
     assert run(f"rapidnj clean.fasta -x {name}").returncode == 0
     assert Path(name).read_text() == run("rapidnj clean.fasta").stdout
+
+
+def test_replicates_as_nexus(run):
+    for name in ["b.nex", "b.nwk"]:
+        assert run(f"nj clean.fasta -b 5 --seed 1 --bootstrap-trees {name}").returncode == 0
+    assert fastnj.read_trees("b.nex") == fastnj.read_trees("b.nwk")
+    assert len(dendropy.TreeList.get(path="b.nex", schema="nexus")) == 5
+
+
+def test_distances_as_nexus(run):
+    for _ in range(2):
+        assert run("dist clean.fasta -o d.nex").returncode == 0
+    assert Path("d.nex").read_text().startswith("#NEXUS")
+    assert run("nj d.nex").stdout == run("nj clean.fasta").stdout
+    assert "another kind of data" in run("nj clean.fasta -o d.nex").stderr
+    matrix = fastnj.DistanceMatrix([1, 2, 3], ["it's", "a b", "c;d"])
+    fastnj.write_matrix(matrix, "d.nex")
+    again = fastnj.read_matrix("d.nex")
+    assert (again.labels, again["it's", "c;d"]) == (matrix.labels, 2)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "clusters outbreak.fasta --at 7 -o",
+        "clusters outbreak.fasta --at 7 --summary",
+        "mst outbreak.fasta -o",
+        "add in_snps.nwk outbreak.fasta --report",
+        "nj clean.fasta -b 2 --bootstrap-trees",
+        "nj clean.fasta --plot",
+        "plot percent.nwk -o",
+        "fasttree -nt clean.fasta -out",
+        "fasttree -nt clean.fasta -log",
+        "rapidnj clean.fasta -x",
+    ],
+)
+def test_no_output_flag_replaces_data(line, run):
+    path = Path("out.svg" if "plot" in line else "out")
+    path.write_bytes(DATA["sheet"])
+    if line.startswith("fasttree"):  # whose file comes last
+        line = f"{line.replace(' clean.fasta', '')} {path} clean.fasta"
+    else:
+        line = f"{line} {path}"
+    assert "another kind of data" in run(line).stderr
+    assert path.read_bytes() == DATA["sheet"]

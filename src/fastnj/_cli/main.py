@@ -140,7 +140,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run_guarded(run: Callable[[argparse.Namespace], Any], arguments: argparse.Namespace) -> Any:
     """Run a command so that none of its results can replace one of its inputs."""
-    paths = []
+    paths: list[str] = []
     for name in INPUTS:
         value = getattr(arguments, name, None) or []
         paths += [value] if isinstance(value, str) else value
