@@ -114,7 +114,7 @@ def test_no_cut_into_as_many_clades_has_fewer_odd_leaves(seed):
     cells = np.random.default_rng(seed).choice(list("xyz"), 14).tolist()
     value, arrays = dict(zip(tree.labels, cells, strict=True)), arrays_of(tree)
     found = clades.majorities(arrays, cells)
-    tops = clades.nearly_pure(arrays, found, 7)
+    tops = clades.nearly_pure_clades(arrays, found, 7)
     assert len(tops) <= 7
     assert arrays.leaf_count[tops].sum() == 14
     assert sum(found[top].agreeing for top in tops) == max(

@@ -32,12 +32,14 @@ def draw_triangles(sheet: Sheet, picture: Picture, line_width: float) -> Points:
 
 def draw_bars(sheet: Sheet, picture: Picture, layout: Layout, start: float) -> None:
     """Draw the labels of clades, from this many points out. Outer clades come further out."""
-    unit, colouring = 1 / sheet.scale.real, picture.columns.colouring
+    unit = 1 / sheet.scale.real
+    colouring = picture.columns.colouring
     is_few = len(picture.bars) <= MOST_BOLD
     font = sheet.font if is_few else picture.options.font_size or SMALL_FONT
     weight = "bold" if is_few else "normal"
     for _, group in itertools.groupby(picture.bars, key=lambda bar: bar.level):
-        bars, start = list(group), start + GAP
+        bars = list(group)
+        start = start + GAP
         for bar in bars:
             line = sheet.points(layout.along(bar.first, bar.last, start * unit))
             colour = colouring.colours[bar.code] if colouring and bar.code >= 0 else INK
@@ -46,10 +48,10 @@ def draw_bars(sheet: Sheet, picture: Picture, layout: Layout, start: float) -> N
         if layout.centre is None:
             gap = LINE_HEIGHT * font / sheet.scale.imag
             ends = (min(-0.5, layout.rows - gap * len(bars)), layout.rows - 0.5)
-            places = spacing.spread(wanted, gap, ends)
+            places = spacing.spread_places(wanted, gap, ends)
         else:
             start = max(start, len(bars) * LINE_HEIGHT * font / 6)  # so that they go round
-            places = spacing.spread(wanted, LINE_HEIGHT * font / start, None)
+            places = spacing.spread_places(wanted, LINE_HEIGHT * font / start, None)
         if not np.allclose(places, wanted):
             ends_of_lines = layout.at(wanted, (start + 2) * unit)
             start += 2 * GAP
@@ -57,9 +59,10 @@ def draw_bars(sheet: Sheet, picture: Picture, layout: Layout, start: float) -> N
             sheet.lines(sheet.points(leaders), FAINT, 0.5)
         start += GAP
         texts = [bar.text for bar in bars]
-        starts, directions = sheet.points(layout.at(places, start * unit)), layout.outward(places)
+        starts = sheet.points(layout.at(places, start * unit))
+        directions = layout.outward(places)
         for text, point, direction in zip(texts, starts, directions, strict=True):
-            sheet.slanted(text, point, direction, font, fontweight=weight)
+            sheet.slanted_text(text, point, direction, font, fontweight=weight)
         widths = font * text_widths(texts, weight)
         sheet.include(spacing.along(starts, directions, widths)[0], LINE_HEIGHT * font / 2)
         start += widths.max()

@@ -28,9 +28,12 @@ class Majority(NamedTuple):
     valued: int
 
 
-def named(whole: TreeArrays, tree: TreeArrays, clades: Iterable[Clade]) -> dict[int, str]:
+def find_named_clades(
+    whole: TreeArrays, tree: TreeArrays, clades: Iterable[Clade]
+) -> dict[int, str]:
     """Return the text of the node for each clade. `tree` is the part of `whole` that is drawn."""
-    found, inner = {}, defaultdict(list)
+    found = {}
+    inner = defaultdict(list)
     for node, name in whole.names.items():
         inner[name].append(node)
     for text, given in clades:
@@ -41,16 +44,16 @@ def named(whole: TreeArrays, tree: TreeArrays, clades: Iterable[Clade]) -> dict[
             tops = {node: text or name for name in names for node in inner[name]}
         else:
             tops = {whole.common_ancestor(whole.leaf_index.rows(names)): text or names[0]}
-        for top, own in tops.items():
+        for top, label in tops.items():
             below = whole.subtree(top)
             taxa = [whole.labels[leaf] for leaf in below[below < len(whole.labels)].tolist()]
             if len(taxa) == len(whole.labels):
                 cause = f"the smallest clade that holds {listed(names)} is the whole tree"
                 raise InputError(f"{cause}; root it elsewhere")
             if tree.label_set.issuperset(taxa):
-                found[tree.common_ancestor(tree.leaf_index.rows(taxa))] = own
+                found[tree.common_ancestor(tree.leaf_index.rows(taxa))] = label
             else:
-                warn(f"the clade {listed([own])} is not within the subtree")
+                warn(f"the clade {listed([label])} is not within the subtree")
     return found
 
 
@@ -69,21 +72,21 @@ def majorities(tree: TreeArrays, cells: list[str]) -> list[Majority]:
             many[value] = many.get(value, 0) + count
             best[above] = max(best[above], (many[value], rank[value]))
         counts[node], counts[above] = {}, many
-    own = np.zeros(len(tree.parent))
-    own[: len(cells)] = list(map(bool, cells))
-    valued = walks.sum_below(tree.parent, own).astype(int).tolist()
+    has_value = np.zeros(len(tree.parent))
+    has_value[: len(cells)] = list(map(bool, cells))
+    valued = walks.sum_below(tree.parent, has_value).astype(int).tolist()
     return [
         Majority(values[-place] if count else "", count, total)
         for (count, place), total in zip(best, valued, strict=True)
     ]
 
 
-def pure(tree: TreeArrays, found: list[Majority]) -> Numbers:
+def pure_clades(tree: TreeArrays, found: list[Majority]) -> Numbers:
     """Return the largest clades whose leaves all have one value, and the leaves outside them."""
-    return outermost(tree, np.array([each.agreeing for each in found]) == tree.leaf_count)
+    return outermost_nodes(tree, np.array([each.agreeing for each in found]) == tree.leaf_count)
 
 
-def nearly_pure(tree: TreeArrays, found: list[Majority], most: int) -> Numbers:
+def nearly_pure_clades(tree: TreeArrays, found: list[Majority], most: int) -> Numbers:
     """Cut the tree into at most so many clades, with few leaves that differ from their clade.
 
     Each clade has a price, and a node is kept whole if its price and its odd leaves cost no more
@@ -92,15 +95,17 @@ def nearly_pure(tree: TreeArrays, found: list[Majority], most: int) -> Numbers:
     """
     agreeing, valued = np.array([each[1:] for each in found]).T
     empty = (tree.leaf_count - valued) * (valued > 0)
-    odd, parent = (valued - agreeing + COST_OF_EMPTY * empty).tolist(), tree.parent.tolist()
+    odd = (valued - agreeing + COST_OF_EMPTY * empty).tolist()
+    parent = tree.parent.tolist()
 
     def cut(price: float) -> Numbers:
-        below, is_whole = [0.0] * len(parent), np.zeros(len(parent), bool)
+        below = [0.0] * len(parent)
+        is_whole = np.zeros(len(parent), bool)
         for node, above in enumerate(parent[:-1]):
             whole = odd[node] + price
             is_whole[node] = is_best = node < len(tree.labels) or whole <= below[node]
             below[above] += whole if is_best else below[node]
-        return outermost(tree, is_whole)
+        return outermost_nodes(tree, is_whole)
 
     low, high = COST_OF_EMPTY / 100, float(len(parent))
     for _ in range(PRICE_STEPS):
@@ -109,7 +114,7 @@ def nearly_pure(tree: TreeArrays, found: list[Majority], most: int) -> Numbers:
     return cut(high)
 
 
-def outermost(tree: TreeArrays, is_chosen: NDArray[np.bool_]) -> Numbers:
+def outermost_nodes(tree: TreeArrays, is_chosen: NDArray[np.bool_]) -> Numbers:
     """Return the chosen nodes that lie in no other, and the leaves that lie in none."""
     is_chosen = is_chosen | (np.arange(len(is_chosen)) < len(tree.labels))
     if is_chosen[tree.root]:
@@ -118,18 +123,20 @@ def outermost(tree: TreeArrays, is_chosen: NDArray[np.bool_]) -> Numbers:
     return np.flatnonzero(is_chosen & (under == 1))
 
 
-def with_polytomies_grouped(tree: TreeArrays, found: list[Majority], most: int) -> TreeArrays:
+def group_polytomies(tree: TreeArrays, found: list[Majority], most: int) -> TreeArrays:
     """Gather the children of a polytomy by their values, under branches of length 0.
 
     Otherwise a polytomy could only be folded whole, or not at all. Of its values, the `most`
     commonest are kept apart.
     """
-    parent, children = tree.parent.tolist(), defaultdict(list)
+    parent = tree.parent.tolist()
+    children = defaultdict(list)
     is_polytomy = np.bincount(tree.parent[:-1], minlength=len(parent)) > 3
     for node in np.flatnonzero(is_polytomy[tree.parent[:-1]]).tolist():
         children[parent[node]].append(node)
     for fork, nodes in children.items():
-        sizes, groups = Counter[str](), defaultdict(list)
+        sizes = Counter[str]()
+        groups = defaultdict(list)
         for node in nodes:
             sizes[found[node].value] += found[node].agreeing
         apart = set(sorted(sizes, key=lambda value: (-sizes[value], value))[:most])
@@ -143,11 +150,12 @@ def with_polytomies_grouped(tree: TreeArrays, found: list[Majority], most: int) 
     added = np.arange(len(tree.parent), len(parent))
     length = np.append(tree.length, np.zeros(len(added), tree.length.dtype))
     support = np.append(tree.support, np.full(len(added), np.nan, tree.support.dtype))
-    leaves, siblings = np.arange(len(tree.labels)), np.append(tree.preorder, added)
+    leaves = np.arange(len(tree.labels))
+    siblings = np.append(tree.preorder, added)
     return renumbered(leaves, tree.labels, parent, length, support, tree.names, tree.root, siblings)
 
 
-def described(majority: Majority, leaves: int) -> str:
+def describe_clade(majority: Majority, leaves: int) -> str:
     """Return a clade's value with its count, which shows whether all its leaves have it."""
     if majority.agreeing == leaves:
         return f"{majority.value} ({leaves:,})"
@@ -156,7 +164,9 @@ def described(majority: Majority, leaves: int) -> str:
     return f"mixed ({leaves:,})" if majority.valued else f"{leaves:,} taxa"
 
 
-def folded(tree: TreeArrays, lengths: Values, tops: Numbers) -> tuple[TreeArrays, Numbers, Numbers]:
+def fold_clades(
+    tree: TreeArrays, lengths: Values, tops: Numbers
+) -> tuple[TreeArrays, Numbers, Numbers]:
     """Return a tree with a leaf for each top, the leaf of each taxon, and the top of each leaf.
 
     Under an inner node hangs one new leaf, as deep as the deepest that it stands for. The tops

@@ -1,18 +1,19 @@
 """The colour that each leaf gets from a column, and the key to those colours."""
 
-import itertools
+import datetime
 import re
 from collections import Counter
 from collections.abc import Mapping
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps, dates, ticker
+from matplotlib.colors import is_color_like, to_hex
 from numpy.typing import NDArray
 
-from fastnj._draw.quantities import ABSENT, Quantities, UnclearError, quantities, ticks
+from fastnj._draw.quantities import ABSENT, Quantities, UnclearError, quantities
 from fastnj._draw.text import one_line
-from fastnj._errors import InputError, listed, option, quoted, require, warn
+from fastnj._errors import InputError, listed, option, quoted, warn
 from fastnj._labels import composed
 from fastnj._tree.metadata import Table
 
@@ -27,13 +28,21 @@ PALETTE = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"),
     *("#663300", "#99dd77", "#223399", "#9988ff", "#991177", "#f0e442"),
 )
-# Each gets lighter from low to high, so it can also be read in grey.
-RAMPS = (
-    ("#440154", "#3b528b", "#21918c", "#5ec962", "#e5e019"),
-    ("#2a0b4e", "#7a1d6d", "#c43c4e", "#f57d15", "#fac858"),
-    ("#08306b", "#1f66ad", "#4a98c9", "#8cc0dd", "#c6dbef"),
+# For further columns. The first set has four shades of each hue, so it is taken shade by shade.
+FURTHER_COLOURS = tuple(
+    to_hex(colormaps[name](place))
+    for name, places in [
+        ("tab20b", np.arange(20).reshape(5, 4).T.ravel()),
+        ("Set2", range(7)),
+        ("Dark2", range(7)),
+        ("Paired", range(12)),
+        ("Set1", range(8)),
+    ]
+    for place in places
 )
-TO_XYZ = np.array([[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]])
+# Each gets lighter from low to high, so it can also be read in grey.
+RAMPS = ("viridis", "inferno", "Blues_r", "Greens_r", "Oranges_r", "RdPu_r", "cividis", "Purples_r")
+LIGHTEST = 0.85  # of a ramp, whose end would be lost on white paper
 LEVELS = 32  # of a ramp
 # Under these titles, whole numbers are names and not amounts.
 NAMING_TITLE = re.compile(
@@ -41,7 +50,6 @@ NAMING_TITLE = re.compile(
     r"ward|batch|plate|patient|family|pop|population|id|(clusters?|hc)([\W_]*(at )?[0-9.]+)?)$",
     re.I,
 )
-HEX = re.compile(r"#[0-9a-f]{3}|#?[0-9a-f]{6}")
 COLOUR_TITLE = re.compile(r".*colou?r.*|col|hex.*|rgb|fill", re.I)
 
 
@@ -60,7 +68,8 @@ class Colourist:
 
     def __init__(self, chosen: Mapping[str, str] | None = None) -> None:
         self.colours_used = self.ramps_used = 0
-        self.chosen, self.has_used_chosen = chosen or {}, False
+        self.chosen = chosen or {}
+        self.has_used_chosen = False
 
     def check_choices_are_used(self) -> None:
         """Refuse a table of colours that had no effect."""
@@ -109,7 +118,8 @@ class Colourist:
         ):
             self.colours_used += 1
         self.colours_used += 1
-        return _colour(self.colours_used - 1)
+        colours = PALETTE + FURTHER_COLOURS
+        return colours[(self.colours_used - 1) % len(colours)]
 
     def _ramp(self, title: str, cells: list[str], found: Quantities) -> Colouring:
         values = np.array([found.values.get(cell, np.nan) for cell in cells])
@@ -139,19 +149,44 @@ def chosen_colours(table: Table) -> dict[str, str]:
 
 
 def _as_hex(text: str) -> str | None:
-    if HEX.fullmatch(text):
-        digits = text.lstrip("#")
-        return "#" + "".join(digit * (6 // len(digits)) for digit in digits)
-    names = require("matplotlib.colors", "matplotlib", "a colour by name").CSS4_COLORS
-    return str(names.get(text.replace(" ", ""), "")).lower() or None
+    """Read a colour as matplotlib does, except "none" and a number, which to it is a grey."""
+    text = f"#{text}" if re.fullmatch("[0-9a-f]{6}", text) else text.replace(" ", "")
+    is_colour = is_color_like(text) and re.match("#|[a-z]", text) and text != "none"
+    return to_hex(text) if is_colour else None
 
 
 def ramp_key(
     title: str, low: float, high: float, are_dates: bool = False, number: int = 0
 ) -> Colouring:
     """Return one of the ramps over a range, as yet for no leaves."""
-    marks = {_share(at, low, high): text for at, text in ticks(low, high, are_dates).items()}
-    return Colouring(title, np.empty(0, np.intp), _ramp_colours(number), [], marks)
+    ramp = colormaps[RAMPS[number % len(RAMPS)]]
+    colours = [to_hex(colour) for colour in ramp(np.linspace(0, LIGHTEST, LEVELS))]
+    ticks = _date_ticks(low, high) if are_dates else _number_ticks(low, high)
+    marks = {_share(at, low, high): text for at, text in ticks.items()}
+    return Colouring(title, np.empty(0, np.intp), colours, [], marks)
+
+
+def _number_ticks(low: float, high: float) -> dict[float, str]:
+    places = ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
+    slack = 1e-9 * (high - low)  # for rounding
+    inside = [at for at in places.tolist() if low - slack <= at <= high + slack]
+    return {at: f"{at:.12g}" for at in (inside if high > low and inside else [low])}
+
+
+def _date_ticks(low: float, high: float) -> dict[float, str]:
+    """Return round dates between two days, each cut to the year or the month if all can be."""
+    first, last = (
+        datetime.datetime.fromordinal(int(day)).replace(tzinfo=dates.UTC) for day in (low, high)
+    )
+    days = [first, last]
+    if high - low >= 3:  # or the ticks would be hours
+        locator = dates.AutoDateLocator(dates.UTC, minticks=3, maxticks=8)
+        days = dates.num2date(locator.tick_values(first, last), dates.UTC)
+        days = [day for day in days if first <= day <= last] or [first, last]
+    form = "%Y-%m-%d"
+    if all(day.day == 1 for day in days):
+        form = "%Y" if all(day.month == 1 for day in days) else "%Y-%m"
+    return {day.toordinal(): day.strftime(form) for day in days}
 
 
 def _warn_of_spellings(cells: list[str]) -> None:
@@ -164,48 +199,6 @@ def _warn_of_spellings(cells: list[str]) -> None:
 
 def _share(value: Any, low: float, high: float) -> Any:
     return (value - low) / (high - low) if high > low else value - low + 0.5
-
-
-def _colour(number: int) -> str:
-    """Return one of the palette or, when that is used up, one of the further colours."""
-    colours = PALETTE if number < len(PALETTE) else PALETTE + _further_colours()
-    return colours[number % len(colours)]
-
-
-@cache
-def _further_colours() -> tuple[str, ...]:
-    """Return some hundred colours, each as far as can be from the palette and those before it."""
-    grid = np.array([*itertools.product(range(0x10, 0xF1, 0x20), repeat=3)])
-    lightness, chroma = (seen := _as_seen(grid))[:, 0], np.hypot(*seen.T[1:])
-    is_fit = (abs(lightness - 56) < 28) & (abs(chroma - 42) < 24)  # neither grey nor glaring
-    grid, seen = grid[is_fit], seen[is_fit]
-    taken = _as_seen(np.array([*map(_channels, (*PALETTE, INK, OTHER, HIGHLIGHT))]))
-    nearest, found = np.linalg.norm(seen[:, None] - taken, axis=2).min(axis=1), []
-    for _ in grid:
-        found.append(grid[best := nearest.round(6).argmax()])
-        nearest = np.minimum(nearest, np.linalg.norm(seen - seen[best], axis=1))
-    return tuple("#" + bytes(colour.tolist()).hex() for colour in found)
-
-
-def _as_seen(colours: NDArray[np.integer]) -> NDArray[np.float64]:
-    """Return about the CIELAB values, between which distance is how unlike two colours look."""
-    x, y, z = np.cbrt(TO_XYZ @ ((colours.T / 255) ** 2.2))
-    return np.column_stack([116 * y - 16, 500 * (x - y), 200 * (y - z)])
-
-
-def _channels(colour: str) -> NDArray[np.integer]:
-    return np.array(list(bytes.fromhex(colour[1:])))
-
-
-def _ramp_colours(number: int) -> list[str]:
-    if number < len(RAMPS):
-        stops = np.array(list(map(_channels, RAMPS[number])))
-    else:  # from dark to light, in one colour
-        middle = _channels(_further_colours()[(number - len(RAMPS)) % len(_further_colours())])
-        stops = np.array([0.35 * middle, middle, 0.3 * middle + 0.7 * 255])
-    places = np.linspace(0, len(stops) - 1, LEVELS)
-    channels = [np.interp(places, range(len(stops)), channel) for channel in stops.T]
-    return ["#" + colour.tobytes().hex() for colour in np.stack(channels, 1).round().astype("u1")]
 
 
 def natural_key(name: str) -> tuple[list[tuple[int, str]], str]:

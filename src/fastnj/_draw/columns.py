@@ -61,7 +61,9 @@ def columns_for(taxa: Labels, all_taxa: Labels, options: PictureOptions) -> Colu
     colourist = Colourist(options.colors)
     texts = list(taxa)
     colouring = None
-    strips, tables, groupings = [], [], {}
+    strips = []
+    tables = []
+    groupings = {}
     if options.groups:
         groups = matched_groups(options.groups, all_taxa)
         if options.groups.title_line:  # a dict is meant to hold only some
@@ -90,7 +92,8 @@ def columns_for(taxa: Labels, all_taxa: Labels, options: PictureOptions) -> Colu
                 raise InputError(f"the column {title} is empty for all the taxa in the picture")
         made = {}
         for column in dict.fromkeys(color_by + in_strips):
-            cells, title = metadata.cells(column, taxa), metadata.table.titles[column]
+            cells = metadata.cells(column, taxa)
+            title = metadata.table.titles[column]
             if metadata.table.titles != asked.titles:
                 title = ""
             elif column in metadata.table.categorical and NUMBER.fullmatch(title):

@@ -10,12 +10,11 @@ import numpy as np
 from fastnj._draw import spacing
 from fastnj._draw.clade_marks import draw_bars, draw_triangles
 from fastnj._draw.colours import FAINT, HIGHLIGHT, INK
-from fastnj._draw.geometry import Values
+from fastnj._draw.geometry import Values, round_step
 from fastnj._draw.keys import draw_keys
 from fastnj._draw.layouts import Layout, Numbers, Points, segments
 from fastnj._draw.picture import MOST_LABELS, Picture
-from fastnj._draw.quantities import round_step
-from fastnj._draw.sheet import LONGEST_SIDE, Sheet, fitted, text_widths
+from fastnj._draw.sheet import LONGEST_SIDE, Sheet, fit_figure, text_widths
 from fastnj._draw.support_labels import draw_support
 from fastnj._draw.text import FONT_POINTS, LEAST_FONT, LINE_HEIGHT, SMALL_FONT
 from fastnj._errors import option, warn
@@ -42,13 +41,15 @@ class Labels(NamedTuple):
 def draw(picture: Picture, axes: Any) -> Any:
     """Draw on these axes or in a new figure, and return the figure."""
     picture.columns.check_used(picture.options)
-    size, is_round = _own_size(picture), picture.layout.centre is not None
-    return fitted(partial(_draw, picture), size, is_round, axes, picture.options.size())
+    size = _default_size(picture)
+    is_round = picture.layout.centre is not None
+    return fit_figure(partial(_draw, picture), size, is_round, axes, picture.options.size())
 
 
 def _draw(picture: Picture, axes: Any, size: complex, room: complex) -> Sheet:
     """Draw the tree in this width + i height, and all the rest around it."""
-    layout, labels = picture.layout, _labels_within(picture, size)
+    layout = picture.layout
+    labels = _labels_within(picture, size)
     if layout.centre is None:
         scale = complex(size.real / layout.reach, size.imag / layout.rows)
     else:
@@ -56,7 +57,7 @@ def _draw(picture: Picture, axes: Any, size: complex, room: complex) -> Sheet:
     sheet = Sheet(axes, scale, picture.options.font_size)
     if layout.centre is not None and len(labels.shown) == len(layout.order):
         gap = LINE_HEIGHT * labels.font / (size.real / 2)
-        layout = replace(layout, places=spacing.spread(layout.places, gap, None))
+        layout = replace(layout, places=spacing.spread_places(layout.places, gap, None))
 
     space = _draw_branches(sheet, picture, layout, _rim_length(layout, size) / layout.rows)
     rim = _draw_strips(sheet, picture, layout)
@@ -77,11 +78,11 @@ def _wanted_labels(picture: Picture) -> tuple[bool, float, float]:
     options = picture.options
     most = MOST_LABELS if options.label_by is None else MOST_LABELS_FROM_COLUMN
     wants_all = len(picture.texts) <= most if options.labels is None else options.labels
-    rows = picture.layout.rows if wants_all else len(_required(picture))
+    rows = picture.layout.rows if wants_all else len(_required_labels(picture))
     return wants_all, rows, options.font_size or (FONT_POINTS if rows <= 60 else SMALL_FONT)
 
 
-def _required(picture: Picture) -> list[int]:
+def _required_labels(picture: Picture) -> list[int]:
     """Return the leaves that have labels even where others do not."""
     has_folds = picture.options.labels is not False and len(picture.folds) <= MOST_LABELS
     return sorted({*picture.highlighted, *(picture.folds.tolist() if has_folds else [])})
@@ -89,26 +90,31 @@ def _required(picture: Picture) -> list[int]:
 
 def _labels_within(picture: Picture, size: complex) -> Labels:
     """Return the labels for which a tree of this size has room."""
-    layout, options, leaves = picture.layout, picture.options, len(picture.texts)
+    layout = picture.layout
+    options = picture.options
+    leaves = len(picture.texts)
     wants_all, rows, font = _wanted_labels(picture)
-    required, rim = _required(picture), 0.995 * _rim_length(layout, size)
+    required = _required_labels(picture)
+    rim = 0.995 * _rim_length(layout, size)
     font = min(font, max(rim / LINE_HEIGHT / max(rows, 1), options.font_size or LEAST_FONT))
     font = min(font, rim / LINE_HEIGHT / max(len(required), 1))
     fitting = int(rim / LINE_HEIGHT / font + 1e-6) if wants_all else 0
-    shown = spacing.chosen(np.isin(layout.order, required), fitting)
+    shown = spacing.choose_labels(np.isin(layout.order, required), fitting)
     if (options.labels or (wants_all and options.size())) and len(shown) < leaves:
         warn(f"there is room for only {len(shown):,} of the {leaves:,} labels; .html has them all")
     elif options.label_by is not None and options.labels is None and not rows:
         warn(f"{leaves:,} labels are left out unless you give {option('labels')}; .html has them")
     texts = np.array(picture.texts, object)[layout.order[shown]]
-    is_bold, widths = np.isin(layout.order[shown], picture.highlighted), text_widths(texts)
+    is_bold = np.isin(layout.order[shown], picture.highlighted)
+    widths = text_widths(texts)
     widths[is_bold] = text_widths(texts[is_bold], "bold")
     return Labels(shown, font, widths * font)
 
 
-def _own_size(picture: Picture) -> complex:
+def _default_size(picture: Picture) -> complex:
     _, labelled, font = _wanted_labels(picture)
-    rows, for_labels = picture.layout.rows, min(1.01 * labelled * LINE_HEIGHT * font, LONGEST_SIDE)
+    rows = picture.layout.rows
+    for_labels = min(1.01 * labelled * LINE_HEIGHT * font, LONGEST_SIDE)
     growth = min(math.log10(max(rows, 10)) - 1, 3)  # from 0 at 10 leaves to 3 at 10,000
     if picture.layout.centre is None:
         height = min(max(14 * rows, 50), 500 + 70 * growth)
@@ -120,8 +126,10 @@ def _draw_branches(
     sheet: Sheet, picture: Picture, layout: Layout, pitch: float
 ) -> spacing.FreeSpace:
     """Draw the branches and their tips, and return the room left. `pitch` is that of a row."""
-    colouring, tips = picture.columns.colouring, sheet.points(layout.nodes[: len(layout.order)])
-    width, codes = min(max(0.55 * math.sqrt(pitch), 0.22), 1.1), picture.branch_codes()
+    colouring = picture.columns.colouring
+    tips = sheet.points(layout.nodes[: len(layout.order)])
+    width = min(max(0.55 * math.sqrt(pitch), 0.22), 1.1)
+    codes = picture.branch_codes()
     sheet.include(tips)
     for code, lines in layout.branches(codes, picture.folds).items():
         colour = colouring.colours[code] if colouring and code >= 0 else INK
@@ -149,7 +157,8 @@ def _commonest_first(codes: Numbers) -> list[int]:
 
 def _draw_strips(sheet: Sheet, picture: Picture, layout: Layout) -> float:
     """Return how far out the strips end, in the layout's unit."""
-    unit, rim = 1 / sheet.scale.real, layout.reach
+    unit = 1 / sheet.scale.real
+    rim = layout.reach
     is_adrift = picture.columns.strips and picture.options.layout == "unrooted"
     if is_adrift and len(layout.order) <= MOST_LINES_TO_RINGS:  # or no cell could be traced
         lines = segments(layout.nodes[layout.order], layout.at(layout.places, rim))
@@ -175,7 +184,8 @@ def _draw_labels(
     space: spacing.FreeSpace,
 ) -> float:
     """Draw the labels, and return how many points out from the root or the centre they end."""
-    leaves, height = layout.order[labels.shown], LINE_HEIGHT * labels.font
+    leaves = layout.order[labels.shown]
+    height = LINE_HEIGHT * labels.font
     is_highlighted = np.isin(leaves, picture.highlighted)
     if at_tips := _at_tips(sheet, picture, layout, labels):
         starts, directions = at_tips
@@ -184,7 +194,7 @@ def _draw_labels(
     for place in np.argsort(leaves).tolist():
         style = {"color": HIGHLIGHT, "fontweight": "bold"} if is_highlighted[place] else {}
         text = picture.texts[leaves[place]]
-        sheet.slanted(text, starts[place], directions[place], labels.font, **style)
+        sheet.slanted_text(text, starts[place], directions[place], labels.font, **style)
     points, _ = spacing.along(starts, directions, labels.widths)
     sheet.include(points, height / 2)
     space.add_boxes(points, 0.95 * height * (1 + 1j))
@@ -196,7 +206,8 @@ def _at_tips(
     sheet: Sheet, picture: Picture, layout: Layout, labels: Labels
 ) -> tuple[Points, Points] | None:
     """Return where each label starts and its direction, if all can stand right at their tips."""
-    leaves, kind = len(layout.order), picture.options.layout
+    leaves = len(layout.order)
+    kind = picture.options.layout
     if picture.columns.strips or len(labels.shown) < leaves or kind == "circular":
         return None
     tips = sheet.points(layout.nodes[layout.order])
@@ -206,7 +217,7 @@ def _at_tips(
         return None
     directions = np.exp(-1j * layout.angles())
     height = LINE_HEIGHT * labels.font
-    starts = spacing.pushed_apart(tips + PAD * directions, directions, labels.widths, height)
+    starts = spacing.push_labels_apart(tips + PAD * directions, directions, labels.widths, height)
     sheet.lines(segments(tips, starts - 3 * directions), FAINT, 0.4, zorder=0.5)
     return starts, directions
 
@@ -215,15 +226,16 @@ def _on_rim(
     sheet: Sheet, layout: Layout, labels: Labels, rim: float, is_highlighted: Any
 ) -> tuple[Points, Points]:
     """Return where each label starts and its direction, and draw a line from each to its tip."""
-    unit, wanted = 1 / sheet.scale.real, layout.places[labels.shown]
+    unit = 1 / sheet.scale.real
+    wanted = layout.places[labels.shown]
     height = LINE_HEIGHT * labels.font
     if layout.centre is None:
         gap = height / sheet.scale.imag
-        places = spacing.spread(wanted, gap, (-0.5, layout.rows - 0.5))
+        places = spacing.spread_places(wanted, gap, (-0.5, layout.rows - 0.5))
     else:
-        places = spacing.spread(wanted, height * unit / layout.reach, None)
+        places = spacing.spread_places(wanted, height * unit / layout.reach, None)
     has_moved = len(labels.shown) < len(layout.order)
-    end = rim + unit * ELBOW * has_moved
+    end = rim + unit * ELBOW if has_moved else rim
     tips = layout.nodes[layout.order[labels.shown]]
     corners = [tips, layout.at(wanted, layout.reach), layout.at(wanted, rim + 2 * unit)]
     corners.append(layout.at(places, end + 2 * unit))

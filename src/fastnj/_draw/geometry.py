@@ -1,5 +1,7 @@
 """Where the nodes of a tree go in a picture."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,23 +24,31 @@ def drawn_lengths(tree: TreeArrays) -> tuple[Values, bool]:
     return levels[tree.parent] - levels, False
 
 
+def round_step(most: float) -> float:
+    """Return the largest of 1, 2, 5, 10, 20 and so on that is no more than this."""
+    power = 10.0 ** math.floor(math.log10(most))
+    return max(step * power for step in (1, 2, 5) if step == 1 or step * power <= most)
+
+
 def leaf_spans(tree: TreeArrays, widths: Values | None = None) -> tuple[Values, Values]:
     """Return the first and last row, from 0, under each node. A leaf takes 1, or its width."""
-    own = np.zeros(len(tree.parent))
-    own[: len(tree.labels)] = 1 if widths is None else widths
-    before = np.append(0.0, np.cumsum(own[tree.preorder]))
+    rows_taken = np.zeros(len(tree.parent))
+    rows_taken[: len(tree.labels)] = 1 if widths is None else widths
+    before = np.append(0.0, np.cumsum(rows_taken[tree.preorder]))
     return before[tree.position], before[tree.end] - 1
 
 
 def rows(tree: TreeArrays, widths: Values | None = None) -> Values:
     """Return each leaf's place, and for an inner node the middle of its outermost children."""
-    leaves, parent = len(tree.labels), tree.parent.tolist()
+    leaves = len(tree.labels)
+    parent = tree.parent.tolist()
     low = (np.add(*leaf_spans(tree, widths))[:leaves] / 2).tolist()
     low += [np.inf] * (len(parent) - leaves)
     high = low[:leaves] + [-np.inf] * (len(parent) - leaves)
     for node, above in enumerate(parent[:-1]):
         middle = (low[node] + high[node]) / 2
-        low[above], high[above] = min(low[above], middle), max(high[above], middle)
+        low[above] = min(low[above], middle)
+        high[above] = max(high[above], middle)
     middles: Values = (np.array(low) + high) / 2
     return middles
 

@@ -26,7 +26,8 @@ def plot_matrix(
     triangle: Triangle, tree: TreeArrays, path: str | os.PathLike[str] | None, axes: Any
 ) -> Any:
     """See `DistanceMatrix.plot`. The leaves of the tree are numbered as the rows are."""
-    layout, count = lay_out(tree, "rectangular"), triangle.size
+    layout = lay_out(tree, "rectangular")
+    count = triangle.size
     texts = [one_line(tree.labels[leaf]) for leaf in layout.order] if count <= MOST_LABELS else []
     font = FONT_POINTS if count <= 40 else SMALL_FONT
     longest = font * text_widths(texts).max(initial=0)
@@ -62,7 +63,7 @@ def plot_matrix(
             sheet.text(text, complex(place * cell, -far), font, rotation=90, ha="right")
         sheet.include((far + longest) * (1 - 1j))
     draw_keys(sheet, [(key.title, key)])
-    sheet.finish(is_own=axes is None)
+    sheet.finish(is_new_figure=axes is None)
     if path:
         save(sheet.axes.figure, path, checked_format(path, STILL_FORMATS))
     return sheet.axes.figure

@@ -18,20 +18,24 @@ def key_size(heading: str, colouring: Colouring, font: float) -> complex:
         font * text_widths([heading], "bold")[0],
     )
     height = font * ROW * len(colouring.names) if colouring.names else _bar(font).imag + font
-    return complex(width, height + font * ROW * bool(heading))
+    return complex(width, height + font * ROW if heading else height)
 
 
 def arrange(
     keys: list[tuple[str, Colouring]], height: float, font: float
 ) -> tuple[list[complex], float]:
     """Return the top left corner of each key, in columns of this height, and their whole width."""
-    corners, x, y, right = [], SPACE, 0.0, 0.0
+    corners = []
+    x = SPACE
+    y = 0.0
+    right = 0.0
     for key in keys:
         size = key_size(*key, font)
         if y and y + size.imag > height:
             x, y = right + SPACE, 0.0
         corners.append(complex(x, -y))
-        y, right = y + size.imag + SPACE / 2, max(right, x + size.real)
+        y = y + size.imag + SPACE / 2
+        right = max(right, x + size.real)
     return corners, right
 
 

@@ -31,17 +31,23 @@ class Slices(NamedTuple):
 
     def of(self, owners: Numbers) -> "Slices":
         """Return only those of these owners."""
-        is_own = np.isin(self.owners, owners)
-        return Slices._make(part[is_own] for part in self)
+        is_wanted = np.isin(self.owners, owners)
+        return Slices._make(part[is_wanted] for part in self)
 
 
-def sliced(owners: Numbers, codes: Numbers) -> Slices:
+def slice_by_colour(owners: Numbers, codes: Numbers) -> Slices:
     """Return the slices by owner and colour, given both for each taxon."""
     base = codes.max() + 2
     keys, counts = np.unique(owners * base + codes + 1, return_counts=True)
-    own, sizes = keys // base, np.bincount(owners)
-    stops = np.cumsum(counts) - (np.cumsum(sizes) - sizes)[own]
-    return Slices(own, keys % base - 1, (stops - counts) / sizes[own], stops / sizes[own])
+    slice_owners = keys // base
+    sizes = np.bincount(owners)
+    stops = np.cumsum(counts) - (np.cumsum(sizes) - sizes)[slice_owners]
+    return Slices(
+        slice_owners,
+        keys % base - 1,
+        (stops - counts) / sizes[slice_owners],
+        stops / sizes[slice_owners],
+    )
 
 
 @dataclass(frozen=True)
@@ -78,7 +84,7 @@ class Layout:
         """Return the clockwise angle at which the branch of each leaf points, in order."""
         if self.kind == "unrooted":
             return (np.cumsum(self.widths) - (self.widths + 1) / 2) * TURN / self.rows
-        return self.places * (self.kind == "circular")
+        return self.places if self.kind == "circular" else np.zeros_like(self.places)
 
     def outward(self, places: Values) -> Points:
         """Return the directions that lead away from the rim."""
@@ -104,21 +110,23 @@ class Layout:
     def branches(self, codes: Numbers, folds: Numbers) -> dict[int, Points]:
         """Return the lines of each colour, given that of each node. A fold has none."""
         is_drawn = ~np.isin(self.owners, folds)
-        lines, of_points = self.lines[is_drawn], codes[self.owners[is_drawn]]
+        lines = self.lines[is_drawn]
+        of_points = codes[self.owners[is_drawn]]
         return {code: lines[of_points == code] for code in np.unique(codes).tolist()}
 
     def strip(self, slices: Slices, inner: float, outer: float) -> dict[int, Points]:
         """Return the outlines of the cells of each colour."""
         ranks = np.argsort(self.order)[slices.owners]
         in_order = np.argsort(ranks, kind="stable")
-        ranks, codes = ranks[in_order], slices.codes[in_order]
+        ranks = ranks[in_order]
+        codes = slices.codes[in_order]
         edges = self.places[ranks] + (slices.starts[in_order] - 0.5) * self.spans[ranks]
         edges = np.append(edges, self.places[-1] + self.spans[-1] / 2)
         starts = np.flatnonzero(np.append(True, codes[1:] != codes[:-1]))  # of runs of one colour
         first, last = edges[starts], edges[np.append(starts[1:], len(codes))]
         steps = np.ones(len(first), int) if self.centre is None else arc_steps(last - first)
         # Each outline goes along the inner edge and comes back along the outer one.
-        run, index = counted(2 * steps + 3)
+        run, index = repeat_indices(2 * steps + 3)
         is_back = index > steps[run]
         share = np.where(is_back, 2 * steps[run] + 1 - index, index) / steps[run]
         points = self.at(first[run] + share * (last - first)[run], np.where(is_back, outer, inner))
@@ -128,7 +136,8 @@ class Layout:
 
     def triangles(self, slices: Slices) -> dict[int, Points]:
         """Return the outlines of each colour, for leaves that are folded clades."""
-        leaves, steps = slices.owners, 1 if self.centre is None else 8
+        leaves = slices.owners
+        steps = 1 if self.centre is None else 8
         base = (
             self._base(leaves, at) for at in np.linspace(slices.starts, slices.stops, steps + 1)
         )
@@ -140,7 +149,7 @@ class Layout:
         """Return the edges of these folded clades, each cut into so many parts."""
         starts = np.tile(np.arange(parts) / parts, len(leaves))
         leaves = leaves.repeat(parts)
-        return self.triangles(Slices(leaves, 0 * leaves, starts, starts + 1 / parts))[0]
+        return self.triangles(Slices(leaves, np.zeros_like(leaves), starts, starts + 1 / parts))[0]
 
     def _base(self, leaves: Numbers, shares: Values) -> Points:
         """Return points on the far side of triangles, from 0 at one corner to 1 at the other."""
@@ -148,7 +157,7 @@ class Layout:
         spans = self.spans[ranks] * (1 - 2 * ROW_GAP / self.widths[ranks])
         if self.centre is None:
             return self.nodes[leaves] - 1j * (shares - 0.5) * spans
-        pivots = self.forks[leaves] * (self.kind == "unrooted")
+        pivots = self.forks[leaves] if self.kind == "unrooted" else 0j
         turns = np.exp(-1j * (shares - 0.5) * np.minimum(spans, WIDEST_TRIANGLE))
         points: Points = pivots + (self.nodes[leaves] - pivots) * turns
         return points
@@ -169,11 +178,14 @@ def lay_out(
     depths = geometry.depths(tree, lengths)
     order = tree.preorder[tree.preorder < len(tree.labels)].astype(np.intp)
     widths = np.ones(len(order)) if widths is None else widths
-    reach, rows = float(depths.max()) or 1, geometry.rows(tree, widths)
+    reach = float(depths.max()) or 1
+    rows = geometry.rows(tree, widths)
     angles = (rows + 0.5) * TURN / widths.sum()
     centre: complex | None
     if layout == "rectangular":
-        nodes, centre, places = depths - 1j * rows, None, rows[order]
+        nodes = depths - 1j * rows
+        centre = None
+        places = rows[order]
         owners, forks, starts, stops, is_branch = _elbows(tree, lengths, rows)
         corners = depths[forks] - 1j * stops
         lines = segments(
@@ -182,13 +194,16 @@ def lay_out(
         owners = owners.repeat(4)
     elif layout == "circular":
         angles -= TURN / 4  # from the top
-        nodes, centre, places = depths * np.exp(-1j * angles), 0j, angles[order]
+        nodes = depths * np.exp(-1j * angles)
+        centre = 0j
+        places = angles[order]
         lines, owners = _arcs_and_spokes(_elbows(tree, lengths, angles), depths, nodes)
     else:
-        nodes, centre, reach, places = _unrooted(tree, lengths, widths, order, is_even)
+        nodes, centre, reach, places = _lay_out_unrooted(tree, lengths, widths, order, is_even)
         lines = segments(nodes[tree.parent[:-1]], nodes[:-1])
         owners = np.arange(tree.root).repeat(3)
-    depth, above = float(depths.max()) * is_to_scale * has_scale, nodes[tree.parent[: len(order)]]
+    depth = float(depths.max()) if is_to_scale and has_scale else 0.0
+    above = nodes[tree.parent[: len(order)]]
     return Layout(
         nodes, lines, owners, order, places, reach, centre, depth, widths[order], above, layout
     )
@@ -214,11 +229,14 @@ def _elbows(tree: TreeArrays, lengths: Values, rows: Values) -> Elbows:
 
     Forks with a branch of length 0 between them look like a polytomy, and are drawn as one.
     """
-    children, parent = np.arange(tree.root), tree.parent[:-1]
+    children = np.arange(tree.root)
+    parent = tree.parent[:-1]
     is_shared = np.bincount(parent, minlength=len(rows)) > 2
     flat = children[(lengths[:-1] == 0) & (children >= len(tree.labels))]
     is_shared[flat] = is_shared[parent[flat]] = True
-    low, high, shared = rows.copy(), rows.copy(), np.flatnonzero(is_shared)
+    low = rows.copy()
+    high = rows.copy()
+    shared = np.flatnonzero(is_shared)
     np.minimum.at(low, parent, rows[:-1])
     np.maximum.at(high, parent, rows[:-1])
     return Elbows(
@@ -236,7 +254,7 @@ def arc_steps(angles: Values, step: float = ARC_STEP) -> Numbers:
     return steps
 
 
-def counted(counts: Numbers) -> tuple[Numbers, Numbers]:
+def repeat_indices(counts: Numbers) -> tuple[Numbers, Numbers]:
     """Return each index as often as its count, and the number of each such copy."""
     owners = np.arange(len(counts)).repeat(counts)
     return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
@@ -246,14 +264,15 @@ def _arcs_and_spokes(elbows: Elbows, radii: Values, nodes: Points) -> tuple[Poin
     owners, forks, starts, stops, is_branch = elbows
     steps = arc_steps(stops - starts)
     # An arc at the fork's radius, in `steps` pieces, and then the node and a lift of the pen.
-    elbow, index = counted(steps + 3)
+    elbow, index = repeat_indices(steps + 3)
     turn = starts[elbow] + index / steps[elbow] * (stops - starts)[elbow]
-    lines, ends = radii[forks][elbow] * np.exp(-1j * turn), np.cumsum(steps + 3)
+    lines = radii[forks][elbow] * np.exp(-1j * turn)
+    ends = np.cumsum(steps + 3)
     lines[ends - 2], lines[ends - 1] = np.where(is_branch, nodes[owners], lines[ends - 3]), LIFT
     return lines, owners[elbow]
 
 
-def _unrooted(
+def _lay_out_unrooted(
     tree: TreeArrays, lengths: Values, widths: Values, order: Numbers, is_even: bool
 ) -> tuple[Points, complex, float, Values]:
     """Return the nodes, and the rim's centre, reach and places. Each row has an equal angle."""

@@ -23,8 +23,9 @@ def as_text(triangle: Triangle, labels: Labels) -> str:
         ]
         if len(lines[0]) <= LINE_WIDTH:
             break
-    is_cut = columns < len(labels)
-    return "\n".join(lines + [f"\n[{_summary(triangle)}]"] * is_cut)
+    if columns < len(labels):
+        lines.append(f"\n[{_summary(triangle)}]")
+    return "\n".join(lines)
 
 
 def as_html(triangle: Triangle, labels: Labels) -> str:
@@ -66,7 +67,8 @@ def _cells(triangle: Triangle, labels: Labels, most_columns: int) -> list[list[s
     if all(value.is_integer() for value in values.values()) and largest < 1e12:
         form = ".0f"
     else:  # four digits of the largest, with the points in line
-        form = f".{max(4 - len(str(int(largest))) + (largest < 1), 1)}f"
+        whole_digits = len(str(int(largest))) if largest >= 1 else 0
+        form = f".{max(4 - whole_digits, 1)}f"
         form = form if 0.01 <= largest < 1e12 else ".3e"
 
     def name(taxon: int | None) -> str:

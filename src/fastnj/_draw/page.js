@@ -36,13 +36,13 @@
     const known = content.facts
       .map(([title, cells]) => [title, taxa.map((taxon) => cells[taxon]).filter(Boolean)])
       .filter(([, values]) => values.length);
-    known.splice(MOST_FACTS, known.length - MOST_FACTS - 1); // the branch length is last
+    knunlisted.splice(MOST_FACTS, knunlisted.length - MOST_FACTS - 1); // the branch length is last
     return known.map(([title, values]) => `${title}: ${taxa.length > 1 ? tally(values) : values}`);
   }
   function hoverOf(tip) {
     const taxa = taxaOf[tip], lines = taxa.length > 1 ? [`${taxa.length} taxa`] : [];
-    const own = taxa.slice(0, MOST_NAMED).map((taxon) => names[taxon]);
-    while (own.length) lines.push(own.splice(0, MOST_LISTED).join(", "));
+    const unlisted = taxa.slice(0, MOST_NAMED).map((taxon) => names[taxon]);
+    while (unlisted.length) lines.push(unlisted.splice(0, MOST_LISTED).join(", "));
     if (taxa.length > MOST_NAMED) lines.push("\u2026");
     const [first, ...rest] = [...lines, ...factsOf(taxa)].map(plain);
     return [`<b>${first}</b>`, ...rest].join("<br>");
@@ -308,12 +308,13 @@
 
   // A double click shows one group alone, among those of its own column.
   function isolate({ curveNumber }) {
-    const own = plot.data[curveNumber].legendgroup, column = own.split(":")[0] + ":";
-    const isOther = ({ legendgroup = "" }) => legendgroup.startsWith(column) && legendgroup !== own;
+    const group = plot.data[curveNumber].legendgroup;
+    const column = group.split(":")[0] + ":";
+    const isOther = ({ legendgroup = "" }) => legendgroup.startsWith(column) && legendgroup !== group;
     const wasAlone = plot.data.every((trace) => !isOther(trace) || trace.visible === "legendonly");
     const visible = plot.data.map((trace) => {
       if (isOther(trace)) return wasAlone || "legendonly";
-      return trace.legendgroup === own || (trace.visible ?? true);
+      return trace.legendgroup === group || (trace.visible ?? true);
     });
     Plotly.restyle(plot, { visible });
     return false;

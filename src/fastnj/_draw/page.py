@@ -49,11 +49,15 @@ def write(content: Json, path: str | os.PathLike[str]) -> None:
 def tree_content(picture: Picture) -> Json:
     """Return what the script needs to draw a tree."""
     tree, layout, columns = picture.tree, picture.layout, picture.columns
-    nodes, leaves = _scaled(layout, layout.nodes), len(tree.labels)
+    nodes = _scale_points(layout, layout.nodes)
+    leaves = len(tree.labels)
     angles = layout.angles()[np.argsort(layout.order)]
-    own = np.where(np.isin(picture.leaf_of, picture.folds), np.nan, tree.length[picture.leaf_of])
-    lengths = ["" if np.isnan(length) else f"{length:.6g}" for length in own]
-    is_round, rings = layout.centre is not None, len(columns.strips)
+    leaf_lengths = np.where(
+        np.isin(picture.leaf_of, picture.folds), np.nan, tree.length[picture.leaf_of]
+    )
+    lengths = ["" if np.isnan(length) else f"{length:.6g}" for length in leaf_lengths]
+    is_round = layout.centre is not None
+    rings = len(columns.strips)
     reach = 1 + RING_SHARE * (rings + 0.5) if rings or picture.bars else 1
     bars, bar_texts = _bars(picture, reach)
     codes = picture.branch_codes()[:leaves]
@@ -75,7 +79,8 @@ def tree_content(picture: Picture) -> Json:
 def spanning_content(picture: SpanningPicture) -> Json:
     """Return what the script needs to draw a spanning tree."""
     columns, places, radii = picture.columns, picture.places, picture.radii
-    unit, (a, b) = float((abs(places) + radii).max()), picture.ends.T
+    unit = float((abs(places) + radii).max())
+    (a, b) = picture.ends.T
     angles = np.zeros(len(places))
     angles[b] = -np.angle(places[b] - places[a])
     shapes = [
@@ -88,7 +93,8 @@ def spanning_content(picture: SpanningPicture) -> Json:
         ),
         _line(circles(places, radii) / unit, INK, 0.5),
     ]
-    at, rooms = (picture.label_places / unit).round(9), picture.label_room / unit
+    at = (picture.label_places / unit).round(9)
+    rooms = picture.label_room / unit
     slants = -np.angle(picture.label_directions(), deg=True)
     nodes = {"customdata": list(range(len(places))), "marker": {"opacity": 0}, "showlegend": False}
     keys = [
@@ -139,7 +145,7 @@ def _shared_content(
     }
 
 
-def _scaled(layout: Layout, points: Points) -> Points:
+def _scale_points(layout: Layout, points: Points) -> Points:
     if layout.centre is None:
         return points.real / layout.reach + 1j * points.imag
     return (points - layout.centre) / layout.reach
@@ -174,12 +180,16 @@ def _fill(outlines: Points, colour: str, group: str = "") -> Json:
 
 
 def _branches(picture: Picture) -> list[Json]:
-    layout, columns, shapes = picture.layout, picture.columns, []
+    layout = picture.layout
+    columns = picture.columns
+    shapes = []
     for code, lines in layout.branches(picture.branch_codes(), picture.folds).items():
         colour, group = _colour(columns, columns.colouring, code)
         if lines.size > 1:
             width = 1.5 if len(layout.order) <= 300 else 1
-            shapes.append(_line(_scaled(layout, lines), colour, width, group) | {"isBranch": True})
+            shapes.append(
+                _line(_scale_points(layout, lines), colour, width, group) | {"isBranch": True}
+            )
     return shapes
 
 
@@ -189,39 +199,47 @@ def _triangles(picture: Picture) -> list[Json]:
         return []
     return [
         *(
-            _fill(_scaled(layout, outlines), *_colour(columns, columns.colouring, code, UNCOLOURED))
+            _fill(
+                _scale_points(layout, outlines),
+                *_colour(columns, columns.colouring, code, UNCOLOURED),
+            )
             for code, outlines in layout.triangles(
                 picture.slices(columns.codes()).of(folds)
             ).items()
         ),
-        _line(_scaled(layout, layout.outlines(folds)), INK, 0.7) | {"isBranch": True},
+        _line(_scale_points(layout, layout.outlines(folds)), INK, 0.7) | {"isBranch": True},
     ]
 
 
 def _strips(picture: Picture) -> list[Json]:
-    layout, strips, shapes = picture.layout, picture.columns.strips, []
+    layout = picture.layout
+    strips = picture.columns.strips
+    shapes = []
     for number, strip in enumerate(strips):
         if layout.centre is None:  # in pixels from the right edge, so that they stay in view
             inner = (number - len(strips)) * STRIP_PIXELS
             edges = np.array([inner, inner + STRIP_PIXELS - 2])
             fixed = {"xref": "paper", "xsizemode": "pixel", "xanchor": 1}
         else:
-            edges, fixed = layout.reach * (1 + RING_SHARE * (number + np.array([0.5, 1.35]))), {}
+            edges = layout.reach * (1 + RING_SHARE * (number + np.array([0.5, 1.35])))
+            fixed = {}
         for code, outlines in layout.strip(picture.slices(strip.codes), *edges).items():
-            outlines = outlines if fixed else _scaled(layout, outlines)
+            outlines = outlines if fixed else _scale_points(layout, outlines)
             shapes.append(_fill(outlines, *_colour(picture.columns, strip, code)) | fixed)
     return shapes
 
 
 def _bars(picture: Picture, reach: float) -> tuple[list[Json], list[Json]]:
     """Return the arcs of labelled clades, and their texts. The script draws straight bars."""
-    layout, shapes, texts = picture.layout, [], []
+    layout = picture.layout
+    shapes = []
+    texts = []
     for bar in picture.bars:
         out = layout.reach * (reach + RING_SHARE * (bar.level + 0.3))
-        line = _scaled(layout, layout.along(bar.first, bar.last, out))
+        line = _scale_points(layout, layout.along(bar.first, bar.last, out))
         colour = _colour(picture.columns, picture.columns.colouring, bar.code)[0]
         place = layout.places[[bar.first, bar.last]].mean()
-        middle = complex(_scaled(layout, layout.at(place, out)))
+        middle = complex(_scale_points(layout, layout.at(place, out)))
         texts.append(
             {"text": bar.text, "level": bar.level, "colour": colour, "angle": np.degrees(place)}
             | {"x": middle.real, "y": middle.imag, "ends": line.imag[[0, -1]].tolist()}
@@ -233,7 +251,8 @@ def _bars(picture: Picture, reach: float) -> tuple[list[Json], list[Json]]:
 
 def _tips(columns: Columns, codes: Numbers) -> list[Json]:
     """Return a trace for the leaves of each colour. The script adds their places and texts."""
-    count, traces = len(codes), []
+    count = len(codes)
+    traces = []
     for code in np.unique(codes).tolist():
         leaves = np.flatnonzero(codes == code)
         colour, group = _colour(columns, columns.colouring, code)

@@ -10,7 +10,7 @@ from fastnj._draw import clades, geometry
 from fastnj._draw.colours import OTHER, Colouring
 from fastnj._draw.columns import Columns, columns_for
 from fastnj._draw.geometry import Values
-from fastnj._draw.layouts import Layout, Numbers, Slices, lay_out, sliced
+from fastnj._draw.layouts import Layout, Numbers, Slices, lay_out, slice_by_colour
 from fastnj._draw.options import Names, PictureOptions, split_names
 from fastnj._draw.text import LINE_HEIGHT, SMALL_FONT, one_line
 from fastnj._errors import InputError, listed, note, option, warn
@@ -56,7 +56,7 @@ class Picture(NamedTuple):
 
     def slices(self, codes: Numbers) -> Slices:
         """Return the share that each colour has of each leaf, given the colour of each taxon."""
-        return sliced(self.leaf_of, codes)
+        return slice_by_colour(self.leaf_of, codes)
 
     def branch_codes(self) -> Numbers:
         """Return for each node the colour that all its taxa have, or else -1."""
@@ -94,18 +94,20 @@ def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
     folds: dict[int, str] = {}
     if "fold_by" in columns.groupings:
         full, folds = _folds_by_value(full, columns.groupings["fold_by"], rows, options)
-    for node, text in clades.named(whole, full, options.fold).items():
+    for node, text in clades.find_named_clades(whole, full, options.fold).items():
         if full.leaf_count[node] == 1:
             raise InputError(f"{option('fold', ...)} needs two taxa of a clade: {listed([text])}")
         folds[node] = f"{text} ({full.leaf_count[node]:,})"
 
-    tree, leaf_of, texts = full, np.arange(len(full.labels)), list(columns.texts)
+    tree = full
+    leaf_of = np.arange(len(full.labels))
+    texts = list(columns.texts)
     widths = None
     lengths, is_to_scale = geometry.drawn_lengths(full)
-    marked = _highlighted(whole, full, options.highlight)
+    marked = _highlighted_leaves(whole, full, options.highlight)
     if folds:
-        tops = clades.outermost(full, np.isin(range(len(full.parent)), list(folds)))
-        tree, leaf_of, tops = clades.folded(full, lengths, tops)
+        tops = clades.outermost_nodes(full, np.isin(range(len(full.parent)), list(folds)))
+        tree, leaf_of, tops = clades.fold_clades(full, lengths, tops)
         texts = [folds[top] if top in folds else texts[top] for top in tops.tolist()]
         widths = _widths(full.leaf_count[tops], rows)
         hidden = defaultdict[int, list[str]](list)
@@ -124,13 +126,14 @@ def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
         list(map(one_line, texts)),
         np.unique(leaf_of[marked]).tolist(),
         {} if options.support is False else _support_texts(tree, options),
-        _bars(full, _labelled(whole, full, columns, options, rows), leaf_of, columns),
+        _bars(full, _label_clades(whole, full, columns, options, rows), leaf_of, columns),
     )
 
 
 def _rows_on_page(options: PictureOptions) -> int:
     """Return how many labels fit along the tree, in the size that was asked for or on a page."""
-    size, line = options.size(), LINE_HEIGHT * (options.font_size or SMALL_FONT)
+    size = options.size()
+    line = LINE_HEIGHT * (options.font_size or SMALL_FONT)
     if options.layout == "rectangular":
         return max(int(((size.imag or PAGE.imag) - 5 * line) / line), 4)
     across = min(filter(None, (size.real, size.imag)), default=PAGE.real)
@@ -141,12 +144,12 @@ def _folds_by_value(
     tree: TreeArrays, cells: list[str], rows: int, options: PictureOptions
 ) -> tuple[TreeArrays, dict[int, str]]:
     """Return the tree, whose polytomies may have been grouped, and the text of each fold."""
-    tops = clades.pure(tree, found := clades.majorities(tree, cells))
+    tops = clades.pure_clades(tree, found := clades.majorities(tree, cells))
     is_small = len(cells) <= MOST_LABELS and not options.size().imag
     if len(tops) > rows and not is_small and any(cells):
         most = int(rows / ROWS_PER_FOLD)
-        tree = clades.with_polytomies_grouped(tree, found, most // 2)
-        tops = clades.nearly_pure(tree, found := clades.majorities(tree, cells), most)
+        tree = clades.group_polytomies(tree, found, most // 2)
+        tops = clades.nearly_pure_clades(tree, found := clades.majorities(tree, cells), most)
         if odd := sum(found[top].valued - found[top].agreeing for top in tops):
             note(
                 f"to fit the page, {odd:,} of the {len(cells):,} taxa were folded in with another "
@@ -156,7 +159,7 @@ def _folds_by_value(
     if not inner and any(cells):
         cause = "has no effect, since no clade has only one value"
         raise InputError(f"{option('fold_by', ...)} {cause}; {option('color_by', ...)} shows them")
-    return tree, {top: clades.described(found[top], tree.leaf_count[top]) for top in inner}
+    return tree, {top: clades.describe_clade(found[top], tree.leaf_count[top]) for top in inner}
 
 
 def _widths(sizes: Indices, rows: int) -> Values:
@@ -168,23 +171,25 @@ def _widths(sizes: Indices, rows: int) -> Values:
     return widths
 
 
-def _labelled(
+def _label_clades(
     whole: TreeArrays, tree: TreeArrays, columns: Columns, options: PictureOptions, rows: int
 ) -> dict[int, str]:
     """Return the text of each clade that gets a bar."""
     texts = {}
     if cells := columns.groupings.get("clades_by"):
         found = clades.majorities(tree, cells)
-        texts = {top: found[top].value for top in clades.pure(tree, found) if found[top].value}
+        texts = {
+            top: found[top].value for top in clades.pure_clades(tree, found) if found[top].value
+        }
         if len(texts) > rows // 2 and len(cells) > MOST_LABELS:
             texts = {
-                top: clades.described(found[top], tree.leaf_count[top])
-                for top in clades.nearly_pure(tree, found, rows // 2)
+                top: clades.describe_clade(found[top], tree.leaf_count[top])
+                for top in clades.nearly_pure_clades(tree, found, rows // 2)
                 if 2 * found[top].agreeing > found[top].valued
                 and tree.leaf_count[top] > len(cells) / rows / 4  # or its bar would be a dot
             }
             note("too many clades have one value, so the labels are for those that mostly do")
-    return texts | clades.named(whole, tree, options.clades)
+    return texts | clades.find_named_clades(whole, tree, options.clades)
 
 
 def _bars(tree: TreeArrays, texts: dict[int, str], leaf_of: Numbers, columns: Columns) -> list[Bar]:
@@ -193,10 +198,13 @@ def _bars(tree: TreeArrays, texts: dict[int, str], leaf_of: Numbers, columns: Co
     count = len(tree.labels)
     leaves = leaf_of[tree.preorder[tree.preorder < count]]
     starts = np.append(True, leaves[1:] != leaves[:-1])  # of what is drawn as one leaf
-    places, is_edge = np.cumsum(starts) - 1, np.append(starts, True)
+    places = np.cumsum(starts) - 1
+    is_edge = np.append(starts, True)
     firsts, lasts = (each.astype(np.intp) for each in geometry.leaf_spans(tree))
     codes = columns.codes()[tree.preorder[tree.preorder < count]]
-    bars, hidden, levels = [], [], np.zeros(count, int)
+    bars = []
+    hidden = []
+    levels = np.zeros(count, int)
     for node in sorted(texts):  # inner ones first
         first, last = firsts[node], lasts[node]
         if is_edge[first] and is_edge[last + 1]:
@@ -234,7 +242,7 @@ def _clade(tree: TreeArrays, names: Names) -> TreeArrays:
     return restricted(tree, below[below < len(tree.labels)].tolist())
 
 
-def _highlighted(whole: TreeArrays, tree: TreeArrays, names: Names) -> list[int]:
+def _highlighted_leaves(whole: TreeArrays, tree: TreeArrays, names: Names) -> list[int]:
     labels = [whole.labels[leaf] for leaf in _leaves(whole, names)]
     if outside := [label for label in labels if label not in tree.leaf_index]:
         warn(f"these highlighted taxa are not in the subtree: {listed(outside)}")

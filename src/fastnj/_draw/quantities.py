@@ -1,7 +1,6 @@
-"""Numbers and dates in a column of text, and the ticks of their scale."""
+"""Numbers and dates in a column of text."""
 
 import datetime
-import math
 import re
 from collections.abc import Collection
 from contextlib import suppress
@@ -70,38 +69,6 @@ def quantities(cells: Collection[str]) -> Quantities | None:
         odd = next(text for text in texts if text not in read)
         raise UnclearError(f"{quoted(odd)} is not {kind} like the others")
     return None
-
-
-def round_step(most: float) -> float:
-    """Return the largest of 1, 2, 5, 10, 20 and so on that is no more than this."""
-    power = 10.0 ** math.floor(math.log10(most))
-    return max(step * power for step in (1, 2, 5) if step == 1 or step * power <= most)
-
-
-def ticks(low: float, high: float, are_dates: bool) -> dict[float, str]:
-    """Return a few round values in a range, with their texts."""
-    if are_dates:
-        return _date_ticks(int(low), int(high))
-    if high - low <= max(1e-9 * abs(high), 1 / LARGEST):
-        return {low: f"{low:.12g}"}
-    step = round_step((high - low) / 2.5)
-    steps = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
-    return {count * step: f"{count * step:.12g}" for count in steps}
-
-
-def _date_ticks(low: int, high: int) -> dict[float, str]:
-    first, last = map(datetime.date.fromordinal, (low, high))
-    years = range(first.year, last.year + 1)
-    for length, starts in [
-        (4, [datetime.date(year, 1, 1) for year in years]),
-        (7, [datetime.date(year, month, 1) for year in years for month in range(1, 13)]),
-    ]:
-        inside = [start for start in starts if first <= start <= last]
-        if len(inside) >= 3:
-            chosen = inside[:: math.ceil(len(inside) / 6)]
-            return {start.toordinal(): start.isoformat()[:length] for start in chosen}
-    days = (low, (low + high) // 2, high)
-    return {day: datetime.date.fromordinal(day).isoformat() for day in days}
 
 
 def _number(text: str) -> float | None:

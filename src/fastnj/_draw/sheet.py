@@ -125,7 +125,9 @@ class Sheet:
     """Draws at points, on axes whose own unit is `scale` points in x, and i times that in y."""
 
     def __init__(self, axes: Any, scale: complex, font: float | None = None) -> None:
-        self.axes, self.scale, self.font = axes, scale, font or FONT_POINTS
+        self.axes = axes
+        self.scale = scale
+        self.font = font or FONT_POINTS
         self.low, self.high = complex(np.inf, np.inf), complex(-np.inf, -np.inf)
 
     def points(self, data: Any) -> Any:
@@ -159,7 +161,8 @@ class Sheet:
     def shapes(self, outlines: Points, colour: str, **style: Any) -> None:
         """Fill outlines, as one path so that no seams show between them."""
         self.include(outlines)
-        path, is_lift = library("path").Path, np.isnan(outlines)
+        path = library("path").Path
+        is_lift = np.isnan(outlines)
         codes = np.where(np.roll(is_lift, 1), path.MOVETO, path.LINETO)[~is_lift]
         shape = path(np.column_stack(self.data(outlines[~is_lift])), codes)
         style = {"facecolor": colour, "linewidth": 0, "clip_on": False, "snap": False} | style
@@ -170,25 +173,29 @@ class Sheet:
         style = {"color": INK, "va": "center", "rotation_mode": "anchor"} | style
         self.axes.text(*self.data(point), text, fontsize=size, **style, **PLAIN_TEXT)
 
-    def slanted(
+    def slanted_text(
         self, text: str, start: complex, direction: complex, size: float, **style: Any
     ) -> None:
         """Write a text that leads away from a point, and is never upside down."""
         angle = cmath.phase(direction)
         is_left = math.cos(angle) < -1e-9
         style = {"ha": "right" if is_left else "left"} | style
-        self.text(text, start, size, rotation=math.degrees(angle) + 180 * is_left, **style)
+        self.text(
+            text, start, size, rotation=math.degrees(angle) + (180 if is_left else 0), **style
+        )
 
-    def finish(self, is_own: bool, asked: complex = 0j) -> None:
+    def finish(self, is_new_figure: bool, asked: complex = 0j) -> None:
         """Fit the figure to what was drawn or, if it is the caller's, only the limits.
 
         A side that was `asked` for is kept, with the drawing in its middle.
         """
         self.include(np.array([self.low, self.high]), MARGIN)
         size = self.high - self.low
-        if is_own:
+        if is_new_figure:
             spare = complex(asked.real or size.real, asked.imag or size.imag) - size
-            self.low, self.high, size = self.low - spare / 2, self.high + spare / 2, size + spare
+            self.low = self.low - spare / 2
+            self.high = self.high + spare / 2
+            size = size + spare
             self.axes.figure.set_size_inches(size.real / 72, size.imag / 72)
         else:
             room = room_in(self.axes)
@@ -199,7 +206,7 @@ class Sheet:
         self.axes.set_axis_off()
 
 
-def fitted(
+def fit_figure(
     draw: Callable[[Any, complex, complex], Sheet],
     size: complex,
     keeps_shape: bool,
@@ -233,7 +240,8 @@ def _size_within(
 ) -> tuple[complex, complex]:
     """Return the largest size of tree that was found to fit or, if none did, also what it needs."""
     limits, size = np.array([room.real, room.imag]), np.array([start.real, start.imag])
-    best, is_set = None, limits > 0
+    best = None
+    is_set = limits > 0
     for trial in range(FITTING_TRIALS):
         with collecting_warnings():
             sheet = draw(new_axes(), tried := complex(*size), room)

@@ -12,7 +12,7 @@ LEADER_LENGTHS = np.array([0.6, 1, 1.5, 2, 2.7, 3.5, 4.5])  # in heights of the 
 DIRECTIONS = np.exp(1j * TURN / 16 * np.array([6, 10, 2, 14, 7, 9, 5, 11, 1, 15, 3, 13]))
 
 
-def spread(wanted: Values, gap: float, ends: tuple[float, float] | None) -> Values:
+def spread_places(wanted: Values, gap: float, ends: tuple[float, float] | None) -> Values:
     """Move ascending places as little as will put `gap` between them.
 
     They stay between the `ends`. Without ends they are angles, which must fit around a circle.
@@ -23,7 +23,9 @@ def spread(wanted: Values, gap: float, ends: tuple[float, float] | None) -> Valu
         room = np.diff(wanted, append=wanted[0] + TURN)
         cut = int(room.argmax()) + 1
         low = wanted[cut - 1] + room[cut - 1] / 2 + gap / 2
-        moved = spread(np.append(wanted[cut:], wanted[:cut] + TURN), gap, (low, low + TURN - gap))
+        moved = spread_places(
+            np.append(wanted[cut:], wanted[:cut] + TURN), gap, (low, low + TURN - gap)
+        )
         return np.append(moved[len(wanted) - cut :] - TURN, moved[: len(wanted) - cut])
     # Less their gaps, the places only have to ascend: pool neighbours until they do.
     gaps = gap * np.arange(len(wanted))
@@ -40,7 +42,7 @@ def spread(wanted: Values, gap: float, ends: tuple[float, float] | None) -> Valu
     return places
 
 
-def chosen(is_required: NDArray[np.bool_], room: int) -> Numbers:
+def choose_labels(is_required: NDArray[np.bool_], room: int) -> Numbers:
     """Return the required indices, and as many others, evenly taken, as there is room for."""
     required, others = np.flatnonzero(is_required), np.flatnonzero(~is_required)
     count = min(max(room - len(required), 0), len(others))
@@ -51,20 +53,22 @@ def along(starts: Points, directions: Points, widths: Values) -> tuple[Points, N
     """Return points all along the middle of each label, and the label that each belongs to."""
     counts = np.ceil(widths / SAMPLE_STEP).astype(int) + 1
     owners = np.arange(len(starts)).repeat(counts)
-    reach = np.concatenate([[], *map(np.linspace, 0 * widths, widths, counts)])
+    reach = np.concatenate([[], *map(np.linspace, np.zeros_like(widths), widths, counts)])
     return starts[owners] + directions[owners] * reach, owners
 
 
-def pushed_apart(starts: Points, directions: Points, widths: Values, height: float) -> Points:
+def push_labels_apart(starts: Points, directions: Points, widths: Values, height: float) -> Points:
     """Move slanted labels out along their directions, until each is clear of all the others."""
-    starts, taken = starts.copy(), np.empty(0, complex)
+    starts = starts.copy()
+    taken = np.empty(0, complex)
     for label in np.argsort(widths, kind="stable").tolist():
-        own = [label]
-        points, _ = along(starts[own], directions[own], widths[own])
+        alone = [label]
+        points, _ = along(starts[alone], directions[alone], widths[alone])
         others = np.append(taken, np.delete(starts - directions * height / 2, label))  # with tips
         while (abs(points[:, None] - others) < height).any():
             points += directions[label] * height / 2
-        starts[label], taken = points[0], np.append(taken, points)
+        starts[label] = points[0]
+        taken = np.append(taken, points)
     return starts
 
 
@@ -114,7 +118,8 @@ class FreeSpace:
         centres = outside(ends, DIRECTIONS, size)
         is_clear = self._are_clear(centres.ravel(), size).reshape(centres.shape)
         for length, way in np.argwhere(is_clear).tolist():
-            start, end = point + radius * DIRECTIONS[way], ends[length, way]
+            start = point + radius * DIRECTIONS[way]
+            end = ends[length, way]
             centres_of_all = np.append(self.centres, self.discs)
             sizes = np.append(self.sizes, self.radii * (1.6 + 1.6j))
             is_apart = ~_meet(centres_of_all - point, sizes)  # not the disc itself
@@ -125,7 +130,8 @@ class FreeSpace:
         return None
 
     def _are_clear(self, centres: Points, size: complex) -> NDArray[np.bool_]:
-        middle, column = centres.mean(), centres[:, None]
+        middle = centres.mean()
+        column = centres[:, None]
         around = size + 2 * abs(centres - middle).max() * (1 + 1j)
         boxes = _meet(self.centres - middle, self.sizes + around)
         lines = _cross(self.starts - middle, self.steps, around)

@@ -7,11 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._draw.columns import Columns, columns_for
-from fastnj._draw.geometry import Values
-from fastnj._draw.layouts import LIFT, TURN, Numbers, Points, arc_steps, counted, segments, sliced
+from fastnj._draw.geometry import Values, round_step
+from fastnj._draw.layouts import (
+    LIFT,
+    TURN,
+    Numbers,
+    Points,
+    arc_steps,
+    repeat_indices,
+    segments,
+    slice_by_colour,
+)
 from fastnj._draw.options import PictureOptions, split_names
-from fastnj._draw.quantities import round_step
-from fastnj._draw.spanning_layout import disc_places, hung_from_middle
+from fastnj._draw.spanning_layout import disc_places, root_at_centroid
 from fastnj._draw.text import SMALL_FONT, one_line
 from fastnj._labels import LabelIndex, Labels
 from fastnj._tree.components import least_linked
@@ -56,7 +64,7 @@ class SpanningPicture(NamedTuple):
     @property
     def shortened_key(self) -> str:
         """What a dashed edge means, if there is one."""
-        return f"over {self.limit:g}, shortened" * bool(self.is_shortened.any())
+        return f"over {self.limit:g}, shortened" if self.is_shortened.any() else ""
 
     def label_directions(self) -> Points:
         """Return the way that each distance is written. A short one is level, or 6 could be 9."""
@@ -72,7 +80,7 @@ class SpanningPicture(NamedTuple):
 
     def pies(self) -> dict[int, Points]:
         """Return the outlines of the slices of each colour, which start at the top."""
-        nodes, codes, starts, stops = sliced(self.node_of, self.columns.codes())
+        nodes, codes, starts, stops = slice_by_colour(self.node_of, self.columns.codes())
         points, owners = sectors(self.places[nodes], self.radii[nodes], starts, stops)
         return {code: points[codes[owners] == code] for code in np.unique(codes).tolist()}
 
@@ -91,19 +99,23 @@ def compose_spanning(
     labels: Labels, edges: Sequence[Edge], options: PictureOptions
 ) -> SpanningPicture:
     """Apply the options to a spanning tree."""
-    index, columns = LabelIndex(labels), columns_for(labels, labels, options)
+    index = LabelIndex(labels)
+    columns = columns_for(labels, labels, options)
     pairs = index.rows(name for edge in edges for name in edge[:2]).reshape(-1, 2)
     distances = np.array([edge[2] for edge in edges], np.float64)
     firsts, node_of = np.unique(
         least_linked(pairs[distances == 0], len(labels)), return_inverse=True
     )
-    ends, distances = node_of[pairs[distances != 0]], distances[distances != 0]
-    parent = hung_from_middle(len(firsts), ends)[1]
+    ends = node_of[pairs[distances != 0]]
+    distances = distances[distances != 0]
+    parent = root_at_centroid(len(firsts), ends)[1]
     ends = np.where((parent[ends[:, 0]] == ends[:, 1])[:, None], ends[:, ::-1], ends)
 
-    counts, font = np.bincount(node_of), options.font_size or SMALL_FONT
+    counts = np.bincount(node_of)
+    font = options.font_size or SMALL_FONT
     power = min(0.5, np.log(LARGEST_RADIUS / SMALLEST_RADIUS) / np.log(max(counts.max(), 2)))
-    radii, limit = SMALLEST_RADIUS * counts**power, _limit(distances, options)
+    radii = SMALLEST_RADIUS * counts**power
+    limit = _limit(distances, options)
     numbers = [f"{each:.0f}" if 100 <= each < 1e9 else f"{each:.3g}" for each in distances.tolist()]
     gaps = _gaps(distances, limit, DIGIT_WIDTH * font * np.array(list(map(len, numbers))))
     places = disc_places(radii + HALO + 0.5, ends, gaps, 0.8 * font)
@@ -114,11 +126,11 @@ def compose_spanning(
     shown |= {int(node_of[taxon]): [] for taxon in marked}
     for taxon in sorted(set(marked)):
         shown[node_of[taxon]].append(taxon)
-    texts = [
-        ", ".join(columns.texts[taxon] for taxon in own)
-        + f" +{counts[node] - len(own)}" * bool(counts[node] > len(own))
-        for node, own in shown.items()
-    ]
+    texts = []
+    for node, taxa in shown.items():
+        names = ", ".join(columns.texts[taxon] for taxon in taxa)
+        unnamed = counts[node] - len(taxa)
+        texts.append(f"{names} +{unnamed}" if unnamed else names)
     return SpanningPicture(
         options,
         columns,
@@ -147,7 +159,7 @@ def sectors(
 ) -> tuple[Points, Numbers]:
     """Return the outlines of slices, between two shares of a turn, and the slice of each point."""
     steps = arc_steps(TURN * (stops - starts), ARC_STEP)
-    owners, index = counted(steps + 3)
+    owners, index = repeat_indices(steps + 3)
     shares = starts[owners] + index / steps[owners] * (stops - starts)[owners]
     points = centres[owners] + 1j * radii[owners] * np.exp(-1j * TURN * shares)
     last = np.cumsum(steps + 3) - 1
@@ -179,7 +191,8 @@ def _clusters(
     node_of: Numbers, ends: Numbers, distances: Values, columns: Columns, options: PictureOptions
 ) -> tuple[Numbers, dict[int, str], str]:
     """Return the cluster of each node, the names of the clusters, and what the shading means."""
-    counts, values = np.bincount(node_of), dict[int, set[str]]()
+    counts = np.bincount(node_of)
+    values = dict[int, set[str]]()
     if cells := columns.groupings.get("shade_by"):
         for node, cell in zip(node_of.tolist(), cells, strict=True):
             values.setdefault(node, set()).update([cell] if cell else [])
@@ -189,7 +202,8 @@ def _clusters(
         key = "cluster"
     elif options.at is not None:
         clusters = least_linked(ends[distances <= options.at], len(counts))
-        is_shaded, key = np.ones(len(counts), bool), f"cluster at {options.at:g} or less"
+        is_shaded = np.ones(len(counts), bool)
+        key = f"cluster at {options.at:g} or less"
     else:
         return np.full(len(counts), -1), {}, ""
     clusters[~is_shaded | (np.bincount(clusters, counts)[clusters] < 2)] = -1

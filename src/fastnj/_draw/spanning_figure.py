@@ -9,7 +9,7 @@ import numpy as np
 from fastnj._draw.colours import HIGHLIGHT, INK, LEADER, UNCOLOURED
 from fastnj._draw.keys import draw_keys
 from fastnj._draw.layouts import TURN, segments
-from fastnj._draw.sheet import LONGEST_SIDE, Sheet, fitted, text_widths
+from fastnj._draw.sheet import LONGEST_SIDE, Sheet, fit_figure, text_widths
 from fastnj._draw.spacing import FreeSpace, along, outside
 from fastnj._draw.spanning import DASHED, HALO, SHADE, SpanningPicture, circles
 from fastnj._draw.text import LEAST_FONT, LINE_HEIGHT, SMALL_FONT
@@ -27,7 +27,7 @@ def draw(picture: SpanningPicture, axes: Any) -> Any:
     picture.columns.check_used(picture.options)
     size = _extent(picture)
     size *= min(1, 0.8 * LONGEST_SIDE / max(size.real, size.imag))  # the keys take the rest
-    return fitted(partial(_draw, picture), size, True, axes, picture.options.size())
+    return fit_figure(partial(_draw, picture), size, True, axes, picture.options.size())
 
 
 def _extent(picture: SpanningPicture) -> complex:
@@ -40,7 +40,8 @@ def _draw(picture: SpanningPicture, axes: Any, size: complex, room: complex) -> 
     scale = min(size.real / _extent(picture).real, 3)
     sheet = Sheet(axes, scale * (1 + 1j), picture.options.font_size)
     font = picture.options.font_size or min(max(SMALL_FONT * scale, LEAST_FONT), sheet.font)
-    width, colouring = min(max(0.9 * scale, 0.25), 1.2), picture.columns.colouring
+    width = min(max(0.9 * scale, 0.25), 1.2)
+    colouring = picture.columns.colouring
     if len(shading := picture.shading()):
         sheet.shapes(scale * shading, SHADE, zorder=0.2)
     sheet.lines(scale * picture.lines(False), INK, width, zorder=0.7)
@@ -85,7 +86,8 @@ def _draw_distances(sheet: Sheet, picture: SpanningPicture, space: FreeSpace, fo
     lengths = font * (text_widths(picture.distances) - 0.6).clip(0)  # between the end digits
     starts = scale * picture.label_places - ways * lengths / 2
     is_shaded = (picture.clusters[a] == picture.clusters[b]) & (picture.clusters[a] >= 0)
-    is_reduced, lost = font > scale * (picture.options.font_size or SMALL_FONT), 0
+    is_reduced = font > scale * (picture.options.font_size or SMALL_FONT)
+    lost = 0
     centres = []
     for edge, text in enumerate(picture.distances):
         points = along(starts[[edge]], ways[[edge]], lengths[[edge]])[0]
@@ -95,7 +97,7 @@ def _draw_distances(sheet: Sheet, picture: SpanningPicture, space: FreeSpace, fo
         centres.append(points)
         backing = BACKING | {"facecolor": SHADE if is_shaded[edge] else "white"}
         point = scale * picture.label_places[edge]
-        sheet.slanted(
+        sheet.slanted_text(
             text, point, ways[edge], font, ha="center", va="center_baseline", bbox=backing
         )
     if not is_reduced and centres:
@@ -109,7 +111,9 @@ def _draw_distances(sheet: Sheet, picture: SpanningPicture, space: FreeSpace, fo
 
 def _draw_names(sheet: Sheet, picture: SpanningPicture, space: FreeSpace, font: float) -> None:
     """Write the names of highlighted nodes, of clusters, and of the others if they are wanted."""
-    options, count, scale = picture.options, len(picture.texts), sheet.scale.real
+    options = picture.options
+    count = len(picture.texts)
+    scale = sheet.scale.real
     is_few = count <= MOST_LABELS or options.label_by is not None
     others = range(count if (is_few if options.labels is None else options.labels) else 0)
     wanted = [([node], picture.texts[node], HIGHLIGHT, "bold") for node in picture.highlighted]
@@ -118,11 +122,13 @@ def _draw_names(sheet: Sheet, picture: SpanningPicture, space: FreeSpace, font: 
     wanted += [
         ([n], picture.texts[n], INK, "normal") for n in others if n not in picture.highlighted
     ]
-    widths, lost = text_widths([text for _, text, _, _ in wanted]), 0
+    widths = text_widths([text for _, text, _, _ in wanted])
+    lost = 0
     for (nodes, text, colour, weight), width in zip(wanted, widths, strict=True):
         width = text_widths([text], weight)[0] if weight == "bold" else width
         size = font * complex(width, 0.95 * LINE_HEIGHT) + 1
-        places, radii = scale * picture.places[nodes], scale * picture.radii[nodes]
+        places = scale * picture.places[nodes]
+        radii = scale * picture.radii[nodes]
         beside = outside(places[:, None] + (radii[:, None] + 1.5) * AROUND, AROUND, size)
         if (centre := space.take(beside.ravel(), size)) is None:
             if found := space.take_with_leader(places[0], radii[0], size):
@@ -142,7 +148,9 @@ def _draw_names(sheet: Sheet, picture: SpanningPicture, space: FreeSpace, font: 
 
 def _draw_key(sheet: Sheet, picture: SpanningPicture, width: float) -> None:
     """Say what the sizes, the dashes and the shading mean, in lines below the tree."""
-    font, counts, radii = sheet.font, picture.counts, sheet.scale.real * picture.radii
+    font = sheet.font
+    counts = picture.counts
+    radii = sheet.scale.real * picture.radii
     at = sheet.low - 1j * font
     mark = np.array([0, 2.2 * font])
 
@@ -154,7 +162,7 @@ def _draw_key(sheet: Sheet, picture: SpanningPicture, width: float) -> None:
     if counts.max() > 1:
         at -= 1j * max(radii.max() - font / 2, 0)
         end = at
-        for node in (counts.argmin(), counts.argmax())[int(counts.min() == counts.max()) :]:
+        for node in dict.fromkeys([counts.argmin(), counts.argmax()]):
             sheet.lines(circles(np.array([end + radii[node]]), radii[[node]]), INK, width / 2)
             text = f"{counts[node]:,} {'sample' if counts[node] == 1 else 'identical'}"
             end = say(text, end + 2 * radii[node]) + font

@@ -13,7 +13,7 @@ import numpy as np
 
 from fastnj._draw.geometry import Values
 from fastnj._draw.layouts import TURN, Numbers, Points
-from fastnj._draw.tightening import tightened
+from fastnj._draw.tightening import tighten_edges
 
 LEAST_BACK = 0.3  # radians, on each side of the edge to the parent
 WIDEST_GAP = 0.5  # radians, between wedges
@@ -36,24 +36,26 @@ def disc_places(radii: Values, ends: Numbers, gaps: Values, label_radius: float)
 
     Room is kept for a label on each edge, half that gap from the disc that is further out.
     """
-    order, parent, edge = hung_from_middle(len(radii), ends)
+    order, parent, edge = root_at_centroid(len(radii), ends)
     gap = np.append(gaps, 0)[edge]
-    lengths, turns = gap + radii + radii[parent], np.zeros(len(radii))
+    lengths = gap + radii + radii[parent]
+    turns = np.zeros(len(radii))
     children: list[list[int]] = [[] for _ in order]
     for node in order[1:]:
         children[parent[node]].append(node)
     done: dict[int, Discs] = {}
     for node in reversed(order):
-        own = _largest_in_middle(children[node], done)
-        subtrees, is_top = [done.pop(child) for child in own], node == order[0]
+        below = _largest_in_middle(children[node], done)
+        subtrees = [done.pop(child) for child in below]
+        is_top = node == order[0]
         back = 0 if is_top else max(LEAST_BACK, np.arcsin(radii[parent[node]] / lengths[node]))
         parts = [Discs(np.zeros(1, complex), radii[[node]])]
-        if own:
-            lengths[own], low, high = _stretched(subtrees, lengths[own], TURN - 2 * back)
-            spare = (TURN - 2 * back - (high - low).sum()) / len(own)
+        if below:
+            lengths[below], low, high = _stretch_edges(subtrees, lengths[below], TURN - 2 * back)
+            spare = (TURN - 2 * back - (high - low).sum()) / len(below)
             wedges = high - low + (spare if is_top else min(spare, WIDEST_GAP))
-            turns[own] = np.cumsum(wedges) - wedges / 2 - wedges.sum() / 2 - (low + high) / 2
-        for child, (centres, sizes) in zip(own, subtrees, strict=True):
+            turns[below] = np.cumsum(wedges) - wedges / 2 - wedges.sum() / 2 - (low + high) / 2
+        for child, (centres, sizes) in zip(below, subtrees, strict=True):
             parts.append(Discs((centres + lengths[child]) * np.exp(1j * turns[child]), sizes))
         parts.append(Discs(np.array([-radii[node] - gap[node] / 2]), np.array([label_radius])))
         done[node] = Discs(*map(np.concatenate, zip(*parts, strict=True)))
@@ -63,19 +65,21 @@ def disc_places(radii: Values, ends: Numbers, gaps: Values, label_radius: float)
         places[node] = places[parent[node]] + lengths[node] * np.exp(1j * turns[node])
     if len(order) <= MOST_TIGHTENED:
         above = np.argsort(order)[parent[order]]
-        places[order] = tightened(places[order], radii[order], above, gap[order], label_radius)
-    return _levelled(places, radii)
+        places[order] = tighten_edges(places[order], radii[order], above, gap[order], label_radius)
+    return _level_drawing(places, radii)
 
 
-def hung_from_middle(count: int, ends: Numbers) -> tuple[list[int], Numbers, Numbers]:
+def root_at_centroid(count: int, ends: Numbers) -> tuple[list[int], Numbers, Numbers]:
     """Return the nodes from the centroid out, and the parent and the edge above each (or -1)."""
     neighbors: list[list[tuple[int, int]]] = [[] for _ in range(count)]
     for number, (a, b) in enumerate(ends.tolist()):
         neighbors[a].append((b, number))
         neighbors[b].append((a, number))
 
-    def hung_from(top: int) -> tuple[list[int], Numbers, Numbers]:
-        order, parent, edge = [top], np.full(count, -1), np.full(count, -1)
+    def root_at(top: int) -> tuple[list[int], Numbers, Numbers]:
+        order = [top]
+        parent = np.full(count, -1)
+        edge = np.full(count, -1)
         for node in order:
             for other, number in neighbors[node]:
                 if number != edge[node]:
@@ -83,11 +87,11 @@ def hung_from_middle(count: int, ends: Numbers) -> tuple[list[int], Numbers, Num
                     order.append(other)
         return order, parent, edge
 
-    order, parent, _ = hung_from(0)
+    order, parent, _ = root_at(0)
     sizes = np.ones(count)
     for node in order[:0:-1]:
         sizes[parent[node]] += sizes[node]
-    return hung_from(int(np.where(2 * sizes > count, sizes, np.inf).argmin()))
+    return root_at(int(np.where(2 * sizes > count, sizes, np.inf).argmin()))
 
 
 def _largest_in_middle(nodes: list[int], done: dict[int, Discs]) -> list[int]:
@@ -98,11 +102,12 @@ def _largest_in_middle(nodes: list[int], done: dict[int, Discs]) -> list[int]:
 def _wedges(subtree: Discs, lengths: Values) -> Values:
     """Return the angles between which a subtree is seen, from each of these distances."""
     centres = subtree.centres + lengths[:, None]
-    angles, half = np.angle(centres), np.arcsin(np.minimum(subtree.radii / abs(centres), 1))
+    angles = np.angle(centres)
+    half = np.arcsin(np.minimum(subtree.radii / abs(centres), 1))
     return np.array([(angles - half).min(1), (angles + half).max(1)])
 
 
-def _stretched(
+def _stretch_edges(
     subtrees: list[Discs], lengths: Values, room: float
 ) -> tuple[Values, Values, Values]:
     """Return lengths at which the wedges fit in this angle, and the two sides of each wedge.
@@ -117,7 +122,8 @@ def _stretched(
         if (high - low).min(1).sum() <= room:
             break
         count += FIRST_STRETCHES
-    chosen, rows = (high - low).argmin(1), np.arange(len(lengths))
+    chosen = (high - low).argmin(1)
+    rows = np.arange(len(lengths))
     cheap, dear = 1e-3, 1e12
     for _ in range(PRICE_STEPS if count > 1 else 0):
         price = (cheap * dear) ** 0.5
@@ -129,7 +135,7 @@ def _stretched(
     return tried[rows, chosen], low[rows, chosen], high[rows, chosen]
 
 
-def _levelled(places: Points, radii: Values) -> Points:
+def _level_drawing(places: Points, radii: Values) -> Points:
     """Turn the whole so that it is largest on a screen or across a page."""
 
     def room(turn: complex) -> float:

@@ -46,7 +46,8 @@ def draw_support(sheet: Sheet, picture: Picture, space: FreeSpace, font: float) 
 
 
 def _draw_dots(sheet: Sheet, nodes: Points, least: float) -> None:
-    corner, text = sheet.low - 1.5j * sheet.font, f"support \N{GREATER-THAN OR EQUAL TO} {least:g}"
+    corner = sheet.low - 1.5j * sheet.font
+    text = f"support \N{GREATER-THAN OR EQUAL TO} {least:g}"
     sheet.dots(np.append(nodes, corner), "black", 2.5, zorder=3.5)
     sheet.text(text, corner + 6, sheet.font)
     sheet.include(corner + 6 + sheet.font * text_widths([text]), sheet.font / 2)

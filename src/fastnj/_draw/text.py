@@ -25,7 +25,8 @@ def sketch(tree: TreeArrays) -> str | None:
     lengths, is_to_scale = geometry.drawn_lengths(tree)
     depths = geometry.depths(tree, lengths)
     scale = WIDTH / (depths.max() or 1)
-    row, column = (2 * geometry.rows(tree)).round().astype(int).tolist(), {tree.root: 0}
+    row = (2 * geometry.rows(tree)).round().astype(int).tolist()
+    column = {tree.root: 0}
     canvas: defaultdict[int, defaultdict[int, int]] = defaultdict(lambda: defaultdict(int))
     for node in tree.preorder[1:].tolist():
         above = int(tree.parent[node])
@@ -43,10 +44,11 @@ def sketch(tree: TreeArrays) -> str | None:
     for leaf, label in enumerate(tree.labels):
         lines[row[leaf]].append(f" {label if label.isprintable() else repr(label)}")
     for node in range(len(tree.labels), tree.root):
-        text, end = f"{tree.support[node]:.3g}", column[node]
+        text = f"{tree.support[node]:.3g}"
+        end = column[node]
         if text != "nan" and end - column[int(tree.parent[node])] > len(text):
             lines[row[node]][end - len(text) : end] = text
-    footer = [f"\n├{'─' * 9}┤ {10 / scale:.3g}"] * is_to_scale
+    footer = [f"\n├{'─' * 9}┤ {10 / scale:.3g}"] if is_to_scale else []
     return "\n".join(["".join(line) for line in lines] + footer)
 
 

@@ -23,7 +23,7 @@ SHARES, SWINGS, SPINS = np.array(
         (share, sign * swing, spin)
         for share in (0, 0.3, 0.6, 0.85)
         for swing in (0, 0.1, 0.25, 0.45, 0.7, 1, 1.35, 1.75, 2.2, 2.8)
-        for sign in (1, -1)[: 1 + (swing > 0)]
+        for sign in ((1, -1) if swing else (1,))
         for spin in (0, 0.6, -0.6)
     ]
 ).T
@@ -42,9 +42,9 @@ class Parts(NamedTuple):
 
         def reach_in(a: Points, b: Points, spare: Values | float) -> NDArray[np.bool_]:
             is_in = np.ones(len(a), bool)
-            for own, (u, v) in [(points.real, (a.real, b.real)), (points.imag, (a.imag, b.imag))]:
-                is_in &= np.maximum(u, v) + spare > own.min()
-                is_in &= np.minimum(u, v) - spare < own.max()
+            for axis, (u, v) in [(points.real, (a.real, b.real)), (points.imag, (a.imag, b.imag))]:
+                is_in &= np.maximum(u, v) + spare > axis.min()
+                is_in &= np.minimum(u, v) - spare < axis.max()
             return is_in
 
         discs = reach_in(self.centres, self.centres, self.radii + margin)
@@ -72,32 +72,37 @@ class Drawing(NamedTuple):
         return Parts(centres, radii, starts, stops)
 
 
-def tightened(
+def tighten_edges(
     places: Points, radii: Values, parent: Numbers, gaps: Values, label_radius: float
 ) -> Points:
     """Return better places. Each node comes after its parent, and the first has none."""
     is_under = np.eye(count := len(places), dtype=bool)
     for node in range(count - 1, 0, -1):
         is_under[parent[node]] |= is_under[node]
-    least, largest_first = gaps + radii + radii[parent], np.argsort(-is_under.sum(1), kind="stable")
+    least = gaps + radii + radii[parent]
+    largest_first = np.argsort(-is_under.sum(1), kind="stable")
     drawing = Drawing(places, radii, parent, radii + gaps / 2, label_radius)
     is_hemmed_in = np.bincount(parent[1:], minlength=count)[parent] > MOST_SIBLINGS
     nodes = [node for node in largest_first[1:].tolist() if not is_hemmed_in[node]]
     for node in nodes * min(max(MOST_VISITS // count, 1), PASSES):
         if abs(drawing.places[node] - drawing.places[parent[node]]) - least[node] >= LEAST_GAIN:
-            drawing = _pulled_in(drawing, node, is_under[node], least[node])
+            drawing = _shorten_edge(drawing, node, is_under[node], least[node])
     return drawing.places
 
 
-def _pulled_in(drawing: Drawing, node: int, moves: NDArray[np.bool_], least: float) -> Drawing:
+def _shorten_edge(drawing: Drawing, node: int, moves: NDArray[np.bool_], least: float) -> Drawing:
     """Return the drawing with a shorter edge above this node, if one of the trials is clear."""
     places, radii, parent, to_label, label_radius = drawing
-    above, margin = places[parent[node]], max(radii.max(), label_radius)
+    above = places[parent[node]]
+    margin = max(radii.max(), label_radius)
     is_top, is_parent = (np.arange(len(places)) == each for each in (node, parent[node]))
-    stretch, way = abs(places[node] - above) - least, _direction(places[node] - above)
+    stretch = abs(places[node] - above) - least
+    way = _direction(places[node] - above)
     is_tried = ((1 - SHARES) * stretch >= LEAST_GAIN) & ((SPINS == 0) | (moves.sum() > 1))
-    shares, ways = SHARES[is_tried], way * np.exp(1j * SWINGS[is_tried])
-    tops, turns = above + (least + shares * stretch) * ways, np.exp(1j * (SWINGS + SPINS)[is_tried])
+    shares = SHARES[is_tried]
+    ways = way * np.exp(1j * SWINGS[is_tried])
+    tops = above + (least + shares * stretch) * ways
+    turns = np.exp(1j * (SWINGS + SPINS)[is_tried])
 
     # Most trials fail on the node and its own edge, which are cheap to try all at once.
     stems = Parts(
