@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 GAPS = "-.~"
 UNKNOWN = "?*"
+FRAMESHIFT = "!"  # MACSE's mark, which is read as "?"
+TWO_BASE_CODES, THREE_BASE_CODES = "RYKMSW", "BDHV"
 
 
 @dataclass(frozen=True)
@@ -59,5 +61,8 @@ def guess_alphabet(letters: dict[str, int]) -> Alphabet:
         return BINARY
     bases = sum(letters.get(letter, 0) for letter in "ACGTU")
     telling = sum(count for letter, count in letters.items() if letter not in "NX")
+    # Heterozygous sites can outnumber the others, but no protein has only these ten letters.
+    if bases + sum(letters.get(code, 0) for code in TWO_BASE_CODES) >= 0.98 * telling:
+        return DNA
     needed = 0.5 if letters.keys() <= DNA.meanings.keys() else 0.9
     return DNA if bases >= needed * telling else PROTEIN

@@ -2,19 +2,22 @@
 
 import re
 import warnings
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
+from Bio import SeqIO
 from helpers import public
 
 import fastnj
 from fastnj import simulate
-from fastnj._distances.misfits import warn_of_misfits
+from fastnj._distances.misfits import check_alignment, check_ambiguity_codes
 from fastnj._errors import collecting_warnings
 from fastnj._options import Options
 from fastnj._values.states import states_of
 
-UNKNOWN, STRAND, UNALIGNED, SNPS = "mostly unknown", "other strand", "be aligned", "is constant"
+UNKNOWN, STRAND, UNALIGNED, STRAY = "mostly unknown", "other strand", "be aligned", "by chance"
 
 
 def evolved(taxa=20, columns=400, length=0.02, **options):
@@ -32,14 +35,15 @@ def named(messages):
     return {
         kind: set(re.findall(r"'(\w+)'", message.partition(";")[0]))
         for message in map(str, messages)
-        for kind in (UNKNOWN, STRAND, UNALIGNED, SNPS)
+        for kind in (UNKNOWN, STRAND, UNALIGNED, STRAY)
         if kind in message
     }
 
 
-def found(sequences, **options):
+def found(sequences, names_strays=False, **options):
     with collecting_warnings() as notes:
-        warn_of_misfits(states_of(fastnj.Alignment(sequences)), Options(**options))
+        data = states_of(fastnj.Alignment(sequences))
+        check_alignment(data, Options(misaligned="keep", **options), names_strays)
     return named(notes)
 
 
@@ -56,20 +60,22 @@ def rrna():
         fastnj.nj,
         fastnj.infer,
         fastnj.pairwise_distances,
-        lambda data: fastnj.nj(data, missing="drop"),
-        lambda data: fastnj.bootstrap(data, 3),
-        lambda data: fastnj.bootstrap(data, 3, method="infer"),
-        lambda data: fastnj.threshold_clusters(data, 5),
+        partial(fastnj.nj, missing="drop"),
+        partial(fastnj.bootstrap, replicates=3),
+        partial(fastnj.bootstrap, replicates=3, method="infer"),
+        lambda data, **options: fastnj.threshold_clusters(data, 5, **options),
     ],
 )
-def test_a_call_warns_once(build):
+def test_a_call_refuses_or_warns_once(build):
     rows = evolved()
-    rows |= {"t3": turned(rows["t3"]), "t5": rows["t5"][:150] + "N" * 250}
+    rows |= {"t3": turned(rows["t3"]), "t5": rows["t5"][:60] + "N" * 340}
+    with pytest.raises(fastnj.InputError, match=r"other strand: 't3'.*--misaligned drop"):
+        build(rows)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        build(rows)
+        build(rows, misaligned="keep")
     each = [named([warning.message]) for warning in caught]
-    assert [*filter(None, each)] == [{UNKNOWN: {"t5"}}, {STRAND: {"t3"}}]
+    assert [*filter(None, each)] == [{STRAND: {"t3"}}, {UNKNOWN: {"t5"}}]
 
 
 @pytest.mark.parametrize(("model", "filler"), [("jc", "N"), ("jc", "?"), ("jc", "-"), ("lg", "X")])
@@ -114,12 +120,67 @@ def test_real_amplicons(rrna):
     assert len(found(reads)[UNALIGNED]) > len(reads) / 2
 
 
-def test_snps_alone_mislead_only_a_model_that_corrects():
-    rows = evolved(length=0.005, columns=1000)
-    variable = [column for column in zip(*rows.values(), strict=True) if len(set(column)) > 1]
-    snps = dict(zip(rows, map("".join, zip(*variable, strict=True)), strict=True))
-    assert SNPS in found(snps)
-    assert not found(snps, model="count")
+@pytest.mark.parametrize("name", ["other_strand.fasta", "shifted.fasta"])
+@pytest.mark.parametrize("command", ["nj", "infer"])
+def test_the_command_refuses_drops_or_keeps(run, command, name):
+    refused = run(f"{command} {name}")
+    assert refused.returncode
+    assert "'Cyr'" in refused.stderr
+    assert "--misaligned" in refused.stderr
+    others = "".join(
+        f">{label}\n{text}\n" for label, text in rows_of("clean.fasta") if label != "Cyr"
+    )
+    Path("others.fasta").write_text(others)
+    assert (
+        run(f"{command} {name} --misaligned drop").stdout == run(f"{command} others.fasta").stdout
+    )
+    assert "Cyr" in run(f"{command} {name} --misaligned keep").stdout
+
+
+def rows_of(path):
+    return [(row.id, str(row.seq)) for row in SeqIO.parse(path, "fasta")]
+
+
+@pytest.mark.parametrize("model", ["jc", "lg"])
+def test_a_sequence_that_is_written_backward(model):
+    rows = evolved(model=model)
+    assert found(rows | {"t4": rows["t4"][::-1]}) == {STRAND: {"t4"}}
+
+
+def test_a_row_with_gaps_that_has_slipped():
+    rows = {name: text[:90] + "---" + text[90:] for name, text in evolved().items()}
+    assert found(rows | {"t4": rows["t4"][2:] + "--"}) == {UNALIGNED: {"t4"}}
+
+
+def test_only_two_published_studies_are_refused():
+    refused = set()
+    for path in public("census").glob("*.fasta.xz"):
+        with collecting_warnings():
+            data = states_of(fastnj.read_alignment(path))
+            try:
+                check_ambiguity_codes(data)
+                check_alignment(data, Options(), names_strays=False)
+            except fastnj.InputError:
+                refused.add(path.name.partition(".")[0])
+    assert refused == {"18019_1", "20413_0"}
+
+
+def test_infer_names_an_unrelated_sequence(run):
+    done = run("infer stray.fasta")
+    assert named(done.stderr.splitlines()) == {STRAY: {"stray"}}
+    assert "stray" in done.stdout
+
+
+@pytest.mark.parametrize("model", ["jc", "lg"])
+def test_a_shuffled_sequence_is_unrelated(model):
+    rows = evolved(model=model)
+    shuffled = "".join(np.random.default_rng(0).permutation([*rows["t1"]]))
+    assert found(rows | {"odd": shuffled}, names_strays=True) == {STRAY: {"odd"}}
+
+
+def test_taxa_that_lack_some_genes_are_quiet():
+    rows = evolved(columns=4000)
+    assert not found(rows | {"t1": rows["t1"][:900] + "?" * 3100})
 
 
 @pytest.mark.parametrize("model", ["jc", "lg"])
@@ -152,5 +213,5 @@ def test_the_public_alignments_are_quiet(folder):
         with collecting_warnings():
             alignment = fastnj.read_alignment(path)
         with collecting_warnings() as notes:
-            warn_of_misfits(states_of(alignment), Options())
+            check_alignment(states_of(alignment), Options(), names_strays=True)
         assert not notes, path

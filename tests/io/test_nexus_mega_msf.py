@@ -59,11 +59,6 @@ def test_excluded_sites(commands, left):
     assert read(text)["a"] == left
 
 
-def test_a_programs_own_exclusion_is_not_ignored_silently():
-    with pytest.warns(InputWarning, match="'exclude 1-3' was not carried out"):
-        read(nexus("", "a ACGTRY 'b c' AAAAAA", "begin paup; exclude 1-3; end;"))
-
-
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -121,8 +116,7 @@ def test_insertions_in_rows_of_equal_length():
 def test_whole_names():
     text = ">Pan one\nAC\n> Pan two \nAG\n"
     assert list(read(text, whole_names=True)) == ["Pan one", "Pan two"]
-    with pytest.warns(InputWarning, match="--whole-names"):
-        assert list(read(text)) == ["Pan", "Pan_2"]
+    assert list(read(">Pan one\nAC\n>Homo two\nAG\n", whole_names=True)) == ["Pan one", "Homo two"]
 
 
 @pytest.mark.parametrize("kind", [list, tuple, np.array, pd.Series])

@@ -107,7 +107,7 @@ def test_every_public_file_is_read_or_refused_clearly():
         (">a\nacgt\n>b\nacg\n", "must be aligned"),
         (">a\nac-gt\n>b\na-cg\n", "must be aligned"),
         (">a\nACGT\n>\nACGT\n", "line 3.*no name"),
-        (">a\nACGT\n>b\nAC!T\n", "'b' has '!' in column 3"),
+        (">a\nACGT\n>b\nAC%T\n", "'b' has '%' in column 3"),
         (FORMS["stockholm"] * 2, "several alignments"),
         (FORMS["strict phylip"] * 2, "several alignments"),
         (FORMS["clustal"] * 2, "several alignments"),

@@ -6,9 +6,10 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
+from fastnj._distances.misfits import check_ambiguity_codes
 from fastnj._distances.populations import PopulationSource, count_alleles
 from fastnj._distances.sums import summed
-from fastnj._errors import InputError, option, warn
+from fastnj._errors import InputError, option
 from fastnj._files.several import Readables, are_files, open_files
 from fastnj._files.source import Source
 from fastnj._io.alignment.formats import alignment_reader, only_alignment
@@ -26,8 +27,6 @@ from fastnj._values.populations import Populations
 from fastnj._values.selection import only_selected
 from fastnj._values.states import States, StatesValue, states_of
 
-# Sequencing leaves fewer codes for two bases than this; heterozygotes from a VCF leave more.
-COMMON_CODES, FEWEST_COMMON_CODES = 0.02, 4
 FOR_MATRIX = "a matrix, and this is an alignment, genotypes or profiles"
 ONLY_FOR_FILES = (*group("file"), "decimal")
 
@@ -107,7 +106,7 @@ def _opened(
     data: Any, labels: Iterable[object] | None, run: Run, populations: Populations | None = None
 ) -> Iterator[States | Iterator[States]]:
     """Yield the chosen states, or their pieces if they are genotypes in a file."""
-    if run.options.format not in (None, "profiles"):
+    if run.options.format:
         raise InputError(f"the option 'format' is for {FOR_MATRIX}")
     with open_input(data, run.options, run.plan) if are_files(data) else nullcontext(data) as given:
         yield _chosen(given, labels, run, populations)
@@ -158,7 +157,7 @@ def _looks_like_matrix(data: Any, options: Options) -> bool:
     if not isinstance(data, Source):
         return not isinstance(data, StatesValue) and not is_alignment(data)
     if options.format:
-        return options.format != "profiles"
+        return True
     # NEXUS can hold both, and then the options say which is meant.
     if alignment_reader(data, or_matrix=not options.given(ONLY_FOR_STATES)):
         return False
@@ -167,8 +166,6 @@ def _looks_like_matrix(data: Any, options: Options) -> bool:
 
 
 def _format_of_samples(source: Source, options: Options) -> SampleFormat | None:
-    if options.format == "profiles":
-        return TABLE
     return None if alignment_reader(source, or_matrix=False) else sample_format(source, options)
 
 
@@ -176,10 +173,6 @@ def _with_ambiguity(states: States, options: Options) -> States:
     ambiguous = options.ambiguous
     if ambiguous == "heterozygous" and not (options.likelihood or options.local_support):
         return from_ambiguity_codes(states)
-    share = states.two_base_codes / states.residues.size
-    if not ambiguous and share > COMMON_CODES and states.two_base_codes >= FEWEST_COMMON_CODES:
-        warn(
-            f"{share:.0%} of the residues are codes for two bases, such as R, and count as "
-            f"unknown; if they stand for heterozygotes, use {option('ambiguous', 'heterozygous')}"
-        )
+    if not ambiguous:
+        check_ambiguity_codes(states)
     return states

@@ -1,18 +1,19 @@
-"""Warns of sequences that would bend a tree: mostly unknown, on the other strand, or unaligned.
+"""Finds sequences that would bend a tree: reversed, out of register, unrelated or mostly unknown.
 
 One pass compares every sequence with the consensus. Only those far from it are searched for the
 words of a few typical ones, and in a sound alignment only a sample of those.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._alphabets import GAPS
-from fastnj._errors import listed, option, warn
+from fastnj._alphabets import GAPS, TWO_BASE_CODES
+from fastnj._distances.relatedness import RELATED, sample_columns, score_agreement
+from fastnj._errors import InputError, listed, option, warn
 from fastnj._kernels.distances.likeness import WordIndex, compare_columns, consensus_of
+from fastnj._labels import label_ranks
 from fastnj._matrix.mapped import release_pages, row_slabs, row_views
 from fastnj._options import Options
 from fastnj._values.states import Positions, States
@@ -26,6 +27,14 @@ REFERENCES, REFERENCES_IF_ALL_ARE_FAR = 7, 31
 FAR, VERY_FAR = 0.15, 0.45  # shares of a sequence's residues that differ from the consensus
 WORDS_PER_SEQUENCE = 2000  # of a longer one, only some are looked at
 FEWEST_SHARED_WORDS = 10
+MOSTLY_SHIFTED = 2.5  # words out of place for each one in place; published data have up to this
+FEWEST_DIFFERENCES = 10  # that a sequence must be long enough to show, to be told from others
+FEW_SITES = 100
+FARTHEST_SLIP = 100  # columns
+ROWS_FOR_KINSHIP, MOST_STRAYS = 16, 30
+# Sequencing leaves fewer codes for two bases than this; heterozygotes from a VCF leave more.
+COMMON_CODES, RARE_CODES = 0.02, 0.0005
+FEWEST_CODES, CODES_PER_SEQUENCE = 4, 2
 COMPLEMENTS = bytes.maketrans(b"ACGTU", b"TGCAA")
 
 
@@ -34,42 +43,84 @@ def check_alignment(data: States, options: Options, names_strays: bool) -> State
     if data.kind not in ("dna", "protein") or not FEWEST_COLUMNS <= data.shape[1] <= MOST_COLUMNS:
         return data
 
-    def name(rows: Positions, fault: str, advice: str) -> None:
-        if len(rows):
-            names = listed(sorted(data.labels[row] for row in rows.tolist()), NAMES_SHOWN)
-            warn(f"these sequences {fault}: {names}; {advice}")
+    def names(rows: Positions) -> str:
+        return listed(sorted(data.labels[row] for row in rows.tolist()), NAMES_SHOWN)
 
     likeness = _Likeness(data)
-    if options.max_missing_per_sample is None:
-        cure = f"{option('max_missing_per_sample', ...)} drops such sequences"
-        fault = "are mostly unknown, so they can seem close to unrelated ones"
-        name(likeness.mostly_unknown(), fault, cure)
-    shifted, turned = likeness.out_of_place()
-    name(turned, "seem to be on the other strand", "reverse-complement them, and align again")
-    name(shifted, "do not seem to be aligned with the others", "use an aligner such as MAFFT")
-    return data
+    shifted, turned, partly_shifted = likeness.out_of_place()
+    faults = [
+        f"these sequences {fault}: {names(rows)}"
+        for rows, fault in [
+            (turned, "seem to be reversed, or on the other strand"),
+            (shifted, "do not seem to be aligned with the others"),
+            (partly_shifted, "seem to be partly out of register"),
+        ]
+        if len(rows)
+    ]
+    advice = "align them again, as with mafft --adjustdirection"
+    if len(shifted) + len(turned) and options.misaligned in (None, "error"):
+        choices = f"{option('misaligned', 'drop')} or 'keep'"
+        raise InputError(f"{'; '.join(faults)}; {advice}, or use {choices}")
+    for fault in faults:
+        warn(f"{fault}; {'they were left out' if options.misaligned == 'drop' else advice}")
+    misaligned = np.concatenate([shifted, turned, partly_shifted])
+    if options.max_missing_per_sample is None and len(rows := likeness.mostly_unknown()):
+        warn(
+            "these sequences are mostly unknown, so they can seem close to unrelated ones: "
+            f"{names(rows)}; {option('max_missing_per_sample', ...)} drops such sequences"
+        )
+    if names_strays and len(rows := np.setdiff1d(likeness.strays(), misaligned)):
+        warn(
+            "these sequences are no more like any other than by chance, so their place in the "
+            f"tree means nothing: {names(rows)}; check that they are of the same gene"
+        )
+    if options.misaligned != "drop" or not len(misaligned):
+        return data
+    if len(misaligned) == len(data):
+        raise InputError(f"no sequence is aligned with the others; {advice}")
+    return data.of_taxa(np.setdiff1d(np.arange(len(data)), misaligned))
 
 
-def warn_of_misfits(data: States, options: Options) -> None:
-    """Name the sequences that do not belong, and keep them."""
-    check_alignment(data, replace(options, misaligned="keep"), names_strays=False)
+def check_ambiguity_codes(data: States) -> None:
+    """Refuse codes for two bases that are so common that they may stand for heterozygotes."""
+    if data.two_base_codes < max(FEWEST_CODES, RARE_CODES * data.residues.size):
+        return
+    is_code = np.isin(np.arange(256), [*TWO_BASE_CODES.encode()])
+    has_base = np.zeros(data.shape[1], bool)
+    in_column = np.zeros(data.shape[1], np.int64)
+    for slab in row_views(data.residues):
+        has_base |= data.codes[slab].any(axis=0)
+        in_column += is_code[slab].sum(axis=0)
+    if (codes := in_column[has_base].sum()) < FEWEST_CODES:  # a variable site has homozygotes too
+        return
+    likeness = _Likeness(data)
+    share = codes / max(likeness.known.sum(), 1)
+    # Among many constant sites, heterozygotes are few but still make up most of the variation.
+    if share > COMMON_CODES or codes > max(
+        likeness.unlike.sum() / 2, CODES_PER_SEQUENCE * len(data)
+    ):
+        raise InputError(
+            f"{share:.1%} of the residues are codes for two bases, such as R; use "
+            f"{option('ambiguous', 'heterozygous')} if they stand for heterozygotes, or "
+            f"{option('ambiguous', 'unknown')} if they are uncertain calls"
+        )
 
 
 class _Likeness:
     """For each row, how many residues are `known`, `unlike` the consensus, and `unknown` (N)."""
 
     def __init__(self, data: States) -> None:
-        self.data, self.is_dna, rows = data, data.kind == "dna", np.arange(len(data))
-        self.consensus = consensus_of(data.residues, _spread(rows, ROWS_FOR_CONSENSUS))
-        self.varies = np.zeros(data.shape[1], np.uint8)
-        counts = [self._compared(slab, self.varies) for slab in row_views(data.residues)]
+        self.data = data
+        self.is_dna = data.kind == "dna"
+        # Rows are sampled in the order of their names, so that their own order decides nothing.
+        self.order = label_ranks(data.labels).argsort()
+        self.consensus = consensus_of(data.residues, _spread(self.order, ROWS_FOR_CONSENSUS))
+        counts = [self._compare(slab) for slab in row_views(data.residues)]
         self.known, self.unlike, self.unknown = np.concatenate(counts).T
+        self.share_unlike = self.unlike / np.maximum(self.known, 1)
 
-    def _compared(
-        self, rows: NDArray[np.uint8], varies: NDArray[np.uint8] | None = None
-    ) -> NDArray[np.int64]:
-        varies = np.empty_like(self.varies) if varies is None else varies
-        return compare_columns(rows, self.consensus, ord("N" if self.is_dna else "X"), varies)
+    def _compare(self, rows: NDArray[np.uint8]) -> NDArray[np.int64]:
+        return compare_columns(rows, self.consensus, ord("N" if self.is_dna else "X"))
 
     def mostly_unknown(self) -> Positions:
         """Fragments have gaps, and are sound. So gaps count only where few others have any."""
@@ -79,14 +130,42 @@ class _Likeness:
         is_rare = np.count_nonzero(is_short) <= max(1, len(known) // 10)
         if self.is_dna and is_rare and typical > 0.9 * self.data.shape[1]:
             is_found |= known < 0.25 * typical
+        # A taxon that only lacks some genes has enough left.
+        is_found &= is_rare | (known < FEW_SITES)
+        is_found &= known * np.median(self.share_unlike[known >= typical / 2]) < FEWEST_DIFFERENCES
         return np.flatnonzero(is_found)
 
-    def out_of_place(self) -> tuple[Positions, Positions]:
-        """Return the rows that have the usual words in other columns, and on the other strand."""
-        share, residues = self.unlike / np.maximum(self.known, 1), self.data.residues
-        if not len(far := np.flatnonzero(share > FAR)):
-            return far, far
-        best = (2 * self.unlike - self.known).argsort(kind="stable")[: len(share) // 2 + 1]
+    def strays(self) -> Positions:
+        """Return the few rows that agree with no other beyond chance, in an alignment of kin."""
+        data, far = self.data, self.order[self.share_unlike[self.order] > VERY_FAR]
+        if len(data) < 4 or not len(far):
+            return far[:0]
+        some = _spread(self.order, ROWS_FOR_KINSHIP)
+        references = sample_columns(data, some)
+        suspects = {}
+        for row in far[self.share_unlike[far].argsort(kind="stable")[-MOST_STRAYS:]].tolist():
+            (states,) = sample_columns(data, slice(row, row + 1))
+            scores = score_agreement(states, references[some != row], data.kind)
+            if not (scores > RELATED).any() and not np.isnan(scores).all():
+                suspects[row] = states
+        if len(suspects) > min(max(2, len(data) // 5), MOST_STRAYS // 2):  # all is saturated
+            return far[:0]
+        for rows in row_slabs(data.residues, np.arange(len(data))) if suspects else ():
+            others = sample_columns(data, rows)
+            suspects = {
+                row: states
+                for row, states in suspects.items()
+                if not (score_agreement(states, others[rows != row], data.kind) > RELATED).any()
+            }
+        return np.array([*suspects], np.intp)
+
+    def out_of_place(self) -> tuple[Positions, Positions, Positions]:
+        """Return the rows that are mostly shifted, those reversed, and those partly shifted."""
+        share, residues, order = self.share_unlike, self.data.residues, self.order
+        if not len(far := order[share[order] > FAR]):
+            return far, far, far
+        best = order[(2 * self.unlike - self.known)[order].argsort(kind="stable")]
+        best = best[: len(share) // 2 + 1]
         references = _spread(best, REFERENCES)
         if share[best[-1]] > VERY_FAR and not self._have_inner_gaps(references).any():
             references = _spread(best, REFERENCES_IF_ALL_ARE_FAR)
@@ -96,12 +175,13 @@ class _Likeness:
         if turned := np.count_nonzero(is_turned):
             self._index(references[is_turned == (2 * turned > len(references))])
         farthest = far[share[far].argsort(kind="stable")[-ROWS_TRIED_FIRST:]]
-        is_any = self._judged(np.append(_spread(far, ROWS_TRIED_FIRST), farthest)).any()
+        is_any = self._judge(np.append(_spread(far, ROWS_TRIED_FIRST), farthest)).any()
         release_pages(residues)
         if not is_any:
-            return far[:0], far[:0]
-        is_shifted, is_turned = np.hstack([self._judged(rows) for rows in row_slabs(residues, far)])
-        return far[is_shifted], far[is_turned]
+            return far[:0], far[:0], far[:0]
+        far.sort()
+        is_shifted, is_turned, is_partly = np.hstack([*map(self._judge, row_slabs(residues, far))])
+        return far[is_shifted], far[is_turned], far[is_partly]
 
     def _index(self, references: Positions) -> None:
         """Take words so long that two sequences seldom share one by chance."""
@@ -117,24 +197,41 @@ class _Likeness:
             data.residues, references, data.codes, self.is_dna, length, stride, words
         )
 
-    def _judged(self, rows: Positions) -> Marks:
-        """Mark those that are shifted, and those that are reversed."""
+    def _judge(self, rows: Positions) -> Marks:
+        """Mark those that are mostly shifted, those reversed, and those partly shifted."""
         counts = self.index.shared_with(rows)
         counts[rows[:, None] == self.references] = 0
-        is_shifted, is_turned, is_unclear = _verdicts(counts)
-        is_shifted[is_shifted] = ~self._have_inner_gaps(rows[is_shifted])  # an aligner's mark
-        if self.is_dna and is_unclear.any():
+        is_shifted, is_turned, is_unclear, is_mostly = _verdicts(counts)
+        # Gaps show that an aligner placed the row, which then must have slipped as a whole.
+        has_gaps = np.zeros(len(rows), bool)
+        has_gaps[is_shifted] = self._have_inner_gaps(rows[is_shifted])
+        is_shifted &= is_mostly | ~has_gaps
+        for place in np.flatnonzero(is_mostly & has_gaps):
+            is_mostly[place] = self._fits_better_moved(rows[place])
+        if is_unclear.any():
             is_turned[is_unclear] = self._fit_better_reversed(rows[is_unclear])
-        return np.array([is_shifted, is_turned])
+        return np.array([is_shifted & is_mostly, is_turned, is_shifted & ~is_mostly])
+
+    def _fits_better_moved(self, row: int) -> bool:
+        """Say whether moving a whole row sideways would remove most of its differences."""
+        offsets = range(-FARTHEST_SLIP, FARTHEST_SLIP + 1)
+        moved = (np.roll(self.data.residues[row : row + 1], offset, axis=1) for offset in offsets)
+        return any(2 * self._compare(states)[0, 1] < self.unlike[row] for states in moved)
 
     def _fit_better_reversed(self, rows: Positions) -> Marks:
-        """Judge by columns those that share no words. Reversing alone shows what chance gives."""
+        """Judge by columns those that share no words, read backward and as the other strand."""
         backward = self.data.residues[rows].tobytes()[::-1]
-        by_chance, turned = (
-            self._compared(np.frombuffer(text, np.uint8).reshape(len(rows), -1))[::-1, 1]
-            for text in (backward, backward.translate(COMPLEMENTS))
+        texts = [backward, backward.translate(COMPLEMENTS)] if self.is_dna else [backward] * 2
+        unlike = np.array(
+            [
+                self._compare(np.frombuffer(text, np.uint8).reshape(len(rows), -1))[::-1, 1]
+                for text in texts
+            ]
         )
-        known, gain = self.known[rows], np.minimum(self.unlike[rows], by_chance) - turned
+        # Of DNA, the worse of the two shows what chance gives.
+        by_chance = unlike.max(axis=0) if self.is_dna else self.known[rows]
+        known = self.known[rows]
+        gain = np.minimum(self.unlike[rows], by_chance) - unlike.min(axis=0)
         fits: Marks = gain > np.maximum(3.5 * np.sqrt(known), 0.1 * known)
         return fits
 
@@ -146,12 +243,19 @@ class _Likeness:
 
 
 def _verdicts(counts: NDArray[np.int32]) -> Marks:
-    """Mark the rows that most references find shifted, or reversed, and those that none knows."""
+    """Mark the rows that the references find shifted, reversed, unknown and mostly shifted."""
     in_place, shifted, turned = counts.transpose(2, 0, 1)
     is_turned = turned >= FEWEST_SHARED_WORDS + 3 * (in_place + shifted)
     is_shifted = (shifted >= FEWEST_SHARED_WORDS + in_place // 3) & ~is_turned
+    is_mostly = is_shifted & (shifted > MOSTLY_SHIFTED * in_place)
     voters = (is_turned | is_shifted | (in_place >= FEWEST_SHARED_WORDS)).sum(axis=1)
-    return np.array([2 * is_shifted.sum(1) > voters, 2 * is_turned.sum(1) > voters, voters == 0])
+
+    def by_majority(votes: Marks) -> Marks:
+        return np.asarray(2 * votes.sum(axis=1) > voters)
+
+    return np.array(
+        [by_majority(is_shifted), by_majority(is_turned), voters == 0, by_majority(is_mostly)]
+    )
 
 
 def _spread(rows: Positions, most: int) -> Positions:

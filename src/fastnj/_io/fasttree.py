@@ -11,6 +11,7 @@ import numpy as np
 from fastnj._alphabets import ALPHABETS, AMINO_ACIDS, GAPS
 from fastnj._errors import listed, quoted, warn
 from fastnj._files.source import LONGEST_NAME, Source
+from fastnj._io.alignment.phylip import Header, read_interleaved, read_lines
 from fastnj._io.alignment.records import Records
 from fastnj._kernels.distances.residues import translate
 from fastnj._kernels.runtime.threads import ThreadTeam
@@ -42,14 +43,10 @@ def read_alignments(source: Source, kind: str, count: int, quotes: bool) -> Iter
     is_fasta = source.first_lines(1)[0].lstrip().startswith(b">")
     if is_fasta and count > 1:
         raise source.error("-n needs PHYLIP, since a FASTA file holds one alignment", 0)
-    for done in range(count):
-        if not source.scanner.peek(1):
-            raise source.error(f"-n asks for {count} alignments, but there are only {done}", 0)
-        records = _fasta(source, NAME_TO_QUOTE if quotes else NAME) if is_fasta else _phylip(source)
-        if not is_fasta and done + 1 == count and (rest := source.scanner.peek(1)):
-            if not PHYLIP_HEADER.match(rest[0]):
-                raise source.error("there are more sequences or columns than the header says", 0)
-            warn(f"{source.name}: alignments after the first {count} were not read; -n counts them")
+    found = (
+        [_fasta(source, NAME_TO_QUOTE if quotes else NAME)] if is_fasta else _phylip(source, count)
+    )
+    for records in found:
         if not quotes and (odd := [*filter(BREAKS_NEWICK.search, records.names)]):
             warn(f"Newick readers will misread these names, unless you add -quote: {listed(odd)}")
         with source.locating_errors(0):
@@ -82,37 +79,28 @@ def _fasta(source: Source, pattern: re.Pattern[bytes]) -> Records:
     return records
 
 
-def _phylip(source: Source) -> Records:
-    """Read interleaved blocks. After the first, a line is indented or repeats the name."""
-    scanner, names, rows, held = source.scanner, list[str](), list[bytearray](), 0
-    scanner.advance()
-    if not (header := PHYLIP_HEADER.match(scanner.text())):
-        start = quoted(scanner.text()[:100].decode(errors="replace"))
-        raise source.error(f"expected FASTA or interleaved PHYLIP, and not {start}")
-    taxa, columns = int(header[1]), int(header[2])
-    size = f"the {taxa} sequences of {columns} columns that the header states"
-    while not rows or len(rows[0]) < columns:
-        for row in range(taxa):
-            if not scanner.advance():
-                raise source.error(f"the file ends before {size}", 0)
-            words = (line := scanner.text()).split()
-            name = None if line[:1].isspace() or not words else _name(source, words.pop(0))
-            if row == len(rows):
-                if name is None or not words:
-                    raise source.error("expected a name, a blank and a sequence")
-                names.append(name)
-                rows.append(bytearray())
-            elif name not in (None, names[row]):
-                raise source.error(f"expected an indented line, or the name {quoted(names[row])}")
-            rows[row] += b"".join(words)
-            if len(rows[row]) > columns:
-                raise source.error(f"{quoted(names[row])} is too long for {size}")
-            source.check_room(len(rows), held := held + len(line))
-    records = Records()
-    for name, text in zip(names, rows, strict=True):
-        records.add(name, text)
-        text.clear()
-    return records
+def _phylip(source: Source, count: int) -> Iterator[Records]:
+    """Yield so many alignments. FastTree knows only interleaved blocks, and no remarks."""
+    lines, place = read_lines(source), 0
+    for done in range(count):
+        if place == len(lines):
+            raise source.error(f"-n asks for {count} alignments, but there are only {done}", 0)
+        if not (size := PHYLIP_HEADER.match(lines[place])):
+            start = quoted(lines[place][:100].decode(errors="replace"))
+            raise source.error(f"expected FASTA or interleaved PHYLIP, and not {start}", 0)
+        with source.locating_errors(0):
+            names, rows, place = read_interleaved(
+                lines, place + 1, Header(int(size[1]), int(size[2]))
+            )
+        if done + 1 == count and place < len(lines):
+            if not PHYLIP_HEADER.match(lines[place]):
+                raise source.error("there are more sequences or columns than the header says", 0)
+            warn(f"{source.name}: alignments after the first {count} were not read; -n counts them")
+        records = Records()
+        for name, row in zip(names, rows, strict=True):
+            records.add(_name(source, name), row)
+            row.clear()
+        yield records
 
 
 def _states(records: Records, kind: str) -> States:

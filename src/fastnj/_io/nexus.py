@@ -21,6 +21,7 @@ BODY = re.compile(rb"(?:[^;']+|" + IN_QUOTES + rb"|'){0,1000}")
 WORD = re.compile(QUOTED + rb"|\S+")
 SETTING = re.compile(r"""(\w+)(?:\s*=\s*("[^"]*"|'[^']*'|\S+))?""")
 BLANKS = b" " * 10 + b"\n" + b" " * 245  # for every byte but the line end
+LONGEST_FIRST_COMMENT = 1 << 20
 MOST_COMMANDS = 1_100_000  # room for the most trees that a file can have
 
 _kinds_found: WeakKeyDictionary[Source, set[str]] = WeakKeyDictionary()  # several guesses ask
@@ -80,8 +81,12 @@ class Settings(dict[str, str]):
 
 
 def is_nexus(source: Source) -> bool:
-    """Say whether a file starts as NEXUS does."""
-    return b"".join(source.scanner.peek(1))[:100].lstrip().lower().startswith(b"#nexus")
+    """Say whether a file starts as NEXUS does, after any comments."""
+    start = b"".join(source.scanner.peek(1))[:100].lstrip()
+    if start.startswith(b"["):
+        lines = source.scanner.peek(1, LONGEST_FIRST_COMMENT)
+        start = without_comments(b"\n".join(lines)[:LONGEST_FIRST_COMMENT]).lstrip()
+    return start[:6].lower() == b"#nexus"
 
 
 def block_kinds(source: Source) -> set[str]:

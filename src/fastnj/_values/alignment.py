@@ -9,8 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._alphabets import ALPHABETS, GAPS, UNKNOWN, guess_alphabet
-from fastnj._errors import InputError, check_choice, listed, quoted, warn
+from fastnj._alphabets import (
+    ALPHABETS,
+    FRAMESHIFT,
+    GAPS,
+    THREE_BASE_CODES,
+    TWO_BASE_CODES,
+    UNKNOWN,
+    guess_alphabet,
+)
+from fastnj._errors import InputError, check_choice, listed, option, quoted, warn
 from fastnj._kernels.distances.residues import translate
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._labels import made_distinct
@@ -19,7 +27,9 @@ from fastnj._values.states import States, StatesValue, as_value
 
 LETTERS = string.ascii_uppercase
 TIDY = np.frombuffer(
-    bytes.maketrans((LETTERS.lower() + GAPS).encode(), (LETTERS + "-" * len(GAPS)).encode()),
+    bytes.maketrans(
+        (LETTERS.lower() + FRAMESHIFT + GAPS).encode(), (LETTERS + "?" + "-" * len(GAPS)).encode()
+    ),
     np.uint8,
 )
 
@@ -48,8 +58,8 @@ class Alignment(StatesValue):
 
     def __init__(self, sequences: Any, *, alphabet: str | None = None) -> None:
         if isinstance(sequences, Alignment):
-            own = sequences._states
-            self._states = _tidied(own.labels, own.residues.copy(), alphabet or own.kind)
+            given = sequences._states
+            self._states = _tidied(given.labels, given.residues.copy(), alphabet or given.kind)
             return
         names, texts, lengths = [], bytearray(), []
         for name, sequence in _records(sequences):
@@ -58,7 +68,7 @@ class Alignment(StatesValue):
             texts += text
             lengths.append(len(text))
         rows = as_rows(names, np.frombuffer(texts, np.uint8), lengths)
-        self._states = _tidied(names, rows, alphabet or _own_alphabet(sequences))
+        self._states = _tidied(names, rows, alphabet or _declared_alphabet(sequences))
 
     @property
     def alphabet(self) -> str:
@@ -100,14 +110,21 @@ def _tidied(names: Sequence[str], residues: NDArray[np.uint8], kind: str | None)
             letters[symbol] += int(counts[byte])
         elif symbol not in GAPS + UNKNOWN:
             row, column = _find(residues, byte)
+            cause = f"sequence {quoted(names[row])} has {symbol!a} in column {column + 1}"
+            advice = f"; if digits are states, use {option('alphabet', 'standard')}"
             raise InputError(
-                f"sequence {quoted(names[row])} has {symbol!a} in column {column + 1}, "
-                "which is neither a residue nor a gap"
+                f"{cause}, which is neither a residue nor a gap{advice if symbol.isdigit() else ''}"
             )
     alphabet = ALPHABETS[kind] if kind else guess_alphabet(letters)
     if foreign := sorted(letters.keys() - alphabet.meanings.keys()):
         warn(f"these letters are not {alphabet.name} and count as unknown: {listed(foreign)}")
-    two_base_codes = sum(letters[code] for code in "RYKMSW") * (alphabet.name == "dna")
+    two_base_codes = sum(letters[code] for code in TWO_BASE_CODES)
+    # A diploid has no three bases at a site. So if those codes are common too, all mean doubt.
+    if (
+        alphabet.name != "dna"
+        or 5 * sum(letters[code] for code in THREE_BASE_CODES) > two_base_codes
+    ):
+        two_base_codes = 0
     residues.flags.writeable = False
     return States(alphabet.name, made_distinct(names), residues, two_base_codes=two_base_codes)
 
@@ -128,16 +145,22 @@ def as_rows(
     """View sequences that lie end to end as the rows of an array."""
     if not names:
         raise InputError("the alignment is empty: it has no sequences")
-    usual = Counter(lengths).most_common(1)[0][0]
+    if not (columns := check_lengths(names, lengths)):
+        raise InputError("the alignment is empty: its sequences have no residues")
+    return texts.reshape(len(names), columns)
+
+
+def check_lengths(names: Sequence[str], lengths: Sequence[int]) -> int:
+    """Return the length that all these sequences must have."""
+    counts = Counter(lengths)
+    usual = max(counts, key=counts.__getitem__, default=0)
     for name, length in zip(names, lengths, strict=True):
         if length != usual:
             raise InputError(
                 f"sequence {quoted(name)} has {length} columns but "
                 f"{quoted(names[lengths.index(usual)])} has {usual}; the input must be aligned"
             )
-    if not usual:
-        raise InputError("the alignment is empty: its sequences have no residues")
-    return texts.reshape(len(names), usual)
+    return usual
 
 
 def _records(sequences: Any) -> Iterable[tuple[str, Any]]:
@@ -156,7 +179,7 @@ def _records(sequences: Any) -> Iterable[tuple[str, Any]]:
     return ((record.id, record) for record in sequences)
 
 
-def _own_alphabet(sequences: Any) -> str | None:
+def _declared_alphabet(sequences: Any) -> str | None:
     kind = getattr(getattr(sequences, "dtype", None), "__name__", "").lower()
     return kind if kind in ALPHABETS else None
 

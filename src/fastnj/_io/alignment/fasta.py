@@ -1,4 +1,4 @@
-"""FASTA, A2M and A3M alignments."""
+"""FASTA, A2M and A3M alignments, and the sequences of XMFA."""
 
 import itertools
 import re
@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastnj._errors import option, warn
-from fastnj._files.source import Source
+from fastnj._errors import warn
+from fastnj._files.source import LONGEST_NAME, Source, decode
 from fastnj._io.alignment.records import Records
+from fastnj._io.alignment.xmfa import has_blocks, join_blocks
 from fastnj._kernels.text.lines import TextTooLongError
-from fastnj._labels import made_distinct
 
 INSERTIONS = string.ascii_lowercase.encode() + b"."
 A3M_NAME = re.compile(r"\.a[23]m(\.\w+)?$", re.I)
@@ -23,12 +23,18 @@ SHORT_SEQUENCE, SHORT_SEQUENCES_AT_ONCE = 10_000, 100  # read between two looks 
 def read_fasta(source: Source) -> Iterator[Records]:
     """Yield the one alignment."""
     is_named_a3m = source.stream.head.startswith(b"#A3M") or A3M_NAME.search(source.name)
+    comments = []
+    while source.scanner.advance() and not source.scanner.text().lstrip().startswith(b">"):
+        comments.append(source.scanner.text())
+        source.check_room(len(comments), len(comments) * len(comments[-1]))
     try:
         records = _as_written(source)
     except TextTooLongError:
         raise source.too_large("a sequence", source.longest_sequence) from None
     is_ragged = len(set(records.lengths)) > 1
-    if matches := _match_columns(records, is_ragged, bool(is_named_a3m)):
+    if is_ragged and has_blocks(records):
+        records = join_blocks(records, decode(b"\n".join(comments)), source)
+    elif matches := _match_columns(records, is_ragged, bool(is_named_a3m)):
         if not is_named_a3m:
             warn("lower case was dropped as A3M's insertions, which aligns the sequences")
         records = matches
@@ -38,16 +44,16 @@ def read_fasta(source: Source) -> Iterator[Records]:
 
 
 def _as_written(source: Source) -> Records:
-    scanner, has_more_words = source.scanner, False
+    """Read on from the header at which the scanner stands."""
+    scanner = source.scanner
     records = Records(source.plan, expected_bytes=source.size_on_disk)
     texts, marker, longest, length = records.texts, ord(">"), source.longest_sequence, 0
-    has_header = scanner.gather(bytearray(), marker, longest)  # passes over comments at the top
+    has_header = scanner.text().lstrip().startswith(b">")
     while has_header:
         header = scanner.text().strip()[1:].strip()
         if not (words := header.split(None, 1)):
             raise source.error("this sequence has no name")
         name, start = source.taxon(header if source.whole_names else words[0]), len(texts)
-        has_more_words |= len(words) > 1 and not source.whole_names
         has_header = scanner.gather(texts, marker, longest)
         # MMseqs2 puts a NUL byte after each alignment.
         if (len(texts) - start != length or not has_header) and texts.find(0, start) >= 0:
@@ -58,12 +64,11 @@ def _as_written(source: Source) -> Records:
         if name.partition(" ")[0] in ANNOTATIONS:
             del texts[start:]
         else:
+            if len(words) > 1:
+                records.headers[len(records.names)] = decode(header[:LONGEST_NAME])
             records.end_sequence(name, length)
         if length > SHORT_SEQUENCE or not len(records.names) % SHORT_SEQUENCES_AT_ONCE:
             source.check_room(len(records.names), len(texts))
-    if has_more_words:
-        advice = f"; {option('whole_names')} takes the whole header, and not only its first word"
-        records.names = list(made_distinct(records.names, advice))
     return records
 
 
@@ -71,7 +76,7 @@ def _match_columns(records: Records, is_ragged: bool, is_named: bool) -> Records
     """Drop the insertions of A3M, which are in lower case, if that aligns the sequences."""
     if not records.names or not (is_ragged or _has_stray_insertions(records)):
         return None
-    matches, has_residues = Records(records.plan), False
+    matches, has_residues = Records(records.plan, headers=records.headers), False
     ends = itertools.accumulate(records.lengths)
     for name, length, end in zip(records.names, records.lengths, ends, strict=True):
         matches.add(name, text := records.piece(end - length, length).translate(None, INSERTIONS))

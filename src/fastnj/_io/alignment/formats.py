@@ -9,19 +9,16 @@ from fastnj._errors import InputError, option, quoted
 from fastnj._files.several import Readables, each_source, open_files
 from fastnj._files.source import Readable, Source, decode, open_source
 from fastnj._files.table_head import DELIMITERS
-from fastnj._io.alignment.biopython import (
-    CLUSTAL_TITLE,
-    PHYLIP_HEADER,
-    read_clustal,
-    read_phylip_alignment,
-)
+from fastnj._io.alignment.biopython import CLUSTAL_TITLE, is_pir, read_clustal, read_pir
 from fastnj._io.alignment.fasta import read_fasta
 from fastnj._io.alignment.mega import read_mega_alignment
 from fastnj._io.alignment.msf import MSF_HEADER, read_msf
 from fastnj._io.alignment.nexus import read_nexus_alignment
-from fastnj._io.alignment.records import Records
-from fastnj._io.alignment.stacking import stacked
+from fastnj._io.alignment.phylip import is_phylip, read_phylip
+from fastnj._io.alignment.records import Records, name_apart
+from fastnj._io.alignment.stacking import stack_files, without_repeats
 from fastnj._io.alignment.stockholm import read_stockholm
+from fastnj._io.alignment.xmfa import XMFA_MARK
 from fastnj._io.masks import read_mask
 from fastnj._io.mega import has_mega_sequences, is_mega
 from fastnj._io.nexus import block_kinds, is_nexus
@@ -34,11 +31,6 @@ from fastnj._values.states import as_value, states_of
 
 Reader = Callable[[Source], Iterator[Records]]
 
-PHYLIP_ROW = re.compile(
-    r"[A-Za-z?*.-]$"  # residues
-    r"|^[A-Za-z].*?[\sA-Za-z][01?\s-]+$"  # or 0 and 1, after a word
-    r"|^\S+\s+[01?-]{5}[01?\s-]*$"  # or so many of those that they are no distance
-)
 LINES_TO_TELL = 20
 
 
@@ -47,6 +39,8 @@ def read_alignment(
     *,
     alphabet: str | None = None,
     whole_names: bool = False,
+    repeated_names: str | None = None,
+    misaligned: str | None = None,
     table: str | None = None,
     samples_in: str | None = None,
     mask: Any = None,
@@ -54,7 +48,8 @@ def read_alignment(
 ) -> Alignment:
     """Read an alignment, in a format known by its content.
 
-    That is FASTA, A2M, A3M, Stockholm, NEXUS, MEGA or MSF; or, with Biopython, PHYLIP or Clustal.
+    That is FASTA, A2M, A3M, XMFA, PHYLIP, Stockholm, NEXUS, MEGA or MSF; or, with Biopython,
+    Clustal or PIR.
 
     Parameters
     ----------
@@ -64,7 +59,12 @@ def read_alignment(
     alphabet : {"dna", "protein", "binary", "standard"}, optional
         By default it is decided from all the sequences.
     whole_names : bool
-        Name a FASTA sequence by its whole header, and not by the first word.
+        Name every FASTA sequence by its whole header, and not only those whose first words clash.
+    repeated_names : {"merge", "number"}, optional
+        Make one sequence of those that share a name, or number them apart. By default exact
+        copies are merged, and the others are numbered.
+    misaligned : {"error", "drop", "keep"}, optional
+        What to do with a file whose sequences are unrelated to those of the first.
     table : {"bases", "presence"}, optional
         Read a table of single bases, or of 0 and 1, with a cell for each sample and site.
     samples_in : {"rows", "columns"}, optional
@@ -72,7 +72,7 @@ def read_alignment(
     mask : str, path or list, optional
         The columns to leave out, as for `read_genotypes`.
     encoding : str, optional
-        The code page of an old file, such as "cp1251". By default UTF-8, UTF-16 or Windows-1252.
+        The encoding of text that is not UTF-8, such as "cp1252" or "utf-16".
 
     Raises
     ------
@@ -99,13 +99,14 @@ def read_alignments(
     *,
     alphabet: str | None = None,
     whole_names: bool = False,
+    repeated_names: str | None = None,
     encoding: str | None = None,
 ) -> Iterator[Alignment]:
     r"""Yield each alignment of a file that holds many, such as a Pfam release.
 
     Parameters
     ----------
-    path, alphabet, whole_names, encoding
+    path, alphabet, whole_names, repeated_names, encoding
         As for `read_alignment`.
 
     Examples
@@ -117,8 +118,9 @@ def read_alignments(
     """
     with open_source(path, encoding, whole_names) as source:
         for records in read_records(source):
+            name_apart([records])
             with source.locating_errors(0):
-                alignment = to_alignment(records, alphabet)
+                alignment = to_alignment(records, alphabet, repeated_names)
             yield alignment
 
 
@@ -129,31 +131,41 @@ def only_alignment(source: Source, options: Options) -> Alignment:
         if states.kind == "genotypes":
             raise source.error("this needs sequences, and the table holds genotypes", 0)
         return as_value(Alignment, states)
-    if not source.others:
-        return _of_one_file(source, options)
-    parts = [(own.name, states_of(_of_one_file(own, options))) for own in each_source(source)]
-    return as_value(Alignment, stacked(parts, source.plan))
+    files = [(file, _records_of_file(file, options)) for file in each_source(source)]
+    name_apart([records for _, records in files])
+    parts = []
+    for file, records in files:
+        with file.locating_errors(0):
+            alignment = to_alignment(records, options.alphabet, options.repeated_names)
+        parts.append((file.name, states_of(alignment)))
+    return (
+        as_value(Alignment, stack_files(parts, options, source.plan))
+        if source.others
+        else alignment
+    )
 
 
-def _of_one_file(source: Source, options: Options) -> Alignment:
+def _records_of_file(source: Source, options: Options) -> Records:
     found = read_records(source)
     for name in options.given(["table", "samples_in"]):
         raise source.error(f"{option(name, ...)} does not apply to an alignment", 0)
     records = next(found, Records())
     if not records.fault and next(found, None) is not None:
         raise source.error(
-            "the file holds several alignments; use `fastnj batch`, or read_alignments", 0
+            "the file holds several alignments; `fastnj batch` builds a tree of each", 0
         )
-    with source.locating_errors(0):
-        return to_alignment(records, options.alphabet)
+    return records
 
 
-def to_alignment(records: Records, alphabet: str | None) -> Alignment:
+def to_alignment(
+    records: Records, alphabet: str | None, repeated_names: str | None = None
+) -> Alignment:
     """Check the sequences, and take over their memory."""
     if records.fault:
         raise InputError(records.fault)
     rows = as_rows(records.names, records.residues(), records.lengths)
-    return alignment_of(records.names, rows, alphabet or records.alphabet)
+    names, rows = without_repeats(records.names, rows, repeated_names)
+    return alignment_of(names, rows, alphabet or records.alphabet)
 
 
 def read_records(source: Source) -> Iterator[Records]:
@@ -167,12 +179,12 @@ def read_records(source: Source) -> Iterator[Records]:
     if head[0].strip().isdigit() or is_mega(source) or is_nexus(source):
         raise source.error("this needs an alignment, and the file looks like a distance matrix", 0)
     is_table = any(mark in head[0] for mark in DELIMITERS)
-    tables = (
+    advice = (
         f"; a table of distances is no alignment, and one of samples needs {option('table', ...)}"
     )
     raise source.error(
         "this is not a FASTA, Stockholm, PHYLIP, Clustal, NEXUS, MEGA or MSF alignment: "
-        f"it starts with {quoted(decode(head[0]))}{tables * is_table}",
+        f"it starts with {quoted(decode(head[0]))}{advice if is_table else ''}",
         0,
     )
 
@@ -181,7 +193,10 @@ def alignment_reader(source: Source, or_matrix: bool = True) -> Reader | None:
     """Return the reader for the file, or None if it is no alignment. NEXUS can be both."""
     if source.is_binary:
         return None
-    head = [decode(line[:1000]).strip() for line in source.head(LINES_TO_TELL)]
+    if b"".join(source.scanner.peek(1)).startswith(XMFA_MARK):  # `head` would drop its comments
+        return read_fasta
+    lines = [line[:1000].strip() for line in source.head(LINES_TO_TELL)]
+    head = [*map(decode, lines)]
     if not head:
         return None
     if re.match(r"#\s*STOCKHOLM", head[0]):
@@ -193,11 +208,9 @@ def alignment_reader(source: Source, or_matrix: bool = True) -> Reader | None:
     if is_mega(source):
         return read_mega_alignment if has_mega_sequences(source) else None
     if next((line for line in head if not line.startswith(("#", ";"))), "").startswith(">"):
-        return read_fasta
+        return read_pir if is_pir(source) else read_fasta
     if CLUSTAL_TITLE.match(head[0]):
         return read_clustal
     if any(map(MSF_HEADER.search, head)):
         return read_msf
-    if PHYLIP_HEADER.match(head[0]) and PHYLIP_ROW.search("".join(head[1:2])):
-        return read_phylip_alignment
-    return None
+    return read_phylip if is_phylip(lines) else None

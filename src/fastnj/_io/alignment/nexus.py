@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastnj._alphabets import DNA
-from fastnj._errors import InputError, quoted, warn
+from fastnj._errors import InputError, note, quoted
 from fastnj._files.source import Source, decode
+from fastnj._io.alignment.nexus_sets import deleted_taxa, excluded_sites, members_of
 from fastnj._io.alignment.nexus_states import (
     NUCLEOTIDES,
     as_characters,
@@ -20,7 +21,6 @@ from fastnj._io.nexus import QUOTED, Block, Settings, read_blocks, settings_of, 
 
 STATE_SET = re.compile(rb"\{[^{}\n]*\}|\([^()\n]*\)")
 TOKEN = re.compile(QUOTED + rb"|(?:[^\s{(]+|" + STATE_SET.pattern + rb"|[{(])+")
-SITE_RANGE = re.compile(r"(\d{1,12}|\.)(?:-(\d{1,12}|\.)(?:\\([1-9]\d{0,11}))?)?")
 CODES = {frozenset(bases): code for code, bases in DNA.meanings.items() if code not in "UX"}
 
 Row = tuple[bytes, bytearray]
@@ -34,13 +34,21 @@ def read_nexus_alignment(source: Source) -> Iterator[Records]:
         counts = (settings_of(block).count("ntax") for block in blocks[start::-1])
         with source.locating_errors(0):
             names, rows = _matrix(blocks[start], next(filter(None, counts), 0))
-            kept = ~_excluded(blocks[start:stop], rows.shape[1])
-            format = decode(b" ".join(own.text for own in blocks[start].find("format")))
-            parts = [(kind, _sites_in(own, {}, len(kept))) for kind, own in mixed_parts(format)]
+            format = decode(b" ".join(command.text for command in blocks[start].find("format")))
+            parts = [
+                (kind, members_of(sites, rows.shape[1], "sites", {}))
+                for kind, sites in mixed_parts(format)
+            ]
             rows, alphabet = as_characters(rows, settings_of(blocks[start]), format, parts)
-        records = Records(alphabet=alphabet)
+            is_deleted = deleted_taxa(blocks[start:stop], names)
+            names, rows = [*itertools.compress(names, ~is_deleted)], rows[~is_deleted]
+            is_excluded = excluded_sites(blocks[start:stop], rows, alphabet)
+        if is_deleted.any() or is_excluded.any():
+            left_out = f"{is_excluded.sum()} of the sites and {is_deleted.sum()} of the taxa"
+            note(f"{source.name}: its own commands leave out {left_out}")
+        records, is_kept = Records(alphabet=alphabet), ~is_excluded
         for name, row in zip(names, rows, strict=True):
-            records.add(source.taxon(name), row[kept].tobytes())
+            records.add(source.taxon(name), row[is_kept].tobytes())
         yield records
 
 
@@ -108,49 +116,3 @@ def _one_letter_each(word: bytes, given: Settings) -> bytes:
         return (states.pop() if len(states) == 1 else "?").encode("latin-1", "replace")
 
     return STATE_SET.sub(letter, word)
-
-
-def _excluded(blocks: list[Block], sites: int) -> np.ndarray:
-    """Mark the sites that ELIMINATE, or the EXSET in force, leaves out."""
-    charsets: dict[str, str] = {}
-    eliminated, exset = "", ""
-    for verb, text, *_ in (command for block in blocks for command in block.commands):
-        if verb not in ("charset", "exset", "eliminate", "exclude", "delete"):
-            continue
-        text = re.sub(QUOTED, lambda found: re.sub(rb"\W", b"_", unquoted(found[0])), text)
-        name, _, members = re.sub(
-            r"\(\s*characters\s*=\s*\w+", "(", decode(text).lower()
-        ).partition("=")
-        if re.search(r"\w[\s(]+vector\b", name):
-            bits = enumerate(re.sub(r"\s", "", members), 1)
-            members = " ".join(str(site) for site, bit in bits if bit == "1")
-        if verb == "charset":
-            charsets["".join(name.replace("*", " ").split()[:1])] = members
-        elif verb == "exset":
-            exset = members if name.strip().startswith("*") else exset
-        elif verb == "eliminate":
-            eliminated = name
-        else:
-            warn(f"the command {quoted(f'{verb} {name.strip()}')} was not carried out")
-    return _sites_in(f"{eliminated} {exset}", charsets, sites)
-
-
-def _sites_in(members: str, charsets: dict[str, str], sites: int) -> np.ndarray:
-    r"""Mark the sites in a list such as "1-10 15 30-.\3 intron"."""
-    marked = np.zeros(sites, bool)
-    waiting, seen = [members], set()
-    while waiting:
-        for word in re.sub(r"\s*([-\\])\s*", r"\1", waiting.pop().replace(",", " ")).split():
-            if found := SITE_RANGE.fullmatch("1-." if word == "all" else word):
-                first, last = (
-                    sites if n == "." else int(n) for n in (found[1], found[2] or found[1])
-                )
-                if not 1 <= first <= last <= sites:
-                    raise InputError(f"the sites {word} are not among the {sites} there")
-                marked[first - 1 : last : int(found[3] or 1)] = True
-            elif word not in charsets:
-                raise InputError(f"the sites {quoted(word)} are no range and no CHARSET")
-            elif word not in seen:
-                seen.add(word)
-                waiting.append(charsets[word])
-    return marked

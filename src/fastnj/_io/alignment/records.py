@@ -1,6 +1,7 @@
 """What every alignment reader produces."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import IO
 
@@ -8,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import warn
-from fastnj._matrix.mapped import BYTES_PER_SLAB, row_slabs
+from fastnj._matrix.mapped import BYTES_PER_SLAB, row_slabs, row_views
 from fastnj._matrix.memory_plan import MemoryPlan
+
+FEW_REPEATED = 0.1  # a share of equal residues that is too low for related sequences
 
 
 @dataclass
@@ -24,6 +27,7 @@ class Records:
     fault: str = ""  # kept, not raised, so that the alignments after it can still be read
     alphabet: str | None = None  # if the file declares it
     names: list[str] = field(default_factory=list)
+    headers: dict[int, str] = field(default_factory=dict)  # by row, where they say more
     texts: bytearray = field(default_factory=bytearray)
     lengths: list[int] = field(default_factory=list)
     file: IO[bytes] | None = None
@@ -69,16 +73,15 @@ class Records:
         starts = range(0, total, BYTES_PER_SLAB)
         if b"." in self.piece(0, columns) or not (self.has_dots_on_disk or b"." in self.texts):
             return
-        dots = sum(self.piece(at, BYTES_PER_SLAB).count(b".") for at in starts)
         pieces = (self.piece(at, BYTES_PER_SLAB) for at in starts)
         cases = (piece.isupper() for piece in pieces if piece.upper() != piece.lower())
         if only_if_upper_case and set(cases) != {True}:
             return
-        if dots * 2 <= total - columns:
+        rows = self.residues().reshape(-1, columns)
+        if not _are_dots_matches(rows):
             warn("dots were read as gaps, not as the residue of the first sequence")
             return
         warn("dots were read as the residue of the first sequence")
-        rows = self.residues().reshape(-1, columns)
         for slab in row_slabs(rows, np.arange(len(rows))):
             rows[slab] = np.where(rows[slab] == ord("."), rows[0], rows[slab])
 
@@ -93,3 +96,34 @@ class Records:
         self.bytes_on_disk += len(self.texts)
         self.has_dots_on_disk |= b"." in self.texts
         self.texts.clear()
+
+
+def _are_dots_matches(rows: NDArray[np.uint8]) -> bool:
+    """Among dots for matches, a residue is spelled out only if it differs, so most stand alone."""
+    dots = spelled = repeated = runs = 0
+    for slab in row_views(rows):
+        dotted = slab[(slab == ord(".")).any(axis=1)]
+        is_dot = dotted == ord(".")
+        is_spelled = ~is_dot & (dotted != ord("-")) & (dotted != ord("?"))
+        dots += np.count_nonzero(is_dot)
+        spelled += np.count_nonzero(is_spelled)
+        repeated += np.count_nonzero(is_spelled & (dotted == rows[0]))
+        runs += np.count_nonzero(is_spelled[:, :-1] & is_dot[:, 1:])
+    return repeated <= FEW_REPEATED * spelled or (spelled < dots and spelled < 3 * runs)
+
+
+def name_apart(parts: Sequence[Records]) -> None:
+    """Give their whole headers to the sequences whose first words clash."""
+    if not any(part.headers for part in parts):
+        return
+    first_headers: dict[str, str] = {}
+    clashing = set()
+    for part in parts:
+        for row, name in enumerate(part.names):
+            header = part.headers.get(row, name)
+            if first_headers.setdefault(name, header) != header:
+                clashing.add(name)
+    for part in parts:
+        for row, header in part.headers.items():
+            if part.names[row] in clashing:
+                part.names[row] = header

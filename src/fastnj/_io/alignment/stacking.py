@@ -1,19 +1,63 @@
-"""Makes one alignment of those of several files."""
+"""Makes one alignment of those of several files, and settles the sequences that come twice."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastnj._errors import InputError, option
+from fastnj._distances.relatedness import FEWEST_SHARED, are_different_genes, sample_columns
+from fastnj._errors import InputError, listed, option, warn
 from fastnj._io.samples.merging import Samples, conflict, other_kind
-from fastnj._matrix.mapped import release_pages, row_slabs
+from fastnj._matrix.mapped import gathered, release_pages, row_slabs
 from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._options import Options
 from fastnj._values.states import States
 
+Part = tuple[str, States]  # with the name of its file
 
-def stacked(parts: Sequence[tuple[str, States]], plan: MemoryPlan | None) -> States:
-    """Take each with the name of its file. A sequence that comes again is kept once."""
+ROWS_TO_COMPARE = 12
+NO_RESIDUE = b"-.~?"
+
+
+def without_repeats(
+    names: list[str], rows: NDArray[np.uint8], repeated_names: str | None
+) -> tuple[list[str], NDArray[np.uint8]]:
+    """Keep once a sequence that comes again under its name. Others are left to be numbered."""
+    if repeated_names == "number" or len(set(names)) == len(names):
+        return names, rows
+    first_rows: dict[str, int] = {}
+    kept, merged = [], set()
+    for row, name in enumerate(names):
+        first = first_rows.setdefault(name, row)
+        if first != row and repeated_names == "merge":
+            _merge_into(rows[first], rows[row])
+        elif first == row or rows[first].tobytes().upper() != rows[row].tobytes().upper():
+            kept.append(row)
+            continue
+        merged.add(name)
+    names = [names[row] for row in kept]
+    counts = Counter(names)
+    if len(counts) > 1 and min(counts.values()) > 1:
+        raise InputError(
+            "every name comes again with another sequence, as if two genes were in one file; "
+            f"join them end to end, or use {option('repeated_names', 'number')} or 'merge'"
+        )
+    if merged:
+        warn(f"these names come again, and each is taken for one sample: {listed(sorted(merged))}")
+    return names, gathered(rows, np.array(kept))
+
+
+def _merge_into(row: NDArray[np.uint8], other: NDArray[np.uint8]) -> None:
+    """Fill the gaps of a row from another. Where they disagree, the residue becomes unknown."""
+    ours, theirs = (np.frombuffer(text.tobytes().upper(), np.uint8) for text in (row, other))
+    lacks, other_lacks = np.isin([ours, theirs], [*NO_RESIDUE])
+    row[:] = np.where(lacks, theirs, np.where(other_lacks | (ours == theirs), ours, ord("*")))
+
+
+def stack_files(parts: Sequence[Part], options: Options, plan: MemoryPlan | None) -> States:
+    """Put the sequences of the files under each other. One that comes again is kept once."""
     # A file of failed sequences, which are all N, says nothing of the alphabet.
     first_name, first = next((part for part in parts if _has_residues(part[1])), parts[0])
     for name, part in parts:
@@ -25,6 +69,8 @@ def stacked(parts: Sequence[tuple[str, States]], plan: MemoryPlan | None) -> Sta
                 f"{name} has {part.shape[1]} columns, and {first_name} has {first.shape[1]}; "
                 "the files must be aligned with each other, as to one reference"
             )
+    if options.misaligned != "keep":
+        parts = _of_one_gene(parts, first.kind, options.misaligned == "drop")
     samples = Samples()
     places = [samples.rows(part.labels) for _, part in parts]
     residues = (plan or MemoryPlan()).zeros((len(samples.labels), first.shape[1]), np.uint8)
@@ -44,6 +90,29 @@ def stacked(parts: Sequence[tuple[str, States]], plan: MemoryPlan | None) -> Sta
     residues.flags.writeable = False
     codes = sum(part.two_base_codes for _, part in parts)
     return replace(first, labels=tuple(samples.labels), residues=residues, two_base_codes=codes)
+
+
+def _of_one_gene(parts: Sequence[Part], kind: str, may_drop: bool) -> Sequence[Part]:
+    """Refuse or drop the files that are unrelated to the first that has several sequences."""
+    families = [
+        (name, sample_columns(part, slice(None, None, len(part) // ROWS_TO_COMPARE + 1)))
+        for name, part in parts
+        if len(part) > 1 and part.kind == kind and kind in FEWEST_SHARED
+    ]
+    others = [
+        name for name, rows in families[1:] if are_different_genes(families[0][1], rows, kind)
+    ]
+    if not others:
+        return parts
+    fault = f"the sequences of {listed(others)} are unrelated to those of {families[0][0]}"
+    if not may_drop:
+        raise InputError(
+            f"{fault}, but several files are read as more samples of one gene; join genes end to "
+            f"end, give each a tree with `fastnj batch`, or use {option('misaligned', 'keep')} "
+            "or 'drop'"
+        )
+    warn(f"{fault}, and were left out")
+    return [(name, part) for name, part in parts if name not in others]
 
 
 def _has_residues(part: States) -> bool:

@@ -3,10 +3,7 @@ from numpy.typing import NDArray
 
 def consensus_of(residues: NDArray[np.uint8], rows: NDArray[np.intp]) -> NDArray[np.uint8]: ...
 def compare_columns(
-    residues: NDArray[np.uint8],
-    consensus: NDArray[np.uint8],
-    wildcard: int,
-    varies: NDArray[np.uint8],
+    residues: NDArray[np.uint8], consensus: NDArray[np.uint8], wildcard: int
 ) -> NDArray[np.int64]: ...
 
 class WordIndex:

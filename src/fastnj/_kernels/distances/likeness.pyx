@@ -40,31 +40,23 @@ cdef void vote(const uint8_t* own, Py_ssize_t width, uint8_t* leader, uint8_t* l
         lead[k] += 1 if byte == held else 255
 
 
-def compare_columns(
-    const uint8_t[:, ::1] residues, const uint8_t[::1] consensus, uint8_t wildcard,
-    uint8_t[::1] varies
-):
-    """Return each row's residues, those unlike the consensus, and unknowns that are no gaps.
-
-    The columns in which any is unlike it are marked in `varies`.
-    """
+def compare_columns(const uint8_t[:, ::1] residues, const uint8_t[::1] consensus, uint8_t wildcard):
+    """Return each row's residues, those unlike the consensus, and unknowns that are no gaps."""
     cdef int64_t[:, ::1] counts = np.zeros((residues.shape[0], 3), np.int64)
     cdef Py_ssize_t row, start, width = residues.shape[1]
-    if not width == consensus.shape[0] == varies.shape[0]:
+    if width != consensus.shape[0]:
         raise ValueError("the widths differ")
     with nogil:
         for row in range(residues.shape[0]):
             for start from 0 <= start < width by BYTE_SUM:
                 compare(
                     &residues[row, start], &consensus[start],
-                    min(<Py_ssize_t>BYTE_SUM, width - start), wildcard, &varies[start],
-                    &counts[row, 0])
+                    min(<Py_ssize_t>BYTE_SUM, width - start), wildcard, &counts[row, 0])
     return np.asarray(counts)
 
 
 cdef void compare(
-    const uint8_t* own, const uint8_t* usual, Py_ssize_t width, uint8_t wildcard, uint8_t* varies,
-    int64_t* counts
+    const uint8_t* own, const uint8_t* usual, Py_ssize_t width, uint8_t wildcard, int64_t* counts
 ) noexcept nogil:
     cdef uint8_t known = 0, unlike = 0, unknown = 0, is_unknown, is_known, differs
     cdef Py_ssize_t k
@@ -75,7 +67,6 @@ cdef void compare(
         known += is_known
         unlike += differs
         unknown += is_unknown
-        varies[k] |= differs
     counts[0] += known
     counts[1] += unlike
     counts[2] += unknown

@@ -1,0 +1,146 @@
+"""The sites and the taxa that the commands of a NEXUS file leave out."""
+
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._alphabets import ALPHABETS, guess_alphabet
+from fastnj._errors import InputError, quoted
+from fastnj._files.source import decode
+from fastnj._io.alignment.nexus_states import UPPER_CASE, Rows
+from fastnj._io.nexus import QUOTED, Block, unquoted
+
+Marks = NDArray[np.bool_]
+
+RANGE = re.compile(r"(\d{1,12}|\.)(?:-(\d{1,12}|\.)(?:\\([1-9]\d{0,11}))?)?")
+CODON_POSITION = re.compile(r"([123])\s*:([^,]*)")
+KINDS_OF_SITES = ("gapped", "missambig", "constant", "uninf")  # sets that PAUP defines itself
+
+
+def excluded_sites(blocks: list[Block], rows: Rows, alphabet: str | None) -> Marks:
+    """Mark the sites that are left out once ELIMINATE, EXSET, EXCLUDE and INCLUDE have run."""
+    sets: dict[str, str] = {}
+    eliminated, excluded = np.zeros((2, rows.shape[1]), bool)
+
+    def find_kind(word: str) -> Marks | None:
+        return _sites_of_kind(word, rows, alphabet) if word in KINDS_OF_SITES else None
+
+    def mark(members: str) -> Marks:
+        return members_of(members, rows.shape[1], "sites", sets, find_kind)
+
+    verbs = ("charset", "codonposset", "exset", "eliminate", "exclude", "include")
+    for verb, subject, members in _commands(blocks, verbs):
+        if verb == "codonposset":
+            sets |= {f"pos{place}": sites for place, sites in CODON_POSITION.findall(members)}
+        elif verb in ("charset", "exset"):
+            if verb == "exset" and subject.startswith("*"):
+                excluded = mark(members)
+            sets[_name_of_set(subject)] = members
+        elif verb == "eliminate":
+            eliminated = mark(subject)
+        else:
+            excluded = _switch(excluded, subject, mark, verb == "exclude")
+    left_out: Marks = eliminated | excluded
+    return left_out
+
+
+def deleted_taxa(blocks: list[Block], names: list[bytes]) -> Marks:
+    """Mark the taxa that are left out once DELETE and RESTORE have run."""
+    commands = [*_commands(blocks, ("taxset", "delete", "restore", "undelete"))]
+    if not commands:
+        return np.zeros(len(names), bool)
+    # Taxa are numbered by TAXLABELS, whose order the matrix need not have.
+    numbered = blocks[0].taxa if sorted(blocks[0].taxa) == sorted(names) else names
+    keys = np.array([_as_key(decode(name)) for name in numbered])
+    sets: dict[str, str] = {}
+    deleted = np.zeros(len(names), bool)
+
+    def find_taxon(word: str) -> Marks | None:
+        is_named: Marks = keys == _as_key(word)
+        return is_named if is_named.any() else None
+
+    def mark(members: str) -> Marks:
+        return members_of(members, len(names), "taxa", sets, find_taxon)
+
+    for verb, subject, members in commands:
+        if verb == "taxset":
+            sets[_name_of_set(subject)] = members
+        else:
+            deleted = _switch(deleted, subject, mark, verb == "delete")
+    gone = {numbered[place] for place in np.flatnonzero(deleted)}
+    return np.array([name in gone for name in names])
+
+
+def members_of(
+    members: str,
+    count: int,
+    things: str,
+    sets: dict[str, str],
+    find: Callable[[str], Marks | None] = lambda word: None,
+) -> Marks:
+    r"""Mark those in a list such as "1-10 15 30-.\3 intron". `find` knows further words."""
+    marked = np.zeros(count, bool)
+    waiting, seen = [members], set()
+    while waiting:
+        for word in re.sub(r"\s*([-\\])\s*", r"\1", waiting.pop().replace(",", " ")).split():
+            if word in sets and not word.isdigit():
+                if word not in seen:
+                    seen.add(word)
+                    waiting.append(sets[word])
+            elif (named := find(word)) is not None:
+                marked |= named
+            elif found := RANGE.fullmatch("1-." if word == "all" else word):
+                ends = found[1], found[2] or found[1]
+                first, last = (count if end == "." else int(end) for end in ends)
+                if not 1 <= first <= last <= count:
+                    raise InputError(f"the {things} {word} are not among the {count} there")
+                marked[first - 1 : last : int(found[3] or 1)] = True
+            else:
+                kind = "CHARSET" if things == "sites" else "TAXSET or name"
+                raise InputError(f"the {things} {quoted(word)} are no range and no {kind}")
+    return marked
+
+
+def _commands(blocks: list[Block], verbs: tuple[str, ...]) -> Iterator[tuple[str, str, str]]:
+    """Yield each command's verb, and its text before and after any "=", in lower case."""
+    for verb, text, *_ in (command for block in blocks for command in block.find(*verbs)):
+        text = re.sub(QUOTED, lambda found: _as_key(decode(unquoted(found[0]))).encode(), text)
+        words = re.sub(r"\(\s*(characters|taxa)\s*=\s*\w+", "(", decode(text).lower())
+        subject, _, members = words.partition("=")
+        if re.search(r"\w[\s(]+vector\b", subject):
+            bits = enumerate(re.sub(r"\s", "", members), 1)
+            members = " ".join(str(place) for place, bit in bits if bit == "1")
+        yield verb, subject.strip(), members
+
+
+def _as_key(name: str) -> str:
+    return re.sub(r"\W", "_", name.lower())
+
+
+def _name_of_set(subject: str) -> str:
+    return "".join(subject.replace("*", " ").split()[:1])
+
+
+def _switch(is_out: Marks, text: str, mark: Callable[[str], Marks], leaves_out: bool) -> Marks:
+    """Leave some out, or take them back. With PAUP's /ONLY, all others go the other way."""
+    members, _, settings = text.partition("/")
+    others = not leaves_out if "only" in settings.split() else is_out
+    return np.where(mark(members), leaves_out, others)
+
+
+def _sites_of_kind(kind: str, rows: Rows, alphabet: str | None) -> Marks:
+    if kind == "gapped":
+        return np.asarray((rows == ord("-")).any(axis=0))
+    letters = UPPER_CASE[rows]
+    counts = {chr(byte): count for byte, count in enumerate(np.bincount(letters.ravel())) if count}
+    guess = guess_alphabet({letter: count for letter, count in counts.items() if letter.isalnum()})
+    codes = (ALPHABETS[alphabet] if alphabet else guess).codes[letters]
+    if kind == "missambig":
+        return np.asarray((codes == 0).any(axis=0))
+    fewest = 1 if kind == "constant" else 2  # taxa in which a state must be, for it to count
+    states = np.zeros(rows.shape[1], int)
+    for code in np.unique(codes[codes > 0]):
+        states += (codes == code).sum(axis=0) >= fewest
+    return states < 2
