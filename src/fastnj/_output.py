@@ -68,10 +68,12 @@ def claim(path: str, kind: str | None = None, any_suffix: bool = False) -> None:
 
 
 def check_output(target: Writable, kind: str, any_suffix: bool = False) -> None:
-    """Refuse a path whose content or suffix is not that of this one of the KINDS."""
+    """Refuse an input, and a path whose content or suffix is not that of this one of the KINDS."""
     if not isinstance(target, str | os.PathLike):
         return
     path, claims = os.fspath(target), _claims.get() or Claims()
+    if _identity(path) in claims.inputs:
+        raise _input_lost(path)
     if claims.force or os.path.realpath(path) in claims.outputs:  # then it has been checked
         return
     if not is_stream(path) and holds_other_data(path, kind):

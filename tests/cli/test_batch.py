@@ -106,6 +106,7 @@ def test_the_old_tree_of_a_failed_family_is_set_aside(run):
     run("batch gene?.fasta -o trees")
     old = TREE.read_text()
     assert run("batch mistyped/gene1.fasta -o trees").returncode == 1
+    assert run(f"batch {TREE} -o trees").returncode == 1
     assert TREE.read_text() == old
     Path("gene1.fasta").write_text(">a\nAC\n>b\nA\n")
     assert run(BATCH).returncode == 1
@@ -124,6 +125,8 @@ def test_a_tree_of_unknown_origin_is_rebuilt_and_data_are_kept(run):
     assert (done.returncode, "1 written, 0 already there, 1 failed" in done.stderr) == (1, True)
     assert Path("trees/gene2.nwk").read_text() == Path("clean.fasta").read_text()
     assert "1 written, 1 already" in run("batch gene1.fasta gene2.fasta -o trees --force").stderr
+    shutil.copy("clean.fasta", TREE)
+    assert "is the input" in run(f"batch {TREE} -o trees --force").stderr
 
 
 def test_an_interruption_leaves_no_tree_under_the_old_stamp(run, monkeypatch):
@@ -146,18 +149,23 @@ def test_the_folder_cannot_have_the_name_of_a_file(run):
     assert run("batch gene1.fasta -o trees.nex --force").returncode == 0
 
 
-def test_a_family_without_the_outgroup_has_no_other_root(run):
+def test_a_family_that_cannot_be_rooted_fails_unless_a_flag_decides(run):
     write_fasta(Path("other.fa"), simulate.sequences(simulate.random_tree(6, seed=1), 300, seed=1))
-    for _ in range(2):
-        done = run("batch gene1.fasta other.fa -o trees --method upgma --outgroup Ana")
-        assert done.returncode == 0
-    assert fastnj.read_newick("trees/other.nwk") == fastnj.upgma("other.fa").unroot()
+    line, other = "batch gene1.fasta other.fa -o trees --outgroup Ana", Path("trees/other.nwk")
+    done = run(line)
+    assert (done.returncode, "--unrootable keep" in done.stderr, other.exists()) == (1, True, False)
+    assert "1 written, 1 already there, 0 failed" in run(f"{line} --unrootable keep").stderr
+    assert other.read_text() == run("infer other.fa").stdout
+    assert "0 written, 2 already there" in run(f"{line} --unrootable keep").stderr
+    assert (run(f"{line} --unrootable drop").returncode, other.exists()) == (0, False)
+    assert TREE.read_text() == run("infer gene1.fasta --outgroup Ana").stdout
 
 
-def test_an_outgroup_that_no_family_has_is_an_error(run):
+def test_a_name_of_the_outgroup_that_no_family_has_is_an_error(run):
     for _ in range(2):
-        done = run(f"{BATCH} --outgroup Anna")
+        done = run(f"{BATCH} --outgroup Bor,Anna")
         assert (done.returncode, "no taxon 'Anna' in any tree" in done.stderr) == (1, True)
+    assert run(f"{BATCH} --outgroup Bor,Anna --ignore-absent").returncode == 0
 
 
 def test_ctrl_c_stops_the_workers(tmp_path):

@@ -117,17 +117,12 @@ def test_the_outgroup_must_be_among_the_taxa_that_are_used(line, run, no_buildin
     assert "error: there is no taxon 'Outgroup'" in run(f"{line} --outgroup Outgroup")[1]
 
 
-@pytest.mark.parametrize(
-    ("flags", "words"),
-    [
-        ("--groups other.csv -o new", "--groups is for a picture; add --plot"),
-        ("--layout circular -o new", "--layout is for a picture; add --plot"),
-    ],
-)
-def test_released_calls_that_do_less_than_they_seem_to_get_a_warning(flags, words, run, tmp_path):
-    status, said = run(f"nj a.fa {flags}")
-    assert (status, f"warning: {words}" in said) == (0, True), said
-    assert (tmp_path / flags.split()[-1]).read_text() == (tmp_path / "t.nwk").read_text()
+@pytest.mark.parametrize("flag", ["--groups other.csv", "--layout circular"])
+def test_a_flag_for_a_picture_needs_one(flag, run, capfd):
+    with pytest.raises(SystemExit):
+        run(f"nj a.fa {flag} -o new")
+    assert "is for a picture; add --plot" in capfd.readouterr().err
+    assert not os.path.exists("new")
 
 
 def test_lists_that_are_given_twice_are_joined(run):

@@ -45,6 +45,7 @@ def add_commands(commands: options.Commands) -> None:
     nj.add_tree_options(parser, ["infer", *others])
     group = parser.add_argument_group("writing each tree")
     tree_output.add_root_options(group)
+    tree_output.add_unrootable(group)
     tree_output.add_text_options(group)
     options.add_input(parser, many=True)
     options.add_resources(parser)
@@ -55,29 +56,34 @@ def _run(arguments: argparse.Namespace) -> int:
     progress = keywords.pop("progress", None)
     if "-" in arguments.file:
         arguments.parser.error("batch takes files, not standard input")
+    if (arguments.unrootable or arguments.ignore_absent) and not arguments.outgroup:
+        arguments.parser.error("--unrootable and --ignore-absent need --outgroup")
     job = Job(arguments.method, arguments.bootstrap or 0, keywords)
-    folder = BatchFolder(arguments.output, _describe_job(job, arguments), arguments.force)
-    failures, written = [], []
+    folder = BatchFolder(
+        arguments.output,
+        _describe_job(job, arguments),
+        force=arguments.force,
+        keeps_unrooted=arguments.unrootable == "keep",
+    )
+    failures = []
     with open_executor(arguments.scheduler, arguments.jobs) as executor:
-        for _, name, result in run_batch(
-            arguments.file, job, executor, progress, folder.is_current
-        ):
-            try:
-                if isinstance(result, Tree):
-                    tree = _root_tree(result, name, arguments)
-                    with folder.replacing(name) as path:
-                        tree_output.write_text([tree], path, arguments)
-                    written.append(name)
-            except InputError as error:
-                result = error
-            if not isinstance(result, Tree):
+        outcomes = run_batch(arguments.file, job, executor, progress, folder.is_current)
+        for _, name, result in outcomes:
+            if isinstance(result, Tree):
+                try:
+                    _write_tree(result, name, folder, arguments)
+                except InputError as error:
+                    failures.append(f"failed: {name}: {error}")
+            else:
                 failures.append(f"failed: {name}: {str(result) or type(result).__name__}")
     folder.retire_stale_trees()
-    summary = f"{len(written)} written, {len(folder.kept)} already there, {len(failures)} failed"
+    summary = (
+        f"{len(folder.written)} written, {len(folder.kept)} already there, {len(failures)} failed"
+    )
     for line in [*sorted(failures), summary]:
         print(f"fastnj: {line}", file=sys.stderr)
-    if arguments.outgroup and (names := written + folder.kept):
-        _check_outgroup(map(folder.tree_path, names), arguments)
+    if arguments.outgroup and not arguments.ignore_absent:
+        _check_outgroup(map(folder.tree_path, folder.written | folder.kept), arguments)
     return int(bool(failures))
 
 
@@ -91,21 +97,32 @@ def _describe_job(job: Job, arguments: argparse.Namespace) -> str:
     return repr([VERSION, job.method, job.replicates, sorted(settings.items()), digests])
 
 
-def _root_tree(tree: Tree, name: str, arguments: argparse.Namespace) -> Tree:
-    if not (outgroup := names_of(arguments, "outgroup", tree.labels)):
-        return tree_output.rooted(tree, arguments)
+def _write_tree(tree: Tree, name: str, folder: BatchFolder, arguments: argparse.Namespace) -> None:
     with collecting_warnings() as notes:
-        tree = tree_output.rooted_if_possible(tree, outgroup)
+        if outgroup := names_of(arguments, "outgroup", tree.labels):
+            result = tree_output.root_one_of_many(tree, outgroup, arguments.unrootable)
+        else:
+            result = tree_output.rooted(tree, arguments)
     for text in notes:
         warn(f"{name}: {text}")
-    return tree
+    if result is not None:
+        with folder.replacing(name, lacks_root=bool(outgroup) and result is tree) as path:
+            tree_output.write_text([result], path, arguments)
 
 
 def _check_outgroup(paths: Iterable[str], arguments: argparse.Namespace) -> None:
-    """Refuse an outgroup that no tree has. Any one family may lack it."""
+    """Refuse a name that no tree has: a misspelt one would move the roots."""
+    absent: set[str] | None = None
     for path in paths:
         tree = read_newick(path)
-        outgroup = respelled(names_of(arguments, "outgroup", tree.labels), tree.labels)
-        if any(name in tree for name in outgroup):
+        names = names_of(arguments, "outgroup", tree.labels)
+        spellings = zip(names, respelled(names, tree.labels), strict=True)
+        lacking = {name for name, spelling in spellings if spelling not in tree}
+        absent = lacking if absent is None else absent & lacking
+        if not absent:
             return
-    raise InputError(f"--outgroup: there is no taxon {listed(outgroup)} in any tree")
+    if absent:
+        raise InputError(
+            f"--outgroup: there is no taxon {listed(sorted(absent))} in any tree; "
+            "--ignore-absent accepts the roots as they are"
+        )

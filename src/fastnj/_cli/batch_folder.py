@@ -14,13 +14,14 @@ from fastnj._result_kinds import COMPRESSORS, holds_other_data, suffix_of, suits
 
 STAMPS = ".fastnj"
 COMPANIONS = (".id", ".indv", ".pos")  # files of names, which are read with the input
+UNROOTED = b"unrooted:"  # starts the stamp of a tree that could not be rooted on the outgroup
 READ_SIZE = 1 << 20
 
 
 class BatchFolder:
     """Each tree has a stamp, with the digest of its job and family, and the path of its input."""
 
-    def __init__(self, path: str, job: str, force: bool) -> None:
+    def __init__(self, path: str, job: str, force: bool, keeps_unrooted: bool) -> None:
         if not (force or os.path.isdir(path) or suits_suffix(path, None)):
             raise InputError(
                 f"{path}: this would be a folder and not {suffix_of(path)}; leave out the suffix, "
@@ -31,10 +32,11 @@ class BatchFolder:
         self.path = path
         self.job = job
         self.stamps = Path(path, STAMPS)
-        self.kept: list[str] = []
+        self.keeps_unrooted = keeps_unrooted
+        self.kept: set[str] = set()
+        self.written: set[str] = set()
         self.unbuilt: dict[str, bytes] = {}  # the stamp that each coming tree will get
         self.inputs: set[bytes] = set()
-        self.current: set[str] = set()
 
     def tree_path(self, name: str) -> str:
         """Return the file for the tree of a family."""
@@ -49,36 +51,36 @@ class BatchFolder:
         stamp = digest + b" " + os.fsencode(family.path)
         with suppress(OSError):
             old_stamp = (self.stamps / family.name).read_bytes()
-            if old_stamp.startswith(digest) and os.path.getsize(self.tree_path(family.name)):
-                if old_stamp != stamp:  # the input has moved
-                    (self.stamps / family.name).write_bytes(stamp)
-                self.kept.append(family.name)
-                self.current.add(family.name)
+            mark = UNROOTED if self.keeps_unrooted and old_stamp.startswith(UNROOTED) else b""
+            if old_stamp.startswith(mark + digest) and os.path.getsize(self.tree_path(family.name)):
+                if old_stamp != mark + stamp:  # the input has moved
+                    (self.stamps / family.name).write_bytes(mark + stamp)
+                self.kept.add(family.name)
                 return True
         self.unbuilt[family.name] = stamp
         return False
 
     @contextmanager
-    def replacing(self, name: str) -> Iterator[str]:
+    def replacing(self, name: str, lacks_root: bool) -> Iterator[str]:
         """Yield the path for a new tree. No interruption leaves it with the stamp of another."""
         check_output(self.tree_path(name), "tree")
         self.stamps.mkdir(exist_ok=True)
         (self.stamps / name).unlink(missing_ok=True)
         yield self.tree_path(name)
-        (self.stamps / name).write_bytes(self.unbuilt.pop(name))
-        self.current.add(name)
+        mark = UNROOTED if lacks_root else b""
+        (self.stamps / name).write_bytes(mark + self.unbuilt.pop(name))
+        self.written.add(name)
 
     def retire_stale_trees(self) -> None:
         """Rename the old trees of the families that have failed, or have left their file."""
-        stale = set(self.unbuilt)
-        for stamp in self.stamps.glob("*"):
-            with suppress(FileNotFoundError):  # another batch may be at work here
-                if stamp.name not in self.current and (
-                    stamp.read_bytes().partition(b" ")[2] in self.inputs
-                ):
-                    stale.add(stamp.name)
-        for name in sorted(stale):
-            (self.stamps / name).unlink(missing_ok=True)
+        others = {stamp.name for stamp in self.stamps.glob("*")} - self.kept - self.written
+        for name in sorted(others):
+            try:
+                if (self.stamps / name).read_bytes().partition(b" ")[2] not in self.inputs:
+                    continue
+                (self.stamps / name).unlink()
+            except FileNotFoundError:  # another batch is at work here
+                continue
             if os.path.isfile(path := self.tree_path(name)) and not holds_other_data(path, "tree"):
                 os.replace(path, f"{path}.stale")
                 warn(f"{path} is of an earlier input or other options, so it is now {path}.stale")

@@ -43,6 +43,17 @@ def add_root_options(group: "argparse._ActionsContainer") -> None:
     root.add_argument("--outgroup", action="append", metavar="A,B|FILE", help="root on these taxa")
 
 
+def add_unrootable(group: "argparse._ActionsContainer") -> None:
+    """Add the flags for many trees, which may not all have the taxa that are listed."""
+    add = group.add_argument
+    add("--ignore-absent", action="store_true", help="pass over listed taxa that no tree has")
+    add(
+        "--unrootable",
+        choices=("keep", "drop"),
+        help="a tree in which the outgroup is absent or no clade (default: an error)",
+    )
+
+
 def check(arguments: argparse.Namespace, *inputs: pictures.Input) -> None:
     """Fail before a long run, and not after it."""
     claim(arguments.output or "-", "tree", any_suffix=arguments.is_drop_in)
@@ -72,16 +83,18 @@ def tree_files(paths: Sequence[str]) -> list[str]:
     return found
 
 
-def rooted_if_possible(tree: Tree, outgroup: Collection[str]) -> Tree:
-    """Root one of many trees on those of the outgroup that it has, or else leave it unrooted."""
-    cause = "none of the outgroup is there"
-    if present := [name for name in respelled(outgroup, tree.labels) if name in tree]:
-        try:
-            return tree.root_at_outgroup(present)
-        except InputError as error:
-            cause = str(error)
-    warn(f"not rooted, since {cause}")
-    return tree.unroot()  # any other root would pass for that of the outgroup
+def root_one_of_many(tree: Tree, outgroup: Collection[str], unrootable: str | None) -> Tree | None:
+    """Root on those of the outgroup that the tree has, or else do as --unrootable says."""
+    try:
+        if not (present := [name for name in respelled(outgroup, tree.labels) if name in tree]):
+            raise InputError("none of the outgroup is there")
+        return tree.root_at_outgroup(present)
+    except InputError as error:
+        if unrootable is None:
+            cure = "--unrootable keep writes such a tree as it is, and --unrootable drop omits it"
+            raise InputError(f"{error}; {cure}") from None
+        warn(f"{'not rooted' if unrootable == 'keep' else 'left out'}, since {error}")
+        return tree if unrootable == "keep" else None
 
 
 def rooted(tree: Tree, arguments: argparse.Namespace) -> Tree:
