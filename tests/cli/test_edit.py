@@ -85,21 +85,31 @@ def test_depths_are_kept_where_lengths_are_missing(text, result):
 
 def test_gene_trees_are_rooted_on_the_outgroups_that_they_have(run):
     trees = ["(A,B,(X,Y));", "(A,B,(C,Y));", "(A,B,C);", "(A,X,(B,Y));", "(B,C,A);"]
-    status, lines, said = run("edit t --outgroup X,Y,Z", t="\n".join(trees))
+    status, lines, said = run(
+        "edit t --outgroup X,Y,Z --ignore-absent --unrootable keep", t="\n".join(trees)
+    )
     assert (status, lines) == (0, ["((X,Y),(A,B));", "(Y,((A,B),C));", *trees[2:]])
-    assert "no taxon 'Z' in any tree" in said
     assert "tree 3, tree 5: not rooted, since none of the outgroup is there" in said
     assert "tree 4: not rooted, since no branch parts" in said
+
+
+def test_a_gene_tree_that_cannot_be_rooted_is_refused_or_dropped(run):
+    trees = "(A,B,(X,Y));(A,X,(B,Y));"
+    status, lines, said = run("edit t --outgroup X,Y", t=trees)
+    assert (status, lines, "tree 2" in said, "--unrootable" in said) == (1, [], True, True)
+    assert run("edit t --outgroup X,Y --unrootable drop", t=trees)[:2] == (0, ["((X,Y),(A,B));"])
+
+
+def test_a_listed_taxon_that_no_tree_has_is_refused_unless_it_is_to_be_ignored(run):
+    status, _, said = run("edit t t --drop A,Z")
+    assert (status, "--ignore-absent" in said) == (1, True)
+    assert run("edit t t --drop A,Z --ignore-absent") == run("edit t t --drop A")
 
 
 def test_a_tree_with_no_taxa_left_is_reported(run):
     status, lines, said = run("edit t u --keep A,B", u="(C,D,E);")
     assert (status, lines) == (0, ["(A:1,B:2);"])
     assert "u: left out" in said
-
-
-def test_collapse_says_when_there_is_no_support(run):
-    assert "no support values" in run("edit t --collapse-support 70", t="((A,B),C,D);")[2]
 
 
 @pytest.mark.parametrize(
@@ -115,6 +125,7 @@ def test_collapse_says_when_there_is_no_support(run):
         ("--rename n", {"n": "A,x\nB,y\nA,z\n"}, "line 3: 'A' has two new names"),
         ("--rename n", {"n": "A,x,y\nB,v,w\n"}, "expected two cells"),
         ("--rename n", {"n": "x,A\ny,B\n"}, "no taxon of the tree is named in the first column"),
+        ("--collapse-support 70", {"t": "((A,B),C,D);"}, "no support values"),
         ("--midpoint", {"t": TREE + "(A,B,C);"}, "tree 2: this needs branch lengths"),
         ("--plot p.svg", {"t": TREE * 2}, "--plot draws one tree, and there are 2"),
         ("", {"t": ""}, "tree"),
@@ -151,7 +162,7 @@ def test_a_pipe_of_names_serves_both_the_early_check_and_the_tree(run):
     assert lines == [fastnj.nj(SIMULATED).root_at_outgroup("Outgroup").to_newick()]
 
 
-@pytest.mark.parametrize("flags", ["--midpoint", "--outgroup Outgroup,Absent --quote-labels"])
+@pytest.mark.parametrize("flags", ["--midpoint", "--outgroup Outgroup --quote-labels"])
 def test_batch_roots_and_rounds_as_edit_does(run, flags):
     genes = (ROOT / "examples" / "genes.sto").read_text()
     run("batch g -o plain", g=genes)

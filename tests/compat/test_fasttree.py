@@ -534,3 +534,16 @@ def test_a_large_alignment_is_built_in_pieces(flags, ours, monkeypatch):
     assert max(sizes) < 200
     assert fastnj.robinson_foulds(tree, true) < 0.2 * 2 * 250
     assert tree.total_length == pytest.approx(true.total_length, rel=0.05)
+
+
+@pytest.mark.parametrize("flags", ["", "-lg", "-wag", "-lg -nocat", "-cat 8"])
+def test_the_model_line_of_proteins_is_fasttrees_which_taxtastic_compares_whole(flags, tmp_path):
+    path = tmp_path / "protein.fa"
+    path.write_text("".join(f">{name}\n{row[:60]}\n" for name, row in PROTEIN.items()))
+    lines = []
+    for start in ([program("fasttree")], [sys.executable, "-m", "fastnj", "fasttree"]):
+        line = [*start, *flags.split(), "-log", tmp_path / "log", path]
+        subprocess.run(line, check=True, capture_output=True)
+        lines += re.findall("ML Model:.*", (tmp_path / "log").read_text())
+    theirs, ours = lines
+    assert ours == theirs

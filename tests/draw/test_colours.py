@@ -6,7 +6,7 @@ import pytest
 from figures import bar_ticks, legend, texts
 from matplotlib.colors import to_rgb
 
-from fastnj import InputWarning, Tree, simulate, write_matrix
+from fastnj import InputError, InputWarning, Tree, simulate, write_matrix
 from fastnj._cli.main import main
 from fastnj._draw.colours import Colourist
 
@@ -17,6 +17,7 @@ VISIONS = [
     [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
     [[1.256, -0.077, -0.179], [-0.078, 0.931, 0.148], [0.005, 0.691, 0.304]],
 ]
+EVERY_OTHER_DAY = [*(f"2021-11-{day}" for day in range(21, 30, 2)), "2021-12-01"]
 
 
 def coloured(values, title="column", **options):
@@ -60,8 +61,8 @@ def test_a_group_named_other_is_not_listed_twice():
         (["0,0", "1.200,5", "2000"], ["0", "500", "1000", "1500", "2000"]),
         ([7, 7, 7], ["7"]),
         (["2018-06-01", "2021-03-01", ""], ["2019", "2020", "2021"]),
-        (["21/11/2021", "01/12/2021", "na"], ["2021-11-21", "2021-11-26", "2021-12-01"]),
-        (["11/21/2021", "12/01/2021", "na"], ["2021-11-21", "2021-11-26", "2021-12-01"]),
+        (["21/11/2021", "01/12/2021", "na"], EVERY_OTHER_DAY),
+        (["11/21/2021", "12/01/2021", "na"], EVERY_OTHER_DAY),
         (["01.02.2021", "03.04.2021", "-"], ["2021-02", "2021-03", "2021-04"]),
         (["1-Feb-2021", "April 3, 2021", "Mar 2021"], ["2021-02", "2021-03", "2021-04"]),
         (["2018", "2020-XX-XX", "21/11/2021"], ["2019", "2020", "2021"]),
@@ -113,7 +114,7 @@ def test_no_two_columns_share_a_colour():
     colourist = Colourist()
     groups = [colourist.colouring("", list("abcdefghijkl"), False).colours for _ in range(5)]
     ramps = [colourist.colouring("", ["1", "2"], False).colours[16] for _ in range(8)]
-    assert len({colour for own in groups for colour in own}) == 60
+    assert len({colour for group in groups for colour in group}) == 60
     assert len(set(ramps)) == 8
     for a, b in itertools.combinations(groups[0] + groups[1], 2):
         assert np.linalg.norm(lab(a, VISIONS[0]) - lab(b, VISIONS[0])) > 12, (a, b)
@@ -141,3 +142,25 @@ def test_a_table_of_clusters_may_end_with_its_highest_numbers(tmp_path):
     (tmp_path / "c.tsv").write_text("taxon\t7\thighest at 7\na\t1\t9\nb\t5\t\nc\t5\t\n")
     figure = Tree.from_newick("(a,b,c);").plot(metadata=tmp_path / "c.tsv", color_by="7")
     assert list(legend(figure)) == ["1", "5"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"fold_by": "host"},
+        {"color_by": "empty"},
+        {},
+        {"color_by": "host", "min_support": 70, "support": False},
+    ],
+)
+def test_an_option_that_would_have_no_effect_is_refused(options):
+    table = pd.DataFrame(
+        {"host": list("xyxy"), "age": list("1234"), "empty": ""}, index=list("abcd")
+    )
+    with pytest.raises(InputError, match="no effect|is empty|shows none"):
+        Tree.from_newick("((a,b)90,(c,d)90);").plot(metadata=table, **options)
+
+
+def test_a_page_has_no_size(tmp_path):
+    with pytest.raises(InputError, match="--width"):
+        Tree.from_newick("(a,b,c);").plot(tmp_path / "t.html", width="85mm")

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from PIL import Image
 
-from fastnj import InputError, InputWarning, Tree
+from fastnj import InputError, Tree
 from fastnj._cli.main import main
 from fastnj._draw.colours import chosen_colours
 from fastnj._files.metadata import read_table
@@ -144,9 +144,9 @@ def test_chosen_colours_serve_numbers_and_any_number_of_categories():
     assert list(legend(figure).values()) == list(chosen.values())
 
 
-def test_a_chosen_colour_is_not_given_again_and_unused_ones_are_reported():
+def test_a_chosen_colour_is_not_given_again_and_unused_ones_are_refused():
     assert len({*legend(TREE.plot(groups=HOSTS, colors={"pig": "#0072b2"})).values()}) == 3
-    with pytest.warns(InputWarning, match="not coloured by any of 'Pig'"):
+    with pytest.raises(InputError, match="not coloured by any of 'Pig'"):
         TREE.plot(groups=HOSTS, colors={"Pig": "red"})
 
 

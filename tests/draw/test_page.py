@@ -166,10 +166,9 @@ def test_a_spanning_tree(opened):
         )
 
 
-def test_a_page_needs_plotly_and_not_matplotlib(monkeypatch, tmp_path):
+@pytest.mark.parametrize("package", ["plotly", "matplotlib"])
+def test_a_page_names_the_package_that_it_lacks(package, monkeypatch, tmp_path):
     tree = Tree.from_newick("(A:1,B:1);")
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
-    tree.plot(tmp_path / "t.html")
-    monkeypatch.setitem(sys.modules, "plotly", None)
-    with pytest.raises(ImportError, match="pip install plotly"):
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(ImportError, match=f"pip install {package}"):
         tree.plot(tmp_path / "t.html")

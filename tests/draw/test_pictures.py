@@ -154,8 +154,8 @@ def test_min_support():
     several = Tree.from_newick("((a,b)99/50,(c,d)50/99,e);")
     assert texts(several.plot(min_support=70))[5:] == ["50/99"]
     with pytest.warns(InputWarning, match="the highest is 0.9"):
-        Tree.from_newick("((a,b)0.9,c,d);").plot(min_support=70)
-    with pytest.warns(InputWarning, match="no support values"):
+        Tree.from_newick("((a,b)0.9,c,d);").plot(min_support=95)
+    with pytest.raises(InputError, match="no support values"):
         Tree.from_newick("((a,b),c,d);").plot(min_support=70)
 
 
@@ -170,7 +170,7 @@ def test_a_large_tree_has_dots_for_its_support():
 def test_subtree():
     assert texts(SUPPORTED.plot(subtree=["a", "c"]))[:-1] == ["a", "b", "c", "95"]
     assert texts(SUPPORTED.plot(subtree="d"))[:-1] == ["d", "e"]
-    with pytest.warns(InputWarning, match="is the whole tree"):
+    with pytest.raises(InputError, match="is the whole tree"):
         SUPPORTED.plot(subtree="a,f")
     with pytest.warns(InputWarning, match="not in the subtree: 'f'"):
         SUPPORTED.plot(subtree="a,c", highlight="b,f")

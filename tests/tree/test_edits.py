@@ -103,7 +103,9 @@ def test_subset_and_ladderize(tree, rng):
 def test_collapse():
     tree = Tree.from_newick("(((A:0,B:1)99:0,C:1)40:2,(D:1,E:1)80:1,F:1);")
     assert tree.collapse().to_newick() == "((A:0,B:1,C:1)40:2,(D:1,E:1)80:1,F:1);"
-    assert tree.collapse(support=50).to_newick() == "((A:0,B:1)99:0,C:1,(D:1,E:1)80:1,F:1);"
+    assert tree.collapse(support=50).to_newick() == "((A:0,B:1)99:2,C:3,(D:1,E:1)80:1,F:1);"
+    shortened = tree.collapse(support=50, keep_depths=False)
+    assert shortened.to_newick() == "((A:0,B:1)99:0,C:1,(D:1,E:1)80:1,F:1);"
 
 
 @given(trees())

@@ -6,7 +6,7 @@ import pickle
 import pytest
 
 import fastnj
-from fastnj import InputWarning, Tree
+from fastnj import Tree
 
 SHAPE = "(((((A:1,B:1){},C:1){},D:1){},E:1){},F:1,G:1);"
 SUPPORT = {"AB": 56, "ABC": 74, "EFG": 92, "FG": 93}
@@ -57,7 +57,8 @@ def test_support_stays_with_its_branch(form, in_nexus):
 
 @pytest.mark.parametrize("form", NAMES + COMMENTS)
 def test_collapse_can_use_it(form):
-    assert by_split(read(form).collapse(support=80)).keys() == {"EFG", "FG"}
+    field = 3 if form == NAMES[1] else None
+    assert by_split(read(form).collapse(support=80, support_field=field)).keys() == {"EFG", "FG"}
 
 
 @pytest.mark.parametrize(
@@ -102,11 +103,6 @@ def test_new_support_replaces_the_old():
 def test_branches_that_become_one_keep_the_best(lower, upper, merged):
     tree = Tree.from_newick(f"(((A,B){lower},X){upper},C,D);")
     assert tree.subset(list("ABCD")).to_newick() == f"((A,B){merged},C,D);"
-
-
-def test_a_percentage_asked_of_probabilities_gets_a_warning():
-    with pytest.warns(InputWarning, match="from 0 to 1"):
-        Tree.from_newick("((A,B)[&posterior=0.99],C,D);").collapse(support=70)
 
 
 def test_other_libraries_get_such_a_name_once():

@@ -100,6 +100,6 @@ def test_where_the_pieces_end_does_not_matter(pieces, size):
 
 
 def test_old_encodings_and_line_ends():
-    assert fastnj.read_newick(io.BytesIO(b"(\xe9,\rb);\r")).labels == ("é", "b")
+    assert fastnj.read_newick(io.BytesIO(b"(\xe9,\rb);\r"), encoding="cp1252").labels == ("é", "b")
     with pytest.raises(InputError, match="line 2, column 3"):
         fastnj.read_newick(io.BytesIO(b"(a,\rb:x);"))

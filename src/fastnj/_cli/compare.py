@@ -52,7 +52,7 @@ def add_commands(commands: options.Commands) -> None:
     result.add_argument("--onto", metavar="TREE", help="put the support on this tree")
     result.add_argument(
         "--threshold",
-        type=options.positive,
+        type=_majority,
         metavar="SHARE",
         help="keep splits that more than this share have, from 0.5 (default) to 1, or in percent",
     )
@@ -61,6 +61,13 @@ def add_commands(commands: options.Commands) -> None:
     parser.add_argument("--measure", choices=MEASURES, help="of support, with --onto")
     options.add_encoding(parser)
     tree_output.add_options(parser)
+
+
+def _majority(text: str) -> float:
+    """Read a share or a percentage of at least a half."""
+    if not (0.5 <= (value := options.positive(text)) <= 1 or 50 <= value <= 100):
+        raise argparse.ArgumentTypeError(f"must be from 0.5 to 1, or from 50 to 100, not {text}")
+    return value
 
 
 def _compare(arguments: argparse.Namespace) -> None:

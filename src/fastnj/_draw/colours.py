@@ -7,15 +7,18 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps, dates, ticker
-from matplotlib.colors import is_color_like, to_hex
 from numpy.typing import NDArray
 
 from fastnj._draw.quantities import ABSENT, Quantities, UnclearError, quantities
 from fastnj._draw.text import one_line
-from fastnj._errors import InputError, listed, option, quoted, warn
+from fastnj._errors import InputError, listed, option, quoted, require, warn
 from fastnj._labels import composed
 from fastnj._tree.metadata import Table
+
+colormaps = require("matplotlib", "matplotlib", "drawing a picture").colormaps
+colors = require("matplotlib.colors", "matplotlib", "drawing a picture")
+dates = require("matplotlib.dates", "matplotlib", "drawing a picture")
+ticker = require("matplotlib.ticker", "matplotlib", "drawing a picture")
 
 INK = "#333333"
 LEADER = "#999999"
@@ -30,7 +33,7 @@ PALETTE = (
 )
 # For further columns. The first set has four shades of each hue, so it is taken shade by shade.
 FURTHER_COLOURS = tuple(
-    to_hex(colormaps[name](place))
+    colors.to_hex(colormaps[name](place))
     for name, places in [
         ("tab20b", np.arange(20).reshape(5, 4).T.ravel()),
         ("Set2", range(7)),
@@ -151,8 +154,8 @@ def chosen_colours(table: Table) -> dict[str, str]:
 def _as_hex(text: str) -> str | None:
     """Read a colour as matplotlib does, except "none" and a number, which to it is a grey."""
     text = f"#{text}" if re.fullmatch("[0-9a-f]{6}", text) else text.replace(" ", "")
-    is_colour = is_color_like(text) and re.match("#|[a-z]", text) and text != "none"
-    return to_hex(text) if is_colour else None
+    is_colour = colors.is_color_like(text) and re.match("#|[a-z]", text) and text != "none"
+    return colors.to_hex(text) if is_colour else None
 
 
 def ramp_key(
@@ -160,7 +163,7 @@ def ramp_key(
 ) -> Colouring:
     """Return one of the ramps over a range, as yet for no leaves."""
     ramp = colormaps[RAMPS[number % len(RAMPS)]]
-    colours = [to_hex(colour) for colour in ramp(np.linspace(0, LIGHTEST, LEVELS))]
+    colours = [colors.to_hex(colour) for colour in ramp(np.linspace(0, LIGHTEST, LEVELS))]
     ticks = _date_ticks(low, high) if are_dates else _number_ticks(low, high)
     marks = {_share(at, low, high): text for at, text in ticks.items()}
     return Colouring(title, np.empty(0, np.intp), colours, [], marks)
@@ -180,7 +183,7 @@ def _date_ticks(low: float, high: float) -> dict[float, str]:
     )
     days = [first, last]
     if high - low >= 3:  # or the ticks would be hours
-        locator = dates.AutoDateLocator(dates.UTC, minticks=3, maxticks=8)
+        locator = dates.AutoDateLocator(dates.UTC, minticks=2, maxticks=7)
         days = dates.num2date(locator.tick_values(first, last), dates.UTC)
         days = [day for day in days if first <= day <= last] or [first, last]
     form = "%Y-%m-%d"

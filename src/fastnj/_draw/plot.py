@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 from fastnj._draw.options import PictureOptions, as_clades, checked_format
-from fastnj._errors import require
 from fastnj._files.metadata import table_of, tables_of
 from fastnj._labels import Labels
 from fastnj._tree.arrays import TreeArrays
@@ -27,7 +26,6 @@ def picture_options(taxa: Labels, encoding: str | None, **keywords: Any) -> Pict
     keywords |= {name: as_clades(keywords.get(name)) for name in ("fold", "clades")}
     keywords["metadata"] = tables_of(keywords.get("metadata"), taxa, encoding)
     if colours:
-        require("matplotlib", "matplotlib", "drawing a picture")
         from fastnj._draw.colours import chosen_colours
 
         keywords["colors"] = chosen_colours(colours)
@@ -36,7 +34,6 @@ def picture_options(taxa: Labels, encoding: str | None, **keywords: Any) -> Pict
 
 def plot_tree(tree: TreeArrays, options: PictureOptions, path: Path, axes: Any = None) -> Any:
     """See `Tree.plot`."""
-    require("matplotlib", "matplotlib", "drawing a picture")
     from fastnj._draw import figure, page, picture
 
     compose = partial(picture.compose, tree)
@@ -51,7 +48,6 @@ def plot_spanning_tree(
     axes: Any = None,
 ) -> Any:
     """See `SpanningTree.plot`."""
-    require("matplotlib", "matplotlib", "drawing a picture")
     from fastnj._draw import page, spanning, spanning_figure
 
     compose = partial(spanning.compose_spanning, labels, edges)

@@ -28,7 +28,7 @@ def read_newick(path: Readable, *, encoding: str | None = None) -> Tree:
     path : path or file object
         It may be compressed with gzip, bzip2 or xz. "-" is standard input.
     encoding : str, optional
-        The code page of an old file, such as "cp1251". By default UTF-8, UTF-16 or Windows-1252.
+        The encoding of text that is not UTF-8, such as "cp1252" or "utf-16".
 
     Examples
     --------
@@ -42,6 +42,8 @@ def read_newick(path: Readable, *, encoding: str | None = None) -> Tree:
 
 def read_trees(path: Readable, *, encoding: str | None = None) -> list[Tree]:
     """Read all the trees in a Newick or NEXUS file, such as bootstrap replicates.
+
+    A consensus that MrBayes wrote twice, with and without support, is one tree.
 
     Parameters
     ----------
@@ -110,7 +112,7 @@ def _without_second_consensus(commands: list[Command]) -> Iterator[Command]:
 
 
 def _newick(read: Callable[[int], bytes], place: str) -> Iterator[TreeArrays]:
-    return read_newick_text(read, place, LONGEST_NAME, decode)
+    return read_newick_text(read, place, LONGEST_NAME)
 
 
 def _translation(source: Source, block: Block) -> dict[str, str]:

@@ -98,11 +98,10 @@ def read_newick_text(
     read: Callable[[int], bytes],
     place: str = "",
     longest_name: int = sys.maxsize,
-    decode: Callable[[bytes], str] | None = None,
 ) -> Iterator[TreeArrays]:
     """Yield each tree that `read` gives, once the whole text is known to be within the limits.
 
-    `place` starts each message. `decode` is for a text that may not be UTF-8.
+    `place` starts each message.
     """
     text, pending, more = bytearray(PADDING), 0, b"?"
     parser = Parser(MOST_LEAVES, MOST_TREES, LONGEST_GAP)
@@ -112,8 +111,6 @@ def read_newick_text(
             if len(text) > LONGEST_TEXT:
                 raise Fault(f"the text is longer than the limit of {LONGEST_TEXT >> 30} GiB", 0, 0)
             pending = parser.check(text, not more, longest_name)
-        if decode and not text.isascii():
-            text[:] = decode(bytes(text)).encode()
         for _ in range(len(parser)):
             (labels, parent, length, support, preorder, names), comments = parser.next_tree(text)
             for node, (start, stop) in comments.items():

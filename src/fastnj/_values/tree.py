@@ -523,7 +523,7 @@ class Tree(TreeBase):
         categorical : str or list of str, optional
             Columns whose numbers or dates are to be coloured as categories.
         encoding : str, optional
-            The code page of an old table, such as "cp1251".
+            The encoding of a table that is not UTF-8, such as "cp1252" or "utf-16".
         groups : dict or path, optional
             A group for some or all of the labels, in place of `metadata` and `color_by`.
         labels, support : bool, optional

@@ -17,7 +17,7 @@ def arrays_of(tree: object) -> TreeArrays:
         return tree._arrays
     if (arrays := from_other_library(tree)) is None:
         raise TypeError(
-            "expected a Tree of fastnj, Biopython, scikit-bio or DendroPy, "
-            f"not {type(tree).__name__}; see read_newick and Tree.from_newick"
+            f"expected a Tree, not {type(tree).__name__}; give one from read_newick or "
+            "Tree.from_newick, or a tree of Biopython, scikit-bio or DendroPy"
         )
     return arrays

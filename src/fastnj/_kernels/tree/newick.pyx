@@ -71,7 +71,6 @@ cdef class Parser:
         """Return the fields of a TreeArrays, and the span of each inner node's comments."""
         if not self.is_filling:
             self.is_filling, self.place, self.last_mark = True, 0, 0
-            self.longest_name = self.longest_gap = text.shape[0]  # recoding may have grown them
         leaves, inner = self.sizes[2 * self.built], self.sizes[2 * self.built + 1]
         self.built += 1
         self.parent = parent = np.empty(leaves + inner, np.int32)

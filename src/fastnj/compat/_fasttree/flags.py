@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from fastnj._errors import InputError, quoted
+from fastnj._files.source import check_encoding
 from fastnj._version import VERSION as OWN_VERSION
 
 VERSION = f"2.2.0 (fastnj {OWN_VERSION} standing in)"
@@ -21,6 +22,7 @@ class Value(NamedTuple):
 
 
 PATH = Value("a file")
+ENCODING = Value("an encoding such as utf-16", check_encoding)
 WHOLE = Value("a whole number", int, lambda _: True)
 COUNT = Value("a whole number from 1", int, lambda count: count >= 1)
 CATEGORIES = Value("a whole number from 1 to 1000", int, lambda count: 1 <= count <= 1000)
@@ -65,6 +67,7 @@ FLAGS = {
     "-rawdist": Flag("take the share of sites that differ for the distance"),
     "-nomatrix": Flag("let distances count all changes of amino acid alike"),
     "-makematrix": Flag("write the distances, and no tree"),
+    "--encoding": Flag("of text that is not to be copied byte for byte", "NAME", ENCODING),
     "-nosupport": Flag("leave out the local support", means="-boot 0"),
     "-noboot": Flag("the same", means="-boot 0"),
     "-boot": Flag("0 is -nosupport", "N", WHOLE),

@@ -14,7 +14,7 @@ from fastnj._build.fasttree import Recipe, build
 from fastnj._distances.sites import Sites
 from fastnj._distances.source import StatesSource
 from fastnj._errors import InputError, warn
-from fastnj._files.source import open_source
+from fastnj._files.source import Source, open_source
 from fastnj._io import fasttree as files
 from fastnj._likelihood.fitted_model import FIRST_EXCHANGES, FittedModel
 from fastnj._options import Options
@@ -66,6 +66,11 @@ def run_job(
                 keep(result.tree)
 
 
+def _open(path: str, flags: Flags) -> AbstractContextManager[Source]:
+    """Open a file so that names keep their bytes, as they do in FastTree."""
+    return open_source(path, flags.get("--encoding"), keeps_bytes=True)
+
+
 def _start_run(options: Options) -> AbstractContextManager[Run]:
     return start_run(options, has_tables=True, may_use_pieces=True)
 
@@ -108,7 +113,7 @@ def _distance(flags: Flags) -> str:
 
 def _model(flags: Flags) -> str | FittedModel:
     if "-trans" in flags:
-        with open_source(flags.get("-trans")) as source:
+        with _open(flags.get("-trans"), flags) as source:
             return FittedModel("given", *files.read_rate_matrix(source))
     if "-nt" not in flags:
         return "lg" if "-lg" in flags else "wag" if "-wag" in flags else "jtt"
@@ -133,12 +138,12 @@ def _inputs(flags: Flags) -> Iterator[tuple[States, TreeArrays | None]]:
     """Yield each alignment, with the tree to start from."""
     count, texts, place = flags.get("-n", 1), [], ""
     if "-intree" in flags:
-        with open_source(flags.get("-intree")) as source:
+        with _open(flags.get("-intree"), flags) as source:
             texts, place = files.tree_texts(source), source.place(0)
         if len(texts) < (needed := 1 if "-intree1" in flags else count):
             raise InputError(f"{place}it has {len(texts)} of the {needed} trees that are needed")
     kind = "dna" if "-nt" in flags else "protein"
-    with open_source(flags.file or "-") as source:
+    with _open(flags.file or "-", flags) as source:
         for at, data in enumerate(files.read_alignments(source, kind, count, "-quote" in flags)):
             text = texts and texts[0 if "-intree1" in flags else at]
             yield data, files.parse_tree(text, {*data.labels}, place) if text else None
