@@ -10,9 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastnj
-from fastnj import InputError, Tree, simulate
+from fastnj import InputError, Tree, _executors, simulate
 from fastnj._machine import thread_count
-from fastnj._methods import bootstrap
 
 
 def supports(tree):
@@ -71,8 +70,8 @@ def test_identical_sequences_earn_no_support(method, dtype):
 @pytest.mark.parametrize(("memory", "most"), [("1K", 1), ("100G", 2)])
 @pytest.mark.filterwarnings("ignore:the budget of")
 def test_the_budget_limits_the_replicates_at_once(memory, most, monkeypatch):
-    pools, real = [], bootstrap.ThreadPoolExecutor
-    monkeypatch.setattr(bootstrap, "ThreadPoolExecutor", lambda n: pools.append(n) or real(n))
+    pools, real = [], _executors.ThreadPoolExecutor
+    monkeypatch.setattr(_executors, "ThreadPoolExecutor", lambda n: pools.append(n) or real(n))
     fastnj.bootstrap(SIMULATED, 4, memory=memory, threads=2)
     assert pools == [min(most, thread_count(2))]
 

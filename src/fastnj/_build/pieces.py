@@ -1,11 +1,10 @@
 """Builds a tree of more taxa than a matrix can hold. See "Trees in pieces" in docs/scaling.md."""
 
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from threading import Event
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,7 @@ from fastnj._distances.pairwise import check_overlap
 from fastnj._distances.piece_sites import PieceSites
 from fastnj._distances.sites import Sites
 from fastnj._distances.source import DistanceSource, StatesSource
-from fastnj._executors import each_done
+from fastnj._executors import each_done, each_done_on_threads
 from fastnj._kernels.distances.residues import count_known_by_row
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import triangle_bytes
@@ -50,18 +49,13 @@ class Piece:
     recipe: Recipe
     threads: int
 
-    def build(self, is_unwanted: Callable[[], bool] = bool) -> tuple[Indices, Reals]:
-        """Return its tree, in which leaf i is row i. Ctrl-C does not reach other threads."""
-
-        def stop_if_unwanted(*_: object) -> None:
-            if is_unwanted():
-                raise CancelledError
-
+    def build(self, team: ThreadTeam | None = None) -> tuple[Indices, Reals]:
+        """Return its tree, in which leaf i is row i."""
         return piece_tree(
             lambda run: self.recipe(StatesSource(self.sites), run),
             self.sites.labels,
             self.sites.options,
-            ThreadTeam(self.threads, stop_if_unwanted),
+            ThreadTeam(self.threads) if team is None else team,
         )
 
 
@@ -132,12 +126,7 @@ def _each_built(
     rows = partition.most_tips * source.sites.data.residues.shape[1]
     size = triangle_bytes(partition.most_tips, source.dtype) + rows
     at_once = run.plan.how_many_fit(min(run.team.size, partition.windows), 3 * size, 0) or 1
-    tasks, is_over = (replace(own, threads=run.team.size // at_once) for own in pieces), Event()
-    with ThreadPoolExecutor(at_once) as pool:
-        try:
-            yield from each_done(pool, lambda own: own.build(is_over.is_set), tasks, at_once)
-        finally:
-            is_over.set()
+    yield from each_done_on_threads(Piece.build, pieces, at_once, run.team.size, most=at_once)
 
 
 def _known_sites(sites: Sites) -> NDArray[np.integer]:

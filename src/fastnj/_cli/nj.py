@@ -7,7 +7,8 @@ from typing import Any
 from fastnj._build.description import Resampling, describe
 from fastnj._build.methods import LACKS, METHODS
 from fastnj._build.prepare import prepare
-from fastnj._cli import cluster, log, options, tree_output
+from fastnj._cli import log, options, tree_output
+from fastnj._executors import open_executor
 from fastnj._methods.analysis.steps import trace
 from fastnj._methods.batch import build_one
 from fastnj._models.substitution import ALL_LIKELIHOOD_MODELS
@@ -44,7 +45,7 @@ def add_commands(commands: options.Commands) -> None:
         )
         options.add_output(parser)
         if name == "infer":
-            cluster.add_scheduler(parser)
+            parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
         else:
             parser.add_argument(
                 "--trace", action="store_true", help="show each step on standard error"
@@ -182,7 +183,7 @@ def _run(arguments: argparse.Namespace) -> None:
     if arguments.bootstrap_trees:
         if not arguments.bootstrap:
             arguments.parser.error("--bootstrap-trees needs --bootstrap")
-        claim(arguments.bootstrap_trees)
+        claim(arguments.bootstrap_trees, "tree")
     with log.logged(arguments):
         tree_output.check(arguments, arguments.file)
         tree_output.show(_build(arguments), arguments)
@@ -192,7 +193,7 @@ def _build(arguments: argparse.Namespace) -> Tree:
     keywords = tree_keywords(arguments)
     if getattr(arguments, "trace", False):
         return _traced(arguments)
-    with cluster.executor_for(arguments) as executor:
+    with open_executor(getattr(arguments, "scheduler", None)) as executor:
         keywords |= {"executor": executor} | options.given(arguments, "bootstrap_trees")
         return build_one(arguments.file, arguments.method, arguments.bootstrap or 0, keywords)
 

@@ -2,12 +2,10 @@
 
 import operator
 import os
-import threading
-from collections.abc import Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
-from typing import IO, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -19,16 +17,17 @@ from fastnj._build.prepare import sites_of
 from fastnj._distances.draws import Draws, PopulationDraws, SiteDraws
 from fastnj._distances.source import DistanceSource, StatesSource
 from fastnj._errors import check_choice
-from fastnj._executors import map_with
+from fastnj._executors import each_done_on_threads, map_with
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import triangle_bytes
 from fastnj._likelihood.windows import WINDOW_BYTES
 from fastnj._options import FOR_STATES, Options, options_of
-from fastnj._output import Writable, check_suffix, open_output
+from fastnj._output import Writable, check_output
 from fastnj._progress import Progress, thread_team
+from fastnj._tree.arrays import TreeArrays
 from fastnj._tree.edits import collapsed
-from fastnj._tree.newick import format_newick
 from fastnj._tree.support import MEASURES, Scores, Support, is_resolved
+from fastnj._tree.writer import open_tree_file
 from fastnj._values.tree import Tree
 
 SHORTEST_IN_SITES = 1e-3  # a shorter branch comes from a tie, bent by the distance correction
@@ -123,7 +122,7 @@ def bootstrap(
     check_choice("method", method, METHODS)
     check_choice("measure", measure, MEASURES)
     if bootstrap_trees is not None:
-        check_suffix(bootstrap_trees, "Newick")
+        check_output(bootstrap_trees, "tree")
     recipe = METHODS[method]
     with recipe.start_run(recipe.checked(chosen), "replicates") as run:
         team = run.team
@@ -147,11 +146,15 @@ def bootstrap(
         if executor is None:
             most, bytes_each = min(team.size, replicates), job.bytes_each(run.plan.triangles)
             workers = max(1, run.plan.how_many_fit(most, bytes_each, draws.taxa))
-            found = _side_by_side(job, seeds, workers, team)
+            found = _run_on_threads(job, seeds, workers, team)
         else:
             found = map_with(executor, Replicates.run_remotely, job, seeds)
-        with nullcontext() if bootstrap_trees is None else open_output(bootstrap_trees) as file:
-            return Tree(support.averaged(_collected(found, file, team)))
+        with (
+            nullcontext()
+            if bootstrap_trees is None
+            else open_tree_file(bootstrap_trees, tree.labels)
+        ) as write_tree:
+            return Tree(support.averaged(_collect_scores(found, write_tree, team)))
 
 
 class Replicate(NamedTuple):
@@ -159,7 +162,7 @@ class Replicate(NamedTuple):
 
     number: int
     scores: Scores
-    newick: str
+    tree: TreeArrays | None
 
 
 @dataclass(frozen=True)
@@ -187,10 +190,10 @@ class Replicates:
         ties = replace(self.options, negative="keep", ties="random", seed=int(rng.integers(2**63)))
         with METHODS[self.method].start_run(ties, part_on=team) as run:
             other = METHODS[self.method].build(source, run)
-        newick = ""
+        resolved = None
         if self.keeps_trees:
-            newick = format_newick(collapsed(other, ~is_resolved(other, self.support.shortest)))
-        return Replicate(seed.spawn_key[-1], self.support.scores(other, team), newick)
+            resolved = collapsed(other, ~is_resolved(other, self.support.shortest))
+        return Replicate(seed.spawn_key[-1], self.support.scores(other, team), resolved)
 
     def run_remotely(self, seed: "np.random.SeedSequence") -> Replicate:
         """Do as `run`, on a worker."""
@@ -198,38 +201,28 @@ class Replicates:
             return self.run(seed, team)
 
 
-def _collected(
-    replicates: Iterator[Replicate], file: IO[bytes] | None, team: ThreadTeam
+def _collect_scores(
+    replicates: Iterator[Replicate],
+    write_tree: Callable[[TreeArrays], None] | None,
+    team: ThreadTeam,
 ) -> Iterator[Scores]:
     """Yield the scores as they come, and write the trees in their order."""
     waiting, written = {}, 0
     with closing(replicates):  # type: ignore[type-var]
-        for number, scores, newick in replicates:
-            waiting[number] = newick
-            while file is not None and written in waiting:
-                file.write(f"{waiting.pop(written)}\n".encode())
+        for number, scores, tree in replicates:
+            if tree is not None:
+                waiting[number] = tree
+            while write_tree is not None and written in waiting:
+                write_tree(waiting.pop(written))
                 written += 1
             yield scores
             team.step(1)
     team.finish()
 
 
-def _side_by_side(
+def _run_on_threads(
     job: Replicates, seeds: "list[np.random.SeedSequence]", workers: int, team: ThreadTeam
 ) -> Iterator[Replicate]:
-    stopping = threading.Event()
-
-    def stop_if_asked(*_: object) -> None:
-        if stopping.is_set():
-            raise CancelledError
-
-    def run(seed: "np.random.SeedSequence") -> Replicate:
-        with ThreadTeam(team.size // workers, stop_if_asked) as own_team:
-            return job.run(seed, own_team)
-
-    pool = ThreadPoolExecutor(workers)
-    try:
-        yield from pool.map(run, seeds)
-    finally:
-        stopping.set()
-        pool.shutdown(cancel_futures=True)
+    with closing(each_done_on_threads(job.run, seeds, workers, team.size)) as done:
+        for _, future in done:
+            yield future.result()
