@@ -22,8 +22,9 @@ from fastnj._kernels.text.lines import LONGEST_LINE, LineTooLongError, TextTooLo
 from fastnj._kernels.text.scanner import Scanner
 from fastnj._machine import available_memory, show_bytes
 from fastnj._matrix.memory_plan import MemoryPlan
-from fastnj._output import COMPRESSORS, refuse_claimed
+from fastnj._output import refuse_claimed
 from fastnj._record import recorded_input
+from fastnj._result_kinds import COMPRESSORS
 
 Readable = str | os.PathLike[str] | IO[bytes] | IO[str]
 

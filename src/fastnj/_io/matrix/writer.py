@@ -17,12 +17,24 @@ from fastnj._kernels.storage.triangle import Triangle
 from fastnj._kernels.text.printer import Printer
 from fastnj._labels import FORMULA, NEEDS_QUOTES, Labels, made_distinct, unguarded
 from fastnj._matrix.loading import LEAST_TAXA_FOR_THREADS
-from fastnj._output import Writable, check_suffix, is_stream, open_output, suffix_of
+from fastnj._output import Writable, check_output, is_stream, open_output
 from fastnj._progress import Progress, thread_team
-from fastnj._tree.newick import format_numbers
+from fastnj._result_kinds import NEXUS_SUFFIXES, suffix_of
+from fastnj._tree.newick import format_numbers, quote
 from fastnj._values.matrix import DistanceMatrix, triangle_of
 
-WRITTEN_FORMATS = ("phylip", "lower", "tsv", "csv", "npy", "xlsx")
+WRITTEN_FORMATS = ("phylip", "lower", "tsv", "csv", "npy", "xlsx", "nexus")
+NEXUS_HEAD = """#NEXUS
+begin taxa;
+dimensions ntax={taxa};
+taxlabels
+{names}
+;
+end;
+begin distances;
+dimensions ntax={taxa};
+format triangle=both diagonal labels;
+matrix"""
 CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
 
 
@@ -42,8 +54,8 @@ def write_matrix(
     matrix : DistanceMatrix
     path : path or binary file object
         "-" is standard output. A final .gz, .bz2 or .xz compresses the file.
-    format : {"phylip", "lower", "tsv", "csv", "npy", "xlsx"}, optional
-        By default the last four go by the suffix, and all else is square PHYLIP. "lower" is
+    format : {"phylip", "lower", "tsv", "csv", "npy", "xlsx", "nexus"}, optional
+        By default the last five go by the suffix, and all else is square PHYLIP. "lower" is
         lower-triangular PHYLIP. The labels of a NumPy file go beside it, in `path` + ".id".
     precision : int, optional
         Round to this many decimals. By default every value reads back the same.
@@ -79,15 +91,19 @@ def write_matrix(
             else:  # a caller's file object may keep what it is given, and the buffers are reused
                 for text in itertools.chain.from_iterable(rows):
                     file.write(bytes(text))
+            if format == "nexus":
+                file.write(b";\nend;\n")
         team.finish()
 
 
 def checked_format(path: Writable, format: str | None, taxa: int = 0) -> str:
     """Return the format in which a matrix will be written, unless it cannot be."""
-    suffix = suffix_of(path)[1:]
+    suffix = "nexus" if suffix_of(path) in NEXUS_SUFFIXES else suffix_of(path)[1:]
     format = format or (suffix if suffix in WRITTEN_FORMATS else "phylip")
     check_choice("format", format, WRITTEN_FORMATS)
-    check_suffix(path, format)
+    check_output(path, "matrix")
+    if suffix in ("npy", "xlsx") and suffix != format:
+        raise InputError(f"{path}: this would be {format} and not .{suffix}; choose another suffix")
     if format == "xlsx":
         require("openpyxl", "openpyxl", "writing .xlsx files")
         if taxa >= MOST_COLUMNS:
@@ -114,7 +130,10 @@ def _start_text(
 ) -> Printer:
     """Write the header, and return the kernel that prints the rows."""
     separator = {"tsv": "\t", "csv": ","}.get(format, " ")
-    if separator == " ":
+    if format == "nexus":
+        names = [quote(label, True) for label in one_line_each(matrix.labels)]
+        header = NEXUS_HEAD.format(taxa=len(names), names="\n".join(names))
+    elif separator == " ":
         reason = 'PHYLIP names cannot hold blanks, or start with #, > or "'
         labels = _changed(matrix.labels, _one_word, reason)
         names, header = [label.ljust(10) for label in labels], str(len(matrix))
