@@ -17,7 +17,7 @@ from fastnj._kernels.distances.dosages import encode
 from fastnj._kernels.text.alleles import scan_tokens
 from fastnj._kernels.text.pairs import scan_pairs
 from fastnj._kernels.text.scanner import Scanner
-from fastnj._kernels.text.vcf import LineError, PloidyError, VcfReader
+from fastnj._kernels.text.vcf import SPARE, LineError, PloidyError, VcfReader
 from fastnj._matrix import memory_plan
 from fastnj._tree import newick
 
@@ -53,9 +53,18 @@ def scan_samples(data, choice):
     scanner.delimiter = b"\0\t,;"[choice >> 2 & 3]
     scanner.advance()
     scan_tokens(scanner, {}, np.empty(1 + (choice >> 4 & 7), np.int32))
-    switches = choice >> 9 & 7 == 0, choice >> 12 & 1, choice >> 15 & 1
-    reader = VcfReader(scanner, 4, choice >> 7 & 3, *switches)
-    calls = np.empty((3, 4, [2, 2, 2, 4][choice >> 13 & 3]), np.int16)
+    reader = VcfReader(
+        scanner,
+        4,
+        min_depth=choice >> 7 & 3,
+        snps_only=choice >> 9 & 7 == 0,
+        snp_alleles_only=choice >> 9 & 7 == 1,
+        pass_only=choice >> 12 & 1,
+        missing_as_reference=choice >> 15 & 1,
+    )
+    if choice & 4:
+        reader.places, reader.blocks = [], []
+    calls = np.empty((3 + SPARE, 4, [2, 2, 2, 4][choice >> 13 & 3]), np.int16)
     for _ in range(20):
         with contextlib.suppress(LineError, PloidyError, OverflowError):
             reader.read(calls)

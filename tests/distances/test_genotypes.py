@@ -33,16 +33,21 @@ REFUSED = {
     "no_overlap": "no distance between 'A' and 'B'",
 }
 WARNED = {
-    "dp0": "DP=0.*min_depth",
+    "dp0": "no reads.*min_depth=0",
     "dup_names": "repeated names",
-    "filter": "failed a FILTER.*1 in all",
+    "filter": "skipped 1 that failed a filter",
     "ft": "failed a filter.*1 in all",
     "gt_absent": "skipped 1 with no GT",
-    "gvcf_block": "gVCF",
     "half_1dot": "half calls",
     "half_dot1": "half calls",
-    "multi_split": "position of the row before",
     "no_overlap": "lack most of their calls: 'A'",
+}
+LATER_SITES = {  # after the first, of the files whose rows are not their sites
+    "dp0": ["./. 1/1 0/1 0/0"],
+    "filter": [],
+    "ft": ["0/0 ./. 0/1 0/0"],
+    "gvcf_block": ["0/0 0/0 0/0 0/0"] * 100,
+    "multi_split": ["1/1 2/2 1/1 0/0"],
 }
 quiet = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 
@@ -102,7 +107,10 @@ def test_every_case(path, model, read):
                 fastnj.pairwise_distances(read(path), model)
         else:
             found = fastnj.pairwise_distances(read(path), model).to_square()
-            assert np.array_equal(found, plain_distances(calls_in(path.read_text()), model))
+            rows = calls_in(path.read_text())
+            if path.stem in LATER_SITES:
+                rows[1:] = map(str.split, LATER_SITES[path.stem])
+            assert np.array_equal(found, plain_distances(rows, model))
     said = [bool(re.search(WARNED.get(path.stem, "$^"), str(each.message))) for each in caught]
     assert said == [True] * (path.stem in WARNED)
 

@@ -211,12 +211,6 @@ def test_samples_with_no_population_are_named_and_count_for_nothing():
     assert found.tolist() == distances(Genotypes(dosages[:, 2:], NAMES[2:]), maf=0.3).tolist()
 
 
-@pytest.mark.parametrize(("name", "cause"), [("a.", "spellings.*'A', 'a.'"), ("NA", "'NA' was")])
-def test_a_population_that_may_be_a_slip_is_pointed_out(name, cause):
-    with pytest.warns(InputWarning, match=cause):
-        distances(Genotypes(drifted(50), NAMES), "chord", HOMES | {"s0": name})
-
-
 def table(folder, header, form):
     lines = [header, *(form.format(name, home) for name, home in HOMES.items())]
     (path := folder / "table.txt").write_text("\n".join(lines))

@@ -213,8 +213,8 @@ def test_each_reader_takes_its_own_kinds():
     assert distances(turned) == distances(fastnj.Profiles(ALLELES))
 
 
-def test_many_zeros_among_profiles_get_a_warning():
-    with pytest.warns(InputWarning, match="of the cells are 0.*--table"):
+def test_many_zeros_among_profiles_are_in_doubt():
+    with pytest.raises(InputError, match="of them 0.*--table"):
         distances(file(frame(ALLELES * (COPIES[:, :30] > 0))))
 
 

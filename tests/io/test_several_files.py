@@ -238,8 +238,8 @@ def test_lists_of_each_samples_own_variants(tmp_path):
     paths = vcfs(tmp_path, *parts)
     expected = {("a", "b"): 3, ("a", "c"): 2, ("b", "c"): 2}
     assert distances(paths, model="count", missing_as_reference=True) == expected
-    with pytest.warns(InputWarning, match="2 of the 3 sites .*missing_as_reference"):
-        assert distances(paths[:2], model="count") == {("a", "b"): 1}
+    with pytest.warns(InputWarning, match="2 of the 3 sites"):
+        assert distances(paths[:2], model="count", missing_as_reference=False) == {("a", "b"): 1}
 
 
 @quiet
@@ -247,9 +247,9 @@ def test_rows_at_one_position_are_matched_by_their_alleles(tmp_path):
     paths = vcfs(
         tmp_path,
         ("a", "1 5 A G 1/1|1 5 A T 0/0|1 5 AC A 0/1"),
-        ("b", "1 5 AC A 0/1|1 5 A T 0/1|1 5 A G 1/1"),
+        ("b", "1 5 AC A 0/1|1 5 A T 0/1|1 5 A G 1/0"),
     )
-    assert distances(paths) == {("a", "b"): 0.5 / 3}
+    assert distances(paths) == {("a", "b"): 0.5 / 2}
 
 
 @pytest.mark.parametrize(

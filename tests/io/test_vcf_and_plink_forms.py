@@ -86,9 +86,8 @@ def test_only_absent_calls_become_the_reference(row, options, right):
 
 def test_a_merged_file_with_a_stray_reference_call():
     rows = [f"1 {at} A C GT 1/1 {'./.' if at % 3 else '1/1'} 0/1" for at in range(2, 900)]
-    with pytest.warns(InputWarning) as caught:
+    with pytest.raises(InputError, match="--missing-as-reference"):
         counts(*rows)
-    assert "--missing-as-reference" in str(caught[0].message)
 
 
 @quiet

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from fastnj._options import Options
 from fastnj._tree.metadata import Metadata, matched, table_of_pairs
 
 POPULATION_TITLE = re.compile(r"pop(ulation)?s?([ _.-]?(id|name|code))?", re.I)
+NO_POPULATION = re.compile(r"[-.?]*|#?n/a|nan|<na>|null|none|unknown|missing", re.I)
 NAMES_SHOWN = 30
 
 
@@ -25,6 +27,7 @@ class Populations:
             self.table, self.title = replace(pairs, titles=["sample", "population"]), None
         else:
             self.table, self.title = read_table(given, options.encoding), options.population_column
+        self.na, self.repeated_names = options.na, options.repeated_names
         self.of_sample: dict[str, str] = {}
 
     def assign(self, samples: Labels) -> Collection[str]:
@@ -38,22 +41,43 @@ class Populations:
             )
         found = matched(table, samples, None if table.title_line else "sample")
         cells = map(composed, found.cells(self._column(found), samples))
-        self.of_sample = {sample: own for sample, own in zip(samples, cells, strict=True) if own}
+        self.of_sample = {
+            sample: name for sample, name in zip(samples, cells, strict=True) if self._is_name(name)
+        }
         if not self.of_sample:
             raise InputError(f"{table.name}: no sample has a population")
         if strays := sorted({*samples} - self.of_sample.keys()):
             count = f"{len(strays):,} of {len(samples):,} samples"
             warn(f"left out {count}, for having no population: {listed(strays, NAMES_SHOWN)}")
-        spellings: dict[str, list[str]] = {}
-        for name in sorted({*self.of_sample.values()}):
-            spellings.setdefault(_loosely(name), []).append(name)
-        if alike := [name for names in spellings.values() if len(names) > 1 for name in names]:
-            warn(
-                f"these were kept apart, but look like spellings of one population: {listed(alike)}"
-            )
-        if "NA" in self.of_sample.values():
-            warn("'NA' was taken as a population; for a sample that has none, leave the cell empty")
+        self._settle_spellings()
         return self.of_sample.keys()
+
+    def _is_name(self, cell: str) -> bool:
+        if self.na is not None:
+            return cell not in ("", self.na)
+        if cell == "NA":
+            raise InputError(
+                f"{self.table.name}: 'NA' could be a population, such as North America, or stand "
+                f"for none; {option('na', 'NA')} leaves those samples out, and na='' (--na '') "
+                "keeps them"
+            )
+        return not NO_POPULATION.fullmatch(cell)
+
+    def _settle_spellings(self) -> None:
+        """Refuse names that differ only in case or punctuation, or take the commonest of them."""
+        spellings: dict[str, list[str]] = {}
+        for name, _ in Counter(sorted(self.of_sample.values())).most_common():
+            spellings.setdefault(_loosely(name), []).append(name)
+        alike = sorted(name for names in spellings.values() if len(names) > 1 for name in names)
+        if alike and self.repeated_names is None:
+            raise InputError(
+                f"{self.table.name}: these look like spellings of one population: {listed(alike)}; "
+                f"{option('repeated_names', 'merge')} takes them as one, and "
+                f"{option('repeated_names', 'number')} keeps them apart"
+            )
+        if self.repeated_names == "merge":
+            for sample, name in self.of_sample.items():
+                self.of_sample[sample] = spellings[_loosely(name)][0]
 
     def _column(self, found: Metadata) -> int:
         table = found.table
@@ -77,4 +101,6 @@ class Populations:
 
 
 def _loosely(name: str) -> str:
-    return re.sub(r"[\s._]|(?<=\w)-(?=\w)", "", unicodedata.normalize("NFKC", name).casefold())
+    """Leave out case and punctuation, but for what parts two numbers."""
+    name = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\s._]|(?<=\w)-(?=\w)", "", re.sub(r"(?<=\d)[\s._-]+(?=\d)", ":", name))

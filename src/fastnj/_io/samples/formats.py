@@ -34,14 +34,16 @@ class SampleFormat(NamedTuple):
     """How to read a format, and which of the options for files of samples it has."""
 
     holds: str
-    read: Callable[[Source, Options, Skipped], Iterator[Piece]]
+    read: Callable[..., Iterator[Piece]]  # of a Source, the Options and what is Skipped
     options: tuple[str, ...] = ()
     has_places: bool = False
+    has_blocks: bool = False  # then `read` also takes `to_merge`
 
 
-VCF_OPTIONS = "min_depth", "snps_only", "pass_only", "missing_as_reference"
-VCF = SampleFormat("genotypes", vcf.read_vcf, VCF_OPTIONS, has_places=True)
-TABLE = SampleFormat("samples in a table", read_table, ("table", "samples_in", "skip_columns"))
+VCF_OPTIONS = "min_depth", "snps_only", "pass_only", "missing_as_reference", "ploidy"
+TABLE_OPTIONS = "table", "samples_in", "skip_columns", "missing_as_reference"
+VCF = SampleFormat("genotypes", vcf.read_vcf, VCF_OPTIONS, has_places=True, has_blocks=True)
+TABLE = SampleFormat("samples in a table", read_table, TABLE_OPTIONS)
 
 
 def table_of(*kinds: str) -> SampleFormat:
@@ -56,9 +58,12 @@ def read_genotypes(
     snps_only: bool = False,
     pass_only: bool | None = None,
     missing_as_reference: bool | None = None,
+    ploidy: int | None = None,
     table: str | None = None,
     samples_in: str | None = None,
     skip_columns: Collection[str] | None = None,
+    na: str | None = None,
+    repeated_names: str | None = None,
     samples: Collection[str] | None = None,
     max_missing_per_sample: float | None = None,
     max_missing_per_site: float | None = None,
@@ -79,20 +84,29 @@ def read_genotypes(
         Text may be compressed with gzip, bzip2 or xz. BCF needs cyvcf2, and .bed needs bed-reader.
         Several files are one data set, whose sites are matched by position and allele.
     min_depth : int, optional
-        Calls with fewer reads (DP) count as missing.
+        Calls with fewer reads (DP) count as missing. By default those with none do; 0 keeps them.
     snps_only : bool
         Skip the sites whose alleles are not all single bases, and those with no ALT.
-    pass_only : bool
-        Skip the sites that failed a FILTER. Calls that failed their own (FT) count as missing.
-    missing_as_reference : bool
-        Take ./. for the reference, in a VCF that was merged from each sample's own variants.
-        Of several VCFs, each then has the reference at the sites that it lacks.
+    pass_only : bool, optional
+        By default a site that failed a FILTER is skipped, and a call that failed its own (FT) is
+        missing. False keeps them.
+    missing_as_reference : bool, optional
+        Whether ./. is the reference, and so is a site that one of several VCFs lacks. Files that
+        list only their samples' variants need True or False.
+    ploidy : {1, 2}, optional
+        With 1, a mixed call such as 0/1 is missing, and only SNPs count. With 2, calls are read as
+        they are written. A VCF with mixed calls needs it if the header's genome is a microbe's.
     table : {"dosage", "bases"}, optional
         What the cells of a plain table are: 0, 1 or 2; or calls such as AG, A/G or R.
     samples_in : {"rows", "columns"}, optional
         Where a table has its samples, if its titles do not show that.
     skip_columns : collection of str, optional
         Columns of a table that hold no calls.
+    na : str, optional
+        The text of a missing cell in a table. Dosages of only -1, 0 and 1 need it: with "-1" those
+        are missing, and with any other they are the three genotypes.
+    repeated_names : {"merge", "number"}, optional
+        Whether samples of one name that differ are one, or are numbered apart.
     samples : collection of str, optional
         Keep only these samples.
     max_missing_per_sample, max_missing_per_site : float, optional
@@ -136,6 +150,8 @@ def read_profiles(
     table: str | None = None,
     samples_in: str | None = None,
     skip_columns: Collection[str] | None = None,
+    na: str | None = None,
+    repeated_names: str | None = None,
     samples: Collection[str] | None = None,
     max_missing_per_sample: float | None = None,
     max_missing_per_site: float | None = None,
@@ -154,7 +170,7 @@ def read_profiles(
         It is implied here, and taken so that one set of options serves every function.
     skip_columns : collection of str, optional
         Columns of numbers that are no loci. Those with titles such as ST need no listing.
-    samples_in, samples, max_missing_per_sample, max_missing_per_site, encoding
+    samples_in, na, repeated_names, samples, max_missing_per_sample, max_missing_per_site, encoding
         As for `read_genotypes`. A site is a locus.
 
     Examples
@@ -183,11 +199,13 @@ def pieces_of(
     keeps_ploidy |= bool(options.given(["maf", "populations"]))
     select = partial(selected, options=options, mask=mask, populations=populations)
 
-    def read_one(file: Source, skipped: Skipped) -> Iterator[Piece]:
-        own = _format_beside(file, source, format) if file.is_one_of_several else format
+    def read_one(file: Source, skipped: Skipped, to_merge: bool = False) -> Iterator[Piece]:
+        found = _format_beside(file, source, format) if file.is_one_of_several else format
         with file.locating_errors(0):
-            allow_only(options, own.options, f"this file of {own.holds}")
-        return own.read(file, options, skipped)
+            allow_only(options, found.options, f"this file of {found.holds}")
+        if found.has_blocks:
+            return found.read(file, options, skipped, to_merge)
+        return found.read(file, options, skipped)
 
     def read(first: Source, skipped: Skipped) -> Iterator[States]:
         half_calls = 0
@@ -218,14 +236,14 @@ def pieces_of(
 
 def _format_beside(source: Source, first: Source, format: SampleFormat) -> SampleFormat:
     """Return the format of a file, unless it cannot be merged with the first."""
-    own = sample_format(source)
+    found = sample_format(source)
     is_text = not source.is_binary and not source.first_lines(1)[0].startswith(b">")
-    if format.holds == TABLE.holds and own in (None, TABLE) and is_text:
+    if format.holds == TABLE.holds and found in (None, TABLE) and is_text:
         return format
-    if own is None or (own.holds, own.has_places) != (format.holds, format.has_places):
-        kinds = [_described(each) for each in (own, format)]
+    if found is None or (found.holds, found.has_places) != (format.holds, format.has_places):
+        kinds = [_described(each) for each in (found, format)]
         raise merging.other_kind(source.name, kinds[0], first.name, kinds[1])
-    return own
+    return found
 
 
 def _described(format: SampleFormat | None) -> str:
@@ -244,7 +262,7 @@ def sample_format(source: Source, options: Options | None = None) -> SampleForma
     """Return the format, or None if the file holds neither genotypes nor a table of samples."""
     options = options or Options()
     if source.stream.head.startswith(BED_MARK):
-        return SampleFormat("genotypes", plink.read_bed, ("snps_only",), has_places=True)
+        return SampleFormat("genotypes", plink.read_bed, ("snps_only", "ploidy"), has_places=True)
     if source.is_binary:
         return VCF._replace(read=vcf.read_bcf) if source.stream.head.startswith(BCF_MARK) else None
     lines = [line[:LONGEST_HEAD] for line in source.head(HEAD_LINES)]
@@ -257,6 +275,7 @@ def sample_format(source: Source, options: Options | None = None) -> SampleForma
         return SampleFormat("genotypes", plink.read_raw)
     if plink.TRAW_HEADER.match(lines[0]):
         return SampleFormat("genotypes", plink.read_traw, has_places=True)
+    plink.refuse_ped(source, lines)
     if is_stated:
         return TABLE
     if _is_012([split(line, BLANKS, COLUMNS_TO_TELL) for line in lines], source.name):

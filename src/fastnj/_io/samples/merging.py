@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import re
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -10,15 +11,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import InputError, listed, option, quoted, warn
+from fastnj._io.samples import variant_lists
+from fastnj._io.samples.blocks import Blocks
 from fastnj._io.samples.pieces import Calls, Cells
 from fastnj._io.samples.site_matching import match_sites
+from fastnj._io.samples.table_cells import BLANK
+from fastnj._io.samples.vcf import counts_only_snps
 from fastnj._kernels.distances.dosages import MISSING, NO_ALLELE
 from fastnj._labels import Labels, composed
 from fastnj._matrix.mapped import release_pages, row_slabs
 from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._options import Options
 from fastnj._values.genotypes import sites_per_piece
 from fastnj._values.places import Places, runs_of_contigs, shown
+from fastnj._values.selection import Skipped
 from fastnj._values.states import Positions
+
+INVARIANT = re.compile(rb"[^,]*(,<NON_REF>|,<\*>)*")  # the alleles of a site with no ALT
 
 
 class File(NamedTuple):
@@ -47,15 +56,21 @@ class Samples:
         return np.array([self.index[form] for form in forms], np.intp)
 
 
-def conflict(names: Collection[str], earlier: str, later: str, what: str) -> InputError:
+def conflict(
+    names: Collection[str],
+    earlier: str,
+    later: str,
+    what: str,
+    cure: str = "keep one of the two, or rename it",
+) -> InputError:
     """Return the error for samples that two files both have, and that differ there."""
     return InputError(
         f"{later}: {listed(sorted(names), 30)} {'is' if len(names) == 1 else 'are'} also in "
-        f"{earlier}, with {what}; keep one of the two, or rename it"
+        f"{earlier}, with {what}; {cure}"
     )
 
 
-class _Block(NamedTuple):
+class _Part(NamedTuple):
     """Values by site and sample, and the `sites` and `rows` of the whole that they belong in."""
 
     file: File
@@ -64,11 +79,11 @@ class _Block(NamedTuple):
     values: NDArray[Any]
 
 
-def merged_cells(coming: Iterable[tuple[File, Cells]], skipped: Collection[str]) -> Cells:
-    """Match the sites of tables by name. Some table must have had each `skipped` column."""
+def merged_cells(coming: Iterable[tuple[File, Cells]], options: Options) -> Cells:
+    """Match the sites of tables by name. Some table must have had each column to skip."""
     pieces = [(file, piece._replace(values=_narrowed(piece.values))) for file, piece in coming]
     titles = {composed(title) for _, piece in pieces for title in piece.titles}
-    if strays := sorted({*map(composed, skipped)} - titles):
+    if strays := sorted({*map(composed, options.skip_columns or ())} - titles):
         raise InputError(f"there is no column {listed(strays)} to skip")
     (first_file, first), samples = pieces[0], Samples()
     names: dict[File, list[str]] = {}
@@ -92,16 +107,26 @@ def merged_cells(coming: Iterable[tuple[File, Cells]], skipped: Collection[str])
     # The order of the files must not change what a bootstrap draws.
     in_order = sorted(names.values(), key=lambda own: (-len(own), own))
     index = {site: at for at, site in enumerate(dict.fromkeys(itertools.chain(*in_order)))}
-    blocks = []
+    parts = []
     for file, piece in pieces:
         sites = np.array([index[composed(site)] for site in piece.sites], np.intp)
         rows = samples.rows(piece.labels)
         for slab in row_slabs(piece.values, np.arange(len(rows))):
-            blocks.append(_Block(file, sites, rows[slab], piece.values[slab[0] : slab[-1] + 1].T))
+            parts.append(_Part(file, sites, rows[slab], piece.values[slab[0] : slab[-1] + 1].T))
     dtype = np.result_type(*{piece.values.dtype for _, piece in pieces})
     values = np.full((len(samples.labels), len(index)), first.missing, dtype)
-    is_given = _lay_over(values.T, blocks, samples.labels, [*map(quoted, index)])
-    if partial := [*itertools.compress(index, ~np.all(is_given, axis=1))]:
+    is_given = _lay_over(
+        values.T, parts, samples.labels, [*map(quoted, index)], first.missing, options
+    )
+    partial = [*itertools.compress(index, ~np.all(is_given, axis=1))]
+    if options.missing_as_reference:  # which only tables of presence take
+        values.T[~is_given] = 0 if (values == 0).any() else BLANK
+    elif partial and first.kind == "a table of presence" and options.missing_as_reference is None:
+        raise InputError(
+            f"some files lack {listed(partial)}; {option('missing_as_reference')} takes those for "
+            f"absent, and {option('missing_as_reference', False)} for unknown"
+        )
+    elif partial:
         warn(
             f"{len(partial)} of the {len(index)} loci or sites are not in the files of every "
             f"sample, and count as missing there: {listed(partial)}"
@@ -110,43 +135,85 @@ def merged_cells(coming: Iterable[tuple[File, Cells]], skipped: Collection[str])
 
 
 def merged_calls(
-    pieces: Iterable[tuple[File, Calls]], missing_as_reference: bool, plan: MemoryPlan
+    pieces: Iterable[tuple[File, Calls]], options: Options, skipped: Skipped, plan: MemoryPlan
 ) -> Iterator[Calls]:
     """Hold the calls of all the files, match their sites, and yield those in order."""
     held = [(file, _kept(piece, plan)) for file, piece in pieces]
     places, matches = match_sites([(file.name, file.number, piece) for file, piece in held])
-    contigs: dict[File, set[str]] = {file: set() for file, _ in held}
-    for file, piece in held:
-        contigs[file].update(shown(contig) for contig, _ in runs_of_contigs(_places(piece)))
-    _check_related({file: (piece.labels, contigs[file]) for file, piece in held}, "contig")
     samples = Samples()
     rows = [samples.rows(piece.labels) for _, piece in held]
     labels, ploidy = tuple(samples.labels), max(_ploidy(piece) for _, piece in held)
-    absent = np.full((len(labels), ploidy), NO_ALLELE, np.int16)
-    absent[:, 0], partial = MISSING, 0
-    for own, (_, piece) in zip(rows, held, strict=True) if missing_as_reference else ():
-        is_used = (piece.by_allele() != NO_ALLELE).any(axis=0)  # so each keeps its ploidy
-        absent[own, : is_used.shape[1]] = np.where(is_used, 0, absent[own, : is_used.shape[1]])
-        absent[own, 0] = 0
+    lists = _check_files(held, len(labels), options)
+    blocks = Blocks([piece for _, piece in held], rows, places)
+    snps_only = options.snps_only or counts_only_snps(options)
+    if not snps_only:
+        places, moved = blocks.add_sites(places)
+        for match in matches:
+            match.sites = moved[match.sites]
+    reference = np.full((len(labels), ploidy), NO_ALLELE, np.int16)
+    missing = reference[0].copy()
+    reference[:, 0], missing[0] = 0, MISSING
+    for chosen, (_, piece) in zip(rows, held, strict=True):  # each sample keeps its ploidy
+        sample, slot = np.nonzero((piece.by_allele() != NO_ALLELE).any(axis=0))
+        reference[chosen[sample], slot] = 0
+    partial = 0
     for start in range(0, len(places), step := sites_per_piece(len(labels))):
-        part, blocks = places[start : start + step], []
-        for own, (file, piece), match in zip(rows, held, matches, strict=True):
+        stretch, parts = places[start : start + step], []
+        for of_file, (file, piece), match in zip(rows, held, matches, strict=True):
             if len(chosen := match.within(start, start + step)):
                 calls = match.renumbered(_of_sites(piece, chosen), chosen, ploidy)
-                blocks.append(_Block(file, match.sites[chosen] - start, own, calls))
-        values = np.tile(absent, (len(part), 1, 1))
-        is_given = _lay_over(values, blocks, labels, _Named(part))
+                parts.append(_Part(file, match.sites[chosen] - start, of_file, calls))
+        is_rejected, is_reference = blocks.mark(stretch, len(labels))
+        is_given = is_rejected | is_reference
+        if options.missing_as_reference:
+            is_reference = ~is_rejected
+        values = np.where((is_reference & ~is_rejected)[:, :, None], reference, missing)
+        is_given |= _lay_over(values, parts, labels, _Named(stretch), missing, options)
+        if snps_only:
+            is_snp = np.array([not INVARIANT.fullmatch(each) for each in stretch["alleles"]])
+            skipped["that are no SNPs"] += int(np.count_nonzero(~is_snp))
+            stretch, values, is_given = stretch[is_snp], values[is_snp], is_given[is_snp]
+        for label in itertools.compress(labels, ~is_given.all(axis=0)):
+            if name := lists.get(composed(label)):
+                raise InputError(
+                    f"{name} lists only its own variants, and lacks sites of other files; "
+                    f"{variant_lists.ABSENT_CALLS}"
+                )
         partial += int(np.count_nonzero(~is_given.all(axis=1)))
-        yield Calls(labels, values, part)
-    if partial and not missing_as_reference:
-        advice = (
-            f"; if each file has only its own variants, the distances are too small, and "
-            f"{option('missing_as_reference')} takes the reference there"
-        )
+        if len(stretch):
+            yield Calls(labels, values, stretch)
+    if partial and not options.missing_as_reference:
         warn(
             f"{partial} of the {len(places)} sites are not in the files of every sample, and count "
-            f"as missing there{advice * all(piece.has_reference for _, piece in held)}"
+            "as missing there"
         )
+
+
+def _check_files(held: list[tuple[File, Calls]], samples: int, options: Options) -> dict[str, str]:
+    """Refuse files that are not one data set.
+
+    Return the samples for which an absent site could be the reference, each with its file's name.
+    """
+    files: dict[File, list[Calls]] = {}
+    contigs: dict[File, set[str]] = {}
+    for file, piece in held:
+        files.setdefault(file, []).append(piece)
+        rows = _places(piece) if piece.blocks is None else piece.blocks
+        contigs.setdefault(file, set()).update(shown(name) for name, _ in runs_of_contigs(rows))
+    _check_related({file: (piece.labels, contigs[file]) for file, piece in held}, "contig")
+    vcfs = [(file.name, pieces) for file, pieces in files.items() if pieces[0].has_reference]
+    if not options.repeated_names:
+        variant_lists.refuse_namesakes(vcfs, bool(options.missing_as_reference))
+    # If one file has all the samples, the files divide the sites among them.
+    has_all = any(len(piece.labels) == samples for _, piece in held)
+    if options.missing_as_reference is not None or has_all or len(vcfs) < len(files):
+        return {}
+    return {
+        composed(label): name
+        for name, pieces in vcfs
+        if variant_lists.lists_only_variants(pieces)
+        for label in pieces[0].labels
+    }
 
 
 def end_to_end(pieces: Iterable[tuple[File, Calls]]) -> Iterator[Calls]:
@@ -180,23 +247,38 @@ def other_kind(name: str, kind: str, first_name: str, first_kind: str) -> InputE
 
 
 def _lay_over(
-    whole: NDArray[Any], blocks: list[_Block], labels: Sequence[str], site_names: Any
+    whole: NDArray[Any],
+    parts: list[_Part],
+    labels: Sequence[str],
+    site_names: Any,
+    missing: Any,
+    options: Options,
 ) -> NDArray[np.bool_]:
-    """Write each block into the whole, by site and sample. Mark the cells that any has."""
-    is_given = np.zeros(whole.shape[:2], bool)
-    for block in blocks:
-        cells, new = _cells(block.sites, block.rows), block.values
+    """Write each part into the whole, by site and sample. Mark the cells that any has."""
+    is_given, is_disputed = np.zeros((2, *whole.shape[:2]), bool)
+    for part in parts:
+        cells, new = _cells(part.sites, part.rows), part.values
         if len(again := np.flatnonzero(is_given[cells].any(axis=0))):
-            repeated = _cells(block.sites, block.rows[again])
-            differs = _differences(whole[repeated], new[:, again]) & is_given[repeated]
-            if differs.any():
+            repeated = _cells(part.sites, part.rows[again])
+            old, given = whole[repeated], new[:, again].astype(whole.dtype)
+            differs = _differences(old, given) & is_given[repeated]
+            if options.repeated_names == "merge":
+                lacks_new = ~_differences(given, np.broadcast_to(missing, given.shape))
+                lacks_old = ~_differences(old, np.broadcast_to(missing, old.shape))
+                is_disputed[repeated] |= differs & ~lacks_new & ~lacks_old
+                given[differs & lacks_new] = old[differs & lacks_new]
+                new = new.astype(whole.dtype)
+                new[:, again] = given
+            elif differs.any():
                 sample, at = np.argwhere(differs.T)[0]
-                site, row = block.sites[at], block.rows[again[sample]]
-                earlier = next(own for own in blocks if site in own.sites and row in own.rows)
-                names = [labels[own] for own in block.rows[again[differs.any(axis=0)]]]
-                what = f"other calls, as at {site_names[site]}"
-                raise conflict(names, earlier.file.name, block.file.name, what)
+                site, row = part.sites[at], part.rows[again[sample]]
+                earlier = next(each for each in parts if site in each.sites and row in each.rows)
+                names = [labels[each] for each in part.rows[again[differs.any(axis=0)]]]
+                what, cure = f"other calls, as at {site_names[site]}", variant_lists.REPEATED_NAMES
+                raise conflict(names, earlier.file.name, part.file.name, what, cure)
         whole[cells], is_given[cells] = new, True
+    if options.repeated_names == "merge":
+        whole[is_disputed] = missing
     return is_given
 
 

@@ -11,22 +11,26 @@ from fastnj._files.source import Source
 from fastnj._labels import Labels
 from fastnj._options import Options
 from fastnj._values.genotypes import from_calls, from_dosages
-from fastnj._values.places import Places
+from fastnj._values.places import PLACE, Places
 from fastnj._values.states import States
 
 ALLELES_OF_DOSAGE = np.array([[0, 0], [0, 1], [1, 1], [-1, -1]], np.int16)
+# Positions at which a sample has the reference, or else a call that was rejected.
+BLOCK = np.dtype([*PLACE.descr[:3], ("sample", np.intp), ("is_reference", bool)])
 
 
 class Calls(NamedTuple):
     """Genotypes at sites with `places`, which a reader gives only where they are needed.
 
     The `values` are allele numbers by site, sample and ploidy, which the next piece may overwrite.
-    From PLINK, they are the copies of the second allele by sample and site.
+    From PLINK, they are the copies of the second allele by sample and site. A VCF that is to be
+    merged ends with a piece that has its `blocks`.
     """
 
     labels: Labels
     values: NDArray[Any]
     places: Places | None
+    blocks: NDArray[np.void] | None = None
 
     @property
     def has_reference(self) -> bool:

@@ -28,6 +28,9 @@ BIM_TITLES = b"CHROM", b"ID", b"CM", b"POS", b"ALT", b"REF"
 SYNONYMS = {b"BP": b"POS", b"A1": b"ALT", b"A2": b"REF"}
 POSITION_DIGITS = 12
 SITE_MAJOR = BED_MARK + b"\x01"
+PED_ROW = re.compile(  # a family, an individual, its parents, sex and phenotype, and the alleles
+    rb"\s*(?:\S+\s+){4}(?:[012]|-9|NA)\s+(-?[\d.]+|NA)((?:\s+[ACGTNBDI0-4-]{1,2}(?!\S)){4,200})"
+)
 BASES = {bytes([base]) for base in b"ACGTacgt1234"}
 
 
@@ -36,6 +39,18 @@ def individual_names(rows: Sequence[Sequence[str]]) -> Labels:
     names = [row[-1] for row in rows]
     is_distinct = len(set(names)) == len(names)
     return made_distinct(names if is_distinct else ["_".join(row) for row in rows])
+
+
+def refuse_ped(source: Source, lines: list[bytes]) -> None:
+    """Name a .ped or a .tped, which would otherwise pass for a faulty matrix or table."""
+    suffix = re.search(r"\.(t?ped)(\.(gz|bz2|xz))?$", source.name, re.I)
+    found = [row for row in map(PED_ROW.match, lines) if row]
+    # Rows of small numbers could be a matrix.
+    is_marked = any(row[1] == b"-9" or re.search(rb"[ACGT]", row[2]) for row in found)
+    if suffix or (is_marked and len(found) == len(lines)):
+        kind = suffix[1].lower() if suffix else "ped"
+        command = f"plink --{kind.removesuffix('ped')}file NAME --make-bed"
+        raise source.error(f"this is PLINK's .{kind}; `{command}` makes a .bed, which is read", 0)
 
 
 def read_bed(source: Source, options: Options, skipped: Skipped) -> Iterator[Calls]:
@@ -58,7 +73,9 @@ def read_bed(source: Source, options: Options, skipped: Skipped) -> Iterator[Cal
             copies, places = bed.read(index, dtype="int8", order="C"), None
             is_kept, is_snp = variants[start : start + step].T
             skipped["with a negative position"] += int(np.count_nonzero(~is_kept))
-            if options.snps_only:
+            if options.ploidy == 1:
+                copies[copies == 1] = -1
+            if options.snps_only or options.ploidy == 1:
                 skipped["that are no SNPs"] += int(np.count_nonzero(is_kept & ~is_snp))
                 is_kept = is_kept & is_snp
             if needs_places(source, options):
@@ -95,7 +112,7 @@ def _rows(
     """Yield the `wanted` fields of each line, by a header or else by the `usual` titles."""
     if not os.path.isfile(path):
         raise bed.error(f"{path} is missing, and a .bed needs it", 0)
-    with open_source(path) as source:
+    with open_source(path, bed.encoding) as source:
         scanner, titles = source.scanner, list(usual)
         while (lines := scanner.peek(1)) and (lines[0][:1] == b"#" or TITLES.match(lines[0])):
             scanner.advance()
@@ -157,7 +174,7 @@ def read_012(source: Source, _: Options, __: Skipped) -> Iterator[Cells]:
     rows = [copies for _, copies in _dosage_rows(source, 1, np.ones(sites, bool))]
     labels = default_labels(len(rows))
     if path := source.beside(".indv"):
-        with open_source(path) as file:
+        with open_source(path, source.encoding) as file:
             names = [file.taxon(line.strip()) for line in file.whole_text().splitlines()]
         if len(labels := made_distinct([*filter(None, names)])) != len(rows):
             raise source.error(f"it has {len(rows)} samples, but {path} names {len(labels)}", 0)
@@ -165,7 +182,7 @@ def read_012(source: Source, _: Options, __: Skipped) -> Iterator[Cells]:
     if source.is_one_of_several:
         if not (path and (path := source.beside(".pos"))):
             raise source.error("to be merged, it needs its .indv and its .pos beside it", 0)
-        with open_source(path) as file:
+        with open_source(path, source.encoding) as file:
             names = [decode(b":".join(line.split())) for line in file.whole_text().splitlines()]
         if len(names := [*filter(None, names)]) != sites:
             raise source.error(f"it has {sites} sites, but {path} names {len(names)}", 0)

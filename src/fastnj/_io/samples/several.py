@@ -3,38 +3,59 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from fastnj._errors import collecting_warnings, warn
+from fastnj._errors import collecting_warnings, listed, warn
 from fastnj._files.several import can_reopen, each_source, reopened
 from fastnj._files.source import Source
 from fastnj._io.samples import merging
 from fastnj._io.samples.pieces import Calls, Piece
+from fastnj._labels import Labels, made_distinct
 from fastnj._matrix.memory_plan import MemoryPlan
 from fastnj._options import Options
 from fastnj._values.selection import Skipped
 
-Reader = Callable[[Source, Skipped], Iterator[Piece]]
+Reader = Callable[[Source, Skipped, bool], Iterator[Piece]]  # True if its sites are to be matched
+OfFiles = Iterator[tuple[merging.File, Any]]
 
 
 def as_one_file(
     first: Source, read: Reader, has_places: bool, options: Options, skipped: Skipped
 ) -> Iterator[Piece]:
     """Yield the pieces that one file with all their calls would have."""
-    pieces = _of_each_file(first, read, skipped)
+    is_numbered = options.repeated_names == "number"
+    is_streamed = has_places and not is_numbered and _are_end_to_end(first, read)
+    pieces = _of_each_file(first, read, skipped, to_merge=not is_streamed)
+    if is_numbered:
+        pieces = _with_distinct_names(pieces)
     if not has_places:
-        yield merging.merged_cells(pieces, options.skip_columns or ())
-    elif _are_end_to_end(first, read):
+        yield merging.merged_cells(pieces, options)
+    elif is_streamed:
         yield from merging.end_to_end(pieces)
     else:
-        plan = first.plan or MemoryPlan()
-        yield from merging.merged_calls(pieces, options.missing_as_reference, plan)
+        yield from merging.merged_calls(pieces, options, skipped, first.plan or MemoryPlan())
 
 
-def _of_each_file(
-    first: Source, read: Reader, skipped: Skipped
-) -> Iterator[tuple[merging.File, Any]]:
+def _with_distinct_names(pieces: OfFiles) -> OfFiles:
+    """Add _2, _3, ... to the names that an earlier file has."""
+    names: list[str] = []
+    labels: Labels = ()
+    last_file = None
+    for file, piece in pieces:
+        if file != last_file:
+            with collecting_warnings():
+                labels = made_distinct([*names, *piece.labels])[len(names) :]
+            if renamed := [
+                new for old, new in zip(piece.labels, labels, strict=True) if old != new
+            ]:
+                warn(f"{file.name}: repeated names were numbered: {listed(renamed)}")
+            names += labels
+            last_file = file
+        yield file, piece._replace(labels=labels)
+
+
+def _of_each_file(first: Source, read: Reader, skipped: Skipped, to_merge: bool) -> OfFiles:
     """Yield the pieces of each file, and put its name on its warnings."""
     for number, source in enumerate(each_source(first)):
-        reading, is_empty = read(source, skipped), True
+        reading, is_empty = read(source, skipped, to_merge), True
         while True:
             with collecting_warnings() as notes:
                 piece = next(reading, None)
@@ -55,7 +76,7 @@ def _are_end_to_end(first: Source, read: Reader) -> bool:
     samples, contigs = set(), []
     with reopened(first) as again, collecting_warnings():
         for source in each_source(again):
-            piece = next(read(source, Skipped()), None)
+            piece = next(read(source, Skipped(), False), None)
             if not isinstance(piece, Calls) or piece.places is None:
                 return False
             samples.add(frozenset(piece.labels))

@@ -22,6 +22,7 @@ MANY = 10  # no table here tells larger numbers apart
 BLANK = 2  # in a table of presence, where it is either absent or missing
 NO_VALUE = re.compile(r"[-.?]*|na|n/a|nan|<na>|null|none|nd|#n/a|\.[/|]\.", re.I)
 AMOUNT = re.compile(r"(-?\d+[.,]?\d*(?:e[+-]?\d+)?)%?(?:;[\d.;]+)?", re.I | re.ASCII)
+MINUS_ONE = re.compile(r"-1([.,]0*)?")
 ANSWERS = {"+": 1, "true": 1, "yes": 1, "y": 1, "present": 1}
 ANSWERS |= {"false": 0, "no": 0, "n": 0, "absent": 0}
 ONE_LETTER = re.compile(r"[ACGTURYKMSWBDHVNX*+-]")
@@ -53,6 +54,19 @@ def dosage_code(text: str) -> int:
     """Return 0, 1 or 2. EIGENSTRAT and others write 9 for no call."""
     code = MISSING if text in ("N", "n") else amount_code(text)
     return MISSING if code == 9 else ODD if code > 2 else code
+
+
+def signed_dosage_code(text: str) -> int:
+    """Return 0, 1 or 2 for -1, 0 or 1."""
+    if is_minus_one(text):
+        return 0
+    code = dosage_code(text)
+    return code + 1 if code in (0, 1) else ODD if code == 2 else code
+
+
+def is_minus_one(text: str) -> bool:
+    """Say so however a spreadsheet has written it."""
+    return bool(MINUS_ONE.fullmatch(text.strip()))
 
 
 def bit_code(text: str) -> int:

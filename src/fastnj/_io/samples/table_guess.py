@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._errors import InputError, note, option, quoted, warn
+from fastnj._errors import InputError, note, option, quoted
 from fastnj._files.source import decode
 from fastnj._files.table_head import TableHead, count_numbers, margin
 from fastnj._io.matrix.file_head import is_mark
@@ -48,10 +48,12 @@ PROFILE_CORNER = re.compile(r"#?(FILE|(?i:locus|gene.?id)|(cg|wg|r)?ST)")
 PROFILE_CODE = re.compile(r"INF-.*|LNF|PLOT[35]|LOTSC|NIPH(EM)?|A[LS]M|PAMA|~\d+")
 MOST_COPIES = 8  # in a table of dosages, or of counts of genes
 # The usual row of such a table has many zeros. In profiles they would be failed calls.
-ZEROS_TO_WARN, ZEROS_TO_REFUSE = 0.15, 0.3
+MOST_ZEROS_AMONG_SMALL_NUMBERS, MOST_ZEROS = 0.15, 0.3
 FEWEST_TO_JUDGE = 10  # loci, for a share to mean anything
 ROWS_TO_JUDGE = 200
 WAY_ROUND = option("samples_in", "columns")
+# By how much more often two bases are the same at one site than in one sample, at the least.
+CLEAR_AGREEMENT = 0.15
 
 
 class KnownTable(NamedTuple):
@@ -112,25 +114,59 @@ def in_columns(rows: TableRows, kind: str, is_stated: bool, samples_in: str | No
     if _are_sites(rows.titles[:200]) or rows.corner == "ST":
         return False
     is_guess = kind == "profiles" and not is_stated
-    cures = f"{option('table', ...)} and " * is_guess + WAY_ROUND
+    cures = f"{option('table', ...)} and {WAY_ROUND}" if is_guess else WAY_ROUND
+    towards_rows = _evidence_for_rows(rows) if kind == "bases" else 0.0
     if SITE_CORNER.fullmatch(rows.corner):
         if is_guess and not PROFILE_CORNER.fullmatch(rows.corner):
             raise InputError(f"under {quoted(rows.corner)} the rows seem to be loci; use {cures}")
+        if towards_rows > CLEAR_AGREEMENT:
+            raise _doubt_of_way_round("bases recur down the columns, as if those were sites")
         note(f"under {quoted(rows.corner)}, the rows were taken for sites")
         return True
-    if _are_sites(rows.first_names):
+    if _are_sites(rows.first_names) and not (kind == "profiles" and rows.corner == "FILE"):
         cause = f"the rows have names of loci, such as {quoted(rows.first_names[-1])}"
-        if kind != "profiles" or not SAMPLE_CORNER.fullmatch(rows.corner):
-            raise InputError(f"{cause}; use {cures}, or 'rows'")
-        warn(f"{cause}; if they are no samples, use {WAY_ROUND}")
-    if kind != "profiles" and not SAMPLE_CORNER.fullmatch(rows.corner):
-        are_numbered = all(map(str.isdigit, rows.first_names))
-        if not is_stated and (are_numbered or not all(map(str.isdigit, rows.titles))):
-            cures = f"{option('table', kind)} and {option('samples_in', ...)}"
-            raise InputError(f"the samples could be in the rows or in the columns; use {cures}")
-        if are_numbered or len(rows.first_names) > len(rows.titles):
-            warn(f"the rows were taken for the samples; if they are sites, use {WAY_ROUND}")
+        raise InputError(f"{cause}; use {cures}, or 'rows'")
+    if kind == "profiles":
+        return False
+    if towards_rows < -CLEAR_AGREEMENT:
+        raise _doubt_of_way_round("bases recur along the rows, as if those were sites")
+    are_numbered = all(map(str.isdigit, rows.first_names))
+    has_numbered_titles = all(map(str.isdigit, rows.titles))
+    is_tall = len(rows.first_names) > len(rows.titles)
+    if SAMPLE_CORNER.fullmatch(rows.corner):  # which may be the title of the names beside it
+        is_in_doubt = _are_positions(rows.first_names) and not has_numbered_titles
+    elif not is_stated and (are_numbered or not has_numbered_titles):
+        cures = f"{option('table', kind)} and {option('samples_in', ...)}"
+        raise InputError(f"the samples could be in the rows or in the columns; use {cures}")
+    else:
+        is_in_doubt = are_numbered or (is_tall and not has_numbered_titles)
+    if is_in_doubt and towards_rows <= CLEAR_AGREEMENT:
+        raise _doubt_of_way_round("the rows could be samples or sites")
     return False
+
+
+def _doubt_of_way_round(cause: str) -> InputError:
+    return InputError(f"{cause}; {option('samples_in', ...)} says where the samples are")
+
+
+def _are_positions(names: Sequence[str]) -> bool:
+    """Say whether names are numbers that rise in long steps, as those of samples seldom do."""
+    if len(names) < 3 or not all(name.isdecimal() and len(name) < 12 for name in names):
+        return False
+    steps = np.diff([int(name) for name in names])
+    return bool((steps > 0).mean() > 0.8 and np.median(steps) > 5)
+
+
+def _evidence_for_rows(rows: TableRows) -> float:
+    """Return how much more often two bases are the same in a column than in a row."""
+    body = [row[rows.empty_columns + 1 :][:ROWS_TO_JUDGE] for row in rows.head.body]
+    code_of = functools.cache(lambda cell: base_code(decode(cell).strip()))
+    columns = [[*map(code_of, column)] for column in zip(*body, strict=False)]
+    codes = np.array([column for column in columns if ODD not in column], np.int32).T
+    if min(codes.shape) < 4 or codes.size < 5 * FEWEST_TO_JUDGE:
+        return 0.0
+    codes[np.isin(codes, [*map(base_code, ["N", "NN", "-", "--", "0"])])] = MISSING
+    return _agreement(codes) - _agreement(codes.T)
 
 
 def check_profiles(table: Table, corner: str) -> None:
@@ -156,25 +192,20 @@ def check_profiles(table: Table, corner: str) -> None:
         raise InputError(f"a table of only 0, 1 and 2 {cause}")
     zeros = np.median((amounts == 0).mean(axis=1)) * (amounts.shape[1] >= FEWEST_TO_JUDGE)
     are_few = np.median(amounts.max(axis=0)) <= MOST_COPIES
-    if are_few and zeros >= ZEROS_TO_REFUSE:
-        raise InputError(f"a table of small numbers, {zeros:.0%} of them 0, {cause}")
-    if zeros >= (ZEROS_TO_WARN if are_few else ZEROS_TO_REFUSE):
-        warn(f"{zeros:.0%} of the cells are 0, and count as missing alleles; the table {cause}")
+    if zeros >= (MOST_ZEROS_AMONG_SMALL_NUMBERS if are_few else MOST_ZEROS):
+        numbers = "small numbers" if are_few else "numbers"
+        raise InputError(f"a table of {numbers}, {zeros:.0%} of them 0, {cause}")
 
 
-def check_rows(table: Table, corner: str, is_stated: bool) -> None:
-    """Object to profiles whose alleles recur along the rows, and not down the columns."""
+def check_rows(table: Table, corner: str) -> None:
+    """Refuse profiles whose alleles recur along the rows, and not down the columns."""
     if PROFILE_CORNER.fullmatch(corner) or _are_sites(table.titles[:200]):
         return
     cells = table.cells[:ROWS_TO_JUDGE, _could_be_loci(table)][:, :ROWS_TO_JUDGE]
     if min(cells.shape) < 4 or cells.size < 5 * FEWEST_TO_JUDGE:
         return
-    if _agreement(cells.T) < 2 * _agreement(cells) + 0.1:
-        return
-    cause = f"alleles recur along the rows, as if those were loci; {option('samples_in', ...)} says"
-    if not is_stated and not SAMPLE_CORNER.fullmatch(corner):
-        raise InputError(f"{cause} where the samples are")
-    warn(f"{cause} where the samples are")
+    if _agreement(cells.T) >= 2 * _agreement(cells) + 0.1:
+        raise _doubt_of_way_round("alleles recur along the rows, as if those were loci")
 
 
 def _agreement(cells: NDArray[np.int32]) -> float:

@@ -1,8 +1,10 @@
 """The rows of a table of samples, as names and cells that have no meaning yet."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastnj._errors import listed, quoted, warn
 from fastnj._files.source import Source, decode
@@ -15,10 +17,14 @@ from fastnj._values.alleles import Table
 
 
 class TableRows:
-    """The `corner` is the title of the first column, and `first_names` are its first cells."""
+    """The `corner` is the title of the first column, and `first_names` are its first cells.
 
-    def __init__(self, source: Source, head: TableHead) -> None:
+    A cell whose text is `na` comes as NA.
+    """
+
+    def __init__(self, source: Source, head: TableHead, na: str | None) -> None:
         self.source, self.head, self.empty_columns = source, head, margin(head.body)
+        self.na = na
         header = head.header[self.empty_columns :]
         if not head.body or not any(header[1:]):
             raise source.error("samples need a header of loci or names, and rows under it", 0)
@@ -71,7 +77,37 @@ class TableRows:
 
     def _table(self, names: list[str], cells: bytearray, tokens: dict[bytes, int]) -> Table:
         numbers = np.frombuffer(cells, np.int32).reshape(len(names), -1)
-        return Table(names, self.titles, numbers, [decode(token) for token in tokens])
+        texts = ["NA" if text.strip() == self.na else text for text in map(decode, tokens)]
+        if self.na and self.na.isdecimal() and len(self.na) < 10:  # it is held as a number
+            numbers[numbers == int(self.na)] = -1 - len(texts)
+            texts.append("NA")
+        return Table(names, self.titles, numbers, texts)
+
+
+def without_repeats(
+    names: Sequence[str], calls: NDArray[Any], missing: int, repeated_names: str | None
+) -> tuple[Sequence[str], NDArray[Any]]:
+    """Keep once a sample that comes again with the same calls. Others are left to be numbered.
+
+    If they are to be merged, all of one name become one, which lacks the calls in dispute.
+    """
+    if repeated_names == "number" or len(set(names)) == len(names):
+        return names, calls
+    first_rows: dict[tuple[str, bytes], int] = {}
+    repeats: dict[int, list[int]] = {}
+    for row, name in enumerate(names):
+        key = name, b"" if repeated_names == "merge" else calls[row].tobytes()
+        if (first := first_rows.setdefault(key, row)) != row:
+            repeats.setdefault(first, [first]).append(row)
+    for first, rows in repeats.items():
+        highest = calls[rows].max(axis=0)
+        is_agreed = ((calls[rows] == highest) | (calls[rows] == missing)).all(axis=0)
+        calls[first] = np.where(is_agreed, highest, missing)
+    if repeats:
+        repeated = sorted({names[row] for row in repeats})
+        warn(f"these names come again, and each is taken for one sample: {listed(repeated)}")
+    kept = [*first_rows.values()]
+    return [names[row] for row in kept], calls[kept]
 
 
 def _is_row(header: Fields) -> bool:

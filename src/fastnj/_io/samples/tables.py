@@ -1,5 +1,6 @@
 """Tables of allele profiles, presence, dosages or bases, with the samples in rows or in columns."""
 
+import itertools
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
@@ -16,7 +17,7 @@ from fastnj._io.samples import table_guess as guess
 from fastnj._io.samples.mlst import from_legacy, is_mlst, mlst_table
 from fastnj._io.samples.pieces import Cells
 from fastnj._io.samples.table_cells import ODD, Codes
-from fastnj._io.samples.table_rows import TableRows
+from fastnj._io.samples.table_rows import TableRows, without_repeats
 from fastnj._labels import SUMMARY, Labels, composed, made_distinct
 from fastnj._options import Options
 from fastnj._values.alleles import NO_LOCUS, Table, date_hint, is_allele, loci_of
@@ -46,6 +47,7 @@ KINDS = {
     "dosage": Kind(cells.dosage_code, cells.dosage_states, "0, 1, 2 or missing"),
     "bases": Kind(cells.base_code, cells.base_states, "a base, two bases or missing"),
 }
+SIGNED_DOSAGE = Kind(cells.signed_dosage_code, cells.dosage_states, "-1, 0, 1 or missing")
 ANY_KIND, GENOTYPES = ("profiles", *KINDS), ("dosage", "bases")
 
 
@@ -53,12 +55,14 @@ def read_table(
     source: Source, options: Options, _: Skipped, wanted: Collection[str] = ANY_KIND
 ) -> Iterator[Cells]:
     """Yield the sites of a `wanted` kind of table. Only genotypes in columns come in pieces."""
+    if options.na != "":
+        source.refuse_empty_formulas("na='' (--na '') takes them for missing calls")
     lines, name = source.first_lines(HEAD_LINES), options.table
     if options.format == "profiles":
         if name not in (None, "profiles"):
             raise source.error(f"a table cannot hold both profiles and {name}", 0)
         name = "profiles"
-    rows = None if is_mlst(lines) else TableRows(source, table_head(lines))
+    rows = None if is_mlst(lines) else TableRows(source, table_head(lines), options.na)
     if rows is None and (name not in (None, "profiles") or options.samples_in == "columns"):
         raise source.error("this is the output of mlst, with a profile in each row", 0)
     with source.locating_errors(0):
@@ -71,6 +75,8 @@ def read_table(
         if name not in wanted:
             cure = f"; {option('table', ...)} says what its cells are" * (not is_stated)
             raise InputError(f"this needs a table of {' or '.join(wanted)}, not of {name}{cure}")
+        if options.missing_as_reference is not None and name != "presence":
+            raise InputError(f"{option('missing_as_reference', ...)} does not apply to {name}")
         if options.ambiguous and name != "bases":
             raise InputError(f"{option('ambiguous', ...)} is for bases, not for {name}")
         in_columns = bool(rows and guess.in_columns(rows, name, is_stated, options.samples_in))
@@ -109,7 +115,7 @@ def _profiles(
         if rows and not is_stated:
             guess.check_profiles(table, rows.corner)
         if rows and not in_columns and not options.samples_in:
-            guess.check_rows(table, rows.corner, is_stated)
+            guess.check_rows(table, rows.corner)
         if in_columns:
             is_kept = ~_is_listed(table.titles, skipped, [PLACE_TITLE, SUMMARY])
             is_expected = _is_listed(table.titles, (), [COMPARATOR_TITLE])
@@ -123,7 +129,8 @@ def _profiles(
                 raise InputError("no column holds a sample")
             table = Table(names, table.names, table.cells[:, is_kept].T.copy(), table.tokens)
         loci, alleles = loci_of(table, skipped, source.named_alleles)
-    labels = made_distinct(table.names)
+    samples, alleles = without_repeats(table.names, alleles, 0, options.repeated_names)
+    labels = made_distinct(samples)
     return Cells("allele profiles", labels, loci, alleles, profile_states, 0, titles=titles)
 
 
@@ -138,29 +145,40 @@ def _calls(
 ) -> Iterator[Cells]:
     """Yield the cells of each piece. The first decides which columns hold calls."""
     labels: Labels = ()
-    seen: set[int] = set()
+    has_two = has_minus_one = False
     skipped = _to_skip(rows.source, options, rows.titles)
     for table in rows.pieces(sites_per_piece(len(rows.titles)) if is_streamed else None):
         codes = cells.coded(table, kind.code_of)
         with rows.source.locating_errors(0):
-            if not labels:
+            if is_first := not labels:
                 is_kept = _holds_calls(rows, codes, in_columns, leading, skipped)
-                titles = [title for title, own in zip(table.titles, is_kept, strict=True) if own]
-                labels = _labels(titles if in_columns else table.names, kind)
+                titles = [*itertools.compress(table.titles, is_kept)]
+                _check_names(names := titles if in_columns else table.names, kind)
+            if kind is KINDS["dosage"] and not has_two:
+                has_two = bool((codes[:, is_kept] == 2).any())
+                has_minus_one |= bool(cells.coded(table, cells.is_minus_one)[:, is_kept].any())
+                if is_first and has_minus_one and not has_two and options.na not in (None, "-1"):
+                    kind = SIGNED_DOSAGE
+                    codes = cells.coded(table, kind.code_of)
             _refuse_odd(table, codes, is_kept, kind)
             codes = codes[:, is_kept].T if in_columns else codes[:, is_kept]
+        if not is_streamed:
+            names, codes = without_repeats(names, codes, cells.MISSING, options.repeated_names)
+        labels = labels or made_distinct(names)
         states = kind.states
         if leading and states is cells.genotype_states:  # HapMap lists the alleles
             has_gap = cells.coded(table, lambda text: "-" in text)[:, 0] > 0
             codes = cells.without_stray_gaps(codes, has_gap)
             states = partial(cells.genotype_states, has_gaps=True)
-        if kind.states is cells.dosage_states and 2 not in seen:
-            seen |= {2} if (codes == 2).any() else {-1} if "-1" in table.tokens else set()
         sites = table.names if in_columns else titles
         encode = partial(_by_labels, states)
         yield Cells(f"a table of {name}", labels, sites, codes, encode, titles=rows.titles)
-    if seen == {-1}:
-        warn("-1 counts as missing, and no call is 2; if the calls are -1, 0 and 1, add 1 to each")
+    if kind is not SIGNED_DOSAGE and has_minus_one and not has_two and options.na != "-1":
+        raise rows.source.error(
+            f"the dosages are -1, 0 and 1; with {option('na', '-1')} a -1 is missing, and with "
+            f"{option('na', 'NA')} it is a homozygote",
+            0,
+        )
 
 
 def _by_labels(
@@ -205,12 +223,11 @@ def _warn_of_skipped(titles: Sequence[str], is_kept: NDArray[np.bool_]) -> None:
         warn(f"these columns were skipped, as they hold no calls: {listed(others, 30)}")
 
 
-def _labels(names: Sequence[str], kind: Kind) -> Labels:
+def _check_names(names: Sequence[str], kind: Kind) -> None:
     if len(set(names)) < len(names) and all(kind.code_of(name) != ODD for name in names):
         raise InputError("the samples need names, and there are calls in their place")
     if not all(names):
         raise InputError("a column of calls has no name")
-    return made_distinct(names)
 
 
 def _refuse_odd(table: Table, codes: Codes, is_kept: NDArray[np.bool_], kind: Kind) -> None:

@@ -1,17 +1,20 @@
 """VCF and BCF files. Our kernel reads the text, because htslib takes longer than the distances."""
 
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastnj._errors import note, option, quoted, require, warn
 from fastnj._files.source import Source
-from fastnj._io.samples.pieces import Calls, needs_places
-from fastnj._kernels.distances.dosages import MOST_PLOIDY, NO_ALLELE
-from fastnj._kernels.text.vcf import LineError, PloidyError, VcfReader
+from fastnj._io.samples.pieces import BLOCK, Calls, needs_places
+from fastnj._io.samples.variant_lists import refuse_merged_lists
+from fastnj._kernels.distances.dosages import MISSING, MOST_PLOIDY, NO_ALLELE
+from fastnj._kernels.text.vcf import REJECTED_CALL, SPARE, LineError, PloidyError, VcfReader
 from fastnj._labels import Labels, made_distinct
 from fastnj._options import Options
 from fastnj._values.genotypes import sites_per_piece
@@ -19,7 +22,9 @@ from fastnj._values.places import PLACE
 from fastnj._values.selection import Skipped
 
 FIXED_COLUMNS = 9
-ABSENT_FOR_EACH_REFERENCE = 100  # calls; with more, the file was merged from lists of variants
+CONTIG_LENGTH = re.compile(rb"[<,] ?length=(\d{1,18})", re.I)
+# Bacteria, yeasts and Plasmodium are within both, and one chromosome of an animal seldom is.
+LARGEST_MICROBE, LONGEST_CONTIG_OF_MICROBE = 40_000_000, 15_000_000
 
 
 def is_vcf(head: list[bytes]) -> bool:
@@ -28,14 +33,59 @@ def is_vcf(head: list[bytes]) -> bool:
     return head[0].lower().startswith(b"##fileformat=vcf") or first.startswith(b"#CHROM\tPOS\tID")
 
 
-def read_vcf(source: Source, options: Options, skipped: Skipped) -> Iterator[Calls]:
-    """Yield the sites, a piece at a time."""
-    labels, is_empty = _sample_names(source), True
-    depth = min(options.min_depth or 0, 1 << 30)
-    switches = options.snps_only, options.pass_only, options.missing_as_reference
-    reader = VcfReader(source.scanner, len(labels), depth, *switches)
+def read_vcf(
+    source: Source, options: Options, skipped: Skipped, to_merge: bool = False
+) -> Iterator[Calls]:
+    """Yield the sites, a piece at a time. The blocks of a file `to_merge` are not expanded."""
+    lengths = _contig_lengths(source)
+    labels = _sample_names(source)
+    is_animal_or_plant = max(lengths, default=0) > LARGEST_MICROBE
+    doubt = None if is_animal_or_plant else _doubt_of_ploidy(lengths, options)
+    may_be_haploid = options.ploidy == 1 or (counts_only_snps(options) and not is_animal_or_plant)
+    reader = VcfReader(
+        source.scanner,
+        len(labels),
+        min_depth=1 if options.min_depth is None else min(options.min_depth, 1 << 30),
+        snps_only=options.snps_only,
+        snp_alleles_only=may_be_haploid,
+        pass_only=options.pass_only is not False,
+        missing_as_reference=bool(options.missing_as_reference),
+    )
     reader.places = [] if needs_places(source, options) else None
-    calls, resume = np.empty((sites_per_piece(len(labels)), len(labels), 2), np.int16), False
+    reader.blocks = [] if to_merge else None
+    may_be_lists = options.missing_as_reference is None and len(labels) > 1
+    is_empty = True
+    for calls in _arrays_of_calls(source, reader, labels, options):
+        if is_empty and may_be_lists and not reader.blocks:
+            with source.locating_errors(0):
+                refuse_merged_lists(calls)
+        is_empty = False
+        if reader.has_rejected:
+            calls[calls == REJECTED_CALL] = MISSING
+        if doubt and _are_mixed(calls).any():
+            raise source.error(
+                f"there are mixed calls, such as 0/1, and {doubt}; with {option('ploidy', 1)} they "
+                f"are missing and only SNPs count, and with {option('ploidy', 2)} they are "
+                "heterozygotes",
+                0,
+            )
+        if options.ploidy == 1:
+            _make_haploid(calls)
+        places = None if reader.places is None else np.array(reader.places, PLACE)
+        reader.places = None if places is None else []
+        yield Calls(labels, calls, places)
+    if reader.blocks or (is_empty and source.is_one_of_several):  # which may have no variants
+        blocks = np.array(reader.blocks, BLOCK) if reader.blocks else None
+        yield Calls(labels, np.empty((0, len(labels), 2), np.int16), np.empty(0, PLACE), blocks)
+    _report(reader.tallies(), options, skipped, to_merge)
+
+
+def _arrays_of_calls(
+    source: Source, reader: VcfReader, labels: Labels, options: Options
+) -> Iterator[NDArray[np.int16]]:
+    """Yield the same array again and again, unless it needs room for a higher ploidy."""
+    calls = np.empty((sites_per_piece(len(labels)) + SPARE, len(labels), 2), np.int16)
+    resume = False
     while True:
         try:
             reader.read(calls, resume)
@@ -47,34 +97,33 @@ def read_vcf(source: Source, options: Options, skipped: Skipped) -> Iterator[Cal
         except PloidyError:
             if (ploidy := calls.shape[2]) >= MOST_PLOIDY:
                 raise source.error(f"a ploidy is over the limit of {MOST_PLOIDY}") from None
-            kept = calls[: max(reader.sites + 1, len(calls) // 2)]  # to take no more memory
+            kept = calls[: max(reader.sites + 1 + SPARE, len(calls) // 2)]  # to take no more memory
             padding = [(0, 0), (0, 0), (0, min(ploidy, MOST_PLOIDY - ploidy))]
             calls, resume = np.pad(kept, padding, constant_values=NO_ALLELE), True
             continue
         if not reader.sites:
             break
-        is_empty, resume, last = False, False, calls[reader.sites - 1, -2:].copy()
-        if source.scanner.lacks_last_newline and not source.scanner.peek(1):
+        resume = False
+        scanner = source.scanner
+        if scanner.lacks_last_newline and not reader.is_pending and not scanner.peek(1):
+            last = calls[reader.sites - 1, -2:]
             ploidies = (last != NO_ALLELE).sum(axis=1)
             may_be_filled = options.missing_as_reference or reader.sites_in_blocks > 0
             if ploidies[-1] < ploidies[0] and last[1, 0] >= may_be_filled:  # those have allele 0
                 raise source.error("the file is cut short: it ends in the middle of a call")
-        places = None if reader.places is None else np.array(reader.places, PLACE)
-        reader.places = None if places is None else []
-        yield Calls(labels, calls[: reader.sites], places)
-    if is_empty and source.is_one_of_several:  # its samples may have no variants
-        yield Calls(labels, calls[:0], np.empty(0, PLACE))
-    _report(reader.tallies(), len(labels), options, skipped)
+        yield calls[: reader.sites]
 
 
-def read_bcf(source: Source, options: Options, skipped: Skipped) -> Iterator[Calls]:
+def read_bcf(
+    source: Source, options: Options, skipped: Skipped, to_merge: bool = False
+) -> Iterator[Calls]:
     """Have htslib turn each record into a line of VCF."""
     cyvcf2 = require("cyvcf2", "cyvcf2", "reading BCF")
     with tempfile.TemporaryFile(dir=source.plan.folder() if source.plan else None) as file:
         shutil.copyfileobj(source.stream, file)  # which also checks the compression to its end
         file.seek(0)  # it has no name, so it is gone however the process ends
         text = source.over_lines(_bcf_lines(cyvcf2, f"/dev/fd/{file.fileno()}", source))
-        yield from read_vcf(text, options, skipped)
+        yield from read_vcf(text, options, skipped, to_merge)
 
 
 def _bcf_lines(cyvcf2: Any, path: str, source: Source) -> Iterator[str]:
@@ -86,10 +135,50 @@ def _bcf_lines(cyvcf2: Any, path: str, source: Source) -> Iterator[str]:
         raise source.error(f"this BCF is damaged or cut short ({error})", 0) from None
 
 
+def _contig_lengths(source: Source) -> list[int]:
+    """Read the lines above the names. A length that is not stated is 0."""
+    scanner, lengths = source.scanner, []
+    while scanner.advance() and scanner.start_of_line(2) == b"##":
+        if scanner.start_of_line(9).lower() == b"##contig=":
+            found = CONTIG_LENGTH.search(scanner.text())
+            lengths.append(int(found[1]) if found else 0)
+    return lengths
+
+
+def _doubt_of_ploidy(lengths: list[int], options: Options) -> str | None:
+    """Return the reason why mixed calls cannot be taken for heterozygotes, if there is one."""
+    if options.ploidy:
+        return None
+    is_small = sum(lengths) <= LARGEST_MICROBE
+    if lengths and all(lengths) and is_small and max(lengths) <= LONGEST_CONTIG_OF_MICROBE:
+        return f"the genome has {sum(lengths):,} bases, as a microbe's does"
+    return "SNPs are to be counted" if counts_only_snps(options) else None
+
+
+def counts_only_snps(options: Options) -> bool:
+    """Say whether the samples are haploid, or are taken to be until a call is mixed."""
+    if options.ploidy:
+        return options.ploidy == 1
+    return options.counts_snps and options.populations is None
+
+
+def _are_mixed(calls: NDArray[np.int16]) -> NDArray[np.bool_]:
+    first = calls[:, :, 0]
+    is_mixed = np.zeros(first.shape, bool)
+    for slot in range(1, calls.shape[2]):
+        is_mixed |= (calls[:, :, slot] != first) & (calls[:, :, slot] >= 0)
+    return is_mixed & (first >= 0)
+
+
+def _make_haploid(calls: NDArray[np.int16]) -> None:
+    first = calls[:, :, 0]
+    for slot in range(1, calls.shape[2]):
+        first[(calls[:, :, slot] != first) & (calls[:, :, slot] != NO_ALLELE)] = MISSING
+    calls[:, :, 1:] = NO_ALLELE
+
+
 def _sample_names(source: Source) -> Labels:
     scanner = source.scanner
-    while scanner.advance() and scanner.start_of_line(2) == b"##":
-        continue
     if not scanner.start_of_line(6).upper() == b"#CHROM":
         raise source.error("expected the line of a VCF that starts with #CHROM")
     fields = scanner.text().rstrip().split(b"\t")
@@ -104,35 +193,30 @@ def _sample_names(source: Source) -> Labels:
     return made_distinct(names)
 
 
-def _report(seen: dict[str, int], samples: int, options: Options, skipped: Skipped) -> None:
-    """Count the sites that were skipped, and warn of what was used but may mislead."""
+def _report(seen: dict[str, int], options: Options, skipped: Skipped, to_merge: bool) -> None:
+    """Count the sites that were skipped, and say which calls count as missing."""
+    keeping = f"{option('pass_only', False)} keeps them"
     skipped["that are no SNPs"] += seen["other sites"]
-    skipped["that failed a filter"] += seen["filtered sites"] * options.pass_only
     skipped["with no GT"] += seen["sites without genotypes"]
     if unknown := seen["unknown bases"]:
-        note(f"calls of *, N or an ambiguity code count as missing ({unknown} in all)")
-    is_merged = seen["absent calls"] > ABSENT_FOR_EACH_REFERENCE * seen["reference calls"]
-    if is_merged and samples > 1 and not options.missing_as_reference:
-        warn(
-            f"{seen['absent calls']} calls are missing and almost none is of the "
-            "reference, so the distances are too small; if the file was merged from each sample's "
-            f"own variants, use {option('missing_as_reference')}"
+        note(f"calls of *, N or another allele that is left out are missing ({unknown} in all)")
+    if joined := seen["joined rows"]:
+        note(
+            f"rows with the position and REF of an earlier one were joined to it ({joined} in all)"
         )
-    passing, depth = f"{option('pass_only')} leaves them out", option("min_depth", 1)
-    messages = {
-        "reference blocks": "gVCF blocks with END count as one site each, however long",
-        "split sites": "rows at the position of the row before count as sites of their own",
-        "shallow calls": f"calls with fewer than {options.min_depth} reads count as missing",
-    }
-    if options.pass_only:
-        messages["filtered calls"] = "calls that failed a filter (FT) count as missing"
+    messages = {"filtered calls": f"calls that failed a filter (FT) count as missing; {keeping}"}
+    if to_merge:
+        messages["filtered sites"] = f"rows that failed a filter count as missing; {keeping}"
     else:
-        messages["filtered sites"] = f"sites that failed a FILTER were used; {passing}"
-        messages["filtered calls"] = f"calls that failed a filter (FT) were used; {passing}"
+        skipped[f"that failed a filter ({keeping})"] += seen["filtered sites"]
     if options.min_depth:
+        messages["shallow calls"] = (
+            f"calls with fewer than {options.min_depth} reads count as missing"
+        )
         messages["sites without depth"] = "sites with no depths (DP) were used as they are"
     else:
-        messages["calls without reads"] = f"calls with DP=0 were used; {depth} makes them missing"
+        cure = f"{option('min_depth', 0)} keeps them"
+        messages["shallow calls"] = f"calls with no reads count as missing; {cure}"
     for kind, message in messages.items():
         if seen[kind]:
             warn(f"{message} ({seen[kind]} in all)")
