@@ -11,7 +11,6 @@ import numpy as np
 
 import fastnj
 from fastnj._files.metadata import read_table
-from fastnj._files.source import decode
 from fastnj._io.matrix import layout_guess
 from fastnj._kernels.distances.dosages import encode
 from fastnj._kernels.text.alleles import scan_tokens
@@ -73,8 +72,9 @@ def scan_samples(data, choice):
 
 def scan_trees(data, choice):
     newick.READ_SIZE = [4096, 61, 5][choice % 3]
+    text = data.decode(errors="replace").encode()
     with contextlib.suppress(fastnj.InputError):
-        for tree in newick.read_newick_text(io.BytesIO(data).read, "", 50, decode):
+        for tree in newick.read_newick_text(io.BytesIO(text).read, "", 50):
             newick.format_newick(tree)
 
 
