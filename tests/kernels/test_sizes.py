@@ -58,7 +58,9 @@ CALLS = {
     "join": lambda: _core.join_all(
         triangle(), np.int32([0, 1, 2]), np.int32([-1, 1, 2]), None, None, TEAM
     ),
-    "estimate": lambda: CellEstimator(triangle(), np.int32([0, 1]), TEAM),
+    "estimate": lambda: CellEstimator(
+        triangle(), 1, np.intp([0]), np.zeros((2, 4), "i4"), *np.zeros((2, 2, 1), "u8"), TEAM
+    ),
     "neighbors": lambda: Triples(triangle(), True, 1, 0, TEAM).among_neighbors(np.zeros(4)),
     "triples": lambda: Triples(triangle(), True, 1, 0, TEAM).among_all(np.zeros(4)),
     "paths": lambda: Paths(np.int32([1, -1]), np.ones(2), triangle(), TEAM),

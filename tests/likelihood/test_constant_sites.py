@@ -73,19 +73,19 @@ def test_without_them_the_shape_is_right_and_the_lengths_are_explained():
     assert tree.root_at_outgroup("f").common_ancestor(["a", "b"]).support == 100
 
 
-@pytest.mark.filterwarnings("ignore:(no column is constant|these sequences|dropped)")
+@pytest.mark.filterwarnings("ignore:(these are SNPs|these sequences|left out)")
 @pytest.mark.parametrize("options", [{}, {"constant_sites": COUNTS}])
 def test_constant_sites_do_not_place_a_sample_with_no_base(options):
     with_blank = SNPS | {"blank": "N" * len(SNPS["a"])}
+    assert fastnj.infer(with_blank, **options) == fastnj.infer(SNPS, **options)
     with pytest.raises(fastnj.InputError, match="'blank'"):
-        fastnj.infer(with_blank, **options)
-    assert fastnj.infer(with_blank, missing="drop", **options) == fastnj.infer(SNPS, **options)
+        fastnj.nj(with_blank, missing="error", **options)
 
 
 def test_snps_are_recognised_when_unknown_bases_hide_some():
     hidden = SNPS | {"c": SNPS["c"][:110].ljust(146, "N")}
     assert sum(len(set(column) - {"N"}) == 1 for column in zip(*hidden.values(), strict=True)) > 5
-    with pytest.warns(fastnj.InputWarning, match="no column is constant"):
+    with pytest.warns(fastnj.InputWarning, match="SNPs alone"):
         assert fastnj.infer(hidden).splits() == TRUE.splits()
 
 

@@ -89,7 +89,7 @@ def test_branches_with_no_change_have_no_length_and_no_support():
     inner = [node for node in tree.preorder() if node.support is not None]
     assert sorted((node.length > 0, node.support > 99) for node in inner) == [
         (False, False)
-    ] * 2 + [(True, True)]
+    ] * 3 + [(True, True)]
 
 
 @pytest.mark.parametrize(
@@ -126,14 +126,6 @@ def test_an_ambiguity_code_is_a_set_of_states():
     sequences = {name: own + base for name, own in rows.items()}
     tree = fastnj.infer(sequences, ambiguous="heterozygous", local_support=True)
     assert tree.root_at_outgroup("c").common_ancestor(["a", "b"]).support > 99
-
-
-def test_a_distance_option_keeps_to_distances():
-    by_distance = fastnj.infer(SIMULATED, likelihood=False)
-    assert fastnj.infer(SIMULATED, model="robust") == by_distance != fastnj.infer(SIMULATED)
-    assert fastnj.infer(SIMULATED, model="robust", likelihood=True) == fastnj.infer(
-        SIMULATED, likelihood="gtr"
-    )
 
 
 def test_bootstrap_and_build_trees_follow():

@@ -59,8 +59,12 @@ def test_the_same_text_as_from_the_whole_matrix(
     method, rng, distinct, times, columns, letters, model, dtype
 ):
     sequences = with_copies(rng, distinct, times * distinct + 1, columns, letters)
-    whole = fastnj.pairwise_distances(sequences, model, dtype=dtype)
-    assert METHODS[method](sequences, model=model, dtype=dtype) == METHODS[method](whole)
+    options = {"model": model, "dtype": dtype, "misaligned": "keep"}
+    try:
+        whole = fastnj.pairwise_distances(sequences, **options)
+    except fastnj.InputError:  # some share no site with the others
+        whole = fastnj.pairwise_distances(sequences, **(options := options | {"max_distance": 10}))
+    assert METHODS[method](sequences, **options) == METHODS[method](whole)
 
 
 @pytest.mark.parametrize("method", [fastnj.nj, fastnj.upgma])
@@ -86,8 +90,8 @@ def test_sequences_with_nothing_known_keep_their_own_rows(sizes):
     sequences = {"a": "ACGT", "b": "ACGT", "c": "----", "d": "----", "e": "ACGA"}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        tree = fastnj.nj(sequences)
-        assert tree == fastnj.nj(fastnj.pairwise_distances(sequences))
+        tree = fastnj.nj(sequences, max_distance=10)
+        assert tree == fastnj.nj(fastnj.pairwise_distances(sequences, max_distance=10))
     assert sizes == [4, 5]
     assert [str(each.message)[:7] for each in caught] == ["7 pairs"] * 2
 

@@ -59,7 +59,7 @@ def test_an_outbreak_with_runs_of_n_is_no_worse_than_by_nj(kappa):
 def test_its_lengths_come_from_the_distances_without_weights(kind):
     alignment = family(kind, 60, fragments=0.3)[1]
     with pytest.warns(InputWarning, match=r"estimated \d+ of 1770 distances") as ours:
-        tree = infer(alignment, likelihood=False)
+        tree = infer(alignment, likelihood=False, negative="keep")
     with pytest.warns(InputWarning) as theirs:
         matrix = fastnj.pairwise_distances(alignment, "robust", missing="fill")
     assert [str(each.message) for each in ours] == [str(each.message) for each in theirs]
@@ -86,7 +86,7 @@ def test_a_matrix_gets_nj_and_refinement(merge_identical):
     rng, labels = np.random.default_rng(0), stock.names(80)
     matrix = stock.noisy(rng, 80)
     tree = infer(*shuffled(matrix, labels, rng), merge_identical=merge_identical)
-    assert tree == fastnj.refine(fastnj.nj(matrix, labels), matrix, labels)
+    assert tree == fastnj.refine(fastnj.nj(matrix, labels), matrix, labels, negative="zero")
     copies = infer(stock.duplicates(rng, 80), merge_identical=merge_identical)
     assert len(copies.splits()) == 77
 
@@ -110,12 +110,10 @@ def test_few_and_identical_sequences(sequences, newick):
 
 def test_sequences_with_nothing_known_are_named():
     sequences = {"a": "ACGT", "b": "ACGA", "c": "ACCA", "lost": "----"}
-    with pytest.raises(InputError, match="no distance at all is known for 'lost'"):
-        infer(sequences)
-    with pytest.warns(InputWarning, match="dropped 1 of 4 taxa .* 'lost'"):
-        assert infer(sequences, missing="drop").labels == ("a", "b", "c")
+    with pytest.warns(InputWarning, match="no known residue: 'lost'"):
+        assert infer(sequences).labels == ("a", "b", "c")
     for empty in ({"a": "--", "b": "NN"}, {"a": "--", "b": "--", "c": "--"}):
-        with pytest.raises(InputError, match="no distance at all is known for 'a', 'b'"):
+        with pytest.raises(InputError, match="no sequence has any known residue: 'a', 'b'"):
             infer(empty)
 
 
@@ -143,7 +141,8 @@ def test_a_pair_that_only_weights_saturate_is_estimated(missing):
 def test_weighted_counts_are_not_cut_off_at_the_number_of_columns():
     true = simulate.random_tree(300, mean_length=0.02, seed=0)
     alignment = simulate.sequences(true, 500, seed=0)
-    assert infer(alignment, model="count").splits() == infer(alignment, model="p").splits()
+    trees = [infer(alignment, model=model, likelihood=False) for model in ("count", "p")]
+    assert trees[0].splits() == trees[1].splits()
 
 
 def test_progress_runs_forward_and_an_interrupt_comes_out():

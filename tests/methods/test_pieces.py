@@ -292,12 +292,9 @@ def test_the_links_are_nearly_the_exact_neighbors():
 
 
 def test_a_sequence_with_nothing_known_is_named(sizes):
-    with pytest.raises(fastnj.InputError, match="'lost'"):
-        fastnj.infer(
-            {label: DNA[label] for label in DNA} | {"lost": "-" * 400},
-            pieces=True,
-            max_missing_per_sample=1,
-        )
+    with pytest.warns(fastnj.InputWarning, match="no known residue: 'lost'"):
+        tree = fastnj.infer({label: DNA[label] for label in DNA} | {"lost": "-" * 400}, pieces=True)
+    assert tree.labels == DNA.labels
 
 
 def test_a_refusal_for_memory_names_pieces(tmp_path, command):

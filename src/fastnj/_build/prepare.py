@@ -83,7 +83,8 @@ def sites_of(
     if not data.are_sequences:  # no value would be right for a pair with nothing in common
         options = replace(options, missing=options.missing or "error")
     if not run.is_part:
-        if data.kind in ALPHABETS and run.options.missing != "error" and not options.max_distance:
+        takes_maximum = options.max_distance and not options.missing
+        if data.kind in ALPHABETS and run.options.missing != "error" and not takes_maximum:
             data = without_empty_rows(data, spared)
         data = check_alignment(data, options, names_strays=defaults is not None)
     options = corrected_for_snps(data, options, run.options.model in IN_SITES)

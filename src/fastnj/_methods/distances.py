@@ -67,14 +67,14 @@ def pairwise_distances(
     genome_length : int, optional
         The same, from the whole length. The four bases share the constant columns equally.
     max_distance : float, optional
-        No distance is greater. Two sequences that are saturated or have no site in common get it,
-        with one warning for all. By default 10; 1 for "p", and the number of sites for "count".
+        No distance is greater. By default 10; 1 for "p", and the number of sites for "count". If it
+        is given, two sequences that are saturated or have no site in common get it.
     missing : {"error", "drop", "fill"}, optional
-        Do not give such a pair the maximum, but refuse it, remove few taxa so that none is left, or
-        estimate its distance from the others. For genotypes and profiles the default is "error".
+        Refuse such a pair, remove few taxa so that none is left, or estimate its distance from the
+        others. By default it is estimated, but for genotypes and profiles it is refused.
     ambiguous : {"unknown", "heterozygous"}, optional
         With "heterozygous", DNA is read as genotypes: A is A/A, and R is A/G. By default such codes
-        are unknown, with a warning if they are common.
+        are unknown, and if they are common the data are refused.
     alphabet, whole_names, encoding
         As for `read_alignment`.
     dtype, threads, progress

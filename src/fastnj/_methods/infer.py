@@ -15,7 +15,7 @@ def infer(
     data: Any,
     labels: Iterable[object] | None = None,
     *,
-    likelihood: bool | Literal["gtr", "hky", "jc", "lg", "wag", "jtt"] | None = None,
+    likelihood: bool | str | None = None,
     local_support: bool = False,
     pieces: bool | None = None,
     executor: Any = None,
@@ -33,7 +33,8 @@ def infer(
 
     It builds the NJ tree and refines it by minimum evolution. For DNA, RNA and protein it then
     searches by maximum likelihood, with rates that vary across sites. Distances that fragments
-    leave undefined are estimated, and a warning says how many.
+    leave undefined are estimated, and a warning says how many. A sequence with no known residue is
+    left out, and named.
 
     Within a release, the Newick text is the same for every order of the labelled taxa, every
     number of threads and every CPU.
@@ -42,10 +43,10 @@ def infer(
     ----------
     data : Alignment, array_like, DistanceMatrix, path or file object
         Anything that `nj` takes.
-    likelihood : bool or {"gtr", "hky", "jc", "lg", "wag", "jtt"}, optional
-        The model of that search: True is GTR for DNA and LG for protein. False keeps to distances,
-        and so by default does a call that gives `model`, `gamma` or heterozygous codes. With
-        likelihood, `gamma` fixes the shape of the rates.
+    likelihood : bool or str, optional
+        The model of that search, in any letter case. For DNA: "gtr", which is the default, "tn93",
+        "hky", "f84", "kimura", "f81" or "jc". For protein: "lg", which is the default, "wag", "jtt"
+        or "poisson". False keeps to distances.
     local_support : bool
         Give each inner branch its share, from 0 to 100, in the likelihoods of the three ways to
         join the subtrees around it. This is much quicker than a bootstrap, and less strict.
@@ -56,7 +57,7 @@ def infer(
         Build the pieces there, each on one thread unless `threads` is given, and search the windows
         of the likelihood stage. The tree is the same.
     labels, negative, ties, seed, dtype, threads
-        As for `nj`.
+        As for `nj`, but `negative` is "zero" by default.
     merge_identical : bool
         Set equal rows of a matrix aside, as in `nj`. Identical sequences always are.
     memory : int or str, optional
@@ -65,15 +66,16 @@ def infer(
     progress : bool or callable, optional
         As for `nj`, counting to 100 for each of four stages.
     **options
-        As for `nj`, such as `constant_sites` for an alignment of SNPs. For an alignment,
-        `model` is "robust" by default. For all but a matrix,
-        `missing` is "fill".
+        As for `nj`, such as `constant_sites` for an alignment of SNPs. If `model` is one of those
+        of `likelihood`, the search uses it. With "count", the lengths are numbers of changes. Any
+        other gives the distances of the first tree. `gamma` fixes the shape of the rates. For all
+        but a matrix, `missing` is "fill".
 
     Returns
     -------
     Tree
-        Unrooted. The lengths are the most likely substitutions per site, and none is negative.
-        Without likelihood they are the balanced lengths of the distances.
+        Unrooted. The lengths are the most likely substitutions per site. Without likelihood they
+        are the balanced lengths of the distances.
 
     References
     ----------
