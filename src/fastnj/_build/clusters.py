@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastnj._build.spanning import Edges, spanning_edges
+from fastnj._build.bridges import cluster_without_bridges
+from fastnj._build.spanning import Edges, Samples, spanning_edges
 from fastnj._distances.source import DistanceSource, MatrixSource
 from fastnj._labels import label_ranks
 from fastnj._matrix.memory_plan import copied
@@ -37,23 +38,37 @@ class Linked:
         self.names = [source.labels[row] for row in self.rows.tolist()]
         is_mean = linkage in ("average", "weighted")
         self.slack = ROUNDING_STEPS * float(np.finfo(self.dtype).eps) * is_mean
+        self.samples = None if source.sites is None else Samples(source, run)
+        self.links: Edges | None = None
         if linkage == "single":
-            self.edges, self.source = spanning_edges(source, run)
-            self.links = self.edges
-        elif is_measured:
+            self.edges, self.source = spanning_edges(source, self.samples, run)
+            self.links = self.edges if self.samples is None else None
+            return
+        if self.samples is not None and not self.samples.lacks_calls.any():
+            self.samples = None
+        if is_measured:
             run.plan.triangles += 1
             loaded = source.take(run)
-            self.edges, self.source = spanning_edges(MatrixSource(loaded), run)
+            self.edges, self.source = spanning_edges(MatrixSource(loaded), None, run)
             spare = copied(in_memory(loaded.storage), run.team)
             self.links = _joins(loaded._replace(storage=spare), linkage, run)
         else:
             self.links = _joins(source.take(run, may_share_rows=True), linkage, run)
+            if self.samples is not None:
+                self.edges = self.samples.with_copies(self.samples.span(self.samples.distinct))
 
     def numbers(self, threshold: float) -> dict[str, int]:
         """Return each taxon's cluster. They are numbered by falling size, and then by name."""
         stored = float(self.dtype.type(min(threshold, float(np.finfo(self.dtype).max))))
-        is_near = self.links.distances.astype(np.float64) <= stored * (1 + self.slack)
-        least = least_linked(self.links.ends[is_near], len(self.names))
+        least = np.zeros(len(self.names), np.intp)
+        if self.links is not None:
+            is_near = self.links.distances.astype(np.float64) <= stored * (1 + self.slack)
+            least = least_linked(self.links.ends[is_near], len(self.names))
+        if self.samples is not None:  # no linkage may join what only a bridge holds together
+            unbridged = cluster_without_bridges(self.samples, self.edges, stored)
+            pairs = least * len(least) + unbridged
+            _, first, part = np.unique(pairs, return_index=True, return_inverse=True)
+            least = first[part]
         _, cluster, sizes = np.unique(least, return_inverse=True, return_counts=True)
         numbers = (-sizes).argsort(kind="stable").argsort()[cluster] + 1
         return dict(zip(self.names, numbers.tolist(), strict=True))

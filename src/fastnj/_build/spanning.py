@@ -1,18 +1,20 @@
 """The minimum spanning tree of any source of distances. From states it needs no triangle."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastnj._distances.packed_sites import PackedSites
 from fastnj._distances.pairwise import no_distance, warn_of_limit
-from fastnj._distances.sites import Sites
 from fastnj._distances.source import DistanceSource, MatrixSource
-from fastnj._kernels.distances.spanning import Spanner
+from fastnj._kernels.distances.models import Model
+from fastnj._kernels.distances.spanning import Spanner, count_calls
 from fastnj._labels import label_ranks
-from fastnj._matrix.dtypes import SINGLE, FloatType
+from fastnj._matrix.dtypes import SINGLE
 from fastnj._run import Run
-from fastnj._tree.arrays import Indices, Reals
+from fastnj._tree.arrays import Reals
 from fastnj._values.states import Positions
 
 STAGE = "joining"
@@ -24,40 +26,101 @@ class Edges(NamedTuple):
     ends: Positions
     distances: Reals
 
+    def where(self, is_kept: NDArray[np.bool_]) -> "Edges":
+        """Return the marked edges."""
+        return Edges(self.ends[is_kept], self.distances[is_kept])
 
-def spanning_edges(source: DistanceSource, run: Run) -> tuple[Edges, DistanceSource]:
-    """Return the edges, by distance and then by their ends, which is also how ties are broken.
+    def among(self, taxa: Positions) -> "Edges":
+        """Return the edges that have both ends among these taxa."""
+        return self.where(np.isin(self.ends, taxa).all(axis=1))
 
-    The source that comes with them takes the place of the given one.
+    def in_order(self) -> "Edges":
+        """Sort them by distance and then by their ends, which is also how ties are broken."""
+        order = np.lexsort((self.ends[:, 1], self.ends[:, 0], self.distances))
+        return Edges(self.ends[order], self.distances[order])
+
+
+class Samples:
+    """The packed states of the taxa, which go by the ranks of their labels.
+
+    Of identical taxa only the first is `distinct`, and it is among the `originals` for them all.
     """
-    ranks = label_ranks(source.labels)
-    found = None if source.sites is None else _of_states(source.sites, ranks, source.dtype, run)
-    if found is None:
+
+    def __init__(self, source: DistanceSource, run: Run) -> None:
+        assert source.sites is not None
+        sites, ranks = source.sites, label_ranks(source.labels)
+        rows = np.arange(len(ranks), dtype=np.int32)
+        if sites.model != "logdet":  # which does not put copies at 0 from each other
+            sites, rows = sites.distinct(run.team)
+        self.sites, self.dtype, self.team = sites, source.dtype, run.team
+        self.names = [source.labels[row] for row in ranks.argsort().tolist()]
+        self.rows = rows[ranks.argsort()].astype(np.intp)
+        self.distinct = np.unique(self.rows, return_index=True)[1]
+        self.originals = self.distinct[self.rows]
+        self.packed = PackedSites(sites.within_budget(run), run.team)
+        self.lacks_calls = count_calls(self.packed.counter)[self.rows] < sites.count
+
+    def between(self, taxa: Positions, others: Positions) -> NDArray[np.float64]:
+        """Return the distances from some taxa to others. A pair with none has NaN."""
+        distances = self._model(np.append(others, taxa)).rectangle(len(others), self.team)
+        return distances.astype(self.dtype, copy=False).astype(np.float64, copy=False)
+
+    def bands(self, taxa: Positions) -> Iterator[NDArray[np.float64]]:
+        """Yield the lower triangle of these taxa, a few rows at a time."""
+        model = self._model(taxa)
+        model.start(self.team)
+        return model.whole_rows(self.team, is_lower=True)
+
+    def span(self, taxa: Positions) -> Edges:
+        """Return the minimum spanning tree of these taxa alone."""
+        spanner = Spanner(taxa.astype(np.int32), self.dtype == SINGLE)
+        for band in self.bands(taxa):
+            spanner.take(np.fmin(band, self.packed.limit, out=band))
+        return Edges(*spanner.edges()).in_order()
+
+    def with_copies(self, edges: Edges) -> Edges:
+        """Join each copy as the ties would: to the first taxon at distance 0 from it."""
+        taxa, at_zero = np.arange(len(self.names)), edges.ends[edges.distances == 0]
+        first = taxa.copy()
+        np.minimum.at(first, at_zero[:, 1], at_zero[:, 0])
+        ends = np.column_stack([first[self.originals], taxa])[self.originals != taxa]
+        distances = np.append(edges.distances, np.zeros(len(ends))).astype(self.dtype)
+        return Edges(np.vstack([edges.ends, ends]), distances).in_order()
+
+    def _model(self, taxa: Positions) -> Model:
+        model = self.packed.model(self.rows[taxa])
+        model.marks_undefined = True
+        return model
+
+
+def spanning_edges(
+    source: DistanceSource, samples: Samples | None, run: Run
+) -> tuple[Edges, DistanceSource]:
+    """Return the edges in order, and a source that takes the place of the given one."""
+    edges = None if samples is None else _of_states(samples)
+    if edges is None:
         source = MatrixSource(source.take(run))
-        found = _of_matrix(source, ranks, run)
+        edges = _of_matrix(source, run)
     run.team.finish()
-    order = np.lexsort((found.ends[:, 1], found.ends[:, 0], found.distances))
-    return Edges(found.ends[order], found.distances[order].astype(source.dtype)), source
+    return edges, source
 
 
-def _of_matrix(source: MatrixSource, ranks: Indices, run: Run) -> Edges:
+def _of_matrix(source: MatrixSource, run: Run) -> Edges:
+    ranks = label_ranks(source.labels)
     spanner = Spanner(ranks, False)
     run.team.begin(STAGE, len(ranks) * (len(ranks) - 1) // 2)
     for row in range(len(ranks)):
         spanner.take(source.loaded.storage.row(row, 0, row)[None])
         run.team.step(row)
-    return Edges(*spanner.edges())
+    ends, distances = spanner.edges()
+    return Edges(ends, distances.astype(source.dtype)).in_order()
 
 
-def _of_states(sites: Sites, ranks: Indices, dtype: FloatType, run: Run) -> Edges | None:
+def _of_states(samples: Samples) -> Edges | None:
     """Return None if it takes the whole matrix: to estimate distances, or name a failed sample."""
-    team, rows = run.team, np.arange(len(ranks), dtype=np.int32)
-    if sites.model != "logdet":  # which does not put copies at 0 from each other
-        sites, rows = sites.distinct(team)
-    least = np.full(len(sites.rows), len(ranks), np.int32)  # the rank that stands for a row
-    np.minimum.at(least, rows, ranks)
-    model = PackedSites(sites.within_budget(run), team).model()
-    spanner, top, undefined = Spanner(least, dtype == SINGLE), 0, None
+    sites, team, model = samples.sites, samples.team, samples.packed.model()
+    spanner = Spanner(samples.distinct.astype(np.int32), samples.dtype == SINGLE)
+    top, undefined = 0, None
     model.start(team)
     team.begin(STAGE, model.size * (model.size - 1) // 2)
     for band in model.whole_rows(team, is_lower=True):
@@ -75,12 +138,4 @@ def _of_states(sites: Sites, ranks: Indices, dtype: FloatType, run: Run) -> Edge
     if largest and not edges.distances.any():
         return None
     warn_of_limit(model.limit, capped, saturated, disjoint, sites.options)
-    return _with_copies(edges, least[rows], ranks)
-
-
-def _with_copies(edges: Edges, originals: Indices, ranks: Indices) -> Edges:
-    """Join each copy as the ties would: to the first taxon at distance 0 from it."""
-    first, at_zero = np.arange(len(ranks)), edges.ends[edges.distances == 0]
-    np.minimum.at(first, at_zero[:, 1], at_zero[:, 0])
-    ends = np.column_stack([first[originals], ranks])[originals != ranks]
-    return Edges(np.vstack([edges.ends, ends]), np.append(edges.distances, np.zeros(len(ends))))
+    return samples.with_copies(edges)

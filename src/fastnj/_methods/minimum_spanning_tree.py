@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from fastnj._build.bridges import span_without_bridges
 from fastnj._build.prepare import prepare
-from fastnj._build.spanning import STAGE, spanning_edges
+from fastnj._build.spanning import STAGE, Samples, spanning_edges
 from fastnj._errors import note, option
 from fastnj._labels import label_ranks
 from fastnj._options import Options, options_of
@@ -52,7 +53,11 @@ def minimum_spanning_tree(
     [('a', 'b', 1.0), ('b', 'c', 2.0)]
     """
     with start_run(options_of(locals()), STAGE) as run:
-        edges, source = spanning_edges(prepare(data, labels, run, _in_counts), run)
+        source = prepare(data, labels, run, _in_counts)
+        samples = None if source.sites is None else Samples(source, run)
+        edges, source = spanning_edges(source, samples, run)
+        if samples is not None:
+            edges = span_without_bridges(samples, edges)
     names = [source.labels[row] for row in label_ranks(source.labels).argsort().tolist()]
     pairs = zip(edges.ends.tolist(), edges.distances.tolist(), strict=True)
     return SpanningTree(names, [(names[a], names[b], distance) for (a, b), distance in pairs])

@@ -8,6 +8,8 @@ pair it is the distance of, and that breaks its ties.
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint64_t
 
+from fastnj._kernels.distances.site_counts cimport Counter
+
 import numpy as np
 
 
@@ -79,3 +81,91 @@ cdef class Spanner:
             if precedes(heights[joins[k]], heights[k]):
                 joins[k] = new
         self.taken += 1
+
+
+cdef struct Path:
+    double length
+    double longest  # of its steps
+    Py_ssize_t steps
+
+
+cdef inline Path extended(Path path, double step) noexcept nogil:
+    return Path(path.length + step, max(path.longest, step), path.steps + 1)
+
+
+cdef class PathCheck:
+    """Finds the pairs that are too far apart for the path between them in a spanning tree.
+
+    Each taxon comes after its parent, and is `lengths` from it. A pair is too far apart if
+
+    - its distance is over the length of the path by more than `tolerance`, which takes missing
+      calls, and over twice the `threshold`, and
+    - the steps could not cover it if each were twice as long, or else if each were as long as the
+      threshold or the longest step.
+
+    Paths over `longest_path` are not judged.
+    """
+
+    cdef const Py_ssize_t[::1] parents
+    cdef const double[::1] lengths
+    cdef Path[::1] paths  # from the newest taxon
+    cdef double threshold, tolerance, longest_path
+    cdef Py_ssize_t taken
+
+    def __init__(
+        self, const Py_ssize_t[::1] parents, const double[::1] lengths, double threshold,
+        double tolerance, double longest_path
+    ):
+        earlier = np.asarray(parents)[1:]
+        is_ordered = ((earlier >= 0) & (earlier <= np.arange(len(earlier)))).all()
+        if len(lengths) != len(parents) or not is_ordered:
+            raise ValueError("each taxon must have a length, and come after its parent")
+        path = np.dtype([("length", np.float64), ("longest", np.float64), ("steps", np.intp)])
+        self.parents, self.lengths, self.paths = parents, lengths, np.zeros(len(parents), path)
+        self.threshold, self.tolerance, self.longest_path = threshold, tolerance, longest_path
+
+    def take(self, const double[:, ::1] rows):
+        """Take the next rows of the lower triangle, and return the pairs that they show.
+
+        Each is the steps of its path and its two taxa. A row gives only the pair with the fewest.
+        """
+        cdef Py_ssize_t row, other, bottom = self.taken + rows.shape[0]
+        if bottom > self.parents.shape[0] or rows.shape[1] < bottom:
+            raise ValueError("these rows are not of the triangle")
+        pairs = []
+        for row in range(rows.shape[0]):
+            with nogil:
+                other = self.first_too_far(&rows[row, 0])
+            if other >= 0:
+                pairs.append((self.paths[other].steps, other, self.taken))
+            self.taken += 1
+        return pairs
+
+    cdef Py_ssize_t first_too_far(self, const double* distances) noexcept nogil:
+        cdef Path* paths = &self.paths[0]
+        cdef Py_ssize_t k, node = self.taken, found = -1
+        for k in range(self.taken):
+            paths[k].steps = 0
+        paths[node] = Path(0, self.threshold, 0)
+        while node:
+            paths[self.parents[node]] = extended(paths[node], self.lengths[node])
+            node = self.parents[node]
+        for k in range(self.taken):
+            if not paths[k].steps:  # it is no ancestor
+                paths[k] = extended(paths[self.parents[k]], self.lengths[k])
+            if self.is_too_far(distances[k], paths[k]):
+                if found < 0 or paths[k].steps < paths[found].steps:
+                    found = k
+        return found
+
+    cdef inline bint is_too_far(self, double distance, Path path) noexcept nogil:
+        return (
+            distance > path.length + self.tolerance
+            and distance > 2 * self.threshold
+            and distance > min(2 * path.length, path.steps * path.longest)
+            and path.length <= self.longest_path)
+
+
+def count_calls(Counter counter):
+    """Return the number of sites at which each row is known."""
+    return np.asarray(counter.known_sites())

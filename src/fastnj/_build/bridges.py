@@ -1,0 +1,221 @@
+"""Keeps a sample from linking distant groups that it is near only because it lacks calls.
+
+With all calls, two samples are never further apart than the path between them in a spanning tree.
+Where they are much further, the samples on that path have hidden the differences. Those are the
+*bridges*. The others are linked without them, and each bridge then joins its nearest.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._build.spanning import Edges, Samples
+from fastnj._errors import listed, warn
+from fastnj._kernels.distances.spanning import PathCheck
+from fastnj._models.distances import IN_SITES
+from fastnj._tree.components import least_linked
+from fastnj._values.states import Positions
+
+Distances = NDArray[np.float64]
+
+STAGE = "checking links"
+FEW_DIFFERENCES = 4.5  # a path may hide up to 4, as scattered missing calls do
+LONGEST_CORRECTED_PATH = 0.1  # per site; beyond it, a correction alone seems to hide differences
+CELLS_AT_ONCE = 1 << 21
+MOST_NAMED = 30
+
+
+def span_without_bridges(samples: Samples, edges: Edges) -> Edges:
+    """Return the minimum spanning tree with each bridge as a leaf, beside its nearest sample."""
+    samples.team.begin(STAGE, 0)
+    taxa = np.sort(samples.distinct)
+    tree, bridges = _set_bridges_aside(samples, taxa, edges.among(taxa), None)
+    if not len(bridges):
+        return edges
+    _warn_of_bridges(samples, bridges, "each is linked only to one of its nearest")
+    kept = np.setdiff1d(taxa, bridges)
+    is_kept = np.isin(samples.originals, kept)
+    tree = samples.with_copies(tree).among(np.flatnonzero(is_kept))
+    ends, distances = tree.ends.tolist(), tree.distances.tolist()
+    for bridge, row in _rows(samples, bridges, kept):
+        row = np.fmin(row, samples.packed.limit)
+        ends.append(sorted([bridge, kept[row.argmin()]]))
+        distances.append(row.min())
+        for copy in np.flatnonzero(samples.originals == bridge)[1:].tolist():
+            ends.append([bridge, copy])
+            distances.append(0)
+    return Edges(np.array(ends), np.array(distances, samples.dtype)).in_order()
+
+
+def cluster_without_bridges(samples: Samples, edges: Edges, threshold: float) -> Positions:
+    """Return the first taxon of each taxon's cluster, given the minimum spanning tree."""
+    samples.team.begin(STAGE, 0)
+    count, near = len(samples.names), edges.where(edges.distances <= threshold)
+    taxa = np.sort(samples.distinct)
+    links, bridges = _link(samples, taxa, near.among(taxa), threshold)
+    plain = least_linked(near.ends, count)
+    if not len(bridges):
+        return plain
+    clusters = least_linked(links, count)[samples.originals]
+    if len(bridges := bridges[np.isin(plain[bridges], plain[clusters != plain])]):
+        _warn_of_bridges(samples, bridges, f"at {threshold:g} they do not join their clusters")
+    return clusters
+
+
+def _link(
+    samples: Samples, taxa: Positions, forest: Edges, threshold: float
+) -> tuple[Positions, Positions]:
+    """Return pairs that make the clusters of these taxa, and the bridges among them."""
+    forest, bridges = _set_bridges_aside(samples, taxa, forest, threshold)
+    links, waiting, may_join_groups = forest.ends, bridges, True
+    while len(waiting):
+        groups, placed = least_linked(links, len(samples.names)), np.setdiff1d(taxa, waiting)
+        new_links = []
+        for bridge, row in _rows(samples, waiting, placed):
+            near, distances = placed[row <= threshold], row[row <= threshold]
+            chosen = _choose_groups(
+                samples, near, distances, groups[near], threshold if may_join_groups else None
+            )
+            new_links += [(bridge, group) for group in chosen]
+        if not new_links:  # the rest are near none of the others, or as near to distant ones
+            rest = samples.span(waiting)
+            rest = rest.where(rest.distances <= threshold)
+            return np.vstack([links, _link(samples, waiting, rest, threshold)[0]]), bridges
+        links = np.vstack([links, new_links])
+        waiting = np.setdiff1d(waiting, links[:, 0])
+        may_join_groups = False  # the placed now include bridges, which hide how far groups are
+    return links, bridges
+
+
+def _choose_groups(
+    samples: Samples,
+    near: Positions,
+    distances: Distances,
+    groups: Positions,
+    threshold: float | None,
+) -> list[int]:
+    """Return the groups that a bridge joins: the nearest, and any that are not far from those.
+
+    The `near` samples are at these `distances` from it. It joins none if the nearest groups tie,
+    and are far apart. Without a `threshold` all count as far.
+    """
+    chosen: list[int] = []
+    is_chosen = np.zeros(len(near), bool)
+    for group in dict.fromkeys(groups[distances.argsort(kind="stable")].tolist()):
+        is_in = groups == group
+        is_far = bool(chosen)
+        if chosen and threshold is not None:
+            apart = samples.between(near[is_in], near[is_chosen])
+            hidden = apart - distances[is_in, None] - distances[is_chosen]
+            is_far = bool(np.any((apart > 2 * threshold) & (hidden > _tolerance(samples))))
+        if not is_far:
+            chosen.append(group)
+            is_chosen |= is_in
+        elif distances[is_in].min() == distances.min():
+            return []
+    return chosen
+
+
+def _set_bridges_aside(
+    samples: Samples, taxa: Positions, forest: Edges, threshold: float | None
+) -> tuple[Edges, Positions]:
+    """Return the forest of the taxa that are no bridges, and the bridges.
+
+    With a `threshold`, the forests have no longer edge.
+    """
+    sound, bridges, unchecked = [forest.among(taxa[:0])], [taxa[:0]], _split_forest(forest)
+    while unchecked:
+        tree = unchecked.pop()
+        if not len(found := _find_bridges(samples, tree, threshold or 0)):
+            sound.append(tree)
+            continue
+        bridges.append(found)
+        rest = samples.span(np.setdiff1d(tree.ends, found))
+        if threshold is not None:
+            rest = rest.where(rest.distances <= threshold)
+        unchecked += _split_forest(rest)
+    ends, distances = zip(*sound, strict=True)
+    return Edges(np.vstack(ends), np.concatenate(distances)), np.unique(np.concatenate(bridges))
+
+
+def _split_forest(forest: Edges) -> list[Edges]:
+    taxa, ends = np.unique(forest.ends, return_inverse=True)
+    ends = ends.reshape(-1, 2)
+    trees = least_linked(ends, len(taxa))[ends[:, 0]]
+    order = trees.argsort(kind="stable")
+    parts = np.split(order, np.flatnonzero(np.diff(trees[order])) + 1)
+    return [Edges(forest.ends[part], forest.distances[part]) for part in parts]
+
+
+def _find_bridges(samples: Samples, tree: Edges, threshold: float) -> Positions:
+    """Return the bridges that a tree shows. Without them it may show more."""
+    taxa, degrees = np.unique(tree.ends, return_counts=True)
+    if not samples.lacks_calls[taxa[degrees > 1]].any():
+        return taxa[:0]
+    taxa, parents, lengths = _hang_tree(tree)
+    tolerance, lacks_calls = _tolerance(samples), samples.lacks_calls[taxa]
+    is_corrected = samples.sites.model not in (*IN_SITES, "p")
+    longest_path = LONGEST_CORRECTED_PATH if is_corrected else math.inf
+    check = PathCheck(parents, lengths, threshold, tolerance, longest_path)
+    pairs = sorted(pair for band in samples.bands(taxa) for pair in check.take(band))
+    is_bridge, is_witness = np.zeros((2, len(taxa)), bool)
+    for _, first, last in pairs:
+        path = _find_path(parents, first, last)
+        inner = [node for node in path[1:-1] if lacks_calls[node]]
+        if not inner or is_bridge[path].any() or is_witness[inner].any():
+            continue  # a shorter path may explain this one
+        is_bridge[inner] = is_witness[[first, last]] = True
+        # Other samples may be as near to both, and would take the place of these one by one.
+        to_ends = samples.between(taxa[[first, last]], taxa)
+        is_near = to_ends.max(axis=0) <= to_ends[:, inner].max(axis=0).min()
+        if threshold:
+            is_near &= to_ends.max(axis=0) <= threshold
+        hides = to_ends[0, last] > to_ends.sum(axis=0) + tolerance
+        is_between = to_ends[0, last] > 2 * to_ends.max(axis=0)
+        is_bridge |= is_near & hides & is_between & lacks_calls & ~is_witness
+    return taxa[is_bridge]
+
+
+def _hang_tree(tree: Edges) -> tuple[Positions, Positions, Distances]:
+    """Return the taxa with each after its parent, the place of that, and the distance to it."""
+    neighbors: dict[int, dict[int, float]] = defaultdict(dict)
+    for (a, b), distance in zip(tree.ends.tolist(), tree.distances.tolist(), strict=True):
+        neighbors[a][b] = neighbors[b][a] = distance
+    taxa, parents, lengths = [min(neighbors)], [0], [0.0]
+    for place, taxon in enumerate(taxa):  # which grows
+        for child, distance in sorted(neighbors[taxon].items()):
+            if child != taxa[parents[place]]:
+                taxa.append(child)
+                parents.append(place)
+                lengths.append(distance)
+    return np.array(taxa), np.array(parents), np.array(lengths)
+
+
+def _find_path(parents: Positions, first: int, last: int) -> list[int]:
+    rising, falling = [first], [last]
+    while rising[-1] != falling[-1]:
+        lower = rising if rising[-1] > falling[-1] else falling
+        lower.append(int(parents[lower[-1]]))
+    return rising + falling[-2::-1]
+
+
+def _rows(samples: Samples, taxa: Positions, others: Positions) -> Iterator[tuple[int, Distances]]:
+    step = CELLS_AT_ONCE // len(others) + 1
+    for block in np.split(taxa, range(step, len(taxa), step)):
+        yield from zip(block.tolist(), samples.between(block, others), strict=True)
+
+
+def _tolerance(samples: Samples) -> float:
+    sites = samples.sites
+    return FEW_DIFFERENCES if sites.model in IN_SITES else FEW_DIFFERENCES / sites.count
+
+
+def _warn_of_bridges(samples: Samples, bridges: Positions, outcome: str) -> None:
+    names = [samples.names[taxon] for taxon in np.flatnonzero(np.isin(samples.originals, bridges))]
+    warn(
+        "these are near samples that are far apart, only because they lack calls, so "
+        f"{outcome}: {listed(names, MOST_NAMED)}"
+    )
