@@ -23,16 +23,22 @@ Distances = NDArray[np.float64]
 
 STAGE = "checking links"
 FEW_DIFFERENCES = 4.5  # a path may hide up to 4, as scattered missing calls do
+USUAL_THRESHOLD = 5  # differences
 LONGEST_CORRECTED_PATH = 0.1  # per site; beyond it, a correction alone seems to hide differences
 CELLS_AT_ONCE = 1 << 21
 MOST_NAMED = 30
 
 
-def span_without_bridges(samples: Samples, edges: Edges) -> Edges:
-    """Return the minimum spanning tree with each bridge as a leaf, beside its nearest sample."""
+def span_without_bridges(samples: Samples, edges: Edges, threshold: float | None) -> Edges:
+    """Return the minimum spanning tree with each bridge as a leaf, beside its nearest sample.
+
+    The `threshold` at which it will be cut, if that is known, says how far apart is distant.
+    """
+    if threshold is None:
+        threshold = USUAL_THRESHOLD * _one_difference(samples)
     samples.team.begin(STAGE, 0)
     taxa = np.sort(samples.distinct)
-    tree, bridges = _set_bridges_aside(samples, taxa, edges.among(taxa), None)
+    tree, bridges = _set_bridges_aside(samples, edges.among(taxa), threshold, math.inf)
     if not len(bridges):
         return edges
     _warn_of_bridges(samples, bridges, "each is linked only to one of its nearest")
@@ -69,7 +75,7 @@ def _link(
     samples: Samples, taxa: Positions, forest: Edges, threshold: float
 ) -> tuple[Positions, Positions]:
     """Return pairs that make the clusters of these taxa, and the bridges among them."""
-    forest, bridges = _set_bridges_aside(samples, taxa, forest, threshold)
+    forest, bridges = _set_bridges_aside(samples, forest, threshold, threshold)
     links, waiting, may_join_groups = forest.ends, bridges, True
     while len(waiting):
         groups, placed = least_linked(links, len(samples.names)), np.setdiff1d(taxa, waiting)
@@ -110,7 +116,8 @@ def _choose_groups(
         if chosen and threshold is not None:
             apart = samples.between(near[is_in], near[is_chosen])
             hidden = apart - distances[is_in, None] - distances[is_chosen]
-            is_far = bool(np.any((apart > 2 * threshold) & (hidden > _tolerance(samples))))
+            hides = hidden > FEW_DIFFERENCES * _one_difference(samples)
+            is_far = bool(np.any(hides & (apart > 2 * threshold)))
         if not is_far:
             chosen.append(group)
             is_chosen |= is_in
@@ -120,23 +127,18 @@ def _choose_groups(
 
 
 def _set_bridges_aside(
-    samples: Samples, taxa: Positions, forest: Edges, threshold: float | None
+    samples: Samples, forest: Edges, threshold: float, longest_edge: float
 ) -> tuple[Edges, Positions]:
-    """Return the forest of the taxa that are no bridges, and the bridges.
-
-    With a `threshold`, the forests have no longer edge.
-    """
-    sound, bridges, unchecked = [forest.among(taxa[:0])], [taxa[:0]], _split_forest(forest)
+    """Return the forest of the taxa that are no bridges, and the bridges."""
+    sound, bridges, unchecked = [], [], _split_forest(forest)
     while unchecked:
         tree = unchecked.pop()
-        if not len(found := _find_bridges(samples, tree, threshold or 0)):
+        bridges.append(_find_bridges(samples, tree, threshold, longest_edge))
+        if len(bridges[-1]):
+            rest = samples.span(np.setdiff1d(tree.ends, bridges[-1]))
+            unchecked += _split_forest(rest.where(rest.distances <= longest_edge))
+        else:
             sound.append(tree)
-            continue
-        bridges.append(found)
-        rest = samples.span(np.setdiff1d(tree.ends, found))
-        if threshold is not None:
-            rest = rest.where(rest.distances <= threshold)
-        unchecked += _split_forest(rest)
     ends, distances = zip(*sound, strict=True)
     return Edges(np.vstack(ends), np.concatenate(distances)), np.unique(np.concatenate(bridges))
 
@@ -150,13 +152,16 @@ def _split_forest(forest: Edges) -> list[Edges]:
     return [Edges(forest.ends[part], forest.distances[part]) for part in parts]
 
 
-def _find_bridges(samples: Samples, tree: Edges, threshold: float) -> Positions:
+def _find_bridges(
+    samples: Samples, tree: Edges, threshold: float, longest_edge: float
+) -> Positions:
     """Return the bridges that a tree shows. Without them it may show more."""
     taxa, degrees = np.unique(tree.ends, return_counts=True)
     if not samples.lacks_calls[taxa[degrees > 1]].any():
         return taxa[:0]
     taxa, parents, lengths = _hang_tree(tree)
-    tolerance, lacks_calls = _tolerance(samples), samples.lacks_calls[taxa]
+    tolerance = FEW_DIFFERENCES * _one_difference(samples)
+    lacks_calls = samples.lacks_calls[taxa]
     is_corrected = samples.sites.model not in (*IN_SITES, "p")
     longest_path = LONGEST_CORRECTED_PATH if is_corrected else math.inf
     check = PathCheck(parents, lengths, threshold, tolerance, longest_path)
@@ -167,15 +172,14 @@ def _find_bridges(samples: Samples, tree: Edges, threshold: float) -> Positions:
         inner = [node for node in path[1:-1] if lacks_calls[node]]
         if not inner or is_bridge[path].any() or is_witness[inner].any():
             continue  # a shorter path may explain this one
-        is_bridge[inner] = is_witness[[first, last]] = True
+        is_bridge[inner] = True
+        is_witness[[first, last]] = True
         # Other samples may be as near to both, and would take the place of these one by one.
         to_ends = samples.between(taxa[[first, last]], taxa)
-        is_near = to_ends.max(axis=0) <= to_ends[:, inner].max(axis=0).min()
-        if threshold:
-            is_near &= to_ends.max(axis=0) <= threshold
-        hides = to_ends[0, last] > to_ends.sum(axis=0) + tolerance
-        is_between = to_ends[0, last] > 2 * to_ends.max(axis=0)
-        is_bridge |= is_near & hides & is_between & lacks_calls & ~is_witness
+        apart, to_farther = to_ends[0, last], to_ends.max(axis=0)
+        is_near = (2 * to_farther < apart) & (to_farther <= longest_edge)
+        hides = apart > to_ends.sum(axis=0) + tolerance
+        is_bridge |= is_near & hides & lacks_calls & ~is_witness
     return taxa[is_bridge]
 
 
@@ -208,9 +212,8 @@ def _rows(samples: Samples, taxa: Positions, others: Positions) -> Iterator[tupl
         yield from zip(block.tolist(), samples.between(block, others), strict=True)
 
 
-def _tolerance(samples: Samples) -> float:
-    sites = samples.sites
-    return FEW_DIFFERENCES if sites.model in IN_SITES else FEW_DIFFERENCES / sites.count
+def _one_difference(samples: Samples) -> float:
+    return 1 if samples.sites.model in IN_SITES else 1 / samples.sites.count
 
 
 def _warn_of_bridges(samples: Samples, bridges: Positions, outcome: str) -> None:

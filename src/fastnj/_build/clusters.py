@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastnj._build.bridges import cluster_without_bridges
 from fastnj._build.spanning import Edges, Samples, spanning_edges
@@ -15,6 +16,7 @@ from fastnj._matrix.storage import LabelledDistances, in_memory
 from fastnj._run import Run
 from fastnj._tree.components import least_linked
 from fastnj._tree.joins import JOININGS
+from fastnj._values.states import Positions
 
 ROUNDING_STEPS = 8  # by which a mean of distances at the threshold can come out above it
 ROWS_AT_ONCE = 2048
@@ -79,11 +81,11 @@ class Linked:
         for rank, number in enumerate(of_rank):
             members[number].append(rank)
         nearest: dict[int, tuple[str | None, float | None]] = {}
-        for (a, b), distance in zip(*(own.tolist() for own in self.edges), strict=True):
+        for (a, b), distance in zip(*(column.tolist() for column in self.edges), strict=True):
             if of_rank[a] != of_rank[b]:
                 nearest.setdefault(of_rank[a], (self.names[b], distance))
                 nearest.setdefault(of_rank[b], (self.names[a], distance))
-        self.run.team.begin("summary", sum(len(own) for own in members.values() if len(own) > 1))
+        self.run.team.begin("summary", sum(len(each) for each in members.values() if len(each) > 1))
         return {
             number: Extent(
                 [self.names[rank] for rank in ranks],
@@ -95,17 +97,22 @@ class Linked:
         }
 
     def _range(self, ranks: Sequence[int]) -> tuple[float, float]:
-        blocks = np.split(self.rows[ranks], range(ROWS_AT_ONCE, len(ranks), ROWS_AT_ONCE))
+        blocks = np.split(np.array(ranks), range(ROWS_AT_ONCE, len(ranks), ROWS_AT_ONCE))
         least, greatest = np.inf, 0.0
         for at, rows in enumerate(blocks):
             for others in blocks[: at + 1]:
-                distances = self.source.between(rows, others, self.run)
+                distances = self._between(rows, others)
                 if others is rows:
                     np.fill_diagonal(distances, np.nan)
                 least = np.fmin.reduce(distances, None, initial=least)
                 greatest = np.fmax.reduce(distances, None, initial=greatest)
             self.run.team.step(len(rows))
         return float(self.dtype.type(least)), float(self.dtype.type(greatest))
+
+    def _between(self, taxa: Positions, others: Positions) -> NDArray[np.float64]:
+        if self.samples is not None and self.source.sites is not None:
+            return self.samples.between(taxa, others)
+        return self.source.between(self.rows[taxa], self.rows[others], self.run)
 
 
 def _joins(loaded: LabelledDistances, linkage: str, run: Run) -> Edges:

@@ -1,5 +1,6 @@
 """Places new taxa on a tree. Only subtrees of new taxa alone are moved."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from fastnj._build.likelihood import STAGE
 from fastnj._build.pieces import piece_tree
 from fastnj._build.refinement import searched, with_zero_branches
+from fastnj._build.units import compare_lengths, find_scale
 from fastnj._distances.neighbors import NeighborSearch
 from fastnj._distances.source import DistanceSource
 from fastnj._errors import InputError, listed, warn
@@ -34,7 +36,7 @@ NEW_PENALTY = 1e100  # so that an old taxon stands in for any subtree that has o
 
 
 class Placed(NamedTuple):
-    """A new taxon, the nearest old one, their distance, and the length of its own branch."""
+    """A new taxon, the nearest old one, their distance, and its branch, in the unit of the tree."""
 
     label: str
     nearest: str
@@ -49,20 +51,21 @@ def with_new_taxa(
     if lacking := sorted(old.leaf_index.keys() - source.index.keys()):
         raise InputError(f"the data must have the tree's taxa too, but lack {listed(lacking)}")
     if len(old.labels) < 3:
-        raise InputError("a tree of fewer than three taxa has no shape to keep; use infer")
+        raise InputError("a tree of fewer than three taxa has no shape to keep; use `fastnj infer`")
     new = tuple(label for label in source.labels if label not in old.leaf_index)
     if not (new := tuple(new[at] for at in label_ranks(new).argsort().tolist())):
         warn("the data have no taxon that the tree lacks")
         return old, []
     shape = with_zero_branches(in_standard_form(replace(old, names={})))
     placed = len(shape.labels)
+    scale, is_estimate = find_scale(shape, source, run)
     spread = np.argsort(np.arange(placed) % (placed // ANCHORS + 1), kind="stable")
     shape = in_order_of(tuple(shape.labels[at] for at in spread.tolist()), shape)  # anchors first
     labels = shape.labels + new
     run.team.begin("joining", 1)
     search = NeighborSearch(source, source.index.rows(labels), min(ANCHORS, placed), run)
     neighbors = neighbors_of(shape)
-    lengths = np.nan_to_num(lengths_of(shape, neighbors).astype(np.float64))
+    lengths = np.nan_to_num(lengths_of(shape, neighbors).astype(np.float64) / scale)
     links = search.links(placed, len(labels), is_exact=True)
     nearest, distances = _nearest_old(search, labels, placed)
     neighbors, lengths = with_new_leaves(neighbors, lengths, len(labels), *links)
@@ -75,7 +78,11 @@ def with_new_taxa(
     else:
         whole = searched(whole, source, run, "spr", "measuring", fixed=old.label_set)
     whole = in_order_of(old.labels + new, whole)
-    tree = with_new_clades(old, rerooted(whole, int(whole.parent[0])))
+    # Fitted lengths need not have the scale of the distances, so they are compared anew.
+    ratio = compare_lengths(old, whole) if is_estimate else math.nan
+    whole = rerooted(whole, int(whole.parent[0]))
+    tree = with_new_clades(old, whole, scale if math.isnan(ratio) else ratio)
+    distances = [scale * distance for distance in distances]
     rows = zip(new, nearest, distances, tree.length[placed : len(labels)].tolist(), strict=True)
     return tree, [Placed(*row) for row in rows]
 
@@ -109,8 +116,8 @@ def _shortened_in_pieces(
         pieces = Pieces(partition, lengths, NEW_PENALTY * is_new)
         for piece in range(partition.windows):
             if is_new[leaves := pieces.stand_ins(piece)].any():
-                own = tuple(labels[leaf] for leaf in leaves.tolist())
-                pieces.replace(piece, *_shortened(own, pieces.neighbors(piece), old, source, run))
+                taxa = tuple(labels[leaf] for leaf in leaves.tolist())
+                pieces.replace(piece, *_shortened(taxa, pieces.neighbors(piece), old, source, run))
             else:
                 pieces.keep(piece)
             run.team.step(1 / partition.windows)
@@ -144,7 +151,5 @@ def _made_likely(tree: TreeArrays, old: TreeArrays, source: DistanceSource, run:
     )
     has_lengths = np.nansum(old.length) > 0 and not np.isnan(old.length[:-1]).any()
     lengths = search.place(lengths_of(tree, neighbors) if has_lengths else None)
-    if source.assumes_constant_sites(run):
-        lengths = lengths * (sites.count / len(sites.columns))
     run.team.finish()
     return tree_of(tree.labels, search.neighbors, lengths.astype(str).astype(np.float64), lengths)

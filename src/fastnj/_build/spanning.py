@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from fastnj._distances.packed_sites import PackedSites
 from fastnj._distances.pairwise import no_distance, warn_of_limit
 from fastnj._distances.source import DistanceSource, MatrixSource
+from fastnj._errors import warn
 from fastnj._kernels.distances.models import Model
 from fastnj._kernels.distances.spanning import Spanner, count_calls
 from fastnj._labels import label_ranks
@@ -137,5 +138,11 @@ def _of_states(samples: Samples) -> Edges | None:
     edges = Edges(*spanner.edges())
     if largest and not edges.distances.any():
         return None
-    warn_of_limit(model.limit, capped, saturated, disjoint, sites.options)
+    if sites.options.max_distance is not None:
+        warn_of_limit(model.limit, capped, saturated, disjoint, sites.options)
+    elif capped + saturated + disjoint:
+        if edges.distances.max() >= model.limit:  # the tree needs such a pair
+            return None
+        count = capped + saturated + disjoint
+        warn(f"pairs that are saturated or share no site are not linked directly: {count:,} in all")
     return samples.with_copies(edges)

@@ -36,13 +36,16 @@ def _run(arguments: argparse.Namespace) -> None:
         arguments.parser.error("only one of TREE and FILE can be standard input")
     tree_output.check(arguments, arguments.file, arguments.tree)
     if arguments.report:
-        claim_table(arguments.report)
+        claim_table(arguments.report, "placements")
     keywords = options.input_options(arguments) | options.given(arguments, "memory", "likelihood")
     old = read_newick(arguments.tree, encoding=arguments.encoding)
     tree, records = added(old, arguments.file, None, options_of(keywords))
     tree_output.show(tree, arguments)
     if arguments.report:
-        rows = [(*own[:2], *map(_rounded, own[2:])) for own in records]
+        rows = [
+            (new.label, new.nearest, _rounded(new.distance), _rounded(new.length))
+            for new in records
+        ]
         titles = "taxon", "nearest", "distance", "length"
         write_table([titles, *rows], arguments.report, "New samples", tree.labels)
 

@@ -3,7 +3,6 @@
 import argparse
 
 from fastnj._cli import options
-from fastnj._errors import warn
 from fastnj._io.cluster_tables import write_clusters
 from fastnj._io.tables import claim_table, write_table
 from fastnj._kernels.join.update_rules import LINKAGES
@@ -60,8 +59,9 @@ def _thresholds(text: str) -> list[tuple[str, float]]:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    for path in filter(None, [arguments.output or "-", arguments.summary]):
-        claim_table(path)
+    claim_table(arguments.output or "-", "clusters")
+    if arguments.summary:
+        claim_table(arguments.summary, "summary")
     thresholds, keywords = dict(arguments.at), options.input_options(arguments)
     found = clusters_at(
         arguments.file,
@@ -72,10 +72,10 @@ def _run(arguments: argparse.Namespace) -> None:
         arguments.previous,
         _summary(arguments),
     )
-    numbers = {title: own.numbers for title, own in zip(thresholds, found, strict=True)}
+    numbers = {title: each.numbers for title, each in zip(thresholds, found, strict=True)}
     write_clusters(numbers, arguments.output or "-")
     if arguments.summary:
-        rows = (row for own in found for row in own.rows)
+        rows = (row for each in found for row in each.rows)
         write_table([found[0].titles, *rows], arguments.summary, "Summary", tuple(found[0].numbers))
 
 
@@ -84,5 +84,5 @@ def _summary(arguments: argparse.Namespace) -> SummaryOptions | None:
         given = {name: getattr(arguments, name) for name in FOR_SUMMARY}
         return summary_options(**given, encoding=arguments.encoding)
     for name in options.given(arguments, *FOR_SUMMARY):
-        warn(f"--{name.replace('_', '-')} has no effect without --summary")
+        arguments.parser.error(f"--{name.replace('_', '-')} is for a summary; add --summary")
     return None

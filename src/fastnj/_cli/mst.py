@@ -6,7 +6,8 @@ from functools import partial
 from fastnj._cli import options, pictures
 from fastnj._draw.plot import plot_spanning_tree
 from fastnj._io.tables import claim_table, write_table
-from fastnj._methods.minimum_spanning_tree import minimum_spanning_tree
+from fastnj._methods.minimum_spanning_tree import span_taxa
+from fastnj._options import options_of
 from fastnj._run import taxa_check
 
 
@@ -30,11 +31,11 @@ def add_commands(commands: options.Commands) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    claim_table(path := arguments.output or "-")
+    claim_table(path := arguments.output or "-", "edges")
     arguments.picture = pictures.checked(arguments, arguments.plot, arguments.file)
     taxa_check.set(partial(pictures.check_taxa, arguments))
-    keywords = options.input_options(arguments)
-    tree = minimum_spanning_tree(arguments.file, memory=arguments.memory, **keywords)
+    keywords = options.input_options(arguments) | {"memory": arguments.memory}
+    tree = span_taxa(arguments.file, None, options_of(keywords), arguments.at)
     write_table([("from", "to", "distance"), *tree.edges], path, "Edges", tree.labels)
     if arguments.plot:
         picture = pictures.for_taxa(arguments.picture, arguments, tree.labels)

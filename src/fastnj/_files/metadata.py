@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from fastnj._files.source import LONGEST_NAME, MOST_ROWS, Readable, Source, decode, open_source
+from fastnj._files.source import MOST_ROWS, Readable, Source, decode, open_source
 from fastnj._files.table_head import DELIMITERS, TableHead, likeliest_delimiter
 from fastnj._labels import Labels, unguarded
 from fastnj._tree.metadata import Row, Table, table_of_frame
@@ -57,8 +57,7 @@ def _rows(source: Source, text: bytes, delimiter: str, has_quotes: bool = True) 
     first, cells_held = source.scanner.number + 1, 0
 
     def lines() -> Iterator[str]:
-        # Latin-1 keeps every byte, so each cell can be decoded as the name of a taxon is.
-        for line in (own.decode("latin-1").strip(" \n") + "\n" for own in io.BytesIO(text)):
+        for line in (decode(raw).strip(" \n") + "\n" for raw in io.BytesIO(text)):
             line = line.replace("\t", " ") if delimiter == " " else line
             if line.count(delimiter) >= MOST_COLUMNS:
                 raise source.error(f"there are more columns than the limit of {MOST_COLUMNS:,}", 0)
@@ -74,7 +73,7 @@ def _rows(source: Source, text: bytes, delimiter: str, has_quotes: bool = True) 
     rows, number = [], first
     try:
         for cells in reader:
-            texts = [(cell if cell.isascii() else _decoded(source, cell)).strip() for cell in cells]
+            texts = [cell.strip() for cell in cells]
             if any(texts):
                 rows.append(Row(number, list(map(unguarded, texts))))
                 cells_held += len(texts)
@@ -84,12 +83,9 @@ def _rows(source: Source, text: bytes, delimiter: str, has_quotes: bool = True) 
         if delimiter == "\t" and has_quotes:  # most programs that write tabs never quote
             return _rows(source, text, delimiter, has_quotes=False)
         if "field limit" in str(error):
-            limit = f"the limit of {csv.field_size_limit():,} bytes, or lacks its closing quote"
+            limit = (
+                f"the limit of {csv.field_size_limit():,} characters, or lacks its closing quote"
+            )
             raise source.error(f"a cell is longer than {limit}", number) from None
         raise source.error(f"a quoted cell does not end as it should ({error})", number) from None
     return rows
-
-
-def _decoded(source: Source, cell: str) -> str:
-    data = cell.encode("latin-1")
-    return decode(data) if len(data) > LONGEST_NAME else source.taxon(data)

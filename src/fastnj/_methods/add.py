@@ -8,6 +8,7 @@ from fastnj._build.likelihood import not_for_likelihood
 from fastnj._build.placement import Placed, with_new_taxa
 from fastnj._build.prepare import prepare
 from fastnj._build.stages import infer_defaults
+from fastnj._distances.constant_sites import corrected_for_snps
 from fastnj._options import Options, options_of
 from fastnj._run import start_run
 from fastnj._values.states import States
@@ -34,7 +35,7 @@ def add(
     Parameters
     ----------
     tree : Tree
-        Of three taxa or more. Its lengths, if it has any, should be in the units of the data.
+        Of three taxa or more. Its lengths, if it has any, can be in any unit, such as SNPs or years.
     data, labels
         As for `infer`, with the tree's taxa and the new ones in any order.
     likelihood, memory, **options
@@ -43,7 +44,7 @@ def add(
     Returns
     -------
     Tree
-        The new branches have no support.
+        The new branches have lengths in the unit of the old ones, and no support.
 
     Examples
     --------
@@ -59,12 +60,13 @@ def added(
 ) -> tuple[Tree, list[Placed]]:
     """Do the work of `add`, and also return a record for each new taxon."""
 
-    def defaults(options: Options, data: States) -> Options:  # copies stay where they are
-        return replace(infer_defaults(options, data), merge_identical=False)
+    def defaults(options: Options, data: States) -> Options:
+        options = replace(infer_defaults(options, data), merge_identical=False)  # copies stay put
+        return corrected_for_snps(data, options, is_counted=True)  # the tree gives the unit
 
     old = arrays_of(tree)
     with start_run(options, "joining", "measuring", has_tables=True) as run:
-        source = prepare(data, labels, run, defaults, is_read_again=True)
+        source = prepare(data, labels, run, defaults, is_read_again=True, spared=old.label_set)
         if source.sites is None and options.likelihood:
             raise not_for_likelihood("matrix")
         arrays, records = with_new_taxa(old, source, run)

@@ -25,8 +25,9 @@ def minimum_spanning_tree(
     """Link all taxa by the edges whose distances have the least sum.
 
     Of edges that tie, the one whose two names come first in sorted order is taken, so the order of
-    the rows does not matter. Profiles and sequences need no matrix of all their distances, unless
-    `missing` is to drop taxa or estimate distances.
+    the rows does not matter. A sample that is near distant ones only because it lacks calls becomes
+    a leaf, so that it does not link them. Profiles and sequences need no matrix of all their
+    distances, unless taxa are to be dropped or distances estimated.
 
     Parameters
     ----------
@@ -52,12 +53,20 @@ def minimum_spanning_tree(
     >>> fastnj.minimum_spanning_tree({"a": "ACGT", "b": "ACGA", "c": "TTGA"}).edges
     [('a', 'b', 1.0), ('b', 'c', 2.0)]
     """
-    with start_run(options_of(locals()), STAGE) as run:
+    return span_taxa(data, labels, options_of(locals()))
+
+
+def span_taxa(
+    data: Any, labels: Iterable[object] | None, options: Options, threshold: float | None = None
+) -> SpanningTree:
+    """Do the work of `minimum_spanning_tree`, for a tree that may be cut at a `threshold`."""
+    are_counts = options.model in (None, "count") and not options.gamma
+    with start_run(replace(options, counts_snps=are_counts), STAGE) as run:
         source = prepare(data, labels, run, _in_counts)
         samples = None if source.sites is None else Samples(source, run)
         edges, source = spanning_edges(source, samples, run)
         if samples is not None:
-            edges = span_without_bridges(samples, edges)
+            edges = span_without_bridges(samples, edges, threshold)
     names = [source.labels[row] for row in label_ranks(source.labels).argsort().tolist()]
     pairs = zip(edges.ends.tolist(), edges.distances.tolist(), strict=True)
     return SpanningTree(names, [(names[a], names[b], distance) for (a, b), distance in pairs])

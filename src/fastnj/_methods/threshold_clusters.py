@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from fastnj._build.clusters import Linked
 from fastnj._build.prepare import prepare, sites_of
-from fastnj._distances.source import StatesSource
+from fastnj._distances.source import DistanceSource, StatesSource
 from fastnj._errors import InputError, check_choice, listed, note, quoted, warn
 from fastnj._files.source import is_readable
 from fastnj._io.cluster_tables import as_read_back, read_clusters
@@ -51,11 +51,12 @@ def threshold_clusters(
     ----------
     distances, labels
         As for `nj`. If the distances are still to be computed and no `model` is given, a threshold
-        of 1 or more counts differences.
+        of 0, or of 1 or more, counts differences.
     threshold : float
     linkage : {"single", "complete", "average", "weighted"}
         See `cluster`. With "single", a chain of near taxa is one cluster however far its ends are
         apart. With "complete", all taxa of a cluster are within the threshold of each other.
+        A sample does not join distant groups that it is near only because it lacks calls.
     previous : dict or path, optional
         An earlier result as it was returned, or a table from `fastnj clusters`. The clusters stay
         the same, but take their numbers from there. In a merger or a split the number goes with
@@ -147,27 +148,35 @@ def clusters_at(
     if wrong := [threshold for threshold in thresholds if not 0 <= threshold < math.inf]:
         raise ValueError(f"a threshold must be 0 or more, and finite, not {wrong[0]}")
     before = _earlier(previous, thresholds, options.encoding)
-    counts: list[float] = []  # the thresholds that are numbers of differences
+    counts = [each for each in thresholds if each == 0 or each >= 1]  # numbers of differences
+    shares = [each for each in thresholds if each not in counts]
+    may_count = bool(counts) and not options.model
+    is_counted = False
 
     def in_counts(options: Options, data: States) -> Options:
-        if max(thresholds) < 1 or options.model or data.kind == "profiles":
-            return options
-        note("for a threshold of 1 or more, the distances are counts of differences")
-        counts.extend(each for each in thresholds if each >= 1)
-        return replace(options, model="count")
+        nonlocal is_counted
+        is_counted = may_count and data.kind != "profiles"  # whose distances are counts anyway
+        if is_counted and any(counts):
+            note("for a threshold of 1 or more, the distances are counts of differences")
+        return replace(options, model="count") if is_counted else options
 
-    found = {}
+    found: dict[float, Clusters] = {}
+
+    def cut(source: DistanceSource, thresholds: Sequence[float]) -> None:
+        linked = Linked(source, linkage, summary is not None, run)
+        for each in dict.fromkeys(thresholds):
+            found[each] = _clusters(linked, each, before.get(each), summary is not None, known)
+
+    options = replace(options, counts_snps=may_count or options.model == "count")
     with start_run(options, "joining") as run:
         source = prepare(data, labels, run, in_counts)
         known = ClusterMetadata(summary, source.labels) if summary and summary.tables else None
-        others = [each for each in thresholds if counts and each < 1]
-        states = source.sites.data if source.sites and others else None
-        for own in filter(None, [counts or thresholds, others]):
-            if own is others and states is not None:
-                source = StatesSource(sites_of(states, run))
-            linked = Linked(source, linkage, summary is not None, run)
-            for each in dict.fromkeys(own):
-                found[each] = _clusters(linked, each, before.get(each), summary is not None, known)
+        if is_counted and shares and source.sites is not None:
+            states = source.sites.data
+            cut(source, counts)
+            cut(StatesSource(sites_of(states, run)), shares)
+        else:
+            cut(source, thresholds)
     return [found[each] for each in thresholds]
 
 
@@ -219,7 +228,9 @@ def _earlier(
 def _of_taxa(previous: Mapping[str, int], taxa: Collection[str]) -> dict[str, int]:
     """Return the old numbers under today's names, and warn of the taxa that have gone."""
     as_in_table = {as_read_back(name): name for name in taxa}
-    names = [own if own in taxa else as_in_table.get(as_read_back(own), own) for own in previous]
+    names = [
+        name if name in taxa else as_in_table.get(as_read_back(name), name) for name in previous
+    ]
     old = dict(zip(names, previous.values(), strict=True))
     if gone := sorted(name for name in old if name not in taxa):
         count = f"{len(gone):,} of the {len(old):,} previous taxa"

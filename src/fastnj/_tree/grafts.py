@@ -10,17 +10,19 @@ from fastnj._tree.arrays import TreeArrays, assemble
 Clades = list[tuple[int, float]]  # each with its place along a path or a branch, from 0 to 1
 
 
-def with_new_clades(old: TreeArrays, whole: TreeArrays) -> TreeArrays:
+def with_new_clades(old: TreeArrays, whole: TreeArrays, scale: float) -> TreeArrays:
     """Return the old tree with the new leaves of `whole`, each clade where it is there.
 
     `whole` is binary, and its first leaves are those of `old`. It hangs from leaf 0's neighbor,
-    and without the new leaves it is the old tree, or a resolution of it.
+    and without the new leaves it is the old tree, or a resolution of it. Its lengths are
+    multiplied by `scale`.
     """
     offset = len(old.parent)  # of the nodes of `whole`
     parent = [*old.parent.tolist(), *(whole.parent + offset).tolist()]
-    own = whole.length.clip(0) * (np.nan if np.isnan(old.length[:-1]).all() else 1)
-    length, places = [*old.length.tolist(), *own.tolist()], old.position.tolist()
-    places += (whole.position + offset).tolist()
+    if np.isnan(old.length[:-1]).all():
+        scale = np.nan
+    length = [*old.length.tolist(), *(whole.length.clip(0) * scale).tolist()]
+    places = [*old.position.tolist(), *(whole.position + offset).tolist()]
     on_branch: dict[int, Clades] = defaultdict(list)
     for lower, upper, clades in _paths_with_clades(whole, len(old.labels)):
         path = _path(old, _median(old, *lower), _median(old, *upper))
@@ -71,7 +73,8 @@ def _paths_with_clades(
             node, height = parent[node], height + length[node]
         if clades:
             upper = (0, 0, 0) if node < 0 else (0, *leaves[node])
-            yield (0, below[0], below[-1]), upper, [(own, at / (height or 1)) for own, at in clades]
+            shares = [(clade, at / (height or 1)) for clade, at in clades]
+            yield (0, below[0], below[-1]), upper, shares
 
 
 def _path(tree: TreeArrays, start: int, end: int) -> list[tuple[int, bool]]:

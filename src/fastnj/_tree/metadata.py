@@ -156,15 +156,14 @@ def joined(tables: Sequence[Table], labels: Labels, id_column: object = None) ->
 
 
 def matched_groups(table: Table, labels: Labels) -> Metadata:
-    """Take the second column by the first, as `groups` does. Of two rows the last one holds."""
+    """Take the second column by the first, as `groups` does."""
     every_row = table.without_header().rows if table.title_line else table.rows
     pairs = [Row(row.number, row.cells[:2]) for row in every_row]
     has_header = table.title_line and not _lacks_header(table, 0, set(map(composed, labels)))
     title = table.titles[1] if has_header else ""
     if sum(map(bool, table.titles)) > 2:
-        warn(
-            f"{table.name} has {len(table.titles)} columns, and the groups were taken from the "
-            f"second{f', {quoted(title)}' * bool(title)}; to choose, use "
+        raise InputError(
+            f"{table.name} has {len(table.titles)} columns, so several could hold the groups; use "
             f"{option('metadata', ...)} with {option('color_by', ...)}"
         )
     table = replace(
@@ -172,7 +171,7 @@ def matched_groups(table: Table, labels: Labels) -> Metadata:
     )
     rows, conflicts = _rows_by_taxon(table, 0, labels)
     if conflicts:
-        warn(f"{conflicts}; the last one was used")
+        raise InputError(f"{conflicts}; keep one row for each taxon")
     if table.rows and not rows:
         given = listed([row.cell(0) for row in table.rows])
         raise InputError(f"none of the taxa with a group is in the tree: {given}")
