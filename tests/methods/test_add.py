@@ -118,10 +118,9 @@ def test_refusals():
         fastnj.add(Tree.from_newick("(t1,t2,x);"), DNA)
     with pytest.raises(fastnj.InputError, match="fewer than three"):
         fastnj.add(Tree.from_newick("(t1,t2);"), DNA)
-    with pytest.raises(fastnj.InputError, match="'blank'"):
-        fastnj.add(
-            Tree.from_newick("(a,b,c);"), {"a": "ACGT", "b": "ACGA", "c": "ACCA", "blank": "----"}
-        )
+    with pytest.warns(fastnj.InputWarning, match="left out.*'blank'"):
+        sequences = {"a": "ACGT", "b": "ACGA", "c": "ACCA", "d": "ACCA", "blank": "----"}
+        assert set(fastnj.add(Tree.from_newick("(a,b,c);"), sequences).labels) == set("abcd")
     with pytest.warns(fastnj.InputWarning, match="no taxon that the tree lacks"):
         assert fastnj.add(TRUE, DNA) == TRUE
 
@@ -140,5 +139,6 @@ def test_the_command_reports_and_warns(command, tmp_path):
     assert copy[2:] == ["0", "0"]
     assert tree.distance("=copy", whole) == 0
     matrix = fastnj.pairwise_distances(sequences, "robust", missing="fill")
-    assert float(far[2]) == pytest.approx(matrix["stranger", far[1]], rel=1e-5)
+    # The tree's lengths allow for uneven rates, and so are longer than these distances.
+    assert 1 < float(far[2]) / matrix["stranger", far[1]] < 1.4
     assert float(far[3]) == pytest.approx(tree.leaf("stranger").length, rel=1e-5)

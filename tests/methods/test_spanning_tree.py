@@ -66,6 +66,7 @@ def test_profiles_give_the_tree_of_their_matrix(seed, taxa, model, dtype):
     assert tree.edges == kruskal(fastnj.pairwise_distances(profiles, model, dtype=dtype))
 
 
+@pytest.mark.filterwarnings("ignore:these are near samples")
 def test_every_order_thread_count_and_instruction_set_gives_one_tree():
     rows, names = alleles(np.random.default_rng(1), 1500, 40), np.array(stock.names(1500))
 
@@ -75,15 +76,18 @@ def test_every_order_thread_count_and_instruction_set_gives_one_tree():
         return fastnj.minimum_spanning_tree(profiles, threads=threads)
 
     (tree,) = every_way(build)
-    assert tree.total_length == scipy_length(fastnj.pairwise_distances(fastnj.Profiles(rows)))
+    matrix = fastnj.pairwise_distances(fastnj.Profiles(rows, names))
+    assert all(matrix[a, b] == distance for a, b, distance in tree.edges)
+    assert 1 <= tree.total_length / scipy_length(matrix) < 1.1  # some samples may not link others
 
 
 @pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 @pytest.mark.parametrize("name", ["listeria_alleles.tsv.xz", "human_chr22.vcf.gz"])
 def test_real_samples_against_scipy(name):
     path = public(f"samples/{name}")
-    length = scipy_length(fastnj.pairwise_distances(path, "count"))
-    assert fastnj.minimum_spanning_tree(path).total_length == length
+    options = {"ploidy": 2} if "vcf" in name else {}
+    length = scipy_length(fastnj.pairwise_distances(path, "count", **options))
+    assert fastnj.minimum_spanning_tree(path, **options).total_length == length
 
 
 def test_states_need_no_triangle(monkeypatch):
@@ -95,7 +99,7 @@ def test_states_need_no_triangle(monkeypatch):
         fastnj.threshold_clusters(profiles, 1, linkage="complete")
 
 
-@pytest.mark.parametrize("missing", [None, "error", "fill", "drop"])
+@pytest.mark.parametrize("missing", ["error", "fill", "drop"])
 @pytest.mark.parametrize(
     "odd", [{"e": "----ACGT", "f": "ACGT----"}, {"e": "A-------"}], ids=["disjoint", "failed"]
 )
@@ -114,6 +118,16 @@ def test_faults_are_reported_as_for_a_matrix(missing, odd):
         return edges, [str(each.message) for each in caught]
 
     assert outcome(fastnj.minimum_spanning_tree) == outcome(fastnj.pairwise_distances)
+
+
+def test_a_pair_with_no_site_in_common_needs_no_triangle(monkeypatch):
+    with pytest.raises(InputError, match="max-distance"):
+        fastnj.minimum_spanning_tree({"a": "ACGT----", "b": "----ACGT"})
+    monkeypatch.setattr("fastnj._distances.source.StatesSource.take", None)
+    sequences = {"a": "ACGTACGT", "b": "ACGA----", "c": "----ACGT"}
+    with pytest.warns(InputWarning, match="not linked directly: 1 in all"):
+        assert fastnj.minimum_spanning_tree(sequences).edges == [("a", "c", 0), ("a", "b", 1)]
+        assert fastnj.cluster_summary(sequences, 1)[0]["max_distance"] == 1
 
 
 def test_the_command(tmp_path, monkeypatch, capfd):

@@ -1,5 +1,6 @@
 """Numbers and dates in a column of text."""
 
+import calendar
 import datetime
 import re
 from collections.abc import Collection
@@ -17,7 +18,14 @@ MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
 TIME = re.compile(r"[T ]\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([AP]M|Z|[+-]\d\d:?\d\d)?$", re.I)
 YEAR_FIRST = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?))?)?")
 YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})")
+MONTH_AND_YEAR = re.compile(r"(\d\d?)[-/](\d{4})")
+DECIMAL_YEAR = re.compile(r"([12]\d{3})[.,](\d+)")
+# Parts that are not known, as in 2021-XX-XX, 2021-03-00, XX/03/2021 and 20XX-XX-XX.
+UNKNOWN_END = re.compile(r"(?<=\d)[-/](\d?[X?]+|00)([-/][\dX?]+)?$", re.I)
+UNKNOWN_START = re.compile(r"^((XX|\?\?|00)[-/]){1,2}", re.I)
+UNKNOWN_YEAR = re.compile(r"([12]\d[\dX?][X?]|XXXX|\?{4}|0000(?=-))([-/][\dX?]{2}){0,2}", re.I)
 DAY_AND_NAME = re.compile(r"(?:(\d\d?)[- ])?([a-z]{3})[a-z]*\.?[- ](?:(\d\d?),? )?(\d{4})", re.I)
+DATE_PART = re.compile(r"\d+|[a-z]{3,}", re.I)
 DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
 COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 # Thousands that no decimal mark could be taken for: 1,200.5 and 1.200,5 and 1 200 and 1,200,000.
@@ -38,11 +46,15 @@ class UnclearError(Exception):
     """The cells look like numbers or dates, but cannot be read as such. The message says why."""
 
 
-def quantities(cells: Collection[str]) -> Quantities | None:
-    """Return the values of a column of numbers or of dates, or None for one of words."""
-    texts = [text for text in dict.fromkeys(cells) if text.lower() not in ABSENT]
+def quantities(cells: Collection[str], expects_dates: bool = False) -> Quantities | None:
+    """Return the values of a column of numbers or of dates, or None for one of words.
+
+    If it `expects_dates`, a column of such numbers as 2021 and 2021.5 is one of years.
+    """
+    texts = [text for text in dict.fromkeys(cells) if not says_nothing(text)]
     numbers = {text: value for text in texts if (value := _number(text)) is not None}
-    if len(numbers) == len(texts):
+    are_years = expects_dates and texts and all(_day(text, True) for text in numbers)
+    if len(numbers) == len(texts) and not are_years:
         # Where decimals have a comma, it is a point that could mark thousands.
         with_commas = list(filter(DECIMAL_COMMA.fullmatch, texts))
         mark = "," if all(map(COULD_BE_THOUSANDS.fullmatch, with_commas)) else "."
@@ -71,6 +83,23 @@ def quantities(cells: Collection[str]) -> Quantities | None:
     return None
 
 
+def says_nothing(cell: str) -> bool:
+    """Say whether a cell is as good as empty, as is a date with no year."""
+    return cell.lower() in ABSENT or bool(UNKNOWN_YEAR.fullmatch(cell))
+
+
+def format_date(cell: str, day: float) -> str:
+    """Return the day of a cell as 2024-01-31, with no day or month that the cell lacks."""
+    known = _strip_date(cell)
+    parts = 3 if DECIMAL_YEAR.fullmatch(known) else len(DATE_PART.findall(known))
+    return "-".join(datetime.date.fromordinal(int(day)).isoformat().split("-")[:parts])
+
+
+def _strip_date(text: str) -> str:
+    """Drop the time and the unknown parts. A table's 2021.0 is no more than the year."""
+    return UNKNOWN_START.sub("", UNKNOWN_END.sub("", TIME.sub("", text))).removesuffix(".0")
+
+
 def _number(text: str) -> float | None:
     text = text.replace("\N{MINUS SIGN}", "-").removesuffix("%").strip()
     if (found := GROUPED.fullmatch(text)) and not NUMBER.fullmatch(text.replace(",", ".")):
@@ -82,9 +111,15 @@ def _number(text: str) -> float | None:
 
 def _day(text: str, is_day_first: bool) -> float | None:
     """Return the number of a day. A year or a month alone stands for its middle."""
-    text = TIME.sub("", text)
-    if found := YEAR_FIRST.fullmatch(text.replace("-XX", "")):
+    text = _strip_date(text)
+    if found := DECIMAL_YEAR.fullmatch(text):
+        days = 366 if calendar.isleap(int(found[1])) else 365
+        passed = min(int(float(f"0.{found[2]}") * days), days - 1)
+        return datetime.date(int(found[1]), 1, 1).toordinal() + passed
+    if found := YEAR_FIRST.fullmatch(text):
         year, month, day = found.groups()
+    elif found := MONTH_AND_YEAR.fullmatch(text):
+        year, month, day = found[2], found[1], None
     elif found := YEAR_LAST.fullmatch(text):
         day, mark, month, year = found.groups()
         if not is_day_first and mark != ".":

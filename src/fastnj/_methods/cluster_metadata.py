@@ -1,6 +1,5 @@
 """What tables of metadata say of a cluster: its first and last date, and counts of values."""
 
-import datetime
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -8,7 +7,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from fastnj._draw.options import Names, split_names
-from fastnj._draw.quantities import ABSENT, UnclearError, quantities
+from fastnj._draw.quantities import UnclearError, format_date, quantities, says_nothing
 from fastnj._errors import InputError, listed, option, quoted, warn
 from fastnj._files.metadata import read_table, table_of
 from fastnj._files.source import is_readable
@@ -16,8 +15,6 @@ from fastnj._labels import Labels, composed
 from fastnj._tree.metadata import Table, joined
 
 DATE_TITLE = re.compile(r"(?i:(?<![a-z])date)|Date")  # and not update or candidate
-DATE_PART = re.compile(r"\d+|[a-z]{3,}", re.I)
-YEAR = re.compile(r"[12]\d{3}")
 MOST_VALUES = 30  # in a column that is counted without being asked for
 
 
@@ -38,8 +35,9 @@ def summary_options(
     encoding: str | None,
 ) -> SummaryOptions:
     """Read the files now. A DataFrame waits for the taxa, which its index may name."""
-    given = metadata if isinstance(metadata, list | tuple) else [metadata] * (metadata is not None)
-    tables = [read_table(own, encoding) if is_readable(own) else own for own in given]
+    several = metadata if isinstance(metadata, list | tuple) else [metadata]
+    given = [each for each in several if each is not None]
+    tables = [read_table(each, encoding) if is_readable(each) else each for each in given]
     chosen = SummaryOptions(tables, count_by, date_column, id_column)
     for name in () if tables else chosen._fields[1:]:
         if getattr(chosen, name) is not None:
@@ -52,7 +50,8 @@ class ClusterMetadata:
 
     def __init__(self, chosen: SummaryOptions, taxa: Labels) -> None:
         tables = [
-            own if isinstance(own, Table) else table_of(own, taxa, None) for own in chosen.tables
+            each if isinstance(each, Table) else table_of(each, taxa, None)
+            for each in chosen.tables
         ]
         self.found = joined(tables, taxa, chosen.id_column)
         self.found.warn_of_absent(taxa)
@@ -69,7 +68,7 @@ class ClusterMetadata:
         else:
             titles = split_names(chosen.count_by, self.table.titles)
             self.counted = list(dict.fromkeys(map(self.table.column, titles)))
-        self.titles = ["first_date", "last_date"] * (self.dates is not None)
+        self.titles = [] if self.dates is None else ["first_date", "last_date"]
         self.titles += [f"{self.table.titles[place]}_counts" for place in self.counted]
 
     def cells(self, members: Sequence[str]) -> list[str | None]:
@@ -111,19 +110,13 @@ class ClusterMetadata:
     def _days(self, place: int) -> dict[str, tuple[float, str]]:
         """Return for each cell a number to sort by, and its text in the summary."""
         where = f"{self.table.name}, column {quoted(self.table.titles[place])}"
-        cells = [cell for cell in self._cells(place) if cell.lower() not in ABSENT]
-        if all(map(YEAR.fullmatch, cells)):
-            return {cell: (int(cell), cell) for cell in cells}
+        cells = [cell for cell in self._cells(place) if not says_nothing(cell)]
+        if not cells:
+            return {}
         try:
-            found = quantities(cells)
+            found = quantities(cells, expects_dates=True)
         except UnclearError as error:
             raise InputError(f"{where}: {error}") from None
         if not found or not found.are_dates:
             raise InputError(f"{where}: {listed(sorted({*cells}), 3)} are not all dates")
-        return {cell: (day, _shown(cell, day)) for cell, day in found.values.items()}
-
-
-def _shown(cell: str, day: float) -> str:
-    """Return a date as 2024-01-31, with no day or month that the cell lacks."""
-    length = {1: 4, 2: 7}.get(len(DATE_PART.findall(cell)), 10)
-    return datetime.date.fromordinal(int(day)).isoformat()[:length]
+        return {cell: (day, format_date(cell, day)) for cell, day in found.values.items()}
