@@ -118,8 +118,8 @@ def test_refusals():
         fastnj.add(Tree.from_newick("(t1,t2,x);"), DNA)
     with pytest.raises(fastnj.InputError, match="fewer than three"):
         fastnj.add(Tree.from_newick("(t1,t2);"), DNA)
+    sequences = {"a": "ACGT", "b": "ACGA", "c": "ACCA", "d": "ACCA", "blank": "----"}
     with pytest.warns(fastnj.InputWarning, match="left out.*'blank'"):
-        sequences = {"a": "ACGT", "b": "ACGA", "c": "ACCA", "d": "ACCA", "blank": "----"}
         assert set(fastnj.add(Tree.from_newick("(a,b,c);"), sequences).labels) == set("abcd")
     with pytest.warns(fastnj.InputWarning, match="no taxon that the tree lacks"):
         assert fastnj.add(TRUE, DNA) == TRUE

@@ -11,6 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 
 SITES = 400
 UNKNOWN = -1
+ANCESTOR = np.random.default_rng(0).integers(4, size=SITES)
 KINDS = ["profiles", "alignment", "genotypes"]
 
 
@@ -35,8 +36,9 @@ def as_data(rows, kind):
     if kind == "profiles":
         return fastnj.Profiles(states + 1, names)
     if kind == "genotypes":
-        return fastnj.Genotypes(np.where(states == UNKNOWN, np.nan, 2 * states), names)
-    return {name: "".join(np.array(list("ACN"))[row]) for name, row in rows.items()}
+        return fastnj.Genotypes(np.where(states == UNKNOWN, np.nan, 2 * states).T, names)
+    bases = np.array(list("ACGTN"))[np.where(states == UNKNOWN, 4, (ANCESTOR + states) % 4)]
+    return dict(zip(names, map("".join, bases), strict=True))
 
 
 def groups_of(numbers):
@@ -113,7 +115,7 @@ def test_a_bridge_joins_the_nearer_group_or_none():
     rows = two_groups() | {"near_b": sample(range(36), range(33)), "tied": sample([], range(36))}
     rows["tied"][100:105] = 1
     with pytest.warns(fastnj.InputWarning, match="at 7 they do not join.*'near_b'"):
-        numbers = fastnj.threshold_clusters(as_data(two_groups() | rows, "profiles"), 7)
+        numbers = fastnj.threshold_clusters(as_data(rows, "profiles"), 7)
     assert_apart(numbers)
     assert numbers["near_b"] == numbers["b1"]
     alone = fastnj.threshold_clusters(as_data(BRIDGED["one"], "profiles"), 7)
@@ -161,10 +163,10 @@ def test_the_commands(run, name, apart):
 
 
 def test_the_shaded_threshold_says_what_is_distant(run, tmp_path):
-    rows = two_groups(8) | {"x": sample(lacking=range(8))}
+    rows = two_groups(6) | {"x": sample(lacking=range(6))}
     write_fasta(tmp_path / "in.fasta", as_data(rows, "alignment"))
-    assert "a1\tb1\t8" not in run("mst in.fasta").stdout
-    assert "a1\tb1\t8" in run("mst in.fasta --at 2 --plot mst.svg").stdout
+    assert "a1\tb1\t6" not in run("mst in.fasta").stdout
+    assert "a1\tb1\t6" in run("mst in.fasta --at 2 --plot mst.svg").stdout
 
 
 def test_a_file_of_genotypes_that_is_summed_as_it_is_read(run, tmp_path):

@@ -78,7 +78,9 @@ def test_every_order_thread_count_and_instruction_set_gives_one_tree():
     (tree,) = every_way(build)
     matrix = fastnj.pairwise_distances(fastnj.Profiles(rows, names))
     assert all(matrix[a, b] == distance for a, b, distance in tree.edges)
-    assert 1 <= tree.total_length / scipy_length(matrix) < 1.1  # some samples may not link others
+    complete = fastnj.Profiles(rows.clip(1))
+    length = scipy_length(fastnj.pairwise_distances(complete))
+    assert fastnj.minimum_spanning_tree(complete).total_length == length
 
 
 @pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
@@ -127,6 +129,7 @@ def test_a_pair_with_no_site_in_common_needs_no_triangle(monkeypatch):
     sequences = {"a": "ACGTACGT", "b": "ACGA----", "c": "----ACGT"}
     with pytest.warns(InputWarning, match="not linked directly: 1 in all"):
         assert fastnj.minimum_spanning_tree(sequences).edges == [("a", "c", 0), ("a", "b", 1)]
+    with pytest.warns(InputWarning, match="not linked directly"):
         assert fastnj.cluster_summary(sequences, 1)[0]["max_distance"] == 1
 
 

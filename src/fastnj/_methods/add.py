@@ -35,7 +35,7 @@ def add(
     Parameters
     ----------
     tree : Tree
-        Of three taxa or more. Its lengths, if it has any, can be in any unit, such as SNPs or years.
+        Of three taxa or more. Its lengths, if any, can be in any unit, such as SNPs or years.
     data, labels
         As for `infer`, with the tree's taxa and the new ones in any order.
     likelihood, memory, **options
