@@ -167,12 +167,6 @@ def test_batch_roots_and_rounds_as_edit_does(run, flags):
     genes = (ROOT / "examples" / "genes.sto").read_text()
     run("batch g -o plain", g=genes)
     assert run(f"batch g -o rooted {flags} --precision 3")[0] == 0
-    lines = [path.read_text().strip() for path in sorted(Path("rooted").iterdir())]
+    lines = [path.read_text().strip() for path in sorted(Path("rooted").glob("*.nwk"))]
     assert lines == run(f"edit plain {flags} --precision 3")[1]
     assert [Tree.from_newick(line).is_rooted for line in lines] == [True] * 5
-
-
-def test_batch_writes_and_names_a_tree_that_lacks_the_outgroup(run):
-    status, _, said = run("batch s -o trees --outgroup Absent", s=SIMULATED.read_text())
-    assert (status, fastnj.read_newick("trees/s.nwk")) == (0, fastnj.nj(SIMULATED))
-    assert "s: not rooted, since none of the outgroup is there" in said

@@ -1,7 +1,7 @@
 import dendropy
 import pandas as pd
 import pytest
-from helpers import SIMULATED, run_r
+from helpers import run_r
 
 import fastnj
 from fastnj import InputError, InputWarning, Tree
@@ -88,8 +88,3 @@ def test_a_name_that_promises_something_else(tmp_path, name, metadata):
     with pytest.raises(InputError, match="Newick"):
         TREE.write(tmp_path / name, metadata=metadata)
     assert list(tmp_path.iterdir()) == []
-
-
-def test_the_command_writes_newick_under_any_name(command, tmp_path):
-    command("nj", SIMULATED, "-o", tmp_path / "t.nex")
-    assert (tmp_path / "t.nex").read_text() == fastnj.nj(SIMULATED).to_newick() + "\n"

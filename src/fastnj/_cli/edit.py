@@ -48,12 +48,7 @@ def add_commands(commands: options.Commands) -> None:
     add("--collapse-length", type=amount, metavar="X", help="remove inner branches up to this long")
     add("--rename", metavar="TABLE", help="two columns: the old name and the new one")
     add("--ladderize", action="store_true", help="write smaller clades first")
-    add("--ignore-absent", action="store_true", help="pass over listed taxa that no tree has")
-    add(
-        "--unrootable",
-        choices=("keep", "drop"),
-        help="a tree in which the outgroup is absent or no clade (default: an error)",
-    )
+    tree_output.add_unrootable(group)
     options.add_encoding(parser)
     tree_output.add_options(parser)
 
@@ -139,7 +134,8 @@ def _edit_tree(
         return None
     tree, least_support = _settle_support(tree, arguments)
     if outgroup:  # it roots the tree even if it is then dropped; other dropped taxa have no say
-        if (rooted := _root(_prune(tree, kept, outgroup), outgroup, arguments.unrootable)) is None:
+        tree = _prune(tree, kept, outgroup)
+        if (rooted := tree_output.root_one_of_many(tree, outgroup, arguments.unrootable)) is None:
             return None
         tree = rooted
     tree = _prune(tree, kept)
@@ -166,20 +162,6 @@ def _settle_support(tree: Tree, arguments: argparse.Namespace) -> tuple[Tree, fl
         bool(arguments.raw_support),
     )
     return Tree(arrays), least
-
-
-def _root(tree: Tree, outgroup: set[str], unrootable: str | None) -> Tree | None:
-    """Root on those of the outgroup that the tree has, or else do as --unrootable says."""
-    try:
-        if outgroup.isdisjoint(tree.labels):
-            raise InputError("none of the outgroup is there")
-        return tree.root_at_outgroup(outgroup.intersection(tree.labels))
-    except InputError as error:
-        if unrootable is None:
-            cure = "--unrootable keep writes such a tree as it is, and --unrootable drop omits it"
-            raise InputError(f"{error}; {cure}") from None
-        warn(f"{'not rooted' if unrootable == 'keep' else 'left out'}, since {error}")
-        return tree if unrootable == "keep" else None
 
 
 def _prune(tree: Tree, *groups: set[str]) -> Tree:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastnj._errors import InputError, check_choice, collecting_warnings, option, require
 from fastnj._labels import LabelIndex, Labels
+from fastnj._output import check_output
 from fastnj._tree.metadata import Table, all_titles, check_groups, joined, matched_groups
 from fastnj._tree.thresholds import check_field
 
@@ -129,6 +130,7 @@ def checked_format(path: str | os.PathLike[str], formats: Collection[str] = FORM
     """Return the format that a picture's suffix asks for, if it can be drawn."""
     if (format := os.path.splitext(path)[1].lower()[1:]) not in formats:
         raise InputError(f"{path}: a picture's name must end in one of .{', .'.join(formats)}")
+    check_output(path, "picture")
     if format == "html":
         require("plotly", "plotly", "drawing a tree as HTML")
     require("matplotlib", "matplotlib", "drawing a picture")  # a page takes its colours from it

@@ -13,7 +13,6 @@ from fastnj._tree.newick import only_tree, read_newick_text
 from fastnj._values.tree import Tree
 
 NEWICK_START = re.compile(rb"\s*(?:\[[^\]]*\]\s*)*\((?:\s*\(|[^()\t]*,)")
-NEXUS_START = re.compile(rb"\s*(?:\[[^\]]*\]\s*)*#nexus", re.I)
 TREE_NAME = re.compile(rb"(?:" + QUOTED + rb"|[^=('\"]+(?![^=('\"])|['\"]){0,20}=")
 MRBAYES_CONSENSUS = re.compile(rb"\s*con_(?:50_majrule|all_compat)\s*=", re.I)
 AFTER_CLADE = re.compile(rb"(?<=\))[^,():]+|:[^,()]*|\s")  # support, lengths and blanks
@@ -76,8 +75,12 @@ def refuse_tree(source: Source) -> None:
 
 def _trees_in(source: Source) -> Iterator[TreeArrays]:
     # Newick is not read by lines, since one line can hold millions of taxa.
-    if not NEXUS_START.match(source.stream.head):
+    head = source.stream.head.lstrip()
+    if NEWICK_START.match(head) or not head.startswith((b"[", b"#")):
         yield from _newick(source.stream.read, f"{source.name}, ")
+        return
+    if not is_nexus(source):  # which has read ahead, past a long comment
+        yield from _newick(io.BytesIO(source.whole_text()).read, f"{source.name}, ")
         return
     blocks = [block for block in read_blocks(source) if block.find("tree", "utree")]
     if not blocks:

@@ -9,7 +9,6 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastnj._draw.options import FORMATS
 from fastnj._draw.plot import picture_options, plot_tree
 from fastnj._draw.text import sketch
 from fastnj._errors import InputError, listed, quoted
@@ -21,13 +20,14 @@ from fastnj._matrix.dtypes import FloatType, choose_dtype
 from fastnj._matrix.loading import LEAST_TAXA_FOR_THREADS
 from fastnj._matrix.memory_plan import new_triangle
 from fastnj._matrix.storage import LabelledDistances
-from fastnj._output import Writable, check_suffix, open_output, suffix_of
+from fastnj._output import Writable, check_output, open_output
 from fastnj._progress import thread_team
+from fastnj._result_kinds import NEXUS_SUFFIXES, suffix_of
 from fastnj._tree import conversions, edits, roots
 from fastnj._tree.arrays import TreeArrays
 from fastnj._tree.metadata import joined, table_of_pairs
 from fastnj._tree.newick import format_newick, only_tree, parse_newick
-from fastnj._tree.nexus import NEXUS_SUFFIXES, format_nexus
+from fastnj._tree.nexus import format_nexus
 from fastnj._tree.splits import Splits
 from fastnj._tree.stated_support import with_those_in_names
 from fastnj._tree.support import Support
@@ -434,7 +434,7 @@ class Tree(TreeBase):
         Parameters
         ----------
         path : path or binary file object
-            A further .gz, .bz2 or .xz compresses it.
+            A further .gz, .bz2 or .xz compresses it. A file of other data is not replaced.
         metadata, id_column, encoding
             As for `plot`. NEXUS gets every column, in the form that FigTree reads.
         precision, quote_labels
@@ -447,9 +447,8 @@ class Tree(TreeBase):
         >>> fastnj.read_newick("tree.nex") == tree
         True
         """
-        check_suffix(path, "Newick")
-        if (suffix := suffix_of(path))[1:] in FORMATS:
-            raise InputError(f"{path}: this would be Newick and not {suffix}; `plot` draws a tree")
+        check_output(path, "tree")
+        suffix = suffix_of(path)
         tables, rows = tables_of(metadata, self.labels, encoding), None
         if tables and suffix not in NEXUS_SUFFIXES:
             raise InputError(f"Newick cannot hold metadata; end the name in {NEXUS_SUFFIXES[0]}")

@@ -37,8 +37,10 @@ def run_job(
 ) -> None:
     """Write each tree to -out. Without that it goes to `keep`, or else to standard output."""
     out = flags.get("-out", None if keep and "-makematrix" not in flags else "-")
-    for path in filter(None, [out, flags.get("-log")]):
-        claim(path)
+    if out:
+        claim(out, "matrix" if "-makematrix" in flags else "tree", any_suffix=True)
+    if "-log" in flags:
+        claim(flags.get("-log"), "log", any_suffix=True)
     options = Options(threads=threads, progress=False if "-nopr" in flags else None)
     screen = partial(_show, is_shown=flags.get("-verbose", 1) > 0)
     with ExitStack() as stack:
