@@ -294,14 +294,14 @@ def test_the_full_output_of_mlst():
 def test_a_table_can_be_declared_to_hold_profiles(command, tmp_path):
     rows = [[0, 1, 2, 3], [1, 0, 2, 4], [1, 2, 0, 4]]
     pd.DataFrame(rows, [*"abc"], [*"wxyz"]).to_csv(path := tmp_path / "alleles.csv")
-    matrix = fastnj.pairwise_distances(path, format="profiles")
+    matrix = fastnj.pairwise_distances(path, table="profiles")
     assert (matrix.to_square() == plain_distances(rows)).all()
-    tree = fastnj.bootstrap(path, 2, format="profiles", missing="fill").to_newick()
+    tree = fastnj.bootstrap(path, 2, table="profiles", missing="fill").to_newick()
     assert (
-        command("nj", path, "-b", 2, "--format", "profiles", "--missing", "fill").stdout
+        command("nj", path, "-b", 2, "--table", "profiles", "--missing", "fill").stdout
         == tree + "\n"
     )
-    written = fastnj.read_matrix(io.StringIO(command("dist", path, "--profiles").stdout))
+    written = fastnj.read_matrix(io.StringIO(command("dist", path, "--table", "profiles").stdout))
     assert (written.to_square() == plain_distances(rows)).all()
     with pytest.raises(InputError, match="'format' is for a matrix"):
         fastnj.pairwise_distances(path, format="table")

@@ -128,7 +128,7 @@ def test_single_bases_are_an_alignment():
     assert fastnj.read_alignment(file(table))["Bor"] == "".join(table.loc["Bor"])
     assert distances(file(table), ambiguous="heterozygous") == distances(Genotypes(COPIES.T))
     assert distances(fastnj.read_genotypes(file(table))) == distances(Genotypes(COPIES.T))
-    with pytest.warns(InputWarning, match="--ambiguous heterozygous"):
+    with pytest.raises(InputError, match="--ambiguous heterozygous"):
         distances(file(table), "p")
 
 
@@ -191,7 +191,6 @@ def test_what_is_in_doubt_is_refused(table, corner, options, words):
         ("one_letter.hmp.txt", {"table": "profiles"}, "HapMap"),
         ("one_letter.hmp.txt", {"samples_in": "rows"}, "HapMap"),
         ("mlst.tsv", {"table": "presence"}, "mlst"),
-        ("aflp.csv", {"table": "presence", "format": "profiles"}, "both"),
     ],
     ids=lambda value: str(value)[:20],
 )

@@ -5,7 +5,7 @@ import io
 import cyvcf2
 import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import CASES, ROOT
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from variant_files import of_samples, random_rows, write_bed, write_vcf
@@ -212,6 +212,22 @@ def test_batches_that_were_called_apart():
     with pytest.raises(InputError, match="lists only its own variants"):
         counts(batches())
     assert counts(batches(), missing_as_reference=True) == [1, 1, 2, 2, 1, 1]
+
+
+def test_lists_with_a_stray_reference_call():
+    files = [
+        vcf("1 A C . . GT 1/1", f"{at} A C . . GT 1/1", "9 A C . . GT 0/0", names=f"s{at}")
+        for at in (2, 3)
+    ]
+    with pytest.raises(InputError, match="lists only its own variants"):
+        counts(files)
+
+
+@pytest.mark.parametrize("build", [fastnj.nj, fastnj.upgma, fastnj.infer])
+def test_every_tree_takes_the_ploidy(build):
+    path = CASES / "defaults" / "bacterium.vcf"
+    assert build(path, ploidy=1) == build(fastnj.read_genotypes(path, ploidy=1))
+    assert build(path, ploidy=1) != build(path, ploidy=2)
 
 
 def test_snps_and_indels_in_files_of_their_own():

@@ -42,7 +42,8 @@ class _Spans:
                 f"{option('snps_only')} skips them"
             )
         starts = lengths.cumsum() - lengths
-        return np.repeat(firsts - starts, lengths) + np.arange(lengths.sum())
+        loci: Loci = np.repeat(firsts - starts, lengths) + np.arange(lengths.sum())
+        return loci
 
 
 class Blocks:

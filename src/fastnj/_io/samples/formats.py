@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from fastnj._errors import InputError, collecting_warnings, option
+from fastnj._errors import InputError, check_choice, collecting_warnings, option
 from fastnj._files.several import Readables, can_reopen, open_files, reopened
 from fastnj._files.source import BCF_MARK, BED_MARK, Source
 from fastnj._files.table_head import BLANKS, HEAD_LINES, split, table_head
@@ -179,10 +179,11 @@ def read_profiles(
     <Profiles of 2 samples, 300 loci: 'P01', 'P02'>
     """
     options = options_of(locals())
+    check_choice("table", table or "profiles", ["profiles"])
     with open_files(path, encoding) as source:
         if source.is_binary or sample_format(source) not in (None, TABLE):
             raise source.error("this is no table of allele profiles; see read_genotypes", 0)
-        (profiles,) = pieces_of(source, TABLE, replace(options, format="profiles"))
+        (profiles,) = pieces_of(source, TABLE, replace(options, table="profiles"))
     return as_value(Profiles, profiles)
 
 
@@ -266,7 +267,7 @@ def sample_format(source: Source, options: Options | None = None) -> SampleForma
     if source.is_binary:
         return VCF._replace(read=vcf.read_bcf) if source.stream.head.startswith(BCF_MARK) else None
     lines = [line[:LONGEST_HEAD] for line in source.head(HEAD_LINES)]
-    is_stated = options.table or options.samples_in or options.format == "profiles"
+    is_stated = options.table or options.samples_in
     if not lines or lines[0].strip().isdigit():  # PHYLIP, the commonest matrix, is spared the rest
         return TABLE if is_stated else None
     if vcf.is_vcf(lines):

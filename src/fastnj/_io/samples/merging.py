@@ -255,7 +255,8 @@ def _lay_over(
     options: Options,
 ) -> NDArray[np.bool_]:
     """Write each part into the whole, by site and sample. Mark the cells that any has."""
-    is_given, is_disputed = np.zeros((2, *whole.shape[:2]), bool)
+    is_given = np.zeros(whole.shape[:2], bool)
+    is_disputed = np.zeros(whole.shape[:2], bool)
     for part in parts:
         cells, new = _cells(part.sites, part.rows), part.values
         if len(again := np.flatnonzero(is_given[cells].any(axis=0))):

@@ -22,9 +22,10 @@ def as_one_file(
 ) -> Iterator[Piece]:
     """Yield the pieces that one file with all their calls would have."""
     is_numbered = options.repeated_names == "number"
-    is_streamed = has_places and not is_numbered and _are_end_to_end(first, read)
+    may_stream = not is_numbered or options.populations is not None  # whose names it may mean
+    is_streamed = has_places and may_stream and _are_end_to_end(first, read)
     pieces = _of_each_file(first, read, skipped, to_merge=not is_streamed)
-    if is_numbered:
+    if is_numbered and not is_streamed:
         pieces = _with_distinct_names(pieces)
     if not has_places:
         yield merging.merged_cells(pieces, options)

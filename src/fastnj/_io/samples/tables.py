@@ -58,10 +58,6 @@ def read_table(
     if options.na != "":
         source.refuse_empty_formulas("na='' (--na '') takes them for missing calls")
     lines, name = source.first_lines(HEAD_LINES), options.table
-    if options.format == "profiles":
-        if name not in (None, "profiles"):
-            raise source.error(f"a table cannot hold both profiles and {name}", 0)
-        name = "profiles"
     rows = None if is_mlst(lines) else TableRows(source, table_head(lines), options.na)
     if rows is None and (name not in (None, "profiles") or options.samples_in == "columns"):
         raise source.error("this is the output of mlst, with a profile in each row", 0)

@@ -15,7 +15,6 @@ from fastnj._labels import composed
 # A sample that lists only its variants has more of them, and more absent calls, than this many
 # for each stray call of the reference.
 VARIANTS_FOR_EACH_REFERENCE, ABSENT_FOR_EACH_REFERENCE = 10, 100
-MOST_INVARIANT_ROWS = 0.01  # as a share, in a file that lists only variants
 SNP = re.compile(rb"[ACGT],(.*,)?[ACGT](,|$)", re.I)
 ABSENT_CALLS = (
     f"{option('missing_as_reference')} takes the reference there, and "
@@ -45,14 +44,14 @@ def refuse_merged_lists(calls: NDArray[np.int16]) -> None:
 
 
 def lists_only_variants(pieces: Sequence[Calls]) -> bool:
-    """Say whether a file has no reference blocks, and hardly a row without a variant."""
+    """Say whether a file has no reference blocks, and a variant in most of its rows."""
     rows = invariant = 0
     for piece in pieces:
         if piece.blocks is not None and piece.blocks["is_reference"].any():
             return False
         rows += len(piece.values)
-        invariant += np.count_nonzero(piece.values.max(axis=(1, 2)) == 0)
-    return invariant <= MOST_INVARIANT_ROWS * rows
+        invariant += int(np.count_nonzero(piece.values.max(axis=(1, 2)) == 0))
+    return 2 * invariant <= rows
 
 
 def refuse_namesakes(files: Sequence[tuple[str, list[Calls]]], lacks_nothing: bool) -> None:

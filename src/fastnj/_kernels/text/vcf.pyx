@@ -187,7 +187,7 @@ cdef bint join_calls(
             if copies != copies_of(numbers[allele], call, ploidy):
                 return False
             continue
-        for slot in range(copies):
+        for _ in range(copies):
             if not (replace_one(call, ploidy, MISSING, numbers[allele])
                     or replace_one(call, ploidy, 0, numbers[allele])):
                 return False
