@@ -128,8 +128,8 @@ def test_metadata_that_would_not_show_gets_a_warning():
         Tree.from_newick("(a,b);").plot(metadata=io.StringIO("n,host,age\na,cow,1\nb,pig,2"))
 
 
-def test_groups_warn_where_metadata_is_refused():
-    with pytest.warns(InputWarning, match="rows of 'a' conflict.*the last one was used"):
-        assert matched_groups(table(PLAIN + "a,sow\n"), TAXA).cells(1, TAXA)[0] == "sow"
-    with pytest.warns(InputWarning, match="3 columns.* the second, 'host'"):
+def test_doubtful_groups_are_refused():
+    with pytest.raises(InputError, match="rows of 'a' conflict.*keep one row"):
+        matched_groups(table(PLAIN + "a,sow\n"), TAXA)
+    with pytest.raises(InputError, match="3 columns.*--metadata.*--color-by"):
         matched_groups(table("name,host,age\na,cow,1\n"), TAXA)

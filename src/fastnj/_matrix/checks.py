@@ -7,7 +7,7 @@ from fastnj._labels import Labels
 from fastnj._matrix import missing, similarities
 from fastnj._matrix.dtypes import DOUBLE, SINGLE
 from fastnj._matrix.loading import UncheckedMatrix
-from fastnj._matrix.storage import LabelledDistances, Storage, in_memory, rewrite
+from fastnj._matrix.storage import LabelledDistances, Storage, rewrite
 from fastnj._matrix.totals import without_total
 from fastnj._run import Run
 
@@ -45,7 +45,7 @@ def check_distances(matrix: UncheckedMatrix, run: Run) -> LabelledDistances:
         kind = "percent identities" if storage.largest > 1 else "identities"
         warn(f"all values look like {kind}; if they are, use {option('similarity')}")
     if counts is not None and options.missing == "fill":
-        missing.fill(in_memory(storage), labels, team)
+        missing.fill(storage, labels, np.flatnonzero(counts), run)
         warn(missing.estimated(counts.sum() // 2, len(labels)) + ", which were missing")
     warn_of_failed_samples(storage, labels)
     return LabelledDistances(storage, labels)
