@@ -152,6 +152,13 @@ def test_a_row_with_gaps_that_has_slipped():
     assert found(rows | {"t4": rows["t4"][2:] + "--"}) == {UNALIGNED: {"t4"}}
 
 
+@pytest.mark.parametrize("is_scattered", [False, True])
+def test_snps_written_on_a_background_of_one_base_are_quiet(is_scattered):
+    columns = np.random.default_rng(0).permutation(400) if is_scattered else np.arange(400)
+    rows = {f"s{at}": "".join(np.where(columns < 4 * at, "C", "A")) for at in range(81)}
+    assert not found(rows)
+
+
 def test_only_two_published_studies_are_refused():
     refused = set()
     for path in public("census").glob("*.fasta.xz"):

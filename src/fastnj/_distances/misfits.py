@@ -169,6 +169,8 @@ class _Likeness:
         references = _spread(best, REFERENCES)
         if share[best[-1]] > VERY_FAR and not self._have_inner_gaps(references).any():
             references = _spread(best, REFERENCES_IF_ALL_ARE_FAR)
+        if self._are_monotonous(references):
+            return far[:0], far[:0], far[:0]
         self._index(references)
         # If many are reversed, the references must first agree on which way is forward.
         is_turned = _verdicts(self.index.shared_with(references)[:, :1])[1]
@@ -182,6 +184,12 @@ class _Likeness:
         far.sort()
         is_shifted, is_turned, is_partly = np.hstack([*map(self._judge, row_slabs(residues, far))])
         return far[is_shifted], far[is_turned], far[is_partly]
+
+    def _are_monotonous(self, rows: Positions) -> bool:
+        """Say whether most residues repeat the one before, so that they match at any offset."""
+        states = sample_columns(self.data, rows)
+        states = states[states > 0]
+        return 2 * np.count_nonzero(states[1:] == states[:-1]) > len(states)
 
     def _index(self, references: Positions) -> None:
         """Take words so long that two sequences seldom share one by chance."""

@@ -12,7 +12,7 @@ from fastnj._io.alignment.records import Records
 from fastnj._kernels.text.lines import LONGEST_LINE
 
 CLUSTAL_TITLE = re.compile(
-    r"^(?:CLUSTAL\b[^,;\t\n]*|CLUSTAL (?:FORMAT|[OWX])\b.*"
+    r"^(?:CLUSTAL\b[^,;\t\n]*|CLUSTAL[ \xa0]+(?:FORMAT|[OWX])\b.*"
     r"|\w+ .*(?:multiple sequence alignment|ClustalW format).*)$",
     re.M,
 )

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastnj._errors import warn
-from fastnj._files.source import LONGEST_NAME, Source, decode
+from fastnj._files.source import Source, decode
 from fastnj._io.alignment.records import Records
 from fastnj._io.alignment.xmfa import has_blocks, join_blocks
 from fastnj._kernels.text.lines import TextTooLongError
@@ -65,7 +65,7 @@ def _as_written(source: Source) -> Records:
             del texts[start:]
         else:
             if len(words) > 1:
-                records.headers[len(records.names)] = decode(header[:LONGEST_NAME])
+                records.headers[len(records.names)] = header
             records.end_sequence(name, length)
         if length > SHORT_SEQUENCE or not len(records.names) % SHORT_SEQUENCES_AT_ONCE:
             source.check_room(len(records.names), len(texts))

@@ -22,9 +22,7 @@ FIRST_ROW = re.compile(
     rb"|^\S+\s+(?:[01?-]{5}|[\d?-]{10})[\d?\s-]*$"  # or so many digits that they are no distance
 )
 LATER_ROW = re.compile(rb"(?:[A-Za-z?*!-] ?){10}[A-Za-z?*!\s-]*\d*")  # under a name of its own
-SEQUENCE = re.compile(
-    rb"[A-Z] ?(?:[A-Z?-] ?){9}|(?:[acgtun] ?){10}|^\S+\s+(?:[A-Z?-]+|[01?-]{5,})\s*$"
-)
+SEQUENCE = re.compile(rb"[A-Z] ?(?:[A-Z?-] ?){9}|(?:[acgtun] ?){10}|^\S+\s+[01?-]{5,}\s*$")
 RESIDUES = re.compile(rb"[A-Za-z*?!.~-]+|[\d?.-]+")
 TREE = re.compile(rb"\s*(\d+\s+)?(\[[^\]]*\]\s*)?\(.*,")  # which may come after a count of trees
 GENES, GENE_OF_EACH_SITE = re.compile(rb"\s*G\s*\d[\d\s]*"), re.compile(rb"[\d\s]+")  # of PAML

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import warn
+from fastnj._files.source import LONGEST_NAME, decode
 from fastnj._matrix.mapped import BYTES_PER_SLAB, row_slabs, row_views
 from fastnj._matrix.memory_plan import MemoryPlan
 
@@ -27,7 +28,7 @@ class Records:
     fault: str = ""  # kept, not raised, so that the alignments after it can still be read
     alphabet: str | None = None  # if the file declares it
     names: list[str] = field(default_factory=list)
-    headers: dict[int, str] = field(default_factory=dict)  # by row, where they say more
+    headers: dict[int, bytes] = field(default_factory=dict)  # by row, where they say more
     texts: bytearray = field(default_factory=bytearray)
     lengths: list[int] = field(default_factory=list)
     file: IO[bytes] | None = None
@@ -116,14 +117,16 @@ def name_apart(parts: Sequence[Records]) -> None:
     """Give their whole headers to the sequences whose first words clash."""
     if not any(part.headers for part in parts):
         return
-    first_headers: dict[str, str] = {}
+    if len(set().union(*(part.names for part in parts))) == sum(len(part.names) for part in parts):
+        return
+    first_headers: dict[str, bytes] = {}
     clashing = set()
     for part in parts:
         for row, name in enumerate(part.names):
-            header = part.headers.get(row, name)
+            header = part.headers.get(row, b"")
             if first_headers.setdefault(name, header) != header:
                 clashing.add(name)
     for part in parts:
         for row, header in part.headers.items():
             if part.names[row] in clashing:
-                part.names[row] = header
+                part.names[row] = decode(header[:LONGEST_NAME])

@@ -5,7 +5,7 @@ import re
 from pathlib import PureWindowsPath
 
 from fastnj._errors import quoted
-from fastnj._files.source import Source
+from fastnj._files.source import Source, decode
 from fastnj._io.alignment.records import Records
 from fastnj._matrix.mapped import BYTES_PER_SLAB
 from fastnj._values.alignment import check_lengths
@@ -31,7 +31,9 @@ def join_blocks(records: Records, comments: str, source: Source) -> Records:
         genome = COORDINATES.sub("", name.partition(" ")[0])
         if genome in blocks[-1]:
             raise source.error(f"{quoted(genome)} is twice in block {len(blocks)} of this XMFA", 0)
-        titles.setdefault(genome, set()).update(records.headers.get(row, "").split(None, 2)[2:])
+        titles.setdefault(genome, set()).update(
+            decode(records.headers.get(row, b"")).split(None, 2)[2:]
+        )
         text, ends_block, _ = records.piece(start, records.lengths[row]).partition(b"=")
         blocks[-1][genome] = start, len(text)
         if ends_block:
