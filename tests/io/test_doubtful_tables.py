@@ -71,9 +71,10 @@ def test_a_missing_dosage_beside_a_two(cell, na):
     assert fastnj.pairwise_distances(found, "count")["a", "b"] == 1
 
 
-def test_minus_one_as_a_spreadsheet_writes_it():
+@pytest.mark.parametrize("cell", ["-1.0", "-1.00E+00"])
+def test_minus_one_as_a_spreadsheet_writes_it(cell):
     with pytest.raises(InputError, match="--na -1"):
-        fastnj.read_genotypes(table("sample", "xy", "ab", [[-1.0, 0.0], [1.0, 1]]), table="dosage")
+        fastnj.read_genotypes(table("sample", "xy", "ab", [[cell, 0], [1.0, 1]]), table="dosage")
 
 
 @pytest.mark.parametrize("alleles", ["ACGT", "1212"])

@@ -22,7 +22,6 @@ MANY = 10  # no table here tells larger numbers apart
 BLANK = 2  # in a table of presence, where it is either absent or missing
 NO_VALUE = re.compile(r"[-.?]*|na|n/a|nan|<na>|null|none|nd|#n/a|\.[/|]\.", re.I)
 AMOUNT = re.compile(r"(-?\d+[.,]?\d*(?:e[+-]?\d+)?)%?(?:;[\d.;]+)?", re.I | re.ASCII)
-MINUS_ONE = re.compile(r"-1([.,]0*)?")
 ANSWERS = {"+": 1, "true": 1, "yes": 1, "y": 1, "present": 1}
 ANSWERS |= {"false": 0, "no": 0, "n": 0, "absent": 0}
 ONE_LETTER = re.compile(r"[ACGTURYKMSWBDHVNX*+-]")
@@ -66,7 +65,8 @@ def signed_dosage_code(text: str) -> int:
 
 def is_minus_one(text: str) -> bool:
     """Say so however a spreadsheet has written it."""
-    return bool(MINUS_ONE.fullmatch(text.strip()))
+    found = AMOUNT.fullmatch(text)
+    return found is not None and float(found[1].replace(",", ".")) == -1
 
 
 def bit_code(text: str) -> int:
