@@ -33,7 +33,7 @@ class Edges(NamedTuple):
 
     def among(self, taxa: Positions) -> "Edges":
         """Return the edges that have both ends among these taxa."""
-        return self.where(np.isin(self.ends, taxa).all(axis=1))
+        return self.where(np.isin(self.ends[:, 0], taxa) & np.isin(self.ends[:, 1], taxa))
 
     def in_order(self) -> "Edges":
         """Sort them by distance and then by their ends, which is also how ties are broken."""

@@ -36,12 +36,10 @@ def find_scale(tree: TreeArrays, source: DistanceSource, run: Run) -> tuple[floa
     if not np.nansum(paths) > 0:
         return _scale_of_infer(source, run), False
     rows = source.index.rows(tree.labels)[leaves]
-    pairs = np.split(
-        np.column_stack([rows, np.roll(rows, -1)]), range(PAIRS_AT_ONCE, len(rows), PAIRS_AT_ONCE)
-    )
-    distances = np.concatenate(
-        [source.between(*part.T.copy(), run).diagonal().copy() for part in pairs]
-    )
+    next_rows, distances = np.roll(rows, -1), np.empty(len(rows))
+    for start in range(0, len(rows), PAIRS_AT_ONCE):
+        part = slice(start, start + PAIRS_AT_ONCE)
+        distances[part] = source.between(rows[part], next_rows[part], run).diagonal()
     is_known = np.isfinite(paths + distances)
     paths, distances = paths[is_known], distances[is_known]
     if not distances.sum():
