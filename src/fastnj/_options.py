@@ -17,7 +17,7 @@ from fastnj._models.distances import MODELS
 from fastnj._models.substitution import ALL_LIKELIHOOD_MODELS
 from fastnj._progress import Progress
 
-FORMATS = ("phylip", "table", "pairs", "plink", "nexus", "mega", "npy", "profiles")
+FORMATS = ("phylip", "table", "pairs", "plink", "nexus", "mega", "npy")
 LARGEST_LIMIT = 1e30
 GAMMA_RANGE = 0.01, 1e6
 MOST_SITES = 1e12
@@ -82,6 +82,7 @@ class Options:
     decimal: str | None = _option("matrix", choices=(",",))
     similarity: bool | None = _option("matrix")
     symmetrize: bool = _option("matrix", False)
+    face_value: bool = _option("matrix", False)
     triangle: str | None = _option("matrix", choices=("lower", "upper"))
     column: str | int | None = _option("matrix")
     negative_distances: str = _option("matrix", "error", ("error", "zero"))

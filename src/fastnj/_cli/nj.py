@@ -171,7 +171,7 @@ def tree_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
         arguments.parser.error(
             f"{arguments.method} has {LACKS[name]}, so it takes no --{name.replace('_', '-')}"
         )
-    for_matrices = {*ONLY_FOR_MATRIX, *["format"] * (keywords.get("format") != "profiles")}
+    for_matrices = {*ONLY_FOR_MATRIX, "format"}
     for name in keywords.keys() & for_matrices if arguments.bootstrap else ():
         arguments.parser.error(
             f"--bootstrap needs an alignment, and --{name.replace('_', '-')} is for a matrix"

@@ -250,6 +250,12 @@ def add_input(parser: argparse.ArgumentParser, many: bool = False) -> None:
         "--symmetrize", action="store_const", const=True, help="average halves that differ"
     )
     group.add_argument(
+        "--face-value",
+        action="store_const",
+        const=True,
+        help="keep what seems to be no distance, such as Mash's 1",
+    )
+    group.add_argument(
         "--triangle", choices=CHOICES["triangle"], help="take only this half of a square"
     )
     group.add_argument("--column", help="of the distances in a list of pairs: a title or a number")
