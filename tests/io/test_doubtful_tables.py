@@ -119,6 +119,19 @@ def test_rows_of_one_name(kind, gap):
     assert merged == [2 if kind == "profiles" else 1]
 
 
+@pytest.mark.parametrize(("kind", "right"), [("profiles", [1, 2, 1]), ("dosage", [0.5, 1, 0.5])])
+def test_names_need_not_come_first(kind, right):
+    text = "x,y,Name,z\n1,1,Ana,1\n1,2,Bor,1\n2,2,Cyr,1\n"
+    found = fastnj.pairwise_distances(io.StringIO(text), "count", table=kind)
+    assert (found.labels, found.to_condensed().tolist()) == (("Ana", "Bor", "Cyr"), right)
+
+
+def test_alleles_with_an_exponent():
+    rows = [["1.20E+01", "3.00E+00", "1.23E+11", 1], [12, 4, 5, 1], [13, 3, 5, 1]]
+    found = fastnj.pairwise_distances(table("FILE", "wxyz", "abc", rows))
+    assert found.to_condensed().tolist() == [1, 1, 2]
+
+
 def populations(names, **options):
     calls = fastnj.Genotypes(np.random.default_rng(1).integers(0, 3, (40, 8)), "abcdefgh")
     of_sample = dict(zip("abcdefgh", f"EU EU AS AS {names}".split(), strict=True))

@@ -12,6 +12,7 @@ from fastnj._labels import composed
 from fastnj._matrix.mapped import slabs_of
 
 NUMBERED = re.compile(r"(?:INF-)?\*?0*(\d+)(?:[.,]0+)?(?: ?\[\w+\])*", re.ASCII)
+SCIENTIFIC = re.compile(r"(\d)[.,](\d+)[Ee]\+(\d\d?)", re.ASCII)  # as a spreadsheet shows it
 NULL_ALLELE = "(null)"  # the gene is known to be absent
 NAMED = re.compile(r"[0-9A-Fa-f]{8,}|(?=.*\d)[0-9a-f]{5,}|New#\d+|\(null\)")  # New# is BIGSdb's
 NO_CALL = re.compile(
@@ -51,6 +52,7 @@ class Table(NamedTuple):
 
 def is_allele(token: str) -> bool:
     """Say whether a cell is an allele or a known code for having none."""
+    token = _without_exponent(token)
     return any(form.fullmatch(token) for form in (NUMBERED, NAMED, NO_CALL))
 
 
@@ -114,13 +116,20 @@ def _alleles(cells: NDArray[np.int32], numbers: NDArray[np.int32]) -> NDArray[np
 
 
 def _number(token: str, named: dict[str, int]) -> int:
-    if found := NUMBERED.fullmatch(token):
+    if found := NUMBERED.fullmatch(_without_exponent(token)):
         token = found[1]
         if len(token) <= 9:
             return int(token)
     elif not NAMED.fullmatch(token):
         return 0 if NO_CALL.fullmatch(token) else UNKNOWN_CODE
     return FIRST_NAMED + named.setdefault(token, len(named))
+
+
+def _without_exponent(token: str) -> str:
+    """Return 12.0 for 1.20E+01. A number that has lost digits stays as it is."""
+    if (found := SCIENTIFIC.fullmatch(token)) and (shift := int(found[3])) <= len(found[2]):
+        return f"{found[1]}{found[2][:shift]}.{found[2][shift:]}0"
+    return token
 
 
 def _is_amid_text(is_text: NDArray[np.bool_], is_used: NDArray[np.bool_]) -> NDArray[np.bool_]:

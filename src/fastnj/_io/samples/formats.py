@@ -183,7 +183,7 @@ def read_profiles(
     with open_files(path, encoding) as source:
         if source.is_binary or sample_format(source) not in (None, TABLE):
             raise source.error("this is no table of allele profiles; see read_genotypes", 0)
-        (profiles,) = pieces_of(source, TABLE, replace(options, table="profiles"))
+        (profiles,) = pieces_of(source, table_of("profiles"), options)
     return as_value(Profiles, profiles)
 
 

@@ -1,5 +1,6 @@
 """The rows of a table of samples, as names and cells that have no meaning yet."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -13,7 +14,9 @@ from fastnj._io.matrix.rows import name_in_field
 from fastnj._io.samples.table_cells import is_call
 from fastnj._kernels.text.alleles import scan_tokens
 from fastnj._labels import SUMMARY
-from fastnj._values.alleles import Table
+from fastnj._values.alleles import NO_LOCUS, Table, is_allele
+
+NAMES_TITLE = re.compile(r"#?(file|name|(sample|isolate|strain)(.?(id|name))?)", re.I)
 
 
 class TableRows:
@@ -34,6 +37,24 @@ class TableRows:
         while not self.titles[-1]:
             self.titles.pop()
         self.first_names = [decode(row[self.empty_columns]) for row in head.body]
+        self.names_at = self._find_names()
+        if (at := self.names_at) is not None:
+            self.corner, self.titles[at] = self.titles[at], self.corner
+            self.first_names = self._first_cells(at)
+
+    def _first_cells(self, column: int) -> list[str]:
+        at = self.empty_columns + 1 + column
+        return [decode(row[at]) for row in self.head.body if at < len(row)]
+
+    def _find_names(self) -> int | None:
+        """Return the column that is titled as the names, if the first one holds calls."""
+        first = self.first_names
+        if len(set(first)) == len(first) or not all(map(_is_cell, first)):
+            return None
+        if NAMES_TITLE.fullmatch(self.corner) or NO_LOCUS.fullmatch(self.corner):
+            return None
+        titled = (at for at, title in enumerate(self.titles) if NAMES_TITLE.fullmatch(title))
+        return next((at for at in titled if not any(map(_is_cell, self._first_cells(at)))), None)
 
     def pieces(self, rows_at_once: int | None = None) -> Iterator[Table]:
         """Yield so many rows at a time, or else all. Totals are left out."""
@@ -77,7 +98,15 @@ class TableRows:
 
     def _table(self, names: list[str], cells: bytearray, tokens: dict[bytes, int]) -> Table:
         numbers = np.frombuffer(cells, np.int32).reshape(len(names), -1)
-        texts = ["NA" if text.strip() == self.na else text for text in map(decode, tokens)]
+        texts = [*map(decode, tokens)]
+        if (at := self.names_at) is not None:  # the two columns change places
+            calls = names
+            names = [texts[-1 - cell] if cell < 0 else str(cell) for cell in numbers[:, at]]
+            for row, call in enumerate(calls):
+                is_number = call.isdecimal() and len(call) < 10
+                numbers[row, at] = int(call) if is_number else -1 - len(texts)
+                texts.append(call)
+        texts = ["NA" if text.strip() == self.na else text for text in texts]
         if self.na and self.na.isdecimal() and len(self.na) < 10:  # it is held as a number
             numbers[numbers == int(self.na)] = -1 - len(texts)
             texts.append("NA")
@@ -108,6 +137,10 @@ def without_repeats(
         warn(f"these names come again, and each is taken for one sample: {listed(repeated)}")
     kept = [*first_rows.values()]
     return [names[row] for row in kept], calls[kept]
+
+
+def _is_cell(text: str) -> bool:
+    return is_allele(text) or is_call(text)
 
 
 def _is_row(header: Fields) -> bool:

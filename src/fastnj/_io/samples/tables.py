@@ -57,7 +57,8 @@ def read_table(
     """Yield the sites of a `wanted` kind of table. Only genotypes in columns come in pieces."""
     if options.na != "":
         source.refuse_empty_formulas("na='' (--na '') takes them for missing calls")
-    lines, name = source.first_lines(HEAD_LINES), options.table
+    lines = source.first_lines(HEAD_LINES)
+    name = "profiles" if wanted == ("profiles",) else options.table
     rows = None if is_mlst(lines) else TableRows(source, table_head(lines), options.na)
     if rows is None and (name not in (None, "profiles") or options.samples_in == "columns"):
         raise source.error("this is the output of mlst, with a profile in each row", 0)
