@@ -179,3 +179,17 @@ def test_a_file_of_genotypes_that_is_summed_as_it_is_read(run, tmp_path):
         lines.append(f"c {site} . A C . . . GT " + " ".join("01."[state] for state in states))
     (tmp_path / "in.vcf").write_text("\n".join(lines).replace(" ", "\t") + "\n")
     assert_apart(dict(map(str.split, run("clusters in.vcf --at 7").stdout.splitlines())))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_mix_of_poor_samples_leaves_the_groups_as_they_are(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(15):
+        rows = two_groups(28)
+        for number in range(rng.integers(2, 12)):
+            changed = [*range(rng.choice([0, 28])), *rng.integers(100, 300, rng.integers(4))]
+            lacking = np.flatnonzero(rng.random(100) < rng.uniform(0.4, 1))
+            rows[f"x{number}"] = sample(changed, lacking)
+        data = as_data(rows, "profiles")
+        assert_apart(fastnj.threshold_clusters(data, 7))
+        assert_apart(cut(fastnj.minimum_spanning_tree(data), 7))

@@ -78,14 +78,13 @@ def _link(
     forest, bridges = _set_bridges_aside(samples, forest, threshold, threshold)
     links, waiting, may_join_groups = forest.ends, bridges, True
     while len(waiting):
-        groups, placed = least_linked(links, len(samples.names)), np.setdiff1d(taxa, waiting)
-        new_links = []
+        placed = np.setdiff1d(taxa, waiting)
+        groups, new_links = least_linked(links, len(samples.names))[placed], []
         for bridge, row in _rows(samples, waiting, placed):
-            near, distances = placed[row <= threshold], row[row <= threshold]
-            chosen = _choose_groups(
-                samples, near, distances, groups[near], threshold if may_join_groups else None
-            )
+            chosen = _choose_groups(samples, placed, row, groups, threshold, may_join_groups)
             new_links += [(bridge, group) for group in chosen]
+            if len(chosen) > 1:
+                groups[np.isin(groups, chosen)] = chosen[0]
         if not new_links:  # the rest are near none of the others, or as near to distant ones
             rest = samples.span(waiting)
             rest = rest.where(rest.distances <= threshold)
@@ -98,30 +97,36 @@ def _link(
 
 def _choose_groups(
     samples: Samples,
-    near: Positions,
+    taxa: Positions,
     distances: Distances,
     groups: Positions,
-    threshold: float | None,
+    threshold: float,
+    may_join_groups: bool,
 ) -> list[int]:
     """Return the groups that a bridge joins: the nearest, and any that are not far from those.
 
-    The `near` samples are at these `distances` from it. It joins none if the nearest groups tie,
-    and are far apart. Without a `threshold` all count as far.
+    The `taxa` are at these `distances` from it. It joins none if the nearest tie and are far apart.
     """
+    is_near, tolerance = distances <= threshold, FEW_DIFFERENCES * _one_difference(samples)
+
+    def hides_differences(ones: NDArray[np.bool_], others: NDArray[np.bool_]) -> bool:
+        rows = _rows(samples, taxa[ones & is_near], taxa[others])
+        return any(
+            np.any((apart > 2 * threshold) & (apart > step + distances[others] + tolerance))
+            for (_, apart), step in zip(rows, distances[ones & is_near], strict=True)
+        )
+
     chosen: list[int] = []
-    is_chosen = np.zeros(len(near), bool)
-    for group in dict.fromkeys(groups[distances.argsort(kind="stable")].tolist()):
-        is_in = groups == group
-        is_far = bool(chosen)
-        if chosen and threshold is not None:
-            apart = samples.between(near[is_in], near[is_chosen])
-            hidden = apart - distances[is_in, None] - distances[is_chosen]
-            hides = hidden > FEW_DIFFERENCES * _one_difference(samples)
-            is_far = bool(np.any(hides & (apart > 2 * threshold)))
-        if not is_far:
+    nearest_first = groups[is_near][distances[is_near].argsort(kind="stable")]
+    for group in dict.fromkeys(nearest_first.tolist()):
+        is_in, is_chosen = groups == group, np.isin(groups, chosen)
+        if not chosen or (
+            may_join_groups
+            and not hides_differences(is_in, is_chosen)
+            and not hides_differences(is_chosen, is_in)
+        ):
             chosen.append(group)
-            is_chosen |= is_in
-        elif distances[is_in].min() == distances.min():
+        elif distances[is_in & is_near].min() == distances[is_near].min():
             return []
     return chosen
 
