@@ -10,7 +10,7 @@ import stock
 from matrix_texts import assert_holds, example, halves, lines, read, texts
 
 import fastnj
-from fastnj import InputError, InputWarning, simulate
+from fastnj import InputError, simulate
 
 SIZES = [4, 5, 7, 12, 30]
 
@@ -118,7 +118,7 @@ def test_low_identities_with_a_zero_diagonal(top, seed):
     def table(values):
         return lines([[24], *([name, *row] for name, row in zip(names, values, strict=True))])
 
-    with pytest.warns(InputWarning, match="look like.* identities"):
+    with pytest.raises(InputError, match="look like.* identities"):
         read(table(identities))
     assert_holds(read(table(identities), similarity=True), names, square)
     assert_holds(read(table(square)), names, square)
@@ -127,7 +127,7 @@ def test_low_identities_with_a_zero_diagonal(top, seed):
 
 
 def test_a_failed_sample_among_shares():
-    with pytest.warns(InputWarning, match="distance 0 from all.*'A'"):
+    with pytest.raises(InputError, match="distance 0 from all.*'A'"):
         read(",A,B,C,D\nA,0,0,0,0\nB,0,0,0.4,1\nC,0,0.4,0,0.6\nD,0,1,0.6,0\n")
 
 
@@ -171,5 +171,5 @@ def test_a_faulty_cell_among_bare_numbers_is_never_silent(cell, half, place):
     rows = halves(example(7) / example(7).max() / 2, half)
     row, column = [(at, own) for at, cells in enumerate(rows) for own in range(len(cells))][place]
     rows[row][column] = cell
-    with pytest.raises((InputError, InputWarning), match=r"number|inf|missing|taxa|values|names"):
+    with pytest.raises(InputError, match=r"number|inf|missing|taxa|values|names"):
         read(lines(rows, ","))

@@ -150,7 +150,7 @@ def test_a_mark_on_the_diagonal(half, sign, top):
 
 def test_identities_are_not_taken_for_distances_silently():
     for name in ("identity_marked_diagonal.tsv", "identity_zero_diagonal.csv"):
-        with pytest.warns(InputWarning, match="identities.*--similarity"):
+        with pytest.raises(InputError, match="identities.*--similarity"):
             fastnj.read_matrix(CASES / "harder" / name)
         found = fastnj.read_matrix(CASES / "harder" / name, similarity=True)
         assert found["Ana", "Bor"] == pytest.approx(0.2395)
@@ -228,7 +228,7 @@ def test_the_columns_of_pairs(rng, naming, order, has_header, mark):
     place = titles.index("value") + 1
     assert_holds(read(text, column="value" if has_header else place), names, square)
     if "n" in order:
-        with pytest.warns(InputWarning, match="taken from the column ('n'|'value'|3); column="):
+        with pytest.raises(InputError, match="could hold the distances; column="):
             read(text)
     elif (naming, order) != ("1.{}", "d a b"):
         assert_holds(read(text), names, square)
@@ -379,7 +379,7 @@ def test_a_workbook_is_written(tmp_path):
     again = fastnj.read_matrix(tmp_path / "d.xlsx")
     assert (again.labels, again.to_condensed().tolist()) == (matrix.labels, [0.1 + 0.2, 1e-7, 3])
     for name, options in [("d.xls", {}), ("e.xlsx", {"format": "csv"})]:
-        with pytest.raises(InputError, match="choose another suffix"):
+        with pytest.raises(InputError, match="suffix"):
             fastnj.write_matrix(matrix, tmp_path / name, **options)
 
 

@@ -326,9 +326,10 @@ def test_the_options_that_messages_name():
 
 def test_percent_identities_without_a_diagonal():
     text = "3\nA\nB 98.5\nC 0.00 80.0"
-    with pytest.warns(InputWarning, match="percent identities"):
-        assert read(text)["A", "B"] == 98.5
-    assert read(text, similarity=True).to_condensed() == pytest.approx([0.015, 1, 0.2])
+    with pytest.raises(InputError, match="percent identities"):
+        read(text)
+    matrix = read(text, similarity=True, face_value=True)
+    assert matrix.to_condensed() == pytest.approx([0.015, 1, 0.2])
 
 
 @pytest.mark.parametrize("mark", ["NaN", "NA", "?", "", "-1.0"])
@@ -415,16 +416,6 @@ def test_a_damaged_file_is_not_taken_for_another_kind(text, words):
 def test_a_bare_triangle_of_similarities_keeps_its_diagonal():
     matrix = read("1\n0.75 1\n0.5 0.25 1\n", similarity=True)
     assert matrix.to_square()[2].tolist() == [0.5, 0.75, 0]
-
-
-def test_the_titles_of_pairs_are_heeded_aloud():
-    rows = "\nA,B,11,1\nA,C,22,2\nB,C,30,3\n"
-    with pytest.warns(InputWarning, match="'snps'; column="):
-        assert read("a,b,snps,same_district" + rows).to_square()[0].tolist() == [0, 11, 22]
-    with pytest.warns(InputWarning, match="'distance_km'"):
-        assert read("a,b,snps,distance_km" + rows).to_square()[0].tolist() == [0, 1, 2]
-    with pytest.warns(InputWarning, match="'identity' holds similarities"):
-        read("a,b,identity\nA,B,0.99\nA,C,0.8\nB,C,0.81\n")
 
 
 def test_a_numpy_header_cannot_claim_gigabytes():

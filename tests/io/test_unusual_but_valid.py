@@ -87,7 +87,7 @@ def test_what_follows_phylip(more, is_interleaved):
 
 @pytest.mark.parametrize("more", [PHYLIP.splitlines()[1], "Hal\nACGTACGTACGT", "ACG\n" * 7])
 def test_sequences_beyond_the_header_of_phylip_are_no_remark(more):
-    with pytest.raises(InputError, match="as its header says"):
+    with pytest.raises(InputError, match="that the header states"):
         fastnj.read_alignment(io.StringIO(PHYLIP + more))
 
 
@@ -134,7 +134,7 @@ def test_a_taxon_may_have_such_a_name():
         return fastnj.nj(io.StringIO(SQUARE.to_csv().replace("Gil", name)))
 
     assert "Sum" in tree("Sum").labels
-    with pytest.warns(InputWarning, match="'Total' was taken for a taxon"):
+    with pytest.raises(InputError, match="named 'Total', but does not sum up"):
         assert "Total" in tree("Total").labels
 
 
@@ -176,7 +176,7 @@ def test_limits_of_compressed_files(start, line, words, monkeypatch):
     with pytest.raises(InputError, match=words):
         fastnj.nj(
             io.BytesIO(gzip.compress((start + line * 1000).encode())),
-            **({"format": "profiles"} if "," in line else {}),
+            **({"table": "profiles"} if "," in line else {}),
         )
 
 

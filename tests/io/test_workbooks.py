@@ -79,6 +79,14 @@ def test_a_matrix_with_formulas_that_were_never_computed(value):
         assert len(fastnj.read_matrix(file(), missing="drop").labels) == 2
 
 
+def test_profiles_with_a_formula_that_was_never_computed():
+    with pytest.raises(InputError, match="formulas in 'D3' have no stored value.*--na"):
+        distances(workbook(PROFILES, D3="=D2"))
+    with pytest.warns(InputWarning, match="count as empty"):
+        found = fastnj.pairwise_distances(workbook(PROFILES, D3="=D2"), na="")
+    assert found.to_condensed().tolist() == [1, 3, 1]
+
+
 def test_formulas_of_another_sheet_do_not_matter():
     book = openpyxl.load_workbook(workbook(SQUARE))
     hidden = book.create_sheet("Sums", 0)

@@ -86,8 +86,6 @@ def test_all_that_we_write_reads_back(format, data, square, suffix, tmp_path_fac
     with warnings.catch_warnings(record=True) as changes:
         warnings.simplefilter("always")
         fastnj.write_matrix(fastnj.DistanceMatrix(square, labels), path, format=format)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "all values look like percent")
-        matrix = fastnj.read_matrix(path, dtype=square.dtype)
+    matrix = fastnj.read_matrix(path, dtype=square.dtype, similarity=False, face_value=True)
     assert np.array_equal(matrix.to_square(), square)
     assert changes or matrix.labels == tuple(labels)

@@ -2,11 +2,13 @@
 
 import argparse
 import os
+from contextlib import suppress
 
 import numpy as np
 
+from fastnj._build.inputs import is_matrix
 from fastnj._cli import options, tree_output
-from fastnj._errors import warn
+from fastnj._errors import InputError, collecting_warnings, warn
 from fastnj._files.source import open_source
 from fastnj._io.matrix.formats import find_layout
 from fastnj._io.matrix.layout import Layout
@@ -19,6 +21,9 @@ from fastnj._version import VERSION
 from fastnj.compat._joins import tree_of
 
 PHYLIP_SUFFIXES = (".ph", ".phy", ".phylip")
+# The originals take a matrix as it stands, and estimate no distance.
+FOR_MATRIX: dict[str, object] = {"no-similarity": True, "face-value": True}
+FOR_ALIGNMENT: dict[str, object] = {"max-distance": 10}
 
 
 def add_commands(commands: options.Commands) -> None:
@@ -87,10 +92,15 @@ def _add_rapidnj(commands: options.Commands) -> None:
 
 
 def _from_rapidnj(given: argparse.Namespace) -> list[str]:
-    by_suffix = "pd" if given.file.lower().endswith(PHYLIP_SUFFIXES) else ""
-    is_matrix = (given.input_format or by_suffix) == "pd"
-    flags = {"output": given.outfile, "threads": given.cores, "progress": given.verbose}
-    if not is_matrix:
+    by_suffix = "pd" if given.file.lower().endswith(PHYLIP_SUFFIXES) else None
+    stated = given.input_format or by_suffix
+    flags: dict[str, object] = {
+        "output": given.outfile,
+        "threads": given.cores,
+        "progress": given.verbose,
+    }
+    flags |= _conventions(given, stated)
+    if stated != "pd":
         flags["model"] = "jc" if given.evolution_model == "jc" else None
         flags["whole-names"] = True
         flags["alphabet"] = {"p": "protein", "d": "dna"}.get(given.alignment_type)
@@ -104,6 +114,21 @@ def _from_rapidnj(given: argparse.Namespace) -> list[str]:
         "quote-labels": True,
     }
     return _words("nj", flags, given)
+
+
+def _conventions(given: argparse.Namespace, stated: str | None) -> dict[str, object]:
+    """Return the flags for a matrix or an alignment, whichever RapidNJ's input is."""
+    if os.path.isfile(given.file):
+        # A faulty file is left for the command to report.
+        with (
+            suppress(InputError, OSError, ImportError),
+            collecting_warnings(),
+            open_source(given.file, given.encoding) as source,
+        ):
+            return FOR_MATRIX if is_matrix(source, Options()) else FOR_ALIGNMENT
+    if stated is None:
+        return {}
+    return FOR_MATRIX if stated == "pd" else FOR_ALIGNMENT
 
 
 def _add_quicktree(commands: options.Commands) -> None:
@@ -133,6 +158,7 @@ def _from_quicktree(given: argparse.Namespace) -> list[str]:
     if given.boot and given.output == "m":
         given.parser.error("-boot needs a tree to put the support on")
     flags: dict[str, object] = {"precision": 5}
+    flags |= FOR_MATRIX if given.input == "m" else FOR_ALIGNMENT
     if given.input == "a":
         flags |= {"model": "kimura", "alphabet": "protein"} if given.kimura else {"model": "p"}
     if given.output == "m":

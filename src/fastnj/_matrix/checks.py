@@ -3,12 +3,12 @@
 import numpy as np
 
 from fastnj._errors import InputError, listed, option, quoted, warn
-from fastnj._labels import Labels
-from fastnj._matrix import missing, similarities
+from fastnj._labels import SUMMARY, Labels
+from fastnj._matrix import missing, placeholders, similarities
 from fastnj._matrix.dtypes import DOUBLE, SINGLE
 from fastnj._matrix.loading import UncheckedMatrix
 from fastnj._matrix.storage import LabelledDistances, Storage, rewrite
-from fastnj._matrix.totals import without_total
+from fastnj._matrix.totals import ends_in_total
 from fastnj._run import Run
 
 LARGEST_DISTANCE = 1e290  # leaves room for sums, and for the constants of fixed-point rounding
@@ -17,6 +17,10 @@ LEAST_LARGEST_SINGLE = 1e-31  # below it, distances that matter would lose digit
 ROUNDING = {SINGLE: 1e-5, DOUBLE: 1e-7}  # relative to the largest distance
 # Likewise. A distance that is the root of a difference of squares in float32 is this far from 0.
 DIAGONAL_NOISE = 1e-3
+SIMILARITY_CURES = (
+    f"{option('similarity')} converts them; "
+    "similarity=False (--no-similarity) takes them for distances"
+)
 
 
 class NotDistancesError(InputError):
@@ -32,45 +36,46 @@ def check_distances(matrix: UncheckedMatrix, run: Run) -> LabelledDistances:
     top = checker.check_diagonal()
     checker.check_signs()
     checker.check_symmetry()
-    if counts is not None and options.missing == "drop":
-        labels = missing.drop(storage, counts, labels, team)
-        rewrite(storage, lambda values: values, team)
-    if matrix.provenance.is_text and counts is None:
-        labels = without_total(storage, labels, team)
+    is_text = matrix.provenance.is_text
+    if is_text:
+        labels = checker.remove_total()
     if checker.is_similarity:
         rewrite(storage, lambda values: np.maximum(1 - values / top, 0), team)
-    elif matrix.provenance.has_identity_mark:
-        warn(f"'ID' on the diagonal marks identities; if these are, use {option('similarity')}")
-    elif matrix.provenance.is_text and similarities.are_likely(storage):
-        kind = "percent identities" if storage.largest > 1 else "identities"
-        warn(f"all values look like {kind}; if they are, use {option('similarity')}")
-    if counts is not None and options.missing == "fill":
-        missing.fill(storage, labels, np.flatnonzero(counts), run)
-        warn(missing.estimated(counts.sum() // 2, len(labels)) + ", which were missing")
-    warn_of_failed_samples(storage, labels)
+    elif is_text and options.similarity is None:
+        checker.refuse_similarities()
+    has_new_gaps = is_text and checker.remove_ones_for_unknown()
+    if has_new_gaps or counts is not None:
+        labels = _drop_or_fill(storage, labels, run)
+    if is_text and not options.face_value:
+        labels = checker.remove_failed_samples(labels)
+    elif not options.face_value:
+        warn_of_failed_samples(storage, labels)
     return LabelledDistances(storage, labels)
 
 
+def _drop_or_fill(storage: Storage, labels: Labels, run: Run) -> Labels:
+    if not (counts := missing.count(storage, run.team)).any():
+        return labels
+    if run.options.missing == "drop":
+        labels = missing.drop(storage, counts, labels, run.team)
+        rewrite(storage, lambda values: values, run.team)
+    else:
+        missing.fill(storage, labels, np.flatnonzero(counts), run)
+        warn(missing.estimated(counts.sum() // 2, len(labels)) + ", which were missing")
+    return labels
+
+
 def warn_of_failed_samples(storage: Storage, labels: Labels) -> None:
-    """Warn of taxa at 0 from all others, though those are far apart: a sample with no data."""
-    if storage.size < 4 or not storage.largest:
-        return
-    if storage.largest in (1, 2) and not (similarities.first_rows(storage) % 1).any():
-        return  # one or two unknown SNPs explain that
-    is_candidate, failed, taxon = np.ones(storage.size, bool), [], 0
-    while is_candidate[taxon]:
-        row = storage.row(taxon, 0, storage.size)
-        is_candidate &= row == 0
-        if np.count_nonzero(is_candidate) > 1 and row.any():  # the farthest rules out its copies
-            is_candidate &= storage.row(int(row.argmax()), 0, storage.size) == 0
-        failed += [] if row.any() else [labels[taxon]]
-        is_candidate[taxon] = False
-        taxon = int(is_candidate.argmax())
-    if failed:
-        warn(
-            f"at distance 0 from all other taxa, though those are up to {storage.largest:g} apart: "
-            f"{listed(sorted(failed))}; a failed sample looks like this, and it bends the tree"
-        )
+    """Warn of taxa at 0 from all others, though those are far apart."""
+    if failed := placeholders.find_failed_samples(storage):
+        warn(_describe_failed(storage, labels, failed) + ", and it bends the tree")
+
+
+def _describe_failed(storage: Storage, labels: Labels, failed: list[int]) -> str:
+    return (
+        f"at distance 0 from all other taxa, though those are up to {storage.largest:g} apart: "
+        f"{listed(sorted(labels[taxon] for taxon in failed))}; a failed sample looks like this"
+    )
 
 
 class _Checker:
@@ -79,7 +84,8 @@ class _Checker:
     def __init__(self, matrix: UncheckedMatrix, run: Run) -> None:
         self.storage, faults, self.labels, self.provenance = matrix
         self.options, self.team = run.options, run.team
-        self.is_similarity = self.options.similarity or self.provenance.is_similarity
+        stated = self.options.similarity
+        self.is_similarity = self.provenance.is_similarity if stated is None else stated
         self.worst, self.diagonal = faults.findings(), faults.diagonal
         self.halves = self.worst["largest below"]["amount"], self.worst["largest above"]["amount"]
         self.storage.largest = self.largest = max(self.halves)
@@ -91,7 +97,7 @@ class _Checker:
         if (cell := self.worst["infinite"])["amount"]:
             if cell["value"] < 0 or self.options.missing in (None, "error"):
                 cause = f"{{}} is {self._show(cell['value'])}, not a finite number"
-                advice = f"; of such cells, {missing.ADVICE}" * (cell["value"] > 0)
+                advice = f"; of such cells, {missing.ADVICE}" if cell["value"] > 0 else ""
                 raise self._worst_error("infinite", cause + advice)
             rewrite(self.storage, lambda row: np.where(np.isinf(row), np.nan, row), self.team)
         if largest > LARGEST_DISTANCE:
@@ -138,7 +144,7 @@ class _Checker:
                 raise self._error(
                     "these are not similarities, which are at most 1 or 100, as on their diagonal"
                 )
-        elif top and not np.isnan(self.diagonal).all():
+        elif top and self.options.similarity is None and not np.isnan(self.diagonal).all():
             cause = f"the diagonal is {top:g}, so these are similarities"
             raise self._cell_error(
                 "diagonal", 0, 0, f"{cause}; {option('similarity')} converts them"
@@ -178,11 +184,69 @@ class _Checker:
                 cure += f", and {option('triangle', 'lower')} or 'upper' takes only one"
             raise self._worst_error("asymmetry", f"{cause}; {option('symmetrize')} {cure}")
 
+    def remove_total(self) -> Labels:
+        """Remove a last row that sums up the others, and return the labels that are left."""
+        labels, name = self.labels, quoted(self.labels[-1])
+        if self.options.face_value:
+            return labels
+        if ends_in_total(self.storage, labels):
+            warn(f"{name} sums up the other rows, and was left out")
+        elif len(labels) > 3 and SUMMARY.fullmatch(labels[-1]):
+            self._drop_or_refuse(f"the last row is named {name}, but does not sum up the others")
+        else:
+            return labels
+        return self._remove(labels, [len(labels) - 1])
+
+    def refuse_similarities(self) -> None:
+        sign = self.provenance.sign_of_similarity
+        if not (sign or self.provenance.is_distance or self.provenance.is_from_mash):
+            has_diagonal = not np.isnan(self.diagonal).all()
+            if similarities.are_likely(self.storage, has_diagonal):
+                kind = "percent identities" if self.storage.largest > 1 else "identities"
+                sign = f"the values look like {kind}"
+        if sign:
+            raise self._error(f"{sign}; {SIMILARITY_CURES}", NotDistancesError)
+
+    def remove_ones_for_unknown(self) -> bool:
+        """Make the cells missing that only say "too far to measure", and say if there are any."""
+        if self.options.face_value or not placeholders.has_ones_for_unknown(
+            self.storage, self.provenance.is_from_mash, self.team
+        ):
+            return False
+        if self.options.missing not in ("drop", "fill"):
+            value = "the similarity 0" if self.is_similarity else "the distance 1"
+            raise self._error(
+                f"some pairs have {value}, which programs such as Mash write for genomes too far "
+                f"apart to compare; {missing.ADVICE}; {option('face_value')} keeps the value",
+                NotDistancesError,
+            )
+        rewrite(self.storage, lambda values: np.where(values == 1, np.nan, values), self.team)
+        return True
+
+    def remove_failed_samples(self, labels: Labels) -> Labels:
+        """Remove the taxa at 0 from all others, and return the labels that are left."""
+        if not (failed := placeholders.find_failed_samples(self.storage)):
+            return labels
+        self._drop_or_refuse(_describe_failed(self.storage, labels, failed))
+        return self._remove(labels, failed)
+
+    def _drop_or_refuse(self, cause: str) -> None:
+        if self.options.missing != "drop":
+            cures = f"{option('missing', 'drop')} leaves it out; {option('face_value')} keeps it"
+            raise self._error(f"{cause}; {cures}", NotDistancesError)
+        warn(f"{cause}, so it was left out")
+
+    def _remove(self, labels: Labels, taxa: list[int]) -> Labels:
+        kept = np.delete(np.arange(len(labels)), taxa)
+        self.storage.keep(kept, self.team)
+        rewrite(self.storage, lambda values: values, self.team)  # which finds the largest again
+        return tuple(labels[taxon] for taxon in kept)
+
     def _show(self, value: float) -> str:
         return str(self.storage.dtype.type(value)).removesuffix(".0").replace("nan", "NaN")
 
-    def _error(self, cause: str) -> InputError:
-        return InputError(self.provenance.place_of("", None) + cause)
+    def _error(self, cause: str, kind: type[InputError] = InputError) -> InputError:
+        return kind(self.provenance.place_of("", None) + cause)
 
     def _worst_error(self, kind: str, cause: str) -> InputError:
         return self._cell_error(kind, self.worst[kind]["row"], self.worst[kind]["column"], cause)

@@ -29,7 +29,9 @@ class Provenance(NamedTuple):
     is_pairs: bool = False  # so there may be cells that the loader has not seen
     has_zero_half: bool = False  # of pairs: their mirrors were 0, and have been left out
     is_similarity: bool = False  # by the format of the file
-    has_identity_mark: bool = False  # "ID" on the diagonal
+    is_distance: bool = False  # likewise, or by the title of the column
+    is_from_mash: bool = False
+    sign_of_similarity: str = ""  # such as a title, or "ID" on the diagonal
     last_digit: Callable[[float], float] = lambda largest: 0.0
     place_of: Callable[[str, int | None], str] = lambda kind, row: ""
 

@@ -6,9 +6,10 @@ from numpy.typing import NDArray
 from fastnj._matrix.storage import Storage
 
 LEAST_USUAL_IDENTITY = 50  # percent
-TAXA_TO_TELL = 24
+TAXA_TO_TELL = 64
 FEWEST_TAXA_FOR_TREND = 10
-CLEAR_TREND = -2  # over the root of the taxa; random distances very seldom have a lower one
+CLEAR_TREND = 0.45  # trees mostly give 0.5 to 0.9
+CHANCE_TREND = 2  # over the root of the taxa; random distances very seldom go beyond it
 FEWEST_VALUES = 5  # fewer distinct ones make a pattern, and no trend
 
 
@@ -28,16 +29,28 @@ def are_possible(storage: Storage) -> bool:
     return largest <= 100 and (largest >= LEAST_USUAL_IDENTITY or _trend(storage) < 0)
 
 
-def are_likely(storage: Storage) -> bool:
+def are_likely(storage: Storage, has_diagonal: bool) -> bool:
     """Say if values that were given as distances look like similarities."""
     if storage.size < 3 or storage.largest > 100:
         return False
-    rows = (storage.row(row, 0, row) for row in range(storage.size))
-    has_low = (bool(((values < LEAST_USUAL_IDENTITY) & (values > 0)).any()) for values in rows)
-    if storage.largest >= LEAST_USUAL_IDENTITY and not any(has_low):
+    square, trend = first_rows(storage), _trend(storage)
+    if _are_high(storage, 100):
+        are_counts = not np.nansum(square % 1)
+        return not (are_counts and trend > CLEAR_TREND)
+    distinct = len(np.unique(square[square > 0]))
+    if not has_diagonal and distinct > 2 and trend < -CLEAR_TREND and _are_high(storage, 1):
         return True
-    taxa = min(storage.size, TAXA_TO_TELL)
-    return taxa >= FEWEST_TAXA_FOR_TREND and bool(_trend(storage) < CLEAR_TREND / taxa**0.5)
+    if len(square) < FEWEST_TAXA_FOR_TREND or distinct < FEWEST_VALUES:
+        return False
+    return bool(trend < -max(CLEAR_TREND, CHANCE_TREND / len(square) ** 0.5))
+
+
+def _are_high(storage: Storage, top: int) -> bool:
+    """Say if all values but zeros are usual for identities on the scale up to `top`."""
+    least = top * LEAST_USUAL_IDENTITY / 100
+    rows = (storage.row(row, 0, row) for row in range(storage.size))
+    has_low = (((values < least) & (values > 0)).any() for values in rows)
+    return least <= storage.largest <= top and not any(has_low)
 
 
 def first_rows(storage: Storage) -> NDArray[np.float64]:
@@ -53,8 +66,10 @@ def _trend(storage: Storage) -> float:
     """
     square = first_rows(storage) / (storage.largest or 1)
     first, second = np.triu_indices(len(square), 1)
+    is_known = ~np.isnan(square[first, second])
+    first, second = first[is_known], second[is_known]
     values = square[first, second]
-    unlike = abs(square[first] - square[second]).sum(axis=1) - 2 * values
-    if len(np.unique(values)) < FEWEST_VALUES or not unlike.std() > 1e-9:
+    unlike = np.nansum(abs(square[first] - square[second]), axis=1) - 2 * values
+    if len(values) < 4 or not min(values.std(), unlike.std()) > 1e-9:
         return 0
     return float(np.corrcoef(values, unlike)[0, 1])

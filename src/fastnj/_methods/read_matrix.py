@@ -24,6 +24,7 @@ def read_matrix(
     triangle: Literal["lower", "upper"] | None = None,
     column: str | int | None = None,
     negative_distances: Literal["error", "zero"] = "error",
+    face_value: bool = False,
     encoding: str | None = None,
     dtype: DTypeLike | None = None,
     threads: int | None = None,
@@ -42,8 +43,9 @@ def read_matrix(
     missing : {"error", "drop", "fill"}
         "drop" removes few taxa so that no missing cell is left, and warns which. "fill" estimates
         the missing cells from the others, and warns how many. Both take Inf for missing.
-    similarity : bool
-        The values are similarities s, at most 1 or 100. Use 1 - s, or 1 - s / 100.
+    similarity : bool, optional
+        Whether the values are similarities s, at most 1 or 100, which become 1 - s or 1 - s / 100.
+        By default, values that look like similarities are refused.
     symmetrize : bool
         Average halves that differ by more than rounding, and do not refuse them.
     triangle : {"lower", "upper"}, optional
@@ -52,6 +54,8 @@ def read_matrix(
         In a list of pairs, the title of the column of distances, or its number from 1.
     negative_distances : {"error", "zero"}
         "zero" sets negative values, such as estimates of Fst can be, to 0 with a warning.
+    face_value : bool
+        Keep what seems to be no distance: Mash's 1, a failed sample's zeros, or a row "Total".
     encoding : str, optional
         The encoding of text that is not UTF-8, such as "cp1252" or "utf-16".
     dtype : {float32, float64}, optional

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from fastnj._errors import option, quoted, warn
+from fastnj._errors import option, quoted
 from fastnj._files.source import NUMPY_MARK, Source, decode, open_source
 from fastnj._io.alignment.formats import alignment_reader
 from fastnj._io.matrix.file_head import file_heads
@@ -72,7 +72,7 @@ def find_layout(source: Source, options: Options) -> tuple[Source, Layout | Pair
     for head in likely_heads:
         trial = None if format == "pairs" else best_layout(head, options, names)
         if trial and trial.fits:
-            return source, _chosen(trial)
+            return source, _checked_layout(trial, source, format)
         may_be_pairs = format in (None, "pairs") and not (trial and trial.layout.has_count)
         if may_be_pairs and (pairs := pair_layout(head, options)):
             return source, pairs
@@ -84,13 +84,21 @@ def find_layout(source: Source, options: Options) -> tuple[Source, Layout | Pair
         if likely_heads[0].delimiter:
             cause += f"; {option('table', ...)} reads a table of samples"
         raise source.error(cause, 0)
-    return source, _chosen(min(trials, key=lambda trial: trial.unread_rows))
+    best = min(trials, key=lambda trial: trial.unread_rows)
+    return source, _checked_layout(best, source, format)
 
 
-def _chosen(trial: Trial) -> Layout:
-    if trial.warning and not trial.unread_rows:
-        warn(f"{trial.warning}; if that is wrong, a cell in the first rows is not a number")
-    return trial.layout
+def _checked_layout(trial: Trial, source: Source, format: str | None) -> Layout:
+    """Refuse a layout that a typo could have made fit, unless the user has named the format."""
+    layout = trial.layout
+    if trial.sign_of_typo and not trial.unread_rows and format is None:
+        stated = "table" if layout.has_row_names or layout.columns else "plink"
+        raise source.error(
+            f"{trial.sign_of_typo}; if a cell in the first rows is mistyped, correct it; "
+            f"if not, use {option('format', 'phylip' if layout.has_count else stated)}",
+            0,
+        )
+    return layout
 
 
 def _names_beside(source: Source, separator: bytes | None) -> Labels | None:

@@ -8,7 +8,7 @@ rules, in order:
 3. Fewer unread rows win; then fewer odd cells; then the lesser `Doubt`; then having row names.
 4. If equal layouts disagree on the taxa, and no header of text decides, the file is refused.
 
-One faulty cell can leave only a wrong layout that fits, so the signs of that get a warning.
+One faulty cell can leave only a wrong layout that fits, so the signs of that are noted.
 """
 
 import re
@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastnj._errors import InputError, option
-from fastnj._files.source import Source
+from fastnj._errors import InputError, option, quoted
+from fastnj._files.source import Source, decode
 from fastnj._files.table_head import NUMBER, count_numbers, is_comment, split
 from fastnj._io.matrix.file_head import (
     BELOW_ONE,
@@ -44,6 +44,8 @@ MOST_WORDS_IN_TITLE = 100  # a longer line is a header, and to look past its row
 DIAGONAL_ROUNDING = 0.001  # some programs leave a trace there; the full check is stricter
 MOST_LABEL_COLUMNS = 4
 FIRST_ROW_NUMBER = re.compile(rb"[(\[]?1[:.)\]]?")
+# A letter or a stray key at a zero or a fraction. Names such as 12a are too common to count.
+MISTYPED_NUMBER = re.compile(rb"[Oo]|0[^\d\s]|[Ool][.,]\d+|\d+[.,]([.,]\d+|\d+[^\d\s]|\d*[Ol]\d*)")
 UNNAMED: dict[str, Any] = {"has_row_names": False}
 
 Places = dict[int, tuple[int, str]]  # by row: its column and its name
@@ -66,7 +68,7 @@ class Trial(NamedTuple):
     unread_rows: int
     odd_cells: int
     doubt: Doubt
-    warning: str  # for the user, if it is chosen
+    sign_of_typo: str  # why it is refused if it is the best, unless the format is stated
 
     @property
     def flaws(self) -> tuple[int, int, Doubt]:
@@ -251,8 +253,11 @@ def _try(source: Source, layout: Layout) -> Trial | None:
     has_number = any(NUMBER.search(line) for line in lines[layout.lines_before :])
     if layout.style == "table" and not has_number:
         return None
-    warning = _warning(layout, values, [name.encode() for _, name in places.values()])
-    return Trial(layout, unread_rows, *_odd_cells(layout, values, places), warning)
+    names = [name.encode() for _, name in places.values()]
+    above = b"".join(lines[: layout.lines_before][-1:])
+    header = split(above, layout.delimiter, 20) if above else []
+    sign = _sign_of_typo(layout, values, names, header)
+    return Trial(layout, unread_rows, *_odd_cells(layout, values, places), sign)
 
 
 def _ends_elsewhere(source: Source, layout: Layout, places: Places) -> bool:
@@ -269,7 +274,7 @@ def _ends_elsewhere(source: Source, layout: Layout, places: Places) -> bool:
     end = layout.lines_before + layout.taxa - lacks_first
     lines, filler = source.scanner.peek(end + 2), b' \t"' + bytes([layout.delimiter])
     lines[layout.lines_before :] = [
-        own for own in lines[layout.lines_before :] if own.strip(filler)
+        line for line in lines[layout.lines_before :] if line.strip(filler)
     ]
     if len(lines) < end:
         return sum(map(len, lines)) < LONGEST_LINE // 2  # or else the look ahead has ended
@@ -315,17 +320,31 @@ def _doubt_of_edge(layout: Layout, values: np.ndarray, rows: int) -> Doubt:
     return Doubt.LARGEST_ALONG_EDGE if is_largest and cells.min() < edge[0] else Doubt.NONE
 
 
-def _warning(layout: Layout, values: np.ndarray, names: list[bytes]) -> str:
+def _sign_of_typo(
+    layout: Layout, values: np.ndarray, names: list[bytes], header: list[bytes]
+) -> str:
     """Return the sign, if any, that a layout fits only because a faulty cell rules out another."""
-    fractions = [name for name in names if NUMBER.fullmatch(name) and re.search(rb"[.,]", name)]
-    if len(fractions) > 1 and not layout.has_count:
-        has_one_text = count_numbers(names) == len(names) - 1
-        if has_one_text or all(map(BELOW_ONE.match, fractions)):
-            return f"numbers such as {fractions[0].decode()} were taken for names"
+    numbers = [name for name in names if NUMBER.fullmatch(name)]
+    # A name on both sides of a table is borne out; a cell in the corner is not.
+    borne_out = {*header} & {*names} if layout.has_row_names and len(names) > 2 else set()
+    typos = [
+        cell for cell in header + names if MISTYPED_NUMBER.fullmatch(cell) and cell not in borne_out
+    ]
+    fractions = [name for name in numbers if re.search(rb"[.,]", name)]
+    if not layout.has_count:
+        if typos and (len(names) < 3 or 2 * len(numbers) > len(names)):
+            return f"{quoted(decode(typos[0]))} is not a number, and cells would be taken for names"
+        if not layout.columns and 2 * len(set(numbers)) < len(numbers):
+            return f"the number {decode(numbers[0])} would be taken for the name of most rows"
+        if layout.taxa == 2 and layout.lines_before > 1 and count_numbers(header):
+            return "all but the last lines would be taken for titles, and those for two taxa"
+        has_one_text = len(numbers) == len(names) - 1
+        if len(fractions) > 1 and (has_one_text or all(map(BELOW_ONE.match, fractions))):
+            return f"numbers such as {decode(fractions[0])} would be taken for names"
     has_text_on_rows = layout.has_row_names and count_numbers(names) < len(names) - 1
     if layout.has_diagonal or layout.half == "both" or len(names) < 4 or has_text_on_rows:
         return ""
     is_zero_edge = _doubt_of_edge(layout, values, len(names)) == Doubt.ZEROS_ALONG_EDGE
     if is_zero_edge and (values[: len(names), : len(names)] > 0).sum() > 2:
-        return "the zeros along the edge of the triangle were taken for distances, not its diagonal"
+        return "the zeros along the triangle's edge would be taken for distances, not its diagonal"
     return ""

@@ -1,7 +1,7 @@
 """Finds the columns of a list of pairs: two of names, and one of distances."""
 
 import re
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from fastnj._errors import listed, option, quoted
 from fastnj._files.source import decode
@@ -12,8 +12,14 @@ from fastnj._options import Options
 MOST_FIELDS = 30
 MOST_FIELDS_IF_NUMBERED = 5  # a wider file of numbers alone is a table
 DISTANCE_TITLE = re.compile(r"(dist(ance)?s?|(?<![a-z])fst)(?![a-z])", re.I)
+COUNT_TITLE = re.compile(r"(n|num)?_?(snps?|diffs?|differences|mismatches)", re.I)
+SIMILARITY_TITLE = re.compile(
+    r"ident(?!if)|similar|kinship|pi_hat|(?<![a-z])(a[an]i|ibs)(?![a-z])", re.I
+)
+OPPOSITE_TITLE = re.compile(r"dis.?sim|dist|diverg|non.?ident|minus|\b1(00)? ?-", re.I)
 NO_VALUE = re.compile(rb"na|-?nan|inf|\?|", re.I)
 SHARED_HASHES = re.compile(rb"\d+/\d+")  # the last column of Mash, whose first is the distance
+FASTANI_NUMBERS = re.compile(rb"([7-9]\d|100)(\.\d+)? \d{1,9} \d{1,9}")
 
 Rows = list[list[bytes]]
 
@@ -26,8 +32,9 @@ class PairLayout(NamedTuple):
     columns: tuple[int, int, int]
     width: int  # a line with fewer fields was cut short
     title: str  # of the column of distances
-    note: str  # for the user, if that column was one of several
-    is_similarity: bool  # for certain
+    rivals: list[str]  # the columns of numbers, if nothing shows which of them is meant
+    note: str  # for the user, if its title chose that column among several
+    program: Literal["Mash", "FastANI", "PLINK"] | None  # if that column is its measure
 
 
 def pair_layout(head: FileHead, options: Options) -> PairLayout | None:
@@ -36,6 +43,9 @@ def pair_layout(head: FileHead, options: Options) -> PairLayout | None:
     start = next((index for index, fields in enumerate(lines) if _could_be_pair(fields)), None)
     if start is None:
         return None
+    taxa = {name for fields in lines[start:] for name in fields[:2]}
+    if start and len(lines[start - 1]) == len(lines[start]) and {*lines[start - 1][:2]} <= taxa:
+        start -= 1  # it is no header, but a pair whose value is mistyped
     width, header = len(lines[start]), next(filter(None, lines[:start][::-1]), [])
     header = [b"", *header] if len(header) == width - 1 >= 3 else header  # R's row names
     titles = [decode(title) for title in header] if len(header) == width else [""] * width
@@ -54,29 +64,57 @@ def pair_layout(head: FileHead, options: Options) -> PairLayout | None:
         titled = [asked]
     names = _name_columns(rows, titles, first, titled[:1])
     values = [at for at in numeric if at not in names]
-    distance = next(iter(titled + [at for at in values if at > names[1]] + values), names[1] + 1)
+    titled_alike = [at for at in values if names_similarity(titles[at])]
+    distance = next(
+        iter(titled + titled_alike + [at for at in values if at > names[1]] + values), names[1] + 1
+    )
     if max(distance, *names) >= width or distance in names:
         return None
     is_even = 2 * sum(len(fields) == width for fields in rows) > len(lines) - start
     is_usual = distance > names[1] or titled or len(rows) > 2
     is_usual = is_usual and len({fields[at] for fields in rows for at in names} & {*header}) < 3
-    is_named = _is_text(rows, names[1]) and width <= MOST_FIELDS and is_usual
+    ends_triangle = len(rows) == 1 and count_numbers(header)  # whose last row has a typo
+    is_named = _is_text(rows, names[1]) and width <= MOST_FIELDS and is_usual and not ends_triangle
     # Rows of counts look like numbered pairs, but not under a header that names those rows.
     is_table = any(fields[0] in header for fields in rows) or (first and len(rows) <= width)
     is_numbered = _are_numbered(rows, names) and (titled or not is_table)
     if not is_asked and not (is_even and (is_named or is_numbered)):
         return None
-    note = ""
-    if len(values) > 1 and options.column is None and not SHARED_HASHES.fullmatch(rows[0][-1]):
-        taken = quoted(titles[distance]) if titles[distance] else distance + 1
+    program: Literal["Mash", "FastANI", "PLINK"] | None = None
+    if is_from_plink and titles[distance] == "DST":
+        program = "PLINK"
+    elif distance == 2 and SHARED_HASHES.fullmatch(rows[0][-1]):
+        program = "Mash"
+    elif distance == 2 and not any(titles) and all(map(_is_row_of_fastani, rows)):
+        program = "FastANI"
+    shown = [titles[at] or str(at + 1) for at in values]
+    is_open = len(values) > 1 and options.column is None and not program
+    counts = [at for at in values if COUNT_TITLE.fullmatch(titles[at])]
+    measures = (titled or titled_alike) + counts
+    is_named_alone = measures == [distance]
+    rivals, note = [], ""
+    if is_open and is_named_alone:
+        taken = quoted(titles[distance])
         note = f"the distances were taken from the column {taken}; {option('column', ...)} chooses"
+    elif is_open:
+        rivals = shown
     has_more = all(len(fields) > distance + 2 for fields in lines[start:-1]) and len(rows) > 1
     least = max(distance + (has_more and distance + 1 in values), *names) + 1
     margin = head.empty_columns
     columns = margin + names[0], margin + names[1], margin + distance
     title = titles[distance]
-    is_similarity = is_from_plink and title == "DST"
-    return PairLayout(start, head.delimiter, columns, margin + least, title, note, is_similarity)
+    return PairLayout(start, head.delimiter, columns, margin + least, title, rivals, note, program)
+
+
+def names_similarity(title: str) -> bool:
+    """Say whether a column's title is that of identities or the like."""
+    return bool(SIMILARITY_TITLE.search(title)) and not OPPOSITE_TITLE.search(title)
+
+
+def _is_row_of_fastani(fields: list[bytes]) -> bool:
+    """Say if two names have an ANI, the fragments that matched and all the fragments."""
+    found = FASTANI_NUMBERS.fullmatch(b" ".join(fields[2:]))
+    return bool(found) and int(fields[3]) <= int(fields[4])
 
 
 def _could_be_pair(fields: list[bytes]) -> bool:
@@ -93,7 +131,8 @@ def _is_text(rows: Rows, column: int) -> bool:
 def _column_named(wanted: str | int, titles: list[str]) -> int | None:
     """Return the column that has this title, or this number from 1."""
     numbers = [str(at + 1) for at in range(len(titles))]
-    return next((own.index(str(wanted)) for own in (titles, numbers) if str(wanted) in own), None)
+    found = (keys.index(str(wanted)) for keys in (titles, numbers) if str(wanted) in keys)
+    return next(found, None)
 
 
 def _name_columns(rows: Rows, titles: list[str], first: int, taken: list[int]) -> list[int]:

@@ -1,11 +1,10 @@
 """Lists of pairs: two names and their distance on each line, in any order."""
 
-import re
 from collections.abc import Iterable
 
-from fastnj._errors import option, quoted, warn
+from fastnj._errors import listed, option, quoted, warn
 from fastnj._files.source import Source, decode
-from fastnj._io.matrix.pair_layout import PairLayout
+from fastnj._io.matrix.pair_layout import COUNT_TITLE, DISTANCE_TITLE, PairLayout, names_similarity
 from fastnj._io.matrix.rows import name_in_field
 from fastnj._io.matrix.tables import text_provenance
 from fastnj._kernels.storage.loader import Loader
@@ -20,7 +19,6 @@ BATCH = 1 << 16
 # A few lines can name many taxa. Their triangle is made only once this share of it has come.
 LEAST_FILLED = 1 / 64
 ALWAYS_MADE = 3000  # taxa
-SIMILARITY_TITLE = re.compile(r"ident|similar|kinship|pi_hat|(?<![a-z])(ani|ibs)(?![a-z])", re.I)
 
 
 class TaxonNumbers(dict[bytes, int]):
@@ -56,7 +54,7 @@ def read_pairs(
         cells, values, is_faulty = scan_pairs(scanner, numbers, layout.columns, layout.width, BATCH)
         if is_faulty:
             found = quoted(decode(scanner.start_of_line(200)))
-            more = ", and the further columns" * (layout.width > max(layout.columns) + 1)
+            more = ", and the further columns" if layout.width > max(layout.columns) + 1 else ""
             raise source.error(f"expected two names and a distance{more}, not {found}")
         if not len(values):
             break
@@ -85,18 +83,34 @@ def read_pairs(
         raise source.error(
             "this pair has come twice already, with another distance", lines["third"]
         )
+    if layout.rivals:
+        cause = f"any of the columns {listed(layout.rivals)} could hold the distances"
+        raise source.error(f"{cause}; {option('column', ...)} says which", 0)
     if layout.note:
         warn(layout.note)
-    if (is_similarity := layout.is_similarity) and not options.similarity:
+    if layout.program == "PLINK" and options.similarity is None:
         warn("PLINK's DST is a similarity, so the distances are 1 - DST")
-    if SIMILARITY_TITLE.search(layout.title) and not options.similarity:
-        warn(f"if {quoted(layout.title)} holds similarities, use {option('similarity')}")
     provenance = text_provenance(source, options, lambda kind, _: lines.get(kind, 0))
     names = names if labels is None else checked_labels(labels, len(names))
     provenance = provenance._replace(
-        is_pairs=True, has_zero_half=loader.has_zero_half(), is_similarity=is_similarity
+        is_pairs=True,
+        has_zero_half=loader.has_zero_half(),
+        is_similarity=layout.program == "PLINK",
+        is_distance=bool(
+            DISTANCE_TITLE.search(layout.title) or COUNT_TITLE.fullmatch(layout.title)
+        ),
+        is_from_mash=layout.program == "Mash",
+        sign_of_similarity=_sign_of_similarity(layout),
     )
     return UncheckedMatrix(growing.finished(provenance.has_zero_half), loader, names, provenance)
+
+
+def _sign_of_similarity(layout: PairLayout) -> str:
+    if layout.program == "FastANI":
+        return "the columns are FastANI's, whose third holds percent identities"
+    if names_similarity(layout.title):
+        return f"by its title, the column {quoted(layout.title)} holds similarities"
+    return ""
 
 
 def _is_worth_making(taxa: int, pairs: int) -> bool:

@@ -27,6 +27,7 @@ from fastnj._options import Options
 from fastnj._run import Run
 
 TINY_DECIMALS = 37  # with more, a number may be too small for float32
+COUNTER_CORNER = re.compile(rb'"?(snp|cgmlst)-dists')  # these programs count differences
 
 
 class Columns:
@@ -71,6 +72,7 @@ def read_rows(
     source: Source, layout: Layout, labels: Iterable[object] | None, run: Run
 ) -> UncheckedMatrix:
     """Read all the rows."""
+    is_from_counter = any(map(COUNTER_CORNER.match, source.scanner.peek(1)))
     reader = RowReader(source, layout)
     held = None if layout.taxa else list(_rows_to_the_end(reader))
     taxa = layout.taxa or len(held or ())
@@ -111,10 +113,15 @@ def read_rows(
     if totals := reader.check_end():
         warn(f"these rows were skipped, as sums of the others: {listed(totals)}")
     has_names = layout.has_row_names or layout.columns
-    own_labels = made_distinct(names) if has_names else default_labels(taxa)
+    file_labels = made_distinct(names) if has_names else default_labels(taxa)
     provenance = text_provenance(source, run.options, lambda _, row: lines[row])
-    provenance = provenance._replace(has_identity_mark=reader.has_identity_mark)
-    final = own_labels if labels is None else checked_labels(labels, taxa)
+    provenance = provenance._replace(
+        is_distance=layout.style == "free" or is_from_counter,
+        sign_of_similarity="'ID' on the diagonal marks identities"
+        if reader.has_identity_mark
+        else "",
+    )
+    final = file_labels if labels is None else checked_labels(labels, taxa)
     return UncheckedMatrix(storage, loader, final, provenance)
 
 
