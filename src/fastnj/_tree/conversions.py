@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._errors import InputError, require
-from fastnj._tree.arrays import TreeArrays, assemble
+from fastnj._tree.arrays import Reals, TreeArrays, assemble
 from fastnj._tree.edits import unrooted
 from fastnj._tree.stated_support import (
     VALUE,
@@ -82,7 +82,9 @@ def _read_nodes(root: Any, read: Callable[[Any], ForeignNode]) -> TreeArrays:
         nodes.append(node)
         parent.append(above)
     length = np.array([node.length for node in nodes], np.float64)  # None becomes NaN
-    support = np.array([node.support if node.children else None for node in nodes], np.float64)
+    support: Reals = np.array(
+        [node.support if node.children else None for node in nodes], np.float64
+    )
     labels, names = {}, dict[int, str]()
     for place, node in enumerate(nodes):
         name = "" if node.name is None else str(node.name)
