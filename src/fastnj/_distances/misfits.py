@@ -139,7 +139,7 @@ class _Likeness:
         """Return the few rows that agree with no other beyond chance, in an alignment of kin."""
         data, far = self.data, self.order[self.share_unlike[self.order] > VERY_FAR]
         if len(data) < 4 or not len(far):
-            return far[:0]
+            return np.empty(0, np.intp)
         some = _spread(self.order, ROWS_FOR_KINSHIP)
         references = sample_columns(data, some)
         suspects = {}
@@ -149,7 +149,7 @@ class _Likeness:
             if not (scores > RELATED).any() and not np.isnan(scores).all():
                 suspects[row] = states
         if len(suspects) > min(max(2, len(data) // 5), MOST_STRAYS // 2):  # all is saturated
-            return far[:0]
+            return np.empty(0, np.intp)
         for rows in row_slabs(data.residues, np.arange(len(data))) if suspects else ():
             others = sample_columns(data, rows)
             suspects = {
@@ -189,7 +189,7 @@ class _Likeness:
         """Say whether most residues repeat the one before, so that they match at any offset."""
         states = sample_columns(self.data, rows)
         states = states[states > 0]
-        return 2 * np.count_nonzero(states[1:] == states[:-1]) > len(states)
+        return bool(2 * np.count_nonzero(states[1:] == states[:-1]) > len(states))
 
     def _index(self, references: Positions) -> None:
         """Take words so long that two sequences seldom share one by chance."""

@@ -101,7 +101,7 @@ class Records:
 
 def _are_dots_matches(rows: NDArray[np.uint8]) -> bool:
     """Among dots for matches, a residue is spelled out only if it differs, so most stand alone."""
-    dots = spelled = repeated = runs = 0
+    dots = spelled = repeated = runs = np.intp(0)
     for slab in row_views(rows):
         dotted = slab[(slab == ord(".")).any(axis=1)]
         is_dot = dotted == ord(".")
@@ -110,7 +110,7 @@ def _are_dots_matches(rows: NDArray[np.uint8]) -> bool:
         spelled += np.count_nonzero(is_spelled)
         repeated += np.count_nonzero(is_spelled & (dotted == rows[0]))
         runs += np.count_nonzero(is_spelled[:, :-1] & is_dot[:, 1:])
-    return repeated <= FEW_REPEATED * spelled or (spelled < dots and spelled < 3 * runs)
+    return bool(repeated <= FEW_REPEATED * spelled or (spelled < dots and spelled < 3 * runs))
 
 
 def name_apart(parts: Sequence[Records]) -> None:
