@@ -227,7 +227,7 @@ def test_plot_draws_what_the_builders_do(command, tmp_path):
         "plot", "-", "-o", tmp_path / "b.svg", *flags[:6], *flags[7:], input=built.stdout
     )
     assert (built.stderr, drawn.stderr, drawn.stdout) == ("", "", "")
-    assert {"Spain", "cattle", "ST (ring 2)", "2023-12"} <= set(svg_texts(tmp_path / "a.svg"))
+    assert {"Spain", "cattle", "ST (ring 2)", "2024-01"} <= set(svg_texts(tmp_path / "a.svg"))
     assert sorted(svg_texts(tmp_path / "a.svg")) == sorted(svg_texts(tmp_path / "b.svg"))
 
 
