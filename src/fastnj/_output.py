@@ -13,15 +13,14 @@ from dataclasses import dataclass, field
 from typing import IO, Any
 
 from fastnj._errors import InputError
-from fastnj._result_kinds import COMPRESSORS as COMPRESSORS
 from fastnj._result_kinds import (
     KINDS,
     PICTURE_SUFFIXES,
     compressor_of,
     holds_other_data,
+    suffix_of,
     suits_suffix,
 )
-from fastnj._result_kinds import suffix_of as suffix_of
 
 Writable = str | os.PathLike[str] | IO[bytes]
 
@@ -88,12 +87,6 @@ def check_output(target: Writable, kind: str, any_suffix: bool = False) -> None:
     if suffix_of(path) in PICTURE_SUFFIXES and kind in ("tree", "edges"):
         cause += "; `plot` draws a tree, as does --plot"
     raise InputError(cause)
-
-
-def check_suffix(target: Writable, format: str) -> None:
-    """Do as `check_output`, by the name of a format."""
-    if format != "text":
-        check_output(target, {"Newick": "tree"}.get(format, "matrix"))
 
 
 def check_folder(folder: str) -> None:

@@ -125,7 +125,7 @@ def test_a_tree_of_unknown_origin_is_rebuilt_and_data_are_kept(run):
     assert (done.returncode, "1 written, 0 already there, 1 failed" in done.stderr) == (1, True)
     assert Path("trees/gene2.nwk").read_text() == Path("clean.fasta").read_text()
     assert "1 written, 1 already" in run("batch gene1.fasta gene2.fasta -o trees --force").stderr
-    shutil.copy("clean.fasta", TREE)
+    shutil.copy("last_week.fasta", TREE)
     assert "is the input" in run(f"batch {TREE} -o trees --force").stderr
 
 

@@ -32,13 +32,6 @@ def add_commands(commands: options.Commands) -> None:
     parser.add_argument(
         "--precision", type=options.at_least(0), metavar="N", help="round to N decimals"
     )
-    parser.add_argument(
-        "--profiles",
-        dest="format",
-        action="store_const",
-        const="profiles",
-        help="FILE is a table of allele profiles (default: by content)",
-    )
     options.add_alignment_options(parser)
     options.add_resources(parser)
 

@@ -14,7 +14,7 @@ from fastnj._result_kinds import suffix_of
 Cell = str | float | None
 
 
-def claim_table(path: str, kind: str | None = None) -> None:
+def claim_table(path: str, kind: str) -> None:
     """Fail now, and not after a long run, if this kind of table could not be written there."""
     claim(path, kind)
     if suffix_of(path) == ".xlsx":

@@ -160,7 +160,9 @@ def _build_family(task: Task) -> tuple[Tree, list[str]]:
             source.name = task.family.origin
         elif isinstance(content, Records):
             try:
-                source = to_alignment(content, keywords.get("alphabet"))
+                source = to_alignment(
+                    content, keywords.get("alphabet"), keywords.get("repeated_names")
+                )
                 keywords |= {"encoding": None, "whole_names": None}  # they have had their effect
             except InputError as error:
                 raise InputError(f"{task.family.origin}: {error}") from None

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from fastnj._errors import listed, warn
 from fastnj._labels import Labels, check_distinct, made_distinct
-from fastnj._result_kinds import NEXUS_SUFFIXES as NEXUS_SUFFIXES
 from fastnj._tree.arrays import TreeArrays
 from fastnj._tree.metadata import Metadata
 from fastnj._tree.newick import format_newick, quote
