@@ -200,8 +200,11 @@ def _seconds(time_limit: float | None) -> float:
 
 
 def _nj_tree(characters: Characters, team: ThreadTeam) -> TreeArrays:
-    # Saturation does not matter to a first guess.
-    with collecting_warnings(), start_run(Options(model="p"), part_on=team) as run:
+    # Saturation, ambiguity codes and misaligned rows do not matter to a first guess.
+    with (
+        collecting_warnings(),
+        start_run(Options(ambiguous="unknown", misaligned="keep", model="p"), part_on=team) as run,
+    ):
         loaded = prepare(characters.alignment, None, run).take(run)
     return in_order_of(characters.labels, JOININGS["nj"].tree(loaded, team))
 
