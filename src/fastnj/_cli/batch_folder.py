@@ -102,7 +102,8 @@ def _digest_family(family: Family, job: str) -> bytes:
     digest = hashlib.sha256(job.encode())
     content = family.content
     if isinstance(content, Records):
-        digest.update(repr([content.names, content.lengths, content.alphabet]).encode())
+        fields = [content.names, content.headers, content.lengths, content.alphabet]
+        digest.update(repr(fields).encode())
         digest.update(content.fault.encode(errors="replace") + content.texts)
     elif isinstance(content, bytes):
         digest.update(content)
