@@ -343,9 +343,8 @@ def test_a_fasta_made_from_a_vcf():
     rows = ["0/2 0/0 1/3", "0/2 2/2 0/2", "2/3 0/1 3/3", "0/0 0/0 1/1", ". 0/0 0/0"]
     found = fastnj.pairwise_distances(sequences, ambiguous="heterozygous")
     assert np.array_equal(found, plain_distances([row.split() for row in rows]))
-    with pytest.warns(InputWarning) as caught:
+    with pytest.raises(fastnj.InputError, match="--ambiguous heterozygous"):
         fastnj.pairwise_distances(FOLDER / "het_iupac.fa", "p")
-    assert "--ambiguous heterozygous" in str(caught[0].message)
 
 
 @quiet

@@ -206,7 +206,9 @@ def add_encoding(parser: argparse.ArgumentParser) -> None:
         check_encoding(name)
         return name
 
-    parser.add_argument("--encoding", type=encoding, help="of an old file, such as cp1251")
+    parser.add_argument(
+        "--encoding", type=encoding, help="of text that is not UTF-8, such as cp1252 or utf-16"
+    )
 
 
 def add_files(parser: argparse.ArgumentParser, holds: str) -> None:

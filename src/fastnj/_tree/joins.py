@@ -135,7 +135,7 @@ def _weighbor_joins(
         )
     if storage.size > MOST_TAXA_FOR_WEIGHBOR:
         limit = f"the limit for Weighbor is {MOST_TAXA_FOR_WEIGHBOR:,} taxa"
-        raise InputError(f"{limit}, and there are {storage.size:,}; use infer")
+        raise InputError(f"{limit}, and there are {storage.size:,}; use `fastnj infer`")
     if storage.largest > LARGEST_FOR_WEIGHBOR:
         raise InputError(f"Weighbor needs distances per site, and one is {storage.largest:g}")
     order = ranks.argsort().astype(np.int32)
