@@ -36,7 +36,7 @@
     const known = content.facts
       .map(([title, cells]) => [title, taxa.map((taxon) => cells[taxon]).filter(Boolean)])
       .filter(([, values]) => values.length);
-    knunlisted.splice(MOST_FACTS, knunlisted.length - MOST_FACTS - 1); // the branch length is last
+    known.splice(MOST_FACTS, known.length - MOST_FACTS - 1); // the branch length is last
     return known.map(([title, values]) => `${title}: ${taxa.length > 1 ? tally(values) : values}`);
   }
   function hoverOf(tip) {
