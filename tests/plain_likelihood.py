@@ -4,8 +4,8 @@ import numpy as np
 import scipy.linalg
 import scipy.stats
 
-from fastnj._alphabets import ALPHABETS
-from fastnj._models.substitution import protein_model
+from fastnj._data.alphabets import ALPHABETS
+from fastnj._data.substitution import protein_model
 
 
 def gamma_rates(shape):

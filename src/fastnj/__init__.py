@@ -12,73 +12,73 @@ _register_old_names()
 # A name is imported when it is first used, so that a small job starts quickly.
 _SUBMODULES = ("analysis", "parsimony", "simulate")
 _HOMES = {
-    "Alignment": "_values.alignment",
-    "DistanceMatrix": "_values.matrix",
-    "Genotypes": "_values.genotypes",
+    "Alignment": "_data.characters.alignment",
+    "DistanceMatrix": "_data.matrix.distance_matrix",
+    "Genotypes": "_data.characters.genotypes",
     "InputError": "_errors",
     "InputWarning": "_errors",
-    "Node": "_values.node",
-    "Profiles": "_values.profiles",
-    "SpanningTree": "_values.spanning_tree",
-    "Tree": "_values.tree",
-    "add": "_methods.add",
-    "bionj": "_methods.nj",
-    "bootstrap": "_methods.bootstrap",
-    "build_trees": "_methods.batch",
-    "cluster": "_methods.upgma",
-    "cluster_summary": "_methods.threshold_clusters",
-    "common_refinement": "_methods.compatibility",
-    "compatible": "_methods.compatibility",
-    "consensus": "_methods.comparison",
-    "infer": "_methods.infer",
-    "minimum_spanning_tree": "_methods.minimum_spanning_tree",
-    "nj": "_methods.nj",
-    "pairwise_distances": "_methods.distances",
+    "Node": "_data.tree.node",
+    "Profiles": "_data.characters.profiles",
+    "SpanningTree": "_data.spanning_tree",
+    "Tree": "_data.tree.tree",
+    "add": "_api.add",
+    "bionj": "_api.nj",
+    "bootstrap": "_api.bootstrap",
+    "build_trees": "_api.batch",
+    "cluster": "_api.upgma",
+    "cluster_summary": "_api.threshold_clusters",
+    "common_refinement": "_api.compatibility",
+    "compatible": "_api.compatibility",
+    "consensus": "_api.comparison",
+    "infer": "_api.infer",
+    "minimum_spanning_tree": "_api.minimum_spanning_tree",
+    "nj": "_api.nj",
+    "pairwise_distances": "_api.distances",
     "read_alignment": "_io.alignment.formats",
     "read_alignments": "_io.alignment.formats",
     "read_genotypes": "_io.samples.formats",
-    "read_matrix": "_methods.read_matrix",
+    "read_matrix": "_api.read_matrix",
     "read_newick": "_io.trees",
     "read_profiles": "_io.samples.formats",
     "read_trees": "_io.trees",
     "recording": "_record",
-    "refine": "_methods.refine",
-    "robinson_foulds": "_methods.comparison",
-    "threshold_clusters": "_methods.threshold_clusters",
-    "upgma": "_methods.upgma",
-    "weighbor": "_methods.weighbor",
+    "refine": "_api.refine",
+    "robinson_foulds": "_api.comparison",
+    "threshold_clusters": "_api.threshold_clusters",
+    "upgma": "_api.upgma",
+    "weighbor": "_api.weighbor",
     "write_matrix": "_io.matrix.writer",
 }
 
 if _typing.TYPE_CHECKING:
     from fastnj import analysis, parsimony, simulate
-    from fastnj._errors import InputError, InputWarning
+    from fastnj._runtime.errors import InputError, InputWarning
     from fastnj._io.alignment.formats import read_alignment, read_alignments
     from fastnj._io.matrix.writer import write_matrix
     from fastnj._io.samples.formats import read_genotypes, read_profiles
     from fastnj._io.trees import read_newick, read_trees
-    from fastnj._methods.add import add
-    from fastnj._methods.batch import build_trees
-    from fastnj._methods.bootstrap import bootstrap
-    from fastnj._methods.comparison import consensus, robinson_foulds
-    from fastnj._methods.compatibility import common_refinement, compatible
-    from fastnj._methods.distances import pairwise_distances
-    from fastnj._methods.infer import infer
-    from fastnj._methods.minimum_spanning_tree import minimum_spanning_tree
-    from fastnj._methods.nj import bionj, nj
-    from fastnj._methods.read_matrix import read_matrix
-    from fastnj._methods.refine import refine
-    from fastnj._methods.threshold_clusters import cluster_summary, threshold_clusters
-    from fastnj._methods.upgma import cluster, upgma
-    from fastnj._methods.weighbor import weighbor
-    from fastnj._record import recording
-    from fastnj._values.alignment import Alignment
-    from fastnj._values.genotypes import Genotypes
-    from fastnj._values.matrix import DistanceMatrix
-    from fastnj._values.node import Node
-    from fastnj._values.profiles import Profiles
-    from fastnj._values.spanning_tree import SpanningTree
-    from fastnj._values.tree import Tree
+    from fastnj._api.add import add
+    from fastnj._api.batch import build_trees
+    from fastnj._api.bootstrap import bootstrap
+    from fastnj._api.comparison import consensus, robinson_foulds
+    from fastnj._api.compatibility import common_refinement, compatible
+    from fastnj._api.distances import pairwise_distances
+    from fastnj._api.infer import infer
+    from fastnj._api.minimum_spanning_tree import minimum_spanning_tree
+    from fastnj._api.nj import bionj, nj
+    from fastnj._api.read_matrix import read_matrix
+    from fastnj._api.refine import refine
+    from fastnj._api.threshold_clusters import cluster_summary, threshold_clusters
+    from fastnj._api.upgma import cluster, upgma
+    from fastnj._api.weighbor import weighbor
+    from fastnj._runtime.record import recording
+    from fastnj._data.characters.alignment import Alignment
+    from fastnj._data.characters.genotypes import Genotypes
+    from fastnj._data.matrix.distance_matrix import DistanceMatrix
+    from fastnj._data.tree.node import Node
+    from fastnj._data.characters.profiles import Profiles
+    from fastnj._data.spanning_tree import SpanningTree
+    from fastnj._data.tree.tree import Tree
 else:  # hidden from type checkers, which would then accept any name
 
     def __getattr__(name: str) -> object:

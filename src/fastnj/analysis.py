@@ -9,20 +9,20 @@ Examples
 True
 """
 
-from fastnj._methods.analysis.balanced_length import balanced_length
-from fastnj._methods.analysis.count_trees import count_trees
-from fastnj._methods.analysis.least_squares import fit_error, fit_lengths
-from fastnj._methods.analysis.log_likelihood import log_likelihood
-from fastnj._methods.analysis.steps import Step, Steps, nj_steps, upgma_steps
-from fastnj._methods.analysis.tie_sensitivity import TieSensitivity, tie_sensitivity
-from fastnj._methods.analysis.tree_likeness import (
+from fastnj._api.analysis.balanced_length import balanced_length
+from fastnj._api.analysis.count_trees import count_trees
+from fastnj._api.analysis.least_squares import fit_error, fit_lengths
+from fastnj._api.analysis.log_likelihood import log_likelihood
+from fastnj._api.analysis.steps import Step, Steps, nj_steps, upgma_steps
+from fastnj._api.analysis.tie_sensitivity import TieSensitivity, tie_sensitivity
+from fastnj._api.analysis.tree_likeness import (
     additive_tree,
     check_additive,
     check_metric,
     check_ultrametric,
     ultrametric_tree,
 )
-from fastnj._values.witness import Check, Witness, WitnessError
+from fastnj._data.witness import Check, Witness, WitnessError
 
 __all__ = [
     "Check",

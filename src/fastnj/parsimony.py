@@ -11,13 +11,13 @@ Examples
 6
 """
 
-from fastnj._methods.parsimony.perfect_phylogeny import (
+from fastnj._api.parsimony.perfect_phylogeny import (
     ConflictError,
     PerfectPhylogeny,
     perfect_phylogeny,
 )
-from fastnj._methods.parsimony.score import AncestralStates, ancestral_states, score
-from fastnj._methods.parsimony.search import (
+from fastnj._api.parsimony.score import AncestralStates, ancestral_states, score
+from fastnj._api.parsimony.search import (
     ExactSearch,
     branch_and_bound,
     search,

@@ -7,6 +7,6 @@ Examples
 0
 """
 
-from fastnj._methods.simulate import distances, random_tree, sequences
+from fastnj._api.simulate import distances, random_tree, sequences
 
 __all__ = ["distances", "random_tree", "sequences"]

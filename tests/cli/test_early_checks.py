@@ -10,7 +10,7 @@ import pytest
 from helpers import CASES, ROOT, RRNA, SIMULATED
 
 import fastnj
-from fastnj._build.methods import Method
+from fastnj._pipeline.methods import Method
 from fastnj._cli import compare, parsimony, refine
 from fastnj._cli.main import main, make_parser
 

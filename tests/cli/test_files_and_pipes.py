@@ -12,7 +12,7 @@ import pytest
 from helpers import RRNA, run_python
 
 import fastnj
-from fastnj import _output
+from fastnj._runtime import output as _output
 
 NEWICK = fastnj.nj(RRNA).to_newick() + "\n"
 

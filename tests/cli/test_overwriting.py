@@ -10,7 +10,7 @@ import pytest
 from Bio import Phylo
 
 import fastnj
-from fastnj._result_kinds import KINDS, holds_other_data
+from fastnj._runtime.result_kinds import KINDS, holds_other_data
 
 TREE = "((Ana:1,Bor:1):1,Cyr:1,Dun:1);\n"
 DATA = {

@@ -15,11 +15,11 @@ import pytest
 from helpers import CASES, ROOT, RRNA, SIMULATED
 
 import fastnj
-from fastnj._build import citations
-from fastnj._build.methods import METHODS
+from fastnj._pipeline import citations
+from fastnj._pipeline.methods import METHODS
 from fastnj._cli.main import main
-from fastnj._models.distances import MODELS
-from fastnj._models.substitution import ALL_LIKELIHOOD_MODELS
+from fastnj._distance.models import MODELS
+from fastnj._data.substitution import ALL_LIKELIHOOD_MODELS
 
 pytestmark = pytest.mark.filterwarnings("always::fastnj.InputWarning")
 

@@ -18,12 +18,12 @@ from hypothesis import strategies as st
 
 import fastnj
 from fastnj import simulate
-from fastnj._alphabets import AMINO_ACIDS
+from fastnj._data.alphabets import AMINO_ACIDS
 from fastnj._cli.main import main
-from fastnj._files.source import open_source
-from fastnj._io import fasttree as files
-from fastnj._models.substitution import protein_model, rate_model
-from fastnj._run import Run
+from fastnj._io.source import open_source
+from fastnj.compat._fasttree import files
+from fastnj._data.substitution import protein_model, rate_model
+from fastnj._runtime.run import Run
 from fastnj.compat import fasttree
 from fastnj.compat._fasttree.flags import FLAGS, REFUSED
 
@@ -465,7 +465,8 @@ def test_links_act_as_fasttree(ours, tmp_path):
     [("FastTree", None, 1), ("FastTree", "2", 2), ("FastTreeMP", None, 8), ("FastTreeMP", "3", 3)],
 )
 def test_threads_follow_the_name_and_the_variable(name, variable, threads, ours, monkeypatch):
-    from fastnj import _machine, _progress
+    from fastnj._runtime import machine as _machine
+    from fastnj._runtime import progress as _progress
 
     monkeypatch.setattr(sys, "argv", [f"bin/{name}"])
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16))
@@ -523,7 +524,7 @@ def test_damaged_files_raise_only_input_errors(start, pieces):
 
 @pytest.mark.parametrize("flags", ["", "-noml -nosupport"])
 def test_a_large_alignment_is_built_in_pieces(flags, ours, monkeypatch):
-    for name in ("_options.MOST_TAXA_FOR_WHOLE", "_options.PIECE_TAXA", "_build.pieces.PIECE_TAXA"):
+    for name in ("_options.MOST_TAXA_FOR_WHOLE", "_options.PIECE_TAXA", "_pipeline.pieces.PIECE_TAXA"):
         monkeypatch.setattr(f"fastnj.{name}", 100)
     sizes, triangle = [], Run.triangle
     monkeypatch.setattr(Run, "triangle", lambda *own: sizes.append(own[1]) or triangle(*own))

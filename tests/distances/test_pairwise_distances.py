@@ -84,7 +84,7 @@ def test_against_the_formulas(instruction_set, alphabet, rng, taxa, columns, cha
 @pytest.mark.parametrize("change", [0.004, 0.3])
 @pytest.mark.filterwarnings("ignore:.*codes for two bases")
 def test_many_blocks_slabs_and_threads(change, monkeypatch):
-    monkeypatch.setattr("fastnj._matrix.mapped.BYTES_PER_SLAB", 60_000)
+    monkeypatch.setattr("fastnj._runtime.mapped.BYTES_PER_SLAB", 60_000)
     rows = random_rows(np.random.default_rng(0), "dna", 1100, 400, change)
     states = [(rows == state).astype(float) for state in "ACGT"]
     expected = sum(states) @ sum(states).T - sum(state @ state.T for state in states)

@@ -21,8 +21,9 @@ from variant_files import WRITERS, of_samples, random_rows, write_vcf
 import fastnj
 from fastnj import Genotypes, InputError, InputWarning
 from fastnj._cli.main import main
-from fastnj._distances import draws, populations
-from fastnj._values import genotypes
+from fastnj._distance import draws
+from fastnj._distance import populations
+from fastnj._data.characters import genotypes
 
 quiet = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 MODELS = "fst", "nei", "chord"

@@ -329,5 +329,5 @@ def test_blanks_around_a_title_do_not_make_it_a_locus():
 @pytest.mark.parametrize("path", sorted(FOLDER.iterdir()), ids=lambda path: path.name)
 def test_a_table_read_in_slabs_gives_the_same_profiles(path, monkeypatch):
     whole = pickle.dumps(fastnj.read_profiles(path))
-    monkeypatch.setattr("fastnj._matrix.mapped.BYTES_PER_SLAB", 1)
+    monkeypatch.setattr("fastnj._runtime.mapped.BYTES_PER_SLAB", 1)
     assert pickle.dumps(fastnj.read_profiles(path)) == whole

@@ -8,12 +8,12 @@ from helpers import ROOT
 
 import fastnj
 from fastnj import simulate
-from fastnj._build.prepare import prepare
-from fastnj._distances import counting
-from fastnj._distances.packed_sites import PackedSites
+from fastnj._pipeline.sources import prepare
+from fastnj._distance import counting
+from fastnj._distance.packed_sites import PackedSites
 from fastnj._kernels.storage.triangle import Triangle
-from fastnj._options import Options
-from fastnj._run import start_run
+from fastnj._runtime.options import Options
+from fastnj._runtime.run import start_run
 
 TREE = simulate.random_tree(150, mean_length=0.02, seed=1)
 DNA = simulate.sequences(TREE, 700, seed=1)
@@ -67,7 +67,7 @@ def test_sites_are_held_packed_only_once_under_a_budget_or_before_likelihood(opt
         packed.add(made := PackedSites(*given))
         return made
 
-    monkeypatch.setattr("fastnj._distances.source.PackedSites", pack)
+    monkeypatch.setattr("fastnj._distance.source.PackedSites", pack)
     fastnj.infer(DNA, **options)
     assert len(held) > 1
     assert not any(held)

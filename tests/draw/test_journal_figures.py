@@ -17,8 +17,8 @@ from PIL import Image
 from fastnj import InputError, Tree
 from fastnj._cli.main import main
 from fastnj._draw.colours import chosen_colours
-from fastnj._files.metadata import read_table
-from fastnj._tree.metadata import new_names
+from fastnj._io.metadata.reader import read_table
+from fastnj._io.metadata.table import new_names
 
 TREE = Tree.from_newick("(((a:1,b:1)95:2,c:1)60:2,(d:1,e:1)70:2,f:3);")
 HOSTS = dict(zip("abcdef", ["cow", "cow", "pig", "hen", "hen", "pig"], strict=True))

@@ -8,7 +8,7 @@ from scipy.cluster import hierarchy
 
 import fastnj
 from fastnj import DistanceMatrix, InputError, Tree, simulate
-from fastnj._draw import heat_map
+from fastnj._draw.figures import heat_map
 
 SMALL = DistanceMatrix([0.5, 2, 12.25], ["A", "<b>&", "C"])
 

@@ -16,7 +16,7 @@ import fastnj
 from fastnj import InputError
 from fastnj._cli.main import main
 from fastnj._draw.options import PictureOptions
-from fastnj._draw.spanning import SHADE, compose_spanning
+from fastnj._draw.spanning.picture import SHADE, compose_spanning
 
 # Samples on a line, so that a distance is a difference.
 PLACES = {"a": 0, "b": 0, "c": 0, "d": 0, "e": 2, "f": 7, "g": 16, "h": 300, "i": 301}

@@ -9,7 +9,7 @@ from helpers import CASES
 
 import fastnj
 from fastnj import InputError
-from fastnj._errors import collecting_warnings
+from fastnj._runtime.errors import collecting_warnings
 
 ROWS = {"Ana": "ACGTACGTACGTAC", "Bor": "ACGTACGAACGT-C", "Cyr": "ACCTACGTTCGTAC"}
 PLAIN = "".join(f"{name}  {text}\n" for name, text in ROWS.items())

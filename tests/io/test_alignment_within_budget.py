@@ -9,7 +9,7 @@ from helpers import run_python
 import fastnj
 from fastnj import simulate
 from fastnj._io.alignment import records
-from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._runtime.memory_plan import MemoryPlan
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 
@@ -47,7 +47,7 @@ def test_the_same_tree_from_a_scratch_file(kind, tmp_path, monkeypatch):
     (path := tmp_path / "in").write_text(FILES[kind])
     kinds, real = [], records.Records.residues
     monkeypatch.setattr(records, "BYTES_PER_SLAB", 900)
-    monkeypatch.setattr("fastnj._matrix.mapped.BYTES_PER_SLAB", 900)
+    monkeypatch.setattr("fastnj._runtime.mapped.BYTES_PER_SLAB", 900)
     monkeypatch.setattr(
         records.Records, "residues", lambda self: kinds.append(type(real(self))) or real(self)
     )

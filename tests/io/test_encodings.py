@@ -8,7 +8,7 @@ import pytest
 import fastnj
 from fastnj import InputError
 from fastnj._cli.main import MODULES
-from fastnj._files import source
+from fastnj._io import source
 
 MATRIX = "3\nCéu\nBor 1\nAna 2 3\n"
 FILES = {

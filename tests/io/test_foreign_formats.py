@@ -8,7 +8,7 @@ from helpers import CASES
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fastnj._files.foreign import describe_foreign
+from fastnj._io.foreign import describe_foreign
 
 FILES = [
     ("TNT file", "xread\n'a title'\n4 2\na 0101\nb 0011\n;\n"),

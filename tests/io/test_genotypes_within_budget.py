@@ -7,7 +7,7 @@ import pytest
 from helpers import run_python
 
 import fastnj
-from fastnj._values import genotypes
+from fastnj._data.characters import genotypes
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 

@@ -13,7 +13,7 @@ from variant_files import WRITERS, of_samples, random_rows, write_vcf
 
 import fastnj
 from fastnj import InputError, InputWarning
-from fastnj._values import genotypes
+from fastnj._data.characters import genotypes
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 NAMES = list("abcdef")

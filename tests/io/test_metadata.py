@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fastnj import InputError, InputWarning, Tree
-from fastnj._files.metadata import read_table
-from fastnj._tree.metadata import matched, matched_groups, table_of_frame
+from fastnj._io.metadata.reader import read_table
+from fastnj._io.metadata.table import matched, matched_groups, table_of_frame
 
 TAXA = ("a", "é", "007")
 PLAIN = "name,host\na,cow\né,pig\n007,hen\n"

@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist
 
 import fastnj
 from fastnj import Genotypes, InputError, InputWarning
-from fastnj._values import genotypes as genotypes_module
+from fastnj._data.characters import genotypes as genotypes_module
 
 FOLDER = CASES / "misread"
 NAMES = ["Ana", "Bor", "Cyr", "Dun", "Eld", "Fen", "Gil"]

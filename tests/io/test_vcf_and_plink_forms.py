@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import fastnj
 from fastnj import Genotypes, InputError, InputWarning
-from fastnj._values import genotypes as genotypes_module
+from fastnj._data.characters import genotypes as genotypes_module
 
 FOLDER = CASES / "misread"
 HEADER = "##fileformat=VCFv4.5\n#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c\n"

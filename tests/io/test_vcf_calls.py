@@ -12,7 +12,7 @@ from variant_files import of_samples, random_rows, write_bed, write_vcf
 
 import fastnj
 from fastnj import InputError
-from fastnj._values import genotypes
+from fastnj._data.characters import genotypes
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 PAIRS = [{"Ana", "Bor"}, {"Cyr", "Dun"}]

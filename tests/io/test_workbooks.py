@@ -11,8 +11,8 @@ from openpyxl.styles import Font
 
 import fastnj
 from fastnj import InputError, InputWarning
-from fastnj._files.metadata import read_table
-from fastnj._files.workbooks import write_sheet
+from fastnj._io.metadata.reader import read_table
+from fastnj._io.workbooks import write_sheet
 
 PROFILES = [["name", "x", "y", "z"], ["a", 11, 12, 13], ["b", 11, 14, 15], ["c", 16, 14, 17]]
 SQUARE = [[None, "a", "b", "c"], ["a", None, 0.5, 0.5], ["b", 0.5, None, 1e-5], ["c", 0.5, 1e-5]]

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import fastnj
-from fastnj._alphabets import ALPHABETS
-from fastnj._distances.alike_rows import AlikeRows
+from fastnj._data.alphabets import ALPHABETS
+from fastnj._distance.alike_rows import AlikeRows
 from fastnj._kernels.distances import residues
 from fastnj._kernels.likelihood.patterns import hash_columns, take_columns
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._matrix.memory_plan import MemoryPlan
-from fastnj._values.states import states_of
+from fastnj._runtime.memory_plan import MemoryPlan
+from fastnj._data.characters.states import states_of
 
 
 @pytest.mark.parametrize("letters", ["AAAAAAAAACGTN-R", "AAAAAAAAAAAAAAAAAAACDEFGHIKLMNPQRSTVWYX-"])

@@ -11,7 +11,7 @@ import fastnj
 from fastnj._kernels.join.rapid import RapidSearch
 from fastnj._kernels.join.update_rules import NeighborJoining
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._tree.joins import join
+from fastnj._distance.trees.joins import join
 
 pytestmark = pytest.mark.filterwarnings("ignore:the budget of")
 

@@ -6,16 +6,16 @@ import pytest
 
 import fastnj
 from fastnj import simulate
-from fastnj._distances.sites import Sites
+from fastnj._distance.sites import Sites
 from fastnj._kernels.likelihood.rounds import Round
 from fastnj._kernels.tree.partition import Partition
 from fastnj._likelihood.patterns import patterns_of
 from fastnj._likelihood.search import Search
-from fastnj._options import Options
-from fastnj._run import start_run
-from fastnj._tree.minimum_evolution import in_standard_form
-from fastnj._tree.neighbors import lengths_of, neighbors_of, tree_of
-from fastnj._values.states import states_of
+from fastnj._runtime.options import Options
+from fastnj._runtime.run import start_run
+from fastnj._distance.trees.minimum_evolution import in_standard_form
+from fastnj._data.tree.neighbors import lengths_of, neighbors_of, tree_of
+from fastnj._data.characters.states import states_of
 
 
 @pytest.fixture

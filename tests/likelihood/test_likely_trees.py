@@ -10,7 +10,7 @@ from helpers import SIMULATED, every_way, public, run_python, shuffled_sequences
 
 import fastnj
 from fastnj import Tree, simulate
-from fastnj._matrix import memory_plan
+from fastnj._runtime import memory_plan
 from fastnj.analysis import log_likelihood
 
 pytestmark = pytest.mark.filterwarnings("ignore:(estimated|.* maximum distance)")
@@ -204,7 +204,7 @@ def test_a_small_budget_is_kept_with_the_same_tree(shape, tmp_path):
     code = """
         import sys
         from fastnj import infer
-        from fastnj._machine import resident_memory
+        from fastnj._runtime.machine import resident_memory
         budget = resident_memory() + (30 << 20)
         tree = infer(sys.argv[1], memory=budget if sys.argv[2:] else None, threads=1)
         peak = [line for line in open("/proc/self/status") if "VmHWM" in line][0].split()[1]

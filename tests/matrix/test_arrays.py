@@ -14,7 +14,9 @@ from hypothesis import given
 from scipy.spatial.distance import squareform
 
 import fastnj
-from fastnj import DistanceMatrix, InputError, _machine
+from fastnj import DistanceMatrix
+from fastnj import InputError
+from fastnj._runtime import machine as _machine
 
 TAXA = 70
 SQUARE = stock.small_integers(np.random.default_rng(0), TAXA)

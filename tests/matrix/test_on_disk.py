@@ -17,8 +17,8 @@ from scipy.spatial.distance import squareform
 
 import fastnj
 from fastnj import InputError, InputWarning, simulate
-from fastnj._matrix import memory_plan
-from fastnj._matrix.pair_storage import GrowingTriangle
+from fastnj._runtime import memory_plan
+from fastnj._io.matrix.pair_storage import GrowingTriangle
 
 pytestmark = pytest.mark.filterwarnings("ignore:the budget of")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="looks in /proc")
@@ -93,7 +93,7 @@ def test_every_readable_file(logs, monkeypatch):
 @pytest.mark.parametrize("order", ["by rows", "random"])
 def test_pairs_that_outgrow_memory_and_their_dtype(memory, order, logs, monkeypatch):
     monkeypatch.setattr("fastnj._io.matrix.pairs.BATCH", 50)
-    monkeypatch.setattr("fastnj._matrix.dtypes.MOST_TAXA_IN_DOUBLE", 100)
+    monkeypatch.setattr("fastnj._runtime.dtypes.MOST_TAXA_IN_DOUBLE", 100)
     rng = np.random.default_rng(0)
     square = stock.noisy(rng, 150)
     cells = [(i, j) for i in range(150) for j in range(i)]
@@ -161,7 +161,7 @@ def test_a_full_disk_is_a_clear_error(when, tmp_path):
         """
         import resource, signal, sys, numpy as np
         from fastnj import nj
-        from fastnj._matrix.disk import DiskMatrix
+        from fastnj._runtime.disk import DiskMatrix
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         def fill(*_):
             resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10))
@@ -235,7 +235,7 @@ def test_the_pages_of_a_mapped_triangle_are_given_back(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("method", [fastnj.nj, fastnj.upgma])
 def test_a_tight_budget_makes_no_triangle_for_a_few_pairs(method, monkeypatch):
-    monkeypatch.setattr("fastnj._matrix.pair_storage.GrowingTriangle.grow", None)
+    monkeypatch.setattr("fastnj._io.matrix.pair_storage.GrowingTriangle.grow", None)
     if method is fastnj.nj:
         monkeypatch.setattr("fastnj._io.matrix.pairs.BATCH", 1600)
     with pytest.raises(InputError, match="most pairs are missing"):

@@ -6,10 +6,10 @@ from helpers import every_way, shuffled_sequences, write_fasta
 
 import fastnj
 from fastnj import Tree, simulate
-from fastnj._build import placement
-from fastnj._methods.add import added
-from fastnj._options import Options
-from fastnj._run import Run
+from fastnj._pipeline import placement
+from fastnj._api.add import added
+from fastnj._runtime.options import Options
+from fastnj._runtime.run import Run
 
 pytestmark = pytest.mark.filterwarnings("ignore:(estimated|these are far)")
 
@@ -109,7 +109,7 @@ def test_one_input_one_tree(likelihood):
 def test_the_old_taxa_are_searched_a_block_at_a_time(monkeypatch):
     old, options = TRUE.subset(OLD), Options(likelihood=False)
     expected = added(old, DNA, None, options)
-    monkeypatch.setattr("fastnj._distances.neighbors.OTHERS_AT_ONCE", 90)
+    monkeypatch.setattr("fastnj._distance.neighbors.OTHERS_AT_ONCE", 90)
     assert added(old, DNA, None, options) == expected
 
 

@@ -8,9 +8,9 @@ import pytest
 
 import fastnj
 from fastnj import Tree, simulate
-from fastnj._build import placement
-from fastnj._methods.add import added
-from fastnj._options import Options
+from fastnj._pipeline import placement
+from fastnj._api.add import added
+from fastnj._runtime.options import Options
 
 pytestmark = pytest.mark.filterwarnings("ignore:these are far")
 

@@ -10,8 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastnj
-from fastnj import InputError, Tree, _executors, simulate
-from fastnj._machine import thread_count
+from fastnj import InputError
+from fastnj import Tree
+from fastnj._runtime import executors as _executors
+from fastnj import simulate
+from fastnj._runtime.machine import thread_count
 
 
 def supports(tree):

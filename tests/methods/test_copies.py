@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import fastnj
 from fastnj import simulate
-from fastnj._distances import source
-from fastnj._matrix import identical
+from fastnj._distance import source
+from fastnj._data.matrix import identical
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 
@@ -104,7 +104,7 @@ def test_replicates_share_rows_unless_one_loses_all_its_sites(method, sizes, mon
     tree = fastnj.bootstrap(sequences, 30, method=method)
     assert len(set(sizes)) == 2
     assert max(sizes) <= 14
-    monkeypatch.setattr("fastnj._tree.joins.Joining.takes_shared_rows", lambda *_: False)
+    monkeypatch.setattr("fastnj._distance.trees.joins.Joining.takes_shared_rows", lambda *_: False)
     assert tree == fastnj.bootstrap(sequences, 30, method=method)
 
 

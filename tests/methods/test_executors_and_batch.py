@@ -12,8 +12,8 @@ from helpers import RRNA, SIMULATED, run_python, write_fasta
 
 import fastnj
 from fastnj import InputError, InputWarning, simulate
-from fastnj._executors import open_executor
-from fastnj._values.states import States
+from fastnj._runtime.executors import open_executor
+from fastnj._data.characters.states import States
 
 
 def family(seed, taxa=8):
@@ -126,8 +126,8 @@ def tasks_seen(dask_scheduler):
 
 
 def test_a_worker_killed_among_the_pieces(client, monkeypatch):
-    monkeypatch.setattr("fastnj._options.PIECE_TAXA", 200)
-    monkeypatch.setattr("fastnj._build.pieces.PIECE_TAXA", 200)
+    monkeypatch.setattr("fastnj._runtime.options.PIECE_TAXA", 200)
+    monkeypatch.setattr("fastnj._pipeline.pieces.PIECE_TAXA", 200)
     alignment, options = family(0, 3000), {"pieces": True, "likelihood": False}
     progress, killed = killing(client)
     tree = fastnj.infer(alignment, executor=client, progress=progress, **options)
@@ -155,7 +155,7 @@ def test_an_error_in_a_process_comes_home():
 def test_a_pool_leaves_nothing_running_and_ends_no_other_process(has_started):
     code = f"""if True:
         import multiprocessing, threading, time
-        from fastnj._executors import open_executor
+        from fastnj._runtime.executors import open_executor
         other = multiprocessing.Process(target=time.sleep, args=[600], daemon=True)
         other.start()
         with open_executor(None, 2) as pool:
@@ -173,7 +173,7 @@ def test_ctrl_c_does_not_reach_a_process_even_as_it_starts():
     code = """if True:
         import os, signal
         from multiprocessing.process import BaseProcess
-        from fastnj._executors import open_executor
+        from fastnj._runtime.executors import open_executor
         start = BaseProcess.start
         BaseProcess.start = lambda self: start(self) or os.kill(self.pid, signal.SIGINT)
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -279,7 +279,7 @@ def test_a_missing_end_mark_or_a_pipe_fails_only_its_own_family(tmp_path):
 def test_workers_end_with_a_parent_that_is_killed():
     code = """if True:
         import os, signal
-        from fastnj._executors import open_executor
+        from fastnj._runtime.executors import open_executor
         with open_executor(None, 2) as pool:
             print(pool.submit(abs, -3).result(), flush=True)
             os.kill(os.getpid(), signal.SIGKILL)

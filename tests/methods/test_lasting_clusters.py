@@ -188,7 +188,7 @@ def test_last_weeks_table_is_not_overwritten(run, tmp_path, capsys):
 @quiet
 @pytest.mark.parametrize("linkage", ["single", "complete"])
 def test_the_summary_of_real_isolates_against_their_matrix(linkage, monkeypatch):
-    monkeypatch.setattr("fastnj._build.clusters.ROWS_AT_ONCE", 7)
+    monkeypatch.setattr("fastnj._distance.clustering.clusters.ROWS_AT_ONCE", 7)
     profiles = fastnj.read_profiles(public("samples/listeria_alleles.tsv.xz"))
     path = public("samples/listeria_metadata.tsv")
     table, matrix = pd.read_csv(path, sep="\t", index_col=0), fastnj.pairwise_distances(profiles)

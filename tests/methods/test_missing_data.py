@@ -70,9 +70,9 @@ def test_copies_that_share_a_row_get_the_estimates_of_the_whole_matrix(method):
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_on_disk_the_estimates_are_the_same(dtype, monkeypatch):
     rows, made = fragments(150, copies=20), []
-    real = fastnj._matrix.disk.DiskMatrix.mapped
+    real = fastnj._runtime.disk.DiskMatrix.mapped
     monkeypatch.setattr(
-        "fastnj._matrix.disk.DiskMatrix.mapped", lambda disk: made.append(disk) or real(disk)
+        "fastnj._runtime.disk.DiskMatrix.mapped", lambda disk: made.append(disk) or real(disk)
     )
     assert fastnj.nj(rows, memory="1M", dtype=dtype) == fastnj.nj(rows, dtype=dtype)
     assert len(made) == 1

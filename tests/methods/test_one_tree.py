@@ -15,7 +15,7 @@ from fastnj._kernels.join.rapid import RapidSearch
 from fastnj._kernels.join.update_rules import NeighborJoining
 from fastnj._kernels.runtime import simd
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._tree.joins import join
+from fastnj._distance.trees.joins import join
 
 METHODS = [(fastnj.nj, "rapid"), (fastnj.upgma, "quadtree")]
 

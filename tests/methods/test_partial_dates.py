@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastnj
-from fastnj._draw.quantities import UnclearError, format_date, quantities
+from fastnj._io.metadata.quantities import UnclearError, format_date, quantities
 
 
 @pytest.mark.parametrize(

@@ -11,17 +11,18 @@ from helpers import every_way, shuffled_sequences, write_fasta
 
 import fastnj
 from fastnj import simulate
-from fastnj._build import pieces, stages
-from fastnj._build.parsimony import with_fewer_changes
-from fastnj._build.prepare import prepare
-from fastnj._distances.neighbors import NeighborSearch
-from fastnj._distances.piece_sites import PieceSites
-from fastnj._distances.source import StatesSource
-from fastnj._matrix.memory_plan import MemoryPlan
-from fastnj._models.distances import MODELS
-from fastnj._options import Options
-from fastnj._run import Run, start_run
-from fastnj._values.tree_base import arrays_of
+from fastnj._pipeline import pieces
+from fastnj._pipeline import stages
+from fastnj._pipeline.parsimony import with_fewer_changes
+from fastnj._pipeline.sources import prepare
+from fastnj._distance.neighbors import NeighborSearch
+from fastnj._distance.piece_sites import PieceSites
+from fastnj._distance.source import StatesSource
+from fastnj._runtime.memory_plan import MemoryPlan
+from fastnj._distance.models import MODELS
+from fastnj._runtime.options import Options
+from fastnj._runtime.run import Run, start_run
+from fastnj._data.tree.tree_base import arrays_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:estimated")
 
@@ -43,7 +44,7 @@ DATA = {
 def sizes(monkeypatch):
     """Make the pieces small, and note the rows of every triangle."""
     found, real = [], Run.triangle
-    monkeypatch.setattr("fastnj._options.PIECE_TAXA", 100)
+    monkeypatch.setattr("fastnj._runtime.options.PIECE_TAXA", 100)
     monkeypatch.setattr(pieces, "PIECE_TAXA", 100)
     monkeypatch.setattr(Run, "triangle", lambda *given: found.append(given[1]) or real(*given))
     return found
@@ -108,7 +109,7 @@ def test_genomes_have_few_anchors_and_no_weights(sizes, monkeypatch):
 def test_parsimony_beats_minimum_evolution_among_genomes(sizes, monkeypatch):
     sequences = genomes()
     tree = fastnj.infer(sequences, likelihood=False, pieces=True)
-    monkeypatch.setattr("fastnj._build.parsimony.MOST_BITS", 0)
+    monkeypatch.setattr("fastnj._pipeline.parsimony.MOST_BITS", 0)
     without = fastnj.infer(sequences, likelihood=False, pieces=True)
     assert fastnj.parsimony.score(tree, sequences) < fastnj.parsimony.score(without, sequences)
     assert tree.total_length == pytest.approx(without.total_length, rel=0.02)
@@ -197,7 +198,7 @@ def test_the_number_of_distinct_taxa_decides(sizes, monkeypatch):
     distinct = len({DNA[label] for label in DNA})
     sequences = {label: DNA[label] for label in DNA} | {"copy": DNA["t1"]}
     for most, is_in_pieces in [(distinct, False), (distinct - 1, True)]:
-        monkeypatch.setattr("fastnj._options.MOST_TAXA_FOR_WHOLE", most)
+        monkeypatch.setattr("fastnj._runtime.options.MOST_TAXA_FOR_WHOLE", most)
         sizes.clear()
         assert fastnj.infer(sequences, likelihood=False).distance("copy", "t1") == 0
         assert (max(sizes) < distinct) == is_in_pieces
@@ -231,7 +232,7 @@ def test_an_interrupt_leaves_no_piece_running(sizes):
 
 def test_a_large_alignment_moves_to_disk(sizes, tmp_path, monkeypatch):
     path, opened = write_fasta(tmp_path / "a.fa", {label: DNA[label] for label in DNA}), []
-    monkeypatch.setattr("fastnj._run.SEQUENCES_FOR_PIECES", 10_000)
+    monkeypatch.setattr("fastnj._runtime.run.SEQUENCES_FOR_PIECES", 10_000)
     monkeypatch.setattr("fastnj._io.alignment.records.BYTES_PER_SLAB", 10_000)
     monkeypatch.setattr(MemoryPlan, "folder", lambda _: opened.append(1) or str(tmp_path))
     in_memory = fastnj.infer(DNA, pieces=True, likelihood=False)

@@ -15,8 +15,8 @@ from fastnj import InputError, Tree, refine, simulate
 from fastnj._kernels.minimum_evolution.rounds import Round
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree.partition import Partition
-from fastnj._tree import minimum_evolution
-from fastnj._tree.neighbors import neighbors_of
+from fastnj._distance.trees import minimum_evolution
+from fastnj._data.tree.neighbors import neighbors_of
 from fastnj.analysis import balanced_length
 
 
@@ -94,7 +94,7 @@ def test_no_tree_of_any_shape_gets_longer(moves, matrix, rng):
 def test_a_multifurcation_stays_if_its_resolution_would_be_longer(monkeypatch):
     start, matrix = Tree.from_newick("((A,B),C,D,E);"), [2, 9, 9, 9, 9, 9, 9, 4, 4, 4]
     worse = Tree.from_newick("((A,C),E,(B,D));")._arrays
-    monkeypatch.setattr("fastnj._methods.refine.resolved", lambda *_: worse)
+    monkeypatch.setattr("fastnj._api.refine.resolved", lambda *_: worse)
     monkeypatch.setattr(minimum_evolution, "MOST_TAXA_IN_ONE_WINDOW", 4)
     monkeypatch.setattr(minimum_evolution, "RADIUS", 0)
     assert refine(start, matrix, "ABCDE").to_newick(9) == "(A:1,B:1,(C:2,D:2,E:2):6);"

@@ -5,7 +5,7 @@ from scipy.stats import beta
 
 import fastnj
 from fastnj import simulate
-from fastnj._models.substitution import protein_model
+from fastnj._data.substitution import protein_model
 
 
 @pytest.mark.parametrize("clock", [False, True])

@@ -94,7 +94,7 @@ def test_real_samples_against_scipy(name):
 
 def test_states_need_no_triangle(monkeypatch):
     profiles = fastnj.Profiles(alleles(np.random.default_rng(0), 50))
-    monkeypatch.setattr("fastnj._distances.source.StatesSource.take", None)
+    monkeypatch.setattr("fastnj._distance.source.StatesSource.take", None)
     assert len(fastnj.minimum_spanning_tree(profiles).edges) == 49
     assert fastnj.cluster_summary(profiles, 1)[0]["size"] > 1
     with pytest.raises(TypeError):
@@ -125,7 +125,7 @@ def test_faults_are_reported_as_for_a_matrix(missing, odd):
 def test_a_pair_with_no_site_in_common_needs_no_triangle(monkeypatch):
     with pytest.raises(InputError, match="max-distance"):
         fastnj.minimum_spanning_tree({"a": "ACGT----", "b": "----ACGT"})
-    monkeypatch.setattr("fastnj._distances.source.StatesSource.take", None)
+    monkeypatch.setattr("fastnj._distance.source.StatesSource.take", None)
     sequences = {"a": "ACGTACGT", "b": "ACGA----", "c": "----ACGT"}
     with pytest.warns(InputWarning, match="not linked directly: 1 in all"):
         assert fastnj.minimum_spanning_tree(sequences).edges == [("a", "c", 0), ("a", "b", 1)]

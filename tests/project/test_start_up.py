@@ -15,7 +15,7 @@ def loaded_by(code):
 
 
 def test_importing_the_package_loads_none_of_its_work():
-    assert not loaded_by("import fastnj") & {"numpy", "fastnj._values.tree"}
+    assert not loaded_by("import fastnj") & {"numpy", "fastnj._data.tree.tree"}
 
 
 def test_a_command_loads_no_other():

@@ -8,11 +8,12 @@ import stock
 
 import fastnj
 from fastnj._io.nexus import Block
-from fastnj._labels import default_labels, label_ranks
-from fastnj._tree import edits, newick
-from fastnj._tree.from_joins import with_copies
-from fastnj._tree.splits import numbered
-from fastnj._values.tree_base import arrays_of
+from fastnj._data.labels import default_labels, label_ranks
+from fastnj._data.tree import edits
+from fastnj._data.tree import newick
+from fastnj._distance.trees.from_joins import with_copies
+from fastnj._data.tree.splits import numbered
+from fastnj._data.tree.tree_base import arrays_of
 
 TAXA = 20_000
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import fastnj
 from fastnj import InputError, Tree
-from fastnj._tree import newick
+from fastnj._data.tree import newick
 
 
 @pytest.mark.parametrize(

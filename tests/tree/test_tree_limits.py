@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import fastnj
 from fastnj import InputError
-from fastnj._tree import newick
+from fastnj._data.tree import newick
 
 PIECES = [*"(((),,,:;' \n[]é1.e", "''", "\xa0", "\u2009", "ab", "0.25", "[&B=5]", "(a,b)", ");"]
 

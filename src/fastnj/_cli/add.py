@@ -6,8 +6,8 @@ import math
 from fastnj._cli import nj, options, tree_output
 from fastnj._io.tables import claim_table, write_table
 from fastnj._io.trees import read_newick
-from fastnj._methods.add import added
-from fastnj._options import options_of
+from fastnj._api.add import added
+from fastnj._runtime.options import options_of
 
 
 def add_commands(commands: options.Commands) -> None:

@@ -3,11 +3,11 @@
 import argparse
 from functools import partial
 
-from fastnj._build.prepare import open_matrix
+from fastnj._pipeline.sources import open_matrix
 from fastnj._cli import options
-from fastnj._methods.analysis.summary import summarize
-from fastnj._options import options_of
-from fastnj._output import claim
+from fastnj._api.analysis.summary import summarize
+from fastnj._runtime.options import options_of
+from fastnj._runtime.output import claim
 
 
 def add_commands(commands: options.Commands) -> None:

@@ -4,9 +4,9 @@ import argparse
 
 from fastnj._cli import options
 from fastnj._io.matrix.writer import WRITTEN_FORMATS, checked_format, write_matrix
-from fastnj._methods.distances import pairwise_distances
-from fastnj._output import claim, is_stream
-from fastnj._run import taxa_check
+from fastnj._api.distances import pairwise_distances
+from fastnj._runtime.output import claim, is_stream
+from fastnj._runtime.run import taxa_check
 
 
 def add_commands(commands: options.Commands) -> None:

@@ -6,17 +6,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from fastnj._build.inputs import is_matrix
+from fastnj._pipeline.load import is_matrix
 from fastnj._cli import options, tree_output
-from fastnj._errors import InputError, collecting_warnings, warn
-from fastnj._files.source import open_source
+from fastnj._runtime.errors import InputError, collecting_warnings, warn
+from fastnj._io.source import open_source
 from fastnj._io.matrix.formats import find_layout
 from fastnj._io.matrix.layout import Layout
 from fastnj._io.matrix.tables import read_square
-from fastnj._labels import label_ranks
-from fastnj._matrix.checks import NotDistancesError
-from fastnj._options import Options
-from fastnj._values.tree import Tree
+from fastnj._data.labels import label_ranks
+from fastnj._data.matrix.checks import NotDistancesError
+from fastnj._runtime.options import Options
+from fastnj._data.tree.tree import Tree
 from fastnj._version import VERSION
 from fastnj.compat._joins import tree_of
 

@@ -7,7 +7,7 @@ import sysconfig
 
 from fastnj._cli import options
 from fastnj._cli.main import LINKS
-from fastnj._errors import InputError
+from fastnj._runtime.errors import InputError
 
 
 def add_commands(commands: options.Commands) -> None:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from fastnj._cli import options
-from fastnj._output import claim
-from fastnj._record import recording
+from fastnj._runtime.output import claim
+from fastnj._runtime.record import recording
 
 NO_OPTIONS = ("run", "parser", "words", "file", "force", "is_drop_in")
 

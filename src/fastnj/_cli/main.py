@@ -14,8 +14,8 @@ from typing import Any
 
 from fastnj._cli.help import CommandParser
 from fastnj._cli.process import Terminated, guard_streams, starting_quickly, unwinding_on_signals
-from fastnj._errors import InputError
-from fastnj._output import protect_inputs
+from fastnj._runtime.errors import InputError
+from fastnj._runtime.output import protect_inputs
 from fastnj._version import VERSION
 
 EXIT_BAD_INPUT = 1
@@ -150,7 +150,7 @@ def _run_guarded(run: Callable[[argparse.Namespace], Any], arguments: argparse.N
 
 def _version() -> str:
     from fastnj._kernels.runtime import simd  # and with it NumPy, which must wait for `main`
-    from fastnj._machine import thread_count
+    from fastnj._runtime.machine import thread_count
 
     version = f"fastnj {VERSION} (SIMD: {simd.current()}; threads: on, {thread_count(None)})"
     return f"{version}, bounds-checked" if simd.IS_CHECKED_BUILD else version

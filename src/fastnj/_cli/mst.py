@@ -6,9 +6,9 @@ from functools import partial
 from fastnj._cli import options, pictures
 from fastnj._draw.plot import plot_spanning_tree
 from fastnj._io.tables import claim_table, write_table
-from fastnj._methods.minimum_spanning_tree import span_taxa
-from fastnj._options import options_of
-from fastnj._run import taxa_check
+from fastnj._api.minimum_spanning_tree import span_taxa
+from fastnj._runtime.options import options_of
+from fastnj._runtime.run import taxa_check
 
 
 def add_commands(commands: options.Commands) -> None:

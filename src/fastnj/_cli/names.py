@@ -6,8 +6,8 @@ from collections.abc import Collection
 
 from fastnj._cli import options
 from fastnj._draw.options import Clade, split_names
-from fastnj._errors import InputError
-from fastnj._labels import respelled
+from fastnj._runtime.errors import InputError
+from fastnj._data.labels import respelled
 
 
 def names_of(arguments: argparse.Namespace, flag: str, taxa: Collection[str]) -> list[str]:

@@ -4,21 +4,21 @@ import argparse
 import sys
 from typing import Any
 
-from fastnj._build.description import Resampling, describe
-from fastnj._build.methods import LACKS, METHODS
-from fastnj._build.prepare import prepare
+from fastnj._pipeline.description import Resampling, describe
+from fastnj._pipeline.methods import LACKS, METHODS
+from fastnj._pipeline.sources import prepare
 from fastnj._cli import log, options, tree_output
-from fastnj._executors import open_executor
-from fastnj._methods.analysis.steps import trace
-from fastnj._methods.batch import build_one
-from fastnj._models.substitution import ALL_LIKELIHOOD_MODELS
-from fastnj._options import CHOICES, MOST_SITES, ONLY_FOR_MATRIX, options_of
-from fastnj._options import group as options_in
-from fastnj._output import claim
-from fastnj._run import start_run
-from fastnj._tree.support import MEASURES
-from fastnj._values.matrix import as_matrix
-from fastnj._values.tree import Tree
+from fastnj._runtime.executors import open_executor
+from fastnj._api.analysis.steps import trace
+from fastnj._api.batch import build_one
+from fastnj._data.substitution import ALL_LIKELIHOOD_MODELS
+from fastnj._runtime.options import CHOICES, MOST_SITES, ONLY_FOR_MATRIX, options_of
+from fastnj._runtime.options import group as options_in
+from fastnj._runtime.output import claim
+from fastnj._runtime.run import start_run
+from fastnj._data.tree.support import MEASURES
+from fastnj._data.matrix.distance_matrix import as_matrix
+from fastnj._data.tree.tree import Tree
 
 
 def add_commands(commands: options.Commands) -> None:

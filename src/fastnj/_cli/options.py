@@ -6,12 +6,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeAlias
 
-from fastnj._alphabets import ALPHABETS
+from fastnj._data.alphabets import ALPHABETS
 from fastnj._cli.help import CommandParser
-from fastnj._files.source import check_encoding, open_source
-from fastnj._machine import memory_budget
-from fastnj._options import CHOICES, FOR_ANY_INPUT, FORMATS, GAMMA_RANGE, LARGEST_LIMIT
-from fastnj._output import open_output
+from fastnj._io.source import check_encoding, open_source
+from fastnj._runtime.machine import memory_budget
+from fastnj._runtime.options import CHOICES, FOR_ANY_INPUT, FORMATS, GAMMA_RANGE, LARGEST_LIMIT
+from fastnj._runtime.output import open_output
 
 Commands: TypeAlias = "argparse._SubParsersAction[CommandParser]"
 

@@ -8,8 +8,8 @@ from fastnj._cli import options
 from fastnj._cli.names import clades_of, names_of
 from fastnj._draw.options import LAYOUTS, PictureOptions, checked_format
 from fastnj._draw.plot import picture_options
-from fastnj._labels import Labels
-from fastnj._output import claim
+from fastnj._data.labels import Labels
+from fastnj._runtime.output import claim
 
 Input = str | list[str] | None
 

@@ -4,8 +4,8 @@ import argparse
 
 from fastnj._cli import nj, options, tree_output
 from fastnj._io.trees import read_newick
-from fastnj._methods.refine import refine
-from fastnj._tree.minimum_evolution import MOVES
+from fastnj._api.refine import refine
+from fastnj._distance.trees.minimum_evolution import MOVES
 
 
 def add_commands(commands: options.Commands) -> None:

@@ -12,9 +12,9 @@ from fastnj._draw.colours import natural_key
 from fastnj._draw.geometry import Values
 from fastnj._draw.layouts import Numbers
 from fastnj._draw.options import Clade, split_names
-from fastnj._errors import InputError, listed, warn
+from fastnj._runtime.errors import InputError, listed, warn
 from fastnj._kernels.tree import walks
-from fastnj._tree.arrays import TreeArrays, renumbered
+from fastnj._data.tree.arrays import TreeArrays, renumbered
 
 COST_OF_EMPTY = 0.1  # of a leaf with no value in a clade that has one; another value costs 1
 PRICE_STEPS = 16

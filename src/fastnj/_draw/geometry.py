@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._kernels.tree import walks
-from fastnj._tree.arrays import TreeArrays
+from fastnj._data.tree.arrays import TreeArrays
 
 Values = NDArray[np.float64]
 

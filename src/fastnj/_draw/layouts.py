@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from fastnj._draw import geometry
 from fastnj._draw.geometry import Values
 from fastnj._kernels.tree import walks
-from fastnj._tree.arrays import TreeArrays
+from fastnj._data.tree.arrays import TreeArrays
 
 Points = NDArray[np.complex128]  # x + iy; a NaN lifts the pen
 Numbers = NDArray[np.intp]

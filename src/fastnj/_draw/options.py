@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastnj._errors import InputError, check_choice, collecting_warnings, option, require
-from fastnj._labels import LabelIndex, Labels
-from fastnj._output import check_output
-from fastnj._tree.metadata import Table, all_titles, check_groups, joined, matched_groups
-from fastnj._tree.thresholds import check_field
+from fastnj._runtime.errors import InputError, check_choice, collecting_warnings, option, require
+from fastnj._data.labels import LabelIndex, Labels
+from fastnj._runtime.output import check_output
+from fastnj._io.metadata.table import Table, all_titles, check_groups, joined, matched_groups
+from fastnj._data.tree.thresholds import check_field
 
 Names = str | Iterable[str] | None
 

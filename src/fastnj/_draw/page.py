@@ -18,10 +18,10 @@ from fastnj._draw.columns import Columns
 from fastnj._draw.geometry import Values
 from fastnj._draw.layouts import LIFT, Layout, Numbers, Points
 from fastnj._draw.picture import Picture
-from fastnj._draw.spanning import DASHED, SHADE, SpanningPicture, circles
+from fastnj._draw.spanning.picture import DASHED, SHADE, SpanningPicture, circles
 from fastnj._draw.text import one_line
-from fastnj._errors import require
-from fastnj._output import open_output
+from fastnj._runtime.errors import require
+from fastnj._runtime.output import open_output
 
 Json = dict[str, Any]
 

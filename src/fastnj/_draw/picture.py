@@ -13,12 +13,12 @@ from fastnj._draw.geometry import Values
 from fastnj._draw.layouts import Layout, Numbers, Slices, lay_out, slice_by_colour
 from fastnj._draw.options import Names, PictureOptions, split_names
 from fastnj._draw.text import LINE_HEIGHT, SMALL_FONT, one_line
-from fastnj._errors import InputError, listed, note, option, warn
+from fastnj._runtime.errors import InputError, listed, note, option, warn
 from fastnj._kernels.tree import walks
-from fastnj._tree.arrays import Indices, TreeArrays
-from fastnj._tree.edits import restricted
-from fastnj._tree.stated_support import SEVERAL
-from fastnj._tree.thresholds import choose_field, lacks_support, settle_threshold
+from fastnj._data.tree.arrays import Indices, TreeArrays
+from fastnj._data.tree.edits import restricted
+from fastnj._data.tree.stated_support import SEVERAL
+from fastnj._data.tree.thresholds import choose_field, lacks_support, settle_threshold
 
 MOST_LABELS = 300  # unasked. A tree with no more leaves is not made to fit a page
 PAGE = 510 + 660j  # points: the two columns of a journal, less room for the caption

@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 from fastnj._draw.options import PictureOptions, as_clades, checked_format
-from fastnj._files.metadata import table_of, tables_of
-from fastnj._labels import Labels
-from fastnj._tree.arrays import TreeArrays
-from fastnj._tree.metadata import Table, table_of_pairs
+from fastnj._io.metadata.reader import table_of, tables_of
+from fastnj._data.labels import Labels
+from fastnj._data.tree.arrays import TreeArrays
+from fastnj._io.metadata.table import Table, table_of_pairs
 
 Path = str | os.PathLike[str] | None
 
@@ -34,7 +34,9 @@ def picture_options(taxa: Labels, encoding: str | None, **keywords: Any) -> Pict
 
 def plot_tree(tree: TreeArrays, options: PictureOptions, path: Path, axes: Any = None) -> Any:
     """See `Tree.plot`."""
-    from fastnj._draw import figure, page, picture
+    from fastnj._draw.figures import tree as figure
+    from fastnj._draw import page
+    from fastnj._draw import picture
 
     compose = partial(picture.compose, tree)
     return _plot(compose, figure.draw, page.tree_content, options, path, axes)
@@ -48,7 +50,9 @@ def plot_spanning_tree(
     axes: Any = None,
 ) -> Any:
     """See `SpanningTree.plot`."""
-    from fastnj._draw import page, spanning, spanning_figure
+    from fastnj._draw import page
+    from fastnj._draw.spanning import picture as spanning
+    from fastnj._draw.spanning import figure as spanning_figure
 
     compose = partial(spanning.compose_spanning, labels, edges)
     return _plot(compose, spanning_figure.draw, page.spanning_content, options, path, axes)
@@ -62,7 +66,8 @@ def _plot(
     path: Path,
     axes: Any,
 ) -> Any:
-    from fastnj._draw import page, sheet
+    from fastnj._draw import page
+    from fastnj._draw.figures import sheet
 
     format = checked_format(path) if path else ""
     if format == "html" and axes is not None:

@@ -2,7 +2,7 @@
 
 import re
 
-from fastnj._files.source import Source
+from fastnj._io.source import Source
 from fastnj._io.nexus import Settings, without_comments
 
 # Old files have a title without "!", and comments in double quotes.

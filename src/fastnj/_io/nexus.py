@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from fastnj._files.source import Source, decode
+from fastnj._io.source import Source, decode
 from fastnj._kernels.text.lines import LONGEST_LINE
 
 QUOTED = rb"""(?<!\w)(?:'[^']*(?:''[^']*)*'|"[^"\n;]*")"""

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fastnj._errors import require
-from fastnj._files.workbooks import write_sheet
+from fastnj._runtime.errors import require
+from fastnj._io.workbooks import write_sheet
 from fastnj._io.matrix.writer import CONTROL, one_line_each, sheet_text, table_field
-from fastnj._labels import Labels
-from fastnj._output import claim, open_output
-from fastnj._result_kinds import suffix_of
+from fastnj._data.labels import Labels
+from fastnj._runtime.output import claim, open_output
+from fastnj._runtime.result_kinds import suffix_of
 
 Cell = str | float | None
 

@@ -8,8 +8,8 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._likelihood.fitted_model import FittedModel
 from fastnj._likelihood.patterns import Patterns
 from fastnj._likelihood.site_rates import GAMMA_CATEGORIES, mixed
-from fastnj._tree.arrays import TreeArrays
-from fastnj._tree.edits import sorted_by
+from fastnj._data.tree.arrays import TreeArrays
+from fastnj._data.tree.edits import sorted_by
 
 
 class ExactLikelihood:

@@ -8,7 +8,7 @@ import numpy as np
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._likelihood.maximise import maximised
 from fastnj._likelihood.patterns import Patterns
-from fastnj._models.substitution import (
+from fastnj._data.substitution import (
     EQUAL_FREQUENCIES,
     FREE_EXCHANGES,
     Values,

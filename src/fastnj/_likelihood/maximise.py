@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from fastnj._kernels.runtime.mathematics import exp
-from fastnj._models.substitution import Values
+from fastnj._data.substitution import Values
 
 LONGEST_STEP = 4  # times the distance at which the function was tried
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._alphabets import ALPHABETS, NEAREST_COMMON
-from fastnj._distances.counting import known_by_state
-from fastnj._distances.sites import Sites
+from fastnj._data.alphabets import ALPHABETS, NEAREST_COMMON
+from fastnj._distance.counting import known_by_state
+from fastnj._distance.sites import Sites
 from fastnj._kernels.likelihood.columns import most_slots
 from fastnj._kernels.likelihood.patterns import hash_columns, take_columns
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._matrix.mapped import release_pages, row_slabs
-from fastnj._models.substitution import Values
-from fastnj._values.states import Positions
+from fastnj._runtime.mapped import release_pages, row_slabs
+from fastnj._data.substitution import Values
+from fastnj._data.characters.states import Positions
 
 
 class Patterns(NamedTuple):

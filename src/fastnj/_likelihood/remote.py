@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._executors import each_done
+from fastnj._runtime.executors import each_done
 from fastnj._kernels.likelihood.columns import Columns
 from fastnj._kernels.likelihood.pruning import Pruning
 from fastnj._kernels.likelihood.rounds import Round
@@ -14,9 +14,9 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree.partition import Partition
 from fastnj._kernels.tree.window import TreeWindow
 from fastnj._likelihood.windows import Settings, WindowMemory
-from fastnj._options import Options
-from fastnj._run import Run, start_run
-from fastnj._tree.arrays import Indices, Reals
+from fastnj._runtime.options import Options
+from fastnj._runtime.run import Run, start_run
+from fastnj._data.tree.arrays import Indices, Reals
 
 
 @dataclass(frozen=True)

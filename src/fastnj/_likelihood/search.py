@@ -26,11 +26,11 @@ from fastnj._likelihood.site_rates import (
 )
 from fastnj._likelihood.windows import Settings, WindowMemory, window_tips
 from fastnj._likelihood.zero_branches import lost_changes
-from fastnj._matrix.mapped import release_pages, row_slabs
-from fastnj._models.substitution import Values
-from fastnj._run import Run
-from fastnj._tree.arrays import Indices, Reals
-from fastnj._tree.neighbors import with_twins
+from fastnj._runtime.mapped import release_pages, row_slabs
+from fastnj._data.substitution import Values
+from fastnj._runtime.run import Run
+from fastnj._data.tree.arrays import Indices, Reals
+from fastnj._data.tree.neighbors import with_twins
 
 TAXA_FOR_RATES, TAXA_FOR_PLACING_RATES = 2000, 500
 CELLS_FOR_MODEL = 400_000
@@ -63,7 +63,7 @@ MOST_TAXA_FOR_THOROUGH = 3000
 
 
 class Found(NamedTuple):
-    """A tree as `_tree/neighbors.py` has it, and its log-likelihood."""
+    """A tree as `_data/tree/neighbors.py` has it, and its log-likelihood."""
 
     neighbors: Indices
     lengths: Reals

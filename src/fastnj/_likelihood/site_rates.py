@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fastnj._kernels.likelihood.columns import CATEGORIES
 from fastnj._kernels.runtime.mathematics import exp, gamma_rates, log
 from fastnj._likelihood.maximise import maximised
-from fastnj._models.substitution import Values
+from fastnj._data.substitution import Values
 
 LOG_SLOWEST, LOG_STEP = -3.6, 0.8  # of the rates that are tried, which go from 1/37 to 16
 RATES_TRIED = exp(LOG_SLOWEST + LOG_STEP * np.arange(9))

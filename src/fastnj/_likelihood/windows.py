@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from fastnj._kernels.likelihood.partials import window_floats
 from fastnj._kernels.runtime.simd import aligned_zeros
 from fastnj._likelihood.patterns import Patterns
-from fastnj._run import Run
+from fastnj._runtime.run import Run
 
 WINDOW_TIPS = range(16, 257, 8)
 WINDOW_BYTES = 48 << 20

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._kernels.tree import walks
-from fastnj._matrix.mapped import row_slabs
-from fastnj._tree.arrays import Indices
+from fastnj._runtime.mapped import row_slabs
+from fastnj._data.tree.arrays import Indices
 
 
 def lost_changes(

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastnj._build.prepare import prepare
-from fastnj._errors import InputError
+from fastnj._pipeline.sources import prepare
+from fastnj._runtime.errors import InputError
 from fastnj._kernels.tree import walks
-from fastnj._labels import Labels, label_ranks
-from fastnj._matrix.dtypes import DOUBLE
-from fastnj._options import Options
-from fastnj._progress import Progress
-from fastnj._run import start_run
-from fastnj._tree.arrays import TreeArrays
-from fastnj._tree.from_joins import Joins, rooted_tree, unrooted_tree, without_negatives
-from fastnj._tree.joins import JOININGS
+from fastnj._data.labels import Labels, label_ranks
+from fastnj._runtime.dtypes import DOUBLE
+from fastnj._runtime.options import Options
+from fastnj._runtime.progress import Progress
+from fastnj._runtime.run import start_run
+from fastnj._data.tree.arrays import TreeArrays
+from fastnj._distance.trees.from_joins import Joins, rooted_tree, unrooted_tree, without_negatives
+from fastnj._distance.trees.joins import JOININGS
 
 SAMPLE = 4096  # distances
 

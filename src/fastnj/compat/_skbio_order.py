@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._tree.from_joins import Joins
+from fastnj._distance.trees.from_joins import Joins
 
 MOST_TAXA_TO_FOLLOW_ROUNDING = 500  # that repeats the updates in NumPy, which is slow
 

@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from fastnj._errors import require
-from fastnj._files.source import Source, decode
+from fastnj._runtime.errors import require
+from fastnj._io.source import Source, decode
 from fastnj._io.alignment.records import Records
 from fastnj._kernels.text.lines import LONGEST_LINE
 

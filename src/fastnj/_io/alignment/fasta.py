@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastnj._errors import warn
-from fastnj._files.source import Source, decode
+from fastnj._runtime.errors import warn
+from fastnj._io.source import Source, decode
 from fastnj._io.alignment.records import Records
 from fastnj._io.alignment.xmfa import has_blocks, join_blocks
 from fastnj._kernels.text.lines import TextTooLongError

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from fastnj._errors import InputError, option, quoted
-from fastnj._files.several import Readables, each_source, open_files
-from fastnj._files.source import Readable, Source, decode, open_source
-from fastnj._files.table_head import DELIMITERS
+from fastnj._runtime.errors import InputError, option, quoted
+from fastnj._io.several import Readables, each_source, open_files
+from fastnj._io.source import Readable, Source, decode, open_source
+from fastnj._io.table_head import DELIMITERS
 from fastnj._io.alignment.biopython import CLUSTAL_TITLE, is_pir, read_clustal, read_pir
 from fastnj._io.alignment.fasta import read_fasta
 from fastnj._io.alignment.mega import read_mega_alignment
@@ -24,10 +24,10 @@ from fastnj._io.mega import has_mega_sequences, is_mega
 from fastnj._io.nexus import block_kinds, is_nexus
 from fastnj._io.samples.formats import TABLE, pieces_of, sample_format, table_of
 from fastnj._io.trees import refuse_tree
-from fastnj._options import Options, options_of
-from fastnj._values.alignment import Alignment, alignment_of, as_rows
-from fastnj._values.selection import only_selected
-from fastnj._values.states import as_value, states_of
+from fastnj._runtime.options import Options, options_of
+from fastnj._data.characters.alignment import Alignment, alignment_of, as_rows
+from fastnj._data.characters.selection import only_selected
+from fastnj._data.characters.states import as_value, states_of
 
 Reader = Callable[[Source], Iterator[Records]]
 

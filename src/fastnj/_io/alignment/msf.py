@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from fastnj._errors import quoted
-from fastnj._files.source import Source, decode
+from fastnj._runtime.errors import quoted
+from fastnj._io.source import Source, decode
 from fastnj._io.alignment.records import Records
 
 MSF_HEADER = re.compile(r"^!![AN]A_MULTIPLE_ALIGNMENT|\bMSF: *\d+\s+Type:", re.I)

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastnj._alphabets import DNA
-from fastnj._errors import InputError, note, quoted
-from fastnj._files.source import Source, decode
+from fastnj._data.alphabets import DNA
+from fastnj._runtime.errors import InputError, note, quoted
+from fastnj._io.source import Source, decode
 from fastnj._io.alignment.nexus_sets import deleted_taxa, excluded_sites, members_of
 from fastnj._io.alignment.nexus_states import (
     NUCLEOTIDES,

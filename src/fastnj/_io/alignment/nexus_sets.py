@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._alphabets import ALPHABETS, guess_alphabet
-from fastnj._errors import InputError, quoted
-from fastnj._files.source import decode
+from fastnj._data.alphabets import ALPHABETS, guess_alphabet
+from fastnj._runtime.errors import InputError, quoted
+from fastnj._io.source import decode
 from fastnj._io.alignment.nexus_states import UPPER_CASE, Rows
 from fastnj._io.nexus import QUOTED, Block, unquoted
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._alphabets import DNA, GAPS, PROTEIN, STANDARD, UNKNOWN, Alphabet
-from fastnj._errors import InputError, quoted
+from fastnj._data.alphabets import DNA, GAPS, PROTEIN, STANDARD, UNKNOWN, Alphabet
+from fastnj._runtime.errors import InputError, quoted
 from fastnj._io.nexus import Settings
 
 Rows = NDArray[np.uint8]

@@ -8,10 +8,10 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._errors import warn
-from fastnj._files.source import LONGEST_NAME, decode
-from fastnj._matrix.mapped import BYTES_PER_SLAB, row_slabs, row_views
-from fastnj._matrix.memory_plan import MemoryPlan
+from fastnj._runtime.errors import warn
+from fastnj._io.source import LONGEST_NAME, decode
+from fastnj._runtime.mapped import BYTES_PER_SLAB, row_slabs, row_views
+from fastnj._runtime.memory_plan import MemoryPlan
 
 FEW_REPEATED = 0.1  # a share of equal residues that is too low for related sequences
 

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._distances.relatedness import FEWEST_SHARED, are_different_genes, sample_columns
-from fastnj._errors import InputError, listed, option, warn
+from fastnj._data.characters.relatedness import FEWEST_SHARED, are_different_genes, sample_columns
+from fastnj._runtime.errors import InputError, listed, option, warn
 from fastnj._io.samples.merging import Samples, conflict, other_kind
-from fastnj._matrix.mapped import gathered, release_pages, row_slabs
-from fastnj._matrix.memory_plan import MemoryPlan
-from fastnj._options import Options
-from fastnj._values.states import States
+from fastnj._runtime.mapped import gathered, release_pages, row_slabs
+from fastnj._runtime.memory_plan import MemoryPlan
+from fastnj._runtime.options import Options
+from fastnj._data.characters.states import States
 
 Part = tuple[str, States]  # with the name of its file
 

@@ -5,8 +5,8 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from fastnj._errors import quoted
-from fastnj._files.source import Source, decode
+from fastnj._runtime.errors import quoted
+from fastnj._io.source import Source, decode
 from fastnj._io.alignment.records import Records
 
 COMMENT = re.compile(rb"\s*#(?!=|\s*STOCKHOLM)")

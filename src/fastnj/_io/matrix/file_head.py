@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from fastnj._files.source import Source
-from fastnj._files.table_head import (
+from fastnj._io.source import Source
+from fastnj._io.table_head import (
     BLANKS,
     DELIMITERS,
     NUMBER,
@@ -14,7 +14,7 @@ from fastnj._files.table_head import (
     split,
 )
 from fastnj._io.matrix.rows import DIAGONAL_MARK
-from fastnj._matrix.memory_plan import MOST_TAXA
+from fastnj._runtime.memory_plan import MOST_TAXA
 
 MOST_TITLE_LINES = 30
 TRIAL_ROWS = 6  # enough to tell the shapes apart even if a row or two is faulty

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from fastnj._errors import option, quoted
-from fastnj._files.source import NUMPY_MARK, Source, decode, open_source
+from fastnj._runtime.errors import option, quoted
+from fastnj._io.source import NUMPY_MARK, Source, decode, open_source
 from fastnj._io.alignment.formats import alignment_reader
 from fastnj._io.matrix.file_head import file_heads
 from fastnj._io.matrix.layout import Layout
@@ -21,11 +21,11 @@ from fastnj._io.nexus import is_nexus
 from fastnj._io.samples.formats import sample_format
 from fastnj._io.samples.plink import individual_names
 from fastnj._io.trees import refuse_tree
-from fastnj._labels import Labels, in_order
-from fastnj._matrix import missing
-from fastnj._matrix.loading import UncheckedMatrix
-from fastnj._options import Options
-from fastnj._run import Run
+from fastnj._data.labels import Labels, in_order
+from fastnj._data.matrix import missing
+from fastnj._data.matrix.loading import UncheckedMatrix
+from fastnj._runtime.options import Options
+from fastnj._runtime.run import Run
 
 DECLARED = {"nexus": (is_nexus, nexus_rows), "mega": (is_mega, mega_rows)}
 

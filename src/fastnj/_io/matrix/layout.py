@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from fastnj._errors import InputError
+from fastnj._runtime.errors import InputError
 
 Half = Literal["both", "lower", "upper", "padded upper"]
 Shape = tuple[Half, bool]  # and whether the diagonal is there

@@ -19,9 +19,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastnj._errors import InputError, option, quoted
-from fastnj._files.source import Source, decode
-from fastnj._files.table_head import NUMBER, count_numbers, is_comment, split
+from fastnj._runtime.errors import InputError, option, quoted
+from fastnj._io.source import Source, decode
+from fastnj._io.table_head import NUMBER, count_numbers, is_comment, split
 from fastnj._io.matrix.file_head import (
     BELOW_ONE,
     TRIAL_ROWS,
@@ -34,9 +34,9 @@ from fastnj._io.matrix.layout import SHAPES, SQUARE, SQUARE_WITHOUT_DIAGONAL, La
 from fastnj._io.matrix.rows import RowReader, name_in_field
 from fastnj._io.matrix.tables import Columns
 from fastnj._kernels.text.lines import LONGEST_LINE
-from fastnj._labels import Labels
-from fastnj._matrix.memory_plan import MOST_TAXA, check_taxa
-from fastnj._options import Options
+from fastnj._data.labels import Labels
+from fastnj._runtime.memory_plan import MOST_TAXA, check_taxa
+from fastnj._runtime.options import Options
 
 WIDEST_NUMBER = 26  # bytes for a double with all its digits, and a separator
 FEWEST_ROWS_WITHOUT_SIZE = 3  # any line or two could pass for the start of a lower triangle

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
-from fastnj._errors import InputError
-from fastnj._files.source import Source
-from fastnj._matrix.arrays import array_input
-from fastnj._matrix.loading import UncheckedMatrix, load_array
-from fastnj._run import Run
+from fastnj._runtime.errors import InputError
+from fastnj._io.source import Source
+from fastnj._data.matrix.arrays import array_input
+from fastnj._data.matrix.loading import UncheckedMatrix, load_array
+from fastnj._runtime.run import Run
 
 
 def read_npy(source: Source, labels: Sequence[object] | None, run: Run) -> UncheckedMatrix:

@@ -3,11 +3,11 @@
 import re
 from typing import Literal, NamedTuple
 
-from fastnj._errors import listed, option, quoted
-from fastnj._files.source import decode
-from fastnj._files.table_head import NUMBER, count_numbers
+from fastnj._runtime.errors import listed, option, quoted
+from fastnj._io.source import decode
+from fastnj._io.table_head import NUMBER, count_numbers
 from fastnj._io.matrix.file_head import FileHead
-from fastnj._options import Options
+from fastnj._runtime.options import Options
 
 MOST_FIELDS = 30
 MOST_FIELDS_IF_NUMBERED = 5  # a wider file of numbers alone is a table

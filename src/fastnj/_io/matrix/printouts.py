@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from fastnj._files.source import Source, decode
+from fastnj._io.source import Source, decode
 
 LONGEST_PRINTOUT = 4 << 20  # bytes; R prints 99,999 cells at most
 WIDEST_NAME = 200

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from fastnj._files.source import Source
+from fastnj._io.source import Source
 
 
 def has_several_matrices(source: Source) -> bool:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._errors import InputError, option
+from fastnj._runtime.errors import InputError, option
 from fastnj._io.samples.pieces import Calls
 from fastnj._io.samples.site_matching import UNKNOWN_REFERENCE
 from fastnj._kernels.text.vcf import ALL_SAMPLES
-from fastnj._values.places import PLACE, Places, runs_of_contigs
-from fastnj._values.states import Positions
+from fastnj._data.characters.places import PLACE, Places, runs_of_contigs
+from fastnj._data.characters.states import Positions
 
 MOST_SITES = 100_000_000
 POSITION_BITS = 42

@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._errors import InputError, note, option, quoted
-from fastnj._files.source import decode
-from fastnj._files.table_head import TableHead, count_numbers, margin
+from fastnj._runtime.errors import InputError, note, option, quoted
+from fastnj._io.source import decode
+from fastnj._io.table_head import TableHead, count_numbers, margin
 from fastnj._io.matrix.file_head import is_mark
 from fastnj._io.matrix.pair_layout import DISTANCE_TITLE, MOST_FIELDS
 from fastnj._io.samples.table_cells import MISSING, ODD, amount_code, base_code, coded
 from fastnj._io.samples.table_rows import TableRows
-from fastnj._labels import composed
-from fastnj._matrix.mapped import slabs_of
-from fastnj._values.alleles import NAMED, NO_LOCUS, Table, is_allele
+from fastnj._data.labels import composed
+from fastnj._runtime.mapped import slabs_of
+from fastnj._data.characters.alleles import NAMED, NO_LOCUS, Table, is_allele
 
 FEWEST_LOCI = 3  # a narrower table is likelier a list of pairs
 MOST_NUMBERS_IN_HEADER = 0.1  # as a share; with more, it is likelier a row

@@ -54,7 +54,7 @@ def add_sites(
     """Add the terms of each site, so many `times`, to three lower triangles.
 
     A row of the table is an allele: the number of its site, and its copies in each population.
-    The triangles are for the sums that `_models/populations.py` describes. Each cell adds its
+    The triangles are for the sums that `_distance/population_models.py` describes. Each cell adds its
     sites in order, so its bits depend on nothing else.
     """
     cdef Py_ssize_t size = table.shape[1] - 1, start = 0, stop, site, work = 0

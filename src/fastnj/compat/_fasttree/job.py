@@ -10,18 +10,18 @@ from typing import IO
 
 import numpy as np
 
-from fastnj._build.fasttree import Recipe, build
-from fastnj._distances.sites import Sites
-from fastnj._distances.source import StatesSource
-from fastnj._errors import InputError, warn
-from fastnj._files.source import Source, open_source
-from fastnj._io import fasttree as files
+from fastnj.compat._fasttree.recipe import Recipe, build
+from fastnj._distance.sites import Sites
+from fastnj._distance.source import StatesSource
+from fastnj._runtime.errors import InputError, warn
+from fastnj._io.source import Source, open_source
+from fastnj.compat._fasttree import files
 from fastnj._likelihood.fitted_model import FIRST_EXCHANGES, FittedModel
-from fastnj._options import Options
-from fastnj._output import claim, open_output
-from fastnj._run import Run, start_run
-from fastnj._tree.arrays import TreeArrays
-from fastnj._values.states import States
+from fastnj._runtime.options import Options
+from fastnj._runtime.output import claim, open_output
+from fastnj._runtime.run import Run, start_run
+from fastnj._data.tree.arrays import TreeArrays
+from fastnj._data.characters.states import States
 from fastnj.compat._fasttree import report
 from fastnj.compat._fasttree.flags import Flags
 

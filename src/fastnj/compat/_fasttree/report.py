@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fastnj._build.fasttree import Likelihood, Recipe, Result
+from fastnj.compat._fasttree.recipe import Likelihood, Recipe, Result
 from fastnj._likelihood.site_rates import mixed_by_pattern
 from fastnj.compat._fasttree.flags import VERSION, Flags
 

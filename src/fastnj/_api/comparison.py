@@ -1,0 +1,118 @@
+"""Where trees differ, and where they agree."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from fastnj._runtime.errors import InputError, listed, note, option
+from fastnj._data.labels import respelled
+from fastnj._data.tree.splits import is_informative, numbered, places_in, split_hashes
+from fastnj._data.tree.support import majority_tree
+from fastnj._data.tree.tree import Tree
+from fastnj._data.tree.tree_base import arrays_of
+
+
+def robinson_foulds(
+    a: Tree, b: Tree, *, rooted: bool = False, normalize: bool = False, shared: bool = False
+) -> float:
+    """Count the splits that only one of two trees has, in linear time.
+
+    Parameters
+    ----------
+    a, b : Tree
+        With the same taxa, unless `shared`.
+    rooted : bool
+        Compare clades, so that the place of the root counts.
+    normalize : bool
+        Divide by the number of splits in both trees together, to get a share from 0 to 1.
+    shared : bool
+        Use only the taxa that both trees have. There must be four, or three if `rooted`.
+
+    References
+    ----------
+    Robinson DF and Foulds LR (1981). Comparison of phylogenetic trees. Mathematical Biosciences
+    53:131-147.
+
+    Examples
+    --------
+    >>> a, b = map(fastnj.Tree.from_newick, ["((A,B),C,(D,E));", "((A,C),B,(D,E));"])
+    >>> fastnj.robinson_foulds(a, b)
+    2
+    >>> fastnj.robinson_foulds(a, b, normalize=True)
+    0.5
+    """
+    a, b = on_same_taxa([a, b], shared, rooted)
+    hashes = [
+        split_hashes(tree, arrays_of(a), rooted)[is_informative(tree, rooted)]
+        for tree in map(arrays_of, (a, b))
+    ]
+    distinct, splits = numbered(hashes)
+    total = sum(int(np.count_nonzero(np.bincount(each))) for each in splits)  # a split can repeat
+    differing = 2 * distinct - total
+    return differing / max(1, total) if normalize else differing
+
+
+def consensus(
+    trees: Iterable[Tree], *, threshold: float = 0.5, rooted: bool = False, shared: bool = False
+) -> Tree:
+    """Build the majority-rule consensus.
+
+    Its support values are percentages of the trees, and each length is the mean over the trees
+    that have the branch. A branch of length 0 is only a tie, and has no vote.
+
+    Parameters
+    ----------
+    trees : iterable of Tree
+        With the same taxa, unless `shared`.
+    threshold : float
+        Keep the splits that more than this share of the trees have, from 0.5 to 1. With 1, those
+        that all have: the strict consensus. From 50 to 100, it is a percentage.
+    rooted : bool
+        Count clades, not splits.
+    shared : bool
+        Use only the taxa that all the trees have, as in `robinson_foulds`.
+
+    References
+    ----------
+    Margush T and McMorris FR (1981). Consensus n-trees. Bulletin of Mathematical Biology
+    43:239-244.
+
+    Examples
+    --------
+    >>> texts = ["((A,B),C,(D,E));", "((A,C),B,(D,E));", "((A,B),D,(C,E));", "((B,C),A,(D,E));"]
+    >>> fastnj.consensus(map(fastnj.Tree.from_newick, texts)).to_newick()
+    '(A,B,C,(D,E)75);'
+    """
+    if 50 <= threshold <= 100:
+        threshold /= 100
+    if not 0.5 <= threshold <= 1:
+        cause = f"must be from 0.5 to 1, or from 50 to 100, not {threshold:g}"
+        raise InputError(f"{option('threshold', ...)} {cause}")
+    if not (every := list(trees)):
+        raise InputError("a consensus needs at least one tree")
+    all_arrays = list(map(arrays_of, on_same_taxa(every, shared, rooted)))
+    return Tree(majority_tree(all_arrays, threshold, rooted))
+
+
+def on_same_taxa(trees: Sequence[Tree], shared: bool, rooted: bool) -> Sequence[Tree]:
+    """Cut the trees down to the taxa that they share, or else refuse any that differ."""
+    trees = [Tree(arrays_of(tree)) for tree in trees]
+    first, *others = map(arrays_of, trees)
+    if not shared:
+        try:
+            for other in others:
+                places_in(first, other)
+        except InputError as error:
+            raise InputError(f"{error}; {option('shared')} uses those in common") from None
+        return trees
+    counts = Counter(name for tree in trees for name in respelled(tree.labels, first.leaf_index))
+    common = [name for name in first.labels if counts[name] == len(trees)]
+    said = f"the trees share {len(common):,} of their {len(counts):,} taxa"
+    if len(common) == len(counts):
+        note(said)
+        return trees
+    if len(common) < (fewest := 3 if rooted else 4):
+        raise InputError(f"{said}, and it takes {fewest} for trees to differ")
+    note(f"{said}; left out: {listed(sorted(counts.keys() - common))}")
+    return [tree.subset(common) for tree in trees]

@@ -1,0 +1,115 @@
+"""A distance matrix from an alignment, genotypes or allele profiles."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+from numpy.typing import DTypeLike
+
+from fastnj._pipeline.load import as_populations, as_states
+from fastnj._pipeline.sources import sites_of
+from fastnj._distance.source import StatesSource
+from fastnj._runtime.options import FOR_STATES, options_of
+from fastnj._runtime.progress import Progress
+from fastnj._runtime.run import start_run
+from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix
+
+
+def pairwise_distances(
+    alignment: Any,
+    model: str | None = None,
+    *,
+    populations: Mapping[Any, Any] | str | os.PathLike[str] | None = None,
+    population_column: str | int | None = None,
+    gamma: float | None = None,
+    gaps: Literal["pairwise", "complete"] = "pairwise",
+    constant_sites: Sequence[int] | None = None,
+    genome_length: int | None = None,
+    max_distance: float | None = None,
+    missing: Literal["error", "drop", "fill"] | None = None,
+    ambiguous: Literal["unknown", "heterozygous"] | None = None,
+    alphabet: str | None = None,
+    whole_names: bool = False,
+    encoding: str | None = None,
+    dtype: DTypeLike | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> DistanceMatrix:
+    """Compute the distance between every two sequences, samples or populations.
+
+    Parameters
+    ----------
+    alignment : Alignment, Genotypes, Profiles, dict, path or file object
+        Or a Biopython or scikit-bio alignment, or a list of files that are one data set.
+    model : str, optional
+        For all data: "count", the number of differing sites; "p", their share; and "scaled", that
+        share times all sites. For DNA and protein: "jc", "kimura", and "robust", the model of
+        `infer`. For DNA: "f81", "f84", "tn93", "logdet" and "paralinear". For protein: "poisson",
+        and the maximum-likelihood distances "lg", "wag" and "jtt". For presence and other 0/1
+        characters: "jaccard", "dice" and "matching". The default is "kimura"; for
+        genotypes and other characters it is "p", for profiles "count", and for presence "jaccard".
+        For populations: "fst", which is Hudson's and the default; "nei"; and "chord".
+    populations : dict, Series or path, optional
+        The population of each sample of some genotypes. The distances are then between the
+        populations. A sample that has none is named in a warning, and left out.
+    population_column : str or int, optional
+        The title or number of their column in that file. By default the only one beside the
+        names, or else that with the title "population" or "pop".
+    gamma : float, optional
+        The shape of the gamma distribution of rates across sites. The smaller, the more they vary.
+        It is for "jc", "kimura" on DNA, "f81", "f84", "tn93", "poisson", "lg", "wag" and "jtt".
+    gaps : {"pairwise", "complete"}
+        Leave out gaps and unknown states pair by pair, or drop every column that has one.
+    constant_sites : four ints, optional
+        For an alignment of SNPs alone, how many columns of only A, C, G and T were left out. The
+        result is that of the whole alignment.
+    genome_length : int, optional
+        The same, from the whole length. The four bases share the constant columns equally.
+    max_distance : float, optional
+        No distance is greater. By default 10; 1 for "p", and the number of sites for "count". If it
+        is given, two sequences that are saturated or have no site in common get it.
+    missing : {"error", "drop", "fill"}, optional
+        Refuse such a pair, remove few taxa so that none is left, or estimate its distance from the
+        others. By default it is estimated, but for genotypes and profiles it is refused.
+    ambiguous : {"unknown", "heterozygous"}, optional
+        With "heterozygous", DNA is read as genotypes: A is A/A, and R is A/G. By default such codes
+        are unknown, and if they are common the data are refused.
+    alphabet, whole_names, encoding
+        As for `read_alignment`.
+    dtype, threads, progress
+        As for `nj`, counting pairs.
+    **options
+        Those of `read_genotypes` and `read_profiles`. `samples`, `mask` and the limits on missing
+        calls also work on an alignment. `table` may be "profiles", "presence", "dosage" or "bases".
+
+    References
+    ----------
+    Jukes TH and Cantor CR (1969). Evolution of protein molecules. In Munro HN (ed.), Mammalian
+    Protein Metabolism, volume 3, 21-132. Academic Press.
+
+    Kimura M (1980). A simple method for estimating evolutionary rates of base substitutions
+    through comparative studies of nucleotide sequences. Journal of Molecular Evolution 16:111-120.
+
+    Kimura M (1983). The Neutral Theory of Molecular Evolution. Cambridge University Press.
+
+    The page on models has the formula and the reference for each of the others.
+
+    Examples
+    --------
+    >>> sequences = {"a": "ACGTACGT", "b": "ACGTACGA", "c": "AC-TNCCA"}
+    >>> fastnj.pairwise_distances(sequences, "count").to_condensed()
+    array([1., 2., 1.])
+    >>> genotypes = fastnj.Genotypes([[0, 0, 2, 2], [0, 1, 1, 2]], "abcd")
+    >>> homes = {"a": "North", "b": "North", "c": "South", "d": "South"}
+    >>> round(fastnj.pairwise_distances(genotypes, populations=homes)["North", "South"], 3)
+    0.692
+    """
+    with start_run(options_of(locals(), FOR_STATES), "distances") as run:
+        if populations is None:
+            loaded = StatesSource(sites_of(as_states(alignment, run), run)).take(run)
+        else:
+            loaded = as_populations(alignment, run).take(run)
+        run.team.begin("distances", len(loaded.labels) * (len(loaded.labels) - 1) // 2)
+        run.team.finish()
+    return as_matrix(loaded)

@@ -1,0 +1,134 @@
+"""Neighbor joining and BIONJ."""
+
+import os
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from numpy.typing import DTypeLike
+
+from fastnj._pipeline.methods import build_tree
+from fastnj._runtime.options import options_of
+from fastnj._runtime.progress import Progress
+from fastnj._data.tree.tree import Tree
+
+
+def nj(
+    distances: Any,
+    labels: Iterable[object] | None = None,
+    *,
+    algorithm: Literal["rapid", "canonical", "relaxed"] = "rapid",
+    negative: Literal["keep", "zero", "transfer"] = "keep",
+    ties: Literal["label", "random"] = "label",
+    seed: int | None = None,
+    merge_identical: bool = False,
+    dtype: DTypeLike | None = None,
+    memory: int | str | None = None,
+    scratch: str | os.PathLike[str] | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> Tree:
+    """Build the exact neighbor-joining tree.
+
+    The Newick text is the same for every order of the labelled taxa, every number of threads,
+    every CPU and both exact algorithms. For a more accurate tree, use `infer`.
+
+    Parameters
+    ----------
+    distances : array_like, DistanceMatrix, Alignment, path or file object
+        A square matrix, a SciPy condensed vector, a DataFrame, a scikit-bio or Biopython matrix,
+        an alignment, Genotypes, Profiles, or a file that holds any of them. It is never changed.
+    labels : iterable, optional
+        The names of the taxa. By default the input's own, or else "0", "1", ...
+    algorithm : {"rapid", "canonical", "relaxed"}
+        "rapid" takes about O(n^2) time; "canonical" looks at every pair for each join, O(n^3).
+        "relaxed" is approximate: it joins any two nodes that are each other's best partner.
+    negative : {"keep", "zero", "transfer"}
+        What to do with a negative branch. "zero" sets it to 0; "transfer" also shortens its
+        sibling by as much, which keeps their distance.
+    ties : {"label", "random"}
+        Break ties by the sorted order of the labels, or by an order drawn from `seed`.
+    seed : int, optional
+        For ``ties="random"``.
+    merge_identical : bool
+        Build the tree of the distinct sequences (or rows of a matrix), and hang their copies back
+        at length 0. This is faster, but it can change the tree.
+    dtype : {float32, float64}, optional
+        By default a float32 or float64 array keeps its dtype. Anything else is float64 up to
+        5,000 taxa and float32 above, which halves the memory.
+    memory : int or str, optional
+        Keep the whole process within this many bytes, or a size such as "4G", by working on disk
+        if need be. Without it, that happens with a warning when the memory available is too small.
+        The tree is the same.
+    scratch : path, optional
+        The folder for that work. By default ``TMPDIR``, or /var/tmp.
+    threads : int, optional
+        The most to use. By default the cores that this process may use, up to 8, or
+        ``OMP_NUM_THREADS``.
+    progress : bool or callable, optional
+        True shows a bar and False does not; by default a long run shows one on a terminal. A
+        callable gets ``(joins done, joins in all)`` about ten times a second, and at the end.
+    **options
+        For a matrix, those of `read_matrix`, such as `similarity`. For all else, those of
+        `pairwise_distances`, such as `model`.
+
+    Returns
+    -------
+    Tree
+        Unrooted: the top node has three children.
+
+    Raises
+    ------
+    InputError
+        If these are not distances, or do not fit in memory.
+
+    References
+    ----------
+    Saitou N and Nei M (1987). The neighbor-joining method: a new method for reconstructing
+    phylogenetic trees. Molecular Biology and Evolution 4:406-425.
+
+    Studier JA and Keppler KJ (1988). A note on the neighbor-joining algorithm of Saitou and Nei.
+    Molecular Biology and Evolution 5:729-731.
+
+    Evans J, Sheneman L and Foster J (2006). Relaxed neighbor joining: a fast distance-based
+    phylogenetic tree construction method. Journal of Molecular Evolution 62:785-792.
+
+    Examples
+    --------
+    >>> fastnj.nj([3, 7, 9, 6, 8, 6], ["A", "B", "C", "D"]).to_newick()
+    '((A:2,B:1):3,C:2,D:4);'
+    """
+    return build_tree("nj", distances, labels, options_of(locals()))
+
+
+def bionj(
+    distances: Any,
+    labels: Iterable[object] | None = None,
+    *,
+    algorithm: Literal["rapid", "canonical"] = "rapid",
+    negative: Literal["keep", "zero", "transfer"] = "keep",
+    ties: Literal["label", "random"] = "label",
+    seed: int | None = None,
+    merge_identical: bool = False,
+    dtype: DTypeLike | None = None,
+    memory: int | str | None = None,
+    scratch: str | os.PathLike[str] | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> Tree:
+    """Build the BIONJ tree (Gascuel 1997): NJ that trusts short distances more than long ones.
+
+    It takes the arguments of `nj`, and as much time and memory.
+
+    References
+    ----------
+    Gascuel O (1997). BIONJ: an improved version of the NJ algorithm based on a simple model of
+    sequence data. Molecular Biology and Evolution 14:685-695.
+
+    Examples
+    --------
+    >>> fastnj.bionj([3, 7, 9, 6, 8, 6], ["A", "B", "C", "D"]).to_newick(6)
+    '((A:2,B:1):3,C:2,D:4);'
+    """
+    return build_tree("bionj", distances, labels, options_of(locals()))

@@ -1,0 +1,1 @@
+"""The values: trees, matrices, characters and labels."""

@@ -1,0 +1,1 @@
+"""Alignments, genotypes and allele profiles."""

@@ -1,0 +1,213 @@
+"""The Alignment value."""
+
+import string
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._data.alphabets import (
+    ALPHABETS,
+    FRAMESHIFT,
+    GAPS,
+    THREE_BASE_CODES,
+    TWO_BASE_CODES,
+    UNKNOWN,
+    guess_alphabet,
+)
+from fastnj._runtime.errors import InputError, check_choice, listed, option, quoted, warn
+from fastnj._kernels.distances.residues import translate
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._data.labels import made_distinct
+from fastnj._runtime.mapped import row_views
+from fastnj._data.characters.states import States, StatesValue, as_value
+
+LETTERS = string.ascii_uppercase
+TIDY = np.frombuffer(
+    bytes.maketrans(
+        (LETTERS.lower() + FRAMESHIFT + GAPS).encode(), (LETTERS + "?" + "-" * len(GAPS)).encode()
+    ),
+    np.uint8,
+)
+
+
+class Alignment(StatesValue):
+    """Aligned DNA, RNA, protein or 0/1 sequences with distinct labels. It cannot be changed.
+
+    Letters are held in upper case and gaps as "-".
+
+    Parameters
+    ----------
+    sequences : dict or alignment
+        Text by label, or a Biopython or scikit-bio alignment.
+    alphabet : {"dna", "protein", "binary", "standard"}, optional
+        By default it is decided from all the sequences. RNA counts as "dna". Standard characters
+        have up to 32 states, written 0 to 9 and A to V.
+
+    Examples
+    --------
+    >>> alignment = fastnj.Alignment({"a": "ACGU", "b": "ac.u"})
+    >>> alignment
+    <Alignment of 2 sequences, 4 columns, dna: 'a', 'b'>
+    >>> alignment["b"]
+    'AC-U'
+    """
+
+    def __init__(self, sequences: Any, *, alphabet: str | None = None) -> None:
+        if isinstance(sequences, Alignment):
+            given = sequences._states
+            self._states = _tidied(given.labels, given.residues.copy(), alphabet or given.kind)
+            return
+        names, texts, lengths = [], bytearray(), []
+        for name, sequence in _records(sequences):
+            text = _as_text(name, sequence).encode("latin-1", "backslashreplace")
+            names.append(name)
+            texts += text
+            lengths.append(len(text))
+        rows = as_rows(names, np.frombuffer(texts, np.uint8), lengths)
+        self._states = _tidied(names, rows, alphabet or _declared_alphabet(sequences))
+
+    @property
+    def alphabet(self) -> str:
+        """One of "dna", "protein", "binary" and "standard"."""
+        return self._states.kind
+
+    def __getitem__(self, label: str) -> str:
+        return str(self._states.residues[self._states.index[label]].data, "ascii")
+
+    def __repr__(self) -> str:
+        size = f"{len(self)} sequences, {self.shape[1]} columns"
+        return f"<Alignment of {size}, {self.alphabet}: {listed(self.labels)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {"residues": np.asarray(self._states.residues), "alphabet": self.alphabet}
+        return {"labels": self.labels, **state, "is_presence": self._states.is_presence}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        given = state["alphabet"], state["labels"], state["residues"]
+        self._states = States(*given, is_presence=state.get("is_presence", False))
+
+
+def alignment_of(names: Sequence[str], residues: NDArray[np.uint8], kind: str | None) -> Alignment:
+    """Return the Alignment that takes over this array."""
+    return as_value(Alignment, _tidied(names, residues, kind))
+
+
+def _tidied(names: Sequence[str], residues: NDArray[np.uint8], kind: str | None) -> States:
+    """Check the letters, and put them in upper case in place."""
+    check_choice("alphabet", kind, [None, *ALPHABETS])
+    counts = np.zeros(256, np.int64)
+    for slab in row_views(residues):
+        counts += translate(slab, TIDY, ThreadTeam())
+    letters: Counter[str] = Counter()
+    has_letters = counts[np.isin(TIDY, list(LETTERS.encode()))].any()
+    allowed = LETTERS + string.digits if kind == "standard" else LETTERS if has_letters else "01"
+    for byte in np.flatnonzero(counts).tolist():
+        if (symbol := chr(TIDY[byte])) in allowed:
+            letters[symbol] += int(counts[byte])
+        elif symbol not in GAPS + UNKNOWN:
+            row, column = _find(residues, byte)
+            cause = f"sequence {quoted(names[row])} has {symbol!a} in column {column + 1}"
+            advice = f"; if digits are states, use {option('alphabet', 'standard')}"
+            raise InputError(
+                f"{cause}, which is neither a residue nor a gap{advice if symbol.isdigit() else ''}"
+            )
+    alphabet = ALPHABETS[kind] if kind else guess_alphabet(letters)
+    if foreign := sorted(letters.keys() - alphabet.meanings.keys()):
+        warn(f"these letters are not {alphabet.name} and count as unknown: {listed(foreign)}")
+    two_base_codes = sum(letters[code] for code in TWO_BASE_CODES)
+    # A diploid has no three bases at a site. So if those codes are common too, all mean doubt.
+    if (
+        alphabet.name != "dna"
+        or 5 * sum(letters[code] for code in THREE_BASE_CODES) > two_base_codes
+    ):
+        two_base_codes = 0
+    residues.flags.writeable = False
+    return States(alphabet.name, made_distinct(names), residues, two_base_codes=two_base_codes)
+
+
+def is_alignment(value: object) -> bool:
+    """Say whether an Alignment can be made of a value."""
+    if isinstance(value, list | tuple):  # of Biopython's records
+        return bool(value) and hasattr(value[0], "seq") and hasattr(value[0], "id")
+    kinds = {kind.__name__ for kind in type(value).__mro__}
+    return isinstance(value, Mapping) or bool(
+        kinds & {"Alignment", "MultipleSeqAlignment", "TabularMSA"}
+    )
+
+
+def as_rows(
+    names: Sequence[str], texts: NDArray[np.uint8], lengths: Sequence[int]
+) -> NDArray[np.uint8]:
+    """View sequences that lie end to end as the rows of an array."""
+    if not names:
+        raise InputError("the alignment is empty: it has no sequences")
+    if not (columns := check_lengths(names, lengths)):
+        raise InputError("the alignment is empty: its sequences have no residues")
+    return texts.reshape(len(names), columns)
+
+
+def check_lengths(names: Sequence[str], lengths: Sequence[int]) -> int:
+    """Return the length that all these sequences must have."""
+    counts = Counter(lengths)
+    usual = max(counts, key=counts.__getitem__, default=0)
+    for name, length in zip(names, lengths, strict=True):
+        if length != usual:
+            raise InputError(
+                f"sequence {quoted(name)} has {length} columns but "
+                f"{quoted(names[lengths.index(usual)])} has {usual}; the input must be aligned"
+            )
+    return usual
+
+
+def _records(sequences: Any) -> Iterable[tuple[str, Any]]:
+    if isinstance(sequences, Mapping):
+        return ((str(name), sequence) for name, sequence in sequences.items())
+    if not is_alignment(sequences):
+        raise InputError(f"expected an alignment or a dict, not {type(sequences).__name__}")
+    if hasattr(sequences, "iter_positions"):  # scikit-bio
+        names = list(sequences.index)
+        if names == list(range(len(names))):
+            names = [row.metadata.get("id", place) for place, row in enumerate(sequences)]
+        return zip(map(str, names), sequences, strict=True)
+    if hasattr(sequences, "coordinates"):  # Bio.Align.Alignment
+        rows = enumerate(sequences.sequences)
+        return ((str(getattr(row, "id", place)), sequences[place]) for place, row in rows)
+    return ((record.id, record) for record in sequences)
+
+
+def _declared_alphabet(sequences: Any) -> str | None:
+    kind = getattr(getattr(sequences, "dtype", None), "__name__", "").lower()
+    return kind if kind in ALPHABETS else None
+
+
+def _as_text(name: str, sequence: Any) -> str:
+    sequence = getattr(sequence, "seq", sequence)
+    if isinstance(sequence, bytes | bytearray):
+        return sequence.decode("latin-1")
+    if isinstance(sequence, list | tuple) or hasattr(sequence, "tolist"):
+        items = sequence.tolist() if hasattr(sequence, "tolist") else sequence
+        return "".join([_as_letters(name, item) for item in items])
+    if not hasattr(sequence, "count"):  # as text and the libraries' sequences do
+        raise InputError(f"sequence {quoted(name)} must be text, not {type(sequence).__name__}")
+    return str(sequence)
+
+
+def _as_letters(name: str, item: Any) -> str:
+    """Return the text for one item of a sequence that is a list."""
+    item = item.decode("latin-1") if isinstance(item, bytes) else item
+    if str(item) in ("nan", "<NA>", "None"):  # which an array of text has made text
+        return "?"
+    if isinstance(item, str):
+        return item
+    if isinstance(item, Real | np.bool_) and item in (0, 1):
+        return "01"[bool(item)]
+    raise InputError(f"sequence {quoted(name)} has {item!r}, which is no letter, 0, 1 or NaN")
+
+
+def _find(residues: NDArray[np.uint8], byte: int) -> tuple[int, int]:
+    row = next(row for row, sequence in enumerate(residues) if byte in sequence)
+    return row, int(np.argmax(residues[row] == byte))

@@ -1,0 +1,270 @@
+"""Finds sequences that would bend a tree: reversed, out of register, unrelated or mostly unknown.
+
+One pass compares every sequence with the consensus. Only those far from it are searched for the
+words of a few typical ones, and in a sound alignment only a sample of those.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._data.alphabets import GAPS, TWO_BASE_CODES
+from fastnj._data.characters.relatedness import RELATED, sample_columns, score_agreement
+from fastnj._runtime.errors import InputError, listed, option, warn
+from fastnj._kernels.distances.likeness import WordIndex, compare_columns, consensus_of
+from fastnj._data.labels import label_ranks
+from fastnj._runtime.mapped import release_pages, row_slabs, row_views
+from fastnj._runtime.options import Options
+from fastnj._data.characters.states import Positions, States
+
+Marks = NDArray[np.bool_]
+
+FEWEST_COLUMNS, MOST_COLUMNS = 30, 1 << 29
+NAMES_SHOWN = 30
+ROWS_FOR_CONSENSUS, ROWS_TRIED_FIRST = 31, 16
+REFERENCES, REFERENCES_IF_ALL_ARE_FAR = 7, 31
+FAR, VERY_FAR = 0.15, 0.45  # shares of a sequence's residues that differ from the consensus
+WORDS_PER_SEQUENCE = 2000  # of a longer one, only some are looked at
+FEWEST_SHARED_WORDS = 10
+MOSTLY_SHIFTED = 2.5  # words out of place for each one in place; published data have up to this
+FEWEST_DIFFERENCES = 10  # that a sequence must be long enough to show, to be told from others
+FEW_SITES = 100
+FARTHEST_SLIP = 100  # columns
+ROWS_FOR_KINSHIP, MOST_STRAYS = 16, 30
+# Sequencing leaves fewer codes for two bases than this; heterozygotes from a VCF leave more.
+COMMON_CODES, RARE_CODES = 0.02, 0.0005
+FEWEST_CODES, CODES_PER_SEQUENCE = 4, 2
+COMPLEMENTS = bytes.maketrans(b"ACGTU", b"TGCAA")
+
+
+def check_alignment(data: States, options: Options, names_strays: bool) -> States:
+    """Return the data, less any sequences that are misaligned and are to be dropped."""
+    if data.kind not in ("dna", "protein") or not FEWEST_COLUMNS <= data.shape[1] <= MOST_COLUMNS:
+        return data
+
+    def names(rows: Positions) -> str:
+        return listed(sorted(data.labels[row] for row in rows.tolist()), NAMES_SHOWN)
+
+    likeness = _Likeness(data)
+    shifted, turned, partly_shifted = likeness.out_of_place()
+    faults = [
+        f"these sequences {fault}: {names(rows)}"
+        for rows, fault in [
+            (turned, "seem to be reversed, or on the other strand"),
+            (shifted, "do not seem to be aligned with the others"),
+            (partly_shifted, "seem to be partly out of register"),
+        ]
+        if len(rows)
+    ]
+    advice = "align them again, as with mafft --adjustdirection"
+    if len(shifted) + len(turned) and options.misaligned in (None, "error"):
+        choices = f"{option('misaligned', 'drop')} or 'keep'"
+        raise InputError(f"{'; '.join(faults)}; {advice}, or use {choices}")
+    for fault in faults:
+        warn(f"{fault}; {'they were left out' if options.misaligned == 'drop' else advice}")
+    misaligned = np.concatenate([shifted, turned, partly_shifted])
+    if options.max_missing_per_sample is None and len(rows := likeness.mostly_unknown()):
+        warn(
+            "these sequences are mostly unknown, so they can seem close to unrelated ones: "
+            f"{names(rows)}; {option('max_missing_per_sample', ...)} drops such sequences"
+        )
+    if names_strays and len(rows := np.setdiff1d(likeness.strays(), misaligned)):
+        warn(
+            "these sequences are no more like any other than by chance, so their place in the "
+            f"tree means nothing: {names(rows)}; check that they are of the same gene"
+        )
+    if options.misaligned != "drop" or not len(misaligned):
+        return data
+    if len(misaligned) == len(data):
+        raise InputError(f"no sequence is aligned with the others; {advice}")
+    return data.of_taxa(np.setdiff1d(np.arange(len(data)), misaligned))
+
+
+def check_ambiguity_codes(data: States) -> None:
+    """Refuse codes for two bases that are so common that they may stand for heterozygotes."""
+    if data.two_base_codes < max(FEWEST_CODES, RARE_CODES * data.residues.size):
+        return
+    is_code = np.isin(np.arange(256), [*TWO_BASE_CODES.encode()])
+    has_base = np.zeros(data.shape[1], bool)
+    in_column = np.zeros(data.shape[1], np.int64)
+    for slab in row_views(data.residues):
+        has_base |= data.codes[slab].any(axis=0)
+        in_column += is_code[slab].sum(axis=0)
+    if (codes := in_column[has_base].sum()) < FEWEST_CODES:  # a variable site has homozygotes too
+        return
+    likeness = _Likeness(data)
+    share = codes / max(likeness.known.sum(), 1)
+    # Among many constant sites, heterozygotes are few but still make up most of the variation.
+    if share > COMMON_CODES or codes > max(
+        likeness.unlike.sum() / 2, CODES_PER_SEQUENCE * len(data)
+    ):
+        raise InputError(
+            f"{share:.1%} of the residues are codes for two bases, such as R; use "
+            f"{option('ambiguous', 'heterozygous')} if they stand for heterozygotes, or "
+            f"{option('ambiguous', 'unknown')} if they are uncertain calls"
+        )
+
+
+class _Likeness:
+    """For each row, how many residues are `known`, `unlike` the consensus, and `unknown` (N)."""
+
+    def __init__(self, data: States) -> None:
+        self.data = data
+        self.is_dna = data.kind == "dna"
+        # Rows are sampled in the order of their names, so that their own order decides nothing.
+        self.order = label_ranks(data.labels).argsort()
+        self.consensus = consensus_of(data.residues, _spread(self.order, ROWS_FOR_CONSENSUS))
+        counts = [self._compare(slab) for slab in row_views(data.residues)]
+        self.known, self.unlike, self.unknown = np.concatenate(counts).T
+        self.share_unlike = self.unlike / np.maximum(self.known, 1)
+
+    def _compare(self, rows: NDArray[np.uint8]) -> NDArray[np.int64]:
+        return compare_columns(rows, self.consensus, ord("N" if self.is_dna else "X"))
+
+    def mostly_unknown(self) -> Positions:
+        """Fragments have gaps, and are sound. So gaps count only where few others have any."""
+        typical = np.sort(known := self.known)[9 * len(known) // 10]
+        is_short = known < 0.75 * typical
+        is_found = is_short & (self.unknown > known)
+        is_rare = np.count_nonzero(is_short) <= max(1, len(known) // 10)
+        if self.is_dna and is_rare and typical > 0.9 * self.data.shape[1]:
+            is_found |= known < 0.25 * typical
+        # A taxon that only lacks some genes has enough left.
+        is_found &= is_rare | (known < FEW_SITES)
+        is_found &= known * np.median(self.share_unlike[known >= typical / 2]) < FEWEST_DIFFERENCES
+        return np.flatnonzero(is_found)
+
+    def strays(self) -> Positions:
+        """Return the few rows that agree with no other beyond chance, in an alignment of kin."""
+        data, far = self.data, self.order[self.share_unlike[self.order] > VERY_FAR]
+        if len(data) < 4 or not len(far):
+            return np.empty(0, np.intp)
+        some = _spread(self.order, ROWS_FOR_KINSHIP)
+        references = sample_columns(data, some)
+        suspects = {}
+        for row in far[self.share_unlike[far].argsort(kind="stable")[-MOST_STRAYS:]].tolist():
+            (states,) = sample_columns(data, slice(row, row + 1))
+            scores = score_agreement(states, references[some != row], data.kind)
+            if not (scores > RELATED).any() and not np.isnan(scores).all():
+                suspects[row] = states
+        if len(suspects) > min(max(2, len(data) // 5), MOST_STRAYS // 2):  # all is saturated
+            return np.empty(0, np.intp)
+        for rows in row_slabs(data.residues, np.arange(len(data))) if suspects else ():
+            others = sample_columns(data, rows)
+            suspects = {
+                row: states
+                for row, states in suspects.items()
+                if not (score_agreement(states, others[rows != row], data.kind) > RELATED).any()
+            }
+        return np.array([*suspects], np.intp)
+
+    def out_of_place(self) -> tuple[Positions, Positions, Positions]:
+        """Return the rows that are mostly shifted, those reversed, and those partly shifted."""
+        share, residues, order = self.share_unlike, self.data.residues, self.order
+        if not len(far := order[share[order] > FAR]):
+            return far, far, far
+        best = order[(2 * self.unlike - self.known)[order].argsort(kind="stable")]
+        best = best[: len(share) // 2 + 1]
+        references = _spread(best, REFERENCES)
+        if share[best[-1]] > VERY_FAR and not self._have_inner_gaps(references).any():
+            references = _spread(best, REFERENCES_IF_ALL_ARE_FAR)
+        if self._are_monotonous(references):
+            return far[:0], far[:0], far[:0]
+        self._index(references)
+        # If many are reversed, the references must first agree on which way is forward.
+        is_turned = _verdicts(self.index.shared_with(references)[:, :1])[1]
+        if turned := np.count_nonzero(is_turned):
+            self._index(references[is_turned == (2 * turned > len(references))])
+        farthest = far[share[far].argsort(kind="stable")[-ROWS_TRIED_FIRST:]]
+        is_any = self._judge(np.append(_spread(far, ROWS_TRIED_FIRST), farthest)).any()
+        release_pages(residues)
+        if not is_any:
+            return far[:0], far[:0], far[:0]
+        far.sort()
+        is_shifted, is_turned, is_partly = np.hstack([*map(self._judge, row_slabs(residues, far))])
+        return far[is_shifted], far[is_turned], far[is_partly]
+
+    def _are_monotonous(self, rows: Positions) -> bool:
+        """Say whether most residues repeat the one before, so that they match at any offset."""
+        states = sample_columns(self.data, rows)
+        states = states[states > 0]
+        return bool(2 * np.count_nonzero(states[1:] == states[:-1]) > len(states))
+
+    def _index(self, references: Positions) -> None:
+        """Take words so long that two sequences seldom share one by chance."""
+        data, longest = self.data, max(int(self.known.max()), FEWEST_COLUMNS)
+        some = data.residues[references, :: data.shape[1] // WORDS_PER_SEQUENCE + 1]
+        counts = np.bincount(data.codes.take(some).ravel(), minlength=2)[1:]
+        by_chance = min(((counts @ counts + 1) / (counts.sum() ** 2 + 1)), 0.9)
+        length = min(round(math.log(4 * longest**2, 1 / by_chance)), 30 if self.is_dna else 12)
+        stride = 1 << (longest // WORDS_PER_SEQUENCE).bit_length()
+        words = len(references) * (longest // stride + 1)
+        self.references = references
+        self.index = WordIndex(
+            data.residues, references, data.codes, self.is_dna, length, stride, words
+        )
+
+    def _judge(self, rows: Positions) -> Marks:
+        """Mark those that are mostly shifted, those reversed, and those partly shifted."""
+        counts = self.index.shared_with(rows)
+        counts[rows[:, None] == self.references] = 0
+        is_shifted, is_turned, is_unclear, is_mostly = _verdicts(counts)
+        # Gaps show that an aligner placed the row, which then must have slipped as a whole.
+        has_gaps = np.zeros(len(rows), bool)
+        has_gaps[is_shifted] = self._have_inner_gaps(rows[is_shifted])
+        is_shifted &= is_mostly | ~has_gaps
+        for place in np.flatnonzero(is_mostly & has_gaps):
+            is_mostly[place] = self._fits_better_moved(rows[place])
+        if is_unclear.any():
+            is_turned[is_unclear] = self._fit_better_reversed(rows[is_unclear])
+        return np.array([is_shifted & is_mostly, is_turned, is_shifted & ~is_mostly])
+
+    def _fits_better_moved(self, row: int) -> bool:
+        """Say whether moving a whole row sideways would remove most of its differences."""
+        offsets = range(-FARTHEST_SLIP, FARTHEST_SLIP + 1)
+        moved = (np.roll(self.data.residues[row : row + 1], offset, axis=1) for offset in offsets)
+        return any(2 * self._compare(states)[0, 1] < self.unlike[row] for states in moved)
+
+    def _fit_better_reversed(self, rows: Positions) -> Marks:
+        """Judge by columns those that share no words, read backward and as the other strand."""
+        backward = self.data.residues[rows].tobytes()[::-1]
+        texts = [backward, backward.translate(COMPLEMENTS)] if self.is_dna else [backward] * 2
+        unlike = np.array(
+            [
+                self._compare(np.frombuffer(text, np.uint8).reshape(len(rows), -1))[::-1, 1]
+                for text in texts
+            ]
+        )
+        # Of DNA, the worse of the two shows what chance gives.
+        by_chance = unlike.max(axis=0) if self.is_dna else self.known[rows]
+        known = self.known[rows]
+        gain = np.minimum(self.unlike[rows], by_chance) - unlike.min(axis=0)
+        fits: Marks = gain > np.maximum(3.5 * np.sqrt(known), 0.1 * known)
+        return fits
+
+    def _have_inner_gaps(self, rows: Positions) -> Marks:
+        inner = (self.data.residues[row].tobytes().strip(GAPS.encode()) for row in rows.tolist())
+        lengths = np.array([len(text) for text in inner], np.int64)
+        found: Marks = lengths > self.known[rows] + self.unknown[rows]
+        return found
+
+
+def _verdicts(counts: NDArray[np.int32]) -> Marks:
+    """Mark the rows that the references find shifted, reversed, unknown and mostly shifted."""
+    in_place, shifted, turned = counts.transpose(2, 0, 1)
+    is_turned = turned >= FEWEST_SHARED_WORDS + 3 * (in_place + shifted)
+    is_shifted = (shifted >= FEWEST_SHARED_WORDS + in_place // 3) & ~is_turned
+    is_mostly = is_shifted & (shifted > MOSTLY_SHIFTED * in_place)
+    voters = (is_turned | is_shifted | (in_place >= FEWEST_SHARED_WORDS)).sum(axis=1)
+
+    def by_majority(votes: Marks) -> Marks:
+        return np.asarray(2 * votes.sum(axis=1) > voters)
+
+    return np.array(
+        [by_majority(is_shifted), by_majority(is_turned), voters == 0, by_majority(is_mostly)]
+    )
+
+
+def _spread(rows: Positions, most: int) -> Positions:
+    return rows[:: (len(rows) - 1) // most + 1].copy()

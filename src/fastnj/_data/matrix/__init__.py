@@ -1,0 +1,1 @@
+"""Distance matrices: how they are recognised, loaded, checked and completed."""

@@ -1,0 +1,91 @@
+"""Copies an array into storage. Files go through the same loaders, a band of rows at a time."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._runtime.errors import InputError
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.loader import BAND, FaultLog, Loader
+from fastnj._kernels.storage.triangle import Triangle
+from fastnj._data.labels import Labels
+from fastnj._data.matrix.arrays import ArrayInput, pairs_before
+from fastnj._runtime.disk import DiskLoader
+from fastnj._runtime.dtypes import FloatType, choose_dtype
+from fastnj._runtime.storage import Storage
+from fastnj._runtime.run import Run
+
+LEAST_TAXA_FOR_THREADS = 2000
+
+
+class Provenance(NamedTuple):
+    """What is known of where the values came from."""
+
+    was_single: bool = False
+    is_text: bool = False
+    has_tiny: bool = False  # values that float32 cannot hold
+    is_pairs: bool = False  # so there may be cells that the loader has not seen
+    has_zero_half: bool = False  # of pairs: their mirrors were 0, and have been left out
+    is_similarity: bool = False  # by the format of the file
+    is_distance: bool = False  # likewise, or by the title of the column
+    is_from_mash: bool = False
+    sign_of_similarity: str = ""  # such as a title, or "ID" on the diagonal
+    last_digit: Callable[[float], float] = lambda largest: 0.0
+    place_of: Callable[[str, int | None], str] = lambda kind, row: ""
+
+
+class UncheckedMatrix(NamedTuple):
+    """Loaded values, with the faults that were seen on the way, for `check_distances`."""
+
+    storage: Storage
+    faults: FaultLog
+    labels: Labels
+    provenance: Provenance
+
+
+def new_loader(storage: Storage, team: ThreadTeam, below: bool, above: bool) -> Loader | DiskLoader:
+    """Return the loader for this storage. `below` and `above` say which halves will come."""
+    if isinstance(storage, Triangle):
+        return Loader(storage, team, below, above)
+    return DiskLoader(storage, team, below, above)
+
+
+def load_array(array: ArrayInput, run: Run) -> UncheckedMatrix:
+    """Copy an array, square or condensed, into the storage that the plan gives it."""
+    taxa, options, team = len(array.labels), run.options, run.team
+    dtype = choose_dtype(options.dtype, taxa, array.dtype)
+    storage = run.plan.allocate(taxa, dtype)
+    half = options.triangle if array.is_square else "upper"
+    if half and array.is_transposed:
+        half = "upper" if half == "lower" else "lower"
+    loader = new_loader(storage, team, below=half != "upper", above=half != "lower")
+    team.begin("loading", taxa, is_small=taxa < LEAST_TAXA_FOR_THREADS)
+    underflows: list[object] = []
+    try:
+        with np.errstate(over="raise", under="call", call=lambda *found: underflows.append(found)):
+            for first in range(0, taxa, BAND):
+                stop = min(first + BAND, taxa)
+                if array.is_square:
+                    loader.add_rows(_plain(array.take(first, stop), dtype))
+                else:
+                    cells = array.take(pairs_before(first, taxa), pairs_before(stop, taxa))
+                    loader.add_condensed(_plain(cells, dtype))
+    except (FloatingPointError, OverflowError):
+        raise InputError(f"a distance is too large for {dtype}") from None
+    if not array.is_square:
+        loader.diagonal[:] = np.nan if options.similarity else 0
+    was_single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
+    provenance = Provenance(was_single=was_single, has_tiny=bool(underflows))
+    return UncheckedMatrix(storage, loader, array.labels, provenance)
+
+
+def _plain(part: Any, dtype: FloatType) -> NDArray[Any]:
+    if hasattr(part, "mask"):
+        part = part.astype(dtype).filled(np.nan)
+    try:
+        plain = np.ascontiguousarray(part, dtype)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"distances must be numbers: {error}") from None
+    return plain if plain.flags.aligned else plain.copy()

@@ -1,0 +1,161 @@
+"""New shapes from old: other roots, and fewer nodes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import compress, pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastnj._runtime.errors import InputError, listed
+from fastnj._kernels.tree import walks
+from fastnj._data.labels import Labels, check_distinct, label_ranks, respelled
+from fastnj._data.tree.arrays import TreeArrays, renumbered
+from fastnj._data.tree.stated_support import WITH_TAXON, branch_labels
+
+
+def rerooted(tree: TreeArrays, node: int, height: float | None = None) -> TreeArrays:
+    """Hang the tree from an inner node, or from a new one `height` up the branch above `node`."""
+    new_node = len(tree.parent)
+    parent = np.append(tree.parent, np.int32(-1))
+    length, support = (np.append(values, values[node]) for values in (tree.length, tree.support))
+    top, path = node, tree.path_to_root(node)
+    if height is not None:
+        top = path[0] = new_node
+        parent[new_node], parent[node] = parent[node], new_node
+        length[new_node], length[node] = length[node] - height, height
+    # Each branch on the path turns over, and takes its length and support to its other end.
+    for values in (length, support):
+        values[path[1:]], values[top] = values[path[:-1]], np.nan
+    parent[path[1:]], parent[top] = path[:-1], -1
+    siblings = np.append(tree.preorder[~np.isin(tree.preorder, path)], path)
+    names, leaves = _turned_names(tree, node, path), np.arange(len(tree.labels))
+    turned = renumbered(leaves, tree.labels, parent, length, support, names, top, siblings)
+    return restricted(turned, leaves)
+
+
+def _turned_names(tree: TreeArrays, node: int, path: NDArray[np.intp]) -> Mapping[int, str]:
+    """Move each name that states support, such as 95/100, to the other end of its branch."""
+    if not (stated := branch_labels(tree.names)):
+        return tree.names
+    nodes = path.tolist()
+    if node in stated:
+        stated[nodes[0]] = stated[node]
+    on_path = {at: stated[at] for at in nodes if at in stated}
+    names = {at: name for at, name in tree.names.items() if at not in on_path}
+    return names | {upper: on_path[at] for at, upper in pairwise(nodes) if at in on_path}
+
+
+def restricted(tree: TreeArrays, leaves: ArrayLike) -> TreeArrays:
+    """Keep these leaves, and the nodes where paths between them fork. Path lengths stay."""
+    kept = np.zeros(len(tree.parent), bool)
+    kept[np.asarray(leaves, np.intp)] = True
+    leads_to_kept = walks.sum_below(tree.parent, kept)[:-1] > 0
+    kept |= np.bincount(tree.parent[:-1][leads_to_kept], minlength=len(kept)) > 1
+    tree = _with_best_labels(tree, kept)
+    return _bypassed(tree, kept, *walks.bypass(tree.parent, kept, tree.length, tree.support))
+
+
+def _with_best_labels(tree: TreeArrays, kept: NDArray[np.bool_]) -> TreeArrays:
+    """Where branches become one, let a name that states their best support go with it."""
+    if not (stated := branch_labels(tree.names)):
+        return tree
+    order = np.lexsort(
+        (np.isin(range(len(kept)), list(stated)), np.nan_to_num(tree.support, nan=-1))
+    )
+    best = order[walks.bypass(tree.parent, kept, tree.length, order.argsort())[2].astype(np.intp)]
+    names = dict(tree.names)
+    for node in np.flatnonzero(best != np.arange(len(kept))).tolist():
+        is_outdone = node in stated and tree.support[node] < tree.support[best[node]]
+        if node not in names or (is_outdone and not WITH_TAXON.fullmatch(names[node])):
+            names.pop(node, None)
+            names |= {node: stated[best[node]]} if best[node] in stated else {}
+    return replace(tree, names=names)
+
+
+def unrooted(tree: TreeArrays) -> TreeArrays:
+    """Make a root with two children part of the branch between them."""
+    tree = restricted(tree, np.arange(len(tree.labels)))
+    children = tree.children(tree.root)
+    inner = [child for child in children if child >= len(tree.labels)]
+    return rerooted(tree, inner[0]) if len(children) == 2 and inner else tree
+
+
+def collapsed(
+    tree: TreeArrays, is_dropped: NDArray[np.bool_], keep_depths: bool = False
+) -> TreeArrays:
+    """Remove the inner branches above these nodes. Their lengths go, or pass to their children."""
+    kept = ~is_dropped
+    kept[: len(tree.labels)] = kept[tree.root] = True
+    parent, summed, _ = walks.bypass(tree.parent, kept, np.nan_to_num(tree.length), tree.support)
+    is_longer = keep_depths & (summed != np.nan_to_num(tree.length))
+    length = np.where(is_longer, summed, tree.length)
+    return _bypassed(tree, kept, parent, length, tree.support.copy())
+
+
+def merged_upward(tree: TreeArrays, most: float) -> TreeArrays:
+    """Merge inner nodes into their parents, moving none by more than `most`. Depths stay."""
+    parent, moved = tree.parent.tolist(), tree.length.tolist()
+    kept = np.ones(len(parent), bool)
+    for node in range(tree.root - 1, len(tree.labels) - 1, -1):
+        moved[node] += 0 if kept[parent[node]] else moved[parent[node]]
+        kept[node] = moved[node] > most
+    return _bypassed(tree, kept, *walks.bypass(tree.parent, kept, tree.length, tree.support))
+
+
+def sorted_by(tree: TreeArrays, keys: ArrayLike) -> TreeArrays:
+    """Order each node's children by their keys. Equals stay as they were."""
+    siblings = tree.preorder[np.asarray(keys)[tree.preorder].argsort(kind="stable")]
+    return replace(tree, preorder=walks.preorder(tree.parent, siblings, tree.root))
+
+
+def in_label_order(tree: TreeArrays) -> TreeArrays:
+    """Order each node's children by their first labels, as the trees from distances are."""
+    return by_first_leaf(tree, label_ranks(tree.labels))
+
+
+def by_first_leaf(tree: TreeArrays, places: NDArray[np.integer]) -> TreeArrays:
+    """Order each node's children by the least place that a leaf under them has."""
+    return sorted_by(tree, walks.least_below(tree.parent, places))
+
+
+def in_order_of(order: Labels, tree: TreeArrays) -> TreeArrays:
+    """Return the tree with its leaves numbered as in `order`."""
+    if (leaves := tree.leaf_index.permutation(order)) is None:
+        check_same_taxa(tree, order)
+        leaves = tree.leaf_index.rows(order)
+    return renumbered(
+        leaves, order, tree.parent, tree.length, tree.support, tree.names, tree.root, tree.preorder
+    )
+
+
+def check_same_taxa(tree: TreeArrays, labels: Labels) -> None:
+    """Refuse data whose taxa are not those of the tree."""
+    if tree.leaf_index.permutation(labels) is not None:
+        return
+    check_distinct(labels := tuple(respelled(labels, tree.labels)))
+    in_tree, in_data = tree.leaf_index.keys(), set(labels)
+    only = {"tree has": sorted(in_tree - in_data), "data have": sorted(in_data - in_tree)}
+    if details := [f"only the {which} {listed(names)}" for which, names in only.items() if names]:
+        raise InputError(
+            "the tree and the data must have the same taxa, but " + ", and ".join(details)
+        )
+
+
+def _bypassed(
+    tree: TreeArrays,
+    kept: NDArray[np.bool_],
+    parent: NDArray[np.int32],
+    length: NDArray[np.floating],
+    support: NDArray[np.floating],
+) -> TreeArrays:
+    siblings = tree.preorder[kept[tree.preorder]]
+    root = int(siblings[0])
+    if root != tree.root:
+        length[root] = support[root] = np.nan
+    support[: len(tree.labels)] = np.nan
+    labels, leaves = tree.labels, np.flatnonzero(kept[: len(tree.labels)])
+    if len(leaves) < len(labels):
+        labels = tuple(compress(labels, kept[: len(labels)].tolist()))
+    length = length.astype(tree.length.dtype)
+    return renumbered(leaves, labels, parent, length, support, tree.names, root, siblings)

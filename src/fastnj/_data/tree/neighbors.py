@@ -1,0 +1,51 @@
+"""An unrooted binary tree as the searches take it: a row of three neighbors for each node."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._kernels.tree import walks
+from fastnj._data.labels import Labels
+from fastnj._data.tree.arrays import Indices, Reals, TreeArrays, assemble
+
+
+def neighbors_of(tree: TreeArrays) -> Indices:
+    """Return a row for each node: an inner node's children in order, and then its parent."""
+    neighbors = np.repeat(tree.parent[:, None], 3, axis=1)
+    children = tree.preorder[1:][tree.parent[tree.preorder[1:]].argsort(kind="stable")]
+    neighbors[len(tree.labels) : -1, :2] = children[:-3].reshape(-1, 2)
+    neighbors[-1] = children[-3:]
+    return neighbors
+
+
+def lengths_of(tree: TreeArrays, neighbors: Indices) -> Reals:
+    """Return the length of the branch to each neighbor. A parent has the higher number."""
+    return tree.length[np.minimum(neighbors, np.arange(len(neighbors))[:, None])]
+
+
+def tree_of(labels: Labels, neighbors: Indices, lengths: Reals, support: Reals) -> TreeArrays:
+    """Return the tree hung from the neighbor of leaf 0. The values are in the inner rows."""
+    root, nodes = int(neighbors[0, 0]), np.arange(len(neighbors))
+    parent = walks.parents_from(neighbors, len(labels), root)
+    places = parent, (neighbors[parent] == nodes[:, None]).argmax(axis=1)
+    length, support = (np.where(parent < 0, np.nan, own[places]) for own in (lengths, support))
+    return assemble(dict(enumerate(labels)), parent, length, support, {}, root=root, siblings=nodes)
+
+
+def with_twins(
+    neighbors: Indices, lengths: Reals, leaves: NDArray[np.intp]
+) -> tuple[Indices, Reals]:
+    """Put a new leaf at length 0 beside each of these. New leaves and new joints each come last."""
+    taxa, count = len(neighbors) // 2 + 1, len(leaves)
+    grown = np.where(neighbors < taxa, neighbors, neighbors + count)
+    grown = np.insert(grown, [taxa] * count + [len(grown)] * count, 0, axis=0)
+    lengths = np.insert(lengths, [taxa] * count + [len(lengths)] * count, 0, axis=0)
+    twins, joints = taxa + np.arange(count), len(grown) - count + np.arange(count)
+    above = grown[leaves, 0]
+    places = (grown[above] == leaves[:, None]).argmax(axis=1)
+    grown[joints], lengths[joints, 2] = (
+        np.column_stack([leaves, twins, above]),
+        lengths[above, places],
+    )
+    grown[above, places] = joints
+    grown[leaves] = grown[twins] = joints[:, None]
+    return grown, lengths

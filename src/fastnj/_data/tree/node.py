@@ -1,0 +1,75 @@
+"""A view of one node of a tree."""
+
+import math
+
+from fastnj._runtime.errors import quoted
+from fastnj._data.tree.arrays import TreeArrays
+
+
+class Node:
+    """One node of a Tree. Get it from `Tree.root`, `Tree.leaf` or a traversal.
+
+    Examples
+    --------
+    >>> leaf = fastnj.Tree.from_newick("((A:1,B:2)90:3,C:4);").leaf("B")
+    >>> leaf.length, leaf.parent.support, [child.name for child in leaf.parent.children]
+    (2.0, 90.0, ['A', 'B'])
+    """
+
+    __slots__ = ("_index", "_tree")
+
+    def __init__(self, _tree: TreeArrays, _index: int, /) -> None:
+        self._tree, self._index = _tree, _index
+
+    @property
+    def name(self) -> str | None:
+        """The label of a leaf. An inner node has a name only if it was read with one."""
+        return self._tree.name(self._index)
+
+    @property
+    def length(self) -> float | None:
+        """The length of the branch above, if it has one."""
+        return _known(self._tree.length[self._index])
+
+    @property
+    def support(self) -> float | None:
+        """The support for the branch above, if it has any."""
+        return _known(self._tree.support[self._index])
+
+    @property
+    def parent(self) -> "Node | None":
+        """The node above, or None for the root."""
+        parent = int(self._tree.parent[self._index])
+        return Node(self._tree, parent) if parent >= 0 else None
+
+    @property
+    def children(self) -> "tuple[Node, ...]":
+        """The nodes below, in the order in which they are written."""
+        return tuple(Node(self._tree, child) for child in self._tree.children(self._index))
+
+    @property
+    def is_leaf(self) -> bool:
+        """Whether the node has no children."""
+        return self._index < len(self._tree.labels)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The labels of the leaves under this node, in the order in which they are written."""
+        nodes, labels = self._tree.subtree(self._index), self._tree.labels
+        return tuple(labels[leaf] for leaf in nodes[nodes < len(labels)].tolist())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Node) and (self._tree, self._index) == (other._tree, other._index)
+
+    def __hash__(self) -> int:
+        return hash((self._tree, self._index))
+
+    def __repr__(self) -> str:
+        name = "" if self.name is None else f" {quoted(self.name)}"
+        below = "" if self.is_leaf else f" over {self._tree.leaf_count[self._index]} leaves"
+        length = "" if self.length is None else f", length {self.length:g}"
+        return f"<Node{name}{below}{length}>"
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)

@@ -1,0 +1,148 @@
+"""How often other trees have the branches of one, and the tree that most of them agree on."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._runtime.errors import InputError, check_choice
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.tree import walks
+from fastnj._kernels.tree.transfer import fewest_moves
+from fastnj._data.tree.arrays import Indices, TreeArrays, renumbered
+from fastnj._data.tree.edits import in_label_order, rerooted, restricted, sorted_by, unrooted
+from fastnj._data.tree.splits import is_informative, numbered, places_in, split_hashes
+from fastnj._data.tree.stated_support import SEVERAL
+
+Scores = NDArray[np.int32]
+
+MEASURES = ("felsenstein", "transfer")
+ROUNDING_STEPS = 64  # how far rounding can take a length from 0, in last places of the longest
+
+
+def is_resolved(tree: TreeArrays, shortest: float | None = 0) -> NDArray[np.bool_]:
+    """Mark the branches that are more than a tie: longer than rounding and `shortest`, if any."""
+    if shortest is None:
+        return np.ones(len(tree.parent), bool)
+    sizes = np.abs(tree.length)
+    longest = np.fmax.reduce(sizes[:-1], initial=0)
+    return ~(sizes <= max(shortest, ROUNDING_STEPS * np.finfo(sizes.dtype).eps * longest))
+
+
+class Support:
+    """How to measure the support of a tree's branches in other trees.
+
+    Each other tree gives a branch a whole score, from 0 to its `full` score if it has the branch.
+    A branch no longer than `shortest` is only a tie: it gives no support and gets none.
+    """
+
+    def __init__(
+        self,
+        tree: TreeArrays,
+        rooted: bool,
+        measure: str = "felsenstein",
+        shortest: float | None = 0,
+    ) -> None:
+        check_choice("measure", measure, MEASURES)
+        self.tree, self.rooted, self.shortest = tree, rooted, shortest
+        self.hashes = split_hashes(tree, tree, rooted)
+        self.sides = len(tree.labels) + rooted  # a root is on one side, like a taxon
+        smaller = np.minimum(tree.leaf_count, self.sides - tree.leaf_count)
+        self.full = np.maximum(smaller - 1, 1) if measure == "transfer" else np.ones_like(smaller)
+
+    def scores(self, other: TreeArrays, team: ThreadTeam) -> Scores:
+        """Return the score of the branch above each node."""
+        tree, counts = self.tree, is_resolved(other, self.shortest)
+        hashes = split_hashes(other, tree, self.rooted)[counts]
+        distinct, (ours, theirs) = numbered([self.hashes, hashes])
+        is_found = np.bincount(theirs, minlength=distinct)[ours] > 0
+        scores: Scores = (self.full * is_found).astype(np.int32)
+        if (is_open := ~is_found & (self.full > 1)).any():
+            moves = self._fewest_moves(np.flatnonzero(is_open), other, counts, team)
+            scores[is_open] = np.maximum(self.full[is_open] - moves, 0)
+        return scores
+
+    @cached_property
+    def _ranges(self) -> Indices:
+        """Where each node's leaves start and stop, if the largest child always comes first."""
+        tree = sorted_by(self.tree, -self.tree.leaf_count)
+        before = np.append(0, np.cumsum(tree.preorder < len(tree.labels)))
+        return np.column_stack([before[tree.position], before[tree.end]]).astype(np.int32)
+
+    def _fewest_moves(
+        self,
+        nodes: NDArray[np.intp],
+        other: TreeArrays,
+        counts: NDArray[np.bool_],
+        team: ThreadTeam,
+    ) -> Indices:
+        """Return how many taxa must move for the other tree to have the branch above each node."""
+        taxa = len(other.labels)
+        preorder = sorted_by(other, -other.leaf_count).preorder
+        clades = preorder[preorder >= taxa]
+        place = np.full(len(preorder) + 1, -1, np.int32)  # the last is for the root's parent
+        place[clades] = np.arange(len(clades))
+        lowest = np.empty(taxa, np.int32)
+        lowest[self._ranges[places_in(self.tree, other), 0]] = place[other.parent[:taxa]]
+        sizes = (other.leaf_count * (counts & is_informative(other, self.rooted)))[clades]
+        order = np.lexsort(self._ranges[nodes].T[::-1])
+        moves = np.empty(len(nodes), np.int32)
+        moves[order] = fewest_moves(
+            self._ranges[nodes[order]], lowest, place[other.parent[clades]], sizes, self.sides, team
+        )
+        return moves
+
+    def averaged(self, all_scores: Iterable[Scores]) -> TreeArrays:
+        """Return the tree with the mean score of each informative branch, in percent."""
+        sums, total = np.zeros(len(self.full)), 0
+        for scores in all_scores:
+            sums += scores
+            total += 1
+        if not total:
+            raise InputError("support needs at least one tree to count in")
+        percent = _percent(sums * is_resolved(self.tree, self.shortest) / self.full, total)
+        support = np.where(is_informative(self.tree, self.rooted), percent, np.nan)
+        names = {at: name for at, name in self.tree.names.items() if not SEVERAL.fullmatch(name)}
+        return replace(self.tree, support=support, names=names)
+
+
+def majority_tree(trees: Sequence[TreeArrays], threshold: float, rooted: bool) -> TreeArrays:
+    """Return the tree of the splits in more than `threshold` of the trees, with mean lengths."""
+    first = trees[0]
+    shapes = [oriented(tree, first, rooted) for tree in trees]
+    rooted = rooted or len(first.labels) < 3
+    distinct, clades = numbered([split_hashes(tree, first, rooted) for tree in shapes])
+    votes, length_sum = np.zeros((2, distinct))
+    for tree, clade in zip(shapes, clades, strict=True):
+        counted = is_resolved(tree) | ~is_informative(tree, rooted)
+        votes[clade[counted]] += 1
+        length_sum[clade[counted]] += tree.length[counted]
+    is_kept = (votes / len(trees) > threshold) | (votes == len(trees))
+    # Any two kept clades meet in some tree, so the least kept ancestor seen is the parent.
+    parent = np.full(distinct, -1)
+    parent_size = np.full(distinct, len(first.labels) + 1)
+    for tree, clade in zip(shapes, clades, strict=True):
+        above = walks.bypass(tree.parent, is_kept[clade], tree.length, tree.support)[0][:-1]
+        closer = tree.leaf_count[above] < parent_size[clade[:-1]]
+        parent[clade[:-1][closer]] = clade[above[closer]]
+        parent_size[clade[:-1][closer]] = tree.leaf_count[above[closer]]
+    leaves, root = clades[0][: len(first.labels)], int(clades[0][-1])
+    support = _percent(votes, len(trees))
+    support[leaves] = support[root] = np.nan
+    length, kept = length_sum / np.maximum(votes, 1), np.flatnonzero(is_kept)
+    return in_label_order(renumbered(leaves, first.labels, parent, length, support, {}, root, kept))
+
+
+def oriented(tree: TreeArrays, first: TreeArrays, rooted: bool) -> TreeArrays:
+    """Return a tree without idle nodes. Unrooted ones all hang from the same taxon's neighbor."""
+    places = places_in(first, tree)
+    if rooted or len(tree.labels) < 3:
+        return restricted(tree, np.arange(len(tree.labels)))
+    tree, leaf = unrooted(tree), np.argmax(places == first.leaf_index[min(first.labels)])
+    return rerooted(tree, int(tree.parent[leaf]))
+
+
+def _percent(counts: NDArray[np.float64], total: int) -> NDArray[np.float64]:
+    return (100 * counts / total).round(2)

@@ -1,0 +1,1 @@
+"""Distances from characters, and the methods that work on distances."""

@@ -1,0 +1,135 @@
+"""Packs the states once, and sets up the kernel that computes the distances of any of the rows."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._distance import counting
+from fastnj._distance.protein_tables import dissimilarity_table, slope_table
+from fastnj._distance.sites import Sites, Weights
+from fastnj._kernels.distances.determinants import Determinants
+from fastnj._kernels.distances.estimators import Estimator
+from fastnj._kernels.distances.likelihoods import Likelihoods
+from fastnj._kernels.distances.models import Model
+from fastnj._kernels.distances.pair_sums import PairSums
+from fastnj._kernels.distances.protein_scores import UNKNOWN, ProteinScorer, runs_of
+from fastnj._kernels.distances.site_counts import Counter, interleave
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._runtime.mapped import row_slabs
+from fastnj._distance.models import MODELS, OF_PRESENCE, Term
+from fastnj._data.characters.states import Positions
+
+
+class PackedSites:
+    """The counters of some sites, and `by_row` what a model needs beyond the counts."""
+
+    counter: Counter
+    present: Counter | None = None
+    by_row: NDArray[Any]
+
+    def __init__(self, sites: Sites, team: ThreadTeam, weights: Weights | None = None) -> None:
+        self.sites, self.weights, self.formula = sites, weights, _formula(sites)
+        self.limit, self.unweighted = sites.limit, None
+        if sites.sums is not None and weights is None:
+            self.counter = PairSums(sites.sums, sites.sum_rows[sites.rows])
+            return
+        data, rows, formula = sites.data, sites.rows, self.formula
+        columns = sites.comparable_columns()
+        by_column = sites.times[columns] * (1 if weights is None else weights.by_column[columns])
+        # An estimator's sums are rounded, so their order must not depend on that of the taxa.
+        order = np.lexsort((~sites.varies_often[columns] & (formula != "estimator"), by_column))
+        columns, self.by_column = columns[order], by_column[order]
+        self.counter = counting.site_counter(
+            data, rows, columns, self.by_column, comparison_for(sites, weights), team, sites.unit
+        )
+        if weights is not None and formula == "robust":
+            in_order = np.sort(columns)  # a fragment's gaps in few words
+            self.unweighted = counting.site_counter(
+                data, rows, in_order, sites.times[in_order], "shared sites", team
+            )
+        elif weights is not None and sites.model == "count":
+            self.limit *= int(by_column.sum()) / max(1, int(sites.times[columns].sum()))
+        if sites.model in OF_PRESENCE:  # with absence unknown, the shared sites are in both
+            only_ones = replace(
+                data, residues=np.where(data.residues == ord("1"), data.residues, 0)
+            )
+            self.present = counting.site_counter(
+                only_ones, rows, columns, self.by_column, "shared sites", team
+            )
+        elif data.kind == "protein" and formula in ("robust", "estimator"):
+            self.by_row = _protein_codes(sites, columns)
+        elif formula == "estimator":
+            padded, self.by_word = counting.words_of_one_weight(columns, self.by_column)
+            packers = counting.packers_for(data, padded, 3)
+            self.by_row = np.concatenate([*counting.packed(data, packers, rows, team)])
+
+    def model(self, rows: Positions | None = None) -> Model:
+        """Return the kernel for these rows, or for all. It does not hold the data."""
+        if rows is not None and np.array_equal(rows, np.arange(self.counter.size)):
+            rows = None
+        sites, chosen = self.sites, slice(None) if rows is None else rows
+        counter, unweighted, present = (
+            own if own is None or rows is None else own.of_rows(rows)
+            for own in (self.counter, self.unweighted, self.present)
+        )
+        assert counter is not None
+        model = Model(counter, unweighted or counter, self.formula, sites.states, self.limit)
+        model.present = present
+        model.set_copies(sites.copies[sites.rows[chosen]].astype(np.int64))
+        # Weights can saturate a pair that has a distance.
+        model.marks_undefined = sites.options.missing is not None or self.weights is not None
+        model.unit, model.factor = sites.unit, sites.count if sites.model == "scaled" else 1
+        model.terms, model.gamma = (
+            np.reshape(_terms(sites), (-1, 4)) * 1.0,
+            sites.options.gamma or 0,
+        )
+        model.transversion_weight = 1 if self.weights is None else self.weights.transversion
+        if self.formula == "robust" and sites.data.kind == "protein":
+            model.scorer = ProteinScorer(
+                self.by_row[chosen], self.by_column, *dissimilarity_table()
+            )
+        elif self.formula == "estimator":
+            model.estimator = self._estimator(self.by_row[chosen])
+        return model
+
+    def _estimator(self, by_row: NDArray[Any]) -> Estimator:
+        sites = self.sites
+        if sites.data.kind != "protein":
+            return Determinants(interleave(by_row), self.by_word, sites.model == "paralinear")
+        heaviest = sites.data.shape[1] * int(self.by_column.max(initial=1))
+        table = slope_table(sites.model, sites.options.gamma, heaviest, sites.limit)
+        return Likelihoods(by_row, runs_of(self.by_column), *table)
+
+
+def comparison_for(sites: Sites, weights: Weights | None = None) -> str:
+    """Return the least that the model needs to have counted."""
+    formula, plain = _formula(sites), counting.plain_comparison(sites.data)
+    if formula == "estimator" or (formula == "robust" and sites.data.kind == "protein"):
+        return "shared sites"
+    if sites.data.kind != "dna":
+        return plain
+    terms = _terms(sites) if formula == "log terms" else []
+    if any(term.purines != term.pyrimidines for term in terms):
+        return "bases and transitions"
+    is_weighed = formula == "robust" and weights is not None and weights.transversion != 1
+    tells_apart = formula == "kimura" or any(term.purines != term.transversions for term in terms)
+    return "bases and transversions" if is_weighed or tells_apart else plain
+
+
+def _formula(sites: Sites) -> str:
+    spec = MODELS[sites.model]
+    return "log terms" if sites.options.gamma and spec.terms else spec.formula
+
+
+def _terms(sites: Sites) -> list[Term]:
+    terms = MODELS[sites.model].terms
+    return terms(sites.frequencies) if terms else []
+
+
+def _protein_codes(sites: Sites, columns: Positions) -> NDArray[np.uint8]:
+    codes, residues = sites.data.codes, sites.data.residues
+    states = np.where(codes, codes >> 1, UNKNOWN).astype(np.uint8)
+    slabs = row_slabs(residues, sites.rows)
+    return np.concatenate([states[residues[np.ix_(rows, columns)]] for rows in slabs])

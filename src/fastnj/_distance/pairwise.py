@@ -1,0 +1,172 @@
+"""Computes the distances between all taxa, and deals with the pairs that have none."""
+
+from collections.abc import Callable, Collection
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._distance.counting import known_by_site
+from fastnj._distance.packed_sites import PackedSites
+from fastnj._distance.sites import Sites
+from fastnj._runtime.errors import InputError, listed, option, quoted, warn
+from fastnj._kernels.distances.models import Model
+from fastnj._kernels.distances.residues import has_known
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.triangle import Triangle
+from fastnj._data.labels import Labels
+from fastnj._data.matrix import missing
+from fastnj._data.matrix.checks import warn_of_failed_samples
+from fastnj._runtime.dtypes import choose_dtype
+from fastnj._runtime.mapped import row_slabs
+from fastnj._runtime.storage import Storage
+from fastnj._runtime.options import Options
+from fastnj._runtime.run import Run
+from fastnj._data.characters.states import States
+
+ROWS_TO_COVER = 1024  # whose sites are looked at in one step
+
+
+def compute_distances(
+    model: Model,
+    storage: Storage,
+    labels: Labels,
+    options: Options,
+    run: Run,
+    quiet: bool = False,
+    rows: NDArray[np.int32] | None = None,
+) -> None:
+    """Fill the storage. If `quiet`, as for a replicate, nothing is reported and nothing refused.
+
+    Identical taxa may share a row: `rows` has each one's.
+    """
+    model.marks_undefined |= options.max_distance is None
+    capped, saturated, disjoint = _run(model, storage, run.team)
+    row_labels = labels if rows is None else _row_labels(labels, rows)
+    if model.marks_undefined and saturated + disjoint:
+        if options.missing == "error" and not quiet:
+            first, second = missing.first(storage, missing.count(storage, run.team))
+            raise no_distance(row_labels[first], row_labels[second], saturated, disjoint, options)
+        estimate = partial(missing.fill, storage, labels, model.incomplete_rows(), run, rows)
+        message = missing.estimated(saturated + disjoint, model.taxa)
+        try:
+            estimate()
+        except missing.DisconnectedError as error:
+            if options.missing == "fill" and not quiet:
+                raise
+            # Groups that are saturated are known to be far apart. Of others nothing is known.
+            missing.set_between_groups(storage, error.groups, model.limit, only_saturated=not quiet)
+            _estimate_or_refuse(estimate)
+            message = f"{error.cause}, so those pairs got the maximum distance, {model.limit:g}"
+        if not quiet:
+            warn(f"{message}: {_causes(saturated, disjoint, options)}")
+        saturated = disjoint = 0
+    if not quiet:
+        warn_of_failed_samples(storage, row_labels)
+        warn_of_limit(model.limit, capped, saturated, disjoint, options)
+
+
+def _estimate_or_refuse(estimate: Callable[[], None]) -> None:
+    try:
+        estimate()
+    except missing.DisconnectedError as error:
+        raise InputError(f"{error}; {option('max_distance', ...)} gives them that one") from None
+
+
+def _row_labels(labels: Labels, rows: NDArray[np.int32]) -> Labels:
+    taxa = np.empty(rows.max() + 1, np.intp)
+    taxa[rows[::-1]] = np.arange(len(rows))[::-1]
+    return tuple(map(labels.__getitem__, taxa.tolist()))
+
+
+def no_distance(
+    first: str, second: str, saturated: int, disjoint: int, options: Options
+) -> InputError:
+    """Return the error for these counts of undefined pairs, which names one of them."""
+    pair, causes = f"{quoted(first)} and {quoted(second)}", _causes(saturated, disjoint, options)
+    return InputError(
+        f"there is no distance between {pair} (pairs in all: {causes}); {missing.ADVICE}"
+    )
+
+
+def warn_of_limit(
+    limit: float, capped: int, saturated: int, disjoint: int, options: Options
+) -> None:
+    """Say how many pairs were given the maximum distance, if any."""
+    if count := capped + saturated + disjoint:
+        pairs = "1 pair was" if count == 1 else f"{count} pairs were"
+        advice = f"; {option('missing', 'fill')} estimates such distances"
+        warn(
+            f"{pairs} given the maximum distance, {limit:g}: "
+            + _causes(capped + saturated, disjoint, options)
+            + advice * bool(saturated + disjoint)
+        )
+
+
+def without_undefined_pairs(data: States, options: Options, run: Run) -> States:
+    """Carry out missing="drop"."""
+    storage, team = run.plan.allocate(len(data), choose_dtype(options.dtype, len(data))), run.team
+    if any(_run(PackedSites(Sites(data, None, options, team), team).model(), storage, team)[1:]):
+        kept = missing.taxa_to_keep(storage, missing.count(storage, team), data.labels)
+        data = data.of_taxa(np.flatnonzero(kept))
+    run.plan.close_files()
+    return data
+
+
+def without_empty_rows(data: States, spared: Collection[str]) -> States:
+    """Leave out and name the sequences that have no known residue, but for those `spared`."""
+    columns, slabs = np.arange(data.shape[1]), row_slabs(data.residues, np.arange(len(data)))
+    is_kept = np.concatenate(
+        [has_known(data.residues, rows, columns, data.codes) for rows in slabs]
+    )
+    if not is_kept.any() and len(data) > 1:
+        raise InputError(f"no sequence has any known residue: {listed(sorted(data.labels))}")
+    for row in np.flatnonzero(~is_kept).tolist():
+        is_kept[row] = data.labels[row] in spared
+    if is_kept.all() or not is_kept.any():
+        return data
+    empty = sorted(data.labels[row] for row in np.flatnonzero(~is_kept).tolist())
+    warn(f"left out these sequences, which have no known residue: {listed(empty, len(empty))}")
+    return data.of_taxa(np.flatnonzero(is_kept))
+
+
+def check_overlap(sites: Sites, team: ThreadTeam) -> None:
+    """Refuse groups of rows that share no site, without computing a distance."""
+    data, columns = sites.data, sites.comparable_columns()
+    is_covered = np.zeros(data.shape[1], bool)
+    is_covered[columns[sites.known[columns].argsort(kind="stable")[-1:]]] = True
+    apart, linked, covered = sites.rows, sites.rows[:0], -1
+    while len(apart):
+        if np.count_nonzero(is_covered) > covered:
+            covered, slabs = np.count_nonzero(is_covered), row_slabs(data.residues, apart)
+            is_linked = np.concatenate(
+                [has_known(data.residues, r, np.flatnonzero(is_covered), data.codes) for r in slabs]
+            )
+            linked, apart = np.append(linked, apart[is_linked]), apart[~is_linked]
+        elif len(linked):
+            is_covered |= known_by_site(data, linked[:ROWS_TO_COVER], team) > 0
+            linked = linked[ROWS_TO_COVER:]
+        else:
+            names = listed(sorted(data.labels[row] for row in apart.tolist()))
+            raise missing.cannot_estimate(
+                f"the taxa fall into groups that share no site, such as {names} apart from the rest"
+            )
+
+
+def _run(model: Model, storage: Storage, team: ThreadTeam) -> tuple[int, int, int]:
+    model.start(team)
+    team.begin("distances", model.size * (model.size - 1) // 2)
+    if isinstance(storage, Triangle):
+        model.fill(storage, team)
+    else:
+        for row, values in enumerate(row for band in model.whole_rows(team) for row in band):
+            storage.set_row(row, values)
+    largest, capped, saturated, disjoint = model.findings()
+    storage.largest = float(storage.dtype.type(largest))
+    return capped, saturated, disjoint
+
+
+def _causes(saturated: int, disjoint: int, options: Options) -> str:
+    few = "too few sites" if options.model == "robust" else "no site"
+    causes = [f"{saturated} saturated"] * bool(saturated)
+    return ", ".join(causes + [f"{disjoint} with {few} in common"] * bool(disjoint))

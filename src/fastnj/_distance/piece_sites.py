@@ -1,0 +1,60 @@
+"""Copies the rows of one piece of a tree. Of genomes, it takes little but the columns that vary."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastnj._distance.alike_rows import AlikeRows
+from fastnj._distance.sites import Sites
+from fastnj._kernels.distances.differences import entries_of
+from fastnj._kernels.distances.likeness import consensus_of
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._runtime.mapped import gathered
+from fastnj._runtime.memory_plan import MemoryPlan
+from fastnj._distance.models import MODELS, OF_PRESENCE
+from fastnj._data.characters.states import Positions, States
+
+MANY_CONSTANT, CONSTANT_SAMPLED = 8000, 1000  # columns
+ROWS_FOR_CONSENSUS = 31
+MOST_FOR_DIFFERENCES = 1 / 2  # of the bytes of the rows
+
+
+class PieceSites:
+    """Gives any rows of some sites on their own. Only the data may decide the `order` of the rows.
+
+    To most models, constant columns only tell how many sites a pair shares. If a piece of long and
+    alike sequences has many, an even sample stands for them all. Otherwise the distances stay the
+    same.
+    """
+
+    def __init__(self, sites: Sites, order: Positions, plan: MemoryPlan) -> None:
+        self.sites, self.alike = sites, _alike_rows(sites, order, plan)
+
+    def of_rows(self, rows: Positions, team: ThreadTeam) -> Sites:
+        """Return the same sites with a copy of these rows alone."""
+        own = self.sites.of_rows(rows)
+        return own.apart(_with_constant_sampled(own, self.alike) if self.alike else None, team)
+
+
+def _alike_rows(sites: Sites, order: Positions, plan: MemoryPlan) -> AlikeRows | None:
+    """Return the rows in a form that spares each piece two passes over its whole sequences."""
+    needs_states = MODELS[sites.model].formula == "estimator" or sites.model in OF_PRESENCE
+    if needs_states or not sites.data.are_sequences or len(sites.columns) <= MANY_CONSTANT:
+        return None
+    residues = sites.data.residues
+    sample = gathered(residues, sites.rows[order[:: len(order) // ROWS_FOR_CONSENSUS + 1]])
+    consensus = consensus_of(sample, np.arange(len(sample)))
+    if entries_of(sample, consensus)[1].nbytes > MOST_FOR_DIFFERENCES * sample.nbytes:
+        return None
+    return AlikeRows(residues, consensus, plan)
+
+
+def _with_constant_sampled(sites: Sites, alike: AlikeRows) -> States | None:
+    is_kept = alike.varies(sites.rows, sites.data.codes)[sites.columns]
+    if len(constant := sites.columns[~is_kept]) <= MANY_CONSTANT:
+        return None
+    starts = np.arange(0, len(constant), len(constant) // CONSTANT_SAMPLED)
+    counts = *np.diff(starts, append=len(constant)).tolist(), *sites.data.constant_counts
+    columns = np.concatenate([sites.columns[is_kept], constant[starts], sites.constant])
+    residues = alike.gathered(sites.rows, columns)
+    return replace(sites.data, labels=sites.labels, residues=residues, constant_counts=counts)

@@ -1,0 +1,1 @@
+"""Trees from distances: the join loop, and minimum evolution."""

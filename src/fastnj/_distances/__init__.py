@@ -1,1 +1,0 @@
-"""From sequences to distances. The formulas themselves are in `_kernels/distances`."""

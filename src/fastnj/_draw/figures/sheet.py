@@ -1,0 +1,279 @@
+"""A matplotlib figure that is measured in points, and saved with its text as text."""
+
+import cmath
+import io
+import math
+import os
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fastnj._draw.colours import INK
+from fastnj._draw.geometry import Values
+from fastnj._draw.layouts import Points
+from fastnj._draw.text import FONT_POINTS
+from fastnj._runtime.errors import InputError, collecting_warnings, listed, option, require, warn
+from fastnj._runtime.output import open_output
+
+PLAIN_TEXT = {"parse_math": False, "usetex": False}
+TEXT_AS_TEXT = {
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+    "svg.hashsalt": "fastnj",
+}
+UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}  # the same tree, the same bytes
+EPS_DATE = re.compile(rb"%%CreationDate:.*\n")
+DOTS_PER_INCH = {"png": 200, "tif": 300, "tiff": 300}
+MOST_PIXELS = 40e6  # unasked
+MOST_PIXELS_ASKED = 250e6
+MARGIN = 8.0
+LONGEST_SIDE = 14_000  # a PDF can be 14,400
+LEAST_SIDE = 24.0  # of the tree within a figure
+FITTING_TRIALS = 10
+
+
+def library(module: str = "") -> Any:
+    """Return matplotlib, or one of its modules."""
+    return require(f"matplotlib.{module}".rstrip("."), "matplotlib", "drawing a picture")
+
+
+def new_axes() -> Any:
+    """Return axes that fill a new figure, which pyplot knows nothing of."""
+    library("figure")  # it may have gone since the class was made
+    return _figure_class()(facecolor="white", layout="none").add_axes((0, 0, 1, 1))
+
+
+@cache
+def _figure_class() -> Any:
+    class Figure(library("figure").Figure):  # type: ignore[misc]
+        def savefig(self, *arguments: Any, **keywords: Any) -> None:
+            with library().rc_context(TEXT_AS_TEXT), quiet_about_glyphs():
+                super().savefig(*arguments, **keywords)
+
+        def _repr_png_(self) -> bytes:  # so that a notebook shows it without pyplot
+            self.savefig(file := io.BytesIO(), format="png", dpi=_resolution(self, 110))
+            return file.getvalue()
+
+    return Figure
+
+
+def save(figure: Any, path: str | os.PathLike[str], format: str, dpi: float | None = None) -> None:
+    """Write the whole figure, or nothing."""
+    figure = figure.figure  # of a subfigure, its parent
+    if format != "svg":  # whose reader brings the fonts
+        _warn_of_missing_glyphs(figure)
+    pixels = math.prod(figure.get_size_inches()) * (dpi or 0) ** 2
+    if format in DOTS_PER_INCH and pixels > MOST_PIXELS_ASKED:
+        raise InputError(
+            f"{path} would have {pixels / 1e6:,.0f} million pixels, and the limit is "
+            f"{MOST_PIXELS_ASKED / 1e6:.0f}; lower {option('dpi', ...)}, or write .pdf"
+        )
+    dpi = dpi or _resolution(figure, DOTS_PER_INCH.get(format, 200))
+    # Below matplotlib 3.8, the TIFF writer refuses even metadata=None.
+    undated = {"metadata": UNDATED[format]} if format in UNDATED else {}
+    with library().rc_context(TEXT_AS_TEXT), quiet_about_glyphs():
+        figure.savefig(
+            drawn := io.BytesIO(),  # the PDF writer does not survive a full disk
+            format=format,
+            dpi=dpi,
+            bbox_inches=None if isinstance(figure, _figure_class()) else "tight",
+            **undated,
+        )
+    data = _for_print(drawn, dpi) if format in ("tif", "tiff") else drawn.getvalue()
+    with open_output(path) as file:
+        file.write(EPS_DATE.sub(b"", data, 1) if format == "eps" else data)
+
+
+def _for_print(tiff: io.BytesIO, dpi: float) -> bytes:
+    """Return a TIFF as journals ask for it: RGB with no alpha channel, and compressed with LZW."""
+    reader = require("PIL.TiffImagePlugin", "pillow", "drawing a picture").TiffImageFile
+    tiff.seek(0)
+    reader(tiff).convert("RGB").save(
+        packed := io.BytesIO(), "tiff", compression="tiff_lzw", dpi=(dpi, dpi)
+    )
+    return packed.getvalue()
+
+
+@contextmanager
+def quiet_about_glyphs() -> Iterator[None]:
+    """Hold back matplotlib's warning for each letter that its font lacks. `save` gives one."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def text_widths(texts: Iterable[str], weight: str = "normal") -> Values:
+    """Return the widths of texts in a font of 1 point, with a little to spare for hinting."""
+    font = library("font_manager").FontProperties(size=100, weight=weight)
+    measure = library("textpath").text_to_path.get_text_width_height_descent
+
+    @cache  # letter by letter is much quicker, and kerning only makes a text narrower
+    def advance(letter: str) -> float:
+        return float(measure(f"|{letter}|", font, False)[0] - measure("||", font, False)[0])
+
+    with quiet_about_glyphs():
+        return np.array([sum(map(advance, text)) * 1.04 / 100 for text in texts])
+
+
+class Sheet:
+    """Draws at points, on axes whose own unit is `scale` points in x, and i times that in y."""
+
+    def __init__(self, axes: Any, scale: complex, font: float | None = None) -> None:
+        self.axes = axes
+        self.scale = scale
+        self.font = font or FONT_POINTS
+        self.low, self.high = complex(np.inf, np.inf), complex(-np.inf, -np.inf)
+
+    def points(self, data: Any) -> Any:
+        """Return where points in the axes' units are."""
+        return data.real * self.scale.real + 1j * data.imag * self.scale.imag
+
+    def data(self, points: Any) -> tuple[Any, Any]:
+        """Return x and y in the axes' units."""
+        return points.real / self.scale.real, points.imag / self.scale.imag
+
+    def include(self, points: Any, margin: float = 0) -> None:
+        """Grow the extent, `low` to `high`, to hold these points."""
+        points = np.atleast_1d(points)
+        if (points := points[~np.isnan(points)]).size:
+            x = np.concatenate([points.real - margin, points.real + margin])
+            y = np.concatenate([points.imag - margin, points.imag + margin])
+            self.low = complex(x.min(initial=self.low.real), y.min(initial=self.low.imag))
+            self.high = complex(x.max(initial=self.high.real), y.max(initial=self.high.imag))
+
+    def lines(self, points: Points, colour: str, width: float, **style: Any) -> None:
+        """Draw lines, or with a style their points."""
+        self.include(points)
+        style = {"solid_capstyle": "round", "linestyle": "-", "marker": ""} | style
+        self.axes.plot(*self.data(points), color=colour, lw=width, clip_on=False, **style)
+
+    def dots(self, points: Points, colour: str, size: float, **style: Any) -> None:
+        """Draw a dot at each point."""
+        style = {"markeredgewidth": 0, "zorder": 3} | style
+        self.lines(points, colour, 0, linestyle="", marker="o", markersize=size, **style)
+
+    def shapes(self, outlines: Points, colour: str, **style: Any) -> None:
+        """Fill outlines, as one path so that no seams show between them."""
+        self.include(outlines)
+        path = library("path").Path
+        is_lift = np.isnan(outlines)
+        codes = np.where(np.roll(is_lift, 1), path.MOVETO, path.LINETO)[~is_lift]
+        shape = path(np.column_stack(self.data(outlines[~is_lift])), codes)
+        style = {"facecolor": colour, "linewidth": 0, "clip_on": False, "snap": False} | style
+        self.axes.add_artist(library("patches").PathPatch(shape, **style))
+
+    def text(self, text: str, point: complex, size: float, **style: Any) -> None:
+        """Write a text as it is. The caller includes its extent."""
+        style = {"color": INK, "va": "center", "rotation_mode": "anchor"} | style
+        self.axes.text(*self.data(point), text, fontsize=size, **style, **PLAIN_TEXT)
+
+    def slanted_text(
+        self, text: str, start: complex, direction: complex, size: float, **style: Any
+    ) -> None:
+        """Write a text that leads away from a point, and is never upside down."""
+        angle = cmath.phase(direction)
+        is_left = math.cos(angle) < -1e-9
+        style = {"ha": "right" if is_left else "left"} | style
+        self.text(
+            text, start, size, rotation=math.degrees(angle) + (180 if is_left else 0), **style
+        )
+
+    def finish(self, is_new_figure: bool, asked: complex = 0j) -> None:
+        """Fit the figure to what was drawn or, if it is the caller's, only the limits.
+
+        A side that was `asked` for is kept, with the drawing in its middle.
+        """
+        self.include(np.array([self.low, self.high]), MARGIN)
+        size = self.high - self.low
+        if is_new_figure:
+            spare = complex(asked.real or size.real, asked.imag or size.imag) - size
+            self.low = self.low - spare / 2
+            self.high = self.high + spare / 2
+            size = size + spare
+            self.axes.figure.set_size_inches(size.real / 72, size.imag / 72)
+        else:
+            room = room_in(self.axes)
+            size = complex(max(size.real, room.real), max(size.imag, room.imag))
+        top_left = complex(self.low.real, self.high.imag)
+        x, y = self.data(top_left + np.array([-1j * size.imag, size.real]))
+        self.axes.set(xlim=x, ylim=y)
+        self.axes.set_axis_off()
+
+
+def fit_figure(
+    draw: Callable[[Any, complex, complex], Sheet],
+    size: complex,
+    keeps_shape: bool,
+    axes: Any,
+    asked: complex,
+) -> Any:
+    """Return a figure of the size that was asked for, or fill the caller's axes.
+
+    `draw` takes axes, the width + i height of the tree alone, and the room for everything. Texts
+    do not scale with the tree, so its size is found by trials, starting from `size`.
+    """
+    room = asked if axes is None else room_in(axes)
+    if room:
+        size, needed = _size_within(room, draw, size, keeps_shape)
+        if needed and axes is None:
+            is_wide = needed.real > room.real > 0
+            least = (needed.real if is_wide else needed.imag) * 25.4 / 72
+            raise InputError(
+                f"the texts and keys need a {'width' if is_wide else 'height'} of about "
+                f"{math.ceil(least)}mm; give more room, or a smaller {option('font_size', ...)}"
+            )
+    sheet = draw(new_axes() if axes is None else axes, size, room)
+    sheet.finish(axes is None, asked)
+    if keeps_shape:
+        sheet.axes.set_aspect("equal")
+    return sheet.axes.figure
+
+
+def _size_within(
+    room: complex, draw: Callable[[Any, complex, complex], Sheet], start: complex, keeps_shape: bool
+) -> tuple[complex, complex]:
+    """Return the largest size of tree that was found to fit or, if none did, also what it needs."""
+    limits, size = np.array([room.real, room.imag]), np.array([start.real, start.imag])
+    best = None
+    is_set = limits > 0
+    for trial in range(FITTING_TRIALS):
+        with collecting_warnings():
+            sheet = draw(new_axes(), tried := complex(*size), room)
+        extent = sheet.high - sheet.low + 2 * MARGIN * (1 + 1j)
+        sides = np.array([extent.real, extent.imag])
+        spare = np.where(is_set, limits - sides, np.inf if keeps_shape else 0)
+        if spare.min() >= 0:
+            best = max(best or tried, tried, key=abs)
+            if (spare.min() if keeps_shape else spare.max()) < 2:
+                break
+        # Aim a little low, and lower each time, since labels come and go as the tree grows.
+        factors = 1 + (spare - is_set * (0.5 + trial**2 / 8)) / np.minimum(size, sides)
+        factors = np.maximum(factors, np.maximum(LEAST_SIDE / size, 0.3))
+        size = size * (factors.min() if keeps_shape else factors)
+    return (tried, extent) if best is None else (best, 0j)
+
+
+def room_in(axes: Any) -> complex:
+    """Return the width + i height of axes, in points."""
+    box = axes.get_position(original=True).transformed(axes.figure.transSubfigure)
+    return complex(box.width, box.height) * 72 / float(axes.figure.dpi)
+
+
+def _resolution(figure: Any, wanted: int) -> float:
+    return min(wanted, math.sqrt(MOST_PIXELS / math.prod(figure.get_size_inches())))
+
+
+def _warn_of_missing_glyphs(figure: Any) -> None:
+    fonts = library("font_manager")
+    lacking = {c for text in figure.findobj(library("text").Text) for c in text.get_text()}
+    for family in library().rcParams["font.family"]:
+        font = fonts.get_font(fonts.findfont(fonts.FontProperties(family=[family])))
+        lacking = {c for c in lacking if c != "\n" and not font.get_char_index(ord(c))}
+    if lacking:
+        warn(f"the font has no {listed(sorted(lacking))}; .svg and .html use the reader's fonts")

@@ -1,0 +1,256 @@
+"""A tree drawn with matplotlib. Lengths are in points."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastnj._draw.figures import spacing
+from fastnj._draw.figures.clade_marks import draw_bars, draw_triangles
+from fastnj._draw.colours import FAINT, HIGHLIGHT, INK
+from fastnj._draw.geometry import Values, round_step
+from fastnj._draw.figures.keys import draw_keys
+from fastnj._draw.layouts import Layout, Numbers, Points, segments
+from fastnj._draw.picture import MOST_LABELS, Picture
+from fastnj._draw.figures.sheet import LONGEST_SIDE, Sheet, fit_figure, text_widths
+from fastnj._draw.figures.support_labels import draw_support
+from fastnj._draw.text import FONT_POINTS, LEAST_FONT, LINE_HEIGHT, SMALL_FONT
+from fastnj._runtime.errors import option, warn
+
+# How many leaves a tree can have, for each of these to be shown unasked.
+MOST_LABELS_FROM_COLUMN = 1000
+MOST_AT_UNROOTED_TIPS = 40
+MOST_LINES_TO_RINGS = 2000
+
+STRIP_WIDTH = 11.0
+STRIP_GAP = 2.0
+PAD = 5.0  # between a tip or a strip and its label
+ELBOW = 16.0  # for the line to a label that had to move
+
+
+class Labels(NamedTuple):
+    """The labels that are shown, in order along the rim."""
+
+    shown: Numbers  # as places in that order
+    font: float
+    widths: Values
+
+
+def draw(picture: Picture, axes: Any) -> Any:
+    """Draw on these axes or in a new figure, and return the figure."""
+    picture.columns.check_used(picture.options)
+    size = _default_size(picture)
+    is_round = picture.layout.centre is not None
+    return fit_figure(partial(_draw, picture), size, is_round, axes, picture.options.size())
+
+
+def _draw(picture: Picture, axes: Any, size: complex, room: complex) -> Sheet:
+    """Draw the tree in this width + i height, and all the rest around it."""
+    layout = picture.layout
+    labels = _labels_within(picture, size)
+    if layout.centre is None:
+        scale = complex(size.real / layout.reach, size.imag / layout.rows)
+    else:
+        scale = size / 2 / layout.reach
+    sheet = Sheet(axes, scale, picture.options.font_size)
+    if layout.centre is not None and len(labels.shown) == len(layout.order):
+        gap = LINE_HEIGHT * labels.font / (size.real / 2)
+        layout = replace(layout, places=spacing.spread_places(layout.places, gap, None))
+
+    space = _draw_branches(sheet, picture, layout, _rim_length(layout, size) / layout.rows)
+    rim = _draw_strips(sheet, picture, layout)
+    end = _draw_labels(sheet, picture, layout, labels, rim, space)
+    draw_support(sheet, picture, space, picture.options.font_size or min(SMALL_FONT, labels.font))
+    draw_bars(sheet, picture, layout, max(end, rim * scale.real))
+    _draw_scale(sheet, layout)
+    draw_keys(sheet, picture.legends(), room)
+    return sheet
+
+
+def _rim_length(layout: Layout, size: complex) -> float:
+    return size.imag if layout.centre is None else math.pi * size.imag
+
+
+def _wanted_labels(picture: Picture) -> tuple[bool, float, float]:
+    """Return whether all leaves are to have labels, the rows that labels take, and their font."""
+    options = picture.options
+    most = MOST_LABELS if options.label_by is None else MOST_LABELS_FROM_COLUMN
+    wants_all = len(picture.texts) <= most if options.labels is None else options.labels
+    rows = picture.layout.rows if wants_all else len(_required_labels(picture))
+    return wants_all, rows, options.font_size or (FONT_POINTS if rows <= 60 else SMALL_FONT)
+
+
+def _required_labels(picture: Picture) -> list[int]:
+    """Return the leaves that have labels even where others do not."""
+    has_folds = picture.options.labels is not False and len(picture.folds) <= MOST_LABELS
+    return sorted({*picture.highlighted, *(picture.folds.tolist() if has_folds else [])})
+
+
+def _labels_within(picture: Picture, size: complex) -> Labels:
+    """Return the labels for which a tree of this size has room."""
+    layout = picture.layout
+    options = picture.options
+    leaves = len(picture.texts)
+    wants_all, rows, font = _wanted_labels(picture)
+    required = _required_labels(picture)
+    rim = 0.995 * _rim_length(layout, size)
+    font = min(font, max(rim / LINE_HEIGHT / max(rows, 1), options.font_size or LEAST_FONT))
+    font = min(font, rim / LINE_HEIGHT / max(len(required), 1))
+    fitting = int(rim / LINE_HEIGHT / font + 1e-6) if wants_all else 0
+    shown = spacing.choose_labels(np.isin(layout.order, required), fitting)
+    if (options.labels or (wants_all and options.size())) and len(shown) < leaves:
+        warn(f"there is room for only {len(shown):,} of the {leaves:,} labels; .html has them all")
+    elif options.label_by is not None and options.labels is None and not rows:
+        warn(f"{leaves:,} labels are left out unless you give {option('labels')}; .html has them")
+    texts = np.array(picture.texts, object)[layout.order[shown]]
+    is_bold = np.isin(layout.order[shown], picture.highlighted)
+    widths = text_widths(texts)
+    widths[is_bold] = text_widths(texts[is_bold], "bold")
+    return Labels(shown, font, widths * font)
+
+
+def _default_size(picture: Picture) -> complex:
+    _, labelled, font = _wanted_labels(picture)
+    rows = picture.layout.rows
+    for_labels = min(1.01 * labelled * LINE_HEIGHT * font, LONGEST_SIDE)
+    growth = min(math.log10(max(rows, 10)) - 1, 3)  # from 0 at 10 leaves to 3 at 10,000
+    if picture.layout.centre is None:
+        height = min(max(14 * rows, 50), 500 + 70 * growth)
+        return complex(300 + 40 * growth, max(height, for_labels))
+    return max(260 + 100 * growth, for_labels / math.pi) * (1 + 1j)
+
+
+def _draw_branches(
+    sheet: Sheet, picture: Picture, layout: Layout, pitch: float
+) -> spacing.FreeSpace:
+    """Draw the branches and their tips, and return the room left. `pitch` is that of a row."""
+    colouring = picture.columns.colouring
+    tips = sheet.points(layout.nodes[: len(layout.order)])
+    width = min(max(0.55 * math.sqrt(pitch), 0.22), 1.1)
+    codes = picture.branch_codes()
+    sheet.include(tips)
+    for code, lines in layout.branches(codes, picture.folds).items():
+        colour = colouring.colours[code] if colouring and code >= 0 else INK
+        sheet.lines(sheet.points(lines), colour, width)
+    space = spacing.FreeSpace(sheet.points(layout.lines))
+    space.add_lines(draw_triangles(sheet, picture, width))
+    dot = min(max(2.6 * math.sqrt(pitch), 1.3), 0.7 * max(pitch, 4), 5.5)
+    codes = codes[: len(tips)]
+    codes[picture.folds] = -1
+    if colouring:
+        for code in _commonest_first(codes):
+            sheet.dots(tips[codes == code], colouring.colours[code], dot)
+    space.add_discs(tips[codes >= 0], dot / 2)
+    ring = {"markerfacecolor": "none", "markeredgewidth": 1, "zorder": 4}
+    if picture.highlighted:
+        sheet.dots(tips[picture.highlighted], HIGHLIGHT, max(dot + 2, 5), **ring)
+    return space
+
+
+def _commonest_first(codes: Numbers) -> list[int]:
+    """Return the colours in an order in which the rare are not hidden."""
+    distinct, counts = np.unique(codes[codes >= 0], return_counts=True)
+    return list(distinct[np.argsort(-counts, kind="stable")].tolist())
+
+
+def _draw_strips(sheet: Sheet, picture: Picture, layout: Layout) -> float:
+    """Return how far out the strips end, in the layout's unit."""
+    unit = 1 / sheet.scale.real
+    rim = layout.reach
+    is_adrift = picture.columns.strips and picture.options.layout == "unrooted"
+    if is_adrift and len(layout.order) <= MOST_LINES_TO_RINGS:  # or no cell could be traced
+        lines = segments(layout.nodes[layout.order], layout.at(layout.places, rim))
+        sheet.lines(sheet.points(lines), "#e8e8e8", 0.2, zorder=0.4)
+    for number, strip in enumerate(picture.columns.strips):
+        inner = rim + unit * (STRIP_GAP if number else PAD + 1)
+        rim = inner + unit * STRIP_WIDTH
+        for code, outlines in layout.strip(picture.slices(strip.codes), inner, rim).items():
+            sheet.shapes(sheet.points(outlines), strip.colours[code])
+        if layout.centre is None and strip.title:
+            foot = sheet.points(layout.at(-0.5, (inner + rim) / 2)) + 3j
+            sheet.text(strip.title, foot, sheet.font, rotation=90)
+            sheet.include(foot + 1j * sheet.font * text_widths([strip.title]), sheet.font / 2)
+    return rim
+
+
+def _draw_labels(
+    sheet: Sheet,
+    picture: Picture,
+    layout: Layout,
+    labels: Labels,
+    rim: float,
+    space: spacing.FreeSpace,
+) -> float:
+    """Draw the labels, and return how many points out from the root or the centre they end."""
+    leaves = layout.order[labels.shown]
+    height = LINE_HEIGHT * labels.font
+    is_highlighted = np.isin(leaves, picture.highlighted)
+    if at_tips := _at_tips(sheet, picture, layout, labels):
+        starts, directions = at_tips
+    else:
+        starts, directions = _on_rim(sheet, layout, labels, rim, is_highlighted)
+    for place in np.argsort(leaves).tolist():
+        style = {"color": HIGHLIGHT, "fontweight": "bold"} if is_highlighted[place] else {}
+        text = picture.texts[leaves[place]]
+        sheet.slanted_text(text, starts[place], directions[place], labels.font, **style)
+    points, _ = spacing.along(starts, directions, labels.widths)
+    sheet.include(points, height / 2)
+    space.add_boxes(points, 0.95 * height * (1 + 1j))
+    out = points.real if layout.centre is None else abs(points - sheet.points(layout.centre))
+    return float(out.max(initial=0))
+
+
+def _at_tips(
+    sheet: Sheet, picture: Picture, layout: Layout, labels: Labels
+) -> tuple[Points, Points] | None:
+    """Return where each label starts and its direction, if all can stand right at their tips."""
+    leaves = len(layout.order)
+    kind = picture.options.layout
+    if picture.columns.strips or len(labels.shown) < leaves or kind == "circular":
+        return None
+    tips = sheet.points(layout.nodes[layout.order])
+    if kind == "rectangular":
+        return tips + PAD, np.ones(leaves, complex)
+    if leaves > MOST_AT_UNROOTED_TIPS or picture.bars:
+        return None
+    directions = np.exp(-1j * layout.angles())
+    height = LINE_HEIGHT * labels.font
+    starts = spacing.push_labels_apart(tips + PAD * directions, directions, labels.widths, height)
+    sheet.lines(segments(tips, starts - 3 * directions), FAINT, 0.4, zorder=0.5)
+    return starts, directions
+
+
+def _on_rim(
+    sheet: Sheet, layout: Layout, labels: Labels, rim: float, is_highlighted: Any
+) -> tuple[Points, Points]:
+    """Return where each label starts and its direction, and draw a line from each to its tip."""
+    unit = 1 / sheet.scale.real
+    wanted = layout.places[labels.shown]
+    height = LINE_HEIGHT * labels.font
+    if layout.centre is None:
+        gap = height / sheet.scale.imag
+        places = spacing.spread_places(wanted, gap, (-0.5, layout.rows - 0.5))
+    else:
+        places = spacing.spread_places(wanted, height * unit / layout.reach, None)
+    has_moved = len(labels.shown) < len(layout.order)
+    end = rim + unit * ELBOW if has_moved else rim
+    tips = layout.nodes[layout.order[labels.shown]]
+    corners = [tips, layout.at(wanted, layout.reach), layout.at(wanted, rim + 2 * unit)]
+    corners.append(layout.at(places, end + 2 * unit))
+    for which, colour, width in [(~is_highlighted, FAINT, 0.4), (is_highlighted, HIGHLIGHT, 0.5)]:
+        if which.any():
+            leaders = sheet.points(segments(*(points[which] for points in corners)))
+            sheet.lines(leaders, colour, width, zorder=0.5)
+    return sheet.points(layout.at(places, end + unit * PAD)), layout.outward(places)
+
+
+def _draw_scale(sheet: Sheet, layout: Layout) -> None:
+    if not layout.depth:
+        return
+    length = round_step(min(layout.depth, 2 * layout.reach) / 4)
+    ends = sheet.low - 1.5j * sheet.font + np.array([0, length * sheet.scale.real])
+    sheet.text(text := f"{length:g}", ends[1] + 4, sheet.font)
+    sheet.lines(ends, INK, 1, marker="|", markersize=4)
+    sheet.include(ends[1] + 4 + sheet.font * text_widths([text]), sheet.font / 2)

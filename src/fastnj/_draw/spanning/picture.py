@@ -1,0 +1,211 @@
+"""What the picture of a spanning tree shows, whichever library draws it. Lengths are in points."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._draw.columns import Columns, columns_for
+from fastnj._draw.geometry import Values, round_step
+from fastnj._draw.layouts import (
+    LIFT,
+    TURN,
+    Numbers,
+    Points,
+    arc_steps,
+    repeat_indices,
+    segments,
+    slice_by_colour,
+)
+from fastnj._draw.options import PictureOptions, split_names
+from fastnj._draw.spanning.layout import disc_places, root_at_centroid
+from fastnj._draw.text import SMALL_FONT, one_line
+from fastnj._data.labels import LabelIndex, Labels
+from fastnj._data.components import least_linked
+
+Edge = tuple[str, str, float]
+
+SHADE = "#c7d0dc"
+DASHED = "#777777"
+SMALLEST_RADIUS = 5.5
+LARGEST_RADIUS = 50.0
+HALO = 4.0  # of the shading around a disc or an edge
+LONGEST_GAP = 26.0  # beyond the room for the label, of an edge that is not shortened
+DIGIT_WIDTH = 0.66  # in font sizes
+ARC_STEP = 0.13  # radians
+
+
+class SpanningPicture(NamedTuple):
+    """A node is a disc for the taxa that are at a distance of 0. Edges lead outward."""
+
+    options: PictureOptions
+    columns: Columns
+    node_of: Numbers  # each taxon
+    places: Points
+    radii: Values
+    texts: list[str]  # to label the nodes with
+    highlighted: list[int]  # nodes
+    ends: Numbers  # of each edge
+    distances: list[str]
+    label_places: Points  # of those
+    label_room: Values  # along the edge
+    is_shortened: NDArray[np.bool_]
+    limit: float  # of the distances that are not shortened
+    clusters: Numbers  # the first node of each node's cluster, or -1
+    cluster_names: dict[int, str]
+    shading_key: str
+
+    @property
+    def counts(self) -> Numbers:
+        """The taxa in each node."""
+        return np.bincount(self.node_of)
+
+    @property
+    def shortened_key(self) -> str:
+        """What a dashed edge means, if there is one."""
+        return f"over {self.limit:g}, shortened" if self.is_shortened.any() else ""
+
+    def label_directions(self) -> Points:
+        """Return the way that each distance is written. A short one is level, or 6 could be 9."""
+        a, b = self.places[self.ends].T
+        is_long = np.array([len(text) > 2 for text in self.distances], bool)
+        return np.where(is_long, np.exp(1j * np.angle(b - a)), 1)
+
+    def lines(self, is_shortened: bool) -> Points:
+        """Return the edges of one kind, from rim to rim."""
+        a, b = self.ends[self.is_shortened == is_shortened].T
+        way = np.exp(1j * np.angle(self.places[b] - self.places[a]))
+        return segments(self.places[a] + way * self.radii[a], self.places[b] - way * self.radii[b])
+
+    def pies(self) -> dict[int, Points]:
+        """Return the outlines of the slices of each colour, which start at the top."""
+        nodes, codes, starts, stops = slice_by_colour(self.node_of, self.columns.codes())
+        points, owners = sectors(self.places[nodes], self.radii[nodes], starts, stops)
+        return {code: points[codes[owners] == code] for code in np.unique(codes).tolist()}
+
+    def shading(self) -> Points:
+        """Return shapes around the nodes and along the edges of the clusters, all clockwise."""
+        is_in = self.clusters >= 0
+        a, b = self.ends.T
+        is_within = is_in[a] & (self.clusters[a] == self.clusters[b])
+        a, b = self.places[a[is_within]], self.places[b[is_within]]
+        left = 1j * np.exp(1j * np.angle(b - a)) * HALO  # wider could touch another disc
+        bands = segments(a + left, b + left, b - left, a - left)
+        return np.append(circles(self.places[is_in], self.radii[is_in] + HALO), bands)
+
+
+def compose_spanning(
+    labels: Labels, edges: Sequence[Edge], options: PictureOptions
+) -> SpanningPicture:
+    """Apply the options to a spanning tree."""
+    index = LabelIndex(labels)
+    columns = columns_for(labels, labels, options)
+    pairs = index.rows(name for edge in edges for name in edge[:2]).reshape(-1, 2)
+    distances = np.array([edge[2] for edge in edges], np.float64)
+    firsts, node_of = np.unique(
+        least_linked(pairs[distances == 0], len(labels)), return_inverse=True
+    )
+    ends = node_of[pairs[distances != 0]]
+    distances = distances[distances != 0]
+    parent = root_at_centroid(len(firsts), ends)[1]
+    ends = np.where((parent[ends[:, 0]] == ends[:, 1])[:, None], ends[:, ::-1], ends)
+
+    counts = np.bincount(node_of)
+    font = options.font_size or SMALL_FONT
+    power = min(0.5, np.log(LARGEST_RADIUS / SMALLEST_RADIUS) / np.log(max(counts.max(), 2)))
+    radii = SMALLEST_RADIUS * counts**power
+    limit = _limit(distances, options)
+    numbers = [f"{each:.0f}" if 100 <= each < 1e9 else f"{each:.3g}" for each in distances.tolist()]
+    gaps = _gaps(distances, limit, DIGIT_WIDTH * font * np.array(list(map(len, numbers))))
+    places = disc_places(radii + HALO + 0.5, ends, gaps, 0.8 * font)
+    way = np.exp(1j * np.angle(places[ends[:, 1]] - places[ends[:, 0]]))
+
+    marked = index.rows(split_names(options.highlight, index)).tolist()
+    shown = {node: [taxon] for node, taxon in enumerate(firsts.tolist())}
+    shown |= {int(node_of[taxon]): [] for taxon in marked}
+    for taxon in sorted(set(marked)):
+        shown[node_of[taxon]].append(taxon)
+    texts = []
+    for node, taxa in shown.items():
+        names = ", ".join(columns.texts[taxon] for taxon in taxa)
+        unnamed = counts[node] - len(taxa)
+        texts.append(f"{names} +{unnamed}" if unnamed else names)
+    return SpanningPicture(
+        options,
+        columns,
+        node_of,
+        places,
+        radii,
+        list(map(one_line, texts)),
+        np.unique(node_of[marked]).tolist(),
+        ends,
+        numbers,
+        places[ends[:, 1]] - way * (radii[ends[:, 1]] + HALO + 0.5 + gaps / 2),
+        gaps + 2 * HALO,
+        distances > limit,
+        limit,
+        *_clusters(node_of, ends, distances, columns, options),
+    )
+
+
+def circles(centres: Points, radii: Values) -> Points:
+    """Return the outlines of discs."""
+    return sectors(centres, radii, np.zeros(len(radii)), np.ones(len(radii)))[0]
+
+
+def sectors(
+    centres: Points, radii: Values, starts: Values, stops: Values
+) -> tuple[Points, Numbers]:
+    """Return the outlines of slices, between two shares of a turn, and the slice of each point."""
+    steps = arc_steps(TURN * (stops - starts), ARC_STEP)
+    owners, index = repeat_indices(steps + 3)
+    shares = starts[owners] + index / steps[owners] * (stops - starts)[owners]
+    points = centres[owners] + 1j * radii[owners] * np.exp(-1j * TURN * shares)
+    last = np.cumsum(steps + 3) - 1
+    points[last - 1], points[last] = np.where(stops - starts < 1, centres, points[last - 2]), LIFT
+    return points, owners
+
+
+def _gaps(distances: Values, limit: float, label_widths: Values) -> Values:
+    """Return the room between discs, which past the limit grows only with the logarithm."""
+    is_long = distances > limit
+    longest = distances[~is_long].max(initial=0) or distances.min(initial=np.inf)
+    shares = distances / longest
+    shares[is_long] = 1.1 + 0.3 * np.log10(shares[is_long]).clip(0, 3)
+    gaps: Values = np.maximum(label_widths, label_widths[~is_long].max(initial=0))
+    gaps += LONGEST_GAP * shares
+    return gaps
+
+
+def _limit(distances: Values, options: PictureOptions) -> float:
+    """Return the longest distance that is not shortened."""
+    if options.shorten_above is not None:
+        return options.shorten_above
+    if options.at:
+        return 2 * options.at
+    return round_step(3 * float(np.median(distances))) if len(distances) else 0
+
+
+def _clusters(
+    node_of: Numbers, ends: Numbers, distances: Values, columns: Columns, options: PictureOptions
+) -> tuple[Numbers, dict[int, str], str]:
+    """Return the cluster of each node, the names of the clusters, and what the shading means."""
+    counts = np.bincount(node_of)
+    values = dict[int, set[str]]()
+    if cells := columns.groupings.get("shade_by"):
+        for node, cell in zip(node_of.tolist(), cells, strict=True):
+            values.setdefault(node, set()).update([cell] if cell else [])
+        is_within = [len(values[a]) == 1 and values[a] == values[b] for a, b in ends.tolist()]
+        clusters = least_linked(ends[np.array(is_within, bool)], len(counts))
+        is_shaded = np.array([len(values[node]) == 1 for node in range(len(counts))])
+        key = "cluster"
+    elif options.at is not None:
+        clusters = least_linked(ends[distances <= options.at], len(counts))
+        is_shaded = np.ones(len(counts), bool)
+        key = f"cluster at {options.at:g} or less"
+    else:
+        return np.full(len(counts), -1), {}, ""
+    clusters[~is_shaded | (np.bincount(clusters, counts)[clusters] < 2)] = -1
+    firsts = np.unique(clusters[clusters >= 0]).tolist() if cells else []
+    return clusters, {first: one_line(min(values[first])) for first in firsts}, key

@@ -1,1 +1,0 @@
-"""Opens input of any kind, and reads tables of metadata."""

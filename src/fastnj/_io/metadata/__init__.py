@@ -1,0 +1,1 @@
+"""Tables of what is known about taxa: how they are read, matched and summed up."""

@@ -1,0 +1,106 @@
+"""The population that each sample is from."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from fastnj._runtime.errors import InputError, listed, option, warn
+from fastnj._io.metadata.reader import read_table
+from fastnj._data.labels import Labels, composed
+from fastnj._runtime.options import Options
+from fastnj._io.metadata.table import Metadata, matched, table_of_pairs
+
+POPULATION_TITLE = re.compile(r"pop(ulation)?s?([ _.-]?(id|name|code))?", re.I)
+NO_POPULATION = re.compile(r"[-.?]*|#?n/a|nan|<na>|null|none|unknown|missing", re.I)
+NAMES_SHOWN = 30
+
+
+class Populations:
+    """Reads the table at once, so that a fault shows early. `assign` matches it to the samples."""
+
+    def __init__(self, options: Options) -> None:
+        if isinstance(given := options.populations, Mapping):
+            options.without(["population_column"], "the populations are not read from a file")
+            pairs = table_of_pairs("the populations", given)
+            self.table, self.title = replace(pairs, titles=["sample", "population"]), None
+        else:
+            self.table, self.title = read_table(given, options.encoding), options.population_column
+        self.na, self.repeated_names = options.na, options.repeated_names
+        self.of_sample: dict[str, str] = {}
+
+    def assign(self, samples: Labels) -> Collection[str]:
+        """Return the samples that have a population, and name the others."""
+        table, forms = self.table, {*map(composed, samples)}
+        rows = table.without_header().rows if table.title_line else table.rows
+        if not any(composed(cell) in forms for row in rows for cell in row.cells):
+            raise InputError(
+                f"{table.name}: no sample is named there, and names must match exactly; the "
+                f"genotypes have {listed(samples, 3)}, and it has {listed(rows[-1].cells, 3)}"
+            )
+        found = matched(table, samples, None if table.title_line else "sample")
+        cells = map(composed, found.cells(self._column(found), samples))
+        self.of_sample = {
+            sample: name for sample, name in zip(samples, cells, strict=True) if self._is_name(name)
+        }
+        if not self.of_sample:
+            raise InputError(f"{table.name}: no sample has a population")
+        if strays := sorted({*samples} - self.of_sample.keys()):
+            count = f"{len(strays):,} of {len(samples):,} samples"
+            warn(f"left out {count}, for having no population: {listed(strays, NAMES_SHOWN)}")
+        self._settle_spellings()
+        return self.of_sample.keys()
+
+    def _is_name(self, cell: str) -> bool:
+        if self.na is not None:
+            return cell not in ("", self.na)
+        if cell == "NA":
+            raise InputError(
+                f"{self.table.name}: 'NA' could be a population, such as North America, or stand "
+                f"for none; {option('na', 'NA')} leaves those samples out, and na='' (--na '') "
+                "keeps them"
+            )
+        return not NO_POPULATION.fullmatch(cell)
+
+    def _settle_spellings(self) -> None:
+        """Refuse names that differ only in case or punctuation, or take the commonest of them."""
+        spellings: dict[str, list[str]] = {}
+        for name, _ in Counter(sorted(self.of_sample.values())).most_common():
+            spellings.setdefault(_loosely(name), []).append(name)
+        alike = sorted(name for names in spellings.values() if len(names) > 1 for name in names)
+        if alike and self.repeated_names is None:
+            raise InputError(
+                f"{self.table.name}: these look like spellings of one population: {listed(alike)}; "
+                f"{option('repeated_names', 'merge')} takes them as one, and "
+                f"{option('repeated_names', 'number')} keeps them apart"
+            )
+        if self.repeated_names == "merge":
+            for sample, name in self.of_sample.items():
+                self.of_sample[sample] = spellings[_loosely(name)][0]
+
+    def _column(self, found: Metadata) -> int:
+        table = found.table
+        if self.title is not None:
+            return table.column(self.title)
+        rows = found.rows.values()
+        # PLINK's tables can have each name twice, as the family and as the individual.
+        others = [
+            column
+            for column in range(len(table.titles))
+            if any(row.cell(column) not in ("", row.cell(found.names)) for row in rows)
+        ]
+        titled = [column for column in others if POPULATION_TITLE.fullmatch(table.titles[column])]
+        if len(columns := titled or others or [1]) > 1:
+            titles = listed([table.titles[column] for column in columns], NAMES_SHOWN)
+            raise InputError(
+                f"{table.name}: the populations could be in any of the columns {titles}; choose "
+                f"one with {option('population_column', ...)}"
+            )
+        return columns[0]
+
+
+def _loosely(name: str) -> str:
+    """Leave out case and punctuation, but for what parts two numbers."""
+    name = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\s._]|(?<=\w)-(?=\w)", "", re.sub(r"(?<=\d)[\s._-]+(?=\d)", ":", name))

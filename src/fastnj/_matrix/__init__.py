@@ -1,1 +1,0 @@
-"""A distance matrix on its way in: the memory plan, loading, checks and missing cells."""

@@ -1,1 +1,0 @@
-"""The public functions. Each checks its arguments, calls a kernel and wraps the result."""

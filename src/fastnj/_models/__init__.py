@@ -1,1 +1,0 @@
-"""The models of change: their formulas and their published rates."""

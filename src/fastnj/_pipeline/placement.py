@@ -1,0 +1,155 @@
+"""Places new taxa on a tree. Only subtrees of new taxa alone are moved."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fastnj._pipeline.likelihood import STAGE
+from fastnj._pipeline.pieces import piece_tree
+from fastnj._distance.trees.refinement import searched, with_zero_branches
+from fastnj._pipeline.units import compare_lengths, find_scale
+from fastnj._distance.neighbors import NeighborSearch
+from fastnj._distance.source import DistanceSource
+from fastnj._runtime.errors import InputError, listed, warn
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.tree.partition import Partition
+from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
+from fastnj._data.labels import Labels, label_ranks
+from fastnj._likelihood.patterns import patterns_of
+from fastnj._likelihood.search import Search
+from fastnj._runtime.run import Run
+from fastnj._data.tree.arrays import Indices, Reals, TreeArrays
+from fastnj._data.tree.edits import in_order_of, rerooted
+from fastnj._data.tree.grafts import with_new_clades
+from fastnj._distance.trees.minimum_evolution import in_standard_form
+from fastnj._data.tree.neighbors import lengths_of, neighbors_of, tree_of
+
+ANCHORS = 100
+# A new taxon is far if its nearest old one is so many times as far as is usual among those.
+FAR, USUAL = 3, 0.95
+# Moves are short, so a large tree needs the distances only within the pieces that have new taxa.
+MOST_TAXA_AT_ONCE, PIECE_TIPS = 4000, 1000
+TURNS = 2  # the second cuts elsewhere
+NEW_PENALTY = 1e100  # so that an old taxon stands in for any subtree that has one
+
+
+class Placed(NamedTuple):
+    """A new taxon, the nearest old one, their distance, and its branch, in the unit of the tree."""
+
+    label: str
+    nearest: str
+    distance: float
+    length: float
+
+
+def with_new_taxa(
+    old: TreeArrays, source: DistanceSource, run: Run
+) -> tuple[TreeArrays, list[Placed]]:
+    """Return the tree with all the taxa of the source, and a record for each new one."""
+    if lacking := sorted(old.leaf_index.keys() - source.index.keys()):
+        raise InputError(f"the data must have the tree's taxa too, but lack {listed(lacking)}")
+    if len(old.labels) < 3:
+        raise InputError("a tree of fewer than three taxa has no shape to keep; use `fastnj infer`")
+    new = tuple(label for label in source.labels if label not in old.leaf_index)
+    if not (new := tuple(new[at] for at in label_ranks(new).argsort().tolist())):
+        warn("the data have no taxon that the tree lacks")
+        return old, []
+    shape = with_zero_branches(in_standard_form(replace(old, names={})))
+    placed = len(shape.labels)
+    scale, is_estimate = find_scale(shape, source, run)
+    spread = np.argsort(np.arange(placed) % (placed // ANCHORS + 1), kind="stable")
+    shape = in_order_of(tuple(shape.labels[at] for at in spread.tolist()), shape)  # anchors first
+    labels = shape.labels + new
+    run.team.begin("joining", 1)
+    search = NeighborSearch(source, source.index.rows(labels), min(ANCHORS, placed), run)
+    neighbors = neighbors_of(shape)
+    lengths = np.nan_to_num(lengths_of(shape, neighbors).astype(np.float64) / scale)
+    links = search.links(placed, len(labels), is_exact=True)
+    nearest, distances = _nearest_old(search, labels, placed)
+    neighbors, lengths = with_new_leaves(neighbors, lengths, len(labels), *links)
+    run.team.finish()
+    whole = tree_of(labels, neighbors, lengths, lengths)
+    if source.sites is not None and source.sites.options.likelihood:
+        whole = _made_likely(whole, old, source, run)
+    elif len(labels) > MOST_TAXA_AT_ONCE:
+        whole = _shortened_in_pieces(whole, old, source, run)
+    else:
+        whole = searched(whole, source, run, "spr", "measuring", fixed=old.label_set)
+    whole = in_order_of(old.labels + new, whole)
+    # Fitted lengths need not have the scale of the distances, so they are compared anew.
+    ratio = compare_lengths(old, whole) if is_estimate else math.nan
+    whole = rerooted(whole, int(whole.parent[0]))
+    tree = with_new_clades(old, whole, scale if math.isnan(ratio) else ratio)
+    distances = [scale * distance for distance in distances]
+    rows = zip(new, nearest, distances, tree.length[placed : len(labels)].tolist(), strict=True)
+    return tree, [Placed(*row) for row in rows]
+
+
+def _nearest_old(
+    search: NeighborSearch, labels: Labels, placed: int
+) -> tuple[list[str], list[float]]:
+    """Return the nearest old taxon of each new one, and its distance. Name those that are far."""
+    nearest, distances = search.nearest(np.arange(placed, len(labels)), placed)
+    if unknown := [labels[placed + at] for at in np.flatnonzero(nearest < 0)]:
+        raise InputError(f"these have no distance to any taxon of the tree: {listed(unknown)}")
+    usual = search.nearest(np.arange(min(ANCHORS, placed)), placed)[1]
+    usual = np.sort(usual[(usual > 0) & (usual < np.inf)])
+    if len(usual):
+        is_far = distances > FAR * usual[int(USUAL * (len(usual) - 1))]
+        if far := [labels[placed + at] for at in np.flatnonzero(is_far)]:
+            names = listed(far, 30)
+            warn(f"these are far from all taxa of the tree, so their places are unsure: {names}")
+    return [labels[at] for at in nearest.tolist()], distances.tolist()
+
+
+def _shortened_in_pieces(
+    tree: TreeArrays, old: TreeArrays, source: DistanceSource, run: Run
+) -> TreeArrays:
+    labels, neighbors, partition = tree.labels, neighbors_of(tree), None
+    lengths = lengths_of(tree, neighbors)
+    is_new = np.array([label not in old.label_set for label in labels])
+    run.team.begin("measuring", TURNS)
+    for turn in range(TURNS):
+        partition = Partition(neighbors, PIECE_TIPS, turn, partition)
+        pieces = Pieces(partition, lengths, NEW_PENALTY * is_new)
+        for piece in range(partition.windows):
+            if is_new[leaves := pieces.stand_ins(piece)].any():
+                taxa = tuple(labels[leaf] for leaf in leaves.tolist())
+                pieces.replace(piece, *_shortened(taxa, pieces.neighbors(piece), old, source, run))
+            else:
+                pieces.keep(piece)
+            run.team.step(1 / partition.windows)
+        neighbors, lengths = pieces.joined()
+    run.team.finish()
+    return tree_of(labels, neighbors, lengths, lengths * np.nan)
+
+
+def _shortened(
+    labels: Labels, neighbors: Indices, old: TreeArrays, source: DistanceSource, run: Run
+) -> tuple[Indices, Reals]:
+    unknown = np.full(neighbors.shape, np.nan)
+    tree = tree_of(labels, neighbors, unknown, unknown)
+    run.team.stop()  # the piece has threads of its own, which report no progress
+    return piece_tree(
+        lambda part: searched(tree, source, part, "spr", "", fixed=old.label_set),
+        labels,
+        run.options,
+        ThreadTeam(run.team.size),
+    )
+
+
+def _made_likely(tree: TreeArrays, old: TreeArrays, source: DistanceSource, run: Run) -> TreeArrays:
+    tree = in_standard_form(tree)
+    sites, neighbors = source.sites_for(tree.labels), neighbors_of(tree)
+    source.release()
+    run.team.begin(STAGE, 100)
+    is_fixed = np.array([label in old.label_set for label in tree.labels])
+    search = Search(
+        patterns_of(sites, run.team), neighbors, str(sites.options.likelihood), run, is_fixed
+    )
+    has_lengths = np.nansum(old.length) > 0 and not np.isnan(old.length[:-1]).any()
+    lengths = search.place(lengths_of(tree, neighbors) if has_lengths else None)
+    run.team.finish()
+    return tree_of(tree.labels, search.neighbors, lengths.astype(str).astype(np.float64), lengths)

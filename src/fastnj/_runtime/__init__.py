@@ -1,0 +1,1 @@
+"""What every layer needs: options, errors, threads, memory, progress, output and the record."""

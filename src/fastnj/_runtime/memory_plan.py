@@ -1,0 +1,239 @@
+"""Decides where the distances go: in memory or, if they must and may, on disk."""
+
+import errno
+import math
+import os
+from contextlib import ExitStack
+from types import TracebackType
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from fastnj._runtime.errors import InputError, option, warn
+from fastnj._kernels.runtime.simd import aligned_zeros
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.triangle import Triangle, triangle_bytes
+from fastnj._runtime.machine import available_memory, memory_budget, resident_memory, show_bytes
+from fastnj._runtime.disk import DiskMatrix
+from fastnj._runtime.dtypes import DOUBLE, SINGLE, FloatType
+from fastnj._runtime.mapped import LONG_WRITE_SIZE, WRITE_SIZE
+from fastnj._runtime.storage import Storage
+
+MOST_TAXA = 1_000_000  # their triangle would take 2 TB
+ALWAYS_FITS = 16 << 20  # asking the system would take longer than a small tree
+BYTES_PER_TAXON = 1500  # shortlists, rows in passing, the tree and its text
+TRIANGLES_FOR_TABLES = 1 / 8  # of refinement
+SHARE_FOR_STATES = 1 / 4  # of the budget, that they may take before they move to disk
+SMALLEST_ON_DISK = 1 << 20  # bytes of an array
+SHARE_ON_DISK = 0.85  # the system needs the rest for its own buffers
+
+
+class MemoryPlan:
+    """The memory and the disk that one call may use. On exit it closes the scratch files.
+
+    `goes_in_memory` makes the decision to work on disk. It counts the distances `triangles` times,
+    for a method that holds a second copy or tables of its own.
+    """
+
+    def __init__(
+        self,
+        memory: int | str | None = None,
+        scratch: str | os.PathLike[str] | None = None,
+        may_use_disk: bool = False,
+        quiet: bool = False,
+        triangles: float = 1,
+        most_for_sequences: float = math.inf,
+    ) -> None:
+        self.budget = None if memory is None else memory_budget(memory)
+        self.most_for_sequences = most_for_sequences  # bytes, before they move to disk
+        if self.budget is not None:
+            self.most_for_sequences = SHARE_FOR_STATES * self.budget
+        if scratch is not None and not os.path.isdir(scratch):  # now, and not only in a large job
+            raise OSError(errno.ENOENT, "no such scratch folder", os.fspath(scratch))
+        self.scratch, self.may_use_disk, self.quiet = scratch, may_use_disk, quiet
+        self.triangles = triangles
+        self.files: ExitStack | None = None
+
+    def __enter__(self) -> "MemoryPlan":
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, _: TracebackType | None) -> None:
+        if self.files is None:
+            return
+        self.files.close()
+        if isinstance(error, OSError) and error.errno and error.filename is None:
+            cause = f"{error.strerror}, in the scratch folder"
+            raise OSError(error.errno, cause, self.folder()) from None
+
+    def close_files(self) -> None:
+        """Give back the scratch space that is in use."""
+        if self.files is not None:
+            self.files.close()
+
+    def spare(self, taxa: int, held: int = 0) -> int:
+        """Return the bytes for the distances between this many taxa, which have `held` already."""
+        free = available_memory()
+        if self.budget is not None:
+            free = min(free, self.budget - resident_memory())
+        return max(0, free + held - BYTES_PER_TAXON * taxa)
+
+    def _room(self, taxa: int, held: int = 0) -> str:
+        """Say how much memory there is, and what has become of a budget."""
+        used = resident_memory() - held + BYTES_PER_TAXON * taxa
+        if self.budget is None or self.budget - resident_memory() > available_memory():
+            return _available(self.spare(taxa, held))
+        return (
+            f"the budget of {show_bytes(self.budget)} is for the whole process, which needs "
+            f"{show_bytes(used)} besides"
+        )
+
+    def how_many_fit(self, most: int, bytes_each: int, taxa: int) -> int:
+        """Return how many things of this size, up to `most`, are sure to fit in memory."""
+        if most * bytes_each <= ALWAYS_FITS and self.budget is None:
+            return most
+        return min(most, self.spare(taxa) // max(1, bytes_each))
+
+    def fits(self, rows: int, dtype: FloatType, taxa: int) -> bool:
+        """Say if a triangle, whose rows so many taxa share, is sure to fit in memory."""
+        return self.how_many_fit(1, triangle_bytes(rows, dtype), taxa) == 1
+
+    def goes_in_memory(self, taxa: int, dtype: FloatType, held: int = 0) -> bool:
+        """Say if a triangle goes in memory, and not on disk. Refuse one that can go nowhere."""
+        check_taxa(taxa)
+        needed = int(self.triangles * triangle_bytes(taxa, dtype))
+        is_small = needed <= min(ALWAYS_FITS, self.budget or needed)
+        if is_small and self.budget is None:
+            return True
+        if needed <= (spare := self.spare(taxa, held)):
+            return True
+        if not self.may_use_disk and not is_small:
+            raise _too_large(taxa, dtype, spare, self.triangles, self._room(taxa, held))
+        if self.budget is not None and not self.quiet:
+            least = resident_memory() - held + BYTES_PER_TAXON * taxa
+            if (least := least + needed * (not self.may_use_disk)) > self.budget:
+                self.quiet = True
+                warn(
+                    f"the budget of {show_bytes(self.budget)} cannot be kept: it is for the whole "
+                    f"process, which needs at least {show_bytes(least)}"
+                )
+        return not self.may_use_disk
+
+    def allocate(self, taxa: int, dtype: FloatType) -> Storage:
+        """Return empty storage for the distances between this many taxa."""
+        return (
+            Triangle(taxa, dtype) if self.goes_in_memory(taxa, dtype) else self.on_disk(taxa, dtype)
+        )
+
+    def on_disk(self, taxa: int, dtype: FloatType) -> DiskMatrix:
+        """Return empty storage in a scratch file."""
+        self.check_disk(taxa, dtype)
+        if self.budget is None and not self.quiet:
+            cause, used = _shortage(taxa, dtype, self._room(taxa)), taxa * taxa * dtype.itemsize
+            warn(f"{cause}; using {show_bytes(used)} of disk in {self.folder()}")
+        memory = int(SHARE_ON_DISK * self.spare(taxa))
+        return DiskMatrix(self.new_file().fileno(), taxa, dtype, memory)
+
+    def check_disk(self, taxa: int, dtype: FloatType, more: int = 0) -> None:
+        """Refuse a square matrix that, with `more` bytes, the scratch folder cannot take."""
+        import shutil
+
+        folder, needed = self.folder(), taxa * taxa * dtype.itemsize + more
+        if needed > (free := shutil.disk_usage(folder).free):
+            raise InputError(
+                f"{_shortage(taxa, dtype, self._room(taxa))}; on disk they need "
+                f"{show_bytes(needed)}, but {folder} has {show_bytes(free)} free; name another "
+                f"folder with {option('scratch', ...)}"
+            )
+
+    def new_file(self) -> IO[bytes]:
+        """Return a private file. It has no name, so it is gone however the process ends."""
+        import tempfile
+
+        self.files = self.files or ExitStack()
+        file = self.files.enter_context(tempfile.TemporaryFile(dir=self.folder(), buffering=0))  # noqa: SIM115
+        self.files.callback(file.truncate, 0)  # a mapping in a traceback could keep it open
+        return file
+
+    def append(self, file: IO[bytes], data: bytes | bytearray | memoryview) -> None:
+        """Write to a scratch file that will be mapped."""
+        step = WRITE_SIZE if self.budget else LONG_WRITE_SIZE
+        try:
+            for start in range(0, len(data), step):
+                file.write(data[start : start + step])
+            file.flush()
+        except OSError as error:
+            cause = f"{error.strerror}, in the scratch folder"
+            raise OSError(error.errno, cause, self.folder()) from None
+
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+        """Return an array that is on disk if it would take much of what a budget has left."""
+        size = (count := math.prod(shape)) * np.dtype(dtype).itemsize
+        if self.budget and size > max(SMALLEST_ON_DISK, SHARE_FOR_STATES * self.spare(0)):
+            return self.zeros_on_disk(count, dtype).reshape(shape)
+        return aligned_zeros(1, count, dtype)[0, :count].reshape(shape)
+
+    def zeros_on_disk(self, count: int, dtype: DTypeLike) -> NDArray[Any]:
+        """Return an array that is mapped from a scratch file of its own."""
+        import tempfile
+
+        size = count * np.dtype(dtype).itemsize
+        with tempfile.TemporaryFile(dir=self.folder()) as file:
+            for start in range(0, size, WRITE_SIZE):  # a full disk under a mapping crashes
+                self.append(file, bytes(min(WRITE_SIZE, size - start)))
+            return np.memmap(file, dtype, "r+", shape=count)
+
+    def folder(self) -> str:
+        """Return the folder for scratch files."""
+        import tempfile
+
+        if self.scratch is not None:
+            return os.fspath(self.scratch)
+        # /tmp is often itself in memory.
+        is_usable = "TMPDIR" not in os.environ and os.access("/var/tmp", os.W_OK)
+        return "/var/tmp" if is_usable else tempfile.gettempdir()
+
+
+def new_triangle(taxa: int, dtype: FloatType) -> Triangle:
+    """Return an empty triangle, unless it cannot fit in memory."""
+    check_taxa(taxa)
+    needed = triangle_bytes(taxa, dtype)
+    if needed > ALWAYS_FITS and needed > (available := available_memory()):
+        raise _too_large(taxa, dtype, available, 1, _available(available))
+    return Triangle(taxa, dtype)
+
+
+def copied(triangle: Triangle, team: ThreadTeam) -> Triangle:
+    """Return a copy that a method may overwrite."""
+    copy = new_triangle(triangle.size, triangle.dtype)
+    copy.fill_from(triangle, team)
+    return copy
+
+
+def check_taxa(taxa: int) -> None:
+    """Refuse a number of taxa that no machine could hold."""
+    if taxa > MOST_TAXA:
+        needed = show_bytes(triangle_bytes(taxa, SINGLE))
+        raise InputError(f"{taxa} taxa need {needed}; the limit is {MOST_TAXA:,} taxa")
+
+
+def _available(spare: int) -> str:
+    return f"{show_bytes(spare)} is available" if spare else "none is left"
+
+
+def _shortage(taxa: int, dtype: FloatType, room: str, triangles: float = 1) -> str:
+    """Say that a triangle does not fit in memory."""
+    needed = show_bytes(triangles * triangle_bytes(taxa, dtype))
+    return f"the distances between {taxa} taxa need {needed} of memory, but {room}"
+
+
+def _too_large(
+    taxa: int, dtype: FloatType, available: int, triangles: float, room: str
+) -> InputError:
+    """Return the error for a triangle that can go neither in memory nor on disk."""
+    half_fits = dtype == DOUBLE and triangles * triangle_bytes(taxa, SINGLE) <= available
+    advice = "float32 would halve that, and " * half_fits
+    return InputError(
+        f"{_shortage(taxa, dtype, room, triangles)}; {advice}only rapid nj and bionj have a "
+        "form on disk"
+    )

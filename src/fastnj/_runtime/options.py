@@ -1,0 +1,243 @@
+"""Every option of a call, with its default and its check. The public functions describe them."""
+
+import math
+import operator
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence, Set
+from dataclasses import dataclass, field, fields, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fastnj._data.alphabets import ALPHABETS
+from fastnj._runtime.errors import InputError, check_choice, option, warn
+from fastnj._distance.models import MODELS
+from fastnj._data.substitution import ALL_LIKELIHOOD_MODELS
+from fastnj._runtime.progress import Progress
+
+FORMATS = ("phylip", "table", "pairs", "plink", "nexus", "mega", "npy")
+LARGEST_LIMIT = 1e30
+GAMMA_RANGE = 0.01, 1e6
+MOST_SITES = 1e12
+MOST_TAXA_FOR_WHOLE, PIECE_TAXA = 25_000, 4000
+SHARE = "a share from 0 to 1", lambda share: 0 <= share <= 1
+
+
+def _are_four_counts(counts: Sequence[int]) -> bool:
+    return len(counts) == 4 and min(map(operator.index, counts)) >= 0
+
+
+def _mask_texts(mask: Any) -> tuple[str, ...]:
+    """Take a path or a text of ranges, or a list of those, of positions and of (first, last)."""
+    if isinstance(mask, str | os.PathLike):
+        return (os.fsdecode(mask),)
+    texts: list[str] = []
+    if isinstance(mask, tuple) and len(mask) == 2 and all(isinstance(n, Integral) for n in mask):
+        raise ValueError(f"mask={mask} could be a range or two positions; put either in a list")
+    for part in [mask] if isinstance(mask, Integral) else mask:
+        if isinstance(part, str | os.PathLike):
+            texts.append(os.fsdecode(part))
+            continue
+        ends = [part] if isinstance(part, Integral) else part
+        if not isinstance(ends, Collection) or isinstance(part, bool) or len(ends) not in (1, 2):
+            raise ValueError(f"mask must hold positions, (first, last) or text, not {part!r}")
+        texts.append("-".join(str(operator.index(end)) for end in ends))
+    return tuple(texts)
+
+
+def _path_or_pairs(populations: Any) -> str | dict[Any, Any]:
+    """Take the path of a table, or a dict or Series of each sample's population."""
+    if isinstance(populations, str | os.PathLike):
+        return os.fsdecode(populations)
+    pairs = dict(items := list(populations.items())) if hasattr(populations, "items") else {}
+    if not pairs or any(np.ndim(own) or isinstance(own, Set) for own in pairs.values()):
+        raise InputError("populations must be a path, or a dict from each sample to its population")
+    for sample, own in items:  # a Series can have a sample twice
+        if str(own) != str(pairs[sample]):
+            raise InputError(f"the sample {sample!r} is in both {own!r} and {pairs[sample]!r}")
+    return pairs
+
+
+def _option(
+    group: str,
+    default: object = None,
+    choices: Collection[object] = (),
+    must_be: tuple[str, Callable[[Any], bool]] | None = None,
+) -> Any:
+    return field(default=default, metadata={"group": group, "choices": choices, "must_be": must_be})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The group of an option says what it bears on."""
+
+    format: str | None = _option("file", choices=FORMATS)
+    encoding: str | None = _option("file")
+    whole_names: bool = _option("file", False)
+    repeated_names: str | None = _option("file", choices=("merge", "number"))
+    missing: str | None = _option("any input", choices=("error", "drop", "fill"))
+
+    decimal: str | None = _option("matrix", choices=(",",))
+    similarity: bool | None = _option("matrix")
+    symmetrize: bool = _option("matrix", False)
+    face_value: bool = _option("matrix", False)
+    triangle: str | None = _option("matrix", choices=("lower", "upper"))
+    column: str | int | None = _option("matrix")
+    negative_distances: str = _option("matrix", "error", ("error", "zero"))
+
+    min_depth: int | None = _option(
+        "sample file", must_be=("at least 0", lambda depth: operator.index(depth) >= 0)
+    )
+    snps_only: bool = _option("sample file", False)
+    pass_only: bool | None = _option("sample file")
+    missing_as_reference: bool | None = _option("sample file")
+    ploidy: int | None = _option("sample file", choices=(1, 2))
+    table: str | None = _option("sample file", choices=("profiles", "presence", "dosage", "bases"))
+    samples_in: str | None = _option("sample file", choices=("rows", "columns"))
+    skip_columns: Collection[str] | None = _option("sample file")
+
+    samples: Collection[str] | None = _option("selection")
+    max_missing_per_sample: float | None = _option("selection", must_be=SHARE)
+    max_missing_per_site: float | None = _option("selection", must_be=SHARE)
+    mask: Any = _option("selection")  # kept as a tuple of texts, each a path or some ranges
+    maf: float | None = _option(
+        "selection", must_be=("a share from 0 to 0.5", lambda share: 0 <= share <= 0.5)
+    )
+    thin: int | None = _option(
+        "selection", must_be=("at least 1", lambda gap: operator.index(gap) > 0)
+    )
+
+    alphabet: str | None = _option("states", choices=ALPHABETS)
+    ambiguous: str | None = _option("states", choices=("unknown", "heterozygous"))
+    misaligned: str | None = _option("states", choices=("error", "drop", "keep"))
+    na: str | None = _option("states")
+    populations: Any = _option("states")  # kept as a path or a dict
+    population_column: str | int | None = _option("states")
+    model: str | None = _option("states", choices=(*MODELS, "gtr", "hky"))
+    gamma: float | None = _option(
+        "states",
+        must_be=("a shape from 0.01 to 1,000,000", lambda x: GAMMA_RANGE[0] <= x <= GAMMA_RANGE[1]),
+    )
+    constant_sites: Sequence[int] | None = _option(
+        "states", must_be=("four counts, of A, C, G and T", _are_four_counts)
+    )
+    genome_length: int | None = _option(
+        "states", must_be=("at least 1", lambda length: operator.index(length) > 0)
+    )
+    gaps: str = _option("states", "pairwise", ("pairwise", "complete"))
+    max_distance: float | None = _option(
+        "states", must_be=("above 0 and finite", lambda limit: 0 < limit <= LARGEST_LIMIT)
+    )
+
+    algorithm: str | None = _option("method")  # each method has choices of its own
+    negative: str | None = _option("method", choices=("keep", "zero", "transfer"))
+    ties: str = _option("method", "label", ("label", "random"))
+    seed: int | None = _option("method")
+    merge_identical: bool = _option("method", False)
+    sites: float | None = _option(
+        "method", must_be=(f"from 1 to {MOST_SITES:g}", lambda sites: 1 <= sites <= MOST_SITES)
+    )
+    states: float | None = _option(
+        "method", must_be=("at least 2", lambda states: 2 <= states < math.inf)
+    )
+    likelihood: bool | str | None = _option("method", choices=(True, False, *ALL_LIKELIHOOD_MODELS))
+    local_support: bool = _option("method", False)
+    pieces: bool | None = _option("method", choices=(True, False))
+    executor: Any = _option("method")
+    memory: int | str | None = _option("method")
+    scratch: str | os.PathLike[str] | None = _option("method")
+
+    # Set by clusters and spanning trees, so that a VCF's reader can ask for the ploidy.
+    counts_snps: bool = _option("purpose", False)
+
+    dtype: DTypeLike | None = _option("running")
+    threads: int | None = _option("running")
+    progress: Progress = _option("running")
+
+    def __post_init__(self) -> None:
+        for name in ("model", "likelihood"):
+            if isinstance(model := getattr(self, name), str):
+                object.__setattr__(self, name, model.lower())
+        for name in self.given(CHECKED):
+            value, rules = getattr(self, name), DECLARED[name].metadata
+            if rules["choices"]:
+                check_choice(name, value, rules["choices"])
+            elif not rules["must_be"][1](value):
+                raise ValueError(f"{name} must be {rules['must_be'][0]}, not {value}")
+        for name in self.given(
+            ("samples", "skip_columns", "constant_sites")
+        ):  # the caller could change a list
+            names = getattr(self, name)
+            object.__setattr__(self, name, (names,) if isinstance(names, str) else tuple(names))
+        if self.mask is not None:
+            object.__setattr__(self, "mask", _mask_texts(self.mask))
+        if self.populations is not None:
+            object.__setattr__(self, "populations", _path_or_pairs(self.populations))
+        elif self.population_column is not None:
+            raise InputError(
+                f"{option('population_column', ...)} needs {option('populations', ...)}"
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"progress": False, "executor": None}  # these stay in their process
+
+    def given(self, names: Collection[str]) -> list[str]:
+        """Return those of these options that ask for something other than their default."""
+        return [
+            name
+            for name in names
+            if (value := getattr(self, name)) is not DECLARED[name].default
+            and not (isinstance(value, str) and value == DECLARED[name].default)
+        ]
+
+    def without(self, names: Collection[str], reason: str) -> "Options":
+        """Warn that these options have no effect, if they are given, and leave them out."""
+        for name in (idle := self.given(names)):
+            warn(f"{option(name, ...)} has no effect: {reason}")
+        defaults: dict[str, Any] = {name: DECLARED[name].default for name in idle}
+        return replace(self, **defaults) if idle else self
+
+    def seeded(self) -> "Options":
+        """Return the options with a new seed if they have none, so that a record can state it."""
+        return (
+            replace(self, seed=int.from_bytes(os.urandom(4), "big")) if self.seed is None else self
+        )
+
+    def builds_in_pieces(self, taxa: int) -> bool:
+        """Say whether `infer` does so for this many distinct taxa."""
+        most = PIECE_TAXA if self.pieces else MOST_TAXA_FOR_WHOLE
+        return taxa > most and self.pieces is not False
+
+    @property
+    def chooses_cells(self) -> bool:
+        """Whether the user has seen the table, and knows it for a matrix or a list of pairs."""
+        return self.column is not None or self.triangle is not None
+
+
+DECLARED = {each.name: each for each in fields(Options)}
+CHOICES = {name: each.metadata["choices"] for name, each in DECLARED.items()}
+CHECKED = [name for name, each in DECLARED.items() if CHOICES[name] or each.metadata["must_be"]]
+
+
+def group(*names: str) -> tuple[str, ...]:
+    """Return the options of these groups."""
+    return tuple(name for name, each in DECLARED.items() if each.metadata["group"] in names)
+
+
+ONLY_FOR_MATRIX, ONLY_FOR_STATES = group("matrix"), group("sample file", "selection", "states")
+FOR_STATES = ONLY_FOR_STATES + group("file", "any input", "running")
+FOR_ANY_INPUT = FOR_STATES + ONLY_FOR_MATRIX
+
+
+def options_of(arguments: Mapping[str, Any], others: Collection[str] = FOR_ANY_INPUT) -> Options:
+    """Return the options among the `locals()` of a function that has just been called.
+
+    Those that it takes as `**options` must be among `others`. None stands for the default.
+    """
+    keywords = arguments.get("options", {})
+    for name in sorted(keywords.keys() - others):
+        raise TypeError(f"unexpected keyword argument {name!r}")
+    given = {**arguments, **keywords}
+    return Options(**{name: given[name] for name in DECLARED if given.get(name) is not None})

@@ -1,1 +1,0 @@
-"""The public value classes. Pickles name them by these modules, so they must not move."""
