@@ -8,17 +8,17 @@ import zlib
 from collections import defaultdict
 
 import numpy as np
-
-import fastnj
-from fastnj._io.metadata.reader import read_table
-from fastnj._io.matrix import layout_guess
 from fastnj._kernels.distances.dosages import encode
 from fastnj._kernels.text.alleles import scan_tokens
 from fastnj._kernels.text.pairs import scan_pairs
 from fastnj._kernels.text.scanner import Scanner
 from fastnj._kernels.text.vcf import SPARE, LineError, PloidyError, VcfReader
-from fastnj._runtime import memory_plan
+
+import fastnj
 from fastnj._data.tree import newick
+from fastnj._io.matrix import layout_guess
+from fastnj._io.metadata.reader import read_table
+from fastnj._runtime import memory_plan
 
 ONE_WHOLE_FILE_IN = 5  # the compiled parsers alone are far quicker to try
 READERS = fastnj.nj, fastnj.read_trees, fastnj.read_alignment, fastnj.read_profiles, read_table

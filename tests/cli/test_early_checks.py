@@ -10,9 +10,9 @@ import pytest
 from helpers import CASES, ROOT, RRNA, SIMULATED
 
 import fastnj
-from fastnj._pipeline.methods import Method
 from fastnj._cli import compare, parsimony, refine
 from fastnj._cli.main import main, make_parser
+from fastnj._pipeline.methods import Method
 
 pytestmark = pytest.mark.filterwarnings("always::fastnj.InputWarning")
 

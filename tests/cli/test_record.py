@@ -15,11 +15,10 @@ import pytest
 from helpers import CASES, ROOT, RRNA, SIMULATED
 
 import fastnj
-from fastnj._pipeline import citations
-from fastnj._pipeline.methods import METHODS
 from fastnj._cli.main import main
 from fastnj._distance.models import MODELS
-from fastnj._data.substitution import ALL_LIKELIHOOD_MODELS
+from fastnj._pipeline import citations
+from fastnj._pipeline.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("always::fastnj.InputWarning")
 

@@ -18,13 +18,13 @@ from hypothesis import strategies as st
 
 import fastnj
 from fastnj import simulate
-from fastnj._data.alphabets import AMINO_ACIDS
 from fastnj._cli.main import main
-from fastnj._io.source import open_source
-from fastnj.compat._fasttree import files
+from fastnj._data.alphabets import AMINO_ACIDS
 from fastnj._data.substitution import protein_model, rate_model
+from fastnj._io.source import open_source
 from fastnj._runtime.run import Run
 from fastnj.compat import fasttree
+from fastnj.compat._fasttree import files
 from fastnj.compat._fasttree.flags import FLAGS, REFUSED
 
 pytestmark = pytest.mark.filterwarnings("default::fastnj.InputWarning")
@@ -524,7 +524,11 @@ def test_damaged_files_raise_only_input_errors(start, pieces):
 
 @pytest.mark.parametrize("flags", ["", "-noml -nosupport"])
 def test_a_large_alignment_is_built_in_pieces(flags, ours, monkeypatch):
-    for name in ("_options.MOST_TAXA_FOR_WHOLE", "_options.PIECE_TAXA", "_pipeline.pieces.PIECE_TAXA"):
+    for name in (
+        "_options.MOST_TAXA_FOR_WHOLE",
+        "_options.PIECE_TAXA",
+        "_pipeline.pieces.PIECE_TAXA",
+    ):
         monkeypatch.setattr(f"fastnj.{name}", 100)
     sizes, triangle = [], Run.triangle
     monkeypatch.setattr(Run, "triangle", lambda *own: sizes.append(own[1]) or triangle(*own))

@@ -23,8 +23,8 @@ from hypothesis import strategies as st
 
 import fastnj
 from fastnj import Genotypes, InputError, InputWarning
-from fastnj._distance.sums import BlockSums
 from fastnj._data.characters import genotypes as genotypes_module
+from fastnj._distance.sums import BlockSums
 
 FOLDER, CALLS = CASES / "genotypes", ROOT / "examples" / "calls.vcf"
 HEADER = "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT"

@@ -13,9 +13,9 @@ from helpers import public
 import fastnj
 from fastnj import simulate
 from fastnj._data.characters.misfits import check_alignment, check_ambiguity_codes
+from fastnj._data.characters.states import states_of
 from fastnj._runtime.errors import collecting_warnings
 from fastnj._runtime.options import Options
-from fastnj._data.characters.states import states_of
 
 UNKNOWN, STRAND, UNALIGNED, STRAY = "mostly unknown", "other strand", "be aligned", "by chance"
 

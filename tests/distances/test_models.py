@@ -12,9 +12,9 @@ from skbio.alignment import align_dists
 import fastnj
 from fastnj import InputError, InputWarning, simulate
 from fastnj._data.alphabets import AMINO_ACIDS
-from fastnj._kernels.runtime import mathematics
-from fastnj._distance.models import MODELS
 from fastnj._data.substitution import protein_model
+from fastnj._distance.models import MODELS
+from fastnj._kernels.runtime import mathematics
 
 DNA_MODELS = ["f81", "f84", "tn93", "logdet", "paralinear"]
 PROTEIN_MODELS = ["poisson", "lg", "wag", "jtt"]

@@ -21,9 +21,8 @@ from variant_files import WRITERS, of_samples, random_rows, write_vcf
 import fastnj
 from fastnj import Genotypes, InputError, InputWarning
 from fastnj._cli.main import main
-from fastnj._distance import draws
-from fastnj._distance import populations
 from fastnj._data.characters import genotypes
+from fastnj._distance import draws, populations
 
 quiet = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 MODELS = "fst", "nei", "chord"

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import scipy.linalg
 import stock
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.triangle import Triangle
 from helpers import public
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,14 +13,12 @@ from hypothesis import strategies as st
 import fastnj
 from fastnj import simulate
 from fastnj._data.alphabets import AMINO_ACIDS
+from fastnj._data.characters.states import states_of
+from fastnj._data.substitution import change_probabilities, protein_model
 from fastnj._distance.packed_sites import PackedSites
 from fastnj._distance.site_weights import site_weights
 from fastnj._distance.sites import Sites, Weights
-from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._kernels.storage.triangle import Triangle
-from fastnj._data.substitution import change_probabilities, protein_model
 from fastnj._runtime.options import Options
-from fastnj._data.characters.states import states_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 

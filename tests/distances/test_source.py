@@ -4,14 +4,13 @@ import weakref
 
 import numpy as np
 import pytest
+from fastnj._kernels.storage.triangle import Triangle
 from helpers import ROOT
 
 import fastnj
 from fastnj import simulate
-from fastnj._pipeline.sources import prepare
 from fastnj._distance import counting
 from fastnj._distance.packed_sites import PackedSites
-from fastnj._kernels.storage.triangle import Triangle
 from fastnj._runtime.options import Options
 from fastnj._runtime.run import start_run
 

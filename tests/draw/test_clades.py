@@ -12,8 +12,8 @@ from figures import LAYOUTS, colours_at, faults, legend, texts
 
 from fastnj import InputError, InputWarning, Tree, simulate
 from fastnj._cli.main import main
+from fastnj._data.tree.tree import arrays_of
 from fastnj._draw import clades
-from fastnj._data.tree.tree_base import arrays_of
 
 TREE = Tree.from_newick("((((a:1,b:3)95:1,c:1)60:1,g:1)Left:1,(d:1,e:1)70:2,f:3);")
 TABLE = pd.DataFrame({"host": ["cow", "cow", "cow", "hen", "hen", "hen", None]}, list("abcdefg"))

@@ -14,8 +14,8 @@ from variant_files import WRITERS, of_samples, random_rows, write_vcf
 import fastnj
 from fastnj import InputError, InputWarning
 from fastnj._cli.main import main
-from fastnj._io.several import are_files
 from fastnj._data.characters import genotypes
+from fastnj._io.several import are_files
 
 quiet = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 NAMES = list("abcdef")

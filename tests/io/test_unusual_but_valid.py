@@ -11,8 +11,8 @@ from helpers import CASES
 
 import fastnj
 from fastnj import InputError, InputWarning
-from fastnj._io.metadata import reader as metadata
 from fastnj._io import source
+from fastnj._io.metadata import reader as metadata
 
 FOLDER = CASES / "misread"
 SQUARE = pd.read_csv(FOLDER / "matrix.tsv", sep="\t", index_col=0)

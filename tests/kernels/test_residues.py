@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
+from fastnj._kernels.likelihood.patterns import hash_columns, take_columns
+from fastnj._kernels.runtime.threads import ThreadTeam
 
 import fastnj
 from fastnj._data.alphabets import ALPHABETS
-from fastnj._distance.alike_rows import AlikeRows
-from fastnj._kernels.distances import residues
-from fastnj._kernels.likelihood.patterns import hash_columns, take_columns
-from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._data.characters.states import states_of
+from fastnj._distance.piece_sites import AlikeRows
+from fastnj._kernels.distances import residues
+from fastnj._runtime.memory_plan import MemoryPlan
 
 
 @pytest.mark.parametrize("letters", ["AAAAAAAAACGTN-R", "AAAAAAAAAAAAAAAAAAACDEFGHIKLMNPQRSTVWYX-"])

@@ -4,11 +4,10 @@ from decimal import Decimal
 import fuzz
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.text.scanner import Scanner
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 
 def scan(text):

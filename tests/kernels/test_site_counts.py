@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 from fastnj._kernels.distances.pair_sums import PairSums
 from fastnj._kernels.distances.site_counts import PLANES, SiteCounter
 from fastnj._kernels.runtime.threads import ThreadTeam

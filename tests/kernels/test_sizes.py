@@ -2,12 +2,6 @@
 
 import numpy as np
 import pytest
-
-import fastnj
-from fastnj import _core, simulate
-from fastnj._distance import counting
-from fastnj._distance import site_weights
-from fastnj._kernels.distances import likeness, residues
 from fastnj._kernels.distances.differences import Differences, entries_of
 from fastnj._kernels.distances.missing_cells import CellEstimator
 from fastnj._kernels.distances.models import Model
@@ -18,7 +12,12 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._kernels.text.printer import Printer
 from fastnj._kernels.tree.paths import Paths
+
+import fastnj
+from fastnj import _core, simulate
 from fastnj._data.characters.states import states_of
+from fastnj._distance import counting, site_weights
+from fastnj._kernels.distances import likeness, residues
 
 TEAM, BYTES, CODES = ThreadTeam(), np.ones((3, 8), np.uint8), np.ones(256, np.uint8)
 BEYOND = np.array([0, 1, 8])

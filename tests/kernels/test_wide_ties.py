@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 import stock
+from fastnj._kernels.join.rapid import RapidSearch
+from fastnj._kernels.join.update_rules import NeighborJoining
+from fastnj._kernels.runtime.threads import ThreadTeam
 from helpers import shuffled
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastnj
-from fastnj._kernels.join.rapid import RapidSearch
-from fastnj._kernels.join.update_rules import NeighborJoining
-from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._distance.trees.joins import join
 
 pytestmark = pytest.mark.filterwarnings("ignore:the budget of")

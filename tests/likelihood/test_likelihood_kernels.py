@@ -3,19 +3,20 @@
 import numpy as np
 import plain_likelihood as plain
 import pytest
+from fastnj._kernels.likelihood.rounds import Round
 
 import fastnj
 from fastnj import simulate
-from fastnj._distance.sites import Sites
-from fastnj._kernels.likelihood.rounds import Round
-from fastnj._kernels.tree.partition import Partition
-from fastnj._likelihood.patterns import patterns_of
-from fastnj._likelihood.search import Search
+from fastnj._data.characters.states import states_of
+from fastnj._data.tree.neighbors import lengths_of, neighbors_of, tree_of
+from fastnj._data.tree.support import in_standard_form
+from fastnj._likelihood.evaluator import Candidate, Evaluator
+from fastnj._likelihood.fitting import fit_site_rates
+from fastnj._likelihood.model import parse_model
+from fastnj._likelihood.patterns import Patterns
+from fastnj._likelihood.search import fit_lengths, restore_lost_changes
 from fastnj._runtime.options import Options
 from fastnj._runtime.run import start_run
-from fastnj._distance.trees.minimum_evolution import in_standard_form
-from fastnj._data.tree.neighbors import lengths_of, neighbors_of, tree_of
-from fastnj._data.characters.states import states_of
 
 
 @pytest.fixture
@@ -25,15 +26,20 @@ def run():
 
 
 def search_on(tree, alignment, model, run, tips=1000):
-    """Return a search that starts from this tree, and a function from its arrays to a Tree."""
+    """Return an evaluator, the tree to search, and a function from its arrays to a Tree."""
     shape, states = in_standard_form(tree._arrays), states_of(alignment)
-    sites = Sites(states, None, Options(), run.team).of_rows(states.index.rows(shape.labels))
-    search = Search(patterns_of(sites, run.team), neighbors_of(shape), model, run)
-    search.start_from(lengths_of(shape, search.neighbors))
-    search.tips, search.partition = tips, Partition(search.neighbors, tips, 0, None)
-    return search, lambda neighbors, lengths: fastnj.Tree(
-        tree_of(shape.labels, neighbors, lengths.astype(float), lengths)
+    rows, columns = states.index.rows(shape.labels), np.arange(states.shape[1])
+    patterns = Patterns(states, rows, columns, np.ones(len(columns)), run)
+    evaluator, neighbors = (
+        Evaluator(patterns, parse_model(model, states.kind), run),
+        neighbors_of(shape),
     )
+    lengths = evaluator.clip_lengths(lengths_of(shape, neighbors))
+
+    def as_tree(neighbors, lengths):
+        return fastnj.Tree(tree_of(shape.labels, neighbors, lengths.astype(float), lengths))
+
+    return evaluator, Candidate(neighbors, lengths, tips, None), as_tree
 
 
 def sequences(tree, columns, model, **options):
@@ -46,18 +52,14 @@ def test_pruning_with_a_rate_for_each_site(model, length, run, instruction_set):
     alignment = sequences(
         simulate.random_tree(70, mean_length=0.1, seed=1), 90, model, gamma=0.5, fragments=0.2
     )
-    search, as_tree = search_on(
+    evaluator, search, as_tree = search_on(
         simulate.random_tree(70, mean_length=length, seed=1), alignment, model, run, tips=16
     )
-    search.start_from(search.lengths.clip(1e-6))
-    before = search.lengths
-    search._fit_rates()
-    search.lengths = before
-    search.rates = np.repeat([0.5, 1, 2, 3], 4)
-    found = search._site_logs(search._pruning(), search.rates)
+    fit_site_rates(evaluator, search.copy())
+    found = evaluator.site_logs_by_rates(search)(np.repeat([0.5, 1, 2, 3], 4))
     tree = as_tree(search.neighbors, search.lengths)
     by_rate = np.array([plain.site_logs(tree, alignment, model, rate) for rate in (0.5, 1, 2, 3)])
-    errors = abs(by_rate[:, search.patterns.columns] / found - 1)
+    errors = abs(by_rate / found[evaluator.patterns.of_column] - 1)
     assert errors.min(axis=0).mean() < 1e-5
     assert len(set(errors.argmin(axis=0))) > 1 or length < 0.1
 
@@ -67,15 +69,15 @@ def test_pruning_with_a_rate_for_each_site(model, length, run, instruction_set):
 def test_each_move_gains_what_it_predicts(model, moves, run):
     true = simulate.random_tree(14, mean_length=0.1, seed=1)
     alignment = sequences(true, 120, model, fragments=0.2)
-    search, as_tree = search_on(
+    evaluator, search, as_tree = search_on(
         simulate.random_tree(14, mean_length=0.1, seed=5), alignment, model, run
     )
-    pruning = search._pruning()
-    search.columns.set_rates(1)
+    pruning = evaluator.pruning(search)
+    evaluator.layout.set_rates(1)
     pruning.site_logs(run.team, with_borders=True)
     kernel = Round(pruning, search.is_active, None, None, 1e-6, 1e-4, 0.01, 4)
     run.team.begin("", 0, is_small=True)
-    tree, gains = as_tree(*kernel.run(run.team, 0, search.memory)[:2]), []
+    tree, gains = as_tree(*kernel.run(run.team, 0, evaluator.memory)[:2]), []
     for node, place in [*np.ndindex(12, 3)] * 2:
         gain, *arrays = kernel.one_move(moves, 14 + node, place)
         before, tree = tree, as_tree(*arrays)
@@ -96,10 +98,10 @@ def test_each_move_gains_what_it_predicts(model, moves, run):
 def test_leaves_that_differ_are_never_left_at_distance_0(run):
     sequences = {"a": "ACGTR", "b": "NCGTM", "c": "NNGTS", "d": "CCGTN", "e": "CCGAN"}
     tree = fastnj.Tree.from_newick("((a:0,b:0):0,c:0,(d:0,e:0.2):0);")
-    search, as_tree = search_on(tree, fastnj.Alignment(sequences), "jc", run)
-    assert search._restore_lost_changes()
-    assert not search._restore_lost_changes()
-    found = as_tree(search.neighbors, search.under_gamma()[0])
+    evaluator, search, as_tree = search_on(tree, fastnj.Alignment(sequences), "jc", run)
+    assert restore_lost_changes(evaluator, search)
+    assert not restore_lost_changes(evaluator, search)
+    found = as_tree(search.neighbors, evaluator.final_lengths(search))
     assert [found.leaf(label).length > 0 for label in "abcde"] == [0, 0, 1, 1, 1]
     assert np.isfinite(fastnj.analysis.log_likelihood(found, sequences, "jc"))
 
@@ -109,10 +111,10 @@ def test_windows_find_the_lengths_of_the_whole_tree(length, columns, run):
     """Among the genomes, the windows merge their constant columns."""
     tree = simulate.random_tree(60, mean_length=length, seed=1)
     alignment = sequences(tree, columns, "jc", fragments=0.05)
-    search, as_tree = search_on(tree, alignment, "jc", run, tips=16)
-    assert search.partition.windows > 3
+    evaluator, search, as_tree = search_on(tree, alignment, "jc", run, tips=16)
+    assert search.division.windows > 3
     for _ in range(8):
-        search._fit_lengths()
+        fit_lengths(evaluator, search)
     best = fastnj.analysis.log_likelihood(
         as_tree(search.neighbors, search.lengths), alignment, "jc"
     )

@@ -6,11 +6,11 @@ import subprocess
 import numpy as np
 import plain_likelihood as plain
 import pytest
+from fastnj._kernels.runtime.mathematics import gamma_rates
 from helpers import every_way, program, shuffled_sequences, write_fasta
 
 import fastnj
 from fastnj import Tree, simulate
-from fastnj._kernels.runtime.mathematics import gamma_rates
 from fastnj.analysis import log_likelihood
 
 

@@ -14,8 +14,7 @@ from hypothesis import given
 from scipy.spatial.distance import squareform
 
 import fastnj
-from fastnj import DistanceMatrix
-from fastnj import InputError
+from fastnj import DistanceMatrix, InputError
 from fastnj._runtime import machine as _machine
 
 TAXA = 70

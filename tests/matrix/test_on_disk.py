@@ -17,8 +17,8 @@ from scipy.spatial.distance import squareform
 
 import fastnj
 from fastnj import InputError, InputWarning, simulate
-from fastnj._runtime import memory_plan
 from fastnj._io.matrix.pair_storage import GrowingTriangle
+from fastnj._runtime import memory_plan
 
 pytestmark = pytest.mark.filterwarnings("ignore:the budget of")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="looks in /proc")

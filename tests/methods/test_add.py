@@ -7,7 +7,6 @@ from helpers import every_way, shuffled_sequences, write_fasta
 import fastnj
 from fastnj import Tree, simulate
 from fastnj._pipeline import placement
-from fastnj._api.add import added
 from fastnj._runtime.options import Options
 from fastnj._runtime.run import Run
 

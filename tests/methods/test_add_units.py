@@ -9,7 +9,6 @@ import pytest
 import fastnj
 from fastnj import Tree, simulate
 from fastnj._pipeline import placement
-from fastnj._api.add import added
 from fastnj._runtime.options import Options
 
 pytestmark = pytest.mark.filterwarnings("ignore:these are far")

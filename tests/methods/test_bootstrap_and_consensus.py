@@ -10,10 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fastnj
-from fastnj import InputError
-from fastnj import Tree
+from fastnj import InputError, Tree, simulate
 from fastnj._runtime import executors as _executors
-from fastnj import simulate
 from fastnj._runtime.machine import thread_count
 
 

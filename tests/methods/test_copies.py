@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import fastnj
 from fastnj import simulate
-from fastnj._distance import source
 from fastnj._data.matrix import identical
+from fastnj._distance import source
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 

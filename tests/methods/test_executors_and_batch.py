@@ -12,8 +12,8 @@ from helpers import RRNA, SIMULATED, run_python, write_fasta
 
 import fastnj
 from fastnj import InputError, InputWarning, simulate
-from fastnj._runtime.executors import open_executor
 from fastnj._data.characters.states import States
+from fastnj._runtime.executors import open_executor
 
 
 def family(seed, taxa=8):

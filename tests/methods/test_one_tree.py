@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 import reference
 import stock
+from fastnj._kernels.join.rapid import RapidSearch
+from fastnj._kernels.join.update_rules import NeighborJoining
+from fastnj._kernels.runtime.threads import ThreadTeam
 from helpers import PFAM_MATRICES, every_text, public, run_python, shuffled
 from hypothesis import given
 
 import fastnj
-from fastnj._kernels.join.rapid import RapidSearch
-from fastnj._kernels.join.update_rules import NeighborJoining
-from fastnj._kernels.runtime import simd
-from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._distance.trees.joins import join
+from fastnj._kernels.runtime import simd
 
 METHODS = [(fastnj.nj, "rapid"), (fastnj.upgma, "quadtree")]
 

@@ -5,8 +5,8 @@ import pytest
 from helpers import RRNA, SIMULATED
 
 import fastnj
-from fastnj._runtime.options import Options
 from fastnj._distance.trees.from_joins import with_copies
+from fastnj._runtime.options import Options
 
 ALIGNMENT = fastnj.read_alignment(SIMULATED)
 MATRIX = fastnj.read_matrix(RRNA)

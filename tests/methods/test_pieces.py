@@ -11,18 +11,16 @@ from helpers import every_way, shuffled_sequences, write_fasta
 
 import fastnj
 from fastnj import simulate
-from fastnj._pipeline import pieces
-from fastnj._pipeline import stages
-from fastnj._pipeline.parsimony import with_fewer_changes
-from fastnj._pipeline.sources import prepare
+from fastnj._data.tree.tree import arrays_of
+from fastnj._distance.models import MODELS
 from fastnj._distance.neighbors import NeighborSearch
 from fastnj._distance.piece_sites import PieceSites
 from fastnj._distance.source import StatesSource
+from fastnj._parsimony.refinement import with_fewer_changes
+from fastnj._pipeline import pieces, stages
 from fastnj._runtime.memory_plan import MemoryPlan
-from fastnj._distance.models import MODELS
 from fastnj._runtime.options import Options
 from fastnj._runtime.run import Run, start_run
-from fastnj._data.tree.tree_base import arrays_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:estimated")
 

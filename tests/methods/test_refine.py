@@ -5,18 +5,18 @@ import pytest
 import reference
 import skbio
 import stock
+from fastnj._kernels.minimum_evolution.rounds import Round
 from fastnj._kernels.minimum_evolution.window import predicted_moves
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.tree.division import Division
 from helpers import PFAM_MATRICES, RRNA, every_way, public, run_r, shuffled
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastnj
 from fastnj import InputError, Tree, refine, simulate
-from fastnj._kernels.minimum_evolution.rounds import Round
-from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._kernels.tree.partition import Partition
-from fastnj._distance.trees import minimum_evolution
 from fastnj._data.tree.neighbors import neighbors_of
+from fastnj._distance.trees import minimum_evolution
 from fastnj.analysis import balanced_length
 
 
@@ -103,13 +103,13 @@ def test_a_multifurcation_stays_if_its_resolution_would_be_longer(monkeypatch):
 @given(stock.generators, st.integers(3, 70), st.sampled_from([4, 5, 8, 20]))
 def test_windows_of_any_size_measure_the_whole_tree(rng, taxa, size):
     matrix, (neighbors, _) = stock.non_metric(rng, taxa), numbered_links(taxa, rng)
-    triangle, partition = fastnj.DistanceMatrix(matrix)._triangle, None
+    triangle, division = fastnj.DistanceMatrix(matrix)._triangle, None
     for seed in range(3):
-        partition = Partition(neighbors, size, seed, partition)
-        across, moved, _ = Round(triangle, partition, 3).run(ThreadTeam(), 0)
+        division = Division(neighbors, size, seed, division)
+        across, moved, _ = Round(triangle, division, 3).run(ThreadTeam(), 0)
         expected = reference.pauplin_length(as_links(neighbors), matrix, list(range(taxa)))
         assert across[taxa:][neighbors[taxa:] < taxa].sum() / 2 == pytest.approx(expected)
-        assert partition.windows >= (taxa - 2) / (2 * size)
+        assert division.windows >= (taxa - 2) / (2 * size)
         neighbors = moved
 
 

@@ -2,7 +2,9 @@
 
 import doctest
 import importlib
+import inspect
 import re
+from collections import Counter
 
 import pytest
 from helpers import ROOT, run_python
@@ -12,18 +14,11 @@ import fastnj
 SOURCE = ROOT / "src" / "fastnj"
 LAYERS = [
     ["_kernels", "_core"],
-    ["_labels", "_alphabets"],
-    ["_models"],
-    ["_options"],
-    ["_matrix", "_run"],
-    ["_tree"],
-    ["_files"],
-    ["_draw"],
-    ["_values"],
-    ["_io", "_distances"],
-    ["_likelihood"],
-    ["_build"],
-    ["_methods", "simulate", "analysis", "parsimony"],
+    ["_runtime"],
+    ["_data"],
+    ["_io", "_distance", "_likelihood", "_parsimony"],
+    ["_pipeline", "_draw"],
+    ["_api", "simulate", "analysis", "parsimony"],
     ["_cli", "compat"],
 ]
 MODULES = sorted(
@@ -34,15 +29,23 @@ MODULES = sorted(
 
 
 def test_imports_only_point_down():
+    """The methods of a value that write or draw it import what they need when they are called."""
     level = {name: index for index, names in enumerate(LAYERS) for name in names}
     checked = 0
     for path in [*SOURCE.rglob("*.py"), *SOURCE.rglob("*.pyx"), *SOURCE.rglob("*.pxd")]:
-        own = path.relative_to(SOURCE).with_suffix("").parts[0]
-        for other in re.findall(r"(?:from|import) fastnj\.(\w+)", path.read_text()):
-            if own in level and other in level:
-                assert level[other] <= level[own], f"{path} imports {other}"
+        layer = path.relative_to(SOURCE).with_suffix("").parts[0]
+        indent = "" if path.stem in ("tree", "distance_matrix", "spanning_tree") else " *"
+        for other in re.findall(rf"^{indent}(?:from|import) fastnj\.(\w+)", path.read_text(), re.M):
+            if layer in level and other in level and other != layer:
+                are_alike = level[layer] == level[other] and level[layer] in (0, 5, 6)
+                assert level[other] < level[layer] or are_alike, f"{path} imports {other}"
                 checked += 1
     assert checked > 20
+
+
+def test_no_folder_has_over_twenty_modules():
+    folders = Counter(path.parent for path in [*SOURCE.rglob("[!_]*.py"), *SOURCE.rglob("*.pyx")])
+    assert max(folders.values()) <= 20
 
 
 def test_only_the_values_read_their_private_attributes():
@@ -52,7 +55,7 @@ def test_only_the_values_read_their_private_attributes():
         for path in SOURCE.rglob("*.py")
         if re.search(private, re.sub(r"from fastnj.*", "", path.read_text()))
     }
-    assert readers - {"_moved.py"} == {"_values"}
+    assert readers - {"_pickles.py"} == {"_data"}
 
 
 def test_importing_loads_no_optional_package():
@@ -72,7 +75,10 @@ def test_importing_loads_no_optional_package():
 def test_docstring_examples(name, monkeypatch, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
-    result = doctest.testmod(importlib.import_module(name), extraglobs={"fastnj": fastnj})
+    module = importlib.import_module(name)
+    for kind in re.findall(r"^class (\w+)", inspect.getsource(module), re.M):
+        monkeypatch.setattr(getattr(module, kind), "__module__", name)  # or doctest would skip it
+    result = doctest.testmod(module, extraglobs={"fastnj": fastnj})
     assert result.attempted
     assert not result.failed
 

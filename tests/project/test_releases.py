@@ -5,7 +5,7 @@ import pickle
 
 import pytest
 import released_trees
-from helpers import CASES, ROOT
+from helpers import CASES, ROOT, run_python
 
 import fastnj
 
@@ -45,3 +45,32 @@ def test_pickles_of_results_still_open(release):
     assert found["compatible"].conflict is None
     assert (found["exact"].score, found["ancestors"].tree.total_length) == (2, 2)
     assert isinstance(found["perfect"], fastnj.parsimony.PerfectPhylogeny)
+
+
+def test_every_value_and_result_of_the_last_release_opens_in_a_new_process():
+    printed = run_python(
+        """
+        import pickle, sys
+        found = pickle.load(open(sys.argv[1], "rb"))
+        found = pickle.loads(pickle.dumps(found))
+        print(found["tree"].to_newick(), found["tree"].fit, found["node"].parent.labels)
+        print(found["spanning"].edges, found["matrix"]["B", "C"], found["alignment"]["b"])
+        print(found["genotypes"].shape, found["profiles"].loci, {"A", "B"} in found["splits"])
+        print(found["exact"].score, found["steps"][0].pair, bool(found["compatible"]))
+        print(*(type(found[name]).__name__ for name in ("witness_error", "conflict", "error")))
+        """,
+        CASES / "pickles/0.3.0-results.pickle",
+    )
+    assert printed.splitlines() == [
+        "((A:1,B:2)90:3,(C:4,D:5)inner:6,E:7); None ('A', 'B')",
+        "(('A', 'B', 3.0), ('B', 'C', 6.0), ('C', 'D', 6.0)) 6.0 AC-T",
+        "(3, 2) ('0', '1') True",
+        "6 ('A', 'B') True",
+        "WitnessError ConflictError InputError",
+    ]
+
+
+def test_a_public_class_is_pickled_by_its_public_name():
+    for module in (fastnj, fastnj.analysis, fastnj.parsimony):
+        kinds = [getattr(module, name) for name in module.__all__ if name[0].isupper()]
+        assert {kind.__module__ for kind in kinds} == {module.__name__}

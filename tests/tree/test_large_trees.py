@@ -7,13 +7,12 @@ import pytest
 import stock
 
 import fastnj
-from fastnj._io.nexus import Block
 from fastnj._data.labels import default_labels, label_ranks
-from fastnj._data.tree import edits
-from fastnj._data.tree import newick
-from fastnj._distance.trees.from_joins import with_copies
+from fastnj._data.tree import edits, newick
 from fastnj._data.tree.splits import numbered
-from fastnj._data.tree.tree_base import arrays_of
+from fastnj._data.tree.tree import arrays_of
+from fastnj._distance.trees.from_joins import with_copies
+from fastnj._io.nexus import Block
 
 TAXA = 20_000
 

@@ -10,7 +10,7 @@ from Bio import Phylo
 
 import fastnj
 from fastnj import Tree, analysis, parsimony, simulate
-from fastnj._data.tree.tree_base import arrays_of
+from fastnj._data.tree.tree import arrays_of
 
 READERS = {
     "Biopython": lambda text: Phylo.read(io.StringIO(text), "newick"),

@@ -1,19 +1,14 @@
 """New samples on a tree that is already there."""
 
 from collections.abc import Iterable
-from dataclasses import replace
-from typing import Any, Literal
+from functools import partial
+from typing import Any
 
-from fastnj._pipeline.likelihood import not_for_likelihood
-from fastnj._pipeline.placement import Placed, with_new_taxa
-from fastnj._pipeline.sources import prepare
-from fastnj._pipeline.stages import infer_defaults
-from fastnj._data.characters.constant_sites import corrected_for_snps
+from fastnj._data.tree.tree import Tree, arrays_of
+from fastnj._pipeline.methods import Method, start_build
+from fastnj._pipeline.placement import Placed
+from fastnj._pipeline.plan import plan_placement
 from fastnj._runtime.options import Options, options_of
-from fastnj._runtime.run import start_run
-from fastnj._data.characters.states import States
-from fastnj._data.tree.tree import Tree
-from fastnj._data.tree.tree_base import arrays_of
 
 
 def add(
@@ -21,7 +16,7 @@ def add(
     data: Any,
     labels: Iterable[object] | None = None,
     *,
-    likelihood: bool | Literal["gtr", "hky", "jc", "lg", "wag", "jtt"] | None = None,
+    likelihood: bool | str | None = None,
     memory: int | str | None = None,
     **options: Any,
 ) -> Tree:
@@ -52,22 +47,14 @@ def add(
     >>> fastnj.add(old, [3, 7, 9, 6, 8, 6], "ABCD").distance("C", "D")
     6.0
     """
-    return added(tree, data, labels, options_of(locals()))[0]
+    return add_and_report(tree, data, labels, options_of(locals()))[0]
 
 
-def added(
+def add_and_report(
     tree: Tree, data: Any, labels: Iterable[object] | None, options: Options
 ) -> tuple[Tree, list[Placed]]:
     """Do the work of `add`, and also return a record for each new taxon."""
-
-    def defaults(options: Options, data: States) -> Options:
-        options = replace(infer_defaults(options, data), merge_identical=False)  # copies stay put
-        return corrected_for_snps(data, options, is_counted=True)  # the tree gives the unit
-
-    old = arrays_of(tree)
-    with start_run(options, "joining", "measuring", has_tables=True) as run:
-        source = prepare(data, labels, run, defaults, is_read_again=True, spared=old.label_set)
-        if source.sites is None and options.likelihood:
-            raise not_for_likelihood("matrix")
-        arrays, records = with_new_taxa(old, source, run)
-    return Tree(arrays), records
+    plan = partial(plan_placement, arrays_of(tree))
+    method = Method("add", plan, ["likelihood"], progress_stages=("joining", "measuring"))
+    with start_build(method, data, labels, options) as build:
+        return Tree(build.follow_recipe()), build.report

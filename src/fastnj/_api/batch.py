@@ -7,17 +7,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
+from fastnj._api.bootstrap import bootstrap as build_with_support
+from fastnj._data.tree.tree import Tree
+from fastnj._io.alignment.formats import to_alignment
+from fastnj._io.alignment.records import Records
+from fastnj._io.families import Family, find_families
 from fastnj._pipeline.load import open_input
 from fastnj._pipeline.methods import METHODS, build_tree
 from fastnj._runtime.errors import InputError, check_choice, collecting_warnings, warn
 from fastnj._runtime.executors import each_done
-from fastnj._io.alignment.formats import to_alignment
-from fastnj._io.alignment.records import Records
-from fastnj._io.families import Family, find_families
-from fastnj._api.bootstrap import bootstrap as build_with_support
 from fastnj._runtime.options import DECLARED, options_of
 from fastnj._runtime.progress import Progress, thread_team
-from fastnj._data.tree.tree import Tree
 
 
 def build_trees(
@@ -81,7 +81,7 @@ def build_one(source: Any, method: str, replicates: int, keywords: Mapping[str, 
         return build_with_support(source, replicates, method=method, **keywords)
     rest = {name: value for name, value in keywords.items() if name != "labels"}
     return build_tree(
-        method, source, keywords.get("labels"), options_of({"options": rest}, DECLARED)
+        METHODS[method], source, keywords.get("labels"), options_of({"options": rest}, DECLARED)
     )
 
 

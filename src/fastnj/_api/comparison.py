@@ -5,12 +5,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fastnj._runtime.errors import InputError, listed, note, option
 from fastnj._data.labels import respelled
 from fastnj._data.tree.splits import is_informative, numbered, places_in, split_hashes
 from fastnj._data.tree.support import majority_tree
-from fastnj._data.tree.tree import Tree
-from fastnj._data.tree.tree_base import arrays_of
+from fastnj._data.tree.tree import Tree, arrays_of
+from fastnj._runtime.errors import InputError, listed, note, option
 
 
 def robinson_foulds(

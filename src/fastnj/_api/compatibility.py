@@ -4,13 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastnj._runtime.errors import InputError, listed
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.nested_sets import Overlap, nest
-from fastnj._data.tree.splits import is_informative, places_in, side_of
+from fastnj._data.tree.splits import Overlap, is_informative, nest, places_in, side_of
 from fastnj._data.tree.support import oriented
-from fastnj._data.tree.tree import Tree
-from fastnj._data.tree.tree_base import arrays_of
+from fastnj._data.tree.tree import Tree, arrays_of
+from fastnj._runtime.errors import InputError, listed
 
 
 @dataclass(frozen=True)

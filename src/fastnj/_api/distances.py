@@ -6,13 +6,11 @@ from typing import Any, Literal
 
 from numpy.typing import DTypeLike
 
-from fastnj._pipeline.load import as_populations, as_states
-from fastnj._pipeline.sources import sites_of
-from fastnj._distance.source import StatesSource
+from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix
+from fastnj._pipeline.sources import load_distances
 from fastnj._runtime.options import FOR_STATES, options_of
 from fastnj._runtime.progress import Progress
 from fastnj._runtime.run import start_run
-from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix
 
 
 def pairwise_distances(
@@ -106,10 +104,7 @@ def pairwise_distances(
     0.692
     """
     with start_run(options_of(locals(), FOR_STATES), "distances") as run:
-        if populations is None:
-            loaded = StatesSource(sites_of(as_states(alignment, run), run)).take(run)
-        else:
-            loaded = as_populations(alignment, run).take(run)
+        loaded = load_distances(alignment, None, run, takes_matrix=False)
         run.team.begin("distances", len(loaded.labels) * (len(loaded.labels) - 1) // 2)
         run.team.finish()
     return as_matrix(loaded)

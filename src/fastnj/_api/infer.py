@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 from numpy.typing import DTypeLike
 
-from fastnj._pipeline.methods import build_tree
+from fastnj._data.tree.tree import Tree
+from fastnj._pipeline.methods import METHODS, build_tree
 from fastnj._runtime.options import options_of
 from fastnj._runtime.progress import Progress
-from fastnj._data.tree.tree import Tree
 
 
 def infer(
@@ -92,4 +92,4 @@ def infer(
     >>> {"B1", "B2", "B3", "B4"} in tree.splits()
     True
     """
-    return build_tree("infer", data, labels, options_of(locals()))
+    return build_tree(METHODS["infer"], data, labels, options_of(locals()))

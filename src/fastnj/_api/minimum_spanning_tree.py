@@ -4,15 +4,16 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from fastnj._distance.clustering.bridges import span_without_bridges
-from fastnj._pipeline.sources import prepare
-from fastnj._distance.clustering.spanning import STAGE, Samples, spanning_edges
-from fastnj._runtime.errors import note, option
+from fastnj._data.characters.states import States
 from fastnj._data.labels import label_ranks
+from fastnj._data.spanning_tree import SpanningTree
+from fastnj._distance.clustering.bridges import span_without_bridges
+from fastnj._distance.clustering.spanning import STAGE, Samples, spanning_edges
+from fastnj._pipeline.load import load
+from fastnj._pipeline.sources import open_source_of
+from fastnj._runtime.errors import note, option
 from fastnj._runtime.options import Options, options_of
 from fastnj._runtime.run import start_run
-from fastnj._data.spanning_tree import SpanningTree
-from fastnj._data.characters.states import States
 
 
 def minimum_spanning_tree(
@@ -62,7 +63,13 @@ def span_taxa(
     """Do the work of `minimum_spanning_tree`, for a tree that may be cut at a `threshold`."""
     are_counts = options.model in (None, "count") and not options.gamma
     with start_run(replace(options, counts_snps=are_counts), STAGE) as run:
-        source = prepare(data, labels, run, _in_counts)
+        loaded, model = load(data, labels, run), None
+        is_open = not options.model and not options.gamma
+        if is_open and isinstance(loaded, States) and loaded.kind != "profiles":
+            note(f"the distances are counts of differences; {option('model', ...)} chooses others")
+            model = "count"
+        source, _ = open_source_of(loaded, run, model)
+        del loaded
         samples = None if source.sites is None else Samples(source, run)
         edges, source = spanning_edges(source, samples, run)
         if samples is not None:
@@ -70,10 +77,3 @@ def span_taxa(
     names = [source.labels[row] for row in label_ranks(source.labels).argsort().tolist()]
     pairs = zip(edges.ends.tolist(), edges.distances.tolist(), strict=True)
     return SpanningTree(names, [(names[a], names[b], distance) for (a, b), distance in pairs])
-
-
-def _in_counts(options: Options, data: States) -> Options:
-    if options.model or options.gamma or data.kind == "profiles":
-        return options
-    note(f"the distances are counts of differences; {option('model', ...)} chooses others")
-    return replace(options, model="count")

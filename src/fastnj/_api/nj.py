@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 from numpy.typing import DTypeLike
 
-from fastnj._pipeline.methods import build_tree
+from fastnj._data.tree.tree import Tree
+from fastnj._pipeline.methods import METHODS, build_tree
 from fastnj._runtime.options import options_of
 from fastnj._runtime.progress import Progress
-from fastnj._data.tree.tree import Tree
 
 
 def nj(
@@ -98,7 +98,7 @@ def nj(
     >>> fastnj.nj([3, 7, 9, 6, 8, 6], ["A", "B", "C", "D"]).to_newick()
     '((A:2,B:1):3,C:2,D:4);'
     """
-    return build_tree("nj", distances, labels, options_of(locals()))
+    return build_tree(METHODS["nj"], distances, labels, options_of(locals()))
 
 
 def bionj(
@@ -131,4 +131,4 @@ def bionj(
     >>> fastnj.bionj([3, 7, 9, 6, 8, 6], ["A", "B", "C", "D"]).to_newick(6)
     '((A:2,B:1):3,C:2,D:4);'
     """
-    return build_tree("bionj", distances, labels, options_of(locals()))
+    return build_tree(METHODS["bionj"], distances, labels, options_of(locals()))

@@ -4,13 +4,13 @@ from typing import Literal
 
 from numpy.typing import DTypeLike
 
-from fastnj._io.source import Readable, open_source
-from fastnj._io.matrix.formats import read_distances
 from fastnj._data.matrix.checks import check_distances
+from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix
+from fastnj._io.matrix.formats import read_distances
+from fastnj._io.source import Readable, open_source
 from fastnj._runtime.options import options_of
 from fastnj._runtime.progress import Progress
 from fastnj._runtime.run import start_run
-from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix
 
 
 def read_matrix(

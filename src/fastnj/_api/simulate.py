@@ -8,19 +8,17 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from fastnj._data.alphabets import ALPHABETS
-from fastnj._runtime.errors import InputError, check_choice
-from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._runtime.dtypes import DOUBLE, choose_dtype
-from fastnj._runtime.storage import rewrite
+from fastnj._data.characters.alignment import Alignment, alignment_of
+from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
 from fastnj._data.protein_rates import PUBLISHED
 from fastnj._data.substitution import RateModel, protein_model, rate_model
 from fastnj._data.tree.arrays import Indices, TreeArrays
 from fastnj._data.tree.edits import unrooted
+from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._distance.trees.from_joins import Joins, rooted_tree
-from fastnj._data.characters.alignment import Alignment, alignment_of
-from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
-from fastnj._data.tree.tree import Tree
-from fastnj._data.tree.tree_base import arrays_of
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._runtime.errors import InputError, check_choice
+from fastnj._runtime.storage import DOUBLE, choose_dtype, rewrite
 
 FRAGMENT_SHARE = 0.35
 UNEVEN_BETA = 0.6

@@ -7,19 +7,20 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any, Literal, NamedTuple
 
+from fastnj._data.characters.states import States
+from fastnj._data.cluster_numbers import WithHighest, highest_used, renumbered
 from fastnj._distance.clustering.clusters import Linked
-from fastnj._pipeline.sources import prepare, sites_of
-from fastnj._distance.source import DistanceSource, StatesSource
-from fastnj._runtime.errors import InputError, check_choice, listed, note, quoted, warn
-from fastnj._io.source import is_readable
+from fastnj._distance.source import DistanceSource
 from fastnj._io.cluster_tables import as_read_back, read_clusters
+from fastnj._io.metadata.summaries import ClusterMetadata, SummaryOptions, summary_options
+from fastnj._io.source import is_readable
 from fastnj._io.tables import Cell
 from fastnj._kernels.join.update_rules import LINKAGES
-from fastnj._io.metadata.summaries import ClusterMetadata, SummaryOptions, summary_options
+from fastnj._pipeline.load import load
+from fastnj._pipeline.sources import open_source_of
+from fastnj._runtime.errors import InputError, check_choice, listed, note, quoted, warn
 from fastnj._runtime.options import Options, options_of
 from fastnj._runtime.run import start_run
-from fastnj._data.cluster_numbers import WithHighest, highest_used, renumbered
-from fastnj._data.characters.states import States
 
 SUMMARY_TITLES = (
     *("threshold", "cluster", "size", "change", "new", "new_members"),
@@ -153,13 +154,6 @@ def clusters_at(
     may_count = bool(counts) and not options.model
     is_counted = False
 
-    def in_counts(options: Options, data: States) -> Options:
-        nonlocal is_counted
-        is_counted = may_count and data.kind != "profiles"  # whose distances are counts anyway
-        if is_counted and any(counts):
-            note("for a threshold of 1 or more, the distances are counts of differences")
-        return replace(options, model="count") if is_counted else options
-
     found: dict[float, Clusters] = {}
 
     def cut(source: DistanceSource, thresholds: Sequence[float]) -> None:
@@ -169,12 +163,18 @@ def clusters_at(
 
     options = replace(options, counts_snps=may_count or options.model == "count")
     with start_run(options, "joining") as run:
-        source = prepare(data, labels, run, in_counts)
+        loaded = load(data, labels, run)
+        # The distances of profiles are counts anyway.
+        is_counted = may_count and isinstance(loaded, States) and loaded.kind != "profiles"
+        if is_counted and any(counts):
+            note("for a threshold of 1 or more, the distances are counts of differences")
+        source, _ = open_source_of(loaded, run, "count" if is_counted else None)
+        del loaded
         known = ClusterMetadata(summary, source.labels) if summary and summary.tables else None
         if is_counted and shares and source.sites is not None:
             states = source.sites.data
             cut(source, counts)
-            cut(StatesSource(sites_of(states, run)), shares)
+            cut(open_source_of(states, run)[0], shares)
         else:
             cut(source, thresholds)
     return [found[each] for each in thresholds]

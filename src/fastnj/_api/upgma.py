@@ -6,12 +6,12 @@ from typing import Any, Literal
 
 from numpy.typing import DTypeLike
 
-from fastnj._pipeline.methods import build_tree
-from fastnj._runtime.errors import check_choice
+from fastnj._data.tree.tree import Tree
 from fastnj._kernels.join.update_rules import LINKAGES
+from fastnj._pipeline.methods import METHODS, build_tree
+from fastnj._runtime.errors import check_choice
 from fastnj._runtime.options import options_of
 from fastnj._runtime.progress import Progress
-from fastnj._data.tree.tree import Tree
 
 
 def upgma(
@@ -55,7 +55,7 @@ def upgma(
     >>> fastnj.upgma([2, 6, 6], ["A", "B", "C"]).to_newick()
     '((A:1,B:1):2,C:3);'
     """
-    return build_tree("upgma", distances, labels, options_of(locals()))
+    return build_tree(METHODS["upgma"], distances, labels, options_of(locals()))
 
 
 def cluster(
@@ -95,4 +95,4 @@ def cluster(
     '((A:1,B:1):3,C:4);'
     """
     check_choice("linkage", linkage, LINKAGES)
-    return build_tree(linkage, distances, labels, options_of(locals()))
+    return build_tree(METHODS[linkage], distances, labels, options_of(locals()))

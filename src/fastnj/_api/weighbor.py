@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 from numpy.typing import DTypeLike
 
-from fastnj._pipeline.methods import build_tree
+from fastnj._data.tree.tree import Tree
+from fastnj._pipeline.methods import METHODS, build_tree
 from fastnj._runtime.options import options_of
 from fastnj._runtime.progress import Progress
-from fastnj._data.tree.tree import Tree
 
 
 def weighbor(
@@ -53,4 +53,4 @@ def weighbor(
     >>> tree.to_newick(6)
     '((A:0.2,B:0.1):0.3,C:0.2,D:0.4);'
     """
-    return build_tree("weighbor", distances, labels, options_of(locals()))
+    return build_tree(METHODS["weighbor"], distances, labels, options_of(locals()))

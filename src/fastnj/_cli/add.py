@@ -3,10 +3,10 @@
 import argparse
 import math
 
+from fastnj._api.add import add_and_report
 from fastnj._cli import nj, options, tree_output
 from fastnj._io.tables import claim_table, write_table
 from fastnj._io.trees import read_newick
-from fastnj._api.add import added
 from fastnj._runtime.options import options_of
 
 
@@ -39,7 +39,7 @@ def _run(arguments: argparse.Namespace) -> None:
         claim_table(arguments.report, "placements")
     keywords = options.input_options(arguments) | options.given(arguments, "memory", "likelihood")
     old = read_newick(arguments.tree, encoding=arguments.encoding)
-    tree, records = added(old, arguments.file, None, options_of(keywords))
+    tree, records = add_and_report(old, arguments.file, None, options_of(keywords))
     tree_output.show(tree, arguments)
     if arguments.report:
         rows = [

@@ -5,17 +5,17 @@ import os
 import sys
 from collections.abc import Iterable
 
-from fastnj._pipeline.methods import METHODS
+from fastnj._api.batch import Job, run_batch
 from fastnj._cli import nj, options, tree_output
 from fastnj._cli.batch_folder import BatchFolder, digest_file
 from fastnj._cli.names import names_of
-from fastnj._runtime.errors import InputError, collecting_warnings, listed, warn
-from fastnj._runtime.executors import open_executor
+from fastnj._data.labels import respelled
+from fastnj._data.tree.tree import Tree
 from fastnj._io.trees import read_newick
 from fastnj._kernels.join.update_rules import LINKAGES
-from fastnj._data.labels import respelled
-from fastnj._api.batch import Job, run_batch
-from fastnj._data.tree.tree import Tree
+from fastnj._pipeline.methods import METHODS
+from fastnj._runtime.errors import InputError, collecting_warnings, listed, warn
+from fastnj._runtime.executors import open_executor
 from fastnj._version import VERSION
 
 NO_EFFECT_ON_TREES = ("threads", "memory", "scratch")

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from fastnj._runtime.errors import InputError, warn
 from fastnj._io.alignment.records import Records
 from fastnj._io.families import Family
+from fastnj._runtime.errors import InputError, warn
 from fastnj._runtime.output import check_folder, check_output
 from fastnj._runtime.result_kinds import COMPRESSORS, holds_other_data, suffix_of, suits_suffix
 

@@ -3,9 +3,9 @@
 import argparse
 from functools import partial
 
-from fastnj._pipeline.sources import open_matrix
-from fastnj._cli import options
 from fastnj._api.analysis.summary import summarize
+from fastnj._cli import options
+from fastnj._pipeline.sources import open_matrix
 from fastnj._runtime.options import options_of
 from fastnj._runtime.output import claim
 

@@ -2,12 +2,12 @@
 
 import argparse
 
+from fastnj._api.threshold_clusters import clusters_at
 from fastnj._cli import options
 from fastnj._io.cluster_tables import write_clusters
+from fastnj._io.metadata.summaries import SummaryOptions, summary_options
 from fastnj._io.tables import claim_table, write_table
 from fastnj._kernels.join.update_rules import LINKAGES
-from fastnj._io.metadata.summaries import SummaryOptions, summary_options
-from fastnj._api.threshold_clusters import clusters_at
 from fastnj._runtime.options import options_of
 
 FOR_SUMMARY = ("metadata", "count_by", "date_column", "id_column")

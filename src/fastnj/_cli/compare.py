@@ -4,12 +4,12 @@ import argparse
 from collections.abc import Iterable
 from functools import partial
 
-from fastnj._cli import options, tree_output
-from fastnj._io.trees import read_newick, read_trees
 from fastnj._api.comparison import consensus, on_same_taxa, robinson_foulds
-from fastnj._runtime.output import claim
+from fastnj._cli import options, tree_output
 from fastnj._data.tree.support import MEASURES
 from fastnj._data.tree.tree import Tree
+from fastnj._io.trees import read_newick, read_trees
+from fastnj._runtime.output import claim
 
 
 def add_commands(commands: options.Commands) -> None:

@@ -2,9 +2,9 @@
 
 import argparse
 
+from fastnj._api.distances import pairwise_distances
 from fastnj._cli import options
 from fastnj._io.matrix.writer import WRITTEN_FORMATS, checked_format, write_matrix
-from fastnj._api.distances import pairwise_distances
 from fastnj._runtime.output import claim, is_stream
 from fastnj._runtime.run import taxa_check
 

@@ -6,17 +6,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from fastnj._pipeline.load import is_matrix
 from fastnj._cli import options, tree_output
-from fastnj._runtime.errors import InputError, collecting_warnings, warn
-from fastnj._io.source import open_source
+from fastnj._data.labels import label_ranks
+from fastnj._data.matrix.checks import NotDistancesError
+from fastnj._data.tree.tree import Tree
 from fastnj._io.matrix.formats import find_layout
 from fastnj._io.matrix.layout import Layout
 from fastnj._io.matrix.tables import read_square
-from fastnj._data.labels import label_ranks
-from fastnj._data.matrix.checks import NotDistancesError
+from fastnj._io.source import open_source
+from fastnj._pipeline.load import recognise
+from fastnj._runtime.errors import InputError, collecting_warnings, warn
 from fastnj._runtime.options import Options
-from fastnj._data.tree.tree import Tree
 from fastnj._version import VERSION
 from fastnj.compat._joins import tree_of
 
@@ -35,7 +35,7 @@ def add_commands(commands: options.Commands) -> None:
 def _run_translated(arguments: argparse.Namespace) -> int | None:
     """Run the command that a drop-in stands for, and take the matrices that its original takes."""
     try:
-        return arguments.run(arguments)  # type: ignore[no-any-return]
+        return arguments.run(arguments)
     except NotDistancesError as error:
         if not os.path.isfile(arguments.file):  # a pipe cannot be read again
             raise
@@ -125,7 +125,7 @@ def _conventions(given: argparse.Namespace, stated: str | None) -> dict[str, obj
             collecting_warnings(),
             open_source(given.file, given.encoding) as source,
         ):
-            return FOR_MATRIX if is_matrix(source, Options()) else FOR_ALIGNMENT
+            return FOR_MATRIX if recognise(source, Options()).is_matrix else FOR_ALIGNMENT
     if stated is None:
         return {}
     return FOR_MATRIX if stated == "pd" else FOR_ALIGNMENT

@@ -7,15 +7,14 @@ from functools import partial
 
 from fastnj._cli import options, tree_output
 from fastnj._cli.names import names_of
-from fastnj._runtime.errors import InputError, collecting_warnings, listed, warn
-from fastnj._io.metadata.reader import read_table
-from fastnj._io.trees import read_trees
 from fastnj._data.labels import respelled
 from fastnj._data.tree.edits import collapsed
-from fastnj._io.metadata.table import new_names
 from fastnj._data.tree.thresholds import lacks_support, settle_threshold
-from fastnj._data.tree.tree import Tree
-from fastnj._data.tree.tree_base import arrays_of
+from fastnj._data.tree.tree import Tree, arrays_of
+from fastnj._io.metadata.reader import read_table
+from fastnj._io.metadata.table import new_names
+from fastnj._io.trees import read_trees
+from fastnj._runtime.errors import InputError, collecting_warnings, listed, warn
 
 
 def add_commands(commands: options.Commands) -> None:

@@ -3,10 +3,10 @@
 import argparse
 from functools import partial
 
+from fastnj._api.minimum_spanning_tree import span_taxa
 from fastnj._cli import options, pictures
 from fastnj._draw.plot import plot_spanning_tree
 from fastnj._io.tables import claim_table, write_table
-from fastnj._api.minimum_spanning_tree import span_taxa
 from fastnj._runtime.options import options_of
 from fastnj._runtime.run import taxa_check
 

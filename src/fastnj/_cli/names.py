@@ -5,9 +5,9 @@ import os
 from collections.abc import Collection
 
 from fastnj._cli import options
-from fastnj._draw.options import Clade, split_names
+from fastnj._data.labels import respelled, split_names
+from fastnj._draw.options import Clade
 from fastnj._runtime.errors import InputError
-from fastnj._data.labels import respelled
 
 
 def names_of(arguments: argparse.Namespace, flag: str, taxa: Collection[str]) -> list[str]:

@@ -4,21 +4,18 @@ import argparse
 import sys
 from typing import Any
 
-from fastnj._pipeline.description import Resampling, describe
-from fastnj._pipeline.methods import LACKS, METHODS
-from fastnj._pipeline.sources import prepare
-from fastnj._cli import log, options, tree_output
-from fastnj._runtime.executors import open_executor
 from fastnj._api.analysis.steps import trace
 from fastnj._api.batch import build_one
-from fastnj._data.substitution import ALL_LIKELIHOOD_MODELS
+from fastnj._cli import log, options, tree_output
+from fastnj._data.matrix.distance_matrix import as_matrix
+from fastnj._data.tree.support import MEASURES
+from fastnj._data.tree.tree import Tree
+from fastnj._likelihood.model import NAMES
+from fastnj._pipeline.methods import LACKS, METHODS, start_build
+from fastnj._runtime.executors import open_executor
 from fastnj._runtime.options import CHOICES, MOST_SITES, ONLY_FOR_MATRIX, options_of
 from fastnj._runtime.options import group as options_in
 from fastnj._runtime.output import claim
-from fastnj._runtime.run import start_run
-from fastnj._data.tree.support import MEASURES
-from fastnj._data.matrix.distance_matrix import as_matrix
-from fastnj._data.tree.tree import Tree
 
 
 def add_commands(commands: options.Commands) -> None:
@@ -80,12 +77,13 @@ def add_tree_options(parser: argparse.ArgumentParser, methods: list[str]) -> Non
     if "negative" in takes:
         add_negative(group)
     if searches := list(dict.fromkeys(name for method in methods for name in _searches(method))):
-        note = "; relaxed is approximate" * ("relaxed" in searches)
+        note = "; relaxed is approximate" if "relaxed" in searches else ""
         group.add_argument("--algorithm", choices=searches, help=f"default: {searches[0]}{note}")
     group.add_argument("--ties", choices=CHOICES["ties"], help="how to break ties (default: label)")
     group.add_argument(
         "--merge-identical",
-        action="store_true",
+        action="store_const",
+        const=True,
         help="join identical taxa first; faster, but it can change the tree",
     )
     group.add_argument(
@@ -124,14 +122,13 @@ def add_tree_options(parser: argparse.ArgumentParser, methods: list[str]) -> Non
 
 def add_likelihood(group: "argparse._ActionsContainer", is_default: bool) -> None:
     """Add --likelihood and, where that is the default, --no-likelihood."""
-    add, models = group.add_mutually_exclusive_group().add_argument, ALL_LIKELIHOOD_MODELS
+    add = group.add_mutually_exclusive_group().add_argument
     default = "gtr for DNA, lg for protein" if is_default else "no likelihood"
     add(
         "--likelihood",
-        choices=models,
-        type=str.lower,
+        type=options.model_name,
         metavar="MODEL",
-        help=f"{', '.join(models)} (default: {default})",
+        help=f"{', '.join(NAMES)} (default: {default})",
     )
     if is_default:
         add(
@@ -153,7 +150,7 @@ def add_negative(group: "argparse._ActionsContainer") -> None:
 
 
 def _searches(method: str) -> list[str]:
-    return list(METHODS[method].joining.searches) if not METHODS[method].stages else []
+    return list(METHODS[method].joining.searches) if not METHODS[method].refines else []
 
 
 def tree_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -202,10 +199,10 @@ def _traced(arguments: argparse.Namespace) -> Tree:
     if arguments.bootstrap or arguments.merge_identical or arguments.method not in ("nj", "upgma"):
         arguments.parser.error("--trace is for plain NJ and UPGMA")
     chosen = options_of(tree_keywords(arguments))
-    with start_run(chosen.seeded() if chosen.ties == "random" else chosen) as run:
-        source = prepare(arguments.file, None, run)
-        describe(arguments.method, METHODS[arguments.method].joining, source, run, Resampling())
-        matrix = as_matrix(source.take(run))
+    with start_build(METHODS[arguments.method], arguments.file, None, chosen) as build:
+        run = build.run
+        run.plan.may_use_disk = False
+        matrix = as_matrix(build.source.take(run))
         steps, tree = trace(matrix, arguments.method, run.team, run.options)
     print(steps, end="\n\n", file=sys.stderr)
     return tree

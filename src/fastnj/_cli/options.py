@@ -6,15 +6,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeAlias
 
-from fastnj._data.alphabets import ALPHABETS
 from fastnj._cli.help import CommandParser
+from fastnj._data.alphabets import ALPHABETS
+from fastnj._distance.models import MODELS
 from fastnj._io.source import check_encoding, open_source
+from fastnj._likelihood.model import FAMILIES, NAMES, find_name
 from fastnj._runtime.machine import memory_budget
 from fastnj._runtime.options import CHOICES, FOR_ANY_INPUT, FORMATS, GAMMA_RANGE, LARGEST_LIMIT
 from fastnj._runtime.output import open_output
 
 Commands: TypeAlias = "argparse._SubParsersAction[CommandParser]"
 
+MODEL_NAMES = [*MODELS, *(name for name in NAMES if name not in MODELS)]
 READ_FROM_PATHS = "file", "tree", "mask", "populations", "metadata", "groups", "previous"
 
 
@@ -88,16 +91,17 @@ def add_alignment_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "-m",
         "--model",
-        choices=CHOICES["model"],
-        type=str.lower,
+        type=model_name,
         metavar="MODEL",
-        help=f"{', '.join(CHOICES['model'])} (default: kimura, or for infer gtr or lg; for "
+        help=f"{', '.join(MODEL_NAMES)} (default: kimura, or for infer gtr or lg; for "
         "genotypes p, for profiles count, for presence jaccard, and for populations fst)",
     )
     group.add_argument(
         "--populations", metavar="TABLE", help="of the samples; compare these, and not the samples"
     )
-    group.add_argument("--population-column", metavar="TITLE", help="in that table")
+    group.add_argument(
+        "--population-column", metavar="TITLE", help="the column of the populations in TABLE"
+    )
     group.add_argument(
         "--gamma", type=between(*GAMMA_RANGE), metavar="SHAPE", help="of the rates across sites"
     )
@@ -111,9 +115,14 @@ def add_alignment_options(parser: argparse.ArgumentParser) -> None:
         "--constant-sites",
         type=_four_counts,
         metavar="A,C,G,T",
-        help="that an alignment of SNPs has left out",
+        help="how many constant columns an alignment of SNPs has left out",
     )
-    either("--genome-length", type=at_least(1), metavar="N", help="the same, from the whole length")
+    either(
+        "--genome-length",
+        type=at_least(1),
+        metavar="N",
+        help="of the genome that an alignment of SNPs is from",
+    )
     group.add_argument(
         "--max-distance",
         type=positive,
@@ -132,6 +141,13 @@ def add_alignment_options(parser: argparse.ArgumentParser) -> None:
     )
     add_reading_options(group)
     _add_sample_options(parser)
+
+
+def model_name(text: str) -> str:
+    """Convert an argument that names a model of distance or of likelihood."""
+    if text.lower() not in MODELS and not any(find_name(text, kind) for kind in FAMILIES):
+        raise argparse.ArgumentTypeError(f"expected one of {', '.join(MODEL_NAMES)}, not {text!r}")
+    return text.lower()
 
 
 def _four_counts(text: str) -> list[int]:
@@ -184,7 +200,11 @@ def _add_sample_options(parser: argparse.ArgumentParser) -> None:
 def add_reading_options(group: "argparse._ActionsContainer") -> None:
     """Add the flags that say how to read an alignment."""
     group.add_argument("--table", choices=CHOICES["table"], help="what the cells of a table are")
-    group.add_argument("--samples-in", choices=CHOICES["samples_in"], help="of that table")
+    group.add_argument(
+        "--samples-in",
+        choices=CHOICES["samples_in"],
+        help="whether a table's samples are its rows or its columns",
+    )
     group.add_argument("--alphabet", choices=ALPHABETS, help="default: by content")
     group.add_argument(
         "--whole-names",

@@ -3,9 +3,9 @@
 import argparse
 import sys
 
+from fastnj._api.parsimony.search import branch_and_bound, search
 from fastnj._cli import options, tree_output
 from fastnj._io.alignment.formats import read_alignment
-from fastnj._api.parsimony.search import branch_and_bound, search
 
 MOST_TAXA_FOR_EXACT = 15
 SECONDS_FOR_EXACT = 60

@@ -6,9 +6,9 @@ from functools import partial
 
 from fastnj._cli import options
 from fastnj._cli.names import clades_of, names_of
+from fastnj._data.labels import Labels
 from fastnj._draw.options import LAYOUTS, PictureOptions, checked_format
 from fastnj._draw.plot import picture_options
-from fastnj._data.labels import Labels
 from fastnj._runtime.output import claim
 
 Input = str | list[str] | None

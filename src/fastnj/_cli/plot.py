@@ -3,9 +3,9 @@
 import argparse
 
 from fastnj._cli import options, pictures, tree_output
+from fastnj._data.tree.tree import arrays_of
 from fastnj._draw.plot import plot_tree
 from fastnj._io.trees import read_newick
-from fastnj._data.tree.tree_base import arrays_of
 
 
 def add_commands(commands: options.Commands) -> None:

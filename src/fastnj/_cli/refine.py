@@ -2,10 +2,10 @@
 
 import argparse
 
-from fastnj._cli import nj, options, tree_output
-from fastnj._io.trees import read_newick
 from fastnj._api.refine import refine
+from fastnj._cli import nj, options, tree_output
 from fastnj._distance.trees.minimum_evolution import MOVES
+from fastnj._io.trees import read_newick
 
 
 def add_commands(commands: options.Commands) -> None:

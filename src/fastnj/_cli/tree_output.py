@@ -7,14 +7,13 @@ from functools import partial
 
 from fastnj._cli import options, pictures
 from fastnj._cli.names import names_of
-from fastnj._draw.plot import plot_tree
-from fastnj._runtime.errors import InputError, warn
 from fastnj._data.labels import LabelIndex, Labels, respelled
+from fastnj._data.tree.tree import Tree, arrays_of
+from fastnj._draw.plot import plot_tree
+from fastnj._io.tree_writer import open_tree_file
+from fastnj._runtime.errors import InputError, warn
 from fastnj._runtime.output import claim
 from fastnj._runtime.run import taxa_check
-from fastnj._io.tree_writer import open_tree_file
-from fastnj._data.tree.tree import Tree
-from fastnj._data.tree.tree_base import arrays_of
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:

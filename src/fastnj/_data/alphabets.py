@@ -52,6 +52,7 @@ PROTEIN = Alphabet("protein", AMINO_ACIDS, _pairs("B=DN Z=EQ J=IL") | {"X": AMIN
 NEAREST_COMMON = {"U": "C", "O": "K"}  # for selenocysteine and pyrrolysine, which models lack
 BINARY = Alphabet("binary", "01", {})
 STANDARD = Alphabet("standard", "0123456789ABCDEFGHIJKLMNOPQRSTUV", {})  # such as of morphology
+SEQUENCES = ("dna", "protein", "binary")  # the kinds that have models of substitution
 ALPHABETS = {"dna": DNA, "rna": DNA, "protein": PROTEIN, "binary": BINARY, "standard": STANDARD}
 
 

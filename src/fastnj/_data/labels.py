@@ -142,3 +142,18 @@ def label_ranks(labels: Labels) -> NDArray[np.int32]:
             order.sort(key=lambda index: len(labels[index]))
         ranks[order] = ranks.copy()
     return ranks
+
+
+Names = str | Iterable[str] | None
+
+
+def split_names(given: Names, known: Collection[str] | None = None) -> list[str]:
+    """Return one name or several as a list. A text that is not `known` is cut at its commas."""
+    if given is None:
+        return []
+    is_one = isinstance(given, str) or not isinstance(given, Iterable)
+    texts = [str(text) for text in ([given] if is_one else given)]
+    if known is None:
+        return texts
+    parts = (part for text in texts for part in ([text] if text in known else text.split(",")))
+    return [part if part in known else part.strip() for part in parts]

@@ -5,13 +5,18 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from fastnj._draw.plot import picture_options, plot_spanning_tree
-from fastnj._runtime.errors import listed
+import numpy as np
+from numpy.typing import NDArray
+
 from fastnj._data.labels import Labels
+from fastnj._data.tree.tree import NOT_OF_PICTURE
+from fastnj._pickles import public_in
+from fastnj._runtime.errors import listed
 
 Edge = tuple[str, str, float]
 
 
+@public_in("fastnj")
 class SpanningTree:
     """Edges that link all taxa, as `minimum_spanning_tree` returns them. It cannot be changed.
 
@@ -87,26 +92,10 @@ class SpanningTree:
         >>> tree = fastnj.minimum_spanning_tree("examples/alleles.tsv")
         >>> figure = tree.plot("mst.svg", metadata="examples/isolates.csv", color_by="source", at=7)
         """
-        options = picture_options(
-            self._labels,
-            encoding,
-            at=at,
-            shade_by=shade_by,
-            shorten_above=shorten_above,
-            labels=labels,
-            metadata=metadata,
-            color_by=color_by,
-            colors=colors,
-            label_by=label_by,
-            highlight=highlight,
-            id_column=id_column,
-            categorical=categorical,
-            groups=groups,
-            width=width,
-            height=height,
-            dpi=dpi,
-            font_size=font_size,
-        )
+        keywords = {name: value for name, value in locals().items() if name not in NOT_OF_PICTURE}
+        from fastnj._draw.plot import picture_options, plot_spanning_tree
+
+        options = picture_options(self._labels, **keywords)
         return plot_spanning_tree(self._labels, self._edges, options, path, ax)
 
     def __len__(self) -> int:
@@ -123,3 +112,19 @@ class SpanningTree:
     def __repr__(self) -> str:
         size = f"{len(self)} taxa, length {self.total_length:g}"
         return f"<SpanningTree of {size}: {listed(self._labels)}>"
+
+
+def least_linked(links: NDArray[np.intp], nodes: int) -> NDArray[np.intp]:
+    """Return for each node the least that these pairs lead to from it."""
+    least = list(range(nodes))
+
+    def top(node: int) -> int:
+        while least[node] != node:
+            least[node] = least[least[node]]
+            node = least[node]
+        return node
+
+    for link in links.tolist():
+        lower, higher = sorted(map(top, link))
+        least[higher] = lower
+    return np.fromiter(map(top, range(nodes)), np.intp, nodes)

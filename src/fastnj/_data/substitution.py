@@ -4,6 +4,7 @@ Nothing here goes through BLAS, whose sums differ in their last bits from one pr
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -11,26 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.alphabets import AMINO_ACIDS
-from fastnj._kernels.runtime.mathematics import diagonalise
 from fastnj._data.protein_rates import ORDER, PUBLISHED
+from fastnj._kernels.runtime.mathematics import diagonalise
 
 Values = NDArray[np.float64]
-
-# For each model of DNA, the sets of the rates AC, AG, AT, CG, CT and GT that are fitted together.
-TRANSITIONS, TRANSVERSIONS = [0, 1, 0, 0, 1, 0], [1, 0, 1, 1, 0, 1]
-FREE_EXCHANGES: dict[str, list[list[int]]] = {
-    "gtr": [TRANSVERSIONS, *np.eye(6, dtype=int).tolist()],
-    "tn93": [TRANSVERSIONS, [0, 1, 0, 0, 0, 0], [0, 0, 0, 0, 1, 0]],
-    "hky": [TRANSVERSIONS, TRANSITIONS],
-    "f84": [TRANSVERSIONS, TRANSITIONS],
-    "kimura": [TRANSVERSIONS, TRANSITIONS],
-    "f81": [],
-    "jc": [],
-}
-EQUAL_FREQUENCIES = ("kimura", "jc")
-# The default comes first.
-LIKELIHOOD_MODELS = {"dna": tuple(FREE_EXCHANGES), "protein": ("lg", "wag", "jtt", "poisson", "jc")}
-ALL_LIKELIHOOD_MODELS = tuple({**FREE_EXCHANGES, **dict.fromkeys(LIKELIHOOD_MODELS["protein"])})
 
 
 class RateModel(NamedTuple):
@@ -49,14 +34,30 @@ def rate_model(exchange: Values, frequencies: Values) -> RateModel:
 
 
 @cache
-def protein_model(name: str) -> RateModel:
-    """Return "lg", "wag", "jtt" or "poisson"."""
+def published_model(name: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Return the exchange rates between every two amino acids, and their frequencies."""
     if name == "poisson":
-        return rate_model(np.ones((20, 20)), np.ones(20))
+        return (1.0,) * 190, (1 / 20,) * 20
     numbers, exchange = np.array(PUBLISHED[name].split(), float), np.zeros((20, 20))
     exchange[np.tril_indices(20, -1)] = numbers[:190]
     order = [ORDER.index(letter) for letter in AMINO_ACIDS]
-    return rate_model((exchange + exchange.T)[np.ix_(order, order)], numbers[190:][order])
+    exchanges = (exchange + exchange.T)[np.ix_(order, order)][np.triu_indices(20, 1)]
+    return tuple(exchanges.tolist()), tuple(numbers[190:][order].tolist())
+
+
+def exchange_matrix(exchanges: Sequence[float]) -> Values:
+    """Return the symmetric square of the rates between every two states."""
+    states = math.isqrt(2 * len(exchanges)) + 1
+    square = np.zeros((states, states))
+    square[np.triu_indices(states, 1)] = exchanges
+    return square + square.T
+
+
+@cache
+def protein_model(name: str) -> RateModel:
+    """Return "lg", "wag" or "jtt"."""
+    exchanges, frequencies = published_model(name)
+    return rate_model(exchange_matrix(exchanges), np.array(frequencies))
 
 
 def change_probabilities(model: RateModel, time: float) -> Values:
@@ -73,22 +74,13 @@ def change_probabilities(model: RateModel, time: float) -> Values:
 
 
 def _product(a: Values, b: Values) -> Values:
-    product: Values = sum((a[:, k, None] * b[k] for k in range(len(a))), np.zeros(a.shape))
-    return product
+    return sum((a[:, k, None] * b[k] for k in range(len(a))), np.zeros(a.shape))
 
 
-def modes(model: RateModel) -> list[tuple[float, Values]]:
-    """Return the rates of decay and the eigenvectors of the symmetric form of a model.
-
-    The stationary mode is left out.
-    """
+def eigensystem(model: RateModel) -> tuple[Values, Values]:
+    """Return the eigenvalues but 0, from the highest, and their vectors in the symmetric form."""
     roots = np.sqrt(model.frequencies)
     matrix = np.ascontiguousarray(-model.rates * roots[:, None] / roots)
     vectors = diagonalise(matrix)
-    return [(matrix[mode, mode], vectors[mode]) for mode in matrix.diagonal().argsort()[1:]]
-
-
-@cache
-def protein_modes(name: str) -> list[tuple[float, Values]]:
-    """Return the modes of "lg", "wag" or "jtt"."""
-    return modes(protein_model(name))
+    order = matrix.diagonal().argsort()[1:]
+    return -matrix.diagonal()[order], vectors[order]

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+from fastnj._pickles import public_in
 from fastnj._runtime.errors import InputError
 
 
+@public_in("fastnj.analysis")
 @dataclass(frozen=True)
 class Witness:
     """Three or four `taxa`, their `distances` by pair, and the `excess` by which they fail.
@@ -26,6 +28,7 @@ class Witness:
         return f"{', '.join(pairs)}; off by {self.excess:.3g}"
 
 
+@public_in("fastnj.analysis")
 @dataclass(frozen=True)
 class Check:
     """True if the `condition` holds within `tolerance`. If not, there is a `witness`.
@@ -47,6 +50,7 @@ class Check:
         return self.condition if self else f"not {self.condition}: {self.witness}"
 
 
+@public_in("fastnj.analysis")
 class WitnessError(InputError):
     """No tree of the kind has these distances, as the `witness` shows.
 

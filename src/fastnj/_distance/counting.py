@@ -1,21 +1,20 @@
 """Packs the states of some rows and sites into bit planes, for the kernels that count them."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError
-from fastnj._kernels.distances.residues import Packer, count_known
+from fastnj._data.characters.columns import (
+    WORD,
+    Words,
+    check_countable,
+    known_by_state,
+    packed,
+    packers_for,
+)
+from fastnj._data.characters.states import Positions, States
 from fastnj._kernels.distances.site_counts import PLANES, SiteCounter
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._runtime.mapped import row_slabs
-from fastnj._data.characters.states import Positions, States
 
-Words = NDArray[np.uint64]
-
-WORD = 64
-MOST_COUNTED = 2**31 - 1
 FEWEST_FOR_CONSENSUS, ROWS_FOR_CONSENSUS = 16, 100
 ROWS_FOR_VARIANTS = 400
 # Shares of the rows up to which a column costs less in a sparse word than in a dense one.
@@ -56,39 +55,6 @@ def site_counter(
     return SiteCounter(len(rows), comparison, by_word, sample, packed(data, packers, rows, team))
 
 
-def packers_for(data: States, columns: Positions, planes: int) -> list[Packer]:
-    """Return a kernel for each byte of the states. A profile's further bytes lie in blocks."""
-    shifts = [data.shape[1] * byte for byte in range((planes + 7) // 8)]
-    own = (np.where(columns < 0, -1, columns + shift) for shift in shifts)
-    return [Packer(data.residues, each, data.codes, min(planes, 8)) for each in own]
-
-
-def packed(
-    data: States, packers: list[Packer], rows: Positions, team: ThreadTeam
-) -> Iterator[Words]:
-    """Yield the planes of a slab of these rows at a time."""
-    for slab in row_slabs(data.residues, rows):
-        parts = [packer.pack(slab, team) for packer in packers]
-        yield np.concatenate(parts, axis=2) if len(parts) > 1 else parts[0]
-
-
-def known_by_site(
-    data: States, rows: Positions, team: ThreadTeam, codes: NDArray[np.uint8] | None = None
-) -> NDArray[np.int32]:
-    """Return for each site how many of these rows have a known state, or one of these `codes`."""
-    counts = np.zeros(data.residues.shape[1], np.int32)
-    for slab in row_slabs(data.residues, rows):
-        counts += count_known(data.residues, slab, data.codes if codes is None else codes, team)
-    return counts[: data.shape[1]]
-
-
-def known_by_state(data: States, rows: Positions, team: ThreadTeam) -> Iterator[NDArray[np.int32]]:
-    """Yield for each state in turn how many of these rows have it at each site."""
-    codes = data.codes
-    for code in sorted({*codes[codes > 0].tolist()}):
-        yield known_by_site(data, rows, team, (codes == code).view(np.uint8))
-
-
 def varies_often(data: States, rows: Positions, team: ThreadTeam) -> NDArray[np.bool_]:
     """Mark the columns to pack side by side, so that the words of all others stay sparse.
 
@@ -104,13 +70,6 @@ def varies_often(data: States, rows: Positions, team: ThreadTeam) -> NDArray[np.
     variants = np.where(commonest > unknown, known - commonest, known)
     is_often: NDArray[np.bool_] = variants > RARE_VARIANTS * len(sample)
     return is_often | (np.minimum(unknown, known) > RARE_UNKNOWNS * len(sample))
-
-
-def check_countable(sites: int, unit: int) -> None:
-    """Refuse so many sites that their counts, at `unit` differences each, could overflow."""
-    if sites * unit > MOST_COUNTED:
-        cause = "at these ploidies, " * (unit > 1)
-        raise InputError(f"{cause}the limit is {MOST_COUNTED // unit:,} sites")
 
 
 def words_of_one_weight(columns: Positions, weights: Positions) -> tuple[Positions, Words]:

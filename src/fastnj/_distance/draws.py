@@ -6,19 +6,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastnj._data.characters.states import Positions
+from fastnj._data.labels import LabelIndex
+from fastnj._data.matrix.loading import LabelledDistances
 from fastnj._distance.counting import plain_comparison
+from fastnj._distance.models import IN_SITES, OF_PRESENCE
 from fastnj._distance.packed_sites import comparison_for
-from fastnj._distance.populations import BYTES_PER_PAIR, Doubles, PopulationSource, as_triangle
+from fastnj._distance.populations import (
+    BYTES_PER_PAIR,
+    Doubles,
+    PopulationSource,
+    as_triangle,
+    between_populations,
+)
 from fastnj._distance.sites import Sites, count_blocks
 from fastnj._distance.source import MatrixSource, StatesSource
 from fastnj._distance.sums import SHARE_FOR_BLOCKS, BlockSums
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._data.labels import LabelIndex
-from fastnj._runtime.storage import LabelledDistances
-from fastnj._distance.models import IN_SITES, OF_PRESENCE
-from fastnj._distance.population_models import between_populations
 from fastnj._runtime.run import Run
-from fastnj._data.characters.states import Positions
 
 SHORTEST_BLOCK_TO_SUM = 64  # a shorter one is quicker to count anew than to add up
 SITES_PER_STRETCH = 1 << 14
@@ -35,12 +40,11 @@ class SiteDraws:
         self.sites, self.block, self.taxa = sites, block, len(sites.rows)
         self.sums = _block_sums(sites, block, is_local, run) if block > 1 else None
         self.sites_per_unit = 1 if sites.model in IN_SITES else sites.count
-        self.has_likelihood = bool(sites.options.likelihood)
         self.bytes_each = (
             2 * self.taxa * sites.data.shape[1] if self.sums is None else 4 * len(sites.data) ** 2
         )
 
-    def drawn(self, rng: "np.random.Generator", team: ThreadTeam) -> StatesSource:
+    def draw(self, rng: "np.random.Generator", team: ThreadTeam) -> StatesSource:
         """Return the distances of a replicate."""
         return StatesSource(self.sites.resampled(rng, self.block, self.sums, team))
 
@@ -62,8 +66,6 @@ def _block_sums(sites: Sites, block: int, is_local: bool, run: Run) -> BlockSums
 class PopulationDraws:
     """Replicates of the counts of alleles, drawn a stretch at a time so that any number fit."""
 
-    has_likelihood = False
-
     def __init__(self, source: PopulationSource, block: int, run: Run) -> None:
         self.counts, self.limit, self.dtype = source.counts, source.limit, source.dtype
         self.labels, self.taxa, self.block = source.labels, len(source.labels), block
@@ -76,7 +78,7 @@ class PopulationDraws:
             self.held = [self._sums_of(at, run.team) for at in range(self.blocks)]
             self.counts = replace(self.counts, table=np.empty((0, 0), np.int32))
 
-    def drawn(self, rng: "np.random.Generator", team: ThreadTeam) -> MatrixSource:
+    def draw(self, rng: "np.random.Generator", team: ThreadTeam) -> MatrixSource:
         """Return the distances of a replicate. A pair that has none gets the largest."""
         counts, sums = self.counts, np.zeros_like(self.counts.sums)
         for first, times in self._times(rng):

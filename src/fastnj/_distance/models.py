@@ -6,6 +6,7 @@ To add one that is a sum of logarithms, write the function that gives its terms,
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from fastnj._data.alphabets import SEQUENCES
 from fastnj._runtime.errors import InputError, option
 
 
@@ -76,7 +77,6 @@ class ModelSpec(NamedTuple):
 
 
 DNA, PROTEIN = ("dna",), ("protein",)
-SEQUENCES = ("dna", "protein", "binary")
 BINARY, POPULATIONS = ("binary",), ("populations",)
 UNCORRECTED = (*SEQUENCES, "standard", "genotypes", "profiles")
 MODELS = {
@@ -111,6 +111,7 @@ DEFAULTS = {
 }
 OF_PRESENCE = ("jaccard", "dice")  # which also count the sites at which both have a 1
 SHARES = ("p", "matching", *OF_PRESENCE)  # which are at most 1
+UNCORRECTED_MODELS = ("count", "p", "scaled")
 IN_SITES = ("count", "scaled")  # all others are per site
 
 
@@ -122,11 +123,11 @@ def checked_model(name: str | None, gamma: float | None, kind: str) -> str:
     )
     others = ", ".join(other for other, spec in MODELS.items() if kind in spec.kinds)
     if name not in MODELS:
-        cause = f"the model {name!r} is for the likelihood of infer, and gives no distances"
+        cause = f"the model {name!r} gives no distances, and only infer takes those of likelihood"
         raise InputError(f"{cause}; use one of {others}")
     if kind not in MODELS[name].kinds:
         needs = kind == "genotypes" and MODELS[name].kinds == POPULATIONS
-        cure = f", or give {option('populations', ...)}" * needs
+        cure = f", or give {option('populations', ...)}" if needs else ""
         raise InputError(f"the model {name!r} is not for {data}; use one of {others}{cure}")
     if gamma is not None and kind not in MODELS[name].gamma_kinds:
         others = ", ".join(other for other, spec in MODELS.items() if kind in spec.gamma_kinds)

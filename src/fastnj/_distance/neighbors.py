@@ -10,10 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.characters.states import Positions
 from fastnj._distance.source import DistanceSource
 from fastnj._kernels.distances.nearest import keep_nearest, known_means
 from fastnj._runtime.run import Run
-from fastnj._data.characters.states import Positions
 
 Values = NDArray[np.float64]
 
@@ -55,7 +55,7 @@ class NeighborSearch:
                 for part, count in [(slice(old), 1), (slice(old, None), NEW_NEIGHBORS)]:
                     offsets = self.offsets[others[part]]
                     kept = keep_nearest(distances[:, part], others[part], offsets, taxa, count)
-                    found.append((taxa, *kept))
+                    found.append((taxa, kept[0], kept[1]))
         ones = np.concatenate([taxa.repeat(nearest.shape[1]) for taxa, nearest, _ in found])
         others = np.concatenate([nearest.ravel() for _, nearest, _ in found])
         scores = np.concatenate([own.ravel() for _, _, own in found])

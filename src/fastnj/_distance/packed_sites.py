@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.characters.columns import packed, packers_for
+from fastnj._data.characters.states import Positions
 from fastnj._distance import counting
+from fastnj._distance.models import MODELS, OF_PRESENCE, Term
 from fastnj._distance.protein_tables import dissimilarity_table, slope_table
 from fastnj._distance.sites import Sites, Weights
 from fastnj._kernels.distances.determinants import Determinants
@@ -18,8 +21,6 @@ from fastnj._kernels.distances.protein_scores import UNKNOWN, ProteinScorer, run
 from fastnj._kernels.distances.site_counts import Counter, interleave
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._runtime.mapped import row_slabs
-from fastnj._distance.models import MODELS, OF_PRESENCE, Term
-from fastnj._data.characters.states import Positions
 
 
 class PackedSites:
@@ -62,8 +63,8 @@ class PackedSites:
             self.by_row = _protein_codes(sites, columns)
         elif formula == "estimator":
             padded, self.by_word = counting.words_of_one_weight(columns, self.by_column)
-            packers = counting.packers_for(data, padded, 3)
-            self.by_row = np.concatenate([*counting.packed(data, packers, rows, team)])
+            packers = packers_for(data, padded, 3)
+            self.by_row = np.concatenate([*packed(data, packers, rows, team)])
 
     def model(self, rows: Positions | None = None) -> Model:
         """Return the kernel for these rows, or for all. It does not hold the data."""
@@ -75,15 +76,15 @@ class PackedSites:
             for own in (self.counter, self.unweighted, self.present)
         )
         assert counter is not None
-        model = Model(counter, unweighted or counter, self.formula, sites.states, self.limit)
+        model = Model(counter, unweighted or counter, self.formula, sites.state_count, self.limit)
         model.present = present
         model.set_copies(sites.copies[sites.rows[chosen]].astype(np.int64))
         # Weights can saturate a pair that has a distance.
-        model.marks_undefined = sites.options.missing is not None or self.weights is not None
+        model.marks_undefined = sites.metric.missing is not None or self.weights is not None
         model.unit, model.factor = sites.unit, sites.count if sites.model == "scaled" else 1
         model.terms, model.gamma = (
             np.reshape(_terms(sites), (-1, 4)) * 1.0,
-            sites.options.gamma or 0,
+            sites.metric.gamma or 0,
         )
         model.transversion_weight = 1 if self.weights is None else self.weights.transversion
         if self.formula == "robust" and sites.data.kind == "protein":
@@ -99,7 +100,7 @@ class PackedSites:
         if sites.data.kind != "protein":
             return Determinants(interleave(by_row), self.by_word, sites.model == "paralinear")
         heaviest = sites.data.shape[1] * int(self.by_column.max(initial=1))
-        table = slope_table(sites.model, sites.options.gamma, heaviest, sites.limit)
+        table = slope_table(sites.model, sites.metric.gamma, heaviest, sites.limit)
         return Likelihoods(by_row, runs_of(self.by_column), *table)
 
 
@@ -120,7 +121,7 @@ def comparison_for(sites: Sites, weights: Weights | None = None) -> str:
 
 def _formula(sites: Sites) -> str:
     spec = MODELS[sites.model]
-    return "log terms" if sites.options.gamma and spec.terms else spec.formula
+    return "log terms" if sites.metric.gamma and spec.terms else spec.formula
 
 
 def _terms(sites: Sites) -> list[Term]:

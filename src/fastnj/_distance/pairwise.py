@@ -6,23 +6,21 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._distance.counting import known_by_site
+from fastnj._data.characters.columns import known_by_site
+from fastnj._data.characters.states import States
+from fastnj._data.labels import Labels
+from fastnj._data.matrix import missing
+from fastnj._data.matrix.checks import warn_of_failed_samples
 from fastnj._distance.packed_sites import PackedSites
-from fastnj._distance.sites import Sites
-from fastnj._runtime.errors import InputError, listed, option, quoted, warn
+from fastnj._distance.sites import Metric, Sites
 from fastnj._kernels.distances.models import Model
 from fastnj._kernels.distances.residues import has_known
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
-from fastnj._data.labels import Labels
-from fastnj._data.matrix import missing
-from fastnj._data.matrix.checks import warn_of_failed_samples
-from fastnj._runtime.dtypes import choose_dtype
+from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 from fastnj._runtime.mapped import row_slabs
-from fastnj._runtime.storage import Storage
-from fastnj._runtime.options import Options
 from fastnj._runtime.run import Run
-from fastnj._data.characters.states import States
+from fastnj._runtime.storage import Storage, choose_dtype
 
 ROWS_TO_COVER = 1024  # whose sites are looked at in one step
 
@@ -31,7 +29,7 @@ def compute_distances(
     model: Model,
     storage: Storage,
     labels: Labels,
-    options: Options,
+    metric: Metric,
     run: Run,
     quiet: bool = False,
     rows: NDArray[np.int32] | None = None,
@@ -40,30 +38,30 @@ def compute_distances(
 
     Identical taxa may share a row: `rows` has each one's.
     """
-    model.marks_undefined |= options.max_distance is None
+    model.marks_undefined |= metric.max_distance is None
     capped, saturated, disjoint = _run(model, storage, run.team)
     row_labels = labels if rows is None else _row_labels(labels, rows)
     if model.marks_undefined and saturated + disjoint:
-        if options.missing == "error" and not quiet:
+        if metric.missing == "error" and not quiet:
             first, second = missing.first(storage, missing.count(storage, run.team))
-            raise no_distance(row_labels[first], row_labels[second], saturated, disjoint, options)
+            raise no_distance(row_labels[first], row_labels[second], saturated, disjoint, metric)
         estimate = partial(missing.fill, storage, labels, model.incomplete_rows(), run, rows)
         message = missing.estimated(saturated + disjoint, model.taxa)
         try:
             estimate()
         except missing.DisconnectedError as error:
-            if options.missing == "fill" and not quiet:
+            if metric.missing == "fill" and not quiet:
                 raise
             # Groups that are saturated are known to be far apart. Of others nothing is known.
             missing.set_between_groups(storage, error.groups, model.limit, only_saturated=not quiet)
             _estimate_or_refuse(estimate)
             message = f"{error.cause}, so those pairs got the maximum distance, {model.limit:g}"
         if not quiet:
-            warn(f"{message}: {_causes(saturated, disjoint, options)}")
+            warn(f"{message}: {_causes(saturated, disjoint, metric)}")
         saturated = disjoint = 0
     if not quiet:
         warn_of_failed_samples(storage, row_labels)
-        warn_of_limit(model.limit, capped, saturated, disjoint, options)
+        warn_of_limit(model.limit, capped, saturated, disjoint, metric)
 
 
 def _estimate_or_refuse(estimate: Callable[[], None]) -> None:
@@ -80,33 +78,31 @@ def _row_labels(labels: Labels, rows: NDArray[np.int32]) -> Labels:
 
 
 def no_distance(
-    first: str, second: str, saturated: int, disjoint: int, options: Options
+    first: str, second: str, saturated: int, disjoint: int, metric: Metric
 ) -> InputError:
     """Return the error for these counts of undefined pairs, which names one of them."""
-    pair, causes = f"{quoted(first)} and {quoted(second)}", _causes(saturated, disjoint, options)
+    pair, causes = f"{quoted(first)} and {quoted(second)}", _causes(saturated, disjoint, metric)
     return InputError(
         f"there is no distance between {pair} (pairs in all: {causes}); {missing.ADVICE}"
     )
 
 
-def warn_of_limit(
-    limit: float, capped: int, saturated: int, disjoint: int, options: Options
-) -> None:
+def warn_of_limit(limit: float, capped: int, saturated: int, disjoint: int, metric: Metric) -> None:
     """Say how many pairs were given the maximum distance, if any."""
     if count := capped + saturated + disjoint:
         pairs = "1 pair was" if count == 1 else f"{count} pairs were"
         advice = f"; {option('missing', 'fill')} estimates such distances"
         warn(
             f"{pairs} given the maximum distance, {limit:g}: "
-            + _causes(capped + saturated, disjoint, options)
+            + _causes(capped + saturated, disjoint, metric)
             + advice * bool(saturated + disjoint)
         )
 
 
-def without_undefined_pairs(data: States, options: Options, run: Run) -> States:
+def without_undefined_pairs(data: States, metric: Metric, run: Run) -> States:
     """Carry out missing="drop"."""
-    storage, team = run.plan.allocate(len(data), choose_dtype(options.dtype, len(data))), run.team
-    if any(_run(PackedSites(Sites(data, None, options, team), team).model(), storage, team)[1:]):
+    storage, team = run.plan.allocate(len(data), choose_dtype(metric.dtype, len(data))), run.team
+    if any(_run(PackedSites(Sites(data, None, metric, team), team).model(), storage, team)[1:]):
         kept = missing.taxa_to_keep(storage, missing.count(storage, team), data.labels)
         data = data.of_taxa(np.flatnonzero(kept))
     run.plan.close_files()
@@ -138,7 +134,7 @@ def check_overlap(sites: Sites, team: ThreadTeam) -> None:
     apart, linked, covered = sites.rows, sites.rows[:0], -1
     while len(apart):
         if np.count_nonzero(is_covered) > covered:
-            covered, slabs = np.count_nonzero(is_covered), row_slabs(data.residues, apart)
+            covered, slabs = int(np.count_nonzero(is_covered)), row_slabs(data.residues, apart)
             is_linked = np.concatenate(
                 [has_known(data.residues, r, np.flatnonzero(is_covered), data.codes) for r in slabs]
             )
@@ -166,7 +162,7 @@ def _run(model: Model, storage: Storage, team: ThreadTeam) -> tuple[int, int, in
     return capped, saturated, disjoint
 
 
-def _causes(saturated: int, disjoint: int, options: Options) -> str:
-    few = "too few sites" if options.model == "robust" else "no site"
-    causes = [f"{saturated} saturated"] * bool(saturated)
-    return ", ".join(causes + [f"{disjoint} with {few} in common"] * bool(disjoint))
+def _causes(saturated: int, disjoint: int, metric: Metric) -> str:
+    few = "too few sites" if metric.model == "robust" else "no site"
+    causes = [(saturated, "saturated"), (disjoint, f"with {few} in common")]
+    return ", ".join(f"{count} {cause}" for count, cause in causes if count)

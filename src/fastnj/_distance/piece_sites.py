@@ -1,22 +1,54 @@
 """Copies the rows of one piece of a tree. Of genomes, it takes little but the columns that vary."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastnj._distance.alike_rows import AlikeRows
+from fastnj._data.characters.states import Positions, States
+from fastnj._distance.models import MODELS, OF_PRESENCE
 from fastnj._distance.sites import Sites
-from fastnj._kernels.distances.differences import entries_of
+from fastnj._kernels.distances.differences import Differences, entries_of
 from fastnj._kernels.distances.likeness import consensus_of
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._runtime.mapped import gathered
-from fastnj._runtime.memory_plan import MemoryPlan
-from fastnj._distance.models import MODELS, OF_PRESENCE
-from fastnj._data.characters.states import Positions, States
+from fastnj._runtime.mapped import gathered, row_slabs, row_views
+from fastnj._runtime.memory_plan import KeptRows, MemoryPlan
 
+Residues = NDArray[np.uint8]
 MANY_CONSTANT, CONSTANT_SAMPLED = 8000, 1000  # columns
 ROWS_FOR_CONSENSUS = 31
 MOST_FOR_DIFFERENCES = 1 / 2  # of the bytes of the rows
+
+
+class AlikeRows:
+    """Under a budget, the differences lie in a scratch file. There must be at least one."""
+
+    def __init__(self, residues: Residues, reference: Residues, plan: MemoryPlan) -> None:
+        kept, counts = KeptRows(plan, 0 if plan.budget else math.inf), []
+        for slab in row_views(residues):
+            own, entries = entries_of(slab, reference)
+            counts.append(own)
+            kept.append(entries)
+        self.entries = kept.whole().reshape(-1, 3)
+        self.differences = Differences(reference, np.concatenate(counts), self.entries)
+
+    def varies(self, rows: Positions, codes: Residues) -> NDArray[np.bool_]:
+        """Mark the columns in which these rows have two different codes other than 0."""
+        # The high byte has the bits that a code lacks. Only two codes can set a bit in both bytes.
+        marks = np.where(codes, codes | (~codes).astype(np.uint16) << 8, 0)
+        seen: NDArray[np.uint16] = np.zeros(1, np.uint16)
+        for slab in row_slabs(self.entries, rows):
+            seen = seen | self.differences.marks_in(slab, marks)
+        return (seen & seen >> 8).astype(bool)
+
+    def gathered(self, rows: Positions, columns: Positions) -> Residues:
+        """Return these columns of these rows."""
+        copy, done = np.empty((len(rows), len(columns)), np.uint8), 0
+        for slab in row_slabs(self.entries, rows):
+            copy[done : done + len(slab)] = self.differences.gathered(slab, columns)
+            done += len(slab)
+        return copy
 
 
 class PieceSites:

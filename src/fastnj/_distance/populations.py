@@ -1,37 +1,51 @@
 """Distances between populations, from the counts of their alleles."""
 
 import bisect
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._distance.counting import check_countable
+from fastnj._data.characters.columns import check_countable
+from fastnj._data.characters.frequencies import allele_table
+from fastnj._data.characters.states import Positions, States
+from fastnj._data.labels import LabelIndex, Labels, label_ranks
+from fastnj._data.matrix import missing
+from fastnj._data.matrix.loading import LabelledDistances
 from fastnj._distance.sites import SATURATED_DISTANCE
 from fastnj._distance.source import MatrixSource
-from fastnj._runtime.errors import InputError, note, quoted, warn
 from fastnj._kernels.distances.allele_counts import add_sites
+from fastnj._kernels.runtime.mathematics import log
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
-from fastnj._data.labels import LabelIndex, Labels, label_ranks
+from fastnj._runtime.errors import InputError, note, quoted, warn
 from fastnj._runtime.machine import show_bytes
-from fastnj._data.matrix import missing
-from fastnj._runtime.dtypes import FloatType, choose_dtype
-from fastnj._runtime.kept_rows import KeptRows
 from fastnj._runtime.mapped import BYTES_PER_SLAB, release_pages
-from fastnj._runtime.memory_plan import ALWAYS_FITS, MemoryPlan, new_triangle
-from fastnj._runtime.storage import LabelledDistances, rewrite
-from fastnj._distance.population_models import between_populations
+from fastnj._runtime.memory_plan import ALWAYS_FITS, KeptRows, MemoryPlan, new_triangle
 from fastnj._runtime.run import Run
-from fastnj._data.characters.frequencies import allele_table
-from fastnj._io.metadata.populations import Populations
-from fastnj._data.characters.states import Positions, States
+from fastnj._runtime.storage import FloatType, choose_dtype, rewrite
 
 Doubles = NDArray[np.float64]
 
 BYTES_PER_PAIR = 64  # the three sums, and the distances as they are worked out
 MOST_HELD = 32 << 20  # bytes of counts, beyond which they go to a scratch file
+
+
+def between_populations(model: str, sums: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return NaN for a pair with no site. Fst can be negative, and Nei's distance infinite."""
+    first, second, third = sums
+    found = np.full(first.shape, np.nan)
+    is_known, is_positive = third > 0, (first > 0) & (third > 0)
+    if model == "fst":
+        found[is_known] = 0
+        np.divide(first, second, out=found, where=is_known & (second > 0))
+    elif model == "nei":
+        identity = first[is_positive] / np.sqrt(second * third)[is_positive]
+        found[is_known], found[is_positive] = np.inf, np.abs(log(np.minimum(identity, 1)))
+    else:
+        found[is_known] = np.sqrt(first[is_known] / (2 * third[is_known]))
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +67,18 @@ class AlleleCounts:
 
 
 def count_alleles(
-    pieces: Iterable[States], populations: Populations, model: str, run: Run, keeps_table: bool
+    pieces: Iterable[States],
+    population_of: Callable[[str], str],
+    model: str,
+    run: Run,
+    keeps_table: bool,
 ) -> AlleleCounts:
     """Sum each piece in turn. The populations are in sorted order, whatever that of the samples."""
     sites, kept = 0, KeptRows(run.plan, BYTES_PER_SLAB if run.plan.budget else MOST_HELD)
     run.team.begin("counting", 0)
     for piece in pieces:
         if not sites:
-            of_samples = [populations.of_sample[sample] for sample in piece.labels]
+            of_samples = [*map(population_of, piece.labels)]
             names = tuple(set(of_samples))
             _check_size(names, run.plan)
             labels = tuple(names[at] for at in label_ranks(names).argsort().tolist())

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.alphabets import AMINO_ACIDS, NEAREST_COMMON, PROTEIN
+from fastnj._data.substitution import change_probabilities, eigensystem, protein_model
 from fastnj._kernels.distances.likelihoods import DISTANCES_TRIED
 from fastnj._kernels.runtime.mathematics import expm1, log
-from fastnj._data.substitution import change_probabilities, protein_model, protein_modes
 
 STATES = [AMINO_ACIDS.index(NEAREST_COMMON.get(x, x)) for x in PROTEIN.states + PROTEIN.rare]
 LONGEST_DISTANCE = 40  # beyond it, too little is left of the slopes
@@ -43,8 +43,9 @@ def slope_table(
     step = float(log(longest / shortest)) / (DISTANCES_TRIED - 1)
     times = shortest * (1 + expm1(step * np.arange(DISTANCES_TRIED)))
     change, slope = np.zeros((2, 20, 20, DISTANCES_TRIED))
-    for rate, vector in protein_modes(name):
-        # A mode decays as e^(-rate t), or with gamma rates as (1 + rate t / gamma)^-gamma.
+    eigenvalues, eigenvectors = eigensystem(protein_model(name))
+    for rate, vector in zip(-eigenvalues, eigenvectors, strict=True):
+        # Each term decays as e^(-rate t), or with gamma rates as (1 + rate t / gamma)^-gamma.
         spread = 1 + rate * times / gamma if gamma else 1
         lost = expm1(-gamma * log(spread) if gamma else -rate * times)
         change += np.outer(vector, vector)[:, :, None] * lost

@@ -5,12 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._distance.counting import MOST_COUNTED, WORD
+from fastnj._data.characters.columns import MOST_COUNTED, WORD, count_states, planes_of, state_sets
+from fastnj._data.tree.arrays import TreeArrays
 from fastnj._distance.sites import Sites, Weights
-from fastnj._distance.state_sets import count_states, planes_of, state_sets
 from fastnj._kernels.parsimony.fitch import label_tree
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._data.tree.arrays import TreeArrays
 
 WORDS_AT_ONCE = 1 << 19  # over all sequences
 MOST_WEIGHT = 15
@@ -28,10 +27,10 @@ def site_weights(sites: Sites, tree: TreeArrays, team: ThreadTeam) -> Weights:
     columns, is_dna = sites.comparable_columns(), sites.data.kind == "dna"
     columns = columns[sites.known[columns] > 1]
     parts, transversions = [], 0
-    states = count_states(sites)
+    states = count_states(sites.data)
     step = WORD * max(1, WORDS_AT_ONCE // len(sites.rows))
     for first in range(0, max(1, len(columns)), step):
-        planes = planes_of(sites, columns[first : first + step], team)
+        planes = planes_of(sites.data, sites.rows, columns[first : first + step], team)
         parts.append(_changes(tree, planes, states, team))
         if is_dna:  # the first bit of a state tells purines from pyrimidines
             transversions += int(_changes(tree, planes[:, :, :2], 2, team).sum())

@@ -1,28 +1,40 @@
 """The rows and sites of an alignment, genotypes or profiles that count toward distances."""
 
 import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from fastnj._distance.counting import known_by_site, known_by_state, varies_often
-from fastnj._distance.sums import BlockSums, SummedGenotypes, sums_of
-from fastnj._runtime.errors import InputError, warn
-from fastnj._kernels.distances.residues import has_known
-from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._data.characters.columns import known_by_site, known_by_state
+from fastnj._data.characters.states import Positions, States
 from fastnj._data.labels import Labels
 from fastnj._data.matrix.identical import Representatives
+from fastnj._distance.counting import varies_often
+from fastnj._distance.models import IN_SITES, MODELS, SHARES
+from fastnj._distance.sums import BlockSums, SummedGenotypes, sums_of
+from fastnj._kernels.distances.residues import has_known
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._runtime.errors import InputError, warn
 from fastnj._runtime.mapped import row_slabs
-from fastnj._distance.models import IN_SITES, MODELS, SHARES, checked_model
-from fastnj._runtime.options import Options
 from fastnj._runtime.run import Run
-from fastnj._data.characters.states import Positions, States
 
 SATURATED_DISTANCE = 10.0
 FEWEST_BLOCKS = 10
 STATES = {"dna": 4, "protein": 20, "binary": 2, "standard": 32, "genotypes": 2, "profiles": 1000}
+
+
+@dataclass(frozen=True)
+class Metric:
+    """How distances are computed. These mean what the options of the same names do."""
+
+    model: str
+    gamma: float | None = None
+    missing: str | None = None
+    max_distance: float | None = None
+    gaps: str = "pairwise"
+    dtype: DTypeLike | None = None
 
 
 class Weights(NamedTuple):
@@ -58,13 +70,12 @@ class Sites:
         self,
         data: States,
         representatives: Representatives | None,
-        options: Options,
+        metric: Metric,
         team: ThreadTeam,
     ) -> None:
-        model = options.model or ("jaccard" if data.is_presence else None)
-        self.model = checked_model(model, options.gamma, data.kind)
-        self.data, self.representatives, self.options = data, representatives, options
-        self.states = STATES[data.kind]
+        self.data, self.representatives = data, representatives
+        self.metric, self.model = metric, metric.model
+        self.state_count = STATES[data.kind]
         self.copies = np.bincount(
             np.arange(len(data)) if representatives is None else representatives
         )
@@ -77,8 +88,8 @@ class Sites:
         else:
             self._find_columns(team)
         worst = 1.0 if self.model in SHARES else SATURATED_DISTANCE
-        self.limit = options.max_distance or (self.count if self.model in IN_SITES else worst)
-        self.frequencies = [1 / self.states] * self.states
+        self.limit = metric.max_distance or (self.count if self.model in IN_SITES else worst)
+        self.frequencies = [1 / self.state_count] * self.state_count
         if MODELS[self.model].formula == "log terms" and data.kind == "dna":
             counts = [
                 int((own * self.times).sum())
@@ -92,7 +103,7 @@ class Sites:
         self.is_comparable = self.known + again > 1
         self.varies_often = varies_often(self.data, self.rows, team)
         self._number_columns()
-        if self.options.gaps == "complete":
+        if self.metric.gaps == "complete":
             given = len(self.columns)
             self.columns = np.flatnonzero(self.known[:given] == len(self.rows))
             if not len(self.columns):
@@ -181,13 +192,13 @@ class Sites:
     ) -> "Sites":
         """Return as many blocks of columns, drawn with replacement. The constant sites stay."""
         other, blocks = copy.copy(self), -(-len(self.columns) // block)
-        if self.options.missing == "error":  # the data passed; a replicate must not fail
-            other.options = replace(self.options, missing=None)
+        if self.metric.missing == "error":  # the data passed; a replicate must not fail
+            other.metric = replace(self.metric, missing=None)
         times = np.bincount(rng.choice(blocks, blocks), minlength=blocks)
         # In order, so that a run of unknown sites stays within few words.
         other.columns = self.columns.repeat(times.repeat(block)[: len(self.columns)])
         other.count += len(other.columns) - len(self.columns)
-        if self.model in IN_SITES and not self.options.max_distance:
+        if self.model in IN_SITES and not self.metric.max_distance:
             other.limit = other.count
         other.sums = None if sums is None else sums.total(times, team)
         return other

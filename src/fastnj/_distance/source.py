@@ -6,18 +6,18 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.characters.states import Positions
+from fastnj._data.labels import LabelIndex, Labels
+from fastnj._data.matrix.identical import Representatives
+from fastnj._data.matrix.loading import LabelledDistances
+from fastnj._distance.models import IN_SITES
 from fastnj._distance.packed_sites import PackedSites
 from fastnj._distance.pairwise import compute_distances
 from fastnj._distance.sites import Sites, Weights
 from fastnj._kernels.distances.models import Model
 from fastnj._kernels.storage.triangle import Triangle
-from fastnj._data.labels import LabelIndex, Labels
-from fastnj._runtime.dtypes import FloatType, choose_dtype
-from fastnj._data.matrix.identical import Representatives
-from fastnj._runtime.storage import LabelledDistances, in_memory
-from fastnj._distance.models import IN_SITES
 from fastnj._runtime.run import Run
-from fastnj._data.characters.states import Positions
+from fastnj._runtime.storage import FloatType, choose_dtype, in_memory
 
 
 class DistanceSource(ABC):
@@ -28,12 +28,8 @@ class DistanceSource(ABC):
     def __init__(
         self, taxa: Labels, representatives: Representatives | None, dtype: FloatType
     ) -> None:
-        self.taxa, self.representatives, self.dtype, self.labels = (
-            taxa,
-            representatives,
-            dtype,
-            taxa,
-        )
+        self.taxa = self.labels = taxa
+        self.representatives, self.dtype = representatives, dtype
         if representatives is not None:
             rows = np.flatnonzero(np.bincount(representatives))  # np.unique is slow to import
             self.labels = tuple(map(taxa.__getitem__, rows.tolist()))
@@ -43,20 +39,10 @@ class DistanceSource(ABC):
         """The row for each label."""
         return LabelIndex(self.labels)
 
-    def is_in_pieces(self, run: Run) -> bool:
-        """Say whether its tree is built in pieces. A matrix is there already, so it needs none."""
-        is_asked = run.may_use_pieces and run.options.builds_in_pieces(len(self.labels))
-        return is_asked and self.sites is not None
-
     def sites_for(self, labels: Labels) -> Sites:
         """Return the sites with the rows of these labels, in their order."""
         assert self.sites is not None
         return self.sites.of_rows(self.index.rows(labels))
-
-    def assumes_constant_sites(self, run: Run) -> bool:
-        """Say whether it takes an alignment of SNPs to have more sites than the caller gave."""
-        own = run.options if self.sites is None else self.sites.options
-        return own.genome_length != run.options.genome_length
 
     def release(self) -> None:  # noqa: B027
         """Give back the memory that only distances need."""
@@ -103,9 +89,10 @@ class StatesSource(DistanceSource):
     """Distances that are computed from some sites, which may have `weights`."""
 
     sites: Sites
+    may_sum = True  # genotypes on disk, for all pairs at once
 
     def __init__(self, sites: Sites, weights: Weights | None = None) -> None:
-        dtype = choose_dtype(sites.options.dtype, len(sites.rows))
+        dtype = choose_dtype(sites.metric.dtype, len(sites.rows))
         super().__init__(sites.data.labels, sites.representatives, dtype)
         self.sites, self.weights, self.labels = sites, weights, sites.labels
         self.packed: PackedSites | None = None
@@ -114,8 +101,8 @@ class StatesSource(DistanceSource):
         self.packed = None
 
     def _model(self, rows: Positions | None, run: Run) -> Model:
-        if self.packed is None:  # sums of all pairs would be too many for a tree in pieces
-            sites = self.sites if self.is_in_pieces(run) else self.sites.within_budget(run)
+        if self.packed is None:
+            sites = self.sites.within_budget(run) if self.may_sum else self.sites
             self.packed = PackedSites(sites, run.team, self.weights)
         return self.packed.model(rows)
 
@@ -123,15 +110,15 @@ class StatesSource(DistanceSource):
         labels = self.labels if rows is None else tuple(self.labels[row] for row in rows.tolist())
         is_quiet = run.is_part or rows is not None or self.weights is not None
         model = self._model(rows, run)
-        compute_distances(model, triangle, labels, self.sites.options, run, is_quiet)
+        compute_distances(model, triangle, labels, self.sites.metric, run, is_quiet)
 
     def between(self, rows: Positions, others: Positions, run: Run) -> NDArray[np.float64]:
         return self._model(np.append(others, rows), run).rectangle(len(others), run.team)
 
     def take(self, run: Run, may_share_rows: bool = False) -> LabelledDistances:
         """Give identical sequences one row between them, if they may share and it fits."""
-        sites, options, shared_rows = self.sites, self.sites.options, None
-        sampling = None if sites.model in IN_SITES else (sites.count, sites.states)
+        sites, metric, shared_rows = self.sites, self.sites.metric, None
+        sampling = None if sites.model in IN_SITES else (sites.count, sites.state_count)
         may_share_rows &= sites.model != "logdet"  # which does not put copies at 0 from each other
         if may_share_rows and sites.representatives is None:
             distinct, rows = sites.distinct(run.team)
@@ -148,5 +135,5 @@ class StatesSource(DistanceSource):
         else:  # a copy that joins another row takes a row of its own
             spare = min(model.size // 8, len(shared_rows) - model.size) + 64
             storage = Triangle(model.size, self.dtype, spare_rows=spare)
-        compute_distances(model, storage, self.labels, options, run, run.is_part, shared_rows)
+        compute_distances(model, storage, self.labels, metric, run, run.is_part, shared_rows)
         return LabelledDistances(storage, self.taxa, self.representatives, shared_rows, sampling)

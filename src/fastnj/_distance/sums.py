@@ -7,15 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._distance.counting import Words, check_countable, plain_comparison, site_counter
+from fastnj._data.characters.columns import Words, check_countable
+from fastnj._data.characters.genotypes import sites_per_piece
+from fastnj._data.characters.states import Positions, States
+from fastnj._distance.counting import plain_comparison, site_counter
 from fastnj._kernels.distances.pair_sums import PairSums, weighted_sum
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._runtime.dtypes import DOUBLE
 from fastnj._runtime.mapped import BYTES_PER_SLAB, BYTES_PER_TOUCH, release_pages, row_slabs
 from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.run import Run
-from fastnj._data.characters.genotypes import sites_per_piece
-from fastnj._data.characters.states import Positions, States
+from fastnj._runtime.storage import DOUBLE
 
 SHARE_FOR_BLOCKS = 0.6  # of the spare memory; the replicates need the rest
 

@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.labels import split_names
+from fastnj._data.tree.arrays import TreeArrays, renumbered
 from fastnj._draw import geometry
 from fastnj._draw.colours import natural_key
 from fastnj._draw.geometry import Values
 from fastnj._draw.layouts import Numbers
-from fastnj._draw.options import Clade, split_names
-from fastnj._runtime.errors import InputError, listed, warn
+from fastnj._draw.options import Clade
 from fastnj._kernels.tree import walks
-from fastnj._data.tree.arrays import TreeArrays, renumbered
+from fastnj._runtime.errors import InputError, listed, warn
 
 COST_OF_EMPTY = 0.1  # of a leaf with no value in a clade that has one; another value costs 1
 PRICE_STEPS = 16

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._io.metadata.quantities import ABSENT, Quantities, UnclearError, quantities
-from fastnj._draw.text import one_line
-from fastnj._runtime.errors import InputError, listed, option, quoted, require, warn
 from fastnj._data.labels import composed
+from fastnj._draw.text import one_line
+from fastnj._io.metadata.quantities import ABSENT, Quantities, UnclearError, quantities
 from fastnj._io.metadata.table import Table
+from fastnj._runtime.errors import InputError, listed, option, quoted, require, warn
 
 colormaps = require("matplotlib", "matplotlib", "drawing a picture").colormaps
 colors = require("matplotlib.colors", "matplotlib", "drawing a picture")

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastnj._data.labels import Labels, composed
+from fastnj._data.tree.newick import NUMBER
 from fastnj._draw.colours import Colouring, Colourist
 from fastnj._draw.layouts import Numbers
 from fastnj._draw.options import PictureOptions
-from fastnj._runtime.errors import InputError, listed, option, quoted
-from fastnj._data.labels import Labels, composed
 from fastnj._io.metadata.table import Metadata, joined, matched_groups
-from fastnj._data.tree.newick import NUMBER
+from fastnj._runtime.errors import InputError, listed, option, quoted
 
 GROUPING = ("fold_by", "clades_by", "shade_by")
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._kernels.tree import walks
 from fastnj._data.tree.arrays import TreeArrays
+from fastnj._kernels.tree import walks
 
 Values = NDArray[np.float64]
 
@@ -49,8 +49,7 @@ def rows(tree: TreeArrays, widths: Values | None = None) -> Values:
         middle = (low[node] + high[node]) / 2
         low[above] = min(low[above], middle)
         high[above] = max(high[above], middle)
-    middles: Values = (np.array(low) + high) / 2
-    return middles
+    return (np.array(low) + high) / 2
 
 
 def depths(tree: TreeArrays, lengths: Values) -> Values:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastnj._data.tree.arrays import TreeArrays
 from fastnj._draw import geometry
 from fastnj._draw.geometry import Values
 from fastnj._kernels.tree import walks
-from fastnj._data.tree.arrays import TreeArrays
 
 Points = NDArray[np.complex128]  # x + iy; a NaN lifts the pen
 Numbers = NDArray[np.intp]
@@ -159,8 +159,7 @@ class Layout:
             return self.nodes[leaves] - 1j * (shares - 0.5) * spans
         pivots = self.forks[leaves] if self.kind == "unrooted" else 0j
         turns = np.exp(-1j * (shares - 0.5) * np.minimum(spans, WIDEST_TRIANGLE))
-        points: Points = pivots + (self.nodes[leaves] - pivots) * turns
-        return points
+        return pivots + (self.nodes[leaves] - pivots) * turns
 
 
 def lay_out(
@@ -250,8 +249,7 @@ def _elbows(tree: TreeArrays, lengths: Values, rows: Values) -> Elbows:
 
 def arc_steps(angles: Values, step: float = ARC_STEP) -> Numbers:
     """Return how many straight pieces make each arc."""
-    steps: Numbers = np.ceil(abs(angles) / step).astype(np.intp).clip(1)
-    return steps
+    return np.ceil(abs(angles) / step).astype(np.intp).clip(1)
 
 
 def repeat_indices(counts: Numbers) -> tuple[Numbers, Numbers]:

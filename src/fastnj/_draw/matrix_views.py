@@ -2,9 +2,9 @@
 
 from html import escape
 
+from fastnj._data.labels import Labels
 from fastnj._draw.text import one_line
 from fastnj._kernels.storage.triangle import Triangle
-from fastnj._data.labels import Labels
 
 MOST_ROWS = 20
 ROWS_WHEN_CUT = 10

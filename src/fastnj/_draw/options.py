@@ -2,19 +2,17 @@
 
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastnj._runtime.errors import InputError, check_choice, collecting_warnings, option, require
-from fastnj._data.labels import LabelIndex, Labels
-from fastnj._runtime.output import check_output
-from fastnj._io.metadata.table import Table, all_titles, check_groups, joined, matched_groups
+from fastnj._data.labels import LabelIndex, Labels, Names, split_names
 from fastnj._data.tree.thresholds import check_field
-
-Names = str | Iterable[str] | None
+from fastnj._io.metadata.table import Table, all_titles, check_groups, joined, matched_groups
+from fastnj._runtime.errors import InputError, check_choice, collecting_warnings, option, require
+from fastnj._runtime.output import check_output
 
 LAYOUTS = ("rectangular", "circular", "unrooted")
 STILL_FORMATS = ("svg", "png", "pdf", "tif", "tiff", "eps")
@@ -135,18 +133,6 @@ def checked_format(path: str | os.PathLike[str], formats: Collection[str] = FORM
         require("plotly", "plotly", "drawing a tree as HTML")
     require("matplotlib", "matplotlib", "drawing a picture")  # a page takes its colours from it
     return format
-
-
-def split_names(given: Names, known: Collection[str] | None = None) -> list[str]:
-    """Return one name or several as a list. A text that is not `known` is cut at its commas."""
-    if given is None:
-        return []
-    is_one = isinstance(given, str) or not isinstance(given, Iterable)
-    texts = [str(text) for text in ([given] if is_one else given)]
-    if known is None:
-        return texts
-    parts = (part for text in texts for part in ([text] if text in known else text.split(",")))
-    return [part if part in known else part.strip() for part in parts]
 
 
 def as_clades(given: Any) -> tuple[Clade, ...]:

@@ -6,19 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastnj._data.labels import Names, split_names
+from fastnj._data.tree.arrays import Indices, TreeArrays
+from fastnj._data.tree.edits import restricted
+from fastnj._data.tree.stated_support import SEVERAL
+from fastnj._data.tree.thresholds import choose_field, lacks_support, settle_threshold
 from fastnj._draw import clades, geometry
 from fastnj._draw.colours import OTHER, Colouring
 from fastnj._draw.columns import Columns, columns_for
 from fastnj._draw.geometry import Values
 from fastnj._draw.layouts import Layout, Numbers, Slices, lay_out, slice_by_colour
-from fastnj._draw.options import Names, PictureOptions, split_names
+from fastnj._draw.options import PictureOptions
 from fastnj._draw.text import LINE_HEIGHT, SMALL_FONT, one_line
-from fastnj._runtime.errors import InputError, listed, note, option, warn
 from fastnj._kernels.tree import walks
-from fastnj._data.tree.arrays import Indices, TreeArrays
-from fastnj._data.tree.edits import restricted
-from fastnj._data.tree.stated_support import SEVERAL
-from fastnj._data.tree.thresholds import choose_field, lacks_support, settle_threshold
+from fastnj._runtime.errors import InputError, listed, note, option, warn
 
 MOST_LABELS = 300  # unasked. A tree with no more leaves is not made to fit a page
 PAGE = 510 + 660j  # points: the two columns of a journal, less room for the caption
@@ -167,8 +168,7 @@ def _widths(sizes: Indices, rows: int) -> Values:
     extra = (TALLEST_FOLD - 1) * np.sqrt(sizes / sizes.max()) * (sizes > 1)
     if len(sizes) <= rows:
         extra *= min(1, (rows - len(sizes)) / extra.sum())
-    widths: Values = 1 + extra
-    return widths
+    return 1 + extra
 
 
 def _label_clades(

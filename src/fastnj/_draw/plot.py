@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from fastnj._draw.options import PictureOptions, as_clades, checked_format
-from fastnj._io.metadata.reader import table_of, tables_of
 from fastnj._data.labels import Labels
 from fastnj._data.tree.arrays import TreeArrays
+from fastnj._draw.options import PictureOptions, as_clades, checked_format
+from fastnj._io.metadata.reader import table_of, tables_of
 from fastnj._io.metadata.table import Table, table_of_pairs
 
 Path = str | os.PathLike[str] | None
@@ -34,9 +34,8 @@ def picture_options(taxa: Labels, encoding: str | None, **keywords: Any) -> Pict
 
 def plot_tree(tree: TreeArrays, options: PictureOptions, path: Path, axes: Any = None) -> Any:
     """See `Tree.plot`."""
+    from fastnj._draw import page, picture
     from fastnj._draw.figures import tree as figure
-    from fastnj._draw import page
-    from fastnj._draw import picture
 
     compose = partial(picture.compose, tree)
     return _plot(compose, figure.draw, page.tree_content, options, path, axes)
@@ -51,8 +50,8 @@ def plot_spanning_tree(
 ) -> Any:
     """See `SpanningTree.plot`."""
     from fastnj._draw import page
-    from fastnj._draw.spanning import picture as spanning
     from fastnj._draw.spanning import figure as spanning_figure
+    from fastnj._draw.spanning import picture as spanning
 
     compose = partial(spanning.compose_spanning, labels, edges)
     return _plot(compose, spanning_figure.draw, page.spanning_content, options, path, axes)

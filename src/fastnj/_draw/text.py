@@ -3,8 +3,8 @@
 import re
 from collections import defaultdict
 
-from fastnj._draw import geometry
 from fastnj._data.tree.arrays import TreeArrays
+from fastnj._draw import geometry
 
 FONT_POINTS = 8.0
 SMALL_FONT = 6.0

@@ -3,15 +3,15 @@
 import re
 from collections.abc import Collection, Mapping
 
-from fastnj._runtime.errors import InputError, listed, quoted, warn
-from fastnj._io.metadata.reader import read_table
-from fastnj._io.source import Readable
-from fastnj._io.matrix.writer import CONTROL
-from fastnj._io.tables import write_table
-from fastnj._data.labels import composed
-from fastnj._io.metadata.table import NAMES_TITLE, Row, Table
-from fastnj._data.tree.newick import NUMBER
 from fastnj._data.cluster_numbers import WithHighest
+from fastnj._data.labels import composed
+from fastnj._data.tree.newick import NUMBER
+from fastnj._io.matrix.writer import CONTROL
+from fastnj._io.metadata.reader import read_table
+from fastnj._io.metadata.table import NAMES_TITLE, Row, Table
+from fastnj._io.source import Readable
+from fastnj._io.tables import write_table
+from fastnj._runtime.errors import InputError, listed, quoted, warn
 
 HIGHEST = "highest at "  # starts the title of a column that keeps old numbers out of use
 WHOLE_NUMBER = re.compile(r"([0-9]{1,15})(?:[.,]0+)?")

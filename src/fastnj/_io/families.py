@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
-from fastnj._runtime.errors import InputError, collecting_warnings
-from fastnj._io.source import Source
 from fastnj._io.alignment.fasta import read_fasta
 from fastnj._io.alignment.formats import alignment_reader
 from fastnj._io.alignment.records import Records
 from fastnj._io.matrix.several import each_matrix, has_several_matrices
+from fastnj._io.source import Source
+from fastnj._runtime.errors import InputError, collecting_warnings
 from fastnj._runtime.result_kinds import COMPRESSORS
 
 LONGEST_NAME = 150  # bytes; a file's name has 255

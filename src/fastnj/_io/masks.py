@@ -4,10 +4,10 @@ import os
 import re
 from collections.abc import Iterator
 
-from fastnj._runtime.errors import InputError, quoted, warn
-from fastnj._io.source import decode, open_source
-from fastnj._runtime.options import Options
 from fastnj._data.characters.places import LAST_POSITION, NO_CONTIG, Mask, Stretch
+from fastnj._io.source import decode, open_source
+from fastnj._runtime.errors import InputError, quoted, warn
+from fastnj._runtime.options import Options
 
 RANGE = re.compile(r"(?:(.+):)?(\d{1,18})(?:\s*-\s*(\d{1,18}))?", re.ASCII)
 THOUSANDS = re.compile(r"\d,0\d\d\b")  # others give a range that runs backward, or are positions

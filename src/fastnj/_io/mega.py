@@ -2,8 +2,8 @@
 
 import re
 
-from fastnj._io.source import Source
 from fastnj._io.nexus import Settings, without_comments
+from fastnj._io.source import Source
 
 # Old files have a title without "!", and comments in double quotes.
 COMMANDS = re.compile(rb'^[ \t]*(?:#mega\b|title\b.*)|^[ \t]*![^;]*;?|(?<!\S)"[^"]*"', re.I | re.M)

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-from fastnj._runtime.errors import InputError
 from fastnj._io.source import Readable, Source, is_readable, open_source
+from fastnj._runtime.errors import InputError
 from fastnj._runtime.memory_plan import MemoryPlan
 
 Readables = Readable | Sequence[Readable]

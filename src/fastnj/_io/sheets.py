@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
-from fastnj._runtime.errors import InputError, listed, quoted, require, warn
 from fastnj._data.labels import NEEDS_QUOTES
+from fastnj._runtime.errors import InputError, listed, quoted, require, warn
 from fastnj._runtime.machine import show_bytes
 
 ZIP_MARK = b"PK\x03\x04"

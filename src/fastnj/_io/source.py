@@ -14,12 +14,12 @@ from typing import IO, Any
 
 import numpy as np
 
-from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 from fastnj._io.compressed_streams import CompressedStreams
 from fastnj._io.foreign import describe_foreign
 from fastnj._io.sheets import ZIP_MARK, read_sheet
 from fastnj._kernels.text.lines import LONGEST_LINE, LineTooLongError, TextTooLongError
 from fastnj._kernels.text.scanner import Scanner
+from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 from fastnj._runtime.machine import available_memory, show_bytes
 from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.output import refuse_claimed

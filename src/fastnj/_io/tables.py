@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from fastnj._runtime.errors import require
-from fastnj._io.workbooks import write_sheet
-from fastnj._io.matrix.writer import CONTROL, one_line_each, sheet_text, table_field
 from fastnj._data.labels import Labels
+from fastnj._io.matrix.writer import CONTROL, one_line_each, sheet_text, table_field
+from fastnj._io.workbooks import write_sheet
+from fastnj._runtime.errors import require
 from fastnj._runtime.output import claim, open_output
 from fastnj._runtime.result_kinds import suffix_of
 

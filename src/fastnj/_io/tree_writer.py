@@ -1,15 +1,89 @@
-"""Writes trees to a file, as Newick or NEXUS."""
+"""Writes trees as Newick, or as NEXUS with metadata in the comments that FigTree reads."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import count
+from typing import Any
 
-from fastnj._data.labels import Labels
-from fastnj._runtime.output import Writable, open_output
-from fastnj._runtime.result_kinds import NEXUS_SUFFIXES, suffix_of
+from fastnj._data.labels import Labels, check_distinct, made_distinct
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.newick import format_newick
-from fastnj._io.nexus_writer import format_head, format_tree
+from fastnj._data.tree.newick import format_newick, quote
+from fastnj._io.metadata.reader import tables_of
+from fastnj._io.metadata.table import Metadata, joined
+from fastnj._runtime.errors import InputError, listed, warn
+from fastnj._runtime.output import Writable, check_output, open_output
+from fastnj._runtime.result_kinds import NEXUS_SUFFIXES, suffix_of
+
+PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")  # 007 is a name
+# A comment has no way to escape these.
+STAND_INS = str.maketrans('[]"\\', "()'/")
+
+
+def format_nexus(tree: TreeArrays, precision: int | None, metadata: Metadata | None) -> str:
+    """Return the text of a file with one tree."""
+    keys = {taxon: str(key) for key, taxon in enumerate(tree.labels, 1)}
+    comments = _format_comments(tree, metadata) if metadata else None
+    return f"{format_head(tree.labels)}\n{format_tree(tree, 1, keys, precision, comments)}\nend;"
+
+
+def format_head(taxa: Labels) -> str:
+    """Return all that comes before the trees. It gives the taxa their keys, from 1."""
+    check_distinct(taxa)
+    names = [quote(taxon, True) for taxon in taxa]
+    lines = [
+        "#NEXUS",
+        "begin taxa;",
+        f"\tdimensions ntax={len(names)};",
+        "\ttaxlabels",
+        "\t\t" + "\n\t\t".join(names),
+        "\t;",
+        "end;",
+        "begin trees;",
+        "\ttranslate",
+        ",\n".join(f"\t\t{number} {name}" for number, name in enumerate(names, 1)),
+        "\t;",
+    ]
+    return "\n".join(lines)
+
+
+def format_tree(
+    tree: TreeArrays,
+    number: int,
+    keys: Mapping[str, str],
+    precision: int | None,
+    comments: list[str] | None = None,
+) -> str:
+    """Return the line of a tree. It has the keys of the taxa, since ape misreads quoted names."""
+    check_distinct(tree.labels)
+    keyed = replace(tree, labels=tuple(keys[label] for label in tree.labels))
+    rooting = "R" if len(tree.children(tree.root)) <= 2 else "U"
+    return f"\ttree tree_{number} = [&{rooting}] {format_newick(keyed, precision, False, comments)}"
+
+
+def _format_comments(tree: TreeArrays, metadata: Metadata) -> list[str]:
+    columns = metadata.columns(tree.labels)
+    titles = [metadata.table.titles[column] for column in columns]
+    keys = made_distinct([re.sub(r"\W+", "_", title).strip("_") or "column" for title in titles])
+    settings: list[list[str]] = [[] for _ in tree.labels]
+    changed = []
+    for key, cells in zip(keys, columns.values(), strict=True):
+        is_numeric = all(map(PLAIN_NUMBER.fullmatch, filter(None, cells)))
+        for of_leaf, cell in zip(settings, cells, strict=True):
+            text = " ".join(cell.translate(STAND_INS).splitlines())
+            if text != cell:
+                changed.append(cell)
+            if text:
+                of_leaf.append(f"{key}={text}" if is_numeric else f'{key}="{text}"')
+    if changed:
+        warn(
+            "NEXUS metadata cannot hold square brackets, double quotes, backslashes or line "
+            f"breaks, so they were replaced in {listed(dict.fromkeys(changed))}"
+        )
+    # DendroPy loses the setting that follows a comma in a value, so such values go last.
+    ordered = (sorted(of_leaf, key=lambda setting: "," in setting) for of_leaf in settings)
+    return [f"[&{','.join(of_leaf)}]" if of_leaf else "" for of_leaf in ordered]
 
 
 @contextmanager
@@ -38,3 +112,28 @@ def open_tree_file(
         yield write_tree
         if is_nexus:
             file.write(b"end;\n")
+
+
+def write_tree(
+    tree: TreeArrays,
+    path: Writable,
+    metadata: Any,
+    id_column: str | None,
+    encoding: str | None,
+    precision: int | None,
+    quote_labels: bool,
+) -> None:
+    """Do the work of `Tree.write`."""
+    check_output(path, "tree")
+    is_nexus, rows = suffix_of(path) in NEXUS_SUFFIXES, None
+    if tables := tables_of(metadata, tree.labels, encoding):
+        if not is_nexus:
+            raise InputError(f"Newick cannot hold metadata; end the name in {NEXUS_SUFFIXES[0]}")
+        rows = joined(tables, tree.labels, id_column)
+        rows.warn_of_absent(tree.labels)
+    if is_nexus:
+        text = format_nexus(tree, precision, rows)
+    else:
+        text = format_newick(tree, precision, quote_labels)
+    with open_output(path) as file:
+        file.write(f"{text}\n".encode())

@@ -5,12 +5,12 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from fastnj._runtime.errors import listed
-from fastnj._io.source import LONGEST_NAME, Readable, Source, decode, open_source
-from fastnj._io.nexus import QUOTED, Block, Command, block_kinds, is_nexus, read_blocks, unquoted
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.newick import only_tree, read_newick_text
 from fastnj._data.tree.tree import Tree
+from fastnj._io.nexus import QUOTED, Block, Command, block_kinds, is_nexus, read_blocks, unquoted
+from fastnj._io.source import LONGEST_NAME, Readable, Source, decode, open_source
+from fastnj._runtime.errors import listed
 
 NEWICK_START = re.compile(rb"\s*(?:\[[^\]]*\]\s*)*\((?:\s*\(|[^()\t]*,)")
 TREE_NAME = re.compile(rb"(?:" + QUOTED + rb"|[^=('\"]+(?![^=('\"])|['\"]){0,20}=")

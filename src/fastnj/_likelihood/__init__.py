@@ -1,1 +1,1 @@
-"""Maximum likelihood: the patterns of an alignment, the rates of its sites, and the search."""
+"""Maximum likelihood: models, site patterns, an evaluator, a fitter and a search."""

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from fastnj._data.tree.arrays import TreeArrays
+from fastnj._data.tree.edits import sorted_by
 from fastnj._kernels.likelihood.exact import site_logs
 from fastnj._kernels.runtime.mathematics import gamma_rates
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._likelihood.fitted_model import FittedModel
+from fastnj._likelihood.model import GAMMA_CATEGORIES, Model, decompose
 from fastnj._likelihood.patterns import Patterns
-from fastnj._likelihood.site_rates import GAMMA_CATEGORIES, mixed
-from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.edits import sorted_by
+from fastnj._likelihood.site_rates import log_likelihood_of_mixture
 
 
 class ExactLikelihood:
@@ -18,12 +18,13 @@ class ExactLikelihood:
     def __init__(self, tree: TreeArrays, patterns: Patterns, team: ThreadTeam) -> None:
         self.order = sorted_by(tree, -tree.leaf_count).postorder()
         self.parent, self.length = tree.parent, np.append(tree.known_lengths(), 0)
-        self.patterns, self.residues, self.team = patterns, patterns.residues(team), team
+        self.patterns, self.residues, self.team = patterns, patterns.residues[: patterns.taxa], team
 
-    def __call__(self, model: FittedModel, shape: float | None) -> float:
-        """Return it under gamma rates of this shape, or else one rate. That is a unit of work."""
+    def __call__(self, model: Model) -> float:
+        """Return it under a model. That is a unit of work."""
+        shape = model.gamma_shape
         rates = np.ones(1) if shape is None else gamma_rates(shape, GAMMA_CATEGORIES)
-        data = self.residues, len(self.patterns.weights), self.patterns.masks, model.spectrum()
+        data = self.residues, len(self.patterns), self.patterns.masks, decompose(model)
         logs = np.array(
             [
                 site_logs(self.order, self.parent, rate * self.length, *data, self.team)
@@ -32,4 +33,4 @@ class ExactLikelihood:
         )
         self.team.step(1)
         is_possible = np.isfinite(logs).any(axis=0).all()
-        return mixed(logs, self.patterns.weights) if is_possible else -np.inf
+        return log_likelihood_of_mixture(logs, self.patterns.weights) if is_possible else -np.inf

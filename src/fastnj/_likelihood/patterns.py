@@ -1,70 +1,88 @@
 """The distinct columns of an alignment, and how often each occurs."""
 
-from collections.abc import Callable
+import copy
 from functools import cache
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.alphabets import ALPHABETS, NEAREST_COMMON
-from fastnj._distance.counting import known_by_state
-from fastnj._distance.sites import Sites
-from fastnj._kernels.likelihood.columns import most_slots
+from fastnj._data.characters.states import Positions, States
+from fastnj._data.substitution import Values
+from fastnj._kernels.distances.residues import count_known
+from fastnj._kernels.likelihood.layout import most_slots
 from fastnj._kernels.likelihood.patterns import hash_columns, take_columns
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._runtime.mapped import release_pages, row_slabs
-from fastnj._data.substitution import Values
-from fastnj._data.characters.states import Positions
+from fastnj._runtime.mapped import gathered, release_pages, row_slabs
+from fastnj._runtime.run import Run
+
+FEWEST_ROWS = 3  # of a search; those that the data lack are unknown at every site
 
 
-class Patterns(NamedTuple):
-    """The `columns` that stand for all, in an order that only their content decides."""
+class Patterns:
+    """A copy of the columns that stand for all, in an order that only their content decides.
 
-    sites: Sites
-    columns: Positions
-    weights: Values
-    of_column: Positions  # the pattern of each column that counts
+    Pattern p is column `places[p]` of the `residues`, whose other columns are unknown. It stands
+    for `weights[p]` sites, and `known[p]` taxa have a state in it. `of_column` has the pattern of
+    each of the given `columns`, which may be repeated, and count so many `times`.
+    """
 
-    @property
-    def masks(self) -> NDArray[np.uint32]:
-        """A bit for each state that a residue may be."""
-        return _masks(self.sites.data.kind)
-
-    def residues(
-        self, team: ThreadTeam, least_rows: int = 0, zeros: Callable[..., NDArray[Any]] = np.zeros
-    ) -> NDArray[np.uint8]:
-        """Return a copy of these columns, with room for padding. All that is added is unknown."""
-        rows, given, done = self.sites.rows, self.sites.data.residues, 0
-        copy = zeros((max(len(rows), least_rows), most_slots(len(self.columns))), np.uint8)
-        for slab in row_slabs(given, rows):
-            take_columns(given, slab, self.columns, copy[done:], team)
-            release_pages(copy)
+    def __init__(
+        self, data: States, rows: Positions, columns: Positions, times: Positions, run: Run
+    ) -> None:
+        self.alphabet, self.masks, self.taxa = data.kind, state_masks(data.kind), len(rows)
+        self.states = len(ALPHABETS[data.kind].states)
+        hashes = np.zeros(data.residues.shape[1], np.uint64)
+        for slab in row_slabs(data.residues, rows):
+            hash_columns(data.residues, slab, self.masks, hashes, run.team)
+        _, first, self.of_column = np.unique(
+            hashes[columns], return_index=True, return_inverse=True
+        )
+        self.weights = np.bincount(self.of_column, times).astype(np.float64)
+        self.sites, self.places = float(self.weights.sum()), np.arange(len(first))
+        shape = max(len(rows), FEWEST_ROWS), most_slots(len(first))
+        self.residues, done = run.plan.zeros(shape, np.uint8), 0
+        for slab in row_slabs(data.residues, rows):
+            take_columns(data.residues, slab, columns[first], self.residues[done:], run.team)
+            release_pages(self.residues)
             done += len(slab)
-        return copy
+        self.known = self._count(data.codes, run.team)
 
-    def base_frequencies(self, team: ThreadTeam) -> Values:
-        """Return the share of each base among the residues, with one more of each."""
-        by_state = known_by_state(self.sites.data, self.sites.rows, team)
-        counts = np.array([1 + (own[self.columns] * self.weights).sum() for own in by_state])
-        frequencies: Values = counts / counts.sum()
-        return frequencies
+    def __len__(self) -> int:
+        return len(self.weights)
 
+    def _count(self, codes: NDArray[np.uint8], team: ThreadTeam) -> NDArray[np.int32]:
+        """Return for each pattern how many of its residues have a code other than 0."""
+        counts = np.zeros(self.residues.shape[1], np.int32)
+        for slab in row_slabs(self.residues, np.arange(self.taxa)):
+            counts += count_known(self.residues, slab, codes, team)
+        return counts[self.places]
 
-def patterns_of(sites: Sites, team: ThreadTeam) -> Patterns:
-    """Find the patterns of the rows of some sites."""
-    residues = sites.data.residues
-    hashes = np.zeros(residues.shape[1], np.uint64)
-    for slab in row_slabs(residues, sites.rows):
-        hash_columns(residues, slab, _masks(sites.data.kind), hashes, team)
-    columns = np.append(sites.columns, sites.constant)
-    _, first, pattern = np.unique(hashes[columns], return_index=True, return_inverse=True)
-    weights = np.bincount(pattern, sites.times[columns]).astype(np.float64)
-    return Patterns(sites, columns[first], weights, pattern)
+    def count_frequencies(self, team: ThreadTeam) -> Values:
+        """Return the share of each state among the residues, with one more of each."""
+        by_state = [(self.masks == 1 << state).view(np.uint8) for state in range(self.states)]
+        counts = np.array(
+            [1 + (self._count(codes, team) * self.weights).sum() for codes in by_state]
+        )
+        return counts / counts.sum()
+
+    def move_to(self, places: Positions, team: ThreadTeam) -> None:
+        """Put each pattern in another column, so that the kernels read them in their order."""
+        sources = np.full(self.residues.shape[1], self.residues.shape[1] - 1)  # which is unknown
+        sources[places], self.places = self.places, places
+        for rows in row_slabs(self.residues, np.arange(len(self.residues))):
+            take_columns(self.residues, rows, sources, self.residues[rows[0] :], team)
+
+    def of_rows(self, rows: Positions) -> "Patterns":
+        """Return the same patterns with a copy of these rows, which may be repeated."""
+        other = copy.copy(self)
+        other.residues, other.taxa = gathered(self.residues, rows), len(rows)
+        return other
 
 
 @cache
-def _masks(kind: str) -> NDArray[np.uint32]:
+def state_masks(kind: str) -> NDArray[np.uint32]:
+    """Return for each byte a bit for each state that it may stand for."""
     alphabet = ALPHABETS[kind]
     masks = np.full(256, (1 << len(alphabet.states)) - 1, np.uint32)
     for letter, states in alphabet.meanings.items():

@@ -8,19 +8,18 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._kernels.likelihood.columns import CATEGORIES
-from fastnj._kernels.runtime.mathematics import exp, gamma_rates, log
-from fastnj._likelihood.maximise import maximised
 from fastnj._data.substitution import Values
+from fastnj._kernels.likelihood.layout import CATEGORIES
+from fastnj._kernels.runtime.mathematics import exp, gamma_rates, log
 
 LOG_SLOWEST, LOG_STEP = -3.6, 0.8  # of the rates that are tried, which go from 1/37 to 16
 RATES_TRIED = exp(LOG_SLOWEST + LOG_STEP * np.arange(9))
 LOG_RATES = LOG_SLOWEST + LOG_STEP / 2 * np.arange(CATEGORIES)
 RATES = exp(LOG_RATES)
-GAMMA_CATEGORIES = 4
 DISTANCES_TRIED = 0.6, 0.3, 0.15, 0.05
 BOUNDS = 0.03, 100  # of the shape, and of the mean
 PATTERNS_AT_ONCE = 4096  # so that the tables in passing stay small
+LONGEST_STEP = 4  # times the distance at which the function was tried
 
 
 class RateTable:
@@ -58,7 +57,8 @@ class RateTable:
             by_pattern = np.concatenate([part.sum(axis=0) for part in joint(parameters)])
             return float((self.weights * log(by_pattern)).sum())
 
-        best = maximised(value, np.ones(2), np.eye(2)[bool(self.shape) :], DISTANCES_TRIED, BOUNDS)
+        directions = np.array([[0, 1]]) if self.shape else np.eye(2)  # of the shape and the mean
+        best = maximise(value, np.ones(2), directions, DISTANCES_TRIED, BOUNDS)
         means = [(RATES[:, None] * part).sum(axis=0) / part.sum(axis=0) for part in joint(best)]
         return np.concatenate(means), float(best[0])
 
@@ -69,7 +69,7 @@ class RateTable:
             return _mixed(self.at(factor * gamma_rates(shape[0], categories)), self.weights)
 
         return self.shape or float(
-            maximised(value, np.array([start]), np.eye(1), DISTANCES_TRIED, BOUNDS)[0]
+            maximise(value, np.array([start]), np.eye(1), DISTANCES_TRIED, BOUNDS)[0]
         )
 
 
@@ -79,16 +79,15 @@ def nearest_categories(rates: Values) -> NDArray[np.int32]:
     return np.concatenate(nearest).astype(np.int32)
 
 
-def mixed(logs: Values, weights: Values) -> float:
+def log_likelihood_of_mixture(logs: Values, weights: Values) -> float:
     """Return the log-likelihood if each row of `logs`, which is of one rate, is equally likely."""
     return _mixed(_in_parts(logs), weights)
 
 
 def mixed_by_pattern(logs: Values) -> Values:
-    """Do as `mixed`, for each pattern by itself."""
+    """Do as `log_likelihood_of_mixture`, for each pattern by itself."""
     top = logs.max(axis=0)
-    found: Values = top + log(exp(logs - top).mean(axis=0))
-    return found
+    return top + log(exp(logs - top).mean(axis=0))
 
 
 def _mixed(parts: Iterable[Values], weights: Values) -> float:
@@ -105,5 +104,30 @@ def _curve(logs: Values, middle: NDArray[np.intp], place: Values) -> Values:
     before, at, after = logs[middle - 1], logs[middle], logs[middle + 1]
     steps, (down, up) = (place - middle)[:, None], exp([-LOG_STEP, LOG_STEP])
     bend = (exp(LOG_STEP * steps) - 1 - steps * (up - down) / 2) / (up + down - 2)
-    curve: Values = at + steps * (after - before) / 2 + bend * (after + before - 2 * at)
-    return curve
+    return at + steps * (after - before) / 2 + bend * (after + before - 2 * at)
+
+
+def maximise(
+    function: Callable[[Values], float],
+    start: Values,
+    directions: Values,
+    distances: Iterable[float],
+    bounds: tuple[float, float],
+) -> Values:
+    """Return better parameters, all positive. Each step follows a parabola in their logarithms.
+
+    For each of the `distances` in turn, the function is tried that far to both sides along each of
+    the `directions`.
+    """
+    best, value = start, function(start)
+    for distance in distances:
+        for direction in directions:
+            tried = [np.clip(best * exp(way * distance * direction), *bounds) for way in (-1, 1)]
+            values = [function(each) for each in tried]
+            slope, bend = (values[1] - values[0]) / 2, 2 * value - values[0] - values[1]
+            step = slope / max(bend, abs(slope) / LONGEST_STEP) if slope else 0
+            tried.append(np.clip(best * exp(step * distance * direction), *bounds))
+            values.append(function(tried[-1]))
+            if max(values) > value:
+                best, value = tried[int(np.argmax(values))], max(values)
+    return best

@@ -28,13 +28,12 @@ class Settings(NamedTuple):
 
 def window_tips(patterns: Patterns, changes_per_taxon: float) -> int:
     """Return the most tips for which a window is not too large. Only the data decide."""
-    sites = patterns.sites
-    residues = sites.known[patterns.columns].sum() / len(sites.rows)
+    residues = patterns.known.sum() / patterns.taxa
 
     def size(tips: int) -> int:
         varying = COLUMNS_NEVER_MERGED + 3 * changes_per_taxon * tips
-        columns = min(len(patterns.columns), 1.5 * residues, varying)
-        return 4 * window_floats(min(tips, len(sites.rows)), int(columns), sites.states)
+        columns = min(len(patterns), 1.5 * residues, varying)
+        return 4 * window_floats(min(tips, patterns.taxa), int(columns), patterns.states)
 
     return max((tips for tips in WINDOW_TIPS if size(tips) <= WINDOW_BYTES), default=WINDOW_TIPS[0])
 
@@ -45,6 +44,10 @@ class WindowMemory:
     def __init__(self, run: Run) -> None:
         self.run, self.most_held = run, 0
         self.arrays: list[NDArray[np.float32]] = []
+
+    def release(self) -> None:
+        """Give the room back."""
+        self.arrays = []
 
     def __call__(self, floats: int) -> tuple[list[NDArray[np.float32]], int]:
         """Return the arrays and, if they are on disk, how many floats of each may be held."""

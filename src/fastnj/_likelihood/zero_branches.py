@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.tree.arrays import Indices
 from fastnj._kernels.tree import walks
 from fastnj._runtime.mapped import row_slabs
-from fastnj._data.tree.arrays import Indices
 
 
 def lost_changes(

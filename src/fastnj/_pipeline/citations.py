@@ -2,6 +2,8 @@
 
 import re
 
+from fastnj._likelihood.model import FAMILIES
+
 METHOD_WORDS = {
     "nj": "neighbor joining (Saitou and Nei 1987)",
     "relaxed": "relaxed neighbor joining (Evans et al. 2006)",
@@ -14,19 +16,6 @@ METHOD_WORDS = {
     "weighted": "weighted linkage (Lance and Williams 1967)",
     "infer": "neighbor joining (Saitou and Nei 1987) and balanced minimum evolution "
     "(Desper and Gascuel 2002)",
-}
-SUBSTITUTION_WORDS = {
-    "gtr": "the GTR model (Tavaré 1986)",
-    "hky": "the HKY model (Hasegawa et al. 1985)",
-    "tn93": "the Tamura-Nei model (Tamura and Nei 1993)",
-    "f84": "the F84 model (Felsenstein and Churchill 1996)",
-    "kimura": "Kimura's two-parameter model (Kimura 1980)",
-    "f81": "the F81 model (Felsenstein 1981)",
-    "poisson": "the Poisson model (Zuckerkandl and Pauling 1965)",
-    "jc": "the Jukes-Cantor model (Jukes and Cantor 1969)",
-    "lg": "the LG model (Le and Gascuel 2008)",
-    "wag": "the WAG model (Whelan and Goldman 2001)",
-    "jtt": "the JTT model (Jones et al. 1992)",
 }
 DISTANCE_WORDS = {
     "count": "counts of differences",
@@ -47,7 +36,8 @@ DISTANCE_WORDS = {
     "fst": "Hudson's Fst (Hudson et al. 1992)",
     "nei": "Nei's standard distances (Nei 1972)",
     "chord": "chord distances (Cavalli-Sforza and Edwards 1967)",
-} | {name: f"distances under {SUBSTITUTION_WORDS[name]}" for name in ("jc", "lg", "wag", "jtt")}
+    "jc": f"distances under {FAMILIES['dna']['jc'].words}",
+} | {name: f"distances under {FAMILIES['protein'][name].words}" for name in ("lg", "wag", "jtt")}
 SUPPORT_WORDS = {
     "felsenstein": "bootstrap support (Felsenstein 1985)",
     "transfer": "transfer bootstrap support (Lemoine et al. 2018)",

@@ -1,25 +1,23 @@
-"""Describes the coming tree in the record of the run."""
+"""Describes a tree in the record of the run."""
 
 import os
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastnj._data.alphabets import ALPHABETS
-from fastnj._pipeline import citations
+from fastnj._data.alphabets import ALPHABETS, SEQUENCES
 from fastnj._data.characters.constant_sites import SITES_PER_SNP
 from fastnj._distance.populations import PopulationSource
-from fastnj._distance.source import DistanceSource
-from fastnj._distance.models import SEQUENCES
+from fastnj._distance.trees.joins import Joining
+from fastnj._likelihood.model import Fit, Model, family_of
+from fastnj._pipeline import citations
+from fastnj._pipeline.recipe import Build
+from fastnj._runtime.errors import note
 from fastnj._runtime.options import DECLARED
 from fastnj._runtime.record import current_record
-from fastnj._runtime.run import Run
-from fastnj._distance.trees.joins import Joining
 from fastnj._version import VERSION
 
 NOT_RECORDED = ("executor", "progress", "counts_snps")
-# The data settle these. Of the others, a method may change some for its own purposes.
-SETTLED = ("missing", "likelihood", "merge_identical")
 KINDS = {
     "dna": "DNA sequences",
     "protein": "protein sequences",
@@ -36,18 +34,21 @@ class Resampling(NamedTuple):
     block: int = 1
 
 
-def describe(
-    method: str, joining: Joining, source: DistanceSource, run: Run, resampling: Resampling
-) -> None:
+NO_RESAMPLING = Resampling()
+
+
+def describe(method: str, joining: Joining, build: Build, resampling: Resampling) -> None:
     """Record the options, the size of the data, and a sentence for a methods section."""
     if (record := current_record.get()) is None:
         return
+    recipe, source, run = build.recipe, build.source, build.run
     options = {name: _plain(getattr(run.options, name)) for name in DECLARED}
     options |= {
         "algorithm": run.options.algorithm or next(iter(joining.searches), None),
         "missing": run.options.missing or "error",
-        "likelihood": False,
-        "pieces": source.is_in_pieces(run),
+        "likelihood": recipe.model is not None and recipe.model.name,
+        "merge_identical": source.representatives is not None,
+        "pieces": recipe.is_in_pieces,
         "seed": run.options.seed or 0,
         "dtype": source.dtype.name,
         "threads": run.team.size,
@@ -55,12 +56,12 @@ def describe(
     kind = None
     if sites := source.sites:
         kind = sites.data.kind
-        options |= {name: getattr(sites.options, name) for name in SETTLED}
         options |= {"model": sites.model, "max_distance": sites.limit}
-        options["missing"] = options["missing"] or (None if run.options.max_distance else "fill")
+        options["missing"] = run.options.missing or sites.metric.missing
+        if not options["missing"] and not run.options.max_distance:
+            options["missing"] = "fill"
         options["alphabet"] = kind if kind in ALPHABETS else None
-        options["likelihood"] = options["likelihood"] or False
-        record["model"] = {"name": sites.model, "gamma_shape": sites.options.gamma}
+        record["model"] = {"name": sites.model, "gamma_shape": sites.metric.gamma}
         record["sites"] = int(sites.count - sum(sites.data.constant_counts))
     elif isinstance(source, PopulationSource):
         kind, counts = "populations", source.counts
@@ -68,9 +69,23 @@ def describe(
         record["model"], record["sites"] = {"name": counts.model, "gamma_shape": None}, counts.sites
     kept = {name: value for name, value in options.items() if name not in NOT_RECORDED}
     record["options"] = {"method": method, **resampling._asdict(), **kept}
-    record["taxa"] = len(source.taxa)
-    record["methods"] = _sentence(record, kind)
+    record["taxa"], record["snps_alone"] = len(source.taxa), recipe.is_snps_alone
+    record["methods"] = _sentence(record, kind, recipe.model)
     record["references"] = citations.references_in(record["methods"])
+
+
+def report_fit(fit: Fit) -> None:
+    """Say in one line what was fitted, and give the record all of it."""
+    model = f"{family_of(fit.model).name} with gamma rates of shape {fit.gamma_shape:.3g}"
+    note(f"fitted {model}; the log-likelihood is {fit.log_likelihood:.2f}")
+    if (record := current_record.get()) is not None:
+        record["model"] = {"name": fit.model.name, "gamma_shape": fit.gamma_shape}
+        record["model"] |= {"log_likelihood": fit.log_likelihood, "bic": fit.bic}
+        if fit.model.alphabet == "dna":
+            record["model"] |= {
+                "frequencies": fit.frequencies,
+                "exchange_rates": fit.exchange_rates,
+            }
 
 
 def _plain(value: Any) -> Any:
@@ -86,7 +101,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
-def _sentence(record: dict[str, Any], kind: str | None) -> str:
+def _sentence(record: dict[str, Any], kind: str | None, model: Model | None) -> str:
     options = record["options"]
     data, distances = f"{record['taxa']:,} taxa", "a matrix of distances"
     if kind is not None:
@@ -99,9 +114,10 @@ def _sentence(record: dict[str, Any], kind: str | None) -> str:
     rates = f" with gamma rates of shape {options['gamma']:g}" if options["gamma"] else ""
     text = f"A tree of {data} was built with fastnj {VERSION} by {method} from {distances}"
     if options["pieces"]:
-        text += ", in pieces" + " (with parsimony where changes were few)" * (kind in SEQUENCES)
-    if model := options["likelihood"]:
-        text += f", and refined by maximum likelihood under {citations.SUBSTITUTION_WORDS[model]}"
+        text += ", in pieces"
+        text += " (with parsimony where changes were few)" if kind in SEQUENCES else ""
+    if model is not None:
+        text += f", and refined by maximum likelihood under {family_of(model).words}"
         rates = rates or " with rates that vary across sites"
     text += rates
     if record["snps_alone"]:
@@ -109,7 +125,7 @@ def _sentence(record: dict[str, Any], kind: str | None) -> str:
         text += "; the columns were SNPs alone, so "
         text += constant if options["likelihood"] else "multiple changes were not corrected for"
     if count := options["bootstrap"]:
-        blocks = f" of blocks of {options['block']:,} sites" * (options["block"] > 1)
+        blocks = f" of blocks of {options['block']:,} sites" if options["block"] > 1 else ""
         support = citations.SUPPORT_WORDS[options["measure"]]
         text += f"; its branches have {support} from {count:,} replicates{blocks}"
     elif options["local_support"]:

@@ -1,34 +1,48 @@
-"""Tells a matrix from states (an alignment, genotypes or profiles), and reads the states."""
+"""Recognises any input once, and reads it: a matrix, states, or distances between populations."""
 
 import itertools
-from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from fastnj._data.characters.misfits import check_ambiguity_codes
-from fastnj._distance.populations import PopulationSource, count_alleles
-from fastnj._distance.sums import summed
-from fastnj._runtime.errors import InputError, option
-from fastnj._io.several import Readables, are_files, open_files
-from fastnj._io.source import Source
-from fastnj._io.alignment.formats import alignment_reader, only_alignment
-from fastnj._io.masks import read_mask
-from fastnj._io.samples.formats import TABLE, SampleFormat, allow_only, pieces_of, sample_format
-from fastnj._io.trees import refuse_tree
-from fastnj._data.labels import checked_labels
-from fastnj._runtime.memory_plan import MemoryPlan
-from fastnj._distance.models import checked_model
-from fastnj._runtime.options import ONLY_FOR_MATRIX, ONLY_FOR_STATES, Options, group
-from fastnj._runtime.run import Run
 from fastnj._data.characters.alignment import Alignment, is_alignment
 from fastnj._data.characters.genotypes import from_ambiguity_codes, joined_within_budget
-from fastnj._io.metadata.populations import Populations
+from fastnj._data.characters.misfits import check_ambiguity_codes
 from fastnj._data.characters.selection import only_selected
 from fastnj._data.characters.states import States, StatesValue, states_of
+from fastnj._data.labels import checked_labels
+from fastnj._data.matrix.checks import check_distances
+from fastnj._data.matrix.distance_matrix import DistanceMatrix, load_matrix, triangle_of
+from fastnj._data.matrix.loading import LabelledDistances
+from fastnj._distance.models import checked_model
+from fastnj._distance.populations import PopulationSource, count_alleles
+from fastnj._distance.sums import summed
+from fastnj._io.alignment.formats import Reader, alignment_reader, read_one_alignment
+from fastnj._io.masks import read_mask
+from fastnj._io.matrix.formats import read_distances
+from fastnj._io.metadata.populations import Populations
+from fastnj._io.samples.formats import TABLE, SampleFormat, allow_only, pieces_of, sample_format
+from fastnj._io.several import Readables, are_files, open_files
+from fastnj._io.source import Source
+from fastnj._io.trees import refuse_tree
+from fastnj._runtime.errors import InputError, option
+from fastnj._runtime.memory_plan import MemoryPlan
+from fastnj._runtime.options import FOR_ANY_INPUT, ONLY_FOR_MATRIX, ONLY_FOR_STATES, Options, group
+from fastnj._runtime.run import Run
+
+Input = LabelledDistances | States | PopulationSource
 
 FOR_MATRIX = "a matrix, and this is an alignment, genotypes or profiles"
 ONLY_FOR_FILES = (*group("file"), "decimal")
+
+
+class Kind(NamedTuple):
+    """What some data are. A file of states has the `reader` of an alignment, or else a `format`."""
+
+    is_matrix: bool
+    reader: Reader | None = None
+    format: SampleFormat | None = None
 
 
 def open_input(
@@ -38,11 +52,58 @@ def open_input(
     return open_files(file, options.encoding, bool(options.whole_names), plan)
 
 
-def is_matrix(data: Any, options: Options) -> bool:
-    """Say whether a value or an open file is a matrix, and refuse options for the other kind."""
-    if found := _looks_like_matrix(data, options):
-        place = data.place(0) if isinstance(data, Source) else ""
-        if isinstance(data, Source) and data.others:
+def load(
+    data: Any,
+    labels: Iterable[object] | None,
+    run: Run,
+    *,
+    takes_matrix: bool = True,
+    is_only_read: bool = False,
+    sums_sites: Callable[[int], bool] = lambda taxa: True,
+) -> Input:
+    """Read a file or take a value, and check it.
+
+    A matrix that `is_only_read` is held beside a copy to work on, but a DistanceMatrix serves as it
+    is. If `sums_sites` says so for their number, genotypes are summed by pair as they are read.
+    """
+    if isinstance(data, States):  # which the stand-in for FastTree has read by its own rules
+        return data
+    with open_input(data, run.options, run.plan) if are_files(data) else nullcontext(data) as given:
+        kind = recognise(given, run.options, takes_matrix)
+        _refuse_idle_options(given, kind, run)
+        if kind.is_matrix:
+            return _load_matrix(given, labels, run, is_only_read)
+        if run.options.populations is not None:
+            return _load_populations(given, kind, labels, run, not sums_sites(0))
+        found = _read_states(given, kind, labels, run)
+        if isinstance(found, States):
+            return found
+        pieces = itertools.chain([first := next(found)], found)
+        if sums_sites(len(first)):
+            return summed(pieces, run)
+        return joined_within_budget(pieces, run.plan)
+
+
+def recognise(data: Any, options: Options, takes_matrix: bool = True) -> Kind:
+    """Tell what a value or an open file holds."""
+    if not isinstance(data, Source):
+        return Kind(takes_matrix and not isinstance(data, StatesValue) and not is_alignment(data))
+    if options.format and takes_matrix:
+        return Kind(True)
+    # NEXUS can hold both, and then the options say which is meant.
+    or_matrix = takes_matrix and not options.given(ONLY_FOR_STATES)
+    if reader := alignment_reader(data, or_matrix):
+        return Kind(False, reader)
+    refuse_tree(data)
+    format = sample_format(data, options)
+    return Kind(takes_matrix and format is None, None, format)
+
+
+def _refuse_idle_options(data: Any, kind: Kind, run: Run) -> None:
+    options, is_file = run.options, isinstance(data, Source)
+    if kind.is_matrix:
+        place = data.place(0) if is_file else ""
+        if is_file and data.others:
             raise InputError(
                 f"{place}only files of sequences, genotypes or profiles make one data set, and "
                 "this is taken for a matrix; `fastnj batch` builds a tree for each file; if it is "
@@ -52,71 +113,61 @@ def is_matrix(data: Any, options: Options) -> bool:
             raise InputError(
                 f"{place}the option {name!r} is for an alignment, and this is a matrix"
             )
-    for name in () if found else options.given(ONLY_FOR_MATRIX):
-        raise InputError(f"the option {name!r} is for {FOR_MATRIX}")
-    return found
-
-
-def warn_of_idle_options(data: Any, run: Run, are_states: bool) -> None:
-    """Warn of the options that these data have no use for. States may be read into scratch."""
-    is_file = isinstance(data, Source)
+    else:
+        for name in options.given([*ONLY_FOR_MATRIX, "format"]):
+            raise InputError(f"the option {name!r} is for {FOR_MATRIX}")
     if not is_file:
-        run.options.without(ONLY_FOR_FILES, "the data are not read from a file")
-    if not run.plan.may_use_disk and not (is_file and are_states):
-        run.options.without(["scratch"], "this job has no form on disk")
+        options.refuse(ONLY_FOR_FILES, "the data are not read from a file")
+    if not run.plan.may_use_disk and (kind.is_matrix or not is_file):
+        options.refuse(["scratch"], "this job has no form on disk")
 
 
-def as_states(
-    data: Any, run: Run, labels: Iterable[object] | None = None, may_sum: bool = True
-) -> States:
-    """Return the chosen states of a file or a value.
-
-    If it `may_sum`, a file of genotypes is summed as it is read. That serves all but resampling.
-    """
-    options = run.options
-    if options.populations is not None:
-        raise InputError(f"{option('populations', ...)} gives distances, and this needs sequences")
-    with _opened(data, labels, run) as found:
-        if isinstance(found, States):
-            return found
-        pieces = itertools.chain([first := next(found)], found)
-        may_sum &= not (run.may_use_pieces and options.builds_in_pieces(len(first)))
-        return summed(pieces, run) if may_sum else joined_within_budget(pieces, run.plan)
+def is_usable_as_it_is(data: Any, labels: Iterable[object] | None, options: Options) -> bool:
+    """Say whether the data are a DistanceMatrix that nothing asks to change."""
+    changes = {*options.given([*FOR_ANY_INPUT, "merge_identical"])} - {"threads", "progress"}
+    return isinstance(data, DistanceMatrix) and labels is None and not changes
 
 
-def as_populations(
-    data: Any, run: Run, labels: Iterable[object] | None = None, is_resampled: bool = False
+def _load_matrix(
+    data: Any, labels: Iterable[object] | None, run: Run, is_only_read: bool
+) -> LabelledDistances:
+    if is_only_read and is_usable_as_it_is(data, labels, run.options):
+        return LabelledDistances(triangle_of(data), data.labels)
+    run.plan.triangles += is_only_read
+    if isinstance(data, Source):
+        loaded = check_distances(read_distances(data, labels, run), run)
+    else:
+        loaded = load_matrix(data, labels, run)
+    run.plan.triangles -= is_only_read  # it is there by now
+    return loaded
+
+
+def _load_populations(
+    data: Any, kind: Kind, labels: Iterable[object] | None, run: Run, is_resampled: bool
 ) -> PopulationSource:
-    """Return the distances between the populations of some genotypes, which are read in pieces."""
     options = run.options
     model = checked_model(options.model, options.gamma, "populations")
     for name in options.given(["constant_sites", "genome_length"]):
         raise InputError(f"{option(name, ...)} is for an alignment of DNA, not for populations")
-    options.without(["merge_identical"], "populations are not merged")
+    options.refuse(["merge_identical"], "populations are not merged")
     populations = Populations(options)
-    with _opened(data, labels, run, populations) as found:
-        pieces = [found] if isinstance(found, States) else found
-        source = PopulationSource(count_alleles(pieces, populations, model, run, is_resampled), run)
-    run.announce(source.labels)
-    return source
+    found = _read_states(data, kind, labels, run, populations)
+    pieces = [found] if isinstance(found, States) else found
+    counts = count_alleles(
+        pieces, lambda name: populations.of_sample[name], model, run, is_resampled
+    )
+    return PopulationSource(counts, run)
 
 
-@contextmanager
-def _opened(
-    data: Any, labels: Iterable[object] | None, run: Run, populations: Populations | None = None
-) -> Iterator[States | Iterator[States]]:
-    """Yield the chosen states, or their pieces if they are genotypes in a file."""
-    if run.options.format:
-        raise InputError(f"the option 'format' is for {FOR_MATRIX}")
-    with open_input(data, run.options, run.plan) if are_files(data) else nullcontext(data) as given:
-        yield _chosen(given, labels, run, populations)
-
-
-def _chosen(
-    data: Any, labels: Iterable[object] | None, run: Run, populations: Populations | None
+def _read_states(
+    data: Any,
+    kind: Kind,
+    labels: Iterable[object] | None,
+    run: Run,
+    populations: Populations | None = None,
 ) -> States | Iterator[States]:
-    options = run.options
-    format = _format_of_samples(data, options) if isinstance(data, Source) else None
+    """Return the chosen states, or their pieces if they are genotypes in a file."""
+    options, format = run.options, kind.format
     are_samples = isinstance(data, StatesValue) and not isinstance(data, Alignment)
     if format or are_samples:
         for name in options.given(["alphabet"] if format is TABLE else ["alphabet", "ambiguous"]):
@@ -128,51 +179,31 @@ def _chosen(
         if (first := next(pieces)).kind == "genotypes":
             return itertools.chain([first], pieces)
         next(pieces, None)  # there is no other, but the reader ends with its report
-        return _with_ambiguity(first, options)
+        return _settle_ambiguity(first, options)
     allow_only(options, (), "an alignment, or data that have been read already")
     mask = read_mask(options)
-    states = states_of(data if are_samples else as_alignment(data, options))
-    warn_of_idle_options(data, run, are_states=True)
-    states = _with_ambiguity(states, options)
-    states = states if labels is None else states.relabelled(checked_labels(labels, len(states)))
+    if isinstance(data, Source):
+        data = read_one_alignment(data, kind.reader, options)
+    states = states_of(data if are_samples else as_alignment(data, options.alphabet))
+    states = _settle_ambiguity(states, options)
+    if labels is not None:
+        states = states.relabelled(checked_labels(labels, len(states)))
     if not options.given(group("selection")) and not populations:
         return states
     states = replace(states, has_columns=not are_samples)
     return only_selected(states, options, mask, populations, run.plan)
 
 
-def as_alignment(sequences: Any, options: Options) -> Alignment:
-    """Return the Alignment that a file or a value holds."""
-    if are_files(sequences):
-        with open_input(sequences, options) as source:
-            return only_alignment(source, options)
-    if isinstance(sequences, Source):
-        return only_alignment(sequences, options)
-    if isinstance(sequences, Alignment) and options.alphabet in (None, sequences.alphabet):
+def as_alignment(sequences: Any, alphabet: str | None) -> Alignment:
+    """Return the Alignment that a value holds."""
+    if isinstance(sequences, Alignment) and alphabet in (None, sequences.alphabet):
         return sequences
-    return Alignment(sequences, alphabet=options.alphabet)
+    return Alignment(sequences, alphabet=alphabet)
 
 
-def _looks_like_matrix(data: Any, options: Options) -> bool:
-    if not isinstance(data, Source):
-        return not isinstance(data, StatesValue) and not is_alignment(data)
-    if options.format:
-        return True
-    # NEXUS can hold both, and then the options say which is meant.
-    if alignment_reader(data, or_matrix=not options.given(ONLY_FOR_STATES)):
-        return False
-    refuse_tree(data)
-    return sample_format(data, options) is None
-
-
-def _format_of_samples(source: Source, options: Options) -> SampleFormat | None:
-    return None if alignment_reader(source, or_matrix=False) else sample_format(source, options)
-
-
-def _with_ambiguity(states: States, options: Options) -> States:
-    ambiguous = options.ambiguous
-    if ambiguous == "heterozygous" and not (options.likelihood or options.local_support):
+def _settle_ambiguity(states: States, options: Options) -> States:
+    if options.ambiguous == "heterozygous" and not (options.likelihood or options.local_support):
         return from_ambiguity_codes(states)
-    if not ambiguous:
+    if not options.ambiguous:
         check_ambiguity_codes(states)
     return states

@@ -1,24 +1,22 @@
 """The table of methods, and the one function that runs any of them."""
 
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from fastnj._pipeline import stages
-from fastnj._pipeline.description import Resampling, describe
-from fastnj._pipeline.sources import Defaults, prepare
-from fastnj._distance.source import DistanceSource
-from fastnj._runtime.errors import check_choice
+from fastnj._data.tree.tree import Tree
+from fastnj._distance.trees.joins import JOININGS, Joining
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._pipeline import stages
+from fastnj._pipeline.description import NO_RESAMPLING, Resampling, describe, report_fit
+from fastnj._pipeline.load import Input, load
+from fastnj._pipeline.plan import is_for_pieces, plan_inference, plan_joining
+from fastnj._pipeline.recipe import Build
+from fastnj._runtime.errors import check_choice
 from fastnj._runtime.options import Options
 from fastnj._runtime.run import Run, start_run
-from fastnj._data.tree.arrays import TreeArrays
-from fastnj._distance.trees.joins import JOININGS, Joining
-from fastnj._data.tree.tree import Tree
-
-Stage = Callable[[TreeArrays, DistanceSource, Run], TreeArrays]
 
 # The options that only some methods take, and what the others lack.
 LACKS = {
@@ -34,81 +32,95 @@ LACKS = {
 
 @dataclass(frozen=True)
 class Method:
-    """It builds a first tree by `start`, and hands it through its `stages`."""
+    """It `takes` some of the options in LACKS, and has a function to `plan` its work on any input.
+
+    One that `refines` holds the distances in memory, beside tables of its own.
+    """
 
     name: str
-    joining: Joining
-    takes: frozenset[str]  # of the options in LACKS
-    start: Callable[[DistanceSource, Run], TreeArrays]
-    stages: tuple[Stage, ...] = ()
-    defaults: Defaults | None = None
+    plan: Callable[[Input, Run], Build]
+    takes: Collection[str]
+    joining: Joining = JOININGS["nj"]
+    refines: bool = True
     progress_stages: tuple[str, ...] = ("joining",)
-
-    def checked(self, options: Options) -> Options:
-        """Return the options without those that mean nothing to this method."""
-        if options.algorithm is not None:
-            check_choice("algorithm", options.algorithm, self.joining.searches)
-        for name in options.given([name for name in LACKS if name not in self.takes]):
-            options = options.without([name], f"{self.name} has {LACKS[name]}")
-        return options
 
     def start_run(
         self, options: Options, *main_stages: str, part_on: ThreadTeam | None = None
     ) -> AbstractContextManager[Run]:
         """Start a run with the memory plan for this method."""
+        may_use_disk = self.joining.works_on_disk(options.algorithm)
         return start_run(
             options,
             *main_stages,
-            may_use_disk=self.joining.works_on_disk(options.algorithm),
-            has_tables=bool(self.stages),
-            may_use_pieces="pieces" in self.takes,
+            may_use_disk=may_use_disk,
+            has_tables=self.refines,
             part_on=part_on,
         )
 
-    def build(self, source: DistanceSource, run: Run) -> TreeArrays:
-        """Return the tree of all the taxa."""
-        tree = self.start(source, run)
-        for stage in self.stages:
-            tree = stage(tree, source, run)
-        run.held_triangle = None
-        return tree
 
-
-def _only_joining(name: str) -> Method:
+def _joining_method(name: str) -> Method:
     joining = JOININGS[name]
-    takes = {"scratch"} | (set() if joining.is_rooted else {"negative"})
-    takes = {"negative", "sites", "states"} if joining.rule is None else takes
-    return Method(name, joining, frozenset(takes), partial(stages.joined, name))
-
-
-METHODS = {name: _only_joining(name) for name in JOININGS} | {
-    "infer": Method(
-        "infer",
-        JOININGS["nj"],
-        frozenset({"negative", "likelihood", "local_support", "pieces"}),
-        stages.first_tree,
-        (
-            stages.refined,
-            stages.refined_with_weights,
-            stages.measured,
-            stages.made_likely,
-            stages.with_all_taxa,
-        ),
-        stages.infer_defaults,
-        stages.PROGRESS_STAGES,
-    ),
-}
-
-
-def build_tree(name: str, data: Any, labels: Iterable[object] | None, options: Options) -> Tree:
-    """Do the work of `infer`, `nj` and their relatives."""
-    method = METHODS[name]
-    options = method.checked(options)
-    if options.ties != "random":
-        options = options.without(["seed"], "it is for random ties and for a bootstrap")
+    if joining.rule is None:
+        takes = ["negative", "sites", "states"]
     else:
+        takes = ["scratch"] if joining.is_rooted else ["scratch", "negative"]
+    return Method(name, partial(plan_joining, name), takes, joining, refines=False)
+
+
+METHODS = {name: _joining_method(name) for name in JOININGS}
+METHODS["infer"] = Method(
+    "infer",
+    plan_inference,
+    ["negative", "likelihood", "local_support", "pieces"],
+    progress_stages=stages.PROGRESS_STAGES,
+)
+
+
+@contextmanager
+def start_build(
+    method: Method,
+    data: Any,
+    labels: Iterable[object] | None,
+    options: Options,
+    resampling: Resampling = NO_RESAMPLING,
+) -> Iterator[Build]:
+    """Load the data and plan the method. The build's run lasts as long as the context."""
+    if options.algorithm is not None:
+        check_choice("algorithm", options.algorithm, method.joining.searches)
+    for name in LACKS.keys() - method.takes:
+        options.refuse([name], f"{method.name} has {LACKS[name]}")
+    is_resampled = resampling.bootstrap > 0
+    if options.ties == "random" or is_resampled:
         options = options.seeded()
-    with method.start_run(options, *method.progress_stages) as run:
-        source = prepare(data, labels, run, method.defaults, is_read_again=bool(method.stages))
-        describe(name, method.joining, source, run, Resampling())
-        return Tree(method.build(source, run))
+    else:
+        options.refuse(["seed"], "it is for random ties and for a bootstrap")
+
+    def sums_sites(taxa: int) -> bool:
+        return not is_resampled and not ("pieces" in method.takes and is_for_pieces(taxa, options))
+
+    progress_stages = ["replicates"] if is_resampled else method.progress_stages
+    with method.start_run(options, *progress_stages) as run:
+        build = method.plan(
+            load(
+                data,
+                labels,
+                run,
+                takes_matrix=not is_resampled,
+                is_only_read=method.refines,
+                sums_sites=sums_sites,
+            ),
+            run,
+        )
+        if method.name in METHODS:
+            describe(method.name, method.joining, build, resampling)
+        yield build
+        if build.fit is not None:
+            report_fit(build.fit)
+
+
+def build_tree(
+    method: Method, data: Any, labels: Iterable[object] | None, options: Options
+) -> Tree:
+    """Do the work of `infer`, `nj`, `refine` and their relatives."""
+    with start_build(method, data, labels, options) as build:
+        return Tree(build.follow_recipe(), build.fit)

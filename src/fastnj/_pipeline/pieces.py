@@ -9,28 +9,33 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.characters.states import Positions
+from fastnj._data.labels import Labels, label_ranks
+from fastnj._data.tree.arrays import Indices, Reals, TreeArrays
+from fastnj._data.tree.edits import in_order_of
+from fastnj._data.tree.neighbors import lengths_of, neighbors_of, tree_of
+from fastnj._distance.models import IN_SITES
 from fastnj._distance.neighbors import NeighborSearch
 from fastnj._distance.pairwise import check_overlap
 from fastnj._distance.piece_sites import PieceSites
 from fastnj._distance.sites import Sites
-from fastnj._distance.source import DistanceSource, StatesSource
-from fastnj._runtime.executors import each_done, each_done_on_threads
+from fastnj._distance.source import StatesSource
+from fastnj._distance.trees.refinement import shorten_tree
 from fastnj._kernels.distances.residues import count_known_by_row
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import triangle_bytes
-from fastnj._kernels.tree.partition import Partition
+from fastnj._kernels.tree.division import Division
 from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
-from fastnj._data.labels import Labels, label_ranks
+from fastnj._parsimony.refinement import with_fewer_changes
+from fastnj._pipeline.recipe import Build, Recipe
+from fastnj._pipeline.stages import join_first, shortening_stages
+from fastnj._runtime.executors import each_done, each_done_on_threads
 from fastnj._runtime.mapped import row_views
-from fastnj._runtime.options import PIECE_TAXA, Options
+from fastnj._runtime.options import Options
 from fastnj._runtime.run import Run, start_run
-from fastnj._data.tree.arrays import Indices, Reals, TreeArrays
-from fastnj._data.tree.edits import in_order_of
-from fastnj._data.tree.neighbors import lengths_of, neighbors_of, tree_of
-from fastnj._data.characters.states import Positions
 
-Recipe = Callable[[DistanceSource, Run], TreeArrays]
-
+PIECE_TAXA = 4000
+LEAST_CHANGES_TO_WEIGH = 1  # per column; fewer do not tell the fast ones from the slow
 GROWTH = 7  # at most, from one stage to the next
 LEAST_OF_WHOLE = 0.8  # of the known sites of a long sequence; one with fewer is a fragment
 # Few known sites make noisy distances, by which more taxa are hung far from their place, so short
@@ -47,14 +52,15 @@ class Piece:
     number: int
     sites: Sites
     recipe: Recipe
+    options: Options
     threads: int
 
     def build(self, team: ThreadTeam | None = None) -> tuple[Indices, Reals]:
         """Return its tree, in which leaf i is row i."""
         return piece_tree(
-            lambda run: self.recipe(StatesSource(self.sites), run),
+            lambda run: Build(self.recipe, StatesSource(self.sites), run).follow_recipe(),
             self.sites.labels,
-            self.sites.options,
+            self.options,
             ThreadTeam(self.threads) if team is None else team,
         )
 
@@ -69,8 +75,27 @@ def piece_tree(
     return neighbors, lengths_of(tree, neighbors)
 
 
-def grown(source: StatesSource, run: Run, recipes: tuple[Recipe, ...]) -> TreeArrays:
-    """Return the tree of the source's rows. At each stage, each recipe rebuilds all the pieces."""
+def refine_piece(build: Build) -> None:
+    """Refine by parsimony if changes are few, and else as a whole tree would be."""
+    sites, source, run = build.sites, build.source, build.run
+    sites_per_unit = sites.count if sites.model in IN_SITES else 1
+    if np.nansum(build.tree.length) < LEAST_CHANGES_TO_WEIGH * sites_per_unit:
+        better = with_fewer_changes(build.tree, sites.data, sites.columns, run.team)
+        moves = None if better else "spr"
+        build.tree = shorten_tree(better or build.tree, source, run, moves, "refining")
+    else:
+        for stage in shortening_stages(source, has_likelihood=build.recipe.model is not None):
+            stage(build)
+
+
+def grow_in_pieces(build: Build) -> None:
+    """Build the tree of the source's rows. As it grows, all pieces are joined, and then refined."""
+    source, run = build.source, build.run
+    assert isinstance(source, StatesSource)
+    recipes = [
+        replace(build.recipe, stages=stages)
+        for stages in [(join_first,), (join_first, refine_piece)]
+    ]
     if not run.is_part:
         check_overlap(source.sites, run.team)
     known = _known_sites(source.sites)
@@ -89,7 +114,7 @@ def grown(source: StatesSource, run: Run, recipes: tuple[Recipe, ...]) -> TreeAr
     def piece(number: int, leaves: Positions, recipe: Recipe) -> Piece:
         sites = piece_sites.of_rows(order[leaves], run.team)
         run.team.stop()  # the piece has threads of its own
-        return Piece(number, sites, recipe, run.team.size)
+        return Piece(number, sites, recipe, run.options, run.team.size)
 
     run.team.begin("joining", len(recipes) * sum(sizes))
     neighbors, lengths = piece(0, np.arange(sizes[0]), recipes[-1]).build()
@@ -97,23 +122,23 @@ def grown(source: StatesSource, run: Run, recipes: tuple[Recipe, ...]) -> TreeAr
     for placed, taxa in pairwise(sizes):
         lengths = np.asarray(lengths, np.float64)
         neighbors, lengths = with_new_leaves(neighbors, lengths, taxa, *search.links(placed, taxa))
-        penalties, partition = is_fragment[order[:taxa]] * float(np.median(search.offsets)), None
+        penalties, division = is_fragment[order[:taxa]] * float(np.median(search.offsets)), None
         for turn, recipe in enumerate(recipes):
-            partition = Partition(neighbors, piece_taxa, turn, partition)
-            pieces = Pieces(partition, lengths, penalties)
-            tasks = (piece(at, pieces.stand_ins(at), recipe) for at in range(partition.windows))
-            with closing(_each_built(tasks, partition, source, run)) as built:
+            division = Division(neighbors, piece_taxa, turn, division)
+            pieces = Pieces(division, lengths, penalties)
+            tasks = (piece(at, pieces.stand_ins(at), recipe) for at in range(division.windows))
+            with closing(_build_pieces(tasks, division, source, run)) as built:
                 for task, future in built:
                     pieces.replace(task.number, *future.result())
                     run.team.step(len(task.sites.rows))
             neighbors, lengths = pieces.joined()
     run.team.finish()
     labels = tuple(source.labels[row] for row in order.tolist())
-    return tree_of(labels, neighbors, lengths, lengths * np.nan)
+    build.tree = tree_of(labels, neighbors, lengths, lengths * np.nan)
 
 
-def _each_built(
-    pieces: Iterable[Piece], partition: Partition, source: StatesSource, run: Run
+def _build_pieces(
+    pieces: Iterable[Piece], division: Division, source: StatesSource, run: Run
 ) -> Generator[tuple[Piece, "Future[tuple[Indices, Reals]]"], None, None]:
     """Build the pieces on the caller's executor, or else side by side as far as memory allows.
 
@@ -123,17 +148,17 @@ def _each_built(
         tasks = (replace(piece, threads=run.options.threads or 1) for piece in pieces)
         yield from each_done(run.options.executor, Piece.build, tasks)
         return
-    rows = partition.most_tips * source.sites.data.residues.shape[1]
-    size = triangle_bytes(partition.most_tips, source.dtype) + rows
-    at_once = run.plan.how_many_fit(min(run.team.size, partition.windows), 3 * size, 0) or 1
+    rows = division.most_tips * source.sites.data.residues.shape[1]
+    size = triangle_bytes(division.most_tips, source.dtype) + rows
+    at_once = run.plan.how_many_fit(min(run.team.size, division.windows), 3 * size, 0) or 1
     yield from each_done_on_threads(Piece.build, pieces, at_once, run.team.size, most=at_once)
 
 
 def _known_sites(sites: Sites) -> NDArray[np.integer]:
     data = sites.data
-    parts = [count_known_by_row(own, data.shape[1], data.codes) for own in row_views(data.residues)]
-    known: NDArray[np.integer] = np.concatenate(parts)[sites.rows]
-    return known
+    slabs = row_views(data.residues)
+    parts = [count_known_by_row(slab, data.shape[1], data.codes) for slab in slabs]
+    return np.concatenate(parts)[sites.rows]
 
 
 def _order_of_arrival(sites: Sites, is_fragment: NDArray[np.bool_], run: Run) -> Positions:

@@ -1,30 +1,31 @@
 """Places new taxa on a tree. Only subtrees of new taxa alone are moved."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fastnj._pipeline.likelihood import STAGE
-from fastnj._pipeline.pieces import piece_tree
-from fastnj._distance.trees.refinement import searched, with_zero_branches
-from fastnj._pipeline.units import compare_lengths, find_scale
-from fastnj._distance.neighbors import NeighborSearch
-from fastnj._distance.source import DistanceSource
-from fastnj._runtime.errors import InputError, listed, warn
-from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._kernels.tree.partition import Partition
-from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
 from fastnj._data.labels import Labels, label_ranks
-from fastnj._likelihood.patterns import patterns_of
-from fastnj._likelihood.search import Search
-from fastnj._runtime.run import Run
 from fastnj._data.tree.arrays import Indices, Reals, TreeArrays
 from fastnj._data.tree.edits import in_order_of, rerooted
 from fastnj._data.tree.grafts import with_new_clades
-from fastnj._distance.trees.minimum_evolution import in_standard_form
 from fastnj._data.tree.neighbors import lengths_of, neighbors_of, tree_of
+from fastnj._data.tree.support import in_standard_form
+from fastnj._distance.neighbors import NeighborSearch
+from fastnj._distance.source import DistanceSource
+from fastnj._distance.trees.refinement import shorten_tree, with_zero_branches
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.tree.division import Division
+from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
+from fastnj._likelihood.search import fit_lengths_roughly, place_leaves
+from fastnj._pipeline.pieces import piece_tree
+from fastnj._pipeline.recipe import Build
+from fastnj._pipeline.stages import start_evaluator
+from fastnj._pipeline.units import compare_lengths, find_scale
+from fastnj._runtime.errors import InputError, listed, warn
+from fastnj._runtime.run import Run
 
 ANCHORS = 100
 # A new taxon is far if its nearest old one is so many times as far as is usual among those.
@@ -44,10 +45,9 @@ class Placed(NamedTuple):
     length: float
 
 
-def with_new_taxa(
-    old: TreeArrays, source: DistanceSource, run: Run
-) -> tuple[TreeArrays, list[Placed]]:
-    """Return the tree with all the taxa of the source, and a record for each new one."""
+def add_taxa(old: TreeArrays, move: Callable[[TreeArrays, Build], None], build: Build) -> None:
+    """Start each new taxon beside its nearest, let `move` improve that, and report each one."""
+    source, run = build.source, build.run
     if lacking := sorted(old.leaf_index.keys() - source.index.keys()):
         raise InputError(f"the data must have the tree's taxa too, but lack {listed(lacking)}")
     if len(old.labels) < 3:
@@ -55,10 +55,11 @@ def with_new_taxa(
     new = tuple(label for label in source.labels if label not in old.leaf_index)
     if not (new := tuple(new[at] for at in label_ranks(new).argsort().tolist())):
         warn("the data have no taxon that the tree lacks")
-        return old, []
+        build.tree, build.report = old, []
+        return
     shape = with_zero_branches(in_standard_form(replace(old, names={})))
     placed = len(shape.labels)
-    scale, is_estimate = find_scale(shape, source, run)
+    scale, is_estimate = find_scale(shape, source, run, build.recipe.scale)
     spread = np.argsort(np.arange(placed) % (placed // ANCHORS + 1), kind="stable")
     shape = in_order_of(tuple(shape.labels[at] for at in spread.tolist()), shape)  # anchors first
     labels = shape.labels + new
@@ -70,21 +71,16 @@ def with_new_taxa(
     nearest, distances = _nearest_old(search, labels, placed)
     neighbors, lengths = with_new_leaves(neighbors, lengths, len(labels), *links)
     run.team.finish()
-    whole = tree_of(labels, neighbors, lengths, lengths)
-    if source.sites is not None and source.sites.options.likelihood:
-        whole = _made_likely(whole, old, source, run)
-    elif len(labels) > MOST_TAXA_AT_ONCE:
-        whole = _shortened_in_pieces(whole, old, source, run)
-    else:
-        whole = searched(whole, source, run, "spr", "measuring", fixed=old.label_set)
-    whole = in_order_of(old.labels + new, whole)
+    build.tree = tree_of(labels, neighbors, lengths, lengths)
+    move(old, build)
+    whole = in_order_of(old.labels + new, build.tree)
     # Fitted lengths need not have the scale of the distances, so they are compared anew.
     ratio = compare_lengths(old, whole) if is_estimate else math.nan
     whole = rerooted(whole, int(whole.parent[0]))
     tree = with_new_clades(old, whole, scale if math.isnan(ratio) else ratio)
     distances = [scale * distance for distance in distances]
     rows = zip(new, nearest, distances, tree.length[placed : len(labels)].tolist(), strict=True)
-    return tree, [Placed(*row) for row in rows]
+    build.tree, build.report = tree, [Placed(*row) for row in rows]
 
 
 def _nearest_old(
@@ -104,52 +100,65 @@ def _nearest_old(
     return [labels[at] for at in nearest.tolist()], distances.tolist()
 
 
-def _shortened_in_pieces(
-    tree: TreeArrays, old: TreeArrays, source: DistanceSource, run: Run
-) -> TreeArrays:
-    labels, neighbors, partition = tree.labels, neighbors_of(tree), None
+def move_by_distances(old: TreeArrays, build: Build) -> None:
+    """Move the new taxa by minimum evolution."""
+    source, run = build.source, build.run
+    build.tree = shorten_tree(build.tree, source, run, "spr", "measuring", fixed=old.label_set)
+
+
+def move_in_pieces(old: TreeArrays, build: Build) -> None:
+    """Do the same in each piece of the tree that has new taxa."""
+    tree, source, run = build.tree, build.source, build.run
+    labels, neighbors, division = tree.labels, neighbors_of(tree), None
     lengths = lengths_of(tree, neighbors)
     is_new = np.array([label not in old.label_set for label in labels])
     run.team.begin("measuring", TURNS)
     for turn in range(TURNS):
-        partition = Partition(neighbors, PIECE_TIPS, turn, partition)
-        pieces = Pieces(partition, lengths, NEW_PENALTY * is_new)
-        for piece in range(partition.windows):
+        division = Division(neighbors, PIECE_TIPS, turn, division)
+        pieces = Pieces(division, lengths, NEW_PENALTY * is_new)
+        for piece in range(division.windows):
             if is_new[leaves := pieces.stand_ins(piece)].any():
                 taxa = tuple(labels[leaf] for leaf in leaves.tolist())
-                pieces.replace(piece, *_shortened(taxa, pieces.neighbors(piece), old, source, run))
+                pieces.replace(
+                    piece, *_shorten_piece(taxa, pieces.neighbors(piece), old, source, run)
+                )
             else:
                 pieces.keep(piece)
-            run.team.step(1 / partition.windows)
+            run.team.step(1 / division.windows)
         neighbors, lengths = pieces.joined()
     run.team.finish()
-    return tree_of(labels, neighbors, lengths, lengths * np.nan)
+    build.tree = tree_of(labels, neighbors, lengths, lengths * np.nan)
 
 
-def _shortened(
+def _shorten_piece(
     labels: Labels, neighbors: Indices, old: TreeArrays, source: DistanceSource, run: Run
 ) -> tuple[Indices, Reals]:
     unknown = np.full(neighbors.shape, np.nan)
     tree = tree_of(labels, neighbors, unknown, unknown)
     run.team.stop()  # the piece has threads of its own, which report no progress
     return piece_tree(
-        lambda part: searched(tree, source, part, "spr", "", fixed=old.label_set),
+        lambda part: shorten_tree(tree, source, part, "spr", "", fixed=old.label_set),
         labels,
         run.options,
         ThreadTeam(run.team.size),
     )
 
 
-def _made_likely(tree: TreeArrays, old: TreeArrays, source: DistanceSource, run: Run) -> TreeArrays:
-    tree = in_standard_form(tree)
-    sites, neighbors = source.sites_for(tree.labels), neighbors_of(tree)
-    source.release()
-    run.team.begin(STAGE, 100)
+def move_by_likelihood(old: TreeArrays, build: Build) -> None:
+    """Move the new taxa by likelihood. The old lengths can have any unit."""
+    assert build.recipe.model is not None
+    tree = build.tree = in_standard_form(build.tree)
+    evaluator, neighbors = start_evaluator(build, build.recipe.model), neighbors_of(tree)
     is_fixed = np.array([label in old.label_set for label in tree.labels])
-    search = Search(
-        patterns_of(sites, run.team), neighbors, str(sites.options.likelihood), run, is_fixed
-    )
-    has_lengths = np.nansum(old.length) > 0 and not np.isnan(old.length[:-1]).any()
-    lengths = search.place(lengths_of(tree, neighbors) if has_lengths else None)
-    run.team.finish()
-    return tree_of(tree.labels, search.neighbors, lengths.astype(str).astype(np.float64), lengths)
+    candidate = evaluator.new_tree(neighbors, is_fixed=is_fixed)
+    if np.nansum(old.length) > 0 and not np.isnan(old.length[:-1]).any():
+        lengths = lengths_of(tree, neighbors)
+        factor = candidate.lengths.mean() / lengths[candidate.taxa :].clip(0).mean()
+        candidate.lengths = evaluator.clip_lengths(lengths * factor)
+    else:
+        fit_lengths_roughly(evaluator, candidate)
+    place_leaves(evaluator, candidate)
+    build.run.team.finish()
+    lengths = evaluator.final_lengths(candidate)
+    in_double = lengths.astype(str).astype(np.float64)  # with no false digits
+    build.tree = tree_of(tree.labels, candidate.neighbors, in_double, lengths)

@@ -1,6 +1,6 @@
-"""Makes a source of distances of any input."""
+"""Makes a source of distances of a loaded input: its rows, its columns and its metric."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -8,117 +8,120 @@ from typing import Any
 import numpy as np
 
 from fastnj._data.alphabets import ALPHABETS
-from fastnj._pipeline.load import (
-    as_populations,
-    as_states,
-    is_matrix,
-    open_input,
-    warn_of_idle_options,
+from fastnj._data.characters.constant_sites import (
+    SITES_PER_SNP,
+    equal_shares,
+    given_constant_sites,
+    is_snps_alone,
+    warn_of_snps,
+    with_constant_sites,
 )
-from fastnj._data.characters.constant_sites import corrected_for_snps, with_constant_sites
 from fastnj._data.characters.misfits import check_alignment
-from fastnj._distance.pairwise import without_empty_rows, without_undefined_pairs
-from fastnj._distance.sites import Sites
-from fastnj._distance.source import DistanceSource, MatrixSource, StatesSource
-from fastnj._io.several import are_files
-from fastnj._io.source import Source
-from fastnj._io.matrix.formats import read_distances
-from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._data.matrix.checks import check_distances
-from fastnj._data.matrix.identical import find_representatives, first_labels
-from fastnj._distance.models import IN_SITES
-from fastnj._runtime.options import FOR_ANY_INPUT, Options
-from fastnj._runtime.run import Run, start_run
-from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.edits import restricted
-from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix, load_matrix
 from fastnj._data.characters.states import States
-
-# Fills in the options that depend on the data.
-Defaults = Callable[[Options, States], Options]
-
-
-def prepare(
-    data: Any,
-    labels: Iterable[object] | None,
-    run: Run,
-    defaults: Defaults | None = None,
-    is_read_again: bool = False,
-    spared: Collection[str] = (),
-) -> DistanceSource:
-    """Load and check a matrix, or read some states. A matrix that `is_read_again` is held twice."""
-    if are_files(data):
-        with open_input(data, run.options, run.plan) as source:
-            return prepare(source, labels, run, defaults, is_read_again, spared)
-    if not is_matrix(data, run.options):
-        if run.options.populations is not None:
-            return as_populations(data, run, labels)
-        return StatesSource(sites_of(as_states(data, run, labels), run, defaults, spared))
-    run.plan.triangles += is_read_again
-    if isinstance(data, Source):
-        loaded = check_distances(read_distances(data, labels, run), run)
-    else:
-        loaded = load_matrix(data, labels, run)
-    run.plan.triangles -= is_read_again
-    warn_of_idle_options(data, run, are_states=False)
-    run.announce(loaded.labels)
-    if run.options.merge_identical:
-        storage = loaded.storage
-        rows = (storage.row(row, 0, storage.size) for row in range(storage.size))
-        representatives = find_representatives(rows, loaded.labels)
-        storage.keep(np.unique(representatives), run.team)
-        loaded = loaded._replace(representatives=representatives)
-    return MatrixSource(loaded)
+from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix
+from fastnj._data.matrix.identical import find_representatives, first_labels
+from fastnj._data.matrix.loading import LabelledDistances
+from fastnj._distance.models import UNCORRECTED_MODELS, checked_model
+from fastnj._distance.pairwise import without_empty_rows, without_undefined_pairs
+from fastnj._distance.sites import Metric, Sites
+from fastnj._distance.source import DistanceSource, MatrixSource, StatesSource
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._pipeline.load import Input, is_usable_as_it_is, load
+from fastnj._runtime.options import Options
+from fastnj._runtime.run import Run, start_run
 
 
-def sites_of(
-    data: States, run: Run, defaults: Defaults | None = None, spared: Collection[str] = ()
-) -> Sites:
-    """Return the rows and columns whose distances are to be computed.
+def metric_of(data: States, options: Options) -> Metric:
+    """Return the distances that the options ask for, with the defaults for these data."""
+    model = options.model or ("jaccard" if data.is_presence else None)
+    # Of other data than sequences, no value would be right for a pair with nothing in common.
+    missing = options.missing or (None if data.are_sequences else "error")
+    model = checked_model(model, options.gamma, data.kind)
+    return Metric(model, options.gamma, missing, options.max_distance, options.gaps, options.dtype)
 
-    A sequence with no known residue is left out, unless it is `spared` or can have `max_distance`.
+
+def clean_alignment(
+    data: States, metric: Metric, run: Run, spared: Collection[str] = (), names_strays: bool = False
+) -> States:
+    """Leave out or refuse the sequences that would bend a tree, but for those that are `spared`."""
+    takes_maximum = metric.max_distance and not metric.missing
+    if data.kind in ALPHABETS and run.options.missing != "error" and not takes_maximum:
+        data = without_empty_rows(data, spared)
+    return check_alignment(data, run.options, names_strays)
+
+
+def correct_for_snps(
+    data: States, metric: Metric, has_likelihood: bool, run: Run
+) -> tuple[States, Metric, bool]:
+    """Put back the constant sites of an alignment of SNPs. Say if they had to be assumed.
+
+    Likelihood assumes many of them. With so many, a distance would come to the plain share.
     """
-    options = defaults(run.options, data) if defaults else run.options
-    given = data.labels
-    if not data.are_sequences:  # no value would be right for a pair with nothing in common
-        options = replace(options, missing=options.missing or "error")
-    if not run.is_part:
-        takes_maximum = options.max_distance and not options.missing
-        if data.kind in ALPHABETS and run.options.missing != "error" and not takes_maximum:
-            data = without_empty_rows(data, spared)
-        data = check_alignment(data, options, names_strays=defaults is not None)
-    options = corrected_for_snps(data, options, run.options.model in IN_SITES)
-    data = with_constant_sites(data, options, run.plan)
-    if options.missing == "drop":
-        data, options = without_undefined_pairs(data, options, run), replace(options, missing=None)
-    if len(data) < len(given):
-        run.left_out = frozenset(given).difference(data.labels)
-    run.announce(data.labels)
+    if (counts := given_constant_sites(data, run.options)) is not None:
+        return with_constant_sites(data, counts, run.plan), metric, False
+    if (metric.model in UNCORRECTED_MODELS and not has_likelihood) or not is_snps_alone(data):
+        return data, metric, False
+    if not has_likelihood:
+        return data, replace(metric, model="p", gamma=None), True
+    counts = equal_shares((SITES_PER_SNP - 1) * data.shape[1])
+    return with_constant_sites(data, counts, run.plan), metric, True
+
+
+def source_of_states(data: States, metric: Metric, merges_copies: bool, run: Run) -> StatesSource:
+    """Return the source of the taxa that have distances, or of one of each set of copies."""
+    if metric.missing == "drop":
+        data, metric = without_undefined_pairs(data, metric, run), replace(metric, missing=None)
     copies = None
-    if options.merge_identical:
+    if merges_copies:
         copies = first_labels(data.first_equal(run.team).tolist(), data.labels)
-    return Sites(data, copies, options, run.team)
+    return StatesSource(Sites(data, copies, metric, run.team))
 
 
-def without_left_out(tree: TreeArrays, run: Run) -> TreeArrays:
-    """Prune the taxa that were dropped from the data."""
-    if not (gone := tree.label_set & run.left_out):
-        return tree
-    return restricted(tree, [leaf for leaf, label in enumerate(tree.labels) if label not in gone])
+def open_source_of(
+    loaded: Input, run: Run, model: str | None = None
+) -> tuple[DistanceSource, bool]:
+    """Return the source that the options ask for, and whether its data are SNPs alone.
+
+    A `model` takes the place of that of the options.
+    """
+    is_snps = False
+    if isinstance(loaded, States):
+        metric = metric_of(loaded, replace(run.options, model=model) if model else run.options)
+        data = clean_alignment(loaded, metric, run)
+        data, metric, is_snps = correct_for_snps(data, metric, False, run)
+        if is_snps:
+            warn_of_snps(data.shape[1])
+        source: DistanceSource = source_of_states(data, metric, run.options.merge_identical, run)
+    elif isinstance(loaded, LabelledDistances):
+        source = MatrixSource(_merge_rows(loaded, run) if run.options.merge_identical else loaded)
+    else:
+        source = loaded
+    run.announce(source.taxa)
+    return source, is_snps
 
 
-def read_only_matrix(data: Any, labels: Iterable[object] | None, run: Run) -> DistanceMatrix:
-    """Return distances that will not be changed, so a DistanceMatrix need not be copied."""
-    asked = {*run.options.given(FOR_ANY_INPUT)} - {"threads", "progress"}
-    if isinstance(data, DistanceMatrix) and labels is None and not asked:
-        return data
-    return as_matrix(prepare(data, labels, run).take(run))
+def _merge_rows(loaded: LabelledDistances, run: Run) -> LabelledDistances:
+    storage = loaded.storage
+    rows = (storage.row(row, 0, storage.size) for row in range(storage.size))
+    representatives = find_representatives(rows, loaded.labels)
+    storage.keep(np.unique(representatives), run.team)
+    return loaded._replace(representatives=representatives)
+
+
+def load_distances(
+    data: Any, labels: Iterable[object] | None, run: Run, takes_matrix: bool = True
+) -> LabelledDistances:
+    """Return all the distances of any input."""
+    source, _ = open_source_of(load(data, labels, run, takes_matrix=takes_matrix), run)
+    return source.take(run)
 
 
 @contextmanager
 def open_matrix(
     data: Any, labels: Iterable[object] | None, options: Options, main_stage: str = ""
 ) -> Iterator[tuple[DistanceMatrix, ThreadTeam]]:
-    """Start a run that only reads the distances."""
+    """Start a run that only reads the distances, so that a DistanceMatrix need not be copied."""
     with start_run(options, main_stage) as run:
-        yield read_only_matrix(data, labels, run), run.team
+        if not is_usable_as_it_is(data, labels, options):
+            data = as_matrix(load_distances(data, labels, run))
+        yield data, run.team

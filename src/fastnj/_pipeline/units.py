@@ -7,23 +7,24 @@ import math
 
 import numpy as np
 
-from fastnj._data.characters.constant_sites import SITES_PER_SNP
-from fastnj._distance.source import DistanceSource
-from fastnj._runtime.errors import warn
-from fastnj._kernels.tree import walks
-from fastnj._distance.models import IN_SITES
-from fastnj._runtime.run import Run
 from fastnj._data.tree.arrays import TreeArrays
+from fastnj._distance.source import DistanceSource
+from fastnj._kernels.tree import walks
+from fastnj._runtime.errors import warn
+from fastnj._runtime.run import Run
 
 PAIRS_AT_ONCE = 128
 SAME_COUNTS = 0.1  # how far from 1 the scale of a tree can be that was built from the same counts
 NO_LENGTH = 1e-5  # other programs give a branch without changes a little less than this
 
 
-def find_scale(tree: TreeArrays, source: DistanceSource, run: Run) -> tuple[float, bool]:
+def find_scale(
+    tree: TreeArrays, source: DistanceSource, run: Run, default: float
+) -> tuple[float, bool]:
     """Return the scale for distances, and whether the tree's lengths were needed to estimate it.
 
     It compares the leaves that follow each other: they are near, and their paths cover the tree.
+    A tree without lengths gets the `default`.
     """
     places = np.sort(tree.position[: len(tree.labels)])
     leaves = tree.preorder[places]
@@ -34,7 +35,7 @@ def find_scale(tree: TreeArrays, source: DistanceSource, run: Run) -> tuple[floa
         gaps = walks.sum_above(tree.parent, np.isnan(tree.length))
         paths[gaps[leaves] + gaps[np.roll(leaves, -1)] > 2 * gaps[ancestors]] = np.nan
     if not np.nansum(paths) > 0:
-        return _scale_of_infer(source, run), False
+        return default, False
     rows = source.index.rows(tree.labels)[leaves]
     next_rows, distances = np.roll(rows, -1), np.empty(len(rows))
     for start in range(0, len(rows), PAIRS_AT_ONCE):
@@ -44,7 +45,7 @@ def find_scale(tree: TreeArrays, source: DistanceSource, run: Run) -> tuple[floa
     paths, distances = paths[is_known], distances[is_known]
     if not distances.sum():
         if not (paths > 2 * NO_LENGTH).any():
-            return _scale_of_infer(source, run), False
+            return default, False
         warn("the tree's taxa do not differ in the data, so new lengths in its unit are unknown")
         return math.nan, False
     scale = float(paths.sum() / distances.sum())
@@ -63,10 +64,3 @@ def compare_lengths(old: TreeArrays, whole: TreeArrays) -> float:
     part = whole.length[(below > 0) & (below < len(old.labels))].sum(dtype=np.float64)
     total = old.length[old.leaf_count < len(old.labels)].sum(dtype=np.float64)
     return float(total / part) if part > 0 and total > 0 else math.nan
-
-
-def _scale_of_infer(source: DistanceSource, run: Run) -> float:
-    sites = source.sites
-    if sites is not None and sites.options.likelihood and run.options.model in IN_SITES:
-        return sites.count
-    return SITES_PER_SNP if source.assumes_constant_sites(run) else 1

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.loader import BAND, FaultLog
 from fastnj._kernels.storage.row_log import RowLog
-from fastnj._runtime.dtypes import FloatType
 
 NARROWEST_BLOCK = 256
 WIDEST_BLOCK = 4096  # reads of 16 kB, in a fraction of a second for each block
@@ -20,7 +19,7 @@ WIDEST_BLOCK = 4096  # reads of 16 kB, in a fraction of a second for each block
 class DiskMatrix:
     """Has the methods of a Triangle that work by rows, but `set_row` takes a whole row."""
 
-    def __init__(self, descriptor: int, size: int, dtype: FloatType, memory: int) -> None:
+    def __init__(self, descriptor: int, size: int, dtype: np.dtype[Any], memory: int) -> None:
         self.descriptor, self.size, self.dtype, self.memory = descriptor, size, dtype, memory
         self.largest = 0.0
         os.ftruncate(descriptor, size * size * dtype.itemsize)

@@ -8,9 +8,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from fastnj._pickles import public_in
 from fastnj._runtime.record import current_record
 
 
+@public_in("fastnj")
 class InputError(ValueError):
     """The input is at fault. The message names the place and the cause.
 
@@ -24,6 +26,7 @@ class InputError(ValueError):
     """
 
 
+@public_in("fastnj")
 class InputWarning(UserWarning):
     """The input was used, but there is something about it that you should know.
 

@@ -16,8 +16,8 @@ from concurrent.futures import (
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from fastnj._runtime.errors import require
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._runtime.errors import require
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")

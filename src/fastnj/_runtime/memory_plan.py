@@ -10,15 +10,14 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastnj._runtime.errors import InputError, option, warn
 from fastnj._kernels.runtime.simd import aligned_zeros
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle, triangle_bytes
-from fastnj._runtime.machine import available_memory, memory_budget, resident_memory, show_bytes
 from fastnj._runtime.disk import DiskMatrix
-from fastnj._runtime.dtypes import DOUBLE, SINGLE, FloatType
+from fastnj._runtime.errors import InputError, option, warn
+from fastnj._runtime.machine import available_memory, memory_budget, resident_memory, show_bytes
 from fastnj._runtime.mapped import LONG_WRITE_SIZE, WRITE_SIZE
-from fastnj._runtime.storage import Storage
+from fastnj._runtime.storage import DOUBLE, SINGLE, FloatType, Storage
 
 MOST_TAXA = 1_000_000  # their triangle would take 2 TB
 ALWAYS_FITS = 16 << 20  # asking the system would take longer than a small tree
@@ -237,3 +236,32 @@ def _too_large(
         f"{_shortage(taxa, dtype, room, triangles)}; {advice}only rapid nj and bionj have a "
         "form on disk"
     )
+
+
+class KeptRows:
+    """Rows that move to a scratch file once they take more than `most_held` bytes."""
+
+    def __init__(self, plan: MemoryPlan, most_held: float) -> None:
+        self.plan, self.most_held, self.held = plan, most_held, bytearray()
+        self.file: IO[bytes] | None = None
+
+    def append(self, rows: NDArray[np.int32]) -> None:
+        """Add these rows at the end."""
+        self.held += rows.data
+        if self.file is None and len(self.held) > self.most_held:
+            import tempfile
+
+            self.file = tempfile.TemporaryFile(dir=self.plan.folder())  # noqa: SIM115
+        if self.file is not None:
+            self.plan.append(self.file, self.held)
+            self.held.clear()
+
+    def whole(self) -> NDArray[np.int32]:
+        """Return all the rows, end to end."""
+        if self.file is None:
+            return np.frombuffer(self.held, np.int32)
+        return np.memmap(self.file, np.int32, "r")
+
+    def __del__(self) -> None:
+        if self.file is not None:  # a mapping of it stays valid
+            self.file.close()

@@ -11,17 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from fastnj._data.alphabets import ALPHABETS
-from fastnj._runtime.errors import InputError, check_choice, option, warn
-from fastnj._distance.models import MODELS
-from fastnj._data.substitution import ALL_LIKELIHOOD_MODELS
+from fastnj._runtime.errors import InputError, check_choice, option
 from fastnj._runtime.progress import Progress
 
 FORMATS = ("phylip", "table", "pairs", "plink", "nexus", "mega", "npy")
 LARGEST_LIMIT = 1e30
 GAMMA_RANGE = 0.01, 1e6
 MOST_SITES = 1e12
-MOST_TAXA_FOR_WHOLE, PIECE_TAXA = 25_000, 4000
 SHARE = "a share from 0 to 1", lambda share: 0 <= share <= 1
 
 
@@ -109,13 +105,13 @@ class Options:
         "selection", must_be=("at least 1", lambda gap: operator.index(gap) > 0)
     )
 
-    alphabet: str | None = _option("states", choices=ALPHABETS)
+    alphabet: str | None = _option("states")
     ambiguous: str | None = _option("states", choices=("unknown", "heterozygous"))
     misaligned: str | None = _option("states", choices=("error", "drop", "keep"))
     na: str | None = _option("states")
     populations: Any = _option("states")  # kept as a path or a dict
     population_column: str | int | None = _option("states")
-    model: str | None = _option("states", choices=(*MODELS, "gtr", "hky"))
+    model: str | None = _option("states")
     gamma: float | None = _option(
         "states",
         must_be=("a shape from 0.01 to 1,000,000", lambda x: GAMMA_RANGE[0] <= x <= GAMMA_RANGE[1]),
@@ -142,7 +138,7 @@ class Options:
     states: float | None = _option(
         "method", must_be=("at least 2", lambda states: 2 <= states < math.inf)
     )
-    likelihood: bool | str | None = _option("method", choices=(True, False, *ALL_LIKELIHOOD_MODELS))
+    likelihood: bool | str | None = _option("method")
     local_support: bool = _option("method", False)
     pieces: bool | None = _option("method", choices=(True, False))
     executor: Any = _option("method")
@@ -166,10 +162,8 @@ class Options:
                 check_choice(name, value, rules["choices"])
             elif not rules["must_be"][1](value):
                 raise ValueError(f"{name} must be {rules['must_be'][0]}, not {value}")
-        for name in self.given(
-            ("samples", "skip_columns", "constant_sites")
-        ):  # the caller could change a list
-            names = getattr(self, name)
+        for name in self.given(["samples", "skip_columns", "constant_sites"]):
+            names = getattr(self, name)  # which is copied, since the caller could change a list
             object.__setattr__(self, name, (names,) if isinstance(names, str) else tuple(names))
         if self.mask is not None:
             object.__setattr__(self, "mask", _mask_texts(self.mask))
@@ -192,23 +186,16 @@ class Options:
             and not (isinstance(value, str) and value == DECLARED[name].default)
         ]
 
-    def without(self, names: Collection[str], reason: str) -> "Options":
-        """Warn that these options have no effect, if they are given, and leave them out."""
-        for name in (idle := self.given(names)):
-            warn(f"{option(name, ...)} has no effect: {reason}")
-        defaults: dict[str, Any] = {name: DECLARED[name].default for name in idle}
-        return replace(self, **defaults) if idle else self
+    def refuse(self, names: Collection[str], reason: str) -> None:
+        """Refuse any of these options that is given, since it would have no effect."""
+        for name in self.given(names):
+            raise InputError(f"{option(name, ...)} has no effect: {reason}")
 
     def seeded(self) -> "Options":
         """Return the options with a new seed if they have none, so that a record can state it."""
         return (
             replace(self, seed=int.from_bytes(os.urandom(4), "big")) if self.seed is None else self
         )
-
-    def builds_in_pieces(self, taxa: int) -> bool:
-        """Say whether `infer` does so for this many distinct taxa."""
-        most = PIECE_TAXA if self.pieces else MOST_TAXA_FOR_WHOLE
-        return taxa > most and self.pieces is not False
 
     @property
     def chooses_cells(self) -> bool:

@@ -8,17 +8,15 @@ from dataclasses import dataclass
 
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
-from fastnj._data.labels import Labels
-from fastnj._runtime.dtypes import FloatType
 from fastnj._runtime.memory_plan import TRIANGLES_FOR_TABLES, MemoryPlan
-from fastnj._runtime.storage import in_memory
 from fastnj._runtime.options import Options
 from fastnj._runtime.progress import thread_team
+from fastnj._runtime.storage import FloatType, in_memory
 
 SEQUENCES_FOR_PIECES = 1 << 30  # bytes: a caller who asks for pieces wants to save memory
 
 # A command sets it, to refuse an outgroup or a table as soon as the taxa are known.
-taxa_check: ContextVar[Callable[[Labels], object]] = ContextVar("taxa_check", default=len)
+taxa_check: ContextVar[Callable[[tuple[str, ...]], object]] = ContextVar("taxa_check", default=len)
 
 
 @dataclass
@@ -32,11 +30,9 @@ class Run:
     team: ThreadTeam
     plan: MemoryPlan
     is_part: bool = False
-    may_use_pieces: bool = False
     held_triangle: Triangle | None = None
-    left_out: frozenset[str] = frozenset()  # the taxa that were dropped from the data
 
-    def announce(self, taxa: Labels) -> None:
+    def announce(self, taxa: tuple[str, ...]) -> None:
         """Let a command refuse these taxa before anything is built."""
         if not self.is_part:
             taxa_check.get()(taxa)
@@ -54,7 +50,6 @@ def start_run(
     *main_stages: str,
     may_use_disk: bool = False,
     has_tables: bool = False,
-    may_use_pieces: bool = False,
     part_on: ThreadTeam | None = None,
 ) -> Iterator[Run]:
     """Yield a run, and give back all that it owns. A part of another run brings its threads.
@@ -66,9 +61,9 @@ def start_run(
         options.scratch,
         may_use_disk and not has_tables,
         quiet=part_on is not None,
-        triangles=1 + TRIANGLES_FOR_TABLES * has_tables,
+        triangles=1 + TRIANGLES_FOR_TABLES if has_tables else 1,
         most_for_sequences=SEQUENCES_FOR_PIECES if options.pieces else math.inf,
     )
-    own = thread_team(options.threads, options.progress, *main_stages)
-    with plan, own if part_on is None else nullcontext(part_on) as team:
-        yield Run(options, team, plan, part_on is not None, may_use_pieces)
+    new_team = thread_team(options.threads, options.progress, *main_stages)
+    with plan, new_team if part_on is None else nullcontext(part_on) as team:
+        yield Run(options, team, plan, part_on is not None)

@@ -1,32 +1,33 @@
-"""What the two kinds of storage, a triangle in memory and a square on disk, have in common."""
+"""Where distances are kept, in a triangle in memory or a square on disk, and in which dtype."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
-from fastnj._data.labels import Labels
 from fastnj._runtime.disk import DiskMatrix
-from fastnj._data.matrix.identical import Representatives
 
-Storage = Triangle | DiskMatrix
+FloatType = np.dtype[np.floating[Any]]
+SINGLE: FloatType = np.dtype(np.float32)
+DOUBLE: FloatType = np.dtype(np.float64)
+
+MOST_TAXA_IN_DOUBLE = 5000
+Storage: TypeAlias = Triangle | DiskMatrix
 
 
-class LabelledDistances(NamedTuple):
-    """Checked distances, which may have only one row for each set of identical taxa.
-
-    With `representatives`, the copies are set aside until the tree is built, as `merge_identical`
-    asks. With `shared_rows`, the row of each taxon, they are joined as if each had its own.
-    """
-
-    storage: Storage
-    labels: Labels
-    representatives: Representatives | None = None
-    shared_rows: NDArray[np.int32] | None = None
-    sampling: tuple[int, int] | None = None  # the sites and states behind distances per site
+def choose_dtype(asked: DTypeLike | None, taxa: int, own: np.dtype[Any] | None = None) -> FloatType:
+    """Return the dtype to work in: as asked, else the input's own, else by size."""
+    if asked is not None:
+        for dtype in (SINGLE, DOUBLE):
+            if np.dtype(asked) == dtype:
+                return dtype
+        raise ValueError(f"dtype must be float32 or float64, not {np.dtype(asked)}")
+    if own is not None and own.kind == "f" and own.itemsize in (4, 8):
+        return SINGLE if own.itemsize == 4 else DOUBLE
+    return DOUBLE if taxa <= MOST_TAXA_IN_DOUBLE else SINGLE
 
 
 def in_memory(storage: Storage) -> Triangle:

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastnj._pipeline.sources import prepare
-from fastnj._runtime.errors import InputError
-from fastnj._kernels.tree import walks
 from fastnj._data.labels import Labels, label_ranks
-from fastnj._runtime.dtypes import DOUBLE
-from fastnj._runtime.options import Options
-from fastnj._runtime.progress import Progress
-from fastnj._runtime.run import start_run
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._distance.trees.from_joins import Joins, rooted_tree, unrooted_tree, without_negatives
 from fastnj._distance.trees.joins import JOININGS
+from fastnj._kernels.tree import walks
+from fastnj._pipeline.sources import load_distances
+from fastnj._runtime.errors import InputError
+from fastnj._runtime.options import Options
+from fastnj._runtime.progress import Progress
+from fastnj._runtime.run import start_run
+from fastnj._runtime.storage import DOUBLE
 
 SAMPLE = 4096  # distances
 
@@ -36,14 +36,14 @@ def joins_of(
     lift, joining = 0.0, JOININGS[method]
     with start_run(Options(dtype=dtype, threads=threads, progress=progress), "joining") as run:
         try:
-            loaded = prepare(values, None, run).take(run)
+            loaded = load_distances(values, None, run)
         except InputError:
             values = np.asarray(values, np.float64)
             if values.ndim == 2 and len(values) == values.shape[1] > 1:
                 values = np.concatenate([row[index + 1 :] for index, row in enumerate(values)])
             lift = -float(values[np.isfinite(values)].min(initial=0))
             run.options = replace(run.options, dtype=DOUBLE if lift else dtype)
-            loaded = prepare(values + lift, None, run).take(run)
+            loaded = load_distances(values + lift, None, run)
         children, lengths, distances = joining.joins(loaded, label_ranks(loaded.labels), run.team)
     if lift:
         is_leaf = children <= len(children)

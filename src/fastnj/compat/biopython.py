@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import require
 from fastnj._data.tree.conversions import to_biopython
 from fastnj._data.tree.edits import sorted_by
+from fastnj._runtime.errors import require
 from fastnj.compat._joins import joins_of, tree_of
 
 __all__ = ["DistanceCalculator", "DistanceMatrix", "DistanceTreeConstructor"]

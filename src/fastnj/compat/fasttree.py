@@ -4,9 +4,9 @@ import contextvars
 import os
 from collections.abc import Sequence
 
-from fastnj._runtime.errors import InputError
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.tree import Tree
+from fastnj._runtime.errors import InputError
 from fastnj.compat._fasttree.flags import parse
 from fastnj.compat._fasttree.job import run_job
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastnj._runtime.errors import require
 from fastnj._kernels.join.update_rules import LINKAGES
+from fastnj._runtime.errors import require
 from fastnj.compat._joins import has_many_ties, joins_of, merge_table
 
 __all__ = ["linkage"]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fastnj._runtime.errors import require
 from fastnj._data.tree.conversions import to_skbio
+from fastnj._runtime.errors import require
 from fastnj.compat._joins import joins_of, with_children
 from fastnj.compat._skbio_order import in_skbio_order
 from fastnj.compat.scipy import linkage

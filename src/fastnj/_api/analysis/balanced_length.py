@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from fastnj._pipeline.sources import open_matrix
 from fastnj._data.labels import LabelIndex
-from fastnj._runtime.options import options_of
-from fastnj._data.tree.edits import check_same_taxa
-from fastnj._distance.trees.minimum_evolution import in_standard_form, measured
 from fastnj._data.matrix.distance_matrix import triangle_of
-from fastnj._data.tree.tree import Tree
-from fastnj._data.tree.tree_base import arrays_of
+from fastnj._data.tree.edits import check_same_taxa
+from fastnj._data.tree.support import in_standard_form
+from fastnj._data.tree.tree import Tree, arrays_of
+from fastnj._distance.trees.minimum_evolution import measure_any_shape
+from fastnj._pipeline.sources import open_matrix
+from fastnj._runtime.options import options_of
 
 
 def balanced_length(
@@ -46,7 +46,7 @@ def balanced_length(
     shape = in_standard_form(arrays_of(tree))
     with open_matrix(distances, labels, options_of(locals()), "measuring") as (matrix, team):
         check_same_taxa(shape, matrix.labels)
-        shape = measured(
+        shape = measure_any_shape(
             shape, LabelIndex(matrix.labels).rows(shape.labels), triangle_of(matrix), team
         )
         team.finish()

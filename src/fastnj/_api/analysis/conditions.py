@@ -11,18 +11,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastnj._runtime.errors import warn
+from fastnj._api.analysis.least_squares import residuals
+from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix, triangle_of
+from fastnj._data.matrix.loading import LabelledDistances
+from fastnj._data.tree.arrays import TreeArrays
+from fastnj._data.witness import Check, Witness
+from fastnj._distance.trees.joins import JOININGS
 from fastnj._kernels.distances.triples import Triples
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._runtime.dtypes import DOUBLE, SINGLE
+from fastnj._runtime.errors import warn
 from fastnj._runtime.memory_plan import copied
-from fastnj._runtime.storage import LabelledDistances, rewrite
-from fastnj._api.analysis.least_squares import residuals
 from fastnj._runtime.options import Options
-from fastnj._data.tree.arrays import TreeArrays
-from fastnj._distance.trees.joins import JOININGS
-from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix, triangle_of
-from fastnj._data.witness import Check, Witness
+from fastnj._runtime.storage import DOUBLE, SINGLE, rewrite
 
 DEFAULT_TOLERANCE = {SINGLE: 1e-5, DOUBLE: 1e-9}  # of the largest distance
 MOST_TAXA_FOR_QUICK_QUARTETS = 1000

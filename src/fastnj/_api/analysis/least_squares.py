@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._pipeline.sources import open_matrix
-from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._kernels.tree import walks
-from fastnj._kernels.tree.paths import Paths
-from fastnj._runtime.options import options_of
+from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.edits import in_order_of, unrooted
 from fastnj._data.tree.splits import split_hashes
-from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
-from fastnj._data.tree.tree import Tree
-from fastnj._data.tree.tree_base import arrays_of
+from fastnj._data.tree.tree import Tree, arrays_of
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.tree import walks
+from fastnj._kernels.tree.paths import Paths
+from fastnj._pipeline.sources import open_matrix
+from fastnj._runtime.options import options_of
 
 
 def fit_lengths(

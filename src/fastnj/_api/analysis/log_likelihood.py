@@ -1,21 +1,20 @@
 """The likelihood of a tree."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
-from fastnj._pipeline.load import as_states
-from fastnj._pipeline.likelihood import model_for
-from fastnj._pipeline.sources import sites_of
-from fastnj._runtime.errors import InputError, option
+from fastnj._data.characters.states import States
+from fastnj._data.tree.edits import check_same_taxa, in_label_order, in_order_of
+from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._likelihood.exact import ExactLikelihood
-from fastnj._likelihood.fitted_model import first_guess
-from fastnj._likelihood.patterns import patterns_of
-from fastnj._data.substitution import FREE_EXCHANGES
+from fastnj._likelihood.fitting import improve_exchanges, with_frequencies
+from fastnj._likelihood.model import family_of, not_for_likelihood, parse_model
+from fastnj._pipeline.load import load
+from fastnj._pipeline.sources import clean_alignment, correct_for_snps, metric_of, source_of_states
+from fastnj._pipeline.stages import patterns_of
+from fastnj._runtime.errors import InputError, option
 from fastnj._runtime.options import FOR_STATES, options_of
 from fastnj._runtime.run import start_run
-from fastnj._data.tree.edits import check_same_taxa, in_label_order, in_order_of
-from fastnj._data.tree.tree import Tree
-from fastnj._data.tree.tree_base import arrays_of
 
 DISTANCES_TRIED = 0.6, 0.3, 0.1, 0.1, 0.03  # in the logarithms of the exchange rates
 
@@ -23,7 +22,7 @@ DISTANCES_TRIED = 0.6, 0.3, 0.1, 0.1, 0.03  # in the logarithms of the exchange 
 def log_likelihood(
     tree: Tree,
     alignment: Any,
-    model: Literal["gtr", "hky", "jc", "lg", "wag", "jtt"],
+    model: str,
     gamma: float | None = None,
     **options: Any,
 ) -> float:
@@ -37,9 +36,9 @@ def log_likelihood(
         Of any shape, with lengths in substitutions per site. None may be negative.
     alignment : Alignment, dict, path or file object
         DNA or protein, with the tree's taxa in any order.
-    model : {"gtr", "hky", "jc", "lg", "wag", "jtt"}
-        "gtr" and "hky" take the base frequencies of the alignment, and the exchange rates that are
-        most likely on this tree. The others have no parameters.
+    model : str
+        As for `infer`. The exchange rates of a model of DNA are those that are most likely on this
+        tree.
     gamma : float, optional
         The shape of the gamma distribution of rates across sites, which is cut into four equally
         likely parts, each with its mean rate. By default all sites have one rate.
@@ -69,18 +68,21 @@ def log_likelihood(
             f"a tree with negative branches has no likelihood; {option('negative', 'zero')} "
             "builds one without"
         )
-    with start_run(replace(chosen, gamma=None, model="p", likelihood=None), "measuring") as run:
-        sites = sites_of(as_states(alignment, run), run, spared=shape.label_set)
-        check_same_taxa(shape, sites.data.labels)
-        name = model_for(model.lower(), sites.data.kind)
+    with start_run(replace(chosen, gamma=None, model="p"), "measuring") as run:
+        data = load(alignment, None, run, takes_matrix=False)
+        if not isinstance(data, States):
+            raise not_for_likelihood("populations")
+        start = replace(parse_model(model, data.kind), gamma_shape=gamma)
+        metric = metric_of(data, run.options)
+        data = clean_alignment(data, metric, run, spared=shape.label_set)
+        source = source_of_states(correct_for_snps(data, metric, False, run)[0], metric, False, run)
+        check_same_taxa(shape, source.taxa)
         shape = in_order_of(tuple(sorted(shape.labels)), shape)
-        patterns = patterns_of(sites.of_rows(sites.data.index.rows(shape.labels)), run.team)
+        patterns = patterns_of(source.sites_for(shape.labels), run)
         value = ExactLikelihood(shape, patterns, run.team)
-        fitted = first_guess(name, patterns, run.team)
-        run.team.begin(
-            "measuring", 2 + 3 * len(DISTANCES_TRIED) * len(FREE_EXCHANGES.get(name, ()))
-        )
-        fitted, _ = fitted.improved(lambda own, _: value(own, gamma), DISTANCES_TRIED)
-        found = value(fitted, gamma)
+        start = with_frequencies(start, patterns, run.team)
+        run.team.begin("measuring", 2 + 3 * len(DISTANCES_TRIED) * len(family_of(start).directions))
+        fitted, _ = improve_exchanges(start, lambda other, _: value(other), DISTANCES_TRIED)
+        found = value(fitted)
         run.team.finish()
     return found

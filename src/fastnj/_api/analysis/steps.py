@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
+from fastnj._data.matrix.loading import LabelledDistances
+from fastnj._data.tree.tree import Tree
+from fastnj._distance.trees.joins import DEFAULTS, JOININGS
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._pickles import public_in
 from fastnj._pipeline.sources import open_matrix
 from fastnj._runtime.errors import InputError
-from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._runtime.memory_plan import copied
-from fastnj._runtime.storage import LabelledDistances
 from fastnj._runtime.options import Options, options_of
-from fastnj._distance.trees.joins import DEFAULTS, JOININGS
-from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
-from fastnj._data.tree.tree import Tree
 
 MOST_TAXA = 100
 
 
+@public_in("fastnj.analysis")
 @dataclass(frozen=True, eq=False)
 class Step:
     """One join.
@@ -64,6 +66,7 @@ class Step:
         return "\n\n".join([*tables, f"Join {' and '.join(parts)} as {self.new_label}."])
 
 
+@public_in("fastnj.analysis")
 class Steps(tuple[Step, ...]):
     """The steps in order. Printed, they are tidy text.
 

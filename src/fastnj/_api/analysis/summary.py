@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._data.matrix.identical import find_representatives
-from fastnj._runtime.memory_plan import copied
-from fastnj._runtime.storage import LabelledDistances
 from fastnj._api.analysis.conditions import ConditionChecker
 from fastnj._api.analysis.least_squares import residuals
-from fastnj._distance.trees.joins import JOININGS
 from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
+from fastnj._data.matrix.identical import find_representatives
+from fastnj._data.matrix.loading import LabelledDistances
 from fastnj._data.witness import Check
+from fastnj._distance.trees.joins import JOININGS
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._runtime.memory_plan import copied
 
 
 def summarize(matrix: DistanceMatrix, tolerance: float | None, team: ThreadTeam) -> dict[str, str]:

@@ -6,20 +6,22 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from fastnj._api.comparison import robinson_foulds
+from fastnj._data.matrix.distance_matrix import triangle_of
+from fastnj._data.matrix.loading import LabelledDistances
+from fastnj._data.tree.arrays import TreeArrays
+from fastnj._data.tree.support import Support
+from fastnj._data.tree.tree import Tree
+from fastnj._distance.trees.joins import JOININGS
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._pickles import public_in
 from fastnj._pipeline.sources import open_matrix
 from fastnj._runtime.errors import check_choice
-from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._runtime.memory_plan import copied
-from fastnj._runtime.storage import LabelledDistances
-from fastnj._api.comparison import robinson_foulds
 from fastnj._runtime.options import Options, options_of
-from fastnj._data.tree.arrays import TreeArrays
-from fastnj._distance.trees.joins import JOININGS
-from fastnj._data.tree.support import Support
-from fastnj._data.matrix.distance_matrix import triangle_of
-from fastnj._data.tree.tree import Tree
 
 
+@public_in("fastnj.analysis")
 class TieSensitivity(NamedTuple):
     """The main `tree` with each split's share as its support, in percent, and the `distances`.
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from fastnj._pipeline.sources import open_matrix
 from fastnj._api.analysis.conditions import ConditionChecker
-from fastnj._runtime.options import options_of
 from fastnj._data.tree.edits import merged_upward
 from fastnj._data.tree.tree import Tree
 from fastnj._data.witness import Check, WitnessError
+from fastnj._pipeline.sources import open_matrix
+from fastnj._runtime.options import options_of
 
 
 def check_metric(

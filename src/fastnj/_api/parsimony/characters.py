@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.alphabets import ALPHABETS
-from fastnj._pipeline.load import as_alignment
-from fastnj._runtime.errors import InputError
-from fastnj._io.several import are_files
-from fastnj._data.labels import checked_labels, label_ranks
-from fastnj._runtime.options import Options
 from fastnj._data.characters.alignment import Alignment, alignment_of, is_alignment
 from fastnj._data.characters.states import states_of
+from fastnj._data.labels import checked_labels, label_ranks
+from fastnj._io.alignment.formats import read_alignment
+from fastnj._io.several import are_files
+from fastnj._pipeline.load import as_alignment
+from fastnj._runtime.errors import InputError
 
 Masks = NDArray[np.uint32]
 Counts = NDArray[np.int64]
@@ -21,8 +21,10 @@ Counts = NDArray[np.int64]
 
 def as_characters(given: Any, labels: Iterable[object] | None, alphabet: str | None) -> Alignment:
     """Return the Alignment of anything that holds characters."""
-    if are_files(given) or is_alignment(given):
-        alignment = as_alignment(given, Options(alphabet=alphabet))
+    if are_files(given):
+        given = read_alignment(given, alphabet=alphabet)
+    if is_alignment(given):
+        alignment = as_alignment(given, alphabet)
         if labels is None:
             return alignment
         residues, alphabet = states_of(alignment).residues.copy(), alignment.alphabet
@@ -92,8 +94,7 @@ class Characters:
         others = np.where(self.masks & commonest, 0, self.masks)
         are_apart = others.sum(axis=0, dtype=np.int64) == np.bitwise_or.reduce(others)
         is_certain = (self.masks == commonest).any(axis=0) | ~others.any(axis=0)
-        informative: NDArray[np.bool_] = ~(are_apart & is_certain)
-        return informative
+        return ~(are_apart & is_certain)
 
     def still_to_come(self, order: NDArray[np.int32], kept: NDArray[np.bool_]) -> Counts:
         """Return, for each count of taxa placed, the changes to states that none of them has."""

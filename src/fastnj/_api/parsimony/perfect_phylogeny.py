@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastnj._runtime.errors import InputError, quoted
 from fastnj._api.parsimony.characters import as_characters
-from fastnj._data.tree.nested_sets import Overlap, nest
-from fastnj._data.tree.node import Node
 from fastnj._data.characters.states import states_of
+from fastnj._data.tree.node import Node
+from fastnj._data.tree.splits import Overlap, nest
 from fastnj._data.tree.tree import Tree
+from fastnj._pickles import public_in
+from fastnj._runtime.errors import InputError, quoted
 
 
+@public_in("fastnj.parsimony")
 class PerfectPhylogeny(NamedTuple):
     """The rooted `tree`, and the `characters` that arise on the branch above each node.
 
@@ -30,6 +32,7 @@ class PerfectPhylogeny(NamedTuple):
     characters: dict[Node, tuple[int, ...]]
 
 
+@public_in("fastnj.parsimony")
 class ConflictError(InputError):
     """Two `columns`, from 0, and three `taxa`: with both, with the first alone, with the second.
 

@@ -8,19 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._kernels.parsimony.fitch import label_tree
-from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._api.parsimony.characters import Characters, as_characters
-from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.edits import in_order_of
 from fastnj._data.characters.alignment import Alignment, alignment_of
 from fastnj._data.characters.states import states_of
-from fastnj._data.tree.tree import Tree
-from fastnj._data.tree.tree_base import arrays_of
+from fastnj._data.tree.arrays import TreeArrays
+from fastnj._data.tree.edits import in_order_of
+from fastnj._data.tree.tree import Tree, arrays_of
+from fastnj._kernels.parsimony.fitch import label_tree
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._pickles import public_in
 
 CELLS_AT_ONCE = 1 << 25  # each takes some 15 bytes while it is scored
 
 
+@public_in("fastnj.parsimony")
 class AncestralStates(NamedTuple):
     """A `tree` with named inner nodes and changes as lengths, and `sequences` for all its nodes.
 

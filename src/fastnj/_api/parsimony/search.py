@@ -8,29 +8,30 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._pipeline.sources import prepare
-from fastnj._runtime.errors import InputError, collecting_warnings
+from fastnj._api.parsimony.characters import Characters, as_characters
+from fastnj._api.parsimony.score import labelled
+from fastnj._data.tree.arrays import TreeArrays, assemble
+from fastnj._data.tree.edits import in_label_order, in_order_of, unrooted
+from fastnj._data.tree.support import oriented
+from fastnj._data.tree.tree import Tree, arrays_of
+from fastnj._distance.trees.joins import JOININGS
 from fastnj._kernels.parsimony.branch_and_bound import BranchAndBound, hardest_first
 from fastnj._kernels.parsimony.spr import SprSearch
 from fastnj._kernels.parsimony.topology import Topology
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._api.parsimony.characters import Characters, as_characters
-from fastnj._api.parsimony.score import labelled
+from fastnj._pickles import public_in
+from fastnj._pipeline.sources import load_distances
+from fastnj._runtime.errors import InputError, collecting_warnings
 from fastnj._runtime.options import Options
 from fastnj._runtime.progress import Progress, thread_team
 from fastnj._runtime.run import start_run
-from fastnj._data.tree.arrays import TreeArrays, assemble
-from fastnj._data.tree.edits import in_label_order, in_order_of, unrooted
-from fastnj._distance.trees.joins import JOININGS
-from fastnj._data.tree.support import oriented
-from fastnj._data.tree.tree import Tree
-from fastnj._data.tree.tree_base import arrays_of
 
 MOST_TAXA_FOR_EXACT = 1000
 SIDEWAYS_SWEEPS = 4  # without a gain, before the search gives up
 FARTHEST_MOVE = 2000  # branches; the walk is recursive
 
 
+@public_in("fastnj.parsimony")
 class ExactSearch(NamedTuple):
     """What `branch_and_bound` found.
 
@@ -205,7 +206,7 @@ def _nj_tree(characters: Characters, team: ThreadTeam) -> TreeArrays:
         collecting_warnings(),
         start_run(Options(ambiguous="unknown", misaligned="keep", model="p"), part_on=team) as run,
     ):
-        loaded = prepare(characters.alignment, None, run).take(run)
+        loaded = load_distances(characters.alignment, None, run)
     return in_order_of(characters.labels, JOININGS["nj"].tree(loaded, team))
 
 

@@ -18,12 +18,13 @@ from fastnj._data.alphabets import (
     UNKNOWN,
     guess_alphabet,
 )
-from fastnj._runtime.errors import InputError, check_choice, listed, option, quoted, warn
+from fastnj._data.characters.states import States, StatesValue, as_value
+from fastnj._data.labels import made_distinct
 from fastnj._kernels.distances.residues import translate
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._data.labels import made_distinct
+from fastnj._pickles import public_in
+from fastnj._runtime.errors import InputError, check_choice, listed, option, quoted, warn
 from fastnj._runtime.mapped import row_views
-from fastnj._data.characters.states import States, StatesValue, as_value
 
 LETTERS = string.ascii_uppercase
 TIDY = np.frombuffer(
@@ -34,6 +35,7 @@ TIDY = np.frombuffer(
 )
 
 
+@public_in("fastnj")
 class Alignment(StatesValue):
     """Aligned DNA, RNA, protein or 0/1 sequences with distinct labels. It cannot be changed.
 
@@ -135,7 +137,7 @@ def is_alignment(value: object) -> bool:
         return bool(value) and hasattr(value[0], "seq") and hasattr(value[0], "id")
     kinds = {kind.__name__ for kind in type(value).__mro__}
     return isinstance(value, Mapping) or bool(
-        kinds & {"Alignment", "MultipleSeqAlignment", "TabularMSA"}
+        kinds & {"Alignment", "MultipleSeqAlignment", "TabularMSA", "CharacterMatrix"}
     )
 
 
@@ -173,6 +175,9 @@ def _records(sequences: Any) -> Iterable[tuple[str, Any]]:
         if names == list(range(len(names))):
             names = [row.metadata.get("id", place) for place, row in enumerate(sequences)]
         return zip(map(str, names), sequences, strict=True)
+    if hasattr(sequences, "taxon_namespace"):  # DendroPy, whose sets of states have no symbol
+        texts = ([state.symbol or "?" for state in row] for row in sequences.values())
+        return zip((taxon.label for taxon in sequences), texts, strict=True)
     if hasattr(sequences, "coordinates"):  # Bio.Align.Alignment
         rows = enumerate(sequences.sequences)
         return ((str(getattr(row, "id", place)), sequences[place]) for place, row in rows)
@@ -181,6 +186,8 @@ def _records(sequences: Any) -> Iterable[tuple[str, Any]]:
 
 def _declared_alphabet(sequences: Any) -> str | None:
     kind = getattr(getattr(sequences, "dtype", None), "__name__", "").lower()
+    if hasattr(sequences, "taxon_namespace") and sequences.data_type != "standard":
+        kind = sequences.data_type
     return kind if kind in ALPHABETS else None
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError, listed, warn
 from fastnj._data.labels import composed
+from fastnj._runtime.errors import InputError, listed, warn
 from fastnj._runtime.mapped import slabs_of
 
 NUMBERED = re.compile(r"(?:INF-)?\*?0*(\d+)(?:[.,]0+)?(?: ?\[\w+\])*", re.ASCII)

@@ -1,21 +1,19 @@
 """Alignments of SNPs alone: how to tell one, and how its constant sites are put back."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._distance.counting import check_countable
-from fastnj._runtime.errors import InputError, option, warn
+from fastnj._data.characters.columns import check_countable
+from fastnj._data.characters.states import States
 from fastnj._kernels.distances.residues import has_known
+from fastnj._runtime.errors import InputError, option, warn
 from fastnj._runtime.mapped import release_pages, row_slabs, row_views
 from fastnj._runtime.memory_plan import MemoryPlan
-from fastnj._distance.models import checked_model
 from fastnj._runtime.options import Options
-from fastnj._runtime.record import current_record
-from fastnj._data.characters.states import States
 
 SITES_PER_SNP = 100  # that likelihood assumes; any number will do at which few changes recur
 FEWEST_SNPS, COLUMNS_AT_FIRST, COLUMNS_LOOKED_AT = 20, 128, 2048
@@ -30,15 +28,13 @@ UNKNOWN_BIT = 16  # after those of the four bases
 WAYS_TO_GIVE = f"{option('constant_sites', ...)} or {option('genome_length', ...)}"
 
 
-def is_snps_alone(data: States, options: Options) -> bool:
-    """Say whether most constant columns were left out, and the options do not give them.
+def is_snps_alone(data: States) -> bool:
+    """Say whether most constant columns were left out.
 
     Where most columns of a whole alignment vary, many have changed twice, and show a third base.
     Columns that were picked for varying seldom do.
     """
     if data.kind != "dna" or data.shape[1] < FEWEST_SNPS:
-        return False
-    if options.given(["constant_sites", "genome_length"]):
         return False
     bases, has_unknown = _bases_by_column(data, COLUMNS_AT_FIRST)
     # A column with an unknown residue need not be constant: that may have been its second base.
@@ -81,43 +77,40 @@ def _largest_difference(data: States) -> float:
     )
 
 
-def corrected_for_snps(data: States, options: Options, is_counted: bool = False) -> Options:
-    """Return the options that suit the data, if they are SNPs alone. Say so unless `is_counted`.
-
-    Likelihood then assumes many constant sites. With those, a distance is the plain share.
-    """
-    is_corrected = options.likelihood or options.model not in ("count", "p", "scaled")
-    if not is_corrected or not is_snps_alone(data, options):
-        return options
-    if not is_counted:
-        warn(
-            "these are SNPs alone, with few or no constant columns, so the lengths are "
-            f"substitutions per column: times {data.shape[1]} they are SNPs; for lengths per site "
-            f"of the genome, give {WAYS_TO_GIVE}"
-        )
-    if (record := current_record.get()) is not None:
-        record["snps_alone"] = True
-    if options.likelihood:
-        return replace(options, genome_length=SITES_PER_SNP * data.shape[1])
-    checked_model(options.model, options.gamma, data.kind)
-    return replace(options, model="p", gamma=None)
+def warn_of_snps(columns: int) -> None:
+    """Say which unit the lengths have, and how to get another."""
+    warn(
+        "these are SNPs alone, with few or no constant columns, so the lengths are "
+        f"substitutions per column: times {columns} they are SNPs; for lengths per site "
+        f"of the genome, give {WAYS_TO_GIVE}"
+    )
 
 
-def with_constant_sites(data: States, options: Options, plan: MemoryPlan) -> States:
-    """Add a column for each base, which counts as many times as the options say.
+def equal_shares(sites: int) -> list[int]:
+    """Share so many constant sites among the four bases."""
+    return [(sites + base) // 4 for base in range(4)]
 
-    A sequence with no known base gets gaps there, or it would be at 0 from all others.
-    """
+
+def given_constant_sites(data: States, options: Options) -> Sequence[int] | None:
+    """Return how many constant sites of each base were left out, if the options say."""
     if not (given := options.given(["constant_sites", "genome_length"])):
-        return data
+        return None
     if len(given) > 1:
         raise InputError(f"give {WAYS_TO_GIVE}, not both")
     if data.kind != "dna":
         raise InputError(f"{option(given[0], ...)} is for an alignment of DNA")
-    lacking = (options.genome_length or 0) - data.shape[1]
-    if options.genome_length and lacking < 0:
+    if options.genome_length is None:
+        return options.constant_sites
+    if options.genome_length < data.shape[1]:
         raise InputError(f"the alignment has {data.shape[1]} columns, more than the whole genome")
-    counts = options.constant_sites or [(lacking + base) // 4 for base in range(4)]
+    return equal_shares(options.genome_length - data.shape[1])
+
+
+def with_constant_sites(data: States, counts: Sequence[int], plan: MemoryPlan) -> States:
+    """Add a column for each base, which counts so many times.
+
+    A sequence with no known base gets gaps there, or it would be at 0 from all others.
+    """
     check_countable(data.shape[1] + sum(map(int, counts)), 1)
     bases = np.frombuffer(b"ACGT", np.uint8)[np.flatnonzero(counts)]
     columns = np.arange(data.shape[1])

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._kernels.distances.allele_counts import group_sums
 from fastnj._data.characters.states import Positions, States
+from fastnj._kernels.distances.allele_counts import group_sums
 
 
 def allele_table(genotypes: States, groups: Positions, count: int) -> NDArray[np.int32]:
@@ -45,5 +45,4 @@ def minor_shares(genotypes: States) -> NDArray[np.float64]:
     sites, copies = allele_table(genotypes, np.zeros(len(genotypes), np.intp), 1).T
     starts = np.flatnonzero(np.diff(sites, prepend=-1))
     total, most = np.add.reduceat(copies, starts), np.maximum.reduceat(copies, starts)
-    shares: NDArray[np.float64] = (total - most) / np.maximum(total, 1)
-    return shares
+    return (total - most) / np.maximum(total, 1)

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.alphabets import DNA
-from fastnj._runtime.errors import InputError, listed, warn
-from fastnj._kernels.distances import dosages
+from fastnj._data.characters.states import States, StatesValue
 from fastnj._data.labels import Labels, checked_labels
+from fastnj._kernels.distances import dosages
+from fastnj._pickles import public_in
+from fastnj._runtime.errors import InputError, listed, warn
 from fastnj._runtime.mapped import BYTES_PER_SLAB
 from fastnj._runtime.memory_plan import SHARE_FOR_STATES, MemoryPlan
-from fastnj._data.characters.states import States, StatesValue
 
 CALLS_PER_PIECE = 1 << 23
 SITES_PER_PIECE = range(1024, 16_385)
@@ -23,6 +24,7 @@ MOST_ALLELES = 32_767
 PICKLED = "labels", "residues", "further_sites", "divisors"
 
 
+@public_in("fastnj")
 class Genotypes(StatesValue):
     """Genotype calls of labelled samples, of any ploidy. It cannot be changed.
 

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from fastnj._data.alphabets import GAPS, TWO_BASE_CODES
 from fastnj._data.characters.relatedness import RELATED, sample_columns, score_agreement
-from fastnj._runtime.errors import InputError, listed, option, warn
-from fastnj._kernels.distances.likeness import WordIndex, compare_columns, consensus_of
+from fastnj._data.characters.states import Positions, States
 from fastnj._data.labels import label_ranks
+from fastnj._kernels.distances.likeness import WordIndex, compare_columns, consensus_of
+from fastnj._runtime.errors import InputError, listed, option, warn
 from fastnj._runtime.mapped import release_pages, row_slabs, row_views
 from fastnj._runtime.options import Options
-from fastnj._data.characters.states import Positions, States
 
 Marks = NDArray[np.bool_]
 
@@ -240,14 +240,12 @@ class _Likeness:
         by_chance = unlike.max(axis=0) if self.is_dna else self.known[rows]
         known = self.known[rows]
         gain = np.minimum(self.unlike[rows], by_chance) - unlike.min(axis=0)
-        fits: Marks = gain > np.maximum(3.5 * np.sqrt(known), 0.1 * known)
-        return fits
+        return gain > np.maximum(3.5 * np.sqrt(known), 0.1 * known)
 
     def _have_inner_gaps(self, rows: Positions) -> Marks:
         inner = (self.data.residues[row].tobytes().strip(GAPS.encode()) for row in rows.tolist())
         lengths = np.array([len(text) for text in inner], np.int64)
-        found: Marks = lengths > self.known[rows] + self.unknown[rows]
-        return found
+        return lengths > self.known[rows] + self.unknown[rows]
 
 
 def _verdicts(counts: NDArray[np.int32]) -> Marks:

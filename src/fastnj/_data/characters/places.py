@@ -97,8 +97,7 @@ class Mask:
         self, contig: bytes, firsts: NDArray[np.int64], lasts: NDArray[np.int64]
     ) -> NDArray[np.bool_]:
         before = self.firsts[contig].searchsorted(lasts, "right")
-        found: NDArray[np.bool_] = (before > 0) & (self.reaches[contig][before - 1] >= firsts)
-        return found
+        return (before > 0) & (self.reaches[contig][before - 1] >= firsts)
 
 
 class Thinning:

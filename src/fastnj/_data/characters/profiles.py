@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError, listed
-from fastnj._data.labels import Labels, checked_labels, made_distinct
-from fastnj._runtime.mapped import row_slabs
 from fastnj._data.characters.alleles import Table, is_allele, loci_of
 from fastnj._data.characters.states import States, StatesValue
+from fastnj._data.labels import Labels, checked_labels, made_distinct
+from fastnj._pickles import public_in
+from fastnj._runtime.errors import InputError, listed
+from fastnj._runtime.mapped import row_slabs
 
 NAMES_TITLE = re.compile(r"#?(file|name|id|key|isolate|strain|sample.*|unnamed: 0)", re.I)
 FEW_ALLELES = 1 << 15  # which two bytes hold, beside the bit that says that a call is known
 PICKLED = "labels", "residues", "further_sites", "loci"
 
 
+@public_in("fastnj")
 class Profiles(StatesValue):
     """The alleles of labelled samples at each locus, as from MLST or cgMLST. It cannot be changed.
 

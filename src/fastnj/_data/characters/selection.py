@@ -2,20 +2,20 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError, listed, note, option, warn
-from fastnj._kernels.distances.residues import count_known, count_known_by_row
-from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._data.labels import respelled
-from fastnj._runtime.memory_plan import MemoryPlan
-from fastnj._runtime.options import Options
 from fastnj._data.characters.frequencies import minor_shares
 from fastnj._data.characters.places import Mask, Thinning
-from fastnj._io.metadata.populations import Populations
 from fastnj._data.characters.states import Positions, States
+from fastnj._data.labels import Labels, respelled
+from fastnj._kernels.distances.residues import count_known, count_known_by_row
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._runtime.errors import InputError, listed, note, option, warn
+from fastnj._runtime.memory_plan import MemoryPlan
+from fastnj._runtime.options import Options
 
 Skipped = Counter[str]  # sites, by cause
 
@@ -23,11 +23,18 @@ WITH_POSITIONS = "a file in VCF, BCF, .bed or .traw"
 SPARSE = 0.5  # a sample that lacks more than this share of the calls is named
 
 
+class Assignment(Protocol):
+    """Puts samples in populations."""
+
+    def assign(self, samples: Labels) -> Collection[str]:
+        """Return those of the samples that have a population."""
+
+
 def selected(
     read: Callable[[Skipped], Iterable[States]],
     options: Options,
     mask: Mask | None,
-    populations: Populations | None = None,
+    populations: Assignment | None = None,
     plan: MemoryPlan | None = None,
 ) -> Iterator[States]:
     """Yield the pieces, each some sites of all the samples, with only what is chosen.
@@ -86,7 +93,7 @@ def only_selected(
     states: States,
     options: Options,
     mask: Mask | None,
-    populations: Populations | None = None,
+    populations: Assignment | None = None,
     plan: MemoryPlan | None = None,
 ) -> States:
     """Do as `selected` for data that are all there."""
@@ -108,7 +115,7 @@ def _known_by_sample(piece: States) -> NDArray[np.int64]:
     return count_known_by_row(piece.residues, piece.shape[1], piece.codes)
 
 
-def _chosen(piece: States, options: Options, populations: Populations | None) -> Positions:
+def _chosen(piece: States, options: Options, populations: Assignment | None) -> Positions:
     """Return the samples that were asked for, and that have a population if they need one."""
     wanted: Collection[str] = (labels := piece.labels)
     if options.samples is None and populations is None:
@@ -130,7 +137,7 @@ def _chosen(piece: States, options: Options, populations: Populations | None) ->
 
 
 def _complete_enough(
-    pieces: Iterable[States], options: Options, populations: Populations | None
+    pieces: Iterable[States], options: Options, populations: Assignment | None
 ) -> Positions | None:
     """Return the chosen samples that have enough calls, and name the others."""
     known: NDArray[np.int64] | int = 0
@@ -146,5 +153,4 @@ def _complete_enough(
     if gone := sorted(piece.labels[row] for row in rows[~is_kept]):
         names = listed(gone, len(gone))
         warn(f"dropped {len(gone)} of {len(rows)} samples for missing calls: {names}")
-    kept: Positions = rows[is_kept]
-    return kept
+    return rows[is_kept]

@@ -9,14 +9,13 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.alphabets import ALPHABETS
-from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._data.alphabets import ALPHABETS, SEQUENCES
+from fastnj._data.characters.places import Places
 from fastnj._data.labels import LabelIndex, Labels
 from fastnj._data.matrix.identical import first_equal_rows, row_hashes
+from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._runtime.mapped import gathered, release_pages, row_slabs
 from fastnj._runtime.memory_plan import MemoryPlan
-from fastnj._distance.models import SEQUENCES
-from fastnj._data.characters.places import Places
 
 Positions = NDArray[np.intp]
 Value = TypeVar("Value", bound="StatesValue")

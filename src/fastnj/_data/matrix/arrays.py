@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError, listed
 from fastnj._data.labels import Labels, checked_labels, in_order
+from fastnj._runtime.errors import InputError, listed
 from fastnj._runtime.mapped import release_pages
 from fastnj._runtime.memory_plan import check_taxa
 

@@ -2,16 +2,13 @@
 
 import numpy as np
 
-from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 from fastnj._data.labels import SUMMARY, Labels
-from fastnj._data.matrix import missing
-from fastnj._data.matrix import placeholders
-from fastnj._data.matrix import similarities
-from fastnj._runtime.dtypes import DOUBLE, SINGLE
-from fastnj._data.matrix.loading import UncheckedMatrix
-from fastnj._runtime.storage import LabelledDistances, Storage, rewrite
-from fastnj._data.matrix.totals import ends_in_total
+from fastnj._data.matrix import missing, placeholders, similarities
+from fastnj._data.matrix.loading import LabelledDistances, UncheckedMatrix
+from fastnj._data.matrix.placeholders import ends_in_total
+from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 from fastnj._runtime.run import Run
+from fastnj._runtime.storage import DOUBLE, SINGLE, Storage, rewrite
 
 LARGEST_DISTANCE = 1e290  # leaves room for sums, and for the constants of fixed-point rounding
 LEAST_LARGEST = 1e-270  # below it, the grid of ties would be too fine for a double
@@ -125,13 +122,13 @@ class _Checker:
             return None
         if self.options.missing in ("drop", "fill"):
             return counts
-        pair = (
+        row, column = (
             (cell["row"], cell["column"]) if cell["amount"] else missing.first(self.storage, counts)
         )
         advice = missing.advice(self.storage, counts, self.labels)
         in_text = "missing (absent, empty, NaN, NA, ? or the negative -1)"
         marks = in_text if self.provenance.is_text else "NaN"
-        raise self._cell_error("missing", *pair, f"{{}} is {marks}; {advice}")
+        raise self._cell_error("missing", row, column, f"{{}} is {marks}; {advice}")
 
     def check_diagonal(self) -> int | None:
         """Return the similarity of a taxon to itself, if the values could be similarities."""

@@ -8,25 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastnj._draw import matrix_views
-from fastnj._draw.options import STILL_FORMATS, checked_format
-from fastnj._runtime.errors import InputError, listed, option, require
-from fastnj._kernels.storage.triangle import Triangle
 from fastnj._data.labels import LabelIndex, Labels, checked_labels
 from fastnj._data.matrix.arrays import recognise_array
 from fastnj._data.matrix.checks import LEAST_LARGEST_SINGLE, check_distances
-from fastnj._runtime.dtypes import SINGLE, FloatType, choose_dtype
-from fastnj._data.matrix.loading import load_array
-from fastnj._runtime.memory_plan import copied, new_triangle
-from fastnj._runtime.storage import LabelledDistances, in_memory
-from fastnj._runtime.options import Options
-from fastnj._runtime.progress import thread_team
-from fastnj._runtime.run import Run, start_run
+from fastnj._data.matrix.loading import LabelledDistances, load_array
 from fastnj._data.tree.edits import in_order_of
-from fastnj._distance.trees.joins import JOININGS
-from fastnj._data.tree.tree_base import arrays_of
+from fastnj._kernels.storage.triangle import Triangle
+from fastnj._pickles import public_in
+from fastnj._runtime.errors import InputError, listed, option, require
+from fastnj._runtime.memory_plan import new_triangle
+from fastnj._runtime.options import Options
+from fastnj._runtime.run import Run, start_run
+from fastnj._runtime.storage import SINGLE, FloatType, choose_dtype, in_memory
 
 
+@public_in("fastnj")
 class DistanceMatrix:
     """Checked distances between labelled taxa, held as one triangle. It cannot be changed.
 
@@ -156,16 +152,14 @@ class DistanceMatrix:
         --------
         >>> figure = fastnj.read_matrix("examples/5S_rRNA.phy").plot("distances.png")
         """
+        from fastnj._api.upgma import upgma
+        from fastnj._data.tree.tree import arrays_of
         from fastnj._draw.figures.heat_map import plot_matrix
+        from fastnj._draw.options import STILL_FORMATS, checked_format
 
         if path:
             checked_format(path, STILL_FORMATS)
-        if tree is not None:
-            arrays = arrays_of(tree)
-        else:
-            with thread_team(None, False) as team:
-                distances = LabelledDistances(copied(self._triangle, team), self._labels)
-                arrays = JOININGS["upgma"].tree(distances, team)
+        arrays = arrays_of(upgma(self, progress=False) if tree is None else tree)
         return plot_matrix(self._triangle, in_order_of(self._labels, arrays), path, ax)
 
     def __contains__(self, label: object) -> bool:
@@ -189,9 +183,13 @@ class DistanceMatrix:
         return f"<DistanceMatrix of {len(self)} taxa, {self.dtype}: {listed(self._labels)}>"
 
     def __str__(self) -> str:
+        from fastnj._draw import matrix_views
+
         return matrix_views.as_text(self._triangle, self._labels)
 
     def _repr_html_(self) -> str:
+        from fastnj._draw import matrix_views
+
         return matrix_views.as_html(self._triangle, self._labels)
 
     # Pickles hold the condensed form, so they do not depend on the layout of the triangle.

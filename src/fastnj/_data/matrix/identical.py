@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.labels import Labels, label_ranks
 from fastnj._kernels.distances.residues import hash_rows, rows_differ
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._data.labels import Labels, label_ranks
 from fastnj._runtime.mapped import row_slabs
 
 Representatives = NDArray[np.intp]

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError
+from fastnj._data.labels import Labels
+from fastnj._data.matrix.arrays import ArrayInput, pairs_before
+from fastnj._data.matrix.identical import Representatives
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.loader import BAND, FaultLog, Loader
 from fastnj._kernels.storage.triangle import Triangle
-from fastnj._data.labels import Labels
-from fastnj._data.matrix.arrays import ArrayInput, pairs_before
 from fastnj._runtime.disk import DiskLoader
-from fastnj._runtime.dtypes import FloatType, choose_dtype
-from fastnj._runtime.storage import Storage
+from fastnj._runtime.errors import InputError
 from fastnj._runtime.run import Run
+from fastnj._runtime.storage import FloatType, Storage, choose_dtype
 
 LEAST_TAXA_FOR_THREADS = 2000
 
@@ -89,3 +89,17 @@ def _plain(part: Any, dtype: FloatType) -> NDArray[Any]:
     except (TypeError, ValueError) as error:
         raise InputError(f"distances must be numbers: {error}") from None
     return plain if plain.flags.aligned else plain.copy()
+
+
+class LabelledDistances(NamedTuple):
+    """Checked distances, which may have only one row for each set of identical taxa.
+
+    With `representatives`, the copies are set aside until the tree is built, as `merge_identical`
+    asks. With `shared_rows`, the row of each taxon, they are joined as if each had its own.
+    """
+
+    storage: Storage
+    labels: Labels
+    representatives: Representatives | None = None
+    shared_rows: NDArray[np.int32] | None = None
+    sampling: tuple[int, int] | None = None  # the sites and states behind distances per site

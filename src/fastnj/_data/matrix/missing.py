@@ -6,14 +6,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError, listed, option, quoted, warn
+from fastnj._data.labels import Labels, label_ranks
 from fastnj._kernels.distances.missing_cells import MOST_REFERENCES, CellEstimator
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._data.labels import Labels, label_ranks
 from fastnj._runtime.disk import DiskMatrix
+from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 from fastnj._runtime.mapped import release_pages
-from fastnj._runtime.storage import Storage
 from fastnj._runtime.run import Run
+from fastnj._runtime.storage import Storage
 
 Counts = NDArray[np.int64]
 

@@ -1,13 +1,16 @@
-"""Finds what programs write where they have no distance: Mash's 1, and a failed sample's zeros."""
+"""Finds values that are no distances: Mash's 1, a failed sample's zeros, and a row of totals."""
 
 import numpy as np
 
-from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._data.labels import SUMMARY, Labels
 from fastnj._data.matrix.similarities import first_rows
+from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._runtime.storage import Storage
 
 # Of genomes that share one hash in 100,000, at k = 21, Mash's distance is 0.52.
 LARGEST_MEASURED = 0.55
+ROUNDING = 0.02  # of a total, as a share of the largest
+FEWEST_TAXA = 3
 
 
 def has_ones_for_unknown(storage: Storage, is_from_mash: bool, team: ThreadTeam) -> bool:
@@ -50,3 +53,15 @@ def find_failed_samples(storage: Storage) -> list[int]:
         is_candidate[taxon] = False
         taxon = int(is_candidate.argmax())
     return failed
+
+
+def ends_in_total(storage: Storage, labels: Labels) -> bool:
+    """Say whether the last taxon has the name and the values of a total or a mean."""
+    taxa, name = len(labels) - 1, labels[-1]
+    if taxa < FEWEST_TAXA or not (SUMMARY.fullmatch(name) or name.lower() in ("sum", "all", "avg")):
+        return False
+    last = storage.row(taxa, 0, taxa).astype(float)
+    rows = (np.nan_to_num(storage.row(row, 0, taxa).astype(float)) for row in range(taxa))
+    sums, below = np.array([(row.sum(), row[at:].sum()) for at, row in enumerate(rows)]).T
+    forms = sums, sums / taxa, sums / (taxa - 1), below
+    return any(np.allclose(last, form, 0, ROUNDING * form.max()) for form in forms)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastnj._runtime.errors import InputError
-from fastnj._kernels.tree import walks
 from fastnj._data.labels import LabelIndex, Labels
+from fastnj._kernels.tree import walks
+from fastnj._runtime.errors import InputError
 
 Indices = NDArray[np.int32]
 Reals = NDArray[np.floating[Any]]

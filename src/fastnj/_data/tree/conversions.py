@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError, require
 from fastnj._data.tree.arrays import Reals, TreeArrays, assemble
 from fastnj._data.tree.edits import unrooted
 from fastnj._data.tree.stated_support import (
@@ -18,6 +17,7 @@ from fastnj._data.tree.stated_support import (
     take_from_comment,
     with_those_in_names,
 )
+from fastnj._runtime.errors import InputError, require
 
 MakeNode = Callable[[str | None, float | None, float | None, list[Any]], Any]
 

@@ -7,11 +7,11 @@ from itertools import compress, pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastnj._runtime.errors import InputError, listed
-from fastnj._kernels.tree import walks
 from fastnj._data.labels import Labels, check_distinct, label_ranks, respelled
 from fastnj._data.tree.arrays import TreeArrays, renumbered
 from fastnj._data.tree.stated_support import WITH_TAXON, branch_labels
+from fastnj._kernels.tree import walks
+from fastnj._runtime.errors import InputError, listed
 
 
 def rerooted(tree: TreeArrays, node: int, height: float | None = None) -> TreeArrays:

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._kernels.tree import walks
 from fastnj._data.labels import Labels
 from fastnj._data.tree.arrays import Indices, Reals, TreeArrays, assemble
+from fastnj._kernels.tree import walks
 
 
 def neighbors_of(tree: TreeArrays) -> Indices:

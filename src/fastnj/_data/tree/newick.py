@@ -8,10 +8,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from fastnj._runtime.errors import InputError, quoted
-from fastnj._kernels.tree.newick import NOT_A_NUMBER, PADDING, Fault, Parser
 from fastnj._data.tree import stated_support
 from fastnj._data.tree.arrays import Reals, TreeArrays
+from fastnj._kernels.tree.newick import NOT_A_NUMBER, PADDING, Fault, Parser
+from fastnj._runtime.errors import InputError, quoted
 
 MOST_LEAVES = 20_000_000
 MOST_TREES = 1_000_000

@@ -2,10 +2,12 @@
 
 import math
 
-from fastnj._runtime.errors import quoted
 from fastnj._data.tree.arrays import TreeArrays
+from fastnj._pickles import public_in
+from fastnj._runtime.errors import quoted
 
 
+@public_in("fastnj")
 class Node:
     """One node of a Tree. Get it from `Tree.root`, `Tree.leaf` or a traversal.
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastnj._runtime.errors import InputError, listed
-from fastnj._kernels.tree import walks
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.edits import by_first_leaf, rerooted, restricted, unrooted
+from fastnj._kernels.tree import walks
+from fastnj._runtime.errors import InputError, listed
 
 
 def at_midpoint(tree: TreeArrays) -> TreeArrays:

@@ -6,14 +6,15 @@ different sets share a hash with probability 2^-128.
 
 from collections.abc import Iterable, Iterator, Sequence, Set
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.labels import Labels, respelled
+from fastnj._data.tree.arrays import Indices, TreeArrays, assemble
+from fastnj._data.tree.edits import in_label_order, restricted
 from fastnj._runtime.errors import InputError, listed
-from fastnj._data.labels import respelled
-from fastnj._data.tree.arrays import Indices, TreeArrays
 
 Hashes = NDArray[np.void]
 
@@ -47,8 +48,7 @@ def split_hashes(tree: TreeArrays, reference: TreeArrays, rooted: bool = False) 
     running = np.zeros((len(tree.parent) + 1, 2), np.uint64)
     running[tree.position[:leaves] + 1] = keys[places]
     np.bitwise_xor.accumulate(running, out=running)
-    hashes: Hashes = (running[tree.end] ^ running[tree.position]).view("V16").ravel()
-    return hashes
+    return (running[tree.end] ^ running[tree.position]).view("V16").ravel()
 
 
 def numbered(parts: Sequence[Hashes]) -> tuple[int, list[Indices]]:
@@ -135,3 +135,31 @@ class Splits(Set[frozenset[str]]):
     @classmethod
     def _from_iterable(cls, sides: Iterable[Any]) -> set[Any]:
         return set(sides)
+
+
+class Overlap(NamedTuple):
+    """The places of two sets that share some taxa, but not all of either."""
+
+    earlier: int
+    later: int
+
+
+def nest(sets: Iterable[NDArray[np.integer]], labels: Labels) -> TreeArrays | Overlap:
+    """Return the tree in which each set adds 1 to the branch above it, in time linear in the sets.
+
+    They must come largest first, and none may be empty.
+    """
+    taxa = len(labels)
+    parents, lowest = [-1], np.zeros(taxa, np.intp)  # node 0 is the root, and node i + 1 is set i
+    for place, members in enumerate(sets):
+        above = lowest[members]
+        if above.min() != above.max():
+            return Overlap(int(above.max()) - 1, place)
+        parents.append(int(above[0]))
+        lowest[members] = place + 1
+    leaves = dict(enumerate(labels, len(parents)))
+    length = np.append(np.ones(len(parents)), np.zeros(taxa))
+    length[0], nodes = np.nan, np.arange(len(length))
+    parent = np.append(parents, lowest)
+    tree = assemble(leaves, parent, length, length * np.nan, {}, root=0, siblings=nodes)
+    return in_label_order(restricted(tree, range(taxa)))

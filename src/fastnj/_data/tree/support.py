@@ -7,14 +7,21 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError, check_choice
+from fastnj._data.tree.arrays import Indices, TreeArrays, renumbered
+from fastnj._data.tree.edits import (
+    in_label_order,
+    in_order_of,
+    rerooted,
+    restricted,
+    sorted_by,
+    unrooted,
+)
+from fastnj._data.tree.splits import is_informative, numbered, places_in, split_hashes
+from fastnj._data.tree.stated_support import SEVERAL
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree import walks
 from fastnj._kernels.tree.transfer import fewest_moves
-from fastnj._data.tree.arrays import Indices, TreeArrays, renumbered
-from fastnj._data.tree.edits import in_label_order, rerooted, restricted, sorted_by, unrooted
-from fastnj._data.tree.splits import is_informative, numbered, places_in, split_hashes
-from fastnj._data.tree.stated_support import SEVERAL
+from fastnj._runtime.errors import InputError, check_choice
 
 Scores = NDArray[np.int32]
 
@@ -146,3 +153,13 @@ def oriented(tree: TreeArrays, first: TreeArrays, rooted: bool) -> TreeArrays:
 
 def _percent(counts: NDArray[np.float64], total: int) -> NDArray[np.float64]:
     return (100 * counts / total).round(2)
+
+
+def in_standard_form(tree: TreeArrays) -> TreeArrays:
+    """Return the unrooted tree, with nodes numbered in a way that only its shape and labels decide.
+
+    The leaves are numbered as they are written, so that neighbors in the tree are near in memory.
+    """
+    tree = in_label_order(oriented(tree, tree, rooted=False))
+    leaves = tree.preorder[tree.preorder < len(tree.labels)]
+    return in_order_of(tuple(tree.labels[leaf] for leaf in leaves.tolist()), tree)

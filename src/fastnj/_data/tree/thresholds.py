@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastnj._runtime.errors import InputError, note, option, quoted
 from fastnj._data.tree.arrays import Reals, TreeArrays
 from fastnj._data.tree.splits import is_informative
 from fastnj._data.tree.stated_support import SEVERAL, split_values
+from fastnj._runtime.errors import InputError, note, option, quoted
 
 
 def settle_threshold(

@@ -4,42 +4,40 @@ import operator
 import os
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import fields, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastnj._draw.plot import picture_options, plot_tree
-from fastnj._draw.text import sketch
-from fastnj._runtime.errors import InputError, listed, quoted
-from fastnj._io.metadata.reader import tables_of
-from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._kernels.tree.paths import Paths
 from fastnj._data.labels import Labels, check_distinct
-from fastnj._runtime.dtypes import FloatType, choose_dtype
-from fastnj._data.matrix.loading import LEAST_TAXA_FOR_THREADS
-from fastnj._runtime.memory_plan import new_triangle
-from fastnj._runtime.storage import LabelledDistances
-from fastnj._runtime.output import Writable, check_output, open_output
-from fastnj._runtime.progress import thread_team
-from fastnj._runtime.result_kinds import NEXUS_SUFFIXES, suffix_of
-from fastnj._data.tree import conversions
-from fastnj._data.tree import edits
-from fastnj._data.tree import roots
+from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix
+from fastnj._data.matrix.loading import LEAST_TAXA_FOR_THREADS, LabelledDistances
+from fastnj._data.tree import conversions, edits, roots
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._io.metadata.table import joined, table_of_pairs
+from fastnj._data.tree.conversions import from_other_library
 from fastnj._data.tree.newick import format_newick, only_tree, parse_newick
-from fastnj._io.nexus_writer import format_nexus
+from fastnj._data.tree.node import Node
 from fastnj._data.tree.splits import Splits
 from fastnj._data.tree.stated_support import with_those_in_names
 from fastnj._data.tree.support import Support
 from fastnj._data.tree.thresholds import settle_threshold
-from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix
-from fastnj._data.tree.node import Node
-from fastnj._data.tree.tree_base import TreeBase, arrays_of
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.tree.paths import Paths
+from fastnj._pickles import public_in
+from fastnj._runtime.errors import InputError, listed, quoted
+from fastnj._runtime.memory_plan import new_triangle
+from fastnj._runtime.output import Writable
+from fastnj._runtime.progress import thread_team
+from fastnj._runtime.storage import FloatType, choose_dtype
+
+NOT_OF_PICTURE = ("self", "path", "ax")  # among the arguments of a method that plots
+
+if TYPE_CHECKING:
+    from fastnj._likelihood.model import Fit
 
 
-class Tree(TreeBase):
+@public_in("fastnj")
+class Tree:
     """A tree with labelled leaves. It cannot be changed; methods that edit return a new one.
 
     Get one from `nj`, `upgma`, `read_newick` or `Tree.from_newick`. Two trees are equal if their
@@ -51,12 +49,12 @@ class Tree(TreeBase):
     <Tree of 4 leaves, unrooted: ((A:2,B:1):3,C:2,D:4);>
     """
 
-    __slots__ = ()
+    __slots__ = ("_arrays", "_fit")
 
-    def __init__(self, _arrays: TreeArrays, /) -> None:
+    def __init__(self, _arrays: TreeArrays, _fit: "Fit | None" = None, /) -> None:
         if not isinstance(_arrays, TreeArrays):
             raise TypeError("get a Tree from nj, upgma, read_newick or Tree.from_newick")
-        self._arrays = _arrays
+        self._arrays, self._fit = _arrays, _fit
 
     @classmethod
     def from_newick(cls, text: str) -> "Tree":
@@ -107,6 +105,14 @@ class Tree(TreeBase):
     def total_length(self) -> float:
         """The sum of the branch lengths: the minimum-evolution score."""
         return float(np.nansum(self._arrays.length[:-1], dtype=np.float64))
+
+    @property
+    def fit(self) -> "Fit | None":
+        """The model and the log-likelihood, if the tree was built by likelihood.
+
+        It lasts through rooting, sorting, renaming and pickling, but not through pruning.
+        """
+        return self._fit
 
     @property
     def root(self) -> Node:
@@ -226,7 +232,9 @@ class Tree(TreeBase):
         support = Support(self._arrays, rooted, measure)
         with thread_team(None, False) as team:
             team.begin("support", 0, is_small=len(self) < LEAST_TAXA_FOR_THREADS)
-            return Tree(support.averaged(support.scores(arrays_of(each), team) for each in trees))
+            return Tree(
+                support.averaged(support.scores(arrays_of(each), team) for each in trees), self._fit
+            )
 
     def root_at_midpoint(self) -> "Tree":
         """Return the tree rooted halfway along its longest path. Path lengths and support stay.
@@ -238,7 +246,7 @@ class Tree(TreeBase):
         >>> fastnj.Tree.from_newick("(A:1,B:2,C:6);").root_at_midpoint().to_newick()
         '(C:4,(A:1,B:2):2);'
         """
-        return Tree(roots.at_midpoint(self._arrays))
+        return Tree(roots.at_midpoint(self._arrays), self._fit)
 
     def root_at_outgroup(self, outgroup: str | Iterable[str]) -> "Tree":
         """Return the tree rooted halfway along the branch that parts these taxa from the rest.
@@ -249,7 +257,7 @@ class Tree(TreeBase):
         >>> tree.root_at_outgroup(["C", "D"]).to_newick()
         '((C:1,D:1)90:2,(A:1,B:1)90:2);'
         """
-        return Tree(roots.at_outgroup(self._arrays, self._leaves(outgroup)))
+        return Tree(roots.at_outgroup(self._arrays, self._leaves(outgroup)), self._fit)
 
     def unroot(self) -> "Tree":
         """Return the tree with the two branches at its root made one, with the higher support.
@@ -259,7 +267,7 @@ class Tree(TreeBase):
         >>> fastnj.Tree.from_newick("((A:1,B:1):2,C:3);").unroot().to_newick()
         '(A:1,B:1,C:5);'
         """
-        return Tree(edits.unrooted(self._arrays))
+        return Tree(edits.unrooted(self._arrays), self._fit)
 
     def ladderize(self, *, reverse: bool = False) -> "Tree":
         """Return the tree with smaller clades written first, or with `reverse` last.
@@ -270,7 +278,7 @@ class Tree(TreeBase):
         '(C,(A,B));'
         """
         sizes = self._arrays.leaf_count
-        return Tree(edits.sorted_by(self._arrays, -sizes if reverse else sizes))
+        return Tree(edits.sorted_by(self._arrays, -sizes if reverse else sizes), self._fit)
 
     def subset(self, labels: Iterable[str]) -> "Tree":
         """Return the tree of these taxa alone, with the same path lengths.
@@ -297,6 +305,8 @@ class Tree(TreeBase):
         >>> fastnj.Tree.from_newick("(A:1,B:2);").relabel({"A": "Homo"}).to_newick()
         '(Homo:1,B:2);'
         """
+        from fastnj._io.metadata.table import table_of_pairs
+
         new: dict[str, str] = {}
         for _, (old, name) in table_of_pairs("mapping", mapping).rows:
             if name and old in self and new.setdefault(old, name) != name:
@@ -306,7 +316,7 @@ class Tree(TreeBase):
             raise InputError(f"none of the names to replace is in the tree: {given}")
         labels = tuple(new.get(label, label) for label in self.labels)
         check_distinct(labels)
-        return Tree(replace(self._arrays, labels=labels))
+        return Tree(replace(self._arrays, labels=labels), self._fit)
 
     def collapse(
         self,
@@ -449,20 +459,11 @@ class Tree(TreeBase):
         >>> fastnj.read_newick("tree.nex") == tree
         True
         """
-        check_output(path, "tree")
-        suffix = suffix_of(path)
-        tables, rows = tables_of(metadata, self.labels, encoding), None
-        if tables and suffix not in NEXUS_SUFFIXES:
-            raise InputError(f"Newick cannot hold metadata; end the name in {NEXUS_SUFFIXES[0]}")
-        if tables:
-            rows = joined(tables, self.labels, id_column)
-            rows.warn_of_absent(self.labels)
-        if suffix in NEXUS_SUFFIXES:
-            text = format_nexus(self._arrays, _checked(precision), rows)
-        else:
-            text = self.to_newick(precision, quote_labels=quote_labels)
-        with open_output(path) as file:
-            file.write(f"{text}\n".encode())
+        from fastnj._io.tree_writer import write_tree
+
+        write_tree(
+            self._arrays, path, metadata, id_column, encoding, _checked(precision), quote_labels
+        )
 
     def plot(
         self,
@@ -553,35 +554,10 @@ class Tree(TreeBase):
         >>> tree = fastnj.nj("examples/simulated.fasta")
         >>> figure = tree.plot("tree.svg", metadata="examples/samples.csv", color_by="host")
         """
-        options = picture_options(
-            self.labels,
-            encoding,
-            layout=layout,
-            metadata=metadata,
-            groups=groups,
-            id_column=id_column,
-            color_by=color_by,
-            colors=colors,
-            strips=strips,
-            label_by=label_by,
-            categorical=categorical,
-            highlight=highlight,
-            subtree=subtree,
-            fold=fold,
-            fold_by=fold_by,
-            clades=clades,
-            clades_by=clades_by,
-            min_support=min_support,
-            support_field=support_field,
-            raw_support=raw_support,
-            labels=labels,
-            support=support,
-            width=width,
-            height=height,
-            dpi=dpi,
-            font_size=font_size,
-        )
-        return plot_tree(self._arrays, options, path, ax)
+        keywords = {name: value for name, value in locals().items() if name not in NOT_OF_PICTURE}
+        from fastnj._draw.plot import picture_options, plot_tree
+
+        return plot_tree(self._arrays, picture_options(self.labels, **keywords), path, ax)
 
     def _leaves(self, labels: str | Iterable[str]) -> list[int]:
         index = self._arrays.leaf_index
@@ -598,6 +574,8 @@ class Tree(TreeBase):
             return None
 
     def __str__(self) -> str:
+        from fastnj._draw.text import sketch
+
         return sketch(self._arrays) or f"{repr(self)[1:-1]}; total length {self.total_length:g}"
 
     def __len__(self) -> int:
@@ -619,9 +597,11 @@ class Tree(TreeBase):
         return f"<Tree of {len(self)} leaves, {rooting}: {content}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {part.name: getattr(self._arrays, part.name) for part in fields(TreeArrays)}
+        state = {part.name: getattr(self._arrays, part.name) for part in fields(TreeArrays)}
+        return state | {"fit": self._fit}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        self._fit = state.pop("fit", None)
         tree = TreeArrays(**state)  # up to 0.2, a name such as 80/95 was kept without its support
         self._arrays = replace(tree, support=with_those_in_names(tree.support, tree.names))
 
@@ -630,3 +610,15 @@ def _checked(precision: int | None) -> int | None:
     if precision is not None and operator.index(precision) < 0:
         raise ValueError(f"precision must be at least 0, not {precision}")
     return precision
+
+
+def arrays_of(tree: object) -> TreeArrays:
+    """Return the arrays of a Tree, or of a tree of Biopython, scikit-bio or DendroPy."""
+    if isinstance(tree, Tree):
+        return tree._arrays
+    if (arrays := from_other_library(tree)) is None:
+        raise TypeError(
+            f"expected a Tree, not {type(tree).__name__}; give one from read_newick or "
+            "Tree.from_newick, or a tree of Biopython, scikit-bio or DendroPy"
+        )
+    return arrays

@@ -12,12 +12,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._distance.clustering.spanning import Edges, Samples
-from fastnj._runtime.errors import listed, warn
-from fastnj._kernels.distances.spanning import PathCheck
-from fastnj._distance.models import IN_SITES
-from fastnj._data.components import least_linked
 from fastnj._data.characters.states import Positions
+from fastnj._data.spanning_tree import least_linked
+from fastnj._distance.clustering.spanning import Edges, Samples
+from fastnj._distance.models import IN_SITES
+from fastnj._kernels.distances.spanning import PathCheck
+from fastnj._runtime.errors import listed, warn
 
 Distances = NDArray[np.float64]
 

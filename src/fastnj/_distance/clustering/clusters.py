@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.characters.states import Positions
+from fastnj._data.labels import label_ranks
+from fastnj._data.matrix.loading import LabelledDistances
+from fastnj._data.spanning_tree import least_linked
 from fastnj._distance.clustering.bridges import cluster_without_bridges
 from fastnj._distance.clustering.spanning import Edges, Samples, spanning_edges
 from fastnj._distance.source import DistanceSource, MatrixSource
-from fastnj._data.labels import label_ranks
-from fastnj._runtime.memory_plan import copied
-from fastnj._runtime.storage import LabelledDistances, in_memory
-from fastnj._runtime.run import Run
-from fastnj._data.components import least_linked
 from fastnj._distance.trees.joins import JOININGS
-from fastnj._data.characters.states import Positions
+from fastnj._runtime.memory_plan import copied
+from fastnj._runtime.run import Run
+from fastnj._runtime.storage import in_memory
 
 ROUNDING_STEPS = 8  # by which a mean of distances at the threshold can come out above it
 ROWS_AT_ONCE = 2048

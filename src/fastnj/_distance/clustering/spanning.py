@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.characters.states import Positions
+from fastnj._data.labels import label_ranks
+from fastnj._data.tree.arrays import Reals
 from fastnj._distance.packed_sites import PackedSites
 from fastnj._distance.pairwise import no_distance, warn_of_limit
 from fastnj._distance.source import DistanceSource, MatrixSource
-from fastnj._runtime.errors import warn
 from fastnj._kernels.distances.models import Model
 from fastnj._kernels.distances.spanning import Spanner, count_calls
-from fastnj._data.labels import label_ranks
-from fastnj._runtime.dtypes import SINGLE
+from fastnj._runtime.errors import warn
 from fastnj._runtime.run import Run
-from fastnj._data.tree.arrays import Reals
-from fastnj._data.characters.states import Positions
+from fastnj._runtime.storage import SINGLE
 
 STAGE = "joining"
 
@@ -126,7 +126,7 @@ def _of_states(samples: Samples) -> Edges | None:
     team.begin(STAGE, model.size * (model.size - 1) // 2)
     for band in model.whole_rows(team, is_lower=True):
         if undefined is None and model.marks_undefined and any(model.findings()[2:]):
-            if sites.options.missing == "fill":
+            if sites.metric.missing == "fill":
                 return None
             row, column = np.argwhere(np.tril(np.isnan(band), top - 1))[0].tolist()
             undefined = sites.labels[column], sites.labels[top + row]
@@ -134,12 +134,12 @@ def _of_states(samples: Samples) -> Edges | None:
         top += len(band)
     largest, capped, saturated, disjoint = model.findings()
     if undefined:
-        raise no_distance(*undefined, saturated, disjoint, sites.options)
+        raise no_distance(*undefined, saturated, disjoint, sites.metric)
     edges = Edges(*spanner.edges())
     if largest and not edges.distances.any():
         return None
-    if sites.options.max_distance is not None:
-        warn_of_limit(model.limit, capped, saturated, disjoint, sites.options)
+    if sites.metric.max_distance is not None:
+        warn_of_limit(model.limit, capped, saturated, disjoint, sites.metric)
     elif capped + saturated + disjoint:
         if edges.distances.max() >= model.limit:  # the tree needs such a pair
             return None

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._kernels.tree import walks
 from fastnj._data.labels import Labels, label_ranks
-from fastnj._runtime.dtypes import FloatType
 from fastnj._data.matrix.identical import Representatives
 from fastnj._data.tree.arrays import Indices, Reals, TreeArrays, renumbered
+from fastnj._kernels.tree import walks
+from fastnj._runtime.storage import FloatType
 
 
 class Joins(NamedTuple):

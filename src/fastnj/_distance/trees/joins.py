@@ -7,7 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastnj._core import join_all
-from fastnj._runtime.errors import InputError, option, warn
+from fastnj._data.labels import label_ranks
+from fastnj._data.matrix.loading import LabelledDistances
+from fastnj._data.tree.arrays import Indices, TreeArrays
+from fastnj._distance.trees.from_joins import Joins, rejoin_copies, rooted_tree, unrooted_tree
 from fastnj._kernels.join.canonical import CanonicalSearch
 from fastnj._kernels.join.quadtree import QuadtreeSearch
 from fastnj._kernels.join.rapid import RapidSearch
@@ -17,11 +20,9 @@ from fastnj._kernels.join.update_rules import LINKAGES, Bionj, Linkage, Neighbor
 from fastnj._kernels.join.weighbor import Weighbor
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
-from fastnj._data.labels import label_ranks
-from fastnj._runtime.storage import LabelledDistances, Storage
+from fastnj._runtime.errors import InputError, option, warn
 from fastnj._runtime.options import Options
-from fastnj._data.tree.arrays import Indices, TreeArrays
-from fastnj._distance.trees.from_joins import Joins, rejoin_copies, rooted_tree, unrooted_tree
+from fastnj._runtime.storage import Storage
 
 WIDEST_RANGE = 1e8
 MOST_TAXA_FOR_WEIGHBOR = 5000  # its time is cubic

@@ -10,15 +10,13 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.tree.arrays import Reals, TreeArrays
+from fastnj._data.tree.neighbors import neighbors_of, tree_of
 from fastnj._kernels.minimum_evolution.averages import averages_across
 from fastnj._kernels.minimum_evolution.rounds import Round
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
-from fastnj._kernels.tree.partition import Partition
-from fastnj._data.tree.arrays import Reals, TreeArrays
-from fastnj._data.tree.edits import in_label_order, in_order_of
-from fastnj._data.tree.neighbors import neighbors_of, tree_of
-from fastnj._data.tree.support import oriented
+from fastnj._kernels.tree.division import Division
 
 MOVES = ("spr", "nni")
 MOST_TAXA_IN_ONE_WINDOW = 300
@@ -32,16 +30,6 @@ TAXA_FOR_LEAST_GAIN = 8000
 PROGRESS_STEPS = 100
 
 
-def in_standard_form(tree: TreeArrays) -> TreeArrays:
-    """Return the unrooted tree, with nodes numbered in a way that only its shape and labels decide.
-
-    The leaves are numbered as they are written, so that neighbors in the tree are near in memory.
-    """
-    tree = in_label_order(oriented(tree, tree, rooted=False))
-    leaves = tree.preorder[tree.preorder < len(tree.labels)]
-    return in_order_of(tuple(tree.labels[leaf] for leaf in leaves.tolist()), tree)
-
-
 def with_balanced_lengths(tree: TreeArrays, across: Reals) -> TreeArrays:
     """Give a tree of three taxa or more its lengths, from the averages across its branches.
 
@@ -53,15 +41,14 @@ def with_balanced_lengths(tree: TreeArrays, across: Reals) -> TreeArrays:
     half_sum = (np.bincount(upper, across) + np.append(across, 0)) / 2
 
     def reach(nodes: NDArray[np.integer], averages: Reals) -> Reals:
-        found: Reals = ((degree[nodes] - 1) * averages - half_sum[nodes]) / (degree[nodes] - 2)
-        return found
+        return ((degree[nodes] - 1) * averages - half_sum[nodes]) / (degree[nodes] - 2)
 
     length = np.append(reach(upper, across), np.nan)
     length[leaves:-1] += reach(np.arange(leaves, tree.root), across[leaves:]) - across[leaves:]
     return replace(tree, length=length, support=length * np.nan, names={})
 
 
-def shortened(
+def search_in_rounds(
     tree: TreeArrays,
     triangle: Triangle,
     moves: str | None,
@@ -81,12 +68,12 @@ def shortened(
     size = 2 * MOST_TAXA_IN_ONE_WINDOW + 2 if is_whole else WINDOW_TIPS
     radius = {None: 0, "nni": 1, "spr": taxa if is_whole else RADIUS}[moves]
     least_gain = LEAST_GAIN * min(1, taxa * taxa / TAXA_FOR_LEAST_GAIN**2) * (10 if is_rough else 1)
-    best_length, idle_rounds, partition = math.inf, 0, None
+    best_length, idle_rounds, division = math.inf, 0, None
     team.begin(stage, PROGRESS_STEPS, is_small=is_whole)
     for number in count():
-        partition = Partition(neighbors, size, number, partition, is_fixed)
+        division = Division(neighbors, size, number, division, is_fixed)
         work = PROGRESS_STEPS * 0.75**number / 4  # the number of rounds is not known ahead
-        across, moved, changes = Round(triangle, partition, radius).run(team, work)
+        across, moved, changes = Round(triangle, division, radius).run(team, work)
         length = math.fsum(across[taxa:][neighbors[taxa:] < taxa].tolist()) / 2
         idle_rounds = 0 if best_length - length > least_gain * length else idle_rounds + 1
         # Each window's gain assumes that the others stand still, so a round can lose.
@@ -100,7 +87,7 @@ def shortened(
     return with_balanced_lengths(tree, tree.length)
 
 
-def measured(
+def measure_any_shape(
     tree: TreeArrays, slots: NDArray[np.intp], triangle: Triangle, team: ThreadTeam
 ) -> TreeArrays:
     """Give a tree of any shape its balanced lengths. Here leaf i has its distances in slots[i]."""

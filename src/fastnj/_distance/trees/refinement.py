@@ -4,23 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastnj._distance.source import DistanceSource
-from fastnj._runtime.errors import collecting_warnings
-from fastnj._kernels.storage.triangle import Triangle
 from fastnj._data.labels import Labels, default_labels
-from fastnj._runtime.dtypes import FloatType
-from fastnj._runtime.storage import LabelledDistances
-from fastnj._runtime.run import Run
+from fastnj._data.matrix.loading import LabelledDistances
 from fastnj._data.tree.arrays import TreeArrays, assemble
 from fastnj._data.tree.edits import in_label_order, in_order_of
+from fastnj._data.tree.splits import split_hashes
+from fastnj._data.tree.support import in_standard_form, oriented
+from fastnj._distance.source import DistanceSource
 from fastnj._distance.trees.from_joins import without_negatives
 from fastnj._distance.trees.joins import JOININGS
-from fastnj._distance.trees.minimum_evolution import in_standard_form, shortened
-from fastnj._data.tree.splits import split_hashes
-from fastnj._data.tree.support import oriented
+from fastnj._distance.trees.minimum_evolution import search_in_rounds
+from fastnj._kernels.storage.triangle import Triangle
+from fastnj._runtime.errors import collecting_warnings
+from fastnj._runtime.run import Run
+from fastnj._runtime.storage import FloatType
 
 
-def searched(
+def shorten_tree(
     tree: TreeArrays,
     source: DistanceSource,
     run: Run,
@@ -29,22 +29,22 @@ def searched(
     is_rough: bool = False,
     fixed: frozenset[str] | None = None,
 ) -> TreeArrays:
-    """Do as `shortened`, for a binary tree of the source's rows."""
+    """Do as `search_in_rounds`, for a binary tree of the source's rows."""
     tree = in_standard_form(tree)
     triangle = run.triangle(len(tree.labels), source.dtype)
     source.fill(triangle, source.index.rows(tree.labels), run)
     is_fixed = None if fixed is None else np.array([label in fixed for label in tree.labels])
-    return shortened(tree, triangle, moves, run.team, stage, is_rough, is_fixed)
+    return search_in_rounds(tree, triangle, moves, run.team, stage, is_rough, is_fixed)
 
 
-def finished(tree: TreeArrays, labels: Labels, dtype: FloatType, negative: str) -> TreeArrays:
+def in_final_form(tree: TreeArrays, labels: Labels, dtype: FloatType, negative: str) -> TreeArrays:
     """Return the tree as it is handed out: hung from the neighbor of the first label."""
     tree = in_label_order(oriented(tree, tree, rooted=False))
     length = without_negatives(tree.parent, tree.length, negative).astype(dtype) + 0  # never -0
     return in_order_of(labels, replace(tree, length=length))
 
 
-def resolved(tree: TreeArrays, source: DistanceSource, run: Run) -> TreeArrays:
+def resolve_polytomies(tree: TreeArrays, source: DistanceSource, run: Run) -> TreeArrays:
     """Replace each multifurcation by the NJ tree of one taxon from each of its branches."""
     parent = tree.parent.tolist()
     rows = source.index.rows(tree.labels)

@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 
-from fastnj._draw.figures import spacing
 from fastnj._draw.colours import FAINT, INK, UNCOLOURED
+from fastnj._draw.figures import spacing
+from fastnj._draw.figures.sheet import Sheet, text_widths
 from fastnj._draw.layouts import Layout, Points, segments
 from fastnj._draw.picture import Picture
-from fastnj._draw.figures.sheet import Sheet, text_widths
 from fastnj._draw.text import LINE_HEIGHT, SMALL_FONT
 
 BAR_WIDTH = 2.0
@@ -27,7 +27,7 @@ def draw_triangles(sheet: Sheet, picture: Picture, line_width: float) -> Points:
         colour = colouring.colours[code] if colouring and code >= 0 else UNCOLOURED
         sheet.shapes(sheet.points(outlines), colour, zorder=2.2)
     sheet.lines(sheet.points(layout.outlines(folds)), INK, min(line_width, 0.5), zorder=2.3)
-    return sheet.points(layout.outlines(folds, FILLING_LINES))  # type: ignore[no-any-return]
+    return sheet.points(layout.outlines(folds, FILLING_LINES))
 
 
 def draw_bars(sheet: Sheet, picture: Picture, layout: Layout, start: float) -> None:

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from fastnj._data.tree.arrays import TreeArrays
 from fastnj._draw.colours import INK, ramp_key
-from fastnj._draw.geometry import Values
 from fastnj._draw.figures.keys import arrange, draw_keys
+from fastnj._draw.figures.sheet import Sheet, library, new_axes, room_in, save, text_widths
+from fastnj._draw.geometry import Values
 from fastnj._draw.layouts import Numbers, lay_out
 from fastnj._draw.options import STILL_FORMATS, checked_format
-from fastnj._draw.figures.sheet import Sheet, library, new_axes, room_in, save, text_widths
 from fastnj._draw.text import FONT_POINTS, LINE_HEIGHT, SMALL_FONT, one_line
 from fastnj._kernels.storage.triangle import Triangle
-from fastnj._data.tree.arrays import TreeArrays
 
 MOST_LABELS = 100
 MOST_CELLS = 1200  # on a side; beyond it, a cell is the mean of several
@@ -78,5 +78,4 @@ def _means(triangle: Triangle, order: Numbers) -> Values:
     sums = np.zeros((len(sizes), len(sizes)))
     for row in range(1, count):
         sums[cells[row]] += np.bincount(cells[:row], triangle.row(row, 0, row), len(sizes))
-    means: Values = (sums + sums.T) / np.outer(sizes, sizes)
-    return means
+    return (sums + sums.T) / np.outer(sizes, sizes)

@@ -38,8 +38,7 @@ def spread_places(wanted: Values, gap: float, ends: tuple[float, float] | None) 
         sums.append(total)
         counts.append(count)
     pooled = np.repeat(np.divide(sums, counts), counts)
-    places: Values = np.minimum(np.maximum(pooled, ends[0]), ends[1] - gaps[-1]) + gaps
-    return places
+    return np.minimum(np.maximum(pooled, ends[0]), ends[1] - gaps[-1]) + gaps
 
 
 def choose_labels(is_required: NDArray[np.bool_], room: int) -> Numbers:
@@ -150,16 +149,14 @@ class FreeSpace:
 def outside(points: Points, directions: Points, size: complex) -> Points:
     """Return the centres of boxes that just touch these points, and lie in these directions."""
     pull = (2 * directions.real).clip(-1, 1) * size.real
-    centres: Points = points + (pull + 1j * (2 * directions.imag).clip(-1, 1) * size.imag) / 2
-    return centres
+    return points + (pull + 1j * (2 * directions.imag).clip(-1, 1) * size.imag) / 2
 
 
 def _cross(starts: Points, steps: Points, sizes: Points | complex) -> NDArray[np.bool_]:
     """Say which pieces of line pass through a box, given their starts from its centre."""
     x, y = abs(steps.real), abs(steps.imag)
     is_in_line = 2 * abs((starts * steps.conjugate()).imag) < sizes.real * y + sizes.imag * x
-    cross: NDArray[np.bool_] = is_in_line & _meet(starts + steps / 2, sizes + x + 1j * y)
-    return cross
+    return is_in_line & _meet(starts + steps / 2, sizes + x + 1j * y)
 
 
 def _meet(apart: Points, sizes: Points) -> NDArray[np.bool_]:

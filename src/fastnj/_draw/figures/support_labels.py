@@ -5,10 +5,10 @@ import cmath
 import numpy as np
 
 from fastnj._draw.colours import LEADER
-from fastnj._draw.layouts import Points
-from fastnj._draw.picture import Picture
 from fastnj._draw.figures.sheet import Sheet, text_widths
 from fastnj._draw.figures.spacing import FreeSpace
+from fastnj._draw.layouts import Points
+from fastnj._draw.picture import Picture
 from fastnj._draw.text import LINE_HEIGHT
 from fastnj._runtime.errors import note
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastnj._draw.colours import FAINT, HIGHLIGHT, INK
 from fastnj._draw.figures import spacing
 from fastnj._draw.figures.clade_marks import draw_bars, draw_triangles
-from fastnj._draw.colours import FAINT, HIGHLIGHT, INK
-from fastnj._draw.geometry import Values, round_step
 from fastnj._draw.figures.keys import draw_keys
-from fastnj._draw.layouts import Layout, Numbers, Points, segments
-from fastnj._draw.picture import MOST_LABELS, Picture
 from fastnj._draw.figures.sheet import LONGEST_SIDE, Sheet, fit_figure, text_widths
 from fastnj._draw.figures.support_labels import draw_support
+from fastnj._draw.geometry import Values, round_step
+from fastnj._draw.layouts import Layout, Numbers, Points, segments
+from fastnj._draw.picture import MOST_LABELS, Picture
 from fastnj._draw.text import FONT_POINTS, LEAST_FONT, LINE_HEIGHT, SMALL_FONT
 from fastnj._runtime.errors import option, warn
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from fastnj._draw.colours import HIGHLIGHT, INK, LEADER, UNCOLOURED
 from fastnj._draw.figures.keys import draw_keys
-from fastnj._draw.layouts import TURN, segments
 from fastnj._draw.figures.sheet import LONGEST_SIDE, Sheet, fit_figure, text_widths
 from fastnj._draw.figures.spacing import FreeSpace, along, outside
+from fastnj._draw.layouts import TURN, segments
 from fastnj._draw.spanning.picture import DASHED, HALO, SHADE, SpanningPicture, circles
 from fastnj._draw.text import LEAST_FONT, LINE_HEIGHT, SMALL_FONT
 from fastnj._runtime.errors import note, option

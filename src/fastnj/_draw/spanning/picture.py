@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.labels import LabelIndex, Labels, split_names
+from fastnj._data.spanning_tree import least_linked
 from fastnj._draw.columns import Columns, columns_for
 from fastnj._draw.geometry import Values, round_step
 from fastnj._draw.layouts import (
@@ -18,11 +20,9 @@ from fastnj._draw.layouts import (
     segments,
     slice_by_colour,
 )
-from fastnj._draw.options import PictureOptions, split_names
+from fastnj._draw.options import PictureOptions
 from fastnj._draw.spanning.layout import disc_places, root_at_centroid
 from fastnj._draw.text import SMALL_FONT, one_line
-from fastnj._data.labels import LabelIndex, Labels
-from fastnj._data.components import least_linked
 
 Edge = tuple[str, str, float]
 

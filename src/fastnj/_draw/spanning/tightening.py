@@ -126,8 +126,7 @@ def _shorten_edge(drawing: Drawing, node: int, moves: NDArray[np.bool_], least: 
 
 
 def _direction(steps: Points) -> Points:
-    directions: Points = np.exp(1j * np.angle(steps))
-    return directions
+    return np.exp(1j * np.angle(steps))
 
 
 def _any_touch(a: Parts, b: Parts, margin: float) -> bool:
@@ -149,15 +148,13 @@ def _touch(a: Parts, b: Parts) -> NDArray[np.bool_]:
         _distance(b.centres, starts, stops) < b.radii,
         _separates(starts, stops, b.starts, b.stops) & _separates(b.starts, b.stops, starts, stops),
     ]
-    touch: NDArray[np.bool_] = np.any([each.any((-1, -2)) for each in faults], 0)
-    return touch
+    return np.any([each.any((-1, -2)) for each in faults], 0)
 
 
 def _distance(points: Points, starts: Points, stops: Points) -> Values:
     """Return how far points are from edges."""
     seen = (points - starts) / (stops - starts)
-    distance: Values = abs(seen - seen.real.clip(0, 1)) * abs(stops - starts)
-    return distance
+    return abs(seen - seen.real.clip(0, 1)) * abs(stops - starts)
 
 
 def _separates(starts: Points, stops: Points, a: Points, b: Points) -> NDArray[np.bool_]:

@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from fastnj._runtime.errors import require
-from fastnj._io.source import Source, decode
 from fastnj._io.alignment.records import Records
+from fastnj._io.source import Source, decode
 from fastnj._kernels.text.lines import LONGEST_LINE
+from fastnj._runtime.errors import require
 
 CLUSTAL_TITLE = re.compile(
     r"^(?:CLUSTAL\b[^,;\t\n]*|CLUSTAL[ \xa0]+(?:FORMAT|[OWX])\b.*"

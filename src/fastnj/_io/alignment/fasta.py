@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastnj._runtime.errors import warn
-from fastnj._io.source import Source, decode
 from fastnj._io.alignment.records import Records
 from fastnj._io.alignment.xmfa import has_blocks, join_blocks
+from fastnj._io.source import Source, decode
 from fastnj._kernels.text.lines import TextTooLongError
+from fastnj._runtime.errors import warn
 
 INSERTIONS = string.ascii_lowercase.encode() + b"."
 A3M_NAME = re.compile(r"\.a[23]m(\.\w+)?$", re.I)

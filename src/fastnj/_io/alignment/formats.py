@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from fastnj._runtime.errors import InputError, option, quoted
-from fastnj._io.several import Readables, each_source, open_files
-from fastnj._io.source import Readable, Source, decode, open_source
-from fastnj._io.table_head import DELIMITERS
+from fastnj._data.characters.alignment import Alignment, alignment_of, as_rows
+from fastnj._data.characters.selection import only_selected
+from fastnj._data.characters.states import as_value, states_of
 from fastnj._io.alignment.biopython import CLUSTAL_TITLE, is_pir, read_clustal, read_pir
 from fastnj._io.alignment.fasta import read_fasta
 from fastnj._io.alignment.mega import read_mega_alignment
@@ -23,11 +22,12 @@ from fastnj._io.masks import read_mask
 from fastnj._io.mega import has_mega_sequences, is_mega
 from fastnj._io.nexus import block_kinds, is_nexus
 from fastnj._io.samples.formats import TABLE, pieces_of, sample_format, table_of
+from fastnj._io.several import Readables, each_source, open_files
+from fastnj._io.source import Readable, Source, decode, open_source
+from fastnj._io.table_head import DELIMITERS
 from fastnj._io.trees import refuse_tree
+from fastnj._runtime.errors import InputError, option, quoted
 from fastnj._runtime.options import Options, options_of
-from fastnj._data.characters.alignment import Alignment, alignment_of, as_rows
-from fastnj._data.characters.selection import only_selected
-from fastnj._data.characters.states import as_value, states_of
 
 Reader = Callable[[Source], Iterator[Records]]
 
@@ -87,7 +87,7 @@ def read_alignment(
     options = options_of(locals())
     masked = read_mask(options)
     with open_files(path, encoding, whole_names) as source:
-        alignment = only_alignment(source, options)
+        alignment = read_alignment_or_table(source, options)
     if masked is None:
         return alignment
     states = replace(states_of(alignment), has_columns=True)
@@ -124,14 +124,23 @@ def read_alignments(
             yield alignment
 
 
-def only_alignment(source: Source, options: Options) -> Alignment:
-    """Return the one alignment that the file, with any that follow it, must hold."""
-    if not alignment_reader(source, or_matrix=False) and sample_format(source, options) is TABLE:
-        (states, *_) = pieces_of(source, table_of("bases", "presence"), options)
-        if states.kind == "genotypes":
-            raise source.error("this needs sequences, and the table holds genotypes", 0)
-        return as_value(Alignment, states)
-    files = [(file, _records_of_file(file, options)) for file in each_source(source)]
+def read_alignment_or_table(source: Source, options: Options) -> Alignment:
+    """Return the one alignment of a file, which may also be a table of bases or of presence."""
+    reader = alignment_reader(source, or_matrix=False)
+    if reader or sample_format(source, options) is not TABLE:
+        return read_one_alignment(source, reader, options)
+    (states, *_) = pieces_of(source, table_of("bases", "presence"), options)
+    if states.kind == "genotypes":
+        raise source.error("this needs sequences, and the table holds genotypes", 0)
+    return as_value(Alignment, states)
+
+
+def read_one_alignment(source: Source, reader: Reader | None, options: Options) -> Alignment:
+    """Return the alignment that the file, with any that follow it, must hold."""
+    files = []
+    for file in each_source(source):
+        found = reader(file) if reader and file is source else read_records(file)
+        files.append((file, _only_records(file, found, options)))
     name_apart([records for _, records in files])
     parts = []
     for file, records in files:
@@ -145,8 +154,7 @@ def only_alignment(source: Source, options: Options) -> Alignment:
     )
 
 
-def _records_of_file(source: Source, options: Options) -> Records:
-    found = read_records(source)
+def _only_records(source: Source, found: Iterator[Records], options: Options) -> Records:
     for name in options.given(["table", "samples_in"]):
         raise source.error(f"{option(name, ...)} does not apply to an alignment", 0)
     records = next(found, Records())

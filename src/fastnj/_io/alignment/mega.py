@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastnj._io.source import Source
+from fastnj._data.characters.alignment import as_rows
 from fastnj._io.alignment.nexus_states import declared_alphabet, with_usual_symbols
 from fastnj._io.alignment.records import Records
 from fastnj._io.mega import mega_data, mega_name, mega_settings
-from fastnj._data.characters.alignment import as_rows
+from fastnj._io.source import Source
 
 NEXUS_NAMES = {"indel": "gap", "identical": "matchchar"}
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from fastnj._runtime.errors import quoted
-from fastnj._io.source import Source, decode
 from fastnj._io.alignment.records import Records
+from fastnj._io.source import Source, decode
+from fastnj._runtime.errors import quoted
 
 MSF_HEADER = re.compile(r"^!![AN]A_MULTIPLE_ALIGNMENT|\bMSF: *\d+\s+Type:", re.I)
 NAME = re.compile(rb"\s*Name:\s*(\S+).*?Len:\s*(\d{1,18})")

@@ -7,8 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastnj._data.alphabets import DNA
-from fastnj._runtime.errors import InputError, note, quoted
-from fastnj._io.source import Source, decode
 from fastnj._io.alignment.nexus_sets import deleted_taxa, excluded_sites, members_of
 from fastnj._io.alignment.nexus_states import (
     NUCLEOTIDES,
@@ -18,6 +16,8 @@ from fastnj._io.alignment.nexus_states import (
 )
 from fastnj._io.alignment.records import Records
 from fastnj._io.nexus import QUOTED, Block, Settings, read_blocks, settings_of, unquoted
+from fastnj._io.source import Source, decode
+from fastnj._runtime.errors import InputError, note, quoted
 
 STATE_SET = re.compile(rb"\{[^{}\n]*\}|\([^()\n]*\)")
 TOKEN = re.compile(QUOTED + rb"|(?:[^\s{(]+|" + STATE_SET.pattern + rb"|[{(])+")

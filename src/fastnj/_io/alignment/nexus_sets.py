@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.alphabets import ALPHABETS, guess_alphabet
-from fastnj._runtime.errors import InputError, quoted
-from fastnj._io.source import decode
 from fastnj._io.alignment.nexus_states import UPPER_CASE, Rows
 from fastnj._io.nexus import QUOTED, Block, unquoted
+from fastnj._io.source import decode
+from fastnj._runtime.errors import InputError, quoted
 
 Marks = NDArray[np.bool_]
 
@@ -42,8 +42,7 @@ def excluded_sites(blocks: list[Block], rows: Rows, alphabet: str | None) -> Mar
             eliminated = mark(subject)
         else:
             excluded = _switch(excluded, subject, mark, verb == "exclude")
-    left_out: Marks = eliminated | excluded
-    return left_out
+    return eliminated | excluded
 
 
 def deleted_taxa(blocks: list[Block], names: list[bytes]) -> Marks:

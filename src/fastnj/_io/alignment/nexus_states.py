@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.alphabets import DNA, GAPS, PROTEIN, STANDARD, UNKNOWN, Alphabet
-from fastnj._runtime.errors import InputError, quoted
 from fastnj._io.nexus import Settings
+from fastnj._runtime.errors import InputError, quoted
 
 Rows = NDArray[np.uint8]
 
@@ -87,8 +87,7 @@ def _equated(rows: Rows, format: str, respects_case: bool) -> Rows:
         states = re.sub(r"[(){},\s]", "", states)
         if symbol.isascii() and states.isascii():
             table[cases == cases[ord(symbol)]] = cases[ord(states if len(states) == 1 else "?")]
-    equated: Rows = table[rows]
-    return equated
+    return table[rows]
 
 
 def _as_standard(rows: Rows, alphabet: Alphabet | None) -> Rows:
@@ -106,5 +105,4 @@ def _as_standard(rows: Rows, alphabet: Alphabet | None) -> Rows:
     table = np.arange(256, dtype=np.uint8)
     for symbol, state in meanings.items():
         table[ord(symbol)] = ord(ours.get(state, "?"))
-    renamed: Rows = table[rows]
-    return renamed
+    return table[rows]

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from fastnj._runtime.errors import InputError, quoted, warn
-from fastnj._io.source import Source, decode
 from fastnj._io.alignment.records import Records
+from fastnj._io.source import Source, decode
+from fastnj._runtime.errors import InputError, quoted, warn
 
 HEADER = re.compile(rb"\s*([1-9]\d{0,17})\s+([1-9]\d{0,17})((?:\s+[A-Z]{1,3})*)\s*$")
 FIRST_ROW = re.compile(

@@ -8,8 +8,8 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import warn
 from fastnj._io.source import LONGEST_NAME, decode
+from fastnj._runtime.errors import warn
 from fastnj._runtime.mapped import BYTES_PER_SLAB, row_slabs, row_views
 from fastnj._runtime.memory_plan import MemoryPlan
 

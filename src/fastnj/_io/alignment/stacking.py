@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.characters.relatedness import FEWEST_SHARED, are_different_genes, sample_columns
-from fastnj._runtime.errors import InputError, listed, option, warn
+from fastnj._data.characters.states import States
 from fastnj._io.samples.merging import Samples, conflict, other_kind
+from fastnj._runtime.errors import InputError, listed, option, warn
 from fastnj._runtime.mapped import gathered, release_pages, row_slabs
 from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.options import Options
-from fastnj._data.characters.states import States
 
 Part = tuple[str, States]  # with the name of its file
 

@@ -5,9 +5,9 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from fastnj._runtime.errors import quoted
-from fastnj._io.source import Source, decode
 from fastnj._io.alignment.records import Records
+from fastnj._io.source import Source, decode
+from fastnj._runtime.errors import quoted
 
 COMMENT = re.compile(rb"\s*#(?!=|\s*STOCKHOLM)")
 SHORT_LINE, SHORT_LINES_AT_ONCE = 10_000, 100  # read between two looks at the limits

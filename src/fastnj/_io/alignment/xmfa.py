@@ -4,11 +4,11 @@ import itertools
 import re
 from pathlib import PureWindowsPath
 
-from fastnj._runtime.errors import quoted
-from fastnj._io.source import Source, decode
-from fastnj._io.alignment.records import Records
-from fastnj._runtime.mapped import BYTES_PER_SLAB
 from fastnj._data.characters.alignment import check_lengths
+from fastnj._io.alignment.records import Records
+from fastnj._io.source import Source, decode
+from fastnj._runtime.errors import quoted
+from fastnj._runtime.mapped import BYTES_PER_SLAB
 
 XMFA_MARK = b"#FormatVersion"
 SEQUENCE_FILE = re.compile(r"^##?Sequence\d*File\s+(.*\S)", re.M)  # of each genome, in their order

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from fastnj._io.matrix.rows import DIAGONAL_MARK
 from fastnj._io.source import Source
 from fastnj._io.table_head import (
     BLANKS,
@@ -13,7 +14,6 @@ from fastnj._io.table_head import (
     margin,
     split,
 )
-from fastnj._io.matrix.rows import DIAGONAL_MARK
 from fastnj._runtime.memory_plan import MOST_TAXA
 
 MOST_TITLE_LINES = 30

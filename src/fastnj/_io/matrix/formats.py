@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
-from fastnj._runtime.errors import option, quoted
-from fastnj._io.source import NUMPY_MARK, Source, decode, open_source
+from fastnj._data.labels import Labels, in_order
+from fastnj._data.matrix import missing
+from fastnj._data.matrix.loading import UncheckedMatrix
 from fastnj._io.alignment.formats import alignment_reader
 from fastnj._io.matrix.file_head import file_heads
 from fastnj._io.matrix.layout import Layout
@@ -20,10 +21,9 @@ from fastnj._io.mega import is_mega
 from fastnj._io.nexus import is_nexus
 from fastnj._io.samples.formats import sample_format
 from fastnj._io.samples.plink import individual_names
+from fastnj._io.source import NUMPY_MARK, Source, decode, open_source
 from fastnj._io.trees import refuse_tree
-from fastnj._data.labels import Labels, in_order
-from fastnj._data.matrix import missing
-from fastnj._data.matrix.loading import UncheckedMatrix
+from fastnj._runtime.errors import option, quoted
 from fastnj._runtime.options import Options
 from fastnj._runtime.run import Run
 

@@ -19,9 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastnj._runtime.errors import InputError, option, quoted
-from fastnj._io.source import Source, decode
-from fastnj._io.table_head import NUMBER, count_numbers, is_comment, split
+from fastnj._data.labels import Labels
 from fastnj._io.matrix.file_head import (
     BELOW_ONE,
     TRIAL_ROWS,
@@ -33,8 +31,10 @@ from fastnj._io.matrix.file_head import (
 from fastnj._io.matrix.layout import SHAPES, SQUARE, SQUARE_WITHOUT_DIAGONAL, Layout, Shape
 from fastnj._io.matrix.rows import RowReader, name_in_field
 from fastnj._io.matrix.tables import Columns
+from fastnj._io.source import Source, decode
+from fastnj._io.table_head import NUMBER, count_numbers, is_comment, split
 from fastnj._kernels.text.lines import LONGEST_LINE
-from fastnj._data.labels import Labels
+from fastnj._runtime.errors import InputError, option, quoted
 from fastnj._runtime.memory_plan import MOST_TAXA, check_taxa
 from fastnj._runtime.options import Options
 

@@ -2,10 +2,10 @@
 
 import re
 
-from fastnj._io.source import Source
 from fastnj._io.matrix.layout import Layout, shape_of_lines
 from fastnj._io.matrix.nexus import HALVES, rows_joined
 from fastnj._io.mega import has_mega_sequences, mega_data, mega_name, mega_settings
+from fastnj._io.source import Source
 
 NAME_LINE = re.compile(rb"^[ \t]*#(.*)", re.M)
 ROW_NUMBER = re.compile(rb"^[ \t]*\[ *\d+\](?![ \t]*#)")

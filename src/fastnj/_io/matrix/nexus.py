@@ -2,9 +2,9 @@
 
 import re
 
-from fastnj._io.source import Source
 from fastnj._io.matrix.layout import Half, Layout, shape_of_lines
 from fastnj._io.nexus import WORD, read_blocks, settings_of
+from fastnj._io.source import Source
 from fastnj._runtime.memory_plan import check_taxa
 
 HALVES: dict[str, Half] = {"lower": "lower", "upper": "upper", "both": "both"}

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError
-from fastnj._io.source import Source
 from fastnj._data.matrix.arrays import array_input
 from fastnj._data.matrix.loading import UncheckedMatrix, load_array
+from fastnj._io.source import Source
+from fastnj._runtime.errors import InputError
 from fastnj._runtime.run import Run
 
 

@@ -1,8 +1,8 @@
 """Refuses a table of numbers that is not square."""
 
-from fastnj._runtime.errors import option
-from fastnj._io.table_head import NUMBER, split
 from fastnj._io.matrix.file_head import FileHead
+from fastnj._io.table_head import NUMBER, split
+from fastnj._runtime.errors import option
 
 BYTES_TO_COUNT_ROWS = 1 << 20
 

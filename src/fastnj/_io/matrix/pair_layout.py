@@ -3,10 +3,10 @@
 import re
 from typing import Literal, NamedTuple
 
-from fastnj._runtime.errors import listed, option, quoted
+from fastnj._io.matrix.file_head import FileHead
 from fastnj._io.source import decode
 from fastnj._io.table_head import NUMBER, count_numbers
-from fastnj._io.matrix.file_head import FileHead
+from fastnj._runtime.errors import listed, option, quoted
 from fastnj._runtime.options import Options
 
 MOST_FIELDS = 30

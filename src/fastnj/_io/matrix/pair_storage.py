@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 
 from fastnj._kernels.storage.loader import BAND
 from fastnj._kernels.storage.triangle import Triangle, triangle_bytes
-from fastnj._runtime.dtypes import FloatType, choose_dtype
 from fastnj._runtime.mapped import WRITE_SIZE
 from fastnj._runtime.memory_plan import MemoryPlan
-from fastnj._runtime.storage import Storage, rewrite
 from fastnj._runtime.run import Run
+from fastnj._runtime.storage import FloatType, Storage, choose_dtype, rewrite
 
 UNKNOWN = b"\xff"  # a cell of such bytes is NaN in either dtype
 

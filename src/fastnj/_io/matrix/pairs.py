@@ -2,18 +2,18 @@
 
 from collections.abc import Iterable
 
-from fastnj._runtime.errors import listed, option, quoted, warn
-from fastnj._io.source import Source, decode
+from fastnj._data.labels import checked_labels, composed
+from fastnj._data.matrix.loading import UncheckedMatrix
 from fastnj._io.matrix.pair_layout import COUNT_TITLE, DISTANCE_TITLE, PairLayout, names_similarity
+from fastnj._io.matrix.pair_storage import GrowingTriangle, PendingPairs
 from fastnj._io.matrix.rows import name_in_field
 from fastnj._io.matrix.tables import text_provenance
+from fastnj._io.source import Source, decode
 from fastnj._kernels.storage.loader import Loader
 from fastnj._kernels.text.pairs import scan_pairs
-from fastnj._data.labels import checked_labels, composed
-from fastnj._runtime.dtypes import choose_dtype
-from fastnj._data.matrix.loading import UncheckedMatrix
-from fastnj._io.matrix.pair_storage import GrowingTriangle, PendingPairs
+from fastnj._runtime.errors import listed, option, quoted, warn
 from fastnj._runtime.run import Run
+from fastnj._runtime.storage import choose_dtype
 
 BATCH = 1 << 16
 # A few lines can name many taxa. Their triangle is made only once this share of it has come.

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import option, quoted
+from fastnj._data.characters.alleles import date_hint
+from fastnj._data.labels import SUMMARY, unguarded
+from fastnj._io.matrix.layout import Layout
 from fastnj._io.source import Source, decode
 from fastnj._io.table_head import NUMBER, is_comment
-from fastnj._io.matrix.layout import Layout
 from fastnj._kernels.text import scanner as scanning
-from fastnj._data.labels import SUMMARY, unguarded
-from fastnj._data.characters.alleles import date_hint
+from fastnj._runtime.errors import option, quoted
 
 DIAGONAL_MARK = re.compile(rb"id|self|x|\*+|-+|\\", re.I)
 FURTHER_WORDS = re.compile(rb"\s*\S+(?: +(?!(?:na|nan|inf|n/a)(?:\s|$))[^\s\d.?*+-]\S*)*", re.I)

@@ -7,24 +7,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import listed, option, quoted, warn
-from fastnj._io.source import Source
-from fastnj._io.matrix.layout import SQUARE, Layout
-from fastnj._io.matrix.rows import RowReader
-from fastnj._kernels.storage.loader import BAND, Loader
-from fastnj._kernels.text import scanner as scanning
 from fastnj._data.labels import Labels, checked_labels, composed, default_labels, made_distinct
-from fastnj._runtime.disk import DiskLoader
-from fastnj._runtime.dtypes import choose_dtype
 from fastnj._data.matrix.loading import (
     LEAST_TAXA_FOR_THREADS,
     Provenance,
     UncheckedMatrix,
     new_loader,
 )
+from fastnj._io.matrix.layout import SQUARE, Layout
+from fastnj._io.matrix.rows import RowReader
+from fastnj._io.source import Source
+from fastnj._kernels.storage.loader import BAND, Loader
+from fastnj._kernels.text import scanner as scanning
+from fastnj._runtime.disk import DiskLoader
+from fastnj._runtime.errors import listed, option, quoted, warn
 from fastnj._runtime.memory_plan import check_taxa
 from fastnj._runtime.options import Options
 from fastnj._runtime.run import Run
+from fastnj._runtime.storage import choose_dtype
 
 TINY_DECIMALS = 37  # with more, a number may be too small for float32
 COUNTER_CORNER = re.compile(rb'"?(snp|cgmlst)-dists')  # these programs count differences

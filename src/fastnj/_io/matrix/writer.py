@@ -10,18 +10,18 @@ from typing import IO
 
 import numpy as np
 
-from fastnj._runtime.errors import InputError, check_choice, listed, require, warn
+from fastnj._data.labels import FORMULA, NEEDS_QUOTES, Labels, made_distinct, unguarded
+from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
+from fastnj._data.matrix.loading import LEAST_TAXA_FOR_THREADS
+from fastnj._data.tree.newick import format_numbers, quote
 from fastnj._io.workbooks import MOST_COLUMNS, write_sheet
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._kernels.text.printer import Printer
-from fastnj._data.labels import FORMULA, NEEDS_QUOTES, Labels, made_distinct, unguarded
-from fastnj._data.matrix.loading import LEAST_TAXA_FOR_THREADS
+from fastnj._runtime.errors import InputError, check_choice, listed, require, warn
 from fastnj._runtime.output import Writable, check_output, is_stream, open_output
 from fastnj._runtime.progress import Progress, thread_team
 from fastnj._runtime.result_kinds import NEXUS_SUFFIXES, suffix_of
-from fastnj._data.tree.newick import format_numbers, quote
-from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
 
 WRITTEN_FORMATS = ("phylip", "lower", "tsv", "csv", "npy", "xlsx", "nexus")
 NEXUS_HEAD = """#NEXUS

@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from fastnj._runtime.errors import InputError, listed, option, warn
-from fastnj._io.metadata.reader import read_table
 from fastnj._data.labels import Labels, composed
-from fastnj._runtime.options import Options
+from fastnj._io.metadata.reader import read_table
 from fastnj._io.metadata.table import Metadata, matched, table_of_pairs
+from fastnj._runtime.errors import InputError, listed, option, warn
+from fastnj._runtime.options import Options
 
 POPULATION_TITLE = re.compile(r"pop(ulation)?s?([ _.-]?(id|name|code))?", re.I)
 NO_POPULATION = re.compile(r"[-.?]*|#?n/a|nan|<na>|null|none|unknown|missing", re.I)
@@ -22,7 +22,7 @@ class Populations:
 
     def __init__(self, options: Options) -> None:
         if isinstance(given := options.populations, Mapping):
-            options.without(["population_column"], "the populations are not read from a file")
+            options.refuse(["population_column"], "the populations are not read from a file")
             pairs = table_of_pairs("the populations", given)
             self.table, self.title = replace(pairs, titles=["sample", "population"]), None
         else:

@@ -7,8 +7,8 @@ from collections.abc import Collection
 from contextlib import suppress
 from typing import NamedTuple
 
-from fastnj._runtime.errors import quoted
 from fastnj._data.tree.newick import NUMBER
+from fastnj._runtime.errors import quoted
 
 ABSENT = frozenset(
     "|-|--|.|?|na|n/a|#n/a|nan|nat|nd|null|none|missing|unknown|not collected|not provided|"

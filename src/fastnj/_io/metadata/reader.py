@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from fastnj._io.source import MOST_ROWS, Readable, Source, decode, open_source
-from fastnj._io.table_head import DELIMITERS, TableHead, likeliest_delimiter
 from fastnj._data.labels import Labels, unguarded
 from fastnj._io.metadata.table import Row, Table, table_of_frame
+from fastnj._io.source import MOST_ROWS, Readable, Source, decode, open_source
+from fastnj._io.table_head import DELIMITERS, TableHead, likeliest_delimiter
 
 DECLARED_DELIMITER = re.compile(rb'"?sep=(.)"?[ \t]*\n')  # Excel's
 ROWS_TO_JUDGE = 200

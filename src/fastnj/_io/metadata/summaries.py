@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from fastnj._draw.options import Names, split_names
+from fastnj._data.labels import Labels, Names, composed, split_names
 from fastnj._io.metadata.quantities import UnclearError, format_date, quantities, says_nothing
-from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 from fastnj._io.metadata.reader import read_table, table_of
-from fastnj._io.source import is_readable
-from fastnj._data.labels import Labels, composed
 from fastnj._io.metadata.table import Table, joined
+from fastnj._io.source import is_readable
+from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 
 DATE_TITLE = re.compile(r"(?i:(?<![a-z])date)|Date")  # and not update or candidate
 MOST_VALUES = 30  # in a column that is counted without being asked for

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 from fastnj._data.labels import Labels, composed
 from fastnj._data.tree.newick import NUMBER
+from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 
 MOST_TITLES_LISTED = 60
 CLUSTERS_TITLE = re.compile(rf"(?:highest at )?(?:{NUMBER.pattern})", NUMBER.flags)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError, option
+from fastnj._data.characters.places import PLACE, Places, runs_of_contigs
+from fastnj._data.characters.states import Positions
 from fastnj._io.samples.pieces import Calls
 from fastnj._io.samples.site_matching import UNKNOWN_REFERENCE
 from fastnj._kernels.text.vcf import ALL_SAMPLES
-from fastnj._data.characters.places import PLACE, Places, runs_of_contigs
-from fastnj._data.characters.states import Positions
+from fastnj._runtime.errors import InputError, option
 
 MOST_SITES = 100_000_000
 POSITION_BITS = 42
@@ -29,8 +29,7 @@ class _Spans:
     def covers(self, loci: Loci) -> NDArray[np.bool_]:
         """Mark the loci that are in a stretch."""
         before = self.firsts.searchsorted(loci, "right")
-        found: NDArray[np.bool_] = (before > 0) & (self.reaches[before - 1] >= loci)
-        return found
+        return (before > 0) & (self.reaches[before - 1] >= loci)
 
     def expand(self) -> Loci:
         """Return every locus once, in order."""
@@ -42,8 +41,7 @@ class _Spans:
                 f"{option('snps_only')} skips them"
             )
         starts = lengths.cumsum() - lengths
-        loci: Loci = np.repeat(firsts - starts, lengths) + np.arange(lengths.sum())
-        return loci
+        return np.repeat(firsts - starts, lengths) + np.arange(lengths.sum())
 
 
 class Blocks:

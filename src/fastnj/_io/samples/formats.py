@@ -6,24 +6,24 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from fastnj._runtime.errors import InputError, check_choice, collecting_warnings, option
-from fastnj._io.several import Readables, can_reopen, open_files, reopened
-from fastnj._io.source import BCF_MARK, BED_MARK, Source
-from fastnj._io.table_head import BLANKS, HEAD_LINES, split, table_head
+from fastnj._data.characters.genotypes import Genotypes, joined, warn_of_half_calls
+from fastnj._data.characters.profiles import Profiles
+from fastnj._data.characters.selection import Skipped, selected
+from fastnj._data.characters.states import States, as_value
+from fastnj._data.labels import checked_labels, in_order
 from fastnj._io.masks import read_mask
+from fastnj._io.metadata.populations import Populations
 from fastnj._io.samples import merging, plink, vcf
 from fastnj._io.samples.mlst import is_mlst
 from fastnj._io.samples.pieces import Piece
 from fastnj._io.samples.several import as_one_file
 from fastnj._io.samples.table_guess import FEWEST_LOCI, is_sample_table, starts_as_matrix
 from fastnj._io.samples.tables import GENOTYPES, read_table
-from fastnj._data.labels import checked_labels, in_order
+from fastnj._io.several import Readables, can_reopen, open_files, reopened
+from fastnj._io.source import BCF_MARK, BED_MARK, Source
+from fastnj._io.table_head import BLANKS, HEAD_LINES, split, table_head
+from fastnj._runtime.errors import InputError, check_choice, collecting_warnings, option
 from fastnj._runtime.options import Options, group, options_of
-from fastnj._data.characters.genotypes import Genotypes, joined, warn_of_half_calls
-from fastnj._io.metadata.populations import Populations
-from fastnj._data.characters.profiles import Profiles
-from fastnj._data.characters.selection import Skipped, selected
-from fastnj._data.characters.states import States, as_value
 
 COLUMNS_TO_TELL = 200
 LONGEST_HEAD = 1 << 15  # bytes of each line; enough to tell, and a matrix's lines can be very long

@@ -10,7 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError, listed, option, quoted, warn
+from fastnj._data.characters.genotypes import sites_per_piece
+from fastnj._data.characters.places import Places, runs_of_contigs, shown
+from fastnj._data.characters.selection import Skipped
+from fastnj._data.characters.states import Positions
+from fastnj._data.labels import Labels, composed
 from fastnj._io.samples import variant_lists
 from fastnj._io.samples.blocks import Blocks
 from fastnj._io.samples.pieces import Calls, Cells
@@ -18,14 +22,10 @@ from fastnj._io.samples.site_matching import match_sites
 from fastnj._io.samples.table_cells import BLANK
 from fastnj._io.samples.vcf import counts_only_snps
 from fastnj._kernels.distances.dosages import MISSING, NO_ALLELE
-from fastnj._data.labels import Labels, composed
+from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 from fastnj._runtime.mapped import release_pages, row_slabs
 from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.options import Options
-from fastnj._data.characters.genotypes import sites_per_piece
-from fastnj._data.characters.places import Places, runs_of_contigs, shown
-from fastnj._data.characters.selection import Skipped
-from fastnj._data.characters.states import Positions
 
 INVARIANT = re.compile(rb"[^,]*(,<NON_REF>|,<\*>)*")  # the alleles of a site with no ALT
 

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from fastnj._runtime.errors import listed
+from fastnj._data.characters.alleles import NULL_ALLELE, Table
+from fastnj._data.labels import SUMMARY
+from fastnj._io.matrix.rows import name_in_field
 from fastnj._io.source import Source, decode
 from fastnj._io.table_head import NUMBER, split
-from fastnj._io.matrix.rows import name_in_field
-from fastnj._data.labels import SUMMARY
-from fastnj._data.characters.alleles import NULL_ALLELE, Table
+from fastnj._runtime.errors import listed
 
 MLST_ALLELE = re.compile(rb"([^\s(),;]+)\(([-~\d?,]+)\)")
 

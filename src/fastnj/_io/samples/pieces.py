@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._io.source import Source
-from fastnj._data.labels import Labels
-from fastnj._runtime.options import Options
 from fastnj._data.characters.genotypes import from_calls, from_dosages
 from fastnj._data.characters.places import PLACE, Places
 from fastnj._data.characters.states import States
+from fastnj._data.labels import Labels
+from fastnj._io.source import Source
+from fastnj._runtime.options import Options
 
 ALLELES_OF_DOSAGE = np.array([[0, 0], [0, 1], [1, 1], [-1, -1]], np.int16)
 # Positions at which a sample has the reference, or else a call that was rejected.

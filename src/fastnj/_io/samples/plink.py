@@ -9,15 +9,15 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import quoted, require
-from fastnj._io.source import BED_MARK, Source, decode, open_source
-from fastnj._io.samples.pieces import Calls, Cells, needs_places
-from fastnj._data.labels import Labels, default_labels, made_distinct
-from fastnj._runtime.options import Options
 from fastnj._data.characters.genotypes import from_dosages, sites_per_piece
 from fastnj._data.characters.places import PLACE, Places
 from fastnj._data.characters.selection import Skipped
 from fastnj._data.characters.states import States
+from fastnj._data.labels import Labels, default_labels, made_distinct
+from fastnj._io.samples.pieces import Calls, Cells, needs_places
+from fastnj._io.source import BED_MARK, Source, decode, open_source
+from fastnj._runtime.errors import quoted, require
+from fastnj._runtime.options import Options
 
 LEADING_COLUMNS = 6  # of .raw and .traw alike
 RAW_HEADER = re.compile(rb"#?FID\s+IID\s+PAT\s+MAT\s+SEX\s+PHENOTYPE\s")

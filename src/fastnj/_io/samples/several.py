@@ -3,15 +3,15 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from fastnj._runtime.errors import collecting_warnings, listed, warn
-from fastnj._io.several import can_reopen, each_source, reopened
-from fastnj._io.source import Source
+from fastnj._data.characters.selection import Skipped
+from fastnj._data.labels import Labels, made_distinct
 from fastnj._io.samples import merging
 from fastnj._io.samples.pieces import Calls, Piece
-from fastnj._data.labels import Labels, made_distinct
+from fastnj._io.several import can_reopen, each_source, reopened
+from fastnj._io.source import Source
+from fastnj._runtime.errors import collecting_warnings, listed, warn
 from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.options import Options
-from fastnj._data.characters.selection import Skipped
 
 Reader = Callable[[Source, Skipped, bool], Iterator[Piece]]  # True if its sites are to be matched
 OfFiles = Iterator[tuple[merging.File, Any]]

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError, quoted
-from fastnj._io.samples.pieces import Calls
-from fastnj._kernels.distances.dosages import NO_ALLELE
 from fastnj._data.characters.genotypes import MOST_ALLELES
 from fastnj._data.characters.places import PLACE, Places, shown
 from fastnj._data.characters.states import Positions
+from fastnj._io.samples.pieces import Calls
+from fastnj._kernels.distances.dosages import NO_ALLELE
+from fastnj._runtime.errors import InputError, quoted
 
 UNKNOWN_REFERENCE = b"N"
 NO_SECOND_ALLELE = b".", b"0"  # in a VCF, and in PLINK's files

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.alphabets import DNA
-from fastnj._runtime.errors import InputError, warn
-from fastnj._data.labels import Labels
 from fastnj._data.characters.alignment import alignment_of
 from fastnj._data.characters.alleles import Table
 from fastnj._data.characters.genotypes import from_calls, from_dosages, joined, sites_per_piece
 from fastnj._data.characters.states import States, states_of
+from fastnj._data.labels import Labels
+from fastnj._runtime.errors import InputError, warn
 
 Codes = NDArray[np.int16]  # by sample and site
 

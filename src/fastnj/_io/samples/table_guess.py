@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError, note, option, quoted
-from fastnj._io.source import decode
-from fastnj._io.table_head import TableHead, count_numbers, margin
+from fastnj._data.characters.alleles import NAMED, NO_LOCUS, Table, is_allele
+from fastnj._data.labels import composed
 from fastnj._io.matrix.file_head import is_mark
 from fastnj._io.matrix.pair_layout import DISTANCE_TITLE, MOST_FIELDS
 from fastnj._io.samples.table_cells import MISSING, ODD, amount_code, base_code, coded
 from fastnj._io.samples.table_rows import TableRows
-from fastnj._data.labels import composed
+from fastnj._io.source import decode
+from fastnj._io.table_head import TableHead, count_numbers, margin
+from fastnj._runtime.errors import InputError, note, option, quoted
 from fastnj._runtime.mapped import slabs_of
-from fastnj._data.characters.alleles import NAMED, NO_LOCUS, Table, is_allele
 
 FEWEST_LOCI = 3  # a narrower table is likelier a list of pairs
 MOST_NUMBERS_IN_HEADER = 0.1  # as a share; with more, it is likelier a row
@@ -220,8 +220,7 @@ def _could_be_loci(table: Table) -> NDArray[np.bool_]:
     amounts = coded(table._replace(cells=table.cells[:ROWS_TO_JUDGE]), amount_code)
     is_text = (amounts == ODD).sum(axis=0) > (amounts >= 0).sum(axis=0)
     is_listed = np.array([bool(NO_LOCUS.fullmatch(title.strip())) for title in table.titles])
-    found: NDArray[np.bool_] = ~is_text & ~is_listed
-    return found
+    return ~is_text & ~is_listed
 
 
 def _are_sites(names: Sequence[str]) -> bool:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import listed, quoted, warn
-from fastnj._io.source import Source, decode
-from fastnj._io.table_head import Fields, TableHead, count_numbers, margin
+from fastnj._data.characters.alleles import NO_LOCUS, Table, is_allele
+from fastnj._data.labels import SUMMARY
 from fastnj._io.matrix.rows import name_in_field
 from fastnj._io.samples.table_cells import is_call
+from fastnj._io.source import Source, decode
+from fastnj._io.table_head import Fields, TableHead, count_numbers, margin
 from fastnj._kernels.text.alleles import scan_tokens
-from fastnj._data.labels import SUMMARY
-from fastnj._data.characters.alleles import NO_LOCUS, Table, is_allele
+from fastnj._runtime.errors import listed, quoted, warn
 
 NAMES_TITLE = re.compile(r"#?(file|name|(sample|isolate|strain)(.?(id|name))?)", re.I)
 

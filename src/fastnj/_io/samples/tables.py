@@ -9,22 +9,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError, listed, option, quoted, warn
-from fastnj._io.source import Source
-from fastnj._io.table_head import HEAD_LINES, table_head
+from fastnj._data.characters.alleles import NO_LOCUS, Table, date_hint, is_allele, loci_of
+from fastnj._data.characters.genotypes import sites_per_piece
+from fastnj._data.characters.profiles import profile_states
+from fastnj._data.characters.selection import Skipped
+from fastnj._data.characters.states import States
+from fastnj._data.labels import SUMMARY, Labels, composed, made_distinct
 from fastnj._io.samples import table_cells as cells
 from fastnj._io.samples import table_guess as guess
 from fastnj._io.samples.mlst import from_legacy, is_mlst, mlst_table
 from fastnj._io.samples.pieces import Cells
 from fastnj._io.samples.table_cells import ODD, Codes
 from fastnj._io.samples.table_rows import TableRows, without_repeats
-from fastnj._data.labels import SUMMARY, Labels, composed, made_distinct
+from fastnj._io.source import Source
+from fastnj._io.table_head import HEAD_LINES, table_head
+from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 from fastnj._runtime.options import Options
-from fastnj._data.characters.alleles import NO_LOCUS, Table, date_hint, is_allele, loci_of
-from fastnj._data.characters.genotypes import sites_per_piece
-from fastnj._data.characters.profiles import profile_states
-from fastnj._data.characters.selection import Skipped
-from fastnj._data.characters.states import States
 
 COMPARATOR_TITLE = re.compile(  # of BIGSdb's Genome Comparator
     "full name|product|sequence length|genome position|reference genome", re.I

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import InputError, option, quoted
+from fastnj._data.labels import composed
 from fastnj._io.samples.pieces import Calls
 from fastnj._kernels.distances.dosages import MISSING
-from fastnj._data.labels import composed
+from fastnj._runtime.errors import InputError, option, quoted
 
 # A sample that lists only its variants has more of them, and more absent calls, than this many
 # for each stray call of the reference.

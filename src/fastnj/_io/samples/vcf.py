@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._runtime.errors import note, option, quoted, require, warn
-from fastnj._io.source import Source
-from fastnj._io.samples.pieces import BLOCK, Calls, needs_places
-from fastnj._io.samples.variant_lists import refuse_merged_lists
-from fastnj._kernels.distances.dosages import MISSING, MOST_PLOIDY, NO_ALLELE
-from fastnj._kernels.text.vcf import REJECTED_CALL, SPARE, LineError, PloidyError, VcfReader
-from fastnj._data.labels import Labels, made_distinct
-from fastnj._runtime.options import Options
 from fastnj._data.characters.genotypes import sites_per_piece
 from fastnj._data.characters.places import PLACE
 from fastnj._data.characters.selection import Skipped
+from fastnj._data.labels import Labels, made_distinct
+from fastnj._io.samples.pieces import BLOCK, Calls, needs_places
+from fastnj._io.samples.variant_lists import refuse_merged_lists
+from fastnj._io.source import Source
+from fastnj._kernels.distances.dosages import MISSING, MOST_PLOIDY, NO_ALLELE
+from fastnj._kernels.text.vcf import REJECTED_CALL, SPARE, LineError, PloidyError, VcfReader
+from fastnj._runtime.errors import note, option, quoted, require, warn
+from fastnj._runtime.options import Options
 
 FIXED_COLUMNS = 9
 CONTIG_LENGTH = re.compile(rb"[<,] ?length=(\d{1,18})", re.I)

@@ -29,8 +29,8 @@ cdef struct Job:
     const uint32_t* masks
     const double* frequencies
     const double* eigenvalues
-    const double* to_modes
-    const double* from_modes
+    const double* to_eigenbasis
+    const double* from_eigenbasis
     double* logs
     Partial* waiting  # by worker
 
@@ -43,13 +43,13 @@ def site_logs(
     """Return the log-likelihood of each column. `order` is a postorder, larger subtrees first."""
     roots = np.sqrt(spectrum[0])
     cdef const double[::1] frequencies = spectrum[0], eigenvalues = spectrum[1]
-    cdef const double[:, ::1] to_modes = spectrum[2] * roots, from_modes = spectrum[2] / roots
+    cdef const double[:, ::1] to_eigenbasis = spectrum[2] * roots, from_eigenbasis = spectrum[2] / roots
     cdef double[::1] logs = np.zeros(columns + SITES)
     cdef double[:, :, ::1] waiting = np.empty((team.size * MOST_WAITING, MOST_STATES, SITES))
     cdef Job job = Job(
         frequencies.shape[0], order.shape[0], residues.shape[0], residues.shape[1], columns,
         &order[0], &parent[0], &length[0], &residues[0, 0], &masks[0], &frequencies[0],
-        &eigenvalues[0], &to_modes[0, 0], &from_modes[0, 0], &logs[0], <Partial*>&waiting[0, 0, 0])
+        &eigenvalues[0], &to_eigenbasis[0, 0], &from_eigenbasis[0, 0], &logs[0], <Partial*>&waiting[0, 0, 0])
     with nogil:
         team.run_long(prune, &job, (columns + SITES - 1) // SITES, 0)
     return np.asarray(logs)[:columns]
@@ -75,7 +75,7 @@ cdef void prune(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
                 for state in range(job.states):
                     waiting[top][state][site] = mask >> state & 1
         if job.parent[node] >= 0:
-            carry(job, job.length[node], waiting[top])
+            propagate(job, job.length[node], waiting[top])
             owners[top] = job.parent[node]
             if top and owners[top - 1] == owners[top]:
                 top -= 1
@@ -87,23 +87,23 @@ cdef void prune(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
         logs[site] += scaled_log(total, 1) if total > 0 else -INFINITY
 
 
-cdef void carry(const Job* job, double length, Partial partial) noexcept nogil:
+cdef void propagate(const Job* job, double length, Partial partial) noexcept nogil:
     """Take a partial along a branch. Only its change is computed, so short ones stay accurate."""
     cdef Partial before
     cdef double change[SITES]
     cdef double factor, decay
-    cdef int mode, state, site
+    cdef int eigen, state, site
     memcpy(before, partial, job.states * SITES * sizeof(double))
-    for mode in range(job.states - 1):
-        decay = exp_minus_one(job.eigenvalues[mode] * length)
+    for eigen in range(job.states - 1):
+        decay = exp_minus_one(job.eigenvalues[eigen] * length)
         for site in range(SITES):
             change[site] = 0
         for state in range(job.states):
-            factor = job.to_modes[mode * job.states + state]
+            factor = job.to_eigenbasis[eigen * job.states + state]
             for site in range(SITES):
                 change[site] += factor * before[state][site]
         for state in range(job.states):
-            factor = job.from_modes[mode * job.states + state] * decay
+            factor = job.from_eigenbasis[eigen * job.states + state] * decay
             for site in range(SITES):
                 partial[state][site] += factor * change[site]
 

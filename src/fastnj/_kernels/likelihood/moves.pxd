@@ -5,8 +5,8 @@ from fastnj._kernels.likelihood.partials cimport RADIUS, PartialTree
 
 cdef enum Moves:
     NO_MOVES
-    INTERCHANGES
-    REGRAFTS
+    NNI
+    SPR
 
 cdef enum:
     PLACES = 2  # whose branches are fitted, for each pruned subtree
@@ -29,7 +29,7 @@ cdef struct Place:
 
 
 @cython.final
-cdef class Search(PartialTree):
+cdef class WindowSearch(PartialTree):
     cdef double least_gain, margin  # in log-likelihood
     cdef uint8_t[::1] is_active, is_due, was_due  # by node
     cdef int32_t[:, ::1] branches
@@ -52,9 +52,9 @@ cdef class Search(PartialTree):
     cdef void compare(self, int32_t a, int32_t b, Quartet* three) noexcept nogil
     cdef void fit_five(self, Quartet* quartet) noexcept nogil
     cdef bint has_movable(self, int32_t node, int32_t source) noexcept nogil
-    cdef double interchange(self, int32_t a, int32_t b) noexcept nogil
+    cdef double try_nni(self, int32_t a, int32_t b) noexcept nogil
     cdef float support(self, int32_t a, int32_t b) noexcept nogil
-    cdef double regraft(self, int32_t joint, int place) noexcept nogil
+    cdef double try_spr(self, int32_t joint, int place) noexcept nogil
     cdef void walk(self, int32_t source, Py_ssize_t depth) noexcept nogil
     cdef float* passed(self, Py_ssize_t depth) noexcept nogil
     cdef double try_place(self, Py_ssize_t depth) noexcept nogil

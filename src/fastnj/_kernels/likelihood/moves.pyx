@@ -24,7 +24,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Search(PartialTree):
+cdef class WindowSearch(PartialTree):
     """Only the surroundings of nodes that are active are searched, and a move wakes its own."""
 
     def __cinit__(self, Py_ssize_t most_tips, *_):
@@ -47,12 +47,12 @@ cdef class Search(PartialTree):
                 a, b = self.branches[index, 0], self.branches[index, 1]
                 if min(a, b) >= self.tips and (self.is_due[a] or self.is_due[b]):
                     if b in (self.neighbors[a, 0], self.neighbors[a, 1], self.neighbors[a, 2]):
-                        made += self.interchange(a, b) > 0
-            if moves == REGRAFTS:
+                        made += self.try_nni(a, b) > 0
+            if moves == SPR:
                 for index in range(self.list_branches(self.neighbors[0, 0], 0, 0)):
                     b = self.branches[index, 1]
                     for place in range(3 if b >= self.tips and self.is_due[b] else 0):
-                        made += self.regraft(b, place) > 0
+                        made += self.try_spr(b, place) > 0
             if made == before:
                 break
         return made
@@ -125,11 +125,11 @@ cdef class Search(PartialTree):
         cdef int at
         for at in range(4):
             if at % 2 == 0:
-                across = self.carry(
+                across = self.propagate(
                     own.left if at else own.right, own.length[4], messages + 4 * self.stride)
             self.combine(own.message[at ^ 1], across, True, trial)
             own.length[at] = self.best_length(own.side[at], trial, own.length[at])
-            own.message[at] = self.carry(own.side[at], own.length[at], messages + at * self.stride)
+            own.message[at] = self.propagate(own.side[at], own.length[at], messages + at * self.stride)
             if at % 2:
                 self.combine(
                     own.message[at - 1], own.message[at], False, own.left if at < 2 else own.right)
@@ -143,7 +143,7 @@ cdef class Search(PartialTree):
             self.may_move(self.neighbors[node, (place + 1) % 3], node)
             or self.may_move(self.neighbors[node, (place + 2) % 3], node))
 
-    cdef double interchange(self, int32_t a, int32_t b) noexcept nogil:
+    cdef double try_nni(self, int32_t a, int32_t b) noexcept nogil:
         """Take the best of the three ways around a branch. Return the gain, if it is a new one."""
         cdef Quartet three[3]
         cdef int at, best = 0
@@ -173,7 +173,7 @@ cdef class Search(PartialTree):
             3 + exp_minus_one(three[1].value - three[0].value)
             + exp_minus_one(three[2].value - three[0].value))
 
-    cdef double regraft(self, int32_t joint, int place) noexcept nogil:
+    cdef double try_spr(self, int32_t joint, int place) noexcept nogil:
         """Move a subtree to the best branch near it. Return the gain, if there is a better one.
 
         Wherever it goes, the rest of the tree is the same, so its value is what it adds to that.
@@ -227,8 +227,8 @@ cdef class Search(PartialTree):
         on it, the subtree's value halfway along is the mean of those at the ends.
         """
         cdef int32_t ahead, node = self.path[depth]
-        cdef float* here = self.by_site + (depth + 1) * self.columns.slots
-        cdef float* there = here + self.columns.slots
+        cdef float* here = self.by_site + (depth + 1) * self.layout.slots
+        cdef float* there = here + self.layout.slots
         cdef double value
         cdef int way, place = self.place_of(node, source)
         for way in range(1, 3 if node >= self.tips and depth < RADIUS else 0):
@@ -238,7 +238,7 @@ cdef class Search(PartialTree):
             self.known_messages = min(self.known_messages, depth + 1)
             if ahead < self.tips and not depth:  # that is an interchange
                 continue
-            vector.meet(self.sites, self.posterior(ahead, node), self.pruned, NULL, there)
+            vector.site_likelihoods(self.sites, self.posterior(ahead, node), self.pruned, NULL, there)
             value = vector.weighted_logs(self.sites, here, there) if depth else INFINITY
             if depth and value > self.value_now - SCORED * self.margin:
                 if value > self.places[PLACES - 1].value - 1:
@@ -252,11 +252,11 @@ cdef class Search(PartialTree):
         cdef float* arriving = side + 2 * self.stride
         if depth >= self.known_messages:
             if depth:
-                self.carry(
+                self.propagate(
                     self.passed(depth - 1), self.length(self.path[depth - 1], self.path[depth]),
                     arriving)
             else:
-                self.carry(self.first_side, self.first_length, arriving)
+                self.propagate(self.first_side, self.first_length, arriving)
             self.known_messages = depth + 1
         if depth >= self.known_sides:
             self.combine(arriving, self.message(self.aside[depth], self.path[depth]), True, side)
@@ -269,8 +269,8 @@ cdef class Search(PartialTree):
         cdef int32_t near = self.path[depth], far = self.path[depth + 1]
         cdef float half = self.length(near, far) / 2
         cdef float* rest = self.passed(depth)
-        cdef const float* a = self.carry(rest, half, self.spare(OWN_MESSAGES))
-        cdef const float* b = self.carry(self.side(far, near), half, self.spare(OWN_MESSAGES + 1))
+        cdef const float* a = self.propagate(rest, half, self.spare(OWN_MESSAGES))
+        cdef const float* b = self.propagate(self.side(far, near), half, self.spare(OWN_MESSAGES + 1))
         cdef double without = self.log_likelihood(a, b, NULL)
         cdef double value = self.log_likelihood(a, b, self.pruned) - without
         cdef int at = PLACES - 1
@@ -293,9 +293,9 @@ cdef class Search(PartialTree):
             messages[at] = self.spare(OWN_MESSAGES) + at * self.stride
             if at:
                 lengths[at] = max(self.length(place.near, place.far) / 2, self.shortest)
-                self.carry(sides[at], lengths[at], messages[at])
+                self.propagate(sides[at], lengths[at], messages[at])
         for at in range(3):
             self.combine(messages[(at + 1) % 3], messages[(at + 2) % 3], True, trial)
             lengths[at] = self.best_length(sides[at], trial, lengths[at])
-            self.carry(sides[at], lengths[at], messages[at])
+            self.propagate(sides[at], lengths[at], messages[at])
         return self.log_likelihood(messages[0], messages[1], messages[2]) - place.without

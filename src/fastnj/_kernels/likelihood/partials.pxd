@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, uint8_t
 
-from fastnj._kernels.likelihood.columns cimport Columns
+from fastnj._kernels.likelihood.layout cimport SiteLayout
 from fastnj._kernels.runtime.simd cimport SiteBlocks
 from fastnj._kernels.tree.window cimport TreeWindow
 
@@ -10,7 +10,7 @@ cdef enum:
 
 
 cdef class PartialTree(TreeWindow):
-    cdef Columns columns
+    cdef SiteLayout layout
     cdef const SiteBlocks* sites
     cdef float[:, ::1] lengths  # placed as the neighbors are
     cdef float shortest
@@ -19,7 +19,7 @@ cdef class PartialTree(TreeWindow):
 
     cdef float[::1] memory
     cdef Py_ssize_t held, most_held
-    cdef Py_ssize_t stride  # from a partial to its modes, and from those to its message
+    cdef Py_ssize_t stride  # from a partial to its projection, and from those to its message
     cdef float* terms
     cdef float* by_site
     cdef uint8_t[::1] state  # by side
@@ -35,7 +35,7 @@ cdef class PartialTree(TreeWindow):
     cdef const float* posterior(self, int32_t node, int32_t toward) noexcept nogil
     cdef float* combine(
         self, const float* a, const float* b, bint rescales, float* side) noexcept nogil
-    cdef const float* carry(self, const float* side, float length, float* message) noexcept nogil
+    cdef const float* propagate(self, const float* side, float length, float* message) noexcept nogil
     cdef double log_likelihood(self, const float* a, const float* b, const float* c) noexcept nogil
     cdef float length(self, int32_t a, int32_t b) noexcept nogil
     cdef void set_length(self, int32_t a, int32_t b, float length) noexcept nogil

@@ -1,7 +1,7 @@
 """A window with the partial likelihoods on both sides of each branch, found as they are needed.
 
 A side is all that lies on one node's side of a branch. It holds its partial at that node, the
-modes of that, and its message: the partial at the other end. likelihood_ops.h has the arithmetic.
+projection of that, and its message: the partial at the other end. likelihood_ops.h has the arithmetic.
 Partials are rescaled and the scales forgotten, so only likelihoods from the same sides compare.
 """
 
@@ -13,7 +13,7 @@ from fastnj._kernels.runtime.simd cimport BLOCK_SITES, vector
 
 import numpy as np
 
-from fastnj._kernels.likelihood.columns import most_slots
+from fastnj._kernels.likelihood.layout import most_slots
 
 # What is known of a side.
 cdef enum:
@@ -37,15 +37,15 @@ cdef class PartialTree(TreeWindow):
     With `most_held`, the `memory` is mapped from a file, and only so many floats are kept mapped.
     """
 
-    def __cinit__(self, Py_ssize_t most_tips, _, Columns columns, memory, most_held):
-        self.columns, self.sites = columns, &columns.blocks
+    def __cinit__(self, Py_ssize_t most_tips, _, SiteLayout layout, memory, most_held):
+        self.layout, self.sites = layout, &layout.blocks
         self.lengths = np.empty((2 * most_tips, 3), np.float32)
         self.memory, self.most_held = memory, most_held
         self.state, self.has_posterior = np.zeros((2, 4 * most_tips), np.uint8)
 
     cdef void start(self) noexcept nogil:
         # An odd number of cache lines keeps the parts of a side from evicting each other.
-        self.stride = self.sites.states * self.columns.slots + BLOCK_SITES
+        self.stride = self.sites.states * self.layout.slots + BLOCK_SITES
         self.terms, self.by_site = &self.memory[0], &self.memory[self.stride]
         memset(&self.state[0], NOTHING, self.state.shape[0])
         memset(&self.state[0], PARTIAL, self.tips)
@@ -82,7 +82,7 @@ cdef class PartialTree(TreeWindow):
         cdef Py_ssize_t number = self.side_number(node, toward)
         cdef float* side = self.side(node, toward)
         if self.state[number] != MESSAGE_TOO:
-            self.carry(side, self.length(node, toward), side + 2 * self.stride)
+            self.propagate(side, self.length(node, toward), side + 2 * self.stride)
             self.state[number] = MESSAGE_TOO
         return side + 2 * self.stride
 
@@ -102,14 +102,14 @@ cdef class PartialTree(TreeWindow):
         vector.combine(self.sites, a, b, rescales, NULL, side, side + self.stride)
         return side
 
-    cdef const float* carry(self, const float* side, float length, float* message) noexcept nogil:
+    cdef const float* propagate(self, const float* side, float length, float* message) noexcept nogil:
         self.touch(3)
-        vector.carry(self.sites, side, side + self.stride, length, message)
+        vector.propagate(self.sites, side, side + self.stride, length, message)
         return message
 
     cdef double log_likelihood(self, const float* a, const float* b, const float* c) noexcept nogil:
         """Return that of two or three messages that meet."""
-        vector.meet(self.sites, a, b, c, self.by_site)
+        vector.site_likelihoods(self.sites, a, b, c, self.by_site)
         return vector.weighted_logs(self.sites, self.by_site, NULL)
 
     cdef float length(self, int32_t a, int32_t b) noexcept nogil:

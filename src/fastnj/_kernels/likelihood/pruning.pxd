@@ -1,17 +1,17 @@
 cimport cython
 from libc.stdint cimport int32_t, uint8_t, uint32_t
 
-from fastnj._kernels.likelihood.columns cimport Columns
-from fastnj._kernels.tree.partition cimport Partition
+from fastnj._kernels.likelihood.layout cimport SiteLayout
+from fastnj._kernels.tree.division cimport Division
 
 
 @cython.final
 cdef class Pruning:
-    cdef readonly Partition partition
+    cdef readonly Division division
     cdef readonly const float[:, ::1] lengths  # placed as the neighbors are, for the inner nodes
     cdef readonly const uint8_t[:, ::1] residues  # by leaf and slot
     cdef readonly const uint32_t[::1] masks  # the states that each residue may be
-    cdef readonly Columns columns
+    cdef readonly SiteLayout layout
     cdef int32_t[::1] border_of  # by node: its row of `below`, or -1
     cdef float[:, ::1] below, above  # the partials at the two ends of the branch above each window
     cdef object zeros  # makes those two

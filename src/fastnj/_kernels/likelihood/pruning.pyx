@@ -21,7 +21,7 @@ cdef enum:
 # The rows of the scratch space. The messages up from, and down to, each inner node follow.
 cdef enum:
     PARTIAL
-    MODES
+    PROJECTION
     LEFT
     RIGHT
     MESSAGES
@@ -36,37 +36,37 @@ cdef struct Chunk:
 cdef class Pruning:
     """`zeros(shape, dtype)` holds the borders. They and the residues may be on disk."""
 
-    def __cinit__(self, Partition partition, lengths, residues, masks, Columns columns, zeros):
-        cdef Py_ssize_t at, place, nodes = partition.node.shape[0]
+    def __cinit__(self, Division division, lengths, residues, masks, SiteLayout layout, zeros):
+        cdef Py_ssize_t at, place, nodes = division.node.shape[0]
         cdef int32_t inner, other
-        if residues.shape[0] != partition.taxa or residues.shape[1] < columns.slots:
+        if residues.shape[0] != division.taxa or residues.shape[1] < layout.slots:
             raise ValueError("the residues do not match the tree and the columns")
-        self.partition, self.lengths, self.columns = partition, lengths, columns
+        self.division, self.lengths, self.layout = division, lengths, layout
         self.residues, self.masks, self.scratch = residues, masks, None
         self.zeros, self.mapped = zeros, place_on_disk(residues)
         self.below, self.above = self._new_borders(), None
         self.length_above = np.zeros(nodes, np.float32)
         self.border_of = border_of = np.full(nodes, -1, np.int32)
-        border_of[np.asarray(partition.node)[partition.top]] = np.arange(partition.windows)
+        border_of[np.asarray(division.node)[division.top]] = np.arange(division.windows)
         self.member_index = np.zeros(nodes, np.int32)
         self.leads_to_window = np.zeros(nodes, np.uint8)
-        for at in range(partition.members.shape[0]):
-            place = partition.members[at]
-            self.member_index[place] = at - partition.first_member[partition.window[place]]
+        for at in range(division.members.shape[0]):
+            place = division.members[at]
+            self.member_index[place] = at - division.first_member[division.window[place]]
         for at in range(nodes - 1, 0, -1):
-            inner, other = partition.node[partition.parent[at]], partition.node[at]
+            inner, other = division.node[division.parent[at]], division.node[at]
             if at == 1:
                 inner, other = other, inner
             for place in range(3):
-                if partition.neighbors[inner, place] == other:
+                if division.neighbors[inner, place] == other:
                     self.length_above[at] = self.lengths[inner, place]
-            if partition.window[at] >= 0 and partition.top[partition.window[at]] == at:
+            if division.window[at] >= 0 and division.top[division.window[at]] == at:
                 self.leads_to_window[at] = True
-            self.leads_to_window[partition.parent[at]] |= self.leads_to_window[at]
+            self.leads_to_window[division.parent[at]] |= self.leads_to_window[at]
 
     def _new_borders(self):
-        floats = self.columns.blocks.states * self.columns.slots
-        borders = self.zeros((self.partition.windows, floats), np.float32)
+        floats = self.layout.blocks.states * self.layout.slots
+        borders = self.zeros((self.division.windows, floats), np.float32)
         self.mapped = np.vstack([self.mapped, place_on_disk(borders)])
         return borders
 
@@ -92,9 +92,9 @@ cdef class Pruning:
     def joined(self, lengths):
         """Return the neighbors and the lengths, once every window has been put back."""
         cdef Py_ssize_t window
-        moved = self.partition.after_moves()
-        for window in range(1, self.partition.windows):  # both have fitted the branch between them
-            ends = np.array(self.partition.cut_ends[window])
+        moved = self.division.after_moves()
+        for window in range(1, self.division.windows):  # both have fitted the branch between them
+            ends = np.array(self.division.cut_ends[window])
             places = ends, (moved[ends] == ends[::-1, None]).argmax(axis=1)
             lengths[places] = lengths[places].mean()
         return moved, lengths
@@ -105,15 +105,15 @@ cdef class Pruning:
         With a `step`, it is the sum for every so many windows, each as a tree of its own leaves.
         `with_borders`, it also finds the partials that a round of search needs.
         """
-        cdef Py_ssize_t states = self.columns.blocks.states, blocks = self.columns.blocks.blocks
+        cdef Py_ssize_t states = self.layout.blocks.states, blocks = self.layout.blocks.blocks
         self.step, self.goes_down_again = step, with_borders
         if with_borders and self.above is None:
             self.above = self._new_borders()
         self.chunks = (blocks - 1) // (CHUNK_FLOATS // (states * BLOCK_SITES)) + 1
         self.chunks = min(blocks, (self.chunks + team.active - 1) // team.active * team.active)
-        self.logs = logs = np.zeros(self.columns.slots)
+        self.logs = logs = np.zeros(self.layout.slots)
         if self.scratch is None:
-            rows = MESSAGES + 2 * self.partition.most_tips
+            rows = MESSAGES + 2 * self.division.most_tips
             self.scratch = aligned_zeros(team.size * rows, CHUNK_FLOATS, "f4").reshape(
                 team.size, rows, -1)
         with nogil:
@@ -135,23 +135,23 @@ cdef void prune(Pruning self, Py_ssize_t number, int worker) noexcept nogil:
     cdef Chunk chunk
     cdef int32_t exponents[MOST_CHUNK_SITES]
     cdef float by_site[MOST_CHUNK_SITES]
-    cdef Py_ssize_t window, site, blocks = self.columns.blocks.blocks
+    cdef Py_ssize_t window, site, blocks = self.layout.blocks.blocks
     cdef Py_ssize_t first = number * blocks // self.chunks
-    chunk.sites, chunk.scratch = self.columns.blocks, &self.scratch[worker, 0, 0]
+    chunk.sites, chunk.scratch = self.layout.blocks, &self.scratch[worker, 0, 0]
     chunk.sites.blocks = (number + 1) * blocks // self.chunks - first
     chunk.first_slot, chunk.slots = first * BLOCK_SITES, chunk.sites.blocks * BLOCK_SITES
     chunk.sites.categories += chunk.first_slot
     chunk.first_float = chunk.sites.states * chunk.first_slot
     chunk.floats = chunk.sites.states * chunk.slots
     memset(exponents, 0, sizeof(exponents))
-    for window in range(self.partition.windows - 1, -1, -1):
+    for window in range(self.division.windows - 1, -1, -1):
         if window % self.step:
             continue
         go_up(self, &chunk, window, exponents)
         memcpy(&self.below[window, chunk.first_float], row(&chunk, PARTIAL), 4 * chunk.floats)
         if window == 0 or self.step > 1:
             load_leaf(self, &chunk, -1 if window else 0, row(&chunk, LEFT))
-            vector.meet(&chunk.sites, row(&chunk, LEFT), row(&chunk, MESSAGES), NULL, by_site)
+            vector.site_likelihoods(&chunk.sites, row(&chunk, LEFT), row(&chunk, MESSAGES), NULL, by_site)
             for site in range(chunk.slots):
                 self.logs[chunk.first_slot + site] += scaled_log(by_site[site], 1)
         self.release()
@@ -159,7 +159,7 @@ cdef void prune(Pruning self, Py_ssize_t number, int worker) noexcept nogil:
         self.logs[chunk.first_slot + site] += 0.6931471805599453 * exponents[site]
     if self.goes_down_again:
         load_leaf(self, &chunk, 0, &self.above[0, chunk.first_float])
-        for window in range(self.partition.windows):
+        for window in range(self.division.windows):
             go_down(self, &chunk, window)
             self.release()
 
@@ -170,28 +170,28 @@ cdef inline float* row(Chunk* chunk, Py_ssize_t number) noexcept nogil:
 
 cdef void go_up(Pruning self, Chunk* chunk, Py_ssize_t window, int32_t* exponents) noexcept nogil:
     """Find the message up from each inner node of a window. The top's partial is left behind."""
-    cdef Py_ssize_t index, at, first = self.partition.first_member[window]
-    for index in range(self.partition.first_member[window + 1] - first - 1, -1, -1):
-        at = self.partition.members[first + index]
+    cdef Py_ssize_t index, at, first = self.division.first_member[window]
+    for index in range(self.division.first_member[window + 1] - first - 1, -1, -1):
+        at = self.division.members[first + index]
         send(
             chunk, message_up(self, chunk, at + 1, LEFT),
-            message_up(self, chunk, self.partition.end[at + 1], RIGHT), exponents,
+            message_up(self, chunk, self.division.end[at + 1], RIGHT), exponents,
             self.length_above[at], MESSAGES + 2 * index)
 
 
 cdef void go_down(Pruning self, Chunk* chunk, Py_ssize_t window) noexcept nogil:
     """Take the partial above a window down to the windows below it."""
-    cdef Py_ssize_t index, at, side, child, first = self.partition.first_member[window]
+    cdef Py_ssize_t index, at, side, child, first = self.division.first_member[window]
     cdef int32_t children[2]
-    at = self.partition.top[window]
-    if not (self.leads_to_window[at + 1] or self.leads_to_window[self.partition.end[at + 1]]):
+    at = self.division.top[window]
+    if not (self.leads_to_window[at + 1] or self.leads_to_window[self.division.end[at + 1]]):
         return
     go_up(self, chunk, window, NULL)
     memcpy(row(chunk, PARTIAL), &self.above[window, chunk.first_float], 4 * chunk.floats)
     send(chunk, NULL, NULL, NULL, self.length_above[at], MESSAGES + 1)
-    for index in range(self.partition.first_member[window + 1] - first):
-        at = self.partition.members[first + index]
-        children[0], children[1] = at + 1, self.partition.end[at + 1]
+    for index in range(self.division.first_member[window + 1] - first):
+        at = self.division.members[first + index]
+        children[0], children[1] = at + 1, self.division.end[at + 1]
         for side in range(2):
             child = children[side]
             if not self.leads_to_window[child]:
@@ -200,10 +200,10 @@ cdef void go_down(Pruning self, Chunk* chunk, Py_ssize_t window) noexcept nogil:
                 chunk, row(chunk, MESSAGES + 2 * index + 1),
                 message_up(self, chunk, children[1 - side], LEFT), NULL, self.length_above[child],
                 MESSAGES + 2 * self.member_index[child] + 1
-                if self.partition.window[child] == window else RIGHT)
-            if self.partition.window[child] != window:
+                if self.division.window[child] == window else RIGHT)
+            if self.division.window[child] != window:
                 memcpy(
-                    &self.above[self.partition.window[child], chunk.first_float],
+                    &self.above[self.division.window[child], chunk.first_float],
                     row(chunk, PARTIAL), 4 * chunk.floats)
 
 
@@ -211,13 +211,13 @@ cdef const float* message_up(
     Pruning self, Chunk* chunk, Py_ssize_t at, Py_ssize_t spare
 ) noexcept nogil:
     """Return the message from a node to its parent. That of a tip is made in a `spare` row."""
-    cdef Py_ssize_t window = self.partition.window[at]
-    if window == self.partition.window[self.partition.parent[at]]:
+    cdef Py_ssize_t window = self.division.window[at]
+    if window == self.division.window[self.division.parent[at]]:
         return row(chunk, MESSAGES + 2 * self.member_index[at])
     if window >= 0 and self.step == 1:
         memcpy(row(chunk, PARTIAL), &self.below[window, chunk.first_float], 4 * chunk.floats)
     else:
-        load_leaf(self, chunk, self.partition.node[at] if window < 0 else -1, row(chunk, PARTIAL))
+        load_leaf(self, chunk, self.division.node[at] if window < 0 else -1, row(chunk, PARTIAL))
     send(chunk, NULL, NULL, NULL, self.length_above[at], spare)
     return row(chunk, spare)
 
@@ -226,8 +226,8 @@ cdef void send(
     Chunk* chunk, const float* a, const float* b, int32_t* exponents, float length, Py_ssize_t to
 ) noexcept nogil:
     """Carry the product of two messages, or else the partial that is there, along a branch."""
-    vector.combine(&chunk.sites, a, b, True, exponents, row(chunk, PARTIAL), row(chunk, MODES))
-    vector.carry(&chunk.sites, row(chunk, PARTIAL), row(chunk, MODES), length, row(chunk, to))
+    vector.combine(&chunk.sites, a, b, True, exponents, row(chunk, PARTIAL), row(chunk, PROJECTION))
+    vector.propagate(&chunk.sites, row(chunk, PARTIAL), row(chunk, PROJECTION), length, row(chunk, to))
 
 
 cdef void load_leaf(Pruning self, Chunk* chunk, Py_ssize_t leaf, float* partial) noexcept nogil:

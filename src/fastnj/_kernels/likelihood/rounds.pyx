@@ -11,16 +11,16 @@ from libc.math cimport isnan
 from libc.stdint cimport int32_t, uint8_t, uint32_t
 from libc.string cimport memset
 
-from fastnj._kernels.likelihood.columns cimport Columns
-from fastnj._kernels.likelihood.moves cimport Moves, Search
+from fastnj._kernels.likelihood.layout cimport SiteLayout
+from fastnj._kernels.likelihood.moves cimport Moves, WindowSearch
 from fastnj._kernels.likelihood.pruning cimport Pruning
 from fastnj._kernels.runtime.simd cimport BLOCK_SITES, RATE_CATEGORIES, trailing_zeros, vector
 from fastnj._kernels.runtime.threads cimport ThreadTeam
-from fastnj._kernels.tree.partition cimport Partition
+from fastnj._kernels.tree.division cimport Division
 
 import numpy as np
 
-from fastnj._kernels.likelihood.columns import most_slots
+from fastnj._kernels.likelihood.layout import most_slots
 from fastnj._kernels.likelihood.partials import window_floats
 
 MOVES = None, "nni", "spr"
@@ -47,7 +47,7 @@ cdef inline Py_ssize_t float_of(Py_ssize_t slot, int states) noexcept nogil:
 cdef class Worker:
     """What one thread needs for one window. The tables are by slot."""
 
-    cdef Search search
+    cdef WindowSearch search
     cdef int32_t[::1] positions, knowing, sources, targets
     cdef uint32_t[::1] masks
     cdef Merged merged[RATE_CATEGORIES * 20 + 1]  # ends with the slot -1
@@ -67,7 +67,7 @@ cdef class Round:
 
     cdef double shortest, tolerance, least_gain, margin
     cdef Pruning pruning
-    cdef Partition partition
+    cdef Division division
     cdef Moves moves
     cdef uint8_t[::1] is_active
     cdef float[:, ::1] lengths, support
@@ -81,7 +81,7 @@ cdef class Round:
     ):
         self.shortest, self.tolerance = shortest, tolerance
         self.least_gain, self.margin = least_gain, margin
-        self.pruning, self.partition = pruning, pruning.partition
+        self.pruning, self.division = pruning, pruning.division
         self.moves = <Moves><int>MOVES.index(moves)
         self.is_active, self.support = is_active, support
 
@@ -90,23 +90,23 @@ cdef class Round:
 
         `memory(floats)` gives an array for each thread, and how much of it may be held.
         """
-        cdef Partition partition = self.partition
-        cdef Columns columns = self.pruning.columns
-        cdef Py_ssize_t windows = partition.windows, states = columns.blocks.states
+        cdef Division division = self.division
+        cdef SiteLayout layout = self.pruning.layout
+        cdef Py_ssize_t windows = division.windows, states = layout.blocks.states
         cdef Worker worker
-        self.workers = [Worker(partition.most_tips, columns.slots) for _ in range(team.active)]
+        self.workers = [Worker(division.most_tips, layout.slots) for _ in range(team.active)]
         self.worker_at = np.array([<size_t><void*>each for each in self.workers], np.uintp)
         self.lengths = lengths = np.array(self.pruning.lengths)
-        self.fates = np.empty((windows, columns.slots), np.uint8)
+        self.fates = np.empty((windows, layout.slots), np.uint8)
         self.column_counts, self.made = np.zeros((2, windows), np.intp)
         with nogil:
             team.run_long(choose_columns, <void*>self, windows, 0)
-        counts, tips = np.asarray(self.column_counts), np.diff(partition.first_member) + 2
+        counts, tips = np.asarray(self.column_counts), np.diff(division.first_member) + 2
         floats = max(map(window_floats, tips.tolist(), counts.tolist(), [states] * windows))
         arrays, most_held = memory(floats)
         for worker, array in zip(self.workers, arrays):
-            own = Columns(states, counts.max(), columns)
-            worker.search = Search(partition.most_tips, lengths.shape[0], own, array, most_held)
+            own = SiteLayout(states, counts.max(), layout)
+            worker.search = WindowSearch(division.most_tips, lengths.shape[0], own, array, most_held)
             worker.search.shortest, worker.search.tolerance = self.shortest, self.tolerance
             worker.search.least_gain, worker.search.margin = self.least_gain, self.margin
         with nogil:
@@ -118,16 +118,16 @@ cdef class Round:
 
         Return its predicted gain, the neighbors and the lengths, so that a test can check it.
         """
-        cdef Search search = (<Worker>self.workers[0]).search
+        cdef WindowSearch search = (<Worker>self.workers[0]).search
         cdef int32_t own = search.local[node], other = search.neighbors[own, place]
         gain = 0
         if moves == "spr":
-            gain = search.regraft(own, place)
+            gain = search.try_spr(own, place)
         elif other >= search.tips:
-            gain = search.interchange(own, other)
-        search.put_back(self.partition, 0)
+            gain = search.try_nni(own, other)
+        search.put_back(self.division, 0)
         self.keep_results(search)
-        return gain, np.array(self.partition.moved), np.array(self.lengths)
+        return gain, np.array(self.division.moved), np.array(self.lengths)
 
     cdef const float* border(
         self, Py_ssize_t window, const int32_t* tips, Py_ssize_t tip
@@ -135,12 +135,12 @@ cdef class Round:
         """Return the partial of a tip, or NULL if it is a leaf."""
         if tip == 0:
             return &self.pruning.above[window, 0]
-        window = self.pruning.border_of[self.partition.node[tips[tip]]]
+        window = self.pruning.border_of[self.division.node[tips[tip]]]
         return &self.pruning.below[window, 0] if window >= 0 else NULL
 
     cdef void choose_columns(self, Py_ssize_t window, Worker worker) noexcept nogil:
-        cdef Py_ssize_t tip, slot, kept = 0, constant = 0, slots = self.pruning.columns.slots
-        cdef int states = self.pruning.columns.blocks.states
+        cdef Py_ssize_t tip, slot, kept = 0, constant = 0, slots = self.pruning.layout.slots
+        cdef int states = self.pruning.layout.blocks.states
         cdef uint32_t mask, anything = (1u << states) - 1
         cdef const uint32_t* table = &self.pruning.masks[0]
         cdef uint32_t* common = &worker.masks[0]
@@ -152,7 +152,7 @@ cdef class Round:
         memset(common, 255, slots * sizeof(uint32_t))
         if not self.has_work(window):
             return
-        for tip in range(self.partition.tips_of(window, &worker.positions[0])):
+        for tip in range(self.division.tips_of(window, &worker.positions[0])):
             border = self.border(window, &worker.positions[0], tip)
             if border:
                 for slot in range(slots):
@@ -161,7 +161,7 @@ cdef class Round:
                     common[slot] &= mask if mask else anything
                 self.pruning.release()
             else:
-                residues = &self.pruning.residues[self.partition.node[worker.positions[tip]], 0]
+                residues = &self.pruning.residues[self.division.node[worker.positions[tip]], 0]
                 for slot in range(slots):
                     mask = table[residues[slot]]
                     knowing[slot] += mask != anything
@@ -169,7 +169,7 @@ cdef class Round:
         self.pruning.release()
         for slot in range(slots):
             fates[slot] = trailing_zeros(common[slot]) if common[slot] else KEPT
-            if knowing[slot] < 2 or not self.pruning.columns.weights[slot]:
+            if knowing[slot] < 2 or not self.pruning.layout.weights[slot]:
                 fates[slot] = LEFT_OUT
             kept += fates[slot] == KEPT
             constant += fates[slot] < KEPT
@@ -181,14 +181,14 @@ cdef class Round:
         self.column_counts[window] = kept + constant
 
     cdef bint has_work(self, Py_ssize_t window) noexcept nogil:
-        cdef Py_ssize_t index, first = self.partition.first_member[window]
-        for index in range(first, self.partition.first_member[window + 1]):
-            if self.is_active[self.partition.node[self.partition.members[index]]]:
+        cdef Py_ssize_t index, first = self.division.first_member[window]
+        for index in range(first, self.division.first_member[window + 1]):
+            if self.is_active[self.division.node[self.division.members[index]]]:
                 return True
         return False
 
-    cdef void search_window(self, Py_ssize_t window, Worker worker, Search search) noexcept nogil:
-        search.cut_out(self.partition, window)
+    cdef void search_window(self, Py_ssize_t window, Worker worker, WindowSearch search) noexcept nogil:
+        search.cut_out(self.division, window)
         if self.has_work(window):
             self.load(window, worker, search)
             if self.support is None:
@@ -196,11 +196,11 @@ cdef class Round:
                 self.keep_results(search)
             else:
                 self.measure_support(search)
-        search.put_back(self.partition, window)
+        search.put_back(self.division, window)
 
-    cdef void load(self, Py_ssize_t window, Worker worker, Search search) noexcept nogil:
+    cdef void load(self, Py_ssize_t window, Worker worker, WindowSearch search) noexcept nogil:
         cdef Py_ssize_t node, place
-        cdef bint merges = self.lay_out(window, worker, search.columns)
+        cdef bint merges = self.lay_out(window, worker, search.layout)
         search.start()
         for node in range(search.tips):
             self.load_tip(window, node, worker, search, merges)
@@ -212,7 +212,7 @@ cdef class Round:
                 if search.neighbors[node, place] < search.tips:
                     search.lengths[search.neighbors[node, place], 0] = search.lengths[node, place]
 
-    cdef bint lay_out(self, Py_ssize_t window, Worker worker, Columns own) noexcept nogil:
+    cdef bint lay_out(self, Py_ssize_t window, Worker worker, SiteLayout own) noexcept nogil:
         """Give each slot of the window its source, and each merged column its target."""
         cdef int32_t merged[RATE_CATEGORIES][20]
         cdef double weights[RATE_CATEGORIES][20]
@@ -222,24 +222,24 @@ cdef class Round:
         memset(weights, 0, sizeof(weights))
         memset(&worker.sources[0], 0, worker.sources.shape[0] * sizeof(int32_t))
         own.slots = 0
-        for slot in range(self.pruning.columns.slots):
-            fate, category = self.fates[window, slot], self.pruning.columns.categories[slot]
+        for slot in range(self.pruning.layout.slots):
+            fate, category = self.fates[window, slot], self.pruning.layout.categories[slot]
             if fate == KEPT:
-                worker.sources[own.append(category, self.pruning.columns.weights[slot])] = slot
+                worker.sources[own.append(category, self.pruning.layout.weights[slot])] = slot
             elif fate != LEFT_OUT:
                 if merged[category][fate] < 0:
                     merged[category][fate] = own.append(category, 0)
                     worker.merged[merges] = Merged(merged[category][fate], fate)
                     merges += 1
                 target = worker.targets[slot] = merged[category][fate]
-                weights[category][fate] += self.pruning.columns.weights[slot]
+                weights[category][fate] += self.pruning.layout.weights[slot]
                 own.weights[target] = weights[category][fate]
         own.fill_block()
         worker.merged[merges].slot = -1
         return merges > 0
 
     cdef void load_tip(
-        self, Py_ssize_t window, Py_ssize_t tip, Worker worker, Search search, bint merges
+        self, Py_ssize_t window, Py_ssize_t tip, Worker worker, WindowSearch search, bint merges
     ) noexcept nogil:
         cdef const float* border = self.border(window, &search.positions[0], tip)
         cdef const uint8_t* residues = &self.pruning.residues[0 if border else search.nodes[tip], 0]
@@ -249,12 +249,12 @@ cdef class Round:
         cdef int state, states = search.sites.states
         cdef Py_ssize_t slot
         if border:
-            for slot in range(search.columns.slots):
+            for slot in range(search.layout.slots):
                 for state in range(states):
                     partial[float_of(slot, states) + state * BLOCK_SITES] = border[
                         float_of(sources[slot], states) + state * BLOCK_SITES]
         else:
-            for slot in range(search.columns.slots):
+            for slot in range(search.layout.slots):
                 worker.masks[slot] = table[residues[sources[slot]]]
             vector.leaf_partial(search.sites, &worker.masks[0], partial)
         if merges:
@@ -265,7 +265,7 @@ cdef class Round:
 
     cdef void load_merged(
         self, Py_ssize_t window, const float* border, const uint8_t* residues, Worker worker,
-        Search search, float* partial
+        WindowSearch search, float* partial
     ) noexcept nogil:
         """Give each merged column 1 for its state, and for the others their mean."""
         cdef const uint8_t* fates = &self.fates[window, 0]
@@ -281,13 +281,13 @@ cdef class Round:
             for state in range(states):
                 mean[state * BLOCK_SITES] = state == merged[0].state
             merged += 1
-        for slot in range(self.pruning.columns.slots):
+        for slot in range(self.pruning.layout.slots):
             fate = fates[slot]
             if fate >= KEPT or (not border and table[residues[slot]] == 1u << fate):
                 continue
             mean = partial + float_of(worker.targets[slot], states)
-            share = self.pruning.columns.weights[slot]
-            share /= search.columns.weights[worker.targets[slot]]
+            share = self.pruning.layout.weights[slot]
+            share /= search.layout.weights[worker.targets[slot]]
             if border:
                 own = border + float_of(slot, states)
                 share /= own[fate * BLOCK_SITES]
@@ -296,7 +296,7 @@ cdef class Round:
                     mean[state * BLOCK_SITES] += share * (
                         own[state * BLOCK_SITES] if border else table[residues[slot]] >> state & 1)
 
-    cdef void keep_results(self, Search search) noexcept nogil:
+    cdef void keep_results(self, WindowSearch search) noexcept nogil:
         """What was searched near a border stays active, for a window that reaches further."""
         cdef Py_ssize_t node, place, own
         for node in range(search.tips, 2 * search.tips - 2):
@@ -306,12 +306,12 @@ cdef class Round:
                 self.lengths[search.nodes[node], place] = search.lengths[node, place]
         for node in range(search.tips):
             own = search.nodes[node]
-            if own >= self.partition.taxa or self.pruning.border_of[own] >= 0:
+            if own >= self.division.taxa or self.pruning.border_of[own] >= 0:
                 search.wake(search.neighbors[node, 0], node, NEAR_BORDER)
         for node in range(search.tips, 2 * search.tips - 2):
             self.is_active[search.nodes[node]] |= search.is_active[node] & search.was_due[node]
 
-    cdef void measure_support(self, Search search) noexcept nogil:
+    cdef void measure_support(self, WindowSearch search) noexcept nogil:
         cdef Py_ssize_t index
         cdef int32_t a, b
         cdef float* support

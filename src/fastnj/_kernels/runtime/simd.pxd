@@ -44,8 +44,8 @@ cdef extern from "vector.h" nogil:
         ptrdiff_t blocks
         const float* frequencies
         const float* eigenvalues
-        const float* to_modes
-        const float* from_modes
+        const float* to_eigenbasis
+        const float* from_eigenbasis
         const float* rates
         const int32_t* categories
         const float* weights
@@ -113,17 +113,17 @@ cdef extern from "vector.h" nogil:
         void leaf_partial(const SiteBlocks* sites, const uint32_t* masks, float* partial) nogil
         void combine(
             const SiteBlocks* sites, const float* a, const float* b, bint rescales,
-            int32_t* exponents, float* partial, float* modes) nogil
-        void carry(
-            const SiteBlocks* sites, const float* partial, const float* modes, float length,
+            int32_t* exponents, float* partial, float* projection) nogil
+        void propagate(
+            const SiteBlocks* sites, const float* partial, const float* projection, float length,
             float* message) nogil
-        void meet(
+        void site_likelihoods(
             const SiteBlocks* sites, const float* a, const float* b, const float* c,
             float* by_site) nogil
         void posterior(const SiteBlocks* sites, const float* a, const float* b, float* out) nogil
         void branch_terms(
-            const SiteBlocks* sites, const float* a, const float* a_modes, const float* b,
-            const float* b_modes, float* terms) nogil
+            const SiteBlocks* sites, const float* a, const float* a_projection, const float* b,
+            const float* b_projection, float* terms) nogil
         void branch_slopes(
             const SiteBlocks* sites, const float* terms, float length, float* by_site,
             double* derivatives) nogil

@@ -49,8 +49,8 @@ typedef struct {
 typedef struct {
     int states;
     ptrdiff_t blocks;
-    const float *frequencies, *eigenvalues, *to_modes, *from_modes, *rates;
-    const int32_t *categories; /* by site; see likelihood/columns.pyx */
+    const float *frequencies, *eigenvalues, *to_eigenbasis, *from_eigenbasis, *rates;
+    const int32_t *categories; /* by site; see likelihood/layout.pyx */
     const float *weights;
 } SiteBlocks;
 
@@ -89,8 +89,8 @@ typedef struct {
                           const uint64_t *, int64_t);
     void (*leaf_partial)(const SiteBlocks *, const uint32_t *, float *);
     void (*combine)(const SiteBlocks *, const float *, const float *, int, int32_t *, float *, float *);
-    void (*carry)(const SiteBlocks *, const float *, const float *, float, float *);
-    void (*meet)(const SiteBlocks *, const float *, const float *, const float *, float *);
+    void (*propagate)(const SiteBlocks *, const float *, const float *, float, float *);
+    void (*site_likelihoods)(const SiteBlocks *, const float *, const float *, const float *, float *);
     void (*posterior)(const SiteBlocks *, const float *, const float *, float *);
     void (*branch_terms)(const SiteBlocks *, const float *, const float *, const float *, const float *, float *);
     void (*branch_slopes)(const SiteBlocks *, const float *, float, float *, double *);

@@ -18,8 +18,8 @@ typedef uint64_t Words __attribute__((vector_size(8 * LANES), aligned(8), may_al
 typedef uint16_t Shorts __attribute__((vector_size(8 * LANES)));
 typedef uint8_t Bytes __attribute__((vector_size(8 * LANES), aligned(1), may_alias));
 
-#ifndef LESSER
-#define LESSER(a, b) ((Doubles)(((Mask)(a) & (Mask)((a) < (b))) | ((Mask)(b) & ~(Mask)((a) < (b)))))
+#ifndef MINIMUM
+#define MINIMUM(a, b) ((Doubles)(((Mask)(a) & (Mask)((a) < (b))) | ((Mask)(b) & ~(Mask)((a) < (b)))))
 #define BELOW(a, b) ({                                                     \
     Mask below = (Mask)((a) < (b));                                        \
     unsigned bits = 0;                                                     \
@@ -96,7 +96,7 @@ PRIMITIVE void NAMED(band_minima)(const void *cells, int is_float32, ptrdiff_t t
             for (int column = 0; column < TILE; column += LANES) {
                 ptrdiff_t offset = (tile * TILE + column / STRIP * STRIP) * TILE + row * STRIP;
                 Doubles key = CELLS(cells, is_float32, offset + column % STRIP) - AT(u + column);
-                low = LESSER(key, low);
+                low = MINIMUM(key, low);
             }
             lowest[row] = low;
         }
@@ -118,7 +118,7 @@ PRIMITIVE double NAMED(low_key)(const double *values, const double *u, ptrdiff_t
     for (ptrdiff_t k = 0; k + CLASSES <= count; k += CLASSES)
         for (int part = 0; part < PARTS; part++) {
             Doubles key = AT(values + k + part * LANES) - AT(u + k + part * LANES);
-            lowest[part] = LESSER(key, lowest[part]);
+            lowest[part] = MINIMUM(key, lowest[part]);
         }
     for (int part = 0; part < PARTS; part++) AT(minima + part * LANES) = lowest[part];
     for (int other = 0; other < CLASSES; other++)
@@ -136,10 +136,10 @@ PRIMITIVE double NAMED(least)(const double *values, ptrdiff_t count) {
     double low = INFINITY;
     ptrdiff_t k = 0;
     for (; k + 2 * LANES <= count; k += 2 * LANES) {
-        even = LESSER(AT(values + k), even);
-        odd = LESSER(AT(values + k + LANES), odd);
+        even = MINIMUM(AT(values + k), even);
+        odd = MINIMUM(AT(values + k + LANES), odd);
     }
-    even = LESSER(even, odd);
+    even = MINIMUM(even, odd);
     for (int lane = 0; lane < LANES; lane++) low = even[lane] < low ? even[lane] : low;
     for (; k < count; k++) low = values[k] < low ? values[k] : low;
     return low;
@@ -157,10 +157,10 @@ PRIMITIVE uint32_t NAMED(next_candidates)(const double *values, const double *u,
         for (int at = 0; at < TILE / LANES; at++)
             q[at] = AT(values + k + at * LANES) - (AT(u + k + at * LANES) + own_u);
         for (int at = 0; at < TILE / LANES; at += 2) {
-            even = LESSER(q[at], even);
-            odd = LESSER(q[at + 1], odd);
+            even = MINIMUM(q[at], even);
+            odd = MINIMUM(q[at + 1], odd);
         }
-        even = LESSER(even, odd);
+        even = MINIMUM(even, odd);
         if (!BELOW(even, high)) continue;
         for (int part = 0; part < TILE / LANES; part++) wins |= BELOW(q[part], low) << part * LANES;
         for (int part = 0; part < TILE / LANES && threshold->rank >= 0; part++) {
@@ -221,8 +221,8 @@ PRIMITIVE void NAMED(join_rows)(const double *a, const double *b, const RowUpdat
         Words term = (Words)(value + m.rounder) - zero;
         Words sum = *(Words *)(sums + k) + term - (Words)(x + m.rounder) - (Words)(y + m.rounder) + (zero + zero);
         Doubles renewed = TO_DOUBLE(sum, (Doubles)) * m.sum_to_u;
-        least_slack = LESSER(AT(base + k) - renewed, least_slack);
-        least_key = LESSER(value - renewed, least_key);
+        least_slack = MINIMUM(AT(base + k) - renewed, least_slack);
+        least_key = MINIMUM(value - renewed, least_key);
         AT(joined + k) = value, *(Words *)(sums + k) = sum, AT(u + k) = renewed;
         total += term;
     }
@@ -545,11 +545,11 @@ static const Primitives NAMED(primitives) = {
     NAMED(score_sites), NAMED(scaled_logs), NAMED(tangent_logs),
     NAMED(largest_bits), NAMED(transpose_strip), NAMED(any_violation),
     NAMED(merge_sets), NAMED(graft_cost),
-    NAMED(leaf_partial), NAMED(combine), NAMED(carry), NAMED(meet), NAMED(posterior), NAMED(branch_terms),
+    NAMED(leaf_partial), NAMED(combine), NAMED(propagate), NAMED(site_likelihoods), NAMED(posterior), NAMED(branch_terms),
     NAMED(branch_slopes), NAMED(weighted_logs),
 };
 
-#undef LESSER
+#undef MINIMUM
 #undef BELOW
 #undef WIDEN
 #undef POPCOUNT

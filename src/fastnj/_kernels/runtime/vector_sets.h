@@ -44,13 +44,13 @@ static inline double updated_distance(double kept, double freed, const RowUpdate
 #define NAMED(name) name##_avx2
 #define PRIMITIVE static __attribute__((target("avx2,popcnt")))
 #define LANES 4
-#define LESSER(a, b) _mm256_min_pd(a, b)
+#define MINIMUM(a, b) _mm256_min_pd(a, b)
 #define BELOW(a, b) (unsigned)_mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ))
 #define WIDEN(floats) _mm256_cvtps_pd(floats)
 #define POPCOUNT(words) COUNT_BY_LOOKUP(words, 256, _mm256_broadcastsi128_si256)
 #define TIMES(words, factor) (Words)_mm256_mul_epu32((__m256i)(words), _mm256_set1_epi64x(factor))
 #define LOOK_UP(table, indices) SHUFFLE(table, indices, 256, _mm256_broadcastsi128_si256)
-#define GREATER(a, b) _mm256_max_ps(a, b)
+#define MAXIMUM(a, b) _mm256_max_ps(a, b)
 #define OF_FOUR(table, indices) _mm256_permutevar_ps(_mm256_broadcast_ps((const __m128 *)(table)), (__m256i)(indices))
 #include "vector_ops.h"
 
@@ -64,13 +64,13 @@ static inline double updated_distance(double kept, double freed, const RowUpdate
 #define PRIMITIVE static __attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,popcnt")))
 #define HAS_AVX512 (__builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") && \
                     __builtin_cpu_supports("avx512vl"))
-#define LESSER(a, b) _mm512_min_pd(a, b)
+#define MINIMUM(a, b) _mm512_min_pd(a, b)
 #define BELOW(a, b) (unsigned)_mm512_cmp_pd_mask(a, b, _CMP_LT_OQ)
 #define WIDEN(floats) _mm512_cvtps_pd(floats)
 #define POPCOUNT(words) COUNT_BY_LOOKUP(words, 512, _mm512_broadcast_i32x4)
 #define TIMES(words, factor) (Words)_mm512_mul_epu32((__m512i)(words), _mm512_set1_epi64(factor))
 #define LOOK_UP(table, indices) SHUFFLE(table, indices, 512, _mm512_broadcast_i32x4)
-#define GREATER(a, b) _mm512_max_ps(a, b)
+#define MAXIMUM(a, b) _mm512_max_ps(a, b)
 #define OF_FOUR(table, indices) _mm512_permutevar_ps(_mm512_broadcast_f32x4(_mm_loadu_ps(table)), (__m512i)(indices))
 #endif
 #include "vector_ops.h"

@@ -8,7 +8,7 @@ cimport cython
 from libc.stdint cimport int32_t
 
 from fastnj._kernels.tree.editable cimport EditableTree
-from fastnj._kernels.tree.partition cimport Partition
+from fastnj._kernels.tree.division cimport Division
 from fastnj._kernels.tree.window cimport TreeWindow
 
 import numpy as np
@@ -69,38 +69,38 @@ cdef Py_ssize_t leader_of(Py_ssize_t[::1] leaders, Py_ssize_t leaf) noexcept:
 
 @cython.final
 cdef class Pieces:
-    """The windows of a partition. A leaf stands in for all that lies past each of their borders.
+    """The windows of a division. A leaf stands in for all that lies past each of their borders.
 
     It is the nearest one, once each leaf's penalty is added to its distance.
     """
 
-    cdef Partition partition
+    cdef Division division
     cdef TreeWindow window
     cdef const double[:, ::1] old_lengths
     cdef double[:, ::1] lengths
     cdef double[::1] length_above  # by position, as these are
     cdef int32_t[::1] below, above
 
-    def __cinit__(self, Partition partition, lengths, const double[::1] penalties):
-        cdef Py_ssize_t at, parent, sibling, nodes = partition.node.shape[0]
+    def __cinit__(self, Division division, lengths, const double[::1] penalties):
+        cdef Py_ssize_t at, parent, sibling, nodes = division.node.shape[0]
         cdef double[::1] down = np.full(nodes, np.inf), up = np.empty(nodes)
         cdef double through_sibling
-        self.partition, self.old_lengths, self.lengths = partition, lengths, np.array(lengths)
-        self.window = TreeWindow(partition.most_tips, nodes)
+        self.division, self.old_lengths, self.lengths = division, lengths, np.array(lengths)
+        self.window = TreeWindow(division.most_tips, nodes)
         self.below, self.above = np.zeros((2, nodes), np.int32)
         self.length_above = np.empty(nodes)
         for at in range(nodes - 1, 0, -1):
-            parent = partition.parent[at]
-            self.length_above[at] = self.length(partition.node[at], partition.node[parent])
-            if partition.node[at] < partition.taxa:
-                down[at], self.below[at] = penalties[partition.node[at]], partition.node[at]
+            parent = division.parent[at]
+            self.length_above[at] = self.length(division.node[at], division.node[parent])
+            if division.node[at] < division.taxa:
+                down[at], self.below[at] = penalties[division.node[at]], division.node[at]
             if down[at] + max(self.length_above[at], 0.0) <= down[parent]:
                 down[parent] = down[at] + max(self.length_above[at], 0.0)
                 self.below[parent] = self.below[at]
         up[1] = penalties[0]  # from the parent, to the nearest leaf that is not below
         for at in range(2, nodes):
-            parent = partition.parent[at]
-            sibling = partition.end[at] if at == parent + 1 else parent + 1
+            parent = division.parent[at]
+            sibling = division.end[at] if at == parent + 1 else parent + 1
             up[at] = up[parent] + max(self.length_above[parent], 0.0)
             self.above[at] = self.above[parent]
             through_sibling = down[sibling] + max(self.length_above[sibling], 0.0)
@@ -109,39 +109,39 @@ cdef class Pieces:
 
     cdef double length(self, int32_t a, int32_t b) noexcept:
         cdef int place = 0
-        while self.partition.neighbors[max(a, b), place] != min(a, b):
+        while self.division.neighbors[max(a, b), place] != min(a, b):
             place += 1
         return self.old_lengths[max(a, b), place]
 
     def stand_ins(self, Py_ssize_t piece):
         """Return the leaf for each tip of a piece."""
-        self.window.arrays(self.partition, piece)
+        self.window.arrays(self.division, piece)
         leaves = np.asarray(self.below)[np.asarray(self.window.positions)[:self.window.tips]]
-        leaves[0] = self.above[self.partition.top[piece]]
+        leaves[0] = self.above[self.division.top[piece]]
         return leaves.astype(np.intp)
 
     def neighbors(self, Py_ssize_t piece):
         """Return the shape of a piece, as a tree of its stand-ins."""
-        return self.window.arrays(self.partition, piece)[1]
+        return self.window.arrays(self.division, piece)[1]
 
     def keep(self, Py_ssize_t piece):
         """Leave a piece as it is."""
-        self.window.replace(self.partition, piece, self.neighbors(piece))
+        self.window.replace(self.division, piece, self.neighbors(piece))
 
     def replace(self, Py_ssize_t piece, const int32_t[:, ::1] neighbors, lengths):
         """Give a piece the shape of a tree of its stand-ins. Its borders keep their lengths."""
         cdef const double[:, ::1] own = np.ascontiguousarray(lengths, np.float64)
         cdef Py_ssize_t node, place, other, at
-        if len(self.window.replace(self.partition, piece, neighbors)) != own.shape[0]:
+        if len(self.window.replace(self.division, piece, neighbors)) != own.shape[0]:
             raise ValueError("this is a tree of other leaves")
         for node in range(self.window.tips, neighbors.shape[0]):
             for place in range(3):
                 other = neighbors[node, place]
                 self.lengths[self.window.nodes[node], place] = own[node, place]
-                if other < self.window.tips and self.window.nodes[other] >= self.partition.taxa:
-                    at = self.window.positions[other] if other else self.partition.top[piece]
+                if other < self.window.tips and self.window.nodes[other] >= self.division.taxa:
+                    at = self.window.positions[other] if other else self.division.top[piece]
                     self.lengths[self.window.nodes[node], place] = self.length_above[at]
 
     def joined(self):
         """Return the neighbors and the lengths, once every piece has been kept or replaced."""
-        return self.partition.after_moves(), np.asarray(self.lengths)
+        return self.division.after_moves(), np.asarray(self.lengths)

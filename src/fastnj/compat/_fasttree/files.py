@@ -9,20 +9,20 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from fastnj._data.alphabets import ALPHABETS, AMINO_ACIDS, GAPS
-from fastnj._runtime.errors import listed, quoted, warn
-from fastnj._io.source import LONGEST_NAME, Source
-from fastnj._io.alignment.phylip import Header, read_interleaved, read_lines
-from fastnj._io.alignment.records import Records
-from fastnj._kernels.distances.residues import translate
-from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._kernels.text.lines import TextTooLongError
+from fastnj._data.characters.alignment import as_rows
+from fastnj._data.characters.states import States
 from fastnj._data.labels import check_distinct
-from fastnj._runtime.mapped import row_slabs
 from fastnj._data.substitution import Values
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.newick import quote, read_newick_text
-from fastnj._data.characters.alignment import as_rows
-from fastnj._data.characters.states import States
+from fastnj._io.alignment.phylip import Header, read_interleaved, read_lines
+from fastnj._io.alignment.records import Records
+from fastnj._io.source import LONGEST_NAME, Source
+from fastnj._kernels.distances.residues import translate
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.text.lines import TextTooLongError
+from fastnj._runtime.errors import listed, quoted, warn
+from fastnj._runtime.mapped import row_slabs
 
 NAME, NAME_TO_QUOTE = re.compile(rb"[^(),: \t]*"), re.compile(rb"[^'\t]*")
 PHYLIP_HEADER = re.compile(rb"\s*([1-9]\d{0,17})\s+([1-9]\d{0,17})(\s|$)")

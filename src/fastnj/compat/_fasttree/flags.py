@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from fastnj._runtime.errors import InputError, quoted
 from fastnj._io.source import check_encoding
+from fastnj._runtime.errors import InputError, quoted
 from fastnj._version import VERSION as OWN_VERSION
 
 VERSION = f"2.2.0 (fastnj {OWN_VERSION} standing in)"

@@ -4,26 +4,24 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import replace
 from functools import partial
 from typing import IO
 
 import numpy as np
 
-from fastnj.compat._fasttree.recipe import Recipe, build
-from fastnj._distance.sites import Sites
+from fastnj._data.characters.states import States
+from fastnj._data.tree.arrays import TreeArrays
+from fastnj._distance.sites import Metric, Sites
 from fastnj._distance.source import StatesSource
-from fastnj._runtime.errors import InputError, warn
 from fastnj._io.source import Source, open_source
-from fastnj.compat._fasttree import files
-from fastnj._likelihood.fitted_model import FIRST_EXCHANGES, FittedModel
+from fastnj._likelihood.model import FIRST_EXCHANGES, Model, parse_model
+from fastnj._runtime.errors import InputError, warn
 from fastnj._runtime.options import Options
 from fastnj._runtime.output import claim, open_output
-from fastnj._runtime.run import Run, start_run
-from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.characters.states import States
-from fastnj.compat._fasttree import report
+from fastnj._runtime.run import start_run
+from fastnj.compat._fasttree import files, report
 from fastnj.compat._fasttree.flags import Flags
+from fastnj.compat._fasttree.recipe import Request, build
 
 FOR_DNA, FOR_PROTEIN = ("-gtr", "-gtrrates", "-gtrfreq"), ("-lg", "-wag")
 LONGEST_DISTANCE = 3.0  # in a matrix
@@ -48,18 +46,17 @@ def run_job(
             stack.enter_context(open_output(path)) if path else None
             for path in (out, flags.get("-log"))
         )
-        recipe = _recipe(flags)
-        heading = [] if "-makematrix" in flags else [*report.heading(flags, recipe)]
+        request = _request(flags)
+        heading = [] if "-makematrix" in flags else [*report.heading(flags, request)]
         screen(heading)
         _write(log_file, [f"Command: {command}", *heading])
-        _warn_of_idle_flags(flags, recipe)
+        _warn_of_idle_flags(flags, request)
         for data, start in _inputs(flags):
             began = time.perf_counter()
-            with _start_run(options) as run:
-                if "-makematrix" in flags:
-                    _write(tree_file, _matrix(data, recipe.distance, run))
-                    continue
-                result = build(data, start, recipe, run)
+            if "-makematrix" in flags:
+                _write(tree_file, _matrix(data, request.distance, options))
+                continue
+            result = build(data, start, request, options)
             seconds = time.perf_counter() - began
             _write(tree_file, [files.format_tree(result.tree, "-quote" in flags)])
             _write(log_file, report.log(result, data.shape[1], seconds))
@@ -73,10 +70,6 @@ def _open(path: str, flags: Flags) -> AbstractContextManager[Source]:
     return open_source(path, flags.get("--encoding"), keeps_bytes=True)
 
 
-def _start_run(options: Options) -> AbstractContextManager[Run]:
-    return start_run(options, has_tables=True, may_use_pieces=True)
-
-
 def _show(lines: Iterable[str], is_shown: bool) -> None:
     if is_shown:
         sys.stderr.write("".join(f"{line}\n" for line in lines))
@@ -88,12 +81,12 @@ def _write(file: IO[bytes] | None, lines: Iterable[str]) -> None:
         file.flush()
 
 
-def _recipe(flags: Flags) -> Recipe:
+def _request(flags: Flags) -> Request:
     searches = flags.get("-mlnni") != 0 and "-makematrix" not in flags
     categories = flags.get("-cat", report.CATEGORIES)
     fits_lengths = searches or "-mllen" in flags
     fits_gamma = "-gamma" in flags and categories > 1 and fits_lengths
-    return Recipe(
+    return Request(
         distance="robust" if searches else _distance(flags),
         joining="bionj" if "-bionj" in flags else "nj",
         shortens=flags.get("-nni") != 0 or flags.get("-spr") != 0,
@@ -113,26 +106,30 @@ def _distance(flags: Flags) -> str:
     return "jc" if "-nt" in flags or "-nomatrix" in flags else "robust"
 
 
-def _model(flags: Flags) -> str | FittedModel:
+def _model(flags: Flags) -> Model:
     if "-trans" in flags:
         with _open(flags.get("-trans"), flags) as source:
-            return FittedModel("given", *files.read_rate_matrix(source))
+            frequencies, square = files.read_rate_matrix(source)
+        exchanges = square[np.triu_indices(len(square), 1)]
+        return Model("given", "protein", tuple(frequencies.tolist()), tuple(exchanges.tolist()))
     if "-nt" not in flags:
-        return "lg" if "-lg" in flags else "wag" if "-wag" in flags else "jtt"
-    frequencies = np.array(flags.get("-gtrfreq", [1.0] * 4))
-    frequencies /= frequencies.sum()
+        return parse_model(
+            "lg" if "-lg" in flags else "wag" if "-wag" in flags else "jtt", "protein"
+        )
+    weights = np.array(flags.get("-gtrfreq", [1.0] * 4))
+    shares = tuple((weights / weights.sum()).tolist())
     if "-gtrrates" in flags:
-        return FittedModel("given", frequencies, np.array(flags.get("-gtrrates")))
+        return Model("given", "dna", shares, tuple(flags.get("-gtrrates")))
     if "-gtrfreq" in flags:
-        return FittedModel("gtr", frequencies, FIRST_EXCHANGES)
-    return "gtr" if "-gtr" in flags else "jc"
+        return Model("gtr", "dna", shares, FIRST_EXCHANGES)
+    return parse_model("gtr" if "-gtr" in flags else "jc", "dna")
 
 
-def _warn_of_idle_flags(flags: Flags, recipe: Recipe) -> None:
+def _warn_of_idle_flags(flags: Flags, request: Request) -> None:
     other, kind = (FOR_PROTEIN, "protein") if "-nt" in flags else (FOR_DNA, "DNA, with -nt")
     for flag in filter(flags.__contains__, other):
         warn(f"{flag} has no effect: it is for {kind}")
-    if "-gamma" in flags and not recipe.gamma_categories:
+    if "-gamma" in flags and not request.gamma_categories:
         warn("-gamma has no effect: it needs lengths by likelihood, and more than one rate")
 
 
@@ -151,10 +148,10 @@ def _inputs(flags: Flags) -> Iterator[tuple[States, TreeArrays | None]]:
             yield data, files.parse_tree(text, {*data.labels}, place) if text else None
 
 
-def _matrix(data: States, model: str, run: Run) -> Iterator[str]:
-    longest = 1 if model == "p" else LONGEST_DISTANCE
-    options = replace(run.options, model=model, max_distance=longest)
-    storage = StatesSource(Sites(data, None, options, run.team)).take(run).storage
+def _matrix(data: States, model: str, options: Options) -> Iterator[str]:
+    metric = Metric(model, max_distance=1 if model == "p" else LONGEST_DISTANCE)
+    with start_run(options) as run:
+        storage = StatesSource(Sites(data, None, metric, run.team)).take(run).storage
     yield f"   {len(data)}"
     for row, name in enumerate(data.labels):
         yield name + "".join(f" {value:f}" for value in storage.row(row, 0, len(data)).tolist())

@@ -1,44 +1,58 @@
-"""The stages of `infer`, each of which FastTree's flags can leave out or give another model."""
+"""The recipe for FastTree's flags: that of `infer`, less any stage or with another model."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from fastnj._pipeline import stages
-from fastnj._pipeline.likelihood import found_tree, searched_by_likelihood
-from fastnj._distance.trees.refinement import finished, resolved, with_lengths_of, with_zero_branches
-from fastnj._data.characters.constant_sites import SITES_PER_SNP, corrected_for_snps, with_constant_sites
+from fastnj._data.characters.constant_sites import SITES_PER_SNP, warn_of_snps
 from fastnj._data.characters.misfits import check_alignment
-from fastnj._distance.sites import Sites
+from fastnj._data.characters.states import States
+from fastnj._data.labels import LabelIndex, Labels
+from fastnj._data.matrix.identical import Representatives, first_labels
+from fastnj._data.substitution import Values
+from fastnj._data.tree.arrays import Indices, Reals, TreeArrays, renumbered
+from fastnj._data.tree.edits import collapsed
+from fastnj._data.tree.support import in_standard_form
+from fastnj._distance.sites import Metric, Sites
 from fastnj._distance.source import StatesSource
-from fastnj._runtime.errors import InputError, listed, warn
+from fastnj._distance.trees.from_joins import with_copies
+from fastnj._distance.trees.minimum_evolution import measure_any_shape
+from fastnj._distance.trees.refinement import in_final_form, with_lengths_of, with_zero_branches
 from fastnj._kernels.runtime.mathematics import gamma_rates
 from fastnj._kernels.tree import walks
-from fastnj._data.labels import LabelIndex, Labels
-from fastnj._likelihood.fitted_model import FittedModel
-from fastnj._likelihood.search import Search
-from fastnj._runtime.dtypes import choose_dtype
-from fastnj._data.matrix.identical import Representatives, first_labels
-from fastnj._runtime.storage import LabelledDistances
-from fastnj._data.substitution import Values
+from fastnj._likelihood.evaluator import Candidate, Evaluator
+from fastnj._likelihood.fitting import fit_gamma
+from fastnj._likelihood.model import Model
+from fastnj._likelihood.search import local_support, search
+from fastnj._pipeline import given_trees
+from fastnj._pipeline.load import Input
+from fastnj._pipeline.methods import Method, start_build
+from fastnj._pipeline.plan import with_distance_stages
+from fastnj._pipeline.recipe import Build, Recipe, Stage
+from fastnj._pipeline.sources import correct_for_snps
+from fastnj._pipeline.stages import (
+    join_first,
+    measure_lengths,
+    start_candidate,
+    start_evaluator,
+    tree_of_candidate,
+)
+from fastnj._runtime.errors import InputError, listed, warn
+from fastnj._runtime.options import Options
 from fastnj._runtime.run import Run
-from fastnj._data.tree.arrays import Indices, Reals, TreeArrays, renumbered
-from fastnj._data.tree.edits import collapsed, restricted
-from fastnj._distance.trees.from_joins import with_copies
-from fastnj._distance.trees.joins import JOININGS
-from fastnj._distance.trees.minimum_evolution import in_standard_form, measured
-from fastnj._data.characters.states import States
+from fastnj._runtime.storage import DOUBLE, choose_dtype
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Request:
     """A tree is joined or given, shortened by minimum evolution, and then made more likely."""
 
     distance: str
     joining: str
     shortens: bool
-    model: str | FittedModel
+    model: Model
     fits_lengths: bool  # by likelihood, or else they come from the distances
     searches: bool  # by likelihood
     has_one_rate: bool
@@ -58,7 +72,7 @@ class Gamma(NamedTuple):
 class Likelihood(NamedTuple):
     """The log-likelihood of a tree if each site has the rate of its category."""
 
-    model: FittedModel
+    model: Model
     value: float
     rates: Values
     categories: Indices
@@ -73,40 +87,85 @@ class Result(NamedTuple):
     likelihood: Likelihood | None
 
 
-def build(data: States, start: TreeArrays | None, recipe: Recipe, run: Run) -> Result:
+def build(data: States, start: TreeArrays | None, request: Request, options: Options) -> Result:
     """Return the tree of an alignment. Nothing about its residues is a reason to refuse it."""
-    options = replace(
-        run.options,
-        model=recipe.distance,
-        missing="fill",
-        likelihood=recipe.searches,
-        dtype=choose_dtype(None, len(data)),
-    )
-    check_alignment(data, replace(options, misaligned="keep"), names_strays=False)
+    method = Method("fasttree", partial(_plan, start, request), ["pieces"])
+    with start_build(method, data, None, options) as planned:
+        planned.follow_recipe()
+    return cast(Result, planned.report)
+
+
+def _plan(start: TreeArrays | None, request: Request, data: Input, run: Run) -> Build:
+    assert isinstance(data, States)
     columns = data.shape[1]
-    options = corrected_for_snps(data, replace(options, likelihood=recipe.fits_lengths))
-    options = replace(options, likelihood=recipe.searches)
-    data = with_constant_sites(data, options, run.plan)
-    keeps_shape = start is not None and not (recipe.shortens or recipe.searches)
-    copies = _representatives(data, start, keeps_shape, run)
-    sites = Sites(data, copies, options, run.team)
-    is_known, everyone = sites.has_known(), sites.labels
+    check_alignment(data, Options(misaligned="keep"), names_strays=False)
+    metric = Metric(request.distance, missing="fill", dtype=choose_dtype(None, len(data)))
+    data, metric, is_snps = correct_for_snps(data, metric, request.fits_lengths, run)
+    if is_snps:
+        warn_of_snps(columns)
+    keeps_shape = start is not None and not (request.shortens or request.searches)
+    everyone = Sites(data, _representatives(data, start, keeps_shape, run), metric, run.team)
+    source = StatesSource(_without_unknown(everyone, keeps_shape))
+    scale = SITES_PER_SNP if is_snps and request.fits_lengths else 1
+    recipe = Recipe((), request.model if request.searches else None, scale, is_snps)
+    recipe = _with_tree_stages(recipe, start, keeps_shape, request, source, run)
+    last: list[Stage] = [partial(_add_other_taxa, everyone, columns)]
+    if request.fits_lengths or request.has_support:
+        is_shortened = request.shortens and len(source.labels) > 3 and not recipe.is_in_pieces
+        last.insert(0, partial(_fit_by_likelihood, request, start is None or is_shortened))
+    quiet = replace(run, is_part=True)  # so that sequences with no site in common are not refused
+    return Build(replace(recipe, stages=(*recipe.stages, *last)), source, quiet)
+
+
+def _without_unknown(sites: Sites, keeps_shape: bool) -> Sites:
+    is_known = sites.has_known()
     if not is_known.all():
-        names = sorted(
-            data.labels[row] for row in np.flatnonzero(np.isin(copies, sites.rows[~is_known]))
-        )
-        warn(
-            f"these sequences have no known residue, so their place means nothing: {listed(names)}"
-        )
-    if is_known.sum() > 1 and not keeps_shape:
-        sites = sites.of_rows(np.flatnonzero(is_known))
-    tree, likelihood = _tree_of_rows(StatesSource(sites), start, keeps_shape, recipe, run)
-    if options.genome_length:
-        tree = replace(tree, length=SITES_PER_SNP * tree.length)
-        likelihood = likelihood and _of_given_columns(likelihood, columns)
-    tree = finished(tree, tree.labels, np.dtype(np.float64), "zero")
-    tree = _with_unknown(tree, tuple(sorted({*everyone} - tree.label_set)))
-    return Result(_with_copies_in_one_node(tree, copies, data.labels), len(everyone), likelihood)
+        assert sites.representatives is not None
+        rows = np.flatnonzero(np.isin(sites.representatives, sites.rows[~is_known]))
+        names = listed(sorted(sites.data.labels[row] for row in rows))
+        warn(f"these sequences have no known residue, so their place means nothing: {names}")
+    return sites if keeps_shape or is_known.sum() < 2 else sites.of_rows(np.flatnonzero(is_known))
+
+
+def _with_tree_stages(
+    recipe: Recipe,
+    start: TreeArrays | None,
+    keeps_shape: bool,
+    request: Request,
+    source: StatesSource,
+    run: Run,
+) -> Recipe:
+    """Return the recipe up to the likelihood stage. A tree in pieces is shortened as it grows."""
+    recipe = with_distance_stages(recipe, source, run.options)
+    first, *shortening = recipe.stages
+    if start is not None:
+        first = partial(_take_shape, start) if keeps_shape else partial(given_trees.resolve, start)
+    elif not (request.shortens or recipe.is_in_pieces):
+        first = partial(join_first, name=request.joining)
+    stages = [
+        first,
+        *(stage for stage in shortening if request.shortens and stage is not measure_lengths),
+    ]
+    if not request.fits_lengths and not (start is None and recipe.is_in_pieces):
+        stages.append(_measure_by_distances)
+    return replace(recipe, stages=tuple(stages))
+
+
+def _take_shape(start: TreeArrays, build: Build) -> None:
+    build.tree = given_trees.bare_shape(start, build.source)
+
+
+def _add_other_taxa(everyone: Sites, columns: int, build: Build) -> None:
+    """Put back the copies and the sequences with no residue, and report the result."""
+    tree, likelihood = build.tree, build.report
+    if build.recipe.scale != 1:
+        tree = replace(tree, length=build.recipe.scale * tree.length)
+        likelihood = _of_given_columns(likelihood, columns)
+    tree = in_final_form(tree, tree.labels, DOUBLE, "zero")
+    tree = _with_unknown(tree, tuple(sorted({*everyone.labels} - tree.label_set)))
+    assert everyone.representatives is not None
+    build.tree = _with_copies_in_one_node(tree, everyone.representatives, everyone.data.labels)
+    build.report = Result(build.tree, len(everyone.rows), likelihood)
 
 
 def _of_given_columns(likelihood: Likelihood, columns: int) -> Likelihood:
@@ -128,90 +187,57 @@ def _representatives(
     rows = data.index.rows(sorted(start.leaf_index.keys(), reverse=True)).tolist()
     in_tree = {groups[row]: row for row in rows}
     if absent := [
-        name for name, own in zip(data.labels, groups, strict=True) if own not in in_tree
+        name for name, group in zip(data.labels, groups, strict=True) if group not in in_tree
     ]:
         raise InputError(f"the starting tree lacks these sequences: {listed(absent)}")
-    found = np.array([in_tree[own] for own in groups], np.intp)
+    found = np.array([in_tree[group] for group in groups], np.intp)
     if keeps_shape:
         found[rows] = rows
     return found
 
 
-def _tree_of_rows(
-    source: StatesSource, start: TreeArrays | None, keeps_shape: bool, recipe: Recipe, run: Run
-) -> tuple[TreeArrays, Likelihood | None]:
-    quiet = replace(run, is_part=True)  # so that sequences with no site in common are not refused
-    if start is None:
-        tree = _joined(source, recipe, quiet)
-    else:
-        tree = restricted(start, start.leaf_index.rows(source.labels).tolist())
-        nothing = np.full(len(tree.parent), np.nan)
-        tree = replace(tree, length=np.ones(len(nothing)), support=nothing, names={})
-        tree = in_standard_form(tree)
-        if len(tree.labels) > 3 and not keeps_shape:
-            tree = resolved(tree, source, quiet)
-    if recipe.shortens:
-        tree = stages.refined_with_weights(stages.refined(tree, source, quiet), source, quiet)
-    tree = in_standard_form(tree)
-    if not recipe.fits_lengths and not (start is None and source.is_in_pieces(run)):
-        tree = _with_lengths_from_distances(tree, source, quiet)
-    quiet.held_triangle = None
-    source.release()
-    if not (recipe.fits_lengths or recipe.has_support):
-        return tree, None
-    has_lengths = start is None or (
-        recipe.shortens and len(tree.labels) > 3 and not source.is_in_pieces(run)
-    )
-    return _by_likelihood(tree, source, has_lengths, recipe, run)
-
-
-def _joined(source: StatesSource, recipe: Recipe, run: Run) -> TreeArrays:
-    if recipe.joining == "nj" or recipe.shortens or source.is_in_pieces(run):
-        return stages.first_tree(source, run)
-    source.fill(triangle := run.triangle(len(source.labels), source.dtype), None, run)
-    return JOININGS[recipe.joining].tree(LabelledDistances(triangle, source.labels), run.team)
-
-
-def _with_lengths_from_distances(tree: TreeArrays, source: StatesSource, run: Run) -> TreeArrays:
+def _measure_by_distances(build: Build) -> None:
+    tree, source, run = in_standard_form(build.tree), build.source, build.run
     triangle = run.triangle(len(tree.labels), source.dtype)
     source.fill(triangle, source.index.rows(tree.labels), run)
-    return measured(tree, np.arange(len(tree.labels)), triangle, run.team)
+    build.tree = measure_any_shape(tree, np.arange(len(tree.labels)), triangle, run.team)
 
 
-def _by_likelihood(
-    given: TreeArrays, source: StatesSource, has_lengths: bool, recipe: Recipe, run: Run
-) -> tuple[TreeArrays, Likelihood | None]:
+def _fit_by_likelihood(request: Request, has_lengths: bool, build: Build) -> None:
+    """Search, or fit the lengths, or only give the branches their support."""
+    given = in_standard_form(build.tree)
     tree = given if has_lengths else replace(given, length=np.ones(len(given.parent)))
     is_binary = len(tree.labels) < 3 or len(tree.parent) == 2 * len(tree.labels) - 2
-    tree = tree if is_binary else in_standard_form(with_zero_branches(tree))
-    sites = source.sites.of_rows(source.index.rows(tree.labels))
-    moves = "spr" if recipe.searches else None
-    search = searched_by_likelihood(
-        tree, sites, run, moves, has_lengths, recipe.model, recipe.has_one_rate
+    build.tree = tree if is_binary else in_standard_form(with_zero_branches(tree))
+    evaluator = start_evaluator(build, request.model)
+    candidate = start_candidate(evaluator, build.tree, has_lengths, not request.searches)
+    search(evaluator, candidate, "spr" if request.searches else None, request.has_one_rate)
+    support = local_support(evaluator, candidate) if request.has_support else None
+    lengths, likelihood = _lengths_and_likelihood(evaluator, candidate, request)
+    tree = build.tree = tree_of_candidate(build.tree, candidate, lengths, support)
+    build.run.team.finish()
+    if request.fits_lengths:
+        build.report = likelihood
+    if not (request.fits_lengths and is_binary):
+        shares = with_lengths_of(given, replace(tree, length=tree.support)).length
+        measured = with_lengths_of(given, tree) if request.fits_lengths else given
+        build.tree = replace(measured, support=shares)
+
+
+def _lengths_and_likelihood(
+    evaluator: Evaluator, tree: Candidate, request: Request
+) -> tuple[Reals, Likelihood]:
+    lengths, of_column, gamma = evaluator.final_lengths(tree), evaluator.patterns.of_column, None
+    value = evaluator.total(evaluator.site_logs_by_rates(tree, lengths)(evaluator.rates))
+    if count := request.gamma_categories:
+        scale, shape = fit_gamma(evaluator, tree, count)
+        lengths, rates = evaluator.final_lengths(tree, scale), gamma_rates(shape, count)
+        logs = evaluator.site_logs_at(tree, lengths, rates.tolist())
+        gamma = Gamma(shape, scale, rates, logs[:, of_column])
+    rates = evaluator.rates[:1] if request.has_one_rate else evaluator.rates
+    return lengths, Likelihood(
+        evaluator.model, value, rates, evaluator.categories[of_column], gamma
     )
-    support = search.support() if recipe.has_support else None
-    lengths, likelihood = _lengths_and_likelihood(search, recipe.gamma_categories)
-    tree = found_tree(tree, search, lengths, support)
-    run.team.finish()
-    if recipe.fits_lengths and is_binary:
-        return tree, likelihood
-    shares = with_lengths_of(given, replace(tree, length=tree.support)).length
-    if recipe.fits_lengths:
-        return replace(with_lengths_of(given, tree), support=shares), likelihood
-    return replace(given, support=shares), None
-
-
-def _lengths_and_likelihood(search: Search, gamma_categories: int) -> tuple[Reals, Likelihood]:
-    lengths, patterns, gamma = search.final_lengths(), search.patterns, None
-    value = float((search.logs_at(lengths, [search.rates])[0] * patterns.weights).sum())
-    if gamma_categories:
-        scale, shape = search.gamma_fit(gamma_categories)
-        lengths, rates = search.final_lengths(scale), gamma_rates(shape, gamma_categories)
-        logs = search.logs_at(lengths, rates.tolist())
-        gamma = Gamma(shape, scale, rates, logs[:, patterns.of_column])
-    rates = search.rates[: 1 if search.has_one_rate else None]
-    categories = search.categories[patterns.of_column]
-    return lengths, Likelihood(search.model, value, rates, categories, gamma)
 
 
 def _with_unknown(tree: TreeArrays, names: Labels) -> TreeArrays:
@@ -233,5 +259,5 @@ def _with_copies_in_one_node(tree: TreeArrays, copies: Representatives, taxa: La
         return tree
     tree = with_copies(tree, copies, taxa)
     group = copies[LabelIndex(taxa).rows(tree.labels)]
-    first, last = (walks.least_below(tree.parent, own) for own in (group, len(taxa) - group))
+    first, last = (walks.least_below(tree.parent, group) for group in (group, len(taxa) - group))
     return collapsed(tree, (first + last == len(taxa))[tree.parent])

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fastnj.compat._fasttree.recipe import Likelihood, Recipe, Result
 from fastnj._likelihood.site_rates import mixed_by_pattern
 from fastnj.compat._fasttree.flags import VERSION, Flags
+from fastnj.compat._fasttree.recipe import Likelihood, Request, Result
 
 CATEGORIES = 20  # FastTree's default for -cat
 MODELS = {
@@ -18,24 +18,24 @@ MODELS = {
 }
 
 
-def heading(flags: Flags, recipe: Recipe) -> Iterator[str]:
+def heading(flags: Flags, request: Request) -> Iterator[str]:
     """Say what will be done. The third and the fifth word are read as versions."""
     yield f"FastTree Version {VERSION}"
     yield f"Alignment: {flags.file or 'standard input'}"
     start = f"tree from {flags.get('-intree')}" if "-intree" in flags else "neighbor joining"
     stages = [start]
-    if recipe.shortens:
+    if request.shortens:
         stages.append("minimum evolution")
-    if recipe.searches:
+    if request.searches:
         stages.append("likelihood")
     yield f"Search: {', then '.join(stages)}"
-    yield f"Support: {'approximate Bayes' if recipe.has_support else 'none'}"
-    if recipe.fits_lengths:
-        name = recipe.model if isinstance(recipe.model, str) else "gtr"
+    yield f"Support: {'approximate Bayes' if request.has_support else 'none'}"
+    if request.fits_lengths:
+        name = "gtr" if request.model.name == "given" else request.model.name
         # taxtastic knows a protein model only by FastTree's whole line, so this has the number
         # that was asked for. NCategories has the number in use.
         rates = f"CAT approximation with {flags.get('-cat', CATEGORIES)} rate categories"
-        if recipe.has_one_rate:
+        if request.has_one_rate:
             rates = "No rate variation across sites"
         yield f"ML Model: {flags.get('-trans', MODELS[name])}, {rates}"
 
@@ -83,10 +83,9 @@ def _total(result: Result, seconds: float) -> str:
 
 def _exchanges(fit: Likelihood) -> list[float]:
     """Return the rates of a GTR model as multiples of that between G and T, or else none."""
-    exchanges = fit.model.exchanges
-    if exchanges is None or exchanges.ndim > 1 or fit.model.name == "jc":
+    if fit.model.alphabet != "dna" or fit.model.name == "jc":
         return []
-    return list(exchanges / exchanges[-1])
+    return [rate / fit.model.exchanges[-1] for rate in fit.model.exchanges]
 
 
 def _numbers(values: Iterable[float], decimals: int, separator: str) -> str:

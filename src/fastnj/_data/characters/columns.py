@@ -1,0 +1,80 @@
+"""Counts the states in columns, and packs them into bit planes for the kernels."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._data.alphabets import ALPHABETS
+from fastnj._data.characters.states import Positions, States
+from fastnj._kernels.distances.residues import Packer, count_known
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._runtime.errors import InputError
+from fastnj._runtime.mapped import row_slabs
+
+Words = NDArray[np.uint64]
+
+WORD = 64
+MOST_COUNTED = 2**31 - 1
+
+
+def packers_for(data: States, columns: Positions, planes: int) -> list[Packer]:
+    """Return a kernel for each byte of the states. A profile's further bytes lie in blocks."""
+    shifts = [data.shape[1] * byte for byte in range((planes + 7) // 8)]
+    own = (np.where(columns < 0, -1, columns + shift) for shift in shifts)
+    return [Packer(data.residues, each, data.codes, min(planes, 8)) for each in own]
+
+
+def packed(
+    data: States, packers: list[Packer], rows: Positions, team: ThreadTeam
+) -> Iterator[Words]:
+    """Yield the planes of a slab of these rows at a time."""
+    for slab in row_slabs(data.residues, rows):
+        parts = [packer.pack(slab, team) for packer in packers]
+        yield np.concatenate(parts, axis=2) if len(parts) > 1 else parts[0]
+
+
+def known_by_site(
+    data: States, rows: Positions, team: ThreadTeam, codes: NDArray[np.uint8] | None = None
+) -> NDArray[np.int32]:
+    """Return for each site how many of these rows have a known state, or one of these `codes`."""
+    counts = np.zeros(data.residues.shape[1], np.int32)
+    for slab in row_slabs(data.residues, rows):
+        counts += count_known(data.residues, slab, data.codes if codes is None else codes, team)
+    return counts[: data.shape[1]]
+
+
+def known_by_state(data: States, rows: Positions, team: ThreadTeam) -> Iterator[NDArray[np.int32]]:
+    """Yield for each state in turn how many of these rows have it at each site."""
+    codes = data.codes
+    for code in sorted({*codes[codes > 0].tolist()}):
+        yield known_by_site(data, rows, team, (codes == code).view(np.uint8))
+
+
+def check_countable(sites: int, unit: int) -> None:
+    """Refuse so many sites that their counts, at `unit` differences each, could overflow."""
+    if sites * unit > MOST_COUNTED:
+        cause = "at these ploidies, " * (unit > 1)
+        raise InputError(f"{cause}the limit is {MOST_COUNTED // unit:,} sites")
+
+
+def count_states(data: States) -> int:
+    """Return how many states a residue can have, the rare ones included."""
+    alphabet = ALPHABETS[data.kind]
+    return len(alphabet.states + alphabet.rare)
+
+
+def planes_of(data: States, rows: Positions, columns: Positions, team: ThreadTeam) -> Words:
+    """Return the bits of the codes, by row, word and bit. The first says that a state is known."""
+    packers = packers_for(data, columns, 1 + (count_states(data) - 1).bit_length())
+    return np.concatenate([*packed(data, packers, rows, team)])
+
+
+def state_sets(planes: Words, states: int) -> Words:
+    """Turn planes into bits by row, state and word. An unknown residue may be any state."""
+    known, *bits = np.moveaxis(planes, 2, 0)
+    sets = np.empty((len(planes), states, planes.shape[1]), np.uint64)
+    for state in range(states):
+        matches = [bit if state >> place & 1 else ~bit for place, bit in enumerate(bits)]
+        sets[:, state] = np.bitwise_and.reduce(matches) | ~known
+    return sets

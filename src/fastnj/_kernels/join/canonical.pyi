@@ -1,3 +1,0 @@
-from fastnj._kernels.join.search import Search
-
-class CanonicalSearch(Search): ...

@@ -1,2 +1,0 @@
-class Search:
-    least_for_threads: int

@@ -1,3 +1,0 @@
-LONGEST_BRANCH: float
-
-def window_floats(tips: int, columns: int, states: int) -> int: ...

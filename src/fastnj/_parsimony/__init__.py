@@ -1,0 +1,1 @@
+"""Maximum parsimony: scores, searches, and perfect phylogeny."""

@@ -1,0 +1,159 @@
+"""Decides once, from the data and the options, all that a method will do."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+
+from fastnj._data.characters.constant_sites import SITES_PER_SNP, warn_of_snps
+from fastnj._data.characters.states import States
+from fastnj._data.tree.arrays import TreeArrays
+from fastnj._data.tree.edits import check_same_taxa, restricted
+from fastnj._data.tree.support import in_standard_form
+from fastnj._distance.models import IN_SITES, MODELS
+from fastnj._distance.source import DistanceSource, MatrixSource, StatesSource
+from fastnj._likelihood.model import FAMILIES, Model, find_name, not_for_likelihood, parse_model
+from fastnj._pipeline import given_trees, pieces, placement, stages
+from fastnj._pipeline.load import Input
+from fastnj._pipeline.recipe import Build, Recipe, Stage
+from fastnj._pipeline.sources import (
+    clean_alignment,
+    correct_for_snps,
+    metric_of,
+    open_source_of,
+    source_of_states,
+)
+from fastnj._runtime.errors import InputError, note, option
+from fastnj._runtime.options import Options
+from fastnj._runtime.run import Run
+from fastnj._runtime.storage import choose_dtype
+
+MOST_TAXA_FOR_WHOLE = 25_000  # distinct ones, above which `infer` builds in pieces
+
+
+def is_for_pieces(taxa: int, options: Options) -> bool:
+    """Say whether `infer` builds the tree of this many distinct taxa in pieces."""
+    return options.pieces is not False and taxa > (
+        pieces.PIECE_TAXA if options.pieces else MOST_TAXA_FOR_WHOLE
+    )
+
+
+def plan_joining(name: str, loaded: Input, run: Run) -> Build:
+    """Plan `nj` or one of its relatives."""
+    source, is_snps = open_source_of(loaded, run)
+    return Build(Recipe((partial(stages.join_all, name),), is_snps_alone=is_snps), source, run)
+
+
+def plan_inference(loaded: Input, run: Run) -> Build:
+    """Plan `infer`: a first tree, minimum evolution, and likelihood if the data have a model."""
+    recipe, source = _settle_inference(loaded, run, merges_copies=True)
+    if source.sites is None:
+        run.options.refuse(["pieces"] if run.options.pieces else [], "a matrix is held whole")
+    recipe = with_distance_stages(recipe, source, run.options)
+    if recipe.model is not None:
+        last = [partial(stages.search_by_likelihood, moves="spr")]
+    else:
+        has_model = source.sites is not None and source.sites.data.kind in FAMILIES
+        reason = "" if has_model else ", which needs an alignment of DNA or protein"
+        note(f"the tree is from distances, without likelihood{reason}")
+        last = []
+    recipe = replace(recipe, stages=(*recipe.stages, *last, stages.put_copies_back))
+    return Build(recipe, source, run)
+
+
+def with_distance_stages(recipe: Recipe, source: DistanceSource, options: Options) -> Recipe:
+    """Start a recipe with the tree of minimum evolution, in pieces or from the whole matrix."""
+    if isinstance(source, StatesSource) and is_for_pieces(len(source.labels), options):
+        source.may_sum = False  # sums of all pairs would be too many
+        return replace(recipe, stages=(pieces.grow_in_pieces,), is_in_pieces=True)
+    shortening = stages.shortening_stages(source, has_likelihood=recipe.model is not None)
+    return replace(recipe, stages=(stages.join_first, *shortening))
+
+
+def plan_refinement(given: TreeArrays, moves: str | None, loaded: Input, run: Run) -> Build:
+    """Plan `refine`. To keep the shape of the given tree, copies stay where they are."""
+    if run.options.likelihood:
+        recipe, source = _settle_inference(loaded, run, merges_copies=bool(moves))
+    else:
+        source, _ = open_source_of(loaded, run)
+        recipe, source = Recipe(), MatrixSource(source.take(run))
+    if isinstance(loaded, States) and (dropped := {*loaded.labels} - {*source.taxa}):
+        kept = [leaf for leaf, label in enumerate(given.labels) if label not in dropped]
+        given = in_standard_form(restricted(given, kept))
+    check_same_taxa(given, source.taxa)
+    if recipe.model is None:
+        return Build(Recipe((partial(given_trees.shorten, given, moves),)), source, run)
+    steps: list[Stage] = [
+        partial(given_trees.resolve if moves else given_trees.keep_shape, given),
+        partial(stages.search_by_likelihood, moves=moves, has_lengths=False),
+        *([] if moves else [partial(given_trees.restore_polytomies, given)]),
+        stages.put_copies_back,
+        *([partial(given_trees.keep_if_more_likely, given)] if recipe.scale == 1 else []),
+    ]
+    return Build(replace(recipe, stages=tuple(steps)), source, run)
+
+
+def plan_placement(old: TreeArrays, loaded: Input, run: Run) -> Build:
+    """Plan `add`. Copies stay where they are, and the old tree gives the unit of the lengths."""
+    recipe, source = _settle_inference(loaded, run, merges_copies=False, old_taxa=old.label_set)
+    if recipe.model is not None:
+        move = placement.move_by_likelihood
+    elif len(source.labels) > placement.MOST_TAXA_AT_ONCE:
+        move = placement.move_in_pieces
+    else:
+        move = placement.move_by_distances
+    return Build(replace(recipe, stages=(partial(placement.add_taxa, old, move),)), source, run)
+
+
+def _settle_inference(
+    loaded: Input, run: Run, merges_copies: bool, old_taxa: Collection[str] = ()
+) -> tuple[Recipe, DistanceSource]:
+    """Return a recipe that lacks only its stages, and the source for them."""
+    options = run.options
+    if not isinstance(loaded, States):
+        if options.likelihood or options.local_support:
+            raise not_for_likelihood("matrix")
+        return Recipe(), open_source_of(loaded, run)[0]
+    model, distance = _choose_models(loaded, options)
+    has_gamma = distance in MODELS and loaded.kind in MODELS[distance].gamma_kinds
+    gamma = options.gamma if has_gamma or model is None else None
+    metric = metric_of(loaded, replace(options, model=distance, gamma=gamma))
+    dtype = choose_dtype(options.dtype, len(loaded))
+    metric = replace(metric, missing=options.missing or "fill", dtype=dtype)
+    data = clean_alignment(loaded, metric, run, old_taxa, names_strays=True)
+    data, metric, is_snps = correct_for_snps(data, metric, model is not None, run)
+    source = source_of_states(data, metric, merges_copies, run)
+    run.announce(source.taxa)
+    is_counted = options.model in IN_SITES
+    if is_snps and not is_counted and not old_taxa:
+        warn_of_snps(loaded.shape[1])
+    scale = 1
+    if model is not None and (is_counted or is_snps):
+        scale = source.sites.count if is_counted else SITES_PER_SNP
+    return Recipe((), model, scale, is_snps), source
+
+
+def _choose_models(data: States, options: Options) -> tuple[Model | None, str | None]:
+    """Return the model of likelihood, if any, and the name of the distance for the first tree.
+
+    `model` names the first if it can, unless `likelihood` names another.
+    """
+    asked, distance = options.likelihood, options.model
+    if asked is None:
+        asked = data.kind in FAMILIES or options.local_support
+    if not asked:
+        if options.local_support:
+            raise InputError(f"{option('local_support')} needs the likelihood stage")
+        if data.are_sequences and not distance:
+            distance = "jc" if options.gamma else "robust"  # which has no form with gamma
+        return None, distance
+    is_no_distance = distance is not None and distance not in MODELS
+    if (
+        distance
+        and asked in (True, distance)
+        and (is_no_distance or find_name(distance, data.kind))
+    ):
+        asked, distance = distance, None
+    elif is_no_distance or distance in IN_SITES:
+        distance = None
+    model = parse_model(None if asked is True else asked, data.kind)
+    return replace(model, gamma_shape=options.gamma), distance or "robust"
