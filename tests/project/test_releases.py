@@ -63,7 +63,7 @@ def test_every_value_and_result_of_the_last_release_opens_in_a_new_process():
     )
     assert printed.splitlines() == [
         "((A:1,B:2)90:3,(C:4,D:5)inner:6,E:7); None ('A', 'B')",
-        "(('A', 'B', 3.0), ('B', 'C', 6.0), ('C', 'D', 6.0)) 6.0 AC-T",
+        "[('A', 'B', 3.0), ('B', 'C', 6.0), ('C', 'D', 6.0)] 6.0 AC-T",
         "(3, 2) ('0', '1') True",
         "6 ('A', 'B') True",
         "WitnessError ConflictError InputError",
