@@ -79,7 +79,7 @@ def main() -> int:
         for name in asked or [name for name in NAMES if name != "quick"]:
             if outcomes := run_suite(name, suites, folder):
                 save(name, outcomes, arguments.out, arguments.publish)
-                is_wrong |= any("WRONG" in r.check for o in outcomes for r in o.results)
+                is_wrong |= any(result.is_wrong for each in outcomes for result in each.results)
     return int(is_wrong)
 
 

@@ -14,11 +14,15 @@ import numpy as np
 import fastnj
 from benchmarks.inputs import Input, true_tree
 from benchmarks.libraries import names
-from benchmarks.programs import Command, Library, NotRunError
+from benchmarks.programs import Command, Findings, Library, NotRunError
 
 LENGTH_TOLERANCE = 0.01  # ties, and the peers' rules for negative branches, move a tree's length
 RESOLUTION = 2e-4  # peers that sum in float32 cannot tell a shorter branch from none
 ONE_TURN_AFTER = 20  # seconds
+# The titles of the columns that several suites or tables share.
+AGAINST_FIRST, AGAINST_TRUTH = "Tree against the first", "Tree against the true one"
+TRUE_SPLITS, LOG_LIKELIHOOD = "True splits", "Log-likelihood"
+OF_SUPPORT = "Branches at 95 or more", "Of those, true", "True ranks above false"
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Case:
     turns: int = 3
     busy_cores: int = 0
     finds_true_tree: bool = False
-    quality: Callable[[fastnj.Tree, Input, Path], str] | None = None  # where trees may differ
+    quality: Callable[[fastnj.Tree, Input, Path], Findings] | None = None  # if trees may differ
     is_timing_only: bool = False  # not all programs give a tree; the tests compare their results
 
 
@@ -42,13 +46,16 @@ class Result:
     version: str = ""
     times: list[float] = field(default_factory=list)
     peak: int = 0
-    check: str = ""
-    note: str = ""
+    findings: Findings = field(default_factory=dict)
     not_run: str = ""
 
     @property
     def seconds(self) -> float:
         return statistics.median(self.times)
+
+    @property
+    def is_wrong(self) -> bool:
+        return any(cell.startswith("WRONG") for cell in self.findings.values())
 
 
 def run_case(case: Case, folder: Path) -> tuple[int, list[Result]]:
@@ -76,20 +83,22 @@ def run_case(case: Case, folder: Path) -> tuple[int, list[Result]]:
         return case.given.taxa or len(fastnj.read_alignment(case.given.source)), results
     reference = fastnj.read_newick(paths[0])
     if case.finds_true_tree:
-        results[0].check = verdict(true_tree(case.given.source, case.given.taxa), reference, True)
+        truth = true_tree(case.given.source, case.given.taxa)
+        results[0].findings[AGAINST_TRUTH] = verdict(truth, reference, True)
     for program, result, path in list(zip(case.programs, results, paths, strict=True))[1:]:
         if result.not_run or case.quality:
             continue
         if not (text := path.read_text().strip()).startswith("("):
-            result.check = text
+            result.findings["Answer"] = text
         elif program.is_exact:
-            result.check = verdict(reference, fastnj.read_newick(path), case.given.is_tie_free)
-        else:
             tree = fastnj.read_newick(path)
-            result.check = f"not exact: length off by {length_gap(reference, tree):.2%}"
+            result.findings[AGAINST_FIRST] = verdict(reference, tree, case.given.is_tie_free)
+        else:
+            gap = length_gap(reference, fastnj.read_newick(path))
+            result.findings[AGAINST_FIRST] = f"not exact: length off by {gap:.2%}"
     for result, path in zip(results, paths, strict=True):
         if case.quality and not result.not_run:
-            result.check = case.quality(fastnj.read_trees(path)[0], case.given, folder)
+            result.findings |= case.quality(fastnj.read_trees(path)[0], case.given, folder)
     return len(reference), results
 
 
@@ -97,11 +106,12 @@ def take_turn(result: Result, timing, limit: float) -> None:
     if result.not_run or max(result.times, default=0) > ONE_TURN_AFTER:
         return
     try:
-        seconds, peak, result.note = timing(limit)
+        seconds, peak, findings = timing(limit)
     except NotRunError as error:
         result.not_run = str(error)
     else:
         result.times.append(seconds)
+        result.findings |= findings
         result.peak = max(result.peak, peak)
 
 
@@ -124,52 +134,54 @@ def verdict(reference: fastnj.Tree, tree: fastnj.Tree, is_tie_free: bool) -> str
     return f"WRONG: lacks {lacking} splits" if lacking else "same splits"
 
 
-def distance_from_truth(tree: fastnj.Tree, given: Input, _: Path) -> str:
-    return f"RF {fastnj.robinson_foulds(true_tree(given.source, given.taxa), tree)} from true"
+def distance_from_truth(tree: fastnj.Tree, given: Input, _: Path) -> Findings:
+    distance = fastnj.robinson_foulds(true_tree(given.source, given.taxa), tree)
+    return {"Robinson-Foulds distance from the true tree": str(distance)}
 
 
-def parsimony_score(tree: fastnj.Tree, given: Input, folder: Path, form: str = "fa") -> str:
-    return f"score {fastnj.parsimony.score(tree, given.file(form, folder))}"
+def parsimony_score(tree: fastnj.Tree, given: Input, folder: Path, form: str = "fa") -> Findings:
+    return {"Parsimony score": f"{fastnj.parsimony.score(tree, given.file(form, folder)):,}"}
 
 
-def true_splits_found(tree: fastnj.Tree, given: Input, _: Path) -> str:
+def true_splits_found(tree: fastnj.Tree, given: Input, _: Path) -> Findings:
     """Compare with the true tree beside the alignment, which may have multifurcations."""
     source = Path(given.source)
     name = source.name.split(".")[0].removesuffix("_fragments")
     true, found = fastnj.read_newick(source.with_name(f"{name}.nwk")).splits(), tree.splits()
-    check = f"{100 * sum(split in found for split in true) / len(true):.1f}% of true splits"
+    findings = {TRUE_SPLITS: f"{sum(split in found for split in true) / len(true):.1%}"}
     nodes = [node for node in tree.preorder() if node.support is not None]
     if not nodes:
-        return check
+        return findings
     support = np.array([node.support for node in nodes])
     support *= 100 if support.max() <= 1 else 1
     is_true = np.array([set(node.labels) in true for node in nodes])
     is_above = np.sign(np.subtract.outer(support[is_true], support[~is_true]))
-    is_sure, in_order = support >= 95, 0.5 + is_above.mean() / 2
-    sure = f"{is_sure.mean():.1%} at 95, {is_true[is_sure].mean():.1%} true"
-    return f"{check}; support: {sure}, {in_order:.1%} in order"
+    is_sure = support >= 95
+    shares = is_sure.mean(), is_true[is_sure].mean(), 0.5 + is_above.mean() / 2
+    return findings | {
+        title: f"{share:.1%}" for title, share in zip(OF_SUPPORT, shares, strict=True)
+    }
 
 
-def true_splits_simulated(tree: fastnj.Tree, given: Input, folder: Path) -> str:
+def true_splits_simulated(tree: fastnj.Tree, given: Input, folder: Path) -> Findings:
     """Compare with the binary tree that was written beside the simulated alignment."""
     true = fastnj.read_newick(given.file("fasta", folder).with_suffix(".nwk"))
-    splits, own = len(true.splits()), len(tree.splits())
-    shared = (splits + own - fastnj.robinson_foulds(true, tree)) / 2
-    return f"{100 * shared / splits:.1f}% of true splits"
+    splits = len(true.splits())
+    shared = (splits + len(tree.splits()) - fastnj.robinson_foulds(true, tree)) / 2
+    return {TRUE_SPLITS: f"{shared / splits:.1%}"}
 
 
-def fitted_likelihood(tree: fastnj.Tree, given: Input, _: Path) -> str:
+def fitted_likelihood(tree: fastnj.Tree, given: Input, _: Path) -> Findings:
     """Fit the lengths and the model to the tree's shape."""
-    with fastnj.recording() as record:
-        fastnj.refine(tree, given.source, likelihood=True, moves=None)
-    return f"log-likelihood {record['model']['log_likelihood']:,.0f}"
+    fit = fastnj.refine(tree, given.source, likelihood=True, moves=None).fit
+    return {LOG_LIKELIHOOD: f"{fit.log_likelihood:,.0f}"}
 
 
-def likelihood_lacking(tree: fastnj.Tree, given: Input, folder: Path) -> str:
+def likelihood_against_best(tree: fastnj.Tree, given: Input, folder: Path) -> Findings:
     """Compare with the best known tree, which is beside the alignment."""
     best = Path(given.source).with_name("best.nwk").read_text()
-    lacking = _iqtree_score(best, given, folder) - _iqtree_score(tree.to_newick(), given, folder)
-    return f"lacks {lacking:.0f}"
+    gain = _iqtree_score(tree.to_newick(), given, folder) - _iqtree_score(best, given, folder)
+    return {"Log-likelihood against RAxML-NG": f"{gain:+.0f}"}
 
 
 @cache
@@ -184,10 +196,11 @@ def _iqtree_score(newick: str, given: Input, folder: Path) -> float:
     return float(report.split("Log-likelihood of the tree:")[1].split()[0])
 
 
-def balanced_length(tree: fastnj.Tree, given: Input, folder: Path) -> str:
+def balanced_length(tree: fastnj.Tree, given: Input, folder: Path) -> Findings:
     condensed = np.load(given.file("npy", folder))
-    return f"length {fastnj.analysis.balanced_length(tree, condensed, names(condensed)):.6g}"
+    length = fastnj.analysis.balanced_length(tree, condensed, names(condensed))
+    return {"Balanced length": f"{length:.6g}"}
 
 
-def unchecked(*_: object) -> str:
-    return ""
+def unchecked(*_: object) -> Findings:
+    return {}

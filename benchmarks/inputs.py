@@ -102,10 +102,10 @@ def left_out(source: str, form: str) -> str:
     whole = fastnj.read_alignment(source)
     count = min(len(whole) // 10, MOST_LEFT_OUT)
     new = set(np.random.default_rng(1).choice(whole.labels, count, replace=False))
-    own = {name: whole[name] for name in whole if (name in new) == (form == "new_samples")}
+    chosen = {name: whole[name] for name in whole if (name in new) == (form == "new_samples")}
     if form == "old_tree":
-        return fastnj.infer(own).to_newick()
-    return "".join(f">{name}\n{text}\n" for name, text in own.items())
+        return fastnj.infer(chosen).to_newick()
+    return "".join(f">{name}\n{text}\n" for name, text in chosen.items())
 
 
 def two_valued(shape: str, taxa: int, rng: np.random.Generator) -> fastnj.DistanceMatrix:

@@ -31,8 +31,7 @@ def million() -> Iterator[Case]:
         yield proteins(taxa, [INFER])
 
 
-def pieces(released: Command, genomes: Input) -> Iterator[Case]:
-    yield proteins(60_000, [BY_DISTANCES, released])
+def pieces(genomes: Input) -> Iterator[Case]:
     # In single precision it stalls on this input, and has no tree after 28 minutes.
     peer = veryfasttree(is_dna=False, flags="-nosupport -double-precision")
     yield proteins(30_000, [INFER, with_flag(INFER, "--no-pieces"), peer])

@@ -24,12 +24,12 @@ def cases(data: Path) -> Iterator[Case]:
     listeria = Input("Listeria, 1,748 loci", str(data / "samples" / "listeria_alleles.tsv.xz"), 865)
     unpacked = [
         Command(
-            own.name,
-            own.package,
+            each.name,
+            each.package,
             "original",
-            f"""sh -c 'xzcat "$1" | {own.package} {own.arguments.format(input="-")}' - {{input}}""",
+            f"""sh -c 'xzcat "$1" | {each.package} {each.arguments.format(input="-")}' - {{input}}""",
         )
-        for own in (OURS[0], GRAPETREE)
+        for each in (OURS[0], GRAPETREE)
     ]
     yield Case(listeria, unpacked, is_timing_only=True)
     for taxa, programs, limit in [(10_000, [*OURS, GRAPETREE], 120), (50_000, OURS, 600)]:

@@ -16,9 +16,10 @@ from typing import Any
 
 import fastnj
 from benchmarks.inputs import LEFT_OUT, Input
-from benchmarks.releases import version_in
 
-Timing = Callable[[float], tuple[float, int, str]]  # from a limit to seconds, peak bytes and a note
+Findings = dict[str, str]  # further cells of a row, by the titles of their columns
+Measured = tuple[float, int, Findings]  # seconds and peak bytes come first
+Timing = Callable[[float], Measured]  # takes a limit in seconds
 PYTHON_COMMANDS = ("fastnj", "veryfasttree", "apples", "grapetree")
 
 
@@ -68,10 +69,10 @@ class Library:
                     raise NotRunError("failed")
                 return words
 
-            def timing(limit: float) -> tuple[float, int, str]:
+            def timing(limit: float) -> Measured:
                 os.write(process.stdin.fileno(), b"%f\n" % self.least_seconds)
                 seconds, peak = reply(limit)
-                return float(seconds), int(peak), ""
+                return float(seconds), int(peak), {}
 
             try:
                 reply(600)
@@ -90,11 +91,8 @@ class Command:
     arguments: str
     is_exact: bool = True
     memory_cap: int = 0  # bytes
-    release: Path | None = None  # the folder of another version of fastnj
 
     def version(self) -> str:
-        if self.release:
-            return version_in(self.release)
         if self.package in PYTHON_COMMANDS:
             return installed_version(self.package)
         query = ["dpkg-query", "-W", "-f", "${Version}", self.package]
@@ -112,7 +110,7 @@ class Command:
         command = self._start() + [word.format(**places) for word in shlex.split(self.arguments)]
         output = os.devnull if "{tree}" in self.arguments else tree
 
-        def timing(limit: float) -> tuple[float, int, str]:
+        def timing(limit: float) -> Measured:
             # A long run of another program may have pushed the input out of the page cache.
             with open(places["input"], "rb") as file:
                 while file.read(1 << 20):
@@ -127,12 +125,11 @@ class Command:
         if self.package == "veryfasttree":  # its Python wrapper would add a second
             return [str(importlib.import_module(self.package).VFT_BINARY)]
         if self.package == "fastnj":
-            other = ["env", f"PYTHONPATH={self.release}"] if self.release else []
-            return [*other, sys.executable, "-m", "fastnj"]
+            return [sys.executable, "-m", "fastnj"]
         return [self.package]
 
 
-def run(command: list[str], output: str | Path, limit: float, cap: int) -> tuple[float, int, str]:
+def run(command: list[str], output: str | Path, limit: float, cap: int) -> Measured:
     starter = [
         sys.executable,
         "-S",
@@ -146,4 +143,4 @@ def run(command: list[str], output: str | Path, limit: float, cap: int) -> tuple
     )
     if int(status):
         raise NotRunError(f"over {limit:g} s" if float(seconds) >= limit else "failed")
-    return float(seconds), int(peak), note.strip()
+    return float(seconds), int(peak), {"Memory cap and traffic": note.strip()} if cap else {}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.cases import Result
+from benchmarks.cases import AGAINST_FIRST, OF_SUPPORT, TRUE_SPLITS, Result
 
 PLOTTED = {
     "sizes": "Neighbor joining, from an array to a tree",
@@ -32,24 +32,33 @@ def hardware() -> str:
 
 
 def table(outcomes: list[Outcome]) -> str:
+    """Return a row for each program and input, with a further column for each kind of finding."""
+    kinds = dict.fromkeys(
+        kind for outcome in outcomes for result in outcome.results for kind in result.findings
+    )
     lines = [
-        "| Input | Taxa | Program | Seconds | Ratio | MB | Check |",
-        "|---|--:|---|--:|--:|--:|---|",
+        _row(["Input", "Taxa", "Program", "Seconds", "Ratio", "MB", *kinds]),
+        "|---|--:|---|--:|--:|--:|" + "--:|" * len(kinds),
     ]
     for title, taxa, results in outcomes:
         for result in results:
             cells = [title, f"{taxa:,}"] if result is results[0] else ["", ""]
             cells.append(result.program)
             if result.not_run:
-                cells += [f"not run: {result.not_run}".replace("not run: over", "over"), "", "", ""]
+                cells += [result.not_run, "", ""]
             else:
-                cells += [f"{result.seconds:.3g}", f"{result.seconds / results[0].seconds:.1f}"]
-                cells += [
-                    f"{result.peak / 1e6:,.0f}",
-                    "; ".join(filter(None, [result.check, result.note])),
-                ]
-            lines.append("| " + " | ".join(cells) + " |")
+                ratio = result.seconds / results[0].seconds
+                cells += [f"{result.seconds:.3g}", f"{ratio:.1f}", f"{result.peak / 1e6:,.0f}"]
+            lines.append(_row([*cells, *(result.findings.get(kind, "") for kind in kinds)]))
     return "\n".join(lines) + _peers(outcomes)
+
+
+def _row(cells: list[str]) -> str:
+    return "| " + " | ".join(cells) + " |"
+
+
+def _percent(result: Result, kind: str) -> float:
+    return float(result.findings[kind].removesuffix("%"))
 
 
 def plot(suite: str, outcomes: list[Outcome], path: Path) -> None:
@@ -85,7 +94,7 @@ def accuracy_table(outcomes: list[Outcome]) -> str:
         for by_set in scores.values():
             percent, seconds = np.mean([by_set.get(title, (np.nan,) * 2) for title in chosen], 0)
             cells.append("" if np.isnan(percent) else f"{percent:.1f} ({seconds:.1f} s)")
-        lines.append("| " + " | ".join(cells) + " |")
+        lines.append(_row(cells))
     return "\n".join(lines + _support_lines(outcomes)) + _peers(outcomes)
 
 
@@ -93,15 +102,14 @@ def _support_lines(outcomes: list[Outcome]) -> list[str]:
     """Return a table of the means for the programs that gave support on every set."""
     found = defaultdict(list)
     for result in (result for outcome in outcomes for result in outcome.results):
-        if figures := re.findall(r"([\d.]+)%", result.check)[1:]:
-            found[result.program].append([*map(float, figures)])
+        if OF_SUPPORT[0] in result.findings:
+            found[result.program].append([_percent(result, kind) for kind in OF_SUPPORT])
     rows = [
-        f"| {program} | " + " | ".join(f"{mean:.1f}%" for mean in np.mean(own, axis=0)) + " |"
-        for program, own in found.items()
-        if len(own) == len(outcomes)
+        _row([program, *(f"{mean:.1f}%" for mean in np.mean(by_set, axis=0))])
+        for program, by_set in found.items()
+        if len(by_set) == len(outcomes)
     ]
-    titles = "| Support | Branches at 95 or more | Of those, true | True ranks above false |"
-    return ["", titles, "|---|--:|--:|--:|", *rows] if rows else []
+    return ["", _row(["Support", *OF_SUPPORT]), "|---|--:|--:|--:|", *rows] if rows else []
 
 
 def releases_table(outcomes: list[Outcome]) -> str:
@@ -112,7 +120,7 @@ def releases_table(outcomes: list[Outcome]) -> str:
     versions = sorted({result.program for outcome in outcomes for result in outcome.results[1:]})
     titles = "".join(f" Now / {version} |" for version in versions)
     lines = [
-        f"| Job | Taxa | Seconds |{titles} Check |",
+        f"| Job | Taxa | Seconds |{titles} Trees of the releases |",
         "|---|--:|--:|" + "--:|" * len(versions) + "---|",
     ]
     for title, taxa, (now, *older) in outcomes:
@@ -120,9 +128,10 @@ def releases_table(outcomes: list[Outcome]) -> str:
         for result in older:
             turns = [a / b for a, b in zip(now.times, result.times, strict=False)]
             ratios[result.program] = result.not_run or f"{np.median(turns):.2f}"
-        checks = "; ".join(dict.fromkeys(result.check for result in older if result.check))
-        cells = [title, f"{taxa:,}", f"{now.seconds:.3g}", *ratios.values(), checks]
-        lines.append("| " + " | ".join(cells) + " |")
+        verdicts = dict.fromkeys(result.findings.get(AGAINST_FIRST) for result in older)
+        cells = [title, f"{taxa:,}", f"{now.seconds:.3g}", *ratios.values()]
+        cells.append("; ".join(filter(None, verdicts)))
+        lines.append(_row(cells))
     return "\n".join(lines)
 
 
@@ -138,7 +147,9 @@ def accuracy_plot(outcomes: list[Outcome], path: Path) -> None:
     titles = sorted(set.intersection(*map(set, scores.values())))
     figure = Figure(figsize=(6.4, 3.6), layout="constrained")
     axes = figure.subplots()
-    means = {name: np.mean([own[title] for title in titles], 0) for name, own in scores.items()}
+    means = {
+        name: np.mean([by_set[title] for title in titles], 0) for name, by_set in scores.items()
+    }
     for turn, program in enumerate(sorted(means, key=lambda name: means[name][1])):
         percent, seconds = means[program]
         colour = "#0072b2" if program.startswith("fastnj") else "#666666"
@@ -160,7 +171,7 @@ def _scores(outcomes: list[Outcome]) -> dict[str, dict[str, tuple[float, float]]
     for title, _, results in outcomes:
         for result in results:
             if not result.not_run:
-                scores[result.program][title] = float(result.check.split("%")[0]), result.seconds
+                scores[result.program][title] = _percent(result, TRUE_SPLITS), result.seconds
     return scores
 
 

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 import fastnj
-from benchmarks.cases import Case
+from benchmarks.cases import LOG_LIKELIHOOD, TRUE_SPLITS, Case
 from benchmarks.inputs import Input
 from benchmarks.peers import FASTTREE
-from benchmarks.programs import Command, Timing, run
+from benchmarks.programs import Command, Findings, Measured, Timing, run
 from fastnj import simulate
 
 FEWEST, MOST = 4, 300  # sequences in a family
@@ -77,7 +77,7 @@ class OverFamilies:
             make = partial(_sampled, fastnj.read_alignment(given.source)) if is_real else _simulated
             _write_families(families, self.count, make)
 
-        def timing(limit: float) -> tuple[float, int, str]:
+        def timing(limit: float) -> Measured:
             shutil.rmtree(trees, ignore_errors=True)
             trees.mkdir()
             command = ["env", "OMP_NUM_THREADS=1", "sh", "-c", self.script, "-", families, trees]
@@ -111,18 +111,17 @@ def _sampled(
     return {f"s{row}": whole[whole.labels[row]] for row in rows}
 
 
-def _true_splits(families: Path, trees: Path) -> str:
+def _true_splits(families: Path, trees: Path) -> Findings:
     found = total = 0
     for path in families.glob("*.true"):
-        true, own = (
-            fastnj.read_newick(path).splits(),
-            fastnj.read_newick(trees / f"{path.stem}.nwk").splits(),
-        )
-        found, total = found + sum(split in own for split in true), total + len(true)
-    return f"{found / total:.1%} of true splits"
+        true = fastnj.read_newick(path).splits()
+        inferred = fastnj.read_newick(trees / f"{path.stem}.nwk").splits()
+        found += sum(split in inferred for split in true)
+        total += len(true)
+    return {TRUE_SPLITS: f"{found / total:.1%}"}
 
 
-def _likelihood(families: Path, trees: Path) -> str:
+def _likelihood(families: Path, trees: Path) -> Findings:
     """Let FastTree judge each shape, under its own default model."""
     total, log = 0.0, trees / "log"
     for path in families.glob("*.fasta"):
@@ -132,20 +131,20 @@ def _likelihood(families: Path, trees: Path) -> str:
         )
         run([FASTTREE, *flags, plain, path], os.devnull, 600, 0)
         total += float(log.read_text().split("Gamma20LogLk")[1].split()[0])
-    return f"log-likelihood {total:,.0f}"
+    return {LOG_LIKELIHOOD: f"{total:,.0f}"}
 
 
-def unifrac_agreement(tree: fastnj.Tree, given: Input, folder: Path) -> str:
+def unifrac_agreement(tree: fastnj.Tree, given: Input, folder: Path) -> Findings:
     """Correlate unweighted UniFrac with that on FastTree's tree, which is the second program's."""
     theirs = fastnj.read_newick(folder / "tree1.nwk")
     if tree == theirs:
-        return ""
+        return {}
     alignment = fastnj.read_alignment(given.source)
-    found = {
-        kind: np.corrcoef([_unifrac(own, alignment.labels, table) for own in (tree, theirs)])[0, 1]
-        for kind, table in _communities(alignment).items()
-    }
-    return "UniFrac correlates at " + ", ".join(f"{r:.3f} for {kind}" for kind, r in found.items())
+    findings = {}
+    for kind, table in _communities(alignment).items():
+        distances = [_unifrac(each, alignment.labels, table) for each in (tree, theirs)]
+        findings[f"UniFrac correlation, {kind}"] = f"{np.corrcoef(distances)[0, 1]:.3f}"
+    return findings
 
 
 def _communities(alignment: fastnj.Alignment) -> dict[str, np.ndarray]:
@@ -154,7 +153,7 @@ def _communities(alignment: fastnj.Alignment) -> dict[str, np.ndarray]:
     rows = np.array(
         [np.frombuffer(alignment[name].encode(), np.uint8) for name in alignment.labels]
     )
-    ranks = [(rows != rows[own]).sum(axis=1).argsort().argsort() for own in rng.choice(taxa, 8)]
+    ranks = [(rows != rows[row]).sum(axis=1).argsort().argsort() for row in rng.choice(taxa, 8)]
     tables = {}
     for kind, weights in [
         ("habitats", 1 / (50 + np.array(ranks))),
@@ -162,8 +161,8 @@ def _communities(alignment: fastnj.Alignment) -> dict[str, np.ndarray]:
     ]:
         tables[kind] = np.zeros((SAMPLES, taxa), int)
         for sample, row in enumerate(tables[kind]):
-            own = weights[sample % len(weights)]
-            row[rng.choice(taxa, TAXA_IN_SAMPLE, replace=False, p=own / own.sum())] = 1
+            chances = weights[sample % len(weights)]
+            row[rng.choice(taxa, TAXA_IN_SAMPLE, replace=False, p=chances / chances.sum())] = 1
     return tables
 
 

@@ -19,9 +19,9 @@ GROUPS = [("memory", "memory.limit_in_bytes"), ("", "memory.max")]  # versions 1
 def capped(cap: int) -> Iterator[str]:
     """Enter a new control group below our own if that is allowed; else limit the address space."""
     lines = Path("/proc/self/cgroup").read_text().splitlines()
-    own = dict(line.split(":", 2)[1:] for line in lines)
+    our_groups = dict(line.split(":", 2)[1:] for line in lines)
     for controller, limit_file in GROUPS:
-        parent = Path("/sys/fs/cgroup", controller, own.get(controller, "").lstrip("/"))
+        parent = Path("/sys/fs/cgroup", controller, our_groups.get(controller, "").lstrip("/"))
         group = parent / f"fastnj-{os.getpid()}"
         try:
             (parent / "cgroup.procs").stat()

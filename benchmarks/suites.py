@@ -10,7 +10,7 @@ from benchmarks.cases import (
     Case,
     balanced_length,
     distance_from_truth,
-    likelihood_lacking,
+    likelihood_against_best,
     parsimony_score,
     true_splits_found,
     unchecked,
@@ -135,7 +135,7 @@ class Suites:
 
     def _known_trees(self) -> Iterator[tuple[Input, str, bool]]:
         for name, cut in itertools.product(KNOWN_TREES, ("", "_fragments")):
-            title = name.removeprefix("rose_").replace("_", " ") + ", cut" * bool(cut)
+            title = name.removeprefix("rose_").replace("_", " ") + (", cut" if cut else "")
             yield (
                 Input(title, str(self._data / "accuracy" / f"{name}{cut}.fasta.xz")),
                 name,
@@ -161,8 +161,8 @@ class Suites:
         for name, is_dna in STUDIES.items():
             title = f"{name}, {'DNA' if is_dna else 'protein'}"
             given = Input(title, str(self._data / "studies" / name / "msa.fasta"))
-            programs = [replace(own, form="original") for own in (one_thread, fasttree(is_dna))]
-            yield Case(given, programs, turns=1, quality=likelihood_lacking)
+            programs = [replace(each, form="original") for each in (one_thread, fasttree(is_dna))]
+            yield Case(given, programs, turns=1, quality=likelihood_against_best)
 
     def weighbor(self) -> Iterator[Case]:
         """Run the sets of `accuracy`, with the distances of `infer` for all three methods."""
@@ -227,25 +227,13 @@ class Suites:
         ]
         yield Case(self._kunitz, programs, limit=600, turns=1, is_timing_only=True)
 
-    def _released_infer(self) -> Command:
-        folder = releases.folders(self._built, ["0.2.0"])["0.2.0"]
-        return replace(INFER, name="0.2.0 infer", release=folder)
-
     def infer(self) -> Iterator[Case]:
         for given, is_dna in [(self._lactamase, False), (self._tpp, True), (self._rrna, True)]:
             programs = [INFER, WITH_SUPPORT, BY_DISTANCES, veryfasttree(is_dna)]
             yield Case(given, programs, limit=700, turns=2, quality=unchecked)
 
-    def likelihood_cost(self) -> Iterator[Case]:
-        """Race `infer` with that of the last release that had no likelihood stage."""
-        programs = [INFER, self._released_infer()]
-        for given in (self._lactamase, self._kazal):
-            yield Case(given, programs, turns=1, quality=unchecked)
-        programs = [replace(own, form="fa") for own in programs]
-        yield Case(self._sars, programs, turns=1, quality=parsimony_score)
-
     def pieces(self) -> Iterator[Case]:
-        return large.pieces(self._released_infer(), self._all_sars)
+        return large.pieces(self._all_sars)
 
     def real_pieces(self) -> Iterator[Case]:
         proteins, dna = [self._lactamase, self._kazal], [self._tpp, self._rrna]

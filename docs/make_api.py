@@ -3,6 +3,7 @@
 The source is read, not imported, so nothing needs to be built first.
 """
 
+import ast
 import re
 import textwrap
 from collections.abc import Iterator
@@ -80,8 +81,8 @@ def documented(path: str, found: griffe.Object | griffe.Alias, level: int = 3) -
         yield signature(member.name, call.parameters)
     yield from described(member)
     if isinstance(member, griffe.Attribute) and not member.docstring:
-        is_own = str(member.value) in member.module.members
-        yield f"Another name for `{member.value}`." if is_own else "The original library's own."
+        is_alias = str(member.value) in member.module.members
+        yield f"Another name for `{member.value}`." if is_alias else "The original library's own."
     if member.is_class:
         inherited = {name: each.final_target for name, each in member.inherited_members.items()}
         members = inherited | dict(member.members)
@@ -103,6 +104,9 @@ def page() -> str:
     """Return the text of docs/api.md."""
     source = DOCS.parent / "src"
     package: Any = griffe.load("fastnj", search_paths=[source], allow_inspection=False)
+    table = ast.parse((source / "fastnj" / "__init__.pyi").read_text("utf-8"))
+    imports = [line for line in table.body if isinstance(line, ast.ImportFrom)]
+    package.exports = [name.name for line in imports for name in line.names]
     exported = [package[str(name)] for name in package.exports]
     drop_ins = [each for name, each in sorted(package["compat"].modules.items()) if name[0] != "_"]
     index, parts = ["| Module | Names |", "|---|---|"], []

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from benchmarks import jplace, libraries, releases, report
-from benchmarks.cases import Result, true_splits_found, verdict
+from benchmarks.cases import AGAINST_FIRST, Result, true_splits_found, verdict
 from benchmarks.inputs import Input
 from benchmarks.programs import Library, NotRunError, run
 from fastnj import Tree
@@ -33,7 +33,7 @@ def test_verdicts(text, is_tie_free, expected):
 def test_true_splits_are_counted_against_the_tree_beside_the_alignment(tmp_path):
     (tmp_path / "set.nwk").write_text("((A,B),(C,D),E,F);")
     given, tree = Input("", str(tmp_path / "set_fragments.fasta.xz")), "((A,B),(C,E),(D,F));"
-    assert true_splits_found(Tree.from_newick(tree), given, tmp_path) == "50.0% of true splits"
+    assert true_splits_found(Tree.from_newick(tree), given, tmp_path) == {"True splits": "50.0%"}
 
 
 def test_placed_samples_are_grafted_on_their_branches():
@@ -51,9 +51,38 @@ def test_the_time_limit_ends_the_children_of_a_command(tmp_path):
     assert not (tmp_path / "late").exists()
 
 
+def test_each_kind_of_finding_has_its_own_column():
+    ours = Result("fastnj", "fastnj", times=[2], peak=5e6, findings={"True splits": "90.0%"})
+    peer = Result("peer", "peer", times=[3], peak=7e6, findings={"Parsimony score": "12"})
+    slow = Result("slow", "slow", not_run="over 60 s")
+    assert report.table([report.Outcome("DNA", 1000, [ours, peer, slow])]).splitlines() == [
+        "| Input | Taxa | Program | Seconds | Ratio | MB | True splits | Parsimony score |",
+        "|---|--:|---|--:|--:|--:|--:|--:|",
+        "| DNA | 1,000 | fastnj | 2 | 1.0 | 5 | 90.0% |  |",
+        "|  |  | peer | 3 | 1.5 | 7 |  | 12 |",
+        "|  |  | slow | over 60 s |  |  |  |  |",
+    ]
+
+
+def test_the_accuracy_table_has_true_splits_and_support(tmp_path):
+    (tmp_path / "set.nwk").write_text("((A,B),(C,D),E,F);")
+    tree = Tree.from_newick("((A,B)99,(C,E)96,(D,F)50);")
+    findings = true_splits_found(tree, Input("", str(tmp_path / "set.fasta")), tmp_path)
+    result = Result("fastnj", "fastnj", times=[2], findings=findings)
+    lines = report.accuracy_table([report.Outcome("set", 6, [result])]).splitlines()
+    assert lines[2] == "| set | 50.0 (2.0 s) |"
+    assert lines[-1] == "| fastnj | 66.7% | 50.0% | 100.0% |"
+
+
+def test_a_wrong_tree_fails_the_benchmark():
+    tree, other = Tree.from_newick("(A:1,B:1,C:1);"), Tree.from_newick("(A:1,B:1,D:1);")
+    assert Result("", "", findings={AGAINST_FIRST: verdict(tree, other, True)}).is_wrong
+    assert not Result("", "", findings={AGAINST_FIRST: verdict(tree, tree, True)}).is_wrong
+
+
 def test_a_release_is_compared_turn_by_turn():
     now = Result("now", "fastnj", times=[1, 3, 8])
-    older = Result("0.2.0", "fastnj", times=[2, 1, 16], check="same text")
+    older = Result("0.2.0", "fastnj", times=[2, 1, 16], findings={AGAINST_FIRST: "same text"})
     text = report.releases_table([report.Outcome("nj", 5, [now, older])])
     assert text.splitlines()[-1] == "| nj | 5 | 3 | 0.50 | same text |"
 
