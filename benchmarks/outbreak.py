@@ -27,7 +27,8 @@ def cases(data: Path) -> Iterator[Case]:
             each.name,
             each.package,
             "original",
-            f"""sh -c 'xzcat "$1" | {each.package} {each.arguments.format(input="-")}' - {{input}}""",
+            f"""sh -c 'xzcat "$1" | {each.package} {each.arguments.format(input="-")}' """
+            "- {input}",
         )
         for each in (OURS[0], GRAPETREE)
     ]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-COMMITS = {"0.1.0": "83f40de", "0.2.0": "df3f25a"}  # oldest first
+COMMITS = {"0.1.0": "83f40de", "0.2.0": "df3f25a", "0.3.0": "0a3d645"}  # oldest first
 
 
 def version_in(folder: Path) -> str:
