@@ -137,6 +137,17 @@ def test_links_lead_somewhere():
     assert broken == []
 
 
+@pytest.mark.parametrize("name", ["architecture.md", "contributing.md"])
+def test_the_paths_for_developers_exist(name):
+    words = re.findall(r"`([\w./]+)`", prose(ROOT / "docs" / name))
+    paths = [word for word in words if re.search(r"^(_\w+|tests|\.ci)/|\.(pyi?|pyx|h)$", word)]
+    source = ROOT / "src" / "fastnj"
+    assert paths
+    assert [
+        path for path in paths if not (ROOT / path).exists() and not any(source.rglob(path))
+    ] == []
+
+
 def test_the_readme_lists_every_page():
     pages = [page.relative_to(ROOT).as_posix() for page in [API, *PAGES, *GUIDES]]
     assert [page for page in pages if f"]({page})" not in prose(README)] == []
