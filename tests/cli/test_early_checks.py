@@ -10,7 +10,7 @@ import pytest
 from helpers import CASES, ROOT, RRNA, SIMULATED
 
 import fastnj
-from fastnj._cli import compare, parsimony, refine
+from fastnj._cli import given_trees, parsimony, saved_trees
 from fastnj._cli.main import main, make_parser
 from fastnj._pipeline.methods import Method
 
@@ -45,9 +45,9 @@ def no_building(monkeypatch):
 
     for owner, name in [
         (Method, "build"),
-        (refine, "refine"),
+        (given_trees, "refine"),
         (parsimony, "branch_and_bound"),
-        (compare, "consensus"),
+        (saved_trees, "consensus"),
     ]:
         monkeypatch.setattr(owner, name, fail)
 
@@ -149,10 +149,10 @@ def test_each_threshold_gives_the_column_that_it_gives_alone(run):
 )
 def test_advice_names_only_the_commands_own_flags(line, text, cause, run, tmp_path):
     (tmp_path / "new").write_text(text)
-    own = make_parser()._subparsers._group_actions[0].choices[line.split()[0]]
+    parser = make_parser()._subparsers._group_actions[0].choices[line.split()[0]]
     said = run(line)[1]
     assert cause in said
-    assert set(re.findall(r"--[a-z-]+", said)) <= own._option_string_actions.keys()
+    assert set(re.findall(r"--[a-z-]+", said)) <= parser._option_string_actions.keys()
     assert "(--" in run("nj new")[1]
 
 

@@ -135,7 +135,7 @@ def test_a_tree_is_not_written_under_the_name_of_a_workbook(command, tmp_path):
 
 def test_pipes_that_do_not_block():
     sequences = {f"s{at}": f"{at:09b}" for at in range(300)}
-    text = "".join(f">{name}\n{own}\n" for name, own in sequences.items()).encode()
+    text = "".join(f">{name}\n{row}\n" for name, row in sequences.items()).encode()
     (their_input, feed), (drain, their_output) = os.pipe(), os.pipe()
     os.set_blocking(their_input, False)
     os.set_blocking(their_output, False)

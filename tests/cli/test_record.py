@@ -17,6 +17,7 @@ from helpers import CASES, ROOT, RRNA, SIMULATED
 import fastnj
 from fastnj._cli.main import main
 from fastnj._distance.models import MODELS
+from fastnj._likelihood.model import NAMES
 from fastnj._pipeline import citations
 from fastnj._pipeline.methods import METHODS
 
@@ -36,7 +37,8 @@ def logged(line):
 
 def digests(*paths):
     return [
-        {"path": own, "sha256": hashlib.sha256(Path(own).read_bytes()).hexdigest()} for own in paths
+        {"path": path, "sha256": hashlib.sha256(Path(path).read_bytes()).hexdigest()}
+        for path in paths
     ]
 
 
@@ -77,7 +79,7 @@ def test_defaults_the_fitted_model_and_the_sentence(capsys):
     shares = {base: count / bases.total() for base, count in bases.items()}
     assert model["frequencies"] == pytest.approx(shares, abs=0.01)
     assert re.fullmatch(r"A tree of 12 DNA .* GTR .* from 2 replicates\.", record["methods"])
-    authors = [own.split()[0] for own in record["references"]]
+    authors = [line.split()[0] for line in record["references"]]
     assert authors == ["Desper", "Lemoine", "Saitou", "Tavaré"]
 
 
@@ -98,7 +100,7 @@ def test_every_file_that_was_read_is_an_input():
     Path("names").write_text("\n".join(fastnj.read_genotypes("plain.bed").labels[:4]))
     inputs = logged("nj plain.bed --samples names")["inputs"]
     expected = digests("names", "plain.bed", "plain.bim", "plain.fam")
-    assert sorted(inputs, key=lambda own: own["path"]) == expected
+    assert sorted(inputs, key=lambda entry: entry["path"]) == expected
     assert inputs[0]["path"] == "plain.bed"
 
 
@@ -138,7 +140,7 @@ def test_python_records_the_seed_that_it_drew():
 def test_every_method_and_model_has_words_and_every_citation_a_reference():
     assert citations.METHOD_WORDS.keys() >= METHODS.keys()
     assert citations.DISTANCE_WORDS.keys() >= MODELS.keys()
-    assert citations.SUBSTITUTION_WORDS.keys() >= {*ALL_LIKELIHOOD_MODELS}
+    assert citations.SUBSTITUTION_WORDS.keys() >= {*NAMES}
     tables = [table for name, table in vars(citations).items() if name.endswith("_WORDS")]
     for text in (text for table in tables for text in table.values()):
         assert len(citations.references_in(text)) == text.count("(")
@@ -152,7 +154,7 @@ def test_the_replicates_give_the_support(method):
     supported = [node for node in tree.preorder() if node.support]
     assert len({node.support for node in supported}) > 1
     for node in supported:
-        has_it = (node.labels in own.splits(rooted=method == "upgma") for own in replicates)
+        has_it = (node.labels in tree.splits(rooted=method == "upgma") for tree in replicates)
         assert node.support == 5 * sum(has_it)
 
 

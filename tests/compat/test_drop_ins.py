@@ -97,9 +97,9 @@ def test_biopython(name, taxa, kind):
     assert clades(ours).keys() == clades(theirs).keys()
     # NJ's last two joins are always ties.
     for number in range(1, taxa - 3 if name == "nj" else taxa):
-        own, peer = (dict(clades(tree)[f"Inner{number}"]) for tree in (ours, theirs))
-        assert own == pytest.approx(peer)
-        assert name == "nj" or list(own) == list(peer)
+        found, peer = (dict(clades(tree)[f"Inner{number}"]) for tree in (ours, theirs))
+        assert found == pytest.approx(peer)
+        assert name == "nj" or list(found) == list(peer)
     assert [ours.distance("t0", label) for label in matrix.names] == pytest.approx(
         [theirs.distance("t0", label) for label in matrix.names]
     )

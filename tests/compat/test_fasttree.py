@@ -32,7 +32,7 @@ pytestmark = pytest.mark.filterwarnings("default::fastnj.InputWarning")
 TRUE = simulate.random_tree(10, mean_length=0.1, seed=7)
 DNA = simulate.sequences(TRUE, 1500, kappa=4, gamma=1, seed=1)
 PROTEIN = simulate.sequences(TRUE, 400, model="lg", gamma=1, seed=1)
-DNA, PROTEIN = ({name: own[name] for name in own.labels} for own in (DNA, PROTEIN))
+DNA, PROTEIN = ({name: each[name] for name in each.labels} for each in (DNA, PROTEIN))
 WRONG = "((t1,t2),(t3,t4),((t5,t6),((t7,t8),(t9,t10))));"
 MODES = ["", "-noml", "-nome", "-mllen", "-noml -nome -bionj", "-gtr -gamma", "-nocat -nosupport"]
 
@@ -68,7 +68,7 @@ def ours(capfdbinary, monkeypatch, tmp_path):
     def run(flags, data=None):
         status = main(["fasttree", *flags.split(), *([] if data is None else [as_file(data)])])
         return Ran(
-            status, *(own.decode(errors="surrogateescape") for own in capfdbinary.readouterr())
+            status, *(each.decode(errors="surrogateescape") for each in capfdbinary.readouterr())
         )
 
     return run
@@ -139,8 +139,10 @@ def test_the_log_has_the_likelihoods_of_the_tree_that_is_written(ours):
     rates, categories = done.logged("Rates"), np.array(done.logged("SiteCategories"), int) - 1
     assert done.logged("NCategories") == [len(rates)]
     logs = [
-        plain_likelihood.site_logs(done.tree, PROTEIN, "wag", rates[own])[categories == own].sum()
-        for own in set(categories)
+        plain_likelihood.site_logs(done.tree, PROTEIN, "wag", rates[category])[
+            categories == category
+        ].sum()
+        for category in set(categories)
     ]
     assert done.logged("TreeLogLk") == pytest.approx([sum(logs)], abs=0.05)
 
@@ -157,7 +159,7 @@ def test_the_log_has_the_likelihoods_of_the_tree_that_is_written(ours):
 
 def test_rates_are_fitted_to_given_frequencies(ours):
     a, b = (
-        [run("-nt -nocat -gtrfreq .1 .2 .3 .4 -log log", DNA).logged(own) for own in titles]
+        [run("-nt -nocat -gtrfreq .1 .2 .3 .4 -log log", DNA).logged(title) for title in titles]
         for run in (ours, theirs)
         for titles in [("GTRFreq", "TreeLogLk")]
     )
@@ -210,7 +212,7 @@ def test_distances_are_fasttrees(flags, ours):
     data = DNA | {"far": "A" * 1500} if "-nt" in flags else PROTEIN
     a, b = (run(f"{flags} -makematrix", data).out.split() for run in (ours, theirs))
     assert [word for word in a if "." not in word] == [word for word in b if "." not in word]
-    a, b = (np.array([word for word in own if "." in word], float) for own in (a, b))
+    a, b = (np.array([word for word in words if "." in word], float) for words in (a, b))
     assert a == pytest.approx(b, abs=2e-6)
 
 
@@ -251,9 +253,9 @@ def test_a_starting_tree_may_fork_many_ways_and_lack_copies(flags, ours, tmp_pat
     assert tree.distance("a", "t1") == 0
     if "-nome -" in flags and "bionj" not in flags:
         assert {frozenset(split) for split in tree.splits()} <= {
-            frozenset(own)
+            frozenset(taxa)
             for side in ({"a", "t1"}, {"a", "t1", "t2", "gaps"})
-            for own in (side, {*data} - side)
+            for taxa in (side, {*data} - side)
         }
 
 
@@ -290,7 +292,7 @@ def test_names_are_cut_and_written_as_by_fasttree(flags, ours):
     rows = zip(headers, DNA.values(), strict=False)
     data = b"".join(b">%s\r\n%s\r\n" % (header, text.encode()) for header, text in rows)
     found = [run(f"-nt -nosupport {flags}", data).out for run in (ours, theirs)]
-    a, b = (sorted(re.split(r":[\d.]+[,)]|:[\d.]+\);", own)) for own in found)
+    a, b = (sorted(re.split(r":[\d.]+[,)]|:[\d.]+\);", text)) for text in found)
     assert {name.strip("(;\n") for name in a} == {name.strip("(;\n") for name in b}
 
 
@@ -301,8 +303,8 @@ def test_phylip_and_untidy_fasta_give_the_same_tree(ours):
         for name, text in data.items()
     }
     texts = {
-        ours("-nt", own).out
-        for own in (data, untidy, phylip(data), phylip(data, 200), phylip(data, 7, True))
+        ours("-nt", form).out
+        for form in (data, untidy, phylip(data), phylip(data, 200), phylip(data, 7, True))
     }
     assert len(texts) == 1
     assert len(fastnj.Tree.from_newick(texts.pop())) == 10
@@ -311,7 +313,7 @@ def test_phylip_and_untidy_fasta_give_the_same_tree(ours):
 def test_several_alignments_give_a_tree_each(ours, tmp_path):
     parts = [{name: text[at : at + 300] for name, text in DNA.items()} for at in (0, 300)]
     both, fixed = "".join(map(phylip, parts)), "-nt -nome -mllen"
-    assert ours("-nt -n 2", both).out == "".join(ours("-nt", own).out for own in parts)
+    assert ours("-nt -n 2", both).out == "".join(ours("-nt", part).out for part in parts)
     assert "were not read" in ours("-nt", both).err
     (tmp_path / "two").write_text(f"{WRONG}\n{TRUE.to_newick()}\n")
     for flag, distance in [("-intree", 0), ("-intree1", 12)]:
@@ -327,7 +329,7 @@ def test_several_alignments_give_a_tree_each(ours, tmp_path):
 def test_few_sequences_and_copies_have_fasttrees_shape(rows, flags, ours):
     data = {f"s{at}": DNA[f"t{int(row) + 1}"] for at, row in enumerate(rows)}
     a, b = (run(f"-nt {flags} -nocat", data).tree for run in (ours, theirs))
-    shapes = [sorted(len(node.children) for node in own.preorder()) for own in (a, b)]
+    shapes = [sorted(len(node.children) for node in tree.preorder()) for tree in (a, b)]
     assert shapes[0] == shapes[1]
     assert path_lengths(a) == pytest.approx(path_lengths(b), rel=0.1)
 
@@ -453,7 +455,7 @@ def test_links_act_as_fasttree(ours, tmp_path):
         )
         assert done.stdout == expected
     with contextlib.ExitStack() as stack:
-        _, terminal = (stack.enter_context(open(own, "rb")) for own in pty.openpty())
+        _, terminal = (stack.enter_context(open(end, "rb")) for end in pty.openpty())
         done = subprocess.run(
             [tmp_path / "FastTree"], stdin=terminal, capture_output=True, timeout=60
         )
@@ -476,7 +478,7 @@ def test_threads_follow_the_name_and_the_variable(name, variable, threads, ours,
         monkeypatch.delenv("OMP_NUM_THREADS")
     sizes, team = [], _progress.ThreadTeam
     monkeypatch.setattr(
-        _progress, "ThreadTeam", lambda size, own: sizes.append(size) or team(1, own)
+        _progress, "ThreadTeam", lambda size, rest: sizes.append(size) or team(1, rest)
     )
     assert ours("", PROTEIN).status == 0
     assert sizes == [threads]
@@ -531,7 +533,7 @@ def test_a_large_alignment_is_built_in_pieces(flags, ours, monkeypatch):
     ):
         monkeypatch.setattr(f"fastnj.{name}", 100)
     sizes, triangle = [], Run.triangle
-    monkeypatch.setattr(Run, "triangle", lambda *own: sizes.append(own[1]) or triangle(*own))
+    monkeypatch.setattr(Run, "triangle", lambda *given: sizes.append(given[1]) or triangle(*given))
     true = simulate.random_tree(250, seed=1)
     found = simulate.sequences(true, 300, seed=1)
     data = {name: found[name] for name in found.labels} | {"gaps": "-" * 300}

@@ -51,7 +51,7 @@ def test_gubbins_finds_the_same_recombinations(tmp_path):
         sequences[name] = "".join(bases)
     flags = "--tree_builder fasttree --verbose --iterations 2 --prefix out in.fasta"
     folders = both_ways(tmp_path, sequences, [program("run_gubbins"), *flags.split()])
-    assert ["(fastnj " in (own / "said").read_text() for own in folders] == [False, True]
+    assert ["(fastnj " in (folder / "said").read_text() for folder in folders] == [False, True]
     check_trees(folders, "out.final_tree.tre")
     found = []
     for folder in folders:
@@ -59,8 +59,8 @@ def test_gubbins_finds_the_same_recombinations(tmp_path):
         cells = [line.split("\t") for line in lines if line[0] != "#"]
         found.append(
             sorted(
-                (int(own[3]), int(own[4]), own[8].split("taxa=")[1].split('"')[1].strip())
-                for own in cells
+                (int(row[3]), int(row[4]), row[8].split("taxa=")[1].split('"')[1].strip())
+                for row in cells
             )
         )
     assert found[0] == found[1]
@@ -76,10 +76,14 @@ def test_augur_finds_the_same_mutations(tmp_path):
         "ancestral --tree tree.nwk --alignment in.fasta --output-node-data nodes.json",
     ]
     folders = both_ways(tmp_path, genomes(), *([augur, *step.split()] for step in steps))
-    assert ["(fastnj " in (own / "raw.nwk.log").read_text() for own in folders] == [False, True]
+    assert ["(fastnj " in (folder / "raw.nwk.log").read_text() for folder in folders] == [
+        False,
+        True,
+    ]
     check_trees(folders, "tree.nwk")
-    nodes = [json.loads((own / "nodes.json").read_text())["nodes"] for own in folders]
+    nodes = [json.loads((folder / "nodes.json").read_text())["nodes"] for folder in folders]
     theirs, ours = (
-        {(name, each) for name in TRUE.labels for each in own[name]["muts"]} for own in nodes
+        {(name, each) for name in TRUE.labels for each in by_name[name]["muts"]}
+        for by_name in nodes
     )
     assert len(theirs & ours) > 0.98 * len(theirs | ours)

@@ -152,3 +152,51 @@ def test_spellings_of_a_population():
     assert populations("north north north North", repeated_names="merge") == ["AS", "EU", "north"]
     assert len(populations("North North north north", repeated_names="number")) == 4
     assert len(populations("p1.1 p1.1 p11 p11")) == 4
+
+
+ALLELES = np.array([[1, 1, 3, 12, 5], [2, 1, 3, 12, 6], [3, 2, 4, 12, 5], [14, 2, 4, 7, 5]])
+SAMPLES = ["Ana", "Bor", "Cyr", "Dun"]
+
+
+def assert_counts_of(alleles, file, **options):
+    found = fastnj.pairwise_distances(file, **options)
+    assert list(found.labels) == SAMPLES
+    counts = (alleles[:, None] != alleles).sum(axis=2)
+    assert found.to_condensed().tolist() == counts[np.triu_indices(4, 1)].tolist()
+
+
+@pytest.mark.parametrize("rows", [[0], [0, 1, 2, 3]])
+def test_full_width_digits_are_alleles(rows):
+    wide = str.maketrans("0123456789", "０１２３４５６７８９")
+    cells = ALLELES.astype(str)
+    cells[rows] = np.char.translate(cells[rows], wide)
+    assert_counts_of(ALLELES, table("sample", "vwxyz", SAMPLES, cells))
+
+
+@pytest.mark.parametrize("title", ["sample", "Genome", "Probe"])
+@pytest.mark.parametrize("place", [0, 2, 4])
+@pytest.mark.parametrize("first", [0, 1])
+def test_the_names_can_be_in_any_column(title, place, first):
+    alleles = np.roll(ALLELES, -first, axis=1)
+    titles = [f"lmo{number}" for number in range(2, 6)]
+    titles.insert(place, title)
+    cells = np.insert(alleles[:, 1:].astype(str), place, SAMPLES, axis=1)
+    assert_counts_of(alleles, table("lmo1", titles, alleles[:, 0], cells), table="profiles")
+
+
+@pytest.mark.parametrize(("corner", "first"), [("ST", [1, 1, 2, 3]), ("country", "DDFF")])
+def test_metadata_that_repeat_are_not_the_names(corner, first):
+    cells = np.column_stack([SAMPLES, ALLELES])
+    assert_counts_of(ALLELES, table(corner, ["isolate", *"vwxyz"], first, cells))
+
+
+def test_a_first_column_that_could_be_a_locus_or_the_names():
+    def file(corner):
+        return table(corner, ["sample", *"vwxyz"], [7, 8, 9, 10], np.c_[SAMPLES, ALLELES])
+
+    with pytest.raises(InputError, match="under 'adk' or 'sample'.*--skip-columns"):
+        fastnj.pairwise_distances(file("adk"))
+    assert_counts_of(ALLELES, file("adk"), skip_columns=["adk"])
+    numbers = ("7", "8", "9", "10")
+    assert fastnj.pairwise_distances(file("adk"), skip_columns=["sample"]).labels == numbers
+    assert fastnj.pairwise_distances(file("Key")).labels == numbers

@@ -169,7 +169,9 @@ def test_a_faulty_first_cell_does_not_make_its_row_the_header(cell, corner, whol
 @pytest.mark.parametrize("place", range(12))
 def test_a_faulty_cell_among_bare_numbers_is_never_silent(cell, half, place):
     rows = halves(example(7) / example(7).max() / 2, half)
-    row, column = [(at, own) for at, cells in enumerate(rows) for own in range(len(cells))][place]
+    row, column = [
+        (at, place_in_row) for at, cells in enumerate(rows) for place_in_row in range(len(cells))
+    ][place]
     rows[row][column] = cell
     with pytest.raises(InputError, match=r"number|inf|missing|taxa|values|names"):
         read(lines(rows, ","))

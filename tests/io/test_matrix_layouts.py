@@ -92,8 +92,10 @@ def mega(square, half, stated, width):
         columns = range(len(square))[left : left + width]
         text += lines([["\n[ ", *(column + 1 for column in columns), "]"]])
         for at, row in enumerate(texts(square)):
-            own = range(len(square))[HALVES[half](at)]
-            text += lines([[f"[{at + 1:2}]", *(row[c] if c in own else "[0.01]" for c in columns)]])
+            filled = range(len(square))[HALVES[half](at)]
+            text += lines(
+                [[f"[{at + 1:2}]", *(row[c] if c in filled else "[0.01]" for c in columns)]]
+            )
     return text
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from fastnj import InputError, InputWarning, Tree
 from fastnj._io.metadata.reader import read_table
-from fastnj._io.metadata.table import matched, matched_groups, table_of_frame
+from fastnj._io.metadata.table import match_table, matched_groups, table_of_frame
 
 TAXA = ("a", "é", "007")
 PLAIN = "name,host\na,cow\né,pig\n007,hen\n"
@@ -24,7 +24,7 @@ def table(content, **options):
 
 
 def column(given, title="host", taxa=TAXA, **options):
-    found = matched(given, taxa, **options)
+    found = match_table(given, taxa, **options)
     return found.cells(found.table.column(title), taxa)
 
 
@@ -74,7 +74,7 @@ def test_any_cell_that_the_csv_module_writes_is_read_back(cells, delimiter):
 
 @pytest.mark.parametrize("start", ["", "zebra,cow\n"])
 def test_a_table_without_a_header(start):
-    found = matched(table(start + PLAIN.partition("\n")[2]), TAXA)
+    found = match_table(table(start + PLAIN.partition("\n")[2]), TAXA)
     assert (found.table.titles, found.cells(1, TAXA)) == (["1", "2"], HOSTS)
 
 

@@ -168,7 +168,7 @@ def test_rows_and_pairs_in_any_order():
 
 
 def test_a_list_of_pairs_grows_past_the_change_of_precision(monkeypatch):
-    monkeypatch.setattr("fastnj._runtime.dtypes.MOST_TAXA_IN_DOUBLE", 150)
+    monkeypatch.setattr("fastnj._runtime.storage.MOST_TAXA_IN_DOUBLE", 150)
     monkeypatch.setattr(pairs, "BATCH", 500)
     square = stock.noisy(np.random.default_rng(0), 400).astype("f4")
     text = "".join(f"t{i} t{j} {square[i, j]!s}\n" for i in range(400) for j in range(i))

@@ -48,7 +48,7 @@ def test_real_profiles_in_weeks_with_their_loci_in_other_orders(tmp_path):
         texts.append("".join("\t".join(np.take(row, order)) + "\n" for row in [header, *week]))
     weeks = files(tmp_path, *texts)
     assert distances(weeks) == distances(path)
-    trees = {fastnj.bootstrap(own, 5).to_newick() for own in (weeks, weeks[::-1])}
+    trees = {fastnj.bootstrap(paths, 5).to_newick() for paths in (weeks, weeks[::-1])}
     assert len(trees) == 1
 
 
@@ -152,10 +152,10 @@ def test_tables_of_plink_and_vcftools(tmp_path):
 def with_own_alleles(row, rng):
     """Write a site as a caller would that saw only these samples."""
     contig, position, ref, alt, calls = row
-    used = sorted({own for call in calls for own in call.split("/")} - {"0", "."})
-    used = [str(own) for own in rng.permutation(used)]
+    used = sorted({allele for call in calls for allele in call.split("/")} - {"0", "."})
+    used = [str(allele) for allele in rng.permutation(used)]
     numbers = {"0": "0", ".": "."} | {old: str(new) for new, old in enumerate(used, 1)}
-    calls = ["/".join(numbers[own] for own in call.split("/")[::-1]) for call in calls]
+    calls = ["/".join(numbers[allele] for allele in call.split("/")[::-1]) for call in calls]
     alt = ",".join(alt.split(",")[int(old) - 1] for old in used)
     return contig, position, ref, alt or ".", calls
 
@@ -171,11 +171,11 @@ def test_any_parts_of_a_vcf_give_the_whole(tmp_path_factory, seed, ploidies, cou
         samples = rng.permutation(6)[: rng.integers(1, 7) if number else 6]
         sites = rng.permutation(24)[: rng.integers(16, 25)]
         is_given[np.ix_(sites, samples)] = True
-        own = [with_own_alleles(of_samples(rows, samples)[site], rng) for site in sites]
-        paths.append(write_vcf(folder / f"{number}.vcf", np.take(NAMES, samples), own))
+        part = [with_own_alleles(of_samples(rows, samples)[site], rng) for site in sites]
+        paths.append(write_vcf(folder / f"{number}.vcf", np.take(NAMES, samples), part))
     paths[1:] = [io.BytesIO(path.read_bytes()) for path in paths[1:]]
     whole = [
-        (*row[:4], np.where(own, row[4], ".")) for row, own in zip(rows, is_given, strict=True)
+        (*row[:4], np.where(marks, row[4], ".")) for row, marks in zip(rows, is_given, strict=True)
     ]
     assert distances(paths) == distances(write_vcf(folder / "whole.vcf", NAMES, whole))
 
@@ -184,12 +184,14 @@ def test_any_parts_of_a_vcf_give_the_whole(tmp_path_factory, seed, ploidies, cou
 def test_plink_may_count_the_other_allele(tmp_path, kinds):
     rows = random_rows(np.random.default_rng(1), 6, 40)
     swap = str.maketrans("01", "10")
-    swapped = [(c, p, alt, ref, [x.translate(swap) for x in own]) for c, p, ref, alt, own in rows]
+    swapped = [
+        (c, p, alt, ref, [x.translate(swap) for x in calls]) for c, p, ref, alt, calls in rows
+    ]
     paths = [
         WRITERS[kind](
-            tmp_path / f"{at}.{kind}", NAMES[at : at + 4], of_samples(own, range(at, at + 4))
+            tmp_path / f"{at}.{kind}", NAMES[at : at + 4], of_samples(part, range(at, at + 4))
         )
-        for kind, at, own in zip(kinds, (0, 2), (rows, swapped), strict=True)
+        for kind, at, part in zip(kinds, (0, 2), (rows, swapped), strict=True)
     ]
     assert distances(paths) == distances(write_vcf(tmp_path / "whole.vcf", NAMES, rows))
 
@@ -214,7 +216,7 @@ def test_chromosomes_are_not_held(tmp_path, monkeypatch):
     monkeypatch.setattr(genotypes, "CALLS_PER_PIECE", 1)
     names, calls = [f"s{n}" for n in range(100)], ["0/1", "0/0"] * 50
     rows = [[(str(n), at, "A", "G", calls) for at in range(1, 2100)] for n in range(8)]
-    paths = [write_vcf(tmp_path / f"{n}.vcf", names, own) for n, own in enumerate(rows)]
+    paths = [write_vcf(tmp_path / f"{n}.vcf", names, part) for n, part in enumerate(rows)]
     peaks = []
     for count in (2, 2, 8):
         tracemalloc.start()
@@ -277,8 +279,8 @@ def test_every_command_takes_several_files_and_a_mask(tmp_path, words, capfd):
     whole = fastnj.read_alignment(SIMULATED)
     names = whole.labels[:7]
     parts = [
-        write_fasta(tmp_path / f"{at}.fa", {name: whole[name] for name in own})
-        for at, own in enumerate([names[:5], names[5:]])
+        write_fasta(tmp_path / f"{at}.fa", {name: whole[name] for name in part})
+        for at, part in enumerate([names[:5], names[5:]])
     ]
     cut = write_fasta(tmp_path / "cut.fa", {name: whole[name][20:] for name in names})
     fastnj.nj(parts[0] if "add" in words else cut).write(tree := tmp_path / "tree.nwk")

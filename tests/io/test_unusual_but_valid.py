@@ -141,14 +141,14 @@ def test_a_taxon_may_have_such_a_name():
 
 @pytest.mark.parametrize("forms", [("NFC", "NFD"), ("NFD", "NFC")])
 def test_names_in_the_other_unicode_form(forms):
-    own, other = (unicodedata.normalize(form, "Zoé") for form in forms)
-    sequences = {own: "AAAA", "b": "AAAC", "c": "AACC", "d": "ACCC"}
+    name, other = (unicodedata.normalize(form, "Zoé") for form in forms)
+    sequences = {name: "AAAA", "b": "AAAC", "c": "AACC", "d": "ACCC"}
     matrix = fastnj.pairwise_distances(sequences, "p")
     tree, respelled = fastnj.nj(matrix), fastnj.nj(matrix.to_square(), [other, *"bcd"])
     assert matrix[other, "b"] == 0.25
-    assert tree.root_at_outgroup([other]) == tree.root_at_outgroup([own])
-    assert own in tree.subset([other, "b", "c"]).labels
-    assert fastnj.pairwise_distances(sequences, "p", samples=[other, "b"]).labels == (own, "b")
+    assert tree.root_at_outgroup([other]) == tree.root_at_outgroup([name])
+    assert name in tree.subset([other, "b", "c"]).labels
+    assert fastnj.pairwise_distances(sequences, "p", samples=[other, "b"]).labels == (name, "b")
     assert fastnj.robinson_foulds(tree, respelled) == 0
     assert fastnj.refine(respelled, matrix).total_length == pytest.approx(0.75)
     assert fastnj.parsimony.score(respelled, sequences) == 3

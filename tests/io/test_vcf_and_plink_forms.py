@@ -52,8 +52,8 @@ def test_unknown_bases(row, right):
 @pytest.mark.parametrize(
     ("alternatives", "is_snp"),
     [
-        *((own, True) for own in ["*,C", "C,*", "<NON_REF>,C", "C,<*>,G", "N,c"]),
-        *((own, False) for own in ["*", "<*>", "*,CT", "C,<DEL>", "."]),
+        *((alt, True) for alt in ["*,C", "C,*", "<NON_REF>,C", "C,<*>,G", "N,c"]),
+        *((alt, False) for alt in ["*", "<*>", "*,CT", "C,<DEL>", "."]),
     ],
 )
 def test_snps_among_other_alleles(alternatives, is_snp):
@@ -105,7 +105,9 @@ def test_blocks_of_each_sample_against_every_position(seed, snps_only, monkeypat
             calls = np.where(is_free, np.take(["0/0", "0/1", "1/1"], copies), "./.")
             is_snp = (copies > 0).any()
             if is_free.any():
-                fields = (f"{call}:{own or '.'}" for call, own in zip(calls, lengths, strict=True))
+                fields = (
+                    f"{call}:{length or '.'}" for call, length in zip(calls, lengths, strict=True)
+                )
                 rows.append(f"{contig} {at} A {'C,' * int(is_snp)}<*> GT:LEN {' '.join(fields)}")
             if is_snp or ((copies >= 0).any() and not snps_only):
                 sites.append(copies)
@@ -130,8 +132,8 @@ def test_blocks_have_a_limit():
 )
 @quiet
 def test_headers_beside_a_bed(suffix, header, columns, tmp_path):
-    for own in ("bed", "bim", "fam"):
-        shutil.copy(FOLDER / f"negative_positions.{own}", tmp_path / f"t.{own}")
+    for suffix in ("bed", "bim", "fam"):
+        shutil.copy(FOLDER / f"negative_positions.{suffix}", tmp_path / f"t.{suffix}")
     rows = np.loadtxt(path := tmp_path / f"t.{suffix}", str)[:, columns]
     path.write_text(header + "".join(" ".join(row) + "\n" for row in rows))
     assert fastnj.nj(tmp_path / "t.bed", snps_only=True) == fastnj.nj(FOLDER / "plain.bed")

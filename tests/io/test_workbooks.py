@@ -12,7 +12,7 @@ from openpyxl.styles import Font
 import fastnj
 from fastnj import InputError, InputWarning
 from fastnj._io.metadata.reader import read_table
-from fastnj._io.workbooks import write_sheet
+from fastnj._io.tables import write_sheet
 
 PROFILES = [["name", "x", "y", "z"], ["a", 11, 12, 13], ["b", 11, 14, 15], ["c", 16, 14, 17]]
 SQUARE = [[None, "a", "b", "c"], ["a", None, 0.5, 0.5], ["b", 0.5, None, 1e-5], ["c", 0.5, 1e-5]]
@@ -109,7 +109,7 @@ def test_a_cell_that_is_too_long_is_not_cut():
 def test_dates():
     square = [
         [None, *"abcd"],
-        *([name, *(0.5 * (name != own) for own in "abcd")] for name in "abcd"),
+        *([name, *(0.5 * (name != other) for other in "abcd")] for name in "abcd"),
     ]
     day = datetime.datetime(2024, 5, 1)
     with pytest.raises(InputError, match="'2024-05-01' is not a number.*spreadsheet"):

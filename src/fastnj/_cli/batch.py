@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from fastnj._api.batch import Job, run_batch
 from fastnj._cli import nj, options, tree_output
 from fastnj._cli.batch_folder import BatchFolder, digest_file
-from fastnj._cli.names import names_of
+from fastnj._cli.options import names_of
+from fastnj._cli.parser import Command, Flag, Group, one_of
 from fastnj._data.labels import respelled
 from fastnj._data.tree.tree import Tree
 from fastnj._io.trees import read_newick
@@ -21,43 +22,28 @@ from fastnj._version import VERSION
 NO_EFFECT_ON_TREES = ("threads", "memory", "scratch")
 
 
-def add_commands(commands: options.Commands) -> None:
-    """Add the command for many families."""
-    summary = "build a tree for each of many families"
-    parser = options.add_command(
-        commands,
-        "batch",
-        _run,
-        summary,
-        "Pfam-A.seed.gz -o trees -j 8",
-        "genes/*.fasta --method nj -b 100 -o trees",
-        common="-j --scheduler --method -b --midpoint --outgroup --precision --missing --model -t",
-    )
-    parser.add_argument(
-        "-o", "--output", metavar="DIR", required=True, help="write here; keeps current trees"
-    )
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument(
-        "-j", "--jobs", type=options.at_least(1), metavar="N", help="build N at once"
-    )
-    where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
-    others = [name for name in METHODS if name != "infer" and name not in LINKAGES]
-    nj.add_tree_options(parser, ["infer", *others])
-    group = parser.add_argument_group("writing each tree")
-    tree_output.add_root_options(group)
-    tree_output.add_unrootable(group)
-    tree_output.add_text_options(group)
-    options.add_input(parser, many=True)
-    options.add_resources(parser)
-
-
+@Command(
+    "batch",
+    "Build a tree for each of many families",
+    flags=[
+        Flag("file FILE", options.ANY_DATA, nargs="+"),
+        Flag("-o --output DIR", "write here; trees that are up to date are kept", required=True),
+        options.FORCE,
+        one_of(Flag("-j --jobs N", "build N trees at once", options.at_least(1)), nj.SCHEDULER),
+        nj.tree_flags("infer", *(name for name in METHODS if name not in ("infer", *LINKAGES))),
+        Group("each tree", [tree_output.ROOT, *tree_output.FOR_MANY_TREES, *tree_output.TEXT]),
+        *options.FOR_ANY_FILE,
+    ],
+    examples=["Pfam-A.seed.gz -o trees -j 8", "genes/*.fasta --method nj -b 100 -o trees"],
+    common="-j --scheduler --method -b --midpoint --outgroup --precision --missing --model -t",
+    defaults={"method": "infer"},
+)
 def _run(arguments: argparse.Namespace) -> int:
     keywords = nj.tree_keywords(arguments)
     progress = keywords.pop("progress", None)
     if "-" in arguments.file:
         arguments.parser.error("batch takes files, not standard input")
-    if (arguments.unrootable or arguments.ignore_absent) and not arguments.outgroup:
-        arguments.parser.error("--unrootable and --ignore-absent need --outgroup")
+    options.check_needs(arguments, "--unrootable --ignore-absent", "--outgroup")
     job = Job(arguments.method, arguments.bootstrap or 0, keywords)
     folder = BatchFolder(
         arguments.output,
@@ -102,7 +88,7 @@ def _write_tree(tree: Tree, name: str, folder: BatchFolder, arguments: argparse.
         if outgroup := names_of(arguments, "outgroup", tree.labels):
             result = tree_output.root_one_of_many(tree, outgroup, arguments.unrootable)
         else:
-            result = tree_output.rooted(tree, arguments)
+            result = tree_output.root_tree(tree, arguments)
     for text in notes:
         warn(f"{name}: {text}")
     if result is not None:

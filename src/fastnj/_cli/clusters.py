@@ -1,76 +1,75 @@
-"""fastnj clusters."""
+"""fastnj clusters and fastnj mst, which link the samples that are close."""
 
 import argparse
+from functools import partial
 
+from fastnj._api.minimum_spanning_tree import span_taxa
 from fastnj._api.threshold_clusters import clusters_at
-from fastnj._cli import options
+from fastnj._cli import options, pictures
+from fastnj._cli.parser import Command, Flag, Group
+from fastnj._draw.plot import plot_spanning_tree
 from fastnj._io.cluster_tables import write_clusters
 from fastnj._io.metadata.summaries import SummaryOptions, summary_options
 from fastnj._io.tables import claim_table, write_table
 from fastnj._kernels.join.update_rules import LINKAGES
 from fastnj._runtime.options import options_of
+from fastnj._runtime.run import taxa_check
 
 FOR_SUMMARY = ("metadata", "count_by", "date_column", "id_column")
-
-
-def add_commands(commands: options.Commands) -> None:
-    """Add the command that makes a table of clusters."""
-    summary = "put the taxa in clusters, at one threshold or several"
-    parser = options.add_command(
-        commands,
-        "clusters",
-        _run,
-        summary,
-        "alleles.tsv --at 5,10",
-        "snps.fasta --at 12 -o clusters.csv",
-        "all.tsv --at 7 --previous old.tsv --summary summary.xlsx",
-        common="--linkage -o --previous --summary --metadata --count-by --missing "
-        "--max-missing-per-sample",
-    )
-    parser.add_argument(
-        "--at",
-        required=True,
-        action="extend",
-        type=_thresholds,
-        metavar="D[,D]",
-        help="join at this distance or less; from 1 up it counts differences, unless there is -m",
-    )
-    parser.add_argument("--linkage", choices=LINKAGES, default="single", help="default: single")
-    parser.add_argument("--previous", metavar="TABLE", help="keep the numbers of an earlier run")
-    options.add_output(parser)
-    add = parser.add_argument_group("the summary").add_argument
-    add("--summary", metavar="TABLE", help="describe each cluster, as TSV, .csv or .xlsx")
-    add("--metadata", action="append", metavar="TABLE", help="of the taxa, for dates and counts")
-    add(
-        "--count-by",
-        action="append",
-        metavar="COLUMN,...",
-        help="count these (default: all with up to 30 values)",
-    )
-    add("--date-column", metavar="COLUMN", help="default: the one that has dates")
-    add("--id-column", metavar="COLUMN", help="of the names (default: the one that matches)")
-    options.add_memory(parser, has_disk=False)
-    options.add_input(parser)
-    options.add_resources(parser)
+SUMMARY = [
+    Flag("--summary TABLE", "describe each cluster, as TSV, .csv or .xlsx"),
+    Flag("--metadata TABLE ...", "a table about the taxa, for dates and counts"),
+    Flag("--count-by COLUMN,... ...", "count these columns (default: all with up to 30 values)"),
+    Flag("--date-column COLUMN", "the metadata's column of dates (default: by content)"),
+    pictures.ID_COLUMN,
+]
 
 
 def _thresholds(text: str) -> list[tuple[str, float]]:
-    return [(part.strip(), options.positive(part, or_zero=True)) for part in text.split(",")]
+    return [(part.strip(), options.amount(part)) for part in text.split(",")]
 
 
-def _run(arguments: argparse.Namespace) -> None:
+@Command(
+    "clusters",
+    "Put the taxa in clusters, at one threshold or several",
+    flags=[
+        Flag(
+            "--at D[,D]",
+            "join at this distance or less; from 1 up it counts differences, unless there is -m",
+            _thresholds,
+            required=True,
+            action="extend",
+        ),
+        Flag("--linkage", "default: single", choices=LINKAGES, default="single"),
+        Flag("--previous TABLE", "keep the cluster numbers of an earlier run"),
+        *options.OUTPUT,
+        Group("the summary", SUMMARY),
+        options.MEMORY,
+        *options.INPUT,
+    ],
+    examples=[
+        "alleles.tsv --at 5,10",
+        "snps.fasta --at 12 -o clusters.csv",
+        "all.tsv --at 7 --previous old.tsv --summary summary.xlsx",
+    ],
+    common="--linkage -o --previous --summary --metadata --count-by --missing "
+    "--max-missing-per-sample",
+)
+def _clusters(arguments: argparse.Namespace) -> None:
     claim_table(arguments.output or "-", "clusters")
     if arguments.summary:
         claim_table(arguments.summary, "summary")
-    thresholds, keywords = dict(arguments.at), options.input_options(arguments)
+    thresholds = dict(arguments.at)
+    chosen = options_of(options.input_options(arguments, "memory"))
+    summary = _summary(arguments)
     found = clusters_at(
         arguments.file,
         [*thresholds.values()],
         None,
         arguments.linkage,
-        options_of(keywords | {"memory": arguments.memory}),
+        chosen,
         arguments.previous,
-        _summary(arguments),
+        summary,
     )
     numbers = {title: each.numbers for title, each in zip(thresholds, found, strict=True)}
     write_clusters(numbers, arguments.output or "-")
@@ -86,3 +85,31 @@ def _summary(arguments: argparse.Namespace) -> SummaryOptions | None:
     for name in options.given(arguments, *FOR_SUMMARY):
         arguments.parser.error(f"--{name.replace('_', '-')} is for a summary; add --summary")
     return None
+
+
+@Command(
+    "mst",
+    "Link the samples in a minimum spanning tree",
+    flags=[
+        *options.OUTPUT,
+        Group("the picture", [pictures.PLOT, *pictures.FOR_SPANNING_TREE]),
+        options.MEMORY,
+        *options.INPUT,
+    ],
+    examples=[
+        "alleles.tsv -o edges.tsv",
+        "alleles.tsv --at 7 --plot t.svg --metadata isolates.csv",
+    ],
+    common="-o --plot --metadata --color-by --at --shade-by --highlight --width --missing "
+    "--max-missing-per-sample",
+)
+def _mst(arguments: argparse.Namespace) -> None:
+    claim_table(path := arguments.output or "-", "edges")
+    arguments.picture = pictures.read_options(arguments, arguments.plot)
+    taxa_check.set(partial(pictures.check_taxa, arguments))
+    keywords = options.input_options(arguments, "memory")
+    tree = span_taxa(arguments.file, None, options_of(keywords), arguments.at)
+    write_table([("from", "to", "distance"), *tree.edges], path, "Edges", tree.labels)
+    if arguments.plot:
+        picture = pictures.for_taxa(arguments.picture, arguments, tree.labels)
+        plot_spanning_tree(tree.labels, tree.edges, picture, arguments.plot)

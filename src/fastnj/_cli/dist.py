@@ -1,50 +1,64 @@
-"""fastnj dist."""
+"""fastnj dist and fastnj check, which write distances and report on them."""
 
 import argparse
 
+from fastnj._api.analysis.summary import summarize
 from fastnj._api.distances import pairwise_distances
 from fastnj._cli import options
-from fastnj._io.matrix.writer import WRITTEN_FORMATS, checked_format, write_matrix
+from fastnj._cli.parser import Command, Flag
+from fastnj._io.matrix.writer import WRITTEN_FORMATS, choose_format, write_matrix
+from fastnj._pipeline.sources import open_matrix
+from fastnj._runtime.options import options_of
 from fastnj._runtime.output import claim, is_stream
 from fastnj._runtime.run import taxa_check
 
 
-def add_commands(commands: options.Commands) -> None:
-    """Add the command that writes distances."""
-    parser = options.add_command(
-        commands,
-        "dist",
-        _run,
-        "write a distance matrix",
-        "snps.fa -m count -o d.csv",
-        "calls.vcf.gz --populations samples.tsv -o fst.csv",
-        common="-o --format --precision --model --table --gamma --gaps --missing --samples "
-        "--populations --mask -t",
-    )
-    options.add_files(parser, "an alignment, genotypes or profiles")
-    options.add_output(parser)
-    parser.add_argument(
-        "--format",
-        dest="output_format",
-        choices=WRITTEN_FORMATS,
-        help="lower is lower-triangular PHYLIP (default: by the suffix of OUT, else phylip)",
-    )
-    parser.add_argument(
-        "--precision", type=options.at_least(0), metavar="N", help="round to N decimals"
-    )
-    options.add_alignment_options(parser)
-    options.add_resources(parser)
-
-
-def _run(arguments: argparse.Namespace) -> None:
+@Command(
+    "dist",
+    "Write a distance matrix",
+    flags=[
+        options.files("an alignment, genotypes or profiles"),
+        *options.OUTPUT,
+        Flag(
+            "--format",
+            "lower is lower-triangular PHYLIP (default: by the suffix of OUT, else phylip)",
+            dest="output_format",
+            choices=WRITTEN_FORMATS,
+        ),
+        Flag("--precision N", "round to N decimals", options.at_least(0)),
+        *options.FOR_CHARACTERS,
+    ],
+    examples=["snps.fa -m count -o d.csv", "calls.vcf.gz --populations samples.tsv -o fst.csv"],
+    common="-o --format --precision --model --table --gamma --gaps --missing --samples "
+    "--populations --mask -t",
+)
+def _dist(arguments: argparse.Namespace) -> None:
     claim(path := arguments.output or "-", "matrix", any_suffix=arguments.is_drop_in)
-    format = checked_format(path, arguments.output_format)
+    format = choose_format(path, arguments.output_format)
     if format == "npy" and not is_stream(path):
         claim(f"{path}.id")
-    taxa_check.set(lambda taxa: checked_format(path, format, len(taxa)))
+    taxa_check.set(lambda taxa: choose_format(path, format, len(taxa)))
     write_matrix(
         pairwise_distances(arguments.file, **options.input_options(arguments)),
         path,
         format=format,
         **options.given(arguments, "precision", "threads", "progress"),
     )
+
+
+@Command(
+    "check",
+    "Say how well distances fit a tree",
+    flags=[
+        Flag("--tolerance D", "the misfit to allow (default: only rounding)", options.amount),
+        *options.INPUT,
+    ],
+    examples=["d.phy --tolerance 0.001"],
+    common="--tolerance --model --similarity --symmetrize",
+)
+def _check(arguments: argparse.Namespace) -> None:
+    claim("-")
+    chosen = options_of(options.input_options(arguments))
+    with open_matrix(arguments.file, None, chosen) as (matrix, team):
+        report = summarize(matrix, arguments.tolerance, team)
+    options.write_text("\n".join(f"{name:17}{text}" for name, text in report.items()), None)

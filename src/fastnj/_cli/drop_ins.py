@@ -1,12 +1,16 @@
-"""fastnj rapidnj and fastnj quicktree: those programs' flags, put in terms of our commands."""
+"""fastnj rapidnj and quicktree, which put those programs' flags in our terms; and fastnj links."""
 
 import argparse
 import os
+import shutil
+import sysconfig
 from contextlib import suppress
 
 import numpy as np
 
 from fastnj._cli import options, tree_output
+from fastnj._cli.main import LINKS
+from fastnj._cli.parser import Command, Flag
 from fastnj._data.labels import label_ranks
 from fastnj._data.matrix.checks import NotDistancesError
 from fastnj._data.tree.tree import Tree
@@ -25,70 +29,32 @@ PHYLIP_SUFFIXES = (".ph", ".phy", ".phylip")
 FOR_MATRIX: dict[str, object] = {"no-similarity": True, "face-value": True}
 FOR_ALIGNMENT: dict[str, object] = {"max-distance": 10}
 
-
-def add_commands(commands: options.Commands) -> None:
-    """Add the two commands."""
-    _add_rapidnj(commands)
-    _add_quicktree(commands)
-
-
-def _run_translated(arguments: argparse.Namespace) -> int | None:
-    """Run the command that a drop-in stands for, and take the matrices that its original takes."""
-    try:
-        return arguments.run(arguments)
-    except NotDistancesError as error:
-        if not os.path.isfile(arguments.file):  # a pipe cannot be read again
-            raise
-        tree_output.show(_from_lower_half(arguments, error), arguments)
-        return None
-
-
-def _from_lower_half(arguments: argparse.Namespace, error: NotDistancesError) -> Tree:
-    with open_source(arguments.file, arguments.encoding) as source:
-        rows, layout = find_layout(source, Options())
-        if not isinstance(layout, Layout) or layout.half not in ("both", "lower"):
-            raise error
-        labels, square = read_square(rows, layout)
-    square = np.tril(square, -1)
-    if not np.isfinite(square).all():
-        raise error
-    cause = str(error).split("; ")[0]
-    warn(f"{cause}; the half below the diagonal was taken as it stands, and the rest ignored")
-    order = label_ranks(labels).argsort()  # so that ties are broken by label
-    square = (square + square.T)[np.ix_(order, order)]
-    names = tuple(labels[taxon] for taxon in order)
-    return Tree(
-        tree_of(
-            square, names, arguments.method, None, getattr(arguments, "negative", None) or "keep"
-        )
-    )
-
-
-def _add_rapidnj(commands: options.Commands) -> None:
-    parser = options.add_command(
-        commands,
-        "rapidnj",
-        _run_translated,
-        "take RapidNJ's flags",
-        "family.sth -i sth -b 100 -x tree.nwk",
-        common="-i -o -a -t -c -b -n -x",
-    )
-    parser.set_defaults(translate=_from_rapidnj)
-    add, number = parser.add_argument, options.at_least(0)
-    add("file", metavar="INPUT")
-    add("-i", "--input-format", choices=["pd", "sth", "fa"], help="matrix, Stockholm or FASTA")
-    add("-o", "--output-format", choices=["t", "m"], default="t", help="tree or matrix")
-    add("-a", "--evolution-model", choices=["jc", "kim"], default="kim")
-    add("-t", "--alignment-type", choices=["p", "d"], help="protein or DNA")
-    add("-c", "--cores", type=number, metavar="N")
-    add("-b", "--bootstrap", type=number, metavar="N")
-    add("-n", "--no-negative-length", action="store_true")
-    add("-x", "--outfile", "--output-file", metavar="OUT")
-    add("-m", "--memory-size", type=number, metavar="MB")
-    add("-k", "--rapidnj-mem", metavar="PERCENT", help="has no effect: there is no sorted matrix")
-    add("-d", "--rapidnj-disk", metavar="DIR", help="for a matrix that does not fit in memory")
-    add("-v", "--verbose", action="store_true", help="show progress")
-    options.add_encoding(parser)
+RAPIDNJ = [
+    Flag("file INPUT", "an alignment or a matrix"),
+    Flag("-i --input-format", "matrix, Stockholm or FASTA", choices=["pd", "sth", "fa"]),
+    Flag("-o --output-format", "tree or matrix", choices=["t", "m"], default="t"),
+    Flag("-a --evolution-model", "Jukes-Cantor or Kimura", choices=["jc", "kim"], default="kim"),
+    Flag("-t --alignment-type", "protein or DNA", choices=["p", "d"]),
+    Flag("-c --cores N", "the most threads to use", options.at_least(0)),
+    Flag("-b --bootstrap N", "support from N replicates", options.at_least(0)),
+    Flag("-n --no-negative-length", "give no branch a negative length"),
+    Flag("-x --outfile --output-file OUT", "write here, not to standard output"),
+    Flag("-m --memory-size MB", "the most memory to use", options.at_least(0)),
+    Flag("-k --rapidnj-mem PERCENT", "has no effect: there is no sorted matrix"),
+    Flag("-d --rapidnj-disk DIR", "for a matrix that does not fit in memory"),
+    Flag("-v --verbose", "show progress"),
+    options.ENCODING,
+]
+QUICKTREE = [
+    Flag("file FILE", "an alignment or a matrix"),
+    Flag("-in", "alignment or matrix", dest="input", choices=["a", "m"], default="a"),
+    Flag("-out", "tree or matrix", dest="output", choices=["t", "m"], default="t"),
+    Flag("-upgma", "use UPGMA, and not neighbor joining"),
+    Flag("-kimura", "Kimura's protein correction, whatever the alphabet"),
+    Flag("-boot N", "support from N replicates", options.at_least(0)),
+    Flag("-v", "show the version", action="version", version=f"fastnj {VERSION}"),
+    options.ENCODING,
+]
 
 
 def _from_rapidnj(given: argparse.Namespace) -> list[str]:
@@ -131,27 +97,6 @@ def _conventions(given: argparse.Namespace, stated: str | None) -> dict[str, obj
     return FOR_MATRIX if stated == "pd" else FOR_ALIGNMENT
 
 
-def _add_quicktree(commands: options.Commands) -> None:
-    parser = options.add_command(
-        commands,
-        "quicktree",
-        _run_translated,
-        "take QuickTree's flags",
-        "-kimura -boot 100 family.sto",
-        common="-in -out -upgma -kimura -boot",
-    )
-    parser.set_defaults(translate=_from_quicktree)
-    add = parser.add_argument
-    add("file", metavar="FILE")
-    add("-in", dest="input", choices=["a", "m"], default="a", help="alignment or matrix")
-    add("-out", dest="output", choices=["t", "m"], default="t", help="tree or matrix")
-    add("-upgma", action="store_true", help="and not neighbor joining")
-    add("-kimura", action="store_true", help="Kimura's protein correction, whatever the alphabet")
-    add("-boot", type=options.at_least(0), metavar="N", help="bootstrap replicates")
-    add("-v", action="version", version=f"fastnj {VERSION}")
-    options.add_encoding(parser)
-
-
 def _from_quicktree(given: argparse.Namespace) -> list[str]:
     if given.input == "m" and (given.kimura or given.boot or given.output == "m"):
         given.parser.error("-kimura, -boot and -out m need an alignment")
@@ -177,3 +122,73 @@ def _words(command: str, flags: dict[str, object], given: argparse.Namespace) ->
         if value
     ]
     return [command, *words, "--", given.file]
+
+
+@Command(
+    "rapidnj",
+    "Take RapidNJ's flags",
+    flags=RAPIDNJ,
+    examples=["family.sth -i sth -b 100 -x tree.nwk"],
+    common="-i -o -a -t -c -b -n -x",
+    defaults={"translate": _from_rapidnj},
+)
+@Command(
+    "quicktree",
+    "Take QuickTree's flags",
+    flags=QUICKTREE,
+    examples=["-kimura -boot 100 family.sto"],
+    common="-in -out -upgma -kimura -boot",
+    defaults={"translate": _from_quicktree},
+)
+def _run_translated(arguments: argparse.Namespace) -> int | None:
+    """Run the command that a drop-in stands for, and take the matrices that its original takes."""
+    try:
+        return arguments.run(arguments)
+    except NotDistancesError as error:
+        if not os.path.isfile(arguments.file):  # a pipe cannot be read again
+            raise
+        tree_output.show(_from_lower_half(arguments, error), arguments)
+        return None
+
+
+def _from_lower_half(arguments: argparse.Namespace, error: NotDistancesError) -> Tree:
+    with open_source(arguments.file, arguments.encoding) as source:
+        rows, layout = find_layout(source, Options())
+        if not isinstance(layout, Layout) or layout.half not in ("both", "lower"):
+            raise error
+        labels, square = read_square(rows, layout)
+    square = np.tril(square, -1)
+    if not np.isfinite(square).all():
+        raise error
+    cause = str(error).split("; ")[0]
+    warn(f"{cause}; the half below the diagonal was taken as it stands, and the rest ignored")
+    order = label_ranks(labels).argsort()  # so that ties are broken by label
+    square = (square + square.T)[np.ix_(order, order)]
+    names = tuple(labels[taxon] for taxon in order)
+    negative = getattr(arguments, "negative", None) or "keep"
+    return Tree(tree_of(square, names, arguments.method, None, negative))
+
+
+@Command(
+    "links",
+    "Make links that act as rapidnj, quicktree and FastTree",
+    flags=[
+        Flag("folder DIR", "a folder that is on the PATH before the originals"),
+        Flag("--fasttree", "also make FastTree, FastTreeMP and fasttree"),
+    ],
+    examples=["~/bin", "~/bin --fasttree"],
+    common="--fasttree",
+)
+def _make_links(arguments: argparse.Namespace) -> None:
+    command = shutil.which("fastnj", path=sysconfig.get_path("scripts")) or shutil.which("fastnj")
+    if command is None:
+        raise InputError("the fastnj command was not found, so there is nothing to link to")
+    names = [name for name in LINKS if arguments.fasttree or LINKS[name] != "fasttree"]
+    paths = [os.path.join(arguments.folder, name) for name in names]
+    for path in filter(os.path.lexists, paths):
+        if os.path.realpath(path) != os.path.realpath(command):
+            raise InputError(f"{path} is there already; remove it, or choose another folder")
+    os.makedirs(arguments.folder, exist_ok=True)
+    for path in paths:
+        if not os.path.lexists(path):
+            os.symlink(os.path.abspath(command), path)

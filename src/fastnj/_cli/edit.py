@@ -3,10 +3,10 @@
 import argparse
 import math
 from collections.abc import Collection
-from functools import partial
 
 from fastnj._cli import options, tree_output
-from fastnj._cli.names import names_of
+from fastnj._cli.options import amount, names_of
+from fastnj._cli.parser import Command, Flag, Group, one_of
 from fastnj._data.labels import respelled
 from fastnj._data.tree.edits import collapsed
 from fastnj._data.tree.thresholds import lacks_support, settle_threshold
@@ -16,51 +16,38 @@ from fastnj._io.metadata.table import new_names
 from fastnj._io.trees import read_trees
 from fastnj._runtime.errors import InputError, collecting_warnings, listed, warn
 
+EDITS: list[Flag | Group] = [
+    one_of(
+        Flag("--keep A,B|FILE ...", "keep only these taxa"),
+        Flag("--drop A,B|FILE ...", "remove these taxa"),
+    ),
+    Flag("--collapse-support N", "remove branches with less support", amount),
+    Flag("--collapse-length X", "remove inner branches up to this long", amount),
+    Flag("--rename TABLE", "two columns: the old name and the new one"),
+    Flag("--ladderize", "write smaller clades first"),
+    *tree_output.FOR_MANY_TREES,
+]
 
-def add_commands(commands: options.Commands) -> None:
-    """Add the command that changes saved trees."""
-    parser = options.add_command(
-        commands,
-        "edit",
-        _run,
-        "root, prune, collapse, rename or ladderize trees",
+
+@Command(
+    "edit",
+    "Root, prune, collapse, rename or ladderize trees",
+    flags=[tree_output.TREES, Group("the edits", EDITS), options.ENCODING, *tree_output.FLAGS],
+    examples=[
         "tree.nwk --midpoint --collapse-support 70 --ladderize -o new.nwk",
         "genes.nwk --outgroup outgroups.txt --drop A,B -o rooted.nwk",
-        common="-o --outgroup --midpoint --keep --drop --collapse-support --collapse-length "
-        "--support-field --rename --ladderize --precision --plot",
-    )
-    parser.epilog = (
-        "The steps come in this order: --outgroup, --keep or --drop, --midpoint,\n"
-        "--collapse-support and --collapse-length, --rename, --ladderize.\n"
-        f"A FILE of names has one on each line.\n\n{parser.epilog}"
-    )
-    parser.add_argument(
-        "trees", nargs="+", metavar="TREES", help="a file of trees, or a folder from `fastnj batch`"
-    )
-    options.add_output(parser)
-    group = parser.add_argument_group("the edits")
-    either, add = group.add_mutually_exclusive_group().add_argument, group.add_argument
-    either("--keep", action="append", metavar="A,B|FILE", help="keep only these taxa")
-    either("--drop", action="append", metavar="A,B|FILE", help="remove these taxa")
-    amount = partial(options.positive, or_zero=True)
-    add("--collapse-support", type=amount, metavar="N", help="remove branches with less support")
-    add("--collapse-length", type=amount, metavar="X", help="remove inner branches up to this long")
-    add("--rename", metavar="TABLE", help="two columns: the old name and the new one")
-    add("--ladderize", action="store_true", help="write smaller clades first")
-    tree_output.add_unrootable(group)
-    options.add_encoding(parser)
-    tree_output.add_options(parser)
-
-
+    ],
+    common="-o --outgroup --midpoint --keep --drop --collapse-support --collapse-length "
+    "--support-field --rename --ladderize --precision --plot",
+    remarks="The steps come in this order: --outgroup, --keep or --drop, --midpoint,\n"
+    "--collapse-support and --collapse-length, --rename, --ladderize.\n"
+    "A FILE of names has one on each line.\n\n",
+)
 def _run(arguments: argparse.Namespace) -> None:
     paths = tree_output.tree_files(arguments.trees)
-    if [*paths, arguments.rename].count("-") > 1:
-        arguments.parser.error("only one input can be standard input")
-    if arguments.unrootable and not arguments.outgroup:
-        arguments.parser.error("--unrootable needs --outgroup")
-    if arguments.ignore_absent and not (arguments.outgroup or arguments.keep or arguments.drop):
-        arguments.parser.error("--ignore-absent needs --outgroup, --keep or --drop")
-    tree_output.check(arguments, arguments.rename, *paths)
+    options.check_needs(arguments, "--unrootable", "--outgroup")
+    options.check_needs(arguments, "--ignore-absent", "--outgroup --keep --drop")
+    tree_output.check(arguments)
     trees = _read(paths, arguments.encoding)
     is_alone = len(trees) == 1
     taxa = {label for _, tree in trees for label in tree.labels}

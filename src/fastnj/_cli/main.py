@@ -8,11 +8,10 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
-from fastnj._cli.help import CommandParser
+from fastnj._cli.parser import COMMANDS, CommandParser, Run
 from fastnj._cli.process import Terminated, guard_streams, starting_quickly, unwinding_on_signals
 from fastnj._runtime.errors import InputError
 from fastnj._runtime.output import protect_inputs
@@ -26,37 +25,26 @@ ADVICE = re.compile(r"\b(\w+)=\S* \((--[\w-]+)")  # as `option` spells it
 # The arguments that name an input. Any other file is protected as it is opened.
 INPUTS = "file tree trees onto metadata groups colors previous rename mask populations".split()
 
-# Each command by its purpose, with its module in this package. Only the one that runs is imported.
 PURPOSES = {
-    "build a tree": {
-        "infer": "nj",
-        "nj": "nj",
-        "upgma": "nj",
-        "add": "add",
-        "refine": "refine",
-        "batch": "batch",
-        "parsimony": "parsimony",
-    },
-    "work with trees": {
-        "edit": "edit",
-        "plot": "plot",
-        "compare": "compare",
-        "consensus": "compare",
-    },
-    "work with distances": {
-        "dist": "dist",
-        "clusters": "clusters",
-        "mst": "mst",
-        "check": "check",
-    },
-    "stand in for another program": {
-        "fasttree": "fasttree",
-        "rapidnj": "drop_ins",
-        "quicktree": "drop_ins",
-        "links": "links",
-    },
+    "build a tree": ["infer", "nj", "upgma", "add", "refine", "batch", "parsimony"],
+    "work with trees": ["edit", "plot", "compare", "consensus"],
+    "work with distances": ["dist", "clusters", "mst", "check"],
+    "stand in for another program": ["fasttree", "rapidnj", "quicktree", "links"],
 }
-MODULES = {name: module for group in PURPOSES.values() for name, module in group.items()}
+# The commands that each module declares. Only the module of the one that runs is imported.
+COMMANDS_OF = {
+    "_cli.nj": ["infer", "nj", "upgma"],
+    "_cli.given_trees": ["add", "refine"],
+    "_cli.batch": ["batch"],
+    "_cli.parsimony": ["parsimony"],
+    "_cli.edit": ["edit"],
+    "_cli.saved_trees": ["plot", "compare", "consensus"],
+    "_cli.dist": ["dist", "check"],
+    "_cli.clusters": ["clusters", "mst"],
+    "_cli.drop_ins": ["rapidnj", "quicktree", "links"],
+    "compat._fasttree.job": ["fasttree"],
+}
+MODULES = {name: module for module, names in COMMANDS_OF.items() for name in names}
 # The command for each name that `links` makes, and for those that some builds of FastTree have.
 LINKS = {"rapidnj": "rapidnj", "quicktree": "quicktree"}
 LINKS |= dict.fromkeys(["FastTree", "FastTreeMP", "fasttree"], "fasttree")
@@ -82,13 +70,10 @@ def make_parser(command: str | None = None) -> argparse.ArgumentParser:
         parser_class=CommandParser,
         help=argparse.SUPPRESS,
     )
-    for module in [MODULES[command]] if command in MODULES else dict.fromkeys(MODULES.values()):
-        importlib.import_module(f"fastnj._cli.{module}").add_commands(commands)
-    for name, subparser in commands.choices.items():
-        if name not in LINKS and subparser.has(("output", "--output")):
-            subparser.add_argument(
-                "--force", action="store_true", help="write despite a file's suffix or its data"
-            )
+    for name in [command] if command in MODULES else MODULES:
+        importlib.import_module(f"fastnj.{MODULES[name]}")
+        declared, run = COMMANDS[name]
+        commands.add_parser(name, command=declared).set_defaults(run=run)
     if command in MODULES:
         return parser
     lines = ["Fast, reproducible evolutionary trees from sequences, genotypes and distances."]
@@ -109,7 +94,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             arguments = _parse(argv)
     else:
         arguments = _parse(argv)
-    run, command = arguments.run, arguments.parser
+    run, command = arguments.run, arguments.parser  # a drop-in's own, before it is translated
 
     def tell(kind: str, message: object) -> None:
         _say(f"{kind}: {_without_idle_advice(str(message), command)}")
@@ -138,12 +123,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     return EXIT_BAD_INPUT
 
 
-def _run_guarded(run: Callable[[argparse.Namespace], Any], arguments: argparse.Namespace) -> Any:
+def _run_guarded(run: Run, arguments: argparse.Namespace) -> int | None:
     """Run a command so that none of its results can replace one of its inputs."""
     paths: list[str] = []
     for name in INPUTS:
         value = getattr(arguments, name, None) or []
         paths += [value] if isinstance(value, str) else value
+    if paths.count("-") > 1:
+        arguments.parser.error("only one input can be standard input")
     protect_inputs(paths, None if arguments.is_drop_in else getattr(arguments, "force", None))
     return run(arguments)
 
@@ -171,7 +158,8 @@ def _without_idle_advice(message: str, command: CommandParser) -> str:
 
 @contextmanager
 def _showing_notes() -> Iterator[None]:
-    logger, handler = logging.getLogger("fastnj"), logging.StreamHandler()
+    logger = logging.getLogger("fastnj")
+    handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("fastnj: %(message)s"))
     level = logger.level
     logger.setLevel(logging.INFO)

@@ -1,152 +1,89 @@
 """fastnj infer, fastnj nj and fastnj upgma."""
 
 import argparse
+import shlex
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from fastnj._api.analysis.steps import trace
 from fastnj._api.batch import build_one
-from fastnj._cli import log, options, tree_output
+from fastnj._cli import options, tree_output
+from fastnj._cli.options import at_least, between, choice
+from fastnj._cli.parser import Command, Flag, Group, one_of
 from fastnj._data.matrix.distance_matrix import as_matrix
 from fastnj._data.tree.support import MEASURES
 from fastnj._data.tree.tree import Tree
 from fastnj._likelihood.model import NAMES
 from fastnj._pipeline.methods import LACKS, METHODS, start_build
 from fastnj._runtime.executors import open_executor
-from fastnj._runtime.options import CHOICES, MOST_SITES, ONLY_FOR_MATRIX, options_of
+from fastnj._runtime.options import MOST_SITES, ONLY_FOR_MATRIX, Options, options_of
 from fastnj._runtime.options import group as options_in
 from fastnj._runtime.output import claim
+from fastnj._runtime.record import recording
+
+NO_OPTIONS = ("run", "parser", "words", "file", "force", "is_drop_in", "help_all")
+COMMON = (
+    "-o -b --midpoint --outgroup --plot --metadata --color-by --missing --model -t --memory --log"
+)
+
+SCHEDULER = Flag("--scheduler ADDRESS", "run on the Dask cluster at this address")
+TRACE = Flag("--trace", "show each step on standard error", default=False)
+NEGATIVE = choice("--negative", "what to do with negative branches (default: keep; infer: zero)")
+LIKELIHOOD = one_of(
+    Flag("--likelihood MODEL", f"{', '.join(NAMES)} (default: gtr or lg)", options.model_name),
+    Flag(
+        "--no-likelihood",
+        "keep to distances: faster, and less accurate",
+        dest="likelihood",
+        action="store_false",
+        default=None,
+    ),
+)
+# The flags of the methods that take these options.
+FOR_SOME_METHODS: dict[str, list[Flag | Group]] = {
+    "likelihood": [LIKELIHOOD, Flag("--local-support", "quick support, from 0 to 100")],
+    "pieces": [Flag("--[no-]pieces", "build with no whole matrix (default: above 25,000 taxa)")],
+    "negative": [NEGATIVE],
+    "sites": [
+        Flag(
+            "--sites N", "for weighbor on a matrix: the alignment's length", between(1, MOST_SITES)
+        ),
+        Flag("--states N", "for weighbor on a matrix: the alphabet's size", between(2, MOST_SITES)),
+    ],
+    "scratch": [Flag("--scratch DIR", "for a matrix on disk (default: TMPDIR, or /var/tmp)")],
+}
+FOR_ALL_METHODS = [
+    choice("--ties", "how to break ties (default: label)"),
+    Flag("--merge-identical", "join identical taxa first; faster, but it can change the tree"),
+    Flag("-b --bootstrap N", "support from N replicates", at_least(0)),
+    Flag("--measure", "the measure of bootstrap support (default: felsenstein)", choices=MEASURES),
+    Flag("--block N", "let the bootstrap draw runs of N sites, not single ones", at_least(1)),
+    Flag("--seed S", "the seed for --bootstrap and --ties random", at_least(0)),
+]
+MEMORY_OR_DISK = Flag(
+    "--memory SIZE", "a limit, such as 4G; NJ then uses disk", options.memory_size
+)
+RECORD = [
+    Flag("--log RUN.json", "record all that it takes to repeat the run"),
+    Flag("--bootstrap-trees FILE", "write the trees of the replicates here"),
+]
 
 
-def add_commands(commands: options.Commands) -> None:
-    """Add the commands that build a tree from distances."""
-    common = (
-        "-o -b --midpoint --outgroup --plot --metadata --color-by --missing --model -t --memory"
-        " --log"
-    )
-    for name, summary, own, *examples in [
-        ("infer", "build the most accurate tree (recommended)",
-         "--no-likelihood --local-support --constant-sites",
-         "family.fasta -o tree.nwk",
-         "family.sto -b 100 --midpoint --plot tree.svg -o tree.nwk",
-         "calls.vcf.gz --outgroup Reference -o tree.nwk"),
-        ("nj", "build a neighbor-joining tree", "--method --negative --populations",
-         "distances.phy -o tree.nwk",
-         "family.sto --model lg --bootstrap 100 -o tree.nwk"),
-        ("upgma", "build a UPGMA tree, which is rooted and assumes a clock", "--similarity",
-         "distances.phy -o tree.nwk",
-         "ani.tsv --similarity --plot tree.svg"),
-    ]:  # fmt: skip
-        parser = options.add_command(
-            commands, name, _run, summary, *examples, common=f"{common} {own}"
-        )
-        options.add_output(parser)
-        if name == "infer":
-            parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster")
-        else:
-            parser.add_argument(
-                "--trace", action="store_true", help="show each step on standard error"
-            )
-        add = parser.add_argument_group("the record").add_argument
-        add("--log", metavar="RUN.json", help="record all that it takes to repeat the run")
-        add("--bootstrap-trees", metavar="FILE", help="write the trees of the replicates here")
-        add_tree_options(parser, ["nj", "bionj", "weighbor"] if name == "nj" else [name])
-        tree_output.add_options(parser)
-        options.add_input(parser)
-        options.add_resources(parser)
-
-
-def add_tree_options(parser: argparse.ArgumentParser, methods: list[str]) -> None:
-    """Add the flags that say how to build a tree. The first method is the default."""
-    group = parser.add_argument_group("the tree")
-    parser.set_defaults(method=methods[0])
-    takes = {name for method in methods for name in METHODS[method].takes}
+def tree_flags(*methods: str) -> Group:
+    """Return the flags that say how to build a tree. The first method is the default."""
+    flags: list[Flag | Group] = []
     if len(methods) > 1:
-        group.add_argument("--method", choices=methods, help=f"default: {methods[0]}")
-    if "likelihood" in takes:
-        add_likelihood(group, is_default=True)
-        group.add_argument(
-            "--local-support", action="store_const", const=True, help="quick support, from 0 to 100"
-        )
-    if "pieces" in takes:
-        group.add_argument(
-            "--pieces",
-            action=argparse.BooleanOptionalAction,
-            help="build with no whole matrix (default: above 25,000 distinct taxa)",
-        )
-    if "negative" in takes:
-        add_negative(group)
+        flags.append(Flag("--method", f"default: {methods[0]}", choices=methods))
+    for name, some in FOR_SOME_METHODS.items():
+        if any(name in METHODS[method].takes for method in methods):
+            flags += some
     if searches := list(dict.fromkeys(name for method in methods for name in _searches(method))):
         note = "; relaxed is approximate" if "relaxed" in searches else ""
-        group.add_argument("--algorithm", choices=searches, help=f"default: {searches[0]}{note}")
-    group.add_argument("--ties", choices=CHOICES["ties"], help="how to break ties (default: label)")
-    group.add_argument(
-        "--merge-identical",
-        action="store_const",
-        const=True,
-        help="join identical taxa first; faster, but it can change the tree",
-    )
-    group.add_argument(
-        "-b", "--bootstrap", type=options.at_least(0), metavar="N", help="support from N replicates"
-    )
-    group.add_argument("--measure", choices=MEASURES, help="of support (default: felsenstein)")
-    group.add_argument(
-        "--block",
-        type=options.at_least(1),
-        metavar="N",
-        help="draw runs of N sites, not single ones",
-    )
-    if "sites" in takes:
-        for_matrix = "for weighbor on a matrix: the"
-        group.add_argument(
-            "--sites",
-            type=options.between(1, MOST_SITES),
-            metavar="N",
-            help=f"{for_matrix} alignment's length",
-        )
-        group.add_argument(
-            "--states",
-            type=options.between(2, MOST_SITES),
-            metavar="N",
-            help=f"{for_matrix} alphabet's size",
-        )
-    group.add_argument(
-        "--seed", type=options.at_least(0), metavar="S", help="for --bootstrap and --ties random"
-    )
-    options.add_memory(group, has_disk="nj" in methods)
-    if "scratch" in takes:
-        group.add_argument(
-            "--scratch", metavar="DIR", help="for that (default: TMPDIR, or /var/tmp)"
-        )
-
-
-def add_likelihood(group: "argparse._ActionsContainer", is_default: bool) -> None:
-    """Add --likelihood and, where that is the default, --no-likelihood."""
-    add = group.add_mutually_exclusive_group().add_argument
-    default = "gtr for DNA, lg for protein" if is_default else "no likelihood"
-    add(
-        "--likelihood",
-        type=options.model_name,
-        metavar="MODEL",
-        help=f"{', '.join(NAMES)} (default: {default})",
-    )
-    if is_default:
-        add(
-            "--no-likelihood",
-            dest="likelihood",
-            action="store_const",
-            const=False,
-            help="keep to distances: faster, and less accurate",
-        )
-
-
-def add_negative(group: "argparse._ActionsContainer") -> None:
-    """Add --negative."""
-    group.add_argument(
-        "--negative",
-        choices=CHOICES["negative"],
-        help="what to do with negative branches (default: keep, or for infer zero)",
-    )
+        flags.append(Flag("--algorithm", f"default: {searches[0]}{note}", choices=searches))
+    memory = MEMORY_OR_DISK if "nj" in methods else options.MEMORY
+    return Group("the tree", [*flags, *FOR_ALL_METHODS, memory])
 
 
 def _searches(method: str) -> list[str]:
@@ -155,10 +92,8 @@ def _searches(method: str) -> list[str]:
 
 def tree_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the flags as keywords for the function that builds the tree."""
-    keywords = options.input_options(arguments)
-    keywords |= options.given(arguments, *options_in("method"), "measure", "block")
-    for name in keywords.keys() & {"measure", "block"} if not arguments.bootstrap else ():
-        arguments.parser.error(f"--{name} needs --bootstrap")
+    keywords = options.input_options(arguments, *options_in("method"), "measure", "block")
+    options.check_needs(arguments, "--measure --block", "--bootstrap")
     for name in keywords.keys() & {"sites", "states"}:
         if name not in METHODS[arguments.method].takes or arguments.bootstrap:
             arguments.parser.error(f"--{name} is for --method weighbor, without --bootstrap")
@@ -176,29 +111,58 @@ def tree_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     return keywords
 
 
+SHARED = [Group("the record", RECORD), *tree_output.FLAGS, *options.INPUT]
+
+
+@Command(
+    "infer",
+    "Build the most accurate tree (recommended)",
+    flags=[tree_flags("infer"), SCHEDULER, *SHARED],
+    examples=[
+        "family.fasta -o tree.nwk",
+        "family.sto -b 100 --midpoint --plot tree.svg -o tree.nwk",
+        "calls.vcf.gz --outgroup Reference -o tree.nwk",
+    ],
+    common=f"{COMMON} --no-likelihood --local-support --constant-sites",
+    defaults={"method": "infer"},
+)
+@Command(
+    "nj",
+    "Build a neighbor-joining tree",
+    flags=[tree_flags("nj", "bionj", "weighbor"), TRACE, *SHARED],
+    examples=["distances.phy -o tree.nwk", "family.sto --model lg --bootstrap 100 -o tree.nwk"],
+    common=f"{COMMON} --method --negative --populations",
+    defaults={"method": "nj"},
+)
+@Command(
+    "upgma",
+    "Build a UPGMA tree, which is rooted and assumes a clock",
+    flags=[tree_flags("upgma"), TRACE, *SHARED],
+    examples=["distances.phy -o tree.nwk", "ani.tsv --similarity --plot tree.svg"],
+    common=f"{COMMON} --similarity",
+    defaults={"method": "upgma"},
+)
 def _run(arguments: argparse.Namespace) -> None:
+    options.check_needs(arguments, "--bootstrap-trees", "--bootstrap")
     if arguments.bootstrap_trees:
-        if not arguments.bootstrap:
-            arguments.parser.error("--bootstrap-trees needs --bootstrap")
         claim(arguments.bootstrap_trees, "tree")
-    with log.logged(arguments):
-        tree_output.check(arguments, arguments.file)
+    with _record_run(arguments):
+        tree_output.check(arguments)
         tree_output.show(_build(arguments), arguments)
 
 
 def _build(arguments: argparse.Namespace) -> Tree:
     keywords = tree_keywords(arguments)
     if getattr(arguments, "trace", False):
-        return _traced(arguments)
+        return _trace_steps(arguments, options_of(keywords))
     with open_executor(getattr(arguments, "scheduler", None)) as executor:
         keywords |= {"executor": executor} | options.given(arguments, "bootstrap_trees")
         return build_one(arguments.file, arguments.method, arguments.bootstrap or 0, keywords)
 
 
-def _traced(arguments: argparse.Namespace) -> Tree:
+def _trace_steps(arguments: argparse.Namespace, chosen: Options) -> Tree:
     if arguments.bootstrap or arguments.merge_identical or arguments.method not in ("nj", "upgma"):
         arguments.parser.error("--trace is for plain NJ and UPGMA")
-    chosen = options_of(tree_keywords(arguments))
     with start_build(METHODS[arguments.method], arguments.file, None, chosen) as build:
         run = build.run
         run.plan.may_use_disk = False
@@ -206,3 +170,27 @@ def _traced(arguments: argparse.Namespace) -> Tree:
         steps, tree = trace(matrix, arguments.method, run.team, run.options)
     print(steps, end="\n\n", file=sys.stderr)
     return tree
+
+
+@contextmanager
+def _record_run(arguments: argparse.Namespace) -> Iterator[None]:
+    """Write the record if the flag asks for it, once the run has succeeded."""
+    if arguments.log is None:
+        yield
+        return
+    import json
+
+    claim(arguments.log, "record")
+    flags = {name: value for name, value in vars(arguments).items() if name not in NO_OPTIONS}
+    with recording() as record:
+        yield
+    if arguments.plot:
+        flags["layout"] = arguments.picture.layout
+    record["options"] = dict(sorted((flags | record["options"]).items()))
+    data = [arguments.file] if isinstance(arguments.file, str) else arguments.file
+    record["inputs"].sort(key=lambda entry: entry["path"] not in (*data, "standard input"))
+    name, *words = arguments.words
+    if arguments.seed is None and (arguments.bootstrap or arguments.ties == "random"):
+        words = ["--seed", str(record["options"]["seed"]), *words]
+    record["command"] = shlex.join(["fastnj", name, *words])
+    options.write_text(json.dumps(record, indent=2, default=str), arguments.log)

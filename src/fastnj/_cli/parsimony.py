@@ -5,43 +5,34 @@ import sys
 
 from fastnj._api.parsimony.search import branch_and_bound, search
 from fastnj._cli import options, tree_output
+from fastnj._cli.parser import Command, Flag, Group
 from fastnj._io.alignment.formats import read_alignment
 
 MOST_TAXA_FOR_EXACT = 15
 SECONDS_FOR_EXACT = 60
+DEFAULT_SEARCH = f"default: exact up to {MOST_TAXA_FOR_EXACT} taxa, for {SECONDS_FOR_EXACT} s"
 
 
-def add_commands(commands: options.Commands) -> None:
-    """Add the command for maximum parsimony."""
-    summary = "find the tree that needs the fewest changes"
-    parser = options.add_command(
-        commands,
-        "parsimony",
-        _run,
-        summary,
-        "genes.fasta -o tree.nwk",
-        common="-o --search --time-limit --seed --midpoint --outgroup --plot",
-    )
-    options.add_files(parser, "an alignment")
-    options.add_output(parser)
-    parser.add_argument(
-        "--search",
-        choices=["exact", "heuristic"],
-        help=f"default: exact up to {MOST_TAXA_FOR_EXACT} taxa, for at most {SECONDS_FOR_EXACT} s",
-    )
-    parser.add_argument("--time-limit", type=options.positive, metavar="SECONDS")
-    parser.add_argument("--seed", type=options.at_least(0), metavar="S", help="of the heuristic")
-    options.add_reading_options(parser)
-    options.add_mask(parser)
-    options.add_encoding(parser)
-    options.add_progress(parser)
-    tree_output.add_options(parser)
-
-
+@Command(
+    "parsimony",
+    "Find the tree that needs the fewest changes",
+    flags=[
+        options.files("an alignment"),
+        Flag("--search", DEFAULT_SEARCH, choices=["exact", "heuristic"]),
+        Flag("--time-limit SECONDS", "stop the search after this long", options.positive),
+        Flag("--seed S", "the seed of the heuristic search", options.at_least(0)),
+        Group("the alignment", [*options.READING, options.MASK, options.ENCODING]),
+        options.PROGRESS,
+        *tree_output.FLAGS,
+    ],
+    examples=["genes.fasta -o tree.nwk"],
+    common="-o --search --time-limit --seed --midpoint --outgroup --plot",
+)
 def _run(arguments: argparse.Namespace) -> None:
-    tree_output.check(arguments, arguments.file)
-    reading = options.given(arguments, "alphabet", "whole_names", "encoding", "table", "samples_in")
-    alignment = read_alignment(arguments.file, mask=arguments.mask, **reading)
+    tree_output.check(arguments)
+    reading = options.input_options(arguments)
+    reading.pop("progress", None)
+    alignment = read_alignment(arguments.file, **reading)
     tree_output.check_taxa(arguments, alignment.labels)
     keywords = options.given(arguments, "time_limit", "progress")
     if arguments.search == "exact" or (

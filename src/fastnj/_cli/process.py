@@ -36,7 +36,8 @@ def guard_streams() -> None:
             os.set_inheritable(os.open(os.devnull, flags), True)
     sys.stdin = sys.stdin or io.StringIO()
     if sys.stderr is sys.__stderr__:
-        encoding, raw = getattr(sys.stderr, "encoding", None), _Unfailing(2, "w", closefd=False)
+        encoding = getattr(sys.stderr, "encoding", None)
+        raw = _Unfailing(2, "w", closefd=False)
         sys.stderr = io.TextIOWrapper(raw, encoding, "backslashreplace", write_through=True)
 
 

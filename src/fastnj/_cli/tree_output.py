@@ -6,7 +6,8 @@ from collections.abc import Collection, Sequence
 from functools import partial
 
 from fastnj._cli import options, pictures
-from fastnj._cli.names import names_of
+from fastnj._cli.options import names_of
+from fastnj._cli.parser import Flag, Group, one_of
 from fastnj._data.labels import LabelIndex, Labels, respelled
 from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._draw.plot import plot_tree
@@ -15,48 +16,32 @@ from fastnj._runtime.errors import InputError, warn
 from fastnj._runtime.output import claim
 from fastnj._runtime.run import taxa_check
 
-
-def add_options(parser: argparse.ArgumentParser) -> None:
-    """Add the flags of every command that writes a tree."""
-    group = parser.add_argument_group("showing the tree")
-    add_root_options(group)
-    add_text_options(group)
-    pictures.add_plot(group)
-    pictures.add_tree_options(parser)
-
-
-def add_text_options(group: "argparse._ActionsContainer") -> None:
-    """Add --precision and --quote-labels."""
-    group.add_argument(
-        "--precision", type=options.at_least(0), metavar="N", help="round lengths to N decimals"
-    )
-    group.add_argument(
-        "--quote-labels", action="store_true", help="quote all, so no reader turns _ into a blank"
-    )
-
-
-def add_root_options(group: "argparse._ActionsContainer") -> None:
-    """Add --midpoint and --outgroup."""
-    root = group.add_mutually_exclusive_group()
-    root.add_argument("--midpoint", action="store_true", help="root on the longest path")
-    root.add_argument("--outgroup", action="append", metavar="A,B|FILE", help="root on these taxa")
+TREES = Flag("trees TREES", "a file of trees, or a folder from `fastnj batch`", nargs="+")
+ROOT = one_of(
+    Flag("--midpoint", "root on the longest path", default=False),
+    Flag("--outgroup A,B|FILE ...", "root on these taxa"),
+)
+TEXT = [
+    Flag("--precision N", "round lengths to N decimals", options.at_least(0)),
+    Flag("--quote-labels", "quote all names, so no reader turns _ into a blank", default=False),
+]
+FOR_MANY_TREES = [
+    Flag("--ignore-absent", "pass over listed taxa that no tree has"),
+    Flag(
+        "--unrootable", "what to do if the outgroup is absent or no clade", choices=("keep", "drop")
+    ),
+]
+FLAGS = [
+    *options.OUTPUT,
+    Group("showing the tree", [ROOT, *TEXT, pictures.PLOT]),
+    Group("the picture", pictures.FOR_TREE),
+]
 
 
-def add_unrootable(group: "argparse._ActionsContainer") -> None:
-    """Add the flags for many trees, which may not all have the taxa that are listed."""
-    add = group.add_argument
-    add("--ignore-absent", action="store_true", help="pass over listed taxa that no tree has")
-    add(
-        "--unrootable",
-        choices=("keep", "drop"),
-        help="a tree in which the outgroup is absent or no clade (default: an error)",
-    )
-
-
-def check(arguments: argparse.Namespace, *inputs: pictures.Input) -> None:
+def check(arguments: argparse.Namespace) -> None:
     """Fail before a long run, and not after it."""
     claim(arguments.output or "-", "tree", any_suffix=arguments.is_drop_in)
-    arguments.picture = pictures.checked(arguments, arguments.plot, *inputs)
+    arguments.picture = pictures.read_options(arguments, arguments.plot)
     taxa_check.set(partial(check_taxa, arguments))
 
 
@@ -96,7 +81,7 @@ def root_one_of_many(tree: Tree, outgroup: Collection[str], unrootable: str | No
         return tree if unrootable == "keep" else None
 
 
-def rooted(tree: Tree, arguments: argparse.Namespace) -> Tree:
+def root_tree(tree: Tree, arguments: argparse.Namespace) -> Tree:
     """Return the tree with the root that the flags ask for."""
     if arguments.outgroup:
         return tree.root_at_outgroup(names_of(arguments, "outgroup", tree.labels))
@@ -106,7 +91,7 @@ def rooted(tree: Tree, arguments: argparse.Namespace) -> Tree:
 def show(tree: Tree, arguments: argparse.Namespace) -> None:
     """Write the tree as the flags ask."""
     try:
-        tree = rooted(tree, arguments)
+        tree = root_tree(tree, arguments)
     except InputError as error:
         raise InputError(f"{error}; the tree as it was built is in {_save_aside(tree)}") from None
     write([tree], arguments)

@@ -6,11 +6,10 @@ from collections.abc import Collection, Mapping
 from fastnj._data.cluster_numbers import WithHighest
 from fastnj._data.labels import composed
 from fastnj._data.tree.newick import NUMBER
-from fastnj._io.matrix.writer import CONTROL
 from fastnj._io.metadata.reader import read_table
 from fastnj._io.metadata.table import NAMES_TITLE, Row, Table
 from fastnj._io.source import Readable
-from fastnj._io.tables import write_table
+from fastnj._io.tables import CONTROL, write_table
 from fastnj._runtime.errors import InputError, listed, quoted, warn
 
 HIGHEST = "highest at "  # starts the title of a column that keeps old numbers out of use
@@ -20,10 +19,10 @@ WHOLE_NUMBER = re.compile(r"([0-9]{1,15})(?:[.,]0+)?")
 def write_clusters(by_threshold: Mapping[str, dict[str, int]], path: str) -> None:
     """Write a row for each taxon. The highest number is in every row, so they can be sorted."""
     taxa = tuple(next(iter(by_threshold.values())))
-    columns = {title: [*own.values()] for title, own in by_threshold.items()} | {
-        HIGHEST + title: [own.highest] * len(taxa)
-        for title, own in by_threshold.items()
-        if isinstance(own, WithHighest)
+    columns = {title: [*numbers.values()] for title, numbers in by_threshold.items()} | {
+        HIGHEST + title: [numbers.highest] * len(taxa)
+        for title, numbers in by_threshold.items()
+        if isinstance(numbers, WithHighest)
     }
     rows = [("taxon", *columns), *zip(taxa, *columns.values(), strict=True)]
     write_table(rows, path, "Clusters", taxa)
@@ -45,7 +44,7 @@ def read_clusters(
             marks = _columns(table, HIGHEST, threshold)
             if used := [_number(table, row, column) for row in table.rows for column in marks]:
                 found[threshold] = WithHighest(found[threshold], max(used))
-    lacking = ", ".join(f"{own:g}" for own in thresholds if own not in found)
+    lacking = ", ".join(f"{each:g}" for each in thresholds if each not in found)
     if not found:
         titles = listed(table.titles, 10)
         raise InputError(f"{table.name} has no column of clusters at {lacking}; it has {titles}")

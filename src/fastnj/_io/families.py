@@ -12,7 +12,6 @@ from typing import NamedTuple
 from fastnj._io.alignment.fasta import read_fasta
 from fastnj._io.alignment.formats import alignment_reader
 from fastnj._io.alignment.records import Records
-from fastnj._io.matrix.several import each_matrix, has_several_matrices
 from fastnj._io.source import Source
 from fastnj._runtime.errors import InputError, collecting_warnings
 from fastnj._runtime.result_kinds import COMPRESSORS
@@ -41,14 +40,16 @@ def find_families(paths: Sequence[str], opener: Opener) -> Iterator[Family]:
     from where the family is, so it is the same on the next run.
     """
     files = {_place(path): path for path in paths}
-    claims = (_claims(path, opener) for path in files.values() if len(files) > 1)
-    claimants = Counter(itertools.chain.from_iterable(claims))
+    claimants: Counter[str] = Counter()
+    for path in files.values() if len(files) > 1 else ():
+        claimants.update({name.casefold() for _, name, _ in _families_in(path, opener)})
     for place, path in files.items():
         seen: Counter[str] = Counter()
         for number, name, content in _families_in(path, opener):
             seen[name.casefold()] += 1
             if claimants[name.casefold()] > 1 or seen[name.casefold()] > 1:
-                name = _marked(name, f"{place}, {number}")
+                digest = hashlib.sha256(os.fsencode(f"{place}, {number}")).hexdigest()
+                name += f"@{digest[:12]}"  # no safe name has an @
             kind = "alignment" if isinstance(content, Records) else "matrix"
             yield Family(name, place, f"{path}, {kind} {number}" if number else path, content)
 
@@ -59,30 +60,26 @@ def _place(path: str) -> str:
     return os.path.join(os.path.realpath(folder), name)
 
 
-def _claims(path: str, opener: Opener) -> set[str]:
-    return {name.casefold() for _, name, _ in _families_in(path, opener)}
-
-
 def _families_in(path: str, opener: Opener) -> Iterator[tuple[int, str, Content]]:
     """Yield the number, name and content of each."""
-    stem = _safe(_stem(path))
+    stem = _make_safe(_stem(path))
     try:
         if os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path):
             raise InputError(f"{path}: a batch reads its files twice, so it cannot take a pipe")
         with opener(path) as source, collecting_warnings():  # the family's own task gives them
             reader = alignment_reader(source)
             if reader is None:
-                has_several = not source.is_binary and has_several_matrices(source)
+                has_several = not source.is_binary and any(at for at, _ in _numbered_lines(source))
             else:
                 has_several = reader is not read_fasta and _has_second(reader(source))
         if not has_several:
             yield 0, stem, _place(path)
             return
         with opener(path) as source:
-            parts: Iterator[Records | bytes] = reader(source) if reader else each_matrix(source)
+            parts: Iterator[Records | bytes] = reader(source) if reader else _each_matrix(source)
             for number, part in enumerate(parts, 1):
                 title = part.title if isinstance(part, Records) else ""
-                yield number, _safe(title or f"{stem}_{number}"), part
+                yield number, _make_safe(title or f"{stem}_{number}"), part
     except (InputError, OSError) as error:
         yield 0, stem, error
 
@@ -101,11 +98,37 @@ def _stem(path: str) -> str:
     return os.path.splitext(stem)[0] if suffix.lower() in COMPRESSORS else stem
 
 
-def _safe(name: str) -> str:
+def _make_safe(name: str) -> str:
     name = re.sub(r"[^\w.+-]|^[.-]|^$", "_", name)
     return name.encode()[:LONGEST_NAME].decode(errors="ignore")
 
 
-def _marked(name: str, origin: str) -> str:
-    """Add a suffix with a character that no safe name has."""
-    return f"{name}@{hashlib.sha256(os.fsencode(origin)).hexdigest()[:12]}"
+def _each_matrix(source: Source) -> Iterator[bytes]:
+    """Yield the text of each matrix of a PHYLIP file, as from seqboot with dnadist, or ngsDist."""
+    for _, lines in itertools.groupby(_numbered_lines(source), key=lambda each: each[0]):
+        yield b"\n".join(line for _, line in lines)
+
+
+def _numbered_lines(source: Source) -> Iterator[tuple[int, bytes]]:
+    """Yield each line, after the number of its matrix from 0."""
+    scanner = source.scanner
+    while b"".join(scanner.peek(1)[:1]).startswith(b"#"):
+        scanner.advance()
+    head = scanner.peek(2)
+    if len(head) < 2 or not _count_in(head[0]):
+        return
+    number, taxa, rows, is_wrapped = -1, 0, 0, False
+    while scanner.advance():
+        line = scanner.text()
+        # A part of a wrapped row can be a lone number too, but then the first name does not follow.
+        if (count := _count_in(line)) and rows >= taxa - 1 and (following := scanner.peek(1)):
+            if not is_wrapped or following[0].split()[:1] == head[1].split()[:1]:
+                number, taxa, rows = number + 1, count, -1
+        elif rows:
+            is_wrapped |= line[:1].isspace() and line.lstrip()[:1].isdigit()
+        rows += 1
+        yield number, line
+
+
+def _count_in(line: bytes) -> int:
+    return int(line) if len(line) < 40 and line.strip().isdigit() else 0

@@ -34,30 +34,30 @@ def _stretches(text: str, encoding: str | None) -> Iterator[Stretch]:
         raise InputError(
             f"the mask {quoted(text)} is neither a file nor ranges such as 1-55,150 or chr2:1-900"
         )
-    for own in filter(None, found):
-        first, last = int(own[2]), int(own[3] or own[2])
+    for match in filter(None, found):
+        first, last = int(match[2]), int(match[3] or match[2])
         if not 1 <= first <= last <= LAST_POSITION:
             cause = "positions count from 1" if not first else "it ends before it starts"
             cause = f"the limit is {LAST_POSITION:,}" if last > LAST_POSITION else cause
-            raise InputError(f"the mask cannot have the range {quoted(own[0])}: {cause}")
-        yield Stretch(own[1].encode(errors="replace") if own[1] else NO_CONTIG, first, last)
+            raise InputError(f"the mask cannot have the range {quoted(match[0])}: {cause}")
+        yield Stretch(match[1].encode(errors="replace") if match[1] else NO_CONTIG, first, last)
 
 
 def _read_bed(path: str, encoding: str | None) -> Iterator[Stretch]:
     rows = 0
     with open_source(path, encoding) as source:
         if source.is_binary:
-            raise source.error("a mask is a BED file of text, and this is a binary file", 0)
+            raise source.error("a mask is a BED file of text, and this is a binary file")
         while source.scanner.advance():
             line = source.scanner.text().strip()
             if not line or BED_COMMENT.match(line) or (not rows and BED_TITLES.match(line)):
                 continue
             if not (found := BED_ROW.match(line)):
-                raise source.error(
+                raise source.error_in_line(
                     f"a line of BED has a contig, a start and an end, not {quoted(decode(line))}"
                 )
             if (start := int(found[2])) >= (end := int(found[3])):
-                raise source.error(
+                raise source.error_in_line(
                     f"the stretch from {start} to {end} is empty; BED counts from 0 and leaves out "
                     "the end, so position 100 alone is 99 and 100"
                 )

@@ -50,7 +50,7 @@ class Block:
 
     def taxon(self, word: bytes) -> bytes:
         """Return the name that a word stands for. A number can be the place of a taxon."""
-        name = unquoted(word)
+        name = unquote(word)
         is_place = len(word) < 9 and word.isdigit() and 0 < int(word) <= len(self.taxa)
         return self.taxa[int(word) - 1] if is_place and name not in self._names else name
 
@@ -104,7 +104,7 @@ def read_blocks(source: Source) -> list[Block]:
         if command.verb == "begin":
             blocks.append(Block(decode(command.text).strip().lower(), blocks[-1].taxa))
         elif command.verb == "taxlabels":
-            blocks[-1].taxa = list(map(unquoted, WORD.findall(command.text)))
+            blocks[-1].taxa = list(map(unquote, WORD.findall(command.text)))
         blocks[-1].commands.append(command)
     return blocks
 
@@ -125,7 +125,7 @@ def without_comments(text: bytes, or_quotes: bytes = IN_QUOTES) -> bytes:
     return bytes(blanked)
 
 
-def unquoted(word: bytes) -> bytes:
+def unquote(word: bytes) -> bytes:
     """Return a word without its quotes."""
     is_quoted = len(word) > 1 and word[:1] == word[-1:] and word[:1] in b"'\""
     return word[1:-1].replace(word[:1] * 2, word[:1]) if is_quoted else word
@@ -133,15 +133,25 @@ def unquoted(word: bytes) -> bytes:
 
 def _commands(source: Source) -> Iterator[Command]:
     whole = source.whole_text()
-    text, line, counted = without_comments(whole), 1, 0
+    text = without_comments(whole)
+    line = 1
+    counted = 0
     if text.count(b";") > MOST_COMMANDS:
-        raise source.error(f"there are more than the limit of {MOST_COMMANDS:,} commands", 0)
+        raise source.error(f"there are more than the limit of {MOST_COMMANDS:,} commands")
     stop = -1
     while stop < len(text) and (found := VERB.match(text, stop + 1)):
-        verb, start, stop = found[1].decode().lower(), found.end(), found.end()
+        verb = found[1].decode().lower()
+        start = found.end()
+        stop = found.end()
         while (more := BODY.match(text, stop)) and more.end() > stop:
             stop = more.end()
         if stop == len(text) and verb in ("matrix", "tree", "utree", "exset"):
-            raise source.error(f"the file is cut short: the {verb} does not end with ';'", 0)
+            raise source.error(f"the file is cut short: the {verb} does not end with ';'")
         line, counted = line + text.count(b"\n", counted, start), start
         yield Command(verb, text[start:stop], line, memoryview(whole)[start:stop])
+
+
+def format_taxa(names: list[str]) -> str:
+    """Return the start of a file, with the TAXA block of these quoted names."""
+    labels = "".join(f"\t\t{name}\n" for name in names)
+    return f"#NEXUS\nbegin taxa;\n\tdimensions ntax={len(names)};\n\ttaxlabels\n{labels}\t;\nend;"

@@ -61,6 +61,6 @@ def can_reopen(first: Source) -> bool:
     )
 
 
-def reopened(first: Source) -> AbstractContextManager[Source]:
+def reopen_files(first: Source) -> AbstractContextManager[Source]:
     """Open the same files again."""
     return open_files([first.path, *first.others], first.encoding, first.whole_names, first.plan)

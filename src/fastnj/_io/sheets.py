@@ -3,6 +3,7 @@
 import io
 import posixpath
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
@@ -48,6 +49,8 @@ def read_sheet(stream: Any, name: str) -> tuple[IO[bytes], list[str]]:
 
 
 def _filled_sheets(file: IO[bytes]) -> Iterator[Any]:
+    if sys.version_info < (3, 11):  # python-calamine has no release for it with error cells
+        raise InputError("reading .xlsx files needs Python 3.11 or later; save as CSV")
     calamine = require("python_calamine", "python-calamine", "reading .xlsx files")
     book = calamine.CalamineWorkbook.from_filelike(file)
     for entry in book.sheets_metadata:

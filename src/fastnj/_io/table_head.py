@@ -57,7 +57,8 @@ class TableHead:
     @cached_property
     def header(self) -> Fields:
         """A title for each column."""
-        return [b""] * self.lacks_corner + self.rows[self.lines_before]
+        titles = self.rows[self.lines_before]
+        return [b"", *titles] if self.lacks_corner else titles
 
 
 def table_head(lines: list[bytes], most_fields: int | None = None) -> TableHead:

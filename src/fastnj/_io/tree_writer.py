@@ -1,7 +1,7 @@
 """Writes trees as Newick, or as NEXUS with metadata in the comments that FigTree reads."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
@@ -12,6 +12,7 @@ from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.newick import format_newick, quote
 from fastnj._io.metadata.reader import tables_of
 from fastnj._io.metadata.table import Metadata, joined
+from fastnj._io.nexus import format_taxa
 from fastnj._runtime.errors import InputError, listed, warn
 from fastnj._runtime.output import Writable, check_output, open_output
 from fastnj._runtime.result_kinds import NEXUS_SUFFIXES, suffix_of
@@ -19,47 +20,6 @@ from fastnj._runtime.result_kinds import NEXUS_SUFFIXES, suffix_of
 PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")  # 007 is a name
 # A comment has no way to escape these.
 STAND_INS = str.maketrans('[]"\\', "()'/")
-
-
-def format_nexus(tree: TreeArrays, precision: int | None, metadata: Metadata | None) -> str:
-    """Return the text of a file with one tree."""
-    keys = {taxon: str(key) for key, taxon in enumerate(tree.labels, 1)}
-    comments = _format_comments(tree, metadata) if metadata else None
-    return f"{format_head(tree.labels)}\n{format_tree(tree, 1, keys, precision, comments)}\nend;"
-
-
-def format_head(taxa: Labels) -> str:
-    """Return all that comes before the trees. It gives the taxa their keys, from 1."""
-    check_distinct(taxa)
-    names = [quote(taxon, True) for taxon in taxa]
-    lines = [
-        "#NEXUS",
-        "begin taxa;",
-        f"\tdimensions ntax={len(names)};",
-        "\ttaxlabels",
-        "\t\t" + "\n\t\t".join(names),
-        "\t;",
-        "end;",
-        "begin trees;",
-        "\ttranslate",
-        ",\n".join(f"\t\t{number} {name}" for number, name in enumerate(names, 1)),
-        "\t;",
-    ]
-    return "\n".join(lines)
-
-
-def format_tree(
-    tree: TreeArrays,
-    number: int,
-    keys: Mapping[str, str],
-    precision: int | None,
-    comments: list[str] | None = None,
-) -> str:
-    """Return the line of a tree. It has the keys of the taxa, since ape misreads quoted names."""
-    check_distinct(tree.labels)
-    keyed = replace(tree, labels=tuple(keys[label] for label in tree.labels))
-    rooting = "R" if len(tree.children(tree.root)) <= 2 else "U"
-    return f"\ttree tree_{number} = [&{rooting}] {format_newick(keyed, precision, False, comments)}"
 
 
 def _format_comments(tree: TreeArrays, metadata: Metadata) -> list[str]:
@@ -93,25 +53,33 @@ def open_tree_file(
     precision: int | None = None,
     quote_labels: bool = False,
     is_newick: bool = False,
-) -> Iterator[Callable[[TreeArrays], None]]:
+    metadata: Metadata | None = None,
+) -> Iterator[Callable[[TreeArrays], object]]:
     """Yield a function that adds a tree of some of these taxa. The suffix can ask for NEXUS."""
-    is_nexus = not is_newick and suffix_of(path) in NEXUS_SUFFIXES
+    if is_newick or suffix_of(path) not in NEXUS_SUFFIXES:
+        with open_output(path) as file:
+            yield lambda tree: file.write(
+                f"{format_newick(tree, precision, quote_labels)}\n".encode()
+            )
+        return
+    check_distinct(taxa)
+    names = [quote(taxon, True) for taxon in taxa]
+    keys = {taxon: str(key) for key, taxon in enumerate(taxa, 1)}  # ape misreads quoted names
+    table = ",\n".join(f"\t\t{key} {name}" for key, name in enumerate(names, 1))
     numbers = count(1)
 
-    def write_tree(tree: TreeArrays) -> None:
-        if is_nexus:
-            text = format_tree(tree, next(numbers), keys, precision)
-        else:
-            text = format_newick(tree, precision, quote_labels)
-        file.write(f"{text}\n".encode())
+    def add_tree(tree: TreeArrays) -> None:
+        check_distinct(tree.labels)
+        comments = _format_comments(tree, metadata) if metadata else None
+        keyed = replace(tree, labels=tuple(keys[label] for label in tree.labels))
+        rooting = "R" if len(tree.children(tree.root)) <= 2 else "U"
+        newick = format_newick(keyed, precision, False, comments)
+        file.write(f"\ttree tree_{next(numbers)} = [&{rooting}] {newick}\n".encode())
 
     with open_output(path) as file:
-        if is_nexus:
-            keys = {taxon: str(key) for key, taxon in enumerate(taxa, 1)}
-            file.write(f"{format_head(taxa)}\n".encode())
-        yield write_tree
-        if is_nexus:
-            file.write(b"end;\n")
+        file.write(f"{format_taxa(names)}\nbegin trees;\n\ttranslate\n{table}\n\t;\n".encode())
+        yield add_tree
+        file.write(b"end;\n")
 
 
 def write_tree(
@@ -125,15 +93,11 @@ def write_tree(
 ) -> None:
     """Do the work of `Tree.write`."""
     check_output(path, "tree")
-    is_nexus, rows = suffix_of(path) in NEXUS_SUFFIXES, None
+    rows = None
     if tables := tables_of(metadata, tree.labels, encoding):
-        if not is_nexus:
+        if suffix_of(path) not in NEXUS_SUFFIXES:
             raise InputError(f"Newick cannot hold metadata; end the name in {NEXUS_SUFFIXES[0]}")
         rows = joined(tables, tree.labels, id_column)
         rows.warn_of_absent(tree.labels)
-    if is_nexus:
-        text = format_nexus(tree, precision, rows)
-    else:
-        text = format_newick(tree, precision, quote_labels)
-    with open_output(path) as file:
-        file.write(f"{text}\n".encode())
+    with open_tree_file(path, tree.labels, precision, quote_labels, metadata=rows) as add_tree:
+        add_tree(tree)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.newick import only_tree, read_newick_text
 from fastnj._data.tree.tree import Tree
-from fastnj._io.nexus import QUOTED, Block, Command, block_kinds, is_nexus, read_blocks, unquoted
+from fastnj._io.nexus import QUOTED, Block, Command, block_kinds, is_nexus, read_blocks, unquote
 from fastnj._io.source import LONGEST_NAME, Readable, Source, decode, open_source
 from fastnj._runtime.errors import listed
 
@@ -70,7 +70,7 @@ def refuse_tree(source: Source) -> None:
         start = b"".join(line[:2000] for line in source.scanner.peek(5))
         kind = "Newick" if NEWICK_START.match(start) else ""
     if kind:
-        raise source.error(f"this is a {kind} tree, not a matrix or an alignment", 0)
+        raise source.error(f"this is a {kind} tree, not a matrix or an alignment")
 
 
 def _trees_in(source: Source) -> Iterator[TreeArrays]:
@@ -84,20 +84,17 @@ def _trees_in(source: Source) -> Iterator[TreeArrays]:
         return
     blocks = [block for block in read_blocks(source) if block.find("tree", "utree")]
     if not blocks:
-        raise source.error("this NEXUS file has no tree", 0)
+        raise source.error("this NEXUS file has no tree")
     for block in blocks:
         names = _translation(source, block)
+        has_table = bool(block.find("translate"))
+        known = {*names.values(), *map(decode, block.taxa)}
         for _, text, line, with_comments in _without_second_consensus(block.find("tree", "utree")):
             start = title.end() if (title := TREE_NAME.match(text)) else 0
             place = f"{source.name}, in the tree that starts on line {line}: its "
             for tree in _newick(io.BytesIO(b"".join([with_comments[start:], b";"])).read, place):
                 labels = tuple(names.get(label, label) for label in tree.labels)
-                strays = (
-                    {*labels} - {*names.values(), *map(decode, block.taxa)}
-                    if block.find("translate")
-                    else ()
-                )
-                if keys := sorted(filter(str.isdigit, strays)):
+                if has_table and (keys := sorted(filter(str.isdigit, {*labels} - known))):
                     raise source.error(f"TRANSLATE has no name for {listed(keys)}", line)
                 yield replace(tree, labels=labels)
 
@@ -106,9 +103,8 @@ def _without_second_consensus(commands: list[Command]) -> Iterator[Command]:
     """Leave out the copy without support that MrBayes writes after its consensus tree."""
     previous = None
     for command in commands:
-        shape = (
-            AFTER_CLADE.sub(b"", command.text) if MRBAYES_CONSENSUS.match(command.text) else None
-        )
+        is_consensus = MRBAYES_CONSENSUS.match(command.text)
+        shape = AFTER_CLADE.sub(b"", command.text) if is_consensus else None
         if shape is None or shape != previous or re.search(rb"\)\s*[0-9]", command.text):
             yield command
         previous = shape
@@ -122,9 +118,9 @@ def _translation(source: Source, block: Block) -> dict[str, str]:
     """Return the taxon for each key of TRANSLATE. Without one, a number is a place in TAXLABELS."""
     words = [word for each in block.find("translate") for word in TRANSLATE_WORD.findall(each.text)]
     if len(words) % 2:
-        raise source.error("TRANSLATE needs a key and a name for each taxon", 0)
+        raise source.error("TRANSLATE needs a key and a name for each taxon")
     taxa = list(map(source.taxon, block.taxa))
-    keys = [source.taxon(unquoted(word)) for word in words]
+    keys = [source.taxon(unquote(word)) for word in words]
     places = {str(place): name for place, name in enumerate(taxa, 1)}
     places = {} if places.keys() & set(taxa) else places
     return places | dict(zip(keys[::2], keys[1::2], strict=True))

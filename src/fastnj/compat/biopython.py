@@ -57,15 +57,16 @@ class DistanceTreeConstructor(_original.DistanceTreeConstructor):  # type: ignor
         tree = super().nj(DistanceMatrix(list(map(str, alive)), lower))
         for clade in list(tree.find_clades()):
             if clade.is_terminal():
-                own = clades[int(clade.name)]
-                clade.name, clade.clades = own.name, own.clades
+                built = clades[int(clade.name)]
+                clade.name, clade.clades = built.name, built.clades
             elif len(square) > LAST_NODES:
                 clade.name = f"Inner{int(clade.name[-1]) + len(square) - LAST_NODES}"
         return tree
 
     def upgma(self, distance_matrix: Any) -> Any:
         """Return the WPGMA tree of a Biopython DistanceMatrix."""
-        square, labels = _square(distance_matrix), tuple(distance_matrix.names)
+        square = _square(distance_matrix)
+        labels = tuple(distance_matrix.names)
         tree = tree_of(square, labels, "weighted", "float64")
         inner = range(len(labels), len(tree.parent))
         names = {node: f"Inner{number}" for number, node in enumerate(inner, 1)}

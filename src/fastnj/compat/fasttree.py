@@ -37,7 +37,8 @@ def run(arguments: Sequence[str | os.PathLike[str]], *, threads: int | None = No
     """
     if isinstance(arguments, str):
         raise TypeError("the arguments must be a list of words, not one text")
-    words, found = [os.fspath(word) for word in arguments], list[TreeArrays]()
+    words = [os.fspath(word) for word in arguments]
+    found = list[TreeArrays]()
     flags = parse(words)
     if "-help" in flags or "-expert" in flags:
         raise InputError("-help and -expert are for the command line")

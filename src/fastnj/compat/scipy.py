@@ -38,7 +38,7 @@ def linkage(
     """
     values = np.asarray(y)
     if method not in LINKAGES:
-        return np.asarray(_scipy("cluster.hierarchy").linkage(y, method, metric, optimal_ordering))
+        return _scipy("cluster.hierarchy").linkage(y, method, metric, optimal_ordering)
     if values.ndim == 2:
         distance = _scipy("spatial.distance")
         if distance.is_valid_dm(values.astype(float), tol=1e-8) and (values >= 0).all():
@@ -46,14 +46,12 @@ def linkage(
             warnings.warn(message, _scipy("cluster.hierarchy").ClusterWarning, stacklevel=2)
         values = distance.pdist(values.astype(float), metric)
     if method != "single" and has_many_ties(values) and importlib.util.find_spec("scipy"):
-        return np.asarray(
-            _scipy("cluster.hierarchy").linkage(values, method, metric, optimal_ordering)
-        )
+        return _scipy("cluster.hierarchy").linkage(values, method, metric, optimal_ordering)
     joins = joins_of(values, method, "float64")
     children, _, sizes = merge_table(joins)
     merges = np.column_stack([children, joins.distances, sizes])
     if optimal_ordering:
-        return np.asarray(_scipy("cluster.hierarchy").optimal_leaf_ordering(merges, values))
+        return _scipy("cluster.hierarchy").optimal_leaf_ordering(merges, values)
     return merges
 
 

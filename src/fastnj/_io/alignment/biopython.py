@@ -50,7 +50,7 @@ def _parse(source: Source, kind: str, parser: Callable[..., Any], text: str) -> 
             return list(parser(io.StringIO(text)))
     except Exception as error:  # Biopython's parsers raise all kinds
         cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise source.error(f"this is not a valid {kind} alignment ({cause})", 0) from None
+        raise source.error(f"this is not a valid {kind} alignment ({cause})") from None
 
 
 def _as_records(rows: Iterable[Any]) -> Records:

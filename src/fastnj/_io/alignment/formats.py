@@ -9,17 +9,15 @@ from fastnj._data.characters.alignment import Alignment, alignment_of, as_rows
 from fastnj._data.characters.selection import only_selected
 from fastnj._data.characters.states import as_value, states_of
 from fastnj._io.alignment.biopython import CLUSTAL_TITLE, is_pir, read_clustal, read_pir
-from fastnj._io.alignment.fasta import read_fasta
-from fastnj._io.alignment.mega import read_mega_alignment
+from fastnj._io.alignment.fasta import XMFA_MARK, read_fasta
 from fastnj._io.alignment.msf import MSF_HEADER, read_msf
 from fastnj._io.alignment.nexus import read_nexus_alignment
 from fastnj._io.alignment.phylip import is_phylip, read_phylip
 from fastnj._io.alignment.records import Records, name_apart
 from fastnj._io.alignment.stacking import stack_files, without_repeats
 from fastnj._io.alignment.stockholm import read_stockholm
-from fastnj._io.alignment.xmfa import XMFA_MARK
 from fastnj._io.masks import read_mask
-from fastnj._io.mega import has_mega_sequences, is_mega
+from fastnj._io.mega import has_mega_sequences, is_mega, read_mega_alignment
 from fastnj._io.nexus import block_kinds, is_nexus
 from fastnj._io.samples.formats import TABLE, pieces_of, sample_format, table_of
 from fastnj._io.several import Readables, each_source, open_files
@@ -131,7 +129,7 @@ def read_alignment_or_table(source: Source, options: Options) -> Alignment:
         return read_one_alignment(source, reader, options)
     (states, *_) = pieces_of(source, table_of("bases", "presence"), options)
     if states.kind == "genotypes":
-        raise source.error("this needs sequences, and the table holds genotypes", 0)
+        raise source.error("this needs sequences, and the table holds genotypes")
     return as_value(Alignment, states)
 
 
@@ -156,11 +154,11 @@ def read_one_alignment(source: Source, reader: Reader | None, options: Options) 
 
 def _only_records(source: Source, found: Iterator[Records], options: Options) -> Records:
     for name in options.given(["table", "samples_in"]):
-        raise source.error(f"{option(name, ...)} does not apply to an alignment", 0)
+        raise source.error(f"{option(name, ...)} does not apply to an alignment")
     records = next(found, Records())
     if not records.fault and next(found, None) is not None:
         raise source.error(
-            "the file holds several alignments; `fastnj batch` builds a tree of each", 0
+            "the file holds several alignments; `fastnj batch` builds a tree of each"
         )
     return records
 
@@ -181,19 +179,18 @@ def read_records(source: Source) -> Iterator[Records]:
     if reader := alignment_reader(source, or_matrix=False):
         return reader(source)
     if kind := sample_format(source):
-        raise source.error(f"this needs sequences, and the file holds {kind.holds}", 0)
+        raise source.error(f"this needs sequences, and the file holds {kind.holds}")
     head = source.first_lines(1)
     refuse_tree(source)
     if head[0].strip().isdigit() or is_mega(source) or is_nexus(source):
-        raise source.error("this needs an alignment, and the file looks like a distance matrix", 0)
+        raise source.error("this needs an alignment, and the file looks like a distance matrix")
     is_table = any(mark in head[0] for mark in DELIMITERS)
     advice = (
         f"; a table of distances is no alignment, and one of samples needs {option('table', ...)}"
     )
     raise source.error(
         "this is not a FASTA, Stockholm, PHYLIP, Clustal, NEXUS, MEGA or MSF alignment: "
-        f"it starts with {quoted(decode(head[0]))}{advice if is_table else ''}",
-        0,
+        f"it starts with {quoted(decode(head[0]))}{advice if is_table else ''}"
     )
 
 

@@ -18,10 +18,11 @@ def read_msf(source: Source) -> Iterator[Records]:
     while scanner.advance() and scanner.text().strip() != b"//":
         if found := NAME.match(scanner.text()):
             if found[1] in lengths:
-                raise source.error(f"the name {quoted(decode(found[1]))} is repeated")
+                raise source.error_in_line(f"the name {quoted(decode(found[1]))} is repeated")
             lengths[found[1]] = int(found[2])
             source.check_room(len(lengths), 0)
-    texts, counts = {name: bytearray() for name in lengths}, dict.fromkeys(lengths, 0)
+    texts = {name: bytearray() for name in lengths}
+    counts = dict.fromkeys(lengths, 0)
     while scanner.advance():
         name, *parts = scanner.text().split() or [b"0"]
         if name in texts and not b"".join(parts).isdigit():
@@ -29,14 +30,14 @@ def read_msf(source: Source) -> Iterator[Records]:
             counts[name] += 1
             source.check_sequence(len(texts[name]), counts[name])
         elif not b"".join([name, *parts]).isdigit():  # a line that numbers the columns
-            raise source.error(f"{quoted(decode(name))} is not among the names above '//'")
+            raise source.error_in_line(f"{quoted(decode(name))} is not among the names above '//'")
     columns = max(map(len, texts.values()), default=0)
     for name, text in texts.items():
         if len(text) < lengths[name]:
             cause = f"{quoted(decode(name))} has {len(text)} of its {lengths[name]} columns"
-            raise source.error(f"the file is cut short: {cause}", 0)
+            raise source.error(f"the file is cut short: {cause}")
         if len(text.rstrip(b".~-")) > max(lengths.values()):
             cause = f"has {len(text)} columns, but its line above '//' states {lengths[name]}"
-            raise source.error(f"{quoted(decode(name))} {cause}", 0)
+            raise source.error(f"{quoted(decode(name))} {cause}")
         records.add(source.taxon(name), text.ljust(columns, b"-"))
     yield records

@@ -12,10 +12,10 @@ from fastnj._io.alignment.nexus_states import (
     NUCLEOTIDES,
     as_characters,
     mixed_parts,
-    with_usual_symbols,
+    replace_symbols,
 )
 from fastnj._io.alignment.records import Records
-from fastnj._io.nexus import QUOTED, Block, Settings, read_blocks, settings_of, unquoted
+from fastnj._io.nexus import QUOTED, Block, Settings, read_blocks, settings_of, unquote
 from fastnj._io.source import Source, decode
 from fastnj._runtime.errors import InputError, note, quoted
 
@@ -54,15 +54,17 @@ def read_nexus_alignment(source: Source) -> Iterator[Records]:
 
 def _matrix(block: Block, taxa: int) -> tuple[list[bytes], np.ndarray]:
     """Return the names, and a row of residues for each."""
-    given, taxa = settings_of(block), taxa or len(block.taxa)
-    sites, matrices = given.count("nchar"), block.find("matrix")
+    given = settings_of(block)
+    taxa = taxa or len(block.taxa)
+    sites = given.count("nchar")
+    matrices = block.find("matrix")
     if not taxa or not sites or not matrices:
         raise InputError("a NEXUS alignment needs NTAX, NCHAR and a MATRIX")
     if given.get("datatype") == "continuous" or given.is_on("tokens"):
         raise InputError("these NEXUS characters are measurements or words, not sequences")
     is_transposed = given.is_on("transpose")
     height, width = (sites, taxa) if is_transposed else (taxa, sites)
-    split = _interleaved if given.is_on("interleave") else _sequential
+    split = _split_interleaved if given.is_on("interleave") else _split_sequential
     rows = split(matrices[0].text, height, width, given)
     for label, row in rows:
         if len(row) != width:
@@ -75,10 +77,10 @@ def _matrix(block: Block, taxa: int) -> tuple[list[bytes], np.ndarray]:
     if len(names) != taxa:
         raise InputError("this NEXUS matrix does not name its taxa, so it needs TAXLABELS")
     states = np.frombuffer(b"".join(row for _, row in rows), np.uint8).reshape(height, width)
-    return names, with_usual_symbols(states.T if is_transposed else states, given)
+    return names, replace_symbols(states.T if is_transposed else states, given)
 
 
-def _sequential(text: bytes, height: int, width: int, given: Settings) -> list[Row]:
+def _split_sequential(text: bytes, height: int, width: int, given: Settings) -> list[Row]:
     rows: list[Row] = []
     for word in TOKEN.findall(text):
         if not rows or len(rows[-1][1]) >= width:
@@ -88,12 +90,12 @@ def _sequential(text: bytes, height: int, width: int, given: Settings) -> list[R
     return rows
 
 
-def _interleaved(text: bytes, height: int, width: int, given: Settings) -> list[Row]:
+def _split_interleaved(text: bytes, height: int, width: int, given: Settings) -> list[Row]:
     rows: list[Row] = []
     by_label: dict[bytes, Row] = {}
     for number, words in enumerate(filter(None, map(TOKEN.findall, text.split(b"\n")))):
         label = words.pop(0) if given.is_on("labels", True) else b""
-        key = unquoted(label).replace(b"_", b" ").lower()  # to NEXUS, these are the same name
+        key = unquote(label).replace(b"_", b" ").lower()  # to NEXUS, these are the same name
         if number < height:
             rows.append((label, bytearray()))
             by_label[key] = rows[-1]

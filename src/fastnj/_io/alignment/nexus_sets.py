@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fastnj._data.alphabets import ALPHABETS, guess_alphabet
 from fastnj._io.alignment.nexus_states import UPPER_CASE, Rows
-from fastnj._io.nexus import QUOTED, Block, unquoted
+from fastnj._io.nexus import QUOTED, Block, unquote
 from fastnj._io.source import decode
 from fastnj._runtime.errors import InputError, quoted
 
@@ -105,7 +105,7 @@ def members_of(
 def _commands(blocks: list[Block], verbs: tuple[str, ...]) -> Iterator[tuple[str, str, str]]:
     """Yield each command's verb, and its text before and after any "=", in lower case."""
     for verb, text, *_ in (command for block in blocks for command in block.find(*verbs)):
-        text = re.sub(QUOTED, lambda found: _as_key(decode(unquoted(found[0]))).encode(), text)
+        text = re.sub(QUOTED, lambda found: _as_key(decode(unquote(found[0]))).encode(), text)
         words = re.sub(r"\(\s*(characters|taxa)\s*=\s*\w+", "(", decode(text).lower())
         subject, _, members = words.partition("=")
         if re.search(r"\w[\s(]+vector\b", subject):

@@ -21,7 +21,7 @@ NO_STATE = GAPS + UNKNOWN
 UPPER_CASE = np.frombuffer(bytes(range(256)).upper(), np.uint8)
 
 
-def with_usual_symbols(states: Rows, given: Settings) -> Rows:
+def replace_symbols(states: Rows, given: Settings) -> Rows:
     """Replace a file's own symbols for a gap, an unknown, and "as in the first sequence"."""
     datatype = given.get("datatype", "")
     for name, usual in [("gap", ord("-")), ("missing", ord("?")), ("matchchar", None)]:
@@ -57,7 +57,7 @@ def as_characters(
     symbols = _symbols(rows)
     if not parts and "standard" not in kinds and not any(map(str.isdigit, symbols)):
         return rows, None
-    rows = _equated(rows, format, given.is_on("respectcase"))
+    rows = _apply_equate(rows, format, given.is_on("respectcase"))
     if parts and (np.sum([sites for _, sites in parts], axis=0) != 1).any():
         raise InputError("the parts of these mixed data must hold each character once")
     for kind, sites in parts:
@@ -79,7 +79,7 @@ def _symbols(rows: Rows) -> str:
     return "".join(symbol for symbol in map(chr, np.flatnonzero(is_seen)) if symbol not in NO_STATE)
 
 
-def _equated(rows: Rows, format: str, respects_case: bool) -> Rows:
+def _apply_equate(rows: Rows, format: str, respects_case: bool) -> Rows:
     """Carry out EQUATE, by which a symbol stands for a state or for several."""
     table = np.arange(256, dtype=np.uint8) if respects_case else UPPER_CASE.copy()
     cases = table.copy()

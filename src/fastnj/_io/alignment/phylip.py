@@ -85,14 +85,16 @@ def read_lines(source: Source) -> list[bytes]:
 
 def read_phylip(source: Source) -> Iterator[Records]:
     """Yield each alignment. Trees and remarks may follow it, up to the end or to PAML's "//"."""
-    lines, place, end = read_lines(source), 0, 0
+    lines = read_lines(source)
+    place = 0
+    end = 0
     while place < len(lines) and not lines[place].lstrip().startswith(b"//"):
         header, reading = header_of(lines[place]), None
         place += 1
         if header is None:
             continue
         with source.locating_errors(0):
-            start = _after_genes(lines, place, header)
+            start = _skip_genes(lines, place, header)
             reading = _only_reading(lines, start, header)
             # Remarks often quote a header. One with a sequence under it is a damaged alignment.
             if not reading and (not end or any(map(SEQUENCE.search, lines[start : start + 2]))):
@@ -147,7 +149,9 @@ def _read_sequential(
     lines: list[bytes], start: int, header: Header, name_pattern: re.Pattern[bytes], ignored: bytes
 ) -> Reading:
     """Read each sequence whole, over as many lines as it takes."""
-    names, rows, place = list[bytes](), list[bytearray](), start
+    names = list[bytes]()
+    rows = list[bytearray]()
+    place = start
     while len(names) < header.taxa:
         if place == len(lines):
             raise InputError(f"the file ends before {header}")
@@ -176,7 +180,7 @@ def _check_length(name: bytes, row: bytearray, header: Header) -> None:
     raise InputError(f"{quoted(decode(name))} {fault} for {header}; {advice}")
 
 
-def _after_genes(lines: list[bytes], place: int, header: Header) -> int:
+def _skip_genes(lines: list[bytes], place: int, header: Header) -> int:
     """Pass over the lines by which PAML's option G assigns the sites to genes."""
     if b"G" in header.options and place < len(lines) and GENES.fullmatch(lines[place]):
         place += 1

@@ -70,7 +70,7 @@ def stack_files(parts: Sequence[Part], options: Options, plan: MemoryPlan | None
                 "the files must be aligned with each other, as to one reference"
             )
     if options.misaligned != "keep":
-        parts = _of_one_gene(parts, first.kind, options.misaligned == "drop")
+        parts = _keep_one_gene(parts, first.kind, options.misaligned == "drop")
     samples = Samples()
     places = [samples.rows(part.labels) for _, part in parts]
     residues = (plan or MemoryPlan()).zeros((len(samples.labels), first.shape[1]), np.uint8)
@@ -92,7 +92,7 @@ def stack_files(parts: Sequence[Part], options: Options, plan: MemoryPlan | None
     return replace(first, labels=tuple(samples.labels), residues=residues, two_base_codes=codes)
 
 
-def _of_one_gene(parts: Sequence[Part], kind: str, may_drop: bool) -> Sequence[Part]:
+def _keep_one_gene(parts: Sequence[Part], kind: str, may_drop: bool) -> Sequence[Part]:
     """Refuse or drop the files that are unrelated to the first that has several sequences."""
     families = [
         (name, sample_columns(part, slice(None, None, len(part) // ROWS_TO_COMPARE + 1)))

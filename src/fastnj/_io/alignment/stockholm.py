@@ -43,7 +43,7 @@ def _read_one(source: Source) -> Records:
             block = []
         previous = scanner.number
         if is_end:
-            return _joined(lines, sequences, source)
+            return _join_lines(lines, sequences, source)
         if words[:2] == [b"#", b"STOCKHOLM"] and (block or sequences):
             lines.fault = f"a new alignment starts on line {previous}, before the '//' of this one"
             return lines
@@ -60,7 +60,7 @@ def _read_one(source: Source) -> Records:
                 source.check_sequence(counts[words[0]] * len(words[-1]), counts[words[0]])
                 source.check_room(len(lines.names), len(lines.texts))
             lines.add("", words[-1].replace(b"_", b"-"))
-    raise source.error("the file is cut short: the alignment does not end with '//'")
+    raise source.error_in_line("the file is cut short: the alignment does not end with '//'")
 
 
 def _add_block(sequences: Sequences, names: list[bytes], first_line: int) -> None:
@@ -73,7 +73,7 @@ def _add_block(sequences: Sequences, names: list[bytes], first_line: int) -> Non
         sequences.setdefault((name, max(seen[name], 1)), []).append(line)
 
 
-def _joined(lines: Records, sequences: Sequences, source: Source) -> Records:
+def _join_lines(lines: Records, sequences: Sequences, source: Source) -> Records:
     """Put together the lines of each sequence."""
     names = [source.taxon(name) for name, _ in sequences]
     if len(names) == len(lines.names):
@@ -81,6 +81,6 @@ def _joined(lines: Records, sequences: Sequences, source: Source) -> Records:
         return lines
     records = Records(source.plan, lines.title, lines.fault)
     starts = [0, *itertools.accumulate(lines.lengths)]
-    for name, own in zip(names, sequences.values(), strict=True):
-        records.add(name, b"".join(lines.piece(starts[at], lines.lengths[at]) for at in own))
+    for name, rows in zip(names, sequences.values(), strict=True):
+        records.add(name, b"".join(lines.piece(starts[at], lines.lengths[at]) for at in rows))
     return records

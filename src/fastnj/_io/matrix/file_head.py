@@ -59,7 +59,9 @@ class FileHead:
         cells = fields[1:200]
         failed = sum(bool(FAILED_NUMBER.fullmatch(cell)) for cell in cells)
         if count_numbers(cells) and count_numbers(cells) + failed == len(cells):
-            fields[:200] = [b"0.0" if FAILED_NUMBER.fullmatch(own) else own for own in fields[:200]]
+            fields[:200] = [
+                b"0.0" if FAILED_NUMBER.fullmatch(cell) else cell for cell in fields[:200]
+            ]
         return [b"0", *fields[1:]] if self._opens_square(index, fields) else fields
 
     def _filled_fields(self, index: int) -> list[bytes]:
@@ -92,8 +94,8 @@ class FileHead:
             return False
         if len(above) < 3 or abs(len(fields) - len(above)) > 2:
             return False
-        has_fractions = any(NUMBER.fullmatch(own) and not own.isdigit() for own in fields[:200])
-        return any(own and own in above for own in fields[:2]) or (
+        has_fractions = any(NUMBER.fullmatch(cell) and not cell.isdigit() for cell in fields[:200])
+        return any(cell and cell in above for cell in fields[:2]) or (
             has_fractions and bool(fields[0])
         )
 
@@ -115,7 +117,7 @@ def is_mark(field: bytes) -> bool:
 def is_numbering(fields: list[bytes]) -> bool:
     """Say whether a line only numbers the columns, from 1."""
     filled = [field for field in fields if field]
-    return len(filled) > 1 and all(own == b"%d" % at for at, own in enumerate(filled, 1))
+    return len(filled) > 1 and all(cell == b"%d" % at for at, cell in enumerate(filled, 1))
 
 
 def stated_count(fields: list[bytes]) -> int | None:

@@ -30,7 +30,7 @@ from fastnj._io.matrix.file_head import (
 )
 from fastnj._io.matrix.layout import SHAPES, SQUARE, SQUARE_WITHOUT_DIAGONAL, Layout, Shape
 from fastnj._io.matrix.rows import RowReader, name_in_field
-from fastnj._io.matrix.tables import Columns
+from fastnj._io.matrix.tables import ColumnMatcher
 from fastnj._io.source import Source, decode
 from fastnj._io.table_head import NUMBER, count_numbers, is_comment, split
 from fastnj._kernels.text.lines import LONGEST_LINE
@@ -107,8 +107,7 @@ def best_layout(head: FileHead, options: Options, names: Labels | None) -> Trial
     if best.fits and not has_text_header and len(readings) > 1 and format is None:
         raise head.source.error(
             f"the first numbers could be names or distances; use {option('format', 'table')} "
-            f"for names, or {option('format', 'plink')} for distances",
-            0,
+            f"for names, or {option('format', 'plink')} for distances"
         )
     return best
 
@@ -228,7 +227,9 @@ def _try(source: Source, layout: Layout) -> Trial | None:
     reader = RowReader(source.over(b"\n".join(lines)), layout)
     rows = min(TRIAL_ROWS, layout.taxa or TRIAL_ROWS)
     values = np.zeros((rows, layout.taxa or rows))
-    columns, places, unread_rows = Columns(reader.source, layout), {}, 0
+    columns = ColumnMatcher(reader.source, layout)
+    places = {}
+    unread_rows = 0
     for row in range(rows):
         values[row, row] = np.nan
         try:
@@ -272,7 +273,8 @@ def _ends_elsewhere(source: Source, layout: Layout, places: Places) -> bool:
         return False
     lacks_first = not layout.has_diagonal and (not layout.has_row_names or layout.is_trimmed)
     end = layout.lines_before + layout.taxa - lacks_first
-    lines, filler = source.scanner.peek(end + 2), b' \t"' + bytes([layout.delimiter])
+    lines = source.scanner.peek(end + 2)
+    filler = b' \t"' + bytes([layout.delimiter])
     lines[layout.lines_before :] = [
         line for line in lines[layout.lines_before :] if line.strip(filler)
     ]

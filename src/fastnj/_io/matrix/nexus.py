@@ -15,15 +15,16 @@ def nexus_rows(source: Source) -> tuple[Source, Layout]:
     blocks = read_blocks(source)
     found = [block for block in blocks if block.kind == "distances" and block.find("matrix")]
     if len(found) != 1:
-        raise source.error(f"expected one DISTANCES block with a matrix, not {len(found)}", 0)
+        raise source.error(f"expected one DISTANCES block with a matrix, not {len(found)}")
     block, given = found[0], settings_of(found[0])
     counts = (settings_of(other).count("ntax") for other in [block, *blocks])
     taxa = next(filter(None, counts), len(block.taxa))
     if not taxa or given.get("triangle", "lower") not in HALVES:
-        raise source.error("the DISTANCES block needs a valid NTAX and TRIANGLE", 0)
+        raise source.error("the DISTANCES block needs a valid NTAX and TRIANGLE")
     with source.locating_errors(0):
         check_taxa(taxa)
-    matrix, has_labels = block.find("matrix")[0], given.is_on("labels", True)
+    matrix = block.find("matrix")[0]
+    has_labels = given.is_on("labels", True)
     body = b"\n" * (matrix.line - 1) + matrix.text
     if missing := given.get("missing"):
         body = re.sub(
@@ -31,8 +32,8 @@ def nexus_rows(source: Source) -> tuple[Source, Layout]:
         )
     if given.is_on("interleave"):
         if not has_labels:
-            raise source.error("an interleaved matrix needs the labels of its rows", 0)
-        body = rows_joined(body, WORD)
+            raise source.error("an interleaved matrix needs the labels of its rows")
+        body = join_rows(body, WORD)
     words = [
         len(WORD.findall(line) if b"'" in line else line.split()) for line in body.split(b"\n")
     ]
@@ -46,7 +47,7 @@ def nexus_rows(source: Source) -> tuple[Source, Layout]:
     return rows, Layout(*shape, taxa, columns, has_labels, style="free")
 
 
-def rows_joined(body: bytes, label: re.Pattern[bytes]) -> bytes:
+def join_rows(body: bytes, label: re.Pattern[bytes]) -> bytes:
     """Move the later parts of each row, known by their label, to the line of its first."""
     lines: list[list[bytes]] = []
     first_parts: dict[bytes, list[bytes]] = {}

@@ -23,7 +23,7 @@ def read_npy(source: Source, labels: Sequence[object] | None, run: Run) -> Unche
     file = io.BufferedReader(source.stream)
     shape, is_transposed, dtype = _read_header(source, file)
     if dtype.kind not in "biuf":
-        raise source.error(f"distances must be real numbers, not {dtype}", 0)
+        raise source.error(f"distances must be real numbers, not {dtype}")
 
     def take(start: int, stop: int) -> NDArray[Any]:
         part_shape = (stop - start, *shape[1:])
@@ -45,7 +45,7 @@ def _read_header(source: Source, file: Any) -> tuple[tuple[int, ...], bool, np.d
     # NumPy sets aside as much memory as the header claims to take, before it checks.
     head = source.stream.head
     if head[6:7] != b"\x01" and any(head[10:12]):
-        raise source.error("this is not a valid NumPy file", 0)
+        raise source.error("this is not a valid NumPy file")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -55,7 +55,7 @@ def _read_header(source: Source, file: Any) -> tuple[tuple[int, ...], bool, np.d
     except InputError:
         raise
     except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
-        raise source.error("this is not a valid NumPy file", 0) from None
+        raise source.error("this is not a valid NumPy file") from None
     if min(shape, default=-1) < 0:
-        raise source.error(f"the array is not a matrix: its shape is {shape}", 0)
+        raise source.error(f"the array is not a matrix: its shape is {shape}")
     return shape, is_by_column and len(shape) == 2, dtype

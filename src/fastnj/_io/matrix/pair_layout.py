@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from fastnj._io.matrix.file_head import FileHead
 from fastnj._io.source import decode
 from fastnj._io.table_head import NUMBER, count_numbers
-from fastnj._runtime.errors import listed, option, quoted
+from fastnj._runtime.errors import listed, quoted
 from fastnj._runtime.options import Options
 
 MOST_FIELDS = 30
@@ -32,8 +32,8 @@ class PairLayout(NamedTuple):
     columns: tuple[int, int, int]
     width: int  # a line with fewer fields was cut short
     title: str  # of the column of distances
-    rivals: list[str]  # the columns of numbers, if nothing shows which of them is meant
-    note: str  # for the user, if its title chose that column among several
+    rivals: list[str]  # the columns of numbers, if neither the user nor a program chose one
+    is_titled: bool  # whether only that column has the title of a measure
     program: Literal["Mash", "FastANI", "PLINK"] | None  # if that column is its measure
 
 
@@ -46,7 +46,8 @@ def pair_layout(head: FileHead, options: Options) -> PairLayout | None:
     taxa = {name for fields in lines[start:] for name in fields[:2]}
     if start and len(lines[start - 1]) == len(lines[start]) and {*lines[start - 1][:2]} <= taxa:
         start -= 1  # it is no header, but a pair whose value is mistyped
-    width, header = len(lines[start]), next(filter(None, lines[:start][::-1]), [])
+    width = len(lines[start])
+    header = next(filter(None, lines[:start][::-1]), [])
     header = [b"", *header] if len(header) == width - 1 >= 3 else header  # R's row names
     titles = [decode(title) for title in header] if len(header) == width else [""] * width
     first = int(len(header) > 3 and not header[0])  # after a column of row numbers
@@ -60,7 +61,7 @@ def pair_layout(head: FileHead, options: Options) -> PairLayout | None:
         if (asked := _column_named(options.column, titles)) is None:
             known = listed(titles, MOST_FIELDS) if any(titles) else f"numbered 1 to {width}"
             wanted = quoted(str(options.column))
-            raise head.source.error(f"there is no column {wanted}; the columns are {known}", 0)
+            raise head.source.error(f"there is no column {wanted}; the columns are {known}")
         titled = [asked]
     names = _name_columns(rows, titles, first, titled[:1])
     values = [at for at in numeric if at not in names]
@@ -87,23 +88,17 @@ def pair_layout(head: FileHead, options: Options) -> PairLayout | None:
         program = "Mash"
     elif distance == 2 and not any(titles) and all(map(_is_row_of_fastani, rows)):
         program = "FastANI"
-    shown = [titles[at] or str(at + 1) for at in values]
     is_open = len(values) > 1 and options.column is None and not program
+    rivals = [titles[at] or str(at + 1) for at in values] if is_open else []
     counts = [at for at in values if COUNT_TITLE.fullmatch(titles[at])]
-    measures = (titled or titled_alike) + counts
-    is_named_alone = measures == [distance]
-    rivals, note = [], ""
-    if is_open and is_named_alone:
-        taken = quoted(titles[distance])
-        note = f"the distances were taken from the column {taken}; {option('column', ...)} chooses"
-    elif is_open:
-        rivals = shown
+    is_titled = (titled or titled_alike) + counts == [distance]
     has_more = all(len(fields) > distance + 2 for fields in lines[start:-1]) and len(rows) > 1
     least = max(distance + (has_more and distance + 1 in values), *names) + 1
     margin = head.empty_columns
     columns = margin + names[0], margin + names[1], margin + distance
-    title = titles[distance]
-    return PairLayout(start, head.delimiter, columns, margin + least, title, rivals, note, program)
+    return PairLayout(
+        start, head.delimiter, columns, margin + least, titles[distance], rivals, is_titled, program
+    )
 
 
 def names_similarity(title: str) -> bool:

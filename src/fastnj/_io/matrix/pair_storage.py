@@ -1,9 +1,6 @@
 """Storage for a list of pairs, which come in any order and do not say how many taxa there are."""
 
 import mmap
-import pickle
-from collections import deque
-from collections.abc import Iterator
 from typing import IO, Any
 
 from numpy.typing import NDArray
@@ -11,7 +8,6 @@ from numpy.typing import NDArray
 from fastnj._kernels.storage.loader import BAND
 from fastnj._kernels.storage.triangle import Triangle, triangle_bytes
 from fastnj._runtime.mapped import WRITE_SIZE
-from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.run import Run
 from fastnj._runtime.storage import FloatType, Storage, choose_dtype, rewrite
 
@@ -55,16 +51,16 @@ class GrowingTriangle:
     def finished(self, has_zero_half: bool) -> Storage:
         """Return the distances without their signs, which mark the mean of a pair given twice."""
 
-        def unmarked(values: NDArray[Any]) -> NDArray[Any]:
+        def remove_signs(values: NDArray[Any]) -> NDArray[Any]:
             return abs(values + values.clip(max=0) if has_zero_half else values)
 
         triangle = self.triangle
         if self.file is None:
-            rewrite(triangle, unmarked, self.team)
+            rewrite(triangle, remove_signs, self.team)
             return triangle
         storage = self.plan.on_disk(triangle.size, triangle.dtype)
         for row in range(triangle.size):
-            storage.set_row(row, unmarked(triangle.row(row, 0, triangle.size)))
+            storage.set_row(row, remove_signs(triangle.row(row, 0, triangle.size)))
             self._after_row(row)
         self.file.truncate(0)
         return storage
@@ -84,44 +80,3 @@ class GrowingTriangle:
         if row % BAND == 0:
             self.release()
             self.team.step(0)
-
-
-Batch = tuple[NDArray[Any], NDArray[Any]]
-
-
-class PendingPairs:
-    """A queue in memory, which moves to a scratch file when it outgrows the memory plan."""
-
-    def __init__(self, plan: MemoryPlan) -> None:
-        self.plan = plan
-        self.batches: deque[Batch] = deque()
-        self.file: IO[bytes] | None = None
-
-    def add(self, batch: Batch) -> None:
-        """Put a batch last."""
-        self.batches.append(batch)
-
-    def fits(self, taxa: int) -> bool:
-        """Say if the batches in memory leave as much memory again."""
-        held = sum(part.nbytes for batch in self.batches for part in batch)
-        return held <= self.plan.spare(taxa)
-
-    def move_to_disk(self) -> None:
-        """Empty the memory."""
-        self.file = self.file or self.plan.new_file()
-        while self.batches:
-            unwritten = memoryview(pickle.dumps(self.batches.popleft()))
-            while unwritten:
-                unwritten = unwritten[self.file.write(unwritten) :]
-
-    def drain(self) -> Iterator[Batch]:
-        """Take out all batches, oldest first."""
-        if self.file is not None:
-            with open(self.file.fileno(), "rb", closefd=False) as stored:
-                stored.seek(0)
-                while stored.peek(1):
-                    yield pickle.load(stored)
-            self.file.truncate(0)
-            self.file = None
-        while self.batches:
-            yield self.batches.popleft()

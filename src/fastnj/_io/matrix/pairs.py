@@ -1,11 +1,16 @@
 """Lists of pairs: two names and their distance on each line, in any order."""
 
-from collections.abc import Iterable
+import io
+import pickle
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
+
+from numpy.typing import NDArray
 
 from fastnj._data.labels import checked_labels, composed
 from fastnj._data.matrix.loading import UncheckedMatrix
 from fastnj._io.matrix.pair_layout import COUNT_TITLE, DISTANCE_TITLE, PairLayout, names_similarity
-from fastnj._io.matrix.pair_storage import GrowingTriangle, PendingPairs
+from fastnj._io.matrix.pair_storage import GrowingTriangle
 from fastnj._io.matrix.rows import name_in_field
 from fastnj._io.matrix.tables import text_provenance
 from fastnj._io.source import Source, decode
@@ -45,49 +50,54 @@ def read_pairs(
     """Stream the pairs into a triangle that grows with the names."""
     scanner, numbers = source.scanner, TaxonNumbers(source)
     source.start_rows(layout.delimiter, layout.lines_before)
-    growing, options, plan, team = GrowingTriangle(run), run.options, run.plan, run.team
+    growing = GrowingTriangle(run)
+    options = run.options
+    plan = run.plan
+    team = run.team
     loader = Loader(growing.triangle, team, below=True, above=True)
     lines: dict[str, int] = {}
-    pending, pairs = PendingPairs(plan), 0
+    pending: IO[bytes] = io.BytesIO()  # the batches that wait for their triangle
+    pairs = 0
     team.begin("reading", 0, is_small=True)
     while True:
         cells, values, is_faulty = scan_pairs(scanner, numbers, layout.columns, layout.width, BATCH)
         if is_faulty:
             found = quoted(decode(scanner.start_of_line(200)))
             more = ", and the further columns" if layout.width > max(layout.columns) + 1 else ""
-            raise source.error(f"expected two names and a distance{more}, not {found}")
+            raise source.error_in_line(f"expected two names and a distance{more}, not {found}")
         if not len(values):
             break
-        pending.add((cells, values))
-        pairs, taxa = pairs + len(values), len(numbers.names)
+        plan.append(pending, pickle.dumps((cells, values)))
+        pairs += len(values)
+        taxa = len(numbers.names)
         team.step(len(values))
         if _is_worth_making(taxa, pairs):
             with source.locating_errors():
                 growing.grow(taxa)
             loader.move_to(growing.triangle)
-            for batch in pending.drain():
+            for batch in _drain_batches(pending):
                 lines |= loader.add_cells(*batch)
                 growing.release()
-        elif len(values) == BATCH and not pending.fits(taxa):
+        elif len(values) == BATCH and pending.tell() > plan.spare(taxa):
             with source.locating_errors():  # their triangle is larger still
                 is_on_disk = not plan.goes_in_memory(taxa, choose_dtype(options.dtype, taxa))
-            if is_on_disk:
-                pending.move_to_disk()
+            if is_on_disk and isinstance(pending, io.BytesIO):
+                plan.append(file := plan.new_file(), pending.getvalue())
+                pending = file
     names = tuple(numbers.names)
     if not _is_worth_making(len(names), pairs) or not names:
         needed = len(names) * (len(names) - 1) // 2
-        raise source.error(
-            f"most pairs are missing: {len(names)} taxa have {needed}, not {pairs}", 0
-        )
+        raise source.error(f"most pairs are missing: {len(names)} taxa have {needed}, not {pairs}")
     if "third" in lines:
         raise source.error(
             "this pair has come twice already, with another distance", lines["third"]
         )
-    if layout.rivals:
+    if layout.rivals and not layout.is_titled:
         cause = f"any of the columns {listed(layout.rivals)} could hold the distances"
-        raise source.error(f"{cause}; {option('column', ...)} says which", 0)
-    if layout.note:
-        warn(layout.note)
+        raise source.error(f"{cause}; {option('column', ...)} says which")
+    if layout.rivals:
+        taken = quoted(layout.title)
+        warn(f"the distances were taken from the column {taken}; {option('column', ...)} chooses")
     if layout.program == "PLINK" and options.similarity is None:
         warn("PLINK's DST is a similarity, so the distances are 1 - DST")
     provenance = text_provenance(source, options, lambda kind, _: lines.get(kind, 0))
@@ -103,6 +113,15 @@ def read_pairs(
         sign_of_similarity=_sign_of_similarity(layout),
     )
     return UncheckedMatrix(growing.finished(provenance.has_zero_half), loader, names, provenance)
+
+
+def _drain_batches(file: IO[bytes]) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
+    end = file.tell()
+    file.seek(0)
+    while file.tell() < end:
+        yield pickle.load(file)
+    file.seek(0)
+    file.truncate()
 
 
 def _sign_of_similarity(layout: PairLayout) -> str:

@@ -62,11 +62,11 @@ class RowReader:
             has_number = NUMBER.fullmatch if is_table else NUMBER.search
             is_note = is_comment(fields) or not any(map(has_number, fields))
             if layout.has_count and self.scanner.text().strip().isdigit():
-                raise self.source.error(
+                raise self.source.error_in_line(
                     "the file holds several matrices; `fastnj batch` builds a tree of each"
                 )
             if layout.style == "free" or not is_note:
-                raise self.source.error(
+                raise self.source.error_in_line(
                     f"there is more after the last of the {layout.taxa} taxa: "
                     + quoted(decode(self.scanner.start_of_line(100)))
                 )
@@ -84,11 +84,12 @@ class RowReader:
         if layout.style == "phylip" and not layout.delimiter:
             return self._read_phylip(field, cells)
         if layout.has_names_last:
-            count, field = self._numbers(cells), self.scanner.field() or b""
+            count = self._numbers(cells)
+            field = self.scanner.field() or b""
         if not layout.has_row_names:
             name = known
         elif not field:
-            raise self.source.error("this row has no name")
+            raise self.source.error_in_line("this row has no name")
         elif layout.style == "table":
             name = name_in_field(self.source, field)
         else:
@@ -105,7 +106,9 @@ class RowReader:
             if scanner.start_of_line(1) not in self.filler or scanner.text().strip(self.filler):
                 for _ in range(self.layout.empty_columns):
                     if scanner.field():
-                        raise self.source.error("there is text in a column that others leave empty")
+                        raise self.source.error_in_line(
+                            "there is text in a column that others leave empty"
+                        )
                 return True
         return False
 
@@ -120,7 +123,7 @@ class RowReader:
             return self.scanner.field() or b""
         labels = [self.scanner.field() or b"" for _ in range(layout.label_columns)]
         if any(map(NUMBER.fullmatch, labels[layout.name_column + 1 :])):
-            raise self.source.error("there is a number in a column of labels")
+            raise self.source.error_in_line("there is a number in a column of labels")
         return labels[layout.name_column]
 
     def _numbers(self, cells: NDArray[Any]) -> int:
@@ -128,7 +131,8 @@ class RowReader:
         scanner, layout = self.scanner, self.layout
         count = scanner.numbers(cells)
         while count < len(cells) and scanner.has_field():
-            place, field = scanner.tell(), scanner.field() or b""
+            place = scanner.tell()
+            field = scanner.field() or b""
             column = layout.span(self.row).start + count
             is_mark = column == self.row and layout.has_diagonal and DIAGONAL_MARK.fullmatch(field)
             is_unused = layout.chosen_half and column in range(len(cells))[layout.unused(self.row)]
@@ -175,7 +179,7 @@ class RowReader:
         scanner = self.scanner
         if count == len(cells):
             if self.layout.half == "padded upper" and not np.isnan(cells[: self.row]).all():
-                raise self.source.error(
+                raise self.source.error_in_line(
                     f"{quoted(name)} has values in the half that others leave empty"
                 )
             if self.layout.style == "free" or not scanner.has_field():
@@ -190,7 +194,7 @@ class RowReader:
             cause = f"{quoted(decode(field))} is not a number, in the row of {quoted(name)}"
             if self.layout.half == "both" and SIGNIFICANCE.match(field):
                 cause += f"; {option('triangle', 'lower')} or 'upper' takes only one half"
-            raise self.source.error(cause + date_hint(decode(field)))
+            raise self.source.error_in_line(cause + date_hint(decode(field)))
         if count != len(cells):
             cause = f"the row of {quoted(name)} has {count} values, but should have {len(cells)}"
             raise self.source.error(cause, self.line)

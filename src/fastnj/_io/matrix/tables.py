@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +16,8 @@ from fastnj._data.matrix.loading import (
 from fastnj._io.matrix.layout import SQUARE, Layout
 from fastnj._io.matrix.rows import RowReader
 from fastnj._io.source import Source
-from fastnj._kernels.storage.loader import BAND, Loader
+from fastnj._kernels.storage.loader import BAND
 from fastnj._kernels.text import scanner as scanning
-from fastnj._runtime.disk import DiskLoader
 from fastnj._runtime.errors import listed, option, quoted, warn
 from fastnj._runtime.memory_plan import check_taxa
 from fastnj._runtime.options import Options
@@ -30,7 +28,7 @@ TINY_DECIMALS = 37  # with more, a number may be too small for float32
 COUNTER_CORNER = re.compile(rb'"?(snp|cgmlst)-dists')  # these programs count differences
 
 
-class Columns:
+class ColumnMatcher:
     """Matches the names of rows to those of the columns."""
 
     def __init__(self, source: Source, layout: Layout) -> None:
@@ -54,9 +52,9 @@ class Columns:
             columns = next(filter(None, map(self.places.get, spellings)), [])
             place = next((column for column in columns if not self.is_taken[column]), -1)
         if place < 0:
-            raise self.source.error(f"the row of {quoted(name)} has no column of its own")
+            raise self.source.error_in_line(f"the row of {quoted(name)} has no column of its own")
         if place != row and not self.may_differ:
-            raise self.source.error(
+            raise self.source.error_in_line(
                 f"a triangle's rows must be in its columns' order; {quoted(name)} is not"
             )
         self.is_taken[place] = True
@@ -83,7 +81,9 @@ def read_rows(
         storage = run.plan.allocate(taxa, dtype)
     loader = new_loader(storage, team, below, above)
     band = np.empty((min(BAND, taxa), taxa), dtype)
-    columns, names, lines = Columns(source, layout), [""] * taxa, [0] * taxa
+    columns = ColumnMatcher(source, layout)
+    names = [""] * taxa
+    lines = [0] * taxa
     arrived = None  # while the rows come in the order of the columns
     team.begin("reading", taxa, is_small=taxa < LEAST_TAXA_FOR_THREADS)
     source.scanner.team = team
@@ -97,16 +97,18 @@ def read_rows(
             with np.errstate(over="ignore"):
                 values[layout.span(row)] = cells
         if name is None:
-            raise source.error(f"the file ends after {row} of its {taxa} taxa")
+            raise source.error_in_line(f"the file ends after {row} of its {taxa} taxa")
         place = columns.place(row, name)
         is_respelled = columns.names and place < len(columns.names) and columns.names[place] != name
         names[place], lines[place] = composed(name) if is_respelled else name, line
         if place != row and arrived is None:
             arrived = np.arange(taxa) < row - row % BAND
             for waiting in range(row - row % BAND, row):
-                _add_row(loader, waiting, band[waiting % BAND], arrived)
+                loader.add_row(waiting, band[waiting % BAND], arrived)
+                arrived[waiting] = True
         if arrived is not None:
-            _add_row(loader, place, values, arrived)
+            loader.add_row(place, values, arrived)
+            arrived[place] = True
             team.step(1)
         elif row % BAND == BAND - 1 or row == taxa - 1:
             loader.add_rows(band[: row % BAND + 1])
@@ -115,12 +117,9 @@ def read_rows(
     has_names = layout.has_row_names or layout.columns
     file_labels = made_distinct(names) if has_names else default_labels(taxa)
     provenance = text_provenance(source, run.options, lambda _, row: lines[row])
-    provenance = provenance._replace(
-        is_distance=layout.style == "free" or is_from_counter,
-        sign_of_similarity="'ID' on the diagonal marks identities"
-        if reader.has_identity_mark
-        else "",
-    )
+    provenance = provenance._replace(is_distance=layout.style == "free" or is_from_counter)
+    if reader.has_identity_mark:
+        provenance = provenance._replace(sign_of_similarity="'ID' on the diagonal marks identities")
     final = file_labels if labels is None else checked_labels(labels, taxa)
     return UncheckedMatrix(storage, loader, final, provenance)
 
@@ -130,18 +129,11 @@ def read_square(source: Source, layout: Layout) -> tuple[Labels, NDArray[np.floa
     source.scanner.reads_minus_one, reader = True, RowReader(source, layout)
     rows = list(_rows_to_the_end(reader))
     if len(rows) < (layout.taxa or 0):
-        raise source.error(f"the file ends after {len(rows)} of its {layout.taxa} taxa")
+        raise source.error_in_line(f"the file ends after {len(rows)} of its {layout.taxa} taxa")
     square = np.full((len(rows), len(rows)), np.nan)
     for row, (_, _, cells) in enumerate(rows):
         square[row, layout.span(row)] = cells
     return made_distinct([name for name, _, _ in rows]), square
-
-
-def _add_row(
-    loader: Loader | DiskLoader, row: int, values: NDArray[Any], arrived: NDArray[np.bool_]
-) -> None:
-    loader.add_row(row, values, arrived)
-    arrived[row] = True
 
 
 def _rows_to_the_end(reader: RowReader) -> Iterator[tuple[str, int, NDArray[np.float64]]]:
@@ -159,16 +151,13 @@ def text_provenance(
     """Describe the numbers of a text file by how they are written."""
     scanner = source.scanner
     if scanner.marks & scanning.HAS_POINT and scanner.marks != scanning.HAS_POINT:
-        raise source.error(
-            "the numbers have both points and commas; remove any that group digits", 0
-        )
+        raise source.error("the numbers have both points and commas; remove any that group digits")
     if scanner.has_percent and scanner.has_bare_fraction and not options.triangle:
-        raise source.error("only some of the numbers have a percent sign; give all or none one", 0)
+        raise source.error("only some of the numbers have a percent sign; give all or none one")
     if scanner.marks == scanning.HAS_GROUPING_COMMA and options.decimal is None:
         raise source.error(
             "numbers such as 1,234 could be thousands or fractions; remove the commas, "
-            f"or use {option('decimal', ',')}",
-            0,
+            f"or use {option('decimal', ',')}"
         )
 
     def last_digit(largest: float) -> float:

@@ -4,38 +4,35 @@ import itertools
 import operator
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO
 
 import numpy as np
 
-from fastnj._data.labels import FORMULA, NEEDS_QUOTES, Labels, made_distinct, unguarded
+from fastnj._data.labels import Labels
 from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
 from fastnj._data.matrix.loading import LEAST_TAXA_FOR_THREADS
 from fastnj._data.tree.newick import format_numbers, quote
-from fastnj._io.workbooks import MOST_COLUMNS, write_sheet
+from fastnj._io.nexus import format_taxa
+from fastnj._io.tables import (
+    CONTROL,
+    MOST_COLUMNS,
+    change_labels,
+    one_line_each,
+    sheet_text,
+    table_field,
+    write_sheet,
+)
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._kernels.text.printer import Printer
-from fastnj._runtime.errors import InputError, check_choice, listed, require, warn
+from fastnj._runtime.errors import InputError, check_choice, require, warn
 from fastnj._runtime.output import Writable, check_output, is_stream, open_output
 from fastnj._runtime.progress import Progress, thread_team
 from fastnj._runtime.result_kinds import NEXUS_SUFFIXES, suffix_of
 
 WRITTEN_FORMATS = ("phylip", "lower", "tsv", "csv", "npy", "xlsx", "nexus")
-NEXUS_HEAD = """#NEXUS
-begin taxa;
-dimensions ntax={taxa};
-taxlabels
-{names}
-;
-end;
-begin distances;
-dimensions ntax={taxa};
-format triangle=both diagonal labels;
-matrix"""
-CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
 
 
 def write_matrix(
@@ -75,7 +72,7 @@ def write_matrix(
         raise ValueError(f"precision must be at least 0, not {precision}")
     if not isinstance(matrix, DistanceMatrix):
         matrix = DistanceMatrix(matrix)
-    format = checked_format(path, format, len(matrix))
+    format = choose_format(path, format, len(matrix))
     with thread_team(threads, progress, "writing") as team, open_output(path) as file:
         team.begin("writing", len(matrix))
         if format == "npy":
@@ -96,7 +93,7 @@ def write_matrix(
         team.finish()
 
 
-def checked_format(path: Writable, format: str | None, taxa: int = 0) -> str:
+def choose_format(path: Writable, format: str | None, taxa: int = 0) -> str:
     """Return the format in which a matrix will be written, unless it cannot be."""
     suffix = "nexus" if suffix_of(path) in NEXUS_SUFFIXES else suffix_of(path)[1:]
     format = format or (suffix if suffix in WRITTEN_FORMATS else "phylip")
@@ -114,7 +111,7 @@ def checked_format(path: Writable, format: str | None, taxa: int = 0) -> str:
 def _sheet_rows(
     matrix: DistanceMatrix, precision: int | None, team: ThreadTeam
 ) -> Iterator[list[str | float]]:
-    names = _changed(
+    names = change_labels(
         one_line_each(matrix.labels), str.strip, "in a sheet, blanks around a name are lost"
     )
     labels = list(map(sheet_text, names))
@@ -132,31 +129,28 @@ def _start_text(
     separator = {"tsv": "\t", "csv": ","}.get(format, " ")
     if format == "nexus":
         names = [quote(label, True) for label in one_line_each(matrix.labels)]
-        header = NEXUS_HEAD.format(taxa=len(names), names="\n".join(names))
+        header = f"{format_taxa(names)}\nbegin distances;\n\tdimensions ntax={len(names)};\n"
+        header += "\tformat triangle=both diagonal labels;\n\tmatrix"
     elif separator == " ":
         reason = 'PHYLIP names cannot hold blanks, or start with #, > or "'
-        labels = _changed(matrix.labels, _one_word, reason)
-        names, header = [label.ljust(10) for label in labels], str(len(matrix))
+        labels = change_labels(matrix.labels, _one_word, reason)
+        names = [label.ljust(10) for label in labels]
+        header = str(len(matrix))
     else:
-        names = table_fields(matrix.labels, separator)
+        names = [table_field(label, separator) for label in one_line_each(matrix.labels)]
         header = separator.join(["", *names])
     file.write(f"{header}\n".encode())
-    encoded, is_lower = [name.encode() for name in names], format == "lower"
-    return Printer(
-        triangle_of(matrix), encoded, team, is_lower, ord(separator), min(precision, 400)
-    )
+    texts = [name.encode() for name in names]
+    is_lower = format == "lower"
+    return Printer(triangle_of(matrix), texts, team, is_lower, ord(separator), min(precision, 400))
 
 
 def _write_while_printing(rows: Printer, file: IO[bytes]) -> None:
-    def write(texts: list[memoryview]) -> None:
-        for text in texts:
-            file.write(text)
-
     with ThreadPoolExecutor(1) as writer:  # the system takes as long to write as we do to print
-        written = writer.submit(write, [])
+        written = writer.submit(file.writelines, [])
         for texts in rows:
             written.result()
-            written = writer.submit(write, texts)
+            written = writer.submit(file.writelines, texts)
         written.result()
 
 
@@ -179,34 +173,3 @@ def _write_id_file(labels: Labels, path: Writable) -> None:
 
 def _one_word(label: str) -> str:
     return re.sub(r'\s|^["#>]|^$', "_", CONTROL.sub(" ", label))
-
-
-def one_line_each(labels: Labels) -> Labels:
-    """Return labels that a line of a table can hold, and warn of those that had to change."""
-    reason = "a name cannot be blank, or hold tabs or line ends"
-    return _changed(labels, lambda label: CONTROL.sub(" ", label) if label.strip() else "_", reason)
-
-
-def _changed(labels: Labels, change: Callable[[str], str], reason: str) -> Labels:
-    changed = [change(label) for label in labels]
-    if altered := [old for old, new in zip(labels, changed, strict=True) if old != new]:
-        warn(f"{reason}, so these were changed: {listed(altered)}")
-    return made_distinct(changed)
-
-
-def table_fields(labels: Labels, separator: str) -> list[str]:
-    """Return the labels as cells of a table, which a spreadsheet takes for text."""
-    return [table_field(label, separator) for label in one_line_each(labels)]
-
-
-def sheet_text(text: str) -> str:
-    """Return text for a sheet. It needs a guard only where its own quote mark looks like one."""
-    return "'" * (unguarded(text) != text) + text
-
-
-def table_field(label: str, separator: str) -> str:
-    """Return one line of text as a cell, which a spreadsheet takes for text."""
-    text = "'" + label if FORMULA.match(label) else label
-    if separator in text or NEEDS_QUOTES.search(text):
-        return '"' + text.replace('"', '""') + '"'
-    return text

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from fastnj._data.labels import Labels, composed
 from fastnj._io.metadata.reader import read_table
-from fastnj._io.metadata.table import Metadata, matched, table_of_pairs
+from fastnj._io.metadata.table import Metadata, match_table, table_of_pairs
 from fastnj._runtime.errors import InputError, listed, option, warn
 from fastnj._runtime.options import Options
 
@@ -33,13 +33,13 @@ class Populations:
     def assign(self, samples: Labels) -> Collection[str]:
         """Return the samples that have a population, and name the others."""
         table, forms = self.table, {*map(composed, samples)}
-        rows = table.without_header().rows if table.title_line else table.rows
+        rows = table.all_rows
         if not any(composed(cell) in forms for row in rows for cell in row.cells):
             raise InputError(
                 f"{table.name}: no sample is named there, and names must match exactly; the "
                 f"genotypes have {listed(samples, 3)}, and it has {listed(rows[-1].cells, 3)}"
             )
-        found = matched(table, samples, None if table.title_line else "sample")
+        found = match_table(table, samples, None if table.title_line else "sample")
         cells = map(composed, found.cells(self._column(found), samples))
         self.of_sample = {
             sample: name for sample, name in zip(samples, cells, strict=True) if self._is_name(name)
@@ -67,7 +67,7 @@ class Populations:
         """Refuse names that differ only in case or punctuation, or take the commonest of them."""
         spellings: dict[str, list[str]] = {}
         for name, _ in Counter(sorted(self.of_sample.values())).most_common():
-            spellings.setdefault(_loosely(name), []).append(name)
+            spellings.setdefault(_loosen_name(name), []).append(name)
         alike = sorted(name for names in spellings.values() if len(names) > 1 for name in names)
         if alike and self.repeated_names is None:
             raise InputError(
@@ -77,7 +77,7 @@ class Populations:
             )
         if self.repeated_names == "merge":
             for sample, name in self.of_sample.items():
-                self.of_sample[sample] = spellings[_loosely(name)][0]
+                self.of_sample[sample] = spellings[_loosen_name(name)][0]
 
     def _column(self, found: Metadata) -> int:
         table = found.table
@@ -100,7 +100,7 @@ class Populations:
         return columns[0]
 
 
-def _loosely(name: str) -> str:
+def _loosen_name(name: str) -> str:
     """Leave out case and punctuation, but for what parts two numbers."""
     name = unicodedata.normalize("NFKC", name).casefold()
     return re.sub(r"[\s._]|(?<=\w)-(?=\w)", "", re.sub(r"(?<=\d)[\s._-]+(?=\d)", ":", name))

@@ -40,14 +40,15 @@ def read_table(path: Readable, encoding: str | None = None) -> Table:
         text = source.whole_text(MOST_ROWS).replace(b"\0", b"").rstrip(b"\x1a")
         declared = DECLARED_DELIMITER.match(text)
         mark = declared[1][0] if declared else likeliest_delimiter(lines, DELIMITERS + b"|")
-        if not (rows := _rows(source, text, chr(mark) if mark else " ")[bool(declared) :]):
-            raise source.error("the table is empty", 0)
+        rows = _rows(source, text, chr(mark) if mark else " ")
+        if not (rows := rows[1:] if declared else rows):
+            raise source.error("the table is empty")
     head = TableHead([[*map(str.encode, row.cells)] for row in rows[:ROWS_TO_JUDGE]], mark)
     first, *rest = rows[head.lines_before :]
     if max(len(row.cells) for row in [first, *rest]) < 2:
-        raise source.error("expected a column of taxa and at least one more", 0)
+        raise source.error("expected a column of taxa and at least one more")
     could_be_from_r = mark in b"\0\t" or text.startswith(b'"')  # or a comma is in a cell
-    titles = [""] * (could_be_from_r and head.lacks_corner) + first.cells
+    titles = ["", *first.cells] if could_be_from_r and head.lacks_corner else first.cells
     rest = [row for row in rest if not row.cells[0].startswith("#q2:")]
     return Table(source.name, titles, rest, first.number)
 
@@ -60,7 +61,7 @@ def _rows(source: Source, text: bytes, delimiter: str, has_quotes: bool = True) 
         for line in (decode(raw).strip(" \n") + "\n" for raw in io.BytesIO(text)):
             line = line.replace("\t", " ") if delimiter == " " else line
             if line.count(delimiter) >= MOST_COLUMNS:
-                raise source.error(f"there are more columns than the limit of {MOST_COLUMNS:,}", 0)
+                raise source.error(f"there are more columns than the limit of {MOST_COLUMNS:,}")
             yield line
 
     reader = csv.reader(
@@ -83,9 +84,7 @@ def _rows(source: Source, text: bytes, delimiter: str, has_quotes: bool = True) 
         if delimiter == "\t" and has_quotes:  # most programs that write tabs never quote
             return _rows(source, text, delimiter, has_quotes=False)
         if "field limit" in str(error):
-            limit = (
-                f"the limit of {csv.field_size_limit():,} characters, or lacks its closing quote"
-            )
-            raise source.error(f"a cell is longer than {limit}", number) from None
+            cause = f"a cell is longer than the limit of {csv.field_size_limit():,} characters"
+            raise source.error(f"{cause}, or lacks its closing quote", number) from None
         raise source.error(f"a quoted cell does not end as it should ({error})", number) from None
     return rows

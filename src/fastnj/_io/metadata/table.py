@@ -42,14 +42,14 @@ class Table:
     def column(self, title: object) -> int:
         """Return the place of the column that has this title or, from 1, this number."""
         title = composed(str(title))
-        found = [place for place, own in enumerate(self.titles) if composed(own) == title]
+        found = [place for place, each in enumerate(self.titles) if composed(each) == title]
         if len(found) > 1:
             raise InputError(f"{self.name}: {len(found)} columns have the title {quoted(title)}")
         if found:
             return found[0]
         if self.title_line and title in map(str, range(1, len(self.titles) + 1)):
             return int(title) - 1
-        known = listed([own for own in self.titles if own], MOST_TITLES_LISTED)
+        known = listed([each for each in self.titles if each], MOST_TITLES_LISTED)
         raise InputError(f"{self.name}: there is no column {quoted(title)}; there are {known}")
 
     def check_widths(self) -> None:
@@ -72,8 +72,13 @@ class Table:
 
     def without_header(self) -> "Table":
         """Return the table with its titles as a row, and its columns numbered."""
-        rows = [Row(self.title_line or 0, self.titles), *self.rows]
-        return replace(self, titles=[str(n + 1) for n in range(len(self.titles))], rows=rows)
+        numbers = [str(n + 1) for n in range(len(self.titles))]
+        return replace(self, titles=numbers, rows=self.all_rows)
+
+    @property
+    def all_rows(self) -> list[Row]:
+        """The rows, and before them the first line of a file, which may be no header."""
+        return [Row(self.title_line, self.titles), *self.rows] if self.title_line else self.rows
 
 
 class Metadata(NamedTuple):
@@ -99,7 +104,7 @@ class Metadata(NamedTuple):
             warn(f"{self.table.name} has no row for {count}: {listed(absent, 10)}")
 
 
-def matched(table: Table, labels: Labels, id_column: object = None) -> Metadata:
+def match_table(table: Table, labels: Labels, id_column: object = None) -> Metadata:
     """Find the row of each taxon. Rows of other taxa are ignored."""
     table.check_widths()
     taxa = set(map(composed, labels))
@@ -108,10 +113,7 @@ def matched(table: Table, labels: Labels, id_column: object = None) -> Metadata:
         table = table.without_header()
     elif table.titles[0] == "taxon" and all(map(CLUSTERS_TITLE.fullmatch, table.titles[1:])):
         table = replace(table, categorical=frozenset(range(len(table.titles))))  # of `clusters`
-    rows, conflicts = _rows_by_taxon(table, names, labels)
-    if conflicts:
-        raise InputError(f"{conflicts}; keep one row for each taxon")
-    if not rows:
+    if not (rows := _rows_by_taxon(table, names, labels)):
         raise _no_match(table, f"the column {quoted(table.titles[names])}", [names], labels)
     return Metadata(table, names, rows)
 
@@ -127,18 +129,19 @@ def all_titles(tables: Sequence[Table]) -> Table:
 def joined(tables: Sequence[Table], labels: Labels, id_column: object = None) -> Metadata:
     """Match several tables. Columns of one title become one, and must not differ for any taxon."""
     if len(tables) == 1:
-        return matched(tables[0], labels, id_column)
+        return match_table(tables[0], labels, id_column)
     cells: dict[str, dict[str, str]] = {}
     found: dict[str, Row] = {}
     categorical = set()
     for table in tables:
-        own = matched(table, labels, id_column if id_column in table.titles else None)
-        found |= own.rows
-        for column, title in enumerate(map(composed, own.table.titles)):
-            if title and column != own.names:
+        part = match_table(table, labels, id_column if id_column in table.titles else None)
+        found |= part.rows
+        for column, title in enumerate(map(composed, part.table.titles)):
+            if title and column != part.names:
                 merged = cells.setdefault(title, {})
-                categorical |= {title} if column in own.table.categorical else set()
-                for label, row in own.rows.items():
+                if column in part.table.categorical:
+                    categorical.add(title)
+                for label, row in part.rows.items():
                     cell = row.cell(column)
                     if cell and composed(merged.setdefault(label, cell)) != composed(cell):
                         raise InputError(
@@ -157,8 +160,7 @@ def joined(tables: Sequence[Table], labels: Labels, id_column: object = None) ->
 
 def matched_groups(table: Table, labels: Labels) -> Metadata:
     """Take the second column by the first, as `groups` does."""
-    every_row = table.without_header().rows if table.title_line else table.rows
-    pairs = [Row(row.number, row.cells[:2]) for row in every_row]
+    pairs = [Row(row.number, row.cells[:2]) for row in table.all_rows]
     has_header = table.title_line and not _lacks_header(table, 0, set(map(composed, labels)))
     title = table.titles[1] if has_header else ""
     if sum(map(bool, table.titles)) > 2:
@@ -169,9 +171,7 @@ def matched_groups(table: Table, labels: Labels) -> Metadata:
     table = replace(
         table, titles=["", title or "group"], rows=[row for row in pairs if row.cell(1)]
     )
-    rows, conflicts = _rows_by_taxon(table, 0, labels)
-    if conflicts:
-        raise InputError(f"{conflicts}; keep one row for each taxon")
+    rows = _rows_by_taxon(table, 0, labels)
     if table.rows and not rows:
         given = listed([row.cell(0) for row in table.rows])
         raise InputError(f"none of the taxa with a group is in the tree: {given}")
@@ -180,22 +180,22 @@ def matched_groups(table: Table, labels: Labels) -> Metadata:
 
 def check_groups(table: Table) -> None:
     """Refuse a line that has a taxon and no group."""
-    for row in table.without_header().rows:
+    for row in table.all_rows:
         if len(row.cells) < 2:
             raise InputError(f"{table.place(row)}expected a taxon and its group")
 
 
 def new_names(table: Table, taxa: Collection[str]) -> dict[str, str]:
     """Return the second column by the first. A header is skipped as any row of no taxon is."""
-    own = {composed(taxon): taxon for taxon in taxa}
-    rows, found = table.without_header().rows, dict[str, str]()
+    by_form = {composed(taxon): taxon for taxon in taxa}
+    rows, found = table.all_rows, dict[str, str]()
     for row in rows:
         if any(row.cells[2:]):
             raise InputError(
                 f"{table.place(row)}expected two cells, the old name and the new one, but there "
                 f"are {len(row.cells)}: {listed(row.cells)}"
             )
-        old, new = own.get(composed(row.cell(0))), row.cell(1)
+        old, new = by_form.get(composed(row.cell(0))), row.cell(1)
         if old is not None and new and found.setdefault(old, new) != new:
             both = listed([found[old], new])
             raise InputError(f"{table.place(row)}{quoted(old)} has two new names: {both}")
@@ -237,7 +237,7 @@ def _text(value: object) -> str:
 
 def _names_column(table: Table, taxa: set[str]) -> int:
     """Return the column that names the most taxa."""
-    rows = table.without_header().rows if table.title_line else table.rows
+    rows = table.all_rows
     columns = [
         [name if (name := composed(row.cell(column))) in taxa else None for row in rows]
         for column in range(len(table.titles))
@@ -276,8 +276,8 @@ def _lacks_header(table: Table, names: int, taxa: set[str]) -> bool:
     )
 
 
-def _rows_by_taxon(table: Table, names: int, labels: Labels) -> tuple[dict[str, Row], str]:
-    """Return the last row of each taxon, and a message if some have rows that differ."""
+def _rows_by_taxon(table: Table, names: int, labels: Labels) -> dict[str, Row]:
+    """Return the row of each taxon. It may come again, but must not differ."""
     taxa = set(map(composed, labels))
     rows: dict[str, Row] = {}
     conflicts: dict[str, str] = {}
@@ -294,7 +294,8 @@ def _rows_by_taxon(table: Table, names: int, labels: Labels) -> tuple[dict[str, 
                     )
                     break
         rows[name] = row
-    message = next(iter(conflicts.values()), "")
-    if len(conflicts) > 1:
-        message += f", and so do those of {listed(list(conflicts)[1:])}"
-    return {label: rows[name] for label in labels if (name := composed(label)) in rows}, message
+    if conflicts:
+        first, *others = conflicts
+        more = f", and so do those of {listed(others)}" if others else ""
+        raise InputError(f"{conflicts[first]}{more}; keep one row for each taxon")
+    return {label: rows[name] for label in labels if (name := composed(label)) in rows}

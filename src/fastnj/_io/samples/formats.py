@@ -19,7 +19,7 @@ from fastnj._io.samples.pieces import Piece
 from fastnj._io.samples.several import as_one_file
 from fastnj._io.samples.table_guess import FEWEST_LOCI, is_sample_table, starts_as_matrix
 from fastnj._io.samples.tables import GENOTYPES, read_table
-from fastnj._io.several import Readables, can_reopen, open_files, reopened
+from fastnj._io.several import Readables, can_reopen, open_files, reopen_files
 from fastnj._io.source import BCF_MARK, BED_MARK, Source
 from fastnj._io.table_head import BLANKS, HEAD_LINES, split, table_head
 from fastnj._runtime.errors import InputError, check_choice, collecting_warnings, option
@@ -34,15 +34,14 @@ class SampleFormat(NamedTuple):
     """How to read a format, and which of the options for files of samples it has."""
 
     holds: str
-    read: Callable[..., Iterator[Piece]]  # of a Source, the Options and what is Skipped
+    read: Callable[[Source, Options, Skipped], Iterator[Piece]]
     options: tuple[str, ...] = ()
     has_places: bool = False
-    has_blocks: bool = False  # then `read` also takes `to_merge`
 
 
 VCF_OPTIONS = "min_depth", "snps_only", "pass_only", "missing_as_reference", "ploidy"
 TABLE_OPTIONS = "table", "samples_in", "skip_columns", "missing_as_reference"
-VCF = SampleFormat("genotypes", vcf.read_vcf, VCF_OPTIONS, has_places=True, has_blocks=True)
+VCF = SampleFormat("genotypes", vcf.read_vcf, VCF_OPTIONS, has_places=True)
 TABLE = SampleFormat("samples in a table", read_table, TABLE_OPTIONS)
 
 
@@ -138,7 +137,7 @@ def read_genotypes(
             if not source.is_binary:
                 source.first_lines(1)
             cause = "this is not a VCF, a BCF, HapMap, or a .bed, .raw, .traw or .012 file"
-            raise source.error(f"{cause}; {option('table', ...)} reads a plain table", 0)
+            raise source.error(f"{cause}; {option('table', ...)} reads a plain table")
         format = table_of(*GENOTYPES) if format is TABLE else format
         pieces = pieces_of(source, format, options, keeps_ploidy=True)
         return as_value(Genotypes, joined([replace(piece, places=None) for piece in pieces]))
@@ -182,7 +181,7 @@ def read_profiles(
     check_choice("table", table or "profiles", ["profiles"])
     with open_files(path, encoding) as source:
         if source.is_binary or sample_format(source) not in (None, TABLE):
-            raise source.error("this is no table of allele profiles; see read_genotypes", 0)
+            raise source.error("this is no table of allele profiles; see read_genotypes")
         (profiles,) = pieces_of(source, table_of("profiles"), options)
     return as_value(Profiles, profiles)
 
@@ -196,7 +195,8 @@ def pieces_of(
     keeps_ploidy: bool = False,
 ) -> Iterator[States]:
     """Yield what is selected of a file and of those that follow it, some sites at a time."""
-    names, mask = None if labels is None else in_order(labels), read_mask(options)
+    names = None if labels is None else in_order(labels)
+    mask = read_mask(options)
     keeps_ploidy |= bool(options.given(["maf", "populations"]))
     select = partial(selected, options=options, mask=mask, populations=populations)
 
@@ -204,26 +204,25 @@ def pieces_of(
         found = _format_beside(file, source, format) if file.is_one_of_several else format
         with file.locating_errors(0):
             allow_only(options, found.options, f"this file of {found.holds}")
-        if found.has_blocks:
-            return found.read(file, options, skipped, to_merge)
+        file.is_to_merge = to_merge
         return found.read(file, options, skipped)
 
     def read(first: Source, skipped: Skipped) -> Iterator[States]:
         half_calls = 0
-        for raw in (
-            as_one_file(first, read_one, format.has_places, options, skipped)
-            if first.others
-            else read_one(first, skipped)
-        ):
+        if first.others:
+            pieces = as_one_file(first, read_one, format.has_places, options, skipped)
+        else:
+            pieces = read_one(first, skipped)
+        for raw in pieces:
             with first.locating_errors(0 if first.others or first.is_binary else None):
-                piece, found = raw.encoded(keeps_ploidy)
+                piece, found = raw.to_states(keeps_ploidy)
             del raw  # a table's cells take more memory than its states
             half_calls += found
             yield piece if names is None else piece.relabelled(checked_labels(names, len(piece)))
         warn_of_half_calls(half_calls)
 
     def read_quietly() -> Iterator[States]:  # the pass that follows gives the warnings
-        with reopened(source) as again, collecting_warnings():
+        with reopen_files(source) as again, collecting_warnings():
             yield from read(again, Skipped())
 
     if options.max_missing_per_sample is None:
@@ -242,12 +241,12 @@ def _format_beside(source: Source, first: Source, format: SampleFormat) -> Sampl
     if format.holds == TABLE.holds and found in (None, TABLE) and is_text:
         return format
     if found is None or (found.holds, found.has_places) != (format.holds, format.has_places):
-        kinds = [_described(each) for each in (found, format)]
+        kinds = [_describe_format(each) for each in (found, format)]
         raise merging.other_kind(source.name, kinds[0], first.name, kinds[1])
     return found
 
 
-def _described(format: SampleFormat | None) -> str:
+def _describe_format(format: SampleFormat | None) -> str:
     if format is None or format.holds == TABLE.holds:
         return format.holds if format else "no genotypes or profiles"
     return f"genotypes with{'' if format.has_places else 'out'} their positions and alleles"

@@ -4,7 +4,7 @@ import functools
 import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +16,8 @@ from fastnj._data.characters.selection import Skipped
 from fastnj._data.characters.states import Positions
 from fastnj._data.labels import Labels, composed
 from fastnj._io.samples import variant_lists
-from fastnj._io.samples.blocks import Blocks
 from fastnj._io.samples.pieces import Calls, Cells
-from fastnj._io.samples.site_matching import match_sites
+from fastnj._io.samples.site_matching import Blocks, match_sites
 from fastnj._io.samples.table_cells import BLANK
 from fastnj._io.samples.vcf import counts_only_snps
 from fastnj._kernels.distances.dosages import MISSING, NO_ALLELE
@@ -79,9 +78,9 @@ class _Part(NamedTuple):
     values: NDArray[Any]
 
 
-def merged_cells(coming: Iterable[tuple[File, Cells]], options: Options) -> Cells:
+def merge_cells(coming: Iterable[tuple[File, Cells]], options: Options) -> Cells:
     """Match the sites of tables by name. Some table must have had each column to skip."""
-    pieces = [(file, piece._replace(values=_narrowed(piece.values))) for file, piece in coming]
+    pieces = [(file, _narrow_cells(piece)) for file, piece in coming]
     titles = {composed(title) for _, piece in pieces for title in piece.titles}
     if strays := sorted({*map(composed, options.skip_columns or ())} - titles):
         raise InputError(f"there is no column {listed(strays)} to skip")
@@ -98,14 +97,14 @@ def merged_cells(coming: Iterable[tuple[File, Cells]], options: Options) -> Cell
                     f"{file.name}: at {quoted(site)} it counts the allele {allele}, and an earlier "
                     f"file counts {counted[site]}; give each as .bed, .traw or VCF"
                 )
-    for file, own in names.items():
-        if not own or len(set(own)) < len(own):
-            twice = [site for site, count in Counter(own).items() if count > 1]
-            cause = f"it has {listed(twice)} twice" if own else "it names none"
+    for file, loci in names.items():
+        if not loci or len(set(loci)) < len(loci):
+            twice = [site for site, count in Counter(loci).items() if count > 1]
+            cause = f"it has {listed(twice)} twice" if loci else "it names none"
             raise InputError(f"{file.name}: the sites of tables are matched by name, and {cause}")
     _check_related({file: (piece.labels, names[file]) for file, piece in pieces}, "locus or site")
     # The order of the files must not change what a bootstrap draws.
-    in_order = sorted(names.values(), key=lambda own: (-len(own), own))
+    in_order = sorted(names.values(), key=lambda loci: (-len(loci), loci))
     index = {site: at for at, site in enumerate(dict.fromkeys(itertools.chain(*in_order)))}
     parts = []
     for file, piece in pieces:
@@ -116,7 +115,7 @@ def merged_cells(coming: Iterable[tuple[File, Cells]], options: Options) -> Cell
     dtype = np.result_type(*{piece.values.dtype for _, piece in pieces})
     values = np.full((len(samples.labels), len(index)), first.missing, dtype)
     is_given = _lay_over(
-        values.T, parts, samples.labels, [*map(quoted, index)], first.missing, options
+        values.T, parts, samples.labels, [*index].__getitem__, first.missing, options
     )
     partial = [*itertools.compress(index, ~np.all(is_given, axis=1))]
     if options.missing_as_reference:  # which only tables of presence take
@@ -134,15 +133,16 @@ def merged_cells(coming: Iterable[tuple[File, Cells]], options: Options) -> Cell
     return first._replace(labels=tuple(samples.labels), sites=[*index], values=values)
 
 
-def merged_calls(
+def merge_calls(
     pieces: Iterable[tuple[File, Calls]], options: Options, skipped: Skipped, plan: MemoryPlan
 ) -> Iterator[Calls]:
     """Hold the calls of all the files, match their sites, and yield those in order."""
-    held = [(file, _kept(piece, plan)) for file, piece in pieces]
+    held = [(file, _copy_calls(piece, plan)) for file, piece in pieces]
     places, matches = match_sites([(file.name, file.number, piece) for file, piece in held])
     samples = Samples()
     rows = [samples.rows(piece.labels) for _, piece in held]
-    labels, ploidy = tuple(samples.labels), max(_ploidy(piece) for _, piece in held)
+    labels = tuple(samples.labels)
+    ploidy = max(piece.values.shape[2] if piece.has_reference else 2 for _, piece in held)
     lists = _check_files(held, len(labels), options)
     blocks = Blocks([piece for _, piece in held], rows, places)
     snps_only = options.snps_only or counts_only_snps(options)
@@ -161,14 +161,16 @@ def merged_calls(
         stretch, parts = places[start : start + step], []
         for of_file, (file, piece), match in zip(rows, held, matches, strict=True):
             if len(chosen := match.within(start, start + step)):
-                calls = match.renumbered(_of_sites(piece, chosen), chosen, ploidy)
+                calls = match.renumber_alleles(_take_sites(piece, chosen), chosen, ploidy)
                 parts.append(_Part(file, match.sites[chosen] - start, of_file, calls))
         is_rejected, is_reference = blocks.mark(stretch, len(labels))
         is_given = is_rejected | is_reference
         if options.missing_as_reference:
             is_reference = ~is_rejected
         values = np.where((is_reference & ~is_rejected)[:, :, None], reference, missing)
-        is_given |= _lay_over(values, parts, labels, _Named(stretch), missing, options)
+        is_given |= _lay_over(
+            values, parts, labels, functools.partial(_name_site, stretch), missing, options
+        )
         if snps_only:
             is_snp = np.array([not INVARIANT.fullmatch(each) for each in stretch["alleles"]])
             skipped["that are no SNPs"] += int(np.count_nonzero(~is_snp))
@@ -218,24 +220,24 @@ def _check_files(held: list[tuple[File, Calls]], samples: int, options: Options)
 
 def end_to_end(pieces: Iterable[tuple[File, Calls]]) -> Iterator[Calls]:
     """Pass on the sites of files that have the same samples, as those of each chromosome do."""
-    samples, spans = Samples(), dict[bytes, dict[File, tuple[int, int]]]()
+    samples = Samples()
+    spans = dict[bytes, dict[File, tuple[int, int]]]()
     for file, piece in pieces:
         places = _places(piece)
         for contig, run in runs_of_contigs(places):
-            positions, own = places["first"][run], spans.setdefault(contig, {})
-            ends = int(positions.min()), int(positions.max()), *own.pop(file, ())
-            for other, (first, last) in own.items():
+            positions, by_file = places["first"][run], spans.setdefault(contig, {})
+            ends = int(positions.min()), int(positions.max()), *by_file.pop(file, ())
+            for other, (first, last) in by_file.items():
                 if min(ends) <= last and first <= max(ends):
                     raise InputError(
                         f"{file.name}: it starts on another contig than {other.name}, but both "
                         f"cover part of {quoted(shown(contig))}; join them with bcftools concat"
                     )
-            own[file] = min(ends), max(ends)
+            by_file[file] = min(ends), max(ends)
         rows = samples.rows(piece.labels)
         if (np.diff(rows) < 0).any():
-            piece = piece._replace(
-                values=piece.values.take(rows.argsort(), int(piece.has_reference))
-            )
+            sample_axis = 1 if piece.has_reference else 0
+            piece = piece._replace(values=piece.values.take(rows.argsort(), sample_axis))
         yield piece._replace(labels=tuple(samples.labels))
 
 
@@ -250,7 +252,7 @@ def _lay_over(
     whole: NDArray[Any],
     parts: list[_Part],
     labels: Sequence[str],
-    site_names: Any,
+    name_of_site: Callable[[int], str],
     missing: Any,
     options: Options,
 ) -> NDArray[np.bool_]:
@@ -275,7 +277,10 @@ def _lay_over(
                 site, row = part.sites[at], part.rows[again[sample]]
                 earlier = next(each for each in parts if site in each.sites and row in each.rows)
                 names = [labels[each] for each in part.rows[again[differs.any(axis=0)]]]
-                what, cure = f"other calls, as at {site_names[site]}", variant_lists.REPEATED_NAMES
+                what, cure = (
+                    f"other calls, as at {quoted(name_of_site(site))}",
+                    variant_lists.REPEATED_NAMES,
+                )
                 raise conflict(names, earlier.file.name, part.file.name, what, cure)
         whole[cells], is_given[cells] = new, True
     if options.repeated_names == "merge":
@@ -294,44 +299,38 @@ def _differences(old: NDArray[Any], new: NDArray[Any]) -> NDArray[np.bool_]:
     differs: NDArray[np.bool_] = old != new
     if old.ndim == 3:  # genotypes, in which neither the phase nor the form of a missing call counts
         differs = functools.reduce(np.logical_or, np.moveaxis(differs, 2, 0))
-        differs[differs] = (_unphased(old[differs]) != _unphased(new[differs])).any(axis=1)
+        differs[differs] = (_remove_phase(old[differs]) != _remove_phase(new[differs])).any(axis=1)
     return differs
 
 
-def _unphased(calls: NDArray[np.int16]) -> NDArray[np.int16]:
+def _remove_phase(calls: NDArray[np.int16]) -> NDArray[np.int16]:
     return np.where((calls == MISSING).any(axis=1, keepdims=True), MISSING, np.sort(calls))
 
 
 def _check_related(files: dict[File, tuple[Labels, Collection[str]]], word: str) -> None:
     """Refuse files that no chain of shared samples or sites leads to from the first."""
-    if not (waiting := [(file, own) for file, own in files.items() if own[1]]):
+    if not (waiting := [(file, keys) for file, keys in files.items() if keys[1]]):
         return
     first, (labels, sites) = waiting.pop(0)
-    reached: set[Hashable] = {*sites, *zip(labels)}
+    reached: set[Hashable] = {*sites, *zip(labels)}  # as tuples, samples differ from sites
     while waiting:
         rest = []
-        for file, (labels, own) in waiting:
-            if reached.isdisjoint(keys := {*own, *zip(labels)}):
-                rest.append((file, (labels, own)))
+        for file, (labels, others) in waiting:
+            if reached.isdisjoint(keys := {*others, *zip(labels)}):
+                rest.append((file, (labels, others)))
             else:
                 reached |= keys
         if len(rest) == len(waiting):
-            file, (_, own) = rest[0]
+            file, (_, others) = rest[0]
             raise InputError(
                 f"{file.name} has no sample and no {word} in common with {first.name}: one has "
-                f"{listed(sorted(own), 2)}, and the other {listed(sorted(sites), 2)}"
+                f"{listed(sorted(others), 2)}, and the other {listed(sorted(sites), 2)}"
             )
         waiting = rest
 
 
-class _Named:
-    """The name of each site, for a message."""
-
-    def __init__(self, places: Places) -> None:
-        self.places = places
-
-    def __getitem__(self, site: int) -> str:
-        return quoted(f"{shown(self.places[site]['contig'])}:{self.places[site]['first']}")
+def _name_site(places: Places, site: int) -> str:
+    return f"{shown(places[site]['contig'])}:{places[site]['first']}"
 
 
 def _places(piece: Calls) -> Places:
@@ -339,17 +338,13 @@ def _places(piece: Calls) -> Places:
     return piece.places
 
 
-def _ploidy(piece: Calls) -> int:
-    return int(piece.values.shape[2]) if piece.has_reference else 2
-
-
-def _narrowed(values: NDArray[Any]) -> NDArray[Any]:
+def _narrow_cells(piece: Cells) -> Cells:
     """Halve the memory of alleles, since merging holds them twice."""
-    fits = values.itemsize > 2 and values.max() <= np.iinfo(np.int16).max
-    return values.astype(np.int16) if fits else values
+    fits = piece.values.itemsize > 2 and piece.values.max() <= np.iinfo(np.int16).max
+    return piece._replace(values=piece.values.astype(np.int16)) if fits else piece
 
 
-def _kept(piece: Calls, plan: MemoryPlan) -> Calls:
+def _copy_calls(piece: Calls, plan: MemoryPlan) -> Calls:
     """Copy a piece before its reader overwrites it."""
     is_small = piece.values.max(initial=0) <= np.iinfo(np.int8).max
     values = plan.zeros(piece.values.shape, np.int8 if is_small else np.int16)
@@ -358,7 +353,7 @@ def _kept(piece: Calls, plan: MemoryPlan) -> Calls:
     return piece._replace(values=values)
 
 
-def _of_sites(piece: Calls, sites: Positions) -> NDArray[np.int16]:
-    values = piece.values.take(sites, int(not piece.has_reference))
+def _take_sites(piece: Calls, sites: Positions) -> NDArray[np.int16]:
+    values = piece.values.take(sites, axis=0 if piece.has_reference else 1)
     release_pages(piece.values)
     return piece._replace(values=values).by_allele()

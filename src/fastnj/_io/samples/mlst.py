@@ -38,15 +38,17 @@ def mlst_table(source: Source) -> Table:
         if fields[0] == b"FILE" or SUMMARY.fullmatch(decode(fields[0])):
             continue
         if len(fields) < 3 or not all(found):
-            raise source.error("expected a file, a scheme, an ST and alleles such as adk(7)")
+            raise source.error_in_line(
+                "expected a file, a scheme, an ST and alleles such as adk(7)"
+            )
         names.append(name_in_field(source, fields[0]))
         schemes.append(decode(fields[1]))
         null = {b"0": NULL_ALLELE} if NUMBER.fullmatch(fields[2]) else {}
-        samples.append({decode(own[1]): null.get(own[2], decode(own[2])) for own in found if own})
+        samples.append({decode(hit[1]): null.get(hit[2], decode(hit[2])) for hit in found if hit})
     _refuse_mixed(source, set(schemes))
     loci = list(dict.fromkeys(locus for sample in samples for locus in sample))
     if any(0 < len(sample) < len(loci) for sample in samples):
-        raise source.error("the rows have different loci, so the file may be cut short", 0)
+        raise source.error("the rows have different loci, so the file may be cut short")
     tokens = [sample.get(locus, "-") for sample in samples for locus in loci]
     cells = -1 - np.arange(len(tokens), dtype=np.int32).reshape(len(samples), len(loci))
     return Table(names, loci, cells, tokens)
@@ -55,7 +57,7 @@ def mlst_table(source: Source) -> Table:
 def from_legacy(source: Source, table: Table) -> Table:
     """Apply the same rules to the plain table of --legacy, which starts with SCHEME and ST."""
     cells = np.unique(table.cells[:, table.titles.index("SCHEME")]).tolist()
-    _refuse_mixed(source, {table.tokens[-1 - own] if own < 0 else str(own) for own in cells})
+    _refuse_mixed(source, {table.tokens[-1 - cell] if cell < 0 else str(cell) for cell in cells})
     if "ST" not in table.titles:
         return table
     is_typed = table.cells[:, [table.titles.index("ST")]] > 0
@@ -65,4 +67,4 @@ def from_legacy(source: Source, table: Table) -> Table:
 
 def _refuse_mixed(source: Source, schemes: set[str]) -> None:
     if len(named := sorted(schemes - {"-", ""})) > 1:
-        raise source.error(f"the samples were typed by different schemes: {listed(named)}", 0)
+        raise source.error(f"the samples were typed by different schemes: {listed(named)}")

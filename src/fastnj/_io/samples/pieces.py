@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fastnj._data.characters.genotypes import from_calls, from_dosages
 from fastnj._data.characters.places import PLACE, Places
+from fastnj._data.characters.profiles import profile_states
 from fastnj._data.characters.states import States
 from fastnj._data.labels import Labels
 from fastnj._io.source import Source
@@ -41,7 +42,7 @@ class Calls(NamedTuple):
         """Return allele numbers by site, sample and ploidy."""
         return self.values if self.has_reference else ALLELES_OF_DOSAGE[self.values.T.clip(-1)]
 
-    def encoded(self, keeps_ploidy: bool) -> tuple[States, int]:
+    def to_states(self, keeps_ploidy: bool) -> tuple[States, int]:
         """Return the states, and the number of half calls."""
         if not self.has_reference:
             return replace(from_dosages(self.labels, self.values), places=self.places), 0
@@ -56,14 +57,16 @@ class Cells(NamedTuple):
     labels: Labels
     sites: Sequence[str]  # none, if the file does not name them
     values: NDArray[Any]
-    states: Callable[[Labels, Sequence[str], NDArray[Any]], States]
+    states: Callable[[Labels, NDArray[Any]], States] | None  # None for allele profiles
     missing: int = -1
     counted: Sequence[str] = ()  # of dosages: the allele whose copies they are, if that is known
     titles: Sequence[str] = ()  # of all the columns, and also those that were skipped
 
-    def encoded(self, keeps_ploidy: bool) -> tuple[States, int]:
+    def to_states(self, keeps_ploidy: bool) -> tuple[States, int]:
         """Return the states, and the number of half calls."""
-        return self.states(self.labels, self.sites, self.values), 0
+        if self.states is None:
+            return profile_states(self.labels, self.sites, self.values), 0
+        return self.states(self.labels, self.values), 0
 
 
 Piece = Calls | Cells

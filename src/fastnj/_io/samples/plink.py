@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from fastnj._data.characters.genotypes import from_dosages, sites_per_piece
 from fastnj._data.characters.places import PLACE, Places
 from fastnj._data.characters.selection import Skipped
-from fastnj._data.characters.states import States
 from fastnj._data.labels import Labels, default_labels, made_distinct
 from fastnj._io.samples.pieces import Calls, Cells, needs_places
-from fastnj._io.source import BED_MARK, Source, decode, open_source
+from fastnj._io.source import BED_MARK, Source, decode, open_source, read_names
 from fastnj._runtime.errors import quoted, require
 from fastnj._runtime.options import Options
 
@@ -50,15 +49,15 @@ def refuse_ped(source: Source, lines: list[bytes]) -> None:
     if suffix or (is_marked and len(found) == len(lines)):
         kind = suffix[1].lower() if suffix else "ped"
         command = f"plink --{kind.removesuffix('ped')}file NAME --make-bed"
-        raise source.error(f"this is PLINK's .{kind}; `{command}` makes a .bed, which is read", 0)
+        raise source.error(f"this is PLINK's .{kind}; `{command}` makes a .bed, which is read")
 
 
 def read_bed(source: Source, options: Options, skipped: Skipped) -> Iterator[Calls]:
     """Yield the sites, a piece at a time."""
     if not source.stream.head.startswith(SITE_MAJOR):
-        raise source.error("this is no .bed of PLINK 1.0 or later; convert it with --make-bed", 0)
+        raise source.error("this is no .bed of PLINK 1.0 or later; convert it with --make-bed")
     if source.path is None or not os.path.isfile(source.path):
-        raise source.error("a .bed must be given by its path, to find its .bim and .fam", 0)
+        raise source.error("a .bed must be given by its path, to find its .bim and .fam")
     stem = os.path.splitext(source.path)[0]
     rows = _rows(source, stem + ".fam", FAM_TITLES, b"FID", b"IID")
     labels = individual_names([[source.taxon(name) for name in row if name] for row in rows])
@@ -90,7 +89,7 @@ def _places(source: Source, rows: Iterable[Sequence[bytes]]) -> Places:
     places = []
     for contig, position, counted, other in rows:
         if not position.isdigit() or len(position) > POSITION_DIGITS:
-            raise source.error(f"{quoted(decode(position))} is no position", 0)
+            raise source.error(f"{quoted(decode(position))} is no position")
         # Either allele may be the reference, so only the shorter one is sure to be covered.
         last = int(position) + max(1, min(len(counted), len(other))) - 1
         places.append((contig, int(position), last, other + b"," + counted))
@@ -111,20 +110,22 @@ def _rows(
 ) -> Iterator[Sequence[bytes]]:
     """Yield the `wanted` fields of each line, by a header or else by the `usual` titles."""
     if not os.path.isfile(path):
-        raise bed.error(f"{path} is missing, and a .bed needs it", 0)
+        raise bed.error(f"{path} is missing, and a .bed needs it")
     with open_source(path, bed.encoding) as source:
         scanner, titles = source.scanner, list(usual)
         while (lines := scanner.peek(1)) and (lines[0][:1] == b"#" or TITLES.match(lines[0])):
             scanner.advance()
             if TITLES.match(lines[0]):
-                titles = [SYNONYMS.get(own, own) for own in lines[0].upper().lstrip(b"#").split()]
+                titles = [
+                    SYNONYMS.get(word, word) for word in lines[0].upper().lstrip(b"#").split()
+                ]
         if lines and b"CM" in titles and len(lines[0].split()) == len(titles) - 1:
             titles.remove(b"CM")
         places = {title: at for at, title in enumerate(titles)}
         chosen = operator.itemgetter(*(places.get(title, -1) for title in wanted))
         while scanner.advance():
             if len(row := scanner.text().split()) < len(titles):
-                raise source.error(f"expected {len(titles)} fields, not {len(row)}")
+                raise source.error_in_line(f"expected {len(titles)} fields, not {len(row)}")
             row.append(b"")  # for a column that the file lacks
             yield chosen(row)
 
@@ -135,10 +136,10 @@ def _check_size(source: Source, path: str, samples: int, sites: int) -> None:
     stated = f"the {samples} samples of its .fam and the {sites} sites of its .bim"
     if size != (needed := len(SITE_MAJOR) + sites * width) or not sites * samples:
         cause = f"it has {size} bytes, but {stated} need {needed}"
-        raise source.error(f"this .bed is cut short or does not match: {cause}", 0)
+        raise source.error(f"this .bed is cut short or does not match: {cause}")
     first = np.fromfile(path, np.uint8, min(sites, 1000) * width, offset=len(SITE_MAJOR))
     if samples % 4 and (first[width - 1 :: width] >> 2 * (samples % 4)).any():
-        raise source.error(f"this .bed does not match: it has more than {stated}", 0)
+        raise source.error(f"this .bed does not match: it has more than {stated}")
 
 
 def read_traw(source: Source, options: Options, _: Skipped) -> Iterator[Calls]:
@@ -163,9 +164,10 @@ def read_raw(source: Source, _: Options, __: Skipped) -> Iterator[Cells]:
         labels = individual_names([[*map(source.taxon, fields[:2])] for fields, _ in rows])
         named = itertools.compress(titles, is_dosage) if source.is_one_of_several else []
         parts = [decode(title).partition("(/")[0].rpartition("_") for title in named]
-        sites, counted = [own[0] or own[2] for own in parts], [own[2] for own in parts]
+        sites = [site or allele for site, _, allele in parts]
+        counted = [allele for _, _, allele in parts]
         copies = np.array([copies for _, copies in rows])
-        yield Cells("PLINK's dosages", labels, sites, copies, _states, counted=counted)
+        yield Cells("PLINK's dosages", labels, sites, copies, from_dosages, counted=counted)
 
 
 def read_012(source: Source, _: Options, __: Skipped) -> Iterator[Cells]:
@@ -174,23 +176,17 @@ def read_012(source: Source, _: Options, __: Skipped) -> Iterator[Cells]:
     rows = [copies for _, copies in _dosage_rows(source, 1, np.ones(sites, bool))]
     labels = default_labels(len(rows))
     if path := source.beside(".indv"):
-        with open_source(path, source.encoding) as file:
-            names = [file.taxon(line.strip()) for line in file.whole_text().splitlines()]
-        if len(labels := made_distinct([*filter(None, names)])) != len(rows):
-            raise source.error(f"it has {len(rows)} samples, but {path} names {len(labels)}", 0)
+        labels = made_distinct(read_names(path, source.encoding))
+        if len(labels) != len(rows):
+            raise source.error(f"it has {len(rows)} samples, but {path} names {len(labels)}")
     names = []
     if source.is_one_of_several:
         if not (path and (path := source.beside(".pos"))):
-            raise source.error("to be merged, it needs its .indv and its .pos beside it", 0)
-        with open_source(path, source.encoding) as file:
-            names = [decode(b":".join(line.split())) for line in file.whole_text().splitlines()]
-        if len(names := [*filter(None, names)]) != sites:
-            raise source.error(f"it has {sites} sites, but {path} names {len(names)}", 0)
-    yield Cells("the dosages of VCFtools", labels, names, np.array(rows), _states)
-
-
-def _states(labels: Labels, _: Sequence[str], copies: NDArray[np.int8]) -> States:
-    return from_dosages(labels, copies)
+            raise source.error("to be merged, it needs its .indv and its .pos beside it")
+        names = [":".join(line.split()) for line in read_names(path, source.encoding)]
+        if len(names) != sites:
+            raise source.error(f"it has {sites} sites, but {path} names {len(names)}")
+    yield Cells("the dosages of VCFtools", labels, names, np.array(rows), from_dosages)
 
 
 def _dosage_rows(
@@ -200,13 +196,16 @@ def _dosage_rows(
     scanner, values = source.scanner, np.empty(len(is_dosage))
     while scanner.advance():
         fields = [scanner.field() or b"" for _ in range(leading)]
-        count, extra = scanner.numbers(values), scanner.field()
+        count = scanner.numbers(values)
+        extra = scanner.field()
         if count < len(values) and extra is not None:
-            raise source.error(f"{quoted(decode(extra))} is not 0, 1, 2 or missing")
+            raise source.error_in_line(f"{quoted(decode(extra))} is not 0, 1, 2 or missing")
         if count < len(values) or extra is not None:
             found = "more" if extra else f"only {count}, so it may be cut short"
-            raise source.error(f"this line should have {len(values)} calls, but has {found}")
+            raise source.error_in_line(
+                f"this line should have {len(values)} calls, but has {found}"
+            )
         copies = np.nan_to_num(values[is_dosage], nan=-1)
         if len(odd := copies[(copies != copies.round()) | (copies > 2) | (copies < -1)]):
-            raise source.error(f"{odd[0]:g} is not 0, 1, 2 or missing")
+            raise source.error_in_line(f"{odd[0]:g} is not 0, 1, 2 or missing")
         yield fields, copies.astype(np.int8)

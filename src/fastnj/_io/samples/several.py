@@ -7,7 +7,7 @@ from fastnj._data.characters.selection import Skipped
 from fastnj._data.labels import Labels, made_distinct
 from fastnj._io.samples import merging
 from fastnj._io.samples.pieces import Calls, Piece
-from fastnj._io.several import can_reopen, each_source, reopened
+from fastnj._io.several import can_reopen, each_source, reopen_files
 from fastnj._io.source import Source
 from fastnj._runtime.errors import collecting_warnings, listed, warn
 from fastnj._runtime.memory_plan import MemoryPlan
@@ -24,15 +24,15 @@ def as_one_file(
     is_numbered = options.repeated_names == "number"
     may_stream = not is_numbered or options.populations is not None  # whose names it may mean
     is_streamed = has_places and may_stream and _are_end_to_end(first, read)
-    pieces = _of_each_file(first, read, skipped, to_merge=not is_streamed)
+    pieces = _read_each_file(first, read, skipped, to_merge=not is_streamed)
     if is_numbered and not is_streamed:
         pieces = _with_distinct_names(pieces)
     if not has_places:
-        yield merging.merged_cells(pieces, options)
+        yield merging.merge_cells(pieces, options)
     elif is_streamed:
         yield from merging.end_to_end(pieces)
     else:
-        yield from merging.merged_calls(pieces, options, skipped, first.plan or MemoryPlan())
+        yield from merging.merge_calls(pieces, options, skipped, first.plan or MemoryPlan())
 
 
 def _with_distinct_names(pieces: OfFiles) -> OfFiles:
@@ -44,16 +44,15 @@ def _with_distinct_names(pieces: OfFiles) -> OfFiles:
         if file != last_file:
             with collecting_warnings():
                 labels = made_distinct([*names, *piece.labels])[len(names) :]
-            if renamed := [
-                new for old, new in zip(piece.labels, labels, strict=True) if old != new
-            ]:
+            pairs = zip(piece.labels, labels, strict=True)
+            if renamed := [new for old, new in pairs if old != new]:
                 warn(f"{file.name}: repeated names were numbered: {listed(renamed)}")
             names += labels
             last_file = file
         yield file, piece._replace(labels=labels)
 
 
-def _of_each_file(first: Source, read: Reader, skipped: Skipped, to_merge: bool) -> OfFiles:
+def _read_each_file(first: Source, read: Reader, skipped: Skipped, to_merge: bool) -> OfFiles:
     """Yield the pieces of each file, and put its name on its warnings."""
     for number, source in enumerate(each_source(first)):
         reading, is_empty = read(source, skipped, to_merge), True
@@ -67,7 +66,7 @@ def _of_each_file(first: Source, read: Reader, skipped: Skipped, to_merge: bool)
             is_empty = False
             yield merging.File(number, source.name), piece
         if is_empty:
-            raise source.error("there are no sites", 0)
+            raise source.error("there are no sites")
 
 
 def _are_end_to_end(first: Source, read: Reader) -> bool:
@@ -75,7 +74,7 @@ def _are_end_to_end(first: Source, read: Reader) -> bool:
     if not can_reopen(first):
         return False
     samples, contigs = set(), []
-    with reopened(first) as again, collecting_warnings():
+    with reopen_files(first) as again, collecting_warnings():
         for source in each_source(again):
             piece = next(read(source, Skipped(), False), None)
             if not isinstance(piece, Calls) or piece.places is None:

@@ -29,7 +29,7 @@ TWO_LETTERS = re.compile(r"([ACGTUNID+-])[/|: ]?([ACGTUNID+-])")
 ALLELES = "ACGTID+-"  # the last four are insertions and deletions
 
 
-def coded(table: Table, code_of: Callable[[str], int]) -> Codes:
+def encode(table: Table, code_of: Callable[[str], int]) -> Codes:
     """Return the code of each cell."""
     texts = [*map(str, range(MANY + 1)), *reversed(table.tokens)]  # a token's cell is negative
     codes: Codes = np.array([code_of(text.strip()) for text in texts], np.int16)
@@ -123,7 +123,8 @@ def genotype_states(labels: Labels, codes: Codes, has_gaps: bool = False) -> Sta
 
     If the table `has_gaps` among its alleles, "-" is one, and HapMap's 0 stands for +/-.
     """
-    step, table = sites_per_piece(len(labels)), _pairs_of_alleles()
+    step = sites_per_piece(len(labels))
+    table = _pairs_of_alleles()
     pieces = []
     for start in range(0, codes.shape[1], step):
         calls = np.ascontiguousarray(table[codes[:, start : start + step].T])

@@ -14,8 +14,8 @@ from fastnj._data.characters.alleles import NAMED, NO_LOCUS, Table, is_allele
 from fastnj._data.labels import composed
 from fastnj._io.matrix.file_head import is_mark
 from fastnj._io.matrix.pair_layout import DISTANCE_TITLE, MOST_FIELDS
-from fastnj._io.samples.table_cells import MISSING, ODD, amount_code, base_code, coded
-from fastnj._io.samples.table_rows import TableRows
+from fastnj._io.samples.table_cells import MISSING, ODD, amount_code, base_code, encode
+from fastnj._io.samples.table_rows import SITE_CORNER, TableRows, to_ascii_digits
 from fastnj._io.source import decode
 from fastnj._io.table_head import TableHead, count_numbers, margin
 from fastnj._runtime.errors import InputError, note, option, quoted
@@ -34,11 +34,7 @@ SAMPLE_CORNER = re.compile(
     r"(.?(id|name))?|ind|iid|file|name|(cg|wg|r)?st)",
     re.I,
 )
-SITE_CORNER = re.compile(
-    r"#?((gene|locus|loci|marker|snp|variant|band|otu|asv|orthogroup|k-?mer|unitig)s?"
-    r"(.?(id|name|tag))?|rs.?|rsid|chr|chrom(osome)?|pos(ition)?)",
-    re.I,
-)
+
 SITE_NAME = re.compile(
     r"(gene|locus|marker|snp|rs|band|otu|asv|og|group|chr|pos)[ _.-]?\d+\b.*|chr\w+[:_]\d+.*|"
     r"\w+:\d+(:\w+:\w+)?",
@@ -179,8 +175,8 @@ def check_profiles(table: Table, corner: str) -> None:
     is_locus = _could_be_loci(table)
     if is_titled and (table.cells[:ROWS_TO_JUDGE, is_locus] > 1).any():
         return
-    parts = (coded(table._replace(cells=own), amount_code) for own in slabs_of(table.cells))
-    amounts = np.concatenate([own[:, is_locus].astype(np.int8) for own in parts])
+    parts = (encode(table._replace(cells=slab), amount_code) for slab in slabs_of(table.cells))
+    amounts = np.concatenate([part[:, is_locus].astype(np.int8) for part in parts])
     if not (amounts == 0).any():
         return
     cause = f"could be presence, dosages or allele profiles; {option('table', ...)} says which"
@@ -190,7 +186,7 @@ def check_profiles(table: Table, corner: str) -> None:
         return
     if ((amounts <= 2) | (amounts == 9)).all():
         raise InputError(f"a table of only 0, 1 and 2 {cause}")
-    zeros = np.median((amounts == 0).mean(axis=1)) * (amounts.shape[1] >= FEWEST_TO_JUDGE)
+    zeros = np.median((amounts == 0).mean(axis=1)) if amounts.shape[1] >= FEWEST_TO_JUDGE else 0
     are_few = np.median(amounts.max(axis=0)) <= MOST_COPIES
     if zeros >= (MOST_ZEROS_AMONG_SMALL_NUMBERS if are_few else MOST_ZEROS):
         numbers = "small numbers" if are_few else "numbers"
@@ -217,7 +213,7 @@ def _agreement(cells: NDArray[np.int32]) -> float:
 
 
 def _could_be_loci(table: Table) -> NDArray[np.bool_]:
-    amounts = coded(table._replace(cells=table.cells[:ROWS_TO_JUDGE]), amount_code)
+    amounts = encode(table._replace(cells=table.cells[:ROWS_TO_JUDGE]), amount_code)
     is_text = (amounts == ODD).sum(axis=0) > (amounts >= 0).sum(axis=0)
     is_listed = np.array([bool(NO_LOCUS.fullmatch(title.strip())) for title in table.titles])
     return ~is_text & ~is_listed
@@ -237,17 +233,23 @@ def _holds_alleles(head: TableHead) -> bool:
         return False
     rows = [row for row in body if 2 * len(row) > len(header)]
     cells = itertools.zip_longest(*rows, fillvalue=b"")
-    columns = [[decode(cell) for cell in column] for column in cells]
+    columns = [[to_ascii_digits(decode(cell)) for cell in column] for column in cells]
     is_known = functools.cache(is_allele)  # most cells recur
-    loci = [own for own in columns[1:] if 2 * sum(map(is_known, own)) > len(own) and any(own)]
-    has_digits = any(character.isdigit() for own in loci for cell in own for character in cell)
-    fractions = sum(bool(FRACTION.fullmatch(cell)) for own in columns for cell in own)
+    loci = [
+        column
+        for column in columns[1:]
+        if 2 * sum(map(is_known, column)) > len(column) and any(column)
+    ]
+    has_digits = any(
+        character.isdigit() for column in loci for cell in column for character in cell
+    )
+    fractions = sum(bool(FRACTION.fullmatch(cell)) for column in columns for cell in column)
     if len(loci) < FEWEST_LOCI or not has_digits or fractions >= len(loci) or len(rows) < 2:
         return False
-    titles = [_loosely(decode(title)) for title in header]
-    named = {own for own, title in zip(titles, header, strict=True) if title}
-    for own in columns[:4]:  # which could be a matrix's labels
-        if 2 * sum(bool(cell) and _loosely(cell) in named for cell in own) >= len(own):
+    titles = [_loosen_name(decode(title)) for title in header]
+    named = {form for form, title in zip(titles, header, strict=True) if title}
+    for column in columns[:4]:  # which could be a matrix's labels
+        if 2 * sum(bool(cell) and _loosen_name(cell) in named for cell in column) >= len(column):
             return False
     return not _are_pairs(titles, columns) and not starts_as_matrix(body)
 
@@ -288,6 +290,6 @@ def _are_pairs(titles: list[str], columns: list[list[str]]) -> bool:
     return (first, second) == (stem + "1", stem + "2") and third != stem + "3"
 
 
-def _loosely(name: str) -> str:
+def _loosen_name(name: str) -> str:
     """Return what is left of a name however R or a spreadsheet has respelled it."""
     return re.sub(r"^x(?=\d)|\W", "", composed(name).casefold()).lstrip("0")

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from fastnj._data.characters.alleles import NO_LOCUS, Table, date_hint, is_allele, loci_of
 from fastnj._data.characters.genotypes import sites_per_piece
-from fastnj._data.characters.profiles import profile_states
 from fastnj._data.characters.selection import Skipped
 from fastnj._data.characters.states import States
 from fastnj._data.labels import SUMMARY, Labels, composed, made_distinct
@@ -59,9 +58,9 @@ def read_table(
         source.refuse_empty_formulas("na='' (--na '') takes them for missing calls")
     lines = source.first_lines(HEAD_LINES)
     name = "profiles" if wanted == ("profiles",) else options.table
-    rows = None if is_mlst(lines) else TableRows(source, table_head(lines), options.na)
+    rows = None if is_mlst(lines) else TableRows(source, table_head(lines), options)
     if rows is None and (name not in (None, "profiles") or options.samples_in == "columns"):
-        raise source.error("this is the output of mlst, with a profile in each row", 0)
+        raise source.error("this is the output of mlst, with a profile in each row")
     with source.locating_errors(0):
         known = guess.known_table(rows.head) if rows else None
         known = None if known is guess.RTAB and options.table else known  # only its cells say so
@@ -70,7 +69,7 @@ def read_table(
         is_stated, name = name is not None, name or (known.kind if known else None)
         name = name or ("bases" if rows and guess.holds_bases(rows.head) else "profiles")
         if name not in wanted:
-            cure = f"; {option('table', ...)} says what its cells are" * (not is_stated)
+            cure = "" if is_stated else f"; {option('table', ...)} says what its cells are"
             raise InputError(f"this needs a table of {' or '.join(wanted)}, not of {name}{cure}")
         if options.missing_as_reference is not None and name != "presence":
             raise InputError(f"{option('missing_as_reference', ...)} does not apply to {name}")
@@ -78,7 +77,7 @@ def read_table(
             raise InputError(f"{option('ambiguous', ...)} is for bases, not for {name}")
         in_columns = bool(rows and guess.in_columns(rows, name, is_stated, options.samples_in))
     if rows is None or name == "profiles":
-        yield _profiles(source, rows, in_columns, is_stated, options)
+        yield _read_profiles(source, rows, in_columns, is_stated, options)
         return
     kind, leading = KINDS[name], known.leading(rows.titles) if known else 0
     is_diploid = known is guess.HAPMAP or wanted == GENOTYPES or options.ambiguous == "heterozygous"
@@ -91,22 +90,21 @@ def read_table(
             code_of=cells.bit_code, cell=f"0 or 1 ({option('table', ...)} is needed)"
         )
     is_streamed = in_columns and kind.states in (cells.genotype_states, cells.dosage_states)
-    yield from _calls(rows, name, kind, in_columns, is_streamed, leading, options)
+    yield from _read_calls(rows, name, kind, in_columns, is_streamed, leading, options)
 
 
-def _to_skip(source: Source, options: Options, titles: Sequence[str]) -> Collection[str]:
+def _columns_to_skip(source: Source, options: Options, titles: Sequence[str]) -> Collection[str]:
     """Of several files, each need have only some of the columns that are to be skipped."""
-    skipped, own = options.skip_columns or (), {*map(composed, titles)}
-    return [name for name in skipped if composed(name) in own or not source.is_one_of_several]
+    skipped, present = options.skip_columns or (), {*map(composed, titles)}
+    return [name for name in skipped if composed(name) in present or not source.is_one_of_several]
 
 
-def _profiles(
+def _read_profiles(
     source: Source, rows: TableRows | None, in_columns: bool, is_stated: bool, options: Options
 ) -> Cells:
     table = rows.whole() if rows else mlst_table(source)
-    skipped = _to_skip(
-        source, options, titles := [*table.titles, *(table.names if in_columns else ())]
-    )
+    titles = [*table.titles, *table.names] if in_columns else table.titles
+    skipped = _columns_to_skip(source, options, titles)
     table = from_legacy(source, table) if "SCHEME" in table.titles else table
     with source.locating_errors(0):
         if rows and not is_stated:
@@ -116,22 +114,22 @@ def _profiles(
         if in_columns:
             is_kept = ~_is_listed(table.titles, skipped, [PLACE_TITLE, SUMMARY])
             is_expected = _is_listed(table.titles, (), [COMPARATOR_TITLE])
-            is_text = cells.coded(table, is_allele).mean(axis=0) < 1 / 2
+            is_text = cells.encode(table, is_allele).mean(axis=0) < 1 / 2
             is_kept &= ~is_text | is_text.all()
             _warn_of_skipped(table.titles, is_kept | is_expected)
             is_kept &= ~is_expected
             skipped = [title for title in skipped if title not in table.titles]
-            names = [title for title, own in zip(table.titles, is_kept, strict=True) if own]
+            names = [*itertools.compress(table.titles, is_kept)]
             if not names:
                 raise InputError("no column holds a sample")
             table = Table(names, table.names, table.cells[:, is_kept].T.copy(), table.tokens)
         loci, alleles = loci_of(table, skipped, source.named_alleles)
     samples, alleles = without_repeats(table.names, alleles, 0, options.repeated_names)
     labels = made_distinct(samples)
-    return Cells("allele profiles", labels, loci, alleles, profile_states, 0, titles=titles)
+    return Cells("allele profiles", labels, loci, alleles, None, 0, titles=titles)
 
 
-def _calls(
+def _read_calls(
     rows: TableRows,
     name: str,
     kind: Kind,
@@ -143,9 +141,9 @@ def _calls(
     """Yield the cells of each piece. The first decides which columns hold calls."""
     labels: Labels = ()
     has_two = has_minus_one = False
-    skipped = _to_skip(rows.source, options, rows.titles)
+    skipped = _columns_to_skip(rows.source, options, rows.titles)
     for table in rows.pieces(sites_per_piece(len(rows.titles)) if is_streamed else None):
-        codes = cells.coded(table, kind.code_of)
+        codes = cells.encode(table, kind.code_of)
         with rows.source.locating_errors(0):
             if is_first := not labels:
                 is_kept = _holds_calls(rows, codes, in_columns, leading, skipped)
@@ -153,10 +151,10 @@ def _calls(
                 _check_names(names := titles if in_columns else table.names, kind)
             if kind is KINDS["dosage"] and not has_two:
                 has_two = bool((codes[:, is_kept] == 2).any())
-                has_minus_one |= bool(cells.coded(table, cells.is_minus_one)[:, is_kept].any())
+                has_minus_one |= bool(cells.encode(table, cells.is_minus_one)[:, is_kept].any())
                 if is_first and has_minus_one and not has_two and options.na not in (None, "-1"):
                     kind = SIGNED_DOSAGE
-                    codes = cells.coded(table, kind.code_of)
+                    codes = cells.encode(table, kind.code_of)
             _refuse_odd(table, codes, is_kept, kind)
             codes = codes[:, is_kept].T if in_columns else codes[:, is_kept]
         if not is_streamed:
@@ -164,24 +162,16 @@ def _calls(
         labels = labels or made_distinct(names)
         states = kind.states
         if leading and states is cells.genotype_states:  # HapMap lists the alleles
-            has_gap = cells.coded(table, lambda text: "-" in text)[:, 0] > 0
+            has_gap = cells.encode(table, lambda text: "-" in text)[:, 0] > 0
             codes = cells.without_stray_gaps(codes, has_gap)
             states = partial(cells.genotype_states, has_gaps=True)
         sites = table.names if in_columns else titles
-        encode = partial(_by_labels, states)
-        yield Cells(f"a table of {name}", labels, sites, codes, encode, titles=rows.titles)
+        yield Cells(f"a table of {name}", labels, sites, codes, states, titles=rows.titles)
     if kind is not SIGNED_DOSAGE and has_minus_one and not has_two and options.na != "-1":
         raise rows.source.error(
             f"the dosages are -1, 0 and 1; with {option('na', '-1')} a -1 is missing, and with "
-            f"{option('na', 'NA')} it is a homozygote",
-            0,
+            f"{option('na', 'NA')} it is a homozygote"
         )
-
-
-def _by_labels(
-    states: Callable[[Labels, Codes], States], labels: Labels, _: Sequence[str], codes: Codes
-) -> States:
-    return states(labels, codes)
 
 
 def _holds_calls(
@@ -209,14 +199,14 @@ def _is_listed(
 ) -> NDArray[np.bool_]:
     listed_names = {*map(composed, names)}
     found = (
-        composed(title) in listed_names or any(own.fullmatch(title.strip()) for own in patterns)
+        composed(title) in listed_names or any(form.fullmatch(title.strip()) for form in patterns)
         for title in titles
     )
     return np.fromiter(found, bool, len(titles))
 
 
 def _warn_of_skipped(titles: Sequence[str], is_kept: NDArray[np.bool_]) -> None:
-    if others := [title for title, own in zip(titles, is_kept, strict=True) if not own]:
+    if others := [*itertools.compress(titles, ~is_kept)]:
         warn(f"these columns were skipped, as they hold no calls: {listed(others, 30)}")
 
 

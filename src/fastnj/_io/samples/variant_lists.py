@@ -1,5 +1,6 @@
 """Refuses VCFs that list only their samples' variants, where that leaves a doubt."""
 
+import functools
 import itertools
 import re
 from collections.abc import Sequence
@@ -30,7 +31,7 @@ Snps = dict[bytes, set[int]]  # positions, by contig
 
 def refuse_merged_lists(calls: NDArray[np.int16]) -> None:
     """Refuse the calls of one file if most samples have absent ones in place of the reference."""
-    highest = _highest_alleles(calls)
+    highest = functools.reduce(np.maximum, np.moveaxis(calls, 2, 0))  # much quicker than `max`
     absent, reference = (highest == MISSING).sum(axis=0), (highest == 0).sum(axis=0)
     variants = (highest > 0).sum(axis=0)
     is_list = variants > VARIANTS_FOR_EACH_REFERENCE * reference
@@ -95,11 +96,3 @@ def _snps_of(pieces: Sequence[Calls], column: int) -> Snps:
             if SNP.match(alleles):
                 snps.setdefault(contig, set()).add(position)
     return snps
-
-
-def _highest_alleles(calls: NDArray[np.int16]) -> NDArray[np.int16]:
-    # Along a short last axis, this is many times quicker than `max`.
-    highest: NDArray[np.int16] = np.maximum(calls[:, :, 0], calls[:, :, 1])
-    for slot in range(2, calls.shape[2]):
-        highest = np.maximum(highest, calls[:, :, slot])
-    return highest

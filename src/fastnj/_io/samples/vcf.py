@@ -33,10 +33,8 @@ def is_vcf(head: list[bytes]) -> bool:
     return head[0].lower().startswith(b"##fileformat=vcf") or first.startswith(b"#CHROM\tPOS\tID")
 
 
-def read_vcf(
-    source: Source, options: Options, skipped: Skipped, to_merge: bool = False
-) -> Iterator[Calls]:
-    """Yield the sites, a piece at a time. The blocks of a file `to_merge` are not expanded."""
+def read_vcf(source: Source, options: Options, skipped: Skipped) -> Iterator[Calls]:
+    """Yield the sites, a piece at a time. The blocks of a file to merge are not expanded."""
     lengths = _contig_lengths(source)
     labels = _sample_names(source)
     is_animal_or_plant = max(lengths, default=0) > LARGEST_MICROBE
@@ -52,7 +50,7 @@ def read_vcf(
         missing_as_reference=bool(options.missing_as_reference),
     )
     reader.places = [] if needs_places(source, options) else None
-    reader.blocks = [] if to_merge else None
+    reader.blocks = [] if source.is_to_merge else None
     may_be_lists = options.missing_as_reference is None and len(labels) > 1
     is_empty = True
     for calls in _arrays_of_calls(source, reader, labels, options):
@@ -66,8 +64,7 @@ def read_vcf(
             raise source.error(
                 f"there are mixed calls, such as 0/1, and {doubt}; with {option('ploidy', 1)} they "
                 f"are missing and only SNPs count, and with {option('ploidy', 2)} they are "
-                "heterozygotes",
-                0,
+                "heterozygotes"
             )
         if options.ploidy == 1:
             _make_haploid(calls)
@@ -77,7 +74,7 @@ def read_vcf(
     if reader.blocks or (is_empty and source.is_one_of_several):  # which may have no variants
         blocks = np.array(reader.blocks, BLOCK) if reader.blocks else None
         yield Calls(labels, np.empty((0, len(labels), 2), np.int16), np.empty(0, PLACE), blocks)
-    _report(reader.tallies(), options, skipped, to_merge)
+    _report(reader.tallies(), options, skipped, source.is_to_merge)
 
 
 def _arrays_of_calls(
@@ -91,12 +88,12 @@ def _arrays_of_calls(
             reader.read(calls, resume)
         except LineError as error:
             cause, sample = error.args
-            raise source.error(
+            raise source.error_in_line(
                 cause if sample < 0 else f"{quoted(labels[sample])} {cause}"
             ) from None
         except PloidyError:
             if (ploidy := calls.shape[2]) >= MOST_PLOIDY:
-                raise source.error(f"a ploidy is over the limit of {MOST_PLOIDY}") from None
+                raise source.error_in_line(f"a ploidy is over the limit of {MOST_PLOIDY}") from None
             kept = calls[: max(reader.sites + 1 + SPARE, len(calls) // 2)]  # to take no more memory
             padding = [(0, 0), (0, 0), (0, min(ploidy, MOST_PLOIDY - ploidy))]
             calls, resume = np.pad(kept, padding, constant_values=NO_ALLELE), True
@@ -110,20 +107,18 @@ def _arrays_of_calls(
             ploidies = (last != NO_ALLELE).sum(axis=1)
             may_be_filled = options.missing_as_reference or reader.sites_in_blocks > 0
             if ploidies[-1] < ploidies[0] and last[1, 0] >= may_be_filled:  # those have allele 0
-                raise source.error("the file is cut short: it ends in the middle of a call")
+                raise source.error_in_line("the file is cut short: it ends in the middle of a call")
         yield calls[: reader.sites]
 
 
-def read_bcf(
-    source: Source, options: Options, skipped: Skipped, to_merge: bool = False
-) -> Iterator[Calls]:
+def read_bcf(source: Source, options: Options, skipped: Skipped) -> Iterator[Calls]:
     """Have htslib turn each record into a line of VCF."""
     cyvcf2 = require("cyvcf2", "cyvcf2", "reading BCF")
     with tempfile.TemporaryFile(dir=source.plan.folder() if source.plan else None) as file:
         shutil.copyfileobj(source.stream, file)  # which also checks the compression to its end
         file.seek(0)  # it has no name, so it is gone however the process ends
         text = source.over_lines(_bcf_lines(cyvcf2, f"/dev/fd/{file.fileno()}", source))
-        yield from read_vcf(text, options, skipped, to_merge)
+        yield from read_vcf(text, options, skipped)
 
 
 def _bcf_lines(cyvcf2: Any, path: str, source: Source) -> Iterator[str]:
@@ -132,7 +127,7 @@ def _bcf_lines(cyvcf2: Any, path: str, source: Source) -> Iterator[str]:
         yield records.raw_header
         yield from map(str, records)
     except Exception as error:  # cyvcf2 raises the base class
-        raise source.error(f"this BCF is damaged or cut short ({error})", 0) from None
+        raise source.error(f"this BCF is damaged or cut short ({error})") from None
 
 
 def _contig_lengths(source: Source) -> list[int]:
@@ -180,14 +175,14 @@ def _make_haploid(calls: NDArray[np.int16]) -> None:
 def _sample_names(source: Source) -> Labels:
     scanner = source.scanner
     if not scanner.start_of_line(6).upper() == b"#CHROM":
-        raise source.error("expected the line of a VCF that starts with #CHROM")
+        raise source.error_in_line("expected the line of a VCF that starts with #CHROM")
     fields = scanner.text().rstrip().split(b"\t")
     if len(fields) == 1:
-        raise source.error("the fields of a VCF must be separated by tabs")
+        raise source.error_in_line("the fields of a VCF must be separated by tabs")
     names = [source.taxon(name.strip()) for name in fields[FIXED_COLUMNS:]]
     if len(names) < 2 - source.is_one_of_several:
         found = "only one sample" if names else "no samples, only sites"
-        raise source.error(
+        raise source.error_in_line(
             f"this VCF has {found}; merge those of all samples into one, or give them all"
         )
     return made_distinct(names)

@@ -1,6 +1,7 @@
 """The files of FastTree, by its rules: alignments, starting trees, rate matrices and its Newick."""
 
 import io
+import itertools
 import math
 import re
 import string
@@ -20,7 +21,6 @@ from fastnj._io.alignment.records import Records
 from fastnj._io.source import LONGEST_NAME, Source
 from fastnj._kernels.distances.residues import translate
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._kernels.text.lines import TextTooLongError
 from fastnj._runtime.errors import listed, quoted, warn
 from fastnj._runtime.mapped import row_slabs
 
@@ -33,20 +33,13 @@ SHARE_OF_BASES = 0.9  # above which letters look like DNA
 ASYMMETRY = 0.01  # that rounding may leave in the exchange rates of a reversible model
 
 
-def as_bytes(text: str) -> bytes:
-    """Encode a text with names in it, which get back the bytes that they had in the input."""
-    return text.encode(errors="surrogateescape")
-
-
 def read_alignments(source: Source, kind: str, count: int, quotes: bool) -> Iterator[States]:
     """Yield so many alignments. Names that will be in `quotes` may have blanks and punctuation."""
     is_fasta = source.first_lines(1)[0].lstrip().startswith(b">")
     if is_fasta and count > 1:
-        raise source.error("-n needs PHYLIP, since a FASTA file holds one alignment", 0)
-    found = (
-        [_fasta(source, NAME_TO_QUOTE if quotes else NAME)] if is_fasta else _phylip(source, count)
-    )
-    for records in found:
+        raise source.error("-n needs PHYLIP, since a FASTA file holds one alignment")
+    pattern = NAME_TO_QUOTE if quotes else NAME
+    for records in [_fasta(source, pattern)] if is_fasta else _phylip(source, count):
         if not quotes and (odd := [*filter(BREAKS_NEWICK.search, records.names)]):
             warn(f"Newick readers will misread these names, unless you add -quote: {listed(odd)}")
         with source.locating_errors(0):
@@ -56,24 +49,17 @@ def read_alignments(source: Source, kind: str, count: int, quotes: bool) -> Iter
 
 def _name(source: Source, text: bytes) -> str:
     if not text.strip():
-        raise source.error("this sequence has no name")
-    if len(text) > LONGEST_NAME:
-        raise source.error(f"a name is longer than the limit of {LONGEST_NAME:,} bytes")
-    return text.decode(errors="surrogateescape")
+        raise source.error_in_line("this sequence has no name")
+    return source.taxon(text, errors="surrogateescape")
 
 
 def _fasta(source: Source, pattern: re.Pattern[bytes]) -> Records:
     scanner, records = source.scanner, Records()
     has_header = scanner.advance()
     while has_header:
-        name, start = (
-            _name(source, pattern.findall(scanner.text().lstrip(), 1)[0]),
-            len(records.texts),
-        )
-        try:
-            has_header = scanner.gather(records.texts, ord(">"), source.longest_sequence)
-        except TextTooLongError:
-            raise source.too_large("a sequence", source.longest_sequence) from None
+        name = _name(source, pattern.findall(scanner.text().lstrip(), 1)[0])
+        start = len(records.texts)
+        has_header = scanner.gather(records.texts, ord(">"), source.longest_sequence)
         records.end_sequence(name, len(records.texts) - start)
         source.check_room(len(records.names), len(records.texts))
     return records
@@ -84,17 +70,17 @@ def _phylip(source: Source, count: int) -> Iterator[Records]:
     lines, place = read_lines(source), 0
     for done in range(count):
         if place == len(lines):
-            raise source.error(f"-n asks for {count} alignments, but there are only {done}", 0)
+            raise source.error(f"-n asks for {count} alignments, but there are only {done}")
         if not (size := PHYLIP_HEADER.match(lines[place])):
             start = quoted(lines[place][:100].decode(errors="replace"))
-            raise source.error(f"expected FASTA or interleaved PHYLIP, and not {start}", 0)
+            raise source.error(f"expected FASTA or interleaved PHYLIP, and not {start}")
         with source.locating_errors(0):
             names, rows, place = read_interleaved(
                 lines, place + 1, Header(int(size[1]), int(size[2]))
             )
         if done + 1 == count and place < len(lines):
             if not PHYLIP_HEADER.match(lines[place]):
-                raise source.error("there are more sequences or columns than the header says", 0)
+                raise source.error("there are more sequences or columns than the header says")
             warn(f"{source.name}: alignments after the first {count} were not read; -n counts them")
         records = Records()
         for name, row in zip(names, rows, strict=True):
@@ -111,7 +97,8 @@ def _states(records: Records, kind: str) -> States:
     meanings |= {"U": "T"} if kind == "dna" else {}
     letters = bytes(range(256)).upper().decode("latin-1")
     table = np.array([ord(meanings.get(letter, UNKNOWN[kind])) for letter in letters], np.uint8)
-    counts, seen = np.zeros(256, np.int64), dict[str, int]()
+    counts = np.zeros(256, np.int64)
+    seen = dict[str, int]()
     for rows in row_slabs(residues, np.arange(len(residues))):
         counts += translate(residues[rows[0] : rows[-1] + 1], table, ThreadTeam())
     for byte in np.flatnonzero(counts).tolist():
@@ -131,8 +118,8 @@ def tree_texts(source: Source) -> list[str]:
     """Return the text of each tree, which is parsed once its names are known."""
     text = source.whole_text().decode(errors="surrogateescape")
     ends = re.finditer(r"\)[^(),;']*;\s*(?=[(\[]|\Z)|\Z", text)  # a name can have a semicolon
-    cuts = [0, *(end.end() for end in ends)]
-    return [own for own in map(text.__getitem__, map(slice, cuts, cuts[1:])) if own.strip()]
+    cuts = itertools.pairwise([0, *(end.end() for end in ends)])
+    return [text[start:stop] for start, stop in cuts if text[start:stop].strip()]
 
 
 def parse_tree(text: str, names: Collection[str], place: str) -> TreeArrays:
@@ -150,7 +137,7 @@ def format_tree(tree: TreeArrays, quotes: bool) -> str:
     names = [quote(name, True) for name in tree.labels] if quotes else tree.labels
     if len(tree.parent) == 1:
         return f"({names[0]}:{0:.9f});"
-    parent, length, support = (own.tolist() for own in (tree.parent, tree.length, tree.support))
+    parent, length, support = (each.tolist() for each in (tree.parent, tree.length, tree.support))
     pieces, above = ["("], [tree.root]
     for node in [*tree.preorder[1:].tolist(), None]:
         while above[-1] != (tree.root if node is None else parent[node]):
@@ -158,9 +145,11 @@ def format_tree(tree: TreeArrays, quotes: bool) -> str:
             label = "" if math.isnan(support[ended]) else f"{support[ended] / 100:.3f}"
             pieces.append(f"){label}:{length[ended]:.9f}")
         if node is not None:
-            pieces += [","] * (pieces[-1] != "(")
+            if pieces[-1] != "(":
+                pieces.append(",")
             pieces.append(f"{names[node]}:{length[node]:.9f}" if node < len(names) else "(")
-            above += [node] * (node >= len(names))
+            if node >= len(names):
+                above.append(node)
     return "".join([*pieces, ");"])
 
 
@@ -169,25 +158,22 @@ def read_rate_matrix(source: Source) -> tuple[Values, Values]:
     titles, *rows = (line.decode("latin-1").split() for line in source.first_lines(22))
     order = titles[:-1]
     if sorted(order) != sorted(AMINO_ACIDS) or titles[-1] != "*":
-        raise source.error("the titles of a rate matrix must be the 20 amino acids and *", 0)
+        raise source.error("the titles of a rate matrix must be the 20 amino acids and *")
     if [row[0] for row in rows if len(row) == 22] != order or len(rows) != 20:
-        raise source.error("expected a row for each title, with its letter and 21 numbers", 0)
+        raise source.error("expected a row for each title, with its letter and 21 numbers")
     try:
         cells = np.array([row[1:] for row in rows], float)
     except ValueError:
-        raise source.error("a cell of the rate matrix is not a number", 0) from None
+        raise source.error("a cell of the rate matrix is not a number") from None
     frequencies, rates = cells[:, -1], cells[:, :-1]
-    if (
-        not (np.abs(cells) < 1e6).all()
-        or frequencies.min() < 1e-5
-        or abs(frequencies.sum() - 1) > 1e-3
-    ):
-        raise source.error("the rates must be finite, and column * positive with a sum of 1", 0)
+    are_shares = frequencies.min() >= 1e-5 and abs(frequencies.sum() - 1) <= 1e-3
+    if not (np.abs(cells) < 1e6).all() or not are_shares:
+        raise source.error("the rates must be finite, and column * positive with a sum of 1")
     exchanges = (rates - np.diag(rates.diagonal())) / frequencies[:, None]
     if exchanges.min() < 0 or rates.diagonal().max() >= 0 or np.abs(rates.sum(axis=0)).max() > 1e-3:
-        raise source.error("each column must sum to 0, with only its diagonal negative", 0)
+        raise source.error("each column must sum to 0, with only its diagonal negative")
     if not np.allclose(exchanges, exchanges.T, ASYMMETRY, 1e-3):
-        raise source.error("-trans needs a reversible model, and these rates are not", 0)
+        raise source.error("-trans needs a reversible model, and these rates are not")
     places = [order.index(letter) for letter in AMINO_ACIDS]
     exchanges = (exchanges + exchanges.T)[np.ix_(places, places)] / 2
     return frequencies[places] / frequencies.sum(), exchanges

@@ -3,14 +3,13 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from fastnj._io.source import check_encoding
 from fastnj._runtime.errors import InputError, quoted
-from fastnj._version import VERSION as OWN_VERSION
+from fastnj._version import VERSION as FASTNJ_VERSION
 
-VERSION = f"2.2.0 (fastnj {OWN_VERSION} standing in)"
+VERSION = f"2.2.0 (fastnj {FASTNJ_VERSION} standing in)"
 
 
 class Value(NamedTuple):
@@ -31,7 +30,7 @@ SHARE = Value("a number between 0 and 1", float, lambda share: 0 < share < 1)
 RATE = Value("numbers from 0.00001 to 100000", float, lambda rate: 1e-5 <= rate <= 1e5)
 
 
-class Flag(NamedTuple):
+class Meaning(NamedTuple):
     """A flag has a value for each word of `takes`. If it `means` others, it stands for them."""
 
     help: str
@@ -42,51 +41,51 @@ class Flag(NamedTuple):
 
 TUNES = "has no effect"
 FLAGS = {
-    "-nt": Flag("the alignment is DNA or RNA, not protein"),
-    "-n": Flag("read N alignments from one PHYLIP file", "N", COUNT),
-    "-quote": Flag("keep blanks and punctuation in names, and quote them"),
-    "-gtr": Flag("GTR for DNA (default: Jukes-Cantor)"),
-    "-gtrrates": Flag("GTR with these rates", "AC AG AT CG CT GT", RATE),
-    "-gtrfreq": Flag("GTR with these frequencies", "A C G T", RATE),
-    "-lg": Flag("LG for protein (default: JTT)"),
-    "-wag": Flag("WAG for protein"),
-    "-trans": Flag("a matrix of rates for protein", "FILE"),
-    "-gamma": Flag("scale the lengths for gamma rates across sites"),
-    "-cat": Flag("the number of rates for -gamma (default: 20)", "N", CATEGORIES),
-    "-nocat": Flag("give all sites one rate", means="-cat 1"),
-    "-intree": Flag("start from this tree, or from one for each alignment", "FILE"),
-    "-intree1": Flag("start from this tree for every alignment", "FILE"),
-    "-nome": Flag("leave out the search by minimum evolution", means="-nni 0"),
-    "-noml": Flag("leave out the search by likelihood", means="-mlnni 0"),
-    "-mllen": Flag("the same, but fit the lengths by likelihood", means="-mlnni 0"),
-    "-nni": Flag("0 is -nome", "N", WHOLE),
-    "-spr": Flag("after -nome, any but 0 undoes it", "N", WHOLE),
-    "-mlnni": Flag("0 is -noml", "N", WHOLE),
-    "-bionj": Flag("with -nome, join by BIONJ"),
-    "-nj": Flag("join by NJ (default)"),
-    "-rawdist": Flag("take the share of sites that differ for the distance"),
-    "-nomatrix": Flag("let distances count all changes of amino acid alike"),
-    "-makematrix": Flag("write the distances, and no tree"),
-    "--encoding": Flag("of text that is not to be copied byte for byte", "NAME", ENCODING),
-    "-nosupport": Flag("leave out the local support", means="-boot 0"),
-    "-noboot": Flag("the same", means="-boot 0"),
-    "-boot": Flag("0 is -nosupport", "N", WHOLE),
-    "-out": Flag("write here, not to standard output", "FILE"),
-    "-log": Flag("write the model and the likelihood here", "FILE"),
-    "-quiet": Flag("show only warnings and errors", means="-verbose 0 -nopr"),
-    "-verbose": Flag("0 is -quiet, but for the progress bar", "N", WHOLE),
-    "-nopr": Flag("show no progress bar"),
-    "-help": Flag("show the usual flags on standard error"),
-    "-expert": Flag("show all flags there"),
+    "-nt": Meaning("the alignment is DNA or RNA, not protein"),
+    "-n": Meaning("read N alignments from one PHYLIP file", "N", COUNT),
+    "-quote": Meaning("keep blanks and punctuation in names, and quote them"),
+    "-gtr": Meaning("GTR for DNA (default: Jukes-Cantor)"),
+    "-gtrrates": Meaning("GTR with these rates", "AC AG AT CG CT GT", RATE),
+    "-gtrfreq": Meaning("GTR with these frequencies", "A C G T", RATE),
+    "-lg": Meaning("LG for protein (default: JTT)"),
+    "-wag": Meaning("WAG for protein"),
+    "-trans": Meaning("a matrix of rates for protein", "FILE"),
+    "-gamma": Meaning("scale the lengths for gamma rates across sites"),
+    "-cat": Meaning("the number of rates for -gamma (default: 20)", "N", CATEGORIES),
+    "-nocat": Meaning("give all sites one rate", means="-cat 1"),
+    "-intree": Meaning("start from this tree, or from one for each alignment", "FILE"),
+    "-intree1": Meaning("start from this tree for every alignment", "FILE"),
+    "-nome": Meaning("leave out the search by minimum evolution", means="-nni 0"),
+    "-noml": Meaning("leave out the search by likelihood", means="-mlnni 0"),
+    "-mllen": Meaning("only fit the lengths by likelihood", means="-mlnni 0"),
+    "-nni": Meaning("with 0, skip the NNI and SPR of minimum evolution", "N", WHOLE),
+    "-spr": Meaning("above 0, keep minimum evolution despite -nome", "N", WHOLE),
+    "-mlnni": Meaning("with 0, skip the search by likelihood", "N", WHOLE),
+    "-bionj": Meaning("with -nome, join by BIONJ"),
+    "-nj": Meaning("join by NJ (default)"),
+    "-rawdist": Meaning("take the share of sites that differ for the distance"),
+    "-nomatrix": Meaning("let distances count all changes of amino acid alike"),
+    "-makematrix": Meaning("write the distances, and no tree"),
+    "--encoding": Meaning("decode the input from this encoding", "NAME", ENCODING),
+    "-nosupport": Meaning("leave out the local support", means="-boot 0"),
+    "-noboot": Meaning("leave out the local support", means="-boot 0"),
+    "-boot": Meaning("with 0, leave out the local support", "N", WHOLE),
+    "-out": Meaning("write here, not to standard output", "FILE"),
+    "-log": Meaning("write the model and the likelihood here", "FILE"),
+    "-quiet": Meaning("show only warnings and errors", means="-verbose 0 -nopr"),
+    "-verbose": Meaning("with 0, show only warnings, errors and progress", "N", WHOLE),
+    "-nopr": Meaning("show no progress bar"),
+    "-help": Meaning("show the usual flags on standard error"),
+    "-expert": Meaning("show all flags on standard error"),
     **dict.fromkeys(
-        "-fastest -slow -2nd -no2nd -slownni -top -notop -logdist".split(), Flag(TUNES)
+        "-fastest -slow -2nd -no2nd -slownni -top -notop -logdist".split(), Meaning(TUNES)
     ),
-    **dict.fromkeys("-exactml -mlexact -approxml -mlapprox".split(), Flag(TUNES)),
-    **dict.fromkeys(["-seed", "-sprlength"], Flag(TUNES, "N", WHOLE)),
-    **dict.fromkeys(["-close", "-refresh"], Flag(TUNES, "X", SHARE)),
-    "-mlacc": Flag(TUNES, "N", COUNT),
-    "-topm": Flag(TUNES, "X", NUMBER),
-    "-pseudo": Flag("has no effect: missing distances are always estimated"),
+    **dict.fromkeys("-exactml -mlexact -approxml -mlapprox".split(), Meaning(TUNES)),
+    **dict.fromkeys(["-seed", "-sprlength"], Meaning(TUNES, "N", WHOLE)),
+    **dict.fromkeys(["-close", "-refresh"], Meaning(TUNES, "X", SHARE)),
+    "-mlacc": Meaning(TUNES, "N", COUNT),
+    "-topm": Meaning(TUNES, "X", NUMBER),
+    "-pseudo": Meaning("has no effect: missing distances are always estimated"),
 }
 REFUSED = {
     "-constraints": "fastnj has no search under constraints",
@@ -96,19 +95,10 @@ REFUSED = {
 WEIGHT = re.compile(r"\d+\.?\d*([eE][-+]?\d+)?")  # which -pseudo may have
 
 
-@dataclass
-class Flags:
-    """The file, and the last value of each flag that was given."""
+class Flags(dict[str, Any]):
+    """The `file`, and the last value of each flag that was given, or a list if it takes several."""
 
     file: str | None = None
-    given: dict[str, Any] = field(default_factory=dict)
-
-    def __contains__(self, flag: str) -> bool:
-        return flag in self.given
-
-    def get(self, flag: str, default: Any = None) -> Any:
-        """Return the value of a flag, or a list if it has several."""
-        return self.given.get(flag, default)
 
     def read(self, words: Sequence[str]) -> None:
         """Take note of some words. A later flag overrides an earlier one."""
@@ -128,16 +118,16 @@ class Flags:
     def _read_flag(self, name: str, left: list[str]) -> None:
         flag = FLAGS[name]
         values = [_value(name, flag.value, left) for _ in flag.takes.split()]
-        self.given[name] = values[0] if len(values) == 1 else values
+        self[name] = values[0] if len(values) == 1 else values
         self.read(flag.means.split())
         if name == "-pseudo" and left and WEIGHT.fullmatch(left[-1]):
             left.pop()
         elif name == "-nni" and not values[0]:
-            self.given["-spr"] = 0
+            self["-spr"] = 0
         elif name == "-nj":
-            self.given.pop("-bionj", None)
+            self.pop("-bionj", None)
         elif name == "-intree1":
-            self.given["-intree"] = values[0]
+            self["-intree"] = values[0]
         elif name == "-gtrfreq" and abs(sum(values) - 1) > 0.01:
             raise InputError(f"the values of -gtrfreq must sum to 1, not to {sum(values):g}")
 

@@ -1,5 +1,7 @@
 """Does what FastTree's flags ask for: from the files, by a recipe, to the trees and the log."""
 
+import argparse
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -9,6 +11,7 @@ from typing import IO
 
 import numpy as np
 
+from fastnj._cli.parser import Command, Flag
 from fastnj._data.characters.states import States
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._distance.sites import Metric, Sites
@@ -20,11 +23,12 @@ from fastnj._runtime.options import Options
 from fastnj._runtime.output import claim, open_output
 from fastnj._runtime.run import start_run
 from fastnj.compat._fasttree import files, report
-from fastnj.compat._fasttree.flags import Flags
+from fastnj.compat._fasttree.flags import FLAGS, VERSION, Flags, parse
 from fastnj.compat._fasttree.recipe import Request, build
 
 FOR_DNA, FOR_PROTEIN = ("-gtr", "-gtrrates", "-gtrfreq"), ("-lg", "-wag")
 LONGEST_DISTANCE = 3.0  # in a matrix
+ON_ONE_THREAD = ("FastTree", "fasttree", "FastTreeDbl")  # pipelines run many of these side by side
 
 
 def run_job(
@@ -76,8 +80,8 @@ def _show(lines: Iterable[str], is_shown: bool) -> None:
 
 
 def _write(file: IO[bytes] | None, lines: Iterable[str]) -> None:
-    if file is not None:
-        file.writelines(files.as_bytes(f"{line}\n") for line in lines)
+    if file is not None:  # names get back the bytes that they had in the input
+        file.writelines(f"{line}\n".encode(errors="surrogateescape") for line in lines)
         file.flush()
 
 
@@ -135,10 +139,13 @@ def _warn_of_idle_flags(flags: Flags, request: Request) -> None:
 
 def _inputs(flags: Flags) -> Iterator[tuple[States, TreeArrays | None]]:
     """Yield each alignment, with the tree to start from."""
-    count, texts, place = flags.get("-n", 1), [], ""
+    count = flags.get("-n", 1)
+    texts = []
+    place = ""
     if "-intree" in flags:
         with _open(flags.get("-intree"), flags) as source:
-            texts, place = files.tree_texts(source), source.place(0)
+            texts = files.tree_texts(source)
+            place = source.place(0)
         if len(texts) < (needed := 1 if "-intree1" in flags else count):
             raise InputError(f"{place}it has {len(texts)} of the {needed} trees that are needed")
     kind = "dna" if "-nt" in flags else "protein"
@@ -155,3 +162,32 @@ def _matrix(data: States, model: str, options: Options) -> Iterator[str]:
     yield f"   {len(data)}"
     for row, name in enumerate(data.labels):
         yield name + "".join(f" {value:f}" for value in storage.row(row, 0, len(data)).tolist())
+
+
+@Command(
+    "fasttree",
+    "Take FastTree's flags",
+    flags=[
+        Flag("file FILE", "FASTA or interleaved PHYLIP (default: standard input)"),
+        *(Flag(f"{name} {flag.takes}", flag.help) for name, flag in FLAGS.items()),
+    ],
+    examples=["-lg -gamma proteins.fasta", "-nt -gtr -log run.log -out tree.nwk genes.fasta"],
+    common="-nt -gtr -lg -wag -gamma -nocat -noml -nome -mllen -intree -n -quote -nosupport "
+    "-out -log -quiet",
+    hands_on_words=True,  # argparse's rules are not FastTree's
+)
+def _run_command(arguments: argparse.Namespace) -> None:
+    words, parser = arguments.words[1:], arguments.parser
+    flags = parse(words)
+    # Pipelines find the version by its place in these first lines.
+    if "-expert" in flags:
+        sys.stderr.write(f"Detailed usage for FastTree {VERSION}:\n{parser.format_all_help()}")
+    elif "-help" in flags:
+        sys.stderr.write(f"FastTree {VERSION}:\n{parser.format_help()}")
+    elif not words and sys.stdin.isatty():
+        sys.stderr.write(f"Usage for FastTree version {VERSION}:\n{parser.format_help()}")
+    else:
+        name = os.path.basename(program := sys.argv[0])
+        is_serial = name in ON_ONE_THREAD and "OMP_NUM_THREADS" not in os.environ
+        start = [program] if name.lower().startswith("fasttree") else ["fastnj", "fasttree"]
+        run_job(flags, " ".join([*start, *words]), 1 if is_serial else None)

@@ -67,7 +67,8 @@ def log(result: Result, columns: int, seconds: float) -> Iterator[str]:
         yield "SiteCategories " + _numbers(fit.categories + 1, 0, " ")
         yield f"TreeLogLk\tML_Lengths2\t{fit.value:.4f}"
         if gamma := fit.gamma:
-            title, sites = f"Gamma{len(gamma.rates)}", mixed_by_pattern(gamma.logs)
+            title = f"Gamma{len(gamma.rates)}"
+            sites = mixed_by_pattern(gamma.logs)
             fitted = f"Alpha\t{gamma.shape:.3f}\tRescale\t{gamma.scale:.3f}"
             yield f"{title}LogLk\t{sites.sum():.3f}\tApproximate\t{fitted}"
             yield "\t".join([title, "Site", "LogLk", *(f"r={rate:.3f}" for rate in gamma.rates)])
