@@ -1,4 +1,7 @@
-"""Builds every Cython file under src/. FASTNJ_CHECKED=1 makes a bounds-checked build."""
+"""Builds every Cython file under src/.
+
+FASTNJ_CHECKED=1 makes a bounds-checked build, and FASTNJ_OPTIMIZATION=g one that compiles quickly.
+"""
 
 import os
 from pathlib import Path
@@ -12,11 +15,12 @@ HEADERS = SOURCE / "fastnj" / "_kernels" / "runtime"
 # in sys.modules, so that part must be ours alone.
 RUNTIME = "fastnj._kernels._fastnj_cython"
 CHECKED = os.environ.get("FASTNJ_CHECKED") == "1"
+OPTIMIZATION = os.environ.get("FASTNJ_OPTIMIZATION", "3")
 
 # A fused multiply-add rounds differently, and one input must give one tree on every CPU.
 # Without traps to keep in order, loops that compare numbers can be vectorised; no result changes.
-FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-trapping-math", "-fno-strict-aliasing"]
-FLAGS += ["-pthread", "-Wno-psabi"]
+FLAGS = [f"-O{OPTIMIZATION}", "-g0", "-ffp-contract=off", "-fno-trapping-math"]
+FLAGS += ["-fno-strict-aliasing", "-pthread", "-Wno-psabi"]
 
 DIRECTIVES = {
     "language_level": 3,
@@ -47,8 +51,10 @@ extensions = [extension(RUNTIME, [])] + [
     for path in sorted(SOURCE.rglob("*.pyx"))
 ]
 
-# Each kind of build has its own folder, so that neither reuses the other's files.
+# Each kind of build has its own folder, so that none reuses another's files. Only the
+# generated C is the same at each level of optimisation.
 build_folder = "build/checked" if CHECKED else "build/release"
+object_folder = build_folder if OPTIMIZATION == "3" else f"{build_folder}-O{OPTIMIZATION}"
 setup(
     ext_modules=cythonize(
         extensions,
@@ -58,7 +64,7 @@ setup(
         shared_utility_qualified_name=RUNTIME,
     ),
     options={
-        "build": {"build_base": build_folder},
+        "build": {"build_base": object_folder},
         "build_ext": {"parallel": min(os.cpu_count() or 1, 8)},
     },
 )

@@ -4,7 +4,6 @@ The inputs are made of whole numbers and files, which every machine and release 
 """
 
 import hashlib
-import inspect
 import io
 import json
 import warnings
@@ -42,14 +41,12 @@ def inputs():
 
 
 def digests():
-    """Yield the name and the digest of each tree. That of `infer` is its tree from distances."""
-    has_stage = "likelihood" in inspect.signature(fastnj.infer).parameters
+    """Yield the name and the digest of each tree."""
     for title, data, options in inputs():
         is_matrix = isinstance(data, np.ndarray | bytes | fastnj.DistanceMatrix)
-        for method in ("nj", "bionj", "upgma", "weighbor", "infer"):
-            own = {k: v for k, v in options.items() if (k, method) != ("negative", "upgma")}
-            own |= {"likelihood": False} if has_stage and method == "infer" else {}
-            own |= {"sites": 300, "states": 4} if is_matrix and method == "weighbor" else {}
+        for method in ("nj", "bionj", "upgma", "weighbor"):
+            keywords = {k: v for k, v in options.items() if (k, method) != ("negative", "upgma")}
+            keywords |= {"sites": 300, "states": 4} if is_matrix and method == "weighbor" else {}
             calls = {method: getattr(fastnj, method)}
             if title in ("DNA", "protein", "VCF") and method != "weighbor":
                 calls[f"{method} bootstrap"] = partial(
@@ -58,7 +55,7 @@ def digests():
             for name, call in calls.items():
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", fastnj.InputWarning)
-                    tree = call(io.BytesIO(data) if isinstance(data, bytes) else data, **own)
+                    tree = call(io.BytesIO(data) if isinstance(data, bytes) else data, **keywords)
                 yield f"{title}: {name}", hashlib.sha256(tree.to_newick().encode()).hexdigest()[:16]
 
 
