@@ -1,8 +1,7 @@
 """A job imports only what it needs, and every name is still there when it is asked for."""
 
-import ast
-import inspect
 import sys
+from importlib import resources
 
 import pytest
 from helpers import CASES, run_python
@@ -25,12 +24,10 @@ def test_a_command_loads_no_other():
 
 
 def test_type_checkers_see_the_names_that_programs_get():
-    source = ast.parse(inspect.getsource(fastnj))
-    (for_checkers,) = (node.body for node in source.body if isinstance(node, ast.If))
     seen = {}
-    exec(compile(ast.Module(for_checkers, []), "", "exec"), {}, seen)
-    assert seen == {name: getattr(fastnj, name) for name in fastnj.__all__}
-    assert sorted([*fastnj._HOMES, *fastnj._SUBMODULES]) == sorted(fastnj.__all__)
+    exec((resources.files("fastnj") / "__init__.pyi").read_text(), {}, seen)
+    public = {name: value for name, value in seen.items() if name[0] != "_"}
+    assert public == {name: getattr(fastnj, name) for name in fastnj.__all__}
 
 
 def test_names_are_listed_before_use_and_unknown_ones_refused():

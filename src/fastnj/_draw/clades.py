@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 
 from fastnj._data.labels import split_names
 from fastnj._data.tree.arrays import TreeArrays, renumbered
-from fastnj._draw import geometry
 from fastnj._draw.colours import natural_key
-from fastnj._draw.geometry import Values
-from fastnj._draw.layouts import Numbers
+from fastnj._draw.layouts import Numbers, Values, leaf_spans
 from fastnj._draw.options import Clade
 from fastnj._kernels.tree import walks
 from fastnj._runtime.errors import InputError, listed, warn
@@ -176,8 +174,8 @@ def fold_clades(
     count, nodes = len(tree.labels), len(tree.parent)
     order = tree.preorder[tree.preorder < count]
     tops = tops[np.argsort(tree.position[tops])]
-    starts = geometry.leaf_spans(tree)[0][tops].astype(np.intp)
-    depths = geometry.depths(tree, lengths)
+    starts = leaf_spans(tree)[0][tops].astype(np.intp)
+    depths = walks.sum_above(tree.parent, lengths)
     deepest = np.maximum.reduceat(depths[order], starts)
     inner = tops[is_fold := tops >= count]
     leaves = tops.copy()

@@ -1,15 +1,16 @@
 """The colour that each leaf gets from a column, and the key to those colours."""
 
 import datetime
+import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastnj._data.labels import composed
+from fastnj._draw.layouts import Numbers, Points
 from fastnj._draw.text import one_line
 from fastnj._io.metadata.quantities import ABSENT, Quantities, UnclearError, quantities
 from fastnj._io.metadata.table import Table
@@ -60,10 +61,37 @@ class Colouring(NamedTuple):
     """Categories have `names`, one for each colour. A ramp has `ticks`, placed from 0 to 1."""
 
     title: str
-    codes: NDArray[np.intp]  # each leaf's place in `colours`, or -1 if it has no value
+    codes: Numbers  # each leaf's place in `colours`, or -1 if it has no value
     colours: list[str]
     names: list[str]
     ticks: dict[float, str]
+    number: int = 0  # among the colourings of its picture
+
+    def group(self, code: int) -> str:
+        """Return the name by which an entry of a page's legend finds its dots and shapes."""
+        return f"{self.number}:{code}"
+
+
+class Mark(NamedTuple):
+    """Lines of one colour, or with no width filled shapes, for a figure or a page to draw."""
+
+    points: Points
+    colour: str
+    width: float = 0
+    group: str = ""
+    is_dashed: bool = False
+
+
+def split_by_colour(
+    points: Points, codes: Numbers, colouring: Colouring | None, width: float = 0
+) -> list[Mark]:
+    """Return a mark for each colour, given the code of each point."""
+    return [
+        Mark(points[codes == code], colouring.colours[code], width, colouring.group(code))
+        if colouring and code >= 0
+        else Mark(points[codes == code], INK if width else UNCOLOURED, width)
+        for code in np.unique(codes).tolist()
+    ]
 
 
 class Colourist:
@@ -71,6 +99,7 @@ class Colourist:
 
     def __init__(self, chosen: Mapping[str, str] | None = None) -> None:
         self.colours_used = self.ramps_used = 0
+        self.numbers = itertools.count()
         self.chosen = chosen or {}
         self.has_used_chosen = False
 
@@ -112,7 +141,7 @@ class Colourist:
         codes = np.array([code.get(cell, len(names)) for cell in cells], np.intp)
         if len(names) < len(counts):
             names, colours = [*names, "other"], [*colours, OTHER]
-        return Colouring(title, codes, colours, list(map(one_line, names)), {})
+        return Colouring(title, codes, colours, list(map(one_line, names)), {}, next(self.numbers))
 
     def _next_colour(self) -> str:
         """Return the next colour, and pass over those of the palette that were chosen."""
@@ -130,7 +159,8 @@ class Colourist:
         levels = np.minimum(_share(values, low, high) * LEVELS, LEVELS - 1)
         key = ramp_key(title, low, high, found.are_dates, self.ramps_used)
         self.ramps_used += 1
-        return key._replace(codes=np.nan_to_num(levels, nan=-1).astype(np.intp))
+        codes = np.nan_to_num(levels, nan=-1).astype(np.intp)
+        return key._replace(codes=codes, number=next(self.numbers))
 
 
 def chosen_colours(table: Table) -> dict[str, str]:

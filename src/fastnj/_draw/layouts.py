@@ -1,16 +1,15 @@
 """The three layouts of a tree, as lines and shapes that any library can draw."""
 
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._draw import geometry
-from fastnj._draw.geometry import Values
 from fastnj._kernels.tree import walks
 
+Values = NDArray[np.float64]
 Points = NDArray[np.complex128]  # x + iy; a NaN lifts the pen
 Numbers = NDArray[np.intp]
 
@@ -19,35 +18,60 @@ LIFT = complex(np.nan, np.nan)
 TURN = 2 * np.pi
 ROW_GAP = 0.12  # on each side of a triangle or a bar, in rows
 WIDEST_TRIANGLE = 1.0  # radians
+LONGEST = 1e200  # of a branch that has a scale bar; beyond it, sums and ratios could overflow
 
 
-class Slices(NamedTuple):
-    """The part of a leaf or a node, from 0 to 1, that the taxa of one colour take."""
-
-    owners: Numbers
-    codes: Numbers
-    starts: Values
-    stops: Values
-
-    def of(self, owners: Numbers) -> "Slices":
-        """Return only those of these owners."""
-        is_wanted = np.isin(self.owners, owners)
-        return Slices._make(part[is_wanted] for part in self)
+def drawn_lengths(tree: TreeArrays) -> tuple[Values, bool]:
+    """Return lengths that can be drawn, and whether they are to scale. A negative one is 0."""
+    lengths = np.nan_to_num(tree.length.astype(np.float64)).clip(0)
+    lengths[-1] = 0
+    if longest := lengths.max():
+        is_to_scale = 1 / LONGEST < longest < LONGEST
+        return (lengths if is_to_scale else lengths / longest), bool(is_to_scale)
+    levels = np.log2(tree.leaf_count)
+    return levels[tree.parent] - levels, False
 
 
-def slice_by_colour(owners: Numbers, codes: Numbers) -> Slices:
-    """Return the slices by owner and colour, given both for each taxon."""
+def round_step(most: float) -> float:
+    """Return the largest of 1, 2, 5, 10, 20 and so on that is no more than this."""
+    power = 10.0 ** math.floor(math.log10(most))
+    return max(step * power for step in (1, 2, 5) if step == 1 or step * power <= most)
+
+
+def leaf_spans(tree: TreeArrays, widths: Values | None = None) -> tuple[Values, Values]:
+    """Return the first and last row, from 0, under each node. A leaf takes 1, or its width."""
+    rows_taken = np.zeros(len(tree.parent))
+    rows_taken[: len(tree.labels)] = 1 if widths is None else widths
+    before = np.append(0.0, np.cumsum(rows_taken[tree.preorder]))
+    return before[tree.position], before[tree.end] - 1
+
+
+def node_rows(tree: TreeArrays, widths: Values | None = None) -> Values:
+    """Return each leaf's place, and for an inner node the middle of its outermost children."""
+    leaves = len(tree.labels)
+    parent = tree.parent.tolist()
+    low = (np.add(*leaf_spans(tree, widths))[:leaves] / 2).tolist()
+    low += [np.inf] * (len(parent) - leaves)
+    high = low[:leaves] + [-np.inf] * (len(parent) - leaves)
+    for node, above in enumerate(parent[:-1]):
+        middle = (low[node] + high[node]) / 2
+        low[above] = min(low[above], middle)
+        high[above] = max(high[above], middle)
+    return (np.array(low) + high) / 2
+
+
+def slice_by_colour(owners: Numbers, codes: Numbers) -> tuple[Numbers, Numbers, Values, Values]:
+    """Cut leaves or discs into slices of one colour, given the owner and colour of each taxon.
+
+    Return the owner and the colour of each slice, and where it starts and stops, from 0 to 1.
+    """
     base = codes.max() + 2
     keys, counts = np.unique(owners * base + codes + 1, return_counts=True)
     slice_owners = keys // base
     sizes = np.bincount(owners)
     stops = np.cumsum(counts) - (np.cumsum(sizes) - sizes)[slice_owners]
-    return Slices(
-        slice_owners,
-        keys % base - 1,
-        (stops - counts) / sizes[slice_owners],
-        stops / sizes[slice_owners],
-    )
+    totals = sizes[slice_owners]
+    return slice_owners, keys % base - 1, (stops - counts) / totals, stops / totals
 
 
 @dataclass(frozen=True)
@@ -101,26 +125,14 @@ class Layout:
 
     def at(self, places: ArrayLike, reach: ArrayLike) -> Points:
         """Return the points at these places, at this distance from the root or the centre."""
-        along, out = np.asarray(places), np.asarray(reach)
-        points: Points = (
-            out - 1j * along if self.centre is None else self.centre + out * np.exp(-1j * along)
-        )
-        return points
+        return _project(np.asarray(places), np.asarray(reach), self.centre)
 
-    def branches(self, codes: Numbers, folds: Numbers) -> dict[int, Points]:
-        """Return the lines of each colour, given that of each node. A fold has none."""
-        is_drawn = ~np.isin(self.owners, folds)
-        lines = self.lines[is_drawn]
-        of_points = codes[self.owners[is_drawn]]
-        return {code: lines[of_points == code] for code in np.unique(codes).tolist()}
-
-    def strip(self, slices: Slices, inner: float, outer: float) -> dict[int, Points]:
-        """Return the outlines of the cells of each colour."""
-        ranks = np.argsort(self.order)[slices.owners]
-        in_order = np.argsort(ranks, kind="stable")
-        ranks = ranks[in_order]
-        codes = slices.codes[in_order]
-        edges = self.places[ranks] + (slices.starts[in_order] - 0.5) * self.spans[ranks]
+    def strip(
+        self, leaf_of: Numbers, codes: Numbers, inner: float, outer: float
+    ) -> tuple[Points, Numbers]:
+        """Return the outlines of the cells that have a colour, and the colour of each point."""
+        ranks, codes, shares, _ = slice_by_colour(np.argsort(self.order)[leaf_of], codes)
+        edges = self.places[ranks] + (shares - 0.5) * self.spans[ranks]
         edges = np.append(edges, self.places[-1] + self.spans[-1] / 2)
         starts = np.flatnonzero(np.append(True, codes[1:] != codes[:-1]))  # of runs of one colour
         first, last = edges[starts], edges[np.append(starts[1:], len(codes))]
@@ -132,24 +144,18 @@ class Layout:
         points = self.at(first[run] + share * (last - first)[run], np.where(is_back, outer, inner))
         points[share < 0] = LIFT
         of_points = codes[starts][run]
-        return {code: points[of_points == code] for code in np.unique(codes[codes >= 0]).tolist()}
+        return points[of_points >= 0], of_points[of_points >= 0]
 
-    def triangles(self, slices: Slices) -> dict[int, Points]:
-        """Return the outlines of each colour, for leaves that are folded clades."""
-        leaves = slices.owners
+    def triangles(self, leaves: Numbers, starts: Values, stops: Values) -> Points:
+        """Return a row of points for each folded clade, around the part between two shares."""
         steps = 1 if self.centre is None else 8
-        base = (
-            self._base(leaves, at) for at in np.linspace(slices.starts, slices.stops, steps + 1)
-        )
-        points = segments(self.forks[leaves], *base, self.forks[leaves]).reshape(len(leaves), -1)
-        codes = np.unique(slices.codes).tolist()
-        return {code: points[slices.codes == code].ravel() for code in codes}
+        base = (self._base(leaves, at) for at in np.linspace(starts, stops, steps + 1))
+        return segments(self.forks[leaves], *base, self.forks[leaves]).reshape(-1, steps + 4)
 
     def outlines(self, leaves: Numbers, parts: int = 1) -> Points:
         """Return the edges of these folded clades, each cut into so many parts."""
         starts = np.tile(np.arange(parts) / parts, len(leaves))
-        leaves = leaves.repeat(parts)
-        return self.triangles(Slices(leaves, np.zeros_like(leaves), starts, starts + 1 / parts))[0]
+        return self.triangles(leaves.repeat(parts), starts, starts + 1 / parts).ravel()
 
     def _base(self, leaves: Numbers, shares: Values) -> Points:
         """Return points on the far side of triangles, from 0 at one corner to 1 at the other."""
@@ -173,34 +179,24 @@ def lay_out(
 
     `widths` are the rows that each leaf takes.
     """
-    lengths, is_to_scale = geometry.drawn_lengths(tree)
-    depths = geometry.depths(tree, lengths)
+    lengths, is_to_scale = drawn_lengths(tree)
+    depths = walks.sum_above(tree.parent, lengths)
     order = tree.preorder[tree.preorder < len(tree.labels)].astype(np.intp)
     widths = np.ones(len(order)) if widths is None else widths
     reach = float(depths.max()) or 1
-    rows = geometry.rows(tree, widths)
-    angles = (rows + 0.5) * TURN / widths.sum()
+    rows = node_rows(tree, widths)
     centre: complex | None
-    if layout == "rectangular":
-        nodes = depths - 1j * rows
-        centre = None
-        places = rows[order]
-        owners, forks, starts, stops, is_branch = _elbows(tree, lengths, rows)
-        corners = depths[forks] - 1j * stops
-        lines = segments(
-            depths[forks] - 1j * starts, corners, np.where(is_branch, nodes[owners], corners)
-        )
-        owners = owners.repeat(4)
-    elif layout == "circular":
-        angles -= TURN / 4  # from the top
-        nodes = depths * np.exp(-1j * angles)
-        centre = 0j
-        places = angles[order]
-        lines, owners = _arcs_and_spokes(_elbows(tree, lengths, angles), depths, nodes)
-    else:
+    if layout == "unrooted":
         nodes, centre, reach, places = _lay_out_unrooted(tree, lengths, widths, order, is_even)
         lines = segments(nodes[tree.parent[:-1]], nodes[:-1])
         owners = np.arange(tree.root).repeat(3)
+    else:
+        centre = 0j if layout == "circular" else None
+        if layout == "circular":  # a row is an angle, from the top
+            rows = (rows + 0.5) * TURN / widths.sum() - TURN / 4
+        nodes = _project(rows, depths, centre)
+        places = rows[order]
+        lines, owners = _elbows(tree, lengths, rows, depths, centre)
     depth = float(depths.max()) if is_to_scale and has_scale else 0.0
     above = nodes[tree.parent[: len(order)]]
     return Layout(
@@ -213,19 +209,16 @@ def segments(*corners: Points) -> Points:
     return np.column_stack([*corners, np.full(len(corners[0]), LIFT)]).ravel()
 
 
-class Elbows(NamedTuple):
-    """Lines that run across the rows at the depth of a fork, and then along a branch, if any."""
-
-    owners: Numbers
-    forks: Numbers
-    starts: Values
-    stops: Values
-    is_branch: NDArray[np.bool_]
+def _project(places: Values, reach: Values, centre: complex | None) -> Points:
+    return reach - 1j * places if centre is None else centre + reach * np.exp(-1j * places)
 
 
-def _elbows(tree: TreeArrays, lengths: Values, rows: Values) -> Elbows:
-    """Each child of a fork has its half of the line across, but a polytomy has one line of its own.
+def _elbows(
+    tree: TreeArrays, lengths: Values, rows: Values, depths: Values, centre: complex | None
+) -> tuple[Points, Numbers]:
+    """Return lines that run across the rows at a fork and then along a branch, and their nodes.
 
+    Each child of a fork has its half of the line across, but a polytomy has one line of its own.
     Forks with a branch of length 0 between them look like a polytomy, and are drawn as one.
     """
     children = np.arange(tree.root)
@@ -238,13 +231,15 @@ def _elbows(tree: TreeArrays, lengths: Values, rows: Values) -> Elbows:
     shared = np.flatnonzero(is_shared)
     np.minimum.at(low, parent, rows[:-1])
     np.maximum.at(high, parent, rows[:-1])
-    return Elbows(
-        np.append(children, shared),
-        np.append(parent, shared),
-        np.append(np.where(is_shared[parent], rows[:-1], rows[parent]), low[shared]),
-        np.append(rows[:-1], high[shared]),
-        np.arange(len(children) + len(shared)) < len(children),
-    )
+    owners = np.append(children, shared)
+    forks = np.append(parent, shared)
+    starts = np.append(np.where(is_shared[parent], rows[:-1], rows[parent]), low[shared])
+    stops = np.append(rows[:-1], high[shared])
+    steps = np.ones(len(owners), int) if centre is None else arc_steps(stops - starts)
+    places, elbow, ends = sweep(starts, stops, steps)
+    lines = _project(places, depths[forks][elbow], centre)
+    lines[ends] = _project(stops, depths[owners], centre)
+    return lines, owners[elbow]
 
 
 def arc_steps(angles: Values, step: float = ARC_STEP) -> Numbers:
@@ -258,23 +253,23 @@ def repeat_indices(counts: Numbers) -> tuple[Numbers, Numbers]:
     return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
 
 
-def _arcs_and_spokes(elbows: Elbows, radii: Values, nodes: Points) -> tuple[Points, Numbers]:
-    owners, forks, starts, stops, is_branch = elbows
-    steps = arc_steps(stops - starts)
-    # An arc at the fork's radius, in `steps` pieces, and then the node and a lift of the pen.
-    elbow, index = repeat_indices(steps + 3)
-    turn = starts[elbow] + index / steps[elbow] * (stops - starts)[elbow]
-    lines = radii[forks][elbow] * np.exp(-1j * turn)
-    ends = np.cumsum(steps + 3)
-    lines[ends - 2], lines[ends - 1] = np.where(is_branch, nodes[owners], lines[ends - 3]), LIFT
-    return lines, owners[elbow]
+def sweep(starts: Values, stops: Values, steps: Numbers) -> tuple[Values, Numbers, Numbers]:
+    """Return places from each start to its stop, their line, and where each line's last point is.
+
+    That point is for the caller to set. A NaN follows it, to lift the pen.
+    """
+    lines, index = repeat_indices(steps + 3)
+    places = starts[lines] + index / steps[lines] * (stops - starts)[lines]
+    ends = np.cumsum(steps + 3) - 2
+    places[ends + 1] = np.nan
+    return places, lines, ends
 
 
 def _lay_out_unrooted(
     tree: TreeArrays, lengths: Values, widths: Values, order: Numbers, is_even: bool
 ) -> tuple[Points, complex, float, Values]:
     """Return the nodes, and the rim's centre, reach and places. Each row has an equal angle."""
-    angles = np.pi * np.add(*geometry.leaf_spans(tree, widths)) / widths.sum()
+    angles = np.pi * np.add(*leaf_spans(tree, widths)) / widths.sum()
     x, y = (walks.sum_above(tree.parent, lengths * part(-angles)) for part in (np.cos, np.sin))
     nodes = x + 1j * y
     centre = complex(x.min() + x.max(), y.min() + y.max()) / 2

@@ -143,7 +143,7 @@
   function show(view) {
     const isKept = ({ across, down }) =>
       isNear(down, view["yaxis.range"]) && (!isRound || isNear(across, view["xaxis.range"]));
-    const shapes = content.shapes.map(({ isBranch, ...shape }, number) => ({
+    const shapes = content.shapes.map((shape, number) => ({
       ...shape,
       path: pieces[number].filter(isKept).map((piece) => piece.path).join(""),
       // A group that is switched off loses its dots, labels and cells. Its branches only fade.
@@ -272,7 +272,7 @@
       label(texts[tip], tip, small, false);
     }
     if (hasRoom && content.supports.length) {
-      content.shapes.forEach((shape, n) => shape.isBranch && pieces[n].forEach(takeLine));
+      content.shapes.forEach((shape, n) => !shape.fillcolor && pieces[n].forEach(takeLine));
       for (const [node, text] of content.supports.filter(([node]) => isInView(node))) {
         const [atX, atY] = pixel(node);
         // Above the branch, below it, or inside the fork.
@@ -336,6 +336,7 @@
   });
   for (const trace of content.traces) {
     Object.assign(trace, { type: "scatter", mode: trace.mode ?? "markers" });
+    trace.showlegend ??= false;
     const leaves = trace.customdata;
     if (!leaves) continue;
     for (const leaf of leaves) groupOf[leaf] = trace.legendgroup;

@@ -13,12 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from fastnj._draw.colours import HIGHLIGHT, INK, UNCOLOURED, Colouring
+from fastnj._draw.colours import HIGHLIGHT, INK, Colouring, Mark, split_by_colour
 from fastnj._draw.columns import Columns
-from fastnj._draw.geometry import Values
-from fastnj._draw.layouts import LIFT, Layout, Numbers, Points
+from fastnj._draw.layouts import LIFT, Layout, Numbers, Points, Values
 from fastnj._draw.picture import Picture
-from fastnj._draw.spanning.picture import DASHED, SHADE, SpanningPicture, circles
+from fastnj._draw.spanning.picture import DASHED, SHADE, SpanningPicture
 from fastnj._draw.text import one_line
 from fastnj._runtime.errors import require
 from fastnj._runtime.output import open_output
@@ -29,6 +28,7 @@ MOST_DOTS = 3000  # at one time; zooming in shows the rest
 STRIP_PIXELS = 16
 RING_SHARE = 0.045  # of the radius
 BAR_PIXELS = 150
+DASHES = "4px,3px"
 
 
 def write(content: Json, path: str | os.PathLike[str]) -> None:
@@ -61,6 +61,7 @@ def tree_content(picture: Picture) -> Json:
     reach = 1 + RING_SHARE * (rings + 0.5) if rings or picture.bars else 1
     bars, bar_texts = _bars(picture, reach)
     codes = picture.branch_codes()[:leaves]
+    marks = picture.marks(1.5 if leaves <= 300 else 1, 0.7)
     return _shared_content(picture, picture.leaf_of, nodes, angles, lengths) | {
         "isRound": is_round,
         # The page takes the reach as 1, so that a few decimals serve any tree.
@@ -70,8 +71,8 @@ def tree_content(picture: Picture) -> Json:
         "rows": layout.rows,
         "supports": sorted(picture.supports.items(), key=lambda each: -tree.leaf_count[each[0]]),
         "bars": bar_texts,
-        "traces": _tips(columns, codes) + _keys(columns, picture.legends()),
-        "shapes": _branches(picture) + _triangles(picture) + _strips(picture) + bars,
+        "traces": _tips(columns, codes) + _keys(columns.legends(is_round)),
+        "shapes": [*(_scaled_shape(layout, mark) for mark in marks), *_strips(picture), *bars],
         "stripTitles": [] if is_round else [strip.title for strip in columns.strips],
     }
 
@@ -83,25 +84,17 @@ def spanning_content(picture: SpanningPicture) -> Json:
     (a, b) = picture.ends.T
     angles = np.zeros(len(places))
     angles[b] = -np.angle(places[b] - places[a])
-    shapes = [
-        _fill(picture.shading() / unit, SHADE) | {"line": {"color": SHADE, "width": 3}},
-        _line(picture.lines(False) / unit, INK, 1.2),
-        _line(picture.lines(True) / unit, DASHED, 1, dash="4px,3px"),
-        *(
-            _fill(outlines / unit, *_colour(columns, columns.colouring, code, UNCOLOURED))
-            for code, outlines in picture.pies().items()
-        ),
-        _line(circles(places, radii) / unit, INK, 0.5),
-    ]
+    shapes = [_shape(mark, mark.points / unit) for mark in picture.marks(1.2)]
+    shapes[0]["line"]["width"] = 3  # so that the shading shows when the discs are small
     at = (picture.label_places / unit).round(9)
     rooms = picture.label_room / unit
     slants = -np.angle(picture.label_directions(), deg=True)
-    nodes = {"customdata": list(range(len(places))), "marker": {"opacity": 0}, "showlegend": False}
+    nodes = {"customdata": list(range(len(places))), "marker": {"opacity": 0}}
     keys = [
         {"x": [None], "y": [None], "mode": "lines", "line": line, "name": text, "showlegend": True}
         | {"marker": {}, "legendgroup": f"key:{text}"}
         for text, line in [
-            (picture.shortened_key, {"color": DASHED, "dash": "4px,3px", "width": 1}),
+            (picture.shortened_key, {"color": DASHED, "dash": DASHES, "width": 1}),
             (picture.shading_key, {"color": SHADE, "width": 5}),
         ]
         if text
@@ -110,8 +103,8 @@ def spanning_content(picture: SpanningPicture) -> Json:
         "radii": (radii / unit).round(9).tolist(),
         "distances": list(zip(picture.distances, at.real, at.imag, slants, rooms, strict=True)),
         "clusterNames": list(picture.cluster_names.items()),
-        "traces": [nodes, *_keys(columns, columns.legends()), *keys],
-        "shapes": [shape for shape in shapes if shape["path"]],
+        "traces": [nodes, *_keys(columns.legends()), *keys],
+        "shapes": shapes,
     }
 
 
@@ -159,56 +152,20 @@ def _path(points: Points) -> str:
     return "".join(map("{}{:.7f},{:.7f}".format, verbs, x, y)).replace(".0000000", "")
 
 
-def _colour(
-    columns: Columns, colouring: Colouring | None, code: int, otherwise: str = INK
-) -> tuple[str, str]:
-    """Return a colour, and the name by which its entry in the legend finds its dots and shapes."""
-    if colouring is None or code < 0:
-        return otherwise, ""
-    every = [columns.colouring, *columns.strips]
-    number = next(number for number, each in enumerate(every) if each is colouring)
-    return colouring.colours[code], f"{number}:{code}"
+def _shape(mark: Mark, points: Points) -> Json:
+    """Return a mark as one of plotly's shapes, at these points."""
+    line = {
+        "color": mark.colour,
+        "width": mark.width,
+        "dash": DASHES if mark.is_dashed else "solid",
+    }
+    shape = {"type": "path", "path": _path(points), "layer": "below", "name": mark.group}
+    fill = {} if mark.width else {"fillcolor": mark.colour, "fillrule": "nonzero"}
+    return shape | fill | {"line": line}
 
 
-def _line(points: Points, colour: str, width: float, group: str = "", **style: str) -> Json:
-    line = {"color": colour, "width": width, **style}
-    return {"type": "path", "path": _path(points), "layer": "below", "name": group, "line": line}
-
-
-def _fill(outlines: Points, colour: str, group: str = "") -> Json:
-    return _line(outlines, colour, 0, group) | {"fillcolor": colour, "fillrule": "nonzero"}
-
-
-def _branches(picture: Picture) -> list[Json]:
-    layout = picture.layout
-    columns = picture.columns
-    shapes = []
-    for code, lines in layout.branches(picture.branch_codes(), picture.folds).items():
-        colour, group = _colour(columns, columns.colouring, code)
-        if lines.size > 1:
-            width = 1.5 if len(layout.order) <= 300 else 1
-            shapes.append(
-                _line(_scale_points(layout, lines), colour, width, group) | {"isBranch": True}
-            )
-    return shapes
-
-
-def _triangles(picture: Picture) -> list[Json]:
-    layout, columns, folds = picture.layout, picture.columns, picture.folds
-    if not len(folds):
-        return []
-    return [
-        *(
-            _fill(
-                _scale_points(layout, outlines),
-                *_colour(columns, columns.colouring, code, UNCOLOURED),
-            )
-            for code, outlines in layout.triangles(
-                picture.slices(columns.codes()).of(folds)
-            ).items()
-        ),
-        _line(_scale_points(layout, layout.outlines(folds)), INK, 0.7) | {"isBranch": True},
-    ]
+def _scaled_shape(layout: Layout, mark: Mark) -> Json:
+    return _shape(mark, _scale_points(layout, mark.points))
 
 
 def _strips(picture: Picture) -> list[Json]:
@@ -223,9 +180,10 @@ def _strips(picture: Picture) -> list[Json]:
         else:
             edges = layout.reach * (1 + RING_SHARE * (number + np.array([0.5, 1.35])))
             fixed = {}
-        for code, outlines in layout.strip(picture.slices(strip.codes), *edges).items():
-            outlines = outlines if fixed else _scale_points(layout, outlines)
-            shapes.append(_fill(outlines, *_colour(picture.columns, strip, code)) | fixed)
+        for mark in split_by_colour(*layout.strip(picture.leaf_of, strip.codes, *edges), strip):
+            shapes.append(
+                _shape(mark, mark.points) | fixed if fixed else _scaled_shape(layout, mark)
+            )
     return shapes
 
 
@@ -237,15 +195,14 @@ def _bars(picture: Picture, reach: float) -> tuple[list[Json], list[Json]]:
     for bar in picture.bars:
         out = layout.reach * (reach + RING_SHARE * (bar.level + 0.3))
         line = _scale_points(layout, layout.along(bar.first, bar.last, out))
-        colour = _colour(picture.columns, picture.columns.colouring, bar.code)[0]
         place = layout.places[[bar.first, bar.last]].mean()
         middle = complex(_scale_points(layout, layout.at(place, out)))
         texts.append(
-            {"text": bar.text, "level": bar.level, "colour": colour, "angle": np.degrees(place)}
+            {"text": bar.text, "level": bar.level, "colour": bar.colour, "angle": np.degrees(place)}
             | {"x": middle.real, "y": middle.imag, "ends": line.imag[[0, -1]].tolist()}
         )
         if layout.centre is not None:
-            shapes.append(_line(np.append(line, LIFT), colour, 3))
+            shapes.append(_shape(Mark(line, bar.colour, 3), np.append(line, LIFT)))
     return shapes, texts
 
 
@@ -255,20 +212,18 @@ def _tips(columns: Columns, codes: Numbers) -> list[Json]:
     traces = []
     for code in np.unique(codes).tolist():
         leaves = np.flatnonzero(codes == code)
-        colour, group = _colour(columns, columns.colouring, code)
+        colouring = columns.colouring if code >= 0 else None
         marker = {
-            "color": colour,
+            "color": colouring.colours[code] if colouring else INK,
             "size": 4 if count > 300 or code < 0 else 8,
             "maxdisplayed": 0 if count <= MOST_DOTS else 20 + MOST_DOTS * len(leaves) // count,
         }
-        traces.append(
-            {"customdata": leaves.tolist(), "marker": marker, "legendgroup": group}
-            | {"showlegend": False}
-        )
+        group = colouring.group(code) if colouring else ""
+        traces.append({"customdata": leaves.tolist(), "marker": marker, "legendgroup": group})
     return traces
 
 
-def _keys(columns: Columns, legends: list[tuple[str, Colouring]]) -> list[Json]:
+def _keys(legends: list[tuple[str, Colouring]]) -> list[Json]:
     """Return traces without points, which stand for the entries of the legend and for the bars."""
     traces: list[Json] = []
     for heading, colouring in legends:
@@ -276,7 +231,7 @@ def _keys(columns: Columns, legends: list[tuple[str, Colouring]]) -> list[Json]:
         for code, name in enumerate(colouring.names):
             entry = {
                 "name": _plain(name),
-                "legendgroup": _colour(columns, colouring, code)[1],
+                "legendgroup": colouring.group(code),
                 "marker": {"color": colouring.colours[code], "size": 12, "symbol": "square"},
                 "showlegend": True,
             }
@@ -296,7 +251,7 @@ def _keys(columns: Columns, legends: list[tuple[str, Colouring]]) -> list[Json]:
             }
             scale = [[level / last, colour] for level, colour in enumerate(colouring.colours)]
             marker = {"color": [0], "cmin": 0, "cmax": 1, "colorscale": scale, "colorbar": bar}
-            traces.append(blank | {"marker": marker, "showlegend": False})
+            traces.append(blank | {"marker": marker})
     return traces
 
 

@@ -11,11 +11,18 @@ from fastnj._data.tree.arrays import Indices, TreeArrays
 from fastnj._data.tree.edits import restricted
 from fastnj._data.tree.stated_support import SEVERAL
 from fastnj._data.tree.thresholds import choose_field, lacks_support, settle_threshold
-from fastnj._draw import clades, geometry
-from fastnj._draw.colours import OTHER, Colouring
+from fastnj._draw import clades
+from fastnj._draw.colours import INK, OTHER, Mark, split_by_colour
 from fastnj._draw.columns import Columns, columns_for
-from fastnj._draw.geometry import Values
-from fastnj._draw.layouts import Layout, Numbers, Slices, lay_out, slice_by_colour
+from fastnj._draw.layouts import (
+    Layout,
+    Numbers,
+    Values,
+    drawn_lengths,
+    lay_out,
+    leaf_spans,
+    slice_by_colour,
+)
 from fastnj._draw.options import PictureOptions
 from fastnj._draw.text import LINE_HEIGHT, SMALL_FONT, one_line
 from fastnj._kernels.tree import walks
@@ -34,7 +41,7 @@ class Bar(NamedTuple):
     first: int
     last: int
     level: int  # above that of every bar that it holds
-    code: int  # the colour that most of its taxa have, or -1
+    colour: str  # that most of its taxa have
 
 
 class Picture(NamedTuple):
@@ -55,9 +62,19 @@ class Picture(NamedTuple):
         """The leaves that stand for several taxa."""
         return np.flatnonzero(np.bincount(self.leaf_of) > 1)
 
-    def slices(self, codes: Numbers) -> Slices:
-        """Return the share that each colour has of each leaf, given the colour of each taxon."""
-        return slice_by_colour(self.leaf_of, codes)
+    def marks(self, width: float, outline_width: float) -> list[Mark]:
+        """Return the branches and the triangles, each over the one before."""
+        layout, colouring, folds = self.layout, self.columns.colouring, self.folds
+        is_drawn = ~np.isin(layout.owners, folds)
+        codes = self.branch_codes()[layout.owners[is_drawn]]
+        marks = split_by_colour(layout.lines[is_drawn], codes, colouring, width)
+        if len(folds):
+            leaves, codes, starts, stops = slice_by_colour(self.leaf_of, self.columns.codes())
+            is_fold = np.isin(leaves, folds)
+            rows = layout.triangles(leaves, starts, stops)[is_fold]
+            marks += split_by_colour(rows.ravel(), codes[is_fold].repeat(rows.shape[1]), colouring)
+            marks.append(Mark(layout.outlines(folds), INK, outline_width))
+        return marks
 
     def branch_codes(self) -> Numbers:
         """Return for each node the colour that all its taxa have, or else -1."""
@@ -72,10 +89,6 @@ class Picture(NamedTuple):
         if colouring and len(self.folds) and colouring.colours[-1:] == [OTHER]:
             codes[codes == len(colouring.colours) - 1] = -1  # or the backbone would be faint
         return codes
-
-    def legends(self) -> list[tuple[str, Colouring]]:
-        """Return each colouring that needs a key, with its heading."""
-        return self.columns.legends(self.layout.centre is not None)
 
 
 def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
@@ -104,7 +117,7 @@ def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
     leaf_of = np.arange(len(full.labels))
     texts = list(columns.texts)
     widths = None
-    lengths, is_to_scale = geometry.drawn_lengths(full)
+    lengths, is_to_scale = drawn_lengths(full)
     marked = _highlighted_leaves(whole, full, options.highlight)
     if folds:
         tops = clades.outermost_nodes(full, np.isin(range(len(full.parent)), list(folds)))
@@ -193,14 +206,12 @@ def _label_clades(
 
 
 def _bars(tree: TreeArrays, texts: dict[int, str], leaf_of: Numbers, columns: Columns) -> list[Bar]:
-    if not texts:
-        return []
     count = len(tree.labels)
     leaves = leaf_of[tree.preorder[tree.preorder < count]]
     starts = np.append(True, leaves[1:] != leaves[:-1])  # of what is drawn as one leaf
     places = np.cumsum(starts) - 1
     is_edge = np.append(starts, True)
-    firsts, lasts = (each.astype(np.intp) for each in geometry.leaf_spans(tree))
+    firsts, lasts = (each.astype(np.intp) for each in leaf_spans(tree))
     codes = columns.codes()[tree.preorder[tree.preorder < count]]
     bars = []
     hidden = []
@@ -213,7 +224,8 @@ def _bars(tree: TreeArrays, texts: dict[int, str], leaf_of: Numbers, columns: Co
             span = int(places[first]), int(places[last])
             counts = np.bincount(codes[first : last + 1] + 1)
             code = int(counts.argmax()) - 1 if 2 * counts.max() > counts.sum() else -1
-            bars.append(Bar(one_line(texts[node]), *span, level, code))
+            colour = columns.colouring.colours[code] if columns.colouring and code >= 0 else INK
+            bars.append(Bar(one_line(texts[node]), *span, level, colour))
         else:
             hidden.append(texts[node])
     if hidden:
@@ -222,8 +234,6 @@ def _bars(tree: TreeArrays, texts: dict[int, str], leaf_of: Numbers, columns: Co
 
 
 def _leaves(tree: TreeArrays, names: Names) -> list[int]:
-    if not names:
-        return []
     return sorted({tree.leaf_index[name] for name in split_names(names, tree.leaf_index)})
 
 

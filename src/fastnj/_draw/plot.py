@@ -1,8 +1,7 @@
 """From a tree and the options to a figure or a page. What draws is imported only when it does."""
 
 import os
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 from fastnj._data.labels import Labels
@@ -10,6 +9,7 @@ from fastnj._data.tree.arrays import TreeArrays
 from fastnj._draw.options import PictureOptions, as_clades, checked_format
 from fastnj._io.metadata.reader import table_of, tables_of
 from fastnj._io.metadata.table import Table, table_of_pairs
+from fastnj._runtime.errors import require
 
 Path = str | os.PathLike[str] | None
 
@@ -34,11 +34,10 @@ def picture_options(taxa: Labels, encoding: str | None, **keywords: Any) -> Pict
 
 def plot_tree(tree: TreeArrays, options: PictureOptions, path: Path, axes: Any = None) -> Any:
     """See `Tree.plot`."""
-    from fastnj._draw import page, picture
-    from fastnj._draw.figures import tree as figure
+    format = _check_target(options, path, axes)
+    from fastnj._draw.picture import compose
 
-    compose = partial(picture.compose, tree)
-    return _plot(compose, figure.draw, page.tree_content, options, path, axes)
+    return _render(compose(tree, options), path, format, axes)
 
 
 def plot_spanning_tree(
@@ -49,36 +48,35 @@ def plot_spanning_tree(
     axes: Any = None,
 ) -> Any:
     """See `SpanningTree.plot`."""
-    from fastnj._draw import page
-    from fastnj._draw.spanning import figure as spanning_figure
-    from fastnj._draw.spanning import picture as spanning
+    format = _check_target(options, path, axes)
+    from fastnj._draw.spanning.picture import compose_spanning
 
-    compose = partial(spanning.compose_spanning, labels, edges)
-    return _plot(compose, spanning_figure.draw, page.spanning_content, options, path, axes)
+    return _render(compose_spanning(labels, edges, options), path, format, axes)
 
 
-def _plot(
-    compose: Callable[[PictureOptions], Any],
-    draw: Callable[[Any, Any], Any],
-    page_content: Callable[[Any], dict[str, Any]],
-    options: PictureOptions,
-    path: Path,
-    axes: Any,
-) -> Any:
-    from fastnj._draw import page
-    from fastnj._draw.figures import sheet
-
+def _check_target(options: PictureOptions, path: Path, axes: Any) -> str:
+    """Return the format of the file, if there is one, or refuse what cannot be drawn there."""
+    require("matplotlib", "matplotlib", "drawing a picture")
     format = checked_format(path) if path else ""
     if format == "html" and axes is not None:
         raise ValueError("a page cannot be drawn on matplotlib axes; leave out ax")
     if options.size() and axes is not None:
         raise ValueError("axes have their own size; leave out ax, or width and height")
     options.check_format(format)
-    picture = compose(options)
+    return format
+
+
+def _render(picture: Any, path: Path, format: str, axes: Any) -> Any:
+    from fastnj._draw import page
+
+    is_tree = hasattr(picture, "tree")
     if path and format == "html":
-        page.write(page_content(picture), path)
-        return None
-    drawn = draw(picture, axes)
+        return page.write((page.tree_content if is_tree else page.spanning_content)(picture), path)
+    from fastnj._draw.figures import sheet, tree
+    from fastnj._draw.spanning import figure as spanning
+
+    picture.columns.check_used(picture.options)
+    figure = (tree.draw if is_tree else spanning.draw)(picture, axes)
     if path:
-        sheet.save(drawn, path, format, options.dpi)
-    return drawn
+        sheet.save(figure, path, format, picture.options.dpi)
+    return figure

@@ -4,7 +4,8 @@ import re
 from collections import defaultdict
 
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._draw import geometry
+from fastnj._draw.layouts import drawn_lengths, node_rows
+from fastnj._kernels.tree import walks
 
 FONT_POINTS = 8.0
 SMALL_FONT = 6.0
@@ -22,10 +23,10 @@ def sketch(tree: TreeArrays) -> str | None:
     """Return the picture, or None for a tree that is too large for one."""
     if len(tree.labels) > MOST_LEAVES or len(tree.parent) > 3 * MOST_LEAVES:
         return None
-    lengths, is_to_scale = geometry.drawn_lengths(tree)
-    depths = geometry.depths(tree, lengths)
+    lengths, is_to_scale = drawn_lengths(tree)
+    depths = walks.sum_above(tree.parent, lengths)
     scale = WIDTH / (depths.max() or 1)
-    row = (2 * geometry.rows(tree)).round().astype(int).tolist()
+    row = (2 * node_rows(tree)).round().astype(int).tolist()
     column = {tree.root: 0}
     canvas: defaultdict[int, defaultdict[int, int]] = defaultdict(lambda: defaultdict(int))
     for node in tree.preorder[1:].tolist():

@@ -5,13 +5,13 @@ import os
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
 
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._draw.colours import INK, ramp_key
 from fastnj._draw.figures.keys import arrange, draw_keys
-from fastnj._draw.figures.sheet import Sheet, library, new_axes, room_in, save, text_widths
-from fastnj._draw.geometry import Values
-from fastnj._draw.layouts import Numbers, lay_out
+from fastnj._draw.figures.sheet import Sheet, new_axes, room_in, save, text_widths
+from fastnj._draw.layouts import Numbers, Values, lay_out
 from fastnj._draw.options import STILL_FORMATS, checked_format
 from fastnj._draw.text import FONT_POINTS, LINE_HEIGHT, SMALL_FONT, one_line
 from fastnj._kernels.storage.triangle import Triangle
@@ -48,7 +48,7 @@ def plot_matrix(
     sheet.lines(x + 1j * cell * layout.lines.imag, INK, width)
     sheet.axes.imshow(
         _means(triangle, layout.order),
-        cmap=library("colors").LinearSegmentedColormap.from_list("", key.colours),
+        cmap=LinearSegmentedColormap.from_list("", key.colours),
         vmin=0,
         vmax=largest,
         extent=(-0.5, count - 0.5, 0.5 - count, 0.5),

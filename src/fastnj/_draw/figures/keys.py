@@ -1,9 +1,12 @@
 """The legends and colour bars beside a matplotlib picture."""
 
 import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.patches import Patch
 
 from fastnj._draw.colours import INK, Colouring
-from fastnj._draw.figures.sheet import MARGIN, PLAIN_TEXT, Sheet, library, text_widths
+from fastnj._draw.figures.sheet import MARGIN, PLAIN_TEXT, Sheet, text_widths
 
 ROW = 1.5  # at most, of a legend, in font sizes
 SWATCH = 1.6
@@ -60,7 +63,7 @@ def _bar(font: float) -> complex:
 
 def _legend(sheet: Sheet, colouring: Colouring, top: complex) -> None:
     legend = sheet.axes.figure.legend(
-        [library("patches").Patch(facecolor=colour, linewidth=0) for colour in colouring.colours],
+        [Patch(facecolor=colour, linewidth=0) for colour in colouring.colours],
         ["-"] * len(colouring.names),  # a real name could be hidden for its underscore
         loc="upper left",
         bbox_to_anchor=sheet.data(top - 1j),
@@ -84,10 +87,7 @@ def _colour_bar(sheet: Sheet, colouring: Colouring, top: complex) -> None:
     axes = sheet.axes.inset_axes(
         (*sheet.data(foot), *sheet.data(_bar(sheet.font))), transform=sheet.axes.transData
     )
-    colours = library("colors")
-    ramp = library("cm").ScalarMappable(
-        colours.Normalize(0, 1), colours.ListedColormap(colouring.colours)
-    )
+    ramp = ScalarMappable(Normalize(0, 1), ListedColormap(colouring.colours))
     bar = sheet.axes.figure.colorbar(ramp, cax=axes)
     bar.set_ticks(list(colouring.ticks), labels=list(colouring.ticks.values()))
     bar.outline.set_visible(False)

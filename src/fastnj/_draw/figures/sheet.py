@@ -11,13 +11,21 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+import matplotlib
 import numpy as np
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
+from PIL.TiffImagePlugin import TiffImageFile
 
-from fastnj._draw.colours import INK
-from fastnj._draw.geometry import Values
-from fastnj._draw.layouts import Points
+from fastnj._draw.colours import INK, Mark
+from fastnj._draw.layouts import Points, Values
 from fastnj._draw.text import FONT_POINTS
-from fastnj._runtime.errors import InputError, collecting_warnings, listed, option, require, warn
+from fastnj._runtime.errors import InputError, collecting_warnings, listed, option, warn
 from fastnj._runtime.output import open_output
 
 PLAIN_TEXT = {"parse_math": False, "usetex": False}
@@ -32,35 +40,29 @@ EPS_DATE = re.compile(rb"%%CreationDate:.*\n")
 DOTS_PER_INCH = {"png": 200, "tif": 300, "tiff": 300}
 MOST_PIXELS = 40e6  # unasked
 MOST_PIXELS_ASKED = 250e6
+DASHES = (0, (3, 2))
 MARGIN = 8.0
 LONGEST_SIDE = 14_000  # a PDF can be 14,400
 LEAST_SIDE = 24.0  # of the tree within a figure
 FITTING_TRIALS = 10
 
 
-def library(module: str = "") -> Any:
-    """Return matplotlib, or one of its modules."""
-    return require(f"matplotlib.{module}".rstrip("."), "matplotlib", "drawing a picture")
+class PictureFigure(Figure):
+    """A figure that keeps its text as text, and that a notebook shows without pyplot."""
+
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        """Save it as `Figure.savefig` does."""
+        with matplotlib.rc_context(TEXT_AS_TEXT), quiet_about_glyphs():
+            super().savefig(*arguments, **keywords)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(file := io.BytesIO(), format="png", dpi=_resolution(self, 110))
+        return file.getvalue()
 
 
 def new_axes() -> Any:
     """Return axes that fill a new figure, which pyplot knows nothing of."""
-    library("figure")  # it may have gone since the class was made
-    return _figure_class()(facecolor="white", layout="none").add_axes((0, 0, 1, 1))
-
-
-@cache
-def _figure_class() -> Any:
-    class Figure(library("figure").Figure):  # type: ignore[misc]
-        def savefig(self, *arguments: Any, **keywords: Any) -> None:
-            with library().rc_context(TEXT_AS_TEXT), quiet_about_glyphs():
-                super().savefig(*arguments, **keywords)
-
-        def _repr_png_(self) -> bytes:  # so that a notebook shows it without pyplot
-            self.savefig(file := io.BytesIO(), format="png", dpi=_resolution(self, 110))
-            return file.getvalue()
-
-    return Figure
+    return PictureFigure(facecolor="white", layout="none").add_axes((0, 0, 1, 1))
 
 
 def save(figure: Any, path: str | os.PathLike[str], format: str, dpi: float | None = None) -> None:
@@ -77,12 +79,12 @@ def save(figure: Any, path: str | os.PathLike[str], format: str, dpi: float | No
     dpi = dpi or _resolution(figure, DOTS_PER_INCH.get(format, 200))
     # Below matplotlib 3.8, the TIFF writer refuses even metadata=None.
     undated = {"metadata": UNDATED[format]} if format in UNDATED else {}
-    with library().rc_context(TEXT_AS_TEXT), quiet_about_glyphs():
+    with matplotlib.rc_context(TEXT_AS_TEXT), quiet_about_glyphs():
         figure.savefig(
             drawn := io.BytesIO(),  # the PDF writer does not survive a full disk
             format=format,
             dpi=dpi,
-            bbox_inches=None if isinstance(figure, _figure_class()) else "tight",
+            bbox_inches=None if isinstance(figure, PictureFigure) else "tight",
             **undated,
         )
     data = _for_print(drawn, dpi) if format in ("tif", "tiff") else drawn.getvalue()
@@ -92,9 +94,8 @@ def save(figure: Any, path: str | os.PathLike[str], format: str, dpi: float | No
 
 def _for_print(tiff: io.BytesIO, dpi: float) -> bytes:
     """Return a TIFF as journals ask for it: RGB with no alpha channel, and compressed with LZW."""
-    reader = require("PIL.TiffImagePlugin", "pillow", "drawing a picture").TiffImageFile
     tiff.seek(0)
-    reader(tiff).convert("RGB").save(
+    TiffImageFile(tiff).convert("RGB").save(
         packed := io.BytesIO(), "tiff", compression="tiff_lzw", dpi=(dpi, dpi)
     )
     return packed.getvalue()
@@ -110,8 +111,8 @@ def quiet_about_glyphs() -> Iterator[None]:
 
 def text_widths(texts: Iterable[str], weight: str = "normal") -> Values:
     """Return the widths of texts in a font of 1 point, with a little to spare for hinting."""
-    font = library("font_manager").FontProperties(size=100, weight=weight)
-    measure = library("textpath").text_to_path.get_text_width_height_descent
+    font = FontProperties(size=100, weight=weight)
+    measure = text_to_path.get_text_width_height_descent
 
     @cache  # letter by letter is much quicker, and kerning only makes a text narrower
     def advance(letter: str) -> float:
@@ -158,20 +159,32 @@ class Sheet:
         style = {"markeredgewidth": 0, "zorder": 3} | style
         self.lines(points, colour, 0, linestyle="", marker="o", markersize=size, **style)
 
-    def shapes(self, outlines: Points, colour: str, **style: Any) -> None:
-        """Fill outlines, as one path so that no seams show between them."""
-        self.include(outlines)
-        path = library("path").Path
-        is_lift = np.isnan(outlines)
-        codes = np.where(np.roll(is_lift, 1), path.MOVETO, path.LINETO)[~is_lift]
-        shape = path(np.column_stack(self.data(outlines[~is_lift])), codes)
-        style = {"facecolor": colour, "linewidth": 0, "clip_on": False, "snap": False} | style
-        self.axes.add_artist(library("patches").PathPatch(shape, **style))
+    def draw(self, marks: Iterable[Mark], zorder: float) -> None:
+        """Draw marks that are in the axes' units. Each is one path, so that no seams show."""
+        for mark in filter(lambda mark: mark.points.size, marks):
+            points = self.points(mark.points)
+            if mark.width:
+                dashes = DASHES if mark.is_dashed else "-"
+                self.lines(points, mark.colour, mark.width, linestyle=dashes, zorder=zorder)
+                continue
+            self.include(points)
+            is_lift = np.isnan(points)
+            codes = np.where(np.roll(is_lift, 1), Path.MOVETO, Path.LINETO)[~is_lift]
+            shape = Path(np.column_stack(self.data(points[~is_lift])), codes)
+            self.axes.add_artist(
+                PathPatch(shape, fc=mark.colour, lw=0, clip_on=False, snap=False, zorder=zorder)
+            )
 
     def text(self, text: str, point: complex, size: float, **style: Any) -> None:
         """Write a text as it is. The caller includes its extent."""
         style = {"color": INK, "va": "center", "rotation_mode": "anchor"} | style
         self.axes.text(*self.data(point), text, fontsize=size, **style, **PLAIN_TEXT)
+
+    def caption(self, text: str, start: complex) -> complex:
+        """Write a level text of a key, include its extent, and return where it ends."""
+        self.text(text, start, self.font)
+        self.include(end := start + self.font * text_widths([text])[0], self.font / 2)
+        return complex(end)
 
     def slanted_text(
         self, text: str, start: complex, direction: complex, size: float, **style: Any
@@ -270,10 +283,9 @@ def _resolution(figure: Any, wanted: int) -> float:
 
 
 def _warn_of_missing_glyphs(figure: Any) -> None:
-    fonts = library("font_manager")
-    lacking = {c for text in figure.findobj(library("text").Text) for c in text.get_text()}
-    for family in library().rcParams["font.family"]:
-        font = fonts.get_font(fonts.findfont(fonts.FontProperties(family=[family])))
+    lacking = {c for text in figure.findobj(Text) for c in text.get_text()}
+    for family in matplotlib.rcParams["font.family"]:
+        font = font_manager.get_font(font_manager.findfont(FontProperties(family=[family])))
         lacking = {c for c in lacking if c != "\n" and not font.get_char_index(ord(c))}
     if lacking:
         warn(f"the font has no {listed(sorted(lacking))}; .svg and .html use the reader's fonts")

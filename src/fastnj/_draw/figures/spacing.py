@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastnj._draw.geometry import Values
-from fastnj._draw.layouts import TURN, Numbers, Points
+from fastnj._draw.layouts import TURN, Numbers, Points, Values
 
 SAMPLE_STEP = 2.0
 LEADER_LENGTHS = np.array([0.6, 1, 1.5, 2, 2.7, 3.5, 4.5])  # in heights of the text

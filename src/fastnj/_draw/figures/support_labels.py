@@ -24,7 +24,9 @@ def draw_support(sheet: Sheet, picture: Picture, space: FreeSpace, font: float) 
     is_few = len(picture.leaf_of) <= MOST_SUPPORTS or len(tree.labels) <= MOST_WHEN_FOLDED
     if not (options.support or is_few):
         if options.min_support is not None and supports:
-            _draw_dots(sheet, nodes[list(supports)], options.min_support)
+            corner = sheet.low - 1.5j * sheet.font
+            sheet.dots(np.append(nodes[list(supports)], corner), "black", 2.5, zorder=3.5)
+            sheet.caption(f"support ≥ {options.min_support:g}", corner + 6)
         return
     sizes = font * (text_widths(supports.values()) + 0.95j * LINE_HEIGHT) + 1
     size_of = dict(zip(supports, sizes.tolist(), strict=True))
@@ -43,14 +45,6 @@ def draw_support(sheet: Sheet, picture: Picture, space: FreeSpace, font: float) 
             sheet.include(centre + np.array([1, -1]) * size_of[node] / 2)
     if lost := list(centres.values()).count(None):
         note(f"there is no room for {lost:,} of the {len(centres):,} support values")
-
-
-def _draw_dots(sheet: Sheet, nodes: Points, least: float) -> None:
-    corner = sheet.low - 1.5j * sheet.font
-    text = f"support \N{GREATER-THAN OR EQUAL TO} {least:g}"
-    sheet.dots(np.append(nodes, corner), "black", 2.5, zorder=3.5)
-    sheet.text(text, corner + 6, sheet.font)
-    sheet.include(corner + 6 + sheet.font * text_widths([text]), sheet.font / 2)
 
 
 def _beside(nodes: Points, node: int, picture: Picture, size: complex) -> list[complex]:

@@ -1,5 +1,6 @@
 """A tree drawn with matplotlib. Lengths are in points."""
 
+import itertools
 import math
 from dataclasses import replace
 from functools import partial
@@ -7,14 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastnj._draw.colours import FAINT, HIGHLIGHT, INK
+from fastnj._draw.colours import FAINT, HIGHLIGHT, INK, split_by_colour
 from fastnj._draw.figures import spacing
-from fastnj._draw.figures.clade_marks import draw_bars, draw_triangles
 from fastnj._draw.figures.keys import draw_keys
 from fastnj._draw.figures.sheet import LONGEST_SIDE, Sheet, fit_figure, text_widths
 from fastnj._draw.figures.support_labels import draw_support
-from fastnj._draw.geometry import Values, round_step
-from fastnj._draw.layouts import Layout, Numbers, Points, segments
+from fastnj._draw.layouts import Layout, Numbers, Points, Values, round_step, segments
 from fastnj._draw.picture import MOST_LABELS, Picture
 from fastnj._draw.text import FONT_POINTS, LEAST_FONT, LINE_HEIGHT, SMALL_FONT
 from fastnj._runtime.errors import option, warn
@@ -26,7 +25,10 @@ MOST_LINES_TO_RINGS = 2000
 
 STRIP_WIDTH = 11.0
 STRIP_GAP = 2.0
-PAD = 5.0  # between a tip or a strip and its label
+BAR_WIDTH = 2.0
+MOST_BOLD = 12  # labels of clades
+PAD = 5.0  # between a tip, a strip or a bar and its label
+FILLING_LINES = 16  # that cover a triangle, for texts to keep off
 ELBOW = 16.0  # for the line to a label that had to move
 
 
@@ -40,7 +42,6 @@ class Labels(NamedTuple):
 
 def draw(picture: Picture, axes: Any) -> Any:
     """Draw on these axes or in a new figure, and return the figure."""
-    picture.columns.check_used(picture.options)
     size = _default_size(picture)
     is_round = picture.layout.centre is not None
     return fit_figure(partial(_draw, picture), size, is_round, axes, picture.options.size())
@@ -63,9 +64,9 @@ def _draw(picture: Picture, axes: Any, size: complex, room: complex) -> Sheet:
     rim = _draw_strips(sheet, picture, layout)
     end = _draw_labels(sheet, picture, layout, labels, rim, space)
     draw_support(sheet, picture, space, picture.options.font_size or min(SMALL_FONT, labels.font))
-    draw_bars(sheet, picture, layout, max(end, rim * scale.real))
+    _draw_bars(sheet, picture, layout, max(end, rim * scale.real))
     _draw_scale(sheet, layout)
-    draw_keys(sheet, picture.legends(), room)
+    draw_keys(sheet, picture.columns.legends(layout.centre is not None), room)
     return sheet
 
 
@@ -126,33 +127,23 @@ def _draw_branches(
     sheet: Sheet, picture: Picture, layout: Layout, pitch: float
 ) -> spacing.FreeSpace:
     """Draw the branches and their tips, and return the room left. `pitch` is that of a row."""
-    colouring = picture.columns.colouring
     tips = sheet.points(layout.nodes[: len(layout.order)])
     width = min(max(0.55 * math.sqrt(pitch), 0.22), 1.1)
-    codes = picture.branch_codes()
     sheet.include(tips)
-    for code, lines in layout.branches(codes, picture.folds).items():
-        colour = colouring.colours[code] if colouring and code >= 0 else INK
-        sheet.lines(sheet.points(lines), colour, width)
+    sheet.draw(picture.marks(width, min(width, 0.5)), zorder=2)
     space = spacing.FreeSpace(sheet.points(layout.lines))
-    space.add_lines(draw_triangles(sheet, picture, width))
+    space.add_lines(sheet.points(picture.layout.outlines(picture.folds, FILLING_LINES)))
     dot = min(max(2.6 * math.sqrt(pitch), 1.3), 0.7 * max(pitch, 4), 5.5)
-    codes = codes[: len(tips)]
+    codes = picture.branch_codes()[: len(tips)]
     codes[picture.folds] = -1
-    if colouring:
-        for code in _commonest_first(codes):
-            sheet.dots(tips[codes == code], colouring.colours[code], dot)
+    dots = split_by_colour(tips[codes >= 0], codes[codes >= 0], picture.columns.colouring)
+    for mark in sorted(dots, key=lambda mark: -mark.points.size):  # so that the rare are not hidden
+        sheet.dots(mark.points, mark.colour, dot)
     space.add_discs(tips[codes >= 0], dot / 2)
     ring = {"markerfacecolor": "none", "markeredgewidth": 1, "zorder": 4}
     if picture.highlighted:
         sheet.dots(tips[picture.highlighted], HIGHLIGHT, max(dot + 2, 5), **ring)
     return space
-
-
-def _commonest_first(codes: Numbers) -> list[int]:
-    """Return the colours in an order in which the rare are not hidden."""
-    distinct, counts = np.unique(codes[codes >= 0], return_counts=True)
-    return list(distinct[np.argsort(-counts, kind="stable")].tolist())
 
 
 def _draw_strips(sheet: Sheet, picture: Picture, layout: Layout) -> float:
@@ -166,8 +157,8 @@ def _draw_strips(sheet: Sheet, picture: Picture, layout: Layout) -> float:
     for number, strip in enumerate(picture.columns.strips):
         inner = rim + unit * (STRIP_GAP if number else PAD + 1)
         rim = inner + unit * STRIP_WIDTH
-        for code, outlines in layout.strip(picture.slices(strip.codes), inner, rim).items():
-            sheet.shapes(sheet.points(outlines), strip.colours[code])
+        cells = layout.strip(picture.leaf_of, strip.codes, inner, rim)
+        sheet.draw(split_by_colour(*cells, strip), zorder=1)
         if layout.centre is None and strip.title:
             foot = sheet.points(layout.at(-0.5, (inner + rim) / 2)) + 3j
             sheet.text(strip.title, foot, sheet.font, rotation=90)
@@ -246,11 +237,46 @@ def _on_rim(
     return sheet.points(layout.at(places, end + unit * PAD)), layout.outward(places)
 
 
+def _draw_bars(sheet: Sheet, picture: Picture, layout: Layout, start: float) -> None:
+    """Draw the labels of clades, from this many points out. Outer clades come further out."""
+    unit = 1 / sheet.scale.real
+    is_few = len(picture.bars) <= MOST_BOLD
+    font = sheet.font if is_few else picture.options.font_size or SMALL_FONT
+    weight = "bold" if is_few else "normal"
+    for _, group in itertools.groupby(picture.bars, key=lambda bar: bar.level):
+        bars = list(group)
+        start += PAD
+        for bar in bars:
+            line = sheet.points(layout.along(bar.first, bar.last, start * unit))
+            sheet.lines(line, bar.colour, BAR_WIDTH, solid_capstyle="butt")
+        wanted = np.array([layout.places[[bar.first, bar.last]].mean() for bar in bars])
+        if layout.centre is None:
+            gap = LINE_HEIGHT * font / sheet.scale.imag
+            ends = (min(-0.5, layout.rows - gap * len(bars)), layout.rows - 0.5)
+            places = spacing.spread_places(wanted, gap, ends)
+        else:
+            start = max(start, len(bars) * LINE_HEIGHT * font / 6)  # so that they go round
+            places = spacing.spread_places(wanted, LINE_HEIGHT * font / start, None)
+        if not np.allclose(places, wanted):
+            ends_of_lines = layout.at(wanted, (start + 2) * unit)
+            start += 2 * PAD
+            leaders = segments(ends_of_lines, layout.at(places, (start + 3) * unit))
+            sheet.lines(sheet.points(leaders), FAINT, 0.5)
+        start += PAD
+        texts = [bar.text for bar in bars]
+        starts = sheet.points(layout.at(places, start * unit))
+        directions = layout.outward(places)
+        for text, point, direction in zip(texts, starts, directions, strict=True):
+            sheet.slanted_text(text, point, direction, font, fontweight=weight)
+        widths = font * text_widths(texts, weight)
+        sheet.include(spacing.along(starts, directions, widths)[0], LINE_HEIGHT * font / 2)
+        start += widths.max()
+
+
 def _draw_scale(sheet: Sheet, layout: Layout) -> None:
     if not layout.depth:
         return
     length = round_step(min(layout.depth, 2 * layout.reach) / 4)
     ends = sheet.low - 1.5j * sheet.font + np.array([0, length * sheet.scale.real])
-    sheet.text(text := f"{length:g}", ends[1] + 4, sheet.font)
+    sheet.caption(f"{length:g}", ends[1] + 4)
     sheet.lines(ends, INK, 1, marker="|", markersize=4)
-    sheet.include(ends[1] + 4 + sheet.font * text_widths([text]), sheet.font / 2)

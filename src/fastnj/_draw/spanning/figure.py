@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fastnj._draw.colours import HIGHLIGHT, INK, LEADER, UNCOLOURED
+from fastnj._draw.colours import HIGHLIGHT, INK, LEADER, Mark
 from fastnj._draw.figures.keys import draw_keys
-from fastnj._draw.figures.sheet import LONGEST_SIDE, Sheet, fit_figure, text_widths
+from fastnj._draw.figures.sheet import DASHES, LONGEST_SIDE, Sheet, fit_figure, text_widths
 from fastnj._draw.figures.spacing import FreeSpace, along, outside
 from fastnj._draw.layouts import TURN, segments
 from fastnj._draw.spanning.picture import DASHED, HALO, SHADE, SpanningPicture, circles
@@ -17,14 +17,12 @@ from fastnj._runtime.errors import note, option
 
 MOST_LABELS = 60  # nodes, for their names to be shown unasked
 WIDEST_WITH_USUAL_KEYS = 900
-DASHES = (0, (3, 2))
 AROUND = np.exp(1j * TURN / 16 * np.array([0, 8, 4, 12, 2, 14, 6, 10, 1, 15, 7, 9, 3, 13, 5, 11]))
 BACKING = {"linewidth": 0, "boxstyle": "square,pad=0.05"}
 
 
 def draw(picture: SpanningPicture, axes: Any) -> Any:
     """Draw on these axes or in a new figure, and return the figure."""
-    picture.columns.check_used(picture.options)
     size = _extent(picture)
     size *= min(1, 0.8 * LONGEST_SIDE / max(size.real, size.imag))  # the keys take the rest
     return fit_figure(partial(_draw, picture), size, True, axes, picture.options.size())
@@ -41,15 +39,7 @@ def _draw(picture: SpanningPicture, axes: Any, size: complex, room: complex) -> 
     sheet = Sheet(axes, scale * (1 + 1j), picture.options.font_size)
     font = picture.options.font_size or min(max(SMALL_FONT * scale, LEAST_FONT), sheet.font)
     width = min(max(0.9 * scale, 0.25), 1.2)
-    colouring = picture.columns.colouring
-    if len(shading := picture.shading()):
-        sheet.shapes(scale * shading, SHADE, zorder=0.2)
-    sheet.lines(scale * picture.lines(False), INK, width, zorder=0.7)
-    sheet.lines(scale * picture.lines(True), DASHED, 0.8 * width, linestyle=DASHES, zorder=0.7)
-    for code, outlines in picture.pies().items():
-        colour = colouring.colours[code] if colouring and code >= 0 else UNCOLOURED
-        sheet.shapes(scale * outlines, colour)
-    sheet.lines(scale * circles(picture.places, picture.radii), INK, width / 2)
+    sheet.draw(picture.marks(width), zorder=1)
     if marked := picture.highlighted:
         rings = circles(picture.places[marked], picture.radii[marked] + HALO / 2)
         sheet.lines(scale * rings, HIGHLIGHT, max(1.3 * width, 0.8))
@@ -73,7 +63,8 @@ def _draw_counts(sheet: Sheet, picture: SpanningPicture, font: float) -> None:
     holes = font * np.hypot(text_widths(map(str, counts[nodes])), 0.9) / 2
     fits = holes < 0.7 * scale * picture.radii[nodes]
     if fits.any():
-        sheet.shapes(circles(scale * picture.places[nodes[fits]], holes[fits]), "white", zorder=2.5)
+        white = circles(picture.places[nodes[fits]], holes[fits] / scale)
+        sheet.draw([Mark(white, "white")], zorder=2.5)
     for node in nodes[fits].tolist():
         point = scale * picture.places[node]
         sheet.text(str(counts[node]), point, font, ha="center", va="center_baseline")
@@ -154,23 +145,18 @@ def _draw_key(sheet: Sheet, picture: SpanningPicture, width: float) -> None:
     at = sheet.low - 1j * font
     mark = np.array([0, 2.2 * font])
 
-    def say(text: str, start: complex) -> complex:
-        sheet.text(text, start + 0.5 * font, font)
-        sheet.include(end := start + font * (0.5 + text_widths([text])[0]), 0.65 * font)
-        return complex(end)
-
     if counts.max() > 1:
         at -= 1j * max(radii.max() - font / 2, 0)
         end = at
         for node in dict.fromkeys([counts.argmin(), counts.argmax()]):
             sheet.lines(circles(np.array([end + radii[node]]), radii[[node]]), INK, width / 2)
             text = f"{counts[node]:,} {'sample' if counts[node] == 1 else 'identical'}"
-            end = say(text, end + 2 * radii[node]) + font
+            end = sheet.caption(text, end + 2 * radii[node] + font / 2) + font
         at -= 1j * (max(radii.max() - font / 2, 0) + math.ceil(1.4 * font))
     if picture.shortened_key:
         sheet.lines(at + mark, DASHED, 0.7, linestyle=DASHES)
-        say(picture.shortened_key, at + mark[1])
+        sheet.caption(picture.shortened_key, at + mark[1] + font / 2)
         at -= 1.4j * font
     if picture.shading_key:
         sheet.lines(at + mark, SHADE, font, solid_capstyle="butt")
-        say(picture.shading_key, at + mark[1])
+        sheet.caption(picture.shading_key, at + mark[1] + font / 2)

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastnj._draw.geometry import Values
-from fastnj._draw.layouts import TURN, Numbers, Points
+from fastnj._draw.layouts import TURN, Numbers, Points, Values
 from fastnj._draw.spanning.tightening import tighten_edges
 
 LEAST_BACK = 0.3  # radians, on each side of the edge to the parent

@@ -8,17 +8,18 @@ from numpy.typing import NDArray
 
 from fastnj._data.labels import LabelIndex, Labels, split_names
 from fastnj._data.spanning_tree import least_linked
+from fastnj._draw.colours import INK, Mark, split_by_colour
 from fastnj._draw.columns import Columns, columns_for
-from fastnj._draw.geometry import Values, round_step
 from fastnj._draw.layouts import (
-    LIFT,
     TURN,
     Numbers,
     Points,
+    Values,
     arc_steps,
-    repeat_indices,
+    round_step,
     segments,
     slice_by_colour,
+    sweep,
 )
 from fastnj._draw.options import PictureOptions
 from fastnj._draw.spanning.layout import disc_places, root_at_centroid
@@ -72,27 +73,28 @@ class SpanningPicture(NamedTuple):
         is_long = np.array([len(text) > 2 for text in self.distances], bool)
         return np.where(is_long, np.exp(1j * np.angle(b - a)), 1)
 
-    def lines(self, is_shortened: bool) -> Points:
-        """Return the edges of one kind, from rim to rim."""
-        a, b = self.ends[self.is_shortened == is_shortened].T
-        way = np.exp(1j * np.angle(self.places[b] - self.places[a]))
-        return segments(self.places[a] + way * self.radii[a], self.places[b] - way * self.radii[b])
-
-    def pies(self) -> dict[int, Points]:
-        """Return the outlines of the slices of each colour, which start at the top."""
-        nodes, codes, starts, stops = slice_by_colour(self.node_of, self.columns.codes())
-        points, owners = sectors(self.places[nodes], self.radii[nodes], starts, stops)
-        return {code: points[codes[owners] == code] for code in np.unique(codes).tolist()}
-
-    def shading(self) -> Points:
-        """Return shapes around the nodes and along the edges of the clusters, all clockwise."""
-        is_in = self.clusters >= 0
+    def marks(self, width: float) -> list[Mark]:
+        """Return the shading, the edges from rim to rim and the discs, each over the one before."""
         a, b = self.ends.T
+        way = np.exp(1j * np.angle(self.places[b] - self.places[a]))
+        rims = np.array(
+            [self.places[a] + way * self.radii[a], self.places[b] - way * self.radii[b]]
+        )
+        # The shading is one path, so its discs and bands must all go clockwise.
+        is_in = self.clusters >= 0
         is_within = is_in[a] & (self.clusters[a] == self.clusters[b])
-        a, b = self.places[a[is_within]], self.places[b[is_within]]
-        left = 1j * np.exp(1j * np.angle(b - a)) * HALO  # wider could touch another disc
-        bands = segments(a + left, b + left, b - left, a - left)
-        return np.append(circles(self.places[is_in], self.radii[is_in] + HALO), bands)
+        first, last = self.places[self.ends[is_within]].T
+        left = 1j * way[is_within] * HALO  # wider could touch another disc
+        bands = segments(first + left, last + left, last - left, first - left)
+        nodes, codes, starts, stops = slice_by_colour(self.node_of, self.columns.codes())
+        slices, owners = sectors(self.places[nodes], self.radii[nodes], starts, stops)
+        return [
+            Mark(np.append(circles(self.places[is_in], self.radii[is_in] + HALO), bands), SHADE),
+            Mark(segments(*rims[:, ~self.is_shortened]), INK, width),
+            Mark(segments(*rims[:, self.is_shortened]), DASHED, 0.8 * width, is_dashed=True),
+            *split_by_colour(slices, codes[owners], self.columns.colouring),
+            Mark(circles(self.places, self.radii), INK, width / 2),
+        ]
 
 
 def compose_spanning(
@@ -159,11 +161,9 @@ def sectors(
 ) -> tuple[Points, Numbers]:
     """Return the outlines of slices, between two shares of a turn, and the slice of each point."""
     steps = arc_steps(TURN * (stops - starts), ARC_STEP)
-    owners, index = repeat_indices(steps + 3)
-    shares = starts[owners] + index / steps[owners] * (stops - starts)[owners]
+    shares, owners, ends = sweep(starts, stops, steps)
     points = centres[owners] + 1j * radii[owners] * np.exp(-1j * TURN * shares)
-    last = np.cumsum(steps + 3) - 1
-    points[last - 1], points[last] = np.where(stops - starts < 1, centres, points[last - 2]), LIFT
+    points[ends] = np.where(stops - starts < 1, centres, points[ends - 1])
     return points, owners
 
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._draw.geometry import Values
-from fastnj._draw.layouts import Numbers, Points
+from fastnj._draw.layouts import Numbers, Points, Values
 
 PASSES = 4
 MOST_VISITS = 2400  # so a large tree has fewer passes
