@@ -26,6 +26,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+if sys.version_info < (3, 11):
+
+    @pytest.fixture(autouse=True)
+    def skip_on_reading_a_workbook(monkeypatch):
+        reason = "reading .xlsx files needs Python 3.11"
+        monkeypatch.setattr("fastnj._io.sheets._filled_sheets", lambda _: pytest.skip(reason))
+
+
 @pytest.fixture(params=simd.available())
 def instruction_set(request):
     before = simd.current()

@@ -260,7 +260,7 @@ def sweep(starts: Values, stops: Values, steps: Numbers) -> tuple[Values, Number
     """
     lines, index = repeat_indices(steps + 3)
     places = starts[lines] + index / steps[lines] * (stops - starts)[lines]
-    ends = np.cumsum(steps + 3) - 2
+    ends: Numbers = np.cumsum(steps + 3) - 2
     places[ends + 1] = np.nan
     return places, lines, ends
 
