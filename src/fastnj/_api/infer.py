@@ -46,7 +46,8 @@ def infer(
     likelihood : bool or str, optional
         The model of that search, in any letter case. For DNA: "gtr", which is the default, "tn93",
         "hky", "f84", "kimura", "f81" or "jc". For protein: "lg", which is the default, "wag", "jtt"
-        or "poisson". False keeps to distances.
+        or "poisson". With "+F", the frequencies are those of the alignment. False keeps to
+        distances.
     local_support : bool
         Give each inner branch its share, from 0 to 100, in the likelihoods of the three ways to
         join the subtrees around it. This is much quicker than a bootstrap, and less strict.
@@ -75,7 +76,7 @@ def infer(
     -------
     Tree
         Unrooted. The lengths are the most likely substitutions per site. Without likelihood they
-        are the balanced lengths of the distances.
+        are the balanced lengths of the distances. `Tree.fit` has the model that was fitted.
 
     References
     ----------

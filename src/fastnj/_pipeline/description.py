@@ -76,7 +76,8 @@ def describe(method: str, joining: Joining, build: Build, resampling: Resampling
 
 def report_fit(fit: Fit) -> None:
     """Say in one line what was fitted, and give the record all of it."""
-    model = f"{family_of(fit.model).name} with gamma rates of shape {fit.gamma_shape:.3g}"
+    counted = "+F" if fit.model.counts_frequencies and fit.model.alphabet != "dna" else ""
+    model = f"{family_of(fit.model).name}{counted} with gamma rates of shape {fit.gamma_shape:.3g}"
     note(f"fitted {model}; the log-likelihood is {fit.log_likelihood:.2f}")
     if (record := current_record.get()) is not None:
         record["model"] = {"name": fit.model.name, "gamma_shape": fit.gamma_shape}

@@ -117,7 +117,8 @@ def _refuse_idle_options(data: Any, kind: Kind, run: Run) -> None:
         for name in options.given([*ONLY_FOR_MATRIX, "format"]):
             raise InputError(f"the option {name!r} is for {FOR_MATRIX}")
     if not is_file:
-        options.refuse(ONLY_FOR_FILES, "the data are not read from a file")
+        is_used = {"repeated_names"} if options.populations is not None else set()
+        options.refuse(sorted({*ONLY_FOR_FILES} - is_used), "the data are not read from a file")
     if not run.plan.may_use_disk and (kind.is_matrix or not is_file):
         options.refuse(["scratch"], "this job has no form on disk")
 

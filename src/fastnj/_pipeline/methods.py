@@ -87,9 +87,10 @@ def start_build(
     """Load the data and plan the method. The build's run lasts as long as the context."""
     if options.algorithm is not None:
         check_choice("algorithm", options.algorithm, method.joining.searches)
-    for name in LACKS.keys() - method.takes:
-        options.refuse([name], f"{method.name} has {LACKS[name]}")
     is_resampled = resampling.bootstrap > 0
+    takes = [*method.takes, "scratch"] if is_resampled else method.takes  # to keep the sites there
+    for name in sorted(LACKS.keys() - takes):
+        options.refuse([name], f"{method.name} has {LACKS[name]}")
     if options.ties == "random" or is_resampled:
         options = options.seeded()
     else:
