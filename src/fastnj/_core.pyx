@@ -12,7 +12,7 @@ from libc.stdint cimport int32_t
 from fastnj._kernels.runtime.threads cimport ThreadTeam
 from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair, no_pair
 from fastnj._kernels.join.update_rules cimport Rule
-from fastnj._kernels.join.search cimport Search
+from fastnj._kernels.join.search cimport PairSearch
 from fastnj._kernels.runtime.simd cimport TILE
 from fastnj._kernels.storage.store cimport Store
 
@@ -28,7 +28,7 @@ cdef enum:
     GROWTH = 32  # a store that runs out of rows for split copies grows by one part in this many
 
 
-def join_all(Store store, ranks, rows, Rule rule, Search search, ThreadTeam team):
+def join_all(Store store, ranks, rows, Rule rule, PairSearch search, ThreadTeam team):
     """Join the taxa down to one node, which overwrites the store.
 
     Taxon i has its distances in slot rows[i]. Only a Triangle can have rows that several share.
@@ -56,14 +56,14 @@ cdef class JoinLoop:
     cdef Store store
     cdef Nodes nodes
     cdef Rule rule
-    cdef Search search
+    cdef PairSearch search
     cdef ThreadTeam team
     cdef Join join
     cdef double[::1] new_row, moved_row
     cdef Py_ssize_t chunk_size
     cdef bint has_row
 
-    def __cinit__(self, Store store, Nodes nodes, Rule rule, Search search, ThreadTeam team):
+    def __cinit__(self, Store store, Nodes nodes, Rule rule, PairSearch search, ThreadTeam team):
         self.store, self.nodes, self.team = store, nodes, team
         self.rule, self.search = rule, search
         self.join.update = &rule.update
@@ -104,11 +104,11 @@ cdef class JoinLoop:
             with gil:
                 raise OverflowError("no pair has a finite distance")
         if pair.row != pair.column:
-            pair.row = self.own_slot(pair.row)
-            pair.column = self.own_slot(pair.column)
+            pair.row = self.single_slot(pair.row)
+            pair.column = self.single_slot(pair.column)
         return 0
 
-    cdef Py_ssize_t own_slot(self, Py_ssize_t slot) noexcept nogil:
+    cdef Py_ssize_t single_slot(self, Py_ssize_t slot) noexcept nogil:
         """Return a slot that holds only the first node of this one."""
         if not self.nodes.copies[slot]:
             return slot
@@ -164,9 +164,9 @@ cdef class JoinLoop:
     cdef void drop_copy(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
         """Combine the row of two copies with itself. That changes the sums, and not the row."""
         cdef double* row = self.join.new_row
-        cdef Py_ssize_t own = self.join.kept, end = min(stop, own), resume = max(start, own + 1)
+        cdef Py_ssize_t slot = self.join.kept, end = min(stop, slot), resume = max(start, slot + 1)
         if not self.has_row:
-            self.store.read(own, start, stop, row + start)
+            self.store.read(slot, start, stop, row + start)
         if start < end:
             self.rule.combine(start, end - start, row + start, row + start, row + start, worker)
         if resume < stop:

@@ -24,7 +24,7 @@ HOMES = [
     "fastnj._data.labels",
     "fastnj._data.tree.arrays",
     "fastnj._data.tree.splits",
-    "fastnj._api.compatibility",
+    "fastnj._api.comparison",
     "fastnj.analysis",
     "fastnj.parsimony",
 ]

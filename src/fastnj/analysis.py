@@ -9,12 +9,18 @@ Examples
 True
 """
 
-from fastnj._api.analysis.balanced_length import balanced_length
-from fastnj._api.analysis.count_trees import count_trees
-from fastnj._api.analysis.least_squares import fit_error, fit_lengths
 from fastnj._api.analysis.log_likelihood import log_likelihood
-from fastnj._api.analysis.steps import Step, Steps, nj_steps, upgma_steps
-from fastnj._api.analysis.tie_sensitivity import TieSensitivity, tie_sensitivity
+from fastnj._api.analysis.measures import (
+    TieSensitivity,
+    balanced_length,
+    count_trees,
+    fit_error,
+    fit_lengths,
+    nj_steps,
+    tie_sensitivity,
+    upgma_steps,
+)
+from fastnj._api.analysis.steps import Step, Steps
 from fastnj._api.analysis.tree_likeness import (
     additive_tree,
     check_additive,
@@ -22,7 +28,7 @@ from fastnj._api.analysis.tree_likeness import (
     check_ultrametric,
     ultrametric_tree,
 )
-from fastnj._data.witness import Check, Witness, WitnessError
+from fastnj._distance.conditions import Check, Witness, WitnessError
 
 __all__ = [
     "Check",

@@ -11,18 +11,17 @@ Examples
 6
 """
 
-from fastnj._api.parsimony.perfect_phylogeny import (
-    ConflictError,
-    PerfectPhylogeny,
-    perfect_phylogeny,
-)
-from fastnj._api.parsimony.score import AncestralStates, ancestral_states, score
 from fastnj._api.parsimony.search import (
+    AncestralStates,
     ExactSearch,
+    ancestral_states,
     branch_and_bound,
+    perfect_phylogeny,
+    score,
     search,
     spanning_tree_approximation,
 )
+from fastnj._parsimony.perfect_phylogeny import ConflictError, PerfectPhylogeny
 
 __all__ = [
     "AncestralStates",

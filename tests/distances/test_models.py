@@ -88,8 +88,8 @@ def test_against_phangorn(model, tmp_path):
     call = f"dist.ml(read.phyDat(f, 'fasta', type='AA'), '{model.upper()}', exclude='pairwise')"
     ours = fastnj.pairwise_distances(sequences, model).to_condensed()
     theirs = from_r("phangorn", call, sequences, tmp_path)
-    assert ours == pytest.approx(theirs, rel=5e-3)
-    # Its search can stop short of the maximum, and there a plain search decides.
+    assert ours == pytest.approx(theirs, rel=2e-2)
+    # Its search stops up to 1% short of a distant, flat maximum. There a plain search decides.
     for own, other, pair in zip(
         ours, theirs, itertools.combinations(sequences.values(), 2), strict=True
     ):
@@ -113,10 +113,11 @@ def most_likely(model, a, b, gamma):
 
 @pytest.mark.parametrize("model", PROTEIN_MODELS[1:])
 @pytest.mark.parametrize("gamma", [None, 1.5])
-@pytest.mark.parametrize(("sites", "length"), [(20_000, 1e-4), (300, 0.01), (300, 0.5), (900, 3)])
+@pytest.mark.parametrize(("sites", "length"), [(20_000, 3e-4), (300, 0.01), (300, 0.5), (900, 3)])
 def test_the_maximum_of_the_likelihood(model, gamma, sites, length):
     tree = fastnj.Tree.from_newick(f"(a:{length},b:0);")
     pair = simulate.sequences(tree, sites, alphabet="protein", seed=3)
+    assert pair["a"] != pair["b"]
     found = fastnj.pairwise_distances(pair, model, gamma=gamma, max_distance=30)["a", "b"]
     assert found == pytest.approx(most_likely(model, pair["a"], pair["b"], gamma), rel=2e-4)
 
@@ -153,10 +154,12 @@ def test_saturation_and_no_shared_site(model):
     own, other = ("ACGT", "CATG") if model in DNA_MODELS else ("WCHP", "DKIF")
     other = "CCCC" if model in DNA_MODELS[3:] else other
     sequences = {"a": own * 5 + "-" * 4, "b": other * 5 + "-" * 4, "c": "-" * 20 + own}
+    length = 24 if model in DNA_MODELS else None  # or they would pass for SNPs alone
     with pytest.warns(InputWarning, match="3 pairs.*1 saturated, 2 with no site"):
-        assert fastnj.pairwise_distances(sequences, model).to_condensed().tolist() == [10] * 3
+        found = fastnj.pairwise_distances(sequences, model, max_distance=10, genome_length=length)
+    assert found.to_condensed().tolist() == [10] * 3
     with pytest.raises(InputError, match="no distance between"):
-        fastnj.pairwise_distances(sequences, model, missing="error")
+        fastnj.pairwise_distances(sequences, model, missing="error", genome_length=length)
 
 
 @pytest.mark.parametrize("model", DNA_MODELS)

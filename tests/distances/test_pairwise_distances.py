@@ -72,24 +72,27 @@ def quietly(*arguments, **options):
 )
 def test_against_the_formulas(instruction_set, alphabet, rng, taxa, columns, change, model):
     rows = random_rows(rng, alphabet, taxa, columns, change)
-    found = quietly(as_dict(rows), model, alphabet=alphabet).to_condensed()
+    limit = {"count": columns, "p": 1}.get(model, 10)
+    as_given = {"ambiguous": "unknown", "genome_length": columns} if alphabet == "dna" else {}
+    found = quietly(
+        as_dict(rows), model, alphabet=alphabet, max_distance=limit, misaligned="keep", **as_given
+    ).to_condensed()
     pairs = zip(*np.triu_indices(taxa, 1), strict=True)
     expected = np.array([plain_distance(rows[i], rows[j], alphabet, model) for i, j in pairs])
-    expected = np.minimum(expected, {"count": columns, "p": 1}.get(model, 10))
+    expected = np.minimum(expected, limit)
     from_table = np.isnan(expected)
     assert found[~from_table] == pytest.approx(expected[~from_table], rel=1e-12, abs=1e-15)
     assert all(1.95 <= value <= 9.88 for value in found[from_table])
 
 
 @pytest.mark.parametrize("change", [0.004, 0.3])
-@pytest.mark.filterwarnings("ignore:.*codes for two bases")
 def test_many_blocks_slabs_and_threads(change, monkeypatch):
     monkeypatch.setattr("fastnj._runtime.mapped.BYTES_PER_SLAB", 60_000)
     rows = random_rows(np.random.default_rng(0), "dna", 1100, 400, change)
     states = [(rows == state).astype(float) for state in "ACGT"]
     expected = sum(states) @ sum(states).T - sum(state @ state.T for state in states)
     for threads in (1, 2):
-        found = pairwise_distances(as_dict(rows), "count", threads=threads)
+        found = pairwise_distances(as_dict(rows), "count", ambiguous="unknown", threads=threads)
         assert np.array_equal(found.to_square(), expected)
 
 
@@ -112,7 +115,7 @@ def test_against_quicktree(source, flags, model, tmp_path):
     arguments = [program("quicktree"), "-out", "m", *flags, tmp_path / "in.sto"]
     rows = subprocess.check_output(arguments, text=True).splitlines()[1:]
     expected = np.array([row.split()[1:] for row in rows], float)
-    ours = quietly(tmp_path / "in.sto", model).to_square()
+    ours = quietly(tmp_path / "in.sto", model, max_distance=10 if flags else 1).to_square()
     # At exactly 0.93 QuickTree's single precision is already past the table.
     expected[(ours == 9.88) & (expected == 10)] = 9.88
     np.testing.assert_allclose(ours, expected, atol=1e-5)
@@ -129,7 +132,8 @@ def test_against_ape(gaps, tmp_path):
     printed = run_r("ape", code)
     for line, model in zip(printed.splitlines(), ["count", "p", "jc", "kimura"], strict=True):
         expected = np.array(line.split(), float)
-        assert quietly(path, model, gaps=gaps).to_condensed() == pytest.approx(expected, rel=1e-10)
+        found = quietly(path, model, gaps=gaps, ambiguous="unknown")
+        assert found.to_condensed() == pytest.approx(expected, rel=1e-10)
 
 
 def test_pairs_without_a_distance_get_the_maximum_and_one_warning():
@@ -138,7 +142,7 @@ def test_pairs_without_a_distance_get_the_maximum_and_one_warning():
         found = pairwise_distances(sequences, max_distance=7)
     assert (len(caught), caught[0].filename) == (1, __file__)
     assert found.to_condensed().tolist() == [7, 7, 0]
-    assert quietly(sequences, "count").to_condensed().tolist() == [4, 8, 0]
+    assert quietly(sequences, "count", max_distance=8).to_condensed().tolist() == [4, 8, 0]
     assert quietly(sequences, "count", max_distance=3).to_condensed().tolist() == [3, 3, 0]
 
 

@@ -14,7 +14,7 @@ import fastnj
 from fastnj import simulate
 from fastnj._data.alphabets import AMINO_ACIDS
 from fastnj._data.characters.states import states_of
-from fastnj._data.substitution import change_probabilities, protein_model
+from fastnj._data.substitution import eigensystem, protein_model
 from fastnj._distance.packed_sites import PackedSites
 from fastnj._distance.site_weights import site_weights
 from fastnj._distance.sites import Sites, Weights
@@ -45,7 +45,7 @@ def plain_robust(alignment, weights, transversion=1):
     x = total / np.maximum(shared, 1) / (frequencies @ table @ frequencies)
     d = factor * (-np.log(1 - np.minimum(x, 0.9)) + np.maximum(x - 0.9, 0) * 10)
     lengths = known.sum(axis=1)
-    d[known @ known.T < np.maximum(1, 0.35 * np.minimum.outer(lengths, lengths))] = 10
+    d[known @ known.T < np.clip(0.35 * np.minimum.outer(lengths, lengths), 1, 100)] = 10
     return np.minimum(d, 10) * (1 - np.eye(len(d)))
 
 
@@ -76,7 +76,8 @@ def weighted_square(alignment, weights):
 def test_against_the_formula(instruction_set, model, rng, taxa, columns, length):
     tree = simulate.random_tree(taxa, mean_length=length, seed=rng.integers(99))
     alignment = simulate.sequences(tree, columns, model=model, fragments=0.3, seed=1)
-    found = fastnj.pairwise_distances(alignment, "robust").to_square()
+    as_given = {"max_distance": 10, "genome_length": columns if model == "jc" else None}
+    found = fastnj.pairwise_distances(alignment, "robust", **as_given).to_square()
     assert found == pytest.approx(plain_robust(alignment, np.ones(columns)), rel=1e-9, abs=1e-12)
     weights = Weights(rng.integers(1, 16, columns), 1.5)
     found = weighted_square(alignment, weights)
@@ -112,9 +113,12 @@ def test_the_protein_models_are_the_published_ones(name, file):
     exchange = (model.rates / model.frequencies)[np.ix_(order, order)][np.tril_indices(20, -1)]
     assert exchange / exchange[0] == pytest.approx(numbers[:190] / numbers[0])
     assert model.frequencies[order] == pytest.approx(numbers[190:], rel=1e-4)
+    values, vectors = eigensystem(model)
+    roots = np.sqrt(model.frequencies)[None]
     for time in (1e-4, 1, 30):
         expected = scipy.linalg.expm(model.rates * time)
-        assert change_probabilities(model, time) == pytest.approx(expected, rel=1e-8)
+        chances = model.frequencies + vectors.T * np.exp(values * time) @ vectors * roots / roots.T
+        assert chances == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize("options", [{"model": "lg"}, {"kappa": 1}, {"kappa": 4}])

@@ -11,6 +11,8 @@ import fastnj
 from fastnj import simulate
 from fastnj._distance import counting
 from fastnj._distance.packed_sites import PackedSites
+from fastnj._pipeline.load import load
+from fastnj._pipeline.sources import open_source_of
 from fastnj._runtime.options import Options
 from fastnj._runtime.run import start_run
 
@@ -37,7 +39,7 @@ def test_any_rows_and_rectangles(name, instruction_set):
     whole = (data if name == "matrix" else fastnj.pairwise_distances(data, **options)).to_square()
     rng = np.random.default_rng(1)
     with start_run(Options(**options)) as run:
-        source = prepare(data, None, run)
+        source = open_source_of(load(data, None, run), run)[0]
         for count in (1, 9, len(whole) // 2, len(whole)):
             rows, others = rng.permutation(len(whole))[:count], rng.integers(len(whole), size=77)
             triangle = Triangle(count, "f8")
@@ -53,7 +55,7 @@ def test_infer_packs_again_only_for_its_weights(monkeypatch):
     monkeypatch.setattr(
         counting, "site_counter", lambda *given: weights.append(given[3].max()) or real(*given)
     )
-    fastnj.infer(DNA, model="kimura")
+    fastnj.infer(DNA, model="kimura", likelihood=False)
     assert [weight > 1 for weight in weights] == [False, True]
 
 

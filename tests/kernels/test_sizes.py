@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from fastnj._kernels.distances.differences import Differences, entries_of
 from fastnj._kernels.distances.missing_cells import CellEstimator
-from fastnj._kernels.distances.models import Model
+from fastnj._kernels.distances.models import PairModel
 from fastnj._kernels.distances.pair_sums import PairSums
 from fastnj._kernels.distances.triples import Triples
 from fastnj._kernels.likelihood.patterns import hash_columns, take_columns
@@ -36,7 +36,7 @@ def differences():
 
 
 def model():
-    made = Model(counter(), counter(), "p", 4, 1)
+    made = PairModel(counter(), counter(), "p", 4, 1)
     made.start(TEAM)
     return made
 
@@ -46,7 +46,7 @@ CALLS = {
     "fill, larger": lambda: model().fill(triangle(4), TEAM),
     "rectangle": lambda: model().rectangle(-1, TEAM),
     "copies": lambda: model().set_copies(np.ones(2, np.int64)),
-    "counters": lambda: Model(counter(), counter(2), "p", 4, 1),
+    "counters": lambda: PairModel(counter(), counter(2), "p", 4, 1),
     "sums": lambda: PairSums(np.zeros(6, np.uint64), -BEYOND),
     "fill_from, smaller": lambda: triangle().fill_from(triangle(2), TEAM),
     "fill_from, larger": lambda: triangle().fill_from(Triangle(4, "f4"), TEAM),
@@ -94,7 +94,7 @@ def test_arguments_that_do_not_fit_are_refused(name):
 def test_weighted_sites_are_counted_up_to_the_limit_and_refused_beyond():
     data, rows = states_of(fastnj.Alignment({"a": "AC", "b": "AG"})), np.arange(2)
     full = counting.site_counter(data, rows, rows, np.array([2**30 - 1, 2**30]), "bases", TEAM)
-    assert Model(full, full, "p", 4, 1).rectangle(1, TEAM) == 2**30 / (2**31 - 1)
+    assert PairModel(full, full, "p", 4, 1).rectangle(1, TEAM) == 2**30 / (2**31 - 1)
     with pytest.raises(fastnj.InputError, match="the limit is 2,147,483,647 sites"):
         counting.site_counter(data, rows, rows, np.array([2**30, 2**30]), "bases", TEAM)
 

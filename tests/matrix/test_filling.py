@@ -128,14 +128,16 @@ def test_taxa_that_nothing_links_are_named(groups, message):
         fastnj.nj(matrix, "ABCDE", missing="fill")
 
 
-def test_there_is_no_form_on_disk():
-    with pytest.raises(InputError, match="only if no distances are to be estimated"):
-        fastnj.nj(np.ones(2200 * 2199 // 2), missing="fill", memory="10M")
+@pytest.mark.filterwarnings("ignore:(the budget|estimated)")
+def test_on_disk_the_estimates_are_the_same():
+    square = stock.noisy(np.random.default_rng(0), 60)
+    square[3, 40:] = square[40:, 3] = np.nan
+    assert fastnj.nj(square, missing="fill", memory=1) == fastnj.nj(square, missing="fill")
 
 
 def test_every_choice_for_an_alignment():
-    with pytest.warns(InputWarning, match="maximum distance.*missing='fill'.*infer"):
-        capped = fastnj.pairwise_distances(SEQUENCES, "p")
+    with pytest.warns(InputWarning, match="maximum distance.*missing='fill'"):
+        capped = fastnj.pairwise_distances(SEQUENCES, "p", max_distance=1)
     with pytest.warns(InputWarning, match="estimated 1 of 6 distances: 1 with no site in common"):
         found = fastnj.pairwise_distances(SEQUENCES, "p", missing="fill")
     square = capped.to_square()

@@ -93,7 +93,7 @@ def test_every_readable_file(logs, monkeypatch):
 @pytest.mark.parametrize("order", ["by rows", "random"])
 def test_pairs_that_outgrow_memory_and_their_dtype(memory, order, logs, monkeypatch):
     monkeypatch.setattr("fastnj._io.matrix.pairs.BATCH", 50)
-    monkeypatch.setattr("fastnj._runtime.dtypes.MOST_TAXA_IN_DOUBLE", 100)
+    monkeypatch.setattr("fastnj._runtime.storage.MOST_TAXA_IN_DOUBLE", 100)
     rng = np.random.default_rng(0)
     square = stock.noisy(rng, 150)
     cells = [(i, j) for i in range(150) for j in range(i)]
@@ -118,7 +118,7 @@ def test_the_same_refusals(path):
 
 def test_the_same_warning():
     with pytest.warns(InputWarning, match="2 pairs .*1 saturated, 1 with no site"):
-        fastnj.nj({"a": "AAAA----", "b": "CCCCAAAA", "c": "----AAAA"}, memory=1)
+        fastnj.nj({"a": "AAAA----", "b": "CCCCAAAA", "c": "----AAAA"}, memory=1, max_distance=10)
 
 
 def test_moving_to_disk_unasked(monkeypatch, tmp_path, logs):

@@ -6,6 +6,7 @@ from helpers import every_way, shuffled_sequences, write_fasta
 
 import fastnj
 from fastnj import Tree, simulate
+from fastnj._api.add import add_and_report
 from fastnj._pipeline import placement
 from fastnj._runtime.options import Options
 from fastnj._runtime.run import Run
@@ -107,9 +108,9 @@ def test_one_input_one_tree(likelihood):
 
 def test_the_old_taxa_are_searched_a_block_at_a_time(monkeypatch):
     old, options = TRUE.subset(OLD), Options(likelihood=False)
-    expected = added(old, DNA, None, options)
+    expected = add_and_report(old, DNA, None, options)
     monkeypatch.setattr("fastnj._distance.neighbors.OTHERS_AT_ONCE", 90)
-    assert added(old, DNA, None, options) == expected
+    assert add_and_report(old, DNA, None, options) == expected
 
 
 def test_refusals():

@@ -8,6 +8,7 @@ import pytest
 
 import fastnj
 from fastnj import Tree, simulate
+from fastnj._api.add import add_and_report
 from fastnj._pipeline import placement
 from fastnj._runtime.options import Options
 
@@ -34,7 +35,7 @@ def scaled(tree, factor):
 
 def assert_in_unit(factor, kind, **options):
     old, true = scaled(TRUE.subset(OLD), factor), scaled(TRUE, factor)
-    tree, records = added(old, DATA[kind], None, Options(**options))
+    tree, records = add_and_report(old, DATA[kind], None, Options(**options))
     gained = tree.total_length - old.total_length
     assert gained == pytest.approx(true.total_length - old.total_length, rel=0.15)
     expected = sum(true.distance(new.label, new.nearest) for new in records)
@@ -65,7 +66,7 @@ def test_a_tree_that_is_measured_in_pieces(monkeypatch):
 def test_counts_stay_whole_on_a_tree_of_the_same_counts():
     old = fastnj.infer(DATA["profiles"], samples=OLD)
     matrix = fastnj.pairwise_distances(DATA["profiles"])
-    _, records = added(old, DATA["profiles"], None, Options())
+    _, records = add_and_report(old, DATA["profiles"], None, Options())
     assert [new.distance for new in records] == [matrix[new[:2]] for new in records]
 
 

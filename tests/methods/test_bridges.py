@@ -193,3 +193,27 @@ def test_any_mix_of_poor_samples_leaves_the_groups_as_they_are(seed):
         data = as_data(rows, "profiles")
         assert_apart(fastnj.threshold_clusters(data, 7))
         assert_apart(cut(fastnj.minimum_spanning_tree(data), 7))
+
+
+@pytest.mark.parametrize("missing", [0.02, 0.1, 0.2])
+@pytest.mark.parametrize("step", [6, 40])
+def test_scattered_missing_calls_leave_the_minimum_spanning_tree(missing, step):
+    rng, rows = np.random.default_rng(step), [np.ones(2000, int)]
+    for number in range(300):
+        rows.append(rows[rng.integers(max(0, len(rows) - 6), len(rows))].copy())
+        rows[-1][rng.choice(2000, rng.integers(step))] = number + 2
+    data = fastnj.Profiles(np.where(rng.random((301, 2000)) < missing, 0, rows))
+    matrix = fastnj.pairwise_distances(data)
+    shortest = linkage(matrix.to_condensed(), "single")[:, 2].sum()
+    assert fastnj.minimum_spanning_tree(data).total_length == shortest
+    for threshold in (2, 5, 12, 30):
+        expected = groups_of(single_linkage(matrix, threshold))
+        assert groups_of(fastnj.threshold_clusters(data, threshold)) == expected
+
+
+def test_a_sample_that_lacks_most_calls_anywhere_is_a_bridge():
+    rng = np.random.default_rng(0)
+    rows = two_groups() | {"x": sample(lacking=np.flatnonzero(rng.random(SITES) < 0.9))}
+    data = as_data(rows, "profiles")
+    assert fastnj.pairwise_distances(data)["x", "b1"] <= 7
+    assert_apart(fastnj.threshold_clusters(data, 7))

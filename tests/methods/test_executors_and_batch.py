@@ -91,7 +91,7 @@ def killing(client):
     return progress, killed
 
 
-@pytest.mark.filterwarnings("ignore:.*maximum distance")
+@pytest.mark.filterwarnings("ignore:estimated")
 def test_a_worker_killed_midway(client, tmp_path):
     alignment = family(0, 500)
     progress, killed = killing(client)

@@ -1,4 +1,4 @@
-"""Options are frozen on entry, and one that has no effect gets a warning."""
+"""Options are frozen on entry, and one that has no effect is refused."""
 
 import numpy as np
 import pytest
@@ -32,11 +32,9 @@ def bootstrap(method):
         (fastnj.infer, ALIGNMENT, {"encoding": "cp1251"}),
     ],
 )
-def test_an_option_with_no_effect_is_named_and_accepted(call, data, idle):
-    with pytest.warns(fastnj.InputWarning, match=f"{next(iter(idle))}=.* has no effect") as caught:
-        tree = call(data, **idle)
-    assert len(caught) == 1
-    assert tree == call(data)
+def test_an_option_with_no_effect_is_refused_by_name(call, data, idle):
+    with pytest.raises(fastnj.InputError, match=f"{next(iter(idle))}=.* has no effect"):
+        call(data, **idle)
 
 
 def test_options_that_have_an_effect_are_quiet(tmp_path):

@@ -128,7 +128,7 @@ def test_a_long_alignment_is_scored_a_part_at_a_time(monkeypatch):
     tree = fastnj.simulate.random_tree(300, seed=1)
     sequences = fastnj.simulate.sequences(tree, 5000, seed=1)
     whole = parsimony.score(tree, sequences, per_column=True)
-    monkeypatch.setattr("fastnj._api.parsimony.score.CELLS_AT_ONCE", 300 * 70)
+    monkeypatch.setattr("fastnj._parsimony.characters.CELLS_AT_ONCE", 300 * 70)
     tracemalloc.start()
     in_parts = parsimony.score(tree, sequences, per_column=True)
     peak = tracemalloc.get_traced_memory()[1]

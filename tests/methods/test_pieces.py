@@ -18,6 +18,8 @@ from fastnj._distance.piece_sites import PieceSites
 from fastnj._distance.source import StatesSource
 from fastnj._parsimony.refinement import with_fewer_changes
 from fastnj._pipeline import pieces, stages
+from fastnj._pipeline.load import load
+from fastnj._pipeline.sources import open_source_of
 from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.options import Options
 from fastnj._runtime.run import Run, start_run
@@ -42,7 +44,6 @@ DATA = {
 def sizes(monkeypatch):
     """Make the pieces small, and note the rows of every triangle."""
     found, real = [], Run.triangle
-    monkeypatch.setattr("fastnj._runtime.options.PIECE_TAXA", 100)
     monkeypatch.setattr(pieces, "PIECE_TAXA", 100)
     monkeypatch.setattr(Run, "triangle", lambda *given: found.append(given[1]) or real(*given))
     return found
@@ -107,7 +108,7 @@ def test_genomes_have_few_anchors_and_no_weights(sizes, monkeypatch):
 def test_parsimony_beats_minimum_evolution_among_genomes(sizes, monkeypatch):
     sequences = genomes()
     tree = fastnj.infer(sequences, likelihood=False, pieces=True)
-    monkeypatch.setattr("fastnj._pipeline.parsimony.MOST_BITS", 0)
+    monkeypatch.setattr("fastnj._parsimony.refinement.MOST_BITS", 0)
     without = fastnj.infer(sequences, likelihood=False, pieces=True)
     assert fastnj.parsimony.score(tree, sequences) < fastnj.parsimony.score(without, sequences)
     assert tree.total_length == pytest.approx(without.total_length, rel=0.02)
@@ -116,7 +117,8 @@ def test_parsimony_beats_minimum_evolution_among_genomes(sizes, monkeypatch):
 def moved_by_parsimony(newick, sequences):
     with start_run(Options()) as run:
         start = arrays_of(fastnj.Tree.from_newick(newick))
-        found = with_fewer_changes(start, prepare(sequences, None, run), run)
+        data = load(sequences, None, run)
+        found = with_fewer_changes(start, data, np.arange(data.shape[1]), run.team)
     return found and fastnj.Tree(found)
 
 
@@ -154,9 +156,9 @@ def test_the_record_says_that_there_were_pieces(sizes):
 def test_a_sample_stands_for_the_constant_columns_of_a_piece(options, error, is_resampled):
     rows = np.array([3, 0, 4])
     with start_run(Options(**options)) as run:
-        sites = prepare(genomes(5), None, run).sites
+        sites = open_source_of(load(genomes(5), None, run), run)[0].sites
         if is_resampled:
-            sites = sites.resampled(np.random.default_rng(1), 1, None, run.team)
+            sites = sites.draw_columns(np.random.default_rng(1), 1, None, run.team)
         piece = PieceSites(sites, np.arange(5), run.plan).of_rows(rows, run.team)
         expected = StatesSource(sites).between(rows, rows, run)
         found = StatesSource(piece).between(np.arange(3), np.arange(3), run)
@@ -175,9 +177,9 @@ def test_every_model_keeps_its_distances_in_a_piece_of_long_sequences(kind):
     sequences, errors = {name: evolved[name].translate(table) for name in evolved}, {}
     for model in MODELS:
         with start_run(Options(model=model)) as run, suppress(fastnj.InputError):
-            sites = prepare(sequences, None, run).sites
+            sites = open_source_of(load(sequences, None, run), run)[0].sites
             both = sites, PieceSites(sites, rows, run.plan).of_rows(rows, run.team)
-            whole, piece = (StatesSource(own).between(rows, rows, run) for own in both)
+            whole, piece = (StatesSource(each).between(rows, rows, run) for each in both)
             errors[model] = np.nanmax(np.abs(piece - whole) / (whole + 1e-9))
     assert len(errors) >= 8
     assert 0 < max(errors.values()) < 0.003, errors
@@ -187,7 +189,8 @@ def test_long_sequences_that_are_unlike_keep_all_their_columns():
     cells = np.random.default_rng(1).choice([*"ACGT"], (6, 30_000))
     cells[:, ::2] = "A"
     with start_run(Options(model="p")) as run:
-        sites = prepare(dict(enumerate(map("".join, cells))), None, run).sites
+        data = load(dict(enumerate(map("".join, cells))), None, run)
+        sites = open_source_of(data, run)[0].sites
         piece = PieceSites(sites, np.arange(6), run.plan).of_rows(np.array([4, 1]), run.team)
     assert piece.data.residues.tobytes().decode() == "".join(cells[[4, 1]].ravel())
 
@@ -196,7 +199,7 @@ def test_the_number_of_distinct_taxa_decides(sizes, monkeypatch):
     distinct = len({DNA[label] for label in DNA})
     sequences = {label: DNA[label] for label in DNA} | {"copy": DNA["t1"]}
     for most, is_in_pieces in [(distinct, False), (distinct - 1, True)]:
-        monkeypatch.setattr("fastnj._runtime.options.MOST_TAXA_FOR_WHOLE", most)
+        monkeypatch.setattr("fastnj._pipeline.plan.MOST_TAXA_FOR_WHOLE", most)
         sizes.clear()
         assert fastnj.infer(sequences, likelihood=False).distance("copy", "t1") == 0
         assert (max(sizes) < distinct) == is_in_pieces
@@ -278,7 +281,7 @@ def test_a_file_of_genotypes_is_not_summed(sizes):
 
 def test_the_links_are_nearly_the_exact_neighbors():
     with start_run(Options(model="robust", missing="fill")) as run:
-        source = prepare(DNA, None, run)
+        source = open_source_of(load(DNA, None, run), run)[0]
         order = np.random.default_rng(0).permutation(900)
         search = NeighborSearch(source, order, 100, run)
         links, distances = search.links(100, 900)
@@ -305,7 +308,7 @@ def test_a_refusal_for_memory_names_pieces(tmp_path, command):
 
 
 def test_other_jobs_say_that_they_have_no_pieces():
-    with pytest.warns(fastnj.InputWarning, match="has no effect"):
+    with pytest.raises(fastnj.InputError, match="has no effect"):
         fastnj.infer([1, 2, 3], pieces=True)
-    with pytest.warns(fastnj.InputWarning, match="has no effect"):
+    with pytest.raises(fastnj.InputError, match="has no effect"):
         fastnj.bootstrap({"a": "AC", "b": "AA"}, 1, pieces=True, model="p")

@@ -5,7 +5,7 @@ import pytest
 import reference
 import skbio
 import stock
-from fastnj._kernels.minimum_evolution.rounds import Round
+from fastnj._kernels.minimum_evolution.rounds import BmeRound
 from fastnj._kernels.minimum_evolution.window import predicted_moves
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree.division import Division
@@ -94,7 +94,7 @@ def test_no_tree_of_any_shape_gets_longer(moves, matrix, rng):
 def test_a_multifurcation_stays_if_its_resolution_would_be_longer(monkeypatch):
     start, matrix = Tree.from_newick("((A,B),C,D,E);"), [2, 9, 9, 9, 9, 9, 9, 4, 4, 4]
     worse = Tree.from_newick("((A,C),E,(B,D));")._arrays
-    monkeypatch.setattr("fastnj._api.refine.resolved", lambda *_: worse)
+    monkeypatch.setattr("fastnj._pipeline.given_trees.resolve_polytomies", lambda *_: worse)
     monkeypatch.setattr(minimum_evolution, "MOST_TAXA_IN_ONE_WINDOW", 4)
     monkeypatch.setattr(minimum_evolution, "RADIUS", 0)
     assert refine(start, matrix, "ABCDE").to_newick(9) == "(A:1,B:1,(C:2,D:2,E:2):6);"
@@ -106,7 +106,7 @@ def test_windows_of_any_size_measure_the_whole_tree(rng, taxa, size):
     triangle, division = fastnj.DistanceMatrix(matrix)._triangle, None
     for seed in range(3):
         division = Division(neighbors, size, seed, division)
-        across, moved, _ = Round(triangle, division, 3).run(ThreadTeam(), 0)
+        across, moved, _ = BmeRound(triangle, division, 3).run(ThreadTeam(), 0)
         expected = reference.pauplin_length(as_links(neighbors), matrix, list(range(taxa)))
         assert across[taxa:][neighbors[taxa:] < taxa].sum() / 2 == pytest.approx(expected)
         assert division.windows >= (taxa - 2) / (2 * size)

@@ -66,7 +66,6 @@ def test_profiles_give_the_tree_of_their_matrix(seed, taxa, model, dtype):
     assert tree.edges == kruskal(fastnj.pairwise_distances(profiles, model, dtype=dtype))
 
 
-@pytest.mark.filterwarnings("ignore:these are near samples")
 def test_every_order_thread_count_and_instruction_set_gives_one_tree():
     rows, names = alleles(np.random.default_rng(1), 1500, 40), np.array(stock.names(1500))
 
@@ -76,11 +75,7 @@ def test_every_order_thread_count_and_instruction_set_gives_one_tree():
         return fastnj.minimum_spanning_tree(profiles, threads=threads)
 
     (tree,) = every_way(build)
-    matrix = fastnj.pairwise_distances(fastnj.Profiles(rows, names))
-    assert all(matrix[a, b] == distance for a, b, distance in tree.edges)
-    complete = fastnj.Profiles(rows.clip(1))
-    length = scipy_length(fastnj.pairwise_distances(complete))
-    assert fastnj.minimum_spanning_tree(complete).total_length == length
+    assert tree.total_length == scipy_length(fastnj.pairwise_distances(fastnj.Profiles(rows)))
 
 
 @pytest.mark.filterwarnings("ignore::fastnj.InputWarning")

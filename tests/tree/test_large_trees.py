@@ -9,7 +9,7 @@ import stock
 import fastnj
 from fastnj._data.labels import default_labels, label_ranks
 from fastnj._data.tree import edits, newick
-from fastnj._data.tree.splits import numbered
+from fastnj._data.tree.splits import rank_hashes
 from fastnj._data.tree.tree import arrays_of
 from fastnj._distance.trees.from_joins import with_copies
 from fastnj._io.nexus import Block
@@ -86,7 +86,7 @@ def test_newick_is_the_same_in_pieces_of_any_size(monkeypatch, size):
 def test_hashes_that_share_a_half_stay_apart():
     halves = np.array([[1, 7], [1, 5], [2, 5], [1, 7], [0, 9]], ">u8")
     hashes = halves.view("V16").ravel()
-    count, parts = numbered([hashes[:2], hashes[2:]])
+    count, parts = rank_hashes([hashes[:2], hashes[2:]])
     assert (count, [part.tolist() for part in parts]) == (4, [[2, 1], [3, 2, 0]])
 
 

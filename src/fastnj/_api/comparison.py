@@ -2,12 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fastnj._data.labels import respelled
-from fastnj._data.tree.splits import is_informative, numbered, places_in, split_hashes
-from fastnj._data.tree.support import majority_tree
+from fastnj._data.tree.arrays import TreeArrays
+from fastnj._data.tree.splits import (
+    is_informative,
+    places_in,
+    rank_hashes,
+    split_hashes,
+)
+from fastnj._data.tree.support import combine_splits, majority_tree
 from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._runtime.errors import InputError, listed, note, option
 
@@ -46,7 +53,7 @@ def robinson_foulds(
         split_hashes(tree, arrays_of(a), rooted)[is_informative(tree, rooted)]
         for tree in map(arrays_of, (a, b))
     ]
-    distinct, splits = numbered(hashes)
+    distinct, splits = rank_hashes(hashes)
     total = sum(int(np.count_nonzero(np.bincount(each))) for each in splits)  # a split can repeat
     differing = 2 * distinct - total
     return differing / max(1, total) if normalize else differing
@@ -115,3 +122,65 @@ def on_same_taxa(trees: Sequence[Tree], shared: bool, rooted: bool) -> Sequence[
         raise InputError(f"{said}, and it takes {fewest} for trees to differ")
     note(f"{said}; left out: {listed(sorted(counts.keys() - common))}")
     return [tree.subset(common) for tree in trees]
+
+
+@dataclass(frozen=True)
+class Compatibility:
+    """True, or else `conflict` holds a split of each tree that cannot be in one tree together."""
+
+    conflict: tuple[frozenset[str], frozenset[str]] | None = None
+
+    def __bool__(self) -> bool:
+        return self.conflict is None
+
+
+def compatible(a: Tree, b: Tree, *, rooted: bool = False) -> Compatibility:
+    """Say whether one tree refines both of two trees with the same taxa.
+
+    Parameters
+    ----------
+    a, b : Tree
+    rooted : bool
+        Compare clades, so that the place of the root counts.
+
+    Returns
+    -------
+    Compatibility
+        True or false. If false, its `conflict` is a split of `a` and one of `b`, as
+        `Tree.splits` gives them.
+
+    References
+    ----------
+    Gusfield D (1991). Efficient algorithms for inferring evolutionary trees. Networks 21:19-28.
+
+    Examples
+    --------
+    >>> a, b = map(fastnj.Tree.from_newick, ["((A,B),C,D,E);", "((A,C),B,D,E);"])
+    >>> [sorted(split) for split in fastnj.compatible(a, b).conflict]
+    [['A', 'B'], ['A', 'C']]
+    """
+    found = combine_splits(arrays_of(a), arrays_of(b), rooted)
+    return Compatibility(None if isinstance(found, TreeArrays) else found)
+
+
+def common_refinement(a: Tree, b: Tree, *, rooted: bool = False) -> Tree:
+    """Return the tree that has the splits of both and no others. It has no branch lengths.
+
+    The arguments are those of `compatible`.
+
+    Raises
+    ------
+    InputError
+        If there is none, naming two splits that conflict.
+
+    Examples
+    --------
+    >>> a, b = map(fastnj.Tree.from_newick, ["(A,(B,C),D,E);", "(A,B,C,(D,E));"])
+    >>> fastnj.common_refinement(a, b).to_newick()
+    '(A,(B,C),(D,E));'
+    """
+    found = combine_splits(arrays_of(a), arrays_of(b), rooted)
+    if not isinstance(found, TreeArrays):
+        first, second = (listed(sorted(split)) for split in found)
+        raise InputError(f"the trees conflict: one parts off {first}, and the other {second}")
+    return Tree(replace(found, length=found.length * np.nan))

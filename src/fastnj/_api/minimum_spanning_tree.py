@@ -8,7 +8,7 @@ from fastnj._data.characters.states import States
 from fastnj._data.labels import label_ranks
 from fastnj._data.spanning_tree import SpanningTree
 from fastnj._distance.clustering.bridges import span_without_bridges
-from fastnj._distance.clustering.spanning import STAGE, Samples, spanning_edges
+from fastnj._distance.clustering.spanning import STAGE, PackedSamples, spanning_edges
 from fastnj._pipeline.load import load
 from fastnj._pipeline.sources import open_source_of
 from fastnj._runtime.errors import note, option
@@ -70,7 +70,7 @@ def span_taxa(
             model = "count"
         source, _ = open_source_of(loaded, run, model)
         del loaded
-        samples = None if source.sites is None else Samples(source, run)
+        samples = None if source.sites is None else PackedSamples(source, run)
         edges, source = spanning_edges(source, samples, run)
         if samples is not None:
             edges = span_without_bridges(samples, edges, threshold)

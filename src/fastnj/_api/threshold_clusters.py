@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any, Literal, NamedTuple
 
 from fastnj._data.characters.states import States
-from fastnj._data.cluster_numbers import WithHighest, highest_used, renumbered
+from fastnj._data.cluster_numbers import WithHighest, carry_numbers_over, highest_used
 from fastnj._distance.clustering.clusters import Linked
 from fastnj._distance.source import DistanceSource
 from fastnj._io.cluster_tables import as_read_back, read_clusters
@@ -152,7 +152,6 @@ def clusters_at(
     counts = [each for each in thresholds if each == 0 or each >= 1]  # numbers of differences
     shares = [each for each in thresholds if each not in counts]
     may_count = bool(counts) and not options.model
-    is_counted = False
 
     found: dict[float, Clusters] = {}
 
@@ -190,7 +189,7 @@ def _clusters(
     numbers, lasting, rows = linked.numbers(threshold), None, []
     if previous is not None:
         old = _of_taxa(previous, numbers)
-        lasting = renumbered(numbers, old, highest_used(previous))
+        lasting = carry_numbers_over(numbers, old, highest_used(previous))
         numbers = lasting.numbers
         for event in lasting.events():
             note(f"at {threshold:g}, {event}")

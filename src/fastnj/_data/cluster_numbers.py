@@ -29,11 +29,11 @@ class Renumbered(NamedTuple):
     def events(self) -> list[str]:
         """Describe each merger and each split."""
         return [
-            f"clusters {_joined(old)} merged into {new}"
+            f"clusters {_list_numbers(old)} merged into {new}"
             for new, old in sorted(self.sources.items())
             if len(old) > 1
         ] + [
-            f"cluster {old} split into {_joined(new)}"
+            f"cluster {old} split into {_list_numbers(new)}"
             for old, new in sorted(self.parts.items())
             if len(new) > 1
         ]
@@ -42,7 +42,7 @@ class Renumbered(NamedTuple):
         """Say in a few words what has become of a cluster."""
         if not (sources := self.sources.get(number)):
             return "new"
-        changes = [f"merger of {_joined(sources)}"] * (len(sources) > 1)
+        changes = [f"merger of {_list_numbers(sources)}"] if len(sources) > 1 else []
         changes += [f"split of {old}" for old in sources if len(self.parts[old]) > 1]
         return "; ".join(changes) or ("grew" if has_new_taxa else "")
 
@@ -53,7 +53,9 @@ def highest_used(numbers: Mapping[str, int]) -> int:
     return max(stated, len(numbers), max(numbers.values(), default=0))
 
 
-def renumbered(numbers: Mapping[str, int], previous: Mapping[str, int], highest: int) -> Renumbered:
+def carry_numbers_over(
+    numbers: Mapping[str, int], previous: Mapping[str, int], highest: int
+) -> Renumbered:
     """Give each old number to the cluster with most of its taxa, and new ones above `highest`.
 
     The largest overlaps of an old and a new cluster choose first, and of those the lowest numbers.
@@ -77,6 +79,6 @@ def renumbered(numbers: Mapping[str, int], previous: Mapping[str, int], highest:
     return Renumbered(result, dict(sources), dict(parts))
 
 
-def _joined(numbers: Iterable[int]) -> str:
+def _list_numbers(numbers: Iterable[int]) -> str:
     *others, last = map(str, numbers)
     return f"{', '.join(others)} and {last}"

@@ -95,8 +95,8 @@ def respelled(names: Iterable[str], labels: Collection[str]) -> list[str]:
     """Return the names, each with its accents in the Unicode form that it has among the labels."""
     if all(map(str.isascii, names := list(names))):
         return names
-    own = {composed(label): label for label in labels} | {label: label for label in labels}
-    return [own.get(name) or own.get(composed(name), name) for name in names]
+    spellings = {composed(label): label for label in labels} | {label: label for label in labels}
+    return [spellings.get(name) or spellings.get(composed(name), name) for name in names]
 
 
 class LabelIndex(dict[str, int]):

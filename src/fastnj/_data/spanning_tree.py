@@ -116,7 +116,12 @@ class SpanningTree:
 
 def least_linked(links: NDArray[np.intp], nodes: int) -> NDArray[np.intp]:
     """Return for each node the least that these pairs lead to from it."""
-    least = list(range(nodes))
+    return join_links(links, nodes)[0]
+
+
+def join_links(links: NDArray[np.intp], nodes: int) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """Do as `least_linked`, and also mark the links that close no cycle."""
+    least, is_needed = list(range(nodes)), []
 
     def top(node: int) -> int:
         while least[node] != node:
@@ -127,4 +132,5 @@ def least_linked(links: NDArray[np.intp], nodes: int) -> NDArray[np.intp]:
     for link in links.tolist():
         lower, higher = sorted(map(top, link))
         least[higher] = lower
-    return np.fromiter(map(top, range(nodes)), np.intp, nodes)
+        is_needed.append(lower != higher)
+    return np.fromiter(map(top, range(nodes)), np.intp, nodes), np.array(is_needed, bool)

@@ -60,23 +60,6 @@ def protein_model(name: str) -> RateModel:
     return rate_model(exchange_matrix(exchanges), np.array(frequencies))
 
 
-def change_probabilities(model: RateModel, time: float) -> Values:
-    """Return exp(rates * time), by a short series for a small step that is then squared."""
-    halvings = max(0, math.frexp(time)[1] + 8)
-    step = model.rates * math.ldexp(time, -halvings)
-    total = term = np.eye(len(step))
-    for power in range(1, 10):
-        term = _product(term, step) / power
-        total = total + term
-    for _ in range(halvings):
-        total = _product(total, total)
-    return total
-
-
-def _product(a: Values, b: Values) -> Values:
-    return sum((a[:, k, None] * b[k] for k in range(len(a))), np.zeros(a.shape))
-
-
 def eigensystem(model: RateModel) -> tuple[Values, Values]:
     """Return the eigenvalues but 0, from the highest, and their vectors in the symmetric form."""
     roots = np.sqrt(model.frequencies)

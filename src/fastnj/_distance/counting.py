@@ -8,7 +8,7 @@ from fastnj._data.characters.columns import (
     Words,
     check_countable,
     known_by_state,
-    packed,
+    pack_rows,
     packers_for,
 )
 from fastnj._data.characters.states import Positions, States
@@ -51,8 +51,8 @@ def site_counter(
     columns, by_word = words_of_one_weight(sites, weights)
     packers = packers_for(data, columns, PLANES[comparison])
     voters = _sample(rows, min(ROWS_FOR_CONSENSUS, FEWEST_FOR_CONSENSUS + len(rows) // 64))
-    sample = np.concatenate([*packed(data, packers, voters, team)])
-    return SiteCounter(len(rows), comparison, by_word, sample, packed(data, packers, rows, team))
+    sample = np.concatenate([*pack_rows(data, packers, voters, team)])
+    return SiteCounter(len(rows), comparison, by_word, sample, pack_rows(data, packers, rows, team))
 
 
 def varies_often(data: States, rows: Positions, team: ThreadTeam) -> NDArray[np.bool_]:

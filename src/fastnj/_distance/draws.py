@@ -46,7 +46,7 @@ class SiteDraws:
 
     def draw(self, rng: "np.random.Generator", team: ThreadTeam) -> StatesSource:
         """Return the distances of a replicate."""
-        return StatesSource(self.sites.resampled(rng, self.block, self.sums, team))
+        return StatesSource(self.sites.draw_columns(rng, self.block, self.sums, team))
 
 
 def _block_sums(sites: Sites, block: int, is_local: bool, run: Run) -> BlockSums | None:
@@ -88,8 +88,8 @@ class PopulationDraws:
                 counts.add(start, times.repeat(self.block)[: counts.sites - start], sums, team)
                 continue
             for at in np.flatnonzero(times).tolist():  # the same sums, whether or not they are held
-                own = self.held[first + at] if self.held else self._sums_of(first + at, team)
-                sums += times[at] * own
+                block_sums = self.held[first + at] if self.held else self._sums_of(first + at, team)
+                sums += times[at] * block_sums
         rows = LabelIndex(counts.labels).rows(self.labels)
         square = between_populations(counts.model, sums)[np.ix_(rows, rows)].clip(0, self.limit)
         square[np.isnan(square)] = np.fmax.reduce(square, None, initial=0)
@@ -101,8 +101,8 @@ class PopulationDraws:
         left = self.blocks
         for first in range(0, self.blocks, step := math.ceil(SITES_PER_STRETCH / self.block)):
             count = min(step, self.blocks - first)
-            left -= (own := int(rng.binomial(left, count / (self.blocks - first))))
-            yield first, np.bincount(rng.integers(count, size=own), minlength=count)
+            left -= (drawn := int(rng.binomial(left, count / (self.blocks - first))))
+            yield first, np.bincount(rng.integers(count, size=drawn), minlength=count)
 
     def _sums_of(self, block: int, team: ThreadTeam) -> Doubles:
         counts, start, sums = self.counts, block * self.block, np.zeros_like(self.counts.sums)

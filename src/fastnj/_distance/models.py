@@ -118,9 +118,8 @@ IN_SITES = ("count", "scaled")  # all others are per site
 def checked_model(name: str | None, gamma: float | None, kind: str) -> str:
     """Return the model to use on this kind of data, unless it does not suit them."""
     name = name or DEFAULTS.get(kind, "kimura")
-    data = {"dna": "DNA", "binary": "0/1 characters", "standard": "standard characters"}.get(
-        kind, kind
-    )
+    wording = {"dna": "DNA", "binary": "0/1 characters", "standard": "standard characters"}
+    data = wording.get(kind, kind)
     others = ", ".join(other for other, spec in MODELS.items() if kind in spec.kinds)
     if name not in MODELS:
         cause = f"the model {name!r} gives no distances, and only infer takes those of likelihood"

@@ -48,7 +48,7 @@ class NeighborSearch:
         """
         new = np.arange(placed, stop)
         found = [(new, self.anchors[new, :1].astype(np.intp), self.anchor_scores[new, None])]
-        groups = [(new, own) for own in _blocks(stop)] if is_exact else self._groups(new, stop)
+        groups = [(new, each) for each in _blocks(stop)] if is_exact else self._groups(new, stop)
         for at_home, others in groups:
             old = int(others.searchsorted(placed))
             for taxa, distances in self._rectangles(at_home, others):
@@ -58,7 +58,7 @@ class NeighborSearch:
                     found.append((taxa, kept[0], kept[1]))
         ones = np.concatenate([taxa.repeat(nearest.shape[1]) for taxa, nearest, _ in found])
         others = np.concatenate([nearest.ravel() for _, nearest, _ in found])
-        scores = np.concatenate([own.ravel() for _, _, own in found])
+        scores = np.concatenate([each.ravel() for _, _, each in found])
         best = np.flatnonzero(others >= 0)
         best = best[(scores[best] - self.offsets[ones[best]]).argsort(kind="stable")]
         distances = np.where(scores[best] < FAR, scores[best] + self.offsets[others[best]], 1)
@@ -69,8 +69,8 @@ class NeighborSearch:
         nearest, least = np.full(len(taxa), -1), np.full(len(taxa), np.inf)
         for others in _blocks(stop):
             found = [
-                keep_nearest(distances, others, np.zeros(len(others)), own, 1)
-                for own, distances in self._rectangles(taxa, others)
+                keep_nearest(distances, others, np.zeros(len(others)), block, 1)
+                for block, distances in self._rectangles(taxa, others)
             ]
             best, distances = (np.concatenate(each)[:, 0] for each in zip(*found, strict=True))
             nearest, least = np.where(distances < least, best, nearest), np.fmin(distances, least)
@@ -78,21 +78,23 @@ class NeighborSearch:
 
     def _groups(self, new: Positions, stop: int) -> list[tuple[Positions, Positions]]:
         """Return for each anchor the new taxa that it is nearest to, and all that it is near to."""
-        listing = _grouped(self.anchors[:stop].ravel(), np.arange(stop).repeat(ANCHORS_FOR_EACH))
-        at_home = _grouped(self.anchors[new, 0], new)
+        listing = _group_by_key(
+            self.anchors[:stop].ravel(), np.arange(stop).repeat(ANCHORS_FOR_EACH)
+        )
+        at_home = _group_by_key(self.anchors[new, 0], new)
         return [(taxa, listing[anchor]) for anchor, taxa in at_home.items()]
 
     def _rectangles(self, taxa: Positions, others: Positions) -> Iterator[tuple[Positions, Values]]:
         step = max(64, CELLS_AT_ONCE // len(others))
-        for own in np.split(taxa, range(step, len(taxa), step)):
-            yield own, self.source.between(self.order[own], self.order[others], self.run)
+        for block in np.split(taxa, range(step, len(taxa), step)):
+            yield block, self.source.between(self.order[block], self.order[others], self.run)
 
 
 def _blocks(taxa: int) -> list[Positions]:
     return np.split(np.arange(taxa), range(OTHERS_AT_ONCE, taxa, OTHERS_AT_ONCE))
 
 
-def _grouped(keys: NDArray[np.int32], values: Positions) -> dict[int, Positions]:
+def _group_by_key(keys: NDArray[np.int32], values: Positions) -> dict[int, Positions]:
     order = keys.argsort(kind="stable")
     distinct, starts = np.unique(keys[order], return_index=True)
     return dict(zip(distinct.tolist(), np.split(values[order], starts[1:]), strict=True))

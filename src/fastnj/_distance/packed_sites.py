@@ -1,26 +1,33 @@
 """Packs the states once, and sets up the kernel that computes the distances of any of the rows."""
 
+import math
 from dataclasses import replace
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.characters.columns import packed, packers_for
+from fastnj._data.alphabets import AMINO_ACIDS, NEAREST_COMMON, PROTEIN
+from fastnj._data.characters.columns import pack_rows, packers_for
 from fastnj._data.characters.states import Positions
+from fastnj._data.substitution import eigensystem, protein_model
 from fastnj._distance import counting
 from fastnj._distance.models import MODELS, OF_PRESENCE, Term
-from fastnj._distance.protein_tables import dissimilarity_table, slope_table
 from fastnj._distance.sites import Sites, Weights
 from fastnj._kernels.distances.determinants import Determinants
 from fastnj._kernels.distances.estimators import Estimator
-from fastnj._kernels.distances.likelihoods import Likelihoods
-from fastnj._kernels.distances.models import Model
+from fastnj._kernels.distances.likelihoods import DISTANCES_TRIED, Likelihoods
+from fastnj._kernels.distances.models import PairModel
 from fastnj._kernels.distances.pair_sums import PairSums
 from fastnj._kernels.distances.protein_scores import UNKNOWN, ProteinScorer, runs_of
 from fastnj._kernels.distances.site_counts import Counter, interleave
+from fastnj._kernels.runtime.mathematics import expm1, log
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._runtime.mapped import row_slabs
+
+STATES = [AMINO_ACIDS.index(NEAREST_COMMON.get(x, x)) for x in PROTEIN.states + PROTEIN.rare]
+LONGEST_DISTANCE = 40  # beyond it, too little is left of the slopes
 
 
 class PackedSites:
@@ -64,28 +71,28 @@ class PackedSites:
         elif formula == "estimator":
             padded, self.by_word = counting.words_of_one_weight(columns, self.by_column)
             packers = packers_for(data, padded, 3)
-            self.by_row = np.concatenate([*packed(data, packers, rows, team)])
+            self.by_row = np.concatenate([*pack_rows(data, packers, rows, team)])
 
-    def model(self, rows: Positions | None = None) -> Model:
+    def model(self, rows: Positions | None = None) -> PairModel:
         """Return the kernel for these rows, or for all. It does not hold the data."""
         if rows is not None and np.array_equal(rows, np.arange(self.counter.size)):
             rows = None
         sites, chosen = self.sites, slice(None) if rows is None else rows
         counter, unweighted, present = (
-            own if own is None or rows is None else own.of_rows(rows)
-            for own in (self.counter, self.unweighted, self.present)
+            each if each is None or rows is None else each.of_rows(rows)
+            for each in (self.counter, self.unweighted, self.present)
         )
         assert counter is not None
-        model = Model(counter, unweighted or counter, self.formula, sites.state_count, self.limit)
+        model = PairModel(
+            counter, unweighted or counter, self.formula, sites.state_count, self.limit
+        )
         model.present = present
         model.set_copies(sites.copies[sites.rows[chosen]].astype(np.int64))
         # Weights can saturate a pair that has a distance.
         model.marks_undefined = sites.metric.missing is not None or self.weights is not None
         model.unit, model.factor = sites.unit, sites.count if sites.model == "scaled" else 1
-        model.terms, model.gamma = (
-            np.reshape(_terms(sites), (-1, 4)) * 1.0,
-            sites.metric.gamma or 0,
-        )
+        model.terms = np.array(_terms(sites), np.float64).reshape(-1, 4)
+        model.gamma = sites.metric.gamma or 0
         model.transversion_weight = 1 if self.weights is None else self.weights.transversion
         if self.formula == "robust" and sites.data.kind == "protein":
             model.scorer = ProteinScorer(
@@ -134,3 +141,46 @@ def _protein_codes(sites: Sites, columns: Positions) -> NDArray[np.uint8]:
     states = np.where(codes, codes >> 1, UNKNOWN).astype(np.uint8)
     slabs = row_slabs(residues, sites.rows)
     return np.concatenate([states[residues[np.ix_(rows, columns)]] for rows in slabs])
+
+
+@cache
+def dissimilarity_table() -> tuple[NDArray[np.uint8], float]:
+    """Return how unlike each two residues are, in 32 by 32 bytes, and the mean by chance.
+
+    With S for LG's log-odds at time 1, that is (S[a,a] + S[b,b]) / 2 - S[a,b].
+    """
+    model = protein_model("lg")
+    eigenvalues, eigenvectors = eigensystem(model)
+    scaled = eigenvectors / np.sqrt(model.frequencies)
+    odds = np.log(1 + np.einsum("k,ka,kb", np.exp(eigenvalues), scaled, scaled))
+    unlike = np.add.outer(odds.diagonal(), odds.diagonal()) / 2 - (odds + odds.T) / 2
+    scores = np.round(255 * unlike / unlike.max())
+    table = np.zeros((32, 32), np.uint8)
+    table[: len(STATES), : len(STATES)] = scores[np.ix_(STATES, STATES)]
+    return table, math.fsum((scores * np.outer(model.frequencies, model.frequencies)).flat)
+
+
+@lru_cache(maxsize=4)
+def slope_table(
+    name: str, gamma: float | None, sites: int, limit: float
+) -> tuple[NDArray[np.float32], float, float]:
+    """Return the slope of ln P(a, b) against ln(distance), by two residues and the distance.
+
+    Also return the shortest distance, which is below that of one change in so many sites, and the
+    step in its logarithm.
+    """
+    shortest, longest = 0.1 / sites, 1.5 * min(max(limit, 10), LONGEST_DISTANCE)
+    step = float(log(longest / shortest)) / (DISTANCES_TRIED - 1)
+    times = shortest * (1 + expm1(step * np.arange(DISTANCES_TRIED)))
+    change, slope = np.zeros((2, 20, 20, DISTANCES_TRIED))
+    eigenvalues, eigenvectors = eigensystem(protein_model(name))
+    for rate, vector in zip(-eigenvalues, eigenvectors, strict=True):
+        # Each term decays as e^(-rate t), or with gamma rates as (1 + rate t / gamma)^-gamma.
+        spread = 1 + rate * times / gamma if gamma else 1
+        lost = expm1(-gamma * log(spread) if gamma else -rate * times)
+        change += np.outer(vector, vector)[:, :, None] * lost
+        slope -= np.outer(vector, vector)[:, :, None] * (rate * times * (1 + lost) / spread)
+    table = np.zeros((32, 32, DISTANCES_TRIED), np.float32)
+    slope /= np.eye(20)[:, :, None] + change
+    table[: len(STATES), : len(STATES)] = slope[np.ix_(STATES, STATES)]
+    return table, shortest, step

@@ -1,24 +1,22 @@
 """Computes the distances between all taxa, and deals with the pairs that have none."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.characters.columns import known_by_site
+from fastnj._data.characters.columns import known_by_site, mark_known_rows
 from fastnj._data.characters.states import States
 from fastnj._data.labels import Labels
 from fastnj._data.matrix import missing
 from fastnj._data.matrix.checks import warn_of_failed_samples
 from fastnj._distance.packed_sites import PackedSites
 from fastnj._distance.sites import Metric, Sites
-from fastnj._kernels.distances.models import Model
-from fastnj._kernels.distances.residues import has_known
+from fastnj._kernels.distances.models import PairModel
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._runtime.errors import InputError, listed, option, quoted, warn
-from fastnj._runtime.mapped import row_slabs
 from fastnj._runtime.run import Run
 from fastnj._runtime.storage import Storage, choose_dtype
 
@@ -26,7 +24,7 @@ ROWS_TO_COVER = 1024  # whose sites are looked at in one step
 
 
 def compute_distances(
-    model: Model,
+    model: PairModel,
     storage: Storage,
     labels: Labels,
     metric: Metric,
@@ -46,7 +44,7 @@ def compute_distances(
             first, second = missing.first(storage, missing.count(storage, run.team))
             raise no_distance(row_labels[first], row_labels[second], saturated, disjoint, metric)
         estimate = partial(missing.fill, storage, labels, model.incomplete_rows(), run, rows)
-        message = missing.estimated(saturated + disjoint, model.taxa)
+        message = missing.describe_estimates(saturated + disjoint, model.taxa)
         try:
             estimate()
         except missing.DisconnectedError as error:
@@ -54,7 +52,11 @@ def compute_distances(
                 raise
             # Groups that are saturated are known to be far apart. Of others nothing is known.
             missing.set_between_groups(storage, error.groups, model.limit, only_saturated=not quiet)
-            _estimate_or_refuse(estimate)
+            try:
+                estimate()
+            except missing.DisconnectedError as apart:
+                cure = f"{option('max_distance', ...)} gives them that one"
+                raise InputError(f"{apart}; {cure}") from None
             message = f"{error.cause}, so those pairs got the maximum distance, {model.limit:g}"
         if not quiet:
             warn(f"{message}: {_causes(saturated, disjoint, metric)}")
@@ -62,13 +64,6 @@ def compute_distances(
     if not quiet:
         warn_of_failed_samples(storage, row_labels)
         warn_of_limit(model.limit, capped, saturated, disjoint, metric)
-
-
-def _estimate_or_refuse(estimate: Callable[[], None]) -> None:
-    try:
-        estimate()
-    except missing.DisconnectedError as error:
-        raise InputError(f"{error}; {option('max_distance', ...)} gives them that one") from None
 
 
 def _row_labels(labels: Labels, rows: NDArray[np.int32]) -> Labels:
@@ -95,7 +90,7 @@ def warn_of_limit(limit: float, capped: int, saturated: int, disjoint: int, metr
         warn(
             f"{pairs} given the maximum distance, {limit:g}: "
             + _causes(capped + saturated, disjoint, metric)
-            + advice * bool(saturated + disjoint)
+            + (advice if saturated + disjoint else "")
         )
 
 
@@ -111,10 +106,7 @@ def without_undefined_pairs(data: States, metric: Metric, run: Run) -> States:
 
 def without_empty_rows(data: States, spared: Collection[str]) -> States:
     """Leave out and name the sequences that have no known residue, but for those `spared`."""
-    columns, slabs = np.arange(data.shape[1]), row_slabs(data.residues, np.arange(len(data)))
-    is_kept = np.concatenate(
-        [has_known(data.residues, rows, columns, data.codes) for rows in slabs]
-    )
+    is_kept = mark_known_rows(data, np.arange(len(data)), np.arange(data.shape[1]))
     if not is_kept.any() and len(data) > 1:
         raise InputError(f"no sequence has any known residue: {listed(sorted(data.labels))}")
     for row in np.flatnonzero(~is_kept).tolist():
@@ -134,10 +126,8 @@ def check_overlap(sites: Sites, team: ThreadTeam) -> None:
     apart, linked, covered = sites.rows, sites.rows[:0], -1
     while len(apart):
         if np.count_nonzero(is_covered) > covered:
-            covered, slabs = int(np.count_nonzero(is_covered)), row_slabs(data.residues, apart)
-            is_linked = np.concatenate(
-                [has_known(data.residues, r, np.flatnonzero(is_covered), data.codes) for r in slabs]
-            )
+            covered = int(np.count_nonzero(is_covered))
+            is_linked = mark_known_rows(data, apart, np.flatnonzero(is_covered))
             linked, apart = np.append(linked, apart[is_linked]), apart[~is_linked]
         elif len(linked):
             is_covered |= known_by_site(data, linked[:ROWS_TO_COVER], team) > 0
@@ -149,7 +139,7 @@ def check_overlap(sites: Sites, team: ThreadTeam) -> None:
             )
 
 
-def _run(model: Model, storage: Storage, team: ThreadTeam) -> tuple[int, int, int]:
+def _run(model: PairModel, storage: Storage, team: ThreadTeam) -> tuple[int, int, int]:
     model.start(team)
     team.begin("distances", model.size * (model.size - 1) // 2)
     if isinstance(storage, Triangle):

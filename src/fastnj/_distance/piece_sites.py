@@ -27,8 +27,8 @@ class AlikeRows:
     def __init__(self, residues: Residues, reference: Residues, plan: MemoryPlan) -> None:
         kept, counts = KeptRows(plan, 0 if plan.budget else math.inf), []
         for slab in row_views(residues):
-            own, entries = entries_of(slab, reference)
-            counts.append(own)
+            by_row, entries = entries_of(slab, reference)
+            counts.append(by_row)
             kept.append(entries)
         self.entries = kept.whole().reshape(-1, 3)
         self.differences = Differences(reference, np.concatenate(counts), self.entries)
@@ -42,11 +42,11 @@ class AlikeRows:
             seen = seen | self.differences.marks_in(slab, marks)
         return (seen & seen >> 8).astype(bool)
 
-    def gathered(self, rows: Positions, columns: Positions) -> Residues:
+    def gather_cells(self, rows: Positions, columns: Positions) -> Residues:
         """Return these columns of these rows."""
         copy, done = np.empty((len(rows), len(columns)), np.uint8), 0
         for slab in row_slabs(self.entries, rows):
-            copy[done : done + len(slab)] = self.differences.gathered(slab, columns)
+            copy[done : done + len(slab)] = self.differences.gather_cells(slab, columns)
             done += len(slab)
         return copy
 
@@ -64,8 +64,10 @@ class PieceSites:
 
     def of_rows(self, rows: Positions, team: ThreadTeam) -> Sites:
         """Return the same sites with a copy of these rows alone."""
-        own = self.sites.of_rows(rows)
-        return own.apart(_with_constant_sampled(own, self.alike) if self.alike else None, team)
+        chosen = self.sites.of_rows(rows)
+        return chosen.apart(
+            _with_constant_sampled(chosen, self.alike) if self.alike else None, team
+        )
 
 
 def _alike_rows(sites: Sites, order: Positions, plan: MemoryPlan) -> AlikeRows | None:
@@ -88,5 +90,5 @@ def _with_constant_sampled(sites: Sites, alike: AlikeRows) -> States | None:
     starts = np.arange(0, len(constant), len(constant) // CONSTANT_SAMPLED)
     counts = *np.diff(starts, append=len(constant)).tolist(), *sites.data.constant_counts
     columns = np.concatenate([sites.columns[is_kept], constant[starts], sites.constant])
-    residues = alike.gathered(sites.rows, columns)
+    residues = alike.gather_cells(sites.rows, columns)
     return replace(sites.data, labels=sites.labels, residues=residues, constant_counts=counts)

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.characters.columns import check_countable
-from fastnj._data.characters.frequencies import allele_table
+from fastnj._data.characters.columns import allele_table, check_countable
 from fastnj._data.characters.states import Positions, States
 from fastnj._data.labels import LabelIndex, Labels, label_ranks
 from fastnj._data.matrix import missing
@@ -24,7 +23,7 @@ from fastnj._runtime.machine import show_bytes
 from fastnj._runtime.mapped import BYTES_PER_SLAB, release_pages
 from fastnj._runtime.memory_plan import ALWAYS_FITS, KeptRows, MemoryPlan, new_triangle
 from fastnj._runtime.run import Run
-from fastnj._runtime.storage import FloatType, choose_dtype, rewrite
+from fastnj._runtime.storage import FloatType, choose_dtype
 
 Doubles = NDArray[np.float64]
 
@@ -120,20 +119,15 @@ class PopulationSource(MatrixSource):
             pairs = "1 pair was" if capped == 1 else f"{capped} pairs were"
             warn(f"{pairs} given the maximum distance, {self.limit:g}")
         triangle = as_triangle(square.clip(0, self.limit), choose_dtype(options.dtype, len(labels)))
-        if (lacking := missing.count(triangle, team)).any():
-            if options.missing == "drop":
-                labels = missing.drop(triangle, lacking, labels, team)
-                rewrite(triangle, lambda values: values, team)
-            elif options.missing == "fill":
-                missing.fill(triangle, labels, np.flatnonzero(lacking), run)
-                warn(missing.estimated(lacking.sum() // 2, len(labels)))
-            else:
-                pair = " and ".join(quoted(labels[at]) for at in missing.first(triangle, lacking))
-                need = "two copies or more" if counts.model == "fst" else "a call"
-                raise InputError(
-                    f"there is no distance between {pair}: at no site do both have {need} "
-                    f"({lacking.sum() // 2} such pairs in all); {missing.ADVICE}"
-                )
+        if options.missing in ("drop", "fill"):
+            labels = missing.drop_or_fill(triangle, labels, run)
+        elif (lacking := missing.count(triangle, team)).any():
+            pair = " and ".join(quoted(labels[at]) for at in missing.first(triangle, lacking))
+            need = "two copies or more" if counts.model == "fst" else "a call"
+            raise InputError(
+                f"there is no distance between {pair}: at no site do both have {need} "
+                f"({lacking.sum() // 2} such pairs in all); {missing.ADVICE}"
+            )
         super().__init__(LabelledDistances(triangle, labels, sampling=(counts.sites, 2)))
 
 

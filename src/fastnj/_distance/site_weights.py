@@ -40,9 +40,8 @@ def site_weights(sites: Sites, tree: TreeArrays, team: ThreadTeam) -> Weights:
     if total:  # each column gets one change more, at the mean rate, so that no rate is 0
         rates = (changes + 1) / (chances + all_chances / total)
         by_column[columns] += (rates[:, None] < STEPS).sum(axis=1)
-    if (by_column * sites.times)[
-        sites.comparable_columns()
-    ].sum() > MOST_COUNTED:  # of whole chromosomes
+    weighted_sites = (by_column * sites.times)[sites.comparable_columns()].sum()
+    if weighted_sites > MOST_COUNTED:  # as of whole chromosomes
         by_column = np.maximum(1, by_column * (MOST_COUNTED // sites.count) // MOST_WEIGHT)
     if not is_dna or total < LEAST_RATE_TO_WEIGH_TRANSVERSIONS * all_chances:
         return Weights(by_column)

@@ -7,17 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastnj._data.characters.columns import known_by_site, known_by_state
+from fastnj._data.characters.columns import known_by_site, known_by_state, mark_known_rows
 from fastnj._data.characters.states import Positions, States
 from fastnj._data.labels import Labels
 from fastnj._data.matrix.identical import Representatives
 from fastnj._distance.counting import varies_often
 from fastnj._distance.models import IN_SITES, MODELS, SHARES
 from fastnj._distance.sums import BlockSums, SummedGenotypes, sums_of
-from fastnj._kernels.distances.residues import has_known
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._runtime.errors import InputError, warn
-from fastnj._runtime.mapped import row_slabs
 from fastnj._runtime.run import Run
 
 SATURATED_DISTANCE = 10.0
@@ -92,8 +90,8 @@ class Sites:
         self.frequencies = [1 / self.state_count] * self.state_count
         if MODELS[self.model].formula == "log terms" and data.kind == "dna":
             counts = [
-                int((own * self.times).sum())
-                for own in known_by_state(data, np.arange(len(data)), team)
+                int((by_site * self.times).sum())
+                for by_site in known_by_state(data, np.arange(len(data)), team)
             ]
             self.frequencies = [count / max(1, sum(counts)) for count in counts]
 
@@ -161,11 +159,8 @@ class Sites:
     def has_known(self) -> NDArray[np.bool_]:
         """Mark the rows that have any known state."""
         if isinstance(data := self.data, SummedGenotypes):
-            return data.own_sites[self.rows] > 0
-        slabs = row_slabs(data.residues, self.rows)
-        return np.concatenate(
-            [has_known(data.residues, own, self.columns, data.codes) for own in slabs]
-        )
+            return data.known_sites[self.rows] > 0
+        return mark_known_rows(data, self.rows, self.columns)
 
     def distinct(self, team: ThreadTeam) -> tuple["Sites", NDArray[np.int32]]:
         """Return the sites with one row for each distinct taxon, and each taxon's row there.
@@ -187,7 +182,7 @@ class Sites:
         count_blocks(len(self.columns), size)
         return np.split(self.columns, range(size, len(self.columns), size))
 
-    def resampled(
+    def draw_columns(
         self, rng: "np.random.Generator", block: int, sums: BlockSums | None, team: ThreadTeam
     ) -> "Sites":
         """Return as many blocks of columns, drawn with replacement. The constant sites stay."""

@@ -14,7 +14,7 @@ from fastnj._distance.models import IN_SITES
 from fastnj._distance.packed_sites import PackedSites
 from fastnj._distance.pairwise import compute_distances
 from fastnj._distance.sites import Sites, Weights
-from fastnj._kernels.distances.models import Model
+from fastnj._kernels.distances.models import PairModel
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._runtime.run import Run
 from fastnj._runtime.storage import FloatType, choose_dtype, in_memory
@@ -79,7 +79,7 @@ class MatrixSource(DistanceSource):
 
     def between(self, rows: Positions, others: Positions, run: Run) -> NDArray[np.float64]:
         whole = (self.loaded.storage.row(row, 0, len(self.labels)) for row in rows.tolist())
-        return np.array([own[others] for own in whole], np.float64).reshape(len(rows), len(others))
+        return np.array([row[others] for row in whole], np.float64).reshape(len(rows), len(others))
 
     def take(self, run: Run, may_share_rows: bool = False) -> LabelledDistances:
         return self.loaded
@@ -100,7 +100,7 @@ class StatesSource(DistanceSource):
     def release(self) -> None:
         self.packed = None
 
-    def _model(self, rows: Positions | None, run: Run) -> Model:
+    def _model(self, rows: Positions | None, run: Run) -> PairModel:
         if self.packed is None:
             sites = self.sites.within_budget(run) if self.may_sum else self.sites
             self.packed = PackedSites(sites, run.team, self.weights)

@@ -38,18 +38,18 @@ class SummedGenotypes(States):
         return len(self.rows), self.sites
 
     @property
-    def own_sites(self) -> Words:
+    def known_sites(self) -> Words:
         """The sites that each sample has, which are those that it shares with itself."""
         diagonal = self.rows * (self.rows + 3) // 2
         return np.concatenate([self.cells[part] for part in row_slabs(self.cells, diagonal)])
 
     def first_equal(self, team: ThreadTeam) -> Positions:
         """Two samples are identical if they share all their sites and differ at none."""
-        own, first = self.own_sites, np.arange(len(self))
+        known, first = self.known_sites, np.arange(len(self))
         rows_at_once = BYTES_PER_SLAB // (8 * int(self.rows.max()) + BYTES_PER_TOUCH) + 1
         for taxon, row in enumerate(self.rows.tolist()):
             cells = self.cells[row * (row + 1) // 2 + self.rows[: taxon + 1]]
-            first[taxon] = ((cells == own[taxon]) & (own[: taxon + 1] == own[taxon])).argmax()
+            first[taxon] = ((cells == known[taxon]) & (known[: taxon + 1] == known[taxon])).argmax()
             if taxon % rows_at_once == 0:
                 release_pages(self.cells)
         release_pages(self.cells)

@@ -1,5 +1,6 @@
 """A square matrix in a scratch file, and how it is loaded."""
 
+import copy
 import errno
 import math
 import os
@@ -34,10 +35,8 @@ class DiskMatrix:
 
     def write(self, row: int, start: int, values: NDArray[Any]) -> None:
         """Store part of a row."""
-        data, place = (
-            np.ascontiguousarray(values, self.dtype).view(np.uint8),
-            self._place(row, start),
-        )
+        data = np.ascontiguousarray(values, self.dtype).view(np.uint8)
+        place = self._place(row, start)
         while len(data):
             written = os.pwrite(self.descriptor, data.data, place)
             data, place = data[written:], place + written
@@ -53,8 +52,8 @@ class DiskMatrix:
 
     def keep(self, taxa: NDArray[np.intp], team: ThreadTeam) -> None:
         """Drop all but these taxa, which must be in rising order, in place."""
-        smaller = DiskMatrix.__new__(DiskMatrix)
-        vars(smaller).update(vars(self), size=len(taxa))
+        smaller = copy.copy(self)
+        smaller.size = len(taxa)
         for row, taxon in enumerate(taxa.tolist()):
             smaller.set_row(row, self.row(taxon, 0, self.size)[taxa])
             team.step(0)

@@ -110,11 +110,11 @@ def _cgroups(controller: str) -> Iterator[Path]:
     for line in _words(PROC / "self/cgroup"):
         controllers, _, path = line.partition(":")[2].partition(":")
         if not controllers or controller in controllers.split(","):
-            own = Path(path.lstrip("/"))
+            group = Path(path.lstrip("/"))
             # Controllers that share a mount need not be listed in the order of its name.
             shared = ",".join(sorted(controllers.split(",")))
             for mount in {controllers, shared, controllers and controller}:
-                yield from (CGROUP_ROOT / mount / relative for relative in (own, *own.parents))
+                yield from (CGROUP_ROOT / mount / relative for relative in (group, *group.parents))
 
 
 def _words(path: Path) -> list[str]:

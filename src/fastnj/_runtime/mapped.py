@@ -27,7 +27,7 @@ def release_pages(values: Any) -> None:
 
 def row_slabs(values: NDArray[Any], rows: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
     """Yield the numbers of these rows, so many at a time as are worth holding in memory."""
-    row_bytes = values[0].nbytes + BYTES_PER_TOUCH * isinstance(values, np.memmap)
+    row_bytes = values[0].nbytes + (BYTES_PER_TOUCH if isinstance(values, np.memmap) else 0)
     step = ROW_MULTIPLE * max(1, BYTES_PER_SLAB // (ROW_MULTIPLE * row_bytes))
     for first in range(0, len(rows), step):
         yield rows[first : first + step]

@@ -58,12 +58,12 @@ class MemoryPlan:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, _: TracebackType | None) -> None:
-        if self.files is None:
-            return
-        self.files.close()
-        if isinstance(error, OSError) and error.errno and error.filename is None:
-            cause = f"{error.strerror}, in the scratch folder"
-            raise OSError(error.errno, cause, self.folder()) from None
+        self.close_files()
+        if self.files and isinstance(error, OSError) and error.errno and error.filename is None:
+            raise self._scratch_error(error) from None
+
+    def _scratch_error(self, error: OSError) -> OSError:
+        return OSError(error.errno, f"{error.strerror}, in the scratch folder", self.folder())
 
     def close_files(self) -> None:
         """Give back the scratch space that is in use."""
@@ -110,7 +110,8 @@ class MemoryPlan:
             raise _too_large(taxa, dtype, spare, self.triangles, self._room(taxa, held))
         if self.budget is not None and not self.quiet:
             least = resident_memory() - held + BYTES_PER_TAXON * taxa
-            if (least := least + needed * (not self.may_use_disk)) > self.budget:
+            least += 0 if self.may_use_disk else needed
+            if least > self.budget:
                 self.quiet = True
                 warn(
                     f"the budget of {show_bytes(self.budget)} cannot be kept: it is for the whole "
@@ -145,12 +146,16 @@ class MemoryPlan:
                 f"folder with {option('scratch', ...)}"
             )
 
-    def new_file(self) -> IO[bytes]:
+    def open_scratch(self, buffering: int = -1) -> IO[bytes]:
         """Return a private file. It has no name, so it is gone however the process ends."""
         import tempfile
 
+        return tempfile.TemporaryFile(dir=self.folder(), buffering=buffering)
+
+    def new_file(self) -> IO[bytes]:
+        """Return a scratch file that is closed with the plan."""
         self.files = self.files or ExitStack()
-        file = self.files.enter_context(tempfile.TemporaryFile(dir=self.folder(), buffering=0))  # noqa: SIM115
+        file = self.files.enter_context(self.open_scratch(buffering=0))
         self.files.callback(file.truncate, 0)  # a mapping in a traceback could keep it open
         return file
 
@@ -162,8 +167,7 @@ class MemoryPlan:
                 file.write(data[start : start + step])
             file.flush()
         except OSError as error:
-            cause = f"{error.strerror}, in the scratch folder"
-            raise OSError(error.errno, cause, self.folder()) from None
+            raise self._scratch_error(error) from None
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
         """Return an array that is on disk if it would take much of what a budget has left."""
@@ -174,10 +178,8 @@ class MemoryPlan:
 
     def zeros_on_disk(self, count: int, dtype: DTypeLike) -> NDArray[Any]:
         """Return an array that is mapped from a scratch file of its own."""
-        import tempfile
-
         size = count * np.dtype(dtype).itemsize
-        with tempfile.TemporaryFile(dir=self.folder()) as file:
+        with self.open_scratch() as file:
             for start in range(0, size, WRITE_SIZE):  # a full disk under a mapping crashes
                 self.append(file, bytes(min(WRITE_SIZE, size - start)))
             return np.memmap(file, dtype, "r+", shape=count)
@@ -202,7 +204,7 @@ def new_triangle(taxa: int, dtype: FloatType) -> Triangle:
     return Triangle(taxa, dtype)
 
 
-def copied(triangle: Triangle, team: ThreadTeam) -> Triangle:
+def copy_triangle(triangle: Triangle, team: ThreadTeam) -> Triangle:
     """Return a copy that a method may overwrite."""
     copy = new_triangle(triangle.size, triangle.dtype)
     copy.fill_from(triangle, team)
@@ -231,7 +233,7 @@ def _too_large(
 ) -> InputError:
     """Return the error for a triangle that can go neither in memory nor on disk."""
     half_fits = dtype == DOUBLE and triangles * triangle_bytes(taxa, SINGLE) <= available
-    advice = "float32 would halve that, and " * half_fits
+    advice = "float32 would halve that, and " if half_fits else ""
     return InputError(
         f"{_shortage(taxa, dtype, room, triangles)}; {advice}only rapid nj and bionj have a "
         "form on disk"
@@ -249,9 +251,7 @@ class KeptRows:
         """Add these rows at the end."""
         self.held += rows.data
         if self.file is None and len(self.held) > self.most_held:
-            import tempfile
-
-            self.file = tempfile.TemporaryFile(dir=self.plan.folder())  # noqa: SIM115
+            self.file = self.plan.open_scratch()
         if self.file is not None:
             self.plan.append(self.file, self.held)
             self.held.clear()

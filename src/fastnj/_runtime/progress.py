@@ -3,39 +3,12 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, NoReturn
+from typing import Any
 
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._runtime.machine import thread_count
 
-if TYPE_CHECKING:
-    from tqdm import tqdm
-
 Progress = bool | Callable[[int, int], object] | None
-
-
-class ProgressBar:
-    """One progress bar at a time on standard error. A stage that ends at once shows none."""
-
-    def __init__(self) -> None:
-        self.stage = ""
-        self.bar: tqdm[NoReturn] | None = None
-
-    def __call__(self, stage: str, done: int, total: int) -> None:
-        """Show that `done` of the `total` units of `stage` are done."""
-        if stage != self.stage:
-            from tqdm import tqdm
-
-            self.close()
-            self.stage = stage
-            self.bar = tqdm(desc=stage, total=total or None, initial=done, leave=False)
-        elif self.bar is not None:
-            self.bar.update(done - self.bar.n)
-
-    def close(self) -> None:
-        """Take the bar off the screen."""
-        if self.bar is not None:
-            self.bar.close()
 
 
 @contextmanager
@@ -46,7 +19,20 @@ def thread_team(threads: int | None, progress: Progress, *main_stages: str) -> I
     a main one counts as that.
     """
     size = thread_count(threads)
-    bar = ProgressBar()
+    bar: Any = None
+    shown_stage = ""
+
+    def show_bar(stage: str, done: int, total: int) -> None:
+        nonlocal bar, shown_stage
+        if bar is not None and stage == shown_stage:
+            bar.update(done - bar.n)
+            return
+        from tqdm import tqdm
+
+        if bar is not None:
+            bar.close()
+        shown_stage = stage
+        bar = tqdm(desc=stage, total=total or None, initial=done, leave=False)
 
     def report(stage: str, done: int, total: int) -> None:
         if callable(progress):
@@ -57,10 +43,11 @@ def thread_team(threads: int | None, progress: Progress, *main_stages: str) -> I
                 percent = 100 * done // total if total else 100
                 progress(100 * main_stages.index(stage) + percent, 100 * len(main_stages))
         elif progress or (done != total and sys.stderr is not None and sys.stderr.isatty()):
-            bar(stage, done, total)
+            show_bar(stage, done, total)
 
     try:
         with ThreadTeam(size, None if progress is False else report) as team:
             yield team
     finally:
-        bar.close()
+        if bar is not None:
+            bar.close()

@@ -25,7 +25,7 @@ LONGEST_HEADER = 1 << 26
 PLACEHOLDER = re.compile(rb"[\w .]{0,80}\s*")  # such as "to do"
 
 
-class Kind(NamedTuple):
+class ResultKind(NamedTuple):
     """What a message calls it, the suffixes that suit it, and how such a file starts."""
 
     name: str
@@ -40,31 +40,37 @@ PHYLIP_START = rb"\s*\d+\s*\n.*\n(\S+ +\S|\Z)"
 SQUARE_START = rb'[^,\t\n]*([,\t])("(?:[^"]|"")*"|(?:(?!\1).)+)(\1.*)?\r?\n\2\1'
 NUMPY_START = rb"\x93NUMPY(?s:.)*'shape': \((?P<size>\d+), (?P=size)\)"
 KINDS = {
-    "tree": Kind(
+    "tree": ResultKind(
         "Newick",
         (*NEWICK_SUFFIXES, *NEXUS_SUFFIXES, ".phy"),
         NEWICK_START,
         (b"taxa", b"trees", b"figtree"),
     ),
-    "matrix": Kind(
+    "matrix": ResultKind(
         "a distance matrix",
         (*TABLE_SUFFIXES, *NEXUS_SUFFIXES, ".npy", ".phy", ".phylip"),
         b"|".join([SQUARE_START, PHYLIP_START, NUMPY_START]),
         (b"taxa", b"distances"),
     ),
-    "clusters": Kind(
+    "clusters": ResultKind(
         "a table of clusters", TABLE_SUFFIXES, rb"taxon([,\t]'?(highest at )?[\d._eE+-]+)+\r?\n"
     ),
-    "summary": Kind("a summary of clusters", TABLE_SUFFIXES, rb"threshold[,\t]cluster[,\t]size"),
-    "edges": Kind("a table of edges", TABLE_SUFFIXES, rb"from[,\t]to[,\t]distance\r?\n"),
-    "placements": Kind("a report of new samples", TABLE_SUFFIXES, rb"taxon[,\t]nearest[,\t]dist"),
-    "picture": Kind(
+    "summary": ResultKind(
+        "a summary of clusters", TABLE_SUFFIXES, rb"threshold[,\t]cluster[,\t]size"
+    ),
+    "edges": ResultKind("a table of edges", TABLE_SUFFIXES, rb"from[,\t]to[,\t]distance\r?\n"),
+    "placements": ResultKind(
+        "a report of new samples", TABLE_SUFFIXES, rb"taxon[,\t]nearest[,\t]dist"
+    ),
+    "picture": ResultKind(
         "a picture",
         PICTURE_SUFFIXES,
         rb"\x89PNG|%PDF|%!PS|II\*\0|MM\0\*|(?is:\s*(<\?xml.{0,400})?<(svg|html|!doctype html))",
     ),
-    "record": Kind("the record of a run", (".json",), rb'\{\s*"version": "[^"]*",\s*"command"'),
-    "log": Kind("FastTree's log", (), rb"Command: "),
+    "record": ResultKind(
+        "the record of a run", (".json",), rb'\{\s*"version": "[^"]*",\s*"command"'
+    ),
+    "log": ResultKind("FastTree's log", (), rb"Command: "),
 }
 
 

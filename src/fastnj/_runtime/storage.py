@@ -18,15 +18,17 @@ MOST_TAXA_IN_DOUBLE = 5000
 Storage: TypeAlias = Triangle | DiskMatrix
 
 
-def choose_dtype(asked: DTypeLike | None, taxa: int, own: np.dtype[Any] | None = None) -> FloatType:
+def choose_dtype(
+    asked: DTypeLike | None, taxa: int, held: np.dtype[Any] | None = None
+) -> FloatType:
     """Return the dtype to work in: as asked, else the input's own, else by size."""
     if asked is not None:
         for dtype in (SINGLE, DOUBLE):
             if np.dtype(asked) == dtype:
                 return dtype
         raise ValueError(f"dtype must be float32 or float64, not {np.dtype(asked)}")
-    if own is not None and own.kind == "f" and own.itemsize in (4, 8):
-        return SINGLE if own.itemsize == 4 else DOUBLE
+    if held is not None and held.kind == "f" and held.itemsize in (4, 8):
+        return SINGLE if held.itemsize == 4 else DOUBLE
     return DOUBLE if taxa <= MOST_TAXA_IN_DOUBLE else SINGLE
 
 

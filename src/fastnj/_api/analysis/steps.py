@@ -1,23 +1,18 @@
 """The steps of NJ and UPGMA on a small matrix. The joins are the kernel's own."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
-from fastnj._data.matrix.loading import LabelledDistances
+from fastnj._data.matrix.distance_matrix import DistanceMatrix
 from fastnj._data.tree.tree import Tree
 from fastnj._distance.trees.joins import DEFAULTS, JOININGS
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._pickles import public_in
-from fastnj._pipeline.sources import open_matrix
 from fastnj._runtime.errors import InputError
-from fastnj._runtime.memory_plan import copied
-from fastnj._runtime.options import Options, options_of
+from fastnj._runtime.options import Options
 
 MOST_TAXA = 100
 
@@ -61,7 +56,8 @@ class Step:
         else:
             with_sums = np.column_stack([self.distances, self.row_sums])
             tables = [_table("d", self.labels, (*self.labels, "sum"), with_sums)]
-            tables += [_table("Q", self.labels, self.labels, self.q)] * (len(self.pair) == 2)
+            if len(self.pair) == 2:
+                tables.append(_table("Q", self.labels, self.labels, self.q))
         parts = (f"{name} ({x:.5g})" for name, x in zip(self.pair, self.lengths, strict=True))
         return "\n\n".join([*tables, f"Join {' and '.join(parts)} as {self.new_label}."])
 
@@ -86,30 +82,6 @@ class Steps(tuple[Step, ...]):
         return "\n\n".join(f"Step {number}\n\n{step}" for number, step in enumerate(self, 1))
 
 
-def nj_steps(distances: Any, labels: Iterable[object] | None = None, **options: Any) -> Steps:
-    """Return the steps of `nj`, for at most 100 taxa. It takes the same distances.
-
-    Examples
-    --------
-    >>> [step.pair for step in fastnj.analysis.nj_steps([3, 7, 9, 6, 8, 6], "ABCD")]
-    [('A', 'B'), ('U1', 'C', 'D')]
-    """
-    with open_matrix(distances, labels, options_of(locals()), "joining") as (matrix, team):
-        return trace(matrix, "nj", team)[0]
-
-
-def upgma_steps(distances: Any, labels: Iterable[object] | None = None, **options: Any) -> Steps:
-    """Return the steps of `upgma`, for at most 100 taxa. It takes the same distances.
-
-    Examples
-    --------
-    >>> [step.pair for step in fastnj.analysis.upgma_steps([2, 6, 6], "ABC")]
-    [('A', 'B'), ('U1', 'C')]
-    """
-    with open_matrix(distances, labels, options_of(locals()), "joining") as (matrix, team):
-        return trace(matrix, "upgma", team)[0]
-
-
 def trace(
     matrix: DistanceMatrix, method: str, team: ThreadTeam, options: Options = DEFAULTS
 ) -> tuple[Steps, Tree]:
@@ -117,8 +89,8 @@ def trace(
     taxa = len(matrix)
     if taxa > MOST_TAXA:
         raise InputError(f"a trace is for at most {MOST_TAXA} taxa, and there are {taxa}")
-    joining, copy = JOININGS[method], copied(triangle_of(matrix), team)
-    tree = joining.tree(LabelledDistances(copy, matrix.labels), team, options)
+    joining = JOININGS[method]
+    tree = joining.tree_of_copy(matrix, team, options)
     new_names = (name for number in count(1) if (name := f"U{number}") not in matrix.labels)
     names = [*matrix.labels, *(next(new_names) for _ in range(taxa))]
     d, nodes, steps = matrix.to_square().astype(np.float64), list(range(taxa)), []

@@ -4,15 +4,12 @@ import math
 
 import numpy as np
 
-from fastnj._api.analysis.conditions import ConditionChecker
-from fastnj._api.analysis.least_squares import residuals
 from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
 from fastnj._data.matrix.identical import find_representatives
-from fastnj._data.matrix.loading import LabelledDistances
-from fastnj._data.witness import Check
+from fastnj._distance.conditions import Check, ConditionChecker
+from fastnj._distance.least_squares import residuals
 from fastnj._distance.trees.joins import JOININGS
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._runtime.memory_plan import copied
 
 
 def summarize(matrix: DistanceMatrix, tolerance: float | None, team: ThreadTeam) -> dict[str, str]:
@@ -42,7 +39,7 @@ def summarize(matrix: DistanceMatrix, tolerance: float | None, team: ThreadTeam)
         "additive": _answer(additive),
     }
     for method in ("nj", "upgma"):
-        tree = JOININGS[method].tree(LabelledDistances(copied(triangle, team), matrix.labels), team)
+        tree = JOININGS[method].tree_of_copy(matrix, team)
         error = residuals(tree, matrix, team)[0]
         explained = (
             f", {1 - error / spread:.1%} of variance explained" if highs.max() > lows.min() else ""

@@ -1,15 +1,10 @@
 """Checks of tree-likeness, and the exact trees of matrices that pass."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from fastnj._api.analysis.conditions import ConditionChecker
-from fastnj._data.tree.edits import merged_upward
 from fastnj._data.tree.tree import Tree
-from fastnj._data.witness import Check, WitnessError
+from fastnj._distance.conditions import Check, ConditionChecker, prove_by_tree
 from fastnj._pipeline.sources import open_matrix
 from fastnj._runtime.options import options_of
 
@@ -129,7 +124,7 @@ def ultrametric_tree(
     """
     with open_matrix(distances, labels, options_of(locals()), "joining") as (matrix, team):
         checker = ConditionChecker(matrix, tolerance, team)
-        return _proof(checker, checker.ultrametric(minimum), is_by_depth=minimum)
+        return prove_by_tree(checker, checker.ultrametric(minimum), is_by_depth=minimum)
 
 
 def additive_tree(
@@ -160,15 +155,4 @@ def additive_tree(
     """
     with open_matrix(distances, labels, options_of(locals()), "joining") as (matrix, team):
         checker = ConditionChecker(matrix, tolerance, team)
-        return _proof(checker, checker.additive())
-
-
-def _proof(checker: ConditionChecker, check: Check, is_by_depth: bool = False) -> Tree:
-    """Return the tree found, with multifurcations that change no value by over the tolerance."""
-    if not check:
-        raise WitnessError(check)
-    tree = merged_upward(checker.tree, check.tolerance if is_by_depth else check.tolerance / 2)
-    if is_by_depth:
-        is_leaf = np.arange(len(tree.parent)) < len(tree.labels)
-        tree = replace(tree, length=np.where(is_leaf, 0, tree.length))
-    return Tree(tree)
+        return prove_by_tree(checker, checker.additive())

@@ -1,4 +1,4 @@
-"""The search for the tree that needs the fewest changes."""
+"""Maximum parsimony and perfect phylogeny."""
 
 import math
 import operator
@@ -8,18 +8,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._api.parsimony.characters import Characters, as_characters
-from fastnj._api.parsimony.score import labelled
-from fastnj._data.tree.arrays import TreeArrays, assemble
+from fastnj._data.characters.alignment import Alignment, alignment_of, is_alignment
+from fastnj._data.characters.states import states_of
+from fastnj._data.labels import checked_labels
+from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.edits import in_label_order, in_order_of, unrooted
-from fastnj._data.tree.support import oriented
 from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._distance.trees.joins import JOININGS
-from fastnj._kernels.parsimony.branch_and_bound import BranchAndBound, hardest_first
-from fastnj._kernels.parsimony.spr import SprSearch
-from fastnj._kernels.parsimony.topology import Topology
+from fastnj._io.alignment.formats import read_alignment
+from fastnj._io.several import are_files
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._parsimony.characters import (
+    Characters,
+    assign_states,
+    count_changes,
+    reconstruct_ancestors,
+)
+from fastnj._parsimony.perfect_phylogeny import PerfectPhylogeny, nest_characters
+from fastnj._parsimony.search import rearrange, search_exactly, span_sequences
 from fastnj._pickles import public_in
+from fastnj._pipeline.load import as_alignment
 from fastnj._pipeline.sources import load_distances
 from fastnj._runtime.errors import InputError, collecting_warnings
 from fastnj._runtime.options import Options
@@ -27,8 +35,6 @@ from fastnj._runtime.progress import Progress, thread_team
 from fastnj._runtime.run import start_run
 
 MOST_TAXA_FOR_EXACT = 1000
-SIDEWAYS_SWEEPS = 4  # without a gain, before the search gives up
-FARTHEST_MOVE = 2000  # branches; the walk is recursive
 
 
 @public_in("fastnj.parsimony")
@@ -101,19 +107,9 @@ def branch_and_bound(
     if (taxa := len(characters.labels)) > MOST_TAXA_FOR_EXACT:
         raise InputError(f"{taxa} taxa are far too many for an exact search; use the heuristic one")
     with thread_team(1, progress, "searching") as team:
-        kept = characters.is_informative()
         start = _nj_tree(characters, team)
-        if taxa < 4:
-            tree = _finished(start, characters)
-            return ExactSearch((tree,), round(tree.total_length), True)
-        topology = Topology(*characters.weighted_planes(kept), team, _seconds(time_limit))
-        bound = _improve(topology, start, np.random.default_rng(0), team)
-        heuristic, order = topology.parents(), hardest_first(topology)
-        to_come = characters.still_to_come(order, kept)
-        exact = BranchAndBound(topology, order, to_come, bound - (max_trees == 1), max_trees)
-        is_proven = exact.run()
-        team.finish()
-    trees = [_finished(_shape(each, characters), characters) for each in exact.found or [heuristic]]
+        shapes, is_proven = search_exactly(start, characters, max_trees, _seconds(time_limit), team)
+    trees = [_as_result(shape, characters) for shape in shapes]
     return ExactSearch(tuple(trees), round(trees[0].total_length), is_proven)
 
 
@@ -158,12 +154,8 @@ def search(
     with thread_team(None, progress, "rearranging") as team:
         shape = _nj_tree(characters, team) if start is None else unrooted(arrays_of(start))
         shape = in_order_of(characters.labels, shape)
-        if len(characters.labels) > 3:
-            planes = characters.weighted_planes(characters.is_informative())
-            topology = Topology(*planes, team, _seconds(time_limit))
-            _improve(topology, shape, np.random.default_rng(seed), team)
-            shape = _shape(topology.parents(), characters)
-    return _finished(shape, characters)
+        shape = rearrange(shape, characters, seed, _seconds(time_limit), team)
+    return _as_result(shape, characters)
 
 
 def spanning_tree_approximation(
@@ -186,12 +178,8 @@ def spanning_tree_approximation(
     """
     characters = Characters(as_characters(alignment, labels, alphabet))
     with thread_team(1, False, "") as team:
-        if len(characters.labels) < 3:
-            return _finished(_nj_tree(characters, team), characters)
-        varies = np.bitwise_and.reduce(characters.masks) == 0
-        topology = Topology(*characters.weighted_planes(varies), team, math.inf)
-        topology.span()
-    return _finished(_shape(topology.parents(), characters), characters)
+        build = _nj_tree if len(characters.labels) < 3 else span_sequences
+        return _as_result(build(characters, team), characters)
 
 
 def _seconds(time_limit: float | None) -> float:
@@ -210,52 +198,139 @@ def _nj_tree(characters: Characters, team: ThreadTeam) -> TreeArrays:
     return in_order_of(characters.labels, JOININGS["nj"].tree(loaded, team))
 
 
-def _improve(
-    topology: Topology, start: TreeArrays, rng: "np.random.Generator", team: ThreadTeam
-) -> int:
-    """Rearrange from a tree in the order of the characters. Return the informative changes."""
-    topology.set_branches(_binary_branches(start))
-    rearranger, cuts = SprSearch(topology), 3 * (len(start.labels) - 2)
-    team.begin("rearranging", 0, is_small=True)
-
-    def sweep(radius: int, sideways: bool) -> int:
-        team.step(1)
-        return rearranger.sweep(rng.permutation(cuts), radius, sideways)
-
-    best = sweep(0, False)
-    for radius in (1, FARTHEST_MOVE):
-        while (score := sweep(radius, False)) < best:
-            best = score
-    idle_sweeps = 0
-    while idle_sweeps <= SIDEWAYS_SWEEPS:  # the last is strict, so it leaves no move that helps
-        score = sweep(FARTHEST_MOVE, idle_sweeps < SIDEWAYS_SWEEPS)
-        best, idle_sweeps = score, idle_sweeps + 1 if score == best else 0
-    return best
-
-
-def _binary_branches(tree: TreeArrays) -> NDArray[np.int32]:
-    """Return the branches of an unrooted tree, with each multifurcation made a ladder."""
-    taxa, branches = len(tree.labels), []
-    top, new_node = list(range(len(tree.parent))), taxa
-    for node in tree.postorder().tolist():
-        if node < taxa:
-            continue
-        top[node], *others = (top[child] for child in tree.children(node))
-        if node == tree.root:
-            branches.append((others.pop(), 2 * taxa - 3))
-        for other in others:
-            branches += [(top[node], new_node), (other, new_node)]
-            top[node], new_node = new_node, new_node + 1
-    return np.array(branches, np.int32)
-
-
-def _shape(parents: NDArray[np.int32], characters: Characters) -> TreeArrays:
-    none, leaves = np.full(len(parents), np.nan), dict(enumerate(characters.labels))
-    root = int(parents.argmin())
-    tree = assemble(leaves, parents, none, none, {}, root=root, siblings=np.arange(len(parents)))
-    return oriented(tree, tree, rooted=False)
-
-
-def _finished(shape: TreeArrays, characters: Characters) -> Tree:
-    tree = labelled(in_label_order(shape), characters)[0]
+def _as_result(shape: TreeArrays, characters: Characters) -> Tree:
+    tree = assign_states(in_label_order(shape), characters)[0]
     return Tree(in_order_of(characters.alignment.labels, tree))
+
+
+def perfect_phylogeny(matrix: Any, labels: Iterable[object] | None = None) -> PerfectPhylogeny:
+    """Build the tree on which each character arises once and is never lost, in O(nm).
+
+    Parameters
+    ----------
+    matrix : array_like, DataFrame, dict, Alignment or path
+        A row of 0 and 1 for each taxon, with nothing missing.
+    labels : iterable, optional
+
+    Raises
+    ------
+    ConflictError
+        If there is no such tree.
+
+    References
+    ----------
+    Gusfield D (1991). Efficient algorithms for inferring evolutionary trees. Networks 21:19-28.
+
+    Examples
+    --------
+    >>> fastnj.parsimony.perfect_phylogeny([[1, 0], [1, 1], [0, 0]], "abc").tree.to_newick()
+    '((a:0,b:1):1,c:0);'
+    """
+    return nest_characters(as_characters(matrix, labels, None))
+
+
+@public_in("fastnj.parsimony")
+class AncestralStates(NamedTuple):
+    """A `tree` with named inner nodes and changes as lengths, and `sequences` for all its nodes.
+
+    The gaps and ambiguity codes of the leaves are resolved too.
+
+    Examples
+    --------
+    >>> tree = fastnj.Tree.from_newick("(a,b,c);")
+    >>> fastnj.parsimony.ancestral_states(tree, {"a": "AC", "b": "AG", "c": "T-"}).tree.to_newick()
+    '(a:0,b:1,c:1)node1;'
+    """
+
+    tree: Tree
+    sequences: Alignment
+
+
+def score(
+    tree: Tree,
+    alignment: Any,
+    labels: Iterable[object] | None = None,
+    *,
+    per_column: bool = False,
+    alphabet: str | None = None,
+) -> Any:
+    """Return the least number of changes that explains the characters on a tree (Fitch).
+
+    Parameters
+    ----------
+    tree : Tree
+        A multifurcation counts as one ancestor of all its children.
+    alignment : Alignment, dict, path or array of 0 and 1
+    labels : iterable, optional
+        The names of the rows. By default the input's own, or else "0", "1", ...
+    per_column : bool
+        Return an array with the changes in each column, and not their sum.
+    alphabet : {"dna", "protein", "binary"}, optional
+
+    References
+    ----------
+    Fitch WM (1971). Toward defining the course of evolution: minimum change for a specific tree
+    topology. Systematic Zoology 20:406-416.
+
+    Hartigan JA (1973). Minimum mutation fits to a given tree. Biometrics 29:53-65.
+
+    Examples
+    --------
+    >>> tree = fastnj.Tree.from_newick("((a,b),(c,d));")
+    >>> fastnj.parsimony.score(tree, {"a": "AA", "b": "AC", "c": "GA", "d": "GC"}, per_column=True)
+    array([1, 2])
+    """
+    by_column = count_changes(arrays_of(tree), as_characters(alignment, labels, alphabet))
+    return by_column if per_column else int(by_column.sum())
+
+
+def ancestral_states(
+    tree: Tree,
+    alignment: Any,
+    labels: Iterable[object] | None = None,
+    *,
+    alphabet: str | None = None,
+) -> AncestralStates:
+    """Return one most parsimonious labelling of a tree. The arguments are those of `score`.
+
+    Examples
+    --------
+    >>> tree = fastnj.Tree.from_newick("(a,b,c);")
+    >>> found = fastnj.parsimony.ancestral_states(tree, {"a": "AC", "b": "AG", "c": "TG"})
+    >>> found.sequences[found.tree.root.name]
+    'AG'
+    """
+    characters = Characters(as_characters(alignment, labels, alphabet))
+    named, sequences = reconstruct_ancestors(arrays_of(tree), characters)
+    return AncestralStates(Tree(named), sequences)
+
+
+def as_characters(given: Any, labels: Iterable[object] | None, alphabet: str | None) -> Alignment:
+    """Return the Alignment of anything that holds characters."""
+    if are_files(given):
+        given = read_alignment(given, alphabet=alphabet)
+    if is_alignment(given):
+        alignment = as_alignment(given, alphabet)
+        if labels is None:
+            return alignment
+        residues, alphabet = states_of(alignment).residues.copy(), alignment.alphabet
+    else:
+        labels = given.index if labels is None and hasattr(given, "columns") else labels
+        residues, alphabet = _zeros_and_ones(given), "binary"
+    return alignment_of(checked_labels(labels, len(residues)), residues, alphabet)
+
+
+def _zeros_and_ones(given: Any) -> NDArray[np.uint8]:
+    try:
+        if hasattr(given, "columns"):  # pandas has a missing value of its own
+            given = given.astype(np.float32)
+        values = np.ma.asarray(given, np.float32).filled(np.nan)
+    except (TypeError, ValueError):
+        raise InputError("expected an alignment, or a matrix of 0 and 1") from None
+    if values.ndim != 2 or not values.size:
+        raise InputError(f"characters need a row for each taxon, but the shape is {values.shape}")
+    if len(odd := np.argwhere((values != 0) & (values != 1) & ~np.isnan(values))):
+        row, column = odd[0]
+        cell = f"row {row + 1}, column {column + 1} is {values[row, column]:g}"
+        raise InputError(f"characters must be 0, 1 or NaN, but {cell}")
+    return np.ascontiguousarray(np.nan_to_num(values + ord("0"), nan=ord("?")), np.uint8)

@@ -61,7 +61,9 @@ class Alignment(StatesValue):
     def __init__(self, sequences: Any, *, alphabet: str | None = None) -> None:
         if isinstance(sequences, Alignment):
             given = sequences._states
-            self._states = _tidied(given.labels, given.residues.copy(), alphabet or given.kind)
+            self._states = _tidy_letters(
+                given.labels, given.residues.copy(), alphabet or given.kind
+            )
             return
         names, texts, lengths = [], bytearray(), []
         for name, sequence in _records(sequences):
@@ -70,7 +72,7 @@ class Alignment(StatesValue):
             texts += text
             lengths.append(len(text))
         rows = as_rows(names, np.frombuffer(texts, np.uint8), lengths)
-        self._states = _tidied(names, rows, alphabet or _declared_alphabet(sequences))
+        self._states = _tidy_letters(names, rows, alphabet or _declared_alphabet(sequences))
 
     @property
     def alphabet(self) -> str:
@@ -95,10 +97,10 @@ class Alignment(StatesValue):
 
 def alignment_of(names: Sequence[str], residues: NDArray[np.uint8], kind: str | None) -> Alignment:
     """Return the Alignment that takes over this array."""
-    return as_value(Alignment, _tidied(names, residues, kind))
+    return as_value(Alignment, _tidy_letters(names, residues, kind))
 
 
-def _tidied(names: Sequence[str], residues: NDArray[np.uint8], kind: str | None) -> States:
+def _tidy_letters(names: Sequence[str], residues: NDArray[np.uint8], kind: str | None) -> States:
     """Check the letters, and put them in upper case in place."""
     check_choice("alphabet", kind, [None, *ALPHABETS])
     counts = np.zeros(256, np.int64)

@@ -90,15 +90,17 @@ def loci_of(
     is_locus = ~is_listed & ~is_text & ~_is_amid_text(is_text, has_calls & ~is_listed)
     if not is_locus.any():
         raise InputError("the table has no loci: no column holds alleles")
-    if others := [title for title, own in zip(table.titles, is_locus, strict=True) if not own]:
+    if others := [
+        title for title, is_used in zip(table.titles, is_locus, strict=True) if not is_used
+    ]:
         warn(f"these columns were skipped, as no loci: {listed(others, 30)}")
-    loci = [title for title, own in zip(table.titles, is_locus, strict=True) if own]
+    loci = [title for title, is_used in zip(table.titles, is_locus, strict=True) if is_used]
     # The loci move to the front of the same memory, and never overtake what is still to be read.
     kept = cells.reshape(-1)[: len(cells) * len(loci)].reshape(len(cells), -1)
     odd, top = set(), 0
     for slab in slabs_of(cells):
-        alleles = _alleles(own := slab.compress(is_locus, axis=1), numbers)
-        odd |= {*np.unique(-1 - own[alleles < 0]).tolist()}
+        alleles = _alleles(of_loci := slab.compress(is_locus, axis=1), numbers)
+        odd |= {*np.unique(-1 - of_loci[alleles < 0]).tolist()}
         kept[top : top + len(slab)] = alleles.clip(0)
         top += len(slab)
     if odd:

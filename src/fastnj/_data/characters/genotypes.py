@@ -51,8 +51,8 @@ class Genotypes(StatesValue):
 
     def __init__(self, calls: Any, labels: Iterable[object] | None = None) -> None:
         array = _as_array(calls)
-        own = getattr(calls, "columns", None) if labels is None else labels
-        names, step = checked_labels(own, array.shape[1]), sites_per_piece(array.shape[1])
+        given = getattr(calls, "columns", None) if labels is None else labels
+        names, step = checked_labels(given, array.shape[1]), sites_per_piece(array.shape[1])
         pieces, half_calls = [], 0
         for start in range(0, len(array), step):
             numbers = _whole_numbers(array[start : start + step], start)
@@ -149,18 +149,16 @@ def joined_within_budget(pieces: Iterable[States], plan: MemoryPlan) -> States:
         held.append(piece)
         size += piece.residues.nbytes
         if plan.budget is not None and 2 * size > SHARE_FOR_STATES * plan.budget:  # joining copies
-            return _joined_on_disk(
+            return _join_on_disk(
                 itertools.chain((held.pop(0) for _ in range(len(held))), coming), plan
             )
     return joined(held)
 
 
-def _joined_on_disk(pieces: Iterable[States], plan: MemoryPlan) -> States:
+def _join_on_disk(pieces: Iterable[States], plan: MemoryPlan) -> States:
     """Keep the pieces waiting in one file, since only the last tells the length of a row."""
-    import tempfile
-
-    folder, heads = plan.folder(), []
-    with tempfile.TemporaryFile(dir=folder) as waiting, tempfile.TemporaryFile(dir=folder) as file:
+    heads = []
+    with plan.open_scratch() as waiting, plan.open_scratch() as file:
         for piece in pieces:
             heads.append((replace(piece, residues=piece.residues[:0].copy()), waiting.tell()))
             plan.append(waiting, piece.residues.ravel().data)

@@ -45,10 +45,10 @@ class Mask:
         by_contig: dict[bytes, list[tuple[int, int]]] = {}
         for contig, first, last in sorted(stretches):
             by_contig.setdefault(contig, []).append((first, last))
-        self.firsts = {name: np.array(own)[:, 0] for name, own in by_contig.items()}
+        self.firsts = {name: np.array(ends)[:, 0] for name, ends in by_contig.items()}
         # How far any stretch up to each one reaches.
         self.reaches = {
-            name: np.maximum.accumulate(np.array(own)[:, 1]) for name, own in by_contig.items()
+            name: np.maximum.accumulate(np.array(ends)[:, 1]) for name, ends in by_contig.items()
         }
         self.met: dict[str, None] = {}
 

@@ -78,10 +78,10 @@ def profile_states(labels: Labels, loci: Sequence[str], alleles: NDArray[np.int3
     shifts = [7, 15] if alleles.max() >= FEW_ALLELES else [7]
     residues = np.empty((len(alleles), 1 + len(shifts), len(loci)), np.uint8)
     for rows in row_slabs(alleles, np.arange(len(alleles))):
-        own = alleles[rows]
-        residues[rows, 0] = own.astype(np.uint8) << 1 | (own > 0)
+        slab = alleles[rows]
+        residues[rows, 0] = slab.astype(np.uint8) << 1 | (slab > 0)
         for byte, shift in enumerate(shifts, 1):
-            residues[rows, byte] = (own >> shift).astype(np.uint8)
+            residues[rows, byte] = (slab >> shift).astype(np.uint8)
     further = np.tile(np.arange(len(loci)), len(shifts))
     return States("profiles", labels, residues.reshape(len(alleles), -1), further, loci=tuple(loci))
 
@@ -104,8 +104,8 @@ def _as_table(given: Any, labels: Iterable[object] | None, skipped: Collection[s
     for at, column in enumerate(columns):
         column = column if column.dtype.kind in "iuf" else column.astype(str)
         distinct, places = np.unique(column, return_inverse=True)
-        own = [-1 - tokens.setdefault(str(value), len(tokens)) for value in distinct.tolist()]
-        cells[:, at] = np.take(own, places)
+        codes = [-1 - tokens.setdefault(str(value), len(tokens)) for value in distinct.tolist()]
+        cells[:, at] = np.take(codes, places)
     return Table(
         names if labels is None else checked_labels(labels, shape[0]), titles, cells, [*tokens]
     )

@@ -7,14 +7,14 @@ from fastnj._data.characters.states import Positions, States
 
 Codes = NDArray[np.uint8]
 
-MOST_COLUMNS = 3001
+COLUMNS_SAMPLED = 3001
 FEWEST_SHARED = {"dna": 100, "protein": 40}  # columns, below which kinship could go unseen
 RELATED = 4.5  # standard deviations above chance
 
 
 def sample_columns(data: States, rows: Positions | slice) -> Codes:
     """Return the states of these rows in evenly spaced columns, with 0 for an unknown."""
-    step = data.shape[1] // MOST_COLUMNS + 1
+    step = data.shape[1] // COLUMNS_SAMPLED + 1
     if step % 3 == 0:  # which would give one position of the codons
         step += 1
     return data.codes[data.residues[rows, ::step]]

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.characters.frequencies import minor_shares
+from fastnj._data.characters.columns import minor_shares
 from fastnj._data.characters.places import Mask, Thinning
 from fastnj._data.characters.states import Positions, States
 from fastnj._data.labels import Labels, respelled
@@ -55,7 +55,7 @@ def selected(
         rows = _complete_enough(pieces, options, populations)
     known: NDArray[np.int64] | int = 0
     for piece in read(skipped):
-        rows = _chosen(piece, options, populations) if rows is None else rows
+        rows = _choose_samples(piece, options, populations) if rows is None else rows
         piece = piece.of_taxa(rows) if len(rows) < len(piece) else piece
         if mask:
             piece = without(piece, _is_masked(piece, mask), "that are masked")
@@ -81,7 +81,10 @@ def selected(
         raise InputError(f"no site is left: skipped {causes}" if causes else "there are no sites")
     word = "loci" if piece.kind == "profiles" else "sites"
     used = f"used {sites} of {sites + skipped.total()} {word}, for {len(piece)} samples"
-    warn(f"{used}; skipped {causes}") if causes else note(used)
+    if causes:
+        warn(f"{used}; skipped {causes}")
+    else:
+        note(used)
     if options.max_missing_per_sample is None and not piece.are_sequences:
         sparse = sorted(piece.labels[row] for row in np.flatnonzero(known < (1 - SPARSE) * sites))
         if sparse:
@@ -115,7 +118,7 @@ def _known_by_sample(piece: States) -> NDArray[np.int64]:
     return count_known_by_row(piece.residues, piece.shape[1], piece.codes)
 
 
-def _chosen(piece: States, options: Options, populations: Assignment | None) -> Positions:
+def _choose_samples(piece: States, options: Options, populations: Assignment | None) -> Positions:
     """Return the samples that were asked for, and that have a population if they need one."""
     wanted: Collection[str] = (labels := piece.labels)
     if options.samples is None and populations is None:
@@ -128,10 +131,10 @@ def _chosen(piece: States, options: Options, populations: Assignment | None) -> 
             )
     if populations is not None:
         if piece.kind != "genotypes":
-            cure = f"; {option('ambiguous', 'heterozygous')} reads DNA as genotypes"
-            raise InputError(
-                f"{option('populations', ...)} is for genotypes{cure * (piece.kind == 'dna')}"
-            )
+            cause = f"{option('populations', ...)} is for genotypes"
+            if piece.kind == "dna":
+                cause += f"; {option('ambiguous', 'heterozygous')} reads DNA as genotypes"
+            raise InputError(cause)
         wanted = populations.assign(tuple(sorted(wanted)))
     return np.flatnonzero([label in wanted for label in labels])
 
@@ -142,11 +145,11 @@ def _complete_enough(
     """Return the chosen samples that have enough calls, and name the others."""
     known: NDArray[np.int64] | int = 0
     sites = 0
-    for piece in (own for own in pieces if own.shape[1]):
+    for piece in (each for each in pieces if each.shape[1]):
         known, sites = known + _known_by_sample(piece), sites + piece.shape[1]
     if not sites:
         return None
-    rows = _chosen(piece, options, populations)
+    rows = _choose_samples(piece, options, populations)
     is_kept = (sites - np.take(known, rows)) / sites <= (options.max_missing_per_sample or 0)
     if not is_kept.any():
         raise InputError("no sample is left: all have too many missing calls")

@@ -42,6 +42,7 @@ class States:
     ploidies: NDArray[np.uint8] | None = None
     has_columns: bool = False  # its sites are the columns of an alignment
     places: Places | None = None  # of a piece of a file, while its sites are chosen
+    _hashes: list[NDArray[np.uint64]] = field(default_factory=list, init=False, repr=False)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -77,10 +78,6 @@ class States:
         if not self._hashes:
             self._hashes.append(row_hashes(self.residues, team))
         return self._hashes[0]
-
-    @cached_property
-    def _hashes(self) -> list[NDArray[np.uint64]]:
-        return []
 
     def first_equal(self, team: ThreadTeam) -> Positions:
         """Return for each taxon the first that has the same states."""

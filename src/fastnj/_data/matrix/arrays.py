@@ -26,7 +26,7 @@ class ArrayInput(NamedTuple):
 
 def recognise_array(distances: Any, labels: Iterable[object] | None) -> ArrayInput:
     """Find the numbers and the labels of a matrix, without copying it."""
-    values, own_labels, columns = _unwrap(distances)
+    values, given_labels, columns = _unwrap(distances)
     array = _as_numbers(values)
     is_transposed = array.ndim == 2 and columns is None and array.flags.f_contiguous
     shape, array = array.shape, array.T if is_transposed else array
@@ -36,7 +36,7 @@ def recognise_array(distances: Any, labels: Iterable[object] | None) -> ArrayInp
         return array[start:stop] if columns is None else array[start:stop, columns]
 
     dtype = array.dtype if hasattr(values, "dtype") else np.dtype(object)
-    names = own_labels if labels is None else in_order(labels)
+    names = given_labels if labels is None else in_order(labels)
     return array_input(take, shape, dtype, names, is_transposed)
 
 
@@ -105,9 +105,9 @@ def _as_numbers(values: Any) -> NDArray[Any]:
     try:
         array = values if type(values).__name__ == "MaskedArray" else np.asarray(values)
     except ValueError:
-        raise _ragged(values) from None
+        raise _ragged_error(values) from None
     if array.dtype.kind == "O" and array.ndim == 1 and array.size and np.ndim(array[0]):
-        raise _ragged(values)
+        raise _ragged_error(values)
     if array.ndim == 0:
         raise InputError(f"expected a matrix of distances, not {type(values).__name__}")
     if array.dtype.kind not in "biufO":
@@ -115,13 +115,14 @@ def _as_numbers(values: Any) -> NDArray[Any]:
     return array
 
 
-def _ragged(rows: Any) -> InputError:
+def _ragged_error(rows: Any) -> InputError:
     lengths = [len(row) if hasattr(row, "__len__") else 1 for row in rows]
     odd = next((row for row, length in enumerate(lengths) if length != len(lengths)), 0)
     is_triangle = len(set(np.diff(lengths).tolist())) == 1
+    advice = "; fill a triangle up to a square" if is_triangle else ""
     return InputError(
         f"the matrix is not square: its rows differ in length, and row {odd + 1} of {len(lengths)} "
-        f"has {lengths[odd]} values" + "; fill a triangle up to a square" * is_triangle
+        f"has {lengths[odd]} values{advice}"
     )
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 
 from fastnj._data.labels import SUMMARY, Labels
-from fastnj._data.matrix import missing, placeholders, similarities
+from fastnj._data.matrix import missing, placeholders
 from fastnj._data.matrix.loading import LabelledDistances, UncheckedMatrix
-from fastnj._data.matrix.placeholders import ends_in_total
 from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 from fastnj._runtime.run import Run
 from fastnj._runtime.storage import DOUBLE, SINGLE, Storage, rewrite
@@ -17,8 +16,7 @@ ROUNDING = {SINGLE: 1e-5, DOUBLE: 1e-7}  # relative to the largest distance
 # Likewise. A distance that is the root of a difference of squares in float32 is this far from 0.
 DIAGONAL_NOISE = 1e-3
 SIMILARITY_CURES = (
-    f"{option('similarity')} converts them; "
-    "similarity=False (--no-similarity) takes them for distances"
+    f"{option('similarity')} converts them; {option('similarity', False)} takes them for distances"
 )
 
 
@@ -31,7 +29,7 @@ def check_distances(matrix: UncheckedMatrix, run: Run) -> LabelledDistances:
     options, team = run.options, run.team
     storage, labels, checker = matrix.storage, matrix.labels, _Checker(matrix, run)
     checker.check_range()
-    counts = checker.count_missing()
+    has_gaps = checker.check_missing()
     top = checker.check_diagonal()
     checker.check_signs()
     checker.check_symmetry()
@@ -43,25 +41,13 @@ def check_distances(matrix: UncheckedMatrix, run: Run) -> LabelledDistances:
     elif is_text and options.similarity is None:
         checker.refuse_similarities()
     has_new_gaps = is_text and checker.remove_ones_for_unknown()
-    if has_new_gaps or counts is not None:
-        labels = _drop_or_fill(storage, labels, run)
+    if has_gaps or has_new_gaps:
+        labels = missing.drop_or_fill(storage, labels, run)
     if is_text and not options.face_value:
         labels = checker.remove_failed_samples(labels)
     elif not options.face_value:
         warn_of_failed_samples(storage, labels)
     return LabelledDistances(storage, labels)
-
-
-def _drop_or_fill(storage: Storage, labels: Labels, run: Run) -> Labels:
-    if not (counts := missing.count(storage, run.team)).any():
-        return labels
-    if run.options.missing == "drop":
-        labels = missing.drop(storage, counts, labels, run.team)
-        rewrite(storage, lambda values: values, run.team)
-    else:
-        missing.fill(storage, labels, np.flatnonzero(counts), run)
-        warn(missing.estimated(counts.sum() // 2, len(labels)) + ", which were missing")
-    return labels
 
 
 def warn_of_failed_samples(storage: Storage, labels: Labels) -> None:
@@ -113,15 +99,15 @@ class _Checker:
                 f"the distances are too small for float32; use {option('dtype', 'float64')}"
             )
 
-    def count_missing(self) -> missing.Counts | None:
-        """Return how many cells each taxon lacks, or None if none does."""
+    def check_missing(self) -> bool:
+        """Say whether cells may be missing, and refuse any that the options do not deal with."""
         cell = self.worst["missing"]
         if not (cell["amount"] or self.worst["infinite"]["amount"] or self.provenance.is_pairs):
-            return None
-        if not (counts := missing.count(self.storage, self.team)).any():
-            return None
+            return False
         if self.options.missing in ("drop", "fill"):
-            return counts
+            return True
+        if not (counts := missing.count(self.storage, self.team)).any():
+            return False
         row, column = (
             (cell["row"], cell["column"]) if cell["amount"] else missing.first(self.storage, counts)
         )
@@ -132,12 +118,12 @@ class _Checker:
 
     def check_diagonal(self) -> int | None:
         """Return the similarity of a taxon to itself, if the values could be similarities."""
-        top = similarities.top_of_scale(self.diagonal, self.largest, self.tolerance)
+        top = placeholders.top_of_scale(self.diagonal, self.largest, self.tolerance)
         if self.provenance.is_similarity:
             top = 1
         if self.is_similarity:
             # Some programs do not compare a sequence with itself.
-            if not self.diagonal.any() and similarities.are_possible(self.storage):
+            if not self.diagonal.any() and placeholders.may_be_similarities(self.storage):
                 top = 1 if self.largest <= 1 else 100
             if top is None or self.largest > top + self.tolerance:
                 raise self._error(
@@ -153,7 +139,7 @@ class _Checker:
             if self.provenance.is_text:
                 off[np.isnan(off)] = 0
             worst = off[row := int(off.argmax())]
-            noise = DIAGONAL_NOISE * self.largest * (worst != worst.round())
+            noise = 0 if worst == worst.round() else DIAGONAL_NOISE * self.largest
             if not worst <= self.tolerance + noise:
                 cause = f"the diagonal must be 0, but {{}} is {self._show(self.diagonal[row])}"
                 raise self._cell_error("diagonal", row, row, cause)
@@ -188,7 +174,7 @@ class _Checker:
         labels, name = self.labels, quoted(self.labels[-1])
         if self.options.face_value:
             return labels
-        if ends_in_total(self.storage, labels):
+        if placeholders.ends_in_total(self.storage, labels):
             warn(f"{name} sums up the other rows, and was left out")
         elif len(labels) > 3 and SUMMARY.fullmatch(labels[-1]):
             self._drop_or_refuse(f"the last row is named {name}, but does not sum up the others")
@@ -200,7 +186,7 @@ class _Checker:
         sign = self.provenance.sign_of_similarity
         if not (sign or self.provenance.is_distance or self.provenance.is_from_mash):
             has_diagonal = not np.isnan(self.diagonal).all()
-            if similarities.are_likely(self.storage, has_diagonal):
+            if placeholders.look_like_similarities(self.storage, has_diagonal):
                 kind = "percent identities" if self.storage.largest > 1 else "identities"
                 sign = f"the values look like {kind}"
         if sign:
@@ -237,9 +223,7 @@ class _Checker:
 
     def _remove(self, labels: Labels, taxa: list[int]) -> Labels:
         kept = np.delete(np.arange(len(labels)), taxa)
-        self.storage.keep(kept, self.team)
-        rewrite(self.storage, lambda values: values, self.team)  # which finds the largest again
-        return tuple(labels[taxon] for taxon in kept)
+        return missing.keep_taxa(self.storage, labels, kept, self.team)
 
     def _show(self, value: float) -> str:
         return str(self.storage.dtype.type(value)).removesuffix(".0").replace("nan", "NaN")

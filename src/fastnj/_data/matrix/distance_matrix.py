@@ -152,7 +152,7 @@ class DistanceMatrix:
         --------
         >>> figure = fastnj.read_matrix("examples/5S_rRNA.phy").plot("distances.png")
         """
-        from fastnj._api.upgma import upgma
+        from fastnj._api.joining import upgma
         from fastnj._data.tree.tree import arrays_of
         from fastnj._draw.figures.heat_map import plot_matrix
         from fastnj._draw.options import STILL_FORMATS, checked_format

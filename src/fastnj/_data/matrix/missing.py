@@ -13,7 +13,7 @@ from fastnj._runtime.disk import DiskMatrix
 from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 from fastnj._runtime.mapped import release_pages
 from fastnj._runtime.run import Run
-from fastnj._runtime.storage import Storage
+from fastnj._runtime.storage import Storage, rewrite
 
 Counts = NDArray[np.int64]
 
@@ -43,10 +43,10 @@ def first(storage: Storage, counts: Counts) -> tuple[int, int]:
 def advice(storage: Storage, counts: Counts, labels: Labels) -> str:
     """Name the taxa that lack the most, and the cures; or say why this is no matrix to cure."""
     taxa, is_apart = len(labels), _lacks(storage, 0)
-    own = np.count_nonzero(is_apart) + 1
+    side = np.count_nonzero(is_apart) + 1
     is_apart[0] = True
-    if 1 < own < taxa - 1 and (counts == np.where(is_apart, own, taxa - own) - 1).all():
-        return f"this is no distance matrix: it only compares {own} taxa with {taxa - own} others"
+    if 1 < side < taxa - 1 and (counts == np.where(is_apart, side, taxa - side) - 1).all():
+        return f"this is no distance matrix: it only compares {side} taxa with {taxa - side} others"
     if taxa > 3 and counts.sum() > MOST_MISSING * taxa * (taxa - 1):
         known = f"{(taxa * (taxa - 1) - counts.sum()) // 2} of the {taxa * (taxa - 1) // 2} pairs"
         return f"this may be no distance matrix: its {taxa} names have values for only {known}"
@@ -57,10 +57,22 @@ def advice(storage: Storage, counts: Counts, labels: Labels) -> str:
     return f"of {counts.sum() // 2} missing in all, most are of {shown}; {ADVICE}"
 
 
-def drop(storage: Storage, counts: Counts, labels: Labels, team: ThreadTeam) -> Labels:
-    """Remove taxa until no cell is missing, and return the labels of the rest."""
-    kept = np.flatnonzero(taxa_to_keep(storage, counts, labels))
+def drop_or_fill(storage: Storage, labels: Labels, run: Run) -> Labels:
+    """Leave no cell missing, as the option `missing` asks. Return the labels that are left."""
+    if not (counts := count(storage, run.team)).any():
+        return labels
+    if run.options.missing == "drop":
+        kept = np.flatnonzero(taxa_to_keep(storage, counts, labels))
+        return keep_taxa(storage, labels, kept, run.team)
+    fill(storage, labels, np.flatnonzero(counts), run)
+    warn(describe_estimates(counts.sum() // 2, len(labels)) + ", which were missing")
+    return labels
+
+
+def keep_taxa(storage: Storage, labels: Labels, kept: NDArray[np.intp], team: ThreadTeam) -> Labels:
+    """Remove all other taxa in place, and return the labels of these."""
     storage.keep(kept, team)
+    rewrite(storage, lambda values: values, team)  # which finds the largest again
     return tuple(labels[taxon] for taxon in kept)
 
 
@@ -140,7 +152,7 @@ class DisconnectedError(InputError):
 def set_between_groups(
     storage: Storage, groups: NDArray[np.intp], distance: float, only_saturated: bool
 ) -> None:
-    """Give one distance to the pairs of rows in different groups. See `Model` for their marks."""
+    """Give one distance to the pairs of rows in different groups. `PairModel` has their marks."""
     for row in range(storage.size):
         values = storage.row(row, 0, storage.size if isinstance(storage, DiskMatrix) else row)
         is_set = groups[: len(values)] != groups[row]
@@ -161,7 +173,7 @@ def _lowest_ranks(ranks: NDArray[np.int32], rows: NDArray[np.int32]) -> NDArray[
     return lowest
 
 
-def estimated(count: int, taxa: int) -> str:
+def describe_estimates(count: int, taxa: int) -> str:
     """Say how many cells were filled."""
     return f"estimated {count} of {taxa * (taxa - 1) // 2} distances"
 

@@ -92,6 +92,18 @@ class TreeArrays:
         position = self.position[node]
         return np.flatnonzero((self.position <= position) & (self.end > position))
 
+    def path(self, start: int, end: int) -> list[tuple[int, bool]]:
+        """Return the node below each branch on the way, and whether the way goes up there."""
+        rising, falling = [], []
+        while start != end:  # the lower number is never the ancestor
+            if start < end:
+                rising.append((start, True))
+                start = int(self.parent[start])
+            else:
+                falling.append((end, False))
+                end = int(self.parent[end])
+        return rising + falling[::-1]
+
     def name(self, node: int) -> str | None:
         """Return the label of a leaf, or the name of an inner node if it has one."""
         return self.labels[node] if node < len(self.labels) else self.names.get(node)
@@ -146,3 +158,13 @@ def renumbered(
     new_parent[-1] = -1
     new_names = {int(new[node]): name for node, name in names.items() if new[node] >= len(leaves)}
     return TreeArrays(labels, new_parent, length[old], support[old], new[preorder], new_names)
+
+
+def tree_of_parents(
+    labels: Labels, parent: ArrayLike, root: int, length: Reals | None = None
+) -> TreeArrays:
+    """Return a tree without support, whose first nodes are its leaves."""
+    nodes = np.arange(np.size(parent))
+    unknown = np.full(len(nodes), np.nan)
+    length = unknown if length is None else length
+    return renumbered(nodes[: len(labels)], labels, parent, length, unknown, {}, root, nodes)

@@ -53,9 +53,8 @@ def _read_skbio_node(node: Any) -> ForeignNode:
 
 
 def _read_biopython_node(clade: Any) -> ForeignNode:
-    if hasattr(
-        clade, "confidences"
-    ):  # phyloXML can have several, which become a label such as 80/95
+    # phyloXML can have several, which become a label such as 80/95.
+    if hasattr(clade, "confidences"):
         values = [f"{each.value:g}" for each in clade.confidences]
         comment = f"[&support={'/'.join(values)}]"
         return ForeignNode(clade.name, clade.branch_length, None, comment, clade.clades)

@@ -53,7 +53,7 @@ def restricted(tree: TreeArrays, leaves: ArrayLike) -> TreeArrays:
     leads_to_kept = walks.sum_below(tree.parent, kept)[:-1] > 0
     kept |= np.bincount(tree.parent[:-1][leads_to_kept], minlength=len(kept)) > 1
     tree = _with_best_labels(tree, kept)
-    return _bypassed(tree, kept, *walks.bypass(tree.parent, kept, tree.length, tree.support))
+    return _keep_nodes(tree, kept, *walks.bypass(tree.parent, kept, tree.length, tree.support))
 
 
 def _with_best_labels(tree: TreeArrays, kept: NDArray[np.bool_]) -> TreeArrays:
@@ -90,7 +90,7 @@ def collapsed(
     parent, summed, _ = walks.bypass(tree.parent, kept, np.nan_to_num(tree.length), tree.support)
     is_longer = keep_depths & (summed != np.nan_to_num(tree.length))
     length = np.where(is_longer, summed, tree.length)
-    return _bypassed(tree, kept, parent, length, tree.support.copy())
+    return _keep_nodes(tree, kept, parent, length, tree.support.copy())
 
 
 def merged_upward(tree: TreeArrays, most: float) -> TreeArrays:
@@ -100,7 +100,7 @@ def merged_upward(tree: TreeArrays, most: float) -> TreeArrays:
     for node in range(tree.root - 1, len(tree.labels) - 1, -1):
         moved[node] += 0 if kept[parent[node]] else moved[parent[node]]
         kept[node] = moved[node] > most
-    return _bypassed(tree, kept, *walks.bypass(tree.parent, kept, tree.length, tree.support))
+    return _keep_nodes(tree, kept, *walks.bypass(tree.parent, kept, tree.length, tree.support))
 
 
 def sorted_by(tree: TreeArrays, keys: ArrayLike) -> TreeArrays:
@@ -142,7 +142,7 @@ def check_same_taxa(tree: TreeArrays, labels: Labels) -> None:
         )
 
 
-def _bypassed(
+def _keep_nodes(
     tree: TreeArrays,
     kept: NDArray[np.bool_],
     parent: NDArray[np.int32],
@@ -159,3 +159,49 @@ def _bypassed(
         labels = tuple(compress(labels, kept[: len(labels)].tolist()))
     length = length.astype(tree.length.dtype)
     return renumbered(leaves, labels, parent, length, support, tree.names, root, siblings)
+
+
+def root_at_midpoint(tree: TreeArrays) -> TreeArrays:
+    """Root halfway along the longest path. Among equals, the order of the text decides."""
+    given, tree = tree, unrooted(tree)
+    if len(tree.labels) < 2:
+        return tree
+    node, height = walks.midpoint(tree.parent, tree.known_lengths(), tree.postorder())
+    return _with_root_support(rerooted(tree, node, height), given)
+
+
+def root_at_outgroup(tree: TreeArrays, leaves: list[int]) -> TreeArrays:
+    """Root halfway along the branch that parts these leaves from the others."""
+    is_other = np.arange(len(tree.parent)) < len(tree.labels)
+    is_other[leaves] = False
+    if not len(others := tree.preorder[is_other[tree.preorder]]):
+        raise InputError("the outgroup cannot be all the taxa")
+    places = tree.position[: len(tree.labels)].copy()
+    places[leaves] -= len(tree.parent)  # the outgroup first, and all else as it was written
+    given, tree = tree, rerooted(unrooted(tree), int(others[0]), 0)
+    node = tree.common_ancestor(leaves)
+    if tree.leaf_count[node] > len(leaves):
+        among = np.intersect1d(tree.subtree(node), others).tolist()
+        raise InputError(
+            "no branch parts the outgroup from the other taxa; among it are "
+            + listed([tree.labels[leaf] for leaf in among])
+        )
+    tree = by_first_leaf(rerooted(tree, node, float(tree.length[node]) / 2), places)
+    return _with_root_support(tree, given)
+
+
+def _with_root_support(tree: TreeArrays, given: TreeArrays) -> TreeArrays:
+    """If the root is on the branch where it was, give each side its own support back."""
+    leaves = len(tree.labels)
+    given = restricted(given, np.arange(leaves))
+    support, names = tree.support.copy(), dict(tree.names)
+    for side in tree.children(tree.root):
+        below = tree.subtree(side)
+        before = given.common_ancestor(below[below < leaves])
+        if given.parent[before] != given.root or given.leaf_count[before] != tree.leaf_count[side]:
+            return tree
+        support[side] = given.support[before]
+        names.pop(side, None)
+        if before in given.names:  # it may be several supports, such as 95/100
+            names[side] = given.names[before]
+    return replace(tree, support=support, names=names)

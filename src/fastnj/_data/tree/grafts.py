@@ -25,7 +25,7 @@ def with_new_clades(old: TreeArrays, whole: TreeArrays, scale: float) -> TreeArr
     places = [*old.position.tolist(), *(whole.position + offset).tolist()]
     on_branch: dict[int, Clades] = defaultdict(list)
     for lower, upper, clades in _paths_with_clades(whole, len(old.labels)):
-        path = _path(old, _median(old, *lower), _median(old, *upper))
+        path = old.path(_median(old, *lower), _median(old, *upper))
         sizes = np.nan_to_num(np.abs(old.length[[node for node, _ in path]]), nan=1) + 1e-30
         for clade, share in clades:
             if not path:  # it lies within a multifurcation
@@ -58,7 +58,7 @@ def _paths_with_clades(
     """Yield the old branches that have new clades. Three old leaves meet at each of their ends."""
     parent, length = whole.parent.tolist(), whole.length.clip(0).tolist()
     length[whole.root] = length[0]  # leaf 0 is above the root
-    leaves: list[list[int]] = [[node] * (0 < node < old) for node in range(len(parent))]
+    leaves: list[list[int]] = [[node] if 0 < node < old else [] for node in range(len(parent))]
     new_child = {}
     for node in range(1, whole.root):  # each gets an old leaf from every child that has one
         leaves[parent[node]] += leaves[node][:1]
@@ -75,19 +75,6 @@ def _paths_with_clades(
             upper = (0, 0, 0) if node < 0 else (0, *leaves[node])
             shares = [(clade, at / (height or 1)) for clade, at in clades]
             yield (0, below[0], below[-1]), upper, shares
-
-
-def _path(tree: TreeArrays, start: int, end: int) -> list[tuple[int, bool]]:
-    """Return the node below each branch on the way, and whether the way goes up there."""
-    rising, falling = [], []
-    while start != end:  # the lower number is never the ancestor
-        if start < end:
-            rising.append((start, True))
-            start = int(tree.parent[start])
-        else:
-            falling.append((end, False))
-            end = int(tree.parent[end])
-    return rising + falling[::-1]
 
 
 def _median(tree: TreeArrays, a: int, b: int, c: int) -> int:

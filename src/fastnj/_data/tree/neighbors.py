@@ -27,7 +27,9 @@ def tree_of(labels: Labels, neighbors: Indices, lengths: Reals, support: Reals) 
     root, nodes = int(neighbors[0, 0]), np.arange(len(neighbors))
     parent = walks.parents_from(neighbors, len(labels), root)
     places = parent, (neighbors[parent] == nodes[:, None]).argmax(axis=1)
-    length, support = (np.where(parent < 0, np.nan, own[places]) for own in (lengths, support))
+    length, support = (
+        np.where(parent < 0, np.nan, values[places]) for values in (lengths, support)
+    )
     return assemble(dict(enumerate(labels)), parent, length, support, {}, root=root, siblings=nodes)
 
 
@@ -42,10 +44,8 @@ def with_twins(
     twins, joints = taxa + np.arange(count), len(grown) - count + np.arange(count)
     above = grown[leaves, 0]
     places = (grown[above] == leaves[:, None]).argmax(axis=1)
-    grown[joints], lengths[joints, 2] = (
-        np.column_stack([leaves, twins, above]),
-        lengths[above, places],
-    )
+    grown[joints] = np.column_stack([leaves, twins, above])
+    lengths[joints, 2] = lengths[above, places]
     grown[above, places] = joints
     grown[leaves] = grown[twins] = joints[:, None]
     return grown, lengths

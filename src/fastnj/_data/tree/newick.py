@@ -49,7 +49,7 @@ def format_newick(
                 text += comments[node] if comments else ""
             elif (name := tree.names.get(node)) is None:
                 text = ")" + support
-            elif (restated := stated_support.restated(name, support)) is not None:
+            elif (restated := stated_support.restate_support(name, support)) is not None:
                 text = ")" + _inner_name(restated, quote_labels)
             elif isinstance(name, stated_support.NameBesideSupport):
                 text = ")" + _inner_name(name, quote_labels)

@@ -31,12 +31,12 @@ class Node:
     @property
     def length(self) -> float | None:
         """The length of the branch above, if it has one."""
-        return _known(self._tree.length[self._index])
+        return _nan_to_none(self._tree.length[self._index])
 
     @property
     def support(self) -> float | None:
         """The support for the branch above, if it has any."""
-        return _known(self._tree.support[self._index])
+        return _nan_to_none(self._tree.support[self._index])
 
     @property
     def parent(self) -> "Node | None":
@@ -73,5 +73,5 @@ class Node:
         return f"<Node{name}{below}{length}>"
 
 
-def _known(value: float) -> float | None:
+def _nan_to_none(value: float) -> float | None:
     return None if math.isnan(value) else float(value)

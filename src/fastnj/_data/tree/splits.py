@@ -26,8 +26,7 @@ def places_in(reference: TreeArrays, tree: TreeArrays) -> Indices:
         return np.arange(len(index), dtype=np.int32)
     if (places := index.permutation(tree.labels)) is not None:
         return places.astype(np.int32)
-    own = tree.leaf_index
-    if index.keys() != (names := {*respelled(own, index)}):
+    if index.keys() != (names := {*respelled(tree.leaf_index, index)}):
         only = [sorted(index.keys() - names), sorted(names - index.keys())]
         details = [
             f"only the {which} has {listed(labels)}"
@@ -51,7 +50,7 @@ def split_hashes(tree: TreeArrays, reference: TreeArrays, rooted: bool = False) 
     return (running[tree.end] ^ running[tree.position]).view("V16").ravel()
 
 
-def numbered(parts: Sequence[Hashes]) -> tuple[int, list[Indices]]:
+def rank_hashes(parts: Sequence[Hashes]) -> tuple[int, list[Indices]]:
     """Return how many distinct hashes the parts have, and each part with their ranks for them."""
     first, second = np.concatenate(parts).view(">u8").reshape(-1, 2).T.astype(np.uint64, order="C")
     order = first.argsort()  # many times quicker than a sort of all 16 bytes

@@ -71,7 +71,7 @@ def with_those_in_names(support: Reals, names: Mapping[int, str]) -> Reals:
     return support
 
 
-def restated(name: str, support: str) -> str | None:
+def restate_support(name: str, support: str) -> str | None:
     """Return a name as it goes with this support, or None if the number must take its place."""
     if not support or in_name(name) == float(support):
         return name

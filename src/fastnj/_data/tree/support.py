@@ -16,7 +16,15 @@ from fastnj._data.tree.edits import (
     sorted_by,
     unrooted,
 )
-from fastnj._data.tree.splits import is_informative, numbered, places_in, split_hashes
+from fastnj._data.tree.splits import (
+    Overlap,
+    is_informative,
+    nest,
+    places_in,
+    rank_hashes,
+    side_of,
+    split_hashes,
+)
 from fastnj._data.tree.stated_support import SEVERAL
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree import walks
@@ -63,7 +71,7 @@ class Support:
         """Return the score of the branch above each node."""
         tree, counts = self.tree, is_resolved(other, self.shortest)
         hashes = split_hashes(other, tree, self.rooted)[counts]
-        distinct, (ours, theirs) = numbered([self.hashes, hashes])
+        distinct, (ours, theirs) = rank_hashes([self.hashes, hashes])
         is_found = np.bincount(theirs, minlength=distinct)[ours] > 0
         scores: Scores = (self.full * is_found).astype(np.int32)
         if (is_open := ~is_found & (self.full > 1)).any():
@@ -120,7 +128,7 @@ def majority_tree(trees: Sequence[TreeArrays], threshold: float, rooted: bool) -
     first = trees[0]
     shapes = [oriented(tree, first, rooted) for tree in trees]
     rooted = rooted or len(first.labels) < 3
-    distinct, clades = numbered([split_hashes(tree, first, rooted) for tree in shapes])
+    distinct, clades = rank_hashes([split_hashes(tree, first, rooted) for tree in shapes])
     votes, length_sum = np.zeros((2, distinct))
     for tree, clade in zip(shapes, clades, strict=True):
         counted = is_resolved(tree) | ~is_informative(tree, rooted)
@@ -163,3 +171,24 @@ def in_standard_form(tree: TreeArrays) -> TreeArrays:
     tree = in_label_order(oriented(tree, tree, rooted=False))
     leaves = tree.preorder[tree.preorder < len(tree.labels)]
     return in_order_of(tuple(tree.labels[leaf] for leaf in leaves.tolist()), tree)
+
+
+def combine_splits(
+    a: TreeArrays, b: TreeArrays, rooted: bool
+) -> TreeArrays | tuple[frozenset[str], frozenset[str]]:
+    """Return the tree with the splits of both, or else a split of each that conflict."""
+    trees = [oriented(tree, a, rooted) for tree in (a, b)]
+    clades = []
+    for which, tree in enumerate(trees):
+        is_leaf = tree.preorder < len(a.labels)
+        leaves, before = places_in(a, tree)[tree.preorder[is_leaf]], np.cumsum(is_leaf)
+        for node in np.flatnonzero(is_informative(tree, rooted)).tolist():
+            start = before[tree.position[node]]
+            clades.append((leaves[start : start + tree.leaf_count[node]], which, node))
+    clades.sort(key=lambda clade: -len(clade[0]))
+    found = nest((members for members, _, _ in clades), a.labels)
+    if not isinstance(found, Overlap):
+        return found
+    pair = sorted(clades[place][1:] for place in found)
+    first, second = (side_of(trees[which], node, rooted) for which, node in pair)
+    return first, second

@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from fastnj._data.labels import Labels, check_distinct
 from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix
 from fastnj._data.matrix.loading import LEAST_TAXA_FOR_THREADS, LabelledDistances
-from fastnj._data.tree import conversions, edits, roots
+from fastnj._data.tree import conversions, edits
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.conversions import from_other_library
 from fastnj._data.tree.newick import format_newick, only_tree, parse_newick
@@ -84,7 +84,7 @@ class Tree:
         >>> fastnj.upgma([1 / 3, 1, 1], ["A", "B", "C"]).to_newick(precision=3)
         '((A:0.167,B:0.167):0.333,C:0.5);'
         """
-        return format_newick(self._arrays, _checked(precision), quote_labels)
+        return format_newick(self._arrays, _check_precision(precision), quote_labels)
 
     @property
     def labels(self) -> Labels:
@@ -168,13 +168,8 @@ class Tree:
         8.0
         """
         tree = self._arrays
-        first, second = tree.leaf_index[a], tree.leaf_index[b]
-        path = []
-        while first != second:  # the lower number is never the ancestor
-            first, second = sorted((first, second))
-            path.append(first)
-            first = int(tree.parent[first])
-        return float(tree.known_lengths(path).sum())
+        path = tree.path(tree.leaf_index[a], tree.leaf_index[b])
+        return float(tree.known_lengths(sorted(node for node, _ in path)).sum())
 
     def distances(self, *, dtype: DTypeLike | None = None) -> DistanceMatrix:
         """Return the lengths of the paths between all leaves, in the order of `labels`.
@@ -246,7 +241,7 @@ class Tree:
         >>> fastnj.Tree.from_newick("(A:1,B:2,C:6);").root_at_midpoint().to_newick()
         '(C:4,(A:1,B:2):2);'
         """
-        return Tree(roots.at_midpoint(self._arrays), self._fit)
+        return Tree(edits.root_at_midpoint(self._arrays), self._fit)
 
     def root_at_outgroup(self, outgroup: str | Iterable[str]) -> "Tree":
         """Return the tree rooted halfway along the branch that parts these taxa from the rest.
@@ -257,7 +252,7 @@ class Tree:
         >>> tree.root_at_outgroup(["C", "D"]).to_newick()
         '((C:1,D:1)90:2,(A:1,B:1)90:2);'
         """
-        return Tree(roots.at_outgroup(self._arrays, self._leaves(outgroup)), self._fit)
+        return Tree(edits.root_at_outgroup(self._arrays, self._leaves(outgroup)), self._fit)
 
     def unroot(self) -> "Tree":
         """Return the tree with the two branches at its root made one, with the higher support.
@@ -462,7 +457,13 @@ class Tree:
         from fastnj._io.tree_writer import write_tree
 
         write_tree(
-            self._arrays, path, metadata, id_column, encoding, _checked(precision), quote_labels
+            self._arrays,
+            path,
+            metadata,
+            id_column,
+            encoding,
+            _check_precision(precision),
+            quote_labels,
         )
 
     def plot(
@@ -606,7 +607,7 @@ class Tree:
         self._arrays = replace(tree, support=with_those_in_names(tree.support, tree.names))
 
 
-def _checked(precision: int | None) -> int | None:
+def _check_precision(precision: int | None) -> int | None:
     if precision is not None and operator.index(precision) < 0:
         raise ValueError(f"precision must be at least 0, not {precision}")
     return precision

@@ -1,20 +1,23 @@
 """Keeps a sample from linking distant groups that it is near only because it lacks calls.
 
-With all calls, two samples are never further apart than the path between them in a spanning tree.
-Where they are much further, the samples on that path have hidden the differences. Those are the
-*bridges*. The others are linked without them, and each bridge then joins its nearest.
+Two samples are suspect if they are much further apart than the path between them in the spanning
+tree. The samples around them are then placed on the line from one to the other, but for those that
+lack the very calls that part the two. If that leaves a wide gap, the groups are far apart, and the
+samples that lack those calls are *bridges*. The others are linked without them, and each bridge
+then joins its nearest. Scattered missing calls leave no such gap, and so change nothing.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.characters.states import Positions
-from fastnj._data.spanning_tree import least_linked
-from fastnj._distance.clustering.spanning import Edges, Samples
+from fastnj._data.spanning_tree import join_links, least_linked
+from fastnj._distance.clustering.spanning import Edges, PackedSamples
 from fastnj._distance.models import IN_SITES
 from fastnj._kernels.distances.spanning import PathCheck
 from fastnj._runtime.errors import listed, warn
@@ -23,13 +26,14 @@ Distances = NDArray[np.float64]
 
 STAGE = "checking links"
 FEW_DIFFERENCES = 4.5  # a path may hide up to 4, as scattered missing calls do
+DEVIATIONS = 4  # standard deviations, within which hidden differences are put down to chance
 USUAL_THRESHOLD = 5  # differences
 LONGEST_CORRECTED_PATH = 0.1  # per site; beyond it, a correction alone seems to hide differences
-CELLS_AT_ONCE = 1 << 21
+CELLS_AT_ONCE, PATHS_AT_ONCE = 1 << 21, 32
 MOST_NAMED = 30
 
 
-def span_without_bridges(samples: Samples, edges: Edges, threshold: float | None) -> Edges:
+def span_without_bridges(samples: PackedSamples, edges: Edges, threshold: float | None) -> Edges:
     """Return the minimum spanning tree with each bridge as a leaf, beside its nearest sample.
 
     The `threshold` at which it will be cut, if that is known, says how far apart is distant.
@@ -45,18 +49,13 @@ def span_without_bridges(samples: Samples, edges: Edges, threshold: float | None
     kept = np.setdiff1d(taxa, bridges)
     is_kept = np.isin(samples.originals, kept)
     tree = samples.with_copies(tree).among(np.flatnonzero(is_kept))
-    ends, distances = tree.ends.tolist(), tree.distances.tolist()
-    for bridge, row in _rows(samples, bridges, kept):
-        row = np.fmin(row, samples.packed.limit)
-        ends.append(sorted([bridge, kept[row.argmin()]]))
-        distances.append(row.min())
-        for copy in np.flatnonzero(samples.originals == bridge)[1:].tolist():
-            ends.append([bridge, copy])
-            distances.append(0)
-    return Edges(np.array(ends), np.array(distances, samples.dtype)).in_order()
+    copies = np.flatnonzero(~is_kept & (samples.originals != np.arange(len(is_kept))))
+    to_copies = Edges(np.column_stack([samples.originals[copies], copies]), np.zeros(len(copies)))
+    ends, distances = _stack([tree, _link_to_nearest(samples, bridges, kept), to_copies])
+    return Edges(ends, distances.astype(samples.dtype)).in_order()
 
 
-def cluster_without_bridges(samples: Samples, edges: Edges, threshold: float) -> Positions:
+def cluster_without_bridges(samples: PackedSamples, edges: Edges, threshold: float) -> Positions:
     """Return the first taxon of each taxon's cluster, given the minimum spanning tree."""
     samples.team.begin(STAGE, 0)
     count, near = len(samples.names), edges.where(edges.distances <= threshold)
@@ -72,7 +71,7 @@ def cluster_without_bridges(samples: Samples, edges: Edges, threshold: float) ->
 
 
 def _link(
-    samples: Samples, taxa: Positions, forest: Edges, threshold: float
+    samples: PackedSamples, taxa: Positions, forest: Edges, threshold: float
 ) -> tuple[Positions, Positions]:
     """Return pairs that make the clusters of these taxa, and the bridges among them."""
     forest, bridges = _set_bridges_aside(samples, forest, threshold, threshold)
@@ -96,7 +95,7 @@ def _link(
 
 
 def _choose_groups(
-    samples: Samples,
+    samples: PackedSamples,
     taxa: Positions,
     distances: Distances,
     groups: Positions,
@@ -132,20 +131,49 @@ def _choose_groups(
 
 
 def _set_bridges_aside(
-    samples: Samples, forest: Edges, threshold: float, longest_edge: float
+    samples: PackedSamples, forest: Edges, threshold: float, longest_edge: float
 ) -> tuple[Edges, Positions]:
     """Return the forest of the taxa that are no bridges, and the bridges."""
     sound, bridges, unchecked = [], [], _split_forest(forest)
     while unchecked:
         tree = unchecked.pop()
-        bridges.append(_find_bridges(samples, tree, threshold, longest_edge))
+        bridges.append(_find_bridges(samples, tree, threshold))
         if len(bridges[-1]):
-            rest = samples.span(np.setdiff1d(tree.ends, bridges[-1]))
+            rest = _span_again(samples, tree, np.setdiff1d(tree.ends, bridges[-1]))
             unchecked += _split_forest(rest.where(rest.distances <= longest_edge))
         else:
             sound.append(tree)
-    ends, distances = zip(*sound, strict=True)
-    return Edges(np.vstack(ends), np.concatenate(distances)), np.unique(np.concatenate(bridges))
+    return _stack(sound), np.unique(np.concatenate(bridges))
+
+
+def _span_again(samples: PackedSamples, tree: Edges, taxa: Positions) -> Edges:
+    """Return the minimum spanning tree of some of a tree's taxa.
+
+    The edges among them stay, so the distances within the largest part are not needed again.
+    """
+    kept = tree.among(taxa)
+    parts = least_linked(kept.ends, len(samples.names))[taxa]
+    is_main = parts == np.bincount(parts).argmax()
+    main, others = taxa[is_main], taxa[~is_main]
+    if not len(others):
+        return kept
+    found = [kept.among(main), samples.span(others), _link_to_nearest(samples, others, main)]
+    edges = _stack(found).in_order()
+    return edges.where(join_links(edges.ends, len(samples.names))[1])
+
+
+def _link_to_nearest(samples: PackedSamples, taxa: Positions, others: Positions) -> Edges:
+    ends, distances = [], []
+    for taxon, row in _rows(samples, taxa, others):
+        row = np.fmin(row, samples.packed.limit)
+        ends.append(sorted([taxon, others[row.argmin()]]))
+        distances.append(row.min())
+    return Edges(np.array(ends), np.array(distances))
+
+
+def _stack(parts: list[Edges]) -> Edges:
+    ends, distances = zip(*parts, strict=True)
+    return Edges(np.vstack(ends), np.concatenate(distances))
 
 
 def _split_forest(forest: Edges) -> list[Edges]:
@@ -157,35 +185,46 @@ def _split_forest(forest: Edges) -> list[Edges]:
     return [Edges(forest.ends[part], forest.distances[part]) for part in parts]
 
 
-def _find_bridges(
-    samples: Samples, tree: Edges, threshold: float, longest_edge: float
-) -> Positions:
+def _find_bridges(samples: PackedSamples, tree: Edges, threshold: float) -> Positions:
     """Return the bridges that a tree shows. Without them it may show more."""
     taxa, degrees = np.unique(tree.ends, return_counts=True)
-    if not samples.lacks_calls[taxa[degrees > 1]].any():
+    if not samples.missing_shares[taxa[degrees > 1]].any():
         return taxa[:0]
     taxa, parents, lengths = _hang_tree(tree)
-    tolerance = FEW_DIFFERENCES * _one_difference(samples)
-    lacks_calls = samples.lacks_calls[taxa]
+    unit, missing_shares = _one_difference(samples), samples.missing_shares[taxa]
     is_corrected = samples.sites.model not in (*IN_SITES, "p")
     longest_path = LONGEST_CORRECTED_PATH if is_corrected else math.inf
-    check = PathCheck(parents, lengths, threshold, tolerance, longest_path)
-    pairs = sorted(pair for band in samples.bands(taxa) for pair in check.take(band))
-    is_bridge, is_witness = np.zeros((2, len(taxa)), bool)
-    for _, first, last in pairs:
-        path = _find_path(parents, first, last)
-        inner = [node for node in path[1:-1] if lacks_calls[node]]
-        if not inner or is_bridge[path].any() or is_witness[inner].any():
-            continue  # a shorter path may explain this one
-        is_bridge[inner] = True
-        is_witness[[first, last]] = True
-        # Other samples may be as near to both, and would take the place of these one by one.
-        to_ends = samples.between(taxa[[first, last]], taxa)
-        apart, to_farther = to_ends[0, last], to_ends.max(axis=0)
-        is_near = (2 * to_farther < apart) & (to_farther <= longest_edge)
-        hides = apart > to_ends.sum(axis=0) + tolerance
-        is_bridge |= is_near & hides & lacks_calls & ~is_witness
+    check = PathCheck(parents, lengths, threshold, FEW_DIFFERENCES * unit, longest_path)
+    suspects = sorted(pair for band in samples.bands(taxa) for pair in check.take(band))
+    links = np.column_stack([np.arange(len(taxa)), parents])
+    clusters = least_linked(links[lengths <= threshold], len(taxa))
+    is_bridge = np.zeros(len(taxa), bool)
+    # A shorter path, whose bridges are known, may explain a longer one.
+    paths = (_find_path(parents, first, last) for _, first, last in suspects)
+    unexplained = (path for path in paths if not is_bridge[path].any())
+    while block := list(islice(unexplained, PATHS_AT_ONCE)):
+        ends = np.array([(path[0], path[-1]) for path in block])
+        rows = samples.between(taxa[ends.ravel()], taxa).reshape(len(block), 2, -1) / unit
+        for path, (to_first, to_last) in zip(block, rows, strict=True):
+            apart = to_first[path[-1]]
+            hidden = apart - to_first - to_last
+            by_chance = _hidden_by_chance(apart, missing_shares)
+            length = lengths[np.maximum(path[1:], path[:-1])].sum() / unit
+            is_explained = 2 * length > apart and not (hidden > by_chance)[path].any()
+            is_hiding = hidden > np.minimum(by_chance, max(apart / 4, FEW_DIFFERENCES))
+            if is_explained or is_bridge[path].any() or not is_hiding[path].any():
+                continue
+            is_around = np.isin(clusters, clusters[path]) & ~np.isnan(hidden)
+            places = np.sort((to_first - to_last)[is_around & ~is_hiding & ~is_bridge]) / 2
+            if np.diff(places).max() > max(2 * threshold / unit, FEW_DIFFERENCES):
+                is_bridge |= is_hiding & is_around & (missing_shares > 0)
     return taxa[is_bridge]
+
+
+def _hidden_by_chance(differences: float, missing_shares: Distances) -> Distances:
+    """Return how many of these differences each sample could hide if its gaps were scattered."""
+    expected = differences * missing_shares
+    return np.maximum(expected + DEVIATIONS * np.sqrt(expected), FEW_DIFFERENCES)
 
 
 def _hang_tree(tree: Edges) -> tuple[Positions, Positions, Distances]:
@@ -211,17 +250,19 @@ def _find_path(parents: Positions, first: int, last: int) -> list[int]:
     return rising + falling[-2::-1]
 
 
-def _rows(samples: Samples, taxa: Positions, others: Positions) -> Iterator[tuple[int, Distances]]:
+def _rows(
+    samples: PackedSamples, taxa: Positions, others: Positions
+) -> Iterator[tuple[int, Distances]]:
     step = CELLS_AT_ONCE // len(others) + 1
     for block in np.split(taxa, range(step, len(taxa), step)):
         yield from zip(block.tolist(), samples.between(block, others), strict=True)
 
 
-def _one_difference(samples: Samples) -> float:
+def _one_difference(samples: PackedSamples) -> float:
     return 1 if samples.sites.model in IN_SITES else 1 / samples.sites.count
 
 
-def _warn_of_bridges(samples: Samples, bridges: Positions, outcome: str) -> None:
+def _warn_of_bridges(samples: PackedSamples, bridges: Positions, outcome: str) -> None:
     names = [samples.names[taxon] for taxon in np.flatnonzero(np.isin(samples.originals, bridges))]
     warn(
         "these are near samples that are far apart, only because they lack calls, so "

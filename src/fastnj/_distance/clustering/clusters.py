@@ -12,10 +12,10 @@ from fastnj._data.labels import label_ranks
 from fastnj._data.matrix.loading import LabelledDistances
 from fastnj._data.spanning_tree import least_linked
 from fastnj._distance.clustering.bridges import cluster_without_bridges
-from fastnj._distance.clustering.spanning import Edges, Samples, spanning_edges
+from fastnj._distance.clustering.spanning import Edges, PackedSamples, spanning_edges
 from fastnj._distance.source import DistanceSource, MatrixSource
 from fastnj._distance.trees.joins import JOININGS
-from fastnj._runtime.memory_plan import copied
+from fastnj._runtime.memory_plan import copy_triangle
 from fastnj._runtime.run import Run
 from fastnj._runtime.storage import in_memory
 
@@ -40,20 +40,20 @@ class Linked:
         self.run, self.dtype, self.rows = run, source.dtype, label_ranks(source.labels).argsort()
         self.names = [source.labels[row] for row in self.rows.tolist()]
         is_mean = linkage in ("average", "weighted")
-        self.slack = ROUNDING_STEPS * float(np.finfo(self.dtype).eps) * is_mean
-        self.samples = None if source.sites is None else Samples(source, run)
+        self.slack = ROUNDING_STEPS * float(np.finfo(self.dtype).eps) if is_mean else 0
+        self.samples = None if source.sites is None else PackedSamples(source, run)
         self.links: Edges | None = None
         if linkage == "single":
             self.edges, self.source = spanning_edges(source, self.samples, run)
             self.links = self.edges if self.samples is None else None
             return
-        if self.samples is not None and not self.samples.lacks_calls.any():
+        if self.samples is not None and not self.samples.missing_shares.any():
             self.samples = None
         if is_measured:
             run.plan.triangles += 1
             loaded = source.take(run)
             self.edges, self.source = spanning_edges(MatrixSource(loaded), None, run)
-            spare = copied(in_memory(loaded.storage), run.team)
+            spare = copy_triangle(in_memory(loaded.storage), run.team)
             self.links = _joins(loaded._replace(storage=spare), linkage, run)
         else:
             self.links = _joins(source.take(run, may_share_rows=True), linkage, run)

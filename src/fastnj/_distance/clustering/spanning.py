@@ -12,7 +12,7 @@ from fastnj._data.tree.arrays import Reals
 from fastnj._distance.packed_sites import PackedSites
 from fastnj._distance.pairwise import no_distance, warn_of_limit
 from fastnj._distance.source import DistanceSource, MatrixSource
-from fastnj._kernels.distances.models import Model
+from fastnj._kernels.distances.models import PairModel
 from fastnj._kernels.distances.spanning import Spanner, count_calls
 from fastnj._runtime.errors import warn
 from fastnj._runtime.run import Run
@@ -41,7 +41,7 @@ class Edges(NamedTuple):
         return Edges(self.ends[order], self.distances[order])
 
 
-class Samples:
+class PackedSamples:
     """The packed states of the taxa, which go by the ranks of their labels.
 
     Of identical taxa only the first is `distinct`, and it is among the `originals` for them all.
@@ -59,7 +59,7 @@ class Samples:
         self.distinct = np.unique(self.rows, return_index=True)[1]
         self.originals = self.distinct[self.rows]
         self.packed = PackedSites(sites.within_budget(run), run.team)
-        self.lacks_calls = count_calls(self.packed.counter)[self.rows] < sites.count
+        self.missing_shares = 1 - count_calls(self.packed.counter)[self.rows] / sites.count
 
     def between(self, taxa: Positions, others: Positions) -> NDArray[np.float64]:
         """Return the distances from some taxa to others. A pair with none has NaN."""
@@ -88,14 +88,14 @@ class Samples:
         distances = np.append(edges.distances, np.zeros(len(ends))).astype(self.dtype)
         return Edges(np.vstack([edges.ends, ends]), distances).in_order()
 
-    def _model(self, taxa: Positions) -> Model:
+    def _model(self, taxa: Positions) -> PairModel:
         model = self.packed.model(self.rows[taxa])
         model.marks_undefined = True
         return model
 
 
 def spanning_edges(
-    source: DistanceSource, samples: Samples | None, run: Run
+    source: DistanceSource, samples: PackedSamples | None, run: Run
 ) -> tuple[Edges, DistanceSource]:
     """Return the edges in order, and a source that takes the place of the given one."""
     edges = None if samples is None else _of_states(samples)
@@ -117,7 +117,7 @@ def _of_matrix(source: MatrixSource, run: Run) -> Edges:
     return Edges(ends, distances.astype(source.dtype)).in_order()
 
 
-def _of_states(samples: Samples) -> Edges | None:
+def _of_states(samples: PackedSamples) -> Edges | None:
     """Return None if it takes the whole matrix: to estimate distances, or name a failed sample."""
     sites, team, model = samples.sites, samples.team, samples.packed.model()
     spanner = Spanner(samples.distinct.astype(np.int32), samples.dtype == SINGLE)

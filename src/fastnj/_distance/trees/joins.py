@@ -8,19 +8,21 @@ import numpy as np
 
 from fastnj._core import join_all
 from fastnj._data.labels import label_ranks
+from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
 from fastnj._data.matrix.loading import LabelledDistances
 from fastnj._data.tree.arrays import Indices, TreeArrays
 from fastnj._distance.trees.from_joins import Joins, rejoin_copies, rooted_tree, unrooted_tree
-from fastnj._kernels.join.canonical import CanonicalSearch
 from fastnj._kernels.join.quadtree import QuadtreeSearch
 from fastnj._kernels.join.rapid import RapidSearch
 from fastnj._kernels.join.relaxed import RelaxedSearch
-from fastnj._kernels.join.search import Search
+from fastnj._kernels.join.search import PairSearch
+from fastnj._kernels.join.tile_search import CanonicalSearch
 from fastnj._kernels.join.update_rules import LINKAGES, Bionj, Linkage, NeighborJoining, Rule
 from fastnj._kernels.join.weighbor import Weighbor
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._runtime.errors import InputError, option, warn
+from fastnj._runtime.memory_plan import copy_triangle
 from fastnj._runtime.options import Options
 from fastnj._runtime.storage import Storage
 
@@ -28,11 +30,11 @@ WIDEST_RANGE = 1e8
 MOST_TAXA_FOR_WEIGHBOR = 5000  # its time is cubic
 LARGEST_FOR_WEIGHBOR = 1e6
 DEFAULTS = Options()
-EXACT_SEARCHES: dict[str, Callable[[], Search]] = {
+EXACT_SEARCHES: dict[str, Callable[[], PairSearch]] = {
     "rapid": RapidSearch,
     "canonical": CanonicalSearch,
 }
-CLUSTER_SEARCHES: dict[str, Callable[[], Search]] = {
+CLUSTER_SEARCHES: dict[str, Callable[[], PairSearch]] = {
     "quadtree": QuadtreeSearch,
     "canonical": CanonicalSearch,
 }
@@ -42,7 +44,7 @@ class Joining(NamedTuple):
     """A rule, and the searches that it can use. The first is the default."""
 
     rule: Callable[[], Rule] | None  # Weighbor has a loop of its own
-    searches: dict[str, Callable[[], Search]]
+    searches: dict[str, Callable[[], PairSearch]]
     is_rooted: bool
 
     def works_on_disk(self, algorithm: str | None) -> bool:
@@ -83,15 +85,21 @@ class Joining(NamedTuple):
         """Return the tree of those joins. Ties depend on the labels and the seed, not the order."""
         ranks = label_ranks(loaded.labels)
         if options.ties == "random":
-            ranks = (
-                np.random.default_rng(options.seed).permutation(len(ranks)).astype(np.int32)[ranks]
-            )
+            rng = np.random.default_rng(options.seed)
+            ranks = rng.permutation(len(ranks)).astype(np.int32)[ranks]
         joins = self.joins(loaded, ranks, team, options)
         if self.is_rooted:
             return rooted_tree(joins, loaded.labels, loaded.storage.dtype)
         check_range(joins, loaded.storage.largest)
         negative = options.negative or "keep"
         return unrooted_tree(joins, ranks, loaded.labels, loaded.storage.dtype, negative)
+
+    def tree_of_copy(
+        self, matrix: DistanceMatrix, team: ThreadTeam, options: Options = DEFAULTS
+    ) -> TreeArrays:
+        """Return the tree of a matrix, which stays as it is."""
+        copy = LabelledDistances(copy_triangle(triangle_of(matrix), team), matrix.labels)
+        return self.tree(copy, team, options)
 
 
 JOININGS = {
@@ -106,22 +114,15 @@ def join(
     storage: Storage,
     ranks: Indices,
     rule: Rule,
-    search: Search,
+    search: PairSearch,
     team: ThreadTeam,
     rows: Indices | None = None,
 ) -> Joins:
     """Join all taxa, which overwrites the distances."""
+    store = storage if isinstance(storage, Triangle) else storage.row_log()
+    rows = np.arange(len(ranks), dtype=np.int32) if rows is None else rows
     try:
-        return Joins(
-            *join_all(
-                storage if isinstance(storage, Triangle) else storage.row_log(),
-                ranks,
-                np.arange(len(ranks), dtype=np.int32) if rows is None else rows,
-                rule,
-                search,
-                team,
-            )
-        )
+        return Joins(*join_all(store, ranks, rows, rule, search, team))
     except OverflowError:
         raise InputError(f"the distances are too large to join in {storage.dtype}") from None
 
@@ -146,10 +147,8 @@ def _weighbor_joins(
     for step, (first, second) in enumerate(joins.children.tolist()):
         least.append(min(least[first], least[second]))
         if least[second] < least[first]:
-            joins.children[step], joins.lengths[step] = (
-                (second, first),
-                joins.lengths[step, ::-1].copy(),
-            )
+            joins.children[step] = second, first
+            joins.lengths[step] = joins.lengths[step, ::-1].copy()
     return joins
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fastnj._data.tree.arrays import Reals, TreeArrays
 from fastnj._data.tree.neighbors import neighbors_of, tree_of
 from fastnj._kernels.minimum_evolution.averages import averages_across
-from fastnj._kernels.minimum_evolution.rounds import Round
+from fastnj._kernels.minimum_evolution.rounds import BmeRound
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._kernels.tree.division import Division
@@ -73,7 +73,7 @@ def search_in_rounds(
     for number in count():
         division = Division(neighbors, size, number, division, is_fixed)
         work = PROGRESS_STEPS * 0.75**number / 4  # the number of rounds is not known ahead
-        across, moved, changes = Round(triangle, division, radius).run(team, work)
+        across, moved, changes = BmeRound(triangle, division, radius).run(team, work)
         length = math.fsum(across[taxa:][neighbors[taxa:] < taxa].tolist()) / 2
         idle_rounds = 0 if best_length - length > least_gain * length else idle_rounds + 1
         # Each window's gain assumes that the others stand still, so a round can lose.

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastnj._data.labels import Labels, default_labels
 from fastnj._data.matrix.loading import LabelledDistances
-from fastnj._data.tree.arrays import TreeArrays, assemble
+from fastnj._data.tree.arrays import TreeArrays, tree_of_parents
 from fastnj._data.tree.edits import in_label_order, in_order_of
 from fastnj._data.tree.splits import split_hashes
 from fastnj._data.tree.support import in_standard_form, oriented
@@ -60,22 +60,18 @@ def resolve_polytomies(tree: TreeArrays, source: DistanceSource, run: Run) -> Tr
         small = Triangle(len(leaves), source.dtype)
         source.fill(small, rows[leaves], run)
         with collecting_warnings():
-            joined = JOININGS["nj"].tree(
-                LabelledDistances(small, default_labels(len(leaves))), run.team
-            )
+            loaded = LabelledDistances(small, default_labels(len(leaves)))
+            joined = JOININGS["nj"].tree(loaded, run.team)
         joined = oriented(joined, joined, rooted=False)
         inner = len(joined.parent) - len(leaves) - 1
         first = [] if node == tree.root else [-1]
         nodes = [*first, *branches, *range(len(parent), len(parent) + inner), node]
         parent += [-1] * inner
-        for own, above in zip(
+        for below, above in zip(
             nodes[len(first) : -1], joined.parent[len(first) : -1].tolist(), strict=True
         ):
-            parent[own] = nodes[above]
-    unknown, labels = np.full(len(parent), np.nan), dict(enumerate(tree.labels))
-    return assemble(
-        labels, parent, unknown, unknown, {}, root=tree.root, siblings=np.arange(len(parent))
-    )
+            parent[below] = nodes[above]
+    return tree_of_parents(tree.labels, parent, tree.root)
 
 
 def with_zero_branches(tree: TreeArrays) -> TreeArrays:
@@ -89,9 +85,8 @@ def with_zero_branches(tree: TreeArrays) -> TreeArrays:
             parent[below] = parent[child] = len(parent)
             below = len(parent)
             parent.append(node)
-    length, order = np.append(tree.length, np.zeros(len(parent) - nodes)), np.arange(len(parent))
-    labels = dict(enumerate(tree.labels))
-    return assemble(labels, parent, length, length * np.nan, {}, root=tree.root, siblings=order)
+    length = np.append(tree.length, np.zeros(len(parent) - nodes))
+    return tree_of_parents(tree.labels, parent, tree.root, length)
 
 
 def with_lengths_of(tree: TreeArrays, other: TreeArrays) -> TreeArrays:

@@ -54,7 +54,7 @@ def add_sites(
     """Add the terms of each site, so many `times`, to three lower triangles.
 
     A row of the table is an allele: the number of its site, and its copies in each population.
-    The triangles are for the sums that `_distance/population_models.py` describes. Each cell adds its
+    The triangles are the sums that `between_populations` takes. Each cell adds its
     sites in order, so its bits depend on nothing else.
     """
     cdef Py_ssize_t size = table.shape[1] - 1, start = 0, stop, site, work = 0
@@ -101,7 +101,7 @@ cdef void add_site(
     cdef double* has_site = scratch
     cdef double* alike = scratch + size  # the chance that two copies from a population are alike
     cdef double* pair = scratch + 2 * size
-    cdef double* own
+    cdef double* by_group
     cdef double* first
     cdef double* second
     cdef double* third
@@ -125,13 +125,13 @@ cdef void add_site(
         for j in range(i):
             pair[j] = 0
         for allele in range(alleles):
-            own, share = shares + allele * size, shares[allele * size + i]
+            by_group, share = shares + allele * size, shares[allele * size + i]
             if kind == CHORD:
                 for j in range(i):
-                    pair[j] += (share - own[j]) * (share - own[j])
+                    pair[j] += (share - by_group[j]) * (share - by_group[j])
             else:
                 for j in range(i):
-                    pair[j] += share * own[j]
+                    pair[j] += share * by_group[j]
         first = sums + i * size
         second, third, share = first + size * size, first + 2 * size * size, alike[i]
         if kind == FST:

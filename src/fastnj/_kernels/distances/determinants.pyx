@@ -55,12 +55,12 @@ cdef class Determinants(Estimator):
             out[other - start] = self.distance(table)
 
     cdef inline double distance(self, const int64_t* table) noexcept nogil:
-        cdef double found = determinant(table), own = 1, theirs = 1, quarter = 0
+        cdef double found = determinant(table), by_row = 1, by_column = 1, quarter = 0
         cdef int64_t alike = 0
         cdef int a
         for a in range(4):
-            own *= table[4 * a] + table[4 * a + 1] + table[4 * a + 2] + table[4 * a + 3]
-            theirs *= table[a] + table[4 + a] + table[8 + a] + table[12 + a]
+            by_row *= table[4 * a] + table[4 * a + 1] + table[4 * a + 2] + table[4 * a + 3]
+            by_column *= table[a] + table[4 + a] + table[8 + a] + table[12 + a]
             quarter += (table[a] + table[4 + a] + table[8 + a] + table[12 + a]) / 4.0
             alike += table[5 * a]
         if alike and alike == 4 * quarter and (self.is_paralinear or found == 0):
@@ -68,5 +68,5 @@ cdef class Determinants(Estimator):
         if found <= 0:
             return INFINITY
         if self.is_paralinear:
-            return max(0.0, scaled_log(found * found / (own * theirs), -0.125))
+            return max(0.0, scaled_log(found * found / (by_row * by_column), -0.125))
         return max(0.0, scaled_log(found / (quarter * quarter * quarter * quarter), -0.25))

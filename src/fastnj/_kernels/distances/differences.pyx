@@ -51,28 +51,28 @@ cdef class Differences:
         cdef Py_ssize_t index, entry, k, width = self.reference.shape[0]
         cdef uint16_t[::1] seen = np.zeros(width + 8, np.uint16)
         cdef Py_ssize_t[::1] by_word = np.zeros(width // 8 + 1, np.intp)
-        cdef const int32_t* own
+        cdef const int32_t* word
         check_rows(rows, self.row_start.shape[0] - 1)
         if marks.shape[0] != 256:
             raise ValueError("there must be marks for each byte")
         with nogil:
             for index in range(rows.shape[0]):
                 for entry in range(self.row_start[rows[index]], self.row_start[rows[index] + 1]):
-                    own = &self.entries[entry, 0]
-                    by_word[own[0] // 8] += 1
+                    word = &self.entries[entry, 0]
+                    by_word[word[0] // 8] += 1
                     for k in range(8):
-                        seen[own[0] + k] |= marks[residue(own, k)]
+                        seen[word[0] + k] |= marks[residue(word, k)]
             for k in range(width):
                 if by_word[k // 8] < rows.shape[0]:
                     seen[k] |= marks[self.reference[k]]
         return np.asarray(seen[:width])
 
-    def gathered(self, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns):
+    def gather_cells(self, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns):
         """Return these columns of these rows."""
         cdef uint8_t[:, ::1] out = np.empty((rows.shape[0], columns.shape[0]), np.uint8)
         cdef Py_ssize_t index, entry, at, width = self.reference.shape[0]
         cdef const Py_ssize_t[::1] places, word_start
-        cdef const int32_t* own
+        cdef const int32_t* word
         check_rows(rows, self.row_start.shape[0] - 1)
         check_rows(columns, width)
         places = order = np.argsort(columns, kind="stable")
@@ -81,9 +81,9 @@ cdef class Differences:
         with nogil:
             for index in range(rows.shape[0]):
                 for entry in range(self.row_start[rows[index]], self.row_start[rows[index] + 1]):
-                    own = &self.entries[entry, 0]
-                    for at in range(word_start[own[0] // 8], word_start[own[0] // 8 + 1]):
-                        out[index, places[at]] = residue(own, columns[places[at]] % 8)
+                    word = &self.entries[entry, 0]
+                    for at in range(word_start[word[0] // 8], word_start[word[0] // 8 + 1]):
+                        out[index, places[at]] = residue(word, columns[places[at]] % 8)
         return np.asarray(out)
 
 

@@ -85,17 +85,17 @@ cdef tuple encode_any(const int16_t[:, ::1] calls, Py_ssize_t* half_calls):
         allele_count += place[slot]
         place[slot] *= allele_count
     cdef Py_ssize_t skipped = allele_count <= 2, width = scale // 2
-    cdef int32_t[::1] own = np.zeros(max(allele_count, 2) + 1, np.int32)
-    columns = np.zeros(((own.shape[0] - 1 - skipped) * width, samples), np.uint8)
+    cdef int32_t[::1] by_allele = np.zeros(max(allele_count, 2) + 1, np.int32)
+    columns = np.zeros(((by_allele.shape[0] - 1 - skipped) * width, samples), np.uint8)
     cdef uint8_t[:, ::1] out = columns
     for sample in range(samples):
         if not ploidy[sample]:
             continue
-        own[:] = 0
+        by_allele[:] = 0
         for slot in range(calls.shape[1]):
             if calls[sample, slot] >= 0:
-                own[place[calls[sample, slot]]] += scale // ploidy[sample]
+                by_allele[place[calls[sample, slot]]] += scale // ploidy[sample]
         for column in range(out.shape[0]):
-            copies = own[1 + skipped + column // width] - 2 * (column % width)
+            copies = by_allele[1 + skipped + column // width] - 2 * (column % width)
             out[column, sample] = 1 if copies <= 0 else 3 if copies == 1 else 7
     return columns, scale * (2 - skipped)

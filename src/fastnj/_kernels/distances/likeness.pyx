@@ -31,11 +31,11 @@ def consensus_of(const uint8_t[:, ::1] residues, const Py_ssize_t[::1] rows):
     return np.asarray(votes[0])
 
 
-cdef void vote(const uint8_t* own, Py_ssize_t width, uint8_t* leader, uint8_t* lead) noexcept nogil:
+cdef void vote(const uint8_t* row, Py_ssize_t width, uint8_t* leader, uint8_t* lead) noexcept nogil:
     cdef uint8_t byte, held
     cdef Py_ssize_t k
     for k in range(width):
-        byte, held = own[k], leader[k]
+        byte, held = row[k], leader[k]
         leader[k] = held = held if lead[k] else byte
         lead[k] += 1 if byte == held else 255
 
@@ -56,14 +56,14 @@ def compare_columns(const uint8_t[:, ::1] residues, const uint8_t[::1] consensus
 
 
 cdef void compare(
-    const uint8_t* own, const uint8_t* usual, Py_ssize_t width, uint8_t wildcard, int64_t* counts
+    const uint8_t* row, const uint8_t* usual, Py_ssize_t width, uint8_t wildcard, int64_t* counts
 ) noexcept nogil:
     cdef uint8_t known = 0, unlike = 0, unknown = 0, is_unknown, is_known, differs
     cdef Py_ssize_t k
     for k in range(width):
-        is_unknown = <uint8_t>(own[k] == wildcard) | <uint8_t>(own[k] == c'?')
-        is_known = is_letter(own[k]) & (is_unknown ^ 1)
-        differs = is_known & <uint8_t>(own[k] != usual[k])
+        is_unknown = <uint8_t>(row[k] == wildcard) | <uint8_t>(row[k] == c'?')
+        is_known = is_letter(row[k]) & (is_unknown ^ 1)
+        differs = is_known & <uint8_t>(row[k] != usual[k])
         known += is_known
         unlike += differs
         unknown += is_unknown
@@ -117,7 +117,7 @@ cdef class WordIndex:
         cdef uint64_t last = self.words.shape[0] - 1, width = self.bits * self.length
         cdef const uint8_t* residues = &self.residues[row, 0]
         cdef Py_ssize_t column, k, run = 0
-        cdef int32_t own, theirs, way
+        cdef int32_t here, theirs, way
         for column in range(self.residues.shape[1]):
             if not (code := self.codes[residues[column]]):
                 run = 0 if is_letter(residues[column]) else run  # a gap breaks no word
@@ -128,15 +128,16 @@ cdef class WordIndex:
             mixed = (word + 1) * 0x9e3779b97f4a7c15ull
             if run < self.length or mixed >> 20 & (self.stride - 1):
                 continue
-            own, slot = 2 * (column + 1) + (word != forward), mixed >> 40 & last
+            here, slot = 2 * (column + 1) + (word != forward), mixed >> 40 & last
             while self.words[slot] and self.words[slot] != word + 1:
                 slot = (slot + 1) & last
             if counts:
                 for k in range(self.places.shape[1] if self.words[slot] else 0):
                     theirs = self.places[slot, k]
-                    way = REVERSED if (own ^ theirs) & 1 else SHIFTED if own != theirs else IN_PLACE
+                    way = SHIFTED if here != theirs else IN_PLACE
+                    way = REVERSED if (here ^ theirs) & 1 else way
                     counts[3 * k + way] += theirs > 0
             elif self.words[slot] or self.room:
                 self.room -= not self.words[slot]
                 self.words[slot] = word + 1
-                self.places[slot, reference] = REPEATED if self.places[slot, reference] else own
+                self.places[slot, reference] = REPEATED if self.places[slot, reference] else here

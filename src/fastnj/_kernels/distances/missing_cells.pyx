@@ -39,7 +39,7 @@ cdef struct References:
     int32_t extended  # the latest set that was made of this one and one more taxon
     int32_t added  # that taxon
     int32_t taxa[REFERENCES]  # the first fills the places that are left
-    double own[REFERENCES]  # the distances from the row's taxon
+    double from_row[REFERENCES]  # the distances from the row's taxon
     double between[PAIRS]  # minus infinity for none
 
 
@@ -270,7 +270,7 @@ cdef void extend(Row* row, References* earlier, int32_t taxon) noexcept nogil:
     earlier.extended, earlier.added = row.set_count, taxon
     row.set_count += 1
     for k in range(place, place + 1 if place else REFERENCES):
-        new.taxa[k], new.own[k] = taxon, row.distances[taxon]
+        new.taxa[k], new.from_row[k] = taxon, row.distances[taxon]
     for k in range(0 if place else PAIRS):
         new.between[k] = -INFINITY
     for k in range(place):
@@ -332,7 +332,7 @@ cdef inline double four_point_value(
         for b in range(a):
             least = min(
                 least,
-                max(references.own[a] + theirs[b][0], references.own[b] + theirs[a][0])
+                max(references.from_row[a] + theirs[b][0], references.from_row[b] + theirs[a][0])
                 - references.between[a * (a - 1) // 2 + b])
     return max(0.0, min(least, largest)) if least < INFINITY else theirs[0][0]
 

@@ -56,7 +56,7 @@ cdef double PROTEIN_FACTOR = 1.7  # gives LG's substitutions per site, exactly s
 
 
 @cython.final
-cdef class Model:
+cdef class PairModel:
     """No distance exceeds `limit`. An undefined one is NaN if `marks_undefined`, else the limit.
 
     The NaN of a saturated pair has a negative sign, unlike that of a pair with too few sites.
@@ -225,7 +225,7 @@ cdef class Model:
         self, const uint64_t* counts, const uint64_t* transversions, Py_ssize_t count, double* out
     ) noexcept nogil:
         if self.kind == COUNT or self.kind == PROPORTION:
-            uncorrected(counts, count, self.kind == COUNT, self.factor, self.unit, out)
+            count_or_share(counts, count, self.kind == COUNT, self.factor, self.unit, out)
         elif self.kind == JUKES_CANTOR:
             jukes_cantor(counts, count, self.states, out)
         elif self.states == 4:
@@ -334,16 +334,16 @@ cdef class Model:
 
 cdef void fill_band(void* model, Py_ssize_t chunk, int worker) noexcept nogil:
     """Long and short bands take turns, so that progress is even."""
-    cdef Py_ssize_t last = ((<Model>model).size - 1) // TILE
-    (<Model>model).fill_band(TILE * (last - chunk // 2 if chunk % 2 else chunk // 2), worker)
+    cdef Py_ssize_t last = ((<PairModel>model).size - 1) // TILE
+    (<PairModel>model).fill_band(TILE * (last - chunk // 2 if chunk % 2 else chunk // 2), worker)
 
 
 cdef void fill_rectangle(void* model, Py_ssize_t band, int worker) noexcept nogil:
-    (<Model>model).fill_rectangle(band * TILE, worker)
+    (<PairModel>model).fill_rectangle(band * TILE, worker)
 
 
 cdef void fill_rows(void* model, Py_ssize_t block, int worker) noexcept nogil:
-    (<Model>model).fill_rows(block * (<Model>model).counter.block, worker)
+    (<PairModel>model).fill_rows(block * (<PairModel>model).counter.block, worker)
 
 
 # Each formula gives NaN or infinity for a pair that has no distance.
@@ -356,7 +356,7 @@ cdef inline double differing(uint64_t counts) noexcept nogil:
     return <int32_t>(counts >> 32)
 
 
-cdef void uncorrected(
+cdef void count_or_share(
     const uint64_t* counts, Py_ssize_t count, bint is_count, double factor, double unit, double* out
 ) noexcept nogil:
     cdef Py_ssize_t k

@@ -9,8 +9,6 @@ from fastnj._kernels.distances.site_counts cimport WIDEST_BLOCK, Counter
 from fastnj._kernels.runtime.simd cimport TILE, vector
 from fastnj._kernels.runtime.threads cimport ThreadTeam
 
-import numpy as np
-
 import mmap
 
 import numpy as np
@@ -81,12 +79,12 @@ cdef class PairSums(Counter):
         self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, uint64_t* counts,
         uint64_t* transversions
     ) noexcept nogil:
-        cdef Py_ssize_t k, other, own = self.rows[row]
+        cdef Py_ssize_t k, other, taxon = self.rows[row]
         for k in range(stop - start):
             other = self.rows[start + k]
-            counts[k], transversions[k] = self.cells[place(max(own, other), min(own, other))], 0
+            counts[k], transversions[k] = self.cells[place(max(taxon, other), min(taxon, other))], 0
             if self.is_mapped:
-                self.touch(place(max(own, other), min(own, other)))
+                self.touch(place(max(taxon, other), min(taxon, other)))
 
     cdef inline void touch(self, size_t cell) noexcept nogil:
         """Threads may miscount, which only moves the time at which the pages go."""

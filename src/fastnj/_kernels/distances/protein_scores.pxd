@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t, uint8_t
 
 @cython.final
 cdef class ProteinScorer:
-    cdef const uint8_t[:, ::1] table, own
+    cdef const uint8_t[:, ::1] table, codes
     cdef const uint8_t[:, :, ::1] others
     cdef const int64_t[:, ::1] runs
     cdef readonly double by_chance

@@ -32,7 +32,7 @@ cdef class ProteinScorer:
 
     def __cinit__(self, codes, weights, table, double by_chance):
         taxa, sites = codes.shape
-        self.own, self.table, self.by_chance = codes, table, by_chance
+        self.codes, self.table, self.by_chance = codes, table, by_chance
         padded = np.full((taxa + -taxa % <object>SCORED, sites), UNKNOWN, np.uint8)
         padded[:taxa] = codes
         padded ^= (padded >> 4) * np.uint8(0x90)
@@ -50,6 +50,6 @@ cdef class ProteinScorer:
             for run in range(self.runs.shape[0]):
                 site = self.runs[run, 0]
                 vector.score_sites(
-                    &self.own[row, site], &self.others[first // SCORED, site, 0], &self.table[0, 0],
-                    self.runs[run, 1], self.runs[run, 2], scores)
+                    &self.codes[row, site], &self.others[first // SCORED, site, 0],
+                    &self.table[0, 0], self.runs[run, 1], self.runs[run, 2], scores)
             scores += SCORED

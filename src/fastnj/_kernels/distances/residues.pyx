@@ -43,19 +43,19 @@ cdef void translate_chunk(void* context, Py_ssize_t chunk, int worker) noexcept 
     cdef Pass job = (<Pass*>context)[0]
     cdef Py_ssize_t row, start, k, rows = min(ROWS_PER_CHUNK, job.count - chunk * ROWS_PER_CHUNK)
     cdef uint8_t* leading = job.residues + chunk * ROWS_PER_CHUNK * job.width
-    cdef const uint8_t* own
+    cdef const uint8_t* current
     cdef int64_t* counts = <int64_t*>job.out + 256 * worker
     cdef bint changes = False
     for k in range(job.width):
         counts[leading[k]] += rows
     for row in range(1, rows):
-        own = leading + row * job.width
-        start = next_difference(own, leading, 0, job.width)
+        current = leading + row * job.width
+        start = next_difference(current, leading, 0, job.width)
         while start < job.width:
             for k in range(start, min(start + 8, job.width)):
-                counts[own[k]] += 1
+                counts[current[k]] += 1
                 counts[leading[k]] -= 1
-            start = next_difference(own, leading, start + 8, job.width)
+            start = next_difference(current, leading, start + 8, job.width)
     for k in range(256):
         changes |= counts[k] > 0 and job.table[k] != k
     for k in range(rows * job.width if changes else 0):
@@ -82,23 +82,23 @@ cdef void count_chunk(void* context, Py_ssize_t chunk, int worker) noexcept nogi
     cdef Py_ssize_t rows = min(ROWS_PER_CHUNK, job.count - first)
     cdef int32_t* counts = <int32_t*>job.out + job.width * worker
     cdef const uint8_t* leading = job.residues + job.rows[first] * job.width
-    cdef const uint8_t* own
+    cdef const uint8_t* current
     for k in range(job.width):
         counts[k] += rows * job.table[leading[k]]
     for index in range(first + 1, first + rows):
-        own = job.residues + job.rows[index] * job.width
-        start = next_difference(own, leading, 0, job.width)
+        current = job.residues + job.rows[index] * job.width
+        start = next_difference(current, leading, 0, job.width)
         while start < job.width:
             for k in range(start, min(start + 8, job.width)):
-                counts[k] += job.table[own[k]] - job.table[leading[k]]
-            start = next_difference(own, leading, start + 8, job.width)
+                counts[k] += job.table[current[k]] - job.table[leading[k]]
+            start = next_difference(current, leading, start + 8, job.width)
 
 
 def count_known_by_row(const uint8_t[:, ::1] residues, Py_ssize_t sites, const uint8_t[::1] codes):
     """Return for each row how many of its first columns have a code other than 0."""
     cdef int64_t[::1] counts = np.zeros(residues.shape[0], np.int64)
     cdef bint only_zero_is_unknown = np.array_equal(np.flatnonzero(codes), np.arange(1, 256))
-    cdef const uint8_t* own
+    cdef const uint8_t* current
     cdef const uint8_t* other
     cdef Py_ssize_t row, start, k
     cdef int32_t count
@@ -106,20 +106,20 @@ def count_known_by_row(const uint8_t[:, ::1] residues, Py_ssize_t sites, const u
         raise IndexError(sites)
     with nogil:
         for row in range(residues.shape[0] if sites else 0):
-            own, count = &residues[row, 0], 0
+            current, count = &residues[row, 0], 0
             if only_zero_is_unknown:  # a loop that the compiler can vectorise
                 for k in range(sites):
-                    count += own[k] != 0
+                    count += current[k] != 0
             elif not row:
                 for k in range(sites):
-                    count += codes[own[k]] != 0
+                    count += codes[current[k]] != 0
             else:
                 other, count = &residues[row - 1, 0], counts[row - 1]
-                start = next_difference(own, other, 0, sites)
+                start = next_difference(current, other, 0, sites)
                 while start < sites:
                     for k in range(start, min(start + 8, sites)):
-                        count += (codes[own[k]] != 0) - (codes[other[k]] != 0)
-                    start = next_difference(own, other, start + 8, sites)
+                        count += (codes[current[k]] != 0) - (codes[other[k]] != 0)
+                    start = next_difference(current, other, start + 8, sites)
             counts[row] = count
     return np.asarray(counts)
 
@@ -170,14 +170,14 @@ def hash_rows(const uint8_t[:, ::1] residues, const Py_ssize_t[::1] rows, Thread
 cdef void hash_chunk(void* context, Py_ssize_t chunk, int _worker) noexcept nogil:
     cdef Pass job = (<Pass*>context)[0]
     cdef Py_ssize_t row, k, first = chunk * ROWS_PER_CHUNK
-    cdef const uint8_t* own
+    cdef const uint8_t* current
     cdef uint64_t value
     for row in range(first, min(first + ROWS_PER_CHUNK, job.count)):
-        own, value = job.residues + job.rows[row] * job.width, 0
+        current, value = job.residues + job.rows[row] * job.width, 0
         for k from 0 <= k < job.width - 7 by 8:
-            value = (value ^ value >> 29 ^ eight_bytes(own + k)) * 0x9e3779b97f4a7c15ull
+            value = (value ^ value >> 29 ^ eight_bytes(current + k)) * 0x9e3779b97f4a7c15ull
         for k in range(job.width - job.width % 8, job.width):
-            value = (value ^ own[k]) * 0x9e3779b97f4a7c15ull
+            value = (value ^ current[k]) * 0x9e3779b97f4a7c15ull
         (<uint64_t*>job.out)[row] = value
 
 

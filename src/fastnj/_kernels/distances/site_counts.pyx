@@ -179,8 +179,8 @@ cdef class SiteCounter(Counter):
     ) noexcept nogil:
         """Count as `count_sites` does, for `row` and a block that starts with a whole group."""
         cdef Py_ssize_t k, words = self.dense.shape[1]
-        cdef uint64_t own_counts = self.base + self.taxon_excess[0, row]
-        cdef uint64_t own_transversions = self.taxon_excess[1, row]
+        cdef uint64_t row_counts = self.base + self.taxon_excess[0, row]
+        cdef uint64_t row_transversions = self.taxon_excess[1, row]
         cdef const uint64_t* excess_counts = &self.taxon_excess[0, start]
         cdef const uint64_t* excess_transversions = &self.taxon_excess[1, start]
         vector.count_sites(
@@ -190,8 +190,8 @@ cdef class SiteCounter(Counter):
             (stop - start + GROUP - 1) // GROUP, counts, transversions)
         if self.word_base.shape[0]:
             for k in range(stop - start):
-                counts[k] += own_counts + excess_counts[k]
-                transversions[k] += own_transversions + excess_transversions[k]
+                counts[k] += row_counts + excess_counts[k]
+                transversions[k] += row_transversions + excess_transversions[k]
             for k in range(self.taxon_start[row], self.taxon_start[row + 1]):
                 self.correct(self.taxon_entries[k], start, stop, counts, transversions)
 
@@ -208,8 +208,8 @@ cdef class SiteCounter(Counter):
         if first == end:
             return
         cdef Py_ssize_t origin = first // GROUP * GROUP
-        cdef uint64_t own_counts = self.word_base[word] + self.entry_excess[0, entry]
-        cdef uint64_t own_transversions = self.entry_excess[1, entry]
+        cdef uint64_t row_counts = self.word_base[word] + self.entry_excess[0, entry]
+        cdef uint64_t row_transversions = self.entry_excess[1, entry]
         vector.count_sites(
             &self.sparse[entry // GROUP, 0, 0, entry % GROUP],
             &self.sparse[first // GROUP, 0, 0, 0],
@@ -217,9 +217,9 @@ cdef class SiteCounter(Counter):
             found[0], found[1])
         for other in range(first, end):
             place = self.entry_taxon[other] - start
-            counts[place] += found[0][other - origin] - own_counts - self.entry_excess[0, other]
+            counts[place] += found[0][other - origin] - row_counts - self.entry_excess[0, other]
             transversions[place] += (
-                found[1][other - origin] - own_transversions - self.entry_excess[1, other])
+                found[1][other - origin] - row_transversions - self.entry_excess[1, other])
 
     cdef Py_ssize_t first_entry(self, Py_ssize_t word, Py_ssize_t taxon) noexcept nogil:
         """Return the word's first entry for this taxon or a later one."""
@@ -235,21 +235,21 @@ cdef count_excess(SiteCounter counter, const uint64_t[:, :, :, ::1] consensus):
     """Compare each sparse word's consensus with itself, and with each of its entries."""
     cdef Py_ssize_t word, entry, kind, words = counter.word_start.shape[0] - 1
     cdef uint64_t found[2][GROUP]
-    cdef const uint64_t* own
+    cdef const uint64_t* usual
     cdef const uint64_t* weight
     counter.word_base = np.zeros(words, np.uint64)
     counter.entry_excess = np.zeros((2, counter.entry_taxon.shape[0]), np.uint64)
     counter.taxon_excess = np.zeros((2, counter.size), np.uint64)
     for word in range(words):
-        own = &consensus[word // GROUP, 0, 0, word % GROUP]
+        usual = &consensus[word // GROUP, 0, 0, word % GROUP]
         weight = &counter.sparse_weights[word]
         vector.count_sites(
-            own, own - word % GROUP, counter.comparison, 1, weight, 1, found[0], found[1])
+            usual, usual - word % GROUP, counter.comparison, 1, weight, 1, found[0], found[1])
         counter.word_base[word] = found[0][word % GROUP]
         counter.base += counter.word_base[word]
         for entry in range(counter.word_start[word], counter.word_start[word + 1]):
             vector.count_sites(
-                own, &counter.sparse[entry // GROUP, 0, 0, 0], counter.comparison, 1, weight, 1,
+                usual, &counter.sparse[entry // GROUP, 0, 0, 0], counter.comparison, 1, weight, 1,
                 found[0], found[1])
             found[0][entry % GROUP] -= counter.word_base[word]
             for kind in range(2):

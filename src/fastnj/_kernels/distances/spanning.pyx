@@ -55,14 +55,14 @@ cdef class Spanner:
         return ends.astype(np.intp), found["distance"].copy()
 
     cdef void offer(self, const double[:, ::1] rows, Py_ssize_t row) noexcept nogil:
-        cdef uint64_t other, own = self.ranks[self.taken]
+        cdef uint64_t other, rank = self.ranks[self.taken]
         cdef Py_ssize_t k
         cdef double distance
         for k in range(self.taken):
             other, distance = self.ranks[k], rows[row, k]
             self.offers[k] = Edge(
                 <float>distance if self.is_single else distance,
-                min(own, other) << 32 | max(own, other))
+                min(rank, other) << 32 | max(rank, other))
 
     cdef void add(self) noexcept nogil:
         cdef int32_t k, later, new = self.taken
@@ -89,7 +89,7 @@ cdef struct Path:
     Py_ssize_t steps
 
 
-cdef inline Path extended(Path path, double step) noexcept nogil:
+cdef inline Path extend_path(Path path, double step) noexcept nogil:
     return Path(path.length + step, max(path.longest, step), path.steps + 1)
 
 
@@ -127,7 +127,8 @@ cdef class PathCheck:
     def take(self, const double[:, ::1] rows):
         """Take the next rows of the lower triangle, and return the pairs that they show.
 
-        Each is the steps of its path and its two taxa. A row gives only the pair with the fewest.
+        Each is the steps of its path and its two taxa. A row gives only the pair whose path hides
+        the most for each step.
         """
         cdef Py_ssize_t row, other, bottom = self.taken + rows.shape[0]
         if bottom > self.parents.shape[0] or rows.shape[1] < bottom:
@@ -135,27 +136,29 @@ cdef class PathCheck:
         pairs = []
         for row in range(rows.shape[0]):
             with nogil:
-                other = self.first_too_far(&rows[row, 0])
+                other = self.find_worst(&rows[row, 0])
             if other >= 0:
                 pairs.append((self.paths[other].steps, other, self.taken))
             self.taken += 1
         return pairs
 
-    cdef Py_ssize_t first_too_far(self, const double* distances) noexcept nogil:
+    cdef Py_ssize_t find_worst(self, const double* distances) noexcept nogil:
         cdef Path* paths = &self.paths[0]
         cdef Py_ssize_t k, node = self.taken, found = -1
+        cdef double hidden, most = 0
         for k in range(self.taken):
             paths[k].steps = 0
         paths[node] = Path(0, self.threshold, 0)
         while node:
-            paths[self.parents[node]] = extended(paths[node], self.lengths[node])
+            paths[self.parents[node]] = extend_path(paths[node], self.lengths[node])
             node = self.parents[node]
         for k in range(self.taken):
             if not paths[k].steps:  # it is no ancestor
-                paths[k] = extended(paths[self.parents[k]], self.lengths[k])
+                paths[k] = extend_path(paths[self.parents[k]], self.lengths[k])
             if self.is_too_far(distances[k], paths[k]):
-                if found < 0 or paths[k].steps < paths[found].steps:
-                    found = k
+                hidden = (distances[k] - paths[k].length) / paths[k].steps
+                if hidden > most:
+                    found, most = k, hidden
         return found
 
     cdef inline bint is_too_far(self, double distance, Path path) noexcept nogil:

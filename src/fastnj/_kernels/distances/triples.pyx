@@ -39,17 +39,17 @@ cdef class Triples:
         With no tolerance this finds a violation of the second condition if there is any.
         """
         cdef Py_ssize_t i, j, k
-        cdef double* own = &self.band[0, 0]
+        cdef double* row_i = &self.band[0, 0]
         cdef double* other = &self.rows[0, 0]
         self.set_offsets(offsets)
         for i in range(2, offsets.shape[0]):
-            self.read(i, i, own)
+            self.read(i, i, row_i)
             j = 0
             for k in range(i):
-                j = k if own[k] < own[j] else j
+                j = k if row_i[k] < row_i[j] else j
             self.read(j, i, other)
             for first, stop in (0, j), (j + 1, i):
-                if (k := self.first_violation(own, other, own[j], first, stop)) >= 0:
+                if (k := self.first_violation(row_i, other, row_i[j], first, stop)) >= 0:
                     return i, j, k
             self.team.advance(0)
 
@@ -94,12 +94,12 @@ cdef class Triples:
     cdef void scan(self, Py_ssize_t j, int worker) noexcept nogil:
         cdef Py_ssize_t i
         cdef double* other = &self.rows[worker, 0]
-        cdef const double* own
+        cdef const double* row_i
         self.read(j, j, other)
         self.partner[j] = -1
         for i in range(max(self.top, j + 1), self.bottom):
-            own = &self.band[i - self.top, 0]
-            if vector.any_violation(own, other, own[j], self.is_triangle, self.tolerance, j):
+            row_i = &self.band[i - self.top, 0]
+            if vector.any_violation(row_i, other, row_i[j], self.is_triangle, self.tolerance, j):
                 self.partner[j] = i
                 break
 

@@ -12,7 +12,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
 from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair, no_pair
-from fastnj._kernels.join.search cimport Search
+from fastnj._kernels.join.search cimport PairSearch
 from fastnj._kernels.join.shortlists cimport Shortlists
 from fastnj._kernels.join.twins cimport Twins
 from fastnj._kernels.runtime.simd cimport TILE, Threshold, pop_lowest, vector
@@ -20,7 +20,7 @@ from fastnj._kernels.storage.store cimport Store
 
 import numpy as np
 
-from fastnj._kernels.join.canonical import CanonicalSearch
+from fastnj._kernels.join.tile_search import CanonicalSearch
 from fastnj._kernels.storage.triangle import Triangle
 
 cdef enum:
@@ -35,20 +35,20 @@ cdef enum:
 
 
 @cython.final
-cdef class RapidSearch(Search):
+cdef class RapidSearch(PairSearch):
     cdef Shortlists shortlists
     cdef int32_t[::1] undecided  # rows whose unlisted pairs could still win
     cdef Py_ssize_t batch_start  # where those that are being read start
     cdef const Join* join  # the latest
     cdef double most_slack
-    cdef Search canonical
+    cdef PairSearch canonical
     cdef Twins twins
     cdef Py_ssize_t excess_reads  # rows read lately, beyond what scans would have cost
     cdef Py_ssize_t scans_left, scans_next_time
     cdef readonly int64_t rows_read, rows_scanned
 
     cdef start(self, Store store, Nodes nodes, ThreadTeam team):
-        Search.start(self, store, nodes, team)
+        PairSearch.start(self, store, nodes, team)
         self.shortlists = Shortlists(nodes, store.size)
         self.undecided = np.empty(store.size, np.int32)
         self.scans_next_time, self.scans_left = FEWEST_SCANS, 0

@@ -11,7 +11,7 @@ from libc.stdint cimport int32_t
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
 from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair, no_pair, precedes
-from fastnj._kernels.join.search cimport Search
+from fastnj._kernels.join.search cimport PairSearch
 from fastnj._kernels.runtime.simd cimport TILE
 from fastnj._kernels.storage.store cimport Store
 
@@ -21,14 +21,14 @@ cdef double FAR_BEYOND_ROUNDING = 30
 
 
 @cython.final
-cdef class RelaxedSearch(Search):
+cdef class RelaxedSearch(PairSearch):
     cdef int32_t[::1] node_of_rank
     cdef Py_ssize_t turn
     cdef double tolerance
     cdef bint looks_additive
 
     cdef start(self, Store store, Nodes nodes, ThreadTeam team):
-        Search.start(self, store, nodes, team)
+        PairSearch.start(self, store, nodes, team)
         self.rows = np.zeros((2, store.size + TILE))
         self.node_of_rank = np.argsort(nodes.rank[:nodes.count]).astype(np.int32)
         self.tolerance = store.largest * (2e-6 if store.is_float32 else 1e-11)

@@ -3,7 +3,7 @@ from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair
 from fastnj._kernels.storage.store cimport Store
 
 
-cdef class Search:
+cdef class PairSearch:
     cdef Store store
     cdef Nodes nodes
     cdef ThreadTeam team

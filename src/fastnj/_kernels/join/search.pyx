@@ -8,7 +8,7 @@ import numpy as np
 from fastnj._kernels.runtime.simd import aligned_zeros
 
 
-cdef class Search:
+cdef class PairSearch:
     def __cinit__(self):
         self.least_for_threads = 3000
 

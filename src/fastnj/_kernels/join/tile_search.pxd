@@ -1,9 +1,9 @@
 from fastnj._kernels.join.q_criterion cimport Pair
-from fastnj._kernels.join.search cimport Search
+from fastnj._kernels.join.search cimport PairSearch
 from fastnj._kernels.storage.triangle cimport Triangle
 
 
-cdef class TileSearch(Search):
+cdef class TileSearch(PairSearch):
     cdef Triangle triangle
 
     cdef void scan_tiles(

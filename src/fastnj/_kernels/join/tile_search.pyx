@@ -1,4 +1,4 @@
-"""What the searches that read the triangle tile by tile have in common."""
+"""Searches that read the triangle tile by tile: what they share, and the canonical one."""
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
 from fastnj._kernels.join.q_criterion cimport Nodes, could_win
@@ -6,9 +6,9 @@ from fastnj._kernels.runtime.simd cimport TILE, vector
 from fastnj._kernels.storage.store cimport Store
 
 
-cdef class TileSearch(Search):
+cdef class TileSearch(PairSearch):
     cdef start(self, Store store, Nodes nodes, ThreadTeam team):
-        Search.start(self, store, nodes, team)
+        PairSearch.start(self, store, nodes, team)
         self.triangle = store
         self.triangle.pad()
 
@@ -36,3 +36,21 @@ cdef class TileSearch(Search):
                 stop = min(row, start + count * TILE)
                 self.triangle.read(row, start, stop, distances + start)
                 self.nodes.offer_row(best, row, distances, start, stop)
+
+
+cdef class CanonicalSearch(TileSearch):
+    """Looks at every pair before every join: O(n^3) in all."""
+
+    def __cinit__(self):
+        self.least_for_threads = 400
+
+    cdef int find(self, Pair* best) except -1 nogil:
+        self.share(best)
+        self.team.run(scan_band, <void*>self, (self.nodes.count + TILE - 1) // TILE, 0)
+        self.collect(best)
+        return 0
+
+
+cdef void scan_band(void* search, Py_ssize_t band, int worker) noexcept nogil:
+    (<CanonicalSearch>search).scan_tiles(
+        (<CanonicalSearch>search).best_of(worker), band, 0, band + 1, worker)

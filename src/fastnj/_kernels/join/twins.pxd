@@ -21,5 +21,5 @@ cdef class Twins:
     cdef void after_join(self, const Join* join) noexcept nogil
     cdef void find_lowest_ranks(self) noexcept nogil
     cdef void note_member(self, Py_ssize_t slot) noexcept nogil
-    cdef void classify(self, Py_ssize_t slot, const double* own) noexcept nogil
-    cdef bint is_twin(self, Py_ssize_t slot, const double* own, Py_ssize_t kind) noexcept nogil
+    cdef void classify(self, Py_ssize_t slot, const double* values) noexcept nogil
+    cdef bint is_twin(self, Py_ssize_t slot, const double* values, Py_ssize_t kind) noexcept nogil

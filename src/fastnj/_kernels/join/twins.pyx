@@ -19,7 +19,7 @@ cdef double CLASSES_PER_ROOT = 8  # times the square root of the rows, so a sear
 cdef class Twins:
     def __cinit__(self, Store store, Nodes nodes, ThreadTeam team):
         cdef Py_ssize_t slot, most = <Py_ssize_t>(CLASSES_PER_ROOT * sqrt(nodes.count))
-        cdef double[::1] own = np.empty(nodes.count)
+        cdef double[::1] values = np.empty(nodes.count)
         self.store, self.nodes, self.row = store, nodes, np.empty(store.size)
         self.has_overflowed = len(np.unique(nodes.u[:nodes.count])) > most
         if self.has_overflowed:
@@ -30,8 +30,8 @@ cdef class Twins:
         with nogil:
             for slot in range(nodes.count):
                 if not self.has_overflowed:
-                    store.read(slot, 0, nodes.count, &own[0])
-                    self.classify(slot, &own[0])
+                    store.read(slot, 0, nodes.count, &values[0])
+                    self.classify(slot, &values[0])
                     team.advance(0)
 
     cdef bint are_few(self) noexcept nogil:
@@ -76,14 +76,14 @@ cdef class Twins:
         if first[0] < 0 or self.nodes.rank[slot] < self.nodes.rank[first[0]]:
             first[0], second[0] = slot, first[0]
 
-    cdef void classify(self, Py_ssize_t slot, const double* own) noexcept nogil:
-        """Put a node, whose row is `own`, in the class of its twins or else in an empty one."""
+    cdef void classify(self, Py_ssize_t slot, const double* values) noexcept nogil:
+        """Put a node, whose row is `values`, in the class of its twins or else in an empty one."""
         cdef Py_ssize_t kind, empty = self.classes
         for kind in range(self.classes):
             if self.first[kind] < 0:
                 empty = min(empty, kind)
-            elif self.is_twin(slot, own, kind):
-                self.distances[kind, kind], self.class_of[slot] = own[self.first[kind]], kind
+            elif self.is_twin(slot, values, kind):
+                self.distances[kind, kind], self.class_of[slot] = values[self.first[kind]], kind
                 self.note_member(slot)
                 return
         self.has_overflowed = empty == self.first.shape[0]
@@ -91,11 +91,11 @@ cdef class Twins:
             return
         for kind in range(self.classes):
             if self.first[kind] >= 0:
-                self.distances[kind, empty] = self.distances[empty, kind] = own[self.first[kind]]
+                self.distances[kind, empty] = self.distances[empty, kind] = values[self.first[kind]]
         self.classes, self.class_of[slot] = max(self.classes, empty + 1), empty
         self.note_member(slot)
 
-    cdef bint is_twin(self, Py_ssize_t slot, const double* own, Py_ssize_t kind) noexcept nogil:
+    cdef bint is_twin(self, Py_ssize_t slot, const double* values, Py_ssize_t kind) noexcept nogil:
         """A row with copies is nobody's twin: its own copies are nearer to it."""
         cdef Py_ssize_t other, member = self.first[kind], differing = 0
         cdef double* theirs = &self.row[0]
@@ -104,10 +104,10 @@ cdef class Twins:
             return False
         for other in range(self.classes):  # most fail here, without a read
             if (other != kind and self.first[other] >= 0
-                    and own[self.first[other]] != self.distances[kind, other]):
+                    and values[self.first[other]] != self.distances[kind, other]):
                 return False
         self.store.read(member, 0, self.nodes.count, theirs)
-        theirs[slot], theirs[member] = own[slot], own[member]
+        theirs[slot], theirs[member] = values[slot], values[member]
         for other in range(self.nodes.count):
-            differing += own[other] != theirs[other]
+            differing += values[other] != theirs[other]
         return not differing

@@ -60,7 +60,7 @@ cdef class Weighbor:
         self.partner = np.empty((self.count, PARTNERS), np.int32)
         for i in range(self.count):
             for j in range(i + 1):
-                self.root[i, j] = self.root[j, i] = self.grown(self.d[i, j] / 2)
+                self.root[i, j] = self.root[j, i] = self.exp_length(self.d[i, j] / 2)
 
     def join_all(self, int32_t[::1] node, ThreadTeam team):
         """Return the children, lengths and distance of each join. `node` has each slot's taxon."""
@@ -91,14 +91,14 @@ cdef class Weighbor:
         team.finish()
         return np.asarray(children), np.asarray(lengths), np.asarray(distances)
 
-    cdef inline double grown(self, double length) noexcept nogil:
+    cdef inline double exp_length(self, double length) noexcept nogil:
         return 1 + exp_minus_one(min(max(length, 0.0), LONGEST) / self.b)
 
-    cdef inline double variance(self, double grown) noexcept nogil:
+    cdef inline double variance(self, double exp_d) noexcept nogil:
         """Of a Jukes-Cantor distance d, given e^(d / b)."""
-        return self.scale * (grown - 1) * ((1 - self.b) * grown + self.b)
+        return self.scale * (exp_d - 1) * ((1 - self.b) * exp_d + self.b)
 
-    cdef inline double unshared(self, double first, double between, double last) noexcept nogil:
+    cdef inline double noise(self, double first, double between, double last) noexcept nogil:
         """The variance of a path, less that of its two end branches, which the tree absorbs."""
         cdef double whole = self.variance(first * between * last)
         return max(whole - self.variance(first) - self.variance(last), 0.0) + self.least
@@ -140,17 +140,17 @@ cdef class Weighbor:
         self.misfit[i, place] = INFINITY
         if j < 0 or self.is_repeated(i, place):
             return
-        cdef const double* own = &self.root[i, 0]
+        cdef const double* first = &self.root[i, 0]
         cdef const double* other = &self.root[j, 0]
-        cdef double pair = own[j], ratio, beyond, weight, change
+        cdef double pair = first[j], ratio, beyond, weight, change
         cdef double total = 0, mean = 0, squares = 0
         for k in range(self.count):
             if k == i or k == j:
                 continue
-            ratio = min(max(own[k] / other[k], 1 / pair), pair)
-            beyond = max(own[k] * other[k] / pair, 1.0) * self.extra[k]
-            weight = 1 / (self.unshared(pair * ratio * self.extra[i], 1, beyond)
-                          + self.unshared(pair / ratio * self.extra[j], 1, beyond))
+            ratio = min(max(first[k] / other[k], 1 / pair), pair)
+            beyond = max(first[k] * other[k] / pair, 1.0) * self.extra[k]
+            weight = 1 / (self.noise(pair * ratio * self.extra[i], 1, beyond)
+                          + self.noise(pair / ratio * self.extra[j], 1, beyond))
             change = self.d[i, k] - self.d[j, k] - mean
             ratio = weight / (total + weight)
             mean, squares = mean + ratio * change, squares + total * ratio * change * change
@@ -190,23 +190,23 @@ cdef class Weighbor:
                     k < 0 or self.d[i, m] + self.d[j, m] < self.d[i, k] + self.d[j, k]):
                 k = m
         shift = min(max(shift, -pair), pair)
-        cdef double to_i = self.grown((pair + shift) / 2) * self.extra[i]
-        cdef double to_j = self.grown((pair - shift) / 2) * self.extra[j]
-        cdef double own = self.unshared(to_i, 1, to_j)
+        cdef double to_i = self.exp_length((pair + shift) / 2) * self.extra[i]
+        cdef double to_j = self.exp_length((pair - shift) / 2) * self.extra[j]
+        cdef double within = self.noise(to_i, 1, to_j)
         cdef double to_k, to_m, between, straight, crossed, length, z
         for m in range(self.count):
             if m == i or m == j or m == k:
                 continue
             straight, crossed = self.d[i, k] + self.d[j, m], self.d[i, m] + self.d[j, k]
-            between = self.grown(((straight + crossed) / 2 - pair - self.d[k, m]) / 2)
+            between = self.exp_length(((straight + crossed) / 2 - pair - self.d[k, m]) / 2)
             length = (self.d[i, k] + self.d[j, k] - self.d[i, m] - self.d[j, m]) / 2
             length = min(max(length, -self.d[k, m]), self.d[k, m])
-            to_k = self.grown((self.d[k, m] + length) / 2) * self.extra[k]
-            to_m = self.grown((self.d[k, m] - length) / 2) * self.extra[m]
+            to_k = self.exp_length((self.d[k, m] + length) / 2) * self.extra[k]
+            to_m = self.exp_length((self.d[k, m] - length) / 2) * self.extra[m]
             z = z_score(
-                straight, self.unshared(to_i, between, to_k) + self.unshared(to_j, between, to_m),
-                crossed, self.unshared(to_i, between, to_m) + self.unshared(to_j, between, to_k),
-                pair + self.d[k, m], own + self.unshared(to_k, 1, to_m))
+                straight, self.noise(to_i, between, to_k) + self.noise(to_j, between, to_m),
+                crossed, self.noise(to_i, between, to_m) + self.noise(to_j, between, to_k),
+                pair + self.d[k, m], within + self.noise(to_k, 1, to_m))
             if z < least:
                 least, score = z, misfit + improbability(z)
                 if score >= to_beat:
@@ -215,15 +215,15 @@ cdef class Weighbor:
 
     cdef void join(self, Py_ssize_t i, Py_ssize_t j, double to_i, double to_j) noexcept nogil:
         """Put P in slot i, and the last node in slot j. The less noisy of the two counts more."""
-        cdef double noise_i = self.variance(self.grown(to_i) * self.extra[i]) + self.least
-        cdef double noise_j = self.variance(self.grown(to_j) * self.extra[j]) + self.least
+        cdef double noise_i = self.variance(self.exp_length(to_i) * self.extra[i]) + self.least
+        cdef double noise_j = self.variance(self.exp_length(to_j) * self.extra[j]) + self.least
         cdef double share = noise_j / (noise_i + noise_j)
         cdef Py_ssize_t k, last = self.count - 1
         for k in range(self.count):
             if k != i and k != j:
                 self.d[i, k] = share * (self.d[i, k] - to_i) + (1 - share) * (self.d[j, k] - to_j)
                 self.d[k, i] = self.d[i, k]
-                self.root[i, k] = self.root[k, i] = self.grown(self.d[i, k] / 2)
+                self.root[i, k] = self.root[k, i] = self.exp_length(self.d[i, k] / 2)
         self.extra[i] = self.with_variance(share * noise_i)
         for k in range(last):
             self.d[j, k] = self.d[k, j] = 0 if k == j else self.d[last, k]

@@ -37,7 +37,7 @@ cdef class Scratch:
 
 
 @cython.final
-cdef class Round:
+cdef class BmeRound:
     """Leaf i of the tree is slot i of the triangle. A `radius` of 0 measures, and moves nothing."""
 
     cdef Triangle triangle
@@ -187,8 +187,8 @@ cdef class Round:
 
 
 cdef void average_rows(void* round, Py_ssize_t window, int worker) noexcept nogil:
-    (<Round>round).average_rows(window, <Scratch><void*>(<Round>round).scratch_of[worker])
+    (<BmeRound>round).average_rows(window, <Scratch><void*>(<BmeRound>round).scratch_of[worker])
 
 
 cdef void search_window(void* round, Py_ssize_t window, int worker) noexcept nogil:
-    (<Round>round).search_window(window, <Scratch><void*>(<Round>round).scratch_of[worker])
+    (<BmeRound>round).search_window(window, <Scratch><void*>(<BmeRound>round).scratch_of[worker])

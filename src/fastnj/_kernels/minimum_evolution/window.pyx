@@ -110,10 +110,10 @@ cdef class Window(TreeWindow):
 
     cdef int32_t arc_to(self, int32_t node, int place) noexcept nogil:
         """Return the arc from an inner node to one of its neighbors."""
-        cdef int32_t own = self.branch_above[node], neighbor = self.neighbors[node, place]
-        if neighbor and self.branch_above[neighbor] > own:
+        cdef int32_t branch = self.branch_above[node], neighbor = self.neighbors[node, place]
+        if neighbor and self.branch_above[neighbor] > branch:
             return 2 * self.branch_above[neighbor] + DOWN
-        return 2 * own + UP
+        return 2 * branch + UP
 
     cdef double between(self, int32_t node, int first, int second) noexcept nogil:
         """Return the average between the subtrees at two neighbors of an inner node."""
@@ -195,14 +195,14 @@ def predicted_moves(neighbors, distances):
     cdef Move move
     window.tips, found = len(distances), []
     np.asarray(window.distances)[:, :window.tips] = distances
-    own = np.asarray(window.neighbors)[:len(neighbors)]
+    edited = np.asarray(window.neighbors)[:len(neighbors)]
     for inner, place, radius in np.ndindex(window.tips - 2, 3, window.tips):
-        own[:] = neighbors
+        edited[:] = neighbors
         window.compute_averages()
         move = window.best_move(window.tips + inner, place, radius + 1)
         if move.branch >= 0:
             window.regraft(window.tips + inner, place, move.branch)
-            found.append((move.change, own.copy()))
+            found.append((move.change, edited.copy()))
     return found
 
 

@@ -12,7 +12,7 @@ import numpy as np
 cdef double NEGLIGIBLE_WEIGHT = 2.0 ** -100  # far below rounding, and far above slow subnormals
 
 
-cdef inline uint64_t scrambled(uint64_t number) noexcept nogil:
+cdef inline uint64_t mix_bits(uint64_t number) noexcept nogil:
     number = (number ^ number >> 31) * 0x9e3779b97f4a7c15ull
     number = (number ^ number >> 29) * 0x9e3779b97f4a7c15ull
     return number >> 32
@@ -50,7 +50,7 @@ cdef class Division:
                 tips_below[at] = tips_below[left] + tips_below[right]
                 larger = left if tips_below[left] >= tips_below[right] else right
                 # Runs of sizes share a limit, or the least of many draws would always decide.
-                limit = size - scrambled(seed << 32 | self.end[at] // size) % (size // 2)
+                limit = size - mix_bits(seed << 32 | self.end[at] // size) % (size // 2)
                 if was_cut[self.node[larger]]:
                     limit = 2 * size
                 if tips_below[at] < limit:
@@ -128,13 +128,13 @@ cdef class Division:
         cdef double weight = 1
         while at:
             at = self.parent[at]
-            by_position[at], weight = weight, halved(weight)
+            by_position[at], weight = weight, halve_weight(weight)
         for at in range(1, self.node.shape[0]):
             if self.window[at] == window:
                 by_position[at] = 2
             elif at > top or self.end[at] < top_end:  # so not on the way up
-                by_position[at] = halved(by_position[self.parent[at]])
+                by_position[at] = halve_weight(by_position[self.parent[at]])
 
 
-cdef inline double halved(double weight) noexcept nogil:
+cdef inline double halve_weight(double weight) noexcept nogil:
     return 0.5 * weight if weight > NEGLIGIBLE_WEIGHT else 0

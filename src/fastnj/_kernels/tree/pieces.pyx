@@ -130,14 +130,14 @@ cdef class Pieces:
 
     def replace(self, Py_ssize_t piece, const int32_t[:, ::1] neighbors, lengths):
         """Give a piece the shape of a tree of its stand-ins. Its borders keep their lengths."""
-        cdef const double[:, ::1] own = np.ascontiguousarray(lengths, np.float64)
+        cdef const double[:, ::1] given = np.ascontiguousarray(lengths, np.float64)
         cdef Py_ssize_t node, place, other, at
-        if len(self.window.replace(self.division, piece, neighbors)) != own.shape[0]:
+        if len(self.window.replace(self.division, piece, neighbors)) != given.shape[0]:
             raise ValueError("this is a tree of other leaves")
         for node in range(self.window.tips, neighbors.shape[0]):
             for place in range(3):
                 other = neighbors[node, place]
-                self.lengths[self.window.nodes[node], place] = own[node, place]
+                self.lengths[self.window.nodes[node], place] = given[node, place]
                 if other < self.window.tips and self.window.nodes[other] >= self.division.taxa:
                     at = self.window.positions[other] if other else self.division.top[piece]
                     self.lengths[self.window.nodes[node], place] = self.length_above[at]

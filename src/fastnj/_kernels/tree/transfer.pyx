@@ -20,7 +20,7 @@ cdef struct Segment:
     int32_t least, most  # of |C| - 2|W and C|, over its clades
     int32_t added  # to all of them
 
-cdef struct Search:
+cdef struct Job:
     const int32_t* wanted
     const int32_t* firsts  # where each group of sets with one start begins in `wanted`
     const int32_t* lowest
@@ -54,7 +54,7 @@ def fewest_moves(
     cdef int32_t[:, ::1] segments = np.tile(empty, (team.size, 1))
     starts = np.asarray(wanted)[:, 0]
     cdef int32_t[::1] firsts = np.flatnonzero(np.diff(starts, prepend=-1, append=-1)).astype("i4")
-    cdef Search job = Search(
+    cdef Job job = Job(
         &wanted[0, 0], &firsts[0], &lowest[0], &top[0], &parent[0], <Segment*>&segments[0, 0],
         &moves[0], width, total)
     with nogil:
@@ -63,7 +63,7 @@ def fewest_moves(
 
 
 cdef void search_group(void* context, Py_ssize_t group, int worker) noexcept nogil:
-    cdef Search job = (<Search*>context)[0]
+    cdef Job job = (<Job*>context)[0]
     cdef Segment* segments = job.segments + worker * 2 * job.width
     cdef Py_ssize_t index, taxon, start = job.wanted[2 * job.firsts[group]], size = 0
     for index in range(job.firsts[group], job.firsts[group + 1]):
@@ -75,7 +75,7 @@ cdef void search_group(void* context, Py_ssize_t group, int worker) noexcept nog
         add_above(&job, segments, job.lowest[taxon], 2)
 
 
-cdef void add_above(Search* job, Segment* segments, int32_t clade, int32_t step) noexcept nogil:
+cdef void add_above(Job* job, Segment* segments, int32_t clade, int32_t step) noexcept nogil:
     """Add to the terms of a clade and of all those above it."""
     cdef Py_ssize_t low, high
     while clade >= 0:

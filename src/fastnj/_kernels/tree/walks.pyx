@@ -122,18 +122,18 @@ def midpoint(const int32_t[::1] parent, const double[::1] length, const int32_t[
     # For each node, its longest path down and the leaf at the end of it.
     cdef double[::1] reach = np.full(root + 1, -INFINITY)
     cdef int32_t[::1] farthest = np.full(root + 1, -1, np.int32)
-    cdef double own, longest = -INFINITY
+    cdef double through, longest = -INFINITY
     cdef int32_t child, above, node = 0
     for index in range(root):
         child = postorder[index]
         if farthest[child] < 0:
             reach[child], farthest[child] = 0, child
-        above, own = parent[child], reach[child] + length[child]
-        if own + reach[above] > longest:
-            longest = own + reach[above]
-            node = farthest[child] if own > reach[above] else farthest[above]
-        if own > reach[above]:
-            reach[above], farthest[above] = own, farthest[child]
+        above, through = parent[child], reach[child] + length[child]
+        if through + reach[above] > longest:
+            longest = through + reach[above]
+            node = farthest[child] if through > reach[above] else farthest[above]
+        if through > reach[above]:
+            reach[above], farthest[above] = through, farthest[child]
     cdef double remaining = longest / 2
     while length[node] < remaining and parent[node] != root:
         node, remaining = parent[node], remaining - length[node]

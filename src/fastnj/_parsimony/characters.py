@@ -1,53 +1,23 @@
-"""An alignment as distinct columns of state sets."""
+"""An alignment as distinct columns of state sets, and the changes that it needs on a tree."""
 
-from collections.abc import Iterable
-from typing import Any
+from dataclasses import replace
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.alphabets import ALPHABETS
-from fastnj._data.characters.alignment import Alignment, alignment_of, is_alignment
+from fastnj._data.characters.alignment import Alignment, alignment_of
 from fastnj._data.characters.states import states_of
-from fastnj._data.labels import checked_labels, label_ranks
-from fastnj._io.alignment.formats import read_alignment
-from fastnj._io.several import are_files
-from fastnj._pipeline.load import as_alignment
-from fastnj._runtime.errors import InputError
+from fastnj._data.labels import label_ranks
+from fastnj._data.tree.arrays import TreeArrays
+from fastnj._data.tree.edits import in_order_of
+from fastnj._kernels.parsimony.fitch import label_tree
+from fastnj._kernels.runtime.threads import ThreadTeam
 
+CELLS_AT_ONCE = 1 << 25  # each takes some 15 bytes while it is scored
 Masks = NDArray[np.uint32]
 Counts = NDArray[np.int64]
-
-
-def as_characters(given: Any, labels: Iterable[object] | None, alphabet: str | None) -> Alignment:
-    """Return the Alignment of anything that holds characters."""
-    if are_files(given):
-        given = read_alignment(given, alphabet=alphabet)
-    if is_alignment(given):
-        alignment = as_alignment(given, alphabet)
-        if labels is None:
-            return alignment
-        residues, alphabet = states_of(alignment).residues.copy(), alignment.alphabet
-    else:
-        labels = given.index if labels is None and hasattr(given, "columns") else labels
-        residues, alphabet = _zeros_and_ones(given), "binary"
-    return alignment_of(checked_labels(labels, len(residues)), residues, alphabet)
-
-
-def _zeros_and_ones(given: Any) -> NDArray[np.uint8]:
-    try:
-        if hasattr(given, "columns"):  # pandas has a missing value of its own
-            given = given.astype(np.float32)
-        values = np.ma.asarray(given, np.float32).filled(np.nan)
-    except (TypeError, ValueError):
-        raise InputError("expected an alignment, or a matrix of 0 and 1") from None
-    if values.ndim != 2 or not values.size:
-        raise InputError(f"characters need a row for each taxon, but the shape is {values.shape}")
-    if len(odd := np.argwhere((values != 0) & (values != 1) & ~np.isnan(values))):
-        row, column = odd[0]
-        cell = f"row {row + 1}, column {column + 1} is {values[row, column]:g}"
-        raise InputError(f"characters must be 0, 1 or NaN, but {cell}")
-    return np.ascontiguousarray(np.nan_to_num(values + ord("0"), nan=ord("?")), np.uint8)
 
 
 class Characters:
@@ -102,3 +72,49 @@ class Characters:
         is_new = masks[1:] & np.bitwise_or.accumulate(masks)[:-1] == 0
         added = np.concatenate([[0], is_new @ self.weights[kept], [0]])
         return np.ascontiguousarray(added[::-1].cumsum()[::-1], np.int64)
+
+
+def count_changes(shape: TreeArrays, alignment: Alignment) -> Counts:
+    """Return the fewest changes in each column."""
+    taxa, columns = states_of(alignment).residues.shape
+    step = max(64, CELLS_AT_ONCE // taxa)
+    parts = []
+    for first in range(0, columns, step):
+        characters = Characters(alignment, slice(first, first + step))
+        shape = shape if first else in_order_of(characters.labels, shape)
+        planes = characters.planes(characters.masks)
+        changes = label_tree(shape.parent, planes, ThreadTeam(), False)[0]
+        parts.append(changes[characters.pattern_of_column])
+    return np.concatenate(parts)
+
+
+def reconstruct_ancestors(
+    start: TreeArrays, characters: Characters
+) -> tuple[TreeArrays, Alignment]:
+    """Return the tree with a name for each inner node, and the sequences of all nodes."""
+    shape, states = assign_states(start, characters)
+    inner = [node for node in shape.preorder.tolist() if node >= len(shape.labels)]
+    names, taken = {}, set(shape.labels)
+    spare = (name for number in count(1) if (name := f"node{number}") not in taken)
+    for node in inner:
+        name = shape.names.get(node)
+        names[node] = name if name and name not in taken else next(spare)
+        taken.add(names[node])
+    given, text = states_of(characters.alignment), characters.letters
+    is_rna = given.kind == "dna" and ord("U") in given.residues and ord("T") not in given.residues
+    letters = np.frombuffer((text.replace("T", "U") if is_rna else text).encode(), np.uint8)
+    residues = np.ascontiguousarray(letters[states][:, characters.pattern_of_column])
+    all_names = [*shape.labels, *(names[node] for node in sorted(names))]
+    named = replace(shape, names=names, support=shape.support * np.nan)
+    sequences = alignment_of(all_names, residues, characters.alignment.alphabet)
+    return in_order_of(start.labels, named), sequences
+
+
+def assign_states(tree: TreeArrays, characters: Characters) -> tuple[TreeArrays, NDArray[np.uint8]]:
+    """Return the tree with changes as its lengths, and each node's state in each pattern."""
+    shape = in_order_of(characters.labels, tree)
+    states = label_tree(shape.parent, characters.planes(characters.masks), ThreadTeam(), True)[1]
+    states = states[:, : len(characters.weights)]
+    pairs = zip(states, shape.parent[:-1].tolist(), strict=False)
+    lengths = [characters.weights[state != states[above]].sum() for state, above in pairs]
+    return replace(shape, length=np.array([*lengths, np.nan])), states

@@ -7,25 +7,92 @@ neither decides it are all of them tried.
 
 import itertools
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from fastnj._api.analysis.least_squares import residuals
 from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix, triangle_of
 from fastnj._data.matrix.loading import LabelledDistances
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.witness import Check, Witness
+from fastnj._data.tree.edits import merged_upward
+from fastnj._data.tree.tree import Tree
+from fastnj._distance.least_squares import residuals
 from fastnj._distance.trees.joins import JOININGS
 from fastnj._kernels.distances.triples import Triples
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._runtime.errors import warn
-from fastnj._runtime.memory_plan import copied
+from fastnj._pickles import public_in
+from fastnj._runtime.errors import InputError, warn
+from fastnj._runtime.memory_plan import copy_triangle
 from fastnj._runtime.options import Options
 from fastnj._runtime.storage import DOUBLE, SINGLE, rewrite
 
 DEFAULT_TOLERANCE = {SINGLE: 1e-5, DOUBLE: 1e-9}  # of the largest distance
 MOST_TAXA_FOR_QUICK_QUARTETS = 1000
+
+
+@public_in("fastnj.analysis")
+@dataclass(frozen=True)
+class Witness:
+    """Three or four `taxa`, their `distances` by pair, and the `excess` by which they fail.
+
+    Examples
+    --------
+    >>> witness = fastnj.analysis.check_metric([1, 1, 5], "ABC").witness
+    >>> witness.taxa, witness.distances["B", "C"], witness.excess
+    (('A', 'B', 'C'), 5.0, 3.0)
+    """
+
+    taxa: tuple[str, ...]
+    distances: dict[tuple[str, str], float]
+    excess: float
+
+    def __str__(self) -> str:
+        pairs = (f"d({a}, {b}) = {value:.7g}" for (a, b), value in self.distances.items())
+        return f"{', '.join(pairs)}; off by {self.excess:.3g}"
+
+
+@public_in("fastnj.analysis")
+@dataclass(frozen=True)
+class Check:
+    """True if the `condition` holds within `tolerance`. If not, there is a `witness`.
+
+    Examples
+    --------
+    >>> print(fastnj.analysis.check_metric([1, 1, 5], "ABC"))
+    not metric: d(A, B) = 1, d(A, C) = 1, d(B, C) = 5; off by 3
+    """
+
+    condition: str
+    tolerance: float
+    witness: Witness | None = None
+
+    def __bool__(self) -> bool:
+        return self.witness is None
+
+    def __str__(self) -> str:
+        return self.condition if self else f"not {self.condition}: {self.witness}"
+
+
+@public_in("fastnj.analysis")
+class WitnessError(InputError):
+    """No tree of the kind has these distances, as the `witness` shows.
+
+    Examples
+    --------
+    >>> try:
+    ...     fastnj.analysis.ultrametric_tree([1, 2, 3], "ABC")
+    ... except fastnj.analysis.WitnessError as error:
+    ...     error.witness.taxa
+    ('A', 'B', 'C')
+    """
+
+    def __init__(self, check: Check) -> None:
+        super().__init__(f"the distances are {check}")
+        self._check, self.witness = check, check.witness
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return WitnessError, (self._check,)
 
 
 class ConditionChecker:
@@ -62,9 +129,7 @@ class ConditionChecker:
         triples = Triples(self.triangle, False, 1, self.tolerance, self.team)
         if taxa := triples.among_neighbors(self.triangle.row(last, 0, last)):
             return self._verdict("additive", (*taxa, last))
-        loaded = LabelledDistances(copied(self.triangle, self.team), self.matrix.labels)
-        self.tree = JOININGS["nj"].tree(loaded, self.team, Options(negative="zero"))
-        del loaded
+        self.tree = JOININGS["nj"].tree_of_copy(self.matrix, self.team, Options(negative="zero"))
         _, least, greatest = residuals(self.tree, self.matrix, self.team)
         if 2 * (greatest - least) <= self.tolerance:
             return self._verdict("additive", None)
@@ -88,10 +153,11 @@ class ConditionChecker:
         """Cluster, and return the least and the greatest residual."""
         matrix, largest = self.matrix, self.triangle.largest
         if minimum:
-            matrix = as_matrix(LabelledDistances(copied(self.triangle, self.team), matrix.labels))
+            matrix = as_matrix(
+                LabelledDistances(copy_triangle(self.triangle, self.team), matrix.labels)
+            )
             rewrite(triangle_of(matrix), lambda values: largest - values, self.team)
-        loaded = LabelledDistances(copied(triangle_of(matrix), self.team), matrix.labels)
-        self.tree = tree = JOININGS["upgma"].tree(loaded, self.team)
+        self.tree = tree = JOININGS["upgma"].tree_of_copy(matrix, self.team)
         if minimum:  # an inner node is as deep as the value of the pairs that meet in it
             length = 2 * tree.length
             length[: len(matrix)], length[-1] = 0, largest - triangle_of(matrix).largest
@@ -111,3 +177,14 @@ class ConditionChecker:
         if len(taxa) == 3 and condition in ("metric", "additive"):
             excess -= low
         return Check(condition, self.tolerance, Witness(labels, distances, excess))
+
+
+def prove_by_tree(checker: ConditionChecker, check: Check, is_by_depth: bool = False) -> Tree:
+    """Return the tree found, with multifurcations that change no value by over the tolerance."""
+    if not check:
+        raise WitnessError(check)
+    tree = merged_upward(checker.tree, check.tolerance if is_by_depth else check.tolerance / 2)
+    if is_by_depth:
+        is_leaf = np.arange(len(tree.parent)) < len(tree.labels)
+        tree = replace(tree, length=np.where(is_leaf, 0, tree.length))
+    return Tree(tree)

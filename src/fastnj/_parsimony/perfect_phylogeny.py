@@ -1,12 +1,11 @@
 """Perfect phylogeny: 0/1 characters that each arise once, from a root that has none."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastnj._api.parsimony.characters import as_characters
+from fastnj._data.characters.alignment import Alignment
 from fastnj._data.characters.states import states_of
 from fastnj._data.tree.node import Node
 from fastnj._data.tree.splits import Overlap, nest
@@ -57,30 +56,8 @@ class ConflictError(InputError):
         return ConflictError, (self.columns, self.taxa)
 
 
-def perfect_phylogeny(matrix: Any, labels: Iterable[object] | None = None) -> PerfectPhylogeny:
-    """Build the tree on which each character arises once and is never lost, in O(nm).
-
-    Parameters
-    ----------
-    matrix : array_like, DataFrame, dict, Alignment or path
-        A row of 0 and 1 for each taxon, with nothing missing.
-    labels : iterable, optional
-
-    Raises
-    ------
-    ConflictError
-        If there is no such tree.
-
-    References
-    ----------
-    Gusfield D (1991). Efficient algorithms for inferring evolutionary trees. Networks 21:19-28.
-
-    Examples
-    --------
-    >>> fastnj.parsimony.perfect_phylogeny([[1, 0], [1, 1], [0, 0]], "abc").tree.to_newick()
-    '((a:0,b:1):1,c:0);'
-    """
-    alignment = as_characters(matrix, labels, None)
+def nest_characters(alignment: Alignment) -> PerfectPhylogeny:
+    """Return the perfect phylogeny, or raise `ConflictError`."""
     names, residues = alignment.labels, states_of(alignment).residues
     has = np.ascontiguousarray(ord("1") == residues.T)
     if len(odd := np.argwhere(~has.T & (residues != ord("0")))):
