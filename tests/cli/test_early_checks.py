@@ -12,7 +12,7 @@ from helpers import CASES, ROOT, RRNA, SIMULATED
 import fastnj
 from fastnj._cli import given_trees, parsimony, saved_trees
 from fastnj._cli.main import main, make_parser
-from fastnj._pipeline.methods import Method
+from fastnj._pipeline.recipe import Build
 
 pytestmark = pytest.mark.filterwarnings("always::fastnj.InputWarning")
 
@@ -44,7 +44,7 @@ def no_building(monkeypatch):
         pytest.fail("the build has started")
 
     for owner, name in [
-        (Method, "build"),
+        (Build, "follow_recipe"),
         (given_trees, "refine"),
         (parsimony, "branch_and_bound"),
         (saved_trees, "consensus"),
@@ -144,7 +144,7 @@ def test_each_threshold_gives_the_column_that_it_gives_alone(run):
     ("line", "text", "cause"),
     [
         ("quicktree -in m new", "3\na 0 1 NA\nb 1 0 1\nc NA 1 0\n", "missing"),
-        ("quicktree new", ">a x\nACGT\n>a y\nACGA\n>c\nACGT\n", "repeated"),
+        ("rapidnj new", "3\na 0 NA 1\nb NA 0 1\nc 1 1 0\n", "missing"),
     ],
 )
 def test_advice_names_only_the_commands_own_flags(line, text, cause, run, tmp_path):

@@ -17,7 +17,7 @@ from helpers import CASES, ROOT, RRNA, SIMULATED
 import fastnj
 from fastnj._cli.main import main
 from fastnj._distance.models import MODELS
-from fastnj._likelihood.model import NAMES
+from fastnj._likelihood.model import FAMILIES
 from fastnj._pipeline import citations
 from fastnj._pipeline.methods import METHODS
 
@@ -140,9 +140,10 @@ def test_python_records_the_seed_that_it_drew():
 def test_every_method_and_model_has_words_and_every_citation_a_reference():
     assert citations.METHOD_WORDS.keys() >= METHODS.keys()
     assert citations.DISTANCE_WORDS.keys() >= MODELS.keys()
-    assert citations.SUBSTITUTION_WORDS.keys() >= {*NAMES}
+    models = [family.words for families in FAMILIES.values() for family in families.values()]
+    assert all(map(citations.references_in, models))
     tables = [table for name, table in vars(citations).items() if name.endswith("_WORDS")]
-    for text in (text for table in tables for text in table.values()):
+    for text in [*models, *(text for table in tables for text in table.values())]:
         assert len(citations.references_in(text)) == text.count("(")
 
 

@@ -313,3 +313,16 @@ def test_clusters_of_tied_distances_are_scipys(method, taxa):
         for height in (0.2, 0.3, 0.4):
             a, b = (hierarchy.fcluster(merges, height, "distance") for merges in (ours, theirs))
             assert np.array_equal(a[:, None] == a, b[:, None] == b)
+
+
+@pytest.mark.parametrize("program", ["rapidnj", "quicktree"])
+def test_an_alignment_is_taken_as_it_stands(program, run, tmp_path):
+    (tmp_path / "twice.fasta").write_text(2 * (tmp_path / "clean.fasta").read_text())
+    codes = np.random.default_rng(0).choice(list("AARRGCT"), (8, 200))
+    (tmp_path / "codes.fasta").write_text(
+        "".join(f">s{at}\n{''.join(row)}\n" for at, row in enumerate(codes))
+    )
+    for name, taxa in {"other_strand": 8, "shifted": 8, "twice": 16, "codes": 8}.items():
+        done = run(f"{program} {name}.fasta")
+        assert done.returncode == 0, done.stderr
+        assert len(fastnj.Tree.from_newick(done.stdout)) == taxa

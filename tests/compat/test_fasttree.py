@@ -526,12 +526,8 @@ def test_damaged_files_raise_only_input_errors(start, pieces):
 
 @pytest.mark.parametrize("flags", ["", "-noml -nosupport"])
 def test_a_large_alignment_is_built_in_pieces(flags, ours, monkeypatch):
-    for name in (
-        "_options.MOST_TAXA_FOR_WHOLE",
-        "_options.PIECE_TAXA",
-        "_pipeline.pieces.PIECE_TAXA",
-    ):
-        monkeypatch.setattr(f"fastnj.{name}", 100)
+    for name in ("plan.MOST_TAXA_FOR_WHOLE", "pieces.PIECE_TAXA"):
+        monkeypatch.setattr(f"fastnj._pipeline.{name}", 100)
     sizes, triangle = [], Run.triangle
     monkeypatch.setattr(Run, "triangle", lambda *given: sizes.append(given[1]) or triangle(*given))
     true = simulate.random_tree(250, seed=1)

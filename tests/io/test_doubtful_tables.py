@@ -187,7 +187,7 @@ def test_the_names_can_be_in_any_column(title, place, first):
 @pytest.mark.parametrize(("corner", "first"), [("ST", [1, 1, 2, 3]), ("country", "DDFF")])
 def test_metadata_that_repeat_are_not_the_names(corner, first):
     cells = np.column_stack([SAMPLES, ALLELES])
-    assert_counts_of(ALLELES, table(corner, ["isolate", *"vwxyz"], first, cells))
+    assert_counts_of(ALLELES, table(corner, ["isolate", *"vwxyz"], first, cells), table="profiles")
 
 
 def test_a_first_column_that_could_be_a_locus_or_the_names():

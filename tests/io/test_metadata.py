@@ -123,8 +123,8 @@ def test_taxa_without_a_row_are_named(keyword):
         Tree.from_newick("(a,x,é,y);").plot(**{keyword: io.StringIO(PLAIN)})
 
 
-def test_metadata_that_would_not_show_gets_a_warning():
-    with pytest.warns(InputWarning, match="--color-by.* 'host', 'age'"):
+def test_metadata_that_would_not_show_is_refused():
+    with pytest.raises(InputError, match="--color-by.* 'host', 'age'"):
         Tree.from_newick("(a,b);").plot(metadata=io.StringIO("n,host,age\na,cow,1\nb,pig,2"))
 
 

@@ -25,9 +25,14 @@ from fastnj._version import VERSION
 from fastnj.compat._joins import tree_of
 
 PHYLIP_SUFFIXES = (".ph", ".phy", ".phylip")
-# The originals take a matrix as it stands, and estimate no distance.
+# The originals take a matrix or an alignment as it stands, and estimate no distance.
 FOR_MATRIX: dict[str, object] = {"no-similarity": True, "face-value": True}
-FOR_ALIGNMENT: dict[str, object] = {"max-distance": 10}
+FOR_ALIGNMENT: dict[str, object] = {
+    "max-distance": 10,
+    "ambiguous": "unknown",
+    "misaligned": "keep",
+    "repeated-names": "number",
+}
 
 RAPIDNJ = [
     Flag("file INPUT", "an alignment or a matrix"),
@@ -83,7 +88,7 @@ def _from_rapidnj(given: argparse.Namespace) -> list[str]:
 
 
 def _conventions(given: argparse.Namespace, stated: str | None) -> dict[str, object]:
-    """Return the flags for a matrix or an alignment, whichever RapidNJ's input is."""
+    """Return the flags for a matrix or an alignment, whichever the input is."""
     if os.path.isfile(given.file):
         # A faulty file is left for the command to report.
         with (
@@ -91,7 +96,10 @@ def _conventions(given: argparse.Namespace, stated: str | None) -> dict[str, obj
             collecting_warnings(),
             open_source(given.file, given.encoding) as source,
         ):
-            return FOR_MATRIX if recognise(source, Options()).is_matrix else FOR_ALIGNMENT
+            kind = recognise(source, Options())
+            if kind.format:  # genotypes or profiles, which the originals do not read
+                return {"max-distance": FOR_ALIGNMENT["max-distance"]}
+            return FOR_MATRIX if kind.is_matrix else FOR_ALIGNMENT
     if stated is None:
         return {}
     return FOR_MATRIX if stated == "pd" else FOR_ALIGNMENT
@@ -103,7 +111,7 @@ def _from_quicktree(given: argparse.Namespace) -> list[str]:
     if given.boot and given.output == "m":
         given.parser.error("-boot needs a tree to put the support on")
     flags: dict[str, object] = {"precision": 5}
-    flags |= FOR_MATRIX if given.input == "m" else FOR_ALIGNMENT
+    flags |= FOR_MATRIX if given.input == "m" else _conventions(given, "fa")
     if given.input == "a":
         flags |= {"model": "kimura", "alphabet": "protein"} if given.kimura else {"model": "p"}
     if given.output == "m":
