@@ -200,3 +200,10 @@ def test_a_first_column_that_could_be_a_locus_or_the_names():
     numbers = ("7", "8", "9", "10")
     assert fastnj.pairwise_distances(file("adk"), skip_columns=["sample"]).labels == numbers
     assert fastnj.pairwise_distances(file("Key")).labels == numbers
+
+
+@pytest.mark.parametrize("name", ["chewbbaca.tsv", "enterobase.tsv"])
+def test_profiles_with_their_columns_in_reverse(name):
+    lines = (path := CASES / "profiles" / name).read_text().splitlines()
+    reverse = "".join("\t".join(line.split("\t")[::-1]) + "\n" for line in lines)
+    assert fastnj.nj(io.StringIO(reverse)) == fastnj.nj(path)

@@ -15,7 +15,7 @@ from fastnj._data.labels import composed
 from fastnj._io.matrix.file_head import is_mark
 from fastnj._io.matrix.pair_layout import DISTANCE_TITLE, MOST_FIELDS
 from fastnj._io.samples.table_cells import MISSING, ODD, amount_code, base_code, encode
-from fastnj._io.samples.table_rows import SITE_CORNER, TableRows, to_ascii_digits
+from fastnj._io.samples.table_rows import NAMES_TITLE, SITE_CORNER, TableRows, to_ascii_digits
 from fastnj._io.source import decode
 from fastnj._io.table_head import TableHead, count_numbers, margin
 from fastnj._runtime.errors import InputError, note, option, quoted
@@ -276,6 +276,9 @@ def starts_as_matrix(rows: list[list[bytes]]) -> bool:
 def _are_pairs(titles: list[str], columns: list[list[str]]) -> bool:
     if any(map(DISTANCE_TITLE.search, titles)):
         return True
+    for title, cells in zip(titles[2:], columns[2:], strict=False):
+        if NAMES_TITLE.fullmatch(title) and len({*cells}) == len(cells):  # names after some loci
+            return False
     if {*columns[0]} & {*columns[1]} and not all(map(is_allele, columns[1])):
         return True
     if len(titles) > MOST_FIELDS:
