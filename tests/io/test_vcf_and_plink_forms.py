@@ -132,8 +132,8 @@ def test_blocks_have_a_limit():
 )
 @quiet
 def test_headers_beside_a_bed(suffix, header, columns, tmp_path):
-    for suffix in ("bed", "bim", "fam"):
-        shutil.copy(FOLDER / f"negative_positions.{suffix}", tmp_path / f"t.{suffix}")
+    for ending in ("bed", "bim", "fam"):
+        shutil.copy(FOLDER / f"negative_positions.{ending}", tmp_path / f"t.{ending}")
     rows = np.loadtxt(path := tmp_path / f"t.{suffix}", str)[:, columns]
     path.write_text(header + "".join(" ".join(row) + "\n" for row in rows))
     assert fastnj.nj(tmp_path / "t.bed", snps_only=True) == fastnj.nj(FOLDER / "plain.bed")
