@@ -19,6 +19,11 @@ SIMULATED = ROOT / "examples" / "simulated.fasta"
 DATA = Path(os.environ.get("FASTNJ_DATA", ROOT.parent / "shared" / "data"))
 PFAM_MATRICES = ["89_Adeno_E3_CR1.phy", "304_A1_Propeptide.phy", "608_Gemini_AL2.phy"]
 
+opens_stored_pickles = pytest.mark.skipif(
+    np.lib.NumpyVersion(np.__version__) < "1.26.1",
+    reason="NumPy 2 wrote the stored pickles, and NumPy reads its arrays only from 1.26.1 on",
+)
+
 
 def public(relative):
     if not (DATA / relative).exists():

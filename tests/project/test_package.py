@@ -65,7 +65,7 @@ def test_importing_loads_no_optional_package():
         import fastnj
         fastnj.nj([1, 2, 3]).to_newick()
         loaded = {name.split(".")[0] for name in set(sys.modules) - before}
-        loaded -= sys.stdlib_module_names | {"numpy"}
+        loaded -= sys.stdlib_module_names | {"numpy", "_missing_stdlib_info"}  # of Python 3.15
         print(*sorted(name for name in loaded if "cython" not in name))
     """)
     assert printed == "fastnj"

@@ -5,7 +5,7 @@ import pickle
 
 import pytest
 import released_trees
-from helpers import CASES, ROOT, run_python
+from helpers import CASES, ROOT, opens_stored_pickles, run_python
 
 import fastnj
 
@@ -14,6 +14,7 @@ RELEASES = ["0.1.0", "0.2.0"]
 
 
 @pytest.mark.parametrize("release", RELEASES)
+@opens_stored_pickles
 def test_pickles_of_values_still_open(release):
     tree, matrix, alignment = pickle.loads((CASES / f"pickles/{release}.pickle").read_bytes())
     assert tree.to_newick() == "((A:1,B:2)90:3,(C:4,D:5)inner:6,E:7);"
@@ -21,6 +22,7 @@ def test_pickles_of_values_still_open(release):
     assert (alignment["b"], alignment.alphabet) == ("AC-T", "protein")
 
 
+@opens_stored_pickles
 def test_pickles_of_samples_still_open():
     stored = pickle.loads((CASES / "pickles/0.2.0-samples.pickle").read_bytes())
     for genotypes, profiles in (stored, pickle.loads(pickle.dumps(stored))):
@@ -35,6 +37,7 @@ def test_trees_keep_the_bytes_of_the_release():
 
 
 @pytest.mark.parametrize("release", RELEASES)
+@opens_stored_pickles
 def test_pickles_of_results_still_open(release):
     found = pickle.loads((CASES / f"pickles/{release}-results.pickle").read_bytes())
     assert found["node"].parent.labels == ("A", "B")
@@ -47,6 +50,7 @@ def test_pickles_of_results_still_open(release):
     assert isinstance(found["perfect"], fastnj.parsimony.PerfectPhylogeny)
 
 
+@opens_stored_pickles
 def test_every_value_and_result_of_the_last_release_opens_in_a_new_process():
     printed = run_python(
         """

@@ -4,7 +4,7 @@ import sys
 from importlib import resources
 
 import pytest
-from helpers import CASES, run_python
+from helpers import CASES, opens_stored_pickles, run_python
 
 import fastnj
 
@@ -37,6 +37,7 @@ def test_names_are_listed_before_use_and_unknown_ones_refused():
         _ = fastnj.neighbour
 
 
+@opens_stored_pickles
 def test_an_old_pickle_opens_where_nothing_was_imported():
     path = CASES / "pickles" / "0.1.0-results.pickle"
     code = f"import pickle\nprint(*pickle.load(open({str(path)!r}, 'rb'))['steps'][0].pair)"
@@ -51,5 +52,5 @@ def test_fasttree_loads_no_extra_and_no_other_format(flags, tmp_path):
     before = loaded_by("import numpy")
     loaded = loaded_by(f"from fastnj._cli.main import main\nassert not main({words})") - before
     packages = {name.split(".")[0] for name in loaded if "cython" not in name}
-    assert packages - sys.stdlib_module_names <= {"fastnj", "numpy"}
+    assert packages - sys.stdlib_module_names <= {"fastnj", "numpy", "_missing_stdlib_info"}
     assert not loaded & {"numpy.ma", "fastnj._draw", "fastnj._io.matrix", "fastnj._io.samples"}
