@@ -232,7 +232,7 @@ def _elbows(
     np.minimum.at(low, parent, rows[:-1])
     np.maximum.at(high, parent, rows[:-1])
     owners = np.append(children, shared)
-    forks = np.append(parent, shared)
+    forks = np.concatenate([parent, shared])
     starts = np.append(np.where(is_shared[parent], rows[:-1], rows[parent]), low[shared])
     stops = np.append(rows[:-1], high[shared])
     steps = np.ones(len(owners), int) if centre is None else arc_steps(stops - starts)
@@ -260,7 +260,7 @@ def sweep(starts: Values, stops: Values, steps: Numbers) -> tuple[Values, Number
     """
     lines, index = repeat_indices(steps + 3)
     places = starts[lines] + index / steps[lines] * (stops - starts)[lines]
-    ends: Numbers = np.cumsum(steps + 3) - 2
+    ends = np.cumsum(steps + 3) - 2
     places[ends + 1] = np.nan
     return places, lines, ends
 
