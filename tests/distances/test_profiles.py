@@ -331,3 +331,8 @@ def test_a_table_read_in_slabs_gives_the_same_profiles(path, monkeypatch):
     whole = pickle.dumps(fastnj.read_profiles(path))
     monkeypatch.setattr("fastnj._runtime.mapped.BYTES_PER_SLAB", 1)
     assert pickle.dumps(fastnj.read_profiles(path)) == whole
+
+
+def test_an_allele_with_an_exponent_and_no_decimals_is_a_number():
+    profiles = fastnj.Profiles([["2E+00", "3E+00", 1], [2, 4, 1]], "ab")
+    assert fastnj.pairwise_distances(profiles)["a", "b"] == 1

@@ -40,8 +40,8 @@ def test_passes_that_skip_what_rows_share_miss_nothing(width):
         with MemoryPlan(memory) as plan:
             alike = AlikeRows(cells, cells[0], plan)
             assert isinstance(alike.entries, np.memmap) == bool(memory)
-            assert (alike.gathered(some, columns) == cells[np.ix_(some, columns)]).all()
-            assert (alike.gathered(rows, np.arange(width)) == cells).all()
+            assert (alike.gather_cells(some, columns) == cells[np.ix_(some, columns)]).all()
+            assert (alike.gather_cells(rows, np.arange(width)) == cells).all()
             assert alike.varies(rows, np.arange(256, dtype=np.uint8)).all()
 
 

@@ -15,6 +15,7 @@ from fastnj._kernels.tree.paths import Paths
 
 import fastnj
 from fastnj import _core, simulate
+from fastnj._data.characters import columns
 from fastnj._data.characters.states import states_of
 from fastnj._distance import counting, site_weights
 from fastnj._kernels.distances import likeness, residues
@@ -69,8 +70,8 @@ CALLS = {
     "entries_of": lambda: entries_of(BYTES, BYTES[0, :7]),
     "differences": lambda: Differences(BYTES[0], np.arange(3), np.zeros((2, 3), "i4")),
     "marks_in": lambda: differences().marks_in(BEYOND, CODES.astype("u2")),
-    "gathered rows": lambda: differences().gathered(BEYOND, np.arange(2)),
-    "gathered columns": lambda: differences().gathered(np.arange(2), BEYOND),
+    "gathered rows": lambda: differences().gather_cells(BEYOND, np.arange(2)),
+    "gathered columns": lambda: differences().gather_cells(np.arange(2), BEYOND),
     "count_known_by_row": lambda: residues.count_known_by_row(BYTES, 9, CODES),
     "has_known": lambda: residues.has_known(BYTES, np.arange(3), BEYOND, CODES),
     "rows_differ": lambda: residues.rows_differ(BYTES, np.arange(3), BEYOND),
@@ -103,7 +104,7 @@ def test_infer_lowers_the_weights_that_would_overflow(monkeypatch):
     true = simulate.random_tree(8, mean_length=0.02, seed=1)
     alignment = simulate.sequences(true, 3000, seed=1)
     expected = fastnj.infer(alignment, likelihood=False)
-    monkeypatch.setattr(counting, "MOST_COUNTED", 10_000)
+    monkeypatch.setattr(columns, "MOST_COUNTED", 10_000)
     with pytest.raises(fastnj.InputError, match="limit"):  # so these weights are too heavy
         fastnj.infer(alignment, likelihood=False)
     monkeypatch.setattr(site_weights, "MOST_COUNTED", 10_000)
@@ -112,6 +113,6 @@ def test_infer_lowers_the_weights_that_would_overflow(monkeypatch):
 
 def test_the_sums_of_blocks_cannot_overflow(monkeypatch):
     genotypes = fastnj.Genotypes(np.random.default_rng(0).integers(3, size=(1000, 5)))
-    monkeypatch.setattr(counting, "MOST_COUNTED", 1999)
+    monkeypatch.setattr(columns, "MOST_COUNTED", 1999)
     with pytest.raises(fastnj.InputError, match="limit is 999 sites"):
         fastnj.bootstrap(genotypes, 2, block=100)

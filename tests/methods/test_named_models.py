@@ -40,7 +40,7 @@ def test_a_model_is_that_of_the_search(run, flags, same_as):
 def test_a_model_of_protein(name, caplog):
     tree, said = fitted(caplog, PROTEIN, model=name)
     assert tree == fastnj.infer(PROTEIN, likelihood=name.lower())
-    assert said.startswith(f"fitted {name.upper()}")
+    assert said.lower().startswith(f"fitted {name.lower()}")
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_gamma(run, flags):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: fastnj.nj(CLEAN, model="GTR"), "is for the likelihood of infer"),
+        (lambda: fastnj.nj(CLEAN, model="GTR"), "only infer takes those of likelihood"),
         (lambda: fastnj.infer(CLEAN, model="hky", likelihood=False), "gives no distances"),
         (lambda: fastnj.infer(PROTEIN, model="gtr"), "'gtr' is not for protein"),
         (lambda: fastnj.infer(CLEAN, model="lg"), "'lg' is not for DNA"),

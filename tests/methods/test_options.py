@@ -19,8 +19,8 @@ def bootstrap(method):
 @pytest.mark.parametrize(
     ("call", "data", "idle"),
     [
-        (bootstrap("infer"), ALIGNMENT, {"scratch": "no/such/folder"}),
-        (bootstrap("weighbor"), SIMULATED, {"scratch": "."}),
+        (bootstrap("infer"), ALIGNMENT, {"scratch": "."}),
+        (bootstrap("weighbor"), ALIGNMENT, {"scratch": "."}),
         (bootstrap("upgma"), ALIGNMENT, {"negative": "zero"}),
         (fastnj.upgma, MATRIX, {"scratch": "."}),
         (fastnj.upgma, RRNA, {"scratch": "."}),

@@ -97,8 +97,8 @@ def reconstruct_ancestors(
     names, taken = {}, set(shape.labels)
     spare = (name for number in count(1) if (name := f"node{number}") not in taken)
     for node in inner:
-        name = shape.names.get(node)
-        names[node] = name if name and name not in taken else next(spare)
+        stated = shape.names.get(node)
+        names[node] = stated if stated and stated not in taken else next(spare)
         taken.add(names[node])
     given, text = states_of(characters.alignment), characters.letters
     is_rna = given.kind == "dna" and ord("U") in given.residues and ord("T") not in given.residues

@@ -12,7 +12,7 @@ from fastnj._runtime.errors import InputError, listed, warn
 from fastnj._runtime.mapped import slabs_of
 
 NUMBERED = re.compile(r"(?:INF-)?\*?0*(\d+)(?:[.,]0+)?(?: ?\[\w+\])*", re.ASCII)
-SCIENTIFIC = re.compile(r"(\d)[.,](\d+)[Ee]\+(\d\d?)", re.ASCII)  # as a spreadsheet shows it
+SCIENTIFIC = re.compile(r"(\d)(?:[.,]|(?=[Ee]))(\d*)[Ee]\+(\d\d?)", re.ASCII)  # of spreadsheets
 NULL_ALLELE = "(null)"  # the gene is known to be absent
 NAMED = re.compile(r"[0-9A-Fa-f]{8,}|(?=.*\d)[0-9a-f]{5,}|New#\d+|\(null\)")  # New# is BIGSdb's
 NO_CALL = re.compile(
