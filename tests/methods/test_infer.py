@@ -128,14 +128,19 @@ def test_options():
 
 
 @pytest.mark.parametrize("missing", ["drop", "error"])
-def test_a_pair_that_only_weights_saturate_is_estimated(missing):
+def test_a_pair_that_only_weights_saturate_is_estimated(missing, monkeypatch):
+    fills, fill = [], fastnj._data.matrix.missing.fill
+    monkeypatch.setattr(
+        "fastnj._data.matrix.missing.fill", lambda *given: fills.append(fill(*given))
+    )
     true = simulate.random_tree(60, mean_length=0.06, seed=0)
     alignment = simulate.sequences(true, 300, seed=0)
     # One sequence differs at many sites where no others do, and such sites weigh the most.
     sequences = {label: alignment[label] + "A" * 450 for label in alignment}
-    sequences["far"] = alignment["t3"] + "C" * 400 + "A" * 50
+    sequences["far"] = alignment["t3"] + "C" * 395 + "A" * 55
     fastnj.pairwise_distances(sequences, "jc", missing="error")
-    assert len(infer(sequences, model="jc", missing=missing).labels) == 61
+    assert len(infer(sequences, model="jc", missing=missing, likelihood=False).labels) == 61
+    assert fills
 
 
 def test_weighted_counts_are_not_cut_off_at_the_number_of_columns():

@@ -122,7 +122,7 @@ def moved_by_parsimony(newick, sequences):
     return found and fastnj.Tree(found)
 
 
-@pytest.mark.parametrize("letters", ["AC", "WY", "01"])
+@pytest.mark.parametrize("letters", ["AC", "EF", "01"])
 def test_a_subtree_crosses_any_number_of_ties_to_save_a_change(letters):
     usual, rare = letters
     sequences = {f"t{at}": (rare if at in (0, 59) else usual) + usual * 3 for at in range(60)}

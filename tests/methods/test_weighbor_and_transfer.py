@@ -183,7 +183,7 @@ def test_the_bootstrap_can_measure_transfer(command):
 @pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 def test_weighbor_beats_nj_on_many_taxa_that_fit_its_model():
     errors = {fastnj.nj: 0, fastnj.weighbor: 0}
-    for seed in range(6):
+    for seed in range(18):
         true = fastnj.simulate.random_tree(100, mean_length=0.08, seed=seed)
         alignment = fastnj.simulate.sequences(true, 500, seed=seed)
         for method in errors:
