@@ -25,12 +25,10 @@ def write_vcf(path, samples, sites, calls):
 @pytest.mark.parametrize("options", [{}, {"block": 100}, {"block": 7}, {"method": "infer"}])
 def test_the_same_support_from_scratch_files(options, tmp_path, monkeypatch):
     write_vcf(path := tmp_path / "in.vcf", 20, 1000, [b"0/0", b"0/1", b"1/2", b"./."])
-    expected, kinds, real = fastnj.bootstrap(path, 3, **options), [], genotypes._joined_on_disk
+    expected, kinds, real = fastnj.bootstrap(path, 3, **options), [], genotypes._join_on_disk
     monkeypatch.setattr(genotypes, "SITES_PER_PIECE", range(64, 129))
     monkeypatch.setattr(genotypes, "BYTES_PER_SLAB", 20_000)
-    monkeypatch.setattr(
-        genotypes, "_joined_on_disk", lambda *given: kinds.append(1) or real(*given)
-    )
+    monkeypatch.setattr(genotypes, "_join_on_disk", lambda *given: kinds.append(1) or real(*given))
     assert fastnj.bootstrap(path, 3, memory=100_000, scratch=tmp_path, **options) == expected
     assert kinds
     assert list(tmp_path.iterdir()) == [path]

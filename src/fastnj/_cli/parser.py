@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 Run = Callable[[argparse.Namespace], int | None]
@@ -54,7 +55,8 @@ def one_of(*flags: Flag) -> Group:
     return Group(None, flags)
 
 
-class Command(NamedTuple):
+@dataclass(frozen=True)
+class Command:
     """A decorator that makes a function a command. `--help` shows only the `common` flags."""
 
     name: str
@@ -67,6 +69,7 @@ class Command(NamedTuple):
     hands_on_words: bool = False  # then only a call for help is parsed, and it reads the rest
 
     def __call__(self, run: Run) -> Run:
+        """Note the function, and return it as it is."""
         COMMANDS[self.name] = self, run
         return run
 

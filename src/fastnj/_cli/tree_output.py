@@ -31,7 +31,7 @@ FOR_MANY_TREES = [
         "--unrootable", "what to do if the outgroup is absent or no clade", choices=("keep", "drop")
     ),
 ]
-FLAGS = [
+FLAGS: list[Flag | Group] = [
     *options.OUTPUT,
     Group("showing the tree", [ROOT, *TEXT, pictures.PLOT]),
     Group("the picture", pictures.FOR_TREE),

@@ -54,13 +54,15 @@ def open_tree_file(
     quote_labels: bool = False,
     is_newick: bool = False,
     metadata: Metadata | None = None,
-) -> Iterator[Callable[[TreeArrays], object]]:
+) -> Iterator[Callable[[TreeArrays], None]]:
     """Yield a function that adds a tree of some of these taxa. The suffix can ask for NEXUS."""
+
+    def add_newick(tree: TreeArrays) -> None:
+        file.write(f"{format_newick(tree, precision, quote_labels)}\n".encode())
+
     if is_newick or suffix_of(path) not in NEXUS_SUFFIXES:
         with open_output(path) as file:
-            yield lambda tree: file.write(
-                f"{format_newick(tree, precision, quote_labels)}\n".encode()
-            )
+            yield add_newick
         return
     check_distinct(taxa)
     names = [quote(taxon, True) for taxon in taxa]

@@ -22,7 +22,7 @@ _Clade = _original.BaseTree.Clade
 LAST_NODES = 4
 
 
-class DistanceTreeConstructor(_original.DistanceTreeConstructor):  # type: ignore[misc,name-defined]
+class DistanceTreeConstructor(_original.DistanceTreeConstructor):  # type: ignore[name-defined]
     """Biopython's constructor with fastnj's joins. Its `upgma` is WPGMA, as Biopython's is.
 
     Examples

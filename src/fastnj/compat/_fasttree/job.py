@@ -42,7 +42,7 @@ def run_job(
     if out:
         claim(out, "matrix" if "-makematrix" in flags else "tree", any_suffix=True)
     if "-log" in flags:
-        claim(flags.get("-log"), "log", any_suffix=True)
+        claim(flags["-log"], "log", any_suffix=True)
     options = Options(threads=threads, progress=False if "-nopr" in flags else None)
     screen = partial(_show, is_shown=flags.get("-verbose", 1) > 0)
     with ExitStack() as stack:
@@ -112,7 +112,7 @@ def _distance(flags: Flags) -> str:
 
 def _model(flags: Flags) -> Model:
     if "-trans" in flags:
-        with _open(flags.get("-trans"), flags) as source:
+        with _open(flags["-trans"], flags) as source:
             frequencies, square = files.read_rate_matrix(source)
         exchanges = square[np.triu_indices(len(square), 1)]
         return Model("given", "protein", tuple(frequencies.tolist()), tuple(exchanges.tolist()))
@@ -123,7 +123,7 @@ def _model(flags: Flags) -> Model:
     weights = np.array(flags.get("-gtrfreq", [1.0] * 4))
     shares = tuple((weights / weights.sum()).tolist())
     if "-gtrrates" in flags:
-        return Model("given", "dna", shares, tuple(flags.get("-gtrrates")))
+        return Model("given", "dna", shares, tuple(flags["-gtrrates"]))
     if "-gtrfreq" in flags:
         return Model("gtr", "dna", shares, FIRST_EXCHANGES)
     return parse_model("gtr" if "-gtr" in flags else "jc", "dna")
@@ -143,7 +143,7 @@ def _inputs(flags: Flags) -> Iterator[tuple[States, TreeArrays | None]]:
     texts = []
     place = ""
     if "-intree" in flags:
-        with _open(flags.get("-intree"), flags) as source:
+        with _open(flags["-intree"], flags) as source:
             texts = files.tree_texts(source)
             place = source.place(0)
         if len(texts) < (needed := 1 if "-intree1" in flags else count):
