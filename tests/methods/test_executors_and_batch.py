@@ -91,7 +91,7 @@ def killing(client):
     return progress, killed
 
 
-@pytest.mark.filterwarnings("ignore:estimated")
+@pytest.mark.filterwarnings("ignore:.*estimated")
 def test_a_worker_killed_midway(client, tmp_path):
     alignment = family(0, 500)
     progress, killed = killing(client)
@@ -126,7 +126,6 @@ def tasks_seen(dask_scheduler):
 
 
 def test_a_worker_killed_among_the_pieces(client, monkeypatch):
-    monkeypatch.setattr("fastnj._runtime.options.PIECE_TAXA", 200)
     monkeypatch.setattr("fastnj._pipeline.pieces.PIECE_TAXA", 200)
     alignment, options = family(0, 3000), {"pieces": True, "likelihood": False}
     progress, killed = killing(client)
