@@ -6,6 +6,9 @@ from fastnj import simulate as simulate
 from fastnj._api.add import add as add
 from fastnj._api.batch import build_trees as build_trees
 from fastnj._api.bootstrap import bootstrap as bootstrap
+from fastnj._api.clusters import cluster_summary as cluster_summary
+from fastnj._api.clusters import minimum_spanning_tree as minimum_spanning_tree
+from fastnj._api.clusters import threshold_clusters as threshold_clusters
 from fastnj._api.comparison import common_refinement as common_refinement
 from fastnj._api.comparison import compatible as compatible
 from fastnj._api.comparison import consensus as consensus
@@ -18,10 +21,7 @@ from fastnj._api.joining import cluster as cluster
 from fastnj._api.joining import nj as nj
 from fastnj._api.joining import upgma as upgma
 from fastnj._api.joining import weighbor as weighbor
-from fastnj._api.minimum_spanning_tree import minimum_spanning_tree as minimum_spanning_tree
 from fastnj._api.refine import refine as refine
-from fastnj._api.threshold_clusters import cluster_summary as cluster_summary
-from fastnj._api.threshold_clusters import threshold_clusters as threshold_clusters
 from fastnj._data.characters.alignment import Alignment as Alignment
 from fastnj._data.characters.genotypes import Genotypes as Genotypes
 from fastnj._data.characters.profiles import Profiles as Profiles

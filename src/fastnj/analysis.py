@@ -20,7 +20,6 @@ from fastnj._api.analysis.measures import (
     tie_sensitivity,
     upgma_steps,
 )
-from fastnj._api.analysis.steps import Step, Steps
 from fastnj._api.analysis.tree_likeness import (
     additive_tree,
     check_additive,
@@ -29,6 +28,7 @@ from fastnj._api.analysis.tree_likeness import (
     ultrametric_tree,
 )
 from fastnj._distance.conditions import Check, Witness, WitnessError
+from fastnj._distance.trees.steps import Step, Steps
 
 __all__ = [
     "Check",

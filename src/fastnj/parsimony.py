@@ -11,7 +11,7 @@ Examples
 6
 """
 
-from fastnj._api.parsimony.search import (
+from fastnj._api.parsimony import (
     AncestralStates,
     ExactSearch,
     ancestral_states,

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from fastnj import InputError, InputWarning, Tree
 from fastnj._io.metadata.reader import read_table
-from fastnj._io.metadata.table import match_table, matched_groups, table_of_frame
+from fastnj._io.metadata.table import match_groups, match_table, table_of_frame
 
 TAXA = ("a", "é", "007")
 PLAIN = "name,host\na,cow\né,pig\n007,hen\n"
@@ -130,6 +130,6 @@ def test_metadata_that_would_not_show_is_refused():
 
 def test_doubtful_groups_are_refused():
     with pytest.raises(InputError, match="rows of 'a' conflict.*keep one row"):
-        matched_groups(table(PLAIN + "a,sow\n"), TAXA)
+        match_groups(table(PLAIN + "a,sow\n"), TAXA)
     with pytest.raises(InputError, match="3 columns.*--metadata.*--color-by"):
-        matched_groups(table("name,host,age\na,cow,1\n"), TAXA)
+        match_groups(table("name,host,age\na,cow,1\n"), TAXA)

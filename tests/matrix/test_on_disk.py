@@ -226,8 +226,8 @@ def test_the_pages_of_a_mapped_triangle_are_given_back(monkeypatch, tmp_path):
         resident.extend(re.findall(rf"{re.escape(str(tmp_path))}/.*?\nRss: *(\d+)", maps, re.S))
         return real(self, *arguments)
 
-    resident, real = [], GrowingTriangle.finished
-    monkeypatch.setattr(GrowingTriangle, "finished", look)
+    resident, real = [], GrowingTriangle.to_storage
+    monkeypatch.setattr(GrowingTriangle, "to_storage", look)
     text = "".join(f"t{i} t{j} {i + j}\n" for i in range(100) for j in range(i))
     fastnj.nj(io.StringIO(text), memory=1, scratch=tmp_path)
     assert resident == ["0"]

@@ -23,7 +23,7 @@ WORK = {
     "consensus": lambda tree: fastnj.consensus([tree, tree]),
     "support": lambda tree: tree.with_support([tree]),
     "splits": lambda tree: tree.splits(),
-    "restricted": lambda tree: edits.restricted(arrays_of(tree), range(0, TAXA, 2)),
+    "restricted": lambda tree: edits.keep_leaves(arrays_of(tree), range(0, TAXA, 2)),
     "in_label_order": lambda tree: edits.in_label_order(arrays_of(tree)),
     "in_order_of": lambda tree: edits.in_order_of(tree.labels[::-1], arrays_of(tree)),
     "with_copies": lambda tree: with_copies(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastnj._data.labels import respelled
+from fastnj._data.labels import match_accents
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.splits import (
     is_informative,
@@ -112,7 +112,9 @@ def on_same_taxa(trees: Sequence[Tree], shared: bool, rooted: bool) -> Sequence[
         except InputError as error:
             raise InputError(f"{error}; {option('shared')} uses those in common") from None
         return trees
-    counts = Counter(name for tree in trees for name in respelled(tree.labels, first.leaf_index))
+    counts = Counter(
+        name for tree in trees for name in match_accents(tree.labels, first.leaf_index)
+    )
     common = [name for name in first.labels if counts[name] == len(trees)]
     said = f"the trees share {len(common):,} of their {len(counts):,} taxa"
     if len(common) == len(counts):

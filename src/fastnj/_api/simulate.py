@@ -13,7 +13,7 @@ from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
 from fastnj._data.protein_rates import PUBLISHED
 from fastnj._data.substitution import RateModel, protein_model, rate_model
 from fastnj._data.tree.arrays import Indices, TreeArrays
-from fastnj._data.tree.edits import unrooted
+from fastnj._data.tree.edits import unroot_tree
 from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._distance.trees.from_joins import Joins, rooted_tree
 from fastnj._kernels.runtime.threads import ThreadTeam
@@ -63,7 +63,7 @@ def random_tree(
         lengths = rng.exponential(mean_length, children.shape)
     labels = tuple(f"t{number}" for number in range(1, taxa + 1))
     tree = rooted_tree(Joins(children, lengths, 2 * heights[taxa:]), labels, DOUBLE)
-    return Tree(tree if clock else unrooted(tree))
+    return Tree(tree if clock else unroot_tree(tree))
 
 
 def _random_joins(lineages: NDArray[np.integer], rng: "np.random.Generator") -> Indices:

@@ -10,7 +10,7 @@ from fastnj._cli import nj, options, tree_output
 from fastnj._cli.batch_folder import BatchFolder, digest_file
 from fastnj._cli.options import names_of
 from fastnj._cli.parser import Command, Flag, Group, one_of
-from fastnj._data.labels import respelled
+from fastnj._data.labels import match_accents
 from fastnj._data.tree.tree import Tree
 from fastnj._io.trees import read_newick
 from fastnj._kernels.join.update_rules import LINKAGES
@@ -102,7 +102,7 @@ def _check_outgroup(paths: Iterable[str], arguments: argparse.Namespace) -> None
     for path in paths:
         tree = read_newick(path)
         names = names_of(arguments, "outgroup", tree.labels)
-        spellings = zip(names, respelled(names, tree.labels), strict=True)
+        spellings = zip(names, match_accents(names, tree.labels), strict=True)
         lacking = {name for name, spelling in spellings if spelling not in tree}
         absent = lacking if absent is None else absent & lacking
         if not absent:

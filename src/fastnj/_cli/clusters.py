@@ -3,8 +3,7 @@
 import argparse
 from functools import partial
 
-from fastnj._api.minimum_spanning_tree import span_taxa
-from fastnj._api.threshold_clusters import clusters_at
+from fastnj._api.clusters import clusters_at, span_taxa
 from fastnj._cli import options, pictures
 from fastnj._cli.parser import Command, Flag, Group
 from fastnj._draw.plot import plot_spanning_tree

@@ -2,10 +2,10 @@
 
 import argparse
 
-from fastnj._api.analysis.summary import summarize
 from fastnj._api.distances import pairwise_distances
 from fastnj._cli import options
 from fastnj._cli.parser import Command, Flag
+from fastnj._distance.conditions import summarize
 from fastnj._io.matrix.writer import WRITTEN_FORMATS, choose_format, write_matrix
 from fastnj._pipeline.sources import open_matrix
 from fastnj._runtime.options import options_of

@@ -7,8 +7,8 @@ from collections.abc import Collection
 from fastnj._cli import options, tree_output
 from fastnj._cli.options import amount, names_of
 from fastnj._cli.parser import Command, Flag, Group, one_of
-from fastnj._data.labels import respelled
-from fastnj._data.tree.edits import collapsed
+from fastnj._data.labels import match_accents
+from fastnj._data.tree.edits import drop_branches
 from fastnj._data.tree.thresholds import lacks_support, settle_threshold
 from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._io.metadata.reader import read_table
@@ -97,7 +97,7 @@ def _read(paths: list[str], encoding: str | None) -> list[tuple[str, Tree]]:
 
 def _listed_taxa(arguments: argparse.Namespace, flag: str, taxa: Collection[str]) -> set[str]:
     """Return the taxa of a flag. A name that no tree has may be a slip of typing."""
-    names = dict.fromkeys(respelled(names_of(arguments, flag, taxa), taxa))
+    names = dict.fromkeys(match_accents(names_of(arguments, flag, taxa), taxa))
     if absent := [name for name in names if name not in taxa]:
         cause = f"--{flag}: there is no taxon {listed(absent)}"
         if len(absent) == len(names) and flag != "drop":
@@ -159,4 +159,4 @@ def _collapse(tree: Tree, least_support: float | None, longest: float | None) ->
     arrays = arrays_of(tree)
     is_weak = arrays.support < (math.nan if least_support is None else least_support)
     is_short = arrays.length <= (math.nan if longest is None else longest)
-    return Tree(collapsed(arrays, is_weak | is_short, keep_depths=True))
+    return Tree(drop_branches(arrays, is_weak | is_short, keep_depths=True))

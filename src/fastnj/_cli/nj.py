@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from fastnj._api.analysis.steps import trace
 from fastnj._api.batch import build_one
 from fastnj._cli import options, tree_output
 from fastnj._cli.options import at_least, between, choice
@@ -15,6 +14,7 @@ from fastnj._cli.parser import Command, Flag, Group, one_of
 from fastnj._data.matrix.distance_matrix import as_matrix
 from fastnj._data.tree.support import MEASURES
 from fastnj._data.tree.tree import Tree
+from fastnj._distance.trees.steps import trace
 from fastnj._likelihood.model import NAMES
 from fastnj._pipeline.methods import LACKS, METHODS, start_build
 from fastnj._runtime.executors import open_executor

@@ -9,7 +9,7 @@ from typing import Any
 
 from fastnj._cli.parser import Flag, Group, one_of
 from fastnj._data.alphabets import ALPHABETS
-from fastnj._data.labels import respelled, split_names
+from fastnj._data.labels import match_accents, split_names
 from fastnj._distance.models import MODELS
 from fastnj._io.source import check_encoding, read_names
 from fastnj._likelihood.model import FAMILIES, NAMES, find_name
@@ -208,7 +208,7 @@ def names_of(arguments: argparse.Namespace, flag: str, taxa: Collection[str]) ->
 
 def names_or_file(text: str, known: set[str], arguments: argparse.Namespace) -> list[str]:
     """Return the names in a text or its file. Taxa are often named after files, and go first."""
-    if respelled([text], known)[0] in known or not os.path.exists(text) or os.path.isdir(text):
+    if match_accents([text], known)[0] in known or not os.path.exists(text) or os.path.isdir(text):
         return split_names(text, known)
     lists: dict[str, list[str]] = vars(arguments).setdefault("lists", {})  # a pipe serves once
     if text not in lists:

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from fastnj._api.parsimony.search import branch_and_bound, search
+from fastnj._api.parsimony import branch_and_bound, search
 from fastnj._cli import options, tree_output
 from fastnj._cli.parser import Command, Flag, Group
 from fastnj._io.alignment.formats import read_alignment

@@ -8,7 +8,7 @@ from functools import partial
 from fastnj._cli import options, pictures
 from fastnj._cli.options import names_of
 from fastnj._cli.parser import Flag, Group, one_of
-from fastnj._data.labels import LabelIndex, Labels, respelled
+from fastnj._data.labels import LabelIndex, Labels, match_accents
 from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._draw.plot import plot_tree
 from fastnj._io.tree_writer import open_tree_file
@@ -70,7 +70,7 @@ def tree_files(paths: Sequence[str]) -> list[str]:
 def root_one_of_many(tree: Tree, outgroup: Collection[str], unrootable: str | None) -> Tree | None:
     """Root on those of the outgroup that the tree has, or else do as --unrootable says."""
     try:
-        if not (present := [name for name in respelled(outgroup, tree.labels) if name in tree]):
+        if not (present := [name for name in match_accents(outgroup, tree.labels) if name in tree]):
             raise InputError("none of the outgroup is there")
         return tree.root_at_outgroup(present)
     except InputError as error:

@@ -34,7 +34,7 @@ def in_order(labels: Iterable[object]) -> list[object]:
     return list(labels)
 
 
-def checked_labels(labels: Iterable[object] | None, count: int) -> Labels:
+def check_labels(labels: Iterable[object] | None, count: int) -> Labels:
     """Return `count` distinct labels as text."""
     if labels is None:
         return default_labels(count)
@@ -53,17 +53,17 @@ def check_distinct(labels: Sequence[str]) -> None:
         raise InputError(f"labels must differ, but these are repeated: {listed(repeated)}")
 
 
-def composed(name: str) -> str:
+def to_nfc(name: str) -> str:
     """Return a name with each accented letter as one character. macOS often writes it as two."""
     return unicodedata.normalize("NFC", name)
 
 
-def unguarded(cell: str) -> str:
+def drop_guard(cell: str) -> str:
     """Return a cell less the quote mark that keeps it from being a formula."""
     return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
 
 
-def made_distinct(names: Sequence[str], advice: str = "") -> Labels:
+def make_distinct(names: Sequence[str], advice: str = "") -> Labels:
     """Add _2, _3, ... to the later copies of a repeated name, with a warning."""
     taken = set(names)
     if not all(map(str.isascii, names)):
@@ -86,17 +86,17 @@ def made_distinct(names: Sequence[str], advice: str = "") -> Labels:
 
 
 def _warn_of_look_alikes(names: set[str]) -> None:
-    forms = Counter(composed(name) for name in names if not name.isascii())
+    forms = Counter(to_nfc(name) for name in names if not name.isascii())
     if alike := sorted(name for name, count in forms.items() if count > 1):
         warn(f"these names come twice, with their accents in both Unicode forms: {listed(alike)}")
 
 
-def respelled(names: Iterable[str], labels: Collection[str]) -> list[str]:
+def match_accents(names: Iterable[str], labels: Collection[str]) -> list[str]:
     """Return the names, each with its accents in the Unicode form that it has among the labels."""
     if all(map(str.isascii, names := list(names))):
         return names
-    spellings = {composed(label): label for label in labels} | {label: label for label in labels}
-    return [spellings.get(name) or spellings.get(composed(name), name) for name in names]
+    spellings = {to_nfc(label): label for label in labels} | {label: label for label in labels}
+    return [spellings.get(name) or spellings.get(to_nfc(name), name) for name in names]
 
 
 class LabelIndex(dict[str, int]):
@@ -110,13 +110,13 @@ class LabelIndex(dict[str, int]):
     def __missing__(self, label: object) -> int:
         if not isinstance(label, str):  # labels were made text as they came in
             return self[str(label)]
-        if not label.isascii() and (place := self._by_composed.get(composed(label))) is not None:
+        if not label.isascii() and (place := self._by_composed.get(to_nfc(label))) is not None:
             return place
         raise InputError(f"there is no taxon {quoted(label)}")
 
     @cached_property
     def _by_composed(self) -> dict[str, int]:
-        return {composed(label): place for label, place in self.items() if not label.isascii()}
+        return {to_nfc(label): place for label, place in self.items() if not label.isascii()}
 
     def rows(self, labels: Iterable[str]) -> NDArray[np.intp]:
         """Return the places of these labels."""

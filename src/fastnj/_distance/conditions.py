@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix, triangle_of
+from fastnj._data.matrix.identical import find_representatives
 from fastnj._data.matrix.loading import LabelledDistances
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.edits import merged_upward
+from fastnj._data.tree.edits import merge_short_branches
 from fastnj._data.tree.tree import Tree
 from fastnj._distance.least_squares import residuals
 from fastnj._distance.trees.joins import JOININGS
@@ -183,8 +184,50 @@ def prove_by_tree(checker: ConditionChecker, check: Check, is_by_depth: bool = F
     """Return the tree found, with multifurcations that change no value by over the tolerance."""
     if not check:
         raise WitnessError(check)
-    tree = merged_upward(checker.tree, check.tolerance if is_by_depth else check.tolerance / 2)
+    tree = merge_short_branches(
+        checker.tree, check.tolerance if is_by_depth else check.tolerance / 2
+    )
     if is_by_depth:
         is_leaf = np.arange(len(tree.parent)) < len(tree.labels)
         tree = replace(tree, length=np.where(is_leaf, 0, tree.length))
     return Tree(tree)
+
+
+def summarize(matrix: DistanceMatrix, tolerance: float | None, team: ThreadTeam) -> dict[str, str]:
+    """Return the findings by their headings."""
+    taxa, triangle = len(matrix), triangle_of(matrix)
+    pairs = taxa * (taxa - 1) // 2
+    if not pairs:
+        return {"taxa": "1"}
+    rows = (triangle.row(row, 0, row) for row in range(1, taxa))
+    lows, highs, sums, squares = np.array([(r.min(), r.max(), r.sum(), r @ r) for r in rows]).T
+    spread = squares.sum() - sums.sum() ** 2 / pairs
+    representatives = find_representatives(
+        (triangle.row(row, 0, taxa) for row in range(taxa)), matrix.labels
+    )
+    copies = taxa - len(np.unique(representatives))
+    have = "taxon has" if copies == 1 else "taxa have"
+    checker = ConditionChecker(matrix, tolerance, team)
+    additive = checker.additive()
+    report = {
+        "taxa": str(taxa),
+        "distances": f"{lows.min():.6g} to {highs.max():.6g}, mean {sums.sum() / pairs:.6g}",
+        "duplicates": f"{copies} {have} the same row as another",
+        "tolerance": f"{checker.tolerance:.3g}",
+        "metric": _answer(additive or checker.metric()),  # additive implies it, in far less time
+        "ultrametric": _answer(checker.ultrametric()),
+        "min-ultrametric": _answer(checker.ultrametric(minimum=True)),
+        "additive": _answer(additive),
+    }
+    for method in ("nj", "upgma"):
+        tree = JOININGS[method].tree_of_copy(matrix, team)
+        error = residuals(tree, matrix, team)[0]
+        explained = (
+            f", {1 - error / spread:.1%} of variance explained" if highs.max() > lows.min() else ""
+        )
+        report[f"{method.upper()} fit"] = f"RMS error {math.sqrt(error / pairs):.3g}{explained}"
+    return report
+
+
+def _answer(check: Check) -> str:
+    return "yes" if check else f"no: {check.witness}"

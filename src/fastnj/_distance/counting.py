@@ -76,7 +76,7 @@ def words_of_one_weight(columns: Positions, weights: Positions) -> tuple[Positio
     """Pad each run of equal weights to whole words. Return the columns, and each word's weight."""
     runs = np.split(columns, starts := np.flatnonzero(np.diff(weights)) + 1)
     padded = [np.append(run, np.full(-len(run) % WORD, -1)) for run in runs]
-    run_weights = weights[np.append(0, starts)] if len(columns) else [1]
+    run_weights = weights[np.append([0], starts)] if len(columns) else [1]
     by_word = np.repeat(run_weights, [len(run) // WORD for run in padded])
     return np.concatenate(padded), by_word.astype(np.uint64)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fastnj._data.matrix.distance_matrix import DistanceMatrix, triangle_of
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.edits import in_order_of, unrooted
+from fastnj._data.tree.edits import in_order_of, unroot_tree
 from fastnj._data.tree.splits import split_hashes
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree import walks
@@ -17,7 +17,7 @@ from fastnj._kernels.tree.paths import Paths
 
 def fit_least_squares(given: TreeArrays, matrix: DistanceMatrix, team: ThreadTeam) -> TreeArrays:
     """Return the tree with its ordinary least-squares branch lengths."""
-    shape = in_order_of(matrix.labels, unrooted(given))
+    shape = in_order_of(matrix.labels, unroot_tree(given))
     paths = Paths(shape.parent, np.zeros(len(shape.parent)), triangle_of(matrix), team)
     across = walks.sum_below(shape.parent, paths.sums_across())
     lengths = _least_squares(shape, across) if len(matrix) > 2 else across

@@ -115,7 +115,7 @@ UNCORRECTED_MODELS = ("count", "p", "scaled")
 IN_SITES = ("count", "scaled")  # all others are per site
 
 
-def checked_model(name: str | None, gamma: float | None, kind: str) -> str:
+def check_model(name: str | None, gamma: float | None, kind: str) -> str:
     """Return the model to use on this kind of data, unless it does not suit them."""
     name = name or DEFAULTS.get(kind, "kimura")
     wording = {"dna": "DNA", "binary": "0/1 characters", "standard": "standard characters"}

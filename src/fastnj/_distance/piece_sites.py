@@ -12,7 +12,7 @@ from fastnj._distance.sites import Sites
 from fastnj._kernels.distances.differences import Differences, entries_of
 from fastnj._kernels.distances.likeness import consensus_of
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._runtime.mapped import gathered, row_slabs, row_views
+from fastnj._runtime.mapped import gather_rows, row_slabs, row_views
 from fastnj._runtime.memory_plan import KeptRows, MemoryPlan
 
 Residues = NDArray[np.uint8]
@@ -76,7 +76,7 @@ def _alike_rows(sites: Sites, order: Positions, plan: MemoryPlan) -> AlikeRows |
     if needs_states or not sites.data.are_sequences or len(sites.columns) <= MANY_CONSTANT:
         return None
     residues = sites.data.residues
-    sample = gathered(residues, sites.rows[order[:: len(order) // ROWS_FOR_CONSENSUS + 1]])
+    sample = gather_rows(residues, sites.rows[order[:: len(order) // ROWS_FOR_CONSENSUS + 1]])
     consensus = consensus_of(sample, np.arange(len(sample)))
     if entries_of(sample, consensus)[1].nbytes > MOST_FOR_DIFFERENCES * sample.nbytes:
         return None

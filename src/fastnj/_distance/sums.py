@@ -61,7 +61,7 @@ class SummedGenotypes(States):
         return replace(self, labels=labels, rows=self.rows[rows])
 
 
-def summed(pieces: Iterable[States], run: Run) -> SummedGenotypes:
+def sum_pairs(pieces: Iterable[States], run: Run) -> SummedGenotypes:
     """Count the pairs of each piece in turn."""
     sites, unit = 0, 1
     run.team.begin("counting", 0)

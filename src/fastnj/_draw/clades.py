@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.labels import split_names
-from fastnj._data.tree.arrays import TreeArrays, renumbered
+from fastnj._data.tree.arrays import TreeArrays, renumber_nodes
 from fastnj._draw.colours import natural_key
 from fastnj._draw.layouts import Numbers, Values, leaf_spans
 from fastnj._draw.options import Clade
@@ -151,7 +151,9 @@ def group_polytomies(tree: TreeArrays, found: list[Majority], most: int) -> Tree
     support = np.append(tree.support, np.full(len(added), np.nan, tree.support.dtype))
     leaves = np.arange(len(tree.labels))
     siblings = np.append(tree.preorder, added)
-    return renumbered(leaves, tree.labels, parent, length, support, tree.names, tree.root, siblings)
+    return renumber_nodes(
+        leaves, tree.labels, parent, length, support, tree.names, tree.root, siblings
+    )
 
 
 def describe_clade(majority: Majority, leaves: int) -> str:
@@ -183,7 +185,7 @@ def fold_clades(
     leaf_of = np.empty(count, np.intp)
     leaf_of[order] = np.arange(len(tops)).repeat(tree.leaf_count[tops])
     shown = tree.preorder[~np.isin(tree.parent[tree.preorder], inner)]
-    reduced = renumbered(
+    reduced = renumber_nodes(
         leaves,
         tuple(tree.labels[leaf] for leaf in order[starts].tolist()),
         np.append(tree.parent, inner),

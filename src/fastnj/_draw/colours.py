@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastnj._data.labels import composed
+from fastnj._data.labels import to_nfc
 from fastnj._draw.layouts import Numbers, Points
 from fastnj._draw.text import one_line
 from fastnj._io.metadata.quantities import ABSENT, Quantities, UnclearError, quantities
@@ -112,7 +112,7 @@ class Colourist:
     def colouring(self, title: str, cells: list[str], is_categorical: bool) -> Colouring:
         """Return a ramp for numbers and dates, and else a colour for each category."""
         title = one_line(title)
-        values = {composed(cell) for cell in cells if cell.lower() not in ABSENT}
+        values = {to_nfc(cell) for cell in cells if cell.lower() not in ABSENT}
         if is_categorical or (values and values <= self.chosen.keys()):
             return self._categories(title, cells)
         try:
@@ -128,7 +128,7 @@ class Colourist:
         return self._ramp(title, cells, found)
 
     def _categories(self, title: str, cells: list[str]) -> Colouring:
-        cells = list(map(composed, cells))
+        cells = list(map(to_nfc, cells))
         counts = Counter(filter(None, cells))
         chosen = {name: colour for name, colour in self.chosen.items() if name in counts}
         self.has_used_chosen |= bool(chosen)
@@ -176,7 +176,7 @@ def chosen_colours(table: Table) -> dict[str, str]:
         if not (colour := _as_hex(row.cell(1).lower())):
             cause = f"{quoted(row.cell(1))} is no colour; write one as #1f77b4 or as steelblue"
             raise InputError(table.place(row) + cause)
-        if chosen.setdefault(composed(row.cell(0)), colour) != colour:
+        if chosen.setdefault(to_nfc(row.cell(0)), colour) != colour:
             raise InputError(f"{table.place(row)}{quoted(row.cell(0))} has two colours")
     return chosen
 
@@ -224,7 +224,7 @@ def _date_ticks(low: float, high: float) -> dict[float, str]:
 
 def _warn_of_spellings(cells: list[str]) -> None:
     spellings: dict[str, str] = {}
-    for name in filter(None, map(composed, dict.fromkeys(cells))):
+    for name in filter(None, map(to_nfc, dict.fromkeys(cells))):
         if (first := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
             warn(f"{quoted(first)} and {quoted(name)} were coloured as two categories")
             return

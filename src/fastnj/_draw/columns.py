@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastnj._data.labels import Labels, composed
+from fastnj._data.labels import Labels, to_nfc
 from fastnj._data.tree.newick import NUMBER
 from fastnj._draw.colours import Colouring, Colourist
 from fastnj._draw.layouts import Numbers
 from fastnj._draw.options import PictureOptions
-from fastnj._io.metadata.table import Metadata, joined, matched_groups
+from fastnj._io.metadata.table import Metadata, join_tables, match_groups
 from fastnj._runtime.errors import InputError, listed, option, quoted
 
 GROUPING = ("fold_by", "clades_by", "shade_by")
@@ -65,13 +65,13 @@ def columns_for(taxa: Labels, all_taxa: Labels, options: PictureOptions) -> Colu
     tables = []
     groupings = {}
     if options.groups:
-        groups = matched_groups(options.groups, all_taxa)
+        groups = match_groups(options.groups, all_taxa)
         if options.groups.title_line:  # a dict is meant to hold only some
             groups.warn_of_absent(taxa)
         tables.append(groups)
         colouring = colourist.colouring("", groups.cells(1, taxa), True)
     if options.metadata:
-        metadata = joined(options.metadata, all_taxa, options.id_column)
+        metadata = join_tables(options.metadata, all_taxa, options.id_column)
         metadata.warn_of_absent(taxa)
         tables.append(metadata)
         # A table that proves to have no header is still asked for what stood in its place.
@@ -102,7 +102,7 @@ def columns_for(taxa: Labels, all_taxa: Labels, options: PictureOptions) -> Colu
         colouring = made[color_by[0]] if color_by else colouring
         strips = [made[column] for column in in_strips]
         for name, column in grouping.items():
-            groupings[name] = list(map(composed, metadata.cells(column, taxa)))
+            groupings[name] = list(map(to_nfc, metadata.cells(column, taxa)))
         for column in options.columns("label_by", asked):
             cells = metadata.cells(column, taxa)
             texts = [cell or label for cell, label in zip(cells, taxa, strict=True)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastnj._data.labels import LabelIndex, Labels, Names, split_names
 from fastnj._data.tree.thresholds import check_field
-from fastnj._io.metadata.table import Table, all_titles, check_groups, joined, matched_groups
+from fastnj._io.metadata.table import Table, all_titles, check_groups, join_tables, match_groups
 from fastnj._runtime.errors import InputError, check_choice, collecting_warnings, option, require
 from fastnj._runtime.output import check_output
 
@@ -115,9 +115,9 @@ class PictureOptions:
         """Refuse tables and names that do not fit these taxa. Warnings wait for the picture."""
         with collecting_warnings():
             if self.groups:
-                matched_groups(self.groups, labels)
+                match_groups(self.groups, labels)
             if self.metadata:
-                joined(self.metadata, labels, self.id_column)
+                join_tables(self.metadata, labels, self.id_column)
         in_clades = (clade.names for clade in (*self.fold, *self.clades))
         for names in filter(None, (self.highlight, self.subtree, *in_clades)):
             index = LabelIndex(labels)

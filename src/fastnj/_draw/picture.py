@@ -8,7 +8,7 @@ import numpy as np
 
 from fastnj._data.labels import Names, split_names
 from fastnj._data.tree.arrays import Indices, TreeArrays
-from fastnj._data.tree.edits import restricted
+from fastnj._data.tree.edits import keep_leaves
 from fastnj._data.tree.stated_support import SEVERAL
 from fastnj._data.tree.thresholds import choose_field, lacks_support, settle_threshold
 from fastnj._draw import clades
@@ -249,7 +249,7 @@ def _clade(tree: TreeArrays, names: Names) -> TreeArrays:
             "tree; root it elsewhere"
         )
     below = tree.subtree(top)
-    return restricted(tree, below[below < len(tree.labels)].tolist())
+    return keep_leaves(tree, below[below < len(tree.labels)].tolist())
 
 
 def _highlighted_leaves(whole: TreeArrays, tree: TreeArrays, names: Names) -> list[int]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 
 from fastnj._data.cluster_numbers import WithHighest
-from fastnj._data.labels import composed
+from fastnj._data.labels import to_nfc
 from fastnj._data.tree.newick import NUMBER
 from fastnj._io.metadata.reader import read_table
 from fastnj._io.metadata.table import NAMES_TITLE, Row, Table
@@ -57,7 +57,7 @@ def read_clusters(
 
 def as_read_back(name: str) -> str:
     """Return what a table keeps of a name."""
-    return composed(CONTROL.sub(" ", name).strip())
+    return to_nfc(CONTROL.sub(" ", name).strip())
 
 
 def _columns(table: Table, start: str, threshold: float) -> list[int]:

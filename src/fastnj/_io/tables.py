@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from fastnj._data.labels import FORMULA, NEEDS_QUOTES, Labels, made_distinct, unguarded
+from fastnj._data.labels import FORMULA, NEEDS_QUOTES, Labels, drop_guard, make_distinct
 from fastnj._runtime.errors import InputError, listed, quoted, require, warn
 from fastnj._runtime.output import claim, open_output
 from fastnj._runtime.result_kinds import suffix_of
@@ -106,12 +106,12 @@ def change_labels(labels: Labels, change: Callable[[str], str], reason: str) -> 
     changed = [change(label) for label in labels]
     if altered := [old for old, new in zip(labels, changed, strict=True) if old != new]:
         warn(f"{reason}, so these were changed: {listed(altered)}")
-    return made_distinct(changed)
+    return make_distinct(changed)
 
 
 def sheet_text(text: str) -> str:
     """Return text for a sheet. It needs a guard only where its own quote mark looks like one."""
-    return text if unguarded(text) == text else "'" + text
+    return text if drop_guard(text) == text else "'" + text
 
 
 def table_field(label: str, separator: str) -> str:

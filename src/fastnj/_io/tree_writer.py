@@ -7,11 +7,11 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
-from fastnj._data.labels import Labels, check_distinct, made_distinct
+from fastnj._data.labels import Labels, check_distinct, make_distinct
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.newick import format_newick, quote
 from fastnj._io.metadata.reader import tables_of
-from fastnj._io.metadata.table import Metadata, joined
+from fastnj._io.metadata.table import Metadata, join_tables
 from fastnj._io.nexus import format_taxa
 from fastnj._runtime.errors import InputError, listed, warn
 from fastnj._runtime.output import Writable, check_output, open_output
@@ -25,7 +25,7 @@ STAND_INS = str.maketrans('[]"\\', "()'/")
 def _format_comments(tree: TreeArrays, metadata: Metadata) -> list[str]:
     columns = metadata.columns(tree.labels)
     titles = [metadata.table.titles[column] for column in columns]
-    keys = made_distinct([re.sub(r"\W+", "_", title).strip("_") or "column" for title in titles])
+    keys = make_distinct([re.sub(r"\W+", "_", title).strip("_") or "column" for title in titles])
     settings: list[list[str]] = [[] for _ in tree.labels]
     changed = []
     for key, cells in zip(keys, columns.values(), strict=True):
@@ -99,7 +99,7 @@ def write_tree(
     if tables := tables_of(metadata, tree.labels, encoding):
         if suffix_of(path) not in NEXUS_SUFFIXES:
             raise InputError(f"Newick cannot hold metadata; end the name in {NEXUS_SUFFIXES[0]}")
-        rows = joined(tables, tree.labels, id_column)
+        rows = join_tables(tables, tree.labels, id_column)
         rows.warn_of_absent(tree.labels)
     with open_tree_file(path, tree.labels, precision, quote_labels, metadata=rows) as add_tree:
         add_tree(tree)

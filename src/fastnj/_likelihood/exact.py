@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.edits import sorted_by
+from fastnj._data.tree.edits import sort_children
 from fastnj._kernels.likelihood.exact import site_logs
 from fastnj._kernels.runtime.mathematics import gamma_rates
 from fastnj._kernels.runtime.threads import ThreadTeam
@@ -16,7 +16,7 @@ class ExactLikelihood:
     """Leaf i of the tree is row i of the patterns."""
 
     def __init__(self, tree: TreeArrays, patterns: Patterns, team: ThreadTeam) -> None:
-        self.order = sorted_by(tree, -tree.leaf_count).postorder()
+        self.order = sort_children(tree, -tree.leaf_count).postorder()
         self.parent, self.length = tree.parent, np.append(tree.known_lengths(), 0)
         self.patterns, self.residues, self.team = patterns, patterns.residues[: patterns.taxa], team
 

@@ -13,7 +13,7 @@ from fastnj._kernels.distances.residues import count_known
 from fastnj._kernels.likelihood.layout import most_slots
 from fastnj._kernels.likelihood.patterns import hash_columns, take_columns
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._runtime.mapped import gathered, release_pages, row_slabs
+from fastnj._runtime.mapped import gather_rows, release_pages, row_slabs
 from fastnj._runtime.run import Run
 
 FEWEST_ROWS = 3  # of a search; those that the data lack are unknown at every site
@@ -76,7 +76,7 @@ class Patterns:
     def of_rows(self, rows: Positions) -> "Patterns":
         """Return the same patterns with a copy of these rows, which may be repeated."""
         other = copy.copy(self)
-        other.residues, other.taxa = gathered(self.residues, rows), len(rows)
+        other.residues, other.taxa = gather_rows(self.residues, rows), len(rows)
         return other
 
 

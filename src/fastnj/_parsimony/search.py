@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.tree.arrays import TreeArrays, tree_of_parents
-from fastnj._data.tree.support import oriented
+from fastnj._data.tree.support import orient_tree
 from fastnj._kernels.parsimony.branch_and_bound import BranchAndBound, hardest_first
 from fastnj._kernels.parsimony.spr import SprSearch
 from fastnj._kernels.parsimony.topology import Topology
@@ -95,4 +95,4 @@ def _binary_branches(tree: TreeArrays) -> NDArray[np.int32]:
 
 def _shape(parents: NDArray[np.int32], characters: Characters) -> TreeArrays:
     tree = tree_of_parents(characters.labels, parents, int(parents.argmin()))
-    return oriented(tree, tree, rooted=False)
+    return orient_tree(tree, tree, rooted=False)

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.edits import restricted
+from fastnj._data.tree.edits import keep_leaves
 from fastnj._data.tree.support import in_standard_form
 from fastnj._distance.source import DistanceSource, MatrixSource
-from fastnj._distance.trees.minimum_evolution import measure_any_shape
-from fastnj._distance.trees.refinement import (
+from fastnj._distance.trees.minimum_evolution import (
     in_final_form,
+    measure_any_shape,
     resolve_polytomies,
     shorten_tree,
     with_lengths_of,
@@ -54,7 +54,7 @@ def _shorten_polytomies(
 
 def bare_shape(given: TreeArrays, source: DistanceSource) -> TreeArrays:
     """Return the tree of the source's rows alone, with lengths of 1 and nothing else."""
-    tree = restricted(given, given.leaf_index.rows(source.labels).tolist())
+    tree = keep_leaves(given, given.leaf_index.rows(source.labels).tolist())
     ones = np.ones(len(tree.parent))
     return in_standard_form(replace(tree, length=ones, support=ones * np.nan, names={}))
 

@@ -4,25 +4,22 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fastnj._data.characters.alignment import Alignment, is_alignment
-from fastnj._data.characters.genotypes import from_ambiguity_codes, joined_within_budget
+from fastnj._data.characters.genotypes import from_ambiguity_codes, join_within_budget
 from fastnj._data.characters.misfits import check_ambiguity_codes
-from fastnj._data.characters.selection import only_selected
+from fastnj._data.characters.selection import select_states
 from fastnj._data.characters.states import States, StatesValue, states_of
-from fastnj._data.labels import checked_labels
+from fastnj._data.labels import check_labels
 from fastnj._data.matrix.checks import check_distances
 from fastnj._data.matrix.distance_matrix import DistanceMatrix, load_matrix, triangle_of
 from fastnj._data.matrix.loading import LabelledDistances
-from fastnj._distance.models import checked_model
+from fastnj._distance.models import check_model
 from fastnj._distance.populations import PopulationSource, count_alleles
-from fastnj._distance.sums import summed
-from fastnj._io.alignment.formats import Reader, alignment_reader, read_one_alignment
+from fastnj._distance.sums import sum_pairs
 from fastnj._io.masks import read_mask
-from fastnj._io.matrix.formats import read_distances
 from fastnj._io.metadata.populations import Populations
-from fastnj._io.samples.formats import TABLE, SampleFormat, allow_only, pieces_of, sample_format
 from fastnj._io.several import Readables, are_files, open_files
 from fastnj._io.source import Source
 from fastnj._io.trees import refuse_tree
@@ -30,6 +27,10 @@ from fastnj._runtime.errors import InputError, option
 from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.options import FOR_ANY_INPUT, ONLY_FOR_MATRIX, ONLY_FOR_STATES, Options, group
 from fastnj._runtime.run import Run
+
+if TYPE_CHECKING:  # the readers are imported on use, since FastTree's stand-in needs none
+    from fastnj._io.alignment.formats import Reader
+    from fastnj._io.samples.formats import SampleFormat
 
 Input = LabelledDistances | States | PopulationSource
 
@@ -41,8 +42,8 @@ class Kind(NamedTuple):
     """What some data are. A file of states has the `reader` of an alignment, or else a `format`."""
 
     is_matrix: bool
-    reader: Reader | None = None
-    format: SampleFormat | None = None
+    reader: "Reader | None" = None
+    format: "SampleFormat | None" = None
 
 
 def open_input(
@@ -80,12 +81,15 @@ def load(
             return found
         pieces = itertools.chain([first := next(found)], found)
         if sums_sites(len(first)):
-            return summed(pieces, run)
-        return joined_within_budget(pieces, run.plan)
+            return sum_pairs(pieces, run)
+        return join_within_budget(pieces, run.plan)
 
 
 def recognise(data: Any, options: Options, takes_matrix: bool = True) -> Kind:
     """Tell what a value or an open file holds."""
+    from fastnj._io.alignment.formats import alignment_reader
+    from fastnj._io.samples.formats import sample_format
+
     if not isinstance(data, Source):
         return Kind(takes_matrix and not isinstance(data, StatesValue) and not is_alignment(data))
     if options.format and takes_matrix:
@@ -132,6 +136,8 @@ def is_usable_as_it_is(data: Any, labels: Iterable[object] | None, options: Opti
 def _load_matrix(
     data: Any, labels: Iterable[object] | None, run: Run, is_only_read: bool
 ) -> LabelledDistances:
+    from fastnj._io.matrix.formats import read_distances
+
     if is_only_read and is_usable_as_it_is(data, labels, run.options):
         return LabelledDistances(triangle_of(data), data.labels)
     run.plan.triangles += is_only_read
@@ -147,7 +153,7 @@ def _load_populations(
     data: Any, kind: Kind, labels: Iterable[object] | None, run: Run, is_resampled: bool
 ) -> PopulationSource:
     options = run.options
-    model = checked_model(options.model, options.gamma, "populations")
+    model = check_model(options.model, options.gamma, "populations")
     for name in options.given(["constant_sites", "genome_length"]):
         raise InputError(f"{option(name, ...)} is for an alignment of DNA, not for populations")
     options.refuse(["merge_identical"], "populations are not merged")
@@ -168,6 +174,9 @@ def _read_states(
     populations: Populations | None = None,
 ) -> States | Iterator[States]:
     """Return the chosen states, or their pieces if they are genotypes in a file."""
+    from fastnj._io.alignment.formats import read_one_alignment
+    from fastnj._io.samples.formats import TABLE, allow_only, pieces_of
+
     options, format = run.options, kind.format
     are_samples = isinstance(data, StatesValue) and not isinstance(data, Alignment)
     if format or are_samples:
@@ -188,11 +197,11 @@ def _read_states(
     states = states_of(data if are_samples else as_alignment(data, options.alphabet))
     states = _settle_ambiguity(states, options)
     if labels is not None:
-        states = states.relabelled(checked_labels(labels, len(states)))
+        states = states.with_labels(check_labels(labels, len(states)))
     if not options.given(group("selection")) and not populations:
         return states
     states = replace(states, has_columns=not are_samples)
-    return only_selected(states, options, mask, populations, run.plan)
+    return select_states(states, options, mask, populations, run.plan)
 
 
 def as_alignment(sequences: Any, alphabet: str | None) -> Alignment:

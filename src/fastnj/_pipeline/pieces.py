@@ -20,7 +20,7 @@ from fastnj._distance.pairwise import check_overlap
 from fastnj._distance.piece_sites import PieceSites
 from fastnj._distance.sites import Sites
 from fastnj._distance.source import StatesSource
-from fastnj._distance.trees.refinement import shorten_tree
+from fastnj._distance.trees.minimum_evolution import shorten_tree
 from fastnj._kernels.distances.residues import count_known_by_row
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import triangle_bytes
@@ -131,7 +131,7 @@ def grow_in_pieces(build: Build) -> None:
                 for task, future in built:
                     pieces.replace(task.number, *future.result())
                     run.team.step(len(task.sites.rows))
-            neighbors, lengths = pieces.joined()
+            neighbors, lengths = pieces.join_pieces()
     run.team.finish()
     labels = tuple(source.labels[row] for row in order.tolist())
     build.tree = tree_of(labels, neighbors, lengths, lengths * np.nan)

@@ -9,13 +9,13 @@ import numpy as np
 
 from fastnj._data.labels import Labels, label_ranks
 from fastnj._data.tree.arrays import Indices, Reals, TreeArrays
-from fastnj._data.tree.edits import in_order_of, rerooted
+from fastnj._data.tree.edits import in_order_of, reroot_tree
 from fastnj._data.tree.grafts import with_new_clades
 from fastnj._data.tree.neighbors import lengths_of, neighbors_of, tree_of
 from fastnj._data.tree.support import in_standard_form
 from fastnj._distance.neighbors import NeighborSearch
 from fastnj._distance.source import DistanceSource
-from fastnj._distance.trees.refinement import shorten_tree, with_zero_branches
+from fastnj._distance.trees.minimum_evolution import shorten_tree, with_zero_branches
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree.division import Division
 from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
@@ -76,7 +76,7 @@ def add_taxa(old: TreeArrays, move: Callable[[TreeArrays, Build], None], build: 
     whole = in_order_of(old.labels + new, build.tree)
     # Fitted lengths need not have the scale of the distances, so they are compared anew.
     ratio = compare_lengths(old, whole) if is_estimate else math.nan
-    whole = rerooted(whole, int(whole.parent[0]))
+    whole = reroot_tree(whole, int(whole.parent[0]))
     tree = with_new_clades(old, whole, scale if math.isnan(ratio) else ratio)
     distances = [scale * distance for distance in distances]
     rows = zip(new, nearest, distances, tree.length[placed : len(labels)].tolist(), strict=True)
@@ -125,7 +125,7 @@ def move_in_pieces(old: TreeArrays, build: Build) -> None:
             else:
                 pieces.keep(piece)
             run.team.step(1 / division.windows)
-        neighbors, lengths = pieces.joined()
+        neighbors, lengths = pieces.join_pieces()
     run.team.finish()
     build.tree = tree_of(labels, neighbors, lengths, lengths * np.nan)
 

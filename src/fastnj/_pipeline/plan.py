@@ -7,7 +7,7 @@ from functools import partial
 from fastnj._data.characters.constant_sites import SITES_PER_SNP, warn_of_snps
 from fastnj._data.characters.states import States
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.edits import check_same_taxa, restricted
+from fastnj._data.tree.edits import check_same_taxa, keep_leaves
 from fastnj._data.tree.support import in_standard_form
 from fastnj._distance.models import IN_SITES, MODELS
 from fastnj._distance.source import DistanceSource, MatrixSource, StatesSource
@@ -78,7 +78,7 @@ def plan_refinement(given: TreeArrays, moves: str | None, loaded: Input, run: Ru
         recipe, source = Recipe(), MatrixSource(source.take(run))
     if isinstance(loaded, States) and (dropped := {*loaded.labels} - {*source.taxa}):
         kept = [leaf for leaf, label in enumerate(given.labels) if label not in dropped]
-        given = in_standard_form(restricted(given, kept))
+        given = in_standard_form(keep_leaves(given, kept))
     check_same_taxa(given, source.taxa)
     if recipe.model is None:
         return Build(Recipe((partial(given_trees.shorten, given, moves),)), source, run)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.edits import collapsed
+from fastnj._data.tree.edits import drop_branches
 from fastnj._data.tree.support import Scores, Support, is_resolved
 from fastnj._distance.draws import Draws, PopulationDraws, SiteDraws
 from fastnj._distance.populations import PopulationSource
@@ -56,7 +56,7 @@ def with_bootstrap_support(
     else:
         found = map_with(executor, Replicates.run_remotely, job, seeds)
     with nullcontext() if trees_path is None else open_tree_file(trees_path, tree.labels) as write:
-        return support.averaged(_collect_scores(found, write, team))
+        return support.average_scores(_collect_scores(found, write, team))
 
 
 class Replicate(NamedTuple):
@@ -97,7 +97,7 @@ class Replicates:
             other = Build(self.recipe, source, run).follow_recipe()
         resolved = None
         if self.keeps_trees:
-            resolved = collapsed(other, ~is_resolved(other, self.support.shortest))
+            resolved = drop_branches(other, ~is_resolved(other, self.support.shortest))
         return Replicate(seed.spawn_key[-1], self.support.scores(other, team), resolved)
 
     def run_remotely(self, seed: "np.random.SeedSequence") -> Replicate:

@@ -21,7 +21,7 @@ from fastnj._data.characters.states import States
 from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix
 from fastnj._data.matrix.identical import find_representatives, first_labels
 from fastnj._data.matrix.loading import LabelledDistances
-from fastnj._distance.models import UNCORRECTED_MODELS, checked_model
+from fastnj._distance.models import UNCORRECTED_MODELS, check_model
 from fastnj._distance.pairwise import without_empty_rows, without_undefined_pairs
 from fastnj._distance.sites import Metric, Sites
 from fastnj._distance.source import DistanceSource, MatrixSource, StatesSource
@@ -36,7 +36,7 @@ def metric_of(data: States, options: Options) -> Metric:
     model = options.model or ("jaccard" if data.is_presence else None)
     # Of other data than sequences, no value would be right for a pair with nothing in common.
     missing = options.missing or (None if data.are_sequences else "error")
-    model = checked_model(model, options.gamma, data.kind)
+    model = check_model(model, options.gamma, data.kind)
     return Metric(model, options.gamma, missing, options.max_distance, options.gaps, options.dtype)
 
 

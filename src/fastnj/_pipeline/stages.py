@@ -14,7 +14,7 @@ from fastnj._distance.sites import Sites
 from fastnj._distance.source import DistanceSource, StatesSource
 from fastnj._distance.trees.from_joins import with_copies
 from fastnj._distance.trees.joins import JOININGS
-from fastnj._distance.trees.refinement import in_final_form, shorten_tree
+from fastnj._distance.trees.minimum_evolution import in_final_form, shorten_tree
 from fastnj._kernels.runtime.mathematics import gamma_rates
 from fastnj._likelihood import fitting, search
 from fastnj._likelihood.evaluator import Candidate, Evaluator
@@ -123,7 +123,7 @@ def tree_of_candidate(
         support = np.full(lengths.shape, np.nan) if support is None else support.astype(np.float64)
         return tree_of(start.labels, candidate.neighbors, lengths, support.round(1))
     if len(start.labels) == 2:
-        return replace(start, length=np.append([lengths[3, :2].mean()] * 2, np.nan))
+        return replace(start, length=np.append([lengths[3, :2].mean()] * 2, [np.nan]))
     return start
 
 

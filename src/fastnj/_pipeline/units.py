@@ -28,7 +28,7 @@ def find_scale(
     """
     places = np.sort(tree.position[: len(tree.labels)])
     leaves = tree.preorder[places]
-    ancestors = np.append(tree.parent[tree.preorder[places[:-1] + 1]], tree.root)
+    ancestors = np.append(tree.parent[tree.preorder[places[:-1] + 1]], [tree.root])
     heights = walks.sum_above(tree.parent, np.nan_to_num(tree.length.astype(np.float64)))
     paths = heights[leaves] + heights[np.roll(leaves, -1)] - 2 * heights[ancestors]
     if np.isnan(tree.length[:-1]).any():

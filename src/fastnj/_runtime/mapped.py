@@ -40,7 +40,7 @@ def row_views(values: NDArray[Any]) -> Iterator[NDArray[Any]]:
         yield values[rows[0] : rows[-1] + 1]
 
 
-def gathered(values: NDArray[Any], rows: NDArray[np.intp]) -> NDArray[Any]:
+def gather_rows(values: NDArray[Any], rows: NDArray[np.intp]) -> NDArray[Any]:
     """Return a copy of these rows."""
     copy, done = np.empty((len(rows), values.shape[1]), values.dtype), 0
     for slab in row_slabs(values, rows) if copy.size else ():

@@ -82,7 +82,7 @@ def with_children(
     length = np.full(2 * len(labels) - 1, np.nan)
     length[joins.children] = joins.lengths
     length[joins.children[-1].min()] = joins.distances[-1]
-    length = np.append(length[:-2], np.nan)
+    length = np.append(length[:-2], [np.nan])
     siblings = np.array([node for nodes in children for node in nodes], np.int32)
     parent = np.full(len(length), -1, np.int32)
     parent[siblings] = np.repeat(np.arange(len(labels), len(length)), [*map(len, children)])

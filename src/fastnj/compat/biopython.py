@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.tree.conversions import to_biopython
-from fastnj._data.tree.edits import sorted_by
+from fastnj._data.tree.edits import sort_children
 from fastnj._runtime.errors import require
 from fastnj.compat._joins import joins_of, tree_of
 
@@ -70,7 +70,7 @@ class DistanceTreeConstructor(_original.DistanceTreeConstructor):  # type: ignor
         tree = tree_of(square, labels, "weighted", "float64")
         inner = range(len(labels), len(tree.parent))
         names = {node: f"Inner{number}" for number, node in enumerate(inner, 1)}
-        result = to_biopython(replace(sorted_by(tree, -tree.position), names=names), True)
+        result = to_biopython(replace(sort_children(tree, -tree.position), names=names), True)
         result.root.branch_length = 0
         return result
 

@@ -7,7 +7,6 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from fastnj._api.analysis.steps import Steps, trace
 from fastnj._api.comparison import robinson_foulds
 from fastnj._data.labels import LabelIndex
 from fastnj._data.matrix.distance_matrix import triangle_of
@@ -17,6 +16,7 @@ from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._distance.least_squares import fit_least_squares, residuals
 from fastnj._distance.trees.joins import JOININGS
 from fastnj._distance.trees.minimum_evolution import measure_any_shape
+from fastnj._distance.trees.steps import Steps, trace
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._pickles import public_in
 from fastnj._pipeline.sources import open_matrix
@@ -196,7 +196,7 @@ def tie_sensitivity(
             differences.append(int(robinson_foulds(Tree(main), Tree(other), rooted=rooted)))
             team.step(1)
         team.finish()
-    return TieSensitivity(Tree(support.averaged(findings)), tuple(differences))
+    return TieSensitivity(Tree(support.average_scores(findings)), tuple(differences))
 
 
 def count_trees(n: int, *, rooted: bool = False) -> int:

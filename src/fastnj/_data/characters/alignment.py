@@ -19,7 +19,7 @@ from fastnj._data.alphabets import (
     guess_alphabet,
 )
 from fastnj._data.characters.states import States, StatesValue, as_value
-from fastnj._data.labels import made_distinct
+from fastnj._data.labels import make_distinct
 from fastnj._kernels.distances.residues import translate
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._pickles import public_in
@@ -130,7 +130,7 @@ def _tidy_letters(names: Sequence[str], residues: NDArray[np.uint8], kind: str |
     ):
         two_base_codes = 0
     residues.flags.writeable = False
-    return States(alphabet.name, made_distinct(names), residues, two_base_codes=two_base_codes)
+    return States(alphabet.name, make_distinct(names), residues, two_base_codes=two_base_codes)
 
 
 def is_alignment(value: object) -> bool:

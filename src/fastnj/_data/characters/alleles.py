@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.labels import composed
+from fastnj._data.labels import to_nfc
 from fastnj._runtime.errors import InputError, listed, warn
 from fastnj._runtime.mapped import slabs_of
 
@@ -41,7 +41,7 @@ FIRST_NAMED = 10**9  # above all the numbers that are held as themselves
 UNKNOWN_CODE = -1
 
 
-class Table(NamedTuple):
+class AlleleTable(NamedTuple):
     """A cell is a number below 10^9 as itself, or else -1 less its place in `tokens`."""
 
     names: Sequence[str]
@@ -62,13 +62,13 @@ def date_hint(text: str) -> str:
 
 
 def loci_of(
-    table: Table, skipped: Collection[str], named: dict[str, int]
+    table: AlleleTable, skipped: Collection[str], named: dict[str, int]
 ) -> tuple[list[str], NDArray[np.int32]]:
     """Return the loci, and their alleles as numbers with 0 for missing. It overwrites the cells.
 
     Alleles that are no numbers are counted in `named`, which the tables of one data set share.
     """
-    skipped, titles = {*map(composed, skipped)}, [*map(composed, table.titles)]
+    skipped, titles = {*map(to_nfc, skipped)}, [*map(to_nfc, table.titles)]
     if strays := sorted(skipped - set(titles)):
         raise InputError(f"there is no column {listed(strays)} to skip")
     cells = table.cells

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fastnj._data.alphabets import DNA
 from fastnj._data.characters.states import States, StatesValue
-from fastnj._data.labels import Labels, checked_labels
+from fastnj._data.labels import Labels, check_labels
 from fastnj._kernels.distances import dosages
 from fastnj._pickles import public_in
 from fastnj._runtime.errors import InputError, listed, warn
@@ -52,7 +52,7 @@ class Genotypes(StatesValue):
     def __init__(self, calls: Any, labels: Iterable[object] | None = None) -> None:
         array = _as_array(calls)
         given = getattr(calls, "columns", None) if labels is None else labels
-        names, step = checked_labels(given, array.shape[1]), sites_per_piece(array.shape[1])
+        names, step = check_labels(given, array.shape[1]), sites_per_piece(array.shape[1])
         pieces, half_calls = [], 0
         for start in range(0, len(array), step):
             numbers = _whole_numbers(array[start : start + step], start)
@@ -62,7 +62,7 @@ class Genotypes(StatesValue):
                 piece, found = from_calls(names, numbers, keeps_ploidy=True)
                 pieces, half_calls = [*pieces, piece], half_calls + found
         warn_of_half_calls(half_calls)
-        self._states = joined(pieces)
+        self._states = join_sites(pieces)
 
     def __repr__(self) -> str:
         return f"<Genotypes of {len(self)} samples, {self.shape[1]} sites: {listed(self.labels)}>"
@@ -120,10 +120,10 @@ def from_ambiguity_codes(alignment: States) -> States:
     step = sites_per_piece(len(alignment))
     parts = (alignment.residues[:, at : at + step] for at in range(0, alignment.shape[1], step))
     calls = (np.ascontiguousarray(table[part.T]) for part in parts)
-    return joined([from_calls(alignment.labels, part)[0] for part in calls])
+    return join_sites([from_calls(alignment.labels, part)[0] for part in calls])
 
 
-def joined(pieces: Sequence[States]) -> States:
+def join_sites(pieces: Sequence[States]) -> States:
     """Put the sites of some pieces end to end."""
     starts = np.cumsum([0, *(piece.shape[1] for piece in pieces)])
     columns = [piece.residues[:, : piece.shape[1]] for piece in pieces]
@@ -141,8 +141,8 @@ def joined(pieces: Sequence[States]) -> States:
     return replace(whole, ploidies=np.hstack(ploidies))
 
 
-def joined_within_budget(pieces: Iterable[States], plan: MemoryPlan) -> States:
-    """Do as `joined`, in a scratch file if the calls would take too much of the budget."""
+def join_within_budget(pieces: Iterable[States], plan: MemoryPlan) -> States:
+    """Do as `join_sites`, in a scratch file if the calls would take too much of the budget."""
     held, size = [], 0
     coming = (replace(piece, ploidies=None, places=None) for piece in pieces)
     for piece in coming:
@@ -152,7 +152,7 @@ def joined_within_budget(pieces: Iterable[States], plan: MemoryPlan) -> States:
             return _join_on_disk(
                 itertools.chain((held.pop(0) for _ in range(len(held))), coming), plan
             )
-    return joined(held)
+    return join_sites(held)
 
 
 def _join_on_disk(pieces: Iterable[States], plan: MemoryPlan) -> States:
@@ -162,7 +162,7 @@ def _join_on_disk(pieces: Iterable[States], plan: MemoryPlan) -> States:
         for piece in pieces:
             heads.append((replace(piece, residues=piece.residues[:0].copy()), waiting.tell()))
             plan.append(waiting, piece.residues.ravel().data)
-        whole = joined([head for head, _ in heads])
+        whole = join_sites([head for head, _ in heads])
         samples, length = len(whole), whole.residues.shape[1]
         for first in range(0, samples, step := BYTES_PER_SLAB // length + 1):
             rows, parts = min(step, samples - first), []
@@ -172,7 +172,7 @@ def _join_on_disk(pieces: Iterable[States], plan: MemoryPlan) -> States:
                 parts.append(
                     replace(head, residues=np.frombuffer(part, np.uint8).reshape(rows, -1))
                 )
-            plan.append(file, joined(parts).residues.ravel().data)
+            plan.append(file, join_sites(parts).residues.ravel().data)
         return replace(whole, residues=np.memmap(file, np.uint8, "r", shape=(samples, length)))
 
 

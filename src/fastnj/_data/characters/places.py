@@ -25,7 +25,7 @@ def runs_of_contigs(places: Places) -> Iterator[tuple[bytes, slice]]:
             yield contigs[start], slice(start, stop)
 
 
-def shown(contig: bytes) -> str:
+def to_text(contig: bytes) -> str:
     """Return the name of a contig for a message."""
     return contig.decode(errors="replace")
 
@@ -56,9 +56,9 @@ class Mask:
         """Mark the sites whose reference allele touches the mask."""
         is_masked = np.zeros(len(places), bool)
         for contig, run in runs_of_contigs(places):
-            self.met[shown(contig)] = None
+            self.met[to_text(contig)] = None
             if NO_CONTIG in self.firsts and len(self.met) > 1:
-                example = quoted(f"{shown(contig)}:100-200")
+                example = quoted(f"{to_text(contig)}:100-200")
                 raise InputError(
                     f"there are several contigs, {listed(self.met)}, so each range of "
                     f"{option('mask', ...)} must name one, as in {example}"
@@ -69,7 +69,7 @@ class Mask:
 
     def check_contigs(self) -> None:
         """Refuse a mask that has none of the contigs that were met."""
-        named = [shown(name) for name in self.firsts if name != NO_CONTIG]
+        named = [to_text(name) for name in self.firsts if name != NO_CONTIG]
         if named and self.met and not self.met.keys() & named:
             raise InputError(
                 f"the mask is for {listed(named)}, but the sites are on {listed(self.met)}; "
@@ -78,7 +78,7 @@ class Mask:
 
     def of_columns(self, count: int) -> NDArray[np.bool_]:
         """Mark the columns of an alignment."""
-        if len(named := [shown(name) for name in self.firsts if name != NO_CONTIG]) > 1:
+        if len(named := [to_text(name) for name in self.firsts if name != NO_CONTIG]) > 1:
             raise InputError(
                 f"the mask has several contigs, {listed(named)}, and an alignment has only "
                 "columns; give the positions in the alignment"
@@ -117,7 +117,7 @@ class Thinning:
             if len(back := positions[steps < 0]):
                 raise InputError(
                     f"{option('thin', ...)} needs the sites in order, but position {back[0]} of "
-                    f"{quoted(shown(contig))} comes after a later one"
+                    f"{quoted(to_text(contig))} comes after a later one"
                 )
             free, self.last_seen[contig] = self.next_free.get(contig, 0), int(positions[-1])
             while (at := int(positions.searchsorted(free))) < len(positions):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.characters.alleles import Table, is_allele, loci_of
+from fastnj._data.characters.alleles import AlleleTable, is_allele, loci_of
 from fastnj._data.characters.states import States, StatesValue
-from fastnj._data.labels import Labels, checked_labels, made_distinct
+from fastnj._data.labels import Labels, check_labels, make_distinct
 from fastnj._pickles import public_in
 from fastnj._runtime.errors import InputError, listed
 from fastnj._runtime.mapped import row_slabs
@@ -53,7 +53,7 @@ class Profiles(StatesValue):
         cells = _as_table(table, labels, skip_columns)
         skipped = [skip_columns] if isinstance(skip_columns, str) else skip_columns
         loci, alleles = loci_of(cells, skipped, {})
-        self._states = profile_states(made_distinct(cells.names), loci, alleles)
+        self._states = profile_states(make_distinct(cells.names), loci, alleles)
 
     @property
     def loci(self) -> tuple[str, ...]:
@@ -73,7 +73,7 @@ class Profiles(StatesValue):
 def profile_states(labels: Labels, loci: Sequence[str], alleles: NDArray[np.int32]) -> States:
     """Spread each allele over two or three bytes. It overwrites the alleles."""
     for locus in np.flatnonzero(alleles.max(axis=0) >= FEW_ALLELES):
-        _, renumbered = np.unique(np.append(0, alleles[:, locus]), return_inverse=True)
+        _, renumbered = np.unique(np.append([0], alleles[:, locus]), return_inverse=True)
         alleles[:, locus] = renumbered[1:]
     shifts = [7, 15] if alleles.max() >= FEW_ALLELES else [7]
     residues = np.empty((len(alleles), 1 + len(shifts), len(loci)), np.uint8)
@@ -86,7 +86,7 @@ def profile_states(labels: Labels, loci: Sequence[str], alleles: NDArray[np.int3
     return States("profiles", labels, residues.reshape(len(alleles), -1), further, loci=tuple(loci))
 
 
-def _as_table(given: Any, labels: Iterable[object] | None, skipped: Collection[str]) -> Table:
+def _as_table(given: Any, labels: Iterable[object] | None, skipped: Collection[str]) -> AlleleTable:
     is_frame = hasattr(given, "columns")
     given = given.astype(object).filled(0) if hasattr(given, "recordmask") else given
     given = given if is_frame else np.asarray(given, getattr(given, "dtype", object))
@@ -106,8 +106,8 @@ def _as_table(given: Any, labels: Iterable[object] | None, skipped: Collection[s
         distinct, places = np.unique(column, return_inverse=True)
         codes = [-1 - tokens.setdefault(str(value), len(tokens)) for value in distinct.tolist()]
         cells[:, at] = np.take(codes, places)
-    return Table(
-        names if labels is None else checked_labels(labels, shape[0]), titles, cells, [*tokens]
+    return AlleleTable(
+        names if labels is None else check_labels(labels, shape[0]), titles, cells, [*tokens]
     )
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fastnj._data.characters.columns import minor_shares
 from fastnj._data.characters.places import Mask, Thinning
 from fastnj._data.characters.states import Positions, States
-from fastnj._data.labels import Labels, respelled
+from fastnj._data.labels import Labels, match_accents
 from fastnj._kernels.distances.residues import count_known, count_known_by_row
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._runtime.errors import InputError, listed, note, option, warn
@@ -30,7 +30,7 @@ class Assignment(Protocol):
         """Return those of the samples that have a population."""
 
 
-def selected(
+def select_pieces(
     read: Callable[[Skipped], Iterable[States]],
     options: Options,
     mask: Mask | None,
@@ -92,15 +92,15 @@ def selected(
             warn(f"these samples lack most of their calls: {listed(sparse, 30)}; {cure}")
 
 
-def only_selected(
+def select_states(
     states: States,
     options: Options,
     mask: Mask | None,
     populations: Assignment | None = None,
     plan: MemoryPlan | None = None,
 ) -> States:
-    """Do as `selected` for data that are all there."""
-    (chosen,) = selected(lambda _: [states], options, mask, populations, plan)
+    """Do as `select_pieces` for data that are all there."""
+    (chosen,) = select_pieces(lambda _: [states], options, mask, populations, plan)
     return chosen
 
 
@@ -124,7 +124,7 @@ def _choose_samples(piece: States, options: Options, populations: Assignment | N
     if options.samples is None and populations is None:
         return np.arange(len(labels))
     if options.samples is not None:
-        wanted = set(respelled(map(str, options.samples), labels))
+        wanted = set(match_accents(map(str, options.samples), labels))
         if (strays := sorted(wanted - set(labels))) or not wanted:
             raise InputError(
                 f"there is no sample {listed(strays)}" if strays else "no sample is chosen"

@@ -14,7 +14,7 @@ from fastnj._data.characters.places import Places
 from fastnj._data.labels import LabelIndex, Labels
 from fastnj._data.matrix.identical import first_equal_rows, row_hashes
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._runtime.mapped import gathered, release_pages, row_slabs
+from fastnj._runtime.mapped import gather_rows, release_pages, row_slabs
 from fastnj._runtime.memory_plan import MemoryPlan
 
 Positions = NDArray[np.intp]
@@ -83,14 +83,14 @@ class States:
         """Return for each taxon the first that has the same states."""
         return first_equal_rows(self.residues, self.row_hashes(team))
 
-    def relabelled(self, labels: Sequence[str]) -> "States":
+    def with_labels(self, labels: Sequence[str]) -> "States":
         """Return the same states under other names."""
         return replace(self, labels=tuple(labels))
 
     def of_taxa(self, rows: Positions) -> "States":
         """Return these rows."""
         labels = tuple(self.labels[row] for row in rows.tolist())
-        residues = gathered(self.residues, rows)
+        residues = gather_rows(self.residues, rows)
         ploidies = None if self.ploidies is None else self.ploidies[rows]
         return replace(self, labels=labels, residues=residues, ploidies=ploidies)
 

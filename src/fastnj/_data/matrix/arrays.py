@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.labels import Labels, checked_labels, in_order
+from fastnj._data.labels import Labels, check_labels, in_order
 from fastnj._runtime.errors import InputError, listed
 from fastnj._runtime.mapped import release_pages
 from fastnj._runtime.memory_plan import check_taxa
@@ -49,7 +49,7 @@ def array_input(
 ) -> ArrayInput:
     """Describe an array, unless its shape or its labels cannot be those of a matrix."""
     check_taxa(taxa := _count_taxa(shape, labels))
-    return ArrayInput(take, len(shape) == 2, dtype, checked_labels(labels, taxa), is_transposed)
+    return ArrayInput(take, len(shape) == 2, dtype, check_labels(labels, taxa), is_transposed)
 
 
 def _unwrap(distances: Any) -> tuple[Any, list[object] | None, list[int] | None]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastnj._data.labels import LabelIndex, Labels, checked_labels
+from fastnj._data.labels import LabelIndex, Labels, check_labels
 from fastnj._data.matrix.arrays import recognise_array
 from fastnj._data.matrix.checks import LEAST_LARGEST_SINGLE, check_distances
 from fastnj._data.matrix.loading import LabelledDistances, load_array
@@ -125,7 +125,7 @@ class DistanceMatrix:
             slots.sort()
         if not len(slots):
             raise InputError("name at least one taxon")
-        names = checked_labels([self._labels[slot] for slot in slots], len(slots))
+        names = check_labels([self._labels[slot] for slot in slots], len(slots))
         triangle = new_triangle(len(slots), self.dtype)
         triangle.largest = 0
         for row, slot in enumerate(slots.tolist()):
@@ -223,7 +223,7 @@ def load_matrix(distances: Any, labels: Iterable[object] | None, run: Run) -> La
     if run.options.similarity:
         raise InputError("a DistanceMatrix holds distances, not similarities")
     source = distances._triangle
-    names = distances.labels if labels is None else checked_labels(labels, source.size)
+    names = distances.labels if labels is None else check_labels(labels, source.size)
     dtype = choose_dtype(run.options.dtype, source.size, source.dtype)
     if dtype == SINGLE and source.largest > float(np.finfo(SINGLE).max):
         raise InputError(f"a distance is too large for float32: {source.largest}")

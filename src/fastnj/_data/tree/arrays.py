@@ -133,10 +133,10 @@ def assemble(
 ) -> TreeArrays:
     """Return the TreeArrays of the nodes under `root`, numbered anew. `labels` is by node."""
     leaves, in_order = np.fromiter(labels, np.int32, len(labels)), tuple(labels.values())
-    return renumbered(leaves, in_order, parent, length, support, names, root, siblings)
+    return renumber_nodes(leaves, in_order, parent, length, support, names, root, siblings)
 
 
-def renumbered(
+def renumber_nodes(
     leaves: NDArray[np.integer],
     labels: Labels,
     parent: ArrayLike,
@@ -167,4 +167,4 @@ def tree_of_parents(
     nodes = np.arange(np.size(parent))
     unknown = np.full(len(nodes), np.nan)
     length = unknown if length is None else length
-    return renumbered(nodes[: len(labels)], labels, parent, length, unknown, {}, root, nodes)
+    return renumber_nodes(nodes[: len(labels)], labels, parent, length, unknown, {}, root, nodes)

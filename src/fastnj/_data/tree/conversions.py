@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.tree.arrays import Reals, TreeArrays, assemble
-from fastnj._data.tree.edits import unrooted
+from fastnj._data.tree.edits import unroot_tree
 from fastnj._data.tree.stated_support import (
     VALUE,
     NameBesideSupport,
@@ -44,7 +44,7 @@ def from_other_library(tree: Any) -> TreeArrays | None:
         return _read_nodes(tree.root, _read_biopython_node)
     if ("dendropy", "Tree") in kinds:
         arrays = _read_nodes(tree.seed_node, _read_dendropy_node)
-        return unrooted(arrays) if tree.is_rooted is False else arrays
+        return unroot_tree(arrays) if tree.is_rooted is False else arrays
     return None
 
 

@@ -7,14 +7,14 @@ from itertools import compress, pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastnj._data.labels import Labels, check_distinct, label_ranks, respelled
-from fastnj._data.tree.arrays import TreeArrays, renumbered
+from fastnj._data.labels import Labels, check_distinct, label_ranks, match_accents
+from fastnj._data.tree.arrays import TreeArrays, renumber_nodes
 from fastnj._data.tree.stated_support import WITH_TAXON, branch_labels
 from fastnj._kernels.tree import walks
 from fastnj._runtime.errors import InputError, listed
 
 
-def rerooted(tree: TreeArrays, node: int, height: float | None = None) -> TreeArrays:
+def reroot_tree(tree: TreeArrays, node: int, height: float | None = None) -> TreeArrays:
     """Hang the tree from an inner node, or from a new one `height` up the branch above `node`."""
     new_node = len(tree.parent)
     parent = np.append(tree.parent, np.int32(-1))
@@ -30,8 +30,8 @@ def rerooted(tree: TreeArrays, node: int, height: float | None = None) -> TreeAr
     parent[path[1:]], parent[top] = path[:-1], -1
     siblings = np.append(tree.preorder[~np.isin(tree.preorder, path)], path)
     names, leaves = _turned_names(tree, node, path), np.arange(len(tree.labels))
-    turned = renumbered(leaves, tree.labels, parent, length, support, names, top, siblings)
-    return restricted(turned, leaves)
+    turned = renumber_nodes(leaves, tree.labels, parent, length, support, names, top, siblings)
+    return keep_leaves(turned, leaves)
 
 
 def _turned_names(tree: TreeArrays, node: int, path: NDArray[np.intp]) -> Mapping[int, str]:
@@ -46,7 +46,7 @@ def _turned_names(tree: TreeArrays, node: int, path: NDArray[np.intp]) -> Mappin
     return names | {upper: on_path[at] for at, upper in pairwise(nodes) if at in on_path}
 
 
-def restricted(tree: TreeArrays, leaves: ArrayLike) -> TreeArrays:
+def keep_leaves(tree: TreeArrays, leaves: ArrayLike) -> TreeArrays:
     """Keep these leaves, and the nodes where paths between them fork. Path lengths stay."""
     kept = np.zeros(len(tree.parent), bool)
     kept[np.asarray(leaves, np.intp)] = True
@@ -73,15 +73,15 @@ def _with_best_labels(tree: TreeArrays, kept: NDArray[np.bool_]) -> TreeArrays:
     return replace(tree, names=names)
 
 
-def unrooted(tree: TreeArrays) -> TreeArrays:
+def unroot_tree(tree: TreeArrays) -> TreeArrays:
     """Make a root with two children part of the branch between them."""
-    tree = restricted(tree, np.arange(len(tree.labels)))
+    tree = keep_leaves(tree, np.arange(len(tree.labels)))
     children = tree.children(tree.root)
     inner = [child for child in children if child >= len(tree.labels)]
-    return rerooted(tree, inner[0]) if len(children) == 2 and inner else tree
+    return reroot_tree(tree, inner[0]) if len(children) == 2 and inner else tree
 
 
-def collapsed(
+def drop_branches(
     tree: TreeArrays, is_dropped: NDArray[np.bool_], keep_depths: bool = False
 ) -> TreeArrays:
     """Remove the inner branches above these nodes. Their lengths go, or pass to their children."""
@@ -93,7 +93,7 @@ def collapsed(
     return _keep_nodes(tree, kept, parent, length, tree.support.copy())
 
 
-def merged_upward(tree: TreeArrays, most: float) -> TreeArrays:
+def merge_short_branches(tree: TreeArrays, most: float) -> TreeArrays:
     """Merge inner nodes into their parents, moving none by more than `most`. Depths stay."""
     parent, moved = tree.parent.tolist(), tree.length.tolist()
     kept = np.ones(len(parent), bool)
@@ -103,7 +103,7 @@ def merged_upward(tree: TreeArrays, most: float) -> TreeArrays:
     return _keep_nodes(tree, kept, *walks.bypass(tree.parent, kept, tree.length, tree.support))
 
 
-def sorted_by(tree: TreeArrays, keys: ArrayLike) -> TreeArrays:
+def sort_children(tree: TreeArrays, keys: ArrayLike) -> TreeArrays:
     """Order each node's children by their keys. Equals stay as they were."""
     siblings = tree.preorder[np.asarray(keys)[tree.preorder].argsort(kind="stable")]
     return replace(tree, preorder=walks.preorder(tree.parent, siblings, tree.root))
@@ -116,7 +116,7 @@ def in_label_order(tree: TreeArrays) -> TreeArrays:
 
 def by_first_leaf(tree: TreeArrays, places: NDArray[np.integer]) -> TreeArrays:
     """Order each node's children by the least place that a leaf under them has."""
-    return sorted_by(tree, walks.least_below(tree.parent, places))
+    return sort_children(tree, walks.least_below(tree.parent, places))
 
 
 def in_order_of(order: Labels, tree: TreeArrays) -> TreeArrays:
@@ -124,7 +124,7 @@ def in_order_of(order: Labels, tree: TreeArrays) -> TreeArrays:
     if (leaves := tree.leaf_index.permutation(order)) is None:
         check_same_taxa(tree, order)
         leaves = tree.leaf_index.rows(order)
-    return renumbered(
+    return renumber_nodes(
         leaves, order, tree.parent, tree.length, tree.support, tree.names, tree.root, tree.preorder
     )
 
@@ -133,7 +133,7 @@ def check_same_taxa(tree: TreeArrays, labels: Labels) -> None:
     """Refuse data whose taxa are not those of the tree."""
     if tree.leaf_index.permutation(labels) is not None:
         return
-    check_distinct(labels := tuple(respelled(labels, tree.labels)))
+    check_distinct(labels := tuple(match_accents(labels, tree.labels)))
     in_tree, in_data = tree.leaf_index.keys(), set(labels)
     only = {"tree has": sorted(in_tree - in_data), "data have": sorted(in_data - in_tree)}
     if details := [f"only the {which} {listed(names)}" for which, names in only.items() if names]:
@@ -158,16 +158,16 @@ def _keep_nodes(
     if len(leaves) < len(labels):
         labels = tuple(compress(labels, kept[: len(labels)].tolist()))
     length = length.astype(tree.length.dtype)
-    return renumbered(leaves, labels, parent, length, support, tree.names, root, siblings)
+    return renumber_nodes(leaves, labels, parent, length, support, tree.names, root, siblings)
 
 
 def root_at_midpoint(tree: TreeArrays) -> TreeArrays:
     """Root halfway along the longest path. Among equals, the order of the text decides."""
-    given, tree = tree, unrooted(tree)
+    given, tree = tree, unroot_tree(tree)
     if len(tree.labels) < 2:
         return tree
     node, height = walks.midpoint(tree.parent, tree.known_lengths(), tree.postorder())
-    return _with_root_support(rerooted(tree, node, height), given)
+    return _with_root_support(reroot_tree(tree, node, height), given)
 
 
 def root_at_outgroup(tree: TreeArrays, leaves: list[int]) -> TreeArrays:
@@ -178,7 +178,7 @@ def root_at_outgroup(tree: TreeArrays, leaves: list[int]) -> TreeArrays:
         raise InputError("the outgroup cannot be all the taxa")
     places = tree.position[: len(tree.labels)].copy()
     places[leaves] -= len(tree.parent)  # the outgroup first, and all else as it was written
-    given, tree = tree, rerooted(unrooted(tree), int(others[0]), 0)
+    given, tree = tree, reroot_tree(unroot_tree(tree), int(others[0]), 0)
     node = tree.common_ancestor(leaves)
     if tree.leaf_count[node] > len(leaves):
         among = np.intersect1d(tree.subtree(node), others).tolist()
@@ -186,14 +186,14 @@ def root_at_outgroup(tree: TreeArrays, leaves: list[int]) -> TreeArrays:
             "no branch parts the outgroup from the other taxa; among it are "
             + listed([tree.labels[leaf] for leaf in among])
         )
-    tree = by_first_leaf(rerooted(tree, node, float(tree.length[node]) / 2), places)
+    tree = by_first_leaf(reroot_tree(tree, node, float(tree.length[node]) / 2), places)
     return _with_root_support(tree, given)
 
 
 def _with_root_support(tree: TreeArrays, given: TreeArrays) -> TreeArrays:
     """If the root is on the branch where it was, give each side its own support back."""
     leaves = len(tree.labels)
-    given = restricted(given, np.arange(leaves))
+    given = keep_leaves(given, np.arange(leaves))
     support, names = tree.support.copy(), dict(tree.names)
     for side in tree.children(tree.root):
         below = tree.subtree(side)

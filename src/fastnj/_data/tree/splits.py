@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.labels import Labels, respelled
+from fastnj._data.labels import Labels, match_accents
 from fastnj._data.tree.arrays import Indices, TreeArrays, assemble
-from fastnj._data.tree.edits import in_label_order, restricted
+from fastnj._data.tree.edits import in_label_order, keep_leaves
 from fastnj._runtime.errors import InputError, listed
 
 Hashes = NDArray[np.void]
@@ -26,7 +26,7 @@ def places_in(reference: TreeArrays, tree: TreeArrays) -> Indices:
         return np.arange(len(index), dtype=np.int32)
     if (places := index.permutation(tree.labels)) is not None:
         return places.astype(np.int32)
-    if index.keys() != (names := {*respelled(tree.leaf_index, index)}):
+    if index.keys() != (names := {*match_accents(tree.leaf_index, index)}):
         only = [sorted(index.keys() - names), sorted(names - index.keys())]
         details = [
             f"only the {which} has {listed(labels)}"
@@ -161,4 +161,4 @@ def nest(sets: Iterable[NDArray[np.integer]], labels: Labels) -> TreeArrays | Ov
     length[0], nodes = np.nan, np.arange(len(length))
     parent = np.append(parents, lowest)
     tree = assemble(leaves, parent, length, length * np.nan, {}, root=0, siblings=nodes)
-    return in_label_order(restricted(tree, range(taxa)))
+    return in_label_order(keep_leaves(tree, range(taxa)))

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.tree.arrays import Indices, TreeArrays, renumbered
+from fastnj._data.tree.arrays import Indices, TreeArrays, renumber_nodes
 from fastnj._data.tree.edits import (
     in_label_order,
     in_order_of,
-    rerooted,
-    restricted,
-    sorted_by,
-    unrooted,
+    keep_leaves,
+    reroot_tree,
+    sort_children,
+    unroot_tree,
 )
 from fastnj._data.tree.splits import (
     Overlap,
@@ -82,8 +82,8 @@ class Support:
     @cached_property
     def _ranges(self) -> Indices:
         """Where each node's leaves start and stop, if the largest child always comes first."""
-        tree = sorted_by(self.tree, -self.tree.leaf_count)
-        before = np.append(0, np.cumsum(tree.preorder < len(tree.labels)))
+        tree = sort_children(self.tree, -self.tree.leaf_count)
+        before = np.append([0], np.cumsum(tree.preorder < len(tree.labels)))
         return np.column_stack([before[tree.position], before[tree.end]]).astype(np.int32)
 
     def _fewest_moves(
@@ -95,7 +95,7 @@ class Support:
     ) -> Indices:
         """Return how many taxa must move for the other tree to have the branch above each node."""
         taxa = len(other.labels)
-        preorder = sorted_by(other, -other.leaf_count).preorder
+        preorder = sort_children(other, -other.leaf_count).preorder
         clades = preorder[preorder >= taxa]
         place = np.full(len(preorder) + 1, -1, np.int32)  # the last is for the root's parent
         place[clades] = np.arange(len(clades))
@@ -109,7 +109,7 @@ class Support:
         )
         return moves
 
-    def averaged(self, all_scores: Iterable[Scores]) -> TreeArrays:
+    def average_scores(self, all_scores: Iterable[Scores]) -> TreeArrays:
         """Return the tree with the mean score of each informative branch, in percent."""
         sums, total = np.zeros(len(self.full)), 0
         for scores in all_scores:
@@ -126,7 +126,7 @@ class Support:
 def majority_tree(trees: Sequence[TreeArrays], threshold: float, rooted: bool) -> TreeArrays:
     """Return the tree of the splits in more than `threshold` of the trees, with mean lengths."""
     first = trees[0]
-    shapes = [oriented(tree, first, rooted) for tree in trees]
+    shapes = [orient_tree(tree, first, rooted) for tree in trees]
     rooted = rooted or len(first.labels) < 3
     distinct, clades = rank_hashes([split_hashes(tree, first, rooted) for tree in shapes])
     votes, length_sum = np.zeros((2, distinct))
@@ -147,16 +147,18 @@ def majority_tree(trees: Sequence[TreeArrays], threshold: float, rooted: bool) -
     support = _percent(votes, len(trees))
     support[leaves] = support[root] = np.nan
     length, kept = length_sum / np.maximum(votes, 1), np.flatnonzero(is_kept)
-    return in_label_order(renumbered(leaves, first.labels, parent, length, support, {}, root, kept))
+    return in_label_order(
+        renumber_nodes(leaves, first.labels, parent, length, support, {}, root, kept)
+    )
 
 
-def oriented(tree: TreeArrays, first: TreeArrays, rooted: bool) -> TreeArrays:
+def orient_tree(tree: TreeArrays, first: TreeArrays, rooted: bool) -> TreeArrays:
     """Return a tree without idle nodes. Unrooted ones all hang from the same taxon's neighbor."""
     places = places_in(first, tree)
     if rooted or len(tree.labels) < 3:
-        return restricted(tree, np.arange(len(tree.labels)))
-    tree, leaf = unrooted(tree), np.argmax(places == first.leaf_index[min(first.labels)])
-    return rerooted(tree, int(tree.parent[leaf]))
+        return keep_leaves(tree, np.arange(len(tree.labels)))
+    tree, leaf = unroot_tree(tree), np.argmax(places == first.leaf_index[min(first.labels)])
+    return reroot_tree(tree, int(tree.parent[leaf]))
 
 
 def _percent(counts: NDArray[np.float64], total: int) -> NDArray[np.float64]:
@@ -168,7 +170,7 @@ def in_standard_form(tree: TreeArrays) -> TreeArrays:
 
     The leaves are numbered as they are written, so that neighbors in the tree are near in memory.
     """
-    tree = in_label_order(oriented(tree, tree, rooted=False))
+    tree = in_label_order(orient_tree(tree, tree, rooted=False))
     leaves = tree.preorder[tree.preorder < len(tree.labels)]
     return in_order_of(tuple(tree.labels[leaf] for leaf in leaves.tolist()), tree)
 
@@ -177,7 +179,7 @@ def combine_splits(
     a: TreeArrays, b: TreeArrays, rooted: bool
 ) -> TreeArrays | tuple[frozenset[str], frozenset[str]]:
     """Return the tree with the splits of both, or else a split of each that conflict."""
-    trees = [oriented(tree, a, rooted) for tree in (a, b)]
+    trees = [orient_tree(tree, a, rooted) for tree in (a, b)]
     clades = []
     for which, tree in enumerate(trees):
         is_leaf = tree.preorder < len(a.labels)

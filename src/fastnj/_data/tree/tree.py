@@ -228,7 +228,8 @@ class Tree:
         with thread_team(None, False) as team:
             team.begin("support", 0, is_small=len(self) < LEAST_TAXA_FOR_THREADS)
             return Tree(
-                support.averaged(support.scores(arrays_of(each), team) for each in trees), self._fit
+                support.average_scores(support.scores(arrays_of(each), team) for each in trees),
+                self._fit,
             )
 
     def root_at_midpoint(self) -> "Tree":
@@ -262,7 +263,7 @@ class Tree:
         >>> fastnj.Tree.from_newick("((A:1,B:1):2,C:3);").unroot().to_newick()
         '(A:1,B:1,C:5);'
         """
-        return Tree(edits.unrooted(self._arrays), self._fit)
+        return Tree(edits.unroot_tree(self._arrays), self._fit)
 
     def ladderize(self, *, reverse: bool = False) -> "Tree":
         """Return the tree with smaller clades written first, or with `reverse` last.
@@ -273,7 +274,7 @@ class Tree:
         '(C,(A,B));'
         """
         sizes = self._arrays.leaf_count
-        return Tree(edits.sorted_by(self._arrays, -sizes if reverse else sizes), self._fit)
+        return Tree(edits.sort_children(self._arrays, -sizes if reverse else sizes), self._fit)
 
     def subset(self, labels: Iterable[str]) -> "Tree":
         """Return the tree of these taxa alone, with the same path lengths.
@@ -285,7 +286,7 @@ class Tree:
         >>> fastnj.Tree.from_newick("((A:1,B:1):2,C:3);").subset(["A", "C"]).to_newick()
         '(A:3,C:3);'
         """
-        return Tree(edits.restricted(self._arrays, self._leaves(labels)))
+        return Tree(edits.keep_leaves(self._arrays, self._leaves(labels)))
 
     def relabel(self, mapping: Mapping[Any, object]) -> "Tree":
         """Return the tree with new names for its leaves.
@@ -358,7 +359,7 @@ class Tree:
         if support is not None:
             judged, least = settle_threshold(tree, support, support_field, raw_support)
             is_dropped |= judged.support < least
-        return Tree(edits.collapsed(tree, is_dropped, keep_depths))
+        return Tree(edits.drop_branches(tree, is_dropped, keep_depths))
 
     def splits(self, *, rooted: bool = False) -> Set[frozenset[str]]:
         """Return the taxa on the smaller side of each inner branch, or with `rooted` under it.

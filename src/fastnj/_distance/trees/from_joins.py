@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from fastnj._data.labels import Labels, label_ranks
 from fastnj._data.matrix.identical import Representatives
-from fastnj._data.tree.arrays import Indices, Reals, TreeArrays, renumbered
+from fastnj._data.tree.arrays import Indices, Reals, TreeArrays, renumber_nodes
 from fastnj._kernels.tree import walks
 from fastnj._runtime.storage import FloatType
 
@@ -59,8 +59,8 @@ def rejoin_copies(children: Indices, representatives: Representatives, ranks: In
             copy_joins.append((top[representative], taxon))
             top[representative] = taxa + len(copy_joins) - 1
     later_nodes = taxa + len(copy_joins) + np.arange(len(children))
-    renumbered = np.append(np.take(top, np.unique(representatives)), later_nodes)
-    return np.append(copy_joins, renumbered[children]).reshape(-1, 2).astype(np.int32)
+    renumber_nodes = np.append(np.take(top, np.unique(representatives)), later_nodes)
+    return np.append(copy_joins, renumber_nodes[children]).reshape(-1, 2).astype(np.int32)
 
 
 def with_copies(tree: TreeArrays, representatives: Representatives, labels: Labels) -> TreeArrays:
@@ -84,4 +84,6 @@ def with_copies(tree: TreeArrays, representatives: Representatives, labels: Labe
         support[below] = np.nan if below == leaf else 0 * support[joint]
         root = joint if below == root else root
     in_order = tree.labels + tuple(labels[taxon] for taxon in copies.tolist())
-    return renumbered(leaves, in_order, parent, length, support, {}, root, np.arange(len(parent)))
+    return renumber_nodes(
+        leaves, in_order, parent, length, support, {}, root, np.arange(len(parent))
+    )

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from fastnj._data.characters.alignment import Alignment, alignment_of, as_rows
-from fastnj._data.characters.selection import only_selected
+from fastnj._data.characters.selection import select_states
 from fastnj._data.characters.states import as_value, states_of
 from fastnj._io.alignment.biopython import CLUSTAL_TITLE, is_pir, read_clustal, read_pir
 from fastnj._io.alignment.fasta import XMFA_MARK, read_fasta
@@ -89,7 +89,7 @@ def read_alignment(
     if masked is None:
         return alignment
     states = replace(states_of(alignment), has_columns=True)
-    return as_value(Alignment, only_selected(states, options, masked))
+    return as_value(Alignment, select_states(states, options, masked))
 
 
 def read_alignments(

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.characters.relatedness import FEWEST_SHARED, are_different_genes, sample_columns
+from fastnj._data.characters.misfits import FEWEST_SHARED, are_different_genes, sample_columns
 from fastnj._data.characters.states import States
 from fastnj._io.samples.merging import Samples, conflict, other_kind
 from fastnj._runtime.errors import InputError, listed, option, warn
-from fastnj._runtime.mapped import gathered, release_pages, row_slabs
+from fastnj._runtime.mapped import gather_rows, release_pages, row_slabs
 from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.options import Options
 
@@ -46,7 +46,7 @@ def without_repeats(
         )
     if merged:
         warn(f"these names come again, and each is taken for one sample: {listed(sorted(merged))}")
-    return names, gathered(rows, np.array(kept))
+    return names, gather_rows(rows, np.array(kept))
 
 
 def _merge_into(row: NDArray[np.uint8], other: NDArray[np.uint8]) -> None:

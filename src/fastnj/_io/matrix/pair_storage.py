@@ -48,7 +48,7 @@ class GrowingTriangle:
         if self.mapping is not None:
             self.mapping.madvise(mmap.MADV_DONTNEED)
 
-    def finished(self, has_zero_half: bool) -> Storage:
+    def to_storage(self, has_zero_half: bool) -> Storage:
         """Return the distances without their signs, which mark the mean of a pair given twice."""
 
         def remove_signs(values: NDArray[Any]) -> NDArray[Any]:

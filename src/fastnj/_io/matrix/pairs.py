@@ -7,7 +7,7 @@ from typing import IO, Any
 
 from numpy.typing import NDArray
 
-from fastnj._data.labels import checked_labels, composed
+from fastnj._data.labels import check_labels, to_nfc
 from fastnj._data.matrix.loading import UncheckedMatrix
 from fastnj._io.matrix.pair_layout import COUNT_TITLE, DISTANCE_TITLE, PairLayout, names_similarity
 from fastnj._io.matrix.pair_storage import GrowingTriangle
@@ -36,9 +36,9 @@ class TaxonNumbers(dict[bytes, int]):
 
     def __missing__(self, field: bytes) -> int:
         name = name_in_field(self.source, field)
-        number = self[field] = self.by_composed.setdefault(composed(name), len(self.names))
+        number = self[field] = self.by_composed.setdefault(to_nfc(name), len(self.names))
         if number < len(self.names):
-            self.names[number] = composed(name)
+            self.names[number] = to_nfc(name)
         else:
             self.names.append(name)
         return number
@@ -101,7 +101,7 @@ def read_pairs(
     if layout.program == "PLINK" and options.similarity is None:
         warn("PLINK's DST is a similarity, so the distances are 1 - DST")
     provenance = text_provenance(source, options, lambda kind, _: lines.get(kind, 0))
-    names = names if labels is None else checked_labels(labels, len(names))
+    names = names if labels is None else check_labels(labels, len(names))
     provenance = provenance._replace(
         is_pairs=True,
         has_zero_half=loader.has_zero_half(),
@@ -112,7 +112,7 @@ def read_pairs(
         is_from_mash=layout.program == "Mash",
         sign_of_similarity=_sign_of_similarity(layout),
     )
-    return UncheckedMatrix(growing.finished(provenance.has_zero_half), loader, names, provenance)
+    return UncheckedMatrix(growing.to_storage(provenance.has_zero_half), loader, names, provenance)
 
 
 def _drain_batches(file: IO[bytes]) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.characters.alleles import date_hint
-from fastnj._data.labels import SUMMARY, unguarded
+from fastnj._data.labels import SUMMARY, drop_guard
 from fastnj._io.matrix.layout import Layout
 from fastnj._io.source import Source, decode
 from fastnj._io.table_head import NUMBER, is_comment
@@ -22,7 +22,7 @@ STRICT_WIDTH = 10
 
 def name_in_field(source: Source, field: bytes) -> str:
     """Return a name from a table, less the quote mark that keeps it from being a formula."""
-    return unguarded(source.taxon(field))
+    return drop_guard(source.taxon(field))
 
 
 class RowReader:

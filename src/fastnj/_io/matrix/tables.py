@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.labels import Labels, checked_labels, composed, default_labels, made_distinct
+from fastnj._data.labels import Labels, check_labels, default_labels, make_distinct, to_nfc
 from fastnj._data.matrix.loading import (
     LEAST_TAXA_FOR_THREADS,
     Provenance,
@@ -46,9 +46,9 @@ class ColumnMatcher:
         if self.names[row] != name or self.is_taken[row]:
             if not self.places:
                 for column, label in enumerate(self.names):
-                    for spelling in (label, "\n" + composed(label).casefold()):
+                    for spelling in (label, "\n" + to_nfc(label).casefold()):
                         self.places.setdefault(spelling, []).append(column)
-            spellings = name, _as_r_name(name), "\n" + composed(name).casefold()
+            spellings = name, _as_r_name(name), "\n" + to_nfc(name).casefold()
             columns = next(filter(None, map(self.places.get, spellings)), [])
             place = next((column for column in columns if not self.is_taken[column]), -1)
         if place < 0:
@@ -100,7 +100,7 @@ def read_rows(
             raise source.error_in_line(f"the file ends after {row} of its {taxa} taxa")
         place = columns.place(row, name)
         is_respelled = columns.names and place < len(columns.names) and columns.names[place] != name
-        names[place], lines[place] = composed(name) if is_respelled else name, line
+        names[place], lines[place] = to_nfc(name) if is_respelled else name, line
         if place != row and arrived is None:
             arrived = np.arange(taxa) < row - row % BAND
             for waiting in range(row - row % BAND, row):
@@ -115,12 +115,12 @@ def read_rows(
     if totals := reader.check_end():
         warn(f"these rows were skipped, as sums of the others: {listed(totals)}")
     has_names = layout.has_row_names or layout.columns
-    file_labels = made_distinct(names) if has_names else default_labels(taxa)
+    file_labels = make_distinct(names) if has_names else default_labels(taxa)
     provenance = text_provenance(source, run.options, lambda _, row: lines[row])
     provenance = provenance._replace(is_distance=layout.style == "free" or is_from_counter)
     if reader.has_identity_mark:
         provenance = provenance._replace(sign_of_similarity="'ID' on the diagonal marks identities")
-    final = file_labels if labels is None else checked_labels(labels, taxa)
+    final = file_labels if labels is None else check_labels(labels, taxa)
     return UncheckedMatrix(storage, loader, final, provenance)
 
 
@@ -133,7 +133,7 @@ def read_square(source: Source, layout: Layout) -> tuple[Labels, NDArray[np.floa
     square = np.full((len(rows), len(rows)), np.nan)
     for row, (_, _, cells) in enumerate(rows):
         square[row, layout.span(row)] = cells
-    return made_distinct([name for name, _, _ in rows]), square
+    return make_distinct([name for name, _, _ in rows]), square
 
 
 def _rows_to_the_end(reader: RowReader) -> Iterator[tuple[str, int, NDArray[np.float64]]]:

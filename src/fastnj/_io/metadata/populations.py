@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from fastnj._data.labels import Labels, composed
+from fastnj._data.labels import Labels, to_nfc
 from fastnj._io.metadata.reader import read_table
 from fastnj._io.metadata.table import Metadata, match_table, table_of_pairs
 from fastnj._runtime.errors import InputError, listed, option, warn
@@ -32,15 +32,15 @@ class Populations:
 
     def assign(self, samples: Labels) -> Collection[str]:
         """Return the samples that have a population, and name the others."""
-        table, forms = self.table, {*map(composed, samples)}
+        table, forms = self.table, {*map(to_nfc, samples)}
         rows = table.all_rows
-        if not any(composed(cell) in forms for row in rows for cell in row.cells):
+        if not any(to_nfc(cell) in forms for row in rows for cell in row.cells):
             raise InputError(
                 f"{table.name}: no sample is named there, and names must match exactly; the "
                 f"genotypes have {listed(samples, 3)}, and it has {listed(rows[-1].cells, 3)}"
             )
         found = match_table(table, samples, None if table.title_line else "sample")
-        cells = map(composed, found.cells(self._column(found), samples))
+        cells = map(to_nfc, found.cells(self._column(found), samples))
         self.of_sample = {
             sample: name for sample, name in zip(samples, cells, strict=True) if self._is_name(name)
         }

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from fastnj._data.labels import Labels, unguarded
+from fastnj._data.labels import Labels, drop_guard
 from fastnj._io.metadata.table import Row, Table, table_of_frame
 from fastnj._io.source import MOST_ROWS, Readable, Source, decode, open_source
 from fastnj._io.table_head import DELIMITERS, TableHead, likeliest_delimiter
@@ -76,7 +76,7 @@ def _rows(source: Source, text: bytes, delimiter: str, has_quotes: bool = True) 
         for cells in reader:
             texts = [cell.strip() for cell in cells]
             if any(texts):
-                rows.append(Row(number, list(map(unguarded, texts))))
+                rows.append(Row(number, list(map(drop_guard, texts))))
                 cells_held += len(texts)
                 source.check_room(len(rows), BYTES_PER_CELL * cells_held)
             number = first + reader.line_num

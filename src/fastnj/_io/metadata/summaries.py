@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from fastnj._data.labels import Labels, Names, composed, split_names
+from fastnj._data.labels import Labels, Names, split_names, to_nfc
 from fastnj._io.metadata.quantities import UnclearError, format_date, quantities, says_nothing
 from fastnj._io.metadata.reader import read_table, table_of
-from fastnj._io.metadata.table import Table, joined
+from fastnj._io.metadata.table import Table, join_tables
 from fastnj._io.source import is_readable
 from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 
@@ -52,7 +52,7 @@ class ClusterMetadata:
             each if isinstance(each, Table) else table_of(each, taxa, None)
             for each in chosen.tables
         ]
-        self.found = joined(tables, taxa, chosen.id_column)
+        self.found = join_tables(tables, taxa, chosen.id_column)
         self.found.warn_of_absent(taxa)
         self.table, columns = self.found.table, self.found.columns(taxa)
         dated = [place for place in columns if self._holds_dates(place)]
@@ -78,7 +78,7 @@ class ClusterMetadata:
             dates = sorted(self.days[cell] for cell in cells if cell in self.days)
             row += [dates[0][1], dates[-1][1]] if dates else [None, None]
         for place in self.counted:
-            counts = Counter(map(composed, filter(None, self.found.cells(place, tuple(members)))))
+            counts = Counter(map(to_nfc, filter(None, self.found.cells(place, tuple(members)))))
             in_order = sorted(counts, key=lambda value: (-counts[value], value))
             row.append(", ".join(f"{value}: {counts[value]}" for value in in_order) or None)
         return row

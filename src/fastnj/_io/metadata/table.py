@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastnj._data.labels import Labels, composed
+from fastnj._data.labels import Labels, to_nfc
 from fastnj._data.tree.newick import NUMBER
 from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 
@@ -41,8 +41,8 @@ class Table:
 
     def column(self, title: object) -> int:
         """Return the place of the column that has this title or, from 1, this number."""
-        title = composed(str(title))
-        found = [place for place, each in enumerate(self.titles) if composed(each) == title]
+        title = to_nfc(str(title))
+        found = [place for place, each in enumerate(self.titles) if to_nfc(each) == title]
         if len(found) > 1:
             raise InputError(f"{self.name}: {len(found)} columns have the title {quoted(title)}")
         if found:
@@ -107,7 +107,7 @@ class Metadata(NamedTuple):
 def match_table(table: Table, labels: Labels, id_column: object = None) -> Metadata:
     """Find the row of each taxon. Rows of other taxa are ignored."""
     table.check_widths()
-    taxa = set(map(composed, labels))
+    taxa = set(map(to_nfc, labels))
     names = _names_column(table, taxa) if id_column is None else table.column(id_column)
     if table.title_line and _lacks_header(table, names, taxa):
         table = table.without_header()
@@ -122,11 +122,11 @@ def all_titles(tables: Sequence[Table]) -> Table:
     """Return a table in which to look up a column of any of these."""
     if len(tables) == 1:
         return tables[0]
-    titles = dict.fromkeys(composed(title) for table in tables for title in table.titles)
+    titles = dict.fromkeys(to_nfc(title) for table in tables for title in table.titles)
     return Table(" with ".join(table.name for table in tables), list(titles), [])
 
 
-def joined(tables: Sequence[Table], labels: Labels, id_column: object = None) -> Metadata:
+def join_tables(tables: Sequence[Table], labels: Labels, id_column: object = None) -> Metadata:
     """Match several tables. Columns of one title become one, and must not differ for any taxon."""
     if len(tables) == 1:
         return match_table(tables[0], labels, id_column)
@@ -136,14 +136,14 @@ def joined(tables: Sequence[Table], labels: Labels, id_column: object = None) ->
     for table in tables:
         part = match_table(table, labels, id_column if id_column in table.titles else None)
         found |= part.rows
-        for column, title in enumerate(map(composed, part.table.titles)):
+        for column, title in enumerate(map(to_nfc, part.table.titles)):
             if title and column != part.names:
                 merged = cells.setdefault(title, {})
                 if column in part.table.categorical:
                     categorical.add(title)
                 for label, row in part.rows.items():
                     cell = row.cell(column)
-                    if cell and composed(merged.setdefault(label, cell)) != composed(cell):
+                    if cell and to_nfc(merged.setdefault(label, cell)) != to_nfc(cell):
                         raise InputError(
                             f"{table.place(row)}{quoted(label)} has {quoted(cell)} under "
                             f"{quoted(title)}, where an earlier table has {quoted(merged[label])}"
@@ -158,10 +158,10 @@ def joined(tables: Sequence[Table], labels: Labels, id_column: object = None) ->
     return Metadata(table, 0, rows)
 
 
-def matched_groups(table: Table, labels: Labels) -> Metadata:
+def match_groups(table: Table, labels: Labels) -> Metadata:
     """Take the second column by the first, as `groups` does."""
     pairs = [Row(row.number, row.cells[:2]) for row in table.all_rows]
-    has_header = table.title_line and not _lacks_header(table, 0, set(map(composed, labels)))
+    has_header = table.title_line and not _lacks_header(table, 0, set(map(to_nfc, labels)))
     title = table.titles[1] if has_header else ""
     if sum(map(bool, table.titles)) > 2:
         raise InputError(
@@ -187,7 +187,7 @@ def check_groups(table: Table) -> None:
 
 def new_names(table: Table, taxa: Collection[str]) -> dict[str, str]:
     """Return the second column by the first. A header is skipped as any row of no taxon is."""
-    by_form = {composed(taxon): taxon for taxon in taxa}
+    by_form = {to_nfc(taxon): taxon for taxon in taxa}
     rows, found = table.all_rows, dict[str, str]()
     for row in rows:
         if any(row.cells[2:]):
@@ -195,7 +195,7 @@ def new_names(table: Table, taxa: Collection[str]) -> dict[str, str]:
                 f"{table.place(row)}expected two cells, the old name and the new one, but there "
                 f"are {len(row.cells)}: {listed(row.cells)}"
             )
-        old, new = by_form.get(composed(row.cell(0))), row.cell(1)
+        old, new = by_form.get(to_nfc(row.cell(0))), row.cell(1)
         if old is not None and new and found.setdefault(old, new) != new:
             both = listed([found[old], new])
             raise InputError(f"{table.place(row)}{quoted(old)} has two new names: {both}")
@@ -239,7 +239,7 @@ def _names_column(table: Table, taxa: set[str]) -> int:
     """Return the column that names the most taxa."""
     rows = table.all_rows
     columns = [
-        [name if (name := composed(row.cell(column))) in taxa else None for row in rows]
+        [name if (name := to_nfc(row.cell(column))) in taxa else None for row in rows]
         for column in range(len(table.titles))
     ]
     counts = [len(set(names) - {None}) for names in columns]
@@ -265,7 +265,7 @@ def _no_match(table: Table, where: str, columns: Iterable[int], labels: Any) -> 
 
 def _lacks_header(table: Table, names: int, taxa: set[str]) -> bool:
     """Say whether the first row names a taxon, or is filled with values that recur below it."""
-    if composed(table.titles[names]) in taxa:
+    if to_nfc(table.titles[names]) in taxa:
         return True
     if table.titles[names] and NAMES_TITLE.fullmatch(table.titles[names]):
         return False
@@ -278,15 +278,15 @@ def _lacks_header(table: Table, names: int, taxa: set[str]) -> bool:
 
 def _rows_by_taxon(table: Table, names: int, labels: Labels) -> dict[str, Row]:
     """Return the row of each taxon. It may come again, but must not differ."""
-    taxa = set(map(composed, labels))
+    taxa = set(map(to_nfc, labels))
     rows: dict[str, Row] = {}
     conflicts: dict[str, str] = {}
     for row in table.rows:
-        if (name := composed(row.cell(names))) not in taxa:
+        if (name := to_nfc(row.cell(names))) not in taxa:
             continue
         if name in rows and name not in conflicts:
             for old, new in zip_longest(rows[name].cells, row.cells, fillvalue=""):
-                if composed(old) != composed(new):
+                if to_nfc(old) != to_nfc(new):
                     before = f"{table.row_word} {rows[name].number}"
                     conflicts[name] = (
                         f"{table.place(row)}the rows of {quoted(name)} conflict: this one has "
@@ -298,4 +298,4 @@ def _rows_by_taxon(table: Table, names: int, labels: Labels) -> dict[str, Row]:
         first, *others = conflicts
         more = f", and so do those of {listed(others)}" if others else ""
         raise InputError(f"{conflicts[first]}{more}; keep one row for each taxon")
-    return {label: rows[name] for label in labels if (name := composed(label)) in rows}
+    return {label: rows[name] for label in labels if (name := to_nfc(label)) in rows}

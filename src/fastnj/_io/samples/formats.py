@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from fastnj._data.characters.genotypes import Genotypes, joined, warn_of_half_calls
+from fastnj._data.characters.genotypes import Genotypes, join_sites, warn_of_half_calls
 from fastnj._data.characters.profiles import Profiles
-from fastnj._data.characters.selection import Skipped, selected
+from fastnj._data.characters.selection import Skipped, select_pieces
 from fastnj._data.characters.states import States, as_value
-from fastnj._data.labels import checked_labels, in_order
+from fastnj._data.labels import check_labels, in_order
 from fastnj._io.masks import read_mask
 from fastnj._io.metadata.populations import Populations
 from fastnj._io.samples import merging, plink, vcf
@@ -140,7 +140,7 @@ def read_genotypes(
             raise source.error(f"{cause}; {option('table', ...)} reads a plain table")
         format = table_of(*GENOTYPES) if format is TABLE else format
         pieces = pieces_of(source, format, options, keeps_ploidy=True)
-        return as_value(Genotypes, joined([replace(piece, places=None) for piece in pieces]))
+        return as_value(Genotypes, join_sites([replace(piece, places=None) for piece in pieces]))
 
 
 def read_profiles(
@@ -198,7 +198,7 @@ def pieces_of(
     names = None if labels is None else in_order(labels)
     mask = read_mask(options)
     keeps_ploidy |= bool(options.given(["maf", "populations"]))
-    select = partial(selected, options=options, mask=mask, populations=populations)
+    select = partial(select_pieces, options=options, mask=mask, populations=populations)
 
     def read_one(file: Source, skipped: Skipped, to_merge: bool = False) -> Iterator[Piece]:
         found = _format_beside(file, source, format) if file.is_one_of_several else format
@@ -218,7 +218,7 @@ def pieces_of(
                 piece, found = raw.to_states(keeps_ploidy)
             del raw  # a table's cells take more memory than its states
             half_calls += found
-            yield piece if names is None else piece.relabelled(checked_labels(names, len(piece)))
+            yield piece if names is None else piece.with_labels(check_labels(names, len(piece)))
         warn_of_half_calls(half_calls)
 
     def read_quietly() -> Iterator[States]:  # the pass that follows gives the warnings

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.characters.genotypes import sites_per_piece
-from fastnj._data.characters.places import Places, runs_of_contigs, shown
+from fastnj._data.characters.places import Places, runs_of_contigs, to_text
 from fastnj._data.characters.selection import Skipped
 from fastnj._data.characters.states import Positions
-from fastnj._data.labels import Labels, composed
+from fastnj._data.labels import Labels, to_nfc
 from fastnj._io.samples import variant_lists
 from fastnj._io.samples.pieces import Calls, Cells
 from fastnj._io.samples.site_matching import Blocks, match_sites
@@ -45,7 +45,7 @@ class Samples:
 
     def rows(self, labels: Labels) -> Positions:
         """Return the rows of a file's samples, and add those that are new."""
-        forms = [*map(composed, labels)]
+        forms = [*map(to_nfc, labels)]
         for label, form in zip(labels, forms, strict=True):
             if self.index.setdefault(form, len(self.labels)) == len(self.labels):
                 self.labels.append(label)
@@ -81,8 +81,8 @@ class _Part(NamedTuple):
 def merge_cells(coming: Iterable[tuple[File, Cells]], options: Options) -> Cells:
     """Match the sites of tables by name. Some table must have had each column to skip."""
     pieces = [(file, _narrow_cells(piece)) for file, piece in coming]
-    titles = {composed(title) for _, piece in pieces for title in piece.titles}
-    if strays := sorted({*map(composed, options.skip_columns or ())} - titles):
+    titles = {to_nfc(title) for _, piece in pieces for title in piece.titles}
+    if strays := sorted({*map(to_nfc, options.skip_columns or ())} - titles):
         raise InputError(f"there is no column {listed(strays)} to skip")
     (first_file, first), samples = pieces[0], Samples()
     names: dict[File, list[str]] = {}
@@ -90,7 +90,7 @@ def merge_cells(coming: Iterable[tuple[File, Cells]], options: Options) -> Cells
     for file, piece in pieces:
         if piece.kind != first.kind:
             raise other_kind(file.name, piece.kind, first_file.name, first.kind)
-        names.setdefault(file, []).extend(map(composed, piece.sites))
+        names.setdefault(file, []).extend(map(to_nfc, piece.sites))
         for site, allele in zip(piece.sites, piece.counted, strict=False):
             if counted.setdefault(site, allele) != allele:
                 raise InputError(
@@ -108,7 +108,7 @@ def merge_cells(coming: Iterable[tuple[File, Cells]], options: Options) -> Cells
     index = {site: at for at, site in enumerate(dict.fromkeys(itertools.chain(*in_order)))}
     parts = []
     for file, piece in pieces:
-        sites = np.array([index[composed(site)] for site in piece.sites], np.intp)
+        sites = np.array([index[to_nfc(site)] for site in piece.sites], np.intp)
         rows = samples.rows(piece.labels)
         for slab in row_slabs(piece.values, np.arange(len(rows))):
             parts.append(_Part(file, sites, rows[slab], piece.values[slab[0] : slab[-1] + 1].T))
@@ -176,7 +176,7 @@ def merge_calls(
             skipped["that are no SNPs"] += int(np.count_nonzero(~is_snp))
             stretch, values, is_given = stretch[is_snp], values[is_snp], is_given[is_snp]
         for label in itertools.compress(labels, ~is_given.all(axis=0)):
-            if name := lists.get(composed(label)):
+            if name := lists.get(to_nfc(label)):
                 raise InputError(
                     f"{name} lists only its own variants, and lacks sites of other files; "
                     f"{variant_lists.ABSENT_CALLS}"
@@ -201,7 +201,7 @@ def _check_files(held: list[tuple[File, Calls]], samples: int, options: Options)
     for file, piece in held:
         files.setdefault(file, []).append(piece)
         rows = _places(piece) if piece.blocks is None else piece.blocks
-        contigs.setdefault(file, set()).update(shown(name) for name, _ in runs_of_contigs(rows))
+        contigs.setdefault(file, set()).update(to_text(name) for name, _ in runs_of_contigs(rows))
     _check_related({file: (piece.labels, contigs[file]) for file, piece in held}, "contig")
     vcfs = [(file.name, pieces) for file, pieces in files.items() if pieces[0].has_reference]
     if not options.repeated_names:
@@ -211,7 +211,7 @@ def _check_files(held: list[tuple[File, Calls]], samples: int, options: Options)
     if options.missing_as_reference is not None or has_all or len(vcfs) < len(files):
         return {}
     return {
-        composed(label): name
+        to_nfc(label): name
         for name, pieces in vcfs
         if variant_lists.lists_only_variants(pieces)
         for label in pieces[0].labels
@@ -231,7 +231,7 @@ def end_to_end(pieces: Iterable[tuple[File, Calls]]) -> Iterator[Calls]:
                 if min(ends) <= last and first <= max(ends):
                     raise InputError(
                         f"{file.name}: it starts on another contig than {other.name}, but both "
-                        f"cover part of {quoted(shown(contig))}; join them with bcftools concat"
+                        f"cover part of {quoted(to_text(contig))}; join them with bcftools concat"
                     )
             by_file[file] = min(ends), max(ends)
         rows = samples.rows(piece.labels)
@@ -330,7 +330,7 @@ def _check_related(files: dict[File, tuple[Labels, Collection[str]]], word: str)
 
 
 def _name_site(places: Places, site: int) -> str:
-    return f"{shown(places[site]['contig'])}:{places[site]['first']}"
+    return f"{to_text(places[site]['contig'])}:{places[site]['first']}"
 
 
 def _places(piece: Calls) -> Places:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from fastnj._data.characters.alleles import NULL_ALLELE, Table
+from fastnj._data.characters.alleles import NULL_ALLELE, AlleleTable
 from fastnj._data.labels import SUMMARY
 from fastnj._io.matrix.rows import name_in_field
 from fastnj._io.source import Source, decode
@@ -29,7 +29,7 @@ def _fields(line: bytes, most: int | None = None) -> list[bytes]:
     return fields[:3] + b"".join(fields[5:]).split(b";") if is_full else fields
 
 
-def mlst_table(source: Source) -> Table:
+def mlst_table(source: Source) -> AlleleTable:
     """Read all the lines. Beside a known ST, the allele 0 says that the type lacks the gene."""
     names, schemes, samples = [], [], []
     while source.scanner.advance():
@@ -51,10 +51,10 @@ def mlst_table(source: Source) -> Table:
         raise source.error("the rows have different loci, so the file may be cut short")
     tokens = [sample.get(locus, "-") for sample in samples for locus in loci]
     cells = -1 - np.arange(len(tokens), dtype=np.int32).reshape(len(samples), len(loci))
-    return Table(names, loci, cells, tokens)
+    return AlleleTable(names, loci, cells, tokens)
 
 
-def from_legacy(source: Source, table: Table) -> Table:
+def from_legacy(source: Source, table: AlleleTable) -> AlleleTable:
     """Apply the same rules to the plain table of --legacy, which starts with SCHEME and ST."""
     cells = np.unique(table.cells[:, table.titles.index("SCHEME")]).tolist()
     _refuse_mixed(source, {table.tokens[-1 - cell] if cell < 0 else str(cell) for cell in cells})

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fastnj._data.characters.genotypes import from_dosages, sites_per_piece
 from fastnj._data.characters.places import PLACE, Places
 from fastnj._data.characters.selection import Skipped
-from fastnj._data.labels import Labels, default_labels, made_distinct
+from fastnj._data.labels import Labels, default_labels, make_distinct
 from fastnj._io.samples.pieces import Calls, Cells, needs_places
 from fastnj._io.source import BED_MARK, Source, decode, open_source, read_names
 from fastnj._runtime.errors import quoted, require
@@ -37,7 +37,7 @@ def individual_names(rows: Sequence[Sequence[str]]) -> Labels:
     """Return the individuals' IDs or, if those repeat, each with its family before it."""
     names = [row[-1] for row in rows]
     is_distinct = len(set(names)) == len(names)
-    return made_distinct(names if is_distinct else ["_".join(row) for row in rows])
+    return make_distinct(names if is_distinct else ["_".join(row) for row in rows])
 
 
 def refuse_ped(source: Source, lines: list[bytes]) -> None:
@@ -147,7 +147,7 @@ def read_traw(source: Source, options: Options, _: Skipped) -> Iterator[Calls]:
     source.scanner.advance()
     names = [source.taxon(name) for name in source.scanner.text().split()[LEADING_COLUMNS:]]
     # Each is family_individual, but a family is often the same name again, or 0.
-    labels = made_distinct([re.sub(r"^(?:0_|(.+)_(?=\1$))", "", name) for name in names])
+    labels = make_distinct([re.sub(r"^(?:0_|(.+)_(?=\1$))", "", name) for name in names])
     rows = _dosage_rows(source, LEADING_COLUMNS, np.ones(len(labels), bool))
     while labels and (piece := list(itertools.islice(rows, sites_per_piece(len(labels))))):
         sites = ([fields[0], *fields[3:]] for fields, _ in piece)
@@ -176,7 +176,7 @@ def read_012(source: Source, _: Options, __: Skipped) -> Iterator[Cells]:
     rows = [copies for _, copies in _dosage_rows(source, 1, np.ones(sites, bool))]
     labels = default_labels(len(rows))
     if path := source.beside(".indv"):
-        labels = made_distinct(read_names(path, source.encoding))
+        labels = make_distinct(read_names(path, source.encoding))
         if len(labels) != len(rows):
             raise source.error(f"it has {len(rows)} samples, but {path} names {len(labels)}")
     names = []

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from fastnj._data.characters.selection import Skipped
-from fastnj._data.labels import Labels, made_distinct
+from fastnj._data.labels import Labels, make_distinct
 from fastnj._io.samples import merging
 from fastnj._io.samples.pieces import Calls, Piece
 from fastnj._io.several import can_reopen, each_source, reopen_files
@@ -43,7 +43,7 @@ def _with_distinct_names(pieces: OfFiles) -> OfFiles:
     for file, piece in pieces:
         if file != last_file:
             with collecting_warnings():
-                labels = made_distinct([*names, *piece.labels])[len(names) :]
+                labels = make_distinct([*names, *piece.labels])[len(names) :]
             pairs = zip(piece.labels, labels, strict=True)
             if renamed := [new for old, new in pairs if old != new]:
                 warn(f"{file.name}: repeated names were numbered: {listed(renamed)}")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.characters.genotypes import MOST_ALLELES
-from fastnj._data.characters.places import PLACE, Places, runs_of_contigs, shown
+from fastnj._data.characters.places import PLACE, Places, runs_of_contigs, to_text
 from fastnj._data.characters.states import Positions
 from fastnj._io.samples.pieces import Calls
 from fastnj._kernels.distances.dosages import NO_ALLELE
@@ -79,10 +79,10 @@ def match_sites(pieces: Sequence[tuple[str, int, Calls]]) -> tuple[Places, list[
             alleles = _all_alleles([*forms.values()])
             if alleles is None:
                 one, other = rows[0], next(row for row in rows if row.alleles != rows[0].alleles)
-                site = quoted(f"{shown(contig_names[contig])}:{first}")
+                site = quoted(f"{to_text(contig_names[contig])}:{first}")
                 raise InputError(
-                    f"at {site}, {names[one.file]} has the alleles {quoted(shown(one.alleles))} "
-                    f"and {names[other.file]} has {quoted(shown(other.alleles))}; they may be of "
+                    f"at {site}, {names[one.file]} has the alleles {quoted(to_text(one.alleles))} "
+                    f"and {names[other.file]} has {quoted(to_text(other.alleles))}; they may be of "
                     "different references or strands"
                 )
             for row in rows:
@@ -140,7 +140,7 @@ class _Spans:
 
     def expand(self) -> Loci:
         """Return every locus once, in order."""
-        firsts = np.maximum(self.firsts, np.append(0, self.reaches[:-1] + 1))
+        firsts = np.maximum(self.firsts, np.append([0], self.reaches[:-1] + 1))
         lengths = self.reaches + 1 - firsts
         if lengths.sum() > MOST_SITES:
             raise InputError(

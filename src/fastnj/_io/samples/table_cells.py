@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from fastnj._data.alphabets import DNA
 from fastnj._data.characters.alignment import alignment_of
-from fastnj._data.characters.alleles import Table
-from fastnj._data.characters.genotypes import from_calls, from_dosages, joined, sites_per_piece
+from fastnj._data.characters.alleles import AlleleTable
+from fastnj._data.characters.genotypes import from_calls, from_dosages, join_sites, sites_per_piece
 from fastnj._data.characters.states import States, states_of
 from fastnj._data.labels import Labels
 from fastnj._runtime.errors import InputError, warn
@@ -29,7 +29,7 @@ TWO_LETTERS = re.compile(r"([ACGTUNID+-])[/|: ]?([ACGTUNID+-])")
 ALLELES = "ACGTID+-"  # the last four are insertions and deletions
 
 
-def encode(table: Table, code_of: Callable[[str], int]) -> Codes:
+def encode(table: AlleleTable, code_of: Callable[[str], int]) -> Codes:
     """Return the code of each cell."""
     texts = [*map(str, range(MANY + 1)), *reversed(table.tokens)]  # a token's cell is negative
     codes: Codes = np.array([code_of(text.strip()) for text in texts], np.int16)
@@ -136,7 +136,7 @@ def genotype_states(labels: Labels, codes: Codes, has_gaps: bool = False) -> Sta
         last = calls.max(axis=(1, 2), keepdims=True)
         numbers = np.select([calls < 0, calls == first, calls == last], [calls, 0, 1], calls + 2)
         pieces.append(from_calls(labels, np.ascontiguousarray(numbers, np.int16))[0])
-    return joined(pieces)
+    return join_sites(pieces)
 
 
 def without_stray_gaps(codes: Codes, has_gap: NDArray[np.bool_]) -> Codes:

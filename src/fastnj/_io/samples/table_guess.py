@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.characters.alleles import NAMED, NO_LOCUS, Table, is_allele
-from fastnj._data.labels import composed
+from fastnj._data.characters.alleles import NAMED, NO_LOCUS, AlleleTable, is_allele
+from fastnj._data.labels import to_nfc
 from fastnj._io.matrix.file_head import is_mark
 from fastnj._io.matrix.pair_layout import DISTANCE_TITLE, MOST_FIELDS
 from fastnj._io.samples.table_cells import MISSING, ODD, amount_code, base_code, encode
@@ -165,7 +165,7 @@ def _evidence_for_rows(rows: TableRows) -> float:
     return _agreement(codes) - _agreement(codes.T)
 
 
-def check_profiles(table: Table, corner: str) -> None:
+def check_profiles(table: AlleleTable, corner: str) -> None:
     """Refuse numbers that could as well be presence or dosages, in which 0 is a call."""
     if any(PROFILE_CODE.fullmatch(token) or NAMED.fullmatch(token) for token in table.tokens):
         return
@@ -193,7 +193,7 @@ def check_profiles(table: Table, corner: str) -> None:
         raise InputError(f"a table of {numbers}, {zeros:.0%} of them 0, {cause}")
 
 
-def check_rows(table: Table, corner: str) -> None:
+def check_rows(table: AlleleTable, corner: str) -> None:
     """Refuse profiles whose alleles recur along the rows, and not down the columns."""
     if PROFILE_CORNER.fullmatch(corner) or _are_sites(table.titles[:200]):
         return
@@ -212,7 +212,7 @@ def _agreement(cells: NDArray[np.int32]) -> float:
     return float(same / max(1, (calls * (calls - 1)).sum()))
 
 
-def _could_be_loci(table: Table) -> NDArray[np.bool_]:
+def _could_be_loci(table: AlleleTable) -> NDArray[np.bool_]:
     amounts = encode(table._replace(cells=table.cells[:ROWS_TO_JUDGE]), amount_code)
     is_text = (amounts == ODD).sum(axis=0) > (amounts >= 0).sum(axis=0)
     is_listed = np.array([bool(NO_LOCUS.fullmatch(title.strip())) for title in table.titles])
@@ -295,4 +295,4 @@ def _are_pairs(titles: list[str], columns: list[list[str]]) -> bool:
 
 def _loosen_name(name: str) -> str:
     """Return what is left of a name however R or a spreadsheet has respelled it."""
-    return re.sub(r"^x(?=\d)|\W", "", composed(name).casefold()).lstrip("0")
+    return re.sub(r"^x(?=\d)|\W", "", to_nfc(name).casefold()).lstrip("0")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.characters.alleles import NO_LOCUS, Table, is_allele
+from fastnj._data.characters.alleles import NO_LOCUS, AlleleTable, is_allele
 from fastnj._data.labels import SUMMARY
 from fastnj._io.matrix.rows import name_in_field
 from fastnj._io.samples.table_cells import is_call
@@ -94,7 +94,7 @@ class TableRows:
         is_better = is_locus or not has_repeats or len(set(self._first_cells(at))) > len(set(first))
         return at if is_better else None
 
-    def pieces(self, rows_at_once: int | None = None) -> Iterator[Table]:
+    def pieces(self, rows_at_once: int | None = None) -> Iterator[AlleleTable]:
         """Yield so many rows at a time, or else all. Totals are left out."""
         scanner, totals = self.source.scanner, []
         self.source.start_rows(self.head.delimiter, self.head.lines_before + 1)
@@ -129,13 +129,13 @@ class TableRows:
         if names:
             yield self._table(names, cells, tokens)
 
-    def whole(self) -> Table:
+    def whole(self) -> AlleleTable:
         """Return all the rows."""
         if not (tables := list(self.pieces())):
             raise self.source.error("there is no row under the header")
         return tables[0]
 
-    def _table(self, names: list[str], cells: bytearray, tokens: dict[bytes, int]) -> Table:
+    def _table(self, names: list[str], cells: bytearray, tokens: dict[bytes, int]) -> AlleleTable:
         numbers = np.frombuffer(cells, np.int32).reshape(len(names), -1)
         texts = [*map(decode, tokens)]
         if (at := self.names_at) is not None:  # the two columns change places
@@ -149,7 +149,7 @@ class TableRows:
         if self.na and self.na.isdecimal() and len(self.na) < 10:  # it is held as a number
             numbers[numbers == int(self.na)] = -1 - len(texts)
             texts.append("NA")
-        return Table(names, self.titles, numbers, texts)
+        return AlleleTable(names, self.titles, numbers, texts)
 
 
 def without_repeats(

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.characters.alleles import NO_LOCUS, Table, date_hint, is_allele, loci_of
+from fastnj._data.characters.alleles import NO_LOCUS, AlleleTable, date_hint, is_allele, loci_of
 from fastnj._data.characters.genotypes import sites_per_piece
 from fastnj._data.characters.selection import Skipped
 from fastnj._data.characters.states import States
-from fastnj._data.labels import SUMMARY, Labels, composed, made_distinct
+from fastnj._data.labels import SUMMARY, Labels, make_distinct, to_nfc
 from fastnj._io.samples import table_cells as cells
 from fastnj._io.samples import table_guess as guess
 from fastnj._io.samples.mlst import from_legacy, is_mlst, mlst_table
@@ -95,8 +95,8 @@ def read_table(
 
 def _columns_to_skip(source: Source, options: Options, titles: Sequence[str]) -> Collection[str]:
     """Of several files, each need have only some of the columns that are to be skipped."""
-    skipped, present = options.skip_columns or (), {*map(composed, titles)}
-    return [name for name in skipped if composed(name) in present or not source.is_one_of_several]
+    skipped, present = options.skip_columns or (), {*map(to_nfc, titles)}
+    return [name for name in skipped if to_nfc(name) in present or not source.is_one_of_several]
 
 
 def _read_profiles(
@@ -122,10 +122,10 @@ def _read_profiles(
             names = [*itertools.compress(table.titles, is_kept)]
             if not names:
                 raise InputError("no column holds a sample")
-            table = Table(names, table.names, table.cells[:, is_kept].T.copy(), table.tokens)
+            table = AlleleTable(names, table.names, table.cells[:, is_kept].T.copy(), table.tokens)
         loci, alleles = loci_of(table, skipped, source.named_alleles)
     samples, alleles = without_repeats(table.names, alleles, 0, options.repeated_names)
-    labels = made_distinct(samples)
+    labels = make_distinct(samples)
     return Cells("allele profiles", labels, loci, alleles, None, 0, titles=titles)
 
 
@@ -159,7 +159,7 @@ def _read_calls(
             codes = codes[:, is_kept].T if in_columns else codes[:, is_kept]
         if not is_streamed:
             names, codes = without_repeats(names, codes, cells.MISSING, options.repeated_names)
-        labels = labels or made_distinct(names)
+        labels = labels or make_distinct(names)
         states = kind.states
         if leading and states is cells.genotype_states:  # HapMap lists the alleles
             has_gap = cells.encode(table, lambda text: "-" in text)[:, 0] > 0
@@ -178,7 +178,7 @@ def _holds_calls(
     rows: TableRows, codes: Codes, in_columns: bool, leading: int, skipped: Collection[str]
 ) -> NDArray[np.bool_]:
     """Mark the columns that are not about the samples or the sites."""
-    if strays := sorted({*map(composed, skipped)} - {*map(composed, rows.titles)}):
+    if strays := sorted({*map(to_nfc, skipped)} - {*map(to_nfc, rows.titles)}):
         raise InputError(f"there is no column {listed(strays)} to skip")
     patterns = [PLACE_TITLE, SUMMARY] if in_columns else [NO_LOCUS, TRAIT_TITLE]
     if in_columns and any(map(PLACE_TITLE.fullmatch, [rows.corner, *rows.titles])):
@@ -197,9 +197,9 @@ def _holds_calls(
 def _is_listed(
     titles: Sequence[str], names: Collection[str], patterns: list[re.Pattern[str]]
 ) -> NDArray[np.bool_]:
-    listed_names = {*map(composed, names)}
+    listed_names = {*map(to_nfc, names)}
     found = (
-        composed(title) in listed_names or any(form.fullmatch(title.strip()) for form in patterns)
+        to_nfc(title) in listed_names or any(form.fullmatch(title.strip()) for form in patterns)
         for title in titles
     )
     return np.fromiter(found, bool, len(titles))
@@ -217,7 +217,7 @@ def _check_names(names: Sequence[str], kind: Kind) -> None:
         raise InputError("a column of calls has no name")
 
 
-def _refuse_odd(table: Table, codes: Codes, is_kept: NDArray[np.bool_], kind: Kind) -> None:
+def _refuse_odd(table: AlleleTable, codes: Codes, is_kept: NDArray[np.bool_], kind: Kind) -> None:
     if (is_odd := (codes == ODD) & is_kept).any():
         row, column = np.unravel_index(is_odd.argmax(), is_odd.shape)
         cell = int(table.cells[row, column])

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.labels import composed
+from fastnj._data.labels import to_nfc
 from fastnj._io.samples.pieces import Calls
 from fastnj._kernels.distances.dosages import MISSING
 from fastnj._runtime.errors import InputError, option, quoted
@@ -65,7 +65,7 @@ def refuse_namesakes(files: Sequence[tuple[str, list[Calls]]], lacks_nothing: bo
     for name, pieces in files:
         for column, label in enumerate(pieces[0].labels):
             if lacks_nothing or len(pieces[0].labels) == 1:
-                holders.setdefault(composed(label), []).append((name, pieces, column))
+                holders.setdefault(to_nfc(label), []).append((name, pieces, column))
     for label, found in holders.items():
         if len(found) < 2:
             continue

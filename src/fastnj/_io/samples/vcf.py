@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fastnj._data.characters.genotypes import sites_per_piece
 from fastnj._data.characters.places import PLACE
 from fastnj._data.characters.selection import Skipped
-from fastnj._data.labels import Labels, made_distinct
+from fastnj._data.labels import Labels, make_distinct
 from fastnj._io.samples.pieces import BLOCK, Calls, needs_places
 from fastnj._io.samples.variant_lists import refuse_merged_lists
 from fastnj._io.source import Source
@@ -185,7 +185,7 @@ def _sample_names(source: Source) -> Labels:
         raise source.error_in_line(
             f"this VCF has {found}; merge those of all samples into one, or give them all"
         )
-    return made_distinct(names)
+    return make_distinct(names)
 
 
 def _report(seen: dict[str, int], options: Options, skipped: Skipped, to_merge: bool) -> None:

@@ -2,7 +2,7 @@
 
 In a tree, d(i,j) <= max(d(i,k) + d(j,l), d(i,l) + d(j,k)) - d(k,l), with equality unless the tree
 parts i and j from k and l. Each of the two taxa takes the least such value over its references, the
-nearest taxa that know both. See "Missing distances" in docs/accuracy.md.
+nearest taxa that know both. See "Missing distances" in docs/models.md.
 """
 
 cimport cython

@@ -311,7 +311,7 @@ cdef class PairModel:
         self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, const uint64_t* counts,
         const uint64_t* transversions, double* out
     ) noexcept nogil:
-        """-b ln(1 - x), where x is 1 between unrelated sequences. See docs/accuracy.md."""
+        """-b ln(1 - x), where x is 1 between unrelated sequences. See docs/models.md."""
         cdef double extra = self.transversion_weight - 1, factor = (self.states - 1) / self.states
         cdef TangentLog curve = TangentLog(
             factor + extra / 2, factor, LAST_LOGARITHM, self.least_shared[row])

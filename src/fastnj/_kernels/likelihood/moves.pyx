@@ -1,4 +1,4 @@
-"""Interchanges and regrafts that make a window more likely. See docs/accuracy.md."""
+"""Interchanges and regrafts that make a window more likely. See docs/likelihood.md."""
 
 cimport cython
 from libc.math cimport INFINITY

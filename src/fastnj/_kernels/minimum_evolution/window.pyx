@@ -1,6 +1,6 @@
 """Subtree pruning and regrafting in a small tree, with the average between every two subtrees.
 
-See "Refinement" in docs/accuracy.md.
+See "Minimum evolution" in docs/methods.md.
 """
 
 cimport cython

@@ -87,14 +87,14 @@ cdef void vote(
             winners[state] &= votes[state][digit] | ~any_has
 
 
-cdef uint64_t choose(uint64_t* own, const uint64_t* above, Py_ssize_t states) noexcept nogil:
+cdef uint64_t choose(uint64_t* sets, const uint64_t* above, Py_ssize_t states) noexcept nogil:
     """Narrow a set to one state, the parent's if it can be. Return the sites where it cannot."""
     cdef uint64_t inherits = 0, taken
     cdef Py_ssize_t state
     for state in range(states if above else 0):
-        inherits |= own[state] & above[state]
+        inherits |= sets[state] & above[state]
     taken = inherits
     for state in range(states):
-        own[state] &= ~taken | (inherits & above[state] if above else 0)
-        taken |= own[state]
+        sets[state] &= ~taken | (inherits & above[state] if above else 0)
+        taken |= sets[state]
     return ~inherits if above else 0

@@ -56,15 +56,15 @@ cdef class Topology(EditableTree):
         cdef int32_t[::1] nearest = np.zeros(self.taxa, np.int32)
         cdef int32_t leaf, closest, latest = 0
         cdef int64_t distance
-        cdef const uint64_t* own
+        cdef const uint64_t* leaf_sets
         self.placed = 1
         with nogil:
             while self.placed < self.taxa:
-                gap[latest], closest, own = -1, -1, &self.below[latest, 0]
+                gap[latest], closest, leaf_sets = -1, -1, &self.below[latest, 0]
                 for leaf in range(self.taxa):
                     if gap[leaf] < 0:
                         continue
-                    distance = self.cost(own, own, &self.below[leaf, 0], gap[leaf])
+                    distance = self.cost(leaf_sets, leaf_sets, &self.below[leaf, 0], gap[leaf])
                     if distance < gap[leaf]:
                         gap[leaf], nearest[leaf] = distance, latest
                     if closest < 0 or gap[leaf] < gap[closest]:

@@ -38,11 +38,11 @@ INLINED void NAMED(times_matrix)(int states, const float *matrix, int rows, int 
                                  const SiteFloats *added, SiteFloats *out) {
     const int step = rows % 5 ? rows : 5; /* so many sums stay in registers */
     for (int first = 0; first < rows; first += step) {
-        const float *own = matrix + first * states;
+        const float *entries = matrix + first * states;
         SiteFloats sums[5][PARTS];
-        EACH(row, step) EACH(part, PARTS) sums[row][part] = in[part] * own[row * states];
+        EACH(row, step) EACH(part, PARTS) sums[row][part] = in[part] * entries[row * states];
         _Pragma("GCC unroll 1") for (int column = 1; column < columns; column++)
-            EACH(row, step) EACH(part, PARTS) sums[row][part] += in[column * PARTS + part] * own[row * states + column];
+            EACH(row, step) EACH(part, PARTS) sums[row][part] += in[column * PARTS + part] * entries[row * states + column];
         EACH(row, step) EACH(part, PARTS) {
             const int at = (first + row) * PARTS + part;
             if (added) sums[row][part] = MAXIMUM(sums[row][part] + added[at], LEAST_PARTIAL);
@@ -204,12 +204,12 @@ INLINED void NAMED(branch_slopes_of)(int states, const SiteBlocks *sites, const 
         do {
             SiteInts offsets[PARTS];
             SiteFloats value[PARTS], slope[PARTS] = {{0}}, curve[PARTS] = {{0}};
-            const SiteFloats *own = ROWS(terms, states);
+            const SiteFloats *entries = ROWS(terms, states);
             const int first = NAMED(block_categories)(sites, block, offsets);
-            EACH(part, PARTS) value[part] = own[(states - 1) * PARTS + part];
+            EACH(part, PARTS) value[part] = entries[(states - 1) * PARTS + part];
             EACH(eigen, states - 1) EACH(part, PARTS) {
-                SiteFloats change = own[eigen * PARTS + part] * OF_FOUR(decay[eigen] + first, offsets[part]);
-                SiteFloats rise = (own[eigen * PARTS + part] + change) * sites->eigenvalues[eigen];
+                SiteFloats change = entries[eigen * PARTS + part] * OF_FOUR(decay[eigen] + first, offsets[part]);
+                SiteFloats rise = (entries[eigen * PARTS + part] + change) * sites->eigenvalues[eigen];
                 value[part] += change, slope[part] += rise, curve[part] += rise * sites->eigenvalues[eigen];
             }
             EACH(part, PARTS) {

@@ -80,20 +80,20 @@ cdef extern from "vector.h" nogil:
             const double* row, double weight, double* sums, const double* weights,
             ptrdiff_t count) nogil
         void count_sites(
-            const uint64_t* own, const uint64_t* others, Comparison kind, ptrdiff_t words,
+            const uint64_t* query, const uint64_t* others, Comparison kind, ptrdiff_t words,
             const uint64_t* weights, ptrdiff_t groups, uint64_t* counts,
             uint64_t* transversions) nogil
         void count_base_pairs(
-            const uint64_t* own, const uint64_t* others, ptrdiff_t words, const uint64_t* weights,
+            const uint64_t* query, const uint64_t* others, ptrdiff_t words, const uint64_t* weights,
             uint64_t* counts) nogil
         void add_times(
             const void* values, int is_narrow, uint32_t times, ptrdiff_t count,
             uint32_t* sums) nogil
         void sum_slopes(
-            const uint8_t* own, const uint8_t* other, const float* table, ptrdiff_t sites,
+            const uint8_t* query, const uint8_t* other, const float* table, ptrdiff_t sites,
             double weight, double* sums) nogil
         void score_sites(
-            const uint8_t* own, const uint8_t* others, const uint8_t* table, ptrdiff_t sites,
+            const uint8_t* query, const uint8_t* others, const uint8_t* table, ptrdiff_t sites,
             double weight, double* scores) nogil
         void scaled_logs(double* values, double factor, ptrdiff_t count) nogil
         void tangent_logs(

@@ -177,7 +177,7 @@ cdef class ThreadTeam:
 
     cdef int run(self, Task task, void* context, Py_ssize_t chunks, double work) except -1 nogil:
         """Call `task` once for each chunk. Together they count as `work` units of the stage."""
-        cdef Py_ssize_t chunk, own = 0
+        cdef Py_ssize_t chunk, done_here = 0
         cdef uint64_t unclaimed
         cdef double done_before = self.done
         if self.active == 1 or chunks <= 1 or not self.can_use_helpers():
@@ -191,8 +191,8 @@ cdef class ThreadTeam:
         try:
             while chunk >= 0:
                 task(context, chunk, 0)
-                own += 1
-                self.done = done_before + work * (own + load_shared(&self.queue.finished)) / chunks
+                done_here += 1
+                self.done = done_before + work * (done_here + load_shared(&self.queue.finished)) / chunks
                 self.advance(0)
                 chunk = claim(&self.queue, True)
         finally:

@@ -269,13 +269,13 @@ PRIMITIVE double NAMED(weigh_row)(const double *row, double weight, double *sums
  * A dosage of 0, 1 or 2 sets as many planes, and each that differs counts. There the low half of a
  * weight is for the shared sites, and the high half is that of the differences, less one. */
 PRIMITIVE inline __attribute__((always_inline)) void NAMED(count_planes)(
-    const uint64_t *own, const uint64_t *others, ptrdiff_t stride, Comparison kind, int planes, ptrdiff_t words,
+    const uint64_t *query, const uint64_t *others, ptrdiff_t stride, Comparison kind, int planes, ptrdiff_t words,
     const uint64_t *weights, ptrdiff_t groups, int adds, uint64_t *counts, uint64_t *transversions) {
 #define PUT(place, value) (*(Words *)(place) = (value) + (adds ? *(Words *)(place) : (Words){0}))
 #define PLANE(plane) (*(Words *)(theirs + (plane) * GROUP) ^ mine[plane])
 #define WEIGHED(bits) (weights ? TIMES(POPCOUNT(bits), (uint32_t)weights[word]) : POPCOUNT(bits))
     for (ptrdiff_t first = 0; first < groups * GROUP; first += LANES) {
-        const uint64_t *mine = own, *theirs = others + first / GROUP * stride + first % GROUP;
+        const uint64_t *mine = query, *theirs = others + first / GROUP * stride + first % GROUP;
         Words shared = {0}, differing = {0}, transverted = {0}, among_purines = {0};
         for (ptrdiff_t word = 0; word < words; word++, mine += planes, theirs += planes * GROUP) {
             Words known = *(Words *)theirs & mine[0], unlike = {0};
@@ -299,7 +299,7 @@ PRIMITIVE inline __attribute__((always_inline)) void NAMED(count_planes)(
 
 /* Do as count_planes for dosages with no weights, four words at a time. Counting bits is the slow
  * step, so full adders first sum the bits of each lane, and only what they carry over is counted. */
-PRIMITIVE void NAMED(count_dosages)(const uint64_t *own, const uint64_t *others, ptrdiff_t stride,
+PRIMITIVE void NAMED(count_dosages)(const uint64_t *query, const uint64_t *others, ptrdiff_t stride,
                                     ptrdiff_t words, ptrdiff_t groups, int adds, uint64_t *counts,
                                     uint64_t *transversions) {
 #define CARRY(sum, first, second) ({                                      \
@@ -309,7 +309,7 @@ PRIMITIVE void NAMED(count_dosages)(const uint64_t *own, const uint64_t *others,
 #define KNOWN(word) (*(Words *)(theirs + (word) * 3 * GROUP) & mine[(word) * 3])
 #define STEPS(word) CARRY(units, PLANE(3 * (word) + 1) & KNOWN(word), PLANE(3 * (word) + 2) & KNOWN(word))
     for (ptrdiff_t first = 0; first < groups * GROUP; first += LANES) {
-        const uint64_t *mine = own, *theirs = others + first / GROUP * stride + first % GROUP;
+        const uint64_t *mine = query, *theirs = others + first / GROUP * stride + first % GROUP;
         Words units = {0}, twos = {0}, fours = {0}, eights = {0};
         Words known_units = {0}, known_twos = {0}, known_fours = {0};
         ptrdiff_t word = 0;
@@ -333,11 +333,11 @@ PRIMITIVE void NAMED(count_dosages)(const uint64_t *own, const uint64_t *others,
 }
 
 /* Count a few words at a time. A vector may take only part of a group's cache line, so the line
- * must still be in the nearest cache for the next part; and `own` is copied out of its group, where
+ * must still be in the nearest cache for the next part; and `query` is copied out of its group, where
  * each of its planes takes up a line. The first piece stores its counts and only later ones add,
  * since always adding to zeros is twice as slow for rows of one word. */
 PRIMITIVE inline __attribute__((always_inline)) void NAMED(count_in_pieces)(
-    const uint64_t *own, const uint64_t *others, Comparison kind, int planes, ptrdiff_t words,
+    const uint64_t *query, const uint64_t *others, Comparison kind, int planes, ptrdiff_t words,
     const uint64_t *weights, ptrdiff_t groups, uint64_t *counts, uint64_t *transversions) {
     enum { CACHED_LINES = 192 };
     uint64_t copy[CACHED_LINES];
@@ -348,7 +348,7 @@ PRIMITIVE inline __attribute__((always_inline)) void NAMED(count_in_pieces)(
     }
     for (ptrdiff_t word = 0; word < words; word += step) {
         ptrdiff_t length = words - word < step ? words - word : step, skip = word * planes * GROUP;
-        for (ptrdiff_t k = 0; k < length * planes; k++) copy[k] = own[skip + k * GROUP];
+        for (ptrdiff_t k = 0; k < length * planes; k++) copy[k] = query[skip + k * GROUP];
         if (kind == DOSAGES && !weights)
             NAMED(count_dosages)(copy, others + skip, stride, length, groups, word > 0, counts, transversions);
         else NAMED(count_planes)(copy, others + skip, stride, kind, planes, length,
@@ -357,11 +357,11 @@ PRIMITIVE inline __attribute__((always_inline)) void NAMED(count_in_pieces)(
 }
 
 /* Count as count_planes does, for one taxon of a group. Each kind of comparison gets a loop of its own. */
-PRIMITIVE void NAMED(count_sites)(const uint64_t *own, const uint64_t *others, Comparison kind,
+PRIMITIVE void NAMED(count_sites)(const uint64_t *query, const uint64_t *others, Comparison kind,
                                   ptrdiff_t words, const uint64_t *weights, ptrdiff_t groups,
                                   uint64_t *counts, uint64_t *transversions) {
 #define COUNT(kind, planes) \
-    case kind: NAMED(count_in_pieces)(own, others, kind, planes, words, weights, groups, counts, transversions); break
+    case kind: NAMED(count_in_pieces)(query, others, kind, planes, words, weights, groups, counts, transversions); break
     switch (kind) {
         COUNT(SHARED_SITES, 1);
         COUNT(BASES, 3);
@@ -374,13 +374,13 @@ PRIMITIVE void NAMED(count_sites)(const uint64_t *own, const uint64_t *others, C
     }
 }
 
-/* For one group of others, counts[(4 a + b) GROUP + other] gets the sites with base a in `own` and b there. */
-PRIMITIVE void NAMED(count_base_pairs)(const uint64_t *own, const uint64_t *others, ptrdiff_t words,
+/* For one group of others, counts[(4 a + b) GROUP + other] gets the sites with base a in `query` and b there. */
+PRIMITIVE void NAMED(count_base_pairs)(const uint64_t *query, const uint64_t *others, ptrdiff_t words,
                                        const uint64_t *weights, uint64_t *counts) {
 #define WITH_BASE(base, known, low, high) ((known) & ((base) & 1 ? (low) : ~(low)) & ((base) & 2 ? (high) : ~(high)))
     for (int first = 0; first < GROUP; first += LANES)
         for (int a = 0; a < 4; a++) {
-            const uint64_t *mine = own, *theirs = others + first;
+            const uint64_t *mine = query, *theirs = others + first;
             Words sums[4] = {{0}};
             for (ptrdiff_t word = 0; word < words; word++, mine += 3 * GROUP, theirs += 3 * GROUP) {
                 Words known = *(Words *)theirs & WITH_BASE(a, mine[0], mine[GROUP], mine[2 * GROUP]);
@@ -398,15 +398,15 @@ PRIMITIVE void NAMED(add_times)(const void *restrict values, int is_narrow, uint
     else for (ptrdiff_t k = 0; k < count; k++) sums[k] += times * ((const uint32_t *)values)[k];
 }
 
-/* Add weight * the sum over some sites of table[own][other], a row of TIMES_TRIED, to the sums.
+/* Add weight * the sum over some sites of table[query][other], a row of TIMES_TRIED, to the sums.
  * The table has 32 rows for each residue. */
-PRIMITIVE void NAMED(sum_slopes)(const uint8_t *own, const uint8_t *other, const float *table, ptrdiff_t sites,
+PRIMITIVE void NAMED(sum_slopes)(const uint8_t *query, const uint8_t *other, const float *table, ptrdiff_t sites,
                                  double weight, double *sums) {
     typedef float Row __attribute__((vector_size(8 * LANES), aligned(4), may_alias));
     enum { WIDTH = 2 * LANES, PARTS = TIMES_TRIED / WIDTH };
     Row total[PARTS] = {{0}};
     for (ptrdiff_t site = 0; site < sites; site++) {
-        const Row *row = (const Row *)(table + (32 * own[site] + other[site]) * TIMES_TRIED);
+        const Row *row = (const Row *)(table + (32 * query[site] + other[site]) * TIMES_TRIED);
 #pragma GCC unroll 16
         for (int part = 0; part < PARTS; part++) total[part] += row[part];
     }
@@ -415,15 +415,15 @@ PRIMITIVE void NAMED(sum_slopes)(const uint8_t *own, const uint8_t *other, const
     for (int k = 0; k < TIMES_TRIED; k++) sums[k] += weight * flat[k];
 }
 
-/* Add weight * the sum over at most 256 sites of table[own][other] to the scores of SCORED others.
+/* Add weight * the sum over at most 256 sites of table[query][other] to the scores of SCORED others.
  * A row of the table has 32 bytes. The others' codes above 15 have 0x80 in place of 0x10, and
  * byte b of word w at a site is that of sequence 8 b + w. */
-PRIMITIVE void NAMED(score_sites)(const uint8_t *own, const uint8_t *others, const uint8_t *table,
+PRIMITIVE void NAMED(score_sites)(const uint8_t *query, const uint8_t *others, const uint8_t *table,
                                   ptrdiff_t sites, double weight, double *scores) {
     for (int word = 0; word < SCORED / 8; word += LANES) {
         Words all = {0}, odd = {0}; /* sums of 16 bits each; the even bytes' follow from the two */
         for (ptrdiff_t site = 0; site < sites; site++) {
-            const uint8_t *row = table + 32 * own[site];
+            const uint8_t *row = table + 32 * query[site];
             Bytes codes = *(const Bytes *)(others + site * SCORED + 8 * word);
             Words found = (Words)(LOOK_UP(row, codes) | LOOK_UP(row + 16, codes ^ 0x80));
             all += found;

@@ -6,6 +6,8 @@ from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.string cimport memchr, memmove
 
 LONGEST_LINE = 64 << 20
+# Before Cython 3.3, a literal that is assigned to several pointers at once gives wild ones.
+cdef const char* EMPTY_LINE = b"\n"
 
 cdef enum:
     MARGIN = 16  # for a last newline, and for numbers to be read a word at a time
@@ -24,7 +26,7 @@ cdef class Lines:
 
     def __cinit__(self, stream, Py_ssize_t read_size=1 << 18):
         self.stream, self.read_size, self.buffer = stream, read_size, bytearray()
-        self.line = self.line_end = self.cursor = b"\n"
+        self.line = self.line_end = self.cursor = EMPTY_LINE
 
     cpdef bint advance(self) except -1:
         """Go to the next line that is not blank. Return False if there is none."""
@@ -33,7 +35,7 @@ cdef class Lines:
         while True:
             length = self.find_newline(0)
             if length < 0:
-                self.line = self.line_end = self.cursor = b"\n"
+                self.line = self.line_end = self.cursor = EMPTY_LINE
                 return False
             first = self.cursor = self.line = PyByteArray_AS_STRING(self.buffer) + self.next_start
             self.line_end = self.line + length
@@ -52,7 +54,7 @@ cdef class Lines:
         """Put the current line back, and stand at the end of line `number`."""
         self.next_start = self.line - PyByteArray_AS_STRING(self.buffer)
         self.passed, self.number = self.passed - 1, number
-        self.line = self.line_end = self.cursor = b"\n"
+        self.line = self.line_end = self.cursor = EMPTY_LINE
 
     def peek(self, Py_ssize_t count, Py_ssize_t least_bytes=0):
         """Return `count` of the coming lines, or more for `least_bytes`. Gives up the current."""
@@ -76,7 +78,7 @@ cdef class Lines:
             skip, most_lines = skip + length + 1, most_lines - (length >= 0)
             if skip > most_bytes or most_lines < 0:
                 raise TextTooLongError("lines" if most_lines < 0 else "bytes")
-        self.line = self.line_end = self.cursor = b"\n"
+        self.line = self.line_end = self.cursor = EMPTY_LINE
         start, self.next_start = self.next_start, self.filled
         return bytes(memoryview(self.buffer)[start:self.filled])
 
@@ -129,7 +131,7 @@ cdef class Lines:
 
     cdef int refill(self) except -1:
         PyErr_CheckSignals()
-        self.line = self.line_end = self.cursor = b"\n"
+        self.line = self.line_end = self.cursor = EMPTY_LINE
         cdef char* text = PyByteArray_AS_STRING(self.buffer)
         cdef Py_ssize_t length = 0
         if self.next_start:

@@ -142,6 +142,6 @@ cdef class Pieces:
                     at = self.window.positions[other] if other else self.division.top[piece]
                     self.lengths[self.window.nodes[node], place] = self.length_above[at]
 
-    def joined(self):
+    def join_pieces(self):
         """Return the neighbors and the lengths, once every piece has been kept or replaced."""
         return self.division.after_moves(), np.asarray(self.lengths)

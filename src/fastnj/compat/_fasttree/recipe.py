@@ -12,14 +12,18 @@ from fastnj._data.characters.states import States
 from fastnj._data.labels import LabelIndex, Labels
 from fastnj._data.matrix.identical import Representatives, first_labels
 from fastnj._data.substitution import Values
-from fastnj._data.tree.arrays import Indices, Reals, TreeArrays, renumbered
-from fastnj._data.tree.edits import collapsed
+from fastnj._data.tree.arrays import Indices, Reals, TreeArrays, renumber_nodes
+from fastnj._data.tree.edits import drop_branches
 from fastnj._data.tree.support import in_standard_form
 from fastnj._distance.sites import Metric, Sites
 from fastnj._distance.source import StatesSource
 from fastnj._distance.trees.from_joins import with_copies
-from fastnj._distance.trees.minimum_evolution import measure_any_shape
-from fastnj._distance.trees.refinement import in_final_form, with_lengths_of, with_zero_branches
+from fastnj._distance.trees.minimum_evolution import (
+    in_final_form,
+    measure_any_shape,
+    with_lengths_of,
+    with_zero_branches,
+)
 from fastnj._kernels.runtime.mathematics import gamma_rates
 from fastnj._kernels.tree import walks
 from fastnj._likelihood.evaluator import Candidate, Evaluator
@@ -251,7 +255,9 @@ def _with_unknown(tree: TreeArrays, names: Labels) -> TreeArrays:
     support = np.append(tree.support, [np.nan] * 2 * len(names))
     order = np.append(np.arange(len(tree.labels)), leaves)
     siblings = np.append(tree.preorder, np.arange(len(tree.parent), len(parent)))
-    return renumbered(order, tree.labels + names, parent, length, support, {}, tree.root, siblings)
+    return renumber_nodes(
+        order, tree.labels + names, parent, length, support, {}, tree.root, siblings
+    )
 
 
 def _with_copies_in_one_node(tree: TreeArrays, copies: Representatives, taxa: Labels) -> TreeArrays:
@@ -260,4 +266,4 @@ def _with_copies_in_one_node(tree: TreeArrays, copies: Representatives, taxa: La
     tree = with_copies(tree, copies, taxa)
     group = copies[LabelIndex(taxa).rows(tree.labels)]
     first, last = (walks.least_below(tree.parent, group) for group in (group, len(taxa) - group))
-    return collapsed(tree, (first + last == len(taxa))[tree.parent])
+    return drop_branches(tree, (first + last == len(taxa))[tree.parent])

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from fastnj._data.characters.alignment import Alignment, alignment_of, is_alignment
 from fastnj._data.characters.states import states_of
-from fastnj._data.labels import checked_labels
+from fastnj._data.labels import check_labels
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.edits import in_label_order, in_order_of, unrooted
+from fastnj._data.tree.edits import in_label_order, in_order_of, unroot_tree
 from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._distance.trees.joins import JOININGS
 from fastnj._io.alignment.formats import read_alignment
@@ -152,7 +152,7 @@ def search(
     """
     characters = Characters(as_characters(alignment, labels, alphabet))
     with thread_team(None, progress, "rearranging") as team:
-        shape = _nj_tree(characters, team) if start is None else unrooted(arrays_of(start))
+        shape = _nj_tree(characters, team) if start is None else unroot_tree(arrays_of(start))
         shape = in_order_of(characters.labels, shape)
         shape = rearrange(shape, characters, seed, _seconds(time_limit), team)
     return _as_result(shape, characters)
@@ -317,7 +317,7 @@ def as_characters(given: Any, labels: Iterable[object] | None, alphabet: str | N
     else:
         labels = given.index if labels is None and hasattr(given, "columns") else labels
         residues, alphabet = _zeros_and_ones(given), "binary"
-    return alignment_of(checked_labels(labels, len(residues)), residues, alphabet)
+    return alignment_of(check_labels(labels, len(residues)), residues, alphabet)
 
 
 def _zeros_and_ones(given: Any) -> NDArray[np.uint8]:
