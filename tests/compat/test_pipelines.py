@@ -40,7 +40,7 @@ def genomes():
 def check_trees(folders, name):
     theirs, ours = (fastnj.read_newick(folder / name) for folder in folders)
     assert fastnj.robinson_foulds(ours, theirs) == fastnj.robinson_foulds(ours, TRUE) == 0
-    assert ours.total_length == pytest.approx(theirs.total_length, rel=0.05)
+    return theirs.total_length, ours.total_length
 
 
 def test_gubbins_finds_the_same_recombinations(tmp_path):
@@ -52,7 +52,9 @@ def test_gubbins_finds_the_same_recombinations(tmp_path):
     flags = "--tree_builder fasttree --verbose --iterations 2 --prefix out in.fasta"
     folders = both_ways(tmp_path, sequences, [program("run_gubbins"), *flags.split()])
     assert ["(fastnj " in (folder / "said").read_text() for folder in folders] == [False, True]
-    check_trees(folders, "out.final_tree.tre")
+    # Gubbins passes the SNPs alone, for which FastTree's tree is a fifth too long.
+    _, length = check_trees(folders, "out.final_tree.tre")
+    assert length == pytest.approx(fastnj.parsimony.score(TRUE, genomes()), rel=0.05)
     found = []
     for folder in folders:
         lines = (folder / "out.recombination_predictions.gff").read_text().splitlines()
@@ -80,7 +82,8 @@ def test_augur_finds_the_same_mutations(tmp_path):
         False,
         True,
     ]
-    check_trees(folders, "tree.nwk")
+    their_length, our_length = check_trees(folders, "tree.nwk")
+    assert our_length == pytest.approx(their_length, rel=0.05)
     nodes = [json.loads((folder / "nodes.json").read_text())["nodes"] for folder in folders]
     theirs, ours = (
         {(name, each) for name in TRUE.labels for each in by_name[name]["muts"]}

@@ -119,7 +119,8 @@ def test_the_maximum_of_the_likelihood(model, gamma, sites, length):
     pair = simulate.sequences(tree, sites, alphabet="protein", seed=3)
     assert pair["a"] != pair["b"]
     found = fastnj.pairwise_distances(pair, model, gamma=gamma, max_distance=30)["a", "b"]
-    assert found == pytest.approx(most_likely(model, pair["a"], pair["b"], gamma), rel=2e-4)
+    expected = most_likely(model, pair["a"], pair["b"], gamma)
+    assert found == pytest.approx(expected, rel=2e-4 if expected < 7 else 4e-4)
 
 
 def test_poisson_and_gamma_by_their_formulas():

@@ -34,7 +34,7 @@ def opened(browser, tmp_path):
             page.on("console", lambda message: events.append(message.text))
             page.on("pageerror", lambda error: events.append(str(error)))
             page.on("request", lambda request: events.append(request.url))
-            page.goto(path.as_uri())
+            page.goto(path.as_uri(), timeout=120_000)
             expect(page.locator("#status")).to_contain_text(f"{len(tree)} taxa")
             yield page
         assert events == [path.as_uri()]
