@@ -1,8 +1,11 @@
 """The kernels of the search, against plain pruning in double precision."""
 
+from dataclasses import replace
+
 import numpy as np
 import plain_likelihood as plain
 import pytest
+from fastnj._kernels.likelihood.partials import window_floats
 from fastnj._kernels.likelihood.rounds import Round
 
 import fastnj
@@ -14,7 +17,8 @@ from fastnj._likelihood.evaluator import Candidate, Evaluator
 from fastnj._likelihood.fitting import fit_site_rates
 from fastnj._likelihood.model import parse_model
 from fastnj._likelihood.patterns import Patterns
-from fastnj._likelihood.search import fit_lengths, restore_lost_changes
+from fastnj._likelihood.rounds import fit_lengths, restore_lost_changes
+from fastnj._likelihood.windows import Settings
 from fastnj._runtime.options import Options
 from fastnj._runtime.run import start_run
 
@@ -65,25 +69,44 @@ def test_pruning_with_a_rate_for_each_site(model, length, run, instruction_set):
 
 
 @pytest.mark.parametrize("model", ["jc", "lg"])
+@pytest.mark.parametrize(("taxa", "length"), [(30, 1e-5), (30, 0.1), (600, 0.5)])
+def test_pruning_under_a_mixture(model, taxa, length, run, instruction_set):
+    """On the deep tree, a pattern's slowest rate is far more than 2^128 from its fastest."""
+    true = simulate.random_tree(taxa, mean_length=max(length, 0.05), seed=1)
+    alignment = sequences(true, 40, model, gamma=0.3, fragments=0.2)
+    tree = simulate.random_tree(taxa, mean_length=length, seed=1)
+    evaluator, search, as_tree = search_on(tree, alignment, model, run, tips=16)
+    evaluator.use_mixture(replace(evaluator.model, gamma_shape=0.3))
+    tree = as_tree(search.neighbors, search.lengths)
+    by_rate = np.array([plain.site_logs(tree, alignment, model, r) for r in plain.gamma_rates(0.3)])
+    assert taxa < 100 or np.ptp(by_rate, axis=0).max() > 500
+    found = evaluator.site_logs_by_rates(search)(evaluator.rates)[evaluator.patterns.of_column]
+    assert found == pytest.approx(np.logaddexp.reduce(by_rate) - np.log(4), rel=1e-4)
+
+
+@pytest.mark.parametrize("model", ["jc", "lg"])
 @pytest.mark.parametrize("moves", ["nni", "spr"])
-def test_each_move_gains_what_it_predicts(model, moves, run):
+@pytest.mark.parametrize("shape", [None, 0.5])
+def test_each_move_gains_what_it_predicts(model, moves, shape, run):
     true = simulate.random_tree(14, mean_length=0.1, seed=1)
     alignment = sequences(true, 120, model, fragments=0.2)
     evaluator, search, as_tree = search_on(
         simulate.random_tree(14, mean_length=0.1, seed=5), alignment, model, run
     )
+    evaluator.use_mixture(replace(evaluator.model, gamma_shape=shape))
     pruning = evaluator.pruning(search)
-    evaluator.layout.set_rates(1)
     pruning.site_logs(run.team, with_borders=True)
-    kernel = Round(pruning, search.is_active, None, None, 1e-6, 1e-4, 0.01, 4)
+    kernel = Round(
+        pruning, search.is_active, None, Settings(None, 1e-6, 1e-4, 0.01, 4, least_posterior=0)
+    )
     run.team.begin("", 0, is_small=True)
     tree, gains = as_tree(*kernel.run(run.team, 0, evaluator.memory)[:2]), []
     for node, place in [*np.ndindex(12, 3)] * 2:
         gain, *arrays = kernel.one_move(moves, 14 + node, place)
         before, tree = tree, as_tree(*arrays)
         if gain:
-            real = plain.log_likelihood(tree, alignment, model) - plain.log_likelihood(
-                before, alignment, model
+            real = plain.log_likelihood(tree, alignment, model, shape) - plain.log_likelihood(
+                before, alignment, model, shape
             )
             gains.append((gain, real))
     assert len(gains) >= 3
@@ -123,3 +146,7 @@ def test_windows_find_the_lengths_of_the_whole_tree(length, columns, run):
         lengths[node] *= factor
         other = as_tree(search.neighbors, lengths)
         assert fastnj.analysis.log_likelihood(other, alignment, "jc") < best + 0.02
+
+
+def test_the_size_of_a_window_does_not_overflow():
+    assert window_floats(np.int32(16), 1 << 20, 20, 12) > 1 << 32

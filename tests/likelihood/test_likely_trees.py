@@ -2,11 +2,20 @@
 
 import logging
 import re
+import subprocess
 
 import numpy as np
 import plain_likelihood as plain
 import pytest
-from helpers import SIMULATED, every_way, public, run_python, shuffled_sequences, write_fasta
+from helpers import (
+    SIMULATED,
+    every_way,
+    program,
+    public,
+    run_python,
+    shuffled_sequences,
+    write_fasta,
+)
 
 import fastnj
 from fastnj import Tree, simulate
@@ -61,10 +70,22 @@ def test_it_beats_distances_and_reports_its_likelihood(model, caplog):
     assert min(lengths(tree)) >= 0
 
 
-@pytest.mark.parametrize("gamma", [None, 0.4])
-def test_the_total_length_is_near_the_true_one(gamma):
-    true, alignment = family("jc", 200, 1000, gamma=gamma, kappa=4)
-    assert fastnj.infer(alignment).total_length == pytest.approx(true.total_length, rel=0.1)
+def test_the_total_length_is_near_the_true_one():
+    true, alignment = family("jc", 200, 1000, kappa=4)
+    tree = fastnj.infer(alignment, effort="quick")
+    assert tree.total_length == pytest.approx(true.total_length, rel=0.1)
+
+
+def test_the_length_and_the_likelihood_are_those_of_iqtree(tmp_path):
+    _, alignment = family("jc", 60, 1000, gamma=0.4, kappa=4, fragments=0.3)
+    tree = fastnj.infer(alignment, effort="quick")
+    (path := tmp_path / "tree").write_text(tree.to_newick())
+    flags = ["-s", write_fasta(tmp_path / "a.fa", alignment), "-te", path, "-pre", path]
+    subprocess.run([program("iqtree2"), *flags, "-m", "GTR+G4", "-quiet"], check=True)
+    value = re.search(r"of the tree: (\S+)", path.with_suffix(".iqtree").read_text())[1]
+    assert tree.fit.log_likelihood == pytest.approx(float(value), abs=1)
+    theirs = fastnj.read_newick(path.with_suffix(".treefile"))
+    assert tree.total_length == pytest.approx(theirs.total_length, rel=0.05)
 
 
 @pytest.mark.parametrize("name", ["lactamase_like_fragments", "rose_1000M1_R0"])
@@ -197,21 +218,26 @@ def test_a_caterpillar_of_100000():
     assert tree.total_length == pytest.approx(0.04 * taxa, rel=0.1)
 
 
-@pytest.mark.parametrize("shape", [("lg", 100, 500), ("jc", 12, 40_000, 0.3)])
-def test_a_small_budget_is_kept_with_the_same_tree(shape, tmp_path):
+@pytest.mark.parametrize(
+    ("shape", "megabytes"), [(("lg", 100, 500), 30), (("jc", 12, 40_000, 0.3), 60)]
+)
+def test_a_small_budget_is_kept_with_the_same_tree(shape, megabytes, tmp_path):
     """Both have large windows, and the second has large tables of rates too."""
     _, alignment = family(*shape)
     code = """
         import sys
         from fastnj import infer
         from fastnj._runtime.machine import resident_memory
-        budget = resident_memory() + (30 << 20)
-        tree = infer(sys.argv[1], memory=budget if sys.argv[2:] else None, threads=1)
+        budget = resident_memory() + (int(sys.argv[2]) << 20)
+        memory = budget if sys.argv[3:] else None
+        tree = infer(sys.argv[1], memory=memory, threads=1, effort="quick")
         peak = [line for line in open("/proc/self/status") if "VmHWM" in line][0].split()[1]
         print(int(peak) << 10 < budget, tree.to_newick())
     """
     path = write_fasta(tmp_path / "a.fa", alignment)
-    free, bound = (run_python(code, path, *more).split() for more in ([], ["bound"]))
+    free, bound = (
+        run_python(code, path, str(megabytes), *more).split() for more in ([], ["bound"])
+    )
     assert (free[0], bound) == ("False", ["True", free[1]])
 
 

@@ -25,14 +25,24 @@ def stockholm(title, alignment):
     return "\n".join(["# STOCKHOLM 1.0", f"#=GF ID {title}", *lines, "//\n"])
 
 
-@pytest.fixture(scope="module")
-def client():
+def start_cluster():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
     ):
         yield client
+
+
+@pytest.fixture(scope="module")
+def client():
+    yield from start_cluster()
+
+
+@pytest.fixture
+def doomed():
+    """A cluster for one killing, since Dask does not always replace a dead worker."""
+    yield from start_cluster()
 
 
 @pytest.fixture(params=["threads", "processes", "dask"])
@@ -81,7 +91,7 @@ def test_the_alignment_is_sent_once_for_each_worker(executor, monkeypatch):
 
 def killing(client):
     """Return a progress callback that kills a worker midway, and the list of those killed."""
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=120)
     workers, killed = list(client.run(os.getpid).values()), []
 
     def progress(done, total):
@@ -92,15 +102,19 @@ def killing(client):
 
 
 @pytest.mark.filterwarnings("ignore:.*estimated")
-def test_a_worker_killed_midway(client, tmp_path):
+def test_a_worker_killed_midway(doomed):
     alignment = family(0, 500)
-    progress, killed = killing(client)
-    tree = fastnj.bootstrap(alignment, 80, executor=client, progress=progress)
+    progress, killed = killing(doomed)
+    tree = fastnj.bootstrap(alignment, 80, executor=doomed, progress=progress)
     assert killed
     assert tree == fastnj.bootstrap(alignment, 80)
+
+
+@pytest.mark.filterwarnings("ignore:.*estimated")
+def test_a_worker_killed_among_the_families(doomed, tmp_path):
     paths = [write_fasta(tmp_path / f"{number}.fa", family(number, 300)) for number in range(20)]
-    progress, killed = killing(client)
-    trees = fastnj.build_trees(paths, executor=client, progress=progress, bootstrap=5, method="nj")
+    progress, killed = killing(doomed)
+    trees = fastnj.build_trees(paths, executor=doomed, progress=progress, bootstrap=5, method="nj")
     assert killed
     assert trees == fastnj.build_trees(paths, bootstrap=5, method="nj")
 
@@ -125,11 +139,11 @@ def tasks_seen(dask_scheduler):
     return dask_scheduler.n_tasks
 
 
-def test_a_worker_killed_among_the_pieces(client, monkeypatch):
+def test_a_worker_killed_among_the_pieces(doomed, monkeypatch):
     monkeypatch.setattr("fastnj._pipeline.pieces.PIECE_TAXA", 200)
     alignment, options = family(0, 3000), {"pieces": True, "likelihood": False}
-    progress, killed = killing(client)
-    tree = fastnj.infer(alignment, executor=client, progress=progress, **options)
+    progress, killed = killing(doomed)
+    tree = fastnj.infer(alignment, executor=doomed, progress=progress, **options)
     assert killed
     assert tree == fastnj.infer(alignment, **options)
 

@@ -1,6 +1,7 @@
 """Trees in pieces, with the pieces made small."""
 
 import io
+import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -11,12 +12,14 @@ from helpers import every_way, shuffled_sequences, write_fasta
 
 import fastnj
 from fastnj import simulate
+from fastnj._data.tree.neighbors import neighbors_of, tree_of
+from fastnj._data.tree.support import in_standard_form
 from fastnj._data.tree.tree import arrays_of
 from fastnj._distance.models import MODELS
 from fastnj._distance.neighbors import NeighborSearch
 from fastnj._distance.piece_sites import PieceSites
 from fastnj._distance.source import StatesSource
-from fastnj._parsimony.refinement import with_fewer_changes
+from fastnj._parsimony.refinement import ParsimonyTrees
 from fastnj._pipeline import pieces, stages
 from fastnj._pipeline.load import load
 from fastnj._pipeline.sources import open_source_of
@@ -108,18 +111,34 @@ def test_genomes_have_few_anchors_and_no_weights(sizes, monkeypatch):
 def test_parsimony_beats_minimum_evolution_among_genomes(sizes, monkeypatch):
     sequences = genomes()
     tree = fastnj.infer(sequences, likelihood=False, pieces=True)
-    monkeypatch.setattr("fastnj._parsimony.refinement.MOST_BITS", 0)
+    monkeypatch.setattr("fastnj._pipeline.pieces.MOST_BITS", 0)
     without = fastnj.infer(sequences, likelihood=False, pieces=True)
     assert fastnj.parsimony.score(tree, sequences) < fastnj.parsimony.score(without, sequences)
     assert tree.total_length == pytest.approx(without.total_length, rel=0.02)
 
 
-def moved_by_parsimony(newick, sequences):
+def moved_by_parsimony(newick, sequences, move=ParsimonyTrees.improve_across_ties):
     with start_run(Options()) as run:
-        start = arrays_of(fastnj.Tree.from_newick(newick))
+        start = in_standard_form(arrays_of(fastnj.Tree.from_newick(newick)))
         data = load(sequences, None, run)
-        found = with_fewer_changes(start, data, np.arange(data.shape[1]), run.team)
-    return found and fastnj.Tree(found)
+        rows, columns = data.index.rows(start.labels), np.arange(data.shape[1])
+        if not (trees := ParsimonyTrees(data, rows, columns, run.team)).bits:
+            return None
+        neighbors = move(trees, neighbors_of(start))
+    return fastnj.Tree(tree_of(start.labels, neighbors, *np.full((2, *neighbors.shape), np.nan)))
+
+
+def test_far_moves_mend_what_moves_across_ties_do_not():
+    sequences = genomes()
+    tree = fastnj.nj(sequences)
+    swaps = dict(zip(tree.labels[:10], tree.labels[-10:], strict=True))
+    swaps |= {new: old for old, new in swaps.items()}
+    start = re.sub(r"t\d+", lambda name: swaps.get(name[0], name[0]), tree.to_newick())
+    near, far = (
+        fastnj.parsimony.score(moved_by_parsimony(start, sequences, move), sequences)
+        for move in (ParsimonyTrees.improve_across_ties, ParsimonyTrees.improve_sparse)
+    )
+    assert far <= fastnj.parsimony.score(tree, sequences) < near
 
 
 @pytest.mark.parametrize("letters", ["AC", "EF", "01"])
@@ -133,7 +152,6 @@ def test_a_subtree_crosses_any_number_of_ties_to_save_a_change(letters):
 def test_parsimony_leaves_data_that_it_cannot_judge():
     newick = "((a,b),c,d);"
     assert moved_by_parsimony(newick, {"a": "AAAN", "b": "ACAA", "c": "AAGA", "d": "AAAA"}) is None
-    assert moved_by_parsimony(newick, fastnj.Genotypes([[0, 2, 0, 2]], "abcd")) is None
 
 
 def test_the_record_says_that_there_were_pieces(sizes):

@@ -27,6 +27,7 @@ def bootstrap(
     block: int | None = None,
     bootstrap_trees: Writable | None = None,
     likelihood: bool | str | None = None,
+    effort: Literal["quick", "thorough"] | None = None,
     pieces: bool | None = None,
     algorithm: str | None = None,
     negative: Literal["keep", "zero", "transfer"] | None = None,
@@ -63,6 +64,8 @@ def bootstrap(
     bootstrap_trees : path or binary file object, optional
         Write the tree of each replicate there, as a line of Newick. The branches that are too
         short to count are collapsed, so other programs find the same support in them.
+    effort : {"quick", "thorough"}, optional
+        As for `infer`, for the tree of all the data. The replicates are always quick.
     likelihood, pieces
         For "infer", as there.
     algorithm, negative, ties, merge_identical, dtype, threads

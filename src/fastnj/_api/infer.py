@@ -16,6 +16,7 @@ def infer(
     labels: Iterable[object] | None = None,
     *,
     likelihood: bool | str | None = None,
+    effort: Literal["quick", "thorough"] | None = None,
     local_support: bool = False,
     pieces: bool | None = None,
     executor: Any = None,
@@ -48,6 +49,9 @@ def infer(
         "hky", "f84", "kimura", "f81" or "jc". For protein: "lg", which is the default, "wag", "jtt"
         or "poisson". With "+F", the frequencies are those of the alignment. False keeps to
         distances.
+    effort : {"quick", "thorough"}, optional
+        How hard that search tries. "quick" climbs once. "thorough" climbs from many trees, and
+        perturbs the best for longer. The default lies between them, and goes by the data.
     local_support : bool
         Give each inner branch its share, from 0 to 100, in the likelihoods of the three ways to
         join the subtrees around it. This is much quicker than a bootstrap, and less strict.

@@ -7,9 +7,9 @@ from typing import Any, Literal
 from fastnj._data.tree.support import in_standard_form
 from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._distance.trees.minimum_evolution import MOVES
+from fastnj._pipeline.likelihood_stage import LIKELIHOOD_STAGE
 from fastnj._pipeline.methods import Method, build_tree
 from fastnj._pipeline.plan import plan_refinement
-from fastnj._pipeline.stages import LIKELIHOOD_STAGE
 from fastnj._runtime.errors import check_choice
 from fastnj._runtime.options import options_of
 
@@ -20,6 +20,7 @@ def refine(
     labels: Iterable[object] | None = None,
     *,
     likelihood: bool | str | None = None,
+    effort: Literal["quick", "thorough"] | None = None,
     moves: Literal["spr", "nni"] | None = "spr",
     negative: Literal["keep", "zero", "transfer"] = "keep",
     memory: int | str | None = None,
@@ -41,6 +42,8 @@ def refine(
         `progress`.
     likelihood : bool or str, optional
         Search by likelihood, under this model as for `infer`. The data must be an alignment.
+    effort : {"quick", "thorough"}, optional
+        How hard to search by likelihood, as for `infer`.
     moves : {"spr", "nni", None}
         Prune subtrees and regraft them elsewhere, or only swap neighboring ones. Up to 300 taxa,
         no such move is left that would shorten the tree. In larger trees the moves are local.
@@ -72,5 +75,5 @@ def refine(
     check_choice("moves", moves, (*MOVES, None))
     plan = partial(plan_refinement, in_standard_form(arrays_of(tree)), moves)
     stage = LIKELIHOOD_STAGE if likelihood else "refining"
-    method = Method("refine", plan, ["negative", "likelihood"], progress_stages=(stage,))
+    method = Method("refine", plan, ["negative", "likelihood", "effort"], progress_stages=(stage,))
     return build_tree(method, distances, labels, chosen)

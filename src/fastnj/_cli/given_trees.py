@@ -55,6 +55,7 @@ def _round_cell(number: float) -> float | None:
         Flag("tree TREE", "a Newick file with the tree to start from"),
         Flag("--moves", "default: spr; none fits only the lengths", choices=(*MOVES, "none")),
         Flag("--likelihood MODEL", f"{', '.join(NAMES)} (default: none)", options.model_name),
+        nj.EFFORT,
         Group("the tree", [nj.NEGATIVE, options.MEMORY]),
         *tree_output.FLAGS,
         *options.INPUT,
@@ -64,7 +65,9 @@ def _round_cell(number: float) -> float | None:
 )
 def _refine(arguments: argparse.Namespace) -> None:
     tree_output.check(arguments)
-    keywords = options.input_options(arguments, "moves", "negative", "memory", "likelihood")
+    keywords = options.input_options(
+        arguments, "moves", "negative", "memory", "likelihood", "effort"
+    )
     if arguments.moves == "none":
         keywords["moves"] = None
     start = read_newick(arguments.tree, encoding=arguments.encoding)

@@ -41,9 +41,11 @@ LIKELIHOOD = one_of(
         default=None,
     ),
 )
+EFFORT = choice("--effort", "how hard to search by likelihood (default: as the data need)")
 # The flags of the methods that take these options.
 FOR_SOME_METHODS: dict[str, list[Flag | Group]] = {
     "likelihood": [LIKELIHOOD, Flag("--local-support", "quick support, from 0 to 100")],
+    "effort": [EFFORT],
     "pieces": [Flag("--[no-]pieces", "build with no whole matrix (default: above 25,000 taxa)")],
     "negative": [NEGATIVE],
     "sites": [
@@ -123,7 +125,7 @@ SHARED = [Group("the record", RECORD), *tree_output.FLAGS, *options.INPUT]
         "family.sto -b 100 --midpoint --plot tree.svg -o tree.nwk",
         "calls.vcf.gz --outgroup Reference -o tree.nwk",
     ],
-    common=f"{COMMON} --no-likelihood --local-support --constant-sites",
+    common=f"{COMMON} --effort --no-likelihood --local-support --constant-sites",
     defaults={"method": "infer"},
 )
 @Command(

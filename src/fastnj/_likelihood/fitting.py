@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,7 +24,7 @@ def with_frequencies(model: Model, patterns: Patterns, team: ThreadTeam) -> Mode
     if not model.counts_frequencies:
         return model
     model = replace(model, frequencies=tuple(patterns.count_frequencies(team).tolist()))
-    return _with_free_rates(model, np.array(model.exchanges))
+    return with_free_rates(model, np.array(model.exchanges))
 
 
 def improve_exchanges(
@@ -38,12 +39,12 @@ def improve_exchanges(
         return model, 1
 
     def with_factor(rates: Values) -> tuple[Model, float]:
-        other = _with_free_rates(model, rates)
-        return other, _speed(other) / _speed(model)
+        other = with_free_rates(model, rates)
+        return other, speed(other) / speed(model)
 
     best = maximise(
         lambda rates: value(*with_factor(rates)),
-        _free_rates(model),
+        free_rates(model),
         np.array(directions),
         steps,
         EXCHANGE_BOUNDS,
@@ -51,14 +52,16 @@ def improve_exchanges(
     return with_factor(best)
 
 
-def _speed(model: Model) -> float:
+@lru_cache(16)
+def speed(model: Model) -> float:
+    """Return the rate of change before it is scaled to 1."""
     return float(
         (exchange_matrix(model.exchanges) * np.outer(model.frequencies, model.frequencies)).sum()
     )
 
 
-def _with_free_rates(model: Model, rates: Values) -> Model:
-    """F84 divides the excess of each transition by the frequency of its two bases."""
+def with_free_rates(model: Model, rates: Values) -> Model:
+    """Undo `free_rates`. F84 divides a transition's excess by the frequency of its two bases."""
     if model.name == "f84":
         a, c, g, t = model.frequencies
         excess = rates[1] / 2
@@ -66,7 +69,8 @@ def _with_free_rates(model: Model, rates: Values) -> Model:
     return replace(model, exchanges=tuple(rates.tolist()))
 
 
-def _free_rates(model: Model) -> Values:
+def free_rates(model: Model) -> Values:
+    """Return the exchange rates in the form in which they are fitted."""
     rates = np.array(model.exchanges, np.float64)
     if model.name == "f84":
         rates[[1, 4]] = 2 * (rates[1] - rates[0]) * (model.frequencies[0] + model.frequencies[2])
@@ -83,7 +87,7 @@ def fit_exchanges(evaluator: Evaluator, tree: Candidate, step: float) -> None:
 
     model, factor = improve_exchanges(evaluator.model, value, [step])
     evaluator.set_model(model)
-    evaluator.scale_lengths(tree, factor)
+    tree.lengths = evaluator.scaled_lengths(tree, factor)
 
 
 def fit_site_rates(evaluator: Evaluator, tree: Candidate, taxa: int = TAXA_FOR_RATES) -> None:
@@ -91,8 +95,16 @@ def fit_site_rates(evaluator: Evaluator, tree: Candidate, taxa: int = TAXA_FOR_R
     means, _ = _rate_table(evaluator, tree, taxa).posterior_means()
     categories = nearest_categories(means)
     mean = _mean_rate(evaluator.patterns, RATES[categories])
-    evaluator.scale_lengths(tree, mean)
+    tree.lengths = evaluator.scaled_lengths(tree, mean)
     evaluator.set_rates(categories, RATES / mean)
+
+
+def assign_site_rates(evaluator: Evaluator, tree: Candidate) -> None:
+    """Give each pattern the rate that it has on the tree as it is."""
+    shape = evaluator.model.gamma_shape
+    evaluator.set_rates(evaluator.categories, np.ones(len(RATES)))
+    table = RateTable(evaluator.site_logs_by_rates(tree), evaluator.patterns.weights, shape)
+    evaluator.set_rates(nearest_categories(table.posterior_means()[0]), RATES)
 
 
 def fit_gamma(evaluator: Evaluator, tree: Candidate, categories: int) -> tuple[float, float]:

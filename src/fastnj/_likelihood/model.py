@@ -15,11 +15,12 @@ from fastnj._data.substitution import (
     published_model,
     rate_model,
 )
-from fastnj._kernels.runtime.mathematics import log
+from fastnj._kernels.runtime.mathematics import gamma_rates, log
 from fastnj._pickles import public_in
 from fastnj._runtime.errors import InputError
 
 GAMMA_CATEGORIES = 4
+SLOWEST_RATE = 1e-10  # a lower one would change nothing, and make numbers subnormal
 
 # Which of the rates AC, AG, AT, CG, CT and GT move together.
 TRANSITIONS, TRANSVERSIONS = (0, 1, 0, 0, 1, 0), (1, 0, 1, 1, 0, 1)
@@ -162,6 +163,17 @@ def parse_model(text: str | None, alphabet: str) -> Model:
         frequencies = (0.25,) * 4
     counts = family.counts_frequencies or "F" in suffixes
     return Model(name, alphabet, frequencies, exchanges, None, counts)
+
+
+def mixture_of(model: Model) -> tuple[Values, Values]:
+    """Return the rates across sites, and the share of each."""
+    rates = np.ones(1) if model.gamma_shape is None else _gamma_rates(model.gamma_shape)
+    return rates, np.full(len(rates), 1 / len(rates))
+
+
+@lru_cache(16)
+def _gamma_rates(shape: float) -> Values:
+    return np.maximum(gamma_rates(shape, GAMMA_CATEGORIES), SLOWEST_RATE)
 
 
 @lru_cache(16)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +32,7 @@ class WindowTask:
     residues: NDArray[np.uint8]
     masks: NDArray[np.uint32]
     layout: SiteLayout
-    borders: tuple[Reals, Reals, Indices]
+    borders: tuple[NDArray[Any], ...]
     settings: Settings
 
     def search(self) -> tuple[Indices, Reals, NDArray[np.uint8], Reals | None, int]:
@@ -42,7 +43,7 @@ class WindowTask:
         is_active = self.is_active.copy()
         support = None if self.support is None else self.support.copy()
         with ThreadTeam() as team, start_run(Options(), part_on=team) as run:
-            kernel = Round(pruning, is_active, support, *self.settings)
+            kernel = Round(pruning, is_active, support, self.settings)
             neighbors, lengths, made = kernel.run(team, 0, WindowMemory(run))
         return neighbors, lengths, is_active, support, made
 

@@ -5,37 +5,47 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._kernels.likelihood.layout import most_slots
 from fastnj._kernels.likelihood.partials import window_floats
 from fastnj._kernels.runtime.simd import aligned_zeros
 from fastnj._likelihood.patterns import Patterns
 from fastnj._runtime.run import Run
 
 WINDOW_TIPS = range(16, 257, 8)
-WINDOW_BYTES = 48 << 20
+WINDOW_BYTES, MIXTURE_WINDOW_BYTES = 56 << 20, 256 << 20
+RADIUS = 12
 LEAST_HELD = 2 << 20  # bytes of a window on disk
 COLUMNS_NEVER_MERGED = 600
 
 
 class Settings(NamedTuple):
-    """What the kernel of a round takes. The last three are in units of log-likelihood."""
+    """What the kernel of a round takes. Three of them are in units of log-likelihood."""
 
     moves: str | None
     shortest: float  # length of a branch
     tolerance: float  # at which the fit of a length stops
     least_gain: float  # of a move
     margin: float  # by which a move may seem to lose, and still be looked at
+    woken: int = 3  # branches around a move, that are searched again
+    radius: int = RADIUS  # branches that an SPR may cross
+    least_posterior: float = 0.003  # of a rate of a mixture, for it to count for a pattern
 
 
-def window_tips(patterns: Patterns, changes_per_taxon: float) -> int:
-    """Return the most tips for which a window is not too large. Only the data decide."""
+def window_tips(patterns: Patterns, changes_per_taxon: float, is_mixture: bool) -> int:
+    """Return the most tips for which a window is not too large. Only the data decide.
+
+    Data that are small enough for a mixture get larger windows, in which moves reach further.
+    """
     residues = patterns.known.sum() / patterns.taxa
+    most_bytes, depth = (MIXTURE_WINDOW_BYTES, 2.5) if is_mixture else (WINDOW_BYTES, 1)
 
     def size(tips: int) -> int:
         varying = COLUMNS_NEVER_MERGED + 3 * changes_per_taxon * tips
-        columns = min(len(patterns), 1.5 * residues, varying)
-        return 4 * window_floats(min(tips, patterns.taxa), int(columns), patterns.states)
+        slots = most_slots(int(depth * min(len(patterns), 1.5 * residues, varying)))
+        return 4 * window_floats(min(tips, patterns.taxa), slots, patterns.states, RADIUS)
 
-    return max((tips for tips in WINDOW_TIPS if size(tips) <= WINDOW_BYTES), default=WINDOW_TIPS[0])
+    tips = max((tips for tips in WINDOW_TIPS if size(tips) <= most_bytes), default=WINDOW_TIPS[0])
+    return 2 * patterns.taxa + 4 if is_mixture and tips >= patterns.taxa else tips
 
 
 class WindowMemory:

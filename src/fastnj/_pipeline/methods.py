@@ -23,6 +23,7 @@ LACKS = {
     "negative": "no negative branches",
     "scratch": "no form on disk",
     "likelihood": "no likelihood stage",
+    "effort": "no likelihood stage",
     "local_support": "no likelihood stage",
     "pieces": "no form in pieces",
     "sites": "no use for the length of the alignment",
@@ -71,7 +72,7 @@ METHODS = {name: _joining_method(name) for name in JOININGS}
 METHODS["infer"] = Method(
     "infer",
     plan_inference,
-    ["negative", "likelihood", "local_support", "pieces"],
+    ["negative", "likelihood", "effort", "local_support", "pieces"],
     progress_stages=stages.PROGRESS_STAGES,
 )
 

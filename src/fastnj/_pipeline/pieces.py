@@ -14,6 +14,7 @@ from fastnj._data.labels import Labels, label_ranks
 from fastnj._data.tree.arrays import Indices, Reals, TreeArrays
 from fastnj._data.tree.edits import in_order_of
 from fastnj._data.tree.neighbors import lengths_of, neighbors_of, tree_of
+from fastnj._data.tree.support import in_standard_form
 from fastnj._distance.models import IN_SITES
 from fastnj._distance.neighbors import NeighborSearch
 from fastnj._distance.pairwise import check_overlap
@@ -26,9 +27,9 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import triangle_bytes
 from fastnj._kernels.tree.division import Division
 from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
-from fastnj._parsimony.refinement import with_fewer_changes
+from fastnj._parsimony.refinement import MOST_BITS, ParsimonyTrees
 from fastnj._pipeline.recipe import Build, Recipe
-from fastnj._pipeline.stages import join_first, shortening_stages
+from fastnj._pipeline.stages import join_first, shorten, shortening_stages
 from fastnj._runtime.executors import each_done, each_done_on_threads
 from fastnj._runtime.mapped import row_views
 from fastnj._runtime.options import Options
@@ -80,9 +81,16 @@ def refine_piece(build: Build) -> None:
     sites, source, run = build.sites, build.source, build.run
     sites_per_unit = sites.count if sites.model in IN_SITES else 1
     if np.nansum(build.tree.length) < LEAST_CHANGES_TO_WEIGH * sites_per_unit:
-        better = with_fewer_changes(build.tree, sites.data, sites.columns, run.team)
-        moves = None if better else "spr"
-        build.tree = shorten_tree(better or build.tree, source, run, moves, "refining")
+        tree = in_standard_form(build.tree)
+        data, rows = sites.data, sites.data.index.rows(tree.labels)
+        trees = data.are_sequences and ParsimonyTrees(data, rows, sites.columns, run.team)
+        if trees and 0 < trees.bits <= MOST_BITS:
+            neighbors = trees.improve_across_ties(neighbors_of(tree))
+            unknown = np.full(neighbors.shape, np.nan)
+            tree = tree_of(tree.labels, neighbors, unknown, unknown)
+            build.tree = shorten_tree(tree, source, run, None, "refining")
+        else:
+            shorten(build)
     else:
         for stage in shortening_stages(source, has_likelihood=build.recipe.model is not None):
             stage(build)

@@ -19,10 +19,11 @@ from fastnj._distance.trees.minimum_evolution import shorten_tree, with_zero_bra
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree.division import Division
 from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
-from fastnj._likelihood.search import fit_lengths_roughly, place_leaves
+from fastnj._likelihood.cat_search import place_leaves
+from fastnj._likelihood.rounds import fit_lengths_roughly
+from fastnj._pipeline.likelihood_stage import start_evaluator
 from fastnj._pipeline.pieces import piece_tree
 from fastnj._pipeline.recipe import Build
-from fastnj._pipeline.stages import start_evaluator
 from fastnj._pipeline.units import compare_lengths, find_scale
 from fastnj._runtime.errors import InputError, listed, warn
 from fastnj._runtime.run import Run

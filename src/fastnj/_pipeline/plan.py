@@ -13,6 +13,7 @@ from fastnj._distance.models import IN_SITES, MODELS
 from fastnj._distance.source import DistanceSource, MatrixSource, StatesSource
 from fastnj._likelihood.model import FAMILIES, Model, find_name, not_for_likelihood, parse_model
 from fastnj._pipeline import given_trees, pieces, placement, stages
+from fastnj._pipeline.likelihood_stage import search_by_likelihood
 from fastnj._pipeline.load import Input
 from fastnj._pipeline.recipe import Build, Recipe, Stage
 from fastnj._pipeline.sources import (
@@ -50,8 +51,9 @@ def plan_inference(loaded: Input, run: Run) -> Build:
         run.options.refuse(["pieces"] if run.options.pieces else [], "a matrix is held whole")
     recipe = with_distance_stages(recipe, source, run.options)
     if recipe.model is not None:
-        last = [partial(stages.search_by_likelihood, moves="spr")]
+        last = [partial(search_by_likelihood, moves="spr")]
     else:
+        run.options.refuse(["effort"], "there is no search by likelihood")
         has_model = source.sites is not None and source.sites.data.kind in FAMILIES
         reason = "" if has_model else ", which needs an alignment of DNA or protein"
         note(f"the tree is from distances, without likelihood{reason}")
@@ -81,10 +83,11 @@ def plan_refinement(given: TreeArrays, moves: str | None, loaded: Input, run: Ru
         given = in_standard_form(keep_leaves(given, kept))
     check_same_taxa(given, source.taxa)
     if recipe.model is None:
+        run.options.refuse(["effort"], f"it is for a search with {option('likelihood', ...)}")
         return Build(Recipe((partial(given_trees.shorten, given, moves),)), source, run)
     steps: list[Stage] = [
         partial(given_trees.resolve if moves else given_trees.keep_shape, given),
-        partial(stages.search_by_likelihood, moves=moves, has_lengths=False),
+        partial(search_by_likelihood, moves=moves, has_lengths=False),
         *([] if moves else [partial(given_trees.restore_polytomies, given)]),
         stages.put_copies_back,
         *([partial(given_trees.keep_if_more_likely, given)] if recipe.scale == 1 else []),

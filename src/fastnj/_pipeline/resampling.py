@@ -16,7 +16,7 @@ from fastnj._distance.source import StatesSource
 from fastnj._io.tree_writer import open_tree_file
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import triangle_bytes
-from fastnj._likelihood.windows import WINDOW_BYTES
+from fastnj._likelihood.windows import MIXTURE_WINDOW_BYTES
 from fastnj._pipeline.description import Resampling
 from fastnj._pipeline.methods import METHODS, Method
 from fastnj._pipeline.recipe import Build, Recipe
@@ -83,7 +83,7 @@ class Replicates:
         taxa, dtype = self.draws.taxa, self.support.tree.length.dtype
         distances = int(triangles * triangle_bytes(taxa, dtype))
         if self.recipe.model is not None:
-            distances = max(distances, 2 * WINDOW_BYTES)
+            distances = max(distances, MIXTURE_WINDOW_BYTES)
         return distances + self.draws.bytes_each + taxa * BYTES_PER_TAXON
 
     def run(self, seed: "np.random.SeedSequence", team: ThreadTeam) -> Replicate:
@@ -92,8 +92,14 @@ class Replicates:
         source = self.draws.draw(rng, team)
         if isinstance(source, StatesSource):
             source.may_sum = not self.recipe.is_in_pieces
-        ties = replace(self.options, negative="keep", ties="random", seed=int(rng.integers(2**63)))
-        with METHODS[self.method].start_run(ties, part_on=team) as run:
+        options = replace(
+            self.options,
+            negative="keep",
+            ties="random",
+            effort="quick",
+            seed=int(rng.integers(2**63)),
+        )
+        with METHODS[self.method].start_run(options, part_on=team) as run:
             other = Build(self.recipe, source, run).follow_recipe()
         resolved = None
         if self.keeps_trees:

@@ -139,6 +139,7 @@ class Options:
         "method", must_be=("at least 2", lambda states: 2 <= states < math.inf)
     )
     likelihood: bool | str | None = _option("method")
+    effort: str | None = _option("method", choices=("quick", "thorough"))
     local_support: bool = _option("method", False)
     pieces: bool | None = _option("method", choices=(True, False))
     executor: Any = _option("method")

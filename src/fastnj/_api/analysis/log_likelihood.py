@@ -9,9 +9,9 @@ from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._likelihood.exact import ExactLikelihood
 from fastnj._likelihood.fitting import improve_exchanges, with_frequencies
 from fastnj._likelihood.model import family_of, not_for_likelihood, parse_model
+from fastnj._pipeline.likelihood_stage import patterns_of
 from fastnj._pipeline.load import load
 from fastnj._pipeline.sources import clean_alignment, correct_for_snps, metric_of, source_of_states
-from fastnj._pipeline.stages import patterns_of
 from fastnj._runtime.errors import InputError, option
 from fastnj._runtime.options import FOR_STATES, options_of
 from fastnj._runtime.run import start_run

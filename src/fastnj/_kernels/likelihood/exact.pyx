@@ -43,13 +43,15 @@ def site_logs(
     """Return the log-likelihood of each column. `order` is a postorder, larger subtrees first."""
     roots = np.sqrt(spectrum[0])
     cdef const double[::1] frequencies = spectrum[0], eigenvalues = spectrum[1]
-    cdef const double[:, ::1] to_eigenbasis = spectrum[2] * roots, from_eigenbasis = spectrum[2] / roots
+    cdef const double[:, ::1] to_eigenbasis = spectrum[2] * roots
+    cdef const double[:, ::1] from_eigenbasis = spectrum[2] / roots
     cdef double[::1] logs = np.zeros(columns + SITES)
     cdef double[:, :, ::1] waiting = np.empty((team.size * MOST_WAITING, MOST_STATES, SITES))
     cdef Job job = Job(
         frequencies.shape[0], order.shape[0], residues.shape[0], residues.shape[1], columns,
         &order[0], &parent[0], &length[0], &residues[0, 0], &masks[0], &frequencies[0],
-        &eigenvalues[0], &to_eigenbasis[0, 0], &from_eigenbasis[0, 0], &logs[0], <Partial*>&waiting[0, 0, 0])
+        &eigenvalues[0], &to_eigenbasis[0, 0], &from_eigenbasis[0, 0], &logs[0],
+        <Partial*>&waiting[0, 0, 0])
     with nogil:
         team.run_long(prune, &job, (columns + SITES - 1) // SITES, 0)
     return np.asarray(logs)[:columns]

@@ -1,77 +1,138 @@
-"""Lays the columns of an alignment out in blocks, each with the category of its rate and a weight.
+"""Lays site patterns out in blocks of slots, each slot with the category of its rate and a weight.
 
-The categories rise, and a block has at most four, so that one shuffle finds the factors of its
-sites. A slot that pads a block has the weight 0.
+A block has at most four categories, which follow each other, so that one shuffle finds the factors
+of its slots. A slot that pads a block has the weight 0. See likelihood_ops.h for groups of blocks.
 """
 
 cimport cython
 
-from fastnj._kernels.runtime.simd cimport BLOCK_SITES, RATE_CATEGORIES
+from fastnj._kernels.runtime.simd cimport RATE_CATEGORIES
 
 import numpy as np
 
 CATEGORIES = RATE_CATEGORIES
 
+# The rows of `model`.
+cdef enum:
+    FREQUENCIES
+    EIGENVALUES
+    TO_EIGENBASIS
+    FROM_EIGENBASIS
+    RATES
+    SHARES
 
-def most_slots(Py_ssize_t columns):
-    """Return how many slots so many columns can take, with one to spare."""
-    return (columns // BLOCK_SITES + RATE_CATEGORIES // 4 + 1) * BLOCK_SITES
+
+def most_slots(Py_ssize_t patterns):
+    """Return how many slots so many patterns can take at one rate each, with one to spare."""
+    return (patterns // BLOCK_SITES + RATE_CATEGORIES // 4 + 1) * BLOCK_SITES
 
 
 @cython.final
 cdef class SiteLayout:
-    """With `like`, it shares the model of those columns."""
+    """It has room for so many `slots`. With `like`, it shares the model of that layout.
 
-    def __cinit__(self, int states, Py_ssize_t columns, SiteLayout like=None):
-        self.model = np.zeros((5, 400), np.float32) if like is None else like.model
-        self.categories = np.zeros(most_slots(columns), np.int32)
-        self.weights = np.zeros(most_slots(columns), np.float32)
+    That of a whole alignment has one slot for each pattern. Under a mixture, the pattern stands for
+    itself in each of the `layers`, whose categories count on from its own.
+    """
+
+    def __cinit__(self, int states, Py_ssize_t slots, SiteLayout like=None):
+        self.model = np.zeros((SHARES + 1, 400), np.float32) if like is None else like.model
+        self.first_categories, self.depths = np.zeros((2, slots // BLOCK_SITES + 1), np.uint8)
+        self.offsets, self.weights = np.zeros(slots, np.int32), np.zeros(slots, np.float32)
+        self.layers = 1
         self.blocks = SiteBlocks(
-            states, 0, &self.model[0, 0], &self.model[1, 0], &self.model[2, 0], &self.model[3, 0],
-            &self.model[4, 0], &self.categories[0], &self.weights[0])
+            states, RATE_CATEGORIES if like is None else like.blocks.categories, 0,
+            &self.model[FREQUENCIES, 0], &self.model[EIGENVALUES, 0],
+            &self.model[TO_EIGENBASIS, 0], &self.model[FROM_EIGENBASIS, 0], &self.model[RATES, 0],
+            &self.first_categories[0], &self.depths[0], &self.offsets[0], &self.weights[0])
+
+    def _arrays(self):
+        arrays = [self.model, self.first_categories, self.depths, self.offsets, self.weights]
+        return [np.asarray(array) for array in arrays]
 
     def __reduce__(self):
-        arrays = self.model, self.categories[:self.slots], self.weights[:self.slots]
-        return SiteLayout, (self.blocks.states, self.slots), tuple(map(np.array, arrays))
+        state = self._arrays(), self.slots, self.layers, self.blocks.categories
+        return SiteLayout, (self.blocks.states, self.weights.shape[0]), state
 
     def __setstate__(self, state):
-        model, categories, weights = state
-        self.slots, np.asarray(self.model)[:] = len(weights), model
-        np.asarray(self.categories)[:self.slots] = categories
-        np.asarray(self.weights)[:self.slots] = weights
-        self.fill_block()
+        arrays, self.slots, self.layers, self.blocks.categories = state
+        self.blocks.blocks = self.slots // BLOCK_SITES
+        for array, values in zip(self._arrays(), arrays):
+            array[:] = values
 
-    def set_model(self, frequencies, eigenvalues, vectors):
+    def set_model(self, frequencies, eigenvalues, eigenvectors):
         """Take the eigenvalues but 0, and their vectors in the symmetric form of the model."""
         model, roots, states = np.asarray(self.model), np.sqrt(frequencies), self.blocks.states
-        model[0, :states], model[1, :states - 1] = frequencies, eigenvalues
-        model[2, :states * (states - 1)] = (vectors * roots).ravel()
-        model[3, :states * states].reshape(states, states)[:, :-1] = (vectors / roots).T
+        model[FREQUENCIES, :states], model[EIGENVALUES, :states - 1] = frequencies, eigenvalues
+        model[TO_EIGENBASIS, :states * (states - 1)] = (eigenvectors * roots).ravel()
+        square = model[FROM_EIGENBASIS, :states * states].reshape(states, states)
+        square[:, :states - 1] = (eigenvectors / roots).T
 
     def set_rates(self, rates):
-        """Take the rate of each category."""
-        np.asarray(self.model)[4, :RATE_CATEGORIES] = rates
+        """Take the rate of each category, or one for all. A pattern has only that of its own."""
+        np.asarray(self.model)[RATES, :RATE_CATEGORIES] = rates
+        self.model[SHARES, 0], self.layers, self.blocks.categories = 1, 1, RATE_CATEGORIES
+
+    def set_mixture(self, rates, shares):
+        """Give every pattern all of these rates, each with its share. All must be in category 0."""
+        if not 0 < len(rates) == len(shares) <= RATE_CATEGORIES or np.any(self.first_categories):
+            raise ValueError("these rates do not fit the layout")
+        self.layers, self.blocks.categories = len(rates), max(len(rates), 4)
+        np.asarray(self.model)[RATES:, :len(rates)] = rates, shares
 
     def lay_out(self, const int32_t[::1] categories, const double[::1] weights):
-        """Take these columns, in the order of their categories. Return the slot of each."""
+        """Take these patterns, in the order of their categories. Return the slot of each."""
+        cdef Py_ssize_t pattern
+        cdef Py_ssize_t[::1] slots = np.empty(categories.shape[0], np.intp)
         if most_slots(categories.shape[0]) > self.weights.shape[0]:
-            raise ValueError("there are too many columns")
-        self.slots = 0
-        slots = [self.append(categories[at], weights[at]) for at in range(categories.shape[0])]
-        self.fill_block()
-        return np.array(slots, np.intp)
+            raise ValueError("there are too many patterns")
+        self.clear()
+        self.first_categories[:], self.blocks.categories = 0, RATE_CATEGORIES
+        for pattern in range(categories.shape[0]):
+            if not self.fits_last_group(categories[pattern]):
+                self.add_group(categories[pattern], 1)
+            slots[pattern] = self.append(categories[pattern], weights[pattern])
+        return np.asarray(slots)
+
+    cdef float share(self, int layer) noexcept nogil:
+        return self.model[SHARES, layer]
+
+    cdef int category(self, Py_ssize_t slot) noexcept nogil:
+        return self.first_categories[slot // BLOCK_SITES] + self.offsets[slot]
+
+    cdef void clear(self) noexcept nogil:
+        self.slots = self.blocks.blocks = 0
+
+    cdef bint fits_last_group(self, int category) noexcept nogil:
+        """Say whether a pattern whose slowest rate has this category can join the last group."""
+        if not self.slots or self.group_size == BLOCK_SITES:
+            return False
+        cdef Py_ssize_t block = self.group_start // BLOCK_SITES
+        cdef int layer
+        for layer in range(self.depths[block]):
+            if not 0 <= category + layer - self.first_categories[block + layer] < 4:
+                return False
+        return True
+
+    cdef void add_group(self, int category, int depth) noexcept nogil:
+        """Start a group for patterns whose slowest rates are in this category, or just above."""
+        cdef Py_ssize_t layer, slot
+        self.group_start, self.group_size = self.slots, 0
+        for layer in range(depth):
+            self.first_categories[self.blocks.blocks] = min(
+                category + layer, self.blocks.categories - 4)
+            self.depths[self.blocks.blocks] = depth
+            for slot in range(self.slots, self.slots + BLOCK_SITES):
+                self.offsets[slot], self.weights[slot] = 0, 0
+            self.slots += BLOCK_SITES
+            self.blocks.blocks += 1
 
     cdef Py_ssize_t append(self, int category, float weight) noexcept nogil:
-        if self.slots % BLOCK_SITES:
-            if category > self.categories[self.slots - self.slots % BLOCK_SITES] + 3:
-                self.fill_block()
-        self.categories[self.slots], self.weights[self.slots] = category, weight
-        self.slots += 1
-        return self.slots - 1
-
-    cdef void fill_block(self) noexcept nogil:
-        while self.slots % BLOCK_SITES or not self.slots:
-            self.categories[self.slots] = self.categories[self.slots - 1] if self.slots else 0
-            self.weights[self.slots] = 0
-            self.slots += 1
-        self.blocks.blocks = self.slots // BLOCK_SITES
+        """Put a pattern in the last group, and return its slot in the first block."""
+        cdef Py_ssize_t layer, slot = self.group_start + self.group_size
+        for layer in range(self.depths[slot // BLOCK_SITES]):
+            self.offsets[slot + layer * BLOCK_SITES] = (
+                category + layer - self.first_categories[slot // BLOCK_SITES + layer])
+        self.weights[slot] = weight
+        self.group_size += 1
+        return slot

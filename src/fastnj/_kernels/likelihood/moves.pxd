@@ -1,7 +1,7 @@
-cimport cython
 from libc.stdint cimport int32_t, uint8_t
 
 from fastnj._kernels.likelihood.partials cimport RADIUS, PartialTree
+from fastnj._kernels.runtime.threads cimport ThreadTeam
 
 cdef enum Moves:
     NO_MOVES
@@ -24,12 +24,14 @@ cdef struct Quartet:
 # A branch on which a pruned subtree may go.
 cdef struct Place:
     int32_t near, far
-    double value, without  # the subtree's share of the log-likelihood there, and the rest
+    double value  # the log-likelihood with the subtree there
     float* rest  # the side of `near`, in the tree without the subtree
 
 
-@cython.final
 cdef class WindowSearch(PartialTree):
+    cdef ThreadTeam team
+    cdef int worker
+    cdef int woken  # the branches around a move that are searched again
     cdef double least_gain, margin  # in log-likelihood
     cdef uint8_t[::1] is_active, is_due, was_due  # by node
     cdef int32_t[:, ::1] branches
@@ -44,7 +46,10 @@ cdef class WindowSearch(PartialTree):
     cdef Py_ssize_t known_messages, known_sides
     cdef Place places[PLACES]
 
+    cdef bint is_interrupted(self) noexcept nogil
     cdef Py_ssize_t search(self, Moves moves) noexcept nogil
+    cdef Py_ssize_t make_pass(self, Moves moves) noexcept nogil
+    cdef bint are_neighbors(self, int32_t a, int32_t b) noexcept nogil
     cdef Py_ssize_t list_branches(
         self, int32_t node, int32_t source, Py_ssize_t count) noexcept nogil
     cdef void fit_lengths(self) noexcept nogil

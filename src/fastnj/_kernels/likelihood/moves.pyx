@@ -1,6 +1,5 @@
-"""Interchanges and regrafts that make a window more likely. See docs/likelihood.md."""
+"""The NNI and SPR moves that make a window more likely. See docs/likelihood.md."""
 
-cimport cython
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
@@ -13,49 +12,60 @@ cdef double FITTED = 2  # a place that comes this near has its branches fitted
 cdef double SCORED = 3  # one that seems this near by the posteriors is scored exactly
 cdef double HOPELESS = 6  # a walk ends here
 cdef int MOST_PASSES = 6
-cdef int WOKEN = 3  # the branches around a move that are searched again
 
 # The spare sides. A quartet uses those of the walk.
 cdef enum:
     TRIAL = 0
-    OWN_MESSAGES = 1  # two sides' room, for up to six messages
-    KEPT = 3  # for the places
+    NEW_MESSAGES = 1  # two sides' room, for up to six messages
+    RELATIVE = 3  # the message of a pruned subtree, scaled for the screen
+    KEPT = 4  # for the places
     WALK = KEPT + PLACES
 
 
-@cython.final
 cdef class WindowSearch(PartialTree):
-    """Only the surroundings of nodes that are active are searched, and a move wakes its own."""
+    """Only the surroundings of active nodes are searched, and a move wakes those around it."""
 
     def __cinit__(self, Py_ssize_t most_tips, *_):
         self.is_active, self.is_due, self.was_due = np.zeros((3, 2 * most_tips), np.uint8)
         self.branches = np.empty((2 * most_tips, 2), np.int32)
 
+    cdef bint is_interrupted(self) noexcept nogil:
+        return self.team.is_interrupted(self.worker)
+
     cdef Py_ssize_t search(self, Moves moves) noexcept nogil:
         """Fit the lengths, and make moves until a pass finds none. Count them."""
-        cdef Py_ssize_t index, before, made = 0, nodes = 2 * self.tips - 2
+        cdef Py_ssize_t made, total = 0
+        self.fit_lengths()
+        memset(&self.was_due[0], False, self.was_due.shape[0])
+        for _ in range(MOST_PASSES if moves != NO_MOVES else 0):
+            made = self.make_pass(moves)
+            total += made
+            if not made:
+                break
+        return total
+
+    cdef Py_ssize_t make_pass(self, Moves moves) noexcept nogil:
+        """Try the moves at the active nodes once. Those near a move are active afterwards."""
+        cdef Py_ssize_t index, made = 0
         cdef int32_t a, b
         cdef int place
-        self.fit_lengths()
-        memset(&self.was_due[0], False, nodes)
-        for _ in range(MOST_PASSES if moves != NO_MOVES else 0):
-            for index in range(nodes):
-                self.is_due[index], self.is_active[index] = self.is_active[index], False
-                self.was_due[index] |= self.is_due[index]
-            before = made
-            for index in range(self.list_branches(self.neighbors[0, 0], 0, 0)):
-                a, b = self.branches[index, 0], self.branches[index, 1]
-                if min(a, b) >= self.tips and (self.is_due[a] or self.is_due[b]):
-                    if b in (self.neighbors[a, 0], self.neighbors[a, 1], self.neighbors[a, 2]):
-                        made += self.try_nni(a, b) > 0
-            if moves == SPR:
-                for index in range(self.list_branches(self.neighbors[0, 0], 0, 0)):
-                    b = self.branches[index, 1]
-                    for place in range(3 if b >= self.tips and self.is_due[b] else 0):
-                        made += self.try_spr(b, place) > 0
-            if made == before:
-                break
+        for index in range(2 * self.tips - 2):
+            self.is_due[index], self.is_active[index] = self.is_active[index], False
+            self.was_due[index] |= self.is_due[index]
+        for index in range(self.list_branches(self.neighbors[0, 0], 0, 0)):
+            a, b = self.branches[index, 0], self.branches[index, 1]
+            if min(a, b) >= self.tips and (self.is_due[a] or self.is_due[b]):
+                if self.are_neighbors(a, b) and not self.is_interrupted():
+                    made += self.try_nni(a, b) > 0
+        for index in range(self.list_branches(self.neighbors[0, 0], 0, 0) if moves == SPR else 0):
+            b = self.branches[index, 1]
+            if b >= self.tips and self.is_due[b] and not self.is_interrupted():
+                for place in range(3):
+                    made += self.try_spr(b, place) > 0
         return made
+
+    cdef bint are_neighbors(self, int32_t a, int32_t b) noexcept nogil:
+        return b in (self.neighbors[a, 0], self.neighbors[a, 1], self.neighbors[a, 2])
 
     cdef Py_ssize_t list_branches(
         self, int32_t node, int32_t source, Py_ssize_t count
@@ -76,6 +86,8 @@ cdef class WindowSearch(PartialTree):
         for index in range(self.list_branches(self.neighbors[0, 0], 0, 0)):
             a, b = self.branches[index, 0], self.branches[index, 1]
             if (self.is_active[a] or self.is_active[b]) and self.length(a, b):  # 0 stays 0
+                if self.is_interrupted():
+                    return
                 length = self.best_length(self.side(a, b), self.side(b, a), self.length(a, b))
                 if length != self.length(a, b):
                     self.set_length(a, b, length)
@@ -93,51 +105,55 @@ cdef class WindowSearch(PartialTree):
         Another way has all five branches fitted if it comes within the margin, and the present
         way if that was enough to pass it.
         """
-        cdef Quartet* own
+        cdef Quartet* quartet
         cdef int32_t home, other
         cdef int way, at, old
         for way in range(3):
-            own = &three[way]
+            quartet = &three[way]
             for at in range(4):
                 old = 1 + way if at == 1 else 1 if at == 1 + way else at
                 home, other = (a, b) if old < 2 else (b, a)
-                own.node[at] = self.neighbors[home, (self.place_of(home, other) + 1 + old % 2) % 3]
-                own.side[at] = self.side(own.node[at], home)
-                own.message[at] = self.message(own.node[at], home)
-                own.length[at] = self.length(home, own.node[at])
-            own.left = self.combine(
-                own.message[0], own.message[1], False, self.spare(WALK + 2 * way))
-            own.right = self.combine(
-                own.message[2], own.message[3], False, self.spare(WALK + 2 * way + 1))
-            own.length[4] = self.best_length(
-                own.left, own.right, three[0].length[4] if way else self.length(a, b))
-            own.value = self.fitted_value()
+                quartet.node[at] = self.neighbors[
+                    home, (self.place_of(home, other) + 1 + old % 2) % 3]
+                quartet.side[at] = self.side(quartet.node[at], home)
+                quartet.message[at] = self.message(quartet.node[at], home)
+                quartet.length[at] = self.length(home, quartet.node[at])
+            quartet.left = self.combine(
+                quartet.message[0], quartet.message[1], self.spare(WALK + 2 * way))
+            quartet.right = self.combine(
+                quartet.message[2], quartet.message[3], self.spare(WALK + 2 * way + 1))
+            quartet.length[4] = self.best_length(
+                quartet.left, quartet.right, three[0].length[4] if way else self.length(a, b))
+            quartet.value = self.fitted_value()
         for way in range(1, 3):
             if three[way].value > three[0].value - self.margin:
                 self.fit_five(&three[way])
         if max(three[1].value, three[2].value) > three[0].value:
             self.fit_five(&three[0])
 
-    cdef void fit_five(self, Quartet* own) noexcept nogil:
-        cdef float* messages = self.spare(OWN_MESSAGES)
+    cdef void fit_five(self, Quartet* quartet) noexcept nogil:
+        cdef float* messages = self.spare(NEW_MESSAGES)
         cdef float* trial = self.spare(TRIAL)
         cdef const float* across = NULL
         cdef int at
         for at in range(4):
             if at % 2 == 0:
                 across = self.propagate(
-                    own.left if at else own.right, own.length[4], messages + 4 * self.stride)
-            self.combine(own.message[at ^ 1], across, True, trial)
-            own.length[at] = self.best_length(own.side[at], trial, own.length[at])
-            own.message[at] = self.propagate(own.side[at], own.length[at], messages + at * self.stride)
+                    quartet.left if at else quartet.right, quartet.length[4],
+                    messages + 4 * self.stride)
+            self.combine(quartet.message[at ^ 1], across, trial)
+            quartet.length[at] = self.best_length(quartet.side[at], trial, quartet.length[at])
+            quartet.message[at] = self.propagate(
+                quartet.side[at], quartet.length[at], messages + at * self.stride)
             if at % 2:
                 self.combine(
-                    own.message[at - 1], own.message[at], False, own.left if at < 2 else own.right)
-        own.length[4] = self.best_length(own.left, own.right, own.length[4])
-        own.value = self.fitted_value()
+                    quartet.message[at - 1], quartet.message[at],
+                    quartet.left if at < 2 else quartet.right)
+        quartet.length[4] = self.best_length(quartet.left, quartet.right, quartet.length[4])
+        quartet.value = self.fitted_value()
 
     cdef bint has_movable(self, int32_t node, int32_t source) noexcept nogil:
-        """Say so of the two subtrees beyond a node. With one, no interchange moves a fixed leaf."""
+        """Say whether either subtree beyond a node may move. Then an NNI moves no fixed leaf."""
         cdef int place = self.place_of(node, source)
         return (
             self.may_move(self.neighbors[node, (place + 1) % 3], node)
@@ -156,8 +172,8 @@ cdef class WindowSearch(PartialTree):
                 best = at
         if best:
             self.swap(a, three[0].node[1], b, three[best].node[1])
-            self.wake(a, -1, WOKEN)
-            self.wake(b, -1, WOKEN)
+            self.wake(a, -1, self.woken)
+            self.wake(b, -1, self.woken)
         for at in range(4):
             home = a if at < 2 else b
             if best or three[0].length[at] != self.length(home, three[0].node[at]):
@@ -174,10 +190,7 @@ cdef class WindowSearch(PartialTree):
             + exp_minus_one(three[2].value - three[0].value))
 
     cdef double try_spr(self, int32_t joint, int place) noexcept nogil:
-        """Move a subtree to the best branch near it. Return the gain, if there is a better one.
-
-        Wherever it goes, the rest of the tree is the same, so its value is what it adds to that.
-        """
+        """Move a subtree to the best branch near it. Return the gain, if there is one."""
         cdef int32_t top = self.neighbors[joint, place]
         cdef int32_t a = self.neighbors[joint, (place + 1) % 3]
         cdef int32_t b = self.neighbors[joint, (place + 2) % 3]
@@ -190,12 +203,11 @@ cdef class WindowSearch(PartialTree):
         cdef int at, best = -1
         self.pruned = self.message(top, joint)
         self.first_length = self.length(joint, a) + self.length(joint, b)
-        self.value_now = (
-            self.log_likelihood(from_a, from_b, self.pruned)
-            - self.log_likelihood(from_a, from_b, NULL))
+        self.value_now = self.log_likelihood(joint)
+        vector.relative_message(self.sites, from_a, from_b, self.pruned, self.spare(RELATIVE))
         for at in range(PLACES):
             self.places[at] = Place(
-                -1, -1, self.value_now - FITTED * self.margin, 0, self.spare(KEPT + at))
+                -1, -1, self.value_now - FITTED * self.margin, self.spare(KEPT + at))
         for at in range(2):
             self.path[0], self.first_side = b if at else a, self.side(a if at else b, joint)
             self.known_messages = 0
@@ -214,9 +226,9 @@ cdef class WindowSearch(PartialTree):
         self.set_length(a, b, self.first_length)
         for at in range(3):
             self.set_length(joint, self.neighbors[joint, (place + at) % 3], lengths[best][at])
-        self.wake(joint, -1, WOKEN)
-        self.wake(a, -1, WOKEN)
-        self.wake(b, -1, WOKEN)
+        self.wake(joint, -1, self.woken)
+        self.wake(a, -1, self.woken)
+        self.wake(b, -1, self.woken)
         return best_value - self.value_now
 
     cdef void walk(self, int32_t source, Py_ssize_t depth) noexcept nogil:
@@ -231,17 +243,20 @@ cdef class WindowSearch(PartialTree):
         cdef float* there = here + self.layout.slots
         cdef double value
         cdef int way, place = self.place_of(node, source)
-        for way in range(1, 3 if node >= self.tips and depth < RADIUS else 0):
+        for way in range(1, 3 if node >= self.tips and depth < self.radius else 0):
             ahead = self.path[depth + 1] = self.neighbors[node, (place + way) % 3]
             self.aside[depth] = self.neighbors[node, (place + 3 - way) % 3]
             self.known_sides = min(self.known_sides, depth)
             self.known_messages = min(self.known_messages, depth + 1)
             if ahead < self.tips and not depth:  # that is an interchange
                 continue
-            vector.site_likelihoods(self.sites, self.posterior(ahead, node), self.pruned, NULL, there)
-            value = vector.weighted_logs(self.sites, here, there) if depth else INFINITY
+            vector.site_likelihoods(
+                self.sites, self.posterior(ahead, node), self.spare(RELATIVE), there)
+            value = INFINITY
+            if depth:
+                value = self.value_now + vector.weighted_logs(self.sites, here, there)
             if depth and value > self.value_now - SCORED * self.margin:
-                if value > self.places[PLACES - 1].value - 1:
+                if value > self.places[PLACES - 1].value - self.margin / 4:
                     value = self.try_place(depth)
             if value > self.value_now - HOPELESS * self.margin:
                 self.walk(node, depth + 1)
@@ -259,7 +274,7 @@ cdef class WindowSearch(PartialTree):
                 self.propagate(self.first_side, self.first_length, arriving)
             self.known_messages = depth + 1
         if depth >= self.known_sides:
-            self.combine(arriving, self.message(self.aside[depth], self.path[depth]), True, side)
+            self.combine(arriving, self.message(self.aside[depth], self.path[depth]), side)
             self.known_sides = depth + 1
         return side
 
@@ -269,17 +284,17 @@ cdef class WindowSearch(PartialTree):
         cdef int32_t near = self.path[depth], far = self.path[depth + 1]
         cdef float half = self.length(near, far) / 2
         cdef float* rest = self.passed(depth)
-        cdef const float* a = self.propagate(rest, half, self.spare(OWN_MESSAGES))
-        cdef const float* b = self.propagate(self.side(far, near), half, self.spare(OWN_MESSAGES + 1))
-        cdef double without = self.log_likelihood(a, b, NULL)
-        cdef double value = self.log_likelihood(a, b, self.pruned) - without
+        cdef const float* a = self.propagate(rest, half, self.spare(NEW_MESSAGES))
+        cdef const float* b = self.propagate(
+            self.side(far, near), half, self.spare(NEW_MESSAGES + 1))
+        cdef double value = vector.log_likelihood(self.sites, a, b, self.pruned)
         cdef int at = PLACES - 1
         if value > place.value:
             memcpy(place.rest, rest, 2 * self.stride * sizeof(float))
             while at and value > self.places[at - 1].value:
                 self.places[at] = self.places[at - 1]
                 at -= 1
-            self.places[at] = Place(near, far, value, without, place.rest)
+            self.places[at] = Place(near, far, value, place.rest)
         return value
 
     cdef double fit_three(self, const float* subtree, Place* place, float* lengths) noexcept nogil:
@@ -290,12 +305,12 @@ cdef class WindowSearch(PartialTree):
         cdef int at
         sides[0], sides[1], sides[2] = subtree, place.rest, self.side(place.far, place.near)
         for at in range(3):
-            messages[at] = self.spare(OWN_MESSAGES) + at * self.stride
+            messages[at] = self.spare(NEW_MESSAGES) + at * self.stride
             if at:
                 lengths[at] = max(self.length(place.near, place.far) / 2, self.shortest)
                 self.propagate(sides[at], lengths[at], messages[at])
         for at in range(3):
-            self.combine(messages[(at + 1) % 3], messages[(at + 2) % 3], True, trial)
+            self.combine(messages[(at + 1) % 3], messages[(at + 2) % 3], trial)
             lengths[at] = self.best_length(sides[at], trial, lengths[at])
             self.propagate(sides[at], lengths[at], messages[at])
-        return self.log_likelihood(messages[0], messages[1], messages[2]) - place.without
+        return vector.log_likelihood(self.sites, messages[0], messages[1], messages[2])

@@ -5,8 +5,8 @@ from fastnj._kernels.runtime.simd cimport SiteBlocks
 from fastnj._kernels.tree.window cimport TreeWindow
 
 cdef enum:
-    RADIUS = 12  # branches that a subtree may cross in one move
-    SPARE_SIDES = RADIUS + 8
+    RADIUS = 30  # the most branches that a subtree can cross in one move
+    SPARE_SIDES = 7  # besides one for each branch of that move
 
 
 cdef class PartialTree(TreeWindow):
@@ -14,8 +14,10 @@ cdef class PartialTree(TreeWindow):
     cdef const SiteBlocks* sites
     cdef float[:, ::1] lengths  # placed as the neighbors are
     cdef float shortest
+    cdef int radius  # of an SPR move, in branches
     cdef double tolerance  # the gain in log-likelihood at which the fit of a length stops
-    cdef double gain_left  # by the last step of that fit, which `by_site` does not have
+    # The parts of the log-likelihood after such a fit that `by_site` does not have.
+    cdef double exponents_part, gain_left
 
     cdef float[::1] memory
     cdef Py_ssize_t held, most_held
@@ -33,10 +35,11 @@ cdef class PartialTree(TreeWindow):
     cdef float* side(self, int32_t node, int32_t toward) noexcept nogil
     cdef const float* message(self, int32_t node, int32_t toward) noexcept nogil
     cdef const float* posterior(self, int32_t node, int32_t toward) noexcept nogil
-    cdef float* combine(
-        self, const float* a, const float* b, bint rescales, float* side) noexcept nogil
-    cdef const float* propagate(self, const float* side, float length, float* message) noexcept nogil
-    cdef double log_likelihood(self, const float* a, const float* b, const float* c) noexcept nogil
+    cdef float* combine(self, const float* a, const float* b, float* side) noexcept nogil
+    cdef const float* propagate(
+        self, const float* side, float length, float* message
+    ) noexcept nogil
+    cdef double log_likelihood(self, int32_t node) noexcept nogil
     cdef float length(self, int32_t a, int32_t b) noexcept nogil
     cdef void set_length(self, int32_t a, int32_t b, float length) noexcept nogil
     cdef void outdate(self, int32_t node, int32_t source) noexcept nogil

@@ -1,8 +1,8 @@
 """A window with the partial likelihoods on both sides of each branch, found as they are needed.
 
 A side is all that lies on one node's side of a branch. It holds its partial at that node, the
-projection of that, and its message: the partial at the other end. likelihood_ops.h has the arithmetic.
-Partials are rescaled and the scales forgotten, so only likelihoods from the same sides compare.
+projection of that on the eigenvectors, and its message: the partial at the other end.
+likelihood_ops.h has the arithmetic.
 """
 
 from libc.math cimport fabs, sqrt
@@ -12,8 +12,6 @@ from posix.mman cimport MADV_DONTNEED, madvise
 from fastnj._kernels.runtime.simd cimport BLOCK_SITES, vector
 
 import numpy as np
-
-from fastnj._kernels.likelihood.layout import most_slots
 
 # What is known of a side.
 cdef enum:
@@ -26,13 +24,13 @@ cdef float LONGEST = 10
 LONGEST_BRANCH = LONGEST
 
 
-def window_floats(tips, columns, states):
+def window_floats(Py_ssize_t tips, Py_ssize_t slots, Py_ssize_t states, Py_ssize_t radius):
     """Return the memory that a window needs: 4 sides and 2 posteriors for each tip, and spares."""
-    return (14 * tips + 3 * SPARE_SIDES + 8) * (states * most_slots(columns) + BLOCK_SITES)
+    return (14 * tips + 3 * (radius + SPARE_SIDES) + 8) * ((states + 1) * slots + BLOCK_SITES)
 
 
 cdef class PartialTree(TreeWindow):
-    """The caller lays out the `columns`, calls `start`, and gives the tips their partials.
+    """The caller fills the `layout`, calls `start`, and gives the tips their partials.
 
     With `most_held`, the `memory` is mapped from a file, and only so many floats are kept mapped.
     """
@@ -45,7 +43,7 @@ cdef class PartialTree(TreeWindow):
 
     cdef void start(self) noexcept nogil:
         # An odd number of cache lines keeps the parts of a side from evicting each other.
-        self.stride = self.sites.states * self.layout.slots + BLOCK_SITES
+        self.stride = (self.sites.states + 1) * self.layout.slots + BLOCK_SITES
         self.terms, self.by_site = &self.memory[0], &self.memory[self.stride]
         memset(&self.state[0], NOTHING, self.state.shape[0])
         memset(&self.state[0], PARTIAL, self.tips)
@@ -62,7 +60,7 @@ cdef class PartialTree(TreeWindow):
         return &self.memory[(8 + 3 * number) * self.stride]
 
     cdef float* side_at(self, Py_ssize_t number) noexcept nogil:
-        return self.spare(SPARE_SIDES + number)
+        return self.spare(SPARE_SIDES + self.radius + number)
 
     cdef Py_ssize_t side_number(self, int32_t node, int32_t toward) noexcept nogil:
         return node if node < self.tips else 3 * node - 2 * self.tips + self.place_of(node, toward)
@@ -73,8 +71,7 @@ cdef class PartialTree(TreeWindow):
             place = self.place_of(node, toward)
             self.combine(
                 self.message(self.neighbors[node, (place + 1) % 3], node),
-                self.message(self.neighbors[node, (place + 2) % 3], node), True,
-                self.side_at(number))
+                self.message(self.neighbors[node, (place + 2) % 3], node), self.side_at(number))
             self.state[number] = PARTIAL
         return self.side_at(number)
 
@@ -88,29 +85,31 @@ cdef class PartialTree(TreeWindow):
 
     cdef const float* posterior(self, int32_t node, int32_t toward) noexcept nogil:
         """Return the odds of each state at a node. They are kept until the caller drops them."""
-        cdef float* own = self.side_at(4 * self.tips - 6) + node * self.stride
+        cdef float* odds = self.side_at(4 * self.tips - 6) + node * self.stride
         self.touch(3)
         if not self.has_posterior[node]:
-            vector.posterior(self.sites, self.side(node, toward), self.message(toward, node), own)
+            vector.posterior(self.sites, self.side(node, toward), self.message(toward, node), odds)
             self.has_posterior[node] = True
-        return own
+        return odds
 
-    cdef float* combine(
-        self, const float* a, const float* b, bint rescales, float* side
-    ) noexcept nogil:
+    cdef float* combine(self, const float* a, const float* b, float* side) noexcept nogil:
         self.touch(4)
-        vector.combine(self.sites, a, b, rescales, NULL, side, side + self.stride)
+        vector.combine(self.sites, a, b, side, side + self.stride)
         return side
 
-    cdef const float* propagate(self, const float* side, float length, float* message) noexcept nogil:
+    cdef const float* propagate(
+        self, const float* side, float length, float* message
+    ) noexcept nogil:
         self.touch(3)
         vector.propagate(self.sites, side, side + self.stride, length, message)
         return message
 
-    cdef double log_likelihood(self, const float* a, const float* b, const float* c) noexcept nogil:
-        """Return that of two or three messages that meet."""
-        vector.site_likelihoods(self.sites, a, b, c, self.by_site)
-        return vector.weighted_logs(self.sites, self.by_site, NULL)
+    cdef double log_likelihood(self, int32_t node) noexcept nogil:
+        """Return that of the window, by the messages to any inner node."""
+        return vector.log_likelihood(
+            self.sites, self.message(self.neighbors[node, 0], node),
+            self.message(self.neighbors[node, 1], node),
+            self.message(self.neighbors[node, 2], node))
 
     cdef float length(self, int32_t a, int32_t b) noexcept nogil:
         return self.lengths[a, self.place_of(a, b)]
@@ -140,7 +139,8 @@ cdef class PartialTree(TreeWindow):
         cdef double derivatives[2]
         cdef double slope, curve, bend, at = start, to = start, low = 0, high = 2 * LONGEST
         self.touch(4)
-        vector.branch_terms(self.sites, a, a + self.stride, b, b + self.stride, self.terms)
+        self.exponents_part = vector.branch_terms(
+            self.sites, a, a + self.stride, b, b + self.stride, self.terms)
         for _ in range(MOST_STEPS):
             at = <float>to
             vector.branch_slopes(self.sites, self.terms, at, self.by_site, derivatives)
@@ -165,4 +165,5 @@ cdef class PartialTree(TreeWindow):
 
     cdef double fitted_value(self) noexcept nogil:
         """Return the log-likelihood at the length that was just fitted."""
-        return vector.weighted_logs(self.sites, self.by_site, NULL) + self.gain_left
+        return vector.weighted_logs(self.sites, self.by_site, NULL) + (
+            self.exponents_part + self.gain_left)

@@ -23,7 +23,9 @@ cdef class Pruning:
 
     cdef Py_ssize_t step, chunks
     cdef bint goes_down_again
+    # What `site_logs` has found, by pattern.
     cdef double[::1] logs
+    cdef readonly float[:, ::1] posteriors  # of the layers
     cdef float[:, :, ::1] scratch  # by worker
 
     cdef void release(self) noexcept nogil

@@ -4,10 +4,14 @@ Each thread takes some of the sites through the whole tree.
 """
 
 cimport cython
-from libc.string cimport memcpy, memset
+from libc.math cimport frexp
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
 from posix.mman cimport MADV_DONTNEED, madvise
 
-from fastnj._kernels.runtime.simd cimport BLOCK_SITES, SiteBlocks, scaled_log, vector
+from fastnj._kernels.likelihood.layout cimport float_of
+from fastnj._kernels.runtime.simd cimport (
+    BLOCK_SITES, RATE_CATEGORIES, SiteBlocks, scaled_log, vector)
 from fastnj._kernels.runtime.threads cimport ThreadTeam
 
 import numpy as np
@@ -15,8 +19,10 @@ import numpy as np
 from fastnj._kernels.runtime.simd import aligned_zeros
 
 cdef enum:
-    CHUNK_FLOATS = 1536  # of a partial, so that those of a window stay in the cache
-    MOST_CHUNK_SITES = CHUNK_FLOATS // 4
+    CHUNK_FLOATS = 1920  # of a partial, so that those of a window stay in the cache
+    MOST_CHUNK_SITES = CHUNK_FLOATS // 5
+
+cdef double LN_2 = 0.6931471805599453
 
 # The rows of the scratch space. The messages up from, and down to, each inner node follow.
 cdef enum:
@@ -31,6 +37,11 @@ cdef struct Chunk:
     Py_ssize_t first_slot, slots, first_float, floats
     float* scratch
 
+# The likelihood of each pattern of a chunk at one rate is value * 2^exponent.
+cdef struct Likelihoods:
+    double value[MOST_CHUNK_SITES]
+    int32_t exponent[MOST_CHUNK_SITES]
+
 
 @cython.final
 cdef class Pruning:
@@ -40,7 +51,7 @@ cdef class Pruning:
         cdef Py_ssize_t at, place, nodes = division.node.shape[0]
         cdef int32_t inner, other
         if residues.shape[0] != division.taxa or residues.shape[1] < layout.slots:
-            raise ValueError("the residues do not match the tree and the columns")
+            raise ValueError("the residues do not match the tree and the layout")
         self.division, self.lengths, self.layout = division, lengths, layout
         self.residues, self.masks, self.scratch = residues, masks, None
         self.zeros, self.mapped = zeros, place_on_disk(residues)
@@ -65,7 +76,7 @@ cdef class Pruning:
             self.leads_to_window[division.parent[at]] |= self.leads_to_window[at]
 
     def _new_borders(self):
-        floats = self.layout.blocks.states * self.layout.slots
+        floats = (self.layout.blocks.states + 1) * self.layout.slots * self.layout.layers
         borders = self.zeros((self.division.windows, floats), np.float32)
         self.mapped = np.vstack([self.mapped, place_on_disk(borders)])
         return borders
@@ -82,11 +93,13 @@ cdef class Pruning:
         rows[0] = window if window else -1
         border_of = np.where(rows >= 0, (rows >= 0).cumsum() - 1, -1).astype(np.int32)
         below = np.asarray(self.below)[np.append(rows[rows >= 0], 0)]
-        return np.array(self.above[window:window + 1]), below, border_of
+        above = np.array(self.above[window:window + 1])
+        return above, below, border_of, np.asarray(self.logs), np.asarray(self.posteriors)
 
-    def set_borders(self, above, below, border_of):
+    def set_borders(self, above, below, border_of, logs, posteriors):
         """Let some leaves of a tree of one window stand for subtrees."""
         self.above, self.below = np.array(above), np.array(below)
+        self.logs, self.posteriors = np.array(logs), np.array(posteriors)
         np.asarray(self.border_of)[:len(border_of)] = border_of
 
     def joined(self, lengths):
@@ -100,7 +113,7 @@ cdef class Pruning:
         return moved, lengths
 
     def site_logs(self, ThreadTeam team, Py_ssize_t step=1, bint with_borders=False):
-        """Return the log-likelihood of each slot.
+        """Return the log-likelihood of the pattern in each slot.
 
         With a `step`, it is the sum for every so many windows, each as a tree of its own leaves.
         `with_borders`, it also finds the partials that a round of search needs.
@@ -109,9 +122,10 @@ cdef class Pruning:
         self.step, self.goes_down_again = step, with_borders
         if with_borders and self.above is None:
             self.above = self._new_borders()
-        self.chunks = (blocks - 1) // (CHUNK_FLOATS // (states * BLOCK_SITES)) + 1
+        self.chunks = (blocks - 1) // (CHUNK_FLOATS // ((states + 1) * BLOCK_SITES)) + 1
         self.chunks = min(blocks, (self.chunks + team.active - 1) // team.active * team.active)
-        self.logs = logs = np.zeros(self.layout.slots)
+        self.logs = logs = np.empty(self.layout.slots)
+        self.posteriors = np.empty((self.layout.layers, self.layout.slots), np.float32)
         if self.scratch is None:
             rows = MESSAGES + 2 * self.division.most_tips
             self.scratch = aligned_zeros(team.size * rows, CHUNK_FLOATS, "f4").reshape(
@@ -123,8 +137,9 @@ cdef class Pruning:
 
 cdef place_on_disk(array):
     """Return a row with the address and the bytes of an array, or none if it is in memory."""
-    row = np.array([[array.ctypes.data, array.nbytes]], np.uintp)
-    return row[:isinstance(array, np.memmap)]
+    if not isinstance(array, np.memmap):
+        return np.empty((0, 2), np.uintp)
+    return np.array([[array.ctypes.data, array.nbytes]], np.uintp)
 
 
 cdef void prune_chunk(void* context, Py_ssize_t number, int worker) noexcept nogil:
@@ -133,49 +148,90 @@ cdef void prune_chunk(void* context, Py_ssize_t number, int worker) noexcept nog
 
 cdef void prune(Pruning self, Py_ssize_t number, int worker) noexcept nogil:
     cdef Chunk chunk
-    cdef int32_t exponents[MOST_CHUNK_SITES]
-    cdef float by_site[MOST_CHUNK_SITES]
-    cdef Py_ssize_t window, site, blocks = self.layout.blocks.blocks
+    cdef Likelihoods by_layer[RATE_CATEGORIES]
+    cdef Py_ssize_t layer, blocks = self.layout.blocks.blocks
     cdef Py_ssize_t first = number * blocks // self.chunks
     chunk.sites, chunk.scratch = self.layout.blocks, &self.scratch[worker, 0, 0]
     chunk.sites.blocks = (number + 1) * blocks // self.chunks - first
     chunk.first_slot, chunk.slots = first * BLOCK_SITES, chunk.sites.blocks * BLOCK_SITES
-    chunk.sites.categories += chunk.first_slot
-    chunk.first_float = chunk.sites.states * chunk.first_slot
-    chunk.floats = chunk.sites.states * chunk.slots
-    memset(exponents, 0, sizeof(exponents))
+    chunk.sites.first_categories += first
+    chunk.sites.offsets += chunk.first_slot
+    chunk.floats = (chunk.sites.states + 1) * chunk.slots
+    if self.layout.layers > 1:
+        chunk.sites.categories = 1
+    for layer in range(self.layout.layers):
+        chunk.first_float = float_of(
+            layer * self.layout.slots + chunk.first_slot, chunk.sites.states)
+        prune_layer(self, &chunk, self.layout.share(layer), &by_layer[layer])
+        chunk.sites.rates += 1
+    mix_layers(self, &chunk, by_layer)
+
+
+cdef void prune_layer(Pruning self, Chunk* chunk, double share, Likelihoods* found) noexcept nogil:
+    cdef float by_site[MOST_CHUNK_SITES]
+    cdef Py_ssize_t window, site
+    cdef int states = chunk.sites.states, shift
+    cdef const int32_t* exponents = <int32_t*>row(chunk, MESSAGES) + states * BLOCK_SITES
+    for site in range(chunk.slots):
+        found.value[site], found.exponent[site] = share, 0
     for window in range(self.division.windows - 1, -1, -1):
         if window % self.step:
             continue
-        go_up(self, &chunk, window, exponents)
-        memcpy(&self.below[window, chunk.first_float], row(&chunk, PARTIAL), 4 * chunk.floats)
+        go_up(self, chunk, window)
+        memcpy(&self.below[window, chunk.first_float], row(chunk, PARTIAL), 4 * chunk.floats)
         if window == 0 or self.step > 1:
-            load_leaf(self, &chunk, -1 if window else 0, row(&chunk, LEFT))
-            vector.site_likelihoods(&chunk.sites, row(&chunk, LEFT), row(&chunk, MESSAGES), NULL, by_site)
+            load_leaf(self, chunk, -1 if window else 0, row(chunk, LEFT))
+            vector.site_likelihoods(&chunk.sites, row(chunk, LEFT), row(chunk, MESSAGES), by_site)
             for site in range(chunk.slots):
-                self.logs[chunk.first_slot + site] += scaled_log(by_site[site], 1)
+                found.value[site] *= by_site[site]
+                found.exponent[site] += exponents[float_of(site, states)]
+                if window:  # more factors will follow
+                    found.value[site] = frexp(found.value[site], &shift)
+                    found.exponent[site] += shift
         self.release()
-    for site in range(chunk.slots):
-        self.logs[chunk.first_slot + site] += 0.6931471805599453 * exponents[site]
     if self.goes_down_again:
-        load_leaf(self, &chunk, 0, &self.above[0, chunk.first_float])
+        load_leaf(self, chunk, 0, &self.above[0, chunk.first_float])
         for window in range(self.division.windows):
-            go_down(self, &chunk, window)
+            go_down(self, chunk, window)
             self.release()
+
+
+cdef void mix_layers(Pruning self, const Chunk* chunk, Likelihoods* by_layer) noexcept nogil:
+    """Sum each pattern's likelihoods at all its rates."""
+    cdef Py_ssize_t site, layer, layers = self.layout.layers
+    cdef int32_t top
+    cdef double total
+    for site in range(chunk.slots):
+        top, total = by_layer[0].exponent[site], 0
+        for layer in range(1, layers):
+            top = max(top, by_layer[layer].exponent[site])
+        for layer in range(layers):
+            by_layer[layer].value[site] *= power_of_half(top - by_layer[layer].exponent[site])
+            total += by_layer[layer].value[site]
+        self.logs[chunk.first_slot + site] = scaled_log(total, 1) + LN_2 * top
+        for layer in range(layers):
+            self.posteriors[layer, chunk.first_slot + site] = by_layer[layer].value[site] / total
+
+
+cdef inline double power_of_half(int32_t exponent) noexcept nogil:
+    cdef uint64_t bits = <uint64_t>(1023 - min(exponent, 500)) << 52
+    cdef double power
+    memcpy(&power, &bits, sizeof(double))
+    return power
 
 
 cdef inline float* row(Chunk* chunk, Py_ssize_t number) noexcept nogil:
     return chunk.scratch + number * chunk.floats
 
 
-cdef void go_up(Pruning self, Chunk* chunk, Py_ssize_t window, int32_t* exponents) noexcept nogil:
+cdef void go_up(Pruning self, Chunk* chunk, Py_ssize_t window) noexcept nogil:
     """Find the message up from each inner node of a window. The top's partial is left behind."""
     cdef Py_ssize_t index, at, first = self.division.first_member[window]
     for index in range(self.division.first_member[window + 1] - first - 1, -1, -1):
         at = self.division.members[first + index]
         send(
             chunk, message_up(self, chunk, at + 1, LEFT),
-            message_up(self, chunk, self.division.end[at + 1], RIGHT), exponents,
+            message_up(self, chunk, self.division.end[at + 1], RIGHT),
             self.length_above[at], MESSAGES + 2 * index)
 
 
@@ -186,9 +242,9 @@ cdef void go_down(Pruning self, Chunk* chunk, Py_ssize_t window) noexcept nogil:
     at = self.division.top[window]
     if not (self.leads_to_window[at + 1] or self.leads_to_window[self.division.end[at + 1]]):
         return
-    go_up(self, chunk, window, NULL)
+    go_up(self, chunk, window)
     memcpy(row(chunk, PARTIAL), &self.above[window, chunk.first_float], 4 * chunk.floats)
-    send(chunk, NULL, NULL, NULL, self.length_above[at], MESSAGES + 1)
+    send(chunk, NULL, NULL, self.length_above[at], MESSAGES + 1)
     for index in range(self.division.first_member[window + 1] - first):
         at = self.division.members[first + index]
         children[0], children[1] = at + 1, self.division.end[at + 1]
@@ -198,7 +254,7 @@ cdef void go_down(Pruning self, Chunk* chunk, Py_ssize_t window) noexcept nogil:
                 continue
             send(
                 chunk, row(chunk, MESSAGES + 2 * index + 1),
-                message_up(self, chunk, children[1 - side], LEFT), NULL, self.length_above[child],
+                message_up(self, chunk, children[1 - side], LEFT), self.length_above[child],
                 MESSAGES + 2 * self.member_index[child] + 1
                 if self.division.window[child] == window else RIGHT)
             if self.division.window[child] != window:
@@ -218,16 +274,17 @@ cdef const float* message_up(
         memcpy(row(chunk, PARTIAL), &self.below[window, chunk.first_float], 4 * chunk.floats)
     else:
         load_leaf(self, chunk, self.division.node[at] if window < 0 else -1, row(chunk, PARTIAL))
-    send(chunk, NULL, NULL, NULL, self.length_above[at], spare)
+    send(chunk, NULL, NULL, self.length_above[at], spare)
     return row(chunk, spare)
 
 
 cdef void send(
-    Chunk* chunk, const float* a, const float* b, int32_t* exponents, float length, Py_ssize_t to
+    Chunk* chunk, const float* a, const float* b, float length, Py_ssize_t to
 ) noexcept nogil:
-    """Carry the product of two messages, or else the partial that is there, along a branch."""
-    vector.combine(&chunk.sites, a, b, True, exponents, row(chunk, PARTIAL), row(chunk, PROJECTION))
-    vector.propagate(&chunk.sites, row(chunk, PARTIAL), row(chunk, PROJECTION), length, row(chunk, to))
+    """Take the product of two messages, or else the partial that is there, along a branch."""
+    vector.combine(&chunk.sites, a, b, row(chunk, PARTIAL), row(chunk, PROJECTION))
+    vector.propagate(
+        &chunk.sites, row(chunk, PARTIAL), row(chunk, PROJECTION), length, row(chunk, to))
 
 
 cdef void load_leaf(Pruning self, Chunk* chunk, Py_ssize_t leaf, float* partial) noexcept nogil:

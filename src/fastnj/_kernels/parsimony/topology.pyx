@@ -50,6 +50,25 @@ cdef class Topology(EditableTree):
             self.relink(branches[branch, 1], -1, branches[branch, 0])
         self.first_leaf, self.placed = 0, self.taxa
 
+    def add_stepwise(self, const int64_t[::1] leaves):
+        """Become the tree that results if each leaf in turn goes where it costs least."""
+        cdef Py_ssize_t index, at
+        cdef int32_t best = 0
+        cdef int64_t cost, least
+        if not np.array_equal(np.sort(leaves), np.arange(self.taxa)):
+            raise ValueError("each leaf must come once")
+        self.start(leaves[0], leaves[1])
+        with nogil:
+            for index in range(2, self.taxa):
+                self.refresh()
+                least = INT64_MAX
+                for at in range(1, 2 * self.placed - 2):
+                    cost = self.cost_above(self.order[at], leaves[index], least)
+                    if cost < least:
+                        least, best = cost, self.order[at]
+                self.add(leaves[index], best, self.parent[best])
+                self.team.advance(0)
+
     def span(self):
         """Become the tree of a minimum spanning tree of the Hamming distances (Prim's method)."""
         cdef int64_t[::1] gap = np.full(self.taxa, INT64_MAX)
@@ -75,6 +94,10 @@ cdef class Topology(EditableTree):
                 else:
                     self.add(latest, nearest[latest], self.neighbors[nearest[latest], 0])
                 self.team.advance(0)
+
+    def score(self):
+        """Return the number of changes."""
+        return self.refresh()
 
     cdef int64_t refresh(self) noexcept nogil:
         """Work out all the sets anew, and return the score."""

@@ -40,14 +40,16 @@ cdef extern from "vector.h" nogil:
         double least_key[MOST_LANES]
 
     ctypedef struct SiteBlocks:
-        int states
+        int states, categories
         ptrdiff_t blocks
         const float* frequencies
         const float* eigenvalues
         const float* to_eigenbasis
         const float* from_eigenbasis
         const float* rates
-        const int32_t* categories
+        const uint8_t* first_categories
+        const uint8_t* depths
+        const int32_t* offsets
         const float* weights
 
     # vector_ops.h and likelihood_ops.h say what each one does.
@@ -112,16 +114,20 @@ cdef extern from "vector.h" nogil:
             const uint64_t* shifts, int64_t most) nogil
         void leaf_partial(const SiteBlocks* sites, const uint32_t* masks, float* partial) nogil
         void combine(
-            const SiteBlocks* sites, const float* a, const float* b, bint rescales,
-            int32_t* exponents, float* partial, float* projection) nogil
+            const SiteBlocks* sites, const float* a, const float* b, float* partial,
+            float* projection) nogil
         void propagate(
             const SiteBlocks* sites, const float* partial, const float* projection, float length,
             float* message) nogil
+        double log_likelihood(
+            const SiteBlocks* sites, const float* a, const float* b, const float* c) nogil
         void site_likelihoods(
-            const SiteBlocks* sites, const float* a, const float* b, const float* c,
-            float* by_site) nogil
+            const SiteBlocks* sites, const float* a, const float* b, float* by_site) nogil
         void posterior(const SiteBlocks* sites, const float* a, const float* b, float* out) nogil
-        void branch_terms(
+        void relative_message(
+            const SiteBlocks* sites, const float* a, const float* b, const float* pruned,
+            float* out) nogil
+        double branch_terms(
             const SiteBlocks* sites, const float* a, const float* a_projection, const float* b,
             const float* b_projection, float* terms) nogil
         void branch_slopes(

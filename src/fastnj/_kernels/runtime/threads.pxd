@@ -37,6 +37,8 @@ cdef class ThreadTeam:
     cdef pthread_t* helpers
     cdef int helper_count
     cdef object report
+    cdef object interruption  # the error that `is_interrupted` has caught
+    cdef int interrupted
     cdef str stage
     cdef double done, total, next_report
     cdef CpuUsage usage
@@ -47,6 +49,7 @@ cdef class ThreadTeam:
     cdef int run_long(
         self, Task task, void* context, Py_ssize_t chunks, double work) except -1 nogil
     cdef int advance(self, double work) except -1 nogil
+    cdef bint is_interrupted(self, int worker) noexcept nogil
     cdef bint can_use_helpers(self) noexcept nogil
     cdef void start_helpers(self) noexcept nogil
     cdef void stop_helpers(self) noexcept nogil

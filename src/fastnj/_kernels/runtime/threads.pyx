@@ -166,6 +166,10 @@ cdef class ThreadTeam:
 
     cdef int advance(self, double work) except -1 nogil:
         self.done += work
+        if self.interrupted:
+            with gil:
+                error, self.interruption, self.interrupted = self.interruption, None, False
+                raise error
         if now() >= self.next_report:
             with gil:
                 PyErr_CheckSignals()
@@ -174,6 +178,17 @@ cdef class ThreadTeam:
                     self.report(self.stage, int(done), int(self.total))
             self.next_report = now() + REPORT_SECONDS
         return 0
+
+    cdef bint is_interrupted(self, int worker) noexcept nogil:
+        """Tell a long chunk to give up, as after Ctrl-C. `run` then raises the error."""
+        if worker == 0 and not self.interrupted and now() >= self.next_report:
+            with gil:
+                try:
+                    self.advance(0)
+                except BaseException as error:
+                    self.interruption = error
+                    store_shared(&self.interrupted, True)
+        return load_shared(&self.interrupted)
 
     cdef int run(self, Task task, void* context, Py_ssize_t chunks, double work) except -1 nogil:
         """Call `task` once for each chunk. Together they count as `work` units of the stage."""
@@ -192,7 +207,8 @@ cdef class ThreadTeam:
             while chunk >= 0:
                 task(context, chunk, 0)
                 done_here += 1
-                self.done = done_before + work * (done_here + load_shared(&self.queue.finished)) / chunks
+                self.done = (
+                    done_before + work * (done_here + load_shared(&self.queue.finished)) / chunks)
                 self.advance(0)
                 chunk = claim(&self.queue, True)
         finally:
@@ -200,9 +216,12 @@ cdef class ThreadTeam:
             unclaimed = load_shared(&self.queue.unclaimed)
             if chunk >= 0:
                 unclaimed = exchange_shared(&self.queue.unclaimed, 0)
+                store_shared(&self.interrupted, True)
             self.wait_for(chunks - (unclaimed & LOW_HALF))
+            if chunk >= 0:
+                self.interrupted = False
         self.done = done_before + work
-        return 0
+        return self.advance(0) if self.interrupted else 0
 
     cdef int run_long(
         self, Task task, void* context, Py_ssize_t chunks, double work
@@ -235,6 +254,7 @@ cdef class ThreadTeam:
         while <int64_t>load_shared(&self.queue.finished) < chunks:
             polls += 1
             if polls > CALLER_POLLS_BEFORE_YIELD:
+                self.is_interrupted(0)
                 sched_yield()
 
     cdef void start_helpers(self) noexcept nogil:

@@ -47,10 +47,11 @@ typedef struct {
 
 /* Some sites, and their model. The matrices have a row of `states` values for each result. */
 typedef struct {
-    int states;
+    int states, categories;
     ptrdiff_t blocks;
     const float *frequencies, *eigenvalues, *to_eigenbasis, *from_eigenbasis, *rates;
-    const int32_t *categories; /* by site; see likelihood/layout.pyx */
+    const uint8_t *first_categories, *depths; /* by block; see likelihood/layout.pyx */
+    const int32_t *offsets;
     const float *weights;
 } SiteBlocks;
 
@@ -88,11 +89,13 @@ typedef struct {
     int64_t (*graft_cost)(const uint64_t *, const uint64_t *, const uint64_t *, int, ptrdiff_t,
                           const uint64_t *, int64_t);
     void (*leaf_partial)(const SiteBlocks *, const uint32_t *, float *);
-    void (*combine)(const SiteBlocks *, const float *, const float *, int, int32_t *, float *, float *);
+    void (*combine)(const SiteBlocks *, const float *, const float *, float *, float *);
     void (*propagate)(const SiteBlocks *, const float *, const float *, float, float *);
-    void (*site_likelihoods)(const SiteBlocks *, const float *, const float *, const float *, float *);
+    double (*log_likelihood)(const SiteBlocks *, const float *, const float *, const float *);
+    void (*site_likelihoods)(const SiteBlocks *, const float *, const float *, float *);
     void (*posterior)(const SiteBlocks *, const float *, const float *, float *);
-    void (*branch_terms)(const SiteBlocks *, const float *, const float *, const float *, const float *, float *);
+    void (*relative_message)(const SiteBlocks *, const float *, const float *, const float *, float *);
+    double (*branch_terms)(const SiteBlocks *, const float *, const float *, const float *, const float *, float *);
     void (*branch_slopes)(const SiteBlocks *, const float *, float, float *, double *);
     double (*weighted_logs)(const SiteBlocks *, const float *, const float *);
 } Primitives;

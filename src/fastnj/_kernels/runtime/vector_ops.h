@@ -545,7 +545,8 @@ static const Primitives NAMED(primitives) = {
     NAMED(score_sites), NAMED(scaled_logs), NAMED(tangent_logs),
     NAMED(largest_bits), NAMED(transpose_strip), NAMED(any_violation),
     NAMED(merge_sets), NAMED(graft_cost),
-    NAMED(leaf_partial), NAMED(combine), NAMED(propagate), NAMED(site_likelihoods), NAMED(posterior), NAMED(branch_terms),
+    NAMED(leaf_partial), NAMED(combine), NAMED(propagate), NAMED(log_likelihood),
+    NAMED(site_likelihoods), NAMED(posterior), NAMED(relative_message), NAMED(branch_terms),
     NAMED(branch_slopes), NAMED(weighted_logs),
 };
 

@@ -26,11 +26,18 @@ from fastnj._distance.trees.minimum_evolution import (
 )
 from fastnj._kernels.runtime.mathematics import gamma_rates
 from fastnj._kernels.tree import walks
+from fastnj._likelihood.cat_search import search_with_site_rates
 from fastnj._likelihood.evaluator import Candidate, Evaluator
-from fastnj._likelihood.fitting import fit_gamma
+from fastnj._likelihood.fitting import assign_site_rates, fit_gamma
 from fastnj._likelihood.model import Model
-from fastnj._likelihood.search import local_support, search
+from fastnj._likelihood.support import local_support
 from fastnj._pipeline import given_trees
+from fastnj._pipeline.likelihood_stage import (
+    find_likely_tree,
+    start_candidate,
+    start_evaluator,
+    tree_of_candidate,
+)
 from fastnj._pipeline.load import Input
 from fastnj._pipeline.methods import Method, start_build
 from fastnj._pipeline.plan import with_distance_stages
@@ -39,9 +46,6 @@ from fastnj._pipeline.sources import correct_for_snps
 from fastnj._pipeline.stages import (
     join_first,
     measure_lengths,
-    start_candidate,
-    start_evaluator,
-    tree_of_candidate,
 )
 from fastnj._runtime.errors import InputError, listed, warn
 from fastnj._runtime.options import Options
@@ -93,8 +97,8 @@ class Result(NamedTuple):
 
 def build(data: States, start: TreeArrays | None, request: Request, options: Options) -> Result:
     """Return the tree of an alignment. Nothing about its residues is a reason to refuse it."""
-    method = Method("fasttree", partial(_plan, start, request), ["pieces"])
-    with start_build(method, data, None, options) as planned:
+    method = Method("fasttree", partial(_plan, start, request), ["pieces", "effort"])
+    with start_build(method, data, None, replace(options, effort="quick")) as planned:
         planned.follow_recipe()
     return cast(Result, planned.report)
 
@@ -215,7 +219,11 @@ def _fit_by_likelihood(request: Request, has_lengths: bool, build: Build) -> Non
     build.tree = tree if is_binary else in_standard_form(with_zero_branches(tree))
     evaluator = start_evaluator(build, request.model)
     candidate = start_candidate(evaluator, build.tree, has_lengths, not request.searches)
-    search(evaluator, candidate, "spr" if request.searches else None, request.has_one_rate)
+    moves = "spr" if request.searches else None
+    if request.has_one_rate:
+        search_with_site_rates(evaluator, candidate, moves, has_one_rate=True)
+    else:
+        candidate = find_likely_tree(build, evaluator, candidate, moves)
     support = local_support(evaluator, candidate) if request.has_support else None
     lengths, likelihood = _lengths_and_likelihood(evaluator, candidate, request)
     tree = build.tree = tree_of_candidate(build.tree, candidate, lengths, support)
@@ -232,9 +240,12 @@ def _lengths_and_likelihood(
     evaluator: Evaluator, tree: Candidate, request: Request
 ) -> tuple[Reals, Likelihood]:
     lengths, of_column, gamma = evaluator.final_lengths(tree), evaluator.patterns.of_column, None
-    value = evaluator.total(evaluator.site_logs_by_rates(tree, lengths)(evaluator.rates))
+    if was_mixture := evaluator.is_mixture:  # FastTree's log has a rate for each site
+        assign_site_rates(evaluator, tree)
+    value = evaluator.log_likelihood(tree, lengths)
     if count := request.gamma_categories:
-        scale, shape = fit_gamma(evaluator, tree, count)
+        fitted = evaluator.model.gamma_shape
+        scale, shape = (1, fitted) if was_mixture and fitted else fit_gamma(evaluator, tree, count)
         lengths, rates = evaluator.final_lengths(tree, scale), gamma_rates(shape, count)
         logs = evaluator.site_logs_at(tree, lengths, rates.tolist())
         gamma = Gamma(shape, scale, rates, logs[:, of_column])

@@ -1,0 +1,51 @@
+"""How hard to search. The size of the data and the user's `effort` decide, and never the clock."""
+
+from typing import NamedTuple
+
+from fastnj._likelihood.evaluator import Evaluator
+
+# These count distinct sequences.
+MOST_TAXA_FOR_DEPTH = 400
+MOST_TAXA_FOR_MIXTURE = 3000
+MOST_CELLS_FOR_DEPTH = 20_000_000  # taxa times patterns times states
+MOST_CELLS_FOR_MIXTURE = 200_000_000
+MOST_WIDTH_FOR_MIXTURE = 1_000_000  # patterns times states, at which a window takes gigabytes
+# With more sites and few changes, the rounding of the constant sites would steer the fit.
+MOST_SPARSE_SITES = 100_000
+
+
+class Effort(NamedTuple):
+    """A deep search climbs from so many `starts`, and then perturbs the best tree.
+
+    It stops once `patience` trials for each inner node, and `least_trials`, have found nothing.
+    After a move in a trial, the nodes within `woken` branches are searched again.
+    Any other search climbs once with a rate for each site, and may end under the mixture.
+    """
+
+    uses_mixture: bool = True
+    is_deep: bool = False
+    starts: int = 2
+    patience: float = 0
+    least_trials: int = 0
+    woken: int = 1
+
+
+LARGE = Effort(uses_mixture=False)
+QUICK = Effort()
+DEEP = Effort(is_deep=True, starts=4, patience=1.5)
+THOROUGH = Effort(is_deep=True, starts=12, patience=4, least_trials=300, woken=2)
+
+
+def choose_effort(asked: str | None, evaluator: Evaluator) -> Effort:
+    """Return the effort for "quick", "thorough" or None."""
+    patterns = evaluator.patterns
+    if evaluator.is_sparse and patterns.sites > MOST_SPARSE_SITES:
+        return LARGE
+    taxa = patterns.taxa
+    cells = taxa * len(patterns) * patterns.states
+    is_long = len(patterns) * patterns.states > MOST_WIDTH_FOR_MIXTURE
+    if taxa > MOST_TAXA_FOR_MIXTURE or cells > MOST_CELLS_FOR_MIXTURE or is_long:
+        return QUICK if asked == "thorough" else LARGE
+    if asked is not None:
+        return THOROUGH if asked == "thorough" else QUICK
+    return DEEP if taxa <= MOST_TAXA_FOR_DEPTH and cells <= MOST_CELLS_FOR_DEPTH else QUICK

@@ -1,0 +1,182 @@
+"""The search under the model's true mixture of rates. See "The search" in docs/likelihood.md."""
+
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._likelihood.effort import MOST_TAXA_FOR_DEPTH, Effort
+from fastnj._likelihood.evaluator import Candidate, Evaluator
+from fastnj._likelihood.mixture_fitting import ModelFitter
+from fastnj._likelihood.perturbation import perturb
+from fastnj._likelihood.rounds import (
+    LEAST_CHANGES,
+    MARGIN,
+    ROUGH,
+    fit_lengths,
+    restore_lost_changes,
+    run_early_round,
+    settings_for,
+)
+from fastnj._likelihood.windows import Settings
+from fastnj._runtime.executors import each_done_on_threads
+
+MOST_ROUNDS, MOST_FITS, MOST_PERTURBATIONS = 8, 30, 3
+LONGEST_EXTRAPOLATION = 1000  # times the last change in the lengths
+LEAST_POSTERIOR = 0.01
+WIDE_RADIUS = 30
+TAXA_FOR_TOLERANCE = 200  # above which a fit may stop at a larger gain, in proportion
+# These are in units of log-likelihood.
+ROUGH_FIT, FINE_FIT = 0.5, 0.05  # the gain at which the fit of the lengths and the model stops
+NARROW_MARGIN, WIDE_MARGIN = 2, 12
+CLEAR_GAIN = 1  # of a move in a large tree. For less, the screen's choice is as often true.
+GAIN_FOR_NEW_FIT = 3
+SAME_PEAK = 0.2
+LEAST_ROUND_GAIN = 0.01  # for each taxon
+
+
+class MixtureSearch:
+    """It puts the evaluator under the mixture, and leaves the fitted model there."""
+
+    def __init__(self, evaluator: Evaluator, first_shape: float) -> None:
+        shape = evaluator.model.gamma_shape
+        evaluator.use_mixture(replace(evaluator.model, gamma_shape=shape or first_shape))
+        self.evaluator, self.fitter = evaluator, ModelFitter(evaluator, fits_shape=shape is None)
+
+    def polish(self, screened: Candidate, moves: str | None) -> Candidate:
+        """Fit the model to a tree that is nearly right, and make the last moves, if any."""
+        evaluator, tree = self.evaluator, self._in_new_windows(screened)
+        if moves:
+            self._converge(tree, 4 * ROUGH_FIT)
+            evaluator.run.team.step(25)
+            settings = _settings(evaluator, moves, WIDE_MARGIN)._replace(woken=1)
+            if tree.taxa > MOST_TAXA_FOR_DEPTH:
+                settings = settings._replace(margin=NARROW_MARGIN, least_gain=CLEAR_GAIN)
+            _run_rounds(evaluator, tree, settings)
+            evaluator.run.team.step(15)
+        return self._finish(tree)
+
+    def search_deeply(self, starts: Sequence[Candidate], effort: Effort) -> Candidate:
+        """Climb from every start, and go on from the best with far moves and perturbations."""
+        evaluator, step = self.evaluator, self.evaluator.run.team.step
+        first = self._in_new_windows(starts[0])
+        self.fitter.improve(first)
+        fit_lengths(evaluator, first)
+        self._converge(first, 4 * ROUGH_FIT)
+        step(10)
+        values, trees = self._climb_all([first, *starts[1:]])
+        tree = trees[int(np.argmax(values))]
+        self._converge(tree, ROUGH_FIT)
+        wide = _settings(evaluator, "spr", WIDE_MARGIN)._replace(radius=WIDE_RADIUS, woken=1)
+        _run_rounds(evaluator, tree, wide)
+        step(10)
+        if max(values) - min(values) < SAME_PEAK:  # a sign of easy data
+            effort = effort._replace(patience=effort.patience / 2)
+        rng = np.random.default_rng(0)
+        for _ in range(MOST_PERTURBATIONS):
+            if perturb(evaluator, tree, effort, rng) < GAIN_FOR_NEW_FIT:
+                break
+            self._converge(tree, ROUGH_FIT)
+            _run_rounds(evaluator, tree, _settings(evaluator, "spr", MARGIN))
+        step(40)
+        return self._finish(tree)
+
+    def _in_new_windows(self, given: Candidate) -> Candidate:
+        """Windows have another size under a mixture."""
+        tree = self.evaluator.new_tree(given.neighbors, given.lengths)
+        tree.lengths[given.lengths == 0] = 0
+        return tree
+
+    def _climb_all(self, starts: Sequence[Candidate]) -> tuple[list[float], list[Candidate]]:
+        """Climb from each start, side by side. Return the log-likelihoods and the trees."""
+        shared, run = self.evaluator, self.evaluator.run
+        trees, values = [*map(self._in_new_windows, starts)], [0.0] * len(starts)
+
+        def climb_one(number: int, team: ThreadTeam) -> float:
+            evaluator, tree = shared.on_team(team), trees[number]
+            fit_lengths(evaluator, tree)
+            _climb(evaluator, tree)
+            fit_lengths(evaluator, tree)
+            return evaluator.log_likelihood(tree)
+
+        # A limit on memory is shared out among the threads of one team.
+        at_once = 1 if run.options.memory else min(run.team.size, len(trees))
+        shared.memory.release()
+        run.team.stop()
+        climbs = each_done_on_threads(climb_one, range(len(trees)), at_once, run.team.size)
+        with closing(climbs):
+            for number, future in climbs:
+                values[number] = future.result()
+                run.team.step(30 / len(trees))
+        return values, trees
+
+    def _finish(self, tree: Candidate) -> Candidate:
+        self._converge(tree, FINE_FIT)
+        restore_lost_changes(self.evaluator, tree)
+        return tree
+
+    def _converge(self, tree: Candidate, tolerance: float) -> None:
+        """Fit the model and the lengths in turn, until neither gains."""
+        tolerance *= max(1, tree.taxa / TAXA_FOR_TOLERANCE)
+        model_gain, before = math.inf, None
+        for number in range(MOST_FITS):
+            if model_gain > 4 * tolerance:
+                model_gain = self.fitter.improve(tree)
+            start, value = _improve_lengths(self.evaluator, tree)
+            gain, before = value - (start if before is None else before), value
+            if gain < tolerance and (number or model_gain < 4 * tolerance):
+                break
+            if value - start > 10 * tolerance:  # then the model is no longer the best
+                model_gain = math.inf
+
+
+def _climb(evaluator: Evaluator, tree: Candidate) -> None:
+    """Make NNI and SPR moves from a starting tree, until none gains."""
+    tree.is_active[:] = True
+    settings = _settings(evaluator, "spr", MARGIN)
+    for number in range(len(LEAST_CHANGES)):
+        run_early_round(evaluator, tree, settings, number)
+    _run_rounds(evaluator, tree, settings, is_all_active=False)
+
+
+def _settings(evaluator: Evaluator, moves: str, margin: float) -> Settings:
+    return settings_for(evaluator, moves, ROUGH, margin)._replace(least_posterior=LEAST_POSTERIOR)
+
+
+def _run_rounds(
+    evaluator: Evaluator, tree: Candidate, settings: Settings, is_all_active: bool = True
+) -> None:
+    """Stop when no move is made. Windows that gain each by itself can also undo each other."""
+    tree.is_active |= is_all_active
+    before = -math.inf
+    for _ in range(MOST_ROUNDS):
+        value, made = evaluator.run_round(tree, settings)
+        is_stalled = value - before < LEAST_ROUND_GAIN * tree.taxa
+        if not made or not tree.is_active[tree.taxa :].any():
+            break
+        if is_stalled and tree.division.windows > 1:
+            break
+        before = value
+
+
+def _improve_lengths(evaluator: Evaluator, tree: Candidate) -> tuple[float, float]:
+    """Fit each length, and go on in the same direction while that gains.
+
+    Fitting one length at a time creeps along a ridge, as between sequences that hardly overlap.
+    Return the log-likelihood before and after.
+    """
+    before = tree.lengths
+    start = fit_lengths(evaluator, tree)
+    value, fitted = evaluator.log_likelihood(tree), tree.lengths
+    size = 1
+    while size < LONGEST_EXTRAPOLATION:
+        lengths = np.where(
+            fitted == 0, 0, evaluator.clip_lengths(fitted + size * (fitted - before))
+        )
+        if (other := evaluator.log_likelihood(tree, lengths)) <= value:
+            break
+        tree.lengths, value, size = lengths, other, 3 * size
+    return start, value
