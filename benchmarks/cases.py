@@ -21,6 +21,7 @@ RESOLUTION = 2e-4  # peers that sum in float32 cannot tell a shorter branch from
 ONE_TURN_AFTER = 20  # seconds
 # The titles of the columns that several suites or tables share.
 AGAINST_FIRST, AGAINST_TRUTH = "Tree against the first", "Tree against the true one"
+AGAINST_BEST = "Log-likelihood against RAxML-NG"
 TRUE_SPLITS, LOG_LIKELIHOOD = "True splits", "Log-likelihood"
 OF_SUPPORT = "Branches at 95 or more", "Of those, true", "True ranks above false"
 
@@ -180,15 +181,21 @@ def fitted_likelihood(tree: fastnj.Tree, given: Input, _: Path) -> Findings:
 def likelihood_against_best(tree: fastnj.Tree, given: Input, folder: Path) -> Findings:
     """Compare with the best known tree, which is beside the alignment."""
     best = Path(given.source).with_name("best.nwk").read_text()
-    gain = _iqtree_score(tree.to_newick(), given, folder) - _iqtree_score(best, given, folder)
-    return {"Log-likelihood against RAxML-NG": f"{gain:+.0f}"}
+    ours, theirs = (_iqtree_score(text, given.source, folder) for text in (tree.to_newick(), best))
+    return {AGAINST_BEST: f"{ours - theirs:+.0f}"}
+
+
+def likelihood_against(best: float, tree: fastnj.Tree, given: Input, folder: Path) -> Findings:
+    """Compare with the best known log-likelihood."""
+    value = _iqtree_score(tree.to_newick(), given.file("fasta", folder), folder)
+    return {AGAINST_BEST: f"{value - best:+.2f}"}
 
 
 @cache
-def _iqtree_score(newick: str, given: Input, folder: Path) -> float:
-    model = "LG+G4" if fastnj.read_alignment(given.source).alphabet == "protein" else "GTR+G4"
+def _iqtree_score(newick: str, source: str | Path, folder: Path) -> float:
+    model = "LG+G4" if fastnj.read_alignment(source).alphabet == "protein" else "GTR+G4"
     (path := folder / "scored").write_text(newick)
-    flags = ["-s", given.source, "-te", path, "-pre", path, "-m", model, "-me", "0.1"]
+    flags = ["-s", source, "-te", path, "-pre", path, "-m", model, "-me", "0.1"]
     subprocess.run(
         ["iqtree2", *flags, "-redo", "-quiet", "-keep-ident"], check=True, capture_output=True
     )

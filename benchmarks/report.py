@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.cases import AGAINST_FIRST, OF_SUPPORT, TRUE_SPLITS, Result
+from benchmarks.cases import AGAINST_BEST, AGAINST_FIRST, OF_SUPPORT, TRUE_SPLITS, Result
 
 PLOTTED = {
     "sizes": "Neighbor joining, from an array to a tree",
@@ -135,8 +135,22 @@ def releases_table(outcomes: list[Outcome]) -> str:
     return "\n".join(lines)
 
 
+def census_table(outcomes: list[Outcome]) -> str:
+    """Return how often each program comes near the best known tree, and its time in sum."""
+    lines = [
+        f"| On {len(outcomes)} alignments | Within 1 log unit | Within 5 | The worst | Seconds |",
+        "|---|--:|--:|--:|--:|",
+    ]
+    for results in zip(*(outcome.results for outcome in outcomes), strict=True):
+        lacks = -np.array([float(each.findings.get(AGAINST_BEST, "nan")) for each in results])
+        shares = (f"{np.mean(lacks < units):.0%}" for units in (1, 5))
+        seconds = sum(each.seconds for each in results if not each.not_run)
+        lines.append(_row([results[0].program, *shares, f"{lacks.max():.0f}", f"{seconds:.0f}"]))
+    return "\n".join(lines) + _peers(outcomes)
+
+
 TABLES = dict.fromkeys(["accuracy", "weighbor", "placement"], accuracy_table)
-TABLES["releases"] = releases_table
+TABLES |= {"releases": releases_table, "census": census_table}
 
 
 def accuracy_plot(outcomes: list[Outcome], path: Path) -> None:

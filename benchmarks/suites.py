@@ -1,8 +1,10 @@
 """Which programs meet on which inputs."""
 
+import csv
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from benchmarks import large, outbreak, releases, stand_in
@@ -10,6 +12,7 @@ from benchmarks.cases import (
     Case,
     balanced_length,
     distance_from_truth,
+    likelihood_against,
     likelihood_against_best,
     parsimony_score,
     true_splits_found,
@@ -163,6 +166,19 @@ class Suites:
             given = Input(title, str(self._data / "studies" / name / "msa.fasta"))
             programs = [replace(each, form="original") for each in (one_thread, fasttree(is_dna))]
             yield Case(given, programs, turns=1, quality=likelihood_against_best)
+
+    def census(self) -> Iterator[Case]:
+        """Small published alignments, less those that IQ-TREE cannot score."""
+        index = self._data / "census" / "index.tsv"
+        lines = index.read_text().splitlines() if index.exists() else []
+        one_thread = replace(INFER, arguments="infer {input} -t 1 --misaligned keep")
+        for row in csv.DictReader(lines, delimiter="\t"):
+            if best := row["best_log_likelihood"]:
+                given = Input(row["study"], str(index.with_name(f"{row['study']}.fasta.xz")))
+                programs = [one_thread, fasttree(row["alphabet"] == "dna")]
+                yield Case(
+                    given, programs, turns=1, quality=partial(likelihood_against, float(best))
+                )
 
     def weighbor(self) -> Iterator[Case]:
         """Run the sets of `accuracy`, with the distances of `infer` for all three methods."""
