@@ -5,6 +5,7 @@ import fuzz
 import numpy as np
 import pytest
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.text.lines import Lines
 from fastnj._kernels.text.scanner import Scanner
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -89,3 +90,15 @@ def test_the_fuzz_target_reads_to_the_end(data, choice):
     assert fuzz.scan(data, choice).strip(b"\n") in data.replace(b"\r\n", b"\n").replace(
         b"\r", b"\n"
     )
+
+
+def test_the_buffer_grows_while_a_view_of_it_is_held():
+    views = []
+
+    class Profiled(io.BytesIO):
+        def readinto(self, buffer):
+            views.append(memoryview(buffer)[:1])
+            return super().readinto(buffer)
+
+    lines = Lines(Profiled(b"A" * 5000 + b"\nC\n"), 16)
+    assert [lines.advance() and lines.text() for _ in range(3)] == [b"A" * 5000, b"C", False]

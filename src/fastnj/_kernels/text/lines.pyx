@@ -139,7 +139,10 @@ cdef class Lines:
             memmove(text, text + self.next_start, self.filled)
             self.next_start = 0
         if len(self.buffer) < self.filled + self.read_size + MARGIN:
-            PyByteArray_Resize(self.buffer, self.filled + self.read_size + MARGIN)
+            try:
+                PyByteArray_Resize(self.buffer, self.filled + self.read_size + MARGIN)
+            except BufferError:  # a profiler, as in Dask, holds a frame with a view of it
+                self.buffer = self.buffer[:self.filled] + bytes(self.read_size + MARGIN)
             text = PyByteArray_AS_STRING(self.buffer)
         with memoryview(self.buffer)[self.filled:self.filled + self.read_size] as space:
             length = self.stream.readinto(space)
