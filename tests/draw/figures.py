@@ -30,7 +30,14 @@ def described(count):
 
 
 def texts(figure):
-    return [text.get_text() for text in figure.axes[0].texts]
+    """Return all the texts but the line that explains the support."""
+    found = [text.get_text() for text in figure.axes[0].texts]
+    return [text for text in found if not text.startswith("Support: ")]
+
+
+def support_key(figure):
+    found = " ".join(text.get_text() for text in figure.axes[0].texts)
+    return found.partition("Support: ")[2]
 
 
 def legend(figure, number=0):

@@ -37,7 +37,7 @@ def test_the_figure_has_the_size_and_font_that_were_asked_for(layout, tmp_path):
 
 
 def test_one_side_alone_leaves_the_other_as_it_was():
-    usual, narrow = TREE.plot(), TREE.plot(width=2)
+    usual, narrow = TREE.plot(support=False), TREE.plot(width=2, support=False)
     assert tuple(narrow.get_size_inches()) == pytest.approx((2, usual.get_figheight()))
 
 

@@ -172,3 +172,9 @@ def test_a_page_names_the_package_that_it_lacks(package, monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(ImportError, match=f"pip install {package}"):
         tree.plot(tmp_path / "t.html")
+
+
+def test_it_says_what_the_support_is(opened):
+    tree = Tree.from_newick("((a:1,b:1)80.2/95:1,c:1,d:1);")
+    with opened(tree, support_name="<b>aLRT</b>") as page:
+        assert {"80/95", "Support: <b>aLRT</b>"} <= set(labels(page))

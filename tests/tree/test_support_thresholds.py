@@ -18,7 +18,7 @@ def without_weak(strong):
 
 def shown_support(tree, support, **options):
     axes = tree.plot(labels=False, min_support=support, **options).axes[0]
-    return [text.get_text() for text in axes.texts][:-1]  # the last is that of the scale bar
+    return [text.get_text() for text in axes.texts][:-2]  # less the scale bar and the key
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_what_is_unclear_or_idle_is_refused(run, line, flag):
         ("990", "410", {"support": 700}),
         ("990", "41", {"support": 70, "raw_support": True}),
         ("3", "0", {"support": 1, "raw_support": True}),
-        ("12.5/99", "88.1/41", {"support": 70}),
+        ("12/99", "88.1/41", {"support": 70}),
         ("99/0.5", "41/1", {"support": 70, "support_field": 1}),
         ("9/0.99/9", "99/0.41/99", {"support": 70, "support_field": 2}),
         ("99/0.99/98", "41/0.2/30", {"support": 70}),

@@ -40,6 +40,7 @@ FOR_TREE = [
     Flag("--min-support N", "show only support of at least N", amount),
     Flag("--support-field N", "which value of labels such as 99/45/38 counts, from 1", at_least(1)),
     Flag("--raw-support", "take a threshold as it is, not as a share or a percentage"),
+    Flag("--support-name TEXT", "what the figure calls the support, such as 'UFBoot'"),
     Flag("--clades TEXT=A,B ...", "label the clade of these taxa; repeatable"),
     Flag("--clades-by COLUMN", "label each clade that has one value"),
     Flag("--fold TEXT=A,B ...", "fold the clade of these taxa; repeatable"),

@@ -54,6 +54,7 @@ class PictureOptions:
     min_support: float | None = None
     support_field: int | None = None
     raw_support: bool | None = None
+    support_name: str | None = None
     labels: bool | None = None
     support: bool | None = None
     width: float | str | None = None
@@ -77,7 +78,7 @@ class PictureOptions:
         check_field(self.support_field)
         if self.raw_support and self.min_support is None:
             raise InputError(f"{option('raw_support')} needs {option('min_support', ...)}")
-        for name in ("min_support", "support_field"):
+        for name in ("min_support", "support_field", "support_name"):
             if self.support is False and getattr(self, name) is not None:
                 raise InputError(f"{option(name, ...)} has no effect, since support is not shown")
         for one, other in [("groups", "color_by"), ("at", "shade_by")]:

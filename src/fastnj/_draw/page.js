@@ -272,6 +272,8 @@
       label(texts[tip], tip, small, false);
     }
     if (hasRoom && content.supports.length) {
+      const corner = { x: left + frame.width, y: top + frame.height + LINE, "text-anchor": "end" };
+      add("text", { ...small, ...corner }, content.supportKey);
       content.shapes.forEach((shape, n) => !shape.fillcolor && pieces[n].forEach(takeLine));
       for (const [node, text] of content.supports.filter(([node]) => isInView(node))) {
         const [atX, atY] = pixel(node);

@@ -70,6 +70,7 @@ def tree_content(picture: Picture) -> Json:
         "order": layout.order.tolist(),
         "rows": layout.rows,
         "supports": sorted(picture.supports.items(), key=lambda each: -tree.leaf_count[each[0]]),
+        "supportKey": picture.support_key,
         "bars": bar_texts,
         "traces": _tips(columns, codes) + _keys(columns.legends(is_round)),
         "shapes": [*(_scaled_shape(layout, mark) for mark in marks), *_strips(picture), *bars],

@@ -9,7 +9,6 @@ import numpy as np
 from fastnj._data.labels import Names, split_names
 from fastnj._data.tree.arrays import Indices, TreeArrays
 from fastnj._data.tree.edits import keep_leaves
-from fastnj._data.tree.stated_support import SEVERAL
 from fastnj._data.tree.thresholds import choose_field, lacks_support, settle_threshold
 from fastnj._draw import clades
 from fastnj._draw.colours import INK, OTHER, Mark, split_by_colour
@@ -24,6 +23,7 @@ from fastnj._draw.layouts import (
     slice_by_colour,
 )
 from fastnj._draw.options import PictureOptions
+from fastnj._draw.support import once_at_root, support_key, support_texts
 from fastnj._draw.text import LINE_HEIGHT, SMALL_FONT, one_line
 from fastnj._kernels.tree import walks
 from fastnj._runtime.errors import InputError, listed, note, option, warn
@@ -55,6 +55,7 @@ class Picture(NamedTuple):
     texts: list[str]  # to label the leaves with
     highlighted: list[int]  # leaves
     supports: dict[int, str]
+    support_key: str  # says what they measure
     bars: list[Bar]
 
     @property
@@ -100,7 +101,7 @@ def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
         options = replace(options, min_support=least)
     elif options.support_field is not None:
         whole = choose_field(whole, options.support_field)
-    if (options.support or options.support_field) and lacks_support(whole):
+    if (options.support or options.support_field or options.support_name) and lacks_support(whole):
         raise InputError("the tree has no support values to show")
     full = _clade(whole, options.subtree)
     columns = columns_for(full.labels, whole.labels, options)
@@ -139,7 +140,8 @@ def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
         leaf_of,
         list(map(one_line, texts)),
         np.unique(leaf_of[marked]).tolist(),
-        {} if options.support is False else _support_texts(tree, options),
+        _support_texts(tree, options, is_whole=len(full.labels) == len(whole.labels)),
+        one_line(support_key(whole, options.support_field, options.support_name)),
         _bars(full, _label_clades(whole, full, columns, options, rows), leaf_of, columns),
     )
 
@@ -259,16 +261,14 @@ def _highlighted_leaves(whole: TreeArrays, tree: TreeArrays, names: Names) -> li
     return [tree.leaf_index[label] for label in labels if label in tree.leaf_index]
 
 
-def _support_texts(tree: TreeArrays, options: PictureOptions) -> dict[int, str]:
-    """Return the text for each branch. A label such as 95/100 is whole, unless a field is named."""
-    texts, values = {}, {}
-    for node in np.flatnonzero(~np.isnan(tree.support)).tolist():
-        value = values[node] = float(str(tree.support[node]))  # a float32 of 0.95 is then 0.95
-        texts[node] = f"{value:.0f}" if 100 <= value < 1e6 else f"{value:.3g}"
-        if options.support_field is None and SEVERAL.fullmatch(name := tree.names.get(node, "")):
-            texts[node] = one_line(name)
+def _support_texts(tree: TreeArrays, options: PictureOptions, is_whole: bool) -> dict[int, str]:
+    """Return the text for each branch that is to have one."""
+    if options.support is False:
+        return {}
+    texts = support_texts(tree, options.support_field)
+    texts = once_at_root(tree, texts) if is_whole else texts
     if (least := options.min_support) is None:
         return texts
-    if values and max(values.values()) < least:
-        warn(f"no branch has a support of {least:g}; the highest is {max(values.values()):g}")
-    return {node: text for node, text in texts.items() if values[node] >= least}
+    if (highest := np.fmax.reduce(tree.support)) < least:
+        warn(f"no branch has a support of {least:g}; the highest is {highest:g}")
+    return {node: text for node, text in texts.items() if tree.support[node] >= least}

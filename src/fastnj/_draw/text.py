@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._draw.layouts import drawn_lengths, node_rows
+from fastnj._draw.support import support_texts
 from fastnj._kernels.tree import walks
 
 FONT_POINTS = 8.0
@@ -44,10 +45,9 @@ def sketch(tree: TreeArrays) -> str | None:
     ]
     for leaf, label in enumerate(tree.labels):
         lines[row[leaf]].append(f" {label if label.isprintable() else repr(label)}")
-    for node in range(len(tree.labels), tree.root):
-        text = f"{tree.support[node]:.3g}"
+    for node, text in support_texts(tree).items():
         end = column[node]
-        if text != "nan" and end - column[int(tree.parent[node])] > len(text):
+        if node != tree.root and end - column[int(tree.parent[node])] > len(text):
             lines[row[node]][end - len(text) : end] = text
     footer = [f"\n├{'─' * 9}┤ {10 / scale:.3g}"] if is_to_scale else []
     return "\n".join(["".join(line) for line in lines] + footer)

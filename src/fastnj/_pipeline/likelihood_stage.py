@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastnj._data.tree.arrays import Reals, TreeArrays
+from fastnj._data.tree.measures import with_measure
 from fastnj._data.tree.neighbors import lengths_of, neighbors_of, tree_of
 from fastnj._data.tree.support import in_standard_form
 from fastnj._distance.sites import Sites
@@ -108,6 +109,8 @@ def search_by_likelihood(build: Build, moves: str | None, has_lengths: bool = Tr
     if build.source.dtype == np.float64:  # so that a length is written with no false digits
         lengths = lengths.astype(str).astype(np.float64)
     build.tree = tree_of_candidate(tree, candidate, lengths, support)
+    if has_support:
+        build.tree = with_measure(build.tree, "approximate Bayes")
     build.fit = make_fit(
         model,
         value,

@@ -9,7 +9,8 @@ import numpy as np
 
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.edits import drop_branches
-from fastnj._data.tree.support import Scores, Support, is_resolved
+from fastnj._data.tree.measures import with_measure
+from fastnj._data.tree.support import OF_REPLICATES, Scores, Support, is_resolved
 from fastnj._distance.draws import Draws, PopulationDraws, SiteDraws
 from fastnj._distance.populations import PopulationSource
 from fastnj._distance.source import StatesSource
@@ -56,7 +57,8 @@ def with_bootstrap_support(
     else:
         found = map_with(executor, Replicates.run_remotely, job, seeds)
     with nullcontext() if trees_path is None else open_tree_file(trees_path, tree.labels) as write:
-        return support.average_scores(_collect_scores(found, write, team))
+        tree = support.average_scores(_collect_scores(found, write, team))
+    return with_measure(tree, OF_REPLICATES[resampling.measure])
 
 
 class Replicate(NamedTuple):

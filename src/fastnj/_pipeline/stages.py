@@ -74,10 +74,12 @@ def put_copies_back(build: Build) -> None:
     """Give the tree all its taxa, and the form and the unit in which it is handed out."""
     tree, source, run = build.tree, build.source, build.run
     above_copies = tree.support[: len(tree.labels)]
+    names_above_copies = {at: name for at, name in tree.names.items() if at < len(tree.labels)}
     tree = replace(tree, length=build.recipe.scale * tree.length)
     tree = in_final_form(tree, tree.labels, source.dtype, run.options.negative or "zero")
     if source.representatives is not None:
-        tree = replace(tree, support=np.append(above_copies, tree.support[len(tree.labels) :]))
+        support = np.append(above_copies, tree.support[len(tree.labels) :])
+        tree = replace(tree, support=support, names={**tree.names, **names_above_copies})
         tree = with_copies(tree, source.representatives, source.taxa)
     run.team.begin(PROGRESS_STAGES[-1], 1)
     run.team.finish()

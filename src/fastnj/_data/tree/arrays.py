@@ -29,6 +29,8 @@ class TreeArrays:
     support: Reals
     preorder: Indices  # also fixes the order of siblings
     names: Mapping[int, str] = field(default_factory=dict)  # of inner nodes
+    # What the support measures, if we computed it. With two, see `with_both_supports`.
+    measures: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self.parent, self.length, self.support, self.preorder):
@@ -145,6 +147,7 @@ def renumber_nodes(
     names: Mapping[int, str],
     root: int,
     siblings: ArrayLike,
+    measures: tuple[str, ...] = (),
 ) -> TreeArrays:
     """Do as `assemble`, for leaves that are already an array, with their labels in that order."""
     parents = np.asarray(parent, np.int32)
@@ -157,7 +160,9 @@ def renumber_nodes(
     new_parent = new[parents[old]]
     new_parent[-1] = -1
     new_names = {int(new[node]): name for node, name in names.items() if new[node] >= len(leaves)}
-    return TreeArrays(labels, new_parent, length[old], support[old], new[preorder], new_names)
+    return TreeArrays(
+        labels, new_parent, length[old], support[old], new[preorder], new_names, measures
+    )
 
 
 def tree_of_parents(

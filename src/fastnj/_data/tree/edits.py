@@ -30,7 +30,9 @@ def reroot_tree(tree: TreeArrays, node: int, height: float | None = None) -> Tre
     parent[path[1:]], parent[top] = path[:-1], -1
     siblings = np.append(tree.preorder[~np.isin(tree.preorder, path)], path)
     names, leaves = _turned_names(tree, node, path), np.arange(len(tree.labels))
-    turned = renumber_nodes(leaves, tree.labels, parent, length, support, names, top, siblings)
+    turned = renumber_nodes(
+        leaves, tree.labels, parent, length, support, names, top, siblings, tree.measures
+    )
     return keep_leaves(turned, leaves)
 
 
@@ -125,7 +127,15 @@ def in_order_of(order: Labels, tree: TreeArrays) -> TreeArrays:
         check_same_taxa(tree, order)
         leaves = tree.leaf_index.rows(order)
     return renumber_nodes(
-        leaves, order, tree.parent, tree.length, tree.support, tree.names, tree.root, tree.preorder
+        leaves,
+        order,
+        tree.parent,
+        tree.length,
+        tree.support,
+        tree.names,
+        tree.root,
+        tree.preorder,
+        tree.measures,
     )
 
 
@@ -158,7 +168,9 @@ def _keep_nodes(
     if len(leaves) < len(labels):
         labels = tuple(compress(labels, kept[: len(labels)].tolist()))
     length = length.astype(tree.length.dtype)
-    return renumber_nodes(leaves, labels, parent, length, support, tree.names, root, siblings)
+    return renumber_nodes(
+        leaves, labels, parent, length, support, tree.names, root, siblings, tree.measures
+    )
 
 
 def root_at_midpoint(tree: TreeArrays) -> TreeArrays:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,7 +50,8 @@ def with_new_clades(old: TreeArrays, whole: TreeArrays, scale: float) -> TreeArr
     parent[whole.root + offset] = -1
     lengths = np.array(length, old.length.dtype)
     siblings = np.argsort(places, kind="stable")
-    return assemble(labels, parent, lengths, support, old.names, root=old.root, siblings=siblings)
+    tree = assemble(labels, parent, lengths, support, old.names, root=old.root, siblings=siblings)
+    return replace(tree, measures=old.measures)
 
 
 def _paths_with_clades(

@@ -3,6 +3,7 @@
 import math
 
 from fastnj._data.tree.arrays import TreeArrays
+from fastnj._data.tree.stated_support import stated_values
 from fastnj._pickles import public_in
 from fastnj._runtime.errors import quoted
 
@@ -25,7 +26,7 @@ class Node:
 
     @property
     def name(self) -> str | None:
-        """The label of a leaf. An inner node has a name only if it was read with one."""
+        """The label of a leaf. An inner node has the name it was read with, or one like 80/95."""
         return self._tree.name(self._index)
 
     @property
@@ -35,8 +36,14 @@ class Node:
 
     @property
     def support(self) -> float | None:
-        """The support for the branch above, if it has any."""
+        """The support for the branch above, if it has any. Of two values, this is the last."""
         return _nan_to_none(self._tree.support[self._index])
+
+    @property
+    def supports(self) -> tuple[float | None, ...]:
+        """All the support values of the branch above, such as (80.0, 95.0) for the label 80/95."""
+        values = stated_values(self._tree.names.get(self._index), self._tree.support[self._index])
+        return () if all(map(math.isnan, values)) else tuple(map(_nan_to_none, values))
 
     @property
     def parent(self) -> "Node | None":

@@ -57,6 +57,11 @@ def split_values(label: str) -> list[float]:
     return list(map(_finite, label.split("/")))
 
 
+def stated_values(name: str | None, support: float) -> list[float]:
+    """Return all the values of a node: those of a name such as 80/95, or else its support."""
+    return split_values(name) if name and SEVERAL.fullmatch(name) else [float(support)]
+
+
 def branch_labels(names: Mapping[int, str]) -> dict[int, str]:
     """Return the names that state support."""
     return {node: name for node, name in names.items() if not math.isnan(in_name(name))}

@@ -16,6 +16,7 @@ from fastnj._data.tree.edits import (
     sort_children,
     unroot_tree,
 )
+from fastnj._data.tree.measures import with_measure
 from fastnj._data.tree.splits import (
     Overlap,
     is_informative,
@@ -25,7 +26,6 @@ from fastnj._data.tree.splits import (
     side_of,
     split_hashes,
 )
-from fastnj._data.tree.stated_support import SEVERAL
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree import walks
 from fastnj._kernels.tree.transfer import fewest_moves
@@ -34,6 +34,9 @@ from fastnj._runtime.errors import InputError, check_choice
 Scores = NDArray[np.int32]
 
 MEASURES = ("felsenstein", "transfer")
+# What a figure calls them, for trees from any source and for the replicates of a bootstrap.
+OF_ANY_TREES = {"felsenstein": "share of trees", "transfer": "transfer support"}
+OF_REPLICATES = {"felsenstein": "bootstrap", "transfer": "transfer bootstrap"}
 ROUNDING_STEPS = 64  # how far rounding can take a length from 0, in last places of the longest
 
 
@@ -62,6 +65,7 @@ class Support:
     ) -> None:
         check_choice("measure", measure, MEASURES)
         self.tree, self.rooted, self.shortest = tree, rooted, shortest
+        self.measure = measure
         self.hashes = split_hashes(tree, tree, rooted)
         self.sides = len(tree.labels) + rooted  # a root is on one side, like a taxon
         smaller = np.minimum(tree.leaf_count, self.sides - tree.leaf_count)
@@ -119,8 +123,7 @@ class Support:
             raise InputError("support needs at least one tree to count in")
         percent = _percent(sums * is_resolved(self.tree, self.shortest) / self.full, total)
         support = np.where(is_informative(self.tree, self.rooted), percent, np.nan)
-        names = {at: name for at, name in self.tree.names.items() if not SEVERAL.fullmatch(name)}
-        return replace(self.tree, support=support, names=names)
+        return with_measure(replace(self.tree, support=support), OF_ANY_TREES[self.measure])
 
 
 def majority_tree(trees: Sequence[TreeArrays], threshold: float, rooted: bool) -> TreeArrays:
@@ -147,9 +150,8 @@ def majority_tree(trees: Sequence[TreeArrays], threshold: float, rooted: bool) -
     support = _percent(votes, len(trees))
     support[leaves] = support[root] = np.nan
     length, kept = length_sum / np.maximum(votes, 1), np.flatnonzero(is_kept)
-    return in_label_order(
-        renumber_nodes(leaves, first.labels, parent, length, support, {}, root, kept)
-    )
+    tree = renumber_nodes(leaves, first.labels, parent, length, support, {}, root, kept)
+    return with_measure(in_label_order(tree), OF_ANY_TREES["felsenstein"])
 
 
 def orient_tree(tree: TreeArrays, first: TreeArrays, rooted: bool) -> TreeArrays:

@@ -19,7 +19,9 @@ def settle_threshold(
     if lacks_support(tree):
         raise InputError("the tree has no support values, so leave out the threshold of support")
     check_field(field)
-    tree = choose_field(tree, field or _default_field(tree, threshold, is_raw))
+    tree = choose_field(
+        tree, field or len(tree.measures) or _default_field(tree, threshold, is_raw)
+    )
     return tree, threshold if is_raw else _rescale(threshold, tree.support)
 
 

@@ -115,6 +115,14 @@ class Tree:
         return self._fit
 
     @property
+    def support_measures(self) -> tuple[str, ...]:
+        """What the values in `Node.supports` measure, such as ("SH-aLRT", "bootstrap").
+
+        It is empty for a tree from a file, since Newick does not say.
+        """
+        return self._arrays.measures
+
+    @property
     def root(self) -> Node:
         """The top node."""
         return Node(self._arrays, self._arrays.root)
@@ -480,6 +488,7 @@ class Tree:
         min_support: float | None = None,
         support_field: int | None = None,
         raw_support: bool = False,
+        support_name: str | None = None,
         subtree: str | Iterable[str] | None = None,
         id_column: str | None = None,
         categorical: str | Iterable[str] | None = None,
@@ -520,6 +529,8 @@ class Tree:
             Show only the support values that are at least this, as a share or a percentage.
         support_field, raw_support : optional
             As for `collapse`. With `support_field`, only that value is shown.
+        support_name : str, optional
+            What the figure calls the support, such as "UFBoot (%)". A tree file does not say.
         subtree : str or list of str, optional
             Draw only the smallest clade that holds these taxa.
         id_column : str, optional
@@ -604,8 +615,9 @@ class Tree:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._fit = state.pop("fit", None)
-        tree = TreeArrays(**state)  # up to 0.2, a name such as 80/95 was kept without its support
-        self._arrays = replace(tree, support=with_those_in_names(tree.support, tree.names))
+        if "measures" not in state:  # up to 0.2, a name such as 80/95 was kept without its support
+            state["support"] = with_those_in_names(state["support"], state.get("names", {}))
+        self._arrays = TreeArrays(**state)
 
 
 def _check_precision(precision: int | None) -> int | None:

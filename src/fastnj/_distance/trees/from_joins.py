@@ -76,14 +76,25 @@ def with_copies(tree: TreeArrays, representatives: Representatives, labels: Labe
     support = np.append(tree.support, np.full(2 * len(copies), np.nan))
     originals = [tree.leaf_index[labels[taxon]] for taxon in representatives[copies].tolist()]
     root, top = tree.root, {leaf: leaf for leaf in originals}
+    names = dict(tree.names)
     for leaf, joint in zip(originals, joints.tolist(), strict=True):
         below, top[leaf] = top[leaf], joint
         parent[joint], length[joint] = parent[below], length[below]
         parent[below], length[below] = joint, 0
         support[joint] = support[below]  # which a leaf has for the sake of its copies
         support[below] = np.nan if below == leaf else 0 * support[joint]
+        if below in names:  # two values of support
+            names[joint], names[below] = names[below], "0/0"
         root = joint if below == root else root
     in_order = tree.labels + tuple(labels[taxon] for taxon in copies.tolist())
     return renumber_nodes(
-        leaves, in_order, parent, length, support, {}, root, np.arange(len(parent))
+        leaves,
+        in_order,
+        parent,
+        length,
+        support,
+        names,
+        root,
+        np.arange(len(parent)),
+        tree.measures,
     )

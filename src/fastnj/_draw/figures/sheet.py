@@ -5,6 +5,7 @@ import io
 import math
 import os
 import re
+import textwrap
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -24,7 +25,7 @@ from PIL.TiffImagePlugin import TiffImageFile
 
 from fastnj._draw.colours import INK, Mark
 from fastnj._draw.layouts import Points, Values
-from fastnj._draw.text import FONT_POINTS
+from fastnj._draw.text import FONT_POINTS, LINE_HEIGHT
 from fastnj._runtime.errors import InputError, collecting_warnings, listed, option, warn
 from fastnj._runtime.output import open_output
 
@@ -45,6 +46,7 @@ MARGIN = 8.0
 LONGEST_SIDE = 14_000  # a PDF can be 14,400
 LEAST_SIDE = 24.0  # of the tree within a figure
 FITTING_TRIALS = 10
+SHORTEST_LINE = 12  # letters, of a footnote
 
 
 class PictureFigure(Figure):
@@ -185,6 +187,13 @@ class Sheet:
         self.text(text, start, self.font)
         self.include(end := start + self.font * text_widths([text])[0], self.font / 2)
         return complex(end)
+
+    def footnote(self, text: str) -> None:
+        """Write a text under all that is drawn so far, in lines that are no wider than that."""
+        start = self.low + self.font * (0.5 - 1j)
+        letters = len(text) * (self.high - start).real / (self.font * text_widths([text])[0])
+        for number, line in enumerate(textwrap.wrap(text, max(int(letters), SHORTEST_LINE))):
+            self.caption(line, start - 1j * number * LINE_HEIGHT * self.font)
 
     def slanted_text(
         self, text: str, start: complex, direction: complex, size: float, **style: Any

@@ -17,8 +17,11 @@ MOST_WHEN_FOLDED = 30  # the deep branches that then remain are short
 GREY = "#555555"
 
 
-def draw_support(sheet: Sheet, picture: Picture, space: FreeSpace, font: float) -> None:
-    """Write each value clear of branches and texts: by its branch, or else with a line to it."""
+def draw_support(sheet: Sheet, picture: Picture, space: FreeSpace, font: float) -> bool:
+    """Write each value clear of branches and texts: by its branch, or else with a line to it.
+
+    Return whether any support is shown.
+    """
     tree, options, supports = picture.tree, picture.options, picture.supports
     nodes = sheet.points(picture.layout.nodes)
     is_few = len(picture.leaf_of) <= MOST_SUPPORTS or len(tree.labels) <= MOST_WHEN_FOLDED
@@ -27,7 +30,8 @@ def draw_support(sheet: Sheet, picture: Picture, space: FreeSpace, font: float) 
             corner = sheet.low - 1.5j * sheet.font
             sheet.dots(np.append(nodes[list(supports)], corner), "black", 2.5, zorder=3.5)
             sheet.caption(f"support ≥ {options.min_support:g}", corner + 6)
-        return
+            return True
+        return False
     sizes = font * (text_widths(supports.values()) + 0.95j * LINE_HEIGHT) + 1
     size_of = dict(zip(supports, sizes.tolist(), strict=True))
     order = sorted(supports, key=lambda node: -tree.leaf_count[node])
@@ -45,6 +49,7 @@ def draw_support(sheet: Sheet, picture: Picture, space: FreeSpace, font: float) 
             sheet.include(centre + np.array([1, -1]) * size_of[node] / 2)
     if lost := list(centres.values()).count(None):
         note(f"there is no room for {lost:,} of the {len(centres):,} support values")
+    return lost < len(centres)
 
 
 def _beside(nodes: Points, node: int, picture: Picture, size: complex) -> list[complex]:

@@ -63,9 +63,12 @@ def _draw(picture: Picture, axes: Any, size: complex, room: complex) -> Sheet:
     space = _draw_branches(sheet, picture, layout, _rim_length(layout, size) / layout.rows)
     rim = _draw_strips(sheet, picture, layout)
     end = _draw_labels(sheet, picture, layout, labels, rim, space)
-    draw_support(sheet, picture, space, picture.options.font_size or min(SMALL_FONT, labels.font))
+    support_font = picture.options.font_size or min(SMALL_FONT, labels.font)
+    shows_support = draw_support(sheet, picture, space, support_font)
     _draw_bars(sheet, picture, layout, max(end, rim * scale.real))
     _draw_scale(sheet, layout)
+    if shows_support:
+        sheet.footnote(picture.support_key)
     draw_keys(sheet, picture.columns.legends(layout.centre is not None), room)
     return sheet
 
