@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fastnj._data.labels import Labels
 from fastnj._data.tree.tree import NOT_OF_PICTURE
+from fastnj._kernels.tree.walks import join_links
 from fastnj._pickles import public_in
 from fastnj._runtime.errors import listed
 
@@ -116,21 +117,4 @@ class SpanningTree:
 
 def least_linked(links: NDArray[np.intp], nodes: int) -> NDArray[np.intp]:
     """Return for each node the least that these pairs lead to from it."""
-    return join_links(links, nodes)[0]
-
-
-def join_links(links: NDArray[np.intp], nodes: int) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
-    """Do as `least_linked`, and also mark the links that close no cycle."""
-    least, is_needed = list(range(nodes)), []
-
-    def top(node: int) -> int:
-        while least[node] != node:
-            least[node] = least[least[node]]
-            node = least[node]
-        return node
-
-    for link in links.tolist():
-        lower, higher = sorted(map(top, link))
-        least[higher] = lower
-        is_needed.append(lower != higher)
-    return np.fromiter(map(top, range(nodes)), np.intp, nodes), np.array(is_needed, bool)
+    return join_links(np.ascontiguousarray(links, np.intp), nodes)[0]

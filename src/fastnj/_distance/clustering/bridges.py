@@ -16,10 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.characters.states import Positions
-from fastnj._data.spanning_tree import join_links, least_linked
+from fastnj._data.spanning_tree import least_linked
 from fastnj._distance.clustering.spanning import Edges, PackedSamples
 from fastnj._distance.models import IN_SITES
 from fastnj._kernels.distances.spanning import PathCheck
+from fastnj._kernels.tree.walks import join_links
 from fastnj._runtime.errors import listed, warn
 
 Distances = NDArray[np.float64]

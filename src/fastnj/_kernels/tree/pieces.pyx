@@ -13,6 +13,8 @@ from fastnj._kernels.tree.window cimport TreeWindow
 
 import numpy as np
 
+from fastnj._kernels.tree.walks import join_links
+
 
 def with_new_leaves(
     neighbors, lengths, Py_ssize_t taxa, const Py_ssize_t[:, ::1] links, const double[::1] distances
@@ -31,15 +33,11 @@ def with_new_leaves(
     rows = np.r_[:old, taxa:taxa + old - 2]
     grown[rows], np.asarray(length)[rows] = shifted, lengths
     # Kruskal's method, in which all the old leaves are one set. A leaf lists its worst link first.
-    cdef Py_ssize_t[::1] leaders = np.where(np.arange(taxa) < old, 0, np.arange(taxa))
     cdef Py_ssize_t[::1] first = np.full(taxa, -1), following = np.empty(2 * len(links), np.intp)
-    for link in range(links.shape[0]):
-        leaf, other = leader_of(leaders, links[link, 0]), leader_of(leaders, links[link, 1])
-        if leaf != other:
-            leaders[max(leaf, other)] = min(leaf, other)
-            for end in range(2):
-                following[2 * link + end] = first[links[link, end]]
-                first[links[link, end]] = 2 * link + end
+    for link in np.flatnonzero(join_links(links, taxa, old)[1]):
+        for end in range(2):
+            following[2 * link + end] = first[links[link, end]]
+            first[links[link, end]] = 2 * link + end
     cdef Py_ssize_t[::1] queue = np.arange(taxa)
     while done < queued:
         leaf, done = queue[done], done + 1
@@ -58,13 +56,6 @@ def with_new_leaves(
     if queued < taxa:
         raise ValueError("some new leaves have no link to the tree")
     return grown, np.asarray(length)
-
-
-cdef Py_ssize_t leader_of(Py_ssize_t[::1] leaders, Py_ssize_t leaf) noexcept:
-    while leaders[leaf] != leaf:
-        leaders[leaf] = leaders[leaders[leaf]]
-        leaf = leaders[leaf]
-    return leaf
 
 
 @cython.final

@@ -3,6 +3,8 @@
 from libc.math cimport INFINITY, NAN, fmax
 from libc.stdint cimport int32_t
 
+from fastnj._kernels.runtime.bounds cimport check_rows
+
 import numpy as np
 
 
@@ -80,6 +82,30 @@ def parents_from(const int32_t[:, ::1] neighbors, Py_ssize_t leaves, int32_t roo
                 queue[count], parent[neighbors[node, place]] = neighbors[node, place], node
                 count += 1
     return parents
+
+
+def join_links(const Py_ssize_t[:, ::1] links, Py_ssize_t nodes, Py_ssize_t joined=0):
+    """Return for each node the least that these pairs lead to, and mark those that close no cycle.
+
+    The first nodes, so many as are `joined`, start as one.
+    """
+    cdef Py_ssize_t[::1] least = np.where(np.arange(nodes) < joined, 0, np.arange(nodes))
+    cdef unsigned char[::1] is_needed = np.empty(links.shape[0], np.uint8)
+    cdef Py_ssize_t link, a, b
+    check_rows(np.ravel(links), nodes)
+    for link in range(links.shape[0]):
+        a, b = leader_of(least, links[link, 0]), leader_of(least, links[link, 1])
+        least[max(a, b)], is_needed[link] = min(a, b), a != b
+    for a in range(nodes):
+        least[a] = least[least[a]]
+    return np.asarray(least), np.asarray(is_needed).view(bool)
+
+
+cdef Py_ssize_t leader_of(Py_ssize_t[::1] leaders, Py_ssize_t node) noexcept:
+    while leaders[node] != node:
+        leaders[node] = leaders[leaders[node]]
+        node = leaders[node]
+    return node
 
 
 # From here on every node must come before its parent, and the last is the only root.
