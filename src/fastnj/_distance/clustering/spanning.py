@@ -13,7 +13,7 @@ from fastnj._distance.packed_sites import PackedSites
 from fastnj._distance.pairwise import no_distance, warn_of_limit
 from fastnj._distance.source import DistanceSource, MatrixSource
 from fastnj._kernels.distances.models import PairModel
-from fastnj._kernels.distances.spanning import Spanner, count_calls
+from fastnj._kernels.distances.spanning import Spanner
 from fastnj._runtime.errors import warn
 from fastnj._runtime.run import Run
 from fastnj._runtime.storage import SINGLE
@@ -59,7 +59,7 @@ class PackedSamples:
         self.distinct = np.unique(self.rows, return_index=True)[1]
         self.originals = self.distinct[self.rows]
         self.packed = PackedSites(sites.within_budget(run), run.team)
-        self.missing_shares = 1 - count_calls(self.packed.counter)[self.rows] / sites.count
+        self.missing_shares = 1 - self.packed.counter.known_sites()[self.rows] / sites.count
 
     def between(self, taxa: Positions, others: Positions) -> NDArray[np.float64]:
         """Return the distances from some taxa to others. A pair with none has NaN."""

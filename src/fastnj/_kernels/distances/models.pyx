@@ -5,6 +5,7 @@ from libc.math cimport INFINITY, NAN, copysign, isnan
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
+from fastnj._kernels.runtime.bounds cimport check_rows
 from fastnj._kernels.runtime.threads cimport ThreadTeam
 from fastnj._kernels.runtime.simd cimport TILE, TangentLog, exp_minus_one, vector
 from fastnj._kernels.distances.site_counts cimport WIDEST_BLOCK, Counter
@@ -85,8 +86,8 @@ cdef class PairModel:
     cdef double[::1] least_shared  # sites, by taxon
     cdef double[:, ::1] table  # by shared and differing sites, where that is worth making
     cdef Triangle triangle
-    cdef double[:, ::1] rows  # a band of whole rows, for the disk
-    cdef Py_ssize_t top  # the first of those
+    cdef const Py_ssize_t[::1] rows  # those that `fill_rows` is at work on
+    cdef double[:, ::1] out
     cdef int64_t[:, ::1] pair_counts  # by worker and kind
     cdef double[:, ::1] largest
     cdef uint8_t[::1] has_undefined  # by row
@@ -140,40 +141,46 @@ cdef class PairModel:
             self.triangle = None
 
     def whole_rows(self, ThreadTeam team, bint is_lower=False):
-        """Yield the bands of the square matrix, each in the same array.
+        """Yield the bands of the square matrix, each in the same memory.
 
-        If it `is_lower`, they are filled only as far as the diagonal.
+        If it `is_lower`, each reaches only as far as the diagonal of its last row.
         """
-        cdef Py_ssize_t bottom, blocks
-        self.rows = rows = np.empty((TILE, self.size))
-        for self.top in range(0, self.size, TILE):
-            bottom = min(self.top + TILE, self.size)
-            blocks = ((bottom if is_lower else self.size) - 1) // self.counter.block + 1
-            with nogil:
-                team.run(
-                    fill_rows, <void*>self, blocks,
-                    (bottom - self.top) * (self.top + bottom - 1) // 2)
-            np.fill_diagonal(rows[:, self.top:], 0)
-            yield rows[:self.size - self.top]
+        cells = np.empty(TILE * self.size)
+        for top in range(0, self.size, TILE):
+            rows = np.arange(top, min(top + TILE, self.size))
+            width = top + len(rows) if is_lower else self.size
+            band = cells[:len(rows) * width].reshape(len(rows), width)
+            self.fill_rows(rows, band, team, rows.sum())
+            np.fill_diagonal(band[:, top:], 0)
+            yield band
 
-    def rectangle(self, Py_ssize_t columns, ThreadTeam team):
-        """Return the distances from each row after the first `columns` to each of those."""
+    def rectangle(self, Py_ssize_t columns, ThreadTeam team, rows=None):
+        """Return the distances to the first `columns` rows, from `rows` or else from all others."""
         if not 0 <= columns <= self.size:
             raise IndexError(columns)
         self.start(team)
-        self.top = columns
-        self.rows = rows = np.empty((self.size - columns, columns))
-        with nogil:
-            team.run_long(fill_rectangle, <void*>self, (self.rows.shape[0] + TILE - 1) // TILE, 0)
-        return rows
+        rows = np.arange(columns, self.size) if rows is None else rows
+        return self.fill_rows(rows, np.empty((len(rows), columns)), team, 0)
 
-    cdef void fill_rectangle(self, Py_ssize_t top, int worker) noexcept nogil:
-        cdef Py_ssize_t row, start, block = self.counter.block
-        for start from 0 <= start < self.top by block:
-            for row in range(top, min(top + TILE, self.rows.shape[0])):
-                self.compute(
-                    self.top + row, start, min(start + block, self.top), &self.rows[row, start],
-                    worker)
+    cdef fill_rows(self, rows, out, ThreadTeam team, double work):
+        cdef Py_ssize_t bands = (len(rows) + TILE - 1) // TILE
+        cdef Py_ssize_t blocks = (out.shape[1] + self.counter.block - 1) // self.counter.block
+        check_rows(rows, self.size)
+        self.rows, self.out = rows, out
+        with nogil:
+            if bands > 1:
+                team.run_long(fill_tile, <void*>self, bands * blocks, work)
+            else:
+                team.run(fill_tile, <void*>self, blocks, work)
+        return out
+
+    cdef void fill_tile(self, Py_ssize_t tile, int worker) noexcept nogil:
+        """The tiles of one block of columns follow each other, so that it stays in the cache."""
+        cdef Py_ssize_t index, bands = (self.rows.shape[0] + TILE - 1) // TILE
+        cdef Py_ssize_t top = tile % bands * TILE, start = tile // bands * self.counter.block
+        cdef Py_ssize_t stop = min(start + self.counter.block, self.out.shape[1])
+        for index in range(top, min(top + TILE, self.rows.shape[0])):
+            self.compute(self.rows[index], start, stop, &self.out[index, start], worker)
 
     cdef void fill_band(self, Py_ssize_t top, int worker) noexcept nogil:
         cdef double distances[WIDEST_BLOCK]
@@ -184,11 +191,6 @@ cdef class PairModel:
                 stop = min(start + block, row)
                 self.compute(row, start, stop, distances, worker)
                 self.triangle.write(row, start, stop, distances)
-
-    cdef void fill_rows(self, Py_ssize_t start, int worker) noexcept nogil:
-        cdef Py_ssize_t row, stop = min(start + self.counter.block, self.size)
-        for row in range(self.top, min(self.top + TILE, self.size)):
-            self.compute(row, start, stop, &self.rows[row - self.top, start], worker)
 
     cdef void compute(
         self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, double* out, int worker
@@ -338,12 +340,8 @@ cdef void fill_band(void* model, Py_ssize_t chunk, int worker) noexcept nogil:
     (<PairModel>model).fill_band(TILE * (last - chunk // 2 if chunk % 2 else chunk // 2), worker)
 
 
-cdef void fill_rectangle(void* model, Py_ssize_t band, int worker) noexcept nogil:
-    (<PairModel>model).fill_rectangle(band * TILE, worker)
-
-
-cdef void fill_rows(void* model, Py_ssize_t block, int worker) noexcept nogil:
-    (<PairModel>model).fill_rows(block * (<PairModel>model).counter.block, worker)
+cdef void fill_tile(void* model, Py_ssize_t tile, int worker) noexcept nogil:
+    (<PairModel>model).fill_tile(tile, worker)
 
 
 # Each formula gives NaN or infinity for a pair that has no distance.

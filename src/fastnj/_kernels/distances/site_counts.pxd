@@ -12,7 +12,7 @@ cdef class Counter:
     cdef Py_ssize_t block
     cdef object known
 
-    cdef known_sites(self)
+    cpdef known_sites(self)
     cdef void count(
         self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, uint64_t* counts,
         uint64_t* transversions) noexcept nogil

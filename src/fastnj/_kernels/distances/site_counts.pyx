@@ -95,7 +95,7 @@ cdef class Counter:
     ) noexcept nogil:
         pass
 
-    cdef known_sites(self):
+    cpdef known_sites(self):
         """Return the sites that each row shares with itself. They are counted once."""
         cdef uint64_t counts[2][GROUP]
         cdef Py_ssize_t row

@@ -8,8 +8,6 @@ pair it is the distance of, and that breaks its ties.
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint64_t
 
-from fastnj._kernels.distances.site_counts cimport Counter
-
 import numpy as np
 
 
@@ -167,8 +165,3 @@ cdef class PathCheck:
             and distance > 2 * self.threshold
             and distance > min(2 * path.length, path.steps * path.longest)
             and path.length <= self.longest_path)
-
-
-def count_calls(Counter counter):
-    """Return the number of sites at which each row is known."""
-    return np.asarray(counter.known_sites())
