@@ -6,6 +6,7 @@ from helpers import public, write_fasta
 from scipy.cluster.hierarchy import fcluster, linkage
 
 import fastnj
+from fastnj._distance.clustering import bridges
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
 
@@ -193,6 +194,20 @@ def test_any_mix_of_poor_samples_leaves_the_groups_as_they_are(seed):
         data = as_data(rows, "profiles")
         assert_apart(fastnj.threshold_clusters(data, 7))
         assert_apart(cut(fastnj.minimum_spanning_tree(data), 7))
+
+
+@pytest.mark.parametrize("large_part", [1, 3, 1000])
+def test_without_the_bridge_the_others_have_their_minimum_spanning_tree(monkeypatch, large_part):
+    monkeypatch.setattr(bridges, "LARGE_PART", large_part)
+    rng, rows = np.random.default_rng(0), {}
+    for group, size in enumerate([6, 5, 3, 2, 1, 1]):
+        shared = rng.permutation(300)[:40]
+        for member in range(size):
+            start = 300 + 10 * group
+            rows[f"g{group}_{member}"] = sample([*shared, *range(start, start + member)])
+    expected = fastnj.minimum_spanning_tree(fastnj.pairwise_distances(as_data(rows, "profiles")))
+    found = fastnj.minimum_spanning_tree(as_data(rows | {"x": sample([], range(300))}, "profiles"))
+    assert [edge for edge in found.edges if "x" not in edge] == expected.edges
 
 
 @pytest.mark.parametrize("missing", [0.02, 0.1, 0.2])

@@ -30,7 +30,8 @@ FEW_DIFFERENCES = 4.5  # a path may hide up to 4, as scattered missing calls do
 DEVIATIONS = 4  # standard deviations, within which hidden differences are put down to chance
 USUAL_THRESHOLD = 5  # differences
 LONGEST_CORRECTED_PATH = 0.1  # per site; beyond it, a correction alone seems to hide differences
-CELLS_AT_ONCE, PATHS_AT_ONCE = 1 << 21, 32
+CELLS_AT_ONCE, PATHS_AT_ONCE = 1 << 19, 32
+LARGE_PART = 1000  # taxa
 MOST_NAMED = 30
 
 
@@ -150,15 +151,16 @@ def _set_bridges_aside(
 def _span_again(samples: PackedSamples, tree: Edges, taxa: Positions) -> Edges:
     """Return the minimum spanning tree of some of a tree's taxa.
 
-    The edges among them stay, so the distances within the largest part are not needed again.
+    The edges among them stay, so the distances within a large part are not needed again.
     """
-    kept = tree.among(taxa)
-    parts = least_linked(kept.ends, len(samples.names))[taxa]
-    is_main = parts == np.bincount(parts).argmax()
-    main, others = taxa[is_main], taxa[~is_main]
-    if not len(others):
-        return kept
-    found = [kept.among(main), samples.span(others), _link_to_nearest(samples, others, main)]
+    found = [tree.among(taxa)]
+    parts = least_linked(found[0].ends, len(samples.names))[taxa]
+    while not (is_main := parts == np.bincount(parts).argmax()).all():
+        found.append(_link_to_nearest(samples, taxa[~is_main], taxa[is_main]))
+        taxa, parts = taxa[~is_main], parts[~is_main]
+        if np.count_nonzero(is_main) < LARGE_PART:
+            found.append(samples.span(taxa))
+            break
     edges = _stack(found).in_order()
     return edges.where(join_links(edges.ends, len(samples.names))[1])
 
@@ -196,7 +198,9 @@ def _find_bridges(samples: PackedSamples, tree: Edges, threshold: float) -> Posi
     is_corrected = samples.sites.model not in (*IN_SITES, "p")
     longest_path = LONGEST_CORRECTED_PATH if is_corrected else math.inf
     check = PathCheck(parents, lengths, threshold, FEW_DIFFERENCES * unit, longest_path)
-    suspects = sorted(pair for band in samples.bands(taxa) for pair in check.take(band))
+    model = samples.model(taxa)
+    bands = model.whole_rows(samples.team, is_lower=True)
+    suspects = sorted(pair for band in bands for pair in check.take(band))
     links = np.column_stack([np.arange(len(taxa)), parents])
     clusters = least_linked(links[lengths <= threshold], len(taxa))
     is_bridge = np.zeros(len(taxa), bool)
@@ -204,9 +208,10 @@ def _find_bridges(samples: PackedSamples, tree: Edges, threshold: float) -> Posi
     paths = (_find_path(parents, first, last) for _, first, last in suspects)
     unexplained = (path for path in paths if not is_bridge[path].any())
     while block := list(islice(unexplained, PATHS_AT_ONCE)):
-        ends = np.array([(path[0], path[-1]) for path in block])
-        rows = samples.between(taxa[ends.ravel()], taxa).reshape(len(block), 2, -1) / unit
-        for path, (to_first, to_last) in zip(block, rows, strict=True):
+        ends = sorted({end for path in block for end in (path[0], path[-1])})
+        rows = samples.rectangle(model, np.array(ends), len(taxa)) / unit
+        for path in block:
+            to_first, to_last = rows[ends.index(path[0])], rows[ends.index(path[-1])]
             apart = to_first[path[-1]]
             hidden = apart - to_first - to_last
             by_chance = _hidden_by_chance(apart, missing_shares)
@@ -215,7 +220,8 @@ def _find_bridges(samples: PackedSamples, tree: Edges, threshold: float) -> Posi
             is_hiding = hidden > np.minimum(by_chance, max(apart / 4, FEW_DIFFERENCES))
             if is_explained or is_bridge[path].any() or not is_hiding[path].any():
                 continue
-            is_around = np.isin(clusters, clusters[path]) & ~np.isnan(hidden)
+            is_on_path = np.bincount(clusters[path], minlength=len(taxa)) > 0
+            is_around = is_on_path[clusters] & ~np.isnan(hidden)
             places = np.sort((to_first - to_last)[is_around & ~is_hiding & ~is_bridge]) / 2
             if np.diff(places).max() > max(2 * threshold / unit, FEW_DIFFERENCES):
                 is_bridge |= is_hiding & is_around & (missing_shares > 0)
@@ -254,9 +260,10 @@ def _find_path(parents: Positions, first: int, last: int) -> list[int]:
 def _rows(
     samples: PackedSamples, taxa: Positions, others: Positions
 ) -> Iterator[tuple[int, Distances]]:
-    step = CELLS_AT_ONCE // len(others) + 1
-    for block in np.split(taxa, range(step, len(taxa), step)):
-        yield from zip(block.tolist(), samples.between(block, others), strict=True)
+    model, step = samples.model(np.append(others, taxa)), CELLS_AT_ONCE // len(others) + 1
+    for block in np.split(np.arange(len(taxa)), range(step, len(taxa), step)):
+        distances = samples.rectangle(model, len(others) + block, len(others))
+        yield from zip(taxa[block].tolist(), distances, strict=True)
 
 
 def _one_difference(samples: PackedSamples) -> float:

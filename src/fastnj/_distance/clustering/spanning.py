@@ -1,6 +1,5 @@
 """The minimum spanning tree of any source of distances. From states it needs no triangle."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -61,21 +60,27 @@ class PackedSamples:
         self.packed = PackedSites(sites.within_budget(run), run.team)
         self.missing_shares = 1 - self.packed.counter.known_sites()[self.rows] / sites.count
 
-    def between(self, taxa: Positions, others: Positions) -> NDArray[np.float64]:
-        """Return the distances from some taxa to others. A pair with none has NaN."""
-        distances = self._model(np.append(others, taxa)).rectangle(len(others), self.team)
+    def model(self, taxa: Positions) -> PairModel:
+        """Return the kernel whose rows are these taxa. It takes a copy of their states."""
+        model = self.packed.model(self.rows[taxa])
+        model.marks_undefined = True
+        model.start(self.team)
+        return model
+
+    def rectangle(self, model: PairModel, rows: Positions, columns: int) -> NDArray[np.float64]:
+        """Return the distances from some rows of a model to its first ones, as they are stored."""
+        distances = model.rectangle(columns, self.team, rows)
         return distances.astype(self.dtype, copy=False).astype(np.float64, copy=False)
 
-    def bands(self, taxa: Positions) -> Iterator[NDArray[np.float64]]:
-        """Yield the lower triangle of these taxa, a few rows at a time."""
-        model = self._model(taxa)
-        model.start(self.team)
-        return model.whole_rows(self.team, is_lower=True)
+    def between(self, taxa: Positions, others: Positions) -> NDArray[np.float64]:
+        """Return the distances from some taxa to others. A pair with none has NaN."""
+        model = self.model(np.append(others, taxa))
+        return self.rectangle(model, np.arange(len(others), model.size), len(others))
 
     def span(self, taxa: Positions) -> Edges:
         """Return the minimum spanning tree of these taxa alone."""
         spanner = Spanner(taxa.astype(np.int32), self.dtype == SINGLE)
-        for band in self.bands(taxa):
+        for band in self.model(taxa).whole_rows(self.team, is_lower=True):
             spanner.take(np.fmin(band, self.packed.limit, out=band))
         return Edges(*spanner.edges()).in_order()
 
@@ -87,11 +92,6 @@ class PackedSamples:
         ends = np.column_stack([first[self.originals], taxa])[self.originals != taxa]
         distances = np.append(edges.distances, np.zeros(len(ends))).astype(self.dtype)
         return Edges(np.vstack([edges.ends, ends]), distances).in_order()
-
-    def _model(self, taxa: Positions) -> PairModel:
-        model = self.packed.model(self.rows[taxa])
-        model.marks_undefined = True
-        return model
 
 
 def spanning_edges(
