@@ -55,6 +55,12 @@ def add_and_report(
 ) -> tuple[Tree, list[Placed]]:
     """Do the work of `add`, and also return a record for each new taxon."""
     plan = partial(plan_placement, arrays_of(tree))
-    method = Method("add", plan, ["likelihood"], progress_stages=("joining", "measuring"))
+    method = Method(
+        "add",
+        plan,
+        ["likelihood"],
+        prefers_likelihood=True,
+        progress_stages=("joining", "measuring"),
+    )
     with start_build(method, data, labels, options) as build:
         return Tree(build.follow_recipe()), build.report

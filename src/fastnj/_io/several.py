@@ -50,6 +50,7 @@ def each_source(first: Source) -> Iterator[Source]:
     for file in first.others:
         with open_source(file, first.encoding, first.whole_names, first.plan) as source:
             source.is_one_of_several, source.named_alleles = True, first.named_alleles
+            source.contig_lengths = first.contig_lengths
             yield source
 
 

@@ -63,6 +63,8 @@ class Source:
         self.is_one_of_several = False
         self.is_to_merge = False  # then its sites are matched with those of the others
         self.named_alleles: dict[str, int] = {}  # the numbers of hashes, which those files share
+        self.contig_lengths: dict[bytes, int] = {}  # from the headers of those files
+        self.keeps_alleles = False  # of a VCF, whose calls may become bases
 
     @property
     def is_binary(self) -> bool:
@@ -83,6 +85,7 @@ class Source:
         file = SimpleNamespace(read=lambda _: next(lines, ""))
         source = Source(self.name, Stream(file, self.name), self.path)
         source.is_one_of_several, source.is_to_merge = self.is_one_of_several, self.is_to_merge
+        source.contig_lengths, source.keeps_alleles = self.contig_lengths, self.keeps_alleles
         return source
 
     def head(self, count: int, least_bytes: int = 0) -> list[bytes]:

@@ -61,11 +61,13 @@ def load(
     takes_matrix: bool = True,
     is_only_read: bool = False,
     sums_sites: Callable[[int], bool] = lambda taxa: True,
+    wants_bases: bool = False,
 ) -> Input:
     """Read a file or take a value, and check it.
 
     A matrix that `is_only_read` is held beside a copy to work on, but a DistanceMatrix serves as it
     is. If `sums_sites` says so for their number, genotypes are summed by pair as they are read.
+    For a caller that `wants_bases`, a haploid VCF is an alignment of SNPs.
     """
     if isinstance(data, States):  # which the stand-in for FastTree has read by its own rules
         return data
@@ -76,11 +78,11 @@ def load(
             return _load_matrix(given, labels, run, is_only_read)
         if run.options.populations is not None:
             return _load_populations(given, kind, labels, run, not sums_sites(0))
-        found = _read_states(given, kind, labels, run)
+        found = _read_states(given, kind, labels, run, wants_bases=wants_bases)
         if isinstance(found, States):
             return found
         pieces = itertools.chain([first := next(found)], found)
-        if sums_sites(len(first)):
+        if first.kind == "genotypes" and sums_sites(len(first)):
             return sum_pairs(pieces, run)
         return join_within_budget(pieces, run.plan)
 
@@ -172,6 +174,7 @@ def _read_states(
     labels: Iterable[object] | None,
     run: Run,
     populations: Populations | None = None,
+    wants_bases: bool = False,
 ) -> States | Iterator[States]:
     """Return the chosen states, or their pieces if they are genotypes in a file."""
     from fastnj._io.alignment.formats import read_one_alignment
@@ -185,8 +188,8 @@ def _read_states(
     if (format or are_samples or populations) and options.gaps == "complete":
         options = replace(options, max_missing_per_site=0)
     if format:
-        pieces = pieces_of(data, format, options, labels, populations)
-        if (first := next(pieces)).kind == "genotypes":
+        pieces = pieces_of(data, format, options, labels, populations, wants_bases=wants_bases)
+        if (first := next(pieces)).kind == "genotypes" or format.has_places:
             return itertools.chain([first], pieces)
         next(pieces, None)  # there is no other, but the reader ends with its report
         return _settle_ambiguity(first, options)

@@ -43,6 +43,7 @@ class Method:
     takes: Collection[str]
     joining: Joining = JOININGS["nj"]
     refines: bool = True
+    prefers_likelihood: bool = False  # unasked, where the data allow it
     progress_stages: tuple[str, ...] = ("joining",)
 
     def start_run(
@@ -73,6 +74,7 @@ METHODS["infer"] = Method(
     "infer",
     plan_inference,
     ["negative", "likelihood", "effort", "local_support", "pieces"],
+    prefers_likelihood=True,
     progress_stages=stages.PROGRESS_STAGES,
 )
 
@@ -110,6 +112,9 @@ def start_build(
                 takes_matrix=not is_resampled,
                 is_only_read=method.refines,
                 sums_sites=sums_sites,
+                wants_bases=method.prefers_likelihood
+                if options.likelihood is None
+                else bool(options.likelihood),
             ),
             run,
         )

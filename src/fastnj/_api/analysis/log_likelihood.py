@@ -69,7 +69,7 @@ def log_likelihood(
             "builds one without"
         )
     with start_run(replace(chosen, gamma=None, model="p"), "measuring") as run:
-        data = load(alignment, None, run, takes_matrix=False)
+        data = load(alignment, None, run, takes_matrix=False, wants_bases=True)
         if not isinstance(data, States):
             raise not_for_likelihood("populations")
         start = replace(parse_model(model, data.kind), gamma_shape=gamma)

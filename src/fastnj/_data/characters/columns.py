@@ -122,6 +122,9 @@ def minor_shares(genotypes: States) -> NDArray[np.float64]:
     """Return for each site the share of all alleles but the commonest, or 0 if it has no call."""
     if not genotypes.shape[1]:
         return np.empty(0)
+    if genotypes.kind == "dna":  # haploid calls
+        counts = np.array([*known_by_state(genotypes, np.arange(len(genotypes)), ThreadTeam())])
+        return np.asarray((counts.sum(0) - counts.max(0)) / np.maximum(counts.sum(0), 1))
     sites, copies = allele_table(genotypes, np.zeros(len(genotypes), np.intp), 1).T
     starts = np.flatnonzero(np.diff(sites, prepend=-1))
     total, most = np.add.reduceat(copies, starts), np.maximum.reduceat(copies, starts)

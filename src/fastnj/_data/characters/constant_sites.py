@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fastnj._data.characters.columns import check_countable
 from fastnj._data.characters.states import States
 from fastnj._kernels.distances.residues import has_known
-from fastnj._runtime.errors import InputError, option, warn
+from fastnj._runtime.errors import InputError, note, option, warn
 from fastnj._runtime.mapped import release_pages, row_slabs, row_views
 from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.options import Options
@@ -92,9 +92,13 @@ def equal_shares(sites: int) -> list[int]:
 
 
 def given_constant_sites(data: States, options: Options) -> Sequence[int] | None:
-    """Return how many constant sites of each base were left out, if the options say."""
+    """Return how many constant sites of each base were left out, if the options or a VCF say."""
     if not (given := options.given(["constant_sites", "genome_length"])):
-        return None
+        # Thinned SNPs are no longer all that the genome has.
+        if data.genome_length <= data.shape[1] or options.given(["maf", "thin"]):
+            return None
+        note(f"the SNPs are from a genome of {data.genome_length:,} bases, as the header says")
+        return equal_shares(data.genome_length - data.shape[1])
     if len(given) > 1:
         raise InputError(f"give {WAYS_TO_GIVE}, not both")
     if data.kind != "dna":

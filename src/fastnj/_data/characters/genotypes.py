@@ -131,7 +131,8 @@ def join_sites(pieces: Sequence[States]) -> States:
     further = [piece.further_sites + start for piece, start in zip(pieces, starts, strict=False)]
     divisors = np.concatenate([piece.divisors for piece in pieces])
     residues = np.ascontiguousarray(np.hstack(columns))
-    whole = States("genotypes", pieces[0].labels, residues, np.concatenate(further), divisors)
+    whole = States(pieces[0].kind, pieces[0].labels, residues, np.concatenate(further), divisors)
+    whole = replace(whole, genome_length=pieces[-1].genome_length)  # which has met every contig
     if all(piece.ploidies is None for piece in pieces):
         return whole
     ploidies = [

@@ -64,7 +64,7 @@ def select_pieces(
             is_sparse = (len(piece) - calls[: piece.shape[1]]) / len(piece) > most
             piece = without(piece, is_sparse, "with too many missing calls")
         if options.maf is not None:
-            if piece.kind != "genotypes":
+            if piece.kind != "genotypes" and piece.places is None:
                 raise InputError(f"{option('maf', ...)} is for genotypes")
             piece = without(piece, minor_shares(piece) < options.maf, "with a rare minor allele")
         if thinning:

@@ -36,6 +36,7 @@ class States:
     divisors: NDArray[np.int32] = field(default_factory=lambda: np.empty(0, np.int32))
     loci: tuple[str, ...] = ()
     constant_counts: tuple[int, ...] = ()  # how many sites each of the last columns stands for
+    genome_length: int = 0  # of SNPs from a VCF, if its header tells
     two_base_codes: int = 0  # how many of the residues are such as R, for A or G
     is_presence: bool = False  # 0/1 characters of which a shared 0 says nothing
     # Of genotypes, by sample and site, for counting alleles. None if all are diploid.

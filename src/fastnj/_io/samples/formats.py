@@ -14,6 +14,7 @@ from fastnj._data.labels import check_labels, in_order
 from fastnj._io.masks import read_mask
 from fastnj._io.metadata.populations import Populations
 from fastnj._io.samples import merging, plink, vcf
+from fastnj._io.samples.haploids import as_alignment_if_haploid
 from fastnj._io.samples.mlst import is_mlst
 from fastnj._io.samples.pieces import Piece
 from fastnj._io.samples.several import as_one_file
@@ -193,8 +194,12 @@ def pieces_of(
     labels: Iterable[object] | None = None,
     populations: Populations | None = None,
     keeps_ploidy: bool = False,
+    wants_bases: bool = False,
 ) -> Iterator[States]:
-    """Yield what is selected of a file and of those that follow it, some sites at a time."""
+    """Yield what is selected of a file and of those that follow it, some sites at a time.
+
+    If the caller `wants_bases`, the SNPs of a haploid VCF come as DNA.
+    """
     names = None if labels is None else in_order(labels)
     mask = read_mask(options)
     keeps_ploidy |= bool(options.given(["maf", "populations"]))
@@ -209,13 +214,16 @@ def pieces_of(
 
     def read(first: Source, skipped: Skipped) -> Iterator[States]:
         half_calls = 0
+        pieces: Iterator[Piece | States]
         if first.others:
             pieces = as_one_file(first, read_one, format.has_places, options, skipped)
         else:
             pieces = read_one(first, skipped)
+        if wants_bases and format.options == VCF_OPTIONS and options.ploidy != 2:
+            pieces = as_alignment_if_haploid(pieces, first, options.ploidy, skipped)
         for raw in pieces:
             with first.locating_errors(0 if first.others or first.is_binary else None):
-                piece, found = raw.to_states(keeps_ploidy)
+                piece, found = (raw, 0) if isinstance(raw, States) else raw.to_states(keeps_ploidy)
             del raw  # a table's cells take more memory than its states
             half_calls += found
             yield piece if names is None else piece.with_labels(check_labels(names, len(piece)))

@@ -74,4 +74,4 @@ Piece = Calls | Cells
 
 def needs_places(source: Source, options: Options) -> bool:
     """Say whether it is worth the time to note where each site lies."""
-    return source.is_one_of_several or bool(options.given(["mask", "thin"]))
+    return source.is_one_of_several or source.keeps_alleles or bool(options.given(["mask", "thin"]))

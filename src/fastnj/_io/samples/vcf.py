@@ -13,6 +13,12 @@ from fastnj._data.characters.genotypes import sites_per_piece
 from fastnj._data.characters.places import PLACE
 from fastnj._data.characters.selection import Skipped
 from fastnj._data.labels import Labels, make_distinct
+from fastnj._io.samples.haploids import (
+    LARGEST_MICROBE,
+    LONGEST_CONTIG_OF_MICROBE,
+    are_mixed,
+    make_haploid,
+)
 from fastnj._io.samples.pieces import BLOCK, Calls, needs_places
 from fastnj._io.samples.variant_lists import refuse_merged_lists
 from fastnj._io.source import Source
@@ -23,8 +29,7 @@ from fastnj._runtime.options import Options
 
 FIXED_COLUMNS = 9
 CONTIG_LENGTH = re.compile(rb"[<,] ?length=(\d{1,18})", re.I)
-# Bacteria, yeasts and Plasmodium are within both, and one chromosome of an animal seldom is.
-LARGEST_MICROBE, LONGEST_CONTIG_OF_MICROBE = 40_000_000, 15_000_000
+CONTIG_NAME = re.compile(rb"[<,] ?ID=([^,>]*)", re.I)
 
 
 def is_vcf(head: list[bytes]) -> bool:
@@ -35,7 +40,8 @@ def is_vcf(head: list[bytes]) -> bool:
 
 def read_vcf(source: Source, options: Options, skipped: Skipped) -> Iterator[Calls]:
     """Yield the sites, a piece at a time. The blocks of a file to merge are not expanded."""
-    lengths = _contig_lengths(source)
+    source.contig_lengths |= (contigs := _contig_lengths(source))
+    lengths = list(contigs.values())
     labels = _sample_names(source)
     is_animal_or_plant = max(lengths, default=0) > LARGEST_MICROBE
     doubt = None if is_animal_or_plant else _doubt_of_ploidy(lengths, options)
@@ -60,17 +66,17 @@ def read_vcf(source: Source, options: Options, skipped: Skipped) -> Iterator[Cal
         is_empty = False
         if reader.has_rejected:
             calls[calls == REJECTED_CALL] = MISSING
-        if doubt and _are_mixed(calls).any():
+        if doubt and are_mixed(calls).any():
             raise source.error(
                 f"there are mixed calls, such as 0/1, and {doubt}; with {option('ploidy', 1)} they "
                 f"are missing and only SNPs count, and with {option('ploidy', 2)} they are "
                 "heterozygotes"
             )
         if options.ploidy == 1:
-            _make_haploid(calls)
+            make_haploid(calls)
         places = None if reader.places is None else np.array(reader.places, PLACE)
-        reader.places = None if places is None else []
         yield Calls(labels, calls, places)
+        reader.places = [] if needs_places(source, options) else None
     if reader.blocks or (is_empty and source.is_one_of_several):  # which may have no variants
         blocks = np.array(reader.blocks, BLOCK) if reader.blocks else None
         yield Calls(labels, np.empty((0, len(labels), 2), np.int16), np.empty(0, PLACE), blocks)
@@ -130,13 +136,13 @@ def _bcf_lines(cyvcf2: Any, path: str, source: Source) -> Iterator[str]:
         raise source.error(f"this BCF is damaged or cut short ({error})") from None
 
 
-def _contig_lengths(source: Source) -> list[int]:
+def _contig_lengths(source: Source) -> dict[bytes, int]:
     """Read the lines above the names. A length that is not stated is 0."""
-    scanner, lengths = source.scanner, []
+    scanner, lengths = source.scanner, {}
     while scanner.advance() and scanner.start_of_line(2) == b"##":
         if scanner.start_of_line(9).lower() == b"##contig=":
-            found = CONTIG_LENGTH.search(scanner.text())
-            lengths.append(int(found[1]) if found else 0)
+            name, length = (each.search(scanner.text()) for each in (CONTIG_NAME, CONTIG_LENGTH))
+            lengths[name[1] if name else scanner.text()] = int(length[1]) if length else 0
     return lengths
 
 
@@ -155,21 +161,6 @@ def counts_only_snps(options: Options) -> bool:
     if options.ploidy:
         return options.ploidy == 1
     return options.counts_snps and options.populations is None
-
-
-def _are_mixed(calls: NDArray[np.int16]) -> NDArray[np.bool_]:
-    first = calls[:, :, 0]
-    is_mixed = np.zeros(first.shape, bool)
-    for slot in range(1, calls.shape[2]):
-        is_mixed |= (calls[:, :, slot] != first) & (calls[:, :, slot] >= 0)
-    return is_mixed & (first >= 0)
-
-
-def _make_haploid(calls: NDArray[np.int16]) -> None:
-    first = calls[:, :, 0]
-    for slot in range(1, calls.shape[2]):
-        first[(calls[:, :, slot] != first) & (calls[:, :, slot] != NO_ALLELE)] = MISSING
-    calls[:, :, 1:] = NO_ALLELE
 
 
 def _sample_names(source: Source) -> Labels:
