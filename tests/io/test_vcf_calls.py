@@ -1,6 +1,7 @@
 """Which calls of a VCF count, and the doubts that only its user can settle."""
 
 import io
+from functools import partial
 
 import cyvcf2
 import numpy as np
@@ -223,7 +224,9 @@ def test_lists_with_a_stray_reference_call():
         counts(files)
 
 
-@pytest.mark.parametrize("build", [fastnj.nj, fastnj.upgma, fastnj.infer])
+@pytest.mark.parametrize(
+    "build", [fastnj.nj, fastnj.upgma, partial(fastnj.infer, likelihood=False)]
+)
 def test_every_tree_takes_the_ploidy(build):
     path = CASES / "defaults" / "bacterium.vcf"
     assert build(path, ploidy=1) == build(fastnj.read_genotypes(path, ploidy=1))
