@@ -236,7 +236,7 @@ def end_to_end(pieces: Iterable[tuple[File, Calls]]) -> Iterator[Calls]:
             by_file[file] = min(ends), max(ends)
         rows = samples.rows(piece.labels)
         if (np.diff(rows) < 0).any():
-            sample_axis = 1 if piece.has_reference else 0
+            sample_axis = 1 if piece.is_by_allele else 0
             piece = piece._replace(values=piece.values.take(rows.argsort(), sample_axis))
         yield piece._replace(labels=tuple(samples.labels))
 
@@ -354,6 +354,6 @@ def _copy_calls(piece: Calls, plan: MemoryPlan) -> Calls:
 
 
 def _take_sites(piece: Calls, sites: Positions) -> NDArray[np.int16]:
-    values = piece.values.take(sites, axis=0 if piece.has_reference else 1)
+    values = piece.values.take(sites, axis=0 if piece.is_by_allele else 1)
     release_pages(piece.values)
     return piece._replace(values=values).by_allele()

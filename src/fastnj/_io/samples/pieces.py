@@ -24,27 +24,30 @@ class Calls(NamedTuple):
     """Genotypes at sites with `places`, which a reader gives only where they are needed.
 
     The `values` are allele numbers by site, sample and ploidy, which the next piece may overwrite.
-    From PLINK, they are the copies of the second allele by sample and site. A VCF that is to be
-    merged ends with a piece that has its `blocks`.
+    From PLINK, they are the copies of the second allele by sample and site, unless a site has more
+    alleles. A VCF that is to be merged ends with a piece that has its `blocks`.
     """
 
     labels: Labels
     values: NDArray[Any]
     places: Places | None
     blocks: NDArray[np.void] | None = None
+    has_reference: bool = True  # as its first allele; PLINK may have put the commoner one first
 
     @property
-    def has_reference(self) -> bool:
-        """Whether the first allele is the reference. PLINK may have put the commoner one first."""
+    def is_by_allele(self) -> bool:
+        """Whether the values are allele numbers, and not copies."""
         return self.values.ndim == 3
 
     def by_allele(self) -> NDArray[np.int16]:
         """Return allele numbers by site, sample and ploidy."""
-        return self.values if self.has_reference else ALLELES_OF_DOSAGE[self.values.T.clip(-1)]
+        if self.is_by_allele:
+            return self.values
+        return ALLELES_OF_DOSAGE.take(self.values.T.clip(-1), axis=0)  # quicker than an index
 
     def to_states(self, keeps_ploidy: bool) -> tuple[States, int]:
         """Return the states, and the number of half calls."""
-        if not self.has_reference:
+        if not self.is_by_allele:
             return replace(from_dosages(self.labels, self.values), places=self.places), 0
         states, half_calls = from_calls(self.labels, self.values, keeps_ploidy)
         return replace(states, places=self.places), half_calls

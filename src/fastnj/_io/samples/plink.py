@@ -5,6 +5,7 @@ import operator
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +15,9 @@ from fastnj._data.characters.places import PLACE, Places
 from fastnj._data.characters.selection import Skipped
 from fastnj._data.labels import Labels, default_labels, make_distinct
 from fastnj._io.samples.pieces import Calls, Cells, needs_places
+from fastnj._io.samples.split_sites import Variant, join_split_sites, mark_later_rows
 from fastnj._io.source import BED_MARK, Source, decode, open_source, read_names
-from fastnj._runtime.errors import quoted, require
+from fastnj._runtime.errors import note, quoted, require
 from fastnj._runtime.options import Options
 
 LEADING_COLUMNS = 6  # of .raw and .traw alike
@@ -24,8 +26,9 @@ TRAW_HEADER = re.compile(rb"CHR\s+SNP\s+\(C\)M\s+POS\s+COUNTED\s+ALT\s")
 TITLES = re.compile(rb"\s*(#?FID\s+IID|#IID|#?CHR(OM)?\s+(POS|ID|SNP))(\s|$)", re.I)  # .fam or .bim
 FAM_TITLES = b"FID", b"IID", b"PAT", b"MAT", b"SEX", b"PHENO"
 BIM_TITLES = b"CHROM", b"ID", b"CM", b"POS", b"ALT", b"REF"
-SYNONYMS = {b"BP": b"POS", b"A1": b"ALT", b"A2": b"REF"}
+SYNONYMS = {b"CHR": b"CHROM", b"SNP": b"ID", b"BP": b"POS", b"A1": b"ALT", b"A2": b"REF"}
 POSITION_DIGITS = 12
+UNPLACED = b"0"  # as a contig or a position
 SITE_MAJOR = BED_MARK + b"\x01"
 PED_ROW = re.compile(  # a family, an individual, its parents, sex and phenotype, and the alleles
     rb"\s*(?:\S+\s+){4}(?:[012]|-9|NA)\s+(-?[\d.]+|NA)((?:\s+[ACGTNBDI0-4-]{1,2}(?!\S)){4,200})"
@@ -61,33 +64,49 @@ def read_bed(source: Source, options: Options, skipped: Skipped) -> Iterator[Cal
     stem = os.path.splitext(source.path)[0]
     rows = _rows(source, stem + ".fam", FAM_TITLES, b"FID", b"IID")
     labels = individual_names([[source.taxon(name) for name in row if name] for row in rows])
-    variants = _variants(source, stem)
-    _check_size(source, source.path, len(labels), sites := len(variants))
+    is_placed, is_snp, is_repeat = _mark_variants(source, stem).T
+    is_later, sites = mark_later_rows(is_repeat), len(is_placed)
+    _check_size(source, source.path, len(labels), sites)
     bed_reader = require("bed_reader", "bed-reader", "reading PLINK's .bed")
-    step = sites_per_piece(len(labels))
-    bim = _rows(source, stem + ".bim", BIM_TITLES, b"CHROM", b"POS", b"ALT", b"REF")
+    bim = _rows(source, stem + ".bim", BIM_TITLES, b"CHROM", b"ID", b"POS", b"ALT", b"REF")
+    needs_bim, stop, joined = needs_places(source, options) or is_later.any(), 0, 0
     with bed_reader.open_bed(source.path, len(labels), sites, num_threads=1) as bed:
-        for start in range(0, sites, step):
-            index = np.s_[:, np.arange(start, min(start + step, sites))]
-            copies, places = bed.read(index, dtype="int8", order="C"), None
-            is_kept, is_snp = variants[start : start + step].T
+        while (start := stop) < sites:
+            stop = min(start + sites_per_piece(len(labels)), sites)
+            while stop < sites and is_later[stop]:
+                stop += 1
+            copies = bed.read(np.s_[:, np.arange(start, stop)], dtype="int8", order="C")
+            is_kept = is_placed[start:stop]
             skipped["with a negative position"] += int(np.count_nonzero(~is_kept))
-            if options.ploidy == 1:
-                copies[copies == 1] = -1
             if options.snps_only or options.ploidy == 1:
-                skipped["that are no SNPs"] += int(np.count_nonzero(is_kept & ~is_snp))
-                is_kept = is_kept & is_snp
-            if needs_places(source, options):
-                places = _places(
-                    source, itertools.compress([*itertools.islice(bim, step)], is_kept)
-                )
-            yield Calls(labels, copies if is_kept.all() else copies[:, is_kept], places)
+                skipped["that are no SNPs"] += int(np.count_nonzero(is_kept & ~is_snp[start:stop]))
+                is_kept = is_kept & is_snp[start:stop]
+            lines = [*itertools.islice(bim, stop - start)] if needs_bim else []
+            variants = [*map(Variant._make, itertools.compress(lines, is_kept))]
+            places = _places(source, variants) if needs_places(source, options) else None
+            copies = copies if is_kept.all() else copies[:, is_kept]
+            piece = Calls(labels, copies, places, has_reference=False)
+            piece = join_split_sites(piece, variants, np.cumsum(~is_later[start:stop])[is_kept])
+            joined += len(variants) - len(piece.values) if piece.is_by_allele else 0
+            if options.ploidy == 1:
+                _drop_mixed_calls(piece)
+            yield piece
+    _note_joined(joined)
 
 
-def _places(source: Source, rows: Iterable[Sequence[bytes]]) -> Places:
-    """Take each site's contig, position, counted allele and other allele."""
+def _drop_mixed_calls(piece: Calls) -> None:
+    values = piece.values
+    values[values[:, :, 0] != values[:, :, 1] if piece.is_by_allele else values == 1] = -1
+
+
+def _note_joined(rows: int) -> None:
+    if rows:
+        note(f"rows that are further alleles of one site were joined to it ({rows} in all)")
+
+
+def _places(source: Source, variants: Iterable[Variant]) -> Places:
     places = []
-    for contig, position, counted, other in rows:
+    for contig, _, position, counted, other in variants:
         if not position.isdigit() or len(position) > POSITION_DIGITS:
             raise source.error(f"{quoted(decode(position))} is no position")
         # Either allele may be the reference, so only the shorter one is sure to be covered.
@@ -96,13 +115,16 @@ def _places(source: Source, rows: Iterable[Sequence[bytes]]) -> Places:
     return np.array(places, PLACE)
 
 
-def _variants(bed: Source, stem: str) -> NDArray[np.bool_]:
-    """Say of each site in the .bim whether PLINK would use it, and whether it is a SNP."""
-    marks = bytearray()
-    for position, alt, ref in _rows(bed, stem + ".bim", BIM_TITLES, b"POS", b"ALT", b"REF"):
+def _mark_variants(bed: Source, stem: str) -> NDArray[np.bool_]:
+    """Mark the rows of the .bim that PLINK would use, the SNPs, and the repeats of a position."""
+    marks, previous = bytearray(), None
+    rows = _rows(bed, stem + ".bim", BIM_TITLES, b"CHROM", b"POS", b"ALT", b"REF")
+    for contig, position, alt, ref in rows:
         marks.append(position[:1] != b"-")
         marks.append(alt in BASES and ref in BASES)
-    return np.frombuffer(marks, bool).reshape(-1, 2)
+        marks.append((position, contig) == previous and UNPLACED not in (position, contig))
+        previous = position, contig
+    return np.frombuffer(marks, bool).reshape(-1, 3)
 
 
 def _rows(
@@ -148,11 +170,30 @@ def read_traw(source: Source, options: Options, _: Skipped) -> Iterator[Calls]:
     names = [source.taxon(name) for name in source.scanner.text().split()[LEADING_COLUMNS:]]
     # Each is family_individual, but a family is often the same name again, or 0.
     labels = make_distinct([re.sub(r"^(?:0_|(.+)_(?=\1$))", "", name) for name in names])
-    rows = _dosage_rows(source, LEADING_COLUMNS, np.ones(len(labels), bool))
-    while labels and (piece := list(itertools.islice(rows, sites_per_piece(len(labels))))):
-        sites = ([fields[0], *fields[3:]] for fields, _ in piece)
-        places = _places(source, sites) if needs_places(source, options) else None
-        yield Calls(labels, np.array([copies for _, copies in piece]).T, places)
+    joined = 0
+    for variants, copies, is_repeat in _traw_pieces(source, len(labels)) if labels else ():
+        places = _places(source, variants) if needs_places(source, options) else None
+        piece = Calls(labels, np.array(copies).T, places, has_reference=False)
+        piece = join_split_sites(piece, variants, np.cumsum(~mark_later_rows(np.array(is_repeat))))
+        joined += len(variants) - len(piece.values) if piece.is_by_allele else 0
+        yield piece
+    _note_joined(joined)
+
+
+def _traw_pieces(source: Source, samples: int) -> Iterator[Iterable[Any]]:
+    """Yield some variants, their copies, and whether each has the position of the one before."""
+    rows: list[tuple[Variant, NDArray[np.int8], bool]] = []
+    previous = None
+    for fields, copies in _dosage_rows(source, LEADING_COLUMNS, np.ones(samples, bool)):
+        contig, name, _, position, counted, other = fields
+        is_repeat = (position, contig) == previous and UNPLACED not in (position, contig)
+        if len(rows) >= sites_per_piece(samples) and not is_repeat:
+            yield zip(*rows, strict=True)
+            rows = []
+        rows.append((Variant(contig, name, position, counted, other), copies, is_repeat))
+        previous = position, contig
+    if rows:
+        yield zip(*rows, strict=True)
 
 
 def read_raw(source: Source, _: Options, __: Skipped) -> Iterator[Cells]:
