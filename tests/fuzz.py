@@ -21,6 +21,7 @@ from fastnj._io.metadata.reader import read_table
 from fastnj._runtime import memory_plan
 
 ONE_WHOLE_FILE_IN = 5  # the compiled parsers alone are far quicker to try
+GENE = f">a\n{'ACGT' * 250}\n"
 READERS = fastnj.nj, fastnj.read_trees, fastnj.read_alignment, fastnj.read_profiles, read_table
 TABLES = [
     {"table": table, "samples_in": way}
@@ -87,6 +88,8 @@ def read_every_way(data):
         with contextlib.suppress(fastnj.InputError):
             read(io.BytesIO(data))
     with contextlib.suppress(fastnj.InputError):
+        if choice % ONE_WHOLE_FILE_IN == 2:
+            fastnj.read_alignment(io.StringIO(GENE), partitions=io.BytesIO(data))
         if choice % ONE_WHOLE_FILE_IN == 1:
             fastnj.pairwise_distances(io.BytesIO(data), **TABLES[(choice >> 8) % len(TABLES)])
 

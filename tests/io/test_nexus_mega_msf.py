@@ -171,7 +171,7 @@ def test_support_as_raxml_writes_it():
     [
         "exset * bad (CHARACTERS = x) = 1-2;",
         "exset * bad (CHARACTERS = 'my data' VECTOR) = 110000;",
-        "charset 'my set' = 1-2; charset 'my other' = 3; exset * bad = 'my set';",
+        "charset 'my set' = 1-2; charset 'my other' = 3-6; exset * bad = 'my set';",
     ],
 )
 def test_exclusions_with_qualifiers_and_quotes(commands):

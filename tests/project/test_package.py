@@ -34,7 +34,8 @@ def test_imports_only_point_down():
     checked = 0
     for path in [*SOURCE.rglob("*.py"), *SOURCE.rglob("*.pyx"), *SOURCE.rglob("*.pxd")]:
         layer = path.relative_to(SOURCE).with_suffix("").parts[0]
-        indent = "" if path.stem in ("tree", "distance_matrix", "spanning_tree") else " *"
+        is_value = path.stem in ("tree", "distance_matrix", "spanning_tree", "alignment")
+        indent = "" if is_value else " *"
         for other in re.findall(rf"^{indent}(?:from|import) fastnj\.(\w+)", path.read_text(), re.M):
             if layer in level and other in level and other != layer:
                 are_alike = level[layer] == level[other] and level[layer] in (0, 5, 6)

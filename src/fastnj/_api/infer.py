@@ -17,6 +17,7 @@ def infer(
     *,
     likelihood: bool | str | None = None,
     effort: Literal["quick", "thorough"] | None = None,
+    partitions: Any = None,
     local_support: bool = False,
     pieces: bool | None = None,
     executor: Any = None,
@@ -52,6 +53,9 @@ def infer(
     effort : {"quick", "thorough"}, optional
         How hard that search tries. "quick" climbs once. "thorough" climbs from many trees, and
         perturbs the best for longer. The default lies between them, and goes by the data.
+    partitions : path, file object, dict or False, optional
+        The parts of the alignment that each get a model and a rate, as for `read_alignment`. By
+        default they are its genes, if it is several files, or those that a NEXUS file states.
     local_support : bool
         Give each inner branch its share, from 0 to 100, in the likelihoods of the three ways to
         join the subtrees around it. This is much quicker than a bootstrap, and less strict.

@@ -78,6 +78,7 @@ def _describe_job(job: Job, arguments: argparse.Namespace) -> str:
     settings = {name: job.keywords[name] for name in job.keywords.keys() - NO_EFFECT_ON_TREES}
     settings |= options.given(arguments, "midpoint", "outgroup", "precision", "quote_labels")
     texts = [*(arguments.mask or []), *(arguments.outgroup or []), arguments.populations]
+    texts.append(arguments.partitions)
     files = [text for text in texts if text and os.path.exists(text) and not os.path.isdir(text)]
     digests = list(map(digest_file, files))
     return repr([VERSION, job.method, job.replicates, sorted(settings.items()), digests])

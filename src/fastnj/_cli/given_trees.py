@@ -56,6 +56,7 @@ def _round_cell(number: float) -> float | None:
         Flag("--moves", "default: spr; none fits only the lengths", choices=(*MOVES, "none")),
         Flag("--likelihood MODEL", f"{', '.join(NAMES)} (default: none)", options.model_name),
         nj.EFFORT,
+        nj.PARTITIONS,
         Group("the tree", [nj.NEGATIVE, options.MEMORY]),
         *tree_output.FLAGS,
         *options.INPUT,

@@ -23,7 +23,9 @@ EXIT_SIGNALLED = 128  # plus the number of the signal
 EXIT_PIPE_CLOSED = 141  # as the shell reports a program that SIGPIPE ended
 ADVICE = re.compile(r"\b(\w+)=\S* \((--[\w-]+)")  # as `option` spells it
 # The arguments that name an input. Any other file is protected as it is opened.
-INPUTS = "file tree trees onto metadata groups colors previous rename mask populations".split()
+INPUTS = """
+file tree trees onto metadata groups colors previous rename mask populations partitions map
+""".split()
 
 PURPOSES = {
     "build a tree": ["infer", "nj", "upgma", "add", "refine", "batch", "parsimony"],

@@ -24,6 +24,7 @@ from fastnj._runtime.output import claim
 from fastnj._runtime.record import recording
 
 NO_OPTIONS = ("run", "parser", "words", "file", "force", "is_drop_in", "help_all")
+SAVED = {"bootstrap_trees": "tree", "save_alignment": "alignment", "save_partitions": "partitions"}
 COMMON = (
     "-o -b --midpoint --outgroup --plot --metadata --color-by --missing --model -t --memory --log"
 )
@@ -42,6 +43,16 @@ LIKELIHOOD = one_of(
     ),
 )
 EFFORT = choice("--effort", "how hard to search by likelihood (default: as the data need)")
+PARTITIONS = one_of(
+    Flag("-p --partitions FILE", "NEXUS sets, or RAxML's form"),
+    Flag(
+        "--no-partitions",
+        "take all genes, or a NEXUS file's charsets, as one",
+        dest="partitions",
+        action="store_false",
+        default=None,
+    ),
+)
 # The flags of the methods that take these options.
 FOR_SOME_METHODS: dict[str, list[Flag | Group]] = {
     "likelihood": [LIKELIHOOD, Flag("--local-support", "quick support, from 0 to 100")],
@@ -56,7 +67,8 @@ FOR_SOME_METHODS: dict[str, list[Flag | Group]] = {
     ],
     "scratch": [Flag("--scratch DIR", "for a matrix on disk (default: TMPDIR, or /var/tmp)")],
 }
-FOR_ALL_METHODS = [
+FOR_ALL_METHODS: list[Flag | Group] = [
+    PARTITIONS,
     choice("--ties", "how to break ties (default: label)"),
     Flag("--merge-identical", "join identical taxa first; faster, but it can change the tree"),
     Flag("-b --bootstrap N", "support from N replicates", at_least(0)),
@@ -70,6 +82,8 @@ MEMORY_OR_DISK = Flag(
 RECORD = [
     Flag("--log RUN.json", "record all that it takes to repeat the run"),
     Flag("--bootstrap-trees FILE", "write the trees of the replicates here"),
+    Flag("--save-alignment FILE", "write the alignment here, as FASTA, PHYLIP or NEXUS"),
+    Flag("--save-partitions FILE", "write its partitions here, for RAxML or as NEXUS"),
 ]
 
 
@@ -125,7 +139,7 @@ SHARED = [Group("the record", RECORD), *tree_output.FLAGS, *options.INPUT]
         "family.sto -b 100 --midpoint --plot tree.svg -o tree.nwk",
         "calls.vcf.gz --outgroup Reference -o tree.nwk",
     ],
-    common=f"{COMMON} --effort --no-likelihood --local-support --constant-sites",
+    common=f"{COMMON} -p --effort --no-likelihood --local-support --constant-sites",
     defaults={"method": "infer"},
 )
 @Command(
@@ -146,8 +160,8 @@ SHARED = [Group("the record", RECORD), *tree_output.FLAGS, *options.INPUT]
 )
 def _run(arguments: argparse.Namespace) -> None:
     options.check_needs(arguments, "--bootstrap-trees", "--bootstrap")
-    if arguments.bootstrap_trees:
-        claim(arguments.bootstrap_trees, "tree")
+    for name, path in options.given(arguments, *SAVED).items():
+        claim(path, SAVED[name])
     with _record_run(arguments):
         tree_output.check(arguments)
         tree_output.show(_build(arguments), arguments)

@@ -92,7 +92,7 @@ def choice(name: str, help: str, convert: Any = None) -> Flag:
 
 def files(holding: str) -> Flag:
     """Return FILE, which is a path, or a list of the paths of one data set."""
-    help = f"{holding}; several files are one data set, and - is standard input"
+    help = f"{holding}; several files or a folder are one; - is a pipe"
     return Flag("file FILE", help, nargs="+", action=_OneOrSeveral)
 
 
@@ -119,6 +119,7 @@ READING = [
     choice("--table", "what the cells of a table are"),
     choice("--samples-in", "whether a table's samples are its rows or its columns"),
     Flag("--alphabet", "the kind of residues (default: by content)", choices=ALPHABETS),
+    Flag("--[no-]genes", "whether several files are genes (default: by their names)"),
     Flag("--whole-names", "name by the whole FASTA header, not one word"),
     choice("--repeated-names", "take samples of one name as one, or number them apart"),
 ]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.characters.partitions import partitions_among
 from fastnj._data.characters.states import Positions, States
 from fastnj._distance.models import MODELS, OF_PRESENCE
 from fastnj._distance.sites import Sites
@@ -91,4 +92,10 @@ def _with_constant_sampled(sites: Sites, alike: AlikeRows) -> States | None:
     counts = *np.diff(starts, append=len(constant)).tolist(), *sites.data.constant_counts
     columns = np.concatenate([sites.columns[is_kept], constant[starts], sites.constant])
     residues = alike.gather_cells(sites.rows, columns)
-    return replace(sites.data, labels=sites.labels, residues=residues, constant_counts=counts)
+    return replace(
+        sites.data,
+        labels=sites.labels,
+        residues=residues,
+        constant_counts=counts,
+        partitions=partitions_among(sites.data.partitions, columns),
+    )

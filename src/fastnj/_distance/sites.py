@@ -15,7 +15,7 @@ from fastnj._distance.counting import varies_often
 from fastnj._distance.models import IN_SITES, MODELS, SHARES
 from fastnj._distance.sums import BlockSums, SummedGenotypes, sums_of
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._runtime.errors import InputError, warn
+from fastnj._runtime.errors import InputError, option, warn
 from fastnj._runtime.run import Run
 
 SATURATED_DISTANCE = 10.0
@@ -178,24 +178,43 @@ class Sites:
         return other, other.rows.searchsorted(first).astype(np.int32)
 
     def blocks(self, size: int) -> list[Positions]:
-        """Return the columns in runs of this size. The last may be shorter."""
+        """Return the columns in runs of this size. The last of each partition may be shorter."""
         count_blocks(len(self.columns), size)
-        return np.split(self.columns, range(size, len(self.columns), size))
+        strata = self._columns_by_partition()
+        runs = [run for own in strata for run in np.split(own, range(size, len(own), size))]
+        if len(runs) - len(strata) < FEWEST_BLOCKS - 1:
+            raise InputError(
+                f"blocks of {size} leave too few to draw from within each partition; make them "
+                f"shorter, or use {option('partitions', False)}"
+            )
+        return runs
+
+    def _columns_by_partition(self) -> list[Positions]:
+        if not self.data.partitions:
+            return [self.columns]
+        is_used = np.zeros(self.data.shape[1], bool)
+        is_used[self.columns] = True
+        strata = (each.columns[is_used[each.columns]] for each in self.data.partitions)
+        return [own for own in strata if len(own)]
 
     def draw_columns(
         self, rng: "np.random.Generator", block: int, sums: BlockSums | None, team: ThreadTeam
     ) -> "Sites":
-        """Return as many blocks of columns, drawn with replacement. The constant sites stay."""
-        other, blocks = copy.copy(self), -(-len(self.columns) // block)
+        """Draw each partition's blocks of columns with replacement. The constant sites stay."""
+        other = copy.copy(self)
         if self.metric.missing == "error":  # the data passed; a replicate must not fail
             other.metric = replace(self.metric, missing=None)
-        times = np.bincount(rng.choice(blocks, blocks), minlength=blocks)
+        times, by_column = [], np.zeros(self.data.shape[1], np.intp)
+        for columns in self._columns_by_partition():
+            blocks = -(-len(columns) // block)
+            times.append(np.bincount(rng.choice(blocks, blocks), minlength=blocks))
+            by_column[columns] = times[-1].repeat(block)[: len(columns)]
         # In order, so that a run of unknown sites stays within few words.
-        other.columns = self.columns.repeat(times.repeat(block)[: len(self.columns)])
+        other.columns = self.columns.repeat(by_column[self.columns])
         other.count += len(other.columns) - len(self.columns)
         if self.model in IN_SITES and not self.metric.max_distance:
             other.limit = other.count
-        other.sums = None if sums is None else sums.total(times, team)
+        other.sums = None if sums is None else sums.total(np.concatenate(times), team)
         return other
 
     def comparable_columns(self) -> Positions:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 from fastnj._io.alignment.fasta import read_fasta
 from fastnj._io.alignment.formats import alignment_reader
 from fastnj._io.alignment.records import Records
+from fastnj._io.several import files_in, stem_of
 from fastnj._io.source import Source
 from fastnj._runtime.errors import InputError, collecting_warnings
-from fastnj._runtime.result_kinds import COMPRESSORS
 
 LONGEST_NAME = 150  # bytes; a file's name has 255
 
@@ -39,7 +39,7 @@ def find_families(paths: Sequence[str], opener: Opener) -> Iterator[Family]:
     gets it bare: a tree of that name from an earlier run could belong to either. A suffix comes
     from where the family is, so it is the same on the next run.
     """
-    files = {_place(path): path for path in paths}
+    files = {_place(path): path for each in paths for path in files_in(each)}
     claimants: Counter[str] = Counter()
     for path in files.values() if len(files) > 1 else ():
         claimants.update({name.casefold() for _, name, _ in _families_in(path, opener)})
@@ -62,7 +62,7 @@ def _place(path: str) -> str:
 
 def _families_in(path: str, opener: Opener) -> Iterator[tuple[int, str, Content]]:
     """Yield the number, name and content of each."""
-    stem = _make_safe(_stem(path))
+    stem = _make_safe(stem_of(path))
     try:
         if os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path):
             raise InputError(f"{path}: a batch reads its files twice, so it cannot take a pipe")
@@ -91,11 +91,6 @@ def _has_second(alignments: Iterator[Records]) -> bool:
         return next(alignments, None) is not None
     except InputError:
         return True
-
-
-def _stem(path: str) -> str:
-    stem, suffix = os.path.splitext(os.path.basename(path))
-    return os.path.splitext(stem)[0] if suffix.lower() in COMPRESSORS else stem
 
 
 def _make_safe(name: str) -> str:

@@ -2,9 +2,12 @@
 
 import re
 
+from fastnj._runtime.errors import option
+
 ALIGN = "align its sequences, and give the alignment as FASTA"
 CALL = "give an alignment, or the VCF of its calls"
 GIVE_DATA = "give the alignment itself"
+PARTITIONS = "a partition file"
 RANGES = rb"[ \t]*=[ \t]*\d+[ \t]*-[ \t]*\d+"
 
 # How a file starts, what it is, and what to do. No file that we read may match.
@@ -36,8 +39,8 @@ FOREIGN = [
         + rb".*\s*(\Z|.*=)"
         rb"|#nexus\s+(\[[^\]]*\]\s*)*begin\s+sets\s*;(?![\s\S]*begin\s+(data|char|dist|trees))"
         rb"|[^>]*^\[data_blocks\]",
-        "a partition file",
-        GIVE_DATA,
+        PARTITIONS,
+        f"{GIVE_DATA}; {option('partitions', ...)} takes this file",
     ),
     (
         rb"(?i)([#\[].*\n)*(iteration|state|sample|gen)\t(replicate_id\t)?"
@@ -56,10 +59,12 @@ FOREIGN = [
 ]
 
 
-def describe_foreign(head: bytes) -> str | None:
+def describe_foreign(head: bytes, is_partition_file: bool = False) -> str | None:
     """Say what a file with these first bytes is, if it is in a format that we do not read."""
     start = re.sub(rb"\r\n?", b"\n", head).lstrip()
     for pattern, kind, cure in FOREIGN:
         if re.match(pattern, start, re.M):
+            if kind == PARTITIONS:
+                return None if is_partition_file else f"this is {kind}; {cure}"
             return f"this is {kind}, which fastnj does not read; {cure}"
     return None

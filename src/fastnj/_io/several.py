@@ -3,13 +3,17 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from fastnj._io.source import Readable, Source, is_readable, open_source
 from fastnj._runtime.errors import InputError
 from fastnj._runtime.memory_plan import MemoryPlan
+from fastnj._runtime.result_kinds import COMPRESSORS
 
 Readables = Readable | Sequence[Readable]
+File = TypeVar("File", bound=Readable)
+
+LEFT_BY_WINDOWS = ("thumbs.db", "desktop.ini")
 
 
 def are_files(value: Any) -> bool:
@@ -28,6 +32,23 @@ def _is_number(value: Any) -> bool:
     return True
 
 
+def files_in(path: File) -> list[File | str]:
+    """Return the files of a folder that are not hidden, by name. Any other input is one file."""
+    if not isinstance(path, str | os.PathLike) or path == "-" or not os.path.isdir(path):
+        return [path]
+    names = (name for name in sorted(os.listdir(path)) if name.lower() not in LEFT_BY_WINDOWS)
+    paths = (os.path.join(path, name) for name in names if not name.startswith("."))
+    if not (files := [each for each in paths if not os.path.isdir(each)]):
+        raise InputError(f"{path}: this folder has no files")
+    return [*files]
+
+
+def stem_of(path: str) -> str:
+    """Return the name of a file without its suffix, or that of its compression."""
+    stem, suffix = os.path.splitext(os.path.basename(path))
+    return os.path.splitext(stem)[0] if suffix.lower() in COMPRESSORS else stem
+
+
 @contextmanager
 def open_files(
     files: Any,
@@ -36,7 +57,8 @@ def open_files(
     plan: MemoryPlan | None = None,
 ) -> Iterator[Source]:
     """Open the first file, which tells the kind of data. `each_source` leads on to the others."""
-    first, *others = files if isinstance(files, list | tuple) and files else [files]
+    given = files if isinstance(files, list | tuple) and files else [files]
+    first, *others = (file for each in given for file in files_in(each))
     if [first, *others].count("-") > 1:
         raise InputError("only one input can be standard input")
     with open_source(first, encoding, whole_names, plan) as source:

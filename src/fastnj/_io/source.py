@@ -216,6 +216,7 @@ def open_source(
     whole_names: bool = False,
     plan: MemoryPlan | None = None,
     keeps_bytes: bool = False,
+    is_partition_file: bool = False,
 ) -> Iterator[Source]:
     """Open a path, a file object, or "-" for standard input.
 
@@ -243,7 +244,7 @@ def open_source(
             sheet, empty_formulas = read_sheet(stream, name)
             stream = Stream(sheet, name)
         elif not stream.head.startswith(BINARY_MARKS):
-            stream = open_text(stream, encoding, keeps_bytes)
+            stream = open_text(stream, encoding, keeps_bytes, is_partition_file)
         source = Source(name, stream, path)
         source.empty_formulas = empty_formulas
         source.whole_names, source.plan, source.encoding = whole_names, plan, encoding

@@ -135,14 +135,16 @@ def unpack_stream(stream: Stream, stack: ExitStack) -> Stream:
     return Stream(file, stream.name, faults)
 
 
-def open_text(stream: Stream, encoding: str | None, keeps_bytes: bool) -> Stream:
+def open_text(
+    stream: Stream, encoding: str | None, keeps_bytes: bool, is_partition_file: bool
+) -> Stream:
     """Return the stream as UTF-8 without a mark. Refuse what is no text, or a foreign format."""
     if encoding and not stream.is_text:
         text = io.TextIOWrapper(io.BufferedReader(stream), encoding, newline="")
         stream = Stream(text, stream.name)
     while stream.head.startswith(codecs.BOM_UTF8):
         stream.head = stream.pending = stream.head.removeprefix(codecs.BOM_UTF8)
-    if cause := describe_foreign(stream.head):
+    if cause := describe_foreign(stream.head, is_partition_file):
         raise InputError(f"{stream.name}: {cause}")
     start = stream.head[:BYTES_TO_TELL_BINARY].replace(b"\n\0", b"\n")  # MMseqs2 ends a file so
     if BINARY.search(start):

@@ -35,7 +35,8 @@ if TYPE_CHECKING:  # the readers are imported on use, since FastTree's stand-in 
 Input = LabelledDistances | States | PopulationSource
 
 FOR_MATRIX = "a matrix, and this is an alignment, genotypes or profiles"
-ONLY_FOR_FILES = (*group("file"), "decimal")
+ONLY_FOR_FILES = (*group("file"), "decimal", "genes")
+SAVING = "save_alignment", "save_partitions"
 
 
 class Kind(NamedTuple):
@@ -80,11 +81,23 @@ def load(
             return _load_populations(given, kind, labels, run, not sums_sites(0))
         found = _read_states(given, kind, labels, run, wants_bases=wants_bases)
         if isinstance(found, States):
+            _save(found, run.options)
             return found
+        run.options.refuse(SAVING, "genotypes are no alignment")
         pieces = itertools.chain([first := next(found)], found)
         if first.kind == "genotypes" and sums_sites(len(first)):
             return sum_pairs(pieces, run)
         return join_within_budget(pieces, run.plan)
+
+
+def _save(data: States, options: Options) -> None:
+    if options.given(SAVING):
+        from fastnj._io.alignment.writer import write_alignment, write_partitions
+
+        if options.save_alignment is not None:
+            write_alignment(data, options.save_alignment)
+        if options.save_partitions is not None:
+            write_partitions(data.partitions, options.save_partitions)
 
 
 def recognise(data: Any, options: Options, takes_matrix: bool = True) -> Kind:
@@ -159,6 +172,7 @@ def _load_populations(
     for name in options.given(["constant_sites", "genome_length"]):
         raise InputError(f"{option(name, ...)} is for an alignment of DNA, not for populations")
     options.refuse(["merge_identical"], "populations are not merged")
+    options.refuse(SAVING, "populations are no alignment")
     populations = Populations(options)
     found = _read_states(data, kind, labels, run, populations)
     pieces = [found] if isinstance(found, States) else found
@@ -177,7 +191,8 @@ def _read_states(
     wants_bases: bool = False,
 ) -> States | Iterator[States]:
     """Return the chosen states, or their pieces if they are genotypes in a file."""
-    from fastnj._io.alignment.formats import read_one_alignment
+    from fastnj._io.alignment.formats import read_one_alignment, with_partitions
+    from fastnj._io.alignment.partition_files import read_scheme
     from fastnj._io.samples.formats import TABLE, allow_only, pieces_of
 
     options, format = run.options, kind.format
@@ -185,6 +200,7 @@ def _read_states(
     if format or are_samples:
         for name in options.given(["alphabet"] if format is TABLE else ["alphabet", "ambiguous"]):
             raise InputError(f"{option(name, ...)} is for sequences, not genotypes or profiles")
+        options.refuse(["genes", "partitions"], "it is for an alignment")
     if (format or are_samples or populations) and options.gaps == "complete":
         options = replace(options, max_missing_per_site=0)
     if format:
@@ -197,8 +213,10 @@ def _read_states(
     mask = read_mask(options)
     if isinstance(data, Source):
         data = read_one_alignment(data, kind.reader, options)
-    states = states_of(data if are_samples else as_alignment(data, options.alphabet))
-    states = _settle_ambiguity(states, options)
+    elif not are_samples:
+        data = as_alignment(data, options.alphabet)
+        data = with_partitions(data, read_scheme(options), options.alphabet)
+    states = _settle_ambiguity(states_of(data), options)
     if labels is not None:
         states = states.with_labels(check_labels(labels, len(states)))
     if not options.given(group("selection")) and not populations:

@@ -98,6 +98,8 @@ def start_build(
         options = options.seeded()
     else:
         options.refuse(["seed"], "it is for random ties and for a bootstrap")
+    if options.partitions and not is_resampled and "likelihood" not in method.takes:
+        options.refuse(["partitions"], "it is for likelihood and for a bootstrap")
 
     def sums_sites(taxa: int) -> bool:
         return not is_resampled and not ("pieces" in method.takes and is_for_pieces(taxa, options))

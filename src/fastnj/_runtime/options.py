@@ -18,6 +18,9 @@ FORMATS = ("phylip", "table", "pairs", "plink", "nexus", "mega", "npy")
 LARGEST_LIMIT = 1e30
 GAMMA_RANGE = 0.01, 1e6
 MOST_SITES = 1e12
+STAYING_IN_THEIR_PROCESS = {"progress": False} | dict.fromkeys(
+    ["executor", "partitions", "save_alignment", "save_partitions"]
+)
 SHARE = "a share from 0 to 1", lambda share: 0 <= share <= 1
 
 
@@ -111,6 +114,10 @@ class Options:
     na: str | None = _option("states")
     populations: Any = _option("states")  # kept as a path or a dict
     population_column: str | int | None = _option("states")
+    genes: bool | None = _option("states", choices=(True, False))
+    partitions: Any = _option("states")  # a file, a dict, or False for none
+    save_alignment: Any = _option("states")  # a path or a binary file object
+    save_partitions: Any = _option("states")
     model: str | None = _option("states")
     gamma: float | None = _option(
         "states",
@@ -176,7 +183,7 @@ class Options:
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"progress": False, "executor": None}  # these stay in their process
+        return vars(self) | STAYING_IN_THEIR_PROCESS
 
     def given(self, names: Collection[str]) -> list[str]:
         """Return those of these options that ask for something other than their default."""

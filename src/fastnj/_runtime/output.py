@@ -89,6 +89,22 @@ def check_output(target: Writable, kind: str, any_suffix: bool = False) -> None:
     raise InputError(cause)
 
 
+def refuse_to_change(target: Writable, lines: Iterable[bytes]) -> None:
+    """Let a command replace a file that may be a user's own data only with the same text."""
+    claims = _claims.get() or Claims()
+    if claims.force is not False or not isinstance(target, str) or is_stream(target):
+        return
+    if not os.path.exists(target) or not os.path.getsize(target):
+        return
+    compressor = compressor_of(target)
+    with compressor.open(target) if compressor else open(target, "rb") as file:
+        if any(file.read(len(line)) != line for line in lines) or file.read(1):
+            raise InputError(
+                f"{target} holds other data, which would be lost; write to another file, or "
+                "replace it with --force"
+            )
+
+
 def check_folder(folder: str) -> None:
     """Fail now if no result could be written in a folder."""
     with _naming(folder, trial := os.path.join(folder, ".trial")):

@@ -8,6 +8,7 @@ from typing import IO, Any, NamedTuple
 COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 NEXUS_SUFFIXES = (".nex", ".nexus", ".nxs")
 NEWICK_SUFFIXES = (".nwk", ".newick", ".nw", ".tre", ".tree", ".trees", ".treefile", ".nhx")
+FASTA_SUFFIXES = (".fasta", ".fa", ".fas", ".fna", ".faa", ".afa", ".mfa", ".aln")
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 PICTURE_SUFFIXES = (".svg", ".png", ".pdf", ".tif", ".tiff", ".eps", ".html")
 # Any suffix that is not here, such as .txt, promises nothing.
@@ -16,7 +17,8 @@ PROMISING_SUFFIXES = {
     *NEWICK_SUFFIXES,
     *TABLE_SUFFIXES,
     *PICTURE_SUFFIXES,
-    *".fa .fas .fasta .fna .faa .afa .mfa .fastq .fq .aln .sto .sth .a3m .msf .meg .xmfa".split(),
+    *FASTA_SUFFIXES,
+    *".fastq .fq .sto .sth .a3m .msf .meg .xmfa".split(),
     *".vcf .bcf .bed .bim .fam .ped .gb .gbk .gff .phy .phylip .json .xml .phyloxml .nexml".split(),
     *".npy .npz .h5 .parquet .xls .ods .docx .zip .zst .jpg .jpeg .gif .ps .htm".split(),
 }
@@ -51,6 +53,15 @@ KINDS = {
         (*TABLE_SUFFIXES, *NEXUS_SUFFIXES, ".npy", ".phy", ".phylip"),
         b"|".join([SQUARE_START, PHYLIP_START, NUMPY_START]),
         (b"taxa", b"distances"),
+    ),
+    "alignment": ResultKind(
+        "an alignment",
+        (*FASTA_SUFFIXES, *NEXUS_SUFFIXES, ".phy", ".phylip"),
+        rb"\s*>|\s*\d+ +\d+\s*\n",
+        (b"data", b"sets"),
+    ),
+    "partitions": ResultKind(
+        "a partition file", NEXUS_SUFFIXES, rb"[^\n=,]+, [^\n=]+ = \d", (b"sets",)
     ),
     "clusters": ResultKind(
         "a table of clusters", TABLE_SUFFIXES, rb"taxon([,\t]'?(highest at )?[\d._eE+-]+)+\r?\n"

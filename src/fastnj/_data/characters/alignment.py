@@ -3,8 +3,9 @@
 import string
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,13 +19,23 @@ from fastnj._data.alphabets import (
     UNKNOWN,
     guess_alphabet,
 )
+from fastnj._data.characters.genes import join_genes
+from fastnj._data.characters.partitions import (
+    Partition,
+    common_kind,
+    format_ranges,
+    partitions_among,
+    settle_kinds,
+)
 from fastnj._data.characters.states import States, StatesValue, as_value
-from fastnj._data.labels import make_distinct
+from fastnj._data.labels import check_distinct, make_distinct
 from fastnj._kernels.distances.residues import translate
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._pickles import public_in
 from fastnj._runtime.errors import InputError, check_choice, listed, option, quoted, warn
 from fastnj._runtime.mapped import row_views
+from fastnj._runtime.memory_plan import MemoryPlan
+from fastnj._runtime.output import Writable
 
 LETTERS = string.ascii_uppercase
 TIDY = np.frombuffer(
@@ -39,7 +50,9 @@ TIDY = np.frombuffer(
 class Alignment(StatesValue):
     """Aligned DNA, RNA, protein or 0/1 sequences with distinct labels. It cannot be changed.
 
-    Letters are held in upper case and gaps as "-".
+    Letters are held in upper case and gaps as "-". `alignment[label]` is a sequence, and
+    `alignment[taxa, columns]` is a smaller alignment. The taxa are labels or a slice. The columns
+    are a slice, positions from 0, booleans, or the name of a partition.
 
     Parameters
     ----------
@@ -56,14 +69,16 @@ class Alignment(StatesValue):
     <Alignment of 2 sequences, 4 columns, dna: 'a', 'b'>
     >>> alignment["b"]
     'AC-U'
+    >>> alignment[:, 1::2]["b"]
+    'CU'
     """
 
     def __init__(self, sequences: Any, *, alphabet: str | None = None) -> None:
         if isinstance(sequences, Alignment):
             given = sequences._states
-            self._states = _tidy_letters(
-                given.labels, given.residues.copy(), alphabet or given.kind
-            )
+            kind = alphabet or given.kind
+            partitions = given.partitions if kind == given.kind else ()
+            self._states = _tidy_letters(given.labels, given.residues.copy(), kind, partitions)
             return
         names, texts, lengths = [], bytearray(), []
         for name, sequence in _records(sequences):
@@ -76,31 +91,128 @@ class Alignment(StatesValue):
 
     @property
     def alphabet(self) -> str:
-        """One of "dna", "protein", "binary" and "standard"."""
+        """One of "dna", "protein", "binary" and "standard". DNA beside protein is "protein"."""
         return self._states.kind
 
-    def __getitem__(self, label: str) -> str:
-        return str(self._states.residues[self._states.index[label]].data, "ascii")
+    @property
+    def partitions(self) -> dict[str, str]:
+        """The sites of each partition, counted from 1 as in a partition file."""
+        return {each.name: format_ranges(each.columns) for each in self._states.partitions}
+
+    @classmethod
+    def join(cls, genes: Mapping[str, Any] | Iterable[Any]) -> "Alignment":
+        """Join genes end to end, each as a partition. A taxon that a gene lacks has gaps there.
+
+        Parameters
+        ----------
+        genes : dict or iterable
+            Alignments, or what makes one, by name. Without names they are gene1, gene2 and so on.
+            Beside protein, the N of DNA becomes "?".
+
+        Examples
+        --------
+        >>> coi, rag = {"a": "ACG", "b": "ACC"}, {"b": "TT", "c": "TA"}
+        >>> joined = fastnj.Alignment.join({"coi": coi, "rag": rag})
+        >>> joined["a"], joined.partitions
+        ('ACG--', {'coi': '1-3', 'rag': '4-5'})
+        """
+        if not isinstance(genes, Mapping):
+            genes = {f"gene{number}": gene for number, gene in enumerate(genes, 1)}
+        if not genes:
+            raise InputError("there are no genes to join")
+        named = [(str(name), Alignment(gene)._states) for name, gene in genes.items()]
+        return as_value(cls, join_genes(named, MemoryPlan()))
+
+    def write(self, path: Writable, *, partitions: Writable | None = None) -> None:
+        r"""Write the alignment as FASTA, or as PHYLIP or NEXUS if the suffix says so.
+
+        Parameters
+        ----------
+        path : path or binary file object
+            It is compressed if it ends in .gz, .bz2 or .xz. NEXUS holds the partitions too.
+        partitions : path or binary file object, optional
+            Write the partitions there in RAxML's form, or as NEXUS if the suffix says so.
+
+        Examples
+        --------
+        >>> fastnj.Alignment({"a": "ACGT", "b": "AC-T"}).write("two.phy")
+        >>> fastnj.read_alignment("two.phy")["b"]
+        'AC-T'
+        """
+        from fastnj._io.alignment.writer import write_alignment, write_partitions
+
+        if partitions is not None:
+            write_partitions(self._states.partitions, partitions)
+        write_alignment(self._states, path)
+
+    @overload
+    def __getitem__(self, key: str) -> str: ...
+    @overload
+    def __getitem__(self, key: tuple[Any, Any] | list[str] | slice) -> "Alignment": ...
+    def __getitem__(self, key: Any) -> "str | Alignment":
+        if not isinstance(key, tuple | list | slice):
+            return str(self._states.residues[self._states.index[key]].data, "ascii")
+        taxa, columns = key if isinstance(key, tuple) else (key, slice(None))
+        return _part_of(self._states, taxa, columns)
 
     def __repr__(self) -> str:
         size = f"{len(self)} sequences, {self.shape[1]} columns"
         return f"<Alignment of {size}, {self.alphabet}: {listed(self.labels)}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {"residues": np.asarray(self._states.residues), "alphabet": self.alphabet}
+        state: dict[str, Any] = {"residues": np.asarray(self._states.residues)}
+        state["alphabet"] = self.alphabet
+        state["partitions"] = [tuple(each) for each in self._states.partitions]
         return {"labels": self.labels, **state, "is_presence": self._states.is_presence}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         given = state["alphabet"], state["labels"], state["residues"]
-        self._states = States(*given, is_presence=state.get("is_presence", False))
+        self._states = States(
+            *given,
+            is_presence=state.get("is_presence", False),
+            partitions=tuple(map(Partition._make, state.get("partitions", ()))),
+        )
 
 
-def alignment_of(names: Sequence[str], residues: NDArray[np.uint8], kind: str | None) -> Alignment:
-    """Return the Alignment that takes over this array."""
-    return as_value(Alignment, _tidy_letters(names, residues, kind))
+def alignment_of(
+    names: Sequence[str],
+    residues: NDArray[np.uint8],
+    kind: str | None,
+    partitions: Sequence[Partition] = (),
+) -> Alignment:
+    """Return the Alignment that takes over this array. The partitions need have no kind yet."""
+    return as_value(Alignment, _tidy_letters(names, residues, kind, partitions))
 
 
-def _tidy_letters(names: Sequence[str], residues: NDArray[np.uint8], kind: str | None) -> States:
+def _part_of(data: States, taxa: Any, columns: Any) -> Alignment:
+    """Return some rows and columns, in the order in which they are asked for."""
+    if isinstance(taxa, slice):
+        labels = data.labels[taxa]
+    else:
+        labels = tuple([taxa] if isinstance(taxa, str) else taxa)
+    rows = data.index.rows(labels)
+    check_distinct(labels)
+    if isinstance(columns, str):
+        by_name = {each.name: each.columns for each in data.partitions}
+        if columns not in by_name:
+            raise InputError(f"there is no partition {quoted(columns)}")
+        columns = by_name[columns]
+    columns = np.atleast_1d(np.arange(data.shape[1])[columns])
+    if not len(rows) or not len(columns):
+        raise InputError("this part of the alignment is empty")
+    partitions = partitions_among(data.partitions, columns)
+    names = [data.labels[row] for row in rows.tolist()]
+    kind = common_kind(partitions) if partitions else data.kind
+    part = _tidy_letters(names, data.residues[np.ix_(rows, columns)], kind)
+    return as_value(Alignment, replace(part, partitions=partitions, is_presence=data.is_presence))
+
+
+def _tidy_letters(
+    names: Sequence[str],
+    residues: NDArray[np.uint8],
+    kind: str | None,
+    partitions: Sequence[Partition] = (),
+) -> States:
     """Check the letters, and put them in upper case in place."""
     check_choice("alphabet", kind, [None, *ALPHABETS])
     counts = np.zeros(256, np.int64)
@@ -120,6 +232,9 @@ def _tidy_letters(names: Sequence[str], residues: NDArray[np.uint8], kind: str |
                 f"{cause}, which is neither a residue nor a gap{advice if symbol.isdigit() else ''}"
             )
     alphabet = ALPHABETS[kind] if kind else guess_alphabet(letters)
+    partitions = settle_kinds(residues, partitions, alphabet.name, kind is not None)
+    if partitions:
+        alphabet = ALPHABETS[common_kind(partitions)]
     if foreign := sorted(letters.keys() - alphabet.meanings.keys()):
         warn(f"these letters are not {alphabet.name} and count as unknown: {listed(foreign)}")
     two_base_codes = sum(letters[code] for code in TWO_BASE_CODES)
@@ -130,7 +245,10 @@ def _tidy_letters(names: Sequence[str], residues: NDArray[np.uint8], kind: str |
     ):
         two_base_codes = 0
     residues.flags.writeable = False
-    return States(alphabet.name, make_distinct(names), residues, two_base_codes=two_base_codes)
+    labels = make_distinct(names)
+    return States(
+        alphabet.name, labels, residues, two_base_codes=two_base_codes, partitions=partitions
+    )
 
 
 def is_alignment(value: object) -> bool:

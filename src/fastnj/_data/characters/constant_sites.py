@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.characters.columns import check_countable
+from fastnj._data.characters.partitions import partitions_among
 from fastnj._data.characters.states import States
 from fastnj._kernels.distances.residues import has_known
 from fastnj._runtime.errors import InputError, note, option, warn
@@ -111,18 +112,28 @@ def given_constant_sites(data: States, options: Options) -> Sequence[int] | None
 
 
 def with_constant_sites(data: States, counts: Sequence[int], plan: MemoryPlan) -> States:
-    """Add a column for each base, which counts so many times.
+    """Add a column for each base, which counts so many times. Partitions share them by size.
 
     A sequence with no known base gets gaps there, or it would be at 0 from all others.
     """
     check_countable(data.shape[1] + sum(map(int, counts)), 1)
-    bases = np.frombuffer(b"ACGT", np.uint8)[np.flatnonzero(counts)]
-    columns = np.arange(data.shape[1])
-    residues = plan.zeros((len(data), len(columns) + len(bases)), np.uint8)
+    width = data.shape[1]
+    parts = [each.columns for each in data.partitions] or [np.arange(width)]
+    sites_so_far = np.cumsum([0, *map(len, parts)])
+    shares = np.diff(np.outer(sites_so_far, counts) // width, axis=0)
+    part_of_new, base_of_new = shares.nonzero()
+    bases = np.frombuffer(b"ACGT", np.uint8)[base_of_new]
+    residues = plan.zeros((len(data), width + len(bases)), np.uint8)
     for rows in row_slabs(data.residues, np.arange(len(data))):
-        is_known = has_known(data.residues, rows, columns, data.codes)
+        is_known = np.transpose([has_known(data.residues, rows, own, data.codes) for own in parts])
         slab = slice(rows[0], rows[-1] + 1)
-        residues[slab, : len(columns)] = data.residues[slab]
-        residues[slab, len(columns) :] = np.where(is_known[:, None], bases, ord("-"))
+        residues[slab, :width] = data.residues[slab]
+        residues[slab, width:] = np.where(is_known[:, part_of_new], bases, ord("-"))
         release_pages(residues)
-    return replace(data, residues=residues, constant_counts=tuple(filter(None, map(int, counts))))
+    like_old = np.append(np.arange(width), np.take([own[0] for own in parts], part_of_new))
+    return replace(
+        data,
+        residues=residues,
+        constant_counts=tuple(shares[shares > 0].tolist()),
+        partitions=partitions_among(data.partitions, like_old),
+    )

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.alphabets import GAPS, TWO_BASE_CODES
+from fastnj._data.characters.partitions import KINDS, are_mixed, mark_dna
 from fastnj._data.characters.states import Positions, States
 from fastnj._data.labels import label_ranks
 from fastnj._kernels.distances.likeness import WordIndex, compare_columns, consensus_of
@@ -21,6 +22,7 @@ Marks = NDArray[np.bool_]
 
 FEWEST_COLUMNS, MOST_COLUMNS = 30, 1 << 29
 NAMES_SHOWN = 30
+ALIGN_AGAIN = "align them again, as with mafft --adjustdirection"
 ROWS_FOR_CONSENSUS, ROWS_TRIED_FIRST = 31, 16
 REFERENCES, REFERENCES_IF_ALL_ARE_FAR = 7, 31
 FAR, VERY_FAR = 0.15, 0.45  # shares of a sequence's residues that differ from the consensus
@@ -44,16 +46,54 @@ RELATED = 4.5  # standard deviations above chance
 
 def check_alignment(data: States, options: Options, names_strays: bool) -> States:
     """Return the data, less any sequences that are misaligned and are to be dropped."""
-    if data.kind not in ("dna", "protein") or not FEWEST_COLUMNS <= data.shape[1] <= MOST_COLUMNS:
+    if not _can_be_checked(data):
         return data
-
-    def names(rows: Positions) -> str:
-        return listed(sorted(data.labels[row] for row in rows.tolist()), NAMES_SHOWN)
-
     likeness = _Likeness(data)
-    shifted, turned, partly_shifted = likeness.out_of_place()
+    misaligned = _find_misaligned(likeness, options)
+    if options.max_missing_per_sample is None and len(rows := likeness.mostly_unknown()):
+        warn(
+            "these sequences are mostly unknown, so they can seem close to unrelated ones: "
+            f"{_names(data, rows)}; {option('max_missing_per_sample', ...)} drops such sequences"
+        )
+    if names_strays and len(rows := np.setdiff1d(likeness.strays(), misaligned)):
+        warn(
+            "these sequences are no more like any other than by chance, so their place in the "
+            f"tree means nothing: {_names(data, rows)}; check that they are of the same gene"
+        )
+    return _drop(data, misaligned, options)
+
+
+def without_misaligned(data: States, options: Options) -> States:
+    """Do as `check_alignment`, but look only for sequences that are reversed or shifted."""
+    if not _can_be_checked(data):
+        return data
+    return _drop(data, _find_misaligned(_Likeness(data), options), options)
+
+
+def _can_be_checked(data: States) -> bool:
+    return data.kind in KINDS and FEWEST_COLUMNS <= data.shape[1] <= MOST_COLUMNS
+
+
+def _names(data: States, rows: Positions) -> str:
+    return listed(sorted(data.labels[row] for row in rows.tolist()), NAMES_SHOWN)
+
+
+def _out_of_place(likeness: "_Likeness") -> list[Positions]:
+    """Judge DNA beside protein on its own, since its words recur far more often by chance."""
+    data = likeness.data
+    if not are_mixed(data.partitions):
+        return [*likeness.out_of_place()]
+    is_dna = mark_dna(data.partitions)
+    parts = filter(_can_be_checked, map(data.of_sites, (is_dna, ~is_dna)))
+    found = [_Likeness(part).out_of_place() for part in parts]
+    return [np.unique([row for each in found for row in each[at]]).astype(int) for at in range(3)]
+
+
+def _find_misaligned(likeness: "_Likeness", options: Options) -> Positions:
+    """Name the rows that are reversed or shifted, in an error or a warning."""
+    shifted, turned, partly_shifted = _out_of_place(likeness)
     faults = [
-        f"these sequences {fault}: {names(rows)}"
+        f"these sequences {fault}: {_names(likeness.data, rows)}"
         for rows, fault in [
             (turned, "seem to be reversed, or on the other strand"),
             (shifted, "do not seem to be aligned with the others"),
@@ -61,27 +101,19 @@ def check_alignment(data: States, options: Options, names_strays: bool) -> State
         ]
         if len(rows)
     ]
-    advice = "align them again, as with mafft --adjustdirection"
     if len(shifted) + len(turned) and options.misaligned in (None, "error"):
         choices = f"{option('misaligned', 'drop')} or 'keep'"
-        raise InputError(f"{'; '.join(faults)}; {advice}, or use {choices}")
+        raise InputError(f"{'; '.join(faults)}; {ALIGN_AGAIN}, or use {choices}")
     for fault in faults:
-        warn(f"{fault}; {'they were left out' if options.misaligned == 'drop' else advice}")
-    misaligned = np.concatenate([shifted, turned, partly_shifted])
-    if options.max_missing_per_sample is None and len(rows := likeness.mostly_unknown()):
-        warn(
-            "these sequences are mostly unknown, so they can seem close to unrelated ones: "
-            f"{names(rows)}; {option('max_missing_per_sample', ...)} drops such sequences"
-        )
-    if names_strays and len(rows := np.setdiff1d(likeness.strays(), misaligned)):
-        warn(
-            "these sequences are no more like any other than by chance, so their place in the "
-            f"tree means nothing: {names(rows)}; check that they are of the same gene"
-        )
+        warn(f"{fault}; {'they were left out' if options.misaligned == 'drop' else ALIGN_AGAIN}")
+    return np.unique(np.concatenate([shifted, turned, partly_shifted]))
+
+
+def _drop(data: States, misaligned: Positions, options: Options) -> States:
     if options.misaligned != "drop" or not len(misaligned):
         return data
     if len(misaligned) == len(data):
-        raise InputError(f"no sequence is aligned with the others; {advice}")
+        raise InputError(f"no sequence is aligned with the others; {ALIGN_AGAIN}")
     return data.of_taxa(np.setdiff1d(np.arange(len(data)), misaligned))
 
 

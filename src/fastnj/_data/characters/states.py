@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.alphabets import ALPHABETS, SEQUENCES
+from fastnj._data.characters.partitions import Partition, common_kind, partitions_among
 from fastnj._data.characters.places import Places
 from fastnj._data.labels import LabelIndex, Labels
 from fastnj._data.matrix.identical import first_equal_rows, row_hashes
@@ -43,6 +44,7 @@ class States:
     ploidies: NDArray[np.uint8] | None = None
     has_columns: bool = False  # its sites are the columns of an alignment
     places: Places | None = None  # of a piece of a file, while its sites are chosen
+    partitions: tuple[Partition, ...] = ()  # if there are any, each column is in exactly one
     _hashes: list[NDArray[np.uint64]] = field(default_factory=list, init=False, repr=False)
 
     @property
@@ -105,8 +107,11 @@ class States:
             slab = slice(rows[0], rows[-1] + 1)
             residues[slab] = self.residues[slab].compress(columns, axis=1)
             release_pages(residues)
+        partitions = partitions_among(self.partitions, np.flatnonzero(is_kept))
         return replace(
             self,
+            kind=common_kind(partitions) if partitions else self.kind,
+            partitions=partitions,
             residues=residues,
             ploidies=None if self.ploidies is None else self.ploidies.compress(is_kept, axis=1),
             further_sites=(is_kept.cumsum() - 1)[self.further_sites[is_further_kept]],

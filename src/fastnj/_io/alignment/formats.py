@@ -5,13 +5,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from fastnj._data.characters.alignment import Alignment, alignment_of, as_rows
+from fastnj._data.characters.partitions import KINDS, are_mixed, split_by_kind
 from fastnj._data.characters.selection import select_states
 from fastnj._data.characters.states import as_value, states_of
 from fastnj._io.alignment.biopython import CLUSTAL_TITLE, is_pir, read_clustal, read_pir
 from fastnj._io.alignment.fasta import XMFA_MARK, read_fasta
+from fastnj._io.alignment.genes import are_genes, join_files
 from fastnj._io.alignment.msf import MSF_HEADER, read_msf
 from fastnj._io.alignment.nexus import read_nexus_alignment
+from fastnj._io.alignment.partition_files import Scheme, find_partitions, read_scheme
 from fastnj._io.alignment.phylip import is_phylip, read_phylip
 from fastnj._io.alignment.records import Records, name_apart
 from fastnj._io.alignment.stacking import stack_files, without_repeats
@@ -30,11 +35,14 @@ from fastnj._runtime.options import Options, options_of
 Reader = Callable[[Source], Iterator[Records]]
 
 LINES_TO_TELL = 20
+NO_PARTITIONS = Scheme("", [], {})
 
 
 def read_alignment(
     path: Readables,
     *,
+    genes: bool | None = None,
+    partitions: Any = None,
     alphabet: str | None = None,
     whole_names: bool = False,
     repeated_names: str | None = None,
@@ -52,8 +60,14 @@ def read_alignment(
     Parameters
     ----------
     path : path or file object, or a list of them
-        It may be compressed with gzip, bzip2 or xz. "-" is standard input. Several files are one
-        alignment, so their sequences must be equally long.
+        It may be compressed with gzip, bzip2 or xz. "-" is standard input. A folder stands for
+        its files. Several files are one alignment.
+    genes : bool, optional
+        Whether several files are genes, which are joined by name as in `Alignment.join`, or further
+        samples. By default they are genes if they share most of their names.
+    partitions : path, file object, dict or False, optional
+        A partition file, as NEXUS sets or in RAxML's form, or a dict such as {"coi": "1-657"}. By
+        default each gene is a partition, and a NEXUS file's own are used. False uses none.
     alphabet : {"dna", "protein", "binary", "standard"}, optional
         By default it is decided from all the sequences.
     whole_names : bool
@@ -130,26 +144,50 @@ def read_alignment_or_table(source: Source, options: Options) -> Alignment:
     (states, *_) = pieces_of(source, table_of("bases", "presence"), options)
     if states.kind == "genotypes":
         raise source.error("this needs sequences, and the table holds genotypes")
-    return as_value(Alignment, states)
+    return with_partitions(as_value(Alignment, states), read_scheme(options), options.alphabet)
 
 
 def read_one_alignment(source: Source, reader: Reader | None, options: Options) -> Alignment:
     """Return the alignment that the file, with any that follow it, must hold."""
-    files = []
+    scheme = read_scheme(options)
+    names, files = [], []
     for file in each_source(source):
         found = reader(file) if reader and file is source else read_records(file)
-        files.append((file, _only_records(file, found, options)))
-    name_apart([records for _, records in files])
-    parts = []
-    for file, records in files:
-        with file.locating_errors(0):
-            alignment = to_alignment(records, options.alphabet, options.repeated_names)
-        parts.append((file.name, states_of(alignment)))
-    return (
-        as_value(Alignment, stack_files(parts, options, source.plan))
-        if source.others
-        else alignment
-    )
+        names.append(file.name)
+        files.append(_only_records(file, found, options))
+    name_apart(files, within_files=True)
+    if not source.others:
+        return _alignment_in(source.name, files[0], options, scheme)
+    is_joined = are_genes(files) if options.genes is None else options.genes
+    if not is_joined:
+        name_apart(files)
+    parts = [
+        (name, states_of(_alignment_in(name, records, options, scheme and NO_PARTITIONS)))
+        for name, records in zip(names, files, strict=True)
+    ]
+    whole = (join_files if is_joined else stack_files)(parts, options, source.plan)
+    return with_partitions(as_value(Alignment, whole), scheme, options.alphabet)
+
+
+def _alignment_in(
+    name: str, records: Records, options: Options, scheme: Scheme | None
+) -> Alignment:
+    try:
+        return to_alignment(records, options.alphabet, options.repeated_names, scheme)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def with_partitions(alignment: Alignment, scheme: Scheme | None, alphabet: str | None) -> Alignment:
+    """Return the alignment with other partitions, if there is a scheme."""
+    if scheme is None:
+        return alignment
+    data = states_of(alignment)
+    if partitions := find_partitions(scheme, np.ones(data.shape[1], bool)):
+        return alignment_of(data.labels, data.residues.copy(), alphabet, partitions)
+    if are_mixed(data.partitions):
+        raise InputError("DNA beside protein needs its partitions")
+    return as_value(Alignment, replace(data, partitions=()))
 
 
 def _only_records(source: Source, found: Iterator[Records], options: Options) -> Records:
@@ -164,14 +202,24 @@ def _only_records(source: Source, found: Iterator[Records], options: Options) ->
 
 
 def to_alignment(
-    records: Records, alphabet: str | None, repeated_names: str | None = None
+    records: Records,
+    alphabet: str | None,
+    repeated_names: str | None = None,
+    scheme: Scheme | None = None,
 ) -> Alignment:
-    """Check the sequences, and take over their memory."""
+    """Check the sequences, and take over their memory. A `scheme` replaces their own."""
     if records.fault:
         raise InputError(records.fault)
     rows = as_rows(records.names, records.residues(), records.lengths)
     names, rows = without_repeats(records.names, rows, repeated_names)
-    return alignment_of(names, rows, alphabet or records.alphabet)
+    alphabet = alphabet or records.alphabet
+    if scheme is None and alphabet in (None, *KINDS):
+        scheme = records.scheme
+    is_kept = np.ones(rows.shape[1], bool) if records.is_kept is None else records.is_kept
+    partitions = find_partitions(scheme, is_kept) if scheme else ()
+    if records.is_dna is not None and alphabet is None:
+        partitions = split_by_kind(partitions, records.is_dna[is_kept])
+    return alignment_of(names, rows, alphabet, partitions)
 
 
 def read_records(source: Source) -> Iterator[Records]:

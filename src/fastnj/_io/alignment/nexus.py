@@ -11,9 +11,11 @@ from fastnj._io.alignment.nexus_sets import deleted_taxa, excluded_sites, member
 from fastnj._io.alignment.nexus_states import (
     NUCLEOTIDES,
     as_characters,
+    is_dna_beside_protein,
     mixed_parts,
     replace_symbols,
 )
+from fastnj._io.alignment.partition_files import scheme_of_nexus
 from fastnj._io.alignment.records import Records
 from fastnj._io.nexus import QUOTED, Block, Settings, read_blocks, settings_of, unquote
 from fastnj._io.source import Source, decode
@@ -46,7 +48,11 @@ def read_nexus_alignment(source: Source) -> Iterator[Records]:
         if is_deleted.any() or is_excluded.any():
             left_out = f"{is_excluded.sum()} of the sites and {is_deleted.sum()} of the taxa"
             note(f"{source.name}: its own commands leave out {left_out}")
-        records, is_kept = Records(alphabet=alphabet), ~is_excluded
+        records = Records(alphabet=alphabet, is_kept=(is_kept := ~is_excluded))
+        if len(starts) == 1:  # or else the sets could be of any of the matrices
+            records.scheme = scheme_of_nexus(blocks[start:])._replace(is_own=True)
+        if is_dna_beside_protein({kind for kind, _ in parts}):
+            records.is_dna = np.any([sites for kind, sites in parts if kind != "protein"], axis=0)
         for name, row in zip(names, rows, strict=True):
             records.add(source.taxon(name), row[is_kept].tobytes())
         yield records

@@ -33,7 +33,7 @@ def excluded_sites(blocks: list[Block], rows: Rows, alphabet: str | None) -> Mar
     verbs = ("charset", "codonposset", "exset", "eliminate", "exclude", "include")
     for verb, subject, members in _commands(blocks, verbs):
         if verb == "codonposset":
-            sets |= {f"pos{place}": sites for place, sites in CODON_POSITION.findall(members)}
+            sets |= codon_positions(members)
         elif verb in ("charset", "exset"):
             if verb == "exset" and subject.startswith("*"):
                 excluded = mark(members)
@@ -43,6 +43,11 @@ def excluded_sites(blocks: list[Block], rows: Rows, alphabet: str | None) -> Mar
         else:
             excluded = _switch(excluded, subject, mark, verb == "exclude")
     return eliminated | excluded
+
+
+def codon_positions(members: str) -> dict[str, str]:
+    """Return the sets of sites that a CODONPOSSET defines."""
+    return {f"pos{place}": sites for place, sites in CODON_POSITION.findall(members)}
 
 
 def deleted_taxa(blocks: list[Block], names: list[bytes]) -> Marks:
@@ -103,19 +108,28 @@ def members_of(
 
 
 def _commands(blocks: list[Block], verbs: tuple[str, ...]) -> Iterator[tuple[str, str, str]]:
-    """Yield each command's verb, and its text before and after any "=", in lower case."""
+    for verb, subject, members in set_commands(blocks, verbs):
+        yield verb, subject.lower(), members.lower()
+
+
+def set_commands(blocks: list[Block], verbs: tuple[str, ...]) -> Iterator[tuple[str, str, str]]:
+    """Yield each command's verb, and its text before and after any "="."""
     for verb, text, *_ in (command for block in blocks for command in block.find(*verbs)):
-        text = re.sub(QUOTED, lambda found: _as_key(decode(unquote(found[0]))).encode(), text)
-        words = re.sub(r"\(\s*(characters|taxa)\s*=\s*\w+", "(", decode(text).lower())
+        text = re.sub(QUOTED, lambda found: _as_word(decode(unquote(found[0]))).encode(), text)
+        words = re.sub(r"(?i)\(\s*(characters|taxa)\s*=\s*\w+", "(", decode(text))
         subject, _, members = words.partition("=")
-        if re.search(r"\w[\s(]+vector\b", subject):
+        if re.search(r"(?i)\w[\s(]+vector\b", subject):
             bits = enumerate(re.sub(r"\s", "", members), 1)
             members = " ".join(str(place) for place, bit in bits if bit == "1")
         yield verb, subject.strip(), members
 
 
+def _as_word(name: str) -> str:
+    return re.sub(r"\W", "_", name)
+
+
 def _as_key(name: str) -> str:
-    return re.sub(r"\W", "_", name.lower())
+    return _as_word(name.lower())
 
 
 def _name_of_set(subject: str) -> str:

@@ -47,6 +47,11 @@ def mixed_parts(format: str) -> list[tuple[str, str]]:
     return PART.findall(found[1].lower()) if found else []
 
 
+def is_dna_beside_protein(kinds: set[str]) -> bool:
+    """Say whether mixed data have both of these, and nothing else."""
+    return "protein" in kinds and len(kinds) > 1 and kinds <= ALPHABET_OF.keys()
+
+
 def as_characters(
     rows: Rows, given: Settings, format: str, parts: list[tuple[str, NDArray[np.bool_]]]
 ) -> tuple[Rows, str | None]:
@@ -54,6 +59,8 @@ def as_characters(
     kinds = {kind for kind, _ in parts} or {given.get("datatype", "")}
     if kinds <= {*NUCLEOTIDES} or kinds == {"protein"}:
         return rows, declared_alphabet(rows, min(kinds))
+    if is_dna_beside_protein(kinds):
+        return rows, None
     symbols = _symbols(rows)
     if not parts and "standard" not in kinds and not any(map(str.isdigit, symbols)):
         return rows, None

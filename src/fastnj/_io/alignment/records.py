@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,9 @@ from fastnj._io.source import LONGEST_NAME, decode
 from fastnj._runtime.errors import warn
 from fastnj._runtime.mapped import BYTES_PER_SLAB, row_slabs, row_views
 from fastnj._runtime.memory_plan import MemoryPlan
+
+if TYPE_CHECKING:
+    from fastnj._io.alignment.partition_files import Scheme
 
 FEW_REPEATED = 0.1  # a share of equal residues that is too low for related sequences
 
@@ -27,6 +30,9 @@ class Records:
     title: str = ""  # the name of the family, if the file gives one
     fault: str = ""  # kept, not raised, so that the alignments after it can still be read
     alphabet: str | None = None  # if the file declares it
+    scheme: "Scheme | None" = None  # of the partitions that it declares
+    is_kept: NDArray[np.bool_] | None = None  # of its columns, if it can leave some out
+    is_dna: NDArray[np.bool_] | None = None  # of its columns, if the others are protein
     names: list[str] = field(default_factory=list)
     headers: dict[int, bytes] = field(default_factory=dict)  # by row, where they say more
     texts: bytearray = field(default_factory=bytearray)
@@ -113,8 +119,8 @@ def _are_dots_matches(rows: NDArray[np.uint8]) -> bool:
     return bool(repeated <= FEW_REPEATED * spelled or (spelled < dots and spelled < 3 * runs))
 
 
-def name_apart(parts: Sequence[Records]) -> None:
-    """Give their whole headers to the sequences whose first words clash."""
+def name_apart(parts: Sequence[Records], within_files: bool = False) -> None:
+    """Give their whole headers to the sequences whose first words clash, in all or in one file."""
     if not any(part.headers for part in parts):
         return
     if len(set().union(*(part.names for part in parts))) == sum(len(part.names) for part in parts):
@@ -122,6 +128,7 @@ def name_apart(parts: Sequence[Records]) -> None:
     first_headers: dict[str, bytes] = {}
     clashing = set()
     for part in parts:
+        first_headers = {} if within_files else first_headers
         for row, name in enumerate(part.names):
             header = part.headers.get(row, b"")
             if first_headers.setdefault(name, header) != header:

@@ -3,12 +3,15 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.characters.genes import has_residues
 from fastnj._data.characters.misfits import FEWEST_SHARED, are_different_genes, sample_columns
 from fastnj._data.characters.states import States
+from fastnj._data.labels import make_distinct, to_nfc
 from fastnj._io.samples.merging import Samples, conflict, other_kind
 from fastnj._runtime.errors import InputError, listed, option, warn
 from fastnj._runtime.mapped import gather_rows, release_pages, row_slabs
@@ -19,6 +22,7 @@ Part = tuple[str, States]  # with the name of its file
 
 ROWS_TO_COMPARE = 12
 NO_RESIDUE = b"-.~?"
+IF_GENES = f"if they are different genes, use {option('genes')}"
 
 
 def without_repeats(
@@ -59,15 +63,16 @@ def _merge_into(row: NDArray[np.uint8], other: NDArray[np.uint8]) -> None:
 def stack_files(parts: Sequence[Part], options: Options, plan: MemoryPlan | None) -> States:
     """Put the sequences of the files under each other. One that comes again is kept once."""
     # A file of failed sequences, which are all N, says nothing of the alphabet.
-    first_name, first = next((part for part in parts if _has_residues(part[1])), parts[0])
+    first_name, first = next((part for part in parts if has_residues(part[1])), parts[0])
     for name, part in parts:
-        if part.kind != first.kind and _has_residues(part):
+        if part.kind != first.kind and has_residues(part):
             error = other_kind(name, part.kind, first_name, first.kind)
-            raise InputError(f"{error}; {option('alphabet', ...)} reads them all as one kind")
+            cure = f"{option('alphabet', ...)} reads them all as one kind"
+            raise InputError(f"{error}; {cure}; {IF_GENES}")
         if part.shape[1] != first.shape[1]:
             raise InputError(
                 f"{name} has {part.shape[1]} columns, and {first_name} has {first.shape[1]}; "
-                "the files must be aligned with each other, as to one reference"
+                f"the files must be aligned with each other, as to one reference; {IF_GENES}"
             )
     if options.misaligned != "keep":
         parts = _keep_one_gene(parts, first.kind, options.misaligned == "drop")
@@ -83,13 +88,24 @@ def stack_files(parts: Sequence[Part], options: Options, plan: MemoryPlan | None
             residues[rows[new]], origin[rows[new]] = part.residues[new], number
             differs[old] = (residues[rows[old]] != part.residues[old]).any(axis=1)
             release_pages(residues)
+        if differs.any() and options.genes is False:
+            return stack_files(_number_apart(parts), options, plan)
         if differs.any():
             earlier = origin[rows[differs]].min()
             names = [samples.labels[row] for row in rows[differs] if origin[row] == earlier]
-            raise conflict(names, parts[earlier][0], name, "another sequence")
+            cure = (
+                f"keep one of the two, or rename it; {IF_GENES}; if they are different samples, "
+                f"{option('genes', False)} numbers them apart"
+            )
+            raise conflict(names, parts[earlier][0], name, "another sequence", cure)
     residues.flags.writeable = False
     codes = sum(part.two_base_codes for _, part in parts)
     return replace(first, labels=tuple(samples.labels), residues=residues, two_base_codes=codes)
+
+
+def _number_apart(parts: Sequence[Part]) -> list[Part]:
+    labels = iter(make_distinct([to_nfc(label) for _, part in parts for label in part.labels]))
+    return [(name, part.with_labels([*islice(labels, len(part))])) for name, part in parts]
 
 
 def _keep_one_gene(parts: Sequence[Part], kind: str, may_drop: bool) -> Sequence[Part]:
@@ -107,13 +123,9 @@ def _keep_one_gene(parts: Sequence[Part], kind: str, may_drop: bool) -> Sequence
     fault = f"the sequences of {listed(others)} are unrelated to those of {families[0][0]}"
     if not may_drop:
         raise InputError(
-            f"{fault}, but several files are read as more samples of one gene; join genes end to "
-            f"end, give each a tree with `fastnj batch`, or use {option('misaligned', 'keep')} "
-            "or 'drop'"
+            f"{fault}, but files that share few names are read as more samples of one gene; "
+            "give a taxon the same name in each gene, give each gene a tree with `fastnj batch`, "
+            f"or use {option('misaligned', 'keep')} or 'drop'; {IF_GENES}"
         )
     warn(f"{fault}, and were left out")
     return [(name, part) for name, part in parts if name not in others]
-
-
-def _has_residues(part: States) -> bool:
-    return any(row.tobytes().strip(b"-?NX") for row in part.residues)
