@@ -20,6 +20,7 @@ from fastnj._api.analysis.measures import (
     tie_sensitivity,
     upgma_steps,
 )
+from fastnj._api.analysis.root_to_tip import RootToTip, root_to_tip
 from fastnj._api.analysis.tree_likeness import (
     additive_tree,
     check_additive,
@@ -32,6 +33,7 @@ from fastnj._distance.trees.steps import Step, Steps
 
 __all__ = [
     "Check",
+    "RootToTip",
     "Step",
     "Steps",
     "TieSensitivity",
@@ -47,6 +49,7 @@ __all__ = [
     "fit_lengths",
     "log_likelihood",
     "nj_steps",
+    "root_to_tip",
     "tie_sensitivity",
     "ultrametric_tree",
     "upgma_steps",

@@ -31,7 +31,14 @@ NO_EFFECT_ON_TREES = ("threads", "memory", "scratch")
         options.FORCE,
         one_of(Flag("-j --jobs N", "build N trees at once", options.at_least(1)), nj.SCHEDULER),
         nj.tree_flags("infer", *(name for name in METHODS if name not in ("infer", *LINKAGES))),
-        Group("each tree", [tree_output.ROOT, *tree_output.FOR_MANY_TREES, *tree_output.TEXT]),
+        Group(
+            "each tree",
+            [
+                one_of(*tree_output.ROOTS_WITHOUT_DATES),
+                *tree_output.FOR_MANY_TREES,
+                *tree_output.TEXT,
+            ],
+        ),
         *options.FOR_ANY_FILE,
     ],
     examples=["Pfam-A.seed.gz -o trees -j 8", "genes/*.fasta --method nj -b 100 -o trees"],

@@ -14,7 +14,7 @@ from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._io.metadata.reader import read_table
 from fastnj._io.metadata.table import new_names
 from fastnj._io.trees import read_trees
-from fastnj._runtime.errors import InputError, collecting_warnings, listed, warn
+from fastnj._runtime.errors import InputError, collecting_warnings, listed, note, warn
 
 EDITS: list[Flag | Group] = [
     one_of(
@@ -36,11 +36,12 @@ EDITS: list[Flag | Group] = [
     examples=[
         "tree.nwk --midpoint --collapse-support 70 --ladderize -o new.nwk",
         "genes.nwk --outgroup outgroups.txt --drop A,B -o rooted.nwk",
+        "flu.nwk --root-by-date date --metadata samples.csv -o rooted.nwk",
     ],
     common="-o --outgroup --midpoint --keep --drop --collapse-support --collapse-length "
-    "--support-field --rename --ladderize --precision --plot",
-    remarks="The steps come in this order: --outgroup, --keep or --drop, --midpoint,\n"
-    "--collapse-support and --collapse-length, --rename, --ladderize.\n"
+    "--support-field --rename --ladderize --precision --plot --root-by-date --metadata",
+    remarks="The steps come in this order: --outgroup, --keep or --drop, --midpoint or\n"
+    "--root-by-date, --collapse-support and --collapse-length, --rename, --ladderize.\n"
     "A FILE of names has one on each line.\n\n",
 )
 def _run(arguments: argparse.Namespace) -> None:
@@ -67,12 +68,16 @@ def _run(arguments: argparse.Namespace) -> None:
 
     edited, reports = [], dict[str, list[str]]()
     for place, tree in trees:
+        clocks: list[str] = []
         with collecting_warnings() as notes:
             try:
-                if (new := _edit_tree(tree, outgroup, kept, renamed, arguments)) is not None:
-                    edited.append(new)
+                new = _edit_tree(tree, outgroup, kept, renamed, arguments, clocks)
             except InputError as error:
                 raise InputError(f"{place}: {error}") from None
+        if new is not None:
+            edited.append(new)
+        for text in clocks:
+            note(text if is_alone else f"{place}: {text}")
         for text in notes:
             reports.setdefault(text, []).append(place)
     for text, places in reports.items():
@@ -113,8 +118,9 @@ def _edit_tree(
     kept: set[str],
     renamed: dict[str, str],
     arguments: argparse.Namespace,
+    clocks: list[str],
 ) -> Tree | None:
-    """Return the tree after all the steps, or None if it is left out."""
+    """Return the tree after all the steps, or None if it is left out. Add its clock to `clocks`."""
     if kept.isdisjoint(tree.labels):
         warn("left out, since no taxon remains")
         return None
@@ -127,6 +133,10 @@ def _edit_tree(
     tree = _prune(tree, kept)
     if arguments.midpoint:
         tree = tree.root_at_midpoint()
+    if arguments.root_by_date is not None:
+        clock = tree_output.clock_of(tree, arguments)
+        clocks.append(str(clock))
+        tree = clock.tree
     if least_support is not None or arguments.collapse_length is not None:
         tree = _collapse(tree, least_support, arguments.collapse_length)
     if new_labels := {label: renamed[label] for label in tree.labels if label in renamed}:

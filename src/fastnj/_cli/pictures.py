@@ -10,9 +10,11 @@ from fastnj._cli.parser import Flag
 from fastnj._data.labels import Labels
 from fastnj._draw.options import LAYOUTS, Clade, PictureOptions, checked_format
 from fastnj._draw.plot import picture_options
+from fastnj._io.metadata.table import all_titles
 from fastnj._runtime.output import claim
 
 SUFFIXES = ".svg, .png, .pdf, .tiff, .eps or .html"
+SHOWING_COLUMNS = {"color_by", "groups", "strips", "label_by", "fold_by", "clades_by"}
 
 PLOT = Flag("--plot PICTURE", f"draw the tree: {SUFFIXES}")
 ID_COLUMN = Flag("--id-column COLUMN", "the metadata's column of names (default: by content)")
@@ -62,8 +64,12 @@ def read_options(arguments: argparse.Namespace, path: str | None) -> PictureOpti
         keywords.pop("raw_support", None)  # it is for that threshold, and so is the field
         if not path:
             keywords.pop("support_field", None)
-    if keywords and not path:
-        name = min(keywords)
+    dates = getattr(arguments, "root_by_date", None)
+    if dates is not None and not arguments.metadata:
+        arguments.parser.error("--root-by-date needs --metadata")
+    idle = keywords.keys() - (() if dates is None else ("metadata", "id_column"))
+    if idle and not path:
+        name = min(idle)
         cure = "--plot"
         if name in ("raw_support", "support_field") and "collapse_support" in arguments:
             cure = "--plot, or --collapse-support"
@@ -73,6 +79,10 @@ def read_options(arguments: argparse.Namespace, path: str | None) -> PictureOpti
         claim(path)
     keywords |= {"fold": None, "clades": None}  # `for_taxa` reads those
     picture = picture_options((), arguments.encoding, **keywords)
+    if dates is not None:
+        all_titles(picture.metadata).column(dates)
+        if not keywords.keys() & SHOWING_COLUMNS:
+            picture = replace(picture, color_by=dates)
     if path:
         picture.check_format(checked_format(path))
     return picture

@@ -108,9 +108,9 @@ def _consensus(arguments: argparse.Namespace) -> None:
 def _plot(arguments: argparse.Namespace) -> None:
     if not arguments.output:
         arguments.parser.error("-o needs the name of a picture")
-    picture = pictures.read_options(arguments, arguments.output)
+    arguments.picture = pictures.read_options(arguments, arguments.output)
     tree = tree_output.root_tree(
         read_newick(arguments.tree, encoding=arguments.encoding), arguments
     )
-    picture = pictures.for_taxa(picture, arguments, tree.labels)
+    picture = pictures.for_taxa(arguments.picture, arguments, tree.labels)
     plot_tree(arrays_of(tree), picture, arguments.output)

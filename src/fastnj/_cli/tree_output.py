@@ -5,21 +5,27 @@ import os
 from collections.abc import Collection, Sequence
 from functools import partial
 
+from fastnj._api.analysis.root_to_tip import RootToTip, fit_clock
 from fastnj._cli import options, pictures
 from fastnj._cli.options import names_of
 from fastnj._cli.parser import Flag, Group, one_of
 from fastnj._data.labels import LabelIndex, Labels, match_accents
 from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._draw.plot import plot_tree
+from fastnj._io.metadata.dates import dates_of
 from fastnj._io.tree_writer import open_tree_file
-from fastnj._runtime.errors import InputError, warn
+from fastnj._runtime.errors import InputError, collecting_warnings, note, warn
 from fastnj._runtime.output import claim
 from fastnj._runtime.run import taxa_check
 
 TREES = Flag("trees TREES", "a file of trees, or a folder from `fastnj batch`", nargs="+")
-ROOT = one_of(
+ROOTS_WITHOUT_DATES = [
     Flag("--midpoint", "root on the longest path", default=False),
     Flag("--outgroup A,B|FILE ...", "root on these taxa"),
+]
+ROOT = one_of(
+    *ROOTS_WITHOUT_DATES,
+    Flag("--root-by-date COLUMN", "root by the dates in this column of --metadata"),
 )
 TEXT = [
     Flag("--precision N", "round lengths to N decimals", options.at_least(0)),
@@ -51,6 +57,9 @@ def check_taxa(arguments: argparse.Namespace, taxa: Labels) -> None:
         index = LabelIndex(taxa)
         if len(set(index.rows(names_of(arguments, "outgroup", index)))) == len(taxa):
             raise InputError("the outgroup cannot be all the taxa")
+    if arguments.root_by_date is not None:
+        with collecting_warnings():  # they come with the root
+            dates_of(arguments.picture.metadata, arguments.root_by_date, taxa, arguments.id_column)
     pictures.check_taxa(arguments, taxa)
 
 
@@ -81,8 +90,16 @@ def root_one_of_many(tree: Tree, outgroup: Collection[str], unrootable: str | No
         return tree if unrootable == "keep" else None
 
 
+def clock_of(tree: Tree, arguments: argparse.Namespace) -> RootToTip:
+    """Root a tree by the dates that the flags name."""
+    return fit_clock(tree, arguments.picture.metadata, arguments.root_by_date, arguments.id_column)
+
+
 def root_tree(tree: Tree, arguments: argparse.Namespace) -> Tree:
     """Return the tree with the root that the flags ask for."""
+    if getattr(arguments, "root_by_date", None) is not None:
+        note(str(clock := clock_of(tree, arguments)))
+        return clock.tree
     if arguments.outgroup:
         return tree.root_at_outgroup(names_of(arguments, "outgroup", tree.labels))
     return tree.root_at_midpoint() if arguments.midpoint else tree

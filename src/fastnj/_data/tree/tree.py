@@ -263,6 +263,37 @@ class Tree:
         """
         return Tree(edits.root_at_outgroup(self._arrays, self._leaves(outgroup)), self._fit)
 
+    def root_by_date(
+        self,
+        dates: str | Mapping[Any, object],
+        metadata: Any = None,
+        *,
+        id_column: str | None = None,
+        encoding: str | None = None,
+    ) -> "Tree":
+        """Return the tree rooted where the distances from the root best follow the dates.
+
+        The fit is by least squares, without the outliers, which a warning names. Dates that show
+        no temporal signal are refused. `analysis.root_to_tip` also returns the rate and R².
+
+        Parameters
+        ----------
+        dates : str, dict or pandas Series
+            The column of `metadata` that has the dates, or the date of each taxon, such as
+            "2024-01-31", "2024-01" or 2024.08. Some taxa may lack one.
+        metadata, id_column, encoding
+            As for `plot`.
+
+        Examples
+        --------
+        >>> tree = fastnj.Tree.from_newick("(A:3,B:2,(C:1,D:3):1);")
+        >>> tree.root_by_date({"A": 2001, "B": 2004, "C": 2004, "D": 2006}).to_newick(3)
+        '(A:1,(B:2,(C:1,D:3):1):2);'
+        """
+        from fastnj._api.analysis.root_to_tip import root_to_tip
+
+        return root_to_tip(self, dates, metadata, id_column=id_column, encoding=encoding).tree
+
     def unroot(self) -> "Tree":
         """Return the tree with the two branches at its root made one, with the higher support.
 
