@@ -38,6 +38,20 @@ class Stretch(NamedTuple):
     last: int
 
 
+class Spans:
+    """Stretches of positions, which may overlap."""
+
+    def __init__(self, firsts: NDArray[np.int64], lasts: NDArray[np.int64]) -> None:
+        order = firsts.argsort()
+        self.firsts = firsts[order]
+        self.reaches = np.maximum.accumulate(lasts[order])  # of any stretch up to each one
+
+    def touches(self, firsts: NDArray[np.int64], lasts: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Mark those of these stretches that share a position with any."""
+        before = self.firsts.searchsorted(lasts, "right")
+        return (before > 0) & (self.reaches[before - 1] >= firsts)
+
+
 class Mask:
     """The positions to leave out. It notes the contigs that it meets, to check their names."""
 
@@ -45,11 +59,7 @@ class Mask:
         by_contig: dict[bytes, list[tuple[int, int]]] = {}
         for contig, first, last in sorted(stretches):
             by_contig.setdefault(contig, []).append((first, last))
-        self.firsts = {name: np.array(ends)[:, 0] for name, ends in by_contig.items()}
-        # How far any stretch up to each one reaches.
-        self.reaches = {
-            name: np.maximum.accumulate(np.array(ends)[:, 1]) for name, ends in by_contig.items()
-        }
+        self.spans = {name: Spans(*np.array(ends).T) for name, ends in by_contig.items()}
         self.met: dict[str, None] = {}
 
     def of_places(self, places: Places) -> NDArray[np.bool_]:
@@ -57,19 +67,20 @@ class Mask:
         is_masked = np.zeros(len(places), bool)
         for contig, run in runs_of_contigs(places):
             self.met[to_text(contig)] = None
-            if NO_CONTIG in self.firsts and len(self.met) > 1:
+            if NO_CONTIG in self.spans and len(self.met) > 1:
                 example = quoted(f"{to_text(contig)}:100-200")
                 raise InputError(
                     f"there are several contigs, {listed(self.met)}, so each range of "
                     f"{option('mask', ...)} must name one, as in {example}"
                 )
-            for name in self.firsts.keys() & {contig, NO_CONTIG}:
-                is_masked[run] |= self._touches(name, places["first"][run], places["last"][run])
+            firsts, lasts = places["first"][run], places["last"][run]
+            for name in self.spans.keys() & {contig, NO_CONTIG}:
+                is_masked[run] |= self.spans[name].touches(firsts, lasts)
         return is_masked
 
     def check_contigs(self) -> None:
         """Refuse a mask that has none of the contigs that were met."""
-        named = [to_text(name) for name in self.firsts if name != NO_CONTIG]
+        named = [to_text(name) for name in self.spans if name != NO_CONTIG]
         if named and self.met and not self.met.keys() & named:
             raise InputError(
                 f"the mask is for {listed(named)}, but the sites are on {listed(self.met)}; "
@@ -78,26 +89,20 @@ class Mask:
 
     def of_columns(self, count: int) -> NDArray[np.bool_]:
         """Mark the columns of an alignment."""
-        if len(named := [to_text(name) for name in self.firsts if name != NO_CONTIG]) > 1:
+        if len(named := [to_text(name) for name in self.spans if name != NO_CONTIG]) > 1:
             raise InputError(
                 f"the mask has several contigs, {listed(named)}, and an alignment has only "
                 "columns; give the positions in the alignment"
             )
         is_masked, columns = np.zeros(count, bool), np.arange(1, count + 1)
-        for name, reaches in self.reaches.items():
-            if reaches[-1] > count:
+        for spans in self.spans.values():
+            if (last := spans.reaches[-1]) > count:
                 raise InputError(
-                    f"the mask reaches position {reaches[-1]}, but the alignment has only {count} "
+                    f"the mask reaches position {last}, but the alignment has only {count} "
                     "columns; its positions must be those of the alignment"
                 )
-            is_masked |= self._touches(name, columns, columns)
+            is_masked |= spans.touches(columns, columns)
         return is_masked
-
-    def _touches(
-        self, contig: bytes, firsts: NDArray[np.int64], lasts: NDArray[np.int64]
-    ) -> NDArray[np.bool_]:
-        before = self.firsts[contig].searchsorted(lasts, "right")
-        return (before > 0) & (self.reaches[contig][before - 1] >= firsts)
 
 
 class Thinning:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.characters.genotypes import MOST_ALLELES
-from fastnj._data.characters.places import PLACE, Places, runs_of_contigs, to_text
+from fastnj._data.characters.places import PLACE, Places, Spans, runs_of_contigs, to_text
 from fastnj._data.characters.states import Positions
 from fastnj._io.samples.pieces import Calls
 from fastnj._kernels.distances.dosages import NO_ALLELE
@@ -125,30 +125,17 @@ def _all_alleles(forms: list[list[bytes]]) -> list[bytes] | None:
     return alleles if len(alleles) <= most else None
 
 
-class _Spans:
-    """Stretches of loci, which may overlap."""
-
-    def __init__(self, firsts: Loci, lasts: Loci) -> None:
-        order = firsts.argsort()
-        self.firsts = firsts[order]
-        self.reaches = np.maximum.accumulate(lasts[order])
-
-    def covers(self, loci: Loci) -> NDArray[np.bool_]:
-        """Mark the loci that are in a stretch."""
-        before = self.firsts.searchsorted(loci, "right")
-        return (before > 0) & (self.reaches[before - 1] >= loci)
-
-    def expand(self) -> Loci:
-        """Return every locus once, in order."""
-        firsts = np.maximum(self.firsts, np.append([0], self.reaches[:-1] + 1))
-        lengths = self.reaches + 1 - firsts
-        if lengths.sum() > MOST_SITES:
-            raise InputError(
-                f"the reference blocks of these files are over the limit of {MOST_SITES:,} sites; "
-                f"{option('snps_only')} skips them"
-            )
-        starts = lengths.cumsum() - lengths
-        return np.repeat(firsts - starts, lengths) + np.arange(lengths.sum())
+def _expand(spans: Spans) -> Loci:
+    """Return every locus once, in order."""
+    firsts = np.maximum(spans.firsts, np.append([0], spans.reaches[:-1] + 1))
+    lengths = spans.reaches + 1 - firsts
+    if lengths.sum() > MOST_SITES:
+        raise InputError(
+            f"the reference blocks of these files are over the limit of {MOST_SITES:,} sites; "
+            f"{option('snps_only')} skips them"
+        )
+    starts = lengths.cumsum() - lengths
+    return np.repeat(firsts - starts, lengths) + np.arange(lengths.sum())
 
 
 class Blocks:
@@ -157,7 +144,7 @@ class Blocks:
     def __init__(self, pieces: Sequence[Calls], rows: Sequence[Positions], places: Places) -> None:
         contigs = [contig for contig, _ in runs_of_contigs(places)]
         self.contigs = {contig: at for at, contig in enumerate(contigs)}
-        self.spans: list[tuple[Positions, bool, _Spans]] = []
+        self.spans: list[tuple[Positions, bool, Spans]] = []
         for piece, samples in zip(pieces, rows, strict=True):
             if (blocks := piece.blocks) is None:
                 continue
@@ -166,7 +153,7 @@ class Blocks:
             kinds = 2 * blocks["sample"] + blocks["is_reference"]
             for kind in np.unique(kinds).tolist():
                 sample, is_reference = divmod(kind, 2)
-                spans = _Spans(firsts[kinds == kind], lasts[kinds == kind])
+                spans = Spans(firsts[kinds == kind], lasts[kinds == kind])
                 covered = samples if sample == ALL_SAMPLES else samples[[sample]]
                 self.spans.append((covered, bool(is_reference), spans))
 
@@ -177,7 +164,7 @@ class Blocks:
         firsts = np.concatenate([each.firsts for each in spans])
         lasts = np.concatenate([each.reaches for each in spans])
         old = self._loci(places)
-        loci = _Spans(firsts, lasts).expand()
+        loci = _expand(Spans(firsts, lasts))
         loci = loci[~np.isin(loci, old)]
         new = np.empty(len(loci), PLACE)
         new["contig"] = np.array([*self.contigs], object)[loci >> POSITION_BITS]
@@ -191,7 +178,7 @@ class Blocks:
         marks = np.zeros((2, len(places), samples), bool)
         loci = self._loci(places)
         for rows, is_reference, spans in self.spans:
-            marks[int(is_reference)][:, rows] |= spans.covers(loci)[:, None]
+            marks[int(is_reference)][:, rows] |= spans.touches(loci, loci)[:, None]
         return marks
 
     def _loci(self, places: Places) -> Loci:
