@@ -42,12 +42,8 @@ def read_newick(path: Readable, *, encoding: str | None = None) -> Tree:
 def read_trees(path: Readable, *, encoding: str | None = None) -> list[Tree]:
     """Read all the trees in a Newick or NEXUS file, such as bootstrap replicates.
 
-    A consensus that MrBayes wrote twice, with and without support, is one tree.
-
-    Parameters
-    ----------
-    path, encoding
-        As for `read_newick`.
+    A consensus that MrBayes wrote twice, with and without support, is one tree. The arguments
+    are those of `read_newick`.
 
     Examples
     --------

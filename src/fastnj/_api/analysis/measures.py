@@ -59,11 +59,7 @@ def fit_error(
 ) -> float:
     """Return the sum, over pairs of taxa, of (distance - path length) squared.
 
-    Parameters
-    ----------
-    tree : Tree
-    distances, labels, **options
-        As for `nj`, with the tree's taxa in any order.
+    The arguments are those of `fit_lengths`, but here the tree's own lengths count.
 
     Examples
     --------

@@ -25,7 +25,9 @@ def tables_of(given: Any, taxa: Labels, encoding: str | None) -> tuple[Table, ..
 
 
 def table_of(given: Any, taxa: Labels, encoding: str | None) -> Table:
-    """Return the table of a file or a DataFrame."""
+    """Return the table of a file or a DataFrame, or one that has been read."""
+    if isinstance(given, Table):
+        return given
     if hasattr(given, "columns") and hasattr(given, "index"):
         return table_of_frame(given, taxa)
     if isinstance(given, Mapping) or hasattr(given, "to_frame"):

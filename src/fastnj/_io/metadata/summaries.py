@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from fastnj._data.labels import Labels, Names, split_names, to_nfc
 from fastnj._io.metadata.quantities import UnclearError, format_date, quantities, says_nothing
-from fastnj._io.metadata.reader import read_table, table_of
-from fastnj._io.metadata.table import Table, join_tables
+from fastnj._io.metadata.reader import read_table, tables_of
+from fastnj._io.metadata.table import join_tables
 from fastnj._io.source import is_readable
 from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 
@@ -48,11 +48,7 @@ class ClusterMetadata:
     """The chosen columns, for some taxa."""
 
     def __init__(self, chosen: SummaryOptions, taxa: Labels) -> None:
-        tables = [
-            each if isinstance(each, Table) else table_of(each, taxa, None)
-            for each in chosen.tables
-        ]
-        self.found = join_tables(tables, taxa, chosen.id_column)
+        self.found = join_tables(tables_of(chosen.tables, taxa, None), taxa, chosen.id_column)
         self.found.warn_of_absent(taxa)
         self.table, columns = self.found.table, self.found.columns(taxa)
         dated = [place for place in columns if self._holds_dates(place)]
