@@ -9,11 +9,10 @@ from typing import Any, Literal, NamedTuple
 
 from fastnj._data.characters.states import States
 from fastnj._data.cluster_numbers import WithHighest, carry_numbers_over, highest_used
-from fastnj._data.labels import label_ranks
 from fastnj._data.spanning_tree import SpanningTree
 from fastnj._distance.clustering.bridges import span_without_bridges
 from fastnj._distance.clustering.clusters import Linked
-from fastnj._distance.clustering.spanning import STAGE, PackedSamples, spanning_edges
+from fastnj._distance.clustering.spanning import STAGE
 from fastnj._distance.source import DistanceSource
 from fastnj._io.cluster_tables import as_read_back, read_clusters
 from fastnj._io.metadata.summaries import ClusterMetadata, SummaryOptions, summary_options
@@ -295,10 +294,9 @@ def span_taxa(
             model = "count"
         source, _ = open_source_of(loaded, run, model)
         del loaded
-        samples = None if source.sites is None else PackedSamples(source, run)
-        edges, source = spanning_edges(source, samples, run)
-        if samples is not None:
-            edges = span_without_bridges(samples, edges, threshold)
-    names = [source.labels[row] for row in label_ranks(source.labels).argsort().tolist()]
+        linked = Linked(source, "single", False, run)
+        edges, names = linked.edges, linked.names
+        if linked.samples is not None:
+            edges = span_without_bridges(linked.samples, edges, threshold)
     pairs = zip(edges.ends.tolist(), edges.distances.tolist(), strict=True)
     return SpanningTree(names, [(names[a], names[b], distance) for (a, b), distance in pairs])
