@@ -28,7 +28,9 @@ from fastnj._api.analysis.tree_likeness import (
     check_ultrametric,
     ultrametric_tree,
 )
+from fastnj._api.distances import within_groups
 from fastnj._distance.conditions import Check, Witness, WitnessError
+from fastnj._distance.groups import WithinGroup
 from fastnj._distance.trees.steps import Step, Steps
 
 __all__ = [
@@ -37,6 +39,7 @@ __all__ = [
     "Step",
     "Steps",
     "TieSensitivity",
+    "WithinGroup",
     "Witness",
     "WitnessError",
     "additive_tree",
@@ -53,4 +56,5 @@ __all__ = [
     "tie_sensitivity",
     "ultrametric_tree",
     "upgma_steps",
+    "within_groups",
 ]

@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, SIMULATED, every_way, lacking, public
+from helpers import ROOT, every_way, lacking, public
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from variant_files import WRITERS, of_samples, random_rows, write_vcf
@@ -263,8 +263,6 @@ def test_any_text_is_a_table_or_is_refused(tmp_path_factory, parts):
         (CALLS, {"populations": {"N1": ""}}, "no sample has a population"),
         (CALLS, {"populations": {"North": ["N1", "N2"]}}, "from each sample to its population"),
         (CALLS, {"population_column": "x"}, "needs populations"),
-        (SIMULATED, {"populations": TABLE}, "is for genotypes; ambiguous="),
-        (ROOT / "examples" / "alleles.tsv", {"populations": TABLE}, "is for genotypes"),
         ([1, 2, 3], {"populations": TABLE}, "this is a matrix"),
     ],
 )

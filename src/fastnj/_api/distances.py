@@ -8,12 +8,17 @@ from numpy.typing import DTypeLike
 
 from fastnj._data.matrix.checks import check_distances
 from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix
+from fastnj._distance.groups import GroupSource, WithinGroup
 from fastnj._io.matrix.formats import read_distances
 from fastnj._io.source import Readable, open_source
-from fastnj._pipeline.sources import load_distances
-from fastnj._runtime.options import FOR_STATES, options_of
+from fastnj._pipeline.load import load
+from fastnj._pipeline.sources import open_source_of
+from fastnj._runtime.errors import InputError
+from fastnj._runtime.options import FOR_STATES, Options, options_of
 from fastnj._runtime.progress import Progress
 from fastnj._runtime.run import start_run
+
+NO_GROUPS = "distances within groups are for sequences or profiles, not for genotypes"
 
 
 def pairwise_distances(
@@ -46,14 +51,15 @@ def pairwise_distances(
     model : str, optional
         For all data: "count", the number of differing sites; "p", their share; and "scaled", that
         share times all sites. For DNA and protein: "jc", "kimura", and "robust", the model of
-        `infer`. For DNA: "f81", "f84", "tn93", "logdet" and "paralinear". For protein: "poisson",
-        and the maximum-likelihood distances "lg", "wag" and "jtt". For presence and other 0/1
-        characters: "jaccard", "dice" and "matching". The default is "kimura"; for
-        genotypes and other characters it is "p", for profiles "count", and for presence "jaccard".
-        For populations: "fst", which is Hudson's and the default; "nei"; and "chord".
+        `infer`. For DNA: "k2p" or "k80", which are "kimura"; and "f81", "f84", "tn93", "logdet" and
+        "paralinear". For protein: "poisson", and the maximum-likelihood distances "lg", "wag" and
+        "jtt". For presence and other 0/1 characters: "jaccard", "dice" and "matching". The default
+        is "kimura"; for genotypes and other characters it is "p", for profiles "count", and for
+        presence "jaccard".
+        For populations of genotypes: "fst", which is Hudson's and the default; "nei"; and "chord".
     populations : dict, Series or path, optional
-        The population of each sample of some genotypes. The distances are then between the
-        populations. A sample that has none is named in a warning, and left out.
+        The population or group of each sample. The distances are then between those, and for
+        sequences or profiles they are means. A sample with none is named and left out.
     population_column : str or int, optional
         The title or number of their column in that file. By default the only one beside the
         names, or else that with the title "population" or "pop".
@@ -106,11 +112,39 @@ def pairwise_distances(
     >>> round(fastnj.pairwise_distances(genotypes, populations=homes)["North", "South"], 3)
     0.692
     """
-    with start_run(options_of(locals(), FOR_STATES), "distances") as run:
-        loaded = load_distances(alignment, None, run, takes_matrix=False)
+    return distances_and_groups(alignment, options_of(locals(), FOR_STATES))[0]
+
+
+def distances_and_groups(data: Any, options: Options) -> tuple[DistanceMatrix, list[WithinGroup]]:
+    """Do the work of `pairwise_distances`. Groups of sequences also get their table."""
+    with start_run(options, "distances") as run:
+        source, _ = open_source_of(load(data, None, run, takes_matrix=False), run)
+        loaded = source.take(run)
         run.team.begin("distances", len(loaded.labels) * (len(loaded.labels) - 1) // 2)
         run.team.finish()
-    return as_matrix(loaded)
+    return as_matrix(loaded), source.within if isinstance(source, GroupSource) else []
+
+
+def within_groups(
+    alignment: Any, populations: Any, model: str | None = None, **options: Any
+) -> list[WithinGroup]:
+    """Return the distances within each group of sequences, and that to its nearest neighbor.
+
+    Parameters
+    ----------
+    alignment, populations, model, **options
+        As for `pairwise_distances`, which gives the means between the groups.
+
+    Examples
+    --------
+    >>> sequences = {"a": "AAAA", "b": "AAAC", "c": "ACCC"}
+    >>> species = {"a": "wren", "b": "wren", "c": "lark"}
+    >>> fastnj.analysis.within_groups(sequences, species, "p")[1]
+    WithinGroup(group='wren', size=2, mean=0.25, largest=0.25, nearest='lark', nearest_distance=0.5)
+    """
+    if not (within := distances_and_groups(alignment, options_of(locals(), FOR_STATES))[1]):
+        raise InputError(NO_GROUPS)
+    return within
 
 
 def read_matrix(

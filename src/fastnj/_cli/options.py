@@ -130,7 +130,7 @@ DISTANCES: list[Flag | Group] = [
         "genotypes p, for profiles count, for presence jaccard, and for populations fst)",
         model_name,
     ),
-    Flag("--populations TABLE", "compare the populations that this table assigns"),
+    Flag("--populations TABLE", "compare the populations or groups that this table assigns"),
     Flag("--population-column TITLE", "the column of --populations that names them"),
     Flag("--gamma SHAPE", "the shape of the gamma rates across sites", between(*GAMMA_RANGE)),
     choice("--gaps", "leave out gaps pair by pair (default), or by whole columns"),

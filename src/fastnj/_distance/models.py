@@ -109,6 +109,7 @@ DEFAULTS = {
     "profiles": "count",
     "populations": "fst",
 }
+NAMES_OF_K2P = ("k2p", "k80")  # besides "kimura", which is also a model for protein
 OF_PRESENCE = ("jaccard", "dice")  # which also count the sites at which both have a 1
 SHARES = ("p", "matching", *OF_PRESENCE)  # which are at most 1
 UNCORRECTED_MODELS = ("count", "p", "scaled")
@@ -118,9 +119,13 @@ IN_SITES = ("count", "scaled")  # all others are per site
 def check_model(name: str | None, gamma: float | None, kind: str) -> str:
     """Return the model to use on this kind of data, unless it does not suit them."""
     name = name or DEFAULTS.get(kind, "kimura")
+    if name in NAMES_OF_K2P and kind == "dna":
+        name = "kimura"
     wording = {"dna": "DNA", "binary": "0/1 characters", "standard": "standard characters"}
     data = wording.get(kind, kind)
     others = ", ".join(other for other, spec in MODELS.items() if kind in spec.kinds)
+    if name in NAMES_OF_K2P:
+        raise InputError(f"the model {name!r} is for DNA, not for {data}; use one of {others}")
     if name not in MODELS:
         cause = f"the model {name!r} gives no distances, and only infer takes those of likelihood"
         raise InputError(f"{cause}; use one of {others}")

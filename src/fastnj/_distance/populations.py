@@ -79,7 +79,7 @@ def count_alleles(
         if not sites:
             of_samples = [*map(population_of, piece.labels)]
             names = tuple(set(of_samples))
-            _check_size(names, run.plan)
+            check_populations(names, run.plan)
             labels = tuple(names[at] for at in label_ranks(names).argsort().tolist())
             groups, sums = LabelIndex(labels).rows(of_samples), np.zeros((3, *[len(labels)] * 2))
         check_countable(sites + piece.shape[1], 1)
@@ -96,7 +96,8 @@ def count_alleles(
     return AlleleCounts(labels, model, sites, sums, kept.whole().reshape(-1, 1 + len(labels)))
 
 
-def _check_size(names: Labels, plan: MemoryPlan) -> None:
+def check_populations(names: Labels, plan: MemoryPlan) -> None:
+    """Refuse too few populations, or too many for the memory."""
     if len(names) < 2:
         raise InputError(
             f"distances need two populations, and all samples are of {quoted(names[0])}"

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastnj._data.alphabets import ALPHABETS, SEQUENCES
 from fastnj._data.characters.constant_sites import SITES_PER_SNP
+from fastnj._distance.groups import GroupSource
 from fastnj._distance.populations import PopulationSource
 from fastnj._distance.trees.joins import Joining
 from fastnj._likelihood.model import Fit, Model, family_of
@@ -63,6 +64,9 @@ def describe(method: str, joining: Joining, build: Build, resampling: Resampling
         options["alphabet"] = kind if kind in ALPHABETS else None
         record["model"] = {"name": sites.model, "gamma_shape": sites.metric.gamma}
         record["sites"] = int(sites.count - sum(sites.data.constant_counts))
+    elif isinstance(source, GroupSource):
+        options["model"], record["sites"] = source.model, source.site_count
+        record["model"] = {"name": source.model, "gamma_shape": run.options.gamma}
     elif isinstance(source, PopulationSource):
         kind, counts = "populations", source.counts
         options |= {"model": counts.model, "max_distance": source.limit}

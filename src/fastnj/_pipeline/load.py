@@ -15,6 +15,7 @@ from fastnj._data.labels import check_labels
 from fastnj._data.matrix.checks import check_distances
 from fastnj._data.matrix.distance_matrix import DistanceMatrix, load_matrix, triangle_of
 from fastnj._data.matrix.loading import LabelledDistances
+from fastnj._distance.groups import Grouped
 from fastnj._distance.models import check_model
 from fastnj._distance.populations import PopulationSource, count_alleles
 from fastnj._distance.sums import sum_pairs
@@ -32,7 +33,7 @@ if TYPE_CHECKING:  # the readers are imported on use, since FastTree's stand-in 
     from fastnj._io.alignment.formats import Reader
     from fastnj._io.samples.formats import SampleFormat
 
-Input = LabelledDistances | States | PopulationSource
+Input = LabelledDistances | States | PopulationSource | Grouped
 
 FOR_MATRIX = "a matrix, and this is an alignment, genotypes or profiles"
 ONLY_FOR_FILES = (*group("file"), "decimal", "genes")
@@ -80,14 +81,15 @@ def load(
         if run.options.populations is not None:
             return _load_populations(given, kind, labels, run, not sums_sites(0))
         found = _read_states(given, kind, labels, run, wants_bases=wants_bases)
-        if isinstance(found, States):
-            _save(found, run.options)
-            return found
-        run.options.refuse(SAVING, "genotypes are no alignment")
-        pieces = itertools.chain([first := next(found)], found)
-        if first.kind == "genotypes" and sums_sites(len(first)):
-            return sum_pairs(pieces, run)
-        return join_within_budget(pieces, run.plan)
+        if not isinstance(found, States):
+            pieces = itertools.chain([first := next(found)], found)
+            if first.kind == "genotypes":
+                run.options.refuse(SAVING, "genotypes are no alignment")
+                if sums_sites(len(first)):
+                    return sum_pairs(pieces, run)
+            found = join_within_budget(pieces, run.plan)
+        _save(found, run.options)
+        return found
 
 
 def _save(data: States, options: Options) -> None:
@@ -166,15 +168,20 @@ def _load_matrix(
 
 def _load_populations(
     data: Any, kind: Kind, labels: Iterable[object] | None, run: Run, is_resampled: bool
-) -> PopulationSource:
+) -> PopulationSource | Grouped:
+    """Count the alleles of genotypes. Other data are grouped, for their mean distances."""
     options = run.options
-    model = check_model(options.model, options.gamma, "populations")
-    for name in options.given(["constant_sites", "genome_length"]):
-        raise InputError(f"{option(name, ...)} is for an alignment of DNA, not for populations")
     options.refuse(["merge_identical"], "populations are not merged")
-    options.refuse(SAVING, "populations are no alignment")
+    options.refuse(SAVING, "the populations are the taxa")
     populations = Populations(options)
     found = _read_states(data, kind, labels, run, populations)
+    if isinstance(found, States) and found.kind != "genotypes":
+        if is_resampled:
+            raise InputError(f"a bootstrap takes {option('populations', ...)} only with genotypes")
+        return Grouped(found, populations.of_sample)
+    model = check_model(options.model, options.gamma, "populations")
+    for name in options.given(["constant_sites", "genome_length"]):
+        raise InputError(f"{option(name, ...)} is for an alignment of DNA, not for genotypes")
     pieces = [found] if isinstance(found, States) else found
     counts = count_alleles(
         pieces, lambda name: populations.of_sample[name], model, run, is_resampled

@@ -21,6 +21,7 @@ from fastnj._data.characters.states import States
 from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix
 from fastnj._data.matrix.identical import find_representatives, first_labels
 from fastnj._data.matrix.loading import LabelledDistances
+from fastnj._distance.groups import Grouped, GroupSource
 from fastnj._distance.models import UNCORRECTED_MODELS, check_model
 from fastnj._distance.pairwise import without_empty_rows, without_undefined_pairs
 from fastnj._distance.sites import Metric, Sites
@@ -85,13 +86,17 @@ def open_source_of(
     A `model` takes the place of that of the options.
     """
     is_snps = False
-    if isinstance(loaded, States):
-        metric = metric_of(loaded, replace(run.options, model=model) if model else run.options)
-        data = clean_alignment(loaded, metric, run)
+    if isinstance(loaded, States | Grouped):
+        data = loaded.states if isinstance(loaded, Grouped) else loaded
+        metric = metric_of(data, replace(run.options, model=model) if model else run.options)
+        data = clean_alignment(data, metric, run)
         data, metric, is_snps = correct_for_snps(data, metric, False, run)
         if is_snps:
             warn_of_snps(data.shape[1])
-        source: DistanceSource = source_of_states(data, metric, run.options.merge_identical, run)
+        each = source_of_states(data, metric, run.options.merge_identical, run)
+        source: DistanceSource = (
+            GroupSource(each, loaded.group_of, run) if isinstance(loaded, Grouped) else each
+        )
     elif isinstance(loaded, LabelledDistances):
         source = MatrixSource(_merge_rows(loaded, run) if run.options.merge_identical else loaded)
     else:

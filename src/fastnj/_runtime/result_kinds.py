@@ -70,6 +70,7 @@ KINDS = {
         "a summary of clusters", TABLE_SUFFIXES, rb"threshold[,\t]cluster[,\t]size"
     ),
     "edges": ResultKind("a table of edges", TABLE_SUFFIXES, rb"from[,\t]to[,\t]distance\r?\n"),
+    "groups": ResultKind("a table of groups", TABLE_SUFFIXES, rb"group[,\t]size[,\t]mean[,\t]"),
     "placements": ResultKind(
         "a report of new samples", TABLE_SUFFIXES, rb"taxon[,\t]nearest[,\t]dist"
     ),

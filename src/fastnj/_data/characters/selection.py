@@ -130,11 +130,6 @@ def _choose_samples(piece: States, options: Options, populations: Assignment | N
                 f"there is no sample {listed(strays)}" if strays else "no sample is chosen"
             )
     if populations is not None:
-        if piece.kind != "genotypes":
-            cause = f"{option('populations', ...)} is for genotypes"
-            if piece.kind == "dna":
-                cause += f"; {option('ambiguous', 'heterozygous')} reads DNA as genotypes"
-            raise InputError(cause)
         wanted = populations.assign(tuple(sorted(wanted)))
     return np.flatnonzero([label in wanted for label in labels])
 

@@ -37,7 +37,7 @@ class Populations:
         if not any(to_nfc(cell) in forms for row in rows for cell in row.cells):
             raise InputError(
                 f"{table.name}: no sample is named there, and names must match exactly; the "
-                f"genotypes have {listed(samples, 3)}, and it has {listed(rows[-1].cells, 3)}"
+                f"data have {listed(samples, 3)}, and it has {listed(rows[-1].cells, 3)}"
             )
         found = match_table(table, samples, None if table.title_line else "sample")
         cells = map(to_nfc, found.cells(self._column(found), samples))
