@@ -61,6 +61,7 @@ class Source:
         self.is_compressed, self.held_unchecked = False, ROOM_STEP
         self.others: tuple[Readable, ...] = ()  # the files that follow it in one data set
         self.is_one_of_several = False
+        self.is_to_align = False  # then lower case marks no insertion
         self.is_to_merge = False  # then its sites are matched with those of the others
         self.named_alleles: dict[str, int] = {}  # the numbers of hashes, which those files share
         self.contig_lengths: dict[bytes, int] = {}  # from the headers of those files
@@ -78,7 +79,7 @@ class Source:
 
     def over(self, text: bytes) -> "Source":
         """Return a source of the same name for some text in memory."""
-        return Source(self.name, io.BytesIO(text), self.path)
+        return Source(self.name, Stream(io.BytesIO(text), self.name), self.path)
 
     def over_lines(self, lines: Iterator[str]) -> "Source":
         """Return a source of the same name for text that is made as it is read."""

@@ -40,7 +40,7 @@ def check_distances(matrix: UncheckedMatrix, run: Run) -> LabelledDistances:
         rewrite(storage, lambda values: np.maximum(1 - values / top, 0), team)
     elif is_text and options.similarity is None:
         checker.refuse_similarities()
-    has_new_gaps = is_text and checker.remove_ones_for_unknown()
+    has_new_gaps = is_text and checker.remove_ones_for_unknown(labels)
     if has_gaps or has_new_gaps:
         labels = missing.drop_or_fill(storage, labels, run)
     if is_text and not options.face_value:
@@ -192,20 +192,21 @@ class _Checker:
         if sign:
             raise self._error(f"{sign}; {SIMILARITY_CURES}", NotDistancesError)
 
-    def remove_ones_for_unknown(self) -> bool:
+    def remove_ones_for_unknown(self, labels: Labels) -> bool:
         """Make the cells missing that only say "too far to measure", and say if there are any."""
         if self.options.face_value or not placeholders.has_ones_for_unknown(
             self.storage, self.provenance.is_from_mash, self.team
         ):
             return False
+        rewrite(self.storage, lambda values: np.where(values == 1, np.nan, values), self.team)
         if self.options.missing not in ("drop", "fill"):
             value = "the similarity 0" if self.is_similarity else "the distance 1"
+            lacking = missing.name_lacking(missing.count(self.storage, self.team), labels)
             raise self._error(
                 f"some pairs have {value}, which programs such as Mash write for genomes too far "
-                f"apart to compare; {missing.ADVICE}; {option('face_value')} keeps the value",
+                f"apart to compare: {lacking}; {option('face_value')} keeps the value",
                 NotDistancesError,
             )
-        rewrite(self.storage, lambda values: np.where(values == 1, np.nan, values), self.team)
         return True
 
     def remove_failed_samples(self, labels: Labels) -> Labels:

@@ -52,6 +52,11 @@ def advice(storage: Storage, counts: Counts, labels: Labels) -> str:
         return f"this may be no distance matrix: its {taxa} names have values for only {known}"
     if 3 < taxa <= MOST_TAXA_TO_SEARCH and not _has_known_triple(storage):
         return "this is no distance matrix: no three of its names have all their values"
+    return name_lacking(counts, labels)
+
+
+def name_lacking(counts: Counts, labels: Labels) -> str:
+    """Name the taxa that lack the most, and the cures."""
     worst = [taxon for taxon in np.argsort(-counts, kind="stable")[:5] if counts[taxon]]
     shown = ", ".join(f"{quoted(labels[taxon])} ({counts[taxon]})" for taxon in worst)
     return f"of {counts.sum() // 2} missing in all, most are of {shown}; {ADVICE}"

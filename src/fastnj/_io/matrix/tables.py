@@ -24,6 +24,7 @@ from fastnj._runtime.options import Options
 from fastnj._runtime.run import Run
 from fastnj._runtime.storage import choose_dtype
 
+MASH_START = re.compile(rb"#query\t|\t\d+[\r\n]+[^\t\r\n]+[\r\n]")  # of `dist -t` and `triangle`
 TINY_DECIMALS = 37  # with more, a number may be too small for float32
 COUNTER_CORNER = re.compile(rb'"?(snp|cgmlst)-dists')  # these programs count differences
 
@@ -172,6 +173,7 @@ def text_provenance(
 
     return Provenance(
         is_text=True,
+        is_from_mash=MASH_START.match(source.stream.head) is not None,
         has_tiny=scanner.most_decimals > TINY_DECIMALS and scanner.most_digits > 0,
         last_digit=last_digit,
         place_of=place_of,
