@@ -23,6 +23,7 @@ ONE_TURN_AFTER = 20  # seconds
 AGAINST_FIRST, AGAINST_TRUTH = "Tree against the first", "Tree against the true one"
 AGAINST_BEST = "Log-likelihood against RAxML-NG"
 TRUE_SPLITS, LOG_LIKELIHOOD = "True splits", "Log-likelihood"
+SPLITS_FOUND = "Reference splits"
 OF_SUPPORT = "Branches at 95 or more", "Of those, true", "True ranks above false"
 
 

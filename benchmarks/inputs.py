@@ -1,5 +1,6 @@
 """What the programs are given. Each input is made once, in a process of its own."""
 
+import lzma
 import subprocess
 import sys
 import warnings
@@ -150,6 +151,8 @@ def write(source: str, taxa: int, model: str, path: Path) -> None:
         WRITERS[path.suffix](taxa, int(source.split()[0]), draft)
         for suffix in (".bim", ".fam") if path.suffix == ".bed" else ():
             draft.with_suffix(suffix).rename(path.with_suffix(suffix))
+    elif path.suffix == ".unpacked":
+        draft.write_bytes(lzma.decompress(Path(source).read_bytes()))
     elif path.suffix[1:] in LEFT_OUT:
         draft.write_text(left_out(source, path.suffix[1:]))
     elif path.suffix in ALIGNMENT_LAYOUTS:

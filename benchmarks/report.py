@@ -9,7 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.cases import AGAINST_BEST, AGAINST_FIRST, OF_SUPPORT, TRUE_SPLITS, Result
+from benchmarks.cases import (
+    AGAINST_BEST,
+    AGAINST_FIRST,
+    OF_SUPPORT,
+    SPLITS_FOUND,
+    TRUE_SPLITS,
+    Result,
+)
 
 PLOTTED = {
     "sizes": "Neighbor joining, from an array to a tree",
@@ -149,8 +156,20 @@ def census_table(outcomes: list[Outcome]) -> str:
     return "\n".join(lines) + _peers(outcomes)
 
 
+def splits_table(outcomes: list[Outcome]) -> str:
+    """Return each program's sums over all the families."""
+    lines = [_row(["Families", "Program", SPLITS_FOUND, "Seconds"]), "|--:|---|--:|--:|"]
+    for results in zip(*(outcome.results for outcome in outcomes), strict=True):
+        ran = [result for result in results if not result.not_run]
+        counts = [result.findings[SPLITS_FOUND].split(" of ") for result in ran]
+        found, total = np.array(counts, int).reshape(-1, 2).sum(axis=0)
+        seconds = f"{sum(result.seconds for result in ran):.3g}"
+        lines.append(_row([str(len(ran)), results[0].program, f"{found} of {total}", seconds]))
+    return "\n".join(lines) + _peers(outcomes)
+
+
 TABLES = dict.fromkeys(["accuracy", "weighbor", "placement"], accuracy_table)
-TABLES |= {"releases": releases_table, "census": census_table}
+TABLES |= {"releases": releases_table, "census": census_table, "align": splits_table}
 
 
 def accuracy_plot(outcomes: list[Outcome], path: Path) -> None:

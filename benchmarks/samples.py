@@ -1,4 +1,4 @@
-"""Simulated genotypes and allele profiles, written as their programs write them."""
+"""Simulated genotypes, allele profiles and genomes, written as their programs write them."""
 
 import gzip
 from collections.abc import Iterator
@@ -63,4 +63,20 @@ def write_profiles(samples: int, loci: int, path: Path) -> None:
             file.write(f"t{sample}\t" + "\t".join(map(str, row)) + "\n")
 
 
-WRITERS = {".bed": write_bed, ".gz": write_vcf, ".tsv": write_profiles}
+def write_genomes(genomes: int, length: int, path: Path) -> None:
+    """List FASTA files, each of an earlier genome with 0.2% of its bases drawn anew."""
+    rng, bases = np.random.default_rng(1), np.frombuffer(b"ACGT", np.uint8)
+    (folder := path.with_name(f"{genomes}x{length}")).mkdir(exist_ok=True)
+    paths = [folder / f"t{number}.fna" for number in range(genomes)]
+    lines = np.full((length // 80, 81), ord("\n"), np.uint8)
+    lines[:, :80] = rng.choice(bases, (len(lines), 80))
+    for number, file in enumerate(paths):
+        if number:
+            lines = np.fromfile(paths[rng.integers(number)], np.uint8, offset=3).reshape(-1, 81)
+        rows, columns = rng.integers((len(lines), 80), size=(length // 500, 2)).T
+        lines[rows, columns] = rng.choice(bases, len(rows))
+        file.write_bytes(b">1\n" + lines.tobytes())
+    path.write_text("".join(f"{file}\n" for file in paths))
+
+
+WRITERS = {".bed": write_bed, ".gz": write_vcf, ".tsv": write_profiles, ".genomes": write_genomes}

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from benchmarks import large, outbreak, releases, stand_in
+from benchmarks import large, outbreak, releases, stand_in, unaligned
 from benchmarks.cases import (
     Case,
     balanced_length,
@@ -218,6 +218,12 @@ class Suites:
 
     def outbreak(self) -> Iterator[Case]:
         return outbreak.cases(self._data)
+
+    def align(self) -> Iterator[Case]:
+        return unaligned.families(self._data)
+
+    def sketch(self) -> Iterator[Case]:
+        return unaligned.genomes()
 
     def models(self) -> Iterator[Case]:
         def dist(model: str) -> Command:

@@ -4,6 +4,8 @@ The guides quote results from the files as they are, and a seed's draws can chan
 """
 
 import gzip
+import itertools
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -74,6 +76,45 @@ def genomes() -> None:
         for name, row in zip(names, ani, strict=True)
     ]
     write("ani.tsv", ["\t".join(["", *names]), *rows])
+
+
+def hits() -> None:
+    """Write two paralogs in seven species as a search returns them: unaligned, and some partial."""
+    species = (
+        "(((Alpha_X:0.1,Beta_X:0.1):0.08,((Gamma_X:0.06,Delta_X:0.06):0.05,Epsilon_X:0.12):0.1)"
+        ":0.1,(Zeta_X:0.2,Eta_X:0.15):0.1)"
+    )
+    paralogs = [species.replace("X", copy) for copy in "AB"]
+    tree = fastnj.Tree.from_newick(f"({paralogs[0]}:0.4,{paralogs[1]}:0.4);")
+    proteins, lines = simulate.sequences(tree, 300, model="lg", gamma=1, seed=1), []
+    rng = np.random.default_rng(1)
+    is_kept = {label: np.ones(300, bool) for label in tree.labels}
+    for node in tree.preorder():  # each lineage loses a few residues
+        start = rng.integers(300)
+        stop = start + rng.integers(1, 9)
+        for label in node.labels:
+            is_kept[label][start:stop] = False
+    for number, label in enumerate(sorted(tree.labels)):
+        text = "".join(itertools.compress(proteins[label], is_kept[label]))
+        text, remark = (text[60:], ", partial") if number % 5 == 4 else (text, "")
+        lines += [f">{label} simulated protein{remark}", *textwrap.wrap(text, 80)]
+    write("hits.fasta", lines)
+
+
+def assemblies() -> None:
+    """Write eight genomes of 10,000 bases in three contigs each, and a table of their sources."""
+    tree = fastnj.Tree.from_newick(
+        "(((farm1:0.001,farm2:0.002):0.003,(farm3:0.002,clinic1:0.001):0.002):0.01,"
+        "((clinic2:0.002,clinic3:0.001):0.004,clinic4:0.005):0.008,river1:0.03);"
+    )
+    genomes, rng = simulate.sequences(tree, 10_000, seed=1), np.random.default_rng(1)
+    Path("assemblies").mkdir(exist_ok=True)
+    for label in tree.labels:
+        cuts, lines = [0, *sorted(rng.integers(10_000, size=2)), 10_000], []
+        for number, (start, stop) in enumerate(itertools.pairwise(cuts), 1):
+            lines += [f">contig{number}", *textwrap.wrap(genomes[label][start:stop], 80)]
+        write(f"assemblies/{label}.fna.gz", lines)
+    write("sources.csv", ["genome,source", *(f"{name},{name[:-1]}" for name in tree.labels)])
 
 
 def genes() -> None:
@@ -217,6 +258,8 @@ if __name__ == "__main__":
     family()
     outbreak()
     genomes()
+    hits()
+    assemblies()
     genes()
     populations()
     herds()

@@ -25,6 +25,8 @@ def pairwise_distances(
     alignment: Any,
     model: str | None = None,
     *,
+    align: bool = False,
+    sketch: bool = False,
     populations: Mapping[Any, Any] | str | os.PathLike[str] | None = None,
     population_column: str | int | None = None,
     gamma: float | None = None,
@@ -57,6 +59,11 @@ def pairwise_distances(
         is "kimura"; for genotypes and other characters it is "p", for profiles "count", and for
         presence "jaccard".
         For populations of genotypes: "fst", which is Hudson's and the default; "nei"; and "chord".
+    align : bool
+        First align the sequences, as `read_alignment` does.
+    sketch : bool
+        Take each file of a list or a folder as one genome, named by its stem, and compute Mash
+        distances from their k-mers. This needs the extra "sketch".
     populations : dict, Series or path, optional
         The population or group of each sample. The distances are then between those, and for
         sequences or profiles they are means. A sample with none is named and left out.

@@ -37,7 +37,7 @@ from fastnj._runtime.run import taxa_check
     ],
     examples=["snps.fa -m count -o d.csv", "calls.vcf.gz --populations samples.tsv -o fst.csv"],
     common="-o --format --precision --model --table --gamma --gaps --missing --samples "
-    "--populations --within --mask -t",
+    "--align --sketch --populations --within --mask -t",
 )
 def _dist(arguments: argparse.Namespace) -> None:
     claim(path := arguments.output or "-", "matrix", any_suffix=arguments.is_drop_in)

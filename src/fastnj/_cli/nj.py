@@ -136,7 +136,7 @@ SHARED = [Group("the record", RECORD), *tree_output.FLAGS, *options.INPUT]
     flags=[tree_flags("infer"), SCHEDULER, *SHARED],
     examples=[
         "family.fasta -o tree.nwk",
-        "family.sto -b 100 --midpoint --plot tree.svg -o tree.nwk",
+        "hits.fasta --align -b 100 --midpoint --plot tree.svg -o tree.nwk",
         "calls.vcf.gz --outgroup Reference -o tree.nwk",
     ],
     common=f"{COMMON} -p --effort --no-likelihood --local-support --constant-sites",
@@ -147,7 +147,7 @@ SHARED = [Group("the record", RECORD), *tree_output.FLAGS, *options.INPUT]
     "Build a neighbor-joining tree",
     flags=[tree_flags("nj", "bionj", "weighbor"), TRACE, *SHARED],
     examples=["distances.phy -o tree.nwk", "family.sto --model lg --bootstrap 100 -o tree.nwk"],
-    common=f"{COMMON} --method --negative --populations",
+    common=f"{COMMON} --method --negative --align --sketch --populations",
     defaults={"method": "nj"},
 )
 @Command(

@@ -123,6 +123,8 @@ READING = [
     Flag("--whole-names", "name by the whole FASTA header, not one word"),
     choice("--repeated-names", "take samples of one name as one, or number them apart"),
 ]
+ALIGN = Flag("--align", "first align DNA or protein, from FASTA or GenBank")
+SKETCH = Flag("--sketch", "take each file as a genome, for Mash distances")
 DISTANCES: list[Flag | Group] = [
     Flag(
         "-m --model MODEL",
@@ -174,6 +176,7 @@ MATRIX = [
 FOR_CHARACTERS: list[Flag | Group] = [
     choice("--missing", "refuse, drop or estimate what has no distance"),
     ENCODING,
+    Group("if FILE is not aligned", [ALIGN, SKETCH]),
     Group("if FILE is an alignment, genotypes or allele profiles", [*DISTANCES, *READING]),
     Group("choosing samples and sites", SELECTION),
     Group("running", RUNNING),

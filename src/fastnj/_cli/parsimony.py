@@ -21,7 +21,7 @@ DEFAULT_SEARCH = f"default: exact up to {MOST_TAXA_FOR_EXACT} taxa, for {SECONDS
         Flag("--search", DEFAULT_SEARCH, choices=["exact", "heuristic"]),
         Flag("--time-limit SECONDS", "stop the search after this long", options.positive),
         Flag("--seed S", "the seed of the heuristic search", options.at_least(0)),
-        Group("the alignment", [*options.READING, options.MASK, options.ENCODING]),
+        Group("the alignment", [options.ALIGN, *options.READING, options.MASK, options.ENCODING]),
         options.PROGRESS,
         *tree_output.FLAGS,
     ],

@@ -20,9 +20,12 @@ from fastnj._distance.populations import (
     between_populations,
 )
 from fastnj._distance.sites import Sites, count_blocks
+from fastnj._distance.sketches import HASHES, KMER, SketchSource
 from fastnj._distance.source import MatrixSource, StatesSource
 from fastnj._distance.sums import SHARE_FOR_BLOCKS, BlockSums
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._runtime.errors import InputError, option
+from fastnj._runtime.memory_plan import new_triangle
 from fastnj._runtime.run import Run
 
 SHORTEST_BLOCK_TO_SUM = 64  # a shorter one is quicker to count anew than to add up
@@ -32,7 +35,7 @@ SITES_PER_STRETCH = 1 << 14
 class SiteDraws:
     """Replicates of the columns of some states.
 
-    Both kinds of draws have the number of `taxa`, the `bytes_each` that the counts of a replicate
+    All kinds of draws have the number of `taxa`, the `bytes_each` that the counts of a replicate
     take, and the `sites_per_unit` that must differ for a distance of 1.
     """
 
@@ -110,4 +113,23 @@ class PopulationDraws:
         return sums
 
 
-Draws = SiteDraws | PopulationDraws
+class SketchDraws:
+    """Replicates of the hashes of genomes: all those that are in any sketch."""
+
+    def __init__(self, source: SketchSource, block: int) -> None:
+        if block > 1:
+            raise InputError(f"{option('block', ...)} has no effect: hashes have no neighbors")
+        self.sketches, self.labels, self.dtype = source.sketches, source.labels, source.dtype
+        self.taxa, self.hashes = self.sketches.table.shape
+        self.sites_per_unit = HASHES * KMER
+        self.bytes_each = 2 * self.taxa**2 + 8 * self.taxa * HASHES + 16 * self.hashes
+
+    def draw(self, rng: "np.random.Generator", team: ThreadTeam) -> MatrixSource:
+        """Return the distances of a replicate."""
+        times = np.bincount(rng.integers(self.hashes, size=self.hashes), minlength=self.hashes)
+        triangle = new_triangle(self.taxa, self.dtype)
+        self.sketches.fill(triangle, times.astype(np.uint16), team)
+        return MatrixSource(LabelledDistances(triangle, self.labels))
+
+
+Draws = SiteDraws | PopulationDraws | SketchDraws

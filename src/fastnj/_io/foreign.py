@@ -4,7 +4,7 @@ import re
 
 from fastnj._runtime.errors import option
 
-ALIGN = "align its sequences, and give the alignment as FASTA"
+ALIGN = f"save the sequences as FASTA, and use {option('align')}"
 CALL = "give an alignment, or the VCF of its calls"
 GIVE_DATA = "give the alignment itself"
 PARTITIONS = "a partition file"
@@ -20,12 +20,11 @@ FOREIGN = [
     (rb"%PDF-|\{\\rtf", "a PDF or RTF document", "save the data as plain text"),
     (rb"BAM\x01|CRAM[\x01-\x04]|@(HD\tVN|SQ\tSN):", "a SAM, BAM or CRAM file of reads", CALL),
     (rb"@.+\n[A-Za-z.]+(\n\+|\Z(?<=[ACGTN]{99}))", "a FASTQ file of reads", CALL),
-    (rb"(.*\n){0,9}LOCUS {2,}\S.* \d+ (bp|aa)\b", "a GenBank file", ALIGN),
     (rb"ID   \S.*\n(XX|AC   |PA   )", "an EMBL or UniProt file", ALIGN),
     (rb"##gff-version", "a GFF file of annotations", "give an alignment, or BED for a mask"),
     (rb"(track .*\n)?##maf\s", "a MAF file", "convert its blocks to FASTA"),
     (rb"(HMMER[23]|INFERNAL1)[/.]", "a profile of HMMER or Infernal", GIVE_DATA),
-    (rb"T?BLAST[NPX] \d+\.\d+\.", "a report of BLAST", "align the hits, and give the alignment"),
+    (rb"T?BLAST[NPX] \d+\.\d+\.", "a report of BLAST", ALIGN),
     (rb"IQ-TREE .*(built|version) ", "a report of IQ-TREE", "its tree is in the .treefile"),
     (
         rb"(?i)([^>#(][\s\S]*?[;\n]\s?)?xread\s+('|[1-9]\d*\s+[1-9]\d*\s+[^\d\s])",

@@ -36,6 +36,7 @@ DISTANCE_WORDS = {
     "fst": "Hudson's Fst (Hudson et al. 1992)",
     "nei": "Nei's standard distances (Nei 1972)",
     "chord": "chord distances (Cavalli-Sforza and Edwards 1967)",
+    "mash": "Mash distances (Ondov et al. 2016), estimated with sourmash (Irber et al. 2024)",
     "jc": f"distances under {FAMILIES['dna']['jc'].words}",
 } | {name: f"distances under {FAMILIES['protein'][name].words}" for name in ("lg", "wag", "jtt")}
 SUPPORT_WORDS = {
@@ -57,16 +58,19 @@ Felsenstein J, Churchill GA (1996). Molecular Biology and Evolution 13:93-104.
 Gascuel O (1997). Molecular Biology and Evolution 14:685-695.
 Hasegawa M, Kishino H, Yano T (1985). Journal of Molecular Evolution 22:160-174.
 Hudson RR, Slatkin M, Maddison WP (1992). Genetics 132:583-589.
+Irber L, Pierce-Ward NT, Abuelanin M, et al. (2024). Journal of Open Source Software 9:6830.
 Jones DT, Taylor WR, Thornton JM (1992). Computer Applications in the Biosciences 8:275-282.
 Jukes TH, Cantor CR (1969). Mammalian Protein Metabolism, volume 3, 21-132. Academic Press.
 Kimura M (1980). Journal of Molecular Evolution 16:111-120.
 Kimura M (1983). The Neutral Theory of Molecular Evolution. Cambridge University Press.
 Lake JA (1994). Proceedings of the National Academy of Sciences 91:1455-1459.
 Lance GN, Williams WT (1967). The Computer Journal 9:373-380.
+Lassmann T (2020). Bioinformatics 36:1928-1929.
 Le SQ, Gascuel O (2008). Molecular Biology and Evolution 25:1307-1320.
 Lemoine F, Domelevo Entfellner JB, Wilkinson E, et al. (2018). Nature 556:452-456.
 Lockhart PJ, Steel MA, Hendy MD, Penny D (1994). Molecular Biology and Evolution 11:605-612.
 Nei M (1972). American Naturalist 106:283-292.
+Ondov BD, Treangen TJ, Melsted P, et al. (2016). Genome Biology 17:132.
 Saitou N, Nei M (1987). Molecular Biology and Evolution 4:406-425.
 Sokal RR, Michener CD (1958). University of Kansas Science Bulletin 38:1409-1438.
 Tamura K, Nei M (1993). Molecular Biology and Evolution 10:512-526.

@@ -9,6 +9,7 @@ from fastnj._data.alphabets import ALPHABETS, SEQUENCES
 from fastnj._data.characters.constant_sites import SITES_PER_SNP
 from fastnj._distance.groups import GroupSource
 from fastnj._distance.populations import PopulationSource
+from fastnj._distance.sketches import HASHES, KMER
 from fastnj._distance.trees.joins import Joining
 from fastnj._likelihood.model import Fit, Model, family_of
 from fastnj._pipeline import citations
@@ -114,10 +115,18 @@ def _sentence(record: dict[str, Any], kind: str | None, model: Model | None) -> 
         data = f"{record['taxa']:,} {KINDS.get(kind, 'taxa')} ({record['sites']:,} {unit})"
         words = citations.DISTANCE_WORDS
         distances = words.get(f"{options['model']} for {kind}") or words[options["model"]]
+    elif options["sketch"]:
+        data = f"{record['taxa']:,} genomes"
+        distances = f"{citations.DISTANCE_WORDS['mash']} from {HASHES:,} hashes of {KMER}-mers"
     is_relaxed = options["algorithm"] == "relaxed" and options["method"] == "nj"
     method = citations.METHOD_WORDS["relaxed" if is_relaxed else options["method"]]
     rates = f" with gamma rates of shape {options['gamma']:g}" if options["gamma"] else ""
     text = f"A tree of {data} was built with fastnj {VERSION} by {method} from {distances}"
+    if options["align"]:
+        from importlib.metadata import version
+
+        aligner = f"Kalign {version('kalign-python')} (Lassmann 2020)"
+        text = f"The sequences were aligned with {aligner}. {text}"
     if options["pieces"]:
         text += ", in pieces"
         text += " (with parsimony where changes were few)" if kind in SEQUENCES else ""

@@ -1,4 +1,4 @@
-"""Recognises any input once, and reads it: a matrix, states, or distances between populations."""
+"""Recognises any input once, and reads it: a matrix, states, populations or genomes."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
@@ -18,6 +18,7 @@ from fastnj._data.matrix.loading import LabelledDistances
 from fastnj._distance.groups import Grouped
 from fastnj._distance.models import check_model
 from fastnj._distance.populations import PopulationSource, count_alleles
+from fastnj._distance.source import MatrixSource
 from fastnj._distance.sums import sum_pairs
 from fastnj._io.masks import read_mask
 from fastnj._io.metadata.populations import Populations
@@ -33,7 +34,7 @@ if TYPE_CHECKING:  # the readers are imported on use, since FastTree's stand-in 
     from fastnj._io.alignment.formats import Reader
     from fastnj._io.samples.formats import SampleFormat
 
-Input = LabelledDistances | States | PopulationSource | Grouped
+Input = LabelledDistances | States | MatrixSource | Grouped
 
 FOR_MATRIX = "a matrix, and this is an alignment, genotypes or profiles"
 ONLY_FOR_FILES = (*group("file"), "decimal", "genes")
@@ -73,6 +74,10 @@ def load(
     """
     if isinstance(data, States):  # which the stand-in for FastTree has read by its own rules
         return data
+    if run.options.sketch:
+        from fastnj._pipeline.genomes import load_genomes
+
+        return load_genomes(data, labels, run)
     with open_input(data, run.options, run.plan) if are_files(data) else nullcontext(data) as given:
         kind = recognise(given, run.options, takes_matrix)
         _refuse_idle_options(given, kind, run)
@@ -198,6 +203,7 @@ def _read_states(
     wants_bases: bool = False,
 ) -> States | Iterator[States]:
     """Return the chosen states, or their pieces if they are genotypes in a file."""
+    from fastnj._io.alignment.aligner import align_value
     from fastnj._io.alignment.formats import read_one_alignment, with_partitions
     from fastnj._io.alignment.partition_files import read_scheme
     from fastnj._io.samples.formats import TABLE, allow_only, pieces_of
@@ -207,7 +213,7 @@ def _read_states(
     if format or are_samples:
         for name in options.given(["alphabet"] if format is TABLE else ["alphabet", "ambiguous"]):
             raise InputError(f"{option(name, ...)} is for sequences, not genotypes or profiles")
-        options.refuse(["genes", "partitions"], "it is for an alignment")
+        options.refuse(["align", "genes", "partitions"], "it is for an alignment")
     if (format or are_samples or populations) and options.gaps == "complete":
         options = replace(options, max_missing_per_site=0)
     if format:
@@ -221,7 +227,7 @@ def _read_states(
     if isinstance(data, Source):
         data = read_one_alignment(data, kind.reader, options)
     elif not are_samples:
-        data = as_alignment(data, options.alphabet)
+        data = align_value(data, options) if options.align else as_alignment(data, options.alphabet)
         data = with_partitions(data, read_scheme(options), options.alphabet)
     states = _settle_ambiguity(states_of(data), options)
     if labels is not None:

@@ -11,8 +11,9 @@ from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.edits import drop_branches
 from fastnj._data.tree.measures import with_measure
 from fastnj._data.tree.support import OF_REPLICATES, Scores, Support, is_resolved
-from fastnj._distance.draws import Draws, PopulationDraws, SiteDraws
+from fastnj._distance.draws import Draws, PopulationDraws, SiteDraws, SketchDraws
 from fastnj._distance.populations import PopulationSource
+from fastnj._distance.sketches import SketchSource
 from fastnj._distance.source import StatesSource
 from fastnj._io.tree_writer import open_tree_file
 from fastnj._kernels.runtime.threads import ThreadTeam
@@ -39,6 +40,8 @@ def with_bootstrap_support(
     draws: Draws
     if isinstance(source, PopulationSource):
         draws = PopulationDraws(source, resampling.block, run)
+    elif isinstance(source, SketchSource):
+        draws = SketchDraws(source, resampling.block)
     else:
         draws = SiteDraws(build.sites, resampling.block, executor is None, run)
     tree = build.follow_recipe()

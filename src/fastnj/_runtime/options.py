@@ -108,6 +108,8 @@ class Options:
         "selection", must_be=("at least 1", lambda gap: operator.index(gap) > 0)
     )
 
+    align: bool = _option("states", False)
+    sketch: bool = _option("states", False)
     alphabet: str | None = _option("states")
     ambiguous: str | None = _option("states", choices=("unknown", "heterozygous"))
     misaligned: str | None = _option("states", choices=("error", "drop", "keep"))

@@ -2,7 +2,7 @@
 
 import string
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any, overload
@@ -37,6 +37,7 @@ from fastnj._runtime.mapped import row_views
 from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.output import Writable
 
+ALIGN_ADVICE = f"{option('align')} aligns genes; {option('sketch')} compares whole genomes"
 LETTERS = string.ascii_uppercase
 TIDY = np.frombuffer(
     bytes.maketrans(
@@ -81,8 +82,7 @@ class Alignment(StatesValue):
             self._states = _tidy_letters(given.labels, given.residues.copy(), kind, partitions)
             return
         names, texts, lengths = [], bytearray(), []
-        for name, sequence in _records(sequences):
-            text = _as_text(name, sequence).encode("latin-1", "backslashreplace")
+        for name, text in named_texts(sequences):
             names.append(name)
             texts += text
             lengths.append(len(text))
@@ -280,14 +280,21 @@ def check_lengths(names: Sequence[str], lengths: Sequence[int]) -> int:
         if length != usual:
             raise InputError(
                 f"sequence {quoted(name)} has {length} columns but "
-                f"{quoted(names[lengths.index(usual)])} has {usual}; the input must be aligned"
+                f"{quoted(names[lengths.index(usual)])} has {usual}; the input must be aligned; "
+                + ALIGN_ADVICE
             )
     return usual
 
 
+def named_texts(sequences: Any) -> Iterator[tuple[str, bytes]]:
+    """Yield the name and the letters of each sequence of a value."""
+    for name, sequence in _records(sequences):
+        yield name, _as_text(name, sequence).encode("latin-1", "backslashreplace")
+
+
 def _records(sequences: Any) -> Iterable[tuple[str, Any]]:
-    if isinstance(sequences, Mapping):
-        return ((str(name), sequence) for name, sequence in sequences.items())
+    if isinstance(sequences, Mapping | Alignment):
+        return ((str(name), sequences[name]) for name in sequences)
     if not is_alignment(sequences):
         raise InputError(f"expected an alignment or a dict, not {type(sequences).__name__}")
     if hasattr(sequences, "iter_positions"):  # scikit-bio

@@ -22,7 +22,7 @@ Marks = NDArray[np.bool_]
 
 FEWEST_COLUMNS, MOST_COLUMNS = 30, 1 << 29
 NAMES_SHOWN = 30
-ALIGN_AGAIN = "align them again, as with mafft --adjustdirection"
+ALIGN_AGAIN = f"align them again, as with {option('align')}"
 ROWS_FOR_CONSENSUS, ROWS_TRIED_FIRST = 31, 16
 REFERENCES, REFERENCES_IF_ALL_ARE_FAR = 7, 31
 FAR, VERY_FAR = 0.15, 0.45  # shares of a sequence's residues that differ from the consensus

@@ -30,7 +30,7 @@ FILE_SUFFIX = re.compile(r"\.(fa|fas|fasta|fna|fsa|gb|gbk|gbff)(\.gz|\.ref)?$", 
 
 def read_fasta(source: Source) -> Iterator[Records]:
     """Yield the one alignment."""
-    is_named_a3m = source.stream.head.startswith(b"#A3M") or A3M_NAME.search(source.name)
+    is_named_a3m = source.stream.head.startswith(b"#A3M") or bool(A3M_NAME.search(source.name))
     comments = []
     while source.scanner.advance() and not source.scanner.text().lstrip().startswith(b">"):
         comments.append(source.scanner.text())
@@ -39,7 +39,7 @@ def read_fasta(source: Source) -> Iterator[Records]:
     is_ragged = len(set(records.lengths)) > 1
     if is_ragged and _has_blocks(records):
         records = _join_blocks(records, decode(b"\n".join(comments)), source)
-    elif matches := _match_columns(records, is_ragged, bool(is_named_a3m)):
+    elif not source.is_to_align and (matches := _match_columns(records, is_ragged, is_named_a3m)):
         if not is_named_a3m:
             warn("lower case was dropped as A3M's insertions, which aligns the sequences")
         records = matches
@@ -86,9 +86,8 @@ def _match_columns(records: Records, is_ragged: bool, is_named: bool) -> Records
     if not records.names or not (is_ragged or _has_stray_insertions(records)):
         return None
     matches, has_residues = Records(records.plan, headers=records.headers), False
-    ends = itertools.accumulate(records.lengths)
-    for name, length, end in zip(records.names, records.lengths, ends, strict=True):
-        matches.add(name, text := records.piece(end - length, length).translate(None, INSERTIONS))
+    for name, sequence in zip(records.names, records.sequences(), strict=True):
+        matches.add(name, text := sequence.translate(None, INSERTIONS))
         has_residues = has_residues or bool(text.strip(b"-"))
         if not matches.lengths[-1] or matches.lengths[-1] != matches.lengths[0]:
             return None

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from fastnj._data.characters.alignment import Alignment, alignment_of, as_rows
+from fastnj._data.characters.alignment import ALIGN_ADVICE, Alignment, alignment_of, as_rows
 from fastnj._data.characters.partitions import KINDS, are_mixed, split_by_kind
 from fastnj._data.characters.selection import select_states
 from fastnj._data.characters.states import as_value, states_of
+from fastnj._io.alignment.aligner import align_files
 from fastnj._io.alignment.biopython import CLUSTAL_TITLE, is_pir, read_clustal, read_pir
 from fastnj._io.alignment.fasta import XMFA_MARK, read_fasta
+from fastnj._io.alignment.genbank import LOCUS, read_genbank
 from fastnj._io.alignment.genes import are_genes, join_files
 from fastnj._io.alignment.msf import MSF_HEADER, read_msf
 from fastnj._io.alignment.nexus import read_nexus_alignment
@@ -41,6 +43,7 @@ NO_PARTITIONS = Scheme("", [], {})
 def read_alignment(
     path: Readables,
     *,
+    align: bool = False,
     genes: bool | None = None,
     partitions: Any = None,
     alphabet: str | None = None,
@@ -62,6 +65,9 @@ def read_alignment(
     path : path or file object, or a list of them
         It may be compressed with gzip, bzip2 or xz. "-" is standard input. A folder stands for
         its files. Several files are one alignment.
+    align : bool
+        Align the sequences, which are DNA or protein and may be in GenBank files. DNA on the other
+        strand is turned, and each gene is aligned alone. This needs the extra "align".
     genes : bool, optional
         Whether several files are genes, which are joined by name as in `Alignment.join`, or further
         samples. By default they are genes if they share most of their names.
@@ -152,15 +158,19 @@ def read_one_alignment(source: Source, reader: Reader | None, options: Options) 
     scheme = read_scheme(options)
     names, files = [], []
     for file in each_source(source):
+        file.is_to_align = options.align
         found = reader(file) if reader and file is source else read_records(file)
         names.append(file.name)
         files.append(_only_records(file, found, options))
     name_apart(files, within_files=True)
+    is_joined = len(files) > 1 and (are_genes(files) if options.genes is None else options.genes)
+    if len(files) > 1 and not is_joined:
+        name_apart(files)
+    if options.align:
+        families = [[file] for file in files] if is_joined else [files]
+        files = [file for family in families for file in align_files(family, options)]
     if not source.others:
         return _alignment_in(source.name, files[0], options, scheme)
-    is_joined = are_genes(files) if options.genes is None else options.genes
-    if not is_joined:
-        name_apart(files)
     parts = [
         (name, states_of(_alignment_in(name, records, options, scheme and NO_PARTITIONS)))
         for name, records in zip(names, files, strict=True)
@@ -210,6 +220,8 @@ def to_alignment(
     """Check the sequences, and take over their memory. A `scheme` replaces their own."""
     if records.fault:
         raise InputError(records.fault)
+    if records.is_unaligned:
+        raise InputError(f"the sequences of a GenBank file are not aligned; {ALIGN_ADVICE}")
     rows = as_rows(records.names, records.residues(), records.lengths)
     names, rows = without_repeats(records.names, rows, repeated_names)
     alphabet = alphabet or records.alphabet
@@ -262,6 +274,8 @@ def alignment_reader(source: Source, or_matrix: bool = True) -> Reader | None:
         return read_mega_alignment if has_mega_sequences(source) else None
     if next((line for line in head if not line.startswith(("#", ";"))), "").startswith(">"):
         return read_pir if is_pir(source) else read_fasta
+    if any(map(LOCUS.match, head)):
+        return read_genbank
     if CLUSTAL_TITLE.match(head[0]):
         return read_clustal
     if any(map(MSF_HEADER.search, head)):

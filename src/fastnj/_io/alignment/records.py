@@ -1,7 +1,8 @@
 """What every alignment reader produces."""
 
+import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO, TYPE_CHECKING
 
@@ -33,6 +34,7 @@ class Records:
     scheme: "Scheme | None" = None  # of the partitions that it declares
     is_kept: NDArray[np.bool_] | None = None  # of its columns, if it can leave some out
     is_dna: NDArray[np.bool_] | None = None  # of its columns, if the others are protein
+    is_unaligned: bool = False  # by its format, even if the lengths are equal
     names: list[str] = field(default_factory=list)
     headers: dict[int, bytes] = field(default_factory=dict)  # by row, where they say more
     texts: bytearray = field(default_factory=bytearray)
@@ -66,6 +68,11 @@ class Records:
         if self.file is None:
             return self.texts[start : start + length]
         return os.pread(self.file.fileno(), length, start)
+
+    def sequences(self) -> Iterator[bytes]:
+        """Yield each sequence in turn."""
+        for length, end in zip(self.lengths, itertools.accumulate(self.lengths), strict=True):
+            yield bytes(self.piece(end - length, length))
 
     def residues(self) -> NDArray[np.uint8]:
         """Return all the sequences as one array, which may be written to."""

@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.characters.alignment import ALIGN_ADVICE
 from fastnj._data.characters.genes import has_residues
 from fastnj._data.characters.misfits import FEWEST_SHARED, are_different_genes, sample_columns
 from fastnj._data.characters.states import States
@@ -72,7 +73,8 @@ def stack_files(parts: Sequence[Part], options: Options, plan: MemoryPlan | None
         if part.shape[1] != first.shape[1]:
             raise InputError(
                 f"{name} has {part.shape[1]} columns, and {first_name} has {first.shape[1]}; "
-                f"the files must be aligned with each other, as to one reference; {IF_GENES}"
+                f"the files must be aligned with each other, as to one reference; {IF_GENES}; "
+                + ALIGN_ADVICE
             )
     if options.misaligned != "keep":
         parts = _keep_one_gene(parts, first.kind, options.misaligned == "drop")
