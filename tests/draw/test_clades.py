@@ -159,5 +159,17 @@ def test_the_flags(tmp_path, monkeypatch):
     (tmp_path / "names").write_text("a\nb\n")
     flags = ["--fold", "$x$ <b>=names", "--fold", "d;size=2,e", "--clades", "Left"]
     assert main(["plot", "t.nwk", "-o", "a.svg", *flags]) == 0
-    tree.plot("b.svg", fold={"$x$ <b>": ["a", "b"], "d;size=2": ["d;size=2", "e"]}, clades="Left")
+    tree.plot("b.svg", fold={"$x$ <b>": ["a", "b"], "": ["d;size=2", "e"]}, clades="Left")
     assert (tmp_path / "a.svg").read_text() == (tmp_path / "b.svg").read_text()
+
+
+def test_a_fold_is_never_named_for_a_minority():
+    tree = simulate.random_tree(400, seed=1).root_at_midpoint()
+    table = pd.DataFrame({"host": "cow"}, tree.labels[::10])
+    with pytest.warns(InputWarning, match="no row for 360"):
+        figure = tree.plot(metadata=table, fold_by="host", height="40mm")
+    assert [text for text in texts(figure) if text.endswith(" taxa")]
+    for part, whole in re.findall(r"cow \((\d+) of (\d+)\)", " ".join(texts(figure))):
+        assert 2 * int(part) > int(whole)
+    assert legend(figure) == {"cow": "#0072b2", "no value": "#eeeeee"}
+    assert "3 taxa" in texts(TREE.plot(fold=["a", "c"]))

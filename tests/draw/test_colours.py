@@ -164,3 +164,9 @@ def test_an_option_that_would_have_no_effect_is_refused(options):
 def test_a_page_has_no_size(tmp_path):
     with pytest.raises(InputError, match="--width"):
         Tree.from_newick("(a,b,c);").plot(tmp_path / "t.html", width="85mm")
+
+
+def test_the_grey_of_other_is_on_tips_and_no_branch():
+    figure = coloured([*"abcdefghijk" * 2, *"lmnopq"])
+    grey = [line for line in figure.axes[0].lines if line.get_color() == legend(figure)["other"]]
+    assert [(line.get_linewidth(), len(line.get_xdata())) for line in grey] == [(0, 6)]

@@ -157,3 +157,12 @@ def test_support_stays_clear_of_branches(layout):
     values = [text for text in figure.axes[0].texts[:-1] if text.get_text().isdigit()]
     assert len(values) >= (0.7 if layout == "unrooted" else 0.95) * (len(tree) - 3)
     assert lines_through(figure, values, figure.axes[0].lines[0]) == []
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_italic_names(layout):
+    tree = Tree.from_newick("((Homo_sapiens,Pan_paniscus)95,(a,b),Mus_musculus);")
+    figure = tree.plot(layout=layout, italic=True, fold={"Birds": "a,b"}, highlight="Pan_paniscus")
+    italic = {text.get_text() for text in figure.axes[0].texts if text.get_style() == "italic"}
+    assert italic == {"Homo sapiens", "Pan paniscus", "Mus musculus"}
+    assert faults(figure) == []

@@ -178,3 +178,9 @@ def test_it_says_what_the_support_is(opened):
     tree = Tree.from_newick("((a:1,b:1)80.2/95:1,c:1,d:1);")
     with opened(tree, support_name="<b>aLRT</b>") as page:
         assert {"80/95", "Support: <b>aLRT</b>"} <= set(labels(page))
+
+
+def test_italic_names(opened):
+    with opened(Tree.from_newick("((Homo_sapiens:1,b:1)95:1,c:1,d:1);"), italic=True) as page:
+        italic = page.locator("#labels text[font-style=italic]").all_text_contents()
+        assert sorted(italic) == ["Homo sapiens", "b", "c", "d"]

@@ -35,6 +35,7 @@ FOR_ANY_PICTURE = [
 FOR_TREE = [
     *FOR_ANY_PICTURE,
     Flag("--[no-]labels", "show the names (default: up to 300 leaves)"),
+    Flag("--italic", "set the names in italics, with blanks for underscores"),
     Flag("--layout", f"the tree's shape (default: {LAYOUTS[0]})", choices=LAYOUTS),
     Flag("--strips COLUMN,... ...", "show these columns as strips of colour"),
     Flag("--subtree A,B|FILE ...", "draw only the smallest clade with these taxa"),

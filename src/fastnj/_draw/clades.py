@@ -42,7 +42,8 @@ def find_named_clades(
         if all(name in inner and name not in whole.label_set for name in names):
             tops = {node: text or name for name in names for node in inner[name]}
         else:
-            tops = {whole.common_ancestor(whole.leaf_index.rows(names)): text or names[0]}
+            only_name = names[0] if len(names) == 1 else ""  # one of several would mislead
+            tops = {whole.common_ancestor(whole.leaf_index.rows(names)): text or only_name}
         for top, label in tops.items():
             below = whole.subtree(top)
             taxa = [whole.labels[leaf] for leaf in below[below < len(whole.labels)].tolist()]
@@ -52,7 +53,7 @@ def find_named_clades(
             if tree.label_set.issuperset(taxa):
                 found[tree.common_ancestor(tree.leaf_index.rows(taxa))] = label
             else:
-                warn(f"the clade {listed([label])} is not within the subtree")
+                warn(f"the clade {listed([label] if label else names)} is not within the subtree")
     return found
 
 
@@ -160,9 +161,9 @@ def describe_clade(majority: Majority, leaves: int) -> str:
     """Return a clade's value with its count, which shows whether all its leaves have it."""
     if majority.agreeing == leaves:
         return f"{majority.value} ({leaves:,})"
-    if 2 * majority.agreeing > majority.valued:
+    if 2 * majority.agreeing > leaves:
         return f"{majority.value} ({majority.agreeing:,} of {leaves:,})"
-    return f"mixed ({leaves:,})" if majority.valued else f"{leaves:,} taxa"
+    return f"mixed ({leaves:,})" if majority.valued > majority.agreeing else f"{leaves:,} taxa"
 
 
 def fold_clades(

@@ -25,6 +25,7 @@ INK = "#333333"
 LEADER = "#999999"
 FAINT = "#d9d9d9"
 UNCOLOURED = "#eeeeee"  # of a shape
+NO_VALUE = "no value"  # its name in a legend
 OTHER = "#bbbbbb"
 HIGHLIGHT = "#d7191c"
 # The colours of Okabe and Ito, and five more that lie far from them under each colour blindness.
@@ -92,6 +93,18 @@ def split_by_colour(
         else Mark(points[codes == code], INK if width else UNCOLOURED, width)
         for code in np.unique(codes).tolist()
     ]
+
+
+def with_key_for_no_value(heading: str, key: Colouring) -> list[tuple[str, Colouring]]:
+    """Return a legend with one more entry, or a colour bar with a legend of that entry below it."""
+    if key.names:
+        return [
+            (
+                heading,
+                key._replace(colours=[*key.colours, UNCOLOURED], names=[*key.names, NO_VALUE]),
+            )
+        ]
+    return [(heading, key), ("", Colouring("", key.codes, [UNCOLOURED], [NO_VALUE], {}, -1))]
 
 
 class Colourist:

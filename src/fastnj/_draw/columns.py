@@ -6,7 +6,7 @@ import numpy as np
 
 from fastnj._data.labels import Labels, to_nfc
 from fastnj._data.tree.newick import NUMBER
-from fastnj._draw.colours import Colouring, Colourist
+from fastnj._draw.colours import Colouring, Colourist, with_key_for_no_value
 from fastnj._draw.layouts import Numbers
 from fastnj._draw.options import PictureOptions
 from fastnj._io.metadata.table import Metadata, join_tables, match_groups
@@ -37,13 +37,18 @@ class Columns(NamedTuple):
             for column, cells in each.columns(self.taxa).items()
         ]
 
-    def legends(self, has_rings: bool = False) -> list[tuple[str, Colouring]]:
-        """Return each colouring that needs a key, with its heading."""
+    def legends(self, has_rings: bool, has_blank_shapes: bool) -> list[tuple[str, Colouring]]:
+        """Return each colouring that needs a key, with its heading.
+
+        Where a triangle or a disc holds taxa with no value, its pale grey needs a key too.
+        """
         found = [(self.colouring.title, self.colouring)] if self.colouring else []
         for number, strip in enumerate(self.strips, 1):
             is_ring = has_rings and (len(self.strips) > 1 or strip is not self.colouring)
             key = (f"{strip.title} (ring {number})" if is_ring else strip.title, strip)
             found = [key, *found[1:]] if strip is self.colouring else [*found, key]
+        if self.colouring and has_blank_shapes:
+            found[:1] = with_key_for_no_value(*found[0])
         return [(heading.strip(), each) for heading, each in found if each.colours]
 
     def check_used(self, options: PictureOptions) -> None:

@@ -56,6 +56,7 @@ class PictureOptions:
     raw_support: bool | None = None
     support_name: str | None = None
     labels: bool | None = None
+    italic: bool | None = None
     support: bool | None = None
     width: float | str | None = None
     height: float | str | None = None
@@ -81,6 +82,8 @@ class PictureOptions:
         for name in ("min_support", "support_field", "support_name"):
             if self.support is False and getattr(self, name) is not None:
                 raise InputError(f"{option(name, ...)} has no effect, since support is not shown")
+        if self.italic and self.labels is False:
+            raise InputError(f"{option('italic')} has no effect, since the names are not shown")
         for one, other in [("groups", "color_by"), ("at", "shade_by")]:
             if getattr(self, one) is not None and getattr(self, other) is not None:
                 raise InputError(f"give {option(one, ...)} or {option(other, ...)}, not both")

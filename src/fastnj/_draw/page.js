@@ -154,7 +154,7 @@
 
   // Labels. Plotly cannot slant them or drop those that overlap, so they lie on top of its plot.
 
-  const groupOf = [];
+  const groupOf = [], italic = new Set(content.italic);
 
   function add(tag, attributes, text = "") {
     const made = document.createElementNS(overlay.namespaceURI, tag);
@@ -227,6 +227,7 @@
     // The name of a disc can stand on any side of it.
     const sides = radii.length ? [0, 40, -40, 80, -80, 130, -130] : [0];
     function label(text, tip, style, mustShow) {
+      if (italic.has(tip)) style = { ...style, "font-style": "italic" };
       const towards = (side, must) =>
         write(text, pixel(tip), content.angles[tip] + side, style, radius(tip) + PAD, must);
       return sides.some((side) => towards(side, false)) || (mustShow && towards(0, true));

@@ -60,7 +60,7 @@ def tree_content(picture: Picture) -> Json:
     rings = len(columns.strips)
     reach = 1 + RING_SHARE * (rings + 0.5) if rings or picture.bars else 1
     bars, bar_texts = _bars(picture, reach)
-    codes = picture.branch_codes()[:leaves]
+    codes = picture.node_codes()[:leaves]
     marks = picture.marks(1.5 if leaves <= 300 else 1, 0.7)
     return _shared_content(picture, picture.leaf_of, nodes, angles, lengths) | {
         "isRound": is_round,
@@ -71,8 +71,9 @@ def tree_content(picture: Picture) -> Json:
         "rows": layout.rows,
         "supports": sorted(picture.supports.items(), key=lambda each: -tree.leaf_count[each[0]]),
         "supportKey": picture.support_key,
+        "italic": np.flatnonzero(picture.is_italic).tolist(),
         "bars": bar_texts,
-        "traces": _tips(columns, codes) + _keys(columns.legends(is_round)),
+        "traces": _tips(columns, codes) + _keys(picture.legends()),
         "shapes": [*(_scaled_shape(layout, mark) for mark in marks), *_strips(picture), *bars],
         "stripTitles": [] if is_round else [strip.title for strip in columns.strips],
     }
@@ -104,7 +105,7 @@ def spanning_content(picture: SpanningPicture) -> Json:
         "radii": (radii / unit).round(9).tolist(),
         "distances": list(zip(picture.distances, at.real, at.imag, slants, rooms, strict=True)),
         "clusterNames": list(picture.cluster_names.items()),
-        "traces": [nodes, *_keys(columns.legends()), *keys],
+        "traces": [nodes, *_keys(columns.legends(False, -1 in columns.codes())), *keys],
         "shapes": shapes,
     }
 
@@ -133,7 +134,10 @@ def _shared_content(
         "showsLabels": picture.options.labels is not False,
         "highlighted": picture.highlighted,
         "facts": [[one_line(title), list(map(one_line, cells))] for title, cells in facts],
-        **{name: [] for name in "supports bars radii distances clusterNames stripTitles".split()},
+        **{
+            name: []
+            for name in "supports italic bars radii distances clusterNames stripTitles".split()
+        },
         "stripPixels": STRIP_PIXELS,
         "colours": {"ink": INK, "highlight": HIGHLIGHT},
     }

@@ -5,13 +5,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastnj._data.labels import Names, split_names
 from fastnj._data.tree.arrays import Indices, TreeArrays
 from fastnj._data.tree.edits import keep_leaves
 from fastnj._data.tree.thresholds import choose_field, lacks_support, settle_threshold
 from fastnj._draw import clades
-from fastnj._draw.colours import INK, OTHER, Mark, split_by_colour
+from fastnj._draw.colours import INK, OTHER, Colouring, Mark, split_by_colour
 from fastnj._draw.columns import Columns, columns_for
 from fastnj._draw.layouts import (
     Layout,
@@ -63,11 +64,18 @@ class Picture(NamedTuple):
         """The leaves that stand for several taxa."""
         return np.flatnonzero(np.bincount(self.leaf_of) > 1)
 
+    @property
+    def is_italic(self) -> NDArray[np.bool_]:
+        """Mark the leaves whose labels are in italics. That of a folded clade is no name."""
+        return (np.bincount(self.leaf_of) == 1) & bool(self.options.italic)
+
     def marks(self, width: float, outline_width: float) -> list[Mark]:
         """Return the branches and the triangles, each over the one before."""
         layout, colouring, folds = self.layout, self.columns.colouring, self.folds
         is_drawn = ~np.isin(layout.owners, folds)
-        codes = self.branch_codes()[layout.owners[is_drawn]]
+        codes = self.node_codes()[layout.owners[is_drawn]]
+        if colouring and colouring.colours[-1:] == [OTHER]:  # these taxa have nothing in common
+            codes[codes == len(colouring.colours) - 1] = -1
         marks = split_by_colour(layout.lines[is_drawn], codes, colouring, width)
         if len(folds):
             leaves, codes, starts, stops = slice_by_colour(self.leaf_of, self.columns.codes())
@@ -77,19 +85,21 @@ class Picture(NamedTuple):
             marks.append(Mark(layout.outlines(folds), INK, outline_width))
         return marks
 
-    def branch_codes(self) -> Numbers:
+    def legends(self) -> list[tuple[str, Colouring]]:
+        """Return each key with its heading."""
+        codes_in_folds = self.columns.codes()[np.isin(self.leaf_of, self.folds)]
+        return self.columns.legends(self.layout.centre is not None, -1 in codes_in_folds)
+
+    def node_codes(self) -> Numbers:
         """Return for each node the colour that all its taxa have, or else -1."""
-        colouring, parent = self.columns.colouring, self.tree.parent
+        parent = self.tree.parent
         count, total, squares = (
             walks.sum_below(
                 parent, np.bincount(self.leaf_of, self.columns.codes() ** n, len(parent))
             )
             for n in (0, 1, 2)
         )
-        codes = np.where(squares / count == (total / count) ** 2, total / count, -1).astype(np.intp)
-        if colouring and len(self.folds) and colouring.colours[-1:] == [OTHER]:
-            codes[codes == len(colouring.colours) - 1] = -1  # or the backbone would be faint
-        return codes
+        return np.where(squares / count == (total / count) ** 2, total / count, -1).astype(np.intp)
 
 
 def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
@@ -112,11 +122,14 @@ def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
     for node, text in clades.find_named_clades(whole, full, options.fold).items():
         if full.leaf_count[node] == 1:
             raise InputError(f"{option('fold', ...)} needs two taxa of a clade: {listed([text])}")
-        folds[node] = f"{text} ({full.leaf_count[node]:,})"
+        count = f"{full.leaf_count[node]:,}"
+        folds[node] = f"{text} ({count})" if text else f"{count} taxa"
 
     tree = full
     leaf_of = np.arange(len(full.labels))
     texts = list(columns.texts)
+    if options.italic:
+        texts = [text.replace("_", " ") for text in texts]
     widths = None
     lengths, is_to_scale = drawn_lengths(full)
     marked = _highlighted_leaves(whole, full, options.highlight)
@@ -200,11 +213,13 @@ def _label_clades(
             texts = {
                 top: clades.describe_clade(found[top], tree.leaf_count[top])
                 for top in clades.nearly_pure_clades(tree, found, rows // 2)
-                if 2 * found[top].agreeing > found[top].valued
+                if 2 * found[top].agreeing > tree.leaf_count[top]
                 and tree.leaf_count[top] > len(cells) / rows / 4  # or its bar would be a dot
             }
             note("too many clades have one value, so the labels are for those that mostly do")
-    return texts | clades.find_named_clades(whole, tree, options.clades)
+    for node, text in clades.find_named_clades(whole, tree, options.clades).items():
+        texts[node] = text or f"{tree.leaf_count[node]:,} taxa"
+    return texts
 
 
 def _bars(tree: TreeArrays, texts: dict[int, str], leaf_of: Numbers, columns: Columns) -> list[Bar]:

@@ -527,6 +527,7 @@ class Tree:
         groups: Mapping[str, object] | str | os.PathLike[str] | None = None,
         labels: bool | None = None,
         support: bool | None = None,
+        italic: bool = False,
         colors: Mapping[Any, str] | str | os.PathLike[str] | None = None,
         clades: Mapping[str, str | Iterable[str]] | str | Iterable[str] | None = None,
         clades_by: str | None = None,
@@ -574,6 +575,8 @@ class Tree:
             A group for some or all of the labels, in place of `metadata` and `color_by`.
         labels, support : bool, optional
             Whether to show them. By default they are left out where there is no room.
+        italic : bool
+            Set the names in italics, as for species, and show their underscores as blanks.
         colors : dict or path, optional
             The colour for some categories, as in {"cow": "#1f77b4", "pig": "salmon"}.
         clades : dict, optional

@@ -190,7 +190,7 @@ class Sheet:
 
     def footnote(self, text: str) -> None:
         """Write a text under all that is drawn so far, in lines that are no wider than that."""
-        start = self.low + self.font * (0.5 - 1j)
+        start = self.low - 1j * self.font
         letters = len(text) * (self.high - start).real / (self.font * text_widths([text])[0])
         for number, line in enumerate(textwrap.wrap(text, max(int(letters), SHORTEST_LINE))):
             self.caption(line, start - 1j * number * LINE_HEIGHT * self.font)

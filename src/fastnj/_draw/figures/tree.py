@@ -69,7 +69,7 @@ def _draw(picture: Picture, axes: Any, size: complex, room: complex) -> Sheet:
     _draw_scale(sheet, layout)
     if shows_support:
         sheet.footnote(picture.support_key)
-    draw_keys(sheet, picture.columns.legends(layout.centre is not None), room)
+    draw_keys(sheet, picture.legends(), room)
     return sheet
 
 
@@ -137,7 +137,7 @@ def _draw_branches(
     space = spacing.FreeSpace(sheet.points(layout.lines))
     space.add_lines(sheet.points(picture.layout.outlines(picture.folds, FILLING_LINES)))
     dot = min(max(2.6 * math.sqrt(pitch), 1.3), 0.7 * max(pitch, 4), 5.5)
-    codes = picture.branch_codes()[: len(tips)]
+    codes = picture.node_codes()[: len(tips)]
     codes[picture.folds] = -1
     dots = split_by_colour(tips[codes >= 0], codes[codes >= 0], picture.columns.colouring)
     for mark in sorted(dots, key=lambda mark: -mark.points.size):  # so that the rare are not hidden
@@ -185,8 +185,11 @@ def _draw_labels(
         starts, directions = at_tips
     else:
         starts, directions = _on_rim(sheet, layout, labels, rim, is_highlighted)
+    is_italic = picture.is_italic[leaves]
     for place in np.argsort(leaves).tolist():
         style = {"color": HIGHLIGHT, "fontweight": "bold"} if is_highlighted[place] else {}
+        if is_italic[place]:
+            style["fontstyle"] = "italic"
         text = picture.texts[leaves[place]]
         sheet.slanted_text(text, starts[place], directions[place], labels.font, **style)
     points, _ = spacing.along(starts, directions, labels.widths)

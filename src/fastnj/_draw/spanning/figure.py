@@ -51,7 +51,7 @@ def _draw(picture: SpanningPicture, axes: Any, size: complex, room: complex) -> 
     _draw_names(sheet, picture, space, max(font, min(SMALL_FONT, sheet.font)))
     if not (room or picture.options.font_size):  # a large picture is seen from further away
         sheet.font *= max(1, size.real / WIDEST_WITH_USUAL_KEYS)
-    draw_keys(sheet, picture.columns.legends(), room)
+    draw_keys(sheet, picture.columns.legends(False, -1 in picture.columns.codes()), room)
     _draw_key(sheet, picture, width)
     return sheet
 
