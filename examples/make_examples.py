@@ -254,6 +254,29 @@ def virus() -> None:
     )
 
 
+def fever() -> None:
+    """Write unaligned genomes that change at 0.004 of their sites in a year, and their dates."""
+    rng, rate, count = np.random.default_rng(2), 0.004, 20
+    dates = {f"F{n:02}": 2016 + 0.4 * n + rng.uniform(0, 0.3) for n in range(1, count + 1)}
+    lineages: list[tuple[str, float]] = []
+    for name, date in reversed(dates.items()):  # back in time, lineages join two at a time
+        lineages.append((name, date))
+        while len(lineages) > (1 if name == "F01" else 3):
+            pair = [lineages.pop(rng.integers(len(lineages))) for _ in range(2)]
+            fork = min(date, *(end for _, end in pair)) - rng.uniform(0.1, 0.5)
+            branches = ",".join(f"{text}:{rate * (end - fork)}" for text, end in pair)
+            lineages.append((f"({branches})", fork))
+    genomes = simulate.sequences(fastnj.Tree.from_newick(lineages[0][0] + ";"), 2000, seed=1)
+    ends = rng.integers(1, 40, (count, 2))  # which sequencing seldom reaches
+    records = (f">{name}\n{genomes[name][a:-b]}" for name, (a, b) in zip(dates, ends, strict=True))
+    write("fever.fasta", list(records))
+    days = {
+        name: str(np.datetime64(round(365.25 * (at - 1970)), "D")) for name, at in dates.items()
+    }
+    days["F07"], days["F18"] = days["F07"][:7], "2013" + days["F18"][4:]  # partial, and mistyped
+    write("fever.csv", ["strain,date", *map(",".join, days.items())])
+
+
 if __name__ == "__main__":
     family()
     outbreak()
@@ -266,3 +289,4 @@ if __name__ == "__main__":
     alleles()
     weeks()
     virus()
+    fever()

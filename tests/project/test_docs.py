@@ -22,6 +22,7 @@ import fastnj.compat
 README = ROOT / "README.md"
 API = ROOT / "docs" / "api.md"  # its examples are the docstrings', which test_package.py runs
 GUIDES = sorted((ROOT / "docs" / "guides").glob("*.md"))
+DATED = ROOT / "docs" / "guides" / "dated-viruses.md"  # followed once, as its alignment is slow
 PAGES = sorted(set((ROOT / "docs").glob("*.md")) - {API})
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
 
@@ -96,7 +97,7 @@ def test_commands_on_the_example_files(folder, command):
         run_line(command, line)
 
 
-@pytest.mark.parametrize("page", [README, *GUIDES], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", sorted({README, *GUIDES} - {DATED}), ids=lambda page: page.name)
 def test_following_a_page_gives_the_output_it_shows(page, folder, command):
     """A `text` block is all that the commands before it print. Without one they print nothing."""
     found = FENCE.findall(page.read_text("utf-8"))
@@ -114,9 +115,8 @@ def test_following_a_page_gives_the_output_it_shows(page, folder, command):
 
 
 def test_treetime_finds_the_clock_of_the_virus(folder, command):
-    page = ROOT / "docs" / "guides" / "outbreak.md"
-    run_line(command, blocks(page, "sh")[-1])
-    name, *words = shlex.split(blocks(page, "bash")[0].splitlines()[0])
+    test_following_a_page_gives_the_output_it_shows(DATED, folder, command)
+    name, *words = shlex.split(blocks(DATED, "bash")[0].splitlines()[0])
     subprocess.run([program(name), *words], check=True, capture_output=True)
     rate = re.search(r"rate:\s*(\S+)", Path("dated/molecular_clock.txt").read_text())[1]
     assert float(rate) == pytest.approx(0.004, rel=0.25)  # as it was simulated
