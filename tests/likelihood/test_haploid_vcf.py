@@ -94,6 +94,18 @@ def test_several_files(tmp_path, expected):
     assert fastnj.infer(halves) == expected
 
 
+def test_bcf(tmp_path, expected):
+    cyvcf2 = pytest.importorskip("cyvcf2")
+    path = vcf(tmp_path / "a.vcf", rows(), a=LENGTH)
+    calls = '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">'
+    path.write_text(path.read_text().replace("#CHROM", f"{calls}\n#CHROM"))
+    writer = cyvcf2.Writer(str(tmp_path / "a.bcf"), records := cyvcf2.VCF(str(path)), mode="wb")
+    for record in records:
+        writer.write_record(record)
+    writer.close()
+    assert fastnj.infer(tmp_path / "a.bcf") == expected
+
+
 def test_genotypes_stay_genotypes(tmp_path):
     haploid, inbred = (vcf(tmp_path / f"{len(c)}.vcf", rows(c)) for c in ("{0}", "{0}/{0}"))
     old = fastnj.infer(fastnj.read_genotypes(haploid))
