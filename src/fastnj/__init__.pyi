@@ -22,6 +22,7 @@ from fastnj._api.joining import nj as nj
 from fastnj._api.joining import upgma as upgma
 from fastnj._api.joining import weighbor as weighbor
 from fastnj._api.refine import refine as refine
+from fastnj._api.species import species_tree as species_tree
 from fastnj._data.characters.alignment import Alignment as Alignment
 from fastnj._data.characters.genotypes import Genotypes as Genotypes
 from fastnj._data.characters.profiles import Profiles as Profiles

@@ -39,7 +39,7 @@ def test_version(command):
     [
         ([CASES / "faulty" / "typo.phy"], "typo.phy, line 6"),
         (["absent.phy"], "absent.phy: No such file"),
-        ([CASES], "Is a directory"),
+        ([CASES], "make one data set"),
         ([RRNA, "-o", "absent/tree.nwk"], "absent/tree.nwk: No such file"),
     ],
 )

@@ -13,7 +13,7 @@ from fastnj._data.tree.thresholds import lacks_support, settle_threshold
 from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._io.metadata.reader import read_table
 from fastnj._io.metadata.table import new_names
-from fastnj._io.trees import read_trees
+from fastnj._io.trees import read_trees, tree_files
 from fastnj._runtime.errors import InputError, collecting_warnings, listed, note, warn
 
 EDITS: list[Flag | Group] = [
@@ -45,7 +45,7 @@ EDITS: list[Flag | Group] = [
     "A FILE of names has one on each line.\n\n",
 )
 def _run(arguments: argparse.Namespace) -> None:
-    paths = tree_output.tree_files(arguments.trees)
+    paths = tree_files(arguments.trees)
     options.check_needs(arguments, "--unrootable", "--outgroup")
     options.check_needs(arguments, "--ignore-absent", "--outgroup --keep --drop")
     tree_output.check(arguments)

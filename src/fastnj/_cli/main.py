@@ -28,7 +28,7 @@ file tree trees onto metadata groups colors previous rename mask populations par
 """.split()
 
 PURPOSES = {
-    "build a tree": ["infer", "nj", "upgma", "add", "refine", "batch", "parsimony"],
+    "build a tree": ["infer", "nj", "upgma", "add", "refine", "batch", "species", "parsimony"],
     "work with trees": ["edit", "plot", "compare", "consensus"],
     "work with distances": ["dist", "clusters", "mst", "check"],
     "stand in for another program": ["fasttree", "rapidnj", "quicktree", "links"],
@@ -40,7 +40,7 @@ COMMANDS_OF = {
     "_cli.batch": ["batch"],
     "_cli.parsimony": ["parsimony"],
     "_cli.edit": ["edit"],
-    "_cli.saved_trees": ["plot", "compare", "consensus"],
+    "_cli.saved_trees": ["plot", "compare", "consensus", "species"],
     "_cli.dist": ["dist", "check"],
     "_cli.clusters": ["clusters", "mst"],
     "_cli.drop_ins": ["rapidnj", "quicktree", "links"],

@@ -1,4 +1,4 @@
-"""fastnj compare, fastnj consensus and fastnj plot, which read trees and no data."""
+"""fastnj compare, consensus, species and plot, which read trees and no data."""
 
 import argparse
 from collections.abc import Iterable
@@ -9,7 +9,7 @@ from fastnj._cli.parser import Command, Flag, Group, one_of
 from fastnj._data.tree.support import MEASURES
 from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._draw.plot import plot_tree
-from fastnj._io.trees import read_newick, read_trees
+from fastnj._io.trees import read_newick, read_trees, tree_files
 from fastnj._runtime.output import claim
 
 
@@ -52,7 +52,7 @@ def _compare(arguments: argparse.Namespace) -> None:
     flags=[
         tree_output.TREES,
         one_of(
-            Flag("--onto TREE", "put the support on this tree"),
+            Flag("--onto TREE", "put the support on this tree; the taxa may differ"),
             Flag("--threshold SHARE", "keep splits that more trees have (default: 0.5)", _majority),
         ),
         Flag("--rooted", "count clades, not splits", default=False),
@@ -66,7 +66,7 @@ def _compare(arguments: argparse.Namespace) -> None:
 )
 def _consensus(arguments: argparse.Namespace) -> None:
     options.check_needs(arguments, "--measure", "--onto")
-    paths = tree_output.tree_files(arguments.trees)
+    paths = tree_files(arguments.trees)
     tree_output.check(arguments)
     trees: Iterable[Tree] = (
         tree for path in paths for tree in read_trees(path, encoding=arguments.encoding)
@@ -85,6 +85,33 @@ def _consensus(arguments: argparse.Namespace) -> None:
         if every:
             tree_output.check_taxa(arguments, every[0].labels)
         tree_output.show(consensus(every, **keywords), arguments)
+
+
+@Command(
+    "species",
+    "Build a species tree from gene trees, with their concordance",
+    flags=[
+        tree_output.TREES,
+        Flag("--map TABLE", "the species of each individual"),
+        Flag("-t --threads N", "the most threads to use", options.at_least(1)),
+        options.ENCODING,
+        *tree_output.FLAGS,
+    ],
+    examples=[
+        "gene-trees --outgroup Gallus --plot species.svg -o species.nwk",
+        "genes.treefile --map individuals.csv -o species.nwk",
+    ],
+    common="-o --map --outgroup --plot",
+)
+def _species(arguments: argparse.Namespace) -> None:
+    from fastnj._api.species import species_tree  # which loads all that builds trees
+
+    if arguments.midpoint:
+        arguments.parser.error("the leaves have no lengths, so root with --outgroup")
+    paths = tree_files(arguments.trees)
+    tree_output.check(arguments)
+    keywords = options.given(arguments, "map", "encoding", "threads")
+    tree_output.show(species_tree(paths, **keywords), arguments)
 
 
 @Command(

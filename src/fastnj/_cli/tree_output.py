@@ -1,7 +1,6 @@
 """What becomes of a tree once it is built: its root, its text and its picture."""
 
 import argparse
-import os
 from collections.abc import Collection, Sequence
 from functools import partial
 
@@ -61,19 +60,6 @@ def check_taxa(arguments: argparse.Namespace, taxa: Labels) -> None:
         with collecting_warnings():  # they come with the root
             dates_of(arguments.picture.metadata, arguments.root_by_date, taxa, arguments.id_column)
     pictures.check_taxa(arguments, taxa)
-
-
-def tree_files(paths: Sequence[str]) -> list[str]:
-    """Return the paths, with the .nwk files of a folder in its place."""
-    found = []
-    for path in paths:
-        if not os.path.isdir(path):
-            found.append(path)
-        elif inside := sorted(name for name in os.listdir(path) if name.endswith(".nwk")):
-            found += [os.path.join(path, name) for name in inside]
-        else:
-            raise InputError(f"{path}: this folder has no .nwk files")
-    return found
 
 
 def root_one_of_many(tree: Tree, outgroup: Collection[str], unrootable: str | None) -> Tree | None:

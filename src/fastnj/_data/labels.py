@@ -91,6 +91,14 @@ def _warn_of_look_alikes(names: set[str]) -> None:
         warn(f"these names come twice, with their accents in both Unicode forms: {listed(alike)}")
 
 
+def warn_of_near_names(labels: Labels) -> None:
+    """Name the taxa of several genes that may be one taxon, spelled in two ways."""
+    loose = [to_nfc(label).casefold().replace(" ", "_") for label in labels]
+    counts = Counter(loose)
+    if alike := sorted(label for label, key in zip(labels, loose, strict=True) if counts[key] > 1):
+        warn(f"these names differ only in case or blanks, but are kept apart: {listed(alike, 10)}")
+
+
 def match_accents(names: Iterable[str], labels: Collection[str]) -> list[str]:
     """Return the names, each with its accents in the Unicode form that it has among the labels."""
     if all(map(str.isascii, names := list(names))):

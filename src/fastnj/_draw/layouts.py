@@ -22,10 +22,13 @@ LONGEST = 1e200  # of a branch that has a scale bar; beyond it, sums and ratios 
 
 
 def drawn_lengths(tree: TreeArrays) -> tuple[Values, bool]:
-    """Return lengths that can be drawn, and whether they are to scale. A negative one is 0."""
+    """Return lengths that can be drawn, and whether they are to scale. A negative one is 0.
+
+    A tree that lacks some is drawn as a cladogram.
+    """
     lengths = np.nan_to_num(tree.length.astype(np.float64)).clip(0)
     lengths[-1] = 0
-    if longest := lengths.max():
+    if (longest := lengths.max()) and not np.isnan(tree.length[:-1]).any():
         is_to_scale = 1 / LONGEST < longest < LONGEST
         return (lengths if is_to_scale else lengths / longest), bool(is_to_scale)
     levels = np.log2(tree.leaf_count)

@@ -2,15 +2,17 @@
 
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.newick import only_tree, read_newick_text
 from fastnj._data.tree.tree import Tree
 from fastnj._io.nexus import QUOTED, Block, Command, block_kinds, is_nexus, read_blocks, unquote
+from fastnj._io.several import File, files_in
 from fastnj._io.source import LONGEST_NAME, Readable, Source, decode, open_source
-from fastnj._runtime.errors import listed
+from fastnj._runtime.errors import InputError, listed
+from fastnj._runtime.result_kinds import NEWICK_SUFFIXES, suffix_of
 
 NEWICK_START = re.compile(rb"\s*(?:\[[^\]]*\]\s*)*\((?:\s*\(|[^()\t]*,)")
 TREE_NAME = re.compile(rb"(?:" + QUOTED + rb"|[^=('\"]+(?![^=('\"])|['\"]){0,20}=")
@@ -53,6 +55,19 @@ def read_trees(path: Readable, *, encoding: str | None = None) -> list[Tree]:
     """
     with open_source(path, encoding) as source:
         return list(map(Tree, _trees_in(source)))
+
+
+def tree_files(paths: Sequence[File]) -> list[File | str]:
+    """Return the paths, with the Newick files of a folder in its place: its .nwk files, if any."""
+    found: list[File | str] = []
+    for path in paths:
+        if (files := files_in(path)) != [path]:
+            ours = [file for file in files if suffix_of(file) == ".nwk"]
+            files = ours or [file for file in files if suffix_of(file) in NEWICK_SUFFIXES]
+        if not files:
+            raise InputError(f"{path}: this folder has no .nwk files, nor any such as .treefile")
+        found += files
+    return found
 
 
 def refuse_tree(source: Source) -> None:

@@ -44,6 +44,13 @@ def plan_joining(name: str, loaded: Input, run: Run) -> Build:
     return Build(Recipe((partial(stages.join_all, name),), is_snps_alone=is_snps), source, run)
 
 
+def plan_minimum_evolution(loaded: Input, run: Run) -> Build:
+    """Plan the tree of `infer` for distances that were computed elsewhere."""
+    source, _ = open_source_of(loaded, run)
+    steps = stages.join_first, *stages.shortening_stages(source, False), stages.put_copies_back
+    return Build(Recipe(steps), source, run)
+
+
 def plan_inference(loaded: Input, run: Run) -> Build:
     """Plan `infer`: a first tree, minimum evolution, and likelihood if the data have a model."""
     recipe, source = _settle_inference(loaded, run, merges_copies=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from fastnj._data.characters.partitions import KINDS, Partition, common_kind, set_bases_apart
 from fastnj._data.characters.states import States
-from fastnj._data.labels import LabelIndex, make_distinct, to_nfc
-from fastnj._runtime.errors import InputError, listed, quoted, warn
+from fastnj._data.labels import LabelIndex, make_distinct, to_nfc, warn_of_near_names
+from fastnj._runtime.errors import InputError, quoted
 from fastnj._runtime.mapped import release_pages, row_views
 from fastnj._runtime.memory_plan import MemoryPlan
 
@@ -22,7 +22,7 @@ def join_genes(genes: Sequence[Gene], plan: MemoryPlan) -> States:
         for label in gene.labels:
             spellings.setdefault(to_nfc(label), label)
     labels = tuple(spellings.values())
-    _warn_of_near_names(genes)
+    warn_of_near_names(labels)
     index = LabelIndex(labels)
     residues = plan.zeros((len(labels), sum(gene.shape[1] for _, gene in genes)), np.uint8)
     for slab in row_views(residues):
@@ -67,12 +67,3 @@ def _usual_kind(genes: Sequence[Gene]) -> str:
         kinds = " and ".join(f"{quoted(name)} is {kind}" for kind, name in names.items())
         raise InputError(f"only DNA and protein can be joined with each other, but {kinds}")
     return min(names, default="dna")
-
-
-def _warn_of_near_names(genes: Sequence[Gene]) -> None:
-    """Name the taxa that may be one taxon, spelled in two ways."""
-    spellings: dict[str, set[str]] = {}
-    for label in {to_nfc(label) for _, gene in genes for label in gene.labels}:
-        spellings.setdefault(label.casefold().replace(" ", "_"), set()).add(label)
-    if alike := sorted(name for names in spellings.values() if len(names) > 1 for name in names):
-        warn(f"these names differ only in case or blanks, but are kept apart: {listed(alike, 10)}")

@@ -50,6 +50,15 @@ def split_hashes(tree: TreeArrays, reference: TreeArrays, rooted: bool = False) 
     return (running[tree.end] ^ running[tree.position]).view("V16").ravel()
 
 
+def run_hashes(
+    taxa: NDArray[np.intp], starts: NDArray[np.intp], stops: NDArray[np.intp], rooted: bool
+) -> Hashes:
+    """Do as `split_hashes` for runs in some order of all the taxa."""
+    running = np.zeros((len(taxa) + 1, 2), np.uint64)
+    np.bitwise_xor.accumulate(_keys(len(taxa), rooted).take(taxa, axis=0), out=running[1:])
+    return (running.take(stops, axis=0) ^ running.take(starts, axis=0)).view("V16").ravel()
+
+
 def rank_hashes(parts: Sequence[Hashes]) -> tuple[int, list[Indices]]:
     """Return how many distinct hashes the parts have, and each part with their ranks for them."""
     first, second = np.concatenate(parts).view(">u8").reshape(-1, 2).T.astype(np.uint64, order="C")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fastnj._data.tree.arrays import Indices, TreeArrays, renumber_nodes
 from fastnj._data.tree.edits import (
@@ -121,7 +121,7 @@ class Support:
             total += 1
         if not total:
             raise InputError("support needs at least one tree to count in")
-        percent = _percent(sums * is_resolved(self.tree, self.shortest) / self.full, total)
+        percent = as_percent(sums * is_resolved(self.tree, self.shortest) / self.full, total)
         support = np.where(is_informative(self.tree, self.rooted), percent, np.nan)
         return with_measure(replace(self.tree, support=support), OF_ANY_TREES[self.measure])
 
@@ -147,7 +147,7 @@ def majority_tree(trees: Sequence[TreeArrays], threshold: float, rooted: bool) -
         parent[clade[:-1][closer]] = clade[above[closer]]
         parent_size[clade[:-1][closer]] = tree.leaf_count[above[closer]]
     leaves, root = clades[0][: len(first.labels)], int(clades[0][-1])
-    support = _percent(votes, len(trees))
+    support = as_percent(votes, len(trees))
     support[leaves] = support[root] = np.nan
     length, kept = length_sum / np.maximum(votes, 1), np.flatnonzero(is_kept)
     tree = renumber_nodes(leaves, first.labels, parent, length, support, {}, root, kept)
@@ -163,8 +163,9 @@ def orient_tree(tree: TreeArrays, first: TreeArrays, rooted: bool) -> TreeArrays
     return reroot_tree(tree, int(tree.parent[leaf]))
 
 
-def _percent(counts: NDArray[np.float64], total: int) -> NDArray[np.float64]:
-    return (100 * counts / total).round(2)
+def as_percent(counts: NDArray[np.float64], total: ArrayLike) -> NDArray[np.float64]:
+    """Return the shares in percent, with two decimals."""
+    return np.divide(100 * counts, total).round(2)
 
 
 def in_standard_form(tree: TreeArrays) -> TreeArrays:

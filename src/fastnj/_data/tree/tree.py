@@ -14,6 +14,7 @@ from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix
 from fastnj._data.matrix.loading import LEAST_TAXA_FOR_THREADS, LabelledDistances
 from fastnj._data.tree import conversions, edits
 from fastnj._data.tree.arrays import TreeArrays
+from fastnj._data.tree.concordance import with_share_of_trees
 from fastnj._data.tree.conversions import from_other_library
 from fastnj._data.tree.newick import format_newick, only_tree, parse_newick
 from fastnj._data.tree.node import Node
@@ -214,7 +215,8 @@ class Tree:
         Parameters
         ----------
         trees : iterable of Tree
-            Replicates with the same taxa, from any source.
+            From any source. Their taxa may differ, except for "transfer". A branch then counts only
+            the trees that can decide it, which have taxa in two subtrees at each of its ends.
         rooted : bool
             Count clades, not splits, so that the place of the root matters.
         measure : {"felsenstein", "transfer"}
@@ -232,6 +234,8 @@ class Tree:
         >>> a.with_support([a, a, a, b]).to_newick()
         '((A,B)75,C,D);'
         """
+        if measure == "felsenstein":
+            return Tree(with_share_of_trees(self._arrays, map(arrays_of, trees), rooted), self._fit)
         support = Support(self._arrays, rooted, measure)
         with thread_team(None, False) as team:
             team.begin("support", 0, is_small=len(self) < LEAST_TAXA_FOR_THREADS)
