@@ -1,9 +1,11 @@
 """What the programs are given. Each input is made once, in a process of its own."""
 
 import lzma
+import re
 import subprocess
 import sys
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -144,6 +146,17 @@ def matrix_of(source: str, taxa: int, model: str) -> fastnj.DistanceMatrix:
     return fastnj.DistanceMatrix((spokes[:, None] + spokes) * (1 - np.eye(taxa, dtype="f4")))
 
 
+def gene_trees(taxa: int, genes: int, kept: int) -> Iterator[str]:
+    """Yield trees with support, in which neighboring leaves of one tree have changed places."""
+    rng, text = np.random.default_rng(1), true_tree("additive", taxa).to_newick(precision=6)
+    labels = np.array(re.findall(r"t\d+", text))
+    for _ in range(genes):
+        moved = labels[(np.arange(taxa) + rng.normal(0, 0.7, taxa)).argsort()]
+        newick = re.sub(r"t\d+", "{}", text).format(*moved).replace("):", "){}:")
+        tree = fastnj.Tree.from_newick(newick.format(*rng.integers(101, size=taxa)))
+        yield tree.subset(rng.permutation(labels)[:kept]).to_newick(precision=6)
+
+
 def write(source: str, taxa: int, model: str, path: Path) -> None:
     """Taxa are renamed t1, t2, ..., which every program can read and write."""
     draft = path.with_name("draft" + path.suffix)
@@ -151,6 +164,9 @@ def write(source: str, taxa: int, model: str, path: Path) -> None:
         WRITERS[path.suffix](taxa, int(source.split()[0]), draft)
         for suffix in (".bim", ".fam") if path.suffix == ".bed" else ():
             draft.with_suffix(suffix).rename(path.with_suffix(suffix))
+    elif path.suffix in (".trees", ".halves"):
+        kept = taxa if path.suffix == ".trees" else taxa // 2
+        draft.write_text("\n".join(gene_trees(taxa, int(source.split()[0]), kept)))
     elif path.suffix == ".unpacked":
         draft.write_bytes(lzma.decompress(Path(source).read_bytes()))
     elif path.suffix[1:] in LEFT_OUT:

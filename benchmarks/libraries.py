@@ -83,6 +83,31 @@ def refine(condensed: np.ndarray) -> Entry:
     return lambda: fastnj.refine(start, matrix), fastnj.Tree.to_newick
 
 
+def species(path: str, seed: int | None) -> Entry:
+    """With a seed, each gene first loses half of its taxa."""
+    trees, rng = fastnj.read_trees(path), np.random.default_rng(seed)
+    if seed is not None:
+        trees = [tree.subset(rng.permutation(tree.labels)[: len(tree) // 2]) for tree in trees]
+    return lambda: fastnj.species_tree(trees), fastnj.Tree.to_newick
+
+
+def species_of_file(path: str) -> Entry:
+    return lambda: fastnj.species_tree(path), fastnj.Tree.to_newick
+
+
+def read_and_join(path: str) -> Entry:
+    """Read the gene trees, and run NJ on as many taxa once for every ten of them."""
+    taxa = len({label for tree in fastnj.read_trees(path) for label in tree.labels})
+    matrix = fastnj.simulate.distances(fastnj.simulate.random_tree(taxa, seed=1), seed=1)
+
+    def call() -> fastnj.Tree:
+        for _ in fastnj.read_trees(path)[::10]:
+            tree = fastnj.nj(matrix)
+        return tree
+
+    return call, fastnj.Tree.to_newick
+
+
 def skbio_nni(condensed: np.ndarray) -> Entry:
     from skbio import DistanceMatrix
     from skbio.tree import nni

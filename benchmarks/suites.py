@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from benchmarks import large, outbreak, releases, stand_in, unaligned
+from benchmarks import genes, large, outbreak, releases, stand_in, unaligned
 from benchmarks.cases import (
     Case,
     balanced_length,
@@ -215,6 +215,12 @@ class Suites:
             Command("cgmlst-dists, matrix", "cgmlst-dists", "tsv", "-q {input}"),
         ]
         yield Case(Input("3,000 loci", "3000 loci", 10_000), programs, turns=1, is_timing_only=True)
+
+    def species(self) -> Iterator[Case]:
+        return genes.speed()
+
+    def gene_trees(self) -> Iterator[Case]:
+        return genes.accuracy(self._data)
 
     def outbreak(self) -> Iterator[Case]:
         return outbreak.cases(self._data)

@@ -126,6 +126,21 @@ def genes() -> None:
     write("genes.sto", lines)
 
 
+def loci() -> None:
+    """Write twelve genes that each lack a species or two. In every third, Delta is with Epsilon."""
+    rng, tree = np.random.default_rng(1), fastnj.Tree.from_newick(SPECIES)
+    other = fastnj.Tree.from_newick(
+        SPECIES.replace("Gamma", "X").replace("Epsilon", "Gamma").replace("X", "Epsilon")
+    )
+    Path("loci").mkdir(exist_ok=True)
+    for number in range(1, 13):
+        sites = int(rng.integers(250, 450))
+        gene = simulate.sequences(tree if number % 3 else other, sites, seed=number)
+        absent = rng.choice(tree.labels, number % 2 + (number % 4 == 0) * 2, replace=False)
+        rows = [f">{name}\n{gene[name]}" for name in tree.labels if name not in absent]
+        write(f"loci/locus{number:02}.fasta", rows)
+
+
 def populations() -> None:
     """Write the genotypes of three populations that drifted apart, and a table of the samples."""
     rng, sites = np.random.default_rng(1), 600
@@ -284,6 +299,7 @@ if __name__ == "__main__":
     hits()
     assemblies()
     genes()
+    loci()
     populations()
     herds()
     alleles()

@@ -107,12 +107,12 @@ def _gene_trees(
             check_distinct(tree.labels)
         except InputError as error:
             raise InputError(f"in gene tree {number}, {error}") from None
-    leaves = {label for tree in trees for label in tree.labels}
+    in_small = {name for tree in trees if len(tree.labels) < FEWEST_LEAVES for name in tree.labels}
     trees = [_unrooted(tree) for tree in trees if len(tree.labels) >= FEWEST_LEAVES]
     if not trees:
         raise InputError(f"a species tree needs a gene tree with at least {FEWEST_LEAVES} taxa")
-    used = tuple(sorted({label for tree in trees for label in tree.labels}))
-    if lost := sorted(leaves.difference(used)):
+    used = tuple(sorted(set().union(*(tree.labels for tree in trees))))
+    if lost := sorted(in_small.difference(used)):
         warn(f"left out, for being only in trees of under {FEWEST_LEAVES} taxa: {listed(lost, 30)}")
     spellings = {to_nfc(name): name for name in used}
     own = species_of(table, used, encoding) if table is not None else {}
@@ -121,7 +121,7 @@ def _gene_trees(
     warn_of_near_names(species)
     places = {name: place for place, name in enumerate(species)}
     numbers = {name: places[own[name]] for name in used}
-    genes = [GeneTree(t, np.array([numbers[name] for name in t.labels], np.intp)) for t in trees]
+    genes = [GeneTree(t, np.fromiter(map(numbers.get, t.labels), np.intp)) for t in trees]
     _check_overlap(genes, species)
     return genes, species
 

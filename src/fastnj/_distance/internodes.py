@@ -13,16 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.concordance import GeneTree, leaf_ranges
+from fastnj._data.tree.concordance import GeneTree
 from fastnj._data.tree.support import is_resolved
 from fastnj._kernels.tree import walks
 from fastnj._kernels.tree.internodes import add_paths, add_to_cells, sum_cells
 
 Whole = NDArray[np.int64]
+Doubles = NDArray[np.float64]
 
 FULL_WEIGHT = 1 << 16  # of a certain branch; whole numbers sum alike in any order
-ROUNDS_OF_FITTING = 3
-BYTES_PER_PAIR = 56
+ROUNDS_OF_FITTING = 2
+BYTES_PER_PAIR = 64
 # Approximate Bayes support is never below a third, and among many branches some come close to it.
 LEAST_BAYES, FEWEST_TO_TELL_BAYES = (0.33, 0.4), 100
 
@@ -38,12 +39,12 @@ class _Leaves(NamedTuple):
     absent: NDArray[np.intp] | None
 
 
-def internode_distances(genes: Sequence[GeneTree], taxa: int) -> NDArray[np.float64]:
+def internode_distances(genes: Sequence[GeneTree], taxa: int) -> Doubles:
     """Return the square of distances, with NaN for two taxa that no gene has together."""
-    sums = np.zeros((taxa, taxa), np.int64)
+    lower = np.zeros((taxa, taxa))
     weights = branch_weights([gene.tree for gene in genes])
-    found = [_add_gene(sums, *each) for each in zip(genes, weights, strict=True)]
-    sums = sums + sums.T
+    found = [_add_gene(lower, *each) for each in zip(genes, weights, strict=True)]
+    sums = (lower + np.tril(lower, -1).T).astype(np.int64)
     pairs = _sum_by_pair(found, (np.ones(len(each.taxa), np.int64) for each in found), taxa)
     divisors = np.maximum(pairs, 1)
     means = sums // divisors
@@ -58,7 +59,7 @@ def internode_distances(genes: Sequence[GeneTree], taxa: int) -> NDArray[np.floa
     return distances
 
 
-def branch_weights(trees: Sequence[TreeArrays]) -> Iterable[Whole]:
+def branch_weights(trees: Sequence[TreeArrays]) -> Iterable[Doubles]:
     """Yield the support of each tree's branches on one scale. A leaf's branch and a tie have 0."""
     inner = [tree.support[len(tree.labels) : -1] for tree in trees]
     highest = [np.fmax.reduce(support, initial=0) for support in inner]
@@ -73,22 +74,20 @@ def branch_weights(trees: Sequence[TreeArrays]) -> Iterable[Whole]:
     for tree, support, scale in zip(trees, inner, scales, strict=True):
         shares = (3 * support / scale - 1) / 2 if is_bayes else support / scale
         given = (shares[is_given := np.isfinite(shares)].clip(0, 1) * FULL_WEIGHT).round()
-        weights = np.zeros(len(tree.parent), np.int64)
+        weights = np.zeros(len(tree.parent))
         of_inner = weights[len(tree.labels) : -1]
-        of_inner[:] = given.astype(np.int64).sum() // len(given) if len(given) else FULL_WEIGHT
+        of_inner[:] = given.sum() // len(given) if len(given) else FULL_WEIGHT
         of_inner[is_given] = given
         of_inner.clip(1, out=of_inner)  # so that the shapes decide where all support is 0
         yield weights * is_resolved(tree, 0 if (tree.length[:-1] > 0).any() else None)
 
 
-def _add_gene(sums: Whole, gene: GeneTree, weights: Whole) -> _Leaves:
-    tree = gene.tree
-    leaves, first, _ = leaf_ranges(tree)
-    depths = walks.sum_above(tree.parent, weights).astype(np.int64)
-    add_paths(sums, tree.parent, depths, first, leaves, gene.taxa[leaves])
+def _add_gene(sums: Doubles, gene: GeneTree, weights: Doubles) -> _Leaves:
+    tree, leaves = gene.tree, gene.leaves
+    add_paths(sums, tree.parent, tree.preorder, weights, gene.first, gene.stop, gene.taxa[leaves])
     # A branch is on the paths to the leaves under it or, from one of those, to all the others.
     changes = walks.sum_above(tree.parent, weights * (len(leaves) - 2 * tree.leaf_count))
-    paths = (weights * tree.leaf_count).sum() + changes[: len(leaves)].astype(np.int64)
+    paths = ((weights * tree.leaf_count).sum() + changes[: len(leaves)]).astype(np.int64)
     copies, order = np.bincount(gene.taxa, minlength=len(sums)), gene.taxa.argsort()
     has_most = 2 * len(leaves) > len(sums) and copies.max() == 1
     return _Leaves(

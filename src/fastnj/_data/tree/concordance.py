@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,25 +17,26 @@ from fastnj._runtime.errors import InputError, listed, warn
 Places = NDArray[np.intp]
 
 
-class GeneTree(NamedTuple):
-    """A tree, and the taxon of each of its leaves. Several individuals can be of one taxon."""
+class GeneTree:
+    """A tree, and the `taxa` of its leaves. Several individuals can be of one taxon.
 
-    tree: TreeArrays
-    taxa: Places
+    Of its `leaves` in preorder, those under each node are from `first` to `stop`.
+    """
 
-
-def leaf_ranges(tree: TreeArrays) -> tuple[Places, Places, Places]:
-    """Return the leaves in preorder, and where those under each node start and stop."""
-    is_leaf = tree.preorder < len(tree.labels)
-    before: Places = np.append([0], np.cumsum(is_leaf, dtype=np.intp))
-    return tree.preorder[is_leaf].astype(np.intp), before[tree.position], before[tree.end]
+    def __init__(self, tree: TreeArrays, taxa: Places) -> None:
+        self.tree, self.taxa = tree, taxa
+        preorder = tree.preorder.astype(np.intp)
+        is_leaf = preorder < len(taxa)
+        self.leaves, self.first = preorder.compress(is_leaf), np.empty_like(preorder)
+        self.first[preorder] = is_leaf.cumsum() - is_leaf
+        self.stop = self.first + tree.leaf_count
 
 
 def ranges_by_taxon(tree: TreeArrays, gene: GeneTree) -> tuple[Places, Places, Places]:
     """Return the gene's leaves as the tree orders their taxa, and the range under each node."""
-    places = tree.position[gene.taxa]
-    before = np.append([0], np.bincount(places, minlength=len(tree.parent)).cumsum())
-    return places.argsort(), before[tree.position], before[tree.end]
+    places = tree.position.take(gene.taxa)
+    before = np.bincount(places + 1, minlength=len(tree.parent) + 1).cumsum()
+    return places.argsort(), before.take(tree.position), before.take(tree.end)
 
 
 def concordance_factors(
@@ -56,9 +56,8 @@ def concordance_factors(
         around = below + (rooted | (stop - first < len(order)))
         is_decisive = (below >= 2) & (around[plain.parent] >= 3)
         ours = run_hashes(order, first[is_decisive], stop[is_decisive], rooted)
-        leaves, first, stop = leaf_ranges(gene.tree)
-        counts = is_resolved(gene.tree, shortest) & (stop - first > 1)
-        theirs = run_hashes(leaves, first[counts], stop[counts], rooted)
+        inner = len(order) + np.flatnonzero(is_resolved(gene.tree, shortest)[len(order) :])
+        theirs = run_hashes(gene.leaves, gene.first[inner], gene.stop[inner], rooted)
         distinct, (our_ranks, their_ranks) = rank_hashes([ours, theirs])
         found[is_decisive] += np.bincount(their_ranks, minlength=distinct)[our_ranks] > 0
         decisive += is_decisive

@@ -8,27 +8,45 @@ import numpy as np
 
 
 def add_paths(
-    int64_t[:, ::1] sums, const int32_t[::1] parent, const int64_t[::1] depth,
-    const Py_ssize_t[::1] first, const Py_ssize_t[::1] leaves, const Py_ssize_t[::1] taxa
+    double[:, ::1] sums, const int32_t[::1] parent, const int32_t[::1] preorder,
+    const double[::1] length, const Py_ssize_t[::1] first, const Py_ssize_t[::1] stop,
+    const Py_ssize_t[::1] taxa
 ):
-    """Add the path between every two leaves to one of the two cells of their taxa.
+    """Add the path between every two leaves to the lower triangle, in the cell of their taxa.
 
-    The `leaves` and their `taxa` are in preorder, and `first` is where each node's leaves start.
+    The leaves under a node are those from `first` to `stop`, and have those `taxa`. As a walk moves
+    through the tree, the paths to each taxon's leaves sum to `away` + `depth` * `copies`.
     """
-    cdef const int64_t[::1] leaf_depth = np.take(depth, leaves)
-    cdef Py_ssize_t leaf, other, stop, node
-    cdef int64_t* row
-    cdef int64_t to_ancestor
     check_rows(taxa, sums.shape[0])
+    cdef double[::1] copies = np.bincount(taxa, minlength=sums.shape[0]).astype(np.float64)
+    cdef double[::1] away = np.zeros(sums.shape[0]), depths = np.zeros(parent.shape[0])
+    cdef Py_ssize_t index, node, leaf, at = preorder[0]
     with nogil:
-        for leaf in range(leaves.shape[0]):
-            row, node, stop = &sums[taxa[leaf], 0], leaves[leaf], leaf
-            while stop:
-                node = parent[node]
-                to_ancestor = leaf_depth[leaf] - 2 * depth[node]
-                for other in range(first[node], stop):
-                    row[taxa[other]] += to_ancestor + leaf_depth[other]
-                stop = first[node]
+        for index in range(1, preorder.shape[0]):
+            node = preorder[index]
+            depths[node] = depths[parent[node]] + length[node]
+            if node < taxa.shape[0]:
+                away[taxa[first[node]]] += depths[node]
+        for index in range(1, preorder.shape[0]):
+            node = preorder[index]
+            while at != parent[node]:
+                for leaf in range(first[at], stop[at]):
+                    away[taxa[leaf]] += 2 * length[at]
+                at = parent[at]
+            at = node
+            for leaf in range(first[node], stop[node]):
+                away[taxa[leaf]] -= 2 * length[node]
+            if node < taxa.shape[0]:
+                leaf = taxa[first[node]]
+                add_row(&sums[leaf, 0], &away[0], &copies[0], depths[node], leaf + 1)
+
+
+cdef void add_row(
+    double* row, const double* away, const double* copies, double depth, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t taxon
+    for taxon in range(count):
+        row[taxon] += away[taxon] + depth * copies[taxon]
 
 
 def sum_cells(
