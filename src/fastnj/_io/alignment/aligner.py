@@ -96,6 +96,8 @@ def _run_kalign(sequences: list[bytes], kind: str, threads: int | None) -> list[
 
     work = sum(len(sequence) ** 2 for sequence in sequences)
     is_small = len(sequences) <= MOST_FOR_ACCURATE and work <= MOST_WORK_FOR_ACCURATE
+    if not is_small:
+        note(f"aligning {len(sequences):,} distinct sequences in Kalign's fast mode")
     settings = {
         "seq_type": kind,
         "n_threads": thread_count(threads),
