@@ -75,6 +75,13 @@ def test_order_threads_strands_case_and_old_gaps_change_nothing():
     assert fastnj.nj(dict(reversed(rows.items())), align=True, threads=2).to_newick() == expected
 
 
+@pytest.mark.parametrize("alphabet", ["dna", "protein"])
+def test_an_unrelated_sequence_is_named_though_the_aligner_lines_it_up(alphabet):
+    texts = unaligned(true_rows(alphabet)) | {"stray": true_rows(alphabet, seed=2)["a"]}
+    with pytest.warns(fastnj.InputWarning, match="by chance.*: 'stray';"):
+        fastnj.infer(texts, align=True, likelihood=False)
+
+
 def test_lower_case_is_no_insertion_and_a_last_stop_is_dropped():
     texts = {"a": "mkMKVLEEFWQRPLI*", "b": "MKVLEEFWQRPLI*", "c": "MKVLEEFWQRPLI*", "none": ""}
     assert fastnj.read_alignment(as_fasta(texts), align=True)["none"] == "-" * 15

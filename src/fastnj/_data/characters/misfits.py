@@ -42,6 +42,7 @@ Codes = NDArray[np.uint8]
 COLUMNS_SAMPLED = 3001
 FEWEST_SHARED = {"dna": 100, "protein": 40}  # columns, below which kinship could go unseen
 RELATED = 4.5  # standard deviations above chance
+FORCED = 0.75  # as many, per root of the length, can an aligner get from unrelated sequences
 
 
 def check_alignment(data: States, options: Options, names_strays: bool) -> States:
@@ -55,7 +56,7 @@ def check_alignment(data: States, options: Options, names_strays: bool) -> State
             "these sequences are mostly unknown, so they can seem close to unrelated ones: "
             f"{_names(data, rows)}; {option('max_missing_per_sample', ...)} drops such sequences"
         )
-    if names_strays and len(rows := np.setdiff1d(likeness.strays(), misaligned)):
+    if names_strays and len(rows := np.setdiff1d(likeness.strays(options.align), misaligned)):
         warn(
             "these sequences are no more like any other than by chance, so their place in the "
             f"tree means nothing: {_names(data, rows)}; check that they are of the same gene"
@@ -171,18 +172,20 @@ class _Likeness:
         is_found &= known * np.median(self.share_unlike[known >= typical / 2]) < FEWEST_DIFFERENCES
         return np.flatnonzero(is_found)
 
-    def strays(self) -> Positions:
+    def strays(self, is_just_aligned: bool) -> Positions:
         """Return the few rows that agree with no other beyond chance, in an alignment of kin."""
         data, far = self.data, self.order[self.share_unlike[self.order] > VERY_FAR]
         if len(data) < 4 or not len(far):
             return np.empty(0, np.intp)
         some = _spread(self.order, ROWS_FOR_KINSHIP)
         references = sample_columns(data, some)
-        suspects = {}
+        suspects, least = {}, {}
         for row in far[self.share_unlike[far].argsort(kind="stable")[-MOST_STRAYS:]].tolist():
             (states,) = sample_columns(data, slice(row, row + 1))
             scores = score_agreement(states, references[some != row], data.kind)
-            if not (scores > RELATED).any() and not np.isnan(scores).all():
+            forced = FORCED * math.sqrt(np.count_nonzero(states)) if is_just_aligned else 0
+            least[row] = max(RELATED, forced)
+            if not (scores > least[row]).any() and not np.isnan(scores).all():
                 suspects[row] = states
         if len(suspects) > min(max(2, len(data) // 5), MOST_STRAYS // 2):  # all is saturated
             return np.empty(0, np.intp)
@@ -191,7 +194,7 @@ class _Likeness:
             suspects = {
                 row: states
                 for row, states in suspects.items()
-                if not (score_agreement(states, others[rows != row], data.kind) > RELATED).any()
+                if not (score_agreement(states, others[rows != row], data.kind) > least[row]).any()
             }
         return np.array([*suspects], np.intp)
 

@@ -84,9 +84,8 @@ def _on_one_strand(names: Sequence[str], sequences: list[bytes]) -> list[bytes]:
     in_order = sorted(sequences)
     marked = zip(in_order, find_turned(in_order), strict=True)
     others = {sequence: reverse_complement(sequence) for sequence, is_turned in marked if is_turned}
-    if turned := sorted(
-        name for name, each in zip(names, sequences, strict=True) if each in others
-    ):
+    turned = sorted(name for name, each in zip(names, sequences, strict=True) if each in others)
+    if turned:
         note(f"these sequences were on the other strand, and were turned: {listed(turned, 30)}")
     return [others.get(sequence, sequence) for sequence in sequences]
 
@@ -95,14 +94,11 @@ def _run_kalign(sequences: list[bytes], kind: str, threads: int | None) -> list[
     import subprocess
 
     work = sum(len(sequence) ** 2 for sequence in sequences)
-    is_small = len(sequences) <= MOST_FOR_ACCURATE and work <= MOST_WORK_FOR_ACCURATE
-    if not is_small:
+    settings = {"seq_type": kind, "n_threads": thread_count(threads)}
+    if len(sequences) <= MOST_FOR_ACCURATE and work <= MOST_WORK_FOR_ACCURATE:
+        settings |= ACCURATE
+    else:
         note(f"aligning {len(sequences):,} distinct sequences in Kalign's fast mode")
-    settings = {
-        "seq_type": kind,
-        "n_threads": thread_count(threads),
-        **(ACCURATE if is_small else {}),
-    }
     command = [sys.executable, "-P", "-c", PROGRAM.format(settings)]
     done = subprocess.run(command, input=b"\n".join(sequences), capture_output=True)
     if done.returncode:
