@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.linalg
+import scipy.spatial
 import scipy.stats
 
 from fastnj._data.alphabets import ALPHABETS
@@ -44,3 +45,20 @@ def log_likelihood(tree, sequences, model, gamma=None):
         site_logs(tree, sequences, model, rate) for rate in (gamma_rates(gamma) if gamma else [1])
     ]
     return (np.logaddexp.reduce(logs) - np.log(len(logs))).sum()
+
+
+def mixed(tree, sequences, model, mixture):
+    """Return each site's log-likelihood under some pairs of a rate and its share."""
+    logs = [site_logs(tree, sequences, model, rate) + np.log(share) for rate, share in mixture]
+    return np.logaddexp.reduce(logs)
+
+
+def fitted_site_logs(tree, sequences, fit):
+    """Do the same from the public parameters of a fit."""
+    frequencies = np.array(list(fit.frequencies.values()))
+    frequencies /= frequencies.sum()
+    rates = scipy.spatial.distance.squareform(list(fit.exchange_rates.values())) * frequencies
+    rates -= np.diag(rates.sum(axis=1))
+    rates /= -(rates.diagonal() * frequencies).sum()
+    mixture = [(fit.rate * max(rate, 1e-12), share) for rate, share in fit.site_rates]
+    return mixed(tree, sequences, (rates, frequencies), mixture)

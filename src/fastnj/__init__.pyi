@@ -37,8 +37,8 @@ from fastnj._io.samples.formats import read_genotypes as read_genotypes
 from fastnj._io.samples.formats import read_profiles as read_profiles
 from fastnj._io.trees import read_newick as read_newick
 from fastnj._io.trees import read_trees as read_trees
-from fastnj._likelihood.model import Fit as Fit
-from fastnj._likelihood.model import Model as Model
+from fastnj._likelihood.models.fit import Fit as Fit
+from fastnj._likelihood.models.model import Model as Model
 from fastnj._runtime.errors import InputError as InputError
 from fastnj._runtime.errors import InputWarning as InputWarning
 from fastnj._runtime.record import recording as recording

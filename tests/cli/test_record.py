@@ -17,7 +17,7 @@ from helpers import CASES, ROOT, RRNA, SIMULATED
 import fastnj
 from fastnj._cli.main import main
 from fastnj._distance.models import MODELS
-from fastnj._likelihood.model import FAMILIES
+from fastnj._likelihood.models.families import FAMILIES
 from fastnj._pipeline import citations
 from fastnj._pipeline.methods import METHODS
 
@@ -66,21 +66,49 @@ def test_the_command_gives_the_same_bytes_and_the_same_record(line):
 
 
 def test_defaults_the_fitted_model_and_the_sentence(capsys):
-    record = logged("infer examples/simulated.fasta -b 2 --measure transfer")
+    record = logged("infer examples/simulated.fasta -m gtr -b 2 --measure transfer")
     options, model = record["options"], record["model"]
-    expected = {"seed": 0, "model": "robust", "likelihood": "gtr", "missing": "fill", "block": 1}
+    expected = {
+        "seed": 0,
+        "model": "robust",
+        "likelihood": "GTR+F+G4",
+        "missing": "fill",
+        "block": 1,
+    }
     expected |= {"alphabet": "dna", "bootstrap": 2, "measure": "transfer"}
     expected |= {"dtype": "float64", "algorithm": "rapid", "gaps": "pairwise", "midpoint": False}
     assert {name: options[name] for name in expected} == expected
     assert (record["taxa"], record["sites"]) == fastnj.read_alignment(SIMULATED).shape
-    said = f"shape {model['gamma_shape']:.3g}; the log-likelihood is {model['log_likelihood']:.2f}"
-    assert said in capsys.readouterr().err
+    said = f"of {model['gamma_shape']:.3g}; the log-likelihood is {model['log_likelihood']:.2f}"
+    printed = capsys.readouterr().err
+    assert said in printed
+    assert record["methods"] in printed
     bases = Counter(re.sub(r">.*|\n", "", SIMULATED.read_text()))
     shares = {base: count / bases.total() for base, count in bases.items()}
     assert model["frequencies"] == pytest.approx(shares, abs=0.01)
-    assert re.fullmatch(r"A tree of 12 DNA .* GTR .* from 2 replicates\.", record["methods"])
+    words = r"A maximum-likelihood tree of 12 DNA .* GTR\+F\+G4: .* 2 replicates\. .* unrooted\."
+    assert re.fullmatch(words, record["methods"])
     authors = [line.split()[0] for line in record["references"]]
-    assert authors == ["Desper", "Lemoine", "Saitou", "Tavaré"]
+    assert authors == ["Desper", "Lemoine", "Saitou", "Tavaré", "Yang"]
+
+
+def test_the_paragraph_names_the_choice_both_supports_and_the_root():
+    flags = "--alrt 200 -b 5 --outgroup Outgroup --methods methods.txt"
+    record = logged(f"infer examples/simulated.fasta {flags}")
+    paragraph, blank, *references = Path("methods.txt").read_text().splitlines()
+    assert (paragraph, blank, references) == (record["methods"], "", record["references"])
+    tried = record["model"]["candidates"]
+    assert f"The model was {min(tried, key=lambda each: each['bic'])['text']}: " in paragraph
+    assert f"lowest BIC (Schwarz 1978) of the {len(tried)} models" in paragraph
+    assert re.search(r"SH-aLRT .* 200 draws, followed by bootstrap .* 5 replicates", paragraph)
+    assert paragraph.endswith("replicates. The tree was rooted on the outgroup 'Outgroup'.")
+    assert logged(f"infer examples/simulated.fasta {flags}")["methods"] == paragraph
+
+
+def test_the_paragraph_has_the_last_root():
+    with fastnj.recording() as record:
+        fastnj.nj(SIMULATED).root_at_outgroup("A1").root_at_midpoint()
+    assert record["methods"].endswith("(Kimura 1980). The tree was rooted at its midpoint.")
 
 
 def test_only_the_taxa_and_sites_that_were_used_count(capsys):
@@ -140,7 +168,9 @@ def test_python_records_the_seed_that_it_drew():
 def test_every_method_and_model_has_words_and_every_citation_a_reference():
     assert citations.METHOD_WORDS.keys() >= METHODS.keys()
     assert citations.DISTANCE_WORDS.keys() >= MODELS.keys()
-    models = [family.words for families in FAMILIES.values() for family in families.values()]
+    models = [
+        f"({family.source})" for families in FAMILIES.values() for family in families.values()
+    ]
     assert all(map(citations.references_in, models))
     tables = [table for name, table in vars(citations).items() if name.endswith("_WORDS")]
     for text in [*models, *(text for table in tables for text in table.values())]:

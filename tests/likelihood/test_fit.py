@@ -2,11 +2,9 @@
 
 import math
 import pickle
-import re
-import subprocess
 
 import pytest
-from helpers import CASES, SIMULATED, as_dict, program
+from helpers import CASES, SIMULATED, as_dict
 
 import fastnj
 from fastnj import simulate
@@ -20,10 +18,15 @@ PROTEIN = simulate.sequences(
 @pytest.mark.parametrize(
     ("data", "name", "text"),
     [
-        (CLEAN, None, "GTR+F+G4"),
+        (CLEAN, "gtr", "GTR+F+G4"),
+        (CLEAN, "Tim2E+r3", "TIM2e+R3"),
+        (CLEAN, "k80+i", "K2P+I"),
+        (CLEAN, "tn93+e", "TN+F+E"),
+        (CLEAN, "HKY+G8+I+F", "HKY+F+I+G8"),
         (CLEAN, "jc", "JC+G4"),
         (CLEAN, "kimura", "K2P+G4"),
-        (PROTEIN, None, "LG+G4"),
+        (PROTEIN, "lg", "LG+G4"),
+        (PROTEIN, "q.PFAM+I+R", "Q.pfam+I+R4"),
         (PROTEIN, "wag+f", "WAG+F+G4"),
     ],
 )
@@ -37,26 +40,13 @@ def test_the_model_prints_as_it_can_be_given_back(data, name, text):
 def test_counted_frequencies_of_protein_are_used():
     tree = fastnj.infer(PROTEIN, model="LG+F")
     residues = "".join(as_dict(PROTEIN).values())
-    assert tree.fit.frequencies["W"] == pytest.approx(
-        (residues.count("W") + 1) / (len(residues) + 20)
-    )
+    assert tree.fit.frequencies["W"] == pytest.approx(residues.count("W") / len(residues))
     values = [
         fastnj.analysis.log_likelihood(tree, PROTEIN, name, tree.fit.gamma_shape)
         for name in ("LG+F", "LG")
     ]
     assert tree.fit.log_likelihood == pytest.approx(values[0], abs=0.01)
     assert values[0] > values[1] + 1
-
-
-@pytest.mark.parametrize("model", ["GTR+F+G4", "HKY+F+G4", "JC+G4"])
-def test_the_bic_counts_the_parameters_as_iqtree_does(model, tmp_path):
-    (tree := fastnj.infer(CLEAN, model=model)).write(tmp_path / "tree.nwk")
-    words = ["-s", CLEAN, "-te", tmp_path / "tree.nwk", "-m", model, "-pre", tmp_path / "run"]
-    subprocess.check_output([program("iqtree2"), *words])
-    report = (tmp_path / "run.iqtree").read_text()
-    value = float(re.search(r"Log-likelihood of the tree: (\S+)", report)[1])
-    bic = float(re.search(r"\(BIC\) score: (\S+)", report)[1])
-    assert tree.fit.bic + 2 * tree.fit.log_likelihood == pytest.approx(bic + 2 * value, abs=0.01)
 
 
 def test_it_lasts_as_long_as_the_tree_is_the_same():
@@ -76,11 +66,6 @@ def test_it_lasts_as_long_as_the_tree_is_the_same():
         fastnj.refine(tree, SIMULATED, likelihood=True).fit.log_likelihood
         >= tree.fit.log_likelihood - 0.01
     )
-
-
-def test_a_suffix_that_is_not_known_is_refused():
-    with pytest.raises(fastnj.InputError, match=r"there is no \+Q"):
-        fastnj.infer(CLEAN, model="GTR+Q")
 
 
 def read_by(library):

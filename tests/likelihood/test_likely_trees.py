@@ -36,7 +36,7 @@ def lengths(tree):
 
 def reported(caplog):
     found = re.fullmatch(
-        r"fitted (\w+) with gamma rates of shape (\S+); the log-likelihood is (\S+)",
+        r"fitted (\w+)\S* with a gamma shape of (\S+); the log-likelihood is (\S+)",
         caplog.messages[-1],
     )
     return found[1].lower(), float(found[2]), float(found[3])
@@ -44,14 +44,14 @@ def reported(caplog):
 
 @pytest.mark.parametrize(("model", "columns"), [("jc", 300), ("lg", 60)])
 def test_one_input_one_tree(model, columns):
-    _, alignment = family(model, 330, columns, gamma=0.7, fragments=0.1)
+    _, alignment = family(model, 420, columns, gamma=0.7, fragments=0.1)
     sequences = {label: alignment[label] for label in alignment} | {
         "copy": alignment[alignment.labels[0]]
     }
 
     def build(threads, rng):
         return fastnj.infer(
-            shuffled_sequences(sequences, rng), local_support=True, threads=threads
+            shuffled_sequences(sequences, rng), local_support=True, alrt=100, threads=threads
         ).to_newick()
 
     assert len(every_way(build)) == 1
@@ -78,7 +78,7 @@ def test_the_total_length_is_near_the_true_one():
 
 def test_the_length_and_the_likelihood_are_those_of_iqtree(tmp_path):
     _, alignment = family("jc", 60, 1000, gamma=0.4, kappa=4, fragments=0.3)
-    tree = fastnj.infer(alignment, effort="quick")
+    tree = fastnj.infer(alignment, model="GTR", effort="quick")
     (path := tmp_path / "tree").write_text(tree.to_newick())
     flags = ["-s", write_fasta(tmp_path / "a.fa", alignment), "-te", path, "-pre", path]
     subprocess.run([program("iqtree2"), *flags, "-m", "GTR+G4", "-quiet"], check=True)
@@ -183,7 +183,7 @@ def test_refine_is_never_less_likely(moves, caplog):
     shuffled = simulate.random_tree(30, mean_length=5, seed=9)
     for start in (true, shuffled, fastnj.infer(alignment)):
         with caplog.at_level(logging.INFO, "fastnj"):
-            tree = fastnj.refine(start, alignment, likelihood=True, moves=moves)
+            tree = fastnj.refine(start, alignment, likelihood="lg", moves=moves)
         _, shape, value = reported(caplog)
         assert value == pytest.approx(log_likelihood(tree, alignment, "lg", shape), rel=1e-5)
         assert value >= log_likelihood(start, alignment, "lg", shape) - 0.05
@@ -243,7 +243,7 @@ def test_a_small_budget_is_kept_with_the_same_tree(shape, megabytes, tmp_path):
 
 def test_residues_and_borders_on_disk_give_the_same_tree(monkeypatch):
     _, alignment = family("jc", 400, 200, gamma=0.5, fragments=0.1)
-    options = {"genome_length": 300, "local_support": True}
+    options = {"genome_length": 300, "alrt": 100, "model": "JC+I+G4", "effort": "quick"}
     expected = fastnj.infer(alignment, **options)
     monkeypatch.setattr(memory_plan, "SMALLEST_ON_DISK", 0)
     monkeypatch.setattr(memory_plan, "SHARE_FOR_STATES", 0)

@@ -43,7 +43,7 @@ def test_the_log_of_the_stand_in_has_the_given_columns(run):
 @pytest.mark.parametrize("verb", ["infer", "nj"])
 def test_the_record_says_so(run, verb):
     run(f"{verb} snps.fasta --log run.json")
-    assert "the columns were SNPs alone" in json.loads(Path("run.json").read_text())["methods"]
+    assert "The columns were SNPs alone" in json.loads(Path("run.json").read_text())["methods"]
 
 
 def test_the_length_of_the_genome_overrules_the_guess(run):

@@ -112,6 +112,9 @@ def test_following_a_page_gives_the_output_it_shows(page, folder, command):
             printed = "".join(run_line(command, line) for line in lines)
             shown = next_text if next_kind == "text" else ""
             assert doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS), printed
+    if Path("methods.txt").exists():
+        quoted = " ".join(re.findall(r"^> (.*)", prose(page), re.M))
+        assert Path("methods.txt").read_text("utf-8").splitlines()[0] == quoted
 
 
 def test_treetime_finds_the_clock_of_the_virus(folder, command):

@@ -28,6 +28,7 @@ def bootstrap(
     bootstrap_trees: Writable | None = None,
     likelihood: bool | str | None = None,
     effort: Literal["quick", "thorough"] | None = None,
+    alrt: int | None = None,
     pieces: bool | None = None,
     algorithm: str | None = None,
     negative: Literal["keep", "zero", "transfer"] | None = None,
@@ -56,7 +57,7 @@ def bootstrap(
         draws a new one.
     method : {"nj", "bionj", "weighbor", "upgma", "infer"}
         UPGMA's support is for clades; the others' is for splits. With "infer", every replicate
-        goes through the whole recipe of `infer`.
+        gets a search of its own, under the model that was fitted to all the data.
     measure : {"felsenstein", "transfer"}
         See `Tree.with_support`. On thousands of taxa, only "transfer" tells deep branches apart.
     block : int, optional
@@ -65,7 +66,10 @@ def bootstrap(
         Write the tree of each replicate there, as a line of Newick. The branches that are too
         short to count are collapsed, so other programs find the same support in them.
     effort : {"quick", "thorough"}, optional
-        As for `infer`, for the tree of all the data. The replicates are always quick.
+        As for `infer`, for the tree of all the data. A replicate always climbs once.
+    alrt : int, optional
+        For "infer", also give each branch its SH-aLRT support from so many draws. Newick then has
+        both, as in 80/95, and the bootstrap is rounded to whole numbers.
     likelihood, pieces
         For "infer", as there.
     algorithm, negative, ties, merge_identical, dtype, threads

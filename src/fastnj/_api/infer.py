@@ -19,6 +19,7 @@ def infer(
     effort: Literal["quick", "thorough"] | None = None,
     partitions: Any = None,
     local_support: bool = False,
+    alrt: int | None = None,
     pieces: bool | None = None,
     executor: Any = None,
     negative: Literal["keep", "zero", "transfer"] | None = None,
@@ -46,10 +47,9 @@ def infer(
     data : Alignment, array_like, DistanceMatrix, path or file object
         Anything that `nj` takes.
     likelihood : bool or str, optional
-        The model of that search, in any letter case. For DNA: "gtr", which is the default, "tn93",
-        "hky", "f84", "kimura", "f81" or "jc". For protein: "lg", which is the default, "wag", "jtt"
-        or "poisson". With "+F", the frequencies are those of the alignment. False keeps to
-        distances.
+        The model of that search, as IQ-TREE spells it, in any letter case: such as "GTR+R3" or
+        "LG+F+I+G4", or the path of a file in PAML's format. A name alone has four gamma rates. The
+        default, "auto", chooses one by BIC. False keeps to distances.
     effort : {"quick", "thorough"}, optional
         How hard that search tries. "quick" climbs once. "thorough" climbs from many trees, and
         perturbs the best for longer. The default lies between them, and goes by the data.
@@ -59,6 +59,9 @@ def infer(
     local_support : bool
         Give each inner branch its share, from 0 to 100, in the likelihoods of the three ways to
         join the subtrees around it. This is much quicker than a bootstrap, and less strict.
+    alrt : int, optional
+        Give each inner branch its SH-aLRT support, from so many draws of the sites, such as 1000.
+        Trust a branch from 80. For a bootstrap beside it, give this to `bootstrap`.
     pieces : bool, optional
         Build the tree from pieces of some thousand taxa, with no matrix of all the distances. By
         default that is done above 25,000 distinct sequences or samples.
@@ -90,6 +93,10 @@ def infer(
     ----------
     Desper R and Gascuel O (2002). Fast and accurate phylogeny reconstruction algorithms based on
     the minimum-evolution principle. Journal of Computational Biology 9:687-705.
+
+    Guindon S, Dufayard JF, Lefort V, Anisimova M, Hordijk W and Gascuel O (2010). New algorithms
+    and methods to estimate maximum-likelihood phylogenies: assessing the performance of PhyML 3.0.
+    Systematic Biology 59:307-321.
 
     Anisimova M, Gil M, Dufayard JF, Dessimoz C and Gascuel O (2011). Survey of branch support
     methods demonstrates accuracy, power, and robustness of fast likelihood-based approximation

@@ -10,7 +10,6 @@ from fastnj._cli.parser import Command, Flag, Group
 from fastnj._distance.trees.minimum_evolution import MOVES
 from fastnj._io.tables import claim_table, write_table
 from fastnj._io.trees import read_newick
-from fastnj._likelihood.model import NAMES
 from fastnj._runtime.options import options_of
 
 
@@ -54,7 +53,11 @@ def _round_cell(number: float) -> float | None:
     flags=[
         Flag("tree TREE", "a Newick file with the tree to start from"),
         Flag("--moves", "default: spr; none fits only the lengths", choices=(*MOVES, "none")),
-        Flag("--likelihood MODEL", f"{', '.join(NAMES)} (default: none)", options.model_name),
+        Flag(
+            "--likelihood MODEL",
+            "auto, or a model as for infer (default: none)",
+            options.model_name,
+        ),
         nj.EFFORT,
         nj.PARTITIONS,
         Group("the tree", [nj.NEGATIVE, options.MEMORY]),

@@ -15,8 +15,8 @@ from fastnj._data.matrix.distance_matrix import as_matrix
 from fastnj._data.tree.support import MEASURES
 from fastnj._data.tree.tree import Tree
 from fastnj._distance.trees.steps import trace
-from fastnj._likelihood.model import NAMES
 from fastnj._pipeline.methods import LACKS, METHODS, start_build
+from fastnj._runtime.errors import note
 from fastnj._runtime.executors import open_executor
 from fastnj._runtime.options import MOST_SITES, ONLY_FOR_MATRIX, Options, options_of
 from fastnj._runtime.options import group as options_in
@@ -33,7 +33,11 @@ SCHEDULER = Flag("--scheduler ADDRESS", "run on the Dask cluster at this address
 TRACE = Flag("--trace", "show each step on standard error", default=False)
 NEGATIVE = choice("--negative", "what to do with negative branches (default: keep; infer: zero)")
 LIKELIHOOD = one_of(
-    Flag("--likelihood MODEL", f"{', '.join(NAMES)} (default: gtr or lg)", options.model_name),
+    Flag(
+        "--likelihood MODEL",
+        "such as GTR+R3, LG+F+I+G4 or a file (default: auto)",
+        options.model_name,
+    ),
     Flag(
         "--no-likelihood",
         "keep to distances: faster, and less accurate",
@@ -56,6 +60,7 @@ PARTITIONS = one_of(
 # The flags of the methods that take these options.
 FOR_SOME_METHODS: dict[str, list[Flag | Group]] = {
     "likelihood": [LIKELIHOOD, Flag("--local-support", "quick support, from 0 to 100")],
+    "alrt": [Flag("--alrt N", "SH-aLRT support from N draws, such as 1000", at_least(1))],
     "effort": [EFFORT],
     "pieces": [Flag("--[no-]pieces", "build with no whole matrix (default: above 25,000 taxa)")],
     "negative": [NEGATIVE],
@@ -74,13 +79,14 @@ FOR_ALL_METHODS: list[Flag | Group] = [
     Flag("-b --bootstrap N", "support from N replicates", at_least(0)),
     Flag("--measure", "the measure of bootstrap support (default: felsenstein)", choices=MEASURES),
     Flag("--block N", "let the bootstrap draw runs of N sites, not single ones", at_least(1)),
-    Flag("--seed S", "the seed for --bootstrap and --ties random", at_least(0)),
+    Flag("--seed S", "the seed for --bootstrap, --alrt and --ties random", at_least(0)),
 ]
 MEMORY_OR_DISK = Flag(
     "--memory SIZE", "a limit, such as 4G; NJ then uses disk", options.memory_size
 )
 RECORD = [
     Flag("--log RUN.json", "record all that it takes to repeat the run"),
+    Flag("--methods FILE", "write a paragraph for a paper, with its references"),
     Flag("--bootstrap-trees FILE", "write the trees of the replicates here"),
     Flag("--save-alignment FILE", "write the alignment here, as FASTA, PHYLIP or NEXUS"),
     Flag("--save-partitions FILE", "write its partitions here, for RAxML or as NEXUS"),
@@ -139,7 +145,7 @@ SHARED = [Group("the record", RECORD), *tree_output.FLAGS, *options.INPUT]
         "hits.fasta --align -b 100 --midpoint --plot tree.svg -o tree.nwk",
         "calls.vcf.gz --outgroup Reference -o tree.nwk",
     ],
-    common=f"{COMMON} -p --effort --no-likelihood --local-support --constant-sites",
+    common=f"{COMMON} -p --effort --no-likelihood --alrt --constant-sites",
     defaults={"method": "infer"},
 )
 @Command(
@@ -190,16 +196,30 @@ def _trace_steps(arguments: argparse.Namespace, chosen: Options) -> Tree:
 
 @contextmanager
 def _record_run(arguments: argparse.Namespace) -> Iterator[None]:
-    """Write the record if the flag asks for it, once the run has succeeded."""
-    if arguments.log is None:
+    """Write the record and its paragraph if the flags ask for them, once the run has succeeded."""
+    if arguments.log is None and arguments.methods is None:
         yield
         return
-    import json
-
-    claim(arguments.log, "record")
+    for path, kind in [(arguments.log, "record"), (arguments.methods, "methods")]:
+        if path is not None:
+            claim(path, kind)
     flags = {name: value for name, value in vars(arguments).items() if name not in NO_OPTIONS}
     with recording() as record:
         yield
+    if arguments.methods is not None:
+        lines = [record["methods"], "", *record["references"]]
+        options.write_text("\n".join(lines), arguments.methods)
+    elif arguments.method == "infer":
+        note(record["methods"])
+    if arguments.log is not None:
+        _write_record(record, flags, arguments)
+
+
+def _write_record(
+    record: dict[str, Any], flags: dict[str, Any], arguments: argparse.Namespace
+) -> None:
+    import json
+
     if arguments.plot:
         flags["layout"] = arguments.picture.layout
     record["options"] = dict(sorted((flags | record["options"]).items()))

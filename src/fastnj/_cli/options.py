@@ -12,13 +12,12 @@ from fastnj._data.alphabets import ALPHABETS
 from fastnj._data.labels import match_accents, split_names
 from fastnj._distance.models import MODELS
 from fastnj._io.source import check_encoding, read_names
-from fastnj._likelihood.model import FAMILIES, NAMES, find_name
+from fastnj._likelihood.models.families import FAMILIES, find_name
+from fastnj._likelihood.models.names import AUTO, split_suffixes
 from fastnj._runtime.errors import InputError
 from fastnj._runtime.machine import memory_budget
 from fastnj._runtime.options import CHOICES, FOR_ANY_INPUT, GAMMA_RANGE, LARGEST_LIMIT
 from fastnj._runtime.output import open_output
-
-MODEL_NAMES = [*MODELS, *(name for name in NAMES if name not in MODELS)]
 
 
 def at_least(least: int) -> Callable[[str], int]:
@@ -69,9 +68,15 @@ def checked_by(check: Callable[[str], Any]) -> Callable[[str], Any]:
 
 def model_name(text: str) -> str:
     """Convert an argument that names a model of distance or of likelihood."""
-    if text.lower() not in MODELS and not any(find_name(text, kind) for kind in FAMILIES):
-        raise argparse.ArgumentTypeError(f"expected one of {', '.join(MODEL_NAMES)}, not {text!r}")
-    return text.lower()
+    name = split_suffixes(text.partition(",")[0])[0]
+    is_known = name.lower() in (*MODELS, *AUTO) or any(find_name(name, kind) for kind in FAMILIES)
+    if not (is_known or os.path.exists(name)):
+        names = [family.name for families in FAMILIES.values() for family in families.values()]
+        raise argparse.ArgumentTypeError(
+            f"expected one of {', '.join(MODELS)}, or for likelihood auto, {', '.join(names)} or a "
+            f"file, not {text!r}"
+        )
+    return text
 
 
 def _four_counts(text: str) -> list[int]:
@@ -128,8 +133,9 @@ SKETCH = Flag("--sketch", "take each file as a genome, for Mash distances")
 DISTANCES: list[Flag | Group] = [
     Flag(
         "-m --model MODEL",
-        f"{', '.join(MODEL_NAMES)} (default: kimura, or for infer gtr or lg; for "
-        "genotypes p, for profiles count, for presence jaccard, and for populations fst)",
+        f"{', '.join(MODELS)}; for infer also auto, or such as LG+F+I+G4 (default: kimura; for "
+        "infer auto, for genotypes p, for profiles count, for presence jaccard, and for "
+        "populations fst)",
         model_name,
     ),
     Flag("--populations TABLE", "compare the populations or groups that this table assigns"),

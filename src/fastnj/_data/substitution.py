@@ -1,4 +1,4 @@
-"""Reversible models of substitution, with states in the order of their alphabet.
+"""The arithmetic of rate matrices, with states in the order of their alphabet.
 
 Nothing here goes through BLAS, whose sums differ in their last bits from one processor to another.
 """
@@ -38,7 +38,12 @@ def published_model(name: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Return the exchange rates between every two amino acids, and their frequencies."""
     if name == "poisson":
         return (1.0,) * 190, (1 / 20,) * 20
-    numbers, exchange = np.array(PUBLISHED[name].split(), float), np.zeros((20, 20))
+    return from_paml_order(np.array(PUBLISHED[name].split(), float))
+
+
+def from_paml_order(numbers: Values) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Do as `published_model`, from the 210 numbers in the order of `protein_rates.py`."""
+    exchange = np.zeros((20, 20))
     exchange[np.tril_indices(20, -1)] = numbers[:190]
     order = [ORDER.index(letter) for letter in AMINO_ACIDS]
     exchanges = (exchange + exchange.T)[np.ix_(order, order)][np.triu_indices(20, 1)]
@@ -48,8 +53,8 @@ def published_model(name: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
 def exchange_matrix(exchanges: Sequence[float]) -> Values:
     """Return the symmetric square of the rates between every two states."""
     states = math.isqrt(2 * len(exchanges)) + 1
-    square = np.zeros((states, states))
-    square[np.triu_indices(states, 1)] = exchanges
+    square, order = np.zeros((states, states)), np.arange(states)
+    square[order[:, None] < order] = exchanges
     return square + square.T
 
 

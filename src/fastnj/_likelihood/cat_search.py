@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from fastnj._likelihood.evaluator import Candidate, Evaluator
-from fastnj._likelihood.fitting import fit_exchanges, fit_site_rates
+from fastnj._likelihood.candidate import Candidate
+from fastnj._likelihood.cat_fitting import fit_exchanges, fit_site_rates
+from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.rounds import (
     FINE,
     LEAST_CHANGES,
@@ -31,6 +32,7 @@ def search_with_site_rates(
     tree: Candidate,
     moves: str | None,
     has_one_rate: bool = False,
+    fits_exchanges: bool = True,
     share: float = 1,
 ) -> None:
     """Fit the rates and the model, make the moves, and fit the lengths.
@@ -45,7 +47,8 @@ def search_with_site_rates(
             tree.is_active[:] = True
             if not has_one_rate:
                 fit_site_rates(evaluator, tree)
-            fit_exchanges(evaluator, tree, 0.6 / 3**number)
+            if fits_exchanges:
+                fit_exchanges(evaluator, tree, 0.6 / 3**number)
         settings = settings_for(evaluator, moves, ROUGH, margin)
         if moves and number == 0 and not is_wide:
             settings = settings._replace(moves="nni")

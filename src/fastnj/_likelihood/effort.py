@@ -15,7 +15,7 @@ MOST_SPARSE_SITES = 100_000
 
 
 class Effort(NamedTuple):
-    """A deep search climbs from so many `starts`, and then perturbs the best tree.
+    """A deep search climbs from several `starts`, and then perturbs the best tree.
 
     It stops once `patience` trials for each inner node, and `least_trials`, have found nothing.
     After a move in a trial, the nodes within `woken` branches are searched again.
@@ -23,8 +23,7 @@ class Effort(NamedTuple):
     """
 
     uses_mixture: bool = True
-    is_deep: bool = False
-    starts: int = 2
+    starts: int = 1
     patience: float = 0
     least_trials: int = 0
     woken: int = 1
@@ -32,18 +31,16 @@ class Effort(NamedTuple):
 
 LARGE = Effort(uses_mixture=False)
 QUICK = Effort()
-DEEP = Effort(is_deep=True, starts=4, patience=1.5)
-THOROUGH = Effort(is_deep=True, starts=12, patience=4, least_trials=300, woken=2)
+DEEP = Effort(starts=4, patience=1.5)
+THOROUGH = Effort(starts=12, patience=4, least_trials=300, woken=2)
 
 
 def choose_effort(asked: str | None, evaluator: Evaluator) -> Effort:
     """Return the effort for "quick", "thorough" or None."""
-    patterns = evaluator.patterns
-    if evaluator.is_sparse and patterns.sites > MOST_SPARSE_SITES:
+    if evaluator.is_sparse and evaluator.sites > MOST_SPARSE_SITES:
         return LARGE
-    taxa = patterns.taxa
-    cells = taxa * len(patterns) * patterns.states
-    is_long = len(patterns) * patterns.states > MOST_WIDTH_FOR_MIXTURE
+    taxa, cells = evaluator.taxa, sum(part.patterns.cells for part in evaluator.parts)
+    is_long = cells > MOST_WIDTH_FOR_MIXTURE * taxa
     if taxa > MOST_TAXA_FOR_MIXTURE or cells > MOST_CELLS_FOR_MIXTURE or is_long:
         return QUICK if asked == "thorough" else LARGE
     if asked is not None:

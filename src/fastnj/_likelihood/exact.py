@@ -1,18 +1,23 @@
 """The log-likelihood of a tree of any shape, with the lengths that it has."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.edits import sort_children
 from fastnj._kernels.likelihood.exact import site_logs
-from fastnj._kernels.runtime.mathematics import gamma_rates
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._likelihood.model import GAMMA_CATEGORIES, Model, decompose
+from fastnj._likelihood.models.choice import Lengths, ModelChoice
+from fastnj._likelihood.models.fitter import ModelFitter, Point, Scores, mix_rates
+from fastnj._likelihood.models.model import Model, decompose
+from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.patterns import Patterns
-from fastnj._likelihood.site_rates import log_likelihood_of_mixture
+
+TOLERANCE = 0.001  # the gain in log-likelihood at which a fit stops
 
 
-class ExactLikelihood:
+class ExactScorer:
     """Leaf i of the tree is row i of the patterns."""
 
     def __init__(self, tree: TreeArrays, patterns: Patterns, team: ThreadTeam) -> None:
@@ -20,17 +25,53 @@ class ExactLikelihood:
         self.parent, self.length = tree.parent, np.append(tree.known_lengths(), 0)
         self.patterns, self.residues, self.team = patterns, patterns.residues[: patterns.taxa], team
 
-    def __call__(self, model: Model) -> float:
-        """Return it under a model. That is a unit of work."""
-        shape = model.gamma_shape
-        rates = np.ones(1) if shape is None else gamma_rates(shape, GAMMA_CATEGORIES)
+    def __call__(self, model: Model, scale: float) -> Scores:
+        """Score the patterns. If one is impossible, all get minus infinity."""
+        rates, shares = model.site_rates.mixture
         data = self.residues, len(self.patterns), self.patterns.masks, decompose(model)
         logs = np.array(
             [
                 site_logs(self.order, self.parent, rate * self.length, *data, self.team)
-                for rate in rates
+                for rate in scale * rates
             ]
         )
-        self.team.step(1)
-        is_possible = np.isfinite(logs).any(axis=0).all()
-        return log_likelihood_of_mixture(logs, self.patterns.weights) if is_possible else -np.inf
+        if not np.isfinite(logs).any(axis=0).all():
+            return Scores(np.full(len(self.patterns), -np.inf), np.zeros_like(logs))
+        return mix_rates(logs, shares)
+
+    def log_likelihood(self, model: Model, scale: float) -> float:
+        """Return that of all the sites."""
+        return float((self(model, scale).logs * self.patterns.weights).sum())
+
+
+def most_likely_on(
+    tree: TreeArrays, patterns: Sequence[Patterns], models: Sequence[PartModel], team: ThreadTeam
+) -> float:
+    """Return the log-likelihood under the best parameters. The partitions' mean rate is 1."""
+    scorers = [ExactScorer(tree, each, team) for each in patterns]
+    if any(
+        np.isinf(score.log_likelihood(each.model, 1))
+        for score, each in zip(scorers, models, strict=True)
+    ):
+        return -np.inf
+    if len(patterns) > 1:
+        points = [_fit(*pair, fits_scale=True) for pair in zip(scorers, models, strict=True)]
+        sites = [each.sites for each in patterns]
+        mean = np.average([point.scale for point in points], weights=sites)
+        models = [PartModel(point.model, rate=float(point.scale / mean)) for point in points]
+    total = 0.0
+    for score, given in zip(scorers, models, strict=True):
+        total += _fit(score, given, fits_scale=False).value
+        team.step(1)
+    return total
+
+
+def _fit(score: ExactScorer, given: PartModel, fits_scale: bool) -> Point:
+    patterns = score.patterns
+    fitter = ModelFitter(given.model, patterns.weights, fits_scale)
+    point = fitter.converge(score, given.model, given.rate, TOLERANCE)
+    if not given.is_auto:
+        return point
+    choice = ModelChoice(patterns.weights, patterns.count_frequencies(score.team), 0, fits_scale)
+    best = choice.choose(Lengths(score), point.model, point.scale)
+    return _fit(score, PartModel(best.model, rate=best.scale), fits_scale)

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import replace
 
 import numpy as np
 
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.effort import MOST_TAXA_FOR_DEPTH, Effort
-from fastnj._likelihood.evaluator import Candidate, Evaluator
-from fastnj._likelihood.mixture_fitting import ModelFitter
+from fastnj._likelihood.evaluator import Evaluator
+from fastnj._likelihood.mixture_fitting import FINE_FIT, ROUGH_FIT, MixtureFitter
+from fastnj._likelihood.model_choice import choose_models
 from fastnj._likelihood.perturbation import perturb
 from fastnj._likelihood.rounds import (
     LEAST_CHANGES,
@@ -24,13 +25,10 @@ from fastnj._likelihood.rounds import (
 from fastnj._likelihood.windows import Settings
 from fastnj._runtime.executors import each_done_on_threads
 
-MOST_ROUNDS, MOST_FITS, MOST_PERTURBATIONS = 8, 30, 3
-LONGEST_EXTRAPOLATION = 1000  # times the last change in the lengths
+MOST_ROUNDS, MOST_PERTURBATIONS = 8, 3
 LEAST_POSTERIOR = 0.01
 WIDE_RADIUS = 30
-TAXA_FOR_TOLERANCE = 200  # above which a fit may stop at a larger gain, in proportion
 # These are in units of log-likelihood.
-ROUGH_FIT, FINE_FIT = 0.5, 0.05  # the gain at which the fit of the lengths and the model stops
 NARROW_MARGIN, WIDE_MARGIN = 2, 12
 CLEAR_GAIN = 1  # of a move in a large tree. For less, the screen's choice is as often true.
 GAIN_FOR_NEW_FIT = 3
@@ -39,23 +37,18 @@ LEAST_ROUND_GAIN = 0.01  # for each taxon
 
 
 class MixtureSearch:
-    """It puts the evaluator under the mixture, and leaves the fitted model there."""
+    """It leaves the evaluator under the fitted mixtures. The tree lacks so many `copies`."""
 
-    def __init__(self, evaluator: Evaluator, first_shape: float) -> None:
-        shape = evaluator.model.gamma_shape
-        evaluator.use_mixture(replace(evaluator.model, gamma_shape=shape or first_shape))
-        self.evaluator, self.fitter = evaluator, ModelFitter(evaluator, fits_shape=shape is None)
+    def __init__(self, evaluator: Evaluator, copies: int) -> None:
+        self.evaluator, self.copies, self.fitter = evaluator, copies, MixtureFitter(evaluator)
 
     def polish(self, screened: Candidate, moves: str | None) -> Candidate:
         """Fit the model to a tree that is nearly right, and make the last moves, if any."""
         evaluator, tree = self.evaluator, self._in_new_windows(screened)
+        self._choose_and_fit(tree, 4 * ROUGH_FIT)
         if moves:
-            self._converge(tree, 4 * ROUGH_FIT)
             evaluator.run.team.step(25)
-            settings = _settings(evaluator, moves, WIDE_MARGIN)._replace(woken=1)
-            if tree.taxa > MOST_TAXA_FOR_DEPTH:
-                settings = settings._replace(margin=NARROW_MARGIN, least_gain=CLEAR_GAIN)
-            _run_rounds(evaluator, tree, settings)
+            make_last_moves(evaluator, tree, moves)
             evaluator.run.team.step(15)
         return self._finish(tree)
 
@@ -63,13 +56,13 @@ class MixtureSearch:
         """Climb from every start, and go on from the best with far moves and perturbations."""
         evaluator, step = self.evaluator, self.evaluator.run.team.step
         first = self._in_new_windows(starts[0])
-        self.fitter.improve(first)
+        self.fitter.improve_models(first)
         fit_lengths(evaluator, first)
-        self._converge(first, 4 * ROUGH_FIT)
+        self.fitter.converge(first, 4 * ROUGH_FIT)
         step(10)
         values, trees = self._climb_all([first, *starts[1:]])
         tree = trees[int(np.argmax(values))]
-        self._converge(tree, ROUGH_FIT)
+        self._choose_and_fit(tree, ROUGH_FIT)
         wide = _settings(evaluator, "spr", WIDE_MARGIN)._replace(radius=WIDE_RADIUS, woken=1)
         _run_rounds(evaluator, tree, wide)
         step(10)
@@ -79,7 +72,7 @@ class MixtureSearch:
         for _ in range(MOST_PERTURBATIONS):
             if perturb(evaluator, tree, effort, rng) < GAIN_FOR_NEW_FIT:
                 break
-            self._converge(tree, ROUGH_FIT)
+            self.fitter.converge(tree, ROUGH_FIT)
             _run_rounds(evaluator, tree, _settings(evaluator, "spr", MARGIN))
         step(40)
         return self._finish(tree)
@@ -114,23 +107,22 @@ class MixtureSearch:
         return values, trees
 
     def _finish(self, tree: Candidate) -> Candidate:
-        self._converge(tree, FINE_FIT)
+        self.fitter.converge(tree, FINE_FIT)
         restore_lost_changes(self.evaluator, tree)
         return tree
 
-    def _converge(self, tree: Candidate, tolerance: float) -> None:
-        """Fit the model and the lengths in turn, until neither gains."""
-        tolerance *= max(1, tree.taxa / TAXA_FOR_TOLERANCE)
-        model_gain, before = math.inf, None
-        for number in range(MOST_FITS):
-            if model_gain > 4 * tolerance:
-                model_gain = self.fitter.improve(tree)
-            start, value = _improve_lengths(self.evaluator, tree)
-            gain, before = value - (start if before is None else before), value
-            if gain < tolerance and (number or model_gain < 4 * tolerance):
-                break
-            if value - start > 10 * tolerance:  # then the model is no longer the best
-                model_gain = math.inf
+    def _choose_and_fit(self, tree: Candidate, tolerance: float) -> None:
+        if choose_models(self.evaluator, tree, self.copies):
+            self.fitter = MixtureFitter(self.evaluator)
+        self.fitter.converge(tree, tolerance)
+
+
+def make_last_moves(evaluator: Evaluator, tree: Candidate, moves: str) -> None:
+    """Mend under the mixture what the screen has misjudged."""
+    settings = _settings(evaluator, moves, WIDE_MARGIN)._replace(woken=1)
+    if tree.taxa > MOST_TAXA_FOR_DEPTH:
+        settings = settings._replace(margin=NARROW_MARGIN, least_gain=CLEAR_GAIN)
+    _run_rounds(evaluator, tree, settings)
 
 
 def _climb(evaluator: Evaluator, tree: Candidate) -> None:
@@ -140,6 +132,13 @@ def _climb(evaluator: Evaluator, tree: Candidate) -> None:
     for number in range(len(LEAST_CHANGES)):
         run_early_round(evaluator, tree, settings, number)
     _run_rounds(evaluator, tree, settings, is_all_active=False)
+
+
+def climb_briefly(evaluator: Evaluator, tree: Candidate) -> None:
+    """Do as `_climb`, from a tree without lengths that has had far moves by parsimony."""
+    settings = _settings(evaluator, "spr", MARGIN)._replace(woken=2, least_posterior=0.02)
+    run_early_round(evaluator, tree, settings._replace(moves="nni"), 0)
+    _run_rounds(evaluator, tree, settings)
 
 
 def _settings(evaluator: Evaluator, moves: str, margin: float) -> Settings:
@@ -160,23 +159,3 @@ def _run_rounds(
         if is_stalled and tree.division.windows > 1:
             break
         before = value
-
-
-def _improve_lengths(evaluator: Evaluator, tree: Candidate) -> tuple[float, float]:
-    """Fit each length, and go on in the same direction while that gains.
-
-    Fitting one length at a time creeps along a ridge, as between sequences that hardly overlap.
-    Return the log-likelihood before and after.
-    """
-    before = tree.lengths
-    start = fit_lengths(evaluator, tree)
-    value, fitted = evaluator.log_likelihood(tree), tree.lengths
-    size = 1
-    while size < LONGEST_EXTRAPOLATION:
-        lengths = np.where(
-            fitted == 0, 0, evaluator.clip_lengths(fitted + size * (fitted - before))
-        )
-        if (other := evaluator.log_likelihood(tree, lengths)) <= value:
-            break
-        tree.lengths, value, size = lengths, other, 3 * size
-    return start, value

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.alphabets import ALPHABETS, NEAREST_COMMON
-from fastnj._data.characters.states import Positions, States
+from fastnj._data.characters.states import Positions
 from fastnj._data.substitution import Values
 from fastnj._kernels.distances.residues import count_known
 from fastnj._kernels.likelihood.layout import most_slots
@@ -17,39 +17,58 @@ from fastnj._runtime.mapped import gather_rows, release_pages, row_slabs
 from fastnj._runtime.run import Run
 
 FEWEST_ROWS = 3  # of a search; those that the data lack are unknown at every site
+LEAST_FREQUENCY = 1e-4
 
 
 class Patterns:
     """A copy of the columns that stand for all, in an order that only their content decides.
 
     Pattern p is column `places[p]` of the `residues`, whose other columns are unknown. It stands
-    for `weights[p]` sites, and `known[p]` taxa have a state in it. `of_column` has the pattern of
-    each of the given `columns`, which may be repeated, and count so many `times`.
+    for `weights[p]` sites. `of_column` has the pattern of each of the given `columns`, which may
+    be repeated, and count so many `times`.
     """
 
     def __init__(
-        self, data: States, rows: Positions, columns: Positions, times: Positions, run: Run
+        self,
+        residues: NDArray[np.uint8],
+        alphabet: str,
+        rows: Positions,
+        columns: Positions,
+        times: Positions | Values,
+        run: Run,
     ) -> None:
-        self.alphabet, self.masks, self.taxa = data.kind, state_masks(data.kind), len(rows)
-        self.states = len(ALPHABETS[data.kind].states)
-        hashes = np.zeros(data.residues.shape[1], np.uint64)
-        for slab in row_slabs(data.residues, rows):
-            hash_columns(data.residues, slab, self.masks, hashes, run.team)
-        _, first, self.of_column = np.unique(
-            hashes[columns], return_index=True, return_inverse=True
-        )
+        self.alphabet, self.masks, self.taxa = alphabet, state_masks(alphabet), len(rows)
+        self.states = len(ALPHABETS[alphabet].states)
+        hashes = np.zeros(len(columns), np.uint64)
+        for slab in row_slabs(residues, rows):
+            hash_columns(residues, slab, columns, self.masks, hashes, run.team)
+        _, first, self.of_column = np.unique(hashes, return_index=True, return_inverse=True)
         self.weights = np.bincount(self.of_column, times).astype(np.float64)
         self.sites, self.places = float(self.weights.sum()), np.arange(len(first))
         shape = max(len(rows), FEWEST_ROWS), most_slots(len(first))
         self.residues, done = run.plan.zeros(shape, np.uint8), 0
-        for slab in row_slabs(data.residues, rows):
-            take_columns(data.residues, slab, columns[first], self.residues[done:], run.team)
+        for slab in row_slabs(residues, rows):
+            take_columns(residues, slab, columns[first], self.residues[done:], run.team)
             release_pages(self.residues)
             done += len(slab)
-        self.known = self._count(data.codes, run.team)
 
     def __len__(self) -> int:
         return len(self.weights)
+
+    @property
+    def cells(self) -> int:
+        """Taxa times patterns times states, which is how the work on them grows."""
+        return self.taxa * len(self) * self.states
+
+    def count_known(self, team: ThreadTeam) -> NDArray[np.int32]:
+        """Return for each pattern how many taxa have a state in it."""
+        return self._count(ALPHABETS[self.alphabet].codes, team)
+
+    def rows_with_data(self) -> Positions:
+        """Return the rows that have any state."""
+        codes, rows = ALPHABETS[self.alphabet].codes, np.arange(self.taxa)
+        slabs = row_slabs(self.residues, rows)
+        return rows[np.concatenate([codes[self.residues[slab]].any(axis=1) for slab in slabs])]
 
     def _count(self, codes: NDArray[np.uint8], team: ThreadTeam) -> NDArray[np.int32]:
         """Return for each pattern how many of its residues have a code other than 0."""
@@ -58,13 +77,12 @@ class Patterns:
             counts += count_known(self.residues, slab, codes, team)
         return counts[self.places]
 
-    def count_frequencies(self, team: ThreadTeam) -> Values:
-        """Return the share of each state among the residues, with one more of each."""
+    def count_frequencies(self, team: ThreadTeam) -> tuple[float, ...]:
+        """Return the share of each state among the residues."""
         by_state = [(self.masks == 1 << state).view(np.uint8) for state in range(self.states)]
-        counts = np.array(
-            [1 + (self._count(codes, team) * self.weights).sum() for codes in by_state]
-        )
-        return counts / counts.sum()
+        counts = np.array([(self._count(codes, team) * self.weights).sum() for codes in by_state])
+        counts = counts.clip(LEAST_FREQUENCY * max(counts.sum(), 1))
+        return tuple((counts / counts.sum()).tolist())
 
     def move_to(self, places: Positions, team: ThreadTeam) -> None:
         """Put each pattern in another column, so that the kernels read them in their order."""
@@ -78,6 +96,15 @@ class Patterns:
         other = copy.copy(self)
         other.residues, other.taxa = gather_rows(self.residues, rows), len(rows)
         return other
+
+    def sample(self, rows: Positions, most_cells: float, run: Run) -> "Patterns":
+        """Return the patterns of some rows, with every so many sites if they would be too many."""
+        found = Patterns(self.residues, self.alphabet, rows, self.places, self.weights, run)
+        if found.cells <= most_cells:
+            return found
+        times = np.diff(np.floor(found.weights.cumsum() * most_cells / found.cells), prepend=0)
+        rows, kept = np.arange(len(rows)), np.flatnonzero(times)
+        return Patterns(found.residues, self.alphabet, rows, kept, times[kept], run)
 
 
 @cache

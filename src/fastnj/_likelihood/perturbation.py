@@ -3,8 +3,9 @@
 import numpy as np
 
 from fastnj._kernels.likelihood.perturbation import PerturbationRound
+from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.effort import Effort
-from fastnj._likelihood.evaluator import Candidate, Evaluator
+from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.rounds import ROUGH, settings_for
 
 BATCH = 8  # trials that start from the same tree. It is fixed, so that threads change nothing.
@@ -22,13 +23,11 @@ def perturb(
     evaluator: Evaluator, tree: Candidate, effort: Effort, rng: "np.random.Generator"
 ) -> float:
     """Run trials in each window in turn. Return the gain in log-likelihood."""
-    pruning, team = evaluator.pruning(tree), evaluator.run.team
-    pruning.site_logs(team, with_borders=True)
     tree.is_active[:] = True
     settings = settings_for(evaluator, "spr", ROUGH, MARGIN)
     settings = settings._replace(least_posterior=LEAST_POSTERIOR, woken=effort.woken)
-    kernel = PerturbationRound(pruning, tree.is_active, None, settings)
-    kernel.start(team, evaluator.memory, BATCH)
+    kernel = PerturbationRound(evaluator.find_borders(tree)[0], tree.is_active, settings)
+    kernel.start(evaluator.run.team, evaluator.memory, BATCH)
     gain, windows = 0.0, tree.division.windows
     for window in range(windows):
         inner_nodes = kernel.open(window)

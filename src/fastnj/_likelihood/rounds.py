@@ -1,6 +1,7 @@
 """The steps that every search shares: rounds that fit the lengths or make moves."""
 
-from fastnj._likelihood.evaluator import Candidate, Evaluator
+from fastnj._likelihood.candidate import Candidate
+from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.windows import Settings
 from fastnj._likelihood.zero_branches import lost_changes
 
@@ -20,7 +21,7 @@ def settings_for(
     evaluator: Evaluator, moves: str | None, tolerance: float, margin: float = MARGIN
 ) -> Settings:
     """Return the settings of a round that makes these moves, if any."""
-    sites = evaluator.patterns.sites
+    sites = evaluator.sites
     rounding = ROUNDING * min(sites, MOST_VARIABLE_SITES) + ROUNDING_IF_CONSTANT * sites
     return Settings(moves, evaluator.shortest, tolerance, LEAST_GAIN + rounding, margin)
 
@@ -41,7 +42,7 @@ def run_early_round(
     evaluator: Evaluator, tree: Candidate, settings: Settings, number: int, work: float = 0
 ) -> tuple[float, int]:
     """Hold the branches at a least length. Those that were held are searched again."""
-    least = min(LEAST_CHANGES[number] / evaluator.patterns.sites, MOST_LEAST_LENGTH)
+    least = min(LEAST_CHANGES[number] / evaluator.sites, MOST_LEAST_LENGTH)
     shortest = max(evaluator.shortest, least)
     found = evaluator.run_round(tree, settings._replace(shortest=shortest), work)
     tree.is_active[tree.taxa :] |= (tree.lengths[tree.taxa :] <= 1.01 * shortest).any(axis=1)
@@ -50,11 +51,10 @@ def run_early_round(
 
 def restore_lost_changes(evaluator: Evaluator, tree: Candidate) -> bool:
     """Put each change that no branch has on the branch of a leaf. Say if there were any."""
-    patterns = evaluator.patterns
-    lost = [
-        *lost_changes(tree.neighbors, evaluator.is_zero(tree), patterns.residues, patterns.masks)
-    ]
-    for leaf, changes in lost:
+    lost = lost_changes(
+        tree.neighbors, evaluator.is_zero(tree), (p.patterns for p in evaluator.parts)
+    )
+    for leaf, changes in lost.items():
         joint = tree.neighbors[leaf, 0]
-        tree.lengths[joint, tree.neighbors[joint] == leaf] = changes / patterns.sites
+        tree.lengths[joint, tree.neighbors[joint] == leaf] = changes / evaluator.sites
     return bool(lost)

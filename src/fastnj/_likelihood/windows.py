@@ -1,5 +1,7 @@
 """The windows in which a tree is searched: their size, their settings and their memory."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +10,6 @@ from numpy.typing import NDArray
 from fastnj._kernels.likelihood.layout import most_slots
 from fastnj._kernels.likelihood.partials import window_floats
 from fastnj._kernels.runtime.simd import aligned_zeros
-from fastnj._likelihood.patterns import Patterns
 from fastnj._runtime.run import Run
 
 WINDOW_TIPS = range(16, 257, 8)
@@ -31,21 +32,32 @@ class Settings(NamedTuple):
     least_posterior: float = 0.003  # of a rate of a mixture, for it to count for a pattern
 
 
-def window_tips(patterns: Patterns, changes_per_taxon: float, is_mixture: bool) -> int:
+class WindowSize(NamedTuple):
+    """What decides the memory that a partition takes in a window."""
+
+    patterns: int
+    states: int
+    residues: float  # that are known, in all the taxa
+    changes: float  # for each taxon
+
+
+def window_tips(parts: Sequence[WindowSize], taxa: int, is_mixture: bool) -> int:
     """Return the most tips for which a window is not too large. Only the data decide.
 
     Data that are small enough for a mixture get larger windows, in which moves reach further.
     """
-    residues = patterns.known.sum() / patterns.taxa
     most_bytes, depth = (MIXTURE_WINDOW_BYTES, 2.5) if is_mixture else (WINDOW_BYTES, 1)
 
-    def size(tips: int) -> int:
-        varying = COLUMNS_NEVER_MERGED + 3 * changes_per_taxon * tips
-        slots = most_slots(int(depth * min(len(patterns), 1.5 * residues, varying)))
-        return 4 * window_floats(min(tips, patterns.taxa), slots, patterns.states, RADIUS)
+    def floats(part: WindowSize, tips: int) -> int:
+        varying = COLUMNS_NEVER_MERGED + 3 * part.changes * tips
+        slots = depth * min(part.patterns, 1.5 * part.residues / taxa, varying)
+        return (part.states + 1) * most_slots(int(slots))
 
-    tips = max((tips for tips in WINDOW_TIPS if size(tips) <= most_bytes), default=WINDOW_TIPS[0])
-    return 2 * patterns.taxa + 4 if is_mixture and tips >= patterns.taxa else tips
+    def size(tips: int) -> int:
+        return 4 * window_floats(min(tips, taxa), sum(floats(part, tips) for part in parts), RADIUS)
+
+    tips = WINDOW_TIPS[max(bisect_right(WINDOW_TIPS, most_bytes, key=size) - 1, 0)]
+    return 2 * taxa + 4 if is_mixture and tips >= taxa else tips
 
 
 class WindowMemory:
@@ -54,6 +66,13 @@ class WindowMemory:
     def __init__(self, run: Run) -> None:
         self.run, self.most_held = run, 0
         self.arrays: list[NDArray[np.float32]] = []
+        self.for_pruning = np.empty((0, 0), np.float32)
+
+    def scratch(self, threads: int, floats: int) -> NDArray[np.float32]:
+        """Lend the pruning of any partition a row for each thread."""
+        if self.for_pruning.shape[1] < floats:
+            self.for_pruning = aligned_zeros(threads, floats, np.float32)
+        return self.for_pruning
 
     def release(self) -> None:
         """Give the room back."""

@@ -4,35 +4,37 @@ Unknown residues can let a change lie on any of several branches. Windows are fi
 so each may then leave it to the other.
 """
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.tree.arrays import Indices
 from fastnj._kernels.tree import walks
+from fastnj._likelihood.patterns import Patterns
 from fastnj._runtime.mapped import row_slabs
 
 
 def lost_changes(
-    neighbors: Indices,
-    is_zero: NDArray[np.bool_],
-    residues: NDArray[np.uint8],
-    masks: NDArray[np.uint32],
-) -> Iterator[tuple[int, int]]:
-    """Yield each leaf that conflicts with earlier ones at distance 0, and in how many columns."""
-    group = _groups(neighbors, is_zero)[: len(residues)]
+    neighbors: Indices, is_zero: NDArray[np.bool_], parts: Iterable[Patterns]
+) -> Counter[int]:
+    """Return each leaf that conflicts with earlier ones at distance 0, and in how many columns."""
+    group = _groups(neighbors, is_zero)[: len(neighbors) // 2 + 1]
     leaves = np.flatnonzero(np.bincount(group)[group] > 1)
-    current, common = -1, masks[:0]
-    for slab in row_slabs(residues, leaves[group[leaves].argsort(kind="stable")]):
-        for leaf in slab.tolist():
-            own = masks.take(residues[leaf])
-            if group[leaf] != current:
-                current, common = group[leaf], own
-            elif (shared := common & own).all():
-                common = shared
-            else:
-                yield leaf, int((shared == 0).sum())
+    lost: Counter[int] = Counter()
+    for patterns in parts:
+        current, common = -1, patterns.masks[:0]
+        for slab in row_slabs(patterns.residues, leaves[group[leaves].argsort(kind="stable")]):
+            for leaf in slab.tolist():
+                own = patterns.masks.take(patterns.residues[leaf])
+                if group[leaf] != current:
+                    current, common = group[leaf], own
+                elif (shared := common & own).all():
+                    common = shared
+                else:
+                    lost[leaf] += int((shared == 0).sum())
+    return lost
 
 
 def _groups(neighbors: Indices, is_zero: NDArray[np.bool_]) -> NDArray[np.intp]:

@@ -29,8 +29,9 @@ class ParsimonyTrees:
     def __init__(self, data: States, rows: Positions, columns: Positions, team: ThreadTeam) -> None:
         # Unless two states each occur twice, a column costs the same on all trees.
         repeated = np.sum([count > 1 for count in known_by_state(data, rows, team)], axis=0)
-        self.data, self.rows, self.columns = data, rows, columns[repeated[columns] > 1]
-        self.bits, self.team = len(self.columns) * count_states(data), team
+        telling = columns[repeated[columns] > 1]
+        self.data, self.rows, self.columns = data, rows, telling if len(telling) else columns[:1]
+        self.bits, self.team = len(telling) * count_states(data), team
 
     @cached_property
     def topology(self) -> Topology:

@@ -1,5 +1,6 @@
 """The stages of `refine`, which starts from a tree that is given in its standard form."""
 
+import copy
 import math
 from dataclasses import replace
 
@@ -17,8 +18,9 @@ from fastnj._distance.trees.minimum_evolution import (
     with_lengths_of,
     with_zero_branches,
 )
-from fastnj._likelihood.exact import ExactLikelihood
-from fastnj._likelihood.patterns import Patterns
+from fastnj._likelihood.exact import ExactScorer
+from fastnj._likelihood.models.fit import Fit, models_of
+from fastnj._pipeline.likelihood_stage import patterns_of
 from fastnj._pipeline.recipe import Build
 from fastnj._runtime.run import Run
 from fastnj._runtime.storage import in_memory
@@ -82,13 +84,20 @@ def keep_if_more_likely(given: TreeArrays, build: Build) -> None:
     assert fit is not None
     if len(given.labels) < 2 or not (given.length[:-1] >= 0).all():
         return
-    columns = np.append(sites.columns, sites.constant)
-    rows = sites.data.index.rows(given.labels)
-    patterns = Patterns(sites.data, rows, columns, sites.times[columns], run)
-    value = ExactLikelihood(given, patterns, run.team)(fit.model)
+    all_taxa = copy.copy(sites)
+    all_taxa.rows = sites.data.index.rows(given.labels)
+    values = [
+        ExactScorer(given, patterns, run.team).log_likelihood(each.model, each.rate)
+        for patterns, each in zip(patterns_of(all_taxa, run), models_of(fit), strict=True)
+    ]
+    value = sum(values)
     if value > fit.log_likelihood:
         given = replace(given, support=given.support * np.nan, names={})
         build.tree = in_final_form(given, build.source.taxa, build.source.dtype, "keep")
-        build.fit = replace(
-            fit, log_likelihood=value, bic=fit.bic - 2 * (value - fit.log_likelihood)
-        )
+        parts = zip(fit.partitions.items(), values, strict=False)  # there may be none
+        by_name = {name: _with_value(own, own_value) for (name, own), own_value in parts}
+        build.fit = replace(_with_value(fit, value), partitions=by_name)
+
+
+def _with_value(fit: Fit, value: float) -> Fit:
+    return replace(fit, log_likelihood=value, bic=fit.bic - 2 * (value - fit.log_likelihood))

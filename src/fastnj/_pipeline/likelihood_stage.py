@@ -1,49 +1,73 @@
 """The stage that takes a tree to the engine of likelihood, and back."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from fastnj._data.characters.partitions import partitions_among
+from fastnj._data.labels import Labels
 from fastnj._data.tree.arrays import Reals, TreeArrays
-from fastnj._data.tree.measures import with_measure
+from fastnj._data.tree.measures import with_both_supports, with_measure
 from fastnj._data.tree.neighbors import lengths_of, neighbors_of, tree_of
 from fastnj._data.tree.support import in_standard_form
 from fastnj._distance.sites import Sites
-from fastnj._kernels.runtime.mathematics import gamma_rates
-from fastnj._likelihood import fitting
+from fastnj._likelihood.candidate import Candidate
+from fastnj._likelihood.cat_fitting import fit_mixtures
 from fastnj._likelihood.cat_search import search_with_site_rates
 from fastnj._likelihood.effort import choose_effort
-from fastnj._likelihood.evaluator import Candidate, Evaluator
+from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.mixture_search import MixtureSearch
-from fastnj._likelihood.model import GAMMA_CATEGORIES, Model, make_fit
+from fastnj._likelihood.model_choice import choose_models
+from fastnj._likelihood.models.model import with_frequencies
+from fastnj._likelihood.models.names import PartModel
+from fastnj._likelihood.models.site_rates import EQUAL
 from fastnj._likelihood.patterns import Patterns
+from fastnj._likelihood.result import final_lengths_and_fit
 from fastnj._likelihood.rounds import fit_lengths_roughly
-from fastnj._likelihood.site_rates import log_likelihood_of_mixture
-from fastnj._likelihood.support import add_support_of_copies, local_support
+from fastnj._likelihood.support import Draws, add_support_of_copies, draw_sites, local_support
 from fastnj._pipeline.recipe import Build
 from fastnj._pipeline.stages import MOST_TAXA_WITH_ONE_SHAPE
 from fastnj._pipeline.starts import all_starts, one_start
 from fastnj._runtime.run import Run
 
 LIKELIHOOD_STAGE, PROGRESS_STEPS = "measuring likelihood", 100
-FIRST_SHAPE = 0.7
 THREE_LEAVES = np.array([[3, 3, 3]] * 3 + [[0, 1, 2]], np.int32)  # as their neighbors
 
 
-def patterns_of(sites: Sites, run: Run) -> Patterns:
-    """Find the patterns of the rows of some sites."""
-    columns = np.append(sites.columns, sites.constant)
-    return Patterns(sites.data, sites.rows, columns, sites.times[columns], run)
+def patterns_of(sites: Sites, run: Run) -> list[Patterns]:
+    """Find the patterns of each partition, in the rows of some sites."""
+    data, columns = sites.data, np.append(sites.columns, sites.constant)
+    parts = [
+        (each.kind, columns[each.columns]) for each in partitions_among(data.partitions, columns)
+    ]
+    return [
+        Patterns(data.residues, kind, sites.rows, own, sites.times[own], run)
+        for kind, own in parts or [(data.kind, columns)]
+    ]
 
 
-def start_evaluator(build: Build, model: Model) -> Evaluator:
-    """Give up the distances for an evaluator whose leaves are those of the tree, in their order."""
-    run = build.run
-    run.held_triangle = None
+def with_counted_frequencies(
+    models: Sequence[PartModel], patterns: Sequence[Patterns], run: Run
+) -> Iterator[PartModel]:
+    """Give the frequencies of its partition to each model that takes them."""
+    for given, own in zip(models, patterns, strict=True):
+        counted = own.count_frequencies(run.team) if given.model.counts_frequencies else ()
+        yield given._replace(model=with_frequencies(given.model, counted))
+
+
+def give_up_distances(build: Build, labels: Labels) -> list[Patterns]:
+    """Start the stage, and return the patterns of these taxa, in their order."""
+    build.run.held_triangle = None
     build.source.release()
-    run.team.begin(LIKELIHOOD_STAGE, PROGRESS_STEPS)
-    patterns = patterns_of(build.source.sites_for(build.tree.labels), run)
-    return Evaluator(patterns, fitting.with_frequencies(model, patterns, run.team), run)
+    build.run.team.begin(LIKELIHOOD_STAGE, PROGRESS_STEPS)
+    return patterns_of(build.source.sites_for(labels), build.run)
+
+
+def start_evaluator(build: Build, models: Sequence[PartModel]) -> Evaluator:
+    """Return an evaluator whose leaves are those of the tree."""
+    patterns = give_up_distances(build, build.tree.labels)
+    return Evaluator(patterns, with_counted_frequencies(models, patterns, build.run), build.run)
 
 
 def start_candidate(
@@ -80,63 +104,57 @@ def find_likely_tree(
 ) -> Candidate:
     """Search with the effort that the data get. The evaluator is left with the fitted rates."""
     effort = choose_effort(build.run.options.effort, evaluator)
+    copies = len(build.source.taxa) - evaluator.taxa
+    has_one_rate = [part.model.site_rates for part in evaluator.parts] == [EQUAL]
     if start.taxa <= MOST_TAXA_WITH_ONE_SHAPE:
         moves = None
     if moves == "spr":
         sites = build.source.sites_for(build.tree.labels)
-        if effort.is_deep:
+        if effort.starts > 1:
             starts = all_starts(evaluator, sites, start, effort.starts)
-            return MixtureSearch(evaluator, FIRST_SHAPE).search_deeply(starts, effort)
+            return MixtureSearch(evaluator, copies).search_deeply(starts, effort)
         start = one_start(evaluator, sites, start, effort)
-    search_with_site_rates(evaluator, start, moves, share=0.3 if effort.uses_mixture else 1)
     if not effort.uses_mixture:
+        choose_models(evaluator, start, copies)
+        search_with_site_rates(evaluator, start, moves, has_one_rate)
         return start
-    factor, shape = fitting.fit_gamma(evaluator, start, GAMMA_CATEGORIES)
-    start.lengths = evaluator.scaled_lengths(start, factor)
-    return MixtureSearch(evaluator, shape).polish(start, moves)
+    search_with_site_rates(evaluator, start, moves, has_one_rate, share=0.3)
+    fit_mixtures(evaluator, start)
+    return MixtureSearch(evaluator, copies).polish(start, moves)
 
 
 def search_by_likelihood(build: Build, moves: str | None, has_lengths: bool = True) -> None:
     """Search by likelihood, which also gives the lengths, the fit and any local support."""
-    assert build.recipe.model is not None
-    tree = build.tree = in_standard_form(build.tree)
-    evaluator = start_evaluator(build, build.recipe.model)
-    candidate = start_candidate(evaluator, tree, has_lengths, keeps_zeros=not moves)
-    candidate = find_likely_tree(build, evaluator, candidate, moves)
-    has_support = build.run.options.local_support
-    support = _local_support(build, evaluator, candidate) if has_support else None
-    lengths, model, value = _under_gamma_rates(evaluator, candidate)
+    start = build.tree = in_standard_form(build.tree)
+    evaluator = start_evaluator(build, build.recipe.models)
+    tree = start_candidate(evaluator, start, has_lengths, keeps_zeros=not moves)
+    tree = find_likely_tree(build, evaluator, tree, moves)
+    supports = _local_supports(build, evaluator, tree)
+    names = [partition.name for partition in build.sites.data.partitions]
+    lengths, build.fit = final_lengths_and_fit(evaluator, tree, names, len(build.source.taxa))
     if build.source.dtype == np.float64:  # so that a length is written with no false digits
         lengths = lengths.astype(str).astype(np.float64)
-    build.tree = tree_of_candidate(tree, candidate, lengths, support)
-    if has_support:
-        build.tree = with_measure(build.tree, "approximate Bayes")
-    build.fit = make_fit(
-        model,
-        value,
-        len(build.source.taxa),
-        evaluator.patterns.sites,
-        is_shape_given=build.recipe.model.gamma_shape is not None,
-    )
+    found = [tree_of_candidate(start, tree, lengths, each) for each in supports.values() or [None]]
+    build.tree = found[0]
+    if len(supports) == 1:
+        build.tree = with_measure(found[0], *supports)
+    elif supports:
+        first, last = supports
+        build.tree = with_both_supports(found[0], found[0].support, found[1].support, (first, last))
     build.run.team.finish()
 
 
-def _under_gamma_rates(evaluator: Evaluator, tree: Candidate) -> tuple[Reals, Model, float]:
-    """Return the lengths, the model and the log-likelihood that are reported."""
-    if evaluator.is_mixture:
-        lengths = evaluator.final_lengths(tree)
-        value = evaluator.log_likelihood(tree, lengths)
-        return lengths, evaluator.model, value
-    factor, shape = fitting.fit_gamma(evaluator, tree, GAMMA_CATEGORIES)
-    lengths = evaluator.final_lengths(tree, factor)
-    logs = evaluator.site_logs_at(tree, lengths, gamma_rates(shape, GAMMA_CATEGORIES).tolist())
-    value = log_likelihood_of_mixture(logs, evaluator.patterns.weights)
-    return lengths, replace(evaluator.model, gamma_shape=shape), value
-
-
-def _local_support(build: Build, evaluator: Evaluator, candidate: Candidate) -> Reals:
-    support = local_support(evaluator, candidate)
-    sites = build.source.sites_for(build.tree.labels)
-    if len(sites.rows) > 2 and len(leaves := np.flatnonzero(sites.copies[sites.rows] > 1)):
-        add_support_of_copies(evaluator, candidate, support, leaves)
-    return support
+def _local_supports(build: Build, evaluator: Evaluator, tree: Candidate) -> dict[str, Reals]:
+    """Return each measure that was asked for, in the order in which IQ-TREE writes them."""
+    options, sites = build.run.options, build.source.sites_for(build.tree.labels)
+    measures: dict[str, Draws | None] = {}
+    if options.alrt:
+        measures["SH-aLRT"] = draw_sites(evaluator, options.alrt, options.seed or 0)
+    if options.local_support:
+        measures["approximate Bayes"] = None
+    found = {}
+    for measure, draws in measures.items():
+        found[measure] = local_support(evaluator, tree, draws)
+        if len(sites.rows) > 2 and len(leaves := np.flatnonzero(sites.copies[sites.rows] > 1)):
+            add_support_of_copies(evaluator, tree, draws, found[measure], leaves)
+    return found

@@ -246,7 +246,7 @@ def as_alignment(sequences: Any, alphabet: str | None) -> Alignment:
 
 
 def _settle_ambiguity(states: States, options: Options) -> States:
-    if options.ambiguous == "heterozygous" and not (options.likelihood or options.local_support):
+    if options.ambiguous == "heterozygous" and not options.needs_likelihood:
         return from_ambiguity_codes(states)
     if not options.ambiguous:
         check_ambiguity_codes(states)

@@ -1,7 +1,7 @@
 """The table of methods, and the one function that runs any of them."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,7 +10,7 @@ from fastnj._data.tree.tree import Tree
 from fastnj._distance.trees.joins import JOININGS, Joining
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._pipeline import stages
-from fastnj._pipeline.description import NO_RESAMPLING, Resampling, describe, report_fit
+from fastnj._pipeline.description import NO_RESAMPLING, Resampling, describing, report_fit
 from fastnj._pipeline.load import Input, load
 from fastnj._pipeline.plan import is_for_pieces, plan_inference, plan_joining
 from fastnj._pipeline.recipe import Build
@@ -25,6 +25,7 @@ LACKS = {
     "likelihood": "no likelihood stage",
     "effort": "no likelihood stage",
     "local_support": "no likelihood stage",
+    "alrt": "no likelihood stage",
     "pieces": "no form in pieces",
     "sites": "no use for the length of the alignment",
     "states": "no use for the size of the alphabet",
@@ -73,7 +74,7 @@ METHODS = {name: _joining_method(name) for name in JOININGS}
 METHODS["infer"] = Method(
     "infer",
     plan_inference,
-    ["negative", "likelihood", "effort", "local_support", "pieces"],
+    ["negative", "likelihood", "effort", "local_support", "alrt", "pieces"],
     prefers_likelihood=True,
     progress_stages=stages.PROGRESS_STAGES,
 )
@@ -96,8 +97,8 @@ def start_build(
         options.refuse([name], f"{method.name} has {LACKS[name]}")
     if options.ties == "random" or is_resampled:
         options = options.seeded()
-    else:
-        options.refuse(["seed"], "it is for random ties and for a bootstrap")
+    elif not options.alrt:
+        options.refuse(["seed"], "it is for random ties, a bootstrap and SH-aLRT")
     if options.partitions and not is_resampled and "likelihood" not in method.takes:
         options.refuse(["partitions"], "it is for likelihood and for a bootstrap")
 
@@ -120,9 +121,9 @@ def start_build(
             ),
             run,
         )
-        if method.name in METHODS:
-            describe(method.name, method.joining, build, resampling)
-        yield build
+        description = describing(method.name, method.joining, build, resampling)
+        with description if method.name in METHODS else nullcontext():
+            yield build
         if build.fit is not None:
             report_fit(build.fit)
 

@@ -92,7 +92,7 @@ def refine_piece(build: Build) -> None:
         else:
             shorten(build)
     else:
-        for stage in shortening_stages(source, has_likelihood=build.recipe.model is not None):
+        for stage in shortening_stages(source, has_likelihood=bool(build.recipe.models)):
             stage(build)
 
 

@@ -20,6 +20,7 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree.division import Division
 from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
 from fastnj._likelihood.cat_search import place_leaves
+from fastnj._likelihood.model_choice import choose_models
 from fastnj._likelihood.rounds import fit_lengths_roughly
 from fastnj._pipeline.likelihood_stage import start_evaluator
 from fastnj._pipeline.pieces import piece_tree
@@ -147,9 +148,8 @@ def _shorten_piece(
 
 def move_by_likelihood(old: TreeArrays, build: Build) -> None:
     """Move the new taxa by likelihood. The old lengths can have any unit."""
-    assert build.recipe.model is not None
     tree = build.tree = in_standard_form(build.tree)
-    evaluator, neighbors = start_evaluator(build, build.recipe.model), neighbors_of(tree)
+    evaluator, neighbors = start_evaluator(build, build.recipe.models), neighbors_of(tree)
     is_fixed = np.array([label in old.label_set for label in tree.labels])
     candidate = evaluator.new_tree(neighbors, is_fixed=is_fixed)
     if np.nansum(old.length) > 0 and not np.isnan(old.length[:-1]).any():
@@ -158,6 +158,7 @@ def move_by_likelihood(old: TreeArrays, build: Build) -> None:
         candidate.lengths = evaluator.clip_lengths(lengths * factor)
     else:
         fit_lengths_roughly(evaluator, candidate)
+    choose_models(evaluator, candidate, copies=0)
     place_leaves(evaluator, candidate)
     build.run.team.finish()
     lengths = evaluator.final_lengths(candidate)

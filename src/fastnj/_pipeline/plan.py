@@ -11,10 +11,12 @@ from fastnj._data.tree.edits import check_same_taxa, keep_leaves
 from fastnj._data.tree.support import in_standard_form
 from fastnj._distance.models import IN_SITES, MODELS
 from fastnj._distance.source import DistanceSource, MatrixSource, StatesSource
-from fastnj._likelihood.model import FAMILIES, Model, find_name, not_for_likelihood, parse_model
+from fastnj._likelihood.models.families import FAMILIES
+from fastnj._likelihood.models.names import not_for_likelihood
 from fastnj._pipeline import given_trees, pieces, placement, stages
 from fastnj._pipeline.likelihood_stage import search_by_likelihood
 from fastnj._pipeline.load import Input
+from fastnj._pipeline.models import models_for, name_models
 from fastnj._pipeline.recipe import Build, Recipe, Stage
 from fastnj._pipeline.sources import (
     clean_alignment,
@@ -23,7 +25,7 @@ from fastnj._pipeline.sources import (
     open_source_of,
     source_of_states,
 )
-from fastnj._runtime.errors import InputError, note, option
+from fastnj._runtime.errors import note, option
 from fastnj._runtime.options import Options
 from fastnj._runtime.run import Run
 from fastnj._runtime.storage import choose_dtype
@@ -57,7 +59,7 @@ def plan_inference(loaded: Input, run: Run) -> Build:
     if source.sites is None:
         run.options.refuse(["pieces"] if run.options.pieces else [], "a matrix is held whole")
     recipe = with_distance_stages(recipe, source, run.options)
-    if recipe.model is not None:
+    if recipe.models:
         last = [partial(search_by_likelihood, moves="spr")]
     else:
         run.options.refuse(["effort"], "there is no search by likelihood")
@@ -74,7 +76,7 @@ def with_distance_stages(recipe: Recipe, source: DistanceSource, options: Option
     if isinstance(source, StatesSource) and is_for_pieces(len(source.labels), options):
         source.may_sum = False  # sums of all pairs would be too many
         return replace(recipe, stages=(pieces.grow_in_pieces,), is_in_pieces=True)
-    shortening = stages.shortening_stages(source, has_likelihood=recipe.model is not None)
+    shortening = stages.shortening_stages(source, has_likelihood=bool(recipe.models))
     return replace(recipe, stages=(stages.join_first, *shortening))
 
 
@@ -89,7 +91,7 @@ def plan_refinement(given: TreeArrays, moves: str | None, loaded: Input, run: Ru
         kept = [leaf for leaf, label in enumerate(given.labels) if label not in dropped]
         given = in_standard_form(keep_leaves(given, kept))
     check_same_taxa(given, source.taxa)
-    if recipe.model is None:
+    if not recipe.models:
         run.options.refuse(["effort"], f"it is for a search with {option('likelihood', ...)}")
         return Build(Recipe((partial(given_trees.shorten, given, moves),)), source, run)
     steps: list[Stage] = [
@@ -105,7 +107,7 @@ def plan_refinement(given: TreeArrays, moves: str | None, loaded: Input, run: Ru
 def plan_placement(old: TreeArrays, loaded: Input, run: Run) -> Build:
     """Plan `add`. Copies stay where they are, and the old tree gives the unit of the lengths."""
     recipe, source = _settle_inference(loaded, run, merges_copies=False, old_taxa=old.label_set)
-    if recipe.model is not None:
+    if recipe.models:
         move = placement.move_by_likelihood
     elif len(source.labels) > placement.MOST_TAXA_AT_ONCE:
         move = placement.move_in_pieces
@@ -120,10 +122,10 @@ def _settle_inference(
     """Return a recipe that lacks only its stages, and the source for them."""
     options = run.options
     if not isinstance(loaded, States):
-        if options.likelihood or options.local_support:
+        if options.needs_likelihood:
             raise not_for_likelihood("matrix")
         return Recipe(), open_source_of(loaded, run)[0]
-    model, distance = _choose_models(loaded, options)
+    model, distance = name_models(loaded, options)
     has_gamma = distance in MODELS and loaded.kind in MODELS[distance].gamma_kinds
     gamma = options.gamma if has_gamma or model is None else None
     metric = metric_of(loaded, replace(options, model=distance, gamma=gamma))
@@ -139,31 +141,5 @@ def _settle_inference(
     scale = 1
     if model is not None and (is_counted or is_snps):
         scale = source.sites.count if is_counted else SITES_PER_SNP
-    return Recipe((), model, scale, is_snps), source
-
-
-def _choose_models(data: States, options: Options) -> tuple[Model | None, str | None]:
-    """Return the model of likelihood, if any, and the name of the distance for the first tree.
-
-    `model` names the first if it can, unless `likelihood` names another.
-    """
-    asked, distance = options.likelihood, options.model
-    if asked is None:
-        asked = data.kind in FAMILIES or options.local_support
-    if not asked:
-        if options.local_support:
-            raise InputError(f"{option('local_support')} needs the likelihood stage")
-        if data.are_sequences and not distance:
-            distance = "jc" if options.gamma else "robust"  # which has no form with gamma
-        return None, distance
-    is_no_distance = distance is not None and distance not in MODELS
-    if (
-        distance
-        and asked in (True, distance)
-        and (is_no_distance or find_name(distance, data.kind))
-    ):
-        asked, distance = distance, None
-    elif is_no_distance or distance in IN_SITES:
-        distance = None
-    model = parse_model(None if asked is True else asked, data.kind)
-    return replace(model, gamma_shape=options.gamma), distance or "robust"
+    models = () if model is None else models_for(source.sites, model, options)
+    return Recipe((), models, scale, is_snps), source

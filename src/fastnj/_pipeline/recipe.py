@@ -7,7 +7,8 @@ from typing import Any
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._distance.sites import Sites
 from fastnj._distance.source import DistanceSource
-from fastnj._likelihood.model import Fit, Model
+from fastnj._likelihood.models.fit import Fit
+from fastnj._likelihood.models.names import PartModel
 from fastnj._runtime.run import Run
 
 Stage = Callable[["Build"], None]
@@ -17,12 +18,12 @@ Stage = Callable[["Build"], None]
 class Recipe:
     """The `stages` run in turn, and none asks whether it applies.
 
-    `model` is that of the likelihood stage, if there is one. Its lengths are per site, and `scale`
-    turns them into the unit that is handed out.
+    If there is a likelihood stage, it has one of the `models` for each partition. Its lengths are
+    per site, and `scale` turns them into the unit that is handed out.
     """
 
     stages: tuple[Stage, ...] = ()
-    model: Model | None = None
+    models: tuple[PartModel, ...] = ()
     scale: float = 1
     is_snps_alone: bool = False
     is_in_pieces: bool = False

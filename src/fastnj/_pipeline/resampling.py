@@ -9,7 +9,7 @@ import numpy as np
 
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.edits import drop_branches
-from fastnj._data.tree.measures import with_measure
+from fastnj._data.tree.measures import with_both_supports, with_measure
 from fastnj._data.tree.support import OF_REPLICATES, Scores, Support, is_resolved
 from fastnj._distance.draws import Draws, PopulationDraws, SiteDraws, SketchDraws
 from fastnj._distance.populations import PopulationSource
@@ -20,6 +20,7 @@ from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import triangle_bytes
 from fastnj._likelihood.windows import MIXTURE_WINDOW_BYTES
 from fastnj._pipeline.description import Resampling
+from fastnj._pipeline.likelihood_replicates import replicate_recipe
 from fastnj._pipeline.methods import METHODS, Method
 from fastnj._pipeline.recipe import Build, Recipe
 from fastnj._runtime.executors import each_done_on_threads, map_with
@@ -49,7 +50,8 @@ def with_bootstrap_support(
     run.plan.close_files()
     shortest = SHORTEST_IN_SITES * build.recipe.scale / draws.sites_per_unit
     support = Support(tree, method.joining.is_rooted, resampling.measure, shortest)
-    job = Replicates(method.name, build.recipe, run.options, draws, support, trees_path is not None)
+    recipe = build.recipe if build.fit is None else replicate_recipe(build, build.fit)
+    job = Replicates(method.name, recipe, run.options, draws, support, trees_path is not None)
     seeds = np.random.SeedSequence(run.options.seed).spawn(replicates)
     team.stop()
     team.begin("replicates", replicates)
@@ -60,8 +62,13 @@ def with_bootstrap_support(
     else:
         found = map_with(executor, Replicates.run_remotely, job, seeds)
     with nullcontext() if trees_path is None else open_tree_file(trees_path, tree.labels) as write:
-        tree = support.average_scores(_collect_scores(found, write, team))
-    return with_measure(tree, OF_REPLICATES[resampling.measure])
+        scored = support.average_scores(_collect_scores(found, write, team))
+    measure = OF_REPLICATES[resampling.measure]
+    if not tree.measures:
+        return with_measure(scored, measure)
+    return with_both_supports(
+        scored, tree.support, scored.support.round(), (tree.measures[0], measure)
+    )
 
 
 class Replicate(NamedTuple):
@@ -87,7 +94,7 @@ class Replicates:
         """Return the most memory that one replicate takes."""
         taxa, dtype = self.draws.taxa, self.support.tree.length.dtype
         distances = int(triangles * triangle_bytes(taxa, dtype))
-        if self.recipe.model is not None:
+        if self.recipe.models:
             distances = max(distances, MIXTURE_WINDOW_BYTES)
         return distances + self.draws.bytes_each + taxa * BYTES_PER_TAXON
 
@@ -102,6 +109,7 @@ class Replicates:
             negative="keep",
             ties="random",
             effort="quick",
+            alrt=None,
             seed=int(rng.integers(2**63)),
         )
         with METHODS[self.method].start_run(options, part_on=team) as run:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from fastnj._distance.sites import Sites
+from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.effort import MOST_TAXA_FOR_DEPTH, Effort
-from fastnj._likelihood.evaluator import Candidate, Evaluator
+from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.rounds import fit_lengths_roughly
 from fastnj._parsimony.refinement import MOST_BITS, ParsimonyTrees
 

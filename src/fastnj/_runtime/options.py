@@ -21,6 +21,7 @@ MOST_SITES = 1e12
 STAYING_IN_THEIR_PROCESS = {"progress": False} | dict.fromkeys(
     ["executor", "partitions", "save_alignment", "save_partitions"]
 )
+MOST_DRAWS = 100_000
 SHARE = "a share from 0 to 1", lambda share: 0 <= share <= 1
 
 
@@ -150,6 +151,10 @@ class Options:
     likelihood: bool | str | None = _option("method")
     effort: str | None = _option("method", choices=("quick", "thorough"))
     local_support: bool = _option("method", False)
+    alrt: int | None = _option(
+        "method",
+        must_be=(f"from 1 to {MOST_DRAWS:,}", lambda n: 0 < operator.index(n) <= MOST_DRAWS),
+    )
     pieces: bool | None = _option("method", choices=(True, False))
     executor: Any = _option("method")
     memory: int | str | None = _option("method")
@@ -164,7 +169,9 @@ class Options:
 
     def __post_init__(self) -> None:
         for name in ("model", "likelihood"):
-            if isinstance(model := getattr(self, name), str):
+            if isinstance(model := getattr(self, name), os.PathLike):
+                object.__setattr__(self, name, os.fsdecode(model))
+            elif isinstance(model, str) and model.isalnum() and not os.path.isfile(model):
                 object.__setattr__(self, name, model.lower())
         for name in self.given(CHECKED):
             value, rules = getattr(self, name), DECLARED[name].metadata
@@ -206,6 +213,11 @@ class Options:
         return (
             replace(self, seed=int.from_bytes(os.urandom(4), "big")) if self.seed is None else self
         )
+
+    @property
+    def needs_likelihood(self) -> bool:
+        """Whether something is asked for that only the likelihood stage gives."""
+        return bool(self.likelihood or self.local_support or self.alrt)
 
     @property
     def chooses_cells(self) -> bool:

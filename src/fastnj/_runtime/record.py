@@ -12,6 +12,7 @@ from typing import Any
 from fastnj._version import VERSION
 
 READ_SIZE = 1 << 20
+UNROOTED, ROOTED = "The tree is unrooted.", "The tree was rooted"
 
 current_record: ContextVar[dict[str, Any] | None] = ContextVar("record", default=None)
 
@@ -29,8 +30,8 @@ def recording() -> Iterator[dict[str, Any]]:
         "command", which is None in Python; the "path" and "sha256" of each of the "inputs" that is
         a file; the "options", with every default and the seed filled in; the "warnings"; the
         "seconds"; the "model", with what was fitted; the counts of "taxa" and "sites"; whether
-        the data were corrected as "snps_alone"; and a sentence on the "methods", with its
-        "references".
+        the data were corrected as "snps_alone"; and a paragraph on the "methods", with its
+        "references". If the tree is rooted within the block, the paragraph says how.
 
     Examples
     --------
@@ -48,6 +49,13 @@ def recording() -> Iterator[dict[str, Any]]:
     finally:
         current_record.reset(token)
         record["seconds"] = round(time.perf_counter() - start, 3)
+
+
+def record_root(place: str) -> None:
+    """End the paragraph on the methods with where the tree has now been rooted."""
+    if (record := current_record.get()) is not None and record["methods"]:
+        text = record["methods"].removesuffix(f" {UNROOTED}").partition(f" {ROOTED}")[0]
+        record["methods"] = f"{text} {ROOTED} {place}."
 
 
 @contextmanager

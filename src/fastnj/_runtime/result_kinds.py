@@ -82,6 +82,7 @@ KINDS = {
     "record": ResultKind(
         "the record of a run", (".json",), rb'\{\s*"version": "[^"]*",\s*"command"'
     ),
+    "methods": ResultKind("a paragraph on the methods", (), rb"A (maximum-likelihood )?tree of "),
     "log": ResultKind("FastTree's log", (), rb"Command: "),
 }
 

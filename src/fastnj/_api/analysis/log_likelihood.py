@@ -6,17 +6,16 @@ from typing import Any
 from fastnj._data.characters.states import States
 from fastnj._data.tree.edits import check_same_taxa, in_label_order, in_order_of
 from fastnj._data.tree.tree import Tree, arrays_of
-from fastnj._likelihood.exact import ExactLikelihood
-from fastnj._likelihood.fitting import improve_exchanges, with_frequencies
-from fastnj._likelihood.model import family_of, not_for_likelihood, parse_model
-from fastnj._pipeline.likelihood_stage import patterns_of
+from fastnj._likelihood.exact import most_likely_on
+from fastnj._likelihood.models.names import not_for_likelihood
+from fastnj._likelihood.models.site_rates import EQUAL
+from fastnj._pipeline.likelihood_stage import patterns_of, with_counted_frequencies
 from fastnj._pipeline.load import load
+from fastnj._pipeline.models import models_for
 from fastnj._pipeline.sources import clean_alignment, correct_for_snps, metric_of, source_of_states
 from fastnj._runtime.errors import InputError, option
 from fastnj._runtime.options import FOR_STATES, options_of
 from fastnj._runtime.run import start_run
-
-DISTANCES_TRIED = 0.6, 0.3, 0.1, 0.1, 0.03  # in the logarithms of the exchange rates
 
 
 def log_likelihood(
@@ -37,11 +36,11 @@ def log_likelihood(
     alignment : Alignment, dict, path or file object
         DNA or protein, with the tree's taxa in any order.
     model : str
-        As for `infer`. The exchange rates of a model of DNA are those that are most likely on this
-        tree.
+        As for `infer`, such as "LG+F+I+G4". Its parameters are those that are most likely on this
+        tree. Here a name without +I, +G or +R gives all sites one rate, unless `gamma` is given.
     gamma : float, optional
         The shape of the gamma distribution of rates across sites, which is cut into four equally
-        likely parts, each with its mean rate. By default all sites have one rate.
+        likely parts, each with its mean rate.
     **options
         Those of `pairwise_distances` that read an alignment or add its constant sites, `threads`
         and `progress`.
@@ -72,17 +71,19 @@ def log_likelihood(
         data = load(alignment, None, run, takes_matrix=False, wants_bases=True)
         if not isinstance(data, States):
             raise not_for_likelihood("populations")
-        start = replace(parse_model(model, data.kind), gamma_shape=gamma)
         metric = metric_of(data, run.options)
         data = clean_alignment(data, metric, run, spared=shape.label_set)
         source = source_of_states(correct_for_snps(data, metric, False, run)[0], metric, False, run)
         check_same_taxa(shape, source.taxa)
         shape = in_order_of(tuple(sorted(shape.labels)), shape)
-        patterns = patterns_of(source.sites_for(shape.labels), run)
-        value = ExactLikelihood(shape, patterns, run.team)
-        start = with_frequencies(start, patterns, run.team)
-        run.team.begin("measuring", 2 + 3 * len(DISTANCES_TRIED) * len(family_of(start).directions))
-        fitted, _ = improve_exchanges(start, lambda other, _: value(other), DISTANCES_TRIED)
-        found = value(fitted)
+        sites = source.sites_for(shape.labels)
+        patterns, models = (
+            patterns_of(sites, run),
+            models_for(sites, str(chosen.likelihood), chosen, EQUAL),
+        )
+        run.team.begin("measuring", len(patterns))
+        found = most_likely_on(
+            shape, patterns, [*with_counted_frequencies(models, patterns, run)], run.team
+        )
         run.team.finish()
     return found

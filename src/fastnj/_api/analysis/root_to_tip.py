@@ -13,6 +13,7 @@ from fastnj._io.metadata.reader import tables_of
 from fastnj._io.metadata.table import Table, table_of_pairs
 from fastnj._pickles import public_in
 from fastnj._runtime.errors import InputError, note, option, quoted, warn
+from fastnj._runtime.record import record_root
 
 MOST_OUTLIERS_NAMED = 30
 
@@ -97,5 +98,6 @@ def fit_clock(
             f"outliers were left out of the clock ({len(named):,} in all), as they are so many "
             f"years from their dates: {', '.join(named[:MOST_OUTLIERS_NAMED])}{more}"
         )
+    record_root("where distance from the root best follows the dates of the samples")
     fit = tree.fit if isinstance(tree, Tree) else None
     return RootToTip(Tree(rooted, fit), line.rate, line.root_date, line.r_squared, outliers)

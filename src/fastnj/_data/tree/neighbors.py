@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from fastnj._data.labels import Labels
 from fastnj._data.tree.arrays import Indices, Reals, TreeArrays, assemble
+from fastnj._data.tree.edits import keep_leaves, unroot_tree
 from fastnj._kernels.tree import walks
 
 
@@ -31,6 +32,18 @@ def tree_of(labels: Labels, neighbors: Indices, lengths: Reals, support: Reals) 
         np.where(parent < 0, np.nan, values[places]) for values in (lengths, support)
     )
     return assemble(dict(enumerate(labels)), parent, length, support, {}, root=root, siblings=nodes)
+
+
+def induced_tree(
+    neighbors: Indices, lengths: Reals, leaves: NDArray[np.intp]
+) -> tuple[Indices, Reals]:
+    """Return the tree of three or more leaves, given in ascending order, which it keeps."""
+    taxa = len(neighbors) // 2 + 1
+    if len(leaves) == taxa:
+        return neighbors, lengths
+    whole = tree_of(("",) * taxa, neighbors, lengths, lengths)
+    tree = unroot_tree(keep_leaves(whole, leaves))
+    return (kept := neighbors_of(tree)), lengths_of(tree, kept)
 
 
 def with_twins(

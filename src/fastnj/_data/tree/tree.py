@@ -29,12 +29,13 @@ from fastnj._runtime.errors import InputError, listed, quoted
 from fastnj._runtime.memory_plan import new_triangle
 from fastnj._runtime.output import Writable
 from fastnj._runtime.progress import thread_team
+from fastnj._runtime.record import record_root
 from fastnj._runtime.storage import FloatType, choose_dtype
 
 NOT_OF_PICTURE = ("self", "path", "ax")  # among the arguments of a method that plots
 
 if TYPE_CHECKING:
-    from fastnj._likelihood.model import Fit
+    from fastnj._likelihood.models.fit import Fit
 
 
 @public_in("fastnj")
@@ -254,6 +255,7 @@ class Tree:
         >>> fastnj.Tree.from_newick("(A:1,B:2,C:6);").root_at_midpoint().to_newick()
         '(C:4,(A:1,B:2):2);'
         """
+        record_root("at its midpoint")
         return Tree(edits.root_at_midpoint(self._arrays), self._fit)
 
     def root_at_outgroup(self, outgroup: str | Iterable[str]) -> "Tree":
@@ -265,7 +267,10 @@ class Tree:
         >>> tree.root_at_outgroup(["C", "D"]).to_newick()
         '((C:1,D:1)90:2,(A:1,B:1)90:2);'
         """
-        return Tree(edits.root_at_outgroup(self._arrays, self._leaves(outgroup)), self._fit)
+        leaves = self._leaves(outgroup)
+        rooted = edits.root_at_outgroup(self._arrays, leaves)
+        record_root(f"on the outgroup {listed(sorted(self.labels[leaf] for leaf in leaves))}")
+        return Tree(rooted, self._fit)
 
     def root_by_date(
         self,

@@ -5,6 +5,7 @@ of its slots. A slot that pads a block has the weight 0. See likelihood_ops.h fo
 """
 
 cimport cython
+from libc.math cimport sqrt
 
 from fastnj._kernels.runtime.simd cimport RATE_CATEGORIES
 
@@ -37,14 +38,16 @@ cdef class SiteLayout:
 
     def __cinit__(self, int states, Py_ssize_t slots, SiteLayout like=None):
         self.model = np.zeros((SHARES + 1, 400), np.float32) if like is None else like.model
-        self.first_categories, self.depths = np.zeros((2, slots // BLOCK_SITES + 1), np.uint8)
+        self.first_categories = np.zeros(slots // BLOCK_SITES + 1, np.uint8)
+        self.depths = np.zeros(slots // BLOCK_SITES + 1, np.uint8)
         self.offsets, self.weights = np.zeros(slots, np.int32), np.zeros(slots, np.float32)
         self.layers = 1
         self.blocks = SiteBlocks(
             states, RATE_CATEGORIES if like is None else like.blocks.categories, 0,
             &self.model[FREQUENCIES, 0], &self.model[EIGENVALUES, 0],
             &self.model[TO_EIGENBASIS, 0], &self.model[FROM_EIGENBASIS, 0], &self.model[RATES, 0],
-            &self.first_categories[0], &self.depths[0], &self.offsets[0], &self.weights[0])
+            &self.first_categories[0], &self.depths[0], &self.offsets[0], &self.weights[0],
+            0, 0, NULL)
 
     def _arrays(self):
         arrays = [self.model, self.first_categories, self.depths, self.offsets, self.weights]
@@ -60,25 +63,35 @@ cdef class SiteLayout:
         for array, values in zip(self._arrays(), arrays):
             array[:] = values
 
-    def set_model(self, frequencies, eigenvalues, eigenvectors):
+    def set_model(
+        self, const double[::1] frequencies, const double[::1] eigenvalues,
+        const double[:, ::1] eigenvectors
+    ):
         """Take the eigenvalues but 0, and their vectors in the symmetric form of the model."""
-        model, roots, states = np.asarray(self.model), np.sqrt(frequencies), self.blocks.states
-        model[FREQUENCIES, :states], model[EIGENVALUES, :states - 1] = frequencies, eigenvalues
-        model[TO_EIGENBASIS, :states * (states - 1)] = (eigenvectors * roots).ravel()
-        square = model[FROM_EIGENBASIS, :states * states].reshape(states, states)
-        square[:, :states - 1] = (eigenvectors / roots).T
+        cdef int eigen, state, states = self.blocks.states
+        cdef double root
+        for state in range(states):
+            self.model[FREQUENCIES, state], root = frequencies[state], sqrt(frequencies[state])
+            for eigen in range(states - 1):
+                self.model[EIGENVALUES, eigen] = eigenvalues[eigen]
+                self.model[TO_EIGENBASIS, eigen * states + state] = (
+                    eigenvectors[eigen, state] * root)
+                self.model[FROM_EIGENBASIS, state * states + eigen] = (
+                    eigenvectors[eigen, state] / root)
 
     def set_rates(self, rates):
         """Take the rate of each category, or one for all. A pattern has only that of its own."""
         np.asarray(self.model)[RATES, :RATE_CATEGORIES] = rates
         self.model[SHARES, 0], self.layers, self.blocks.categories = 1, 1, RATE_CATEGORIES
 
-    def set_mixture(self, rates, shares):
+    def set_mixture(self, const double[::1] rates, const double[::1] shares):
         """Give every pattern all of these rates, each with its share. All must be in category 0."""
-        if not 0 < len(rates) == len(shares) <= RATE_CATEGORIES or np.any(self.first_categories):
+        cdef Py_ssize_t layer, layers = rates.shape[0]
+        if not 0 < layers == shares.shape[0] <= RATE_CATEGORIES or self.category(self.slots - 1):
             raise ValueError("these rates do not fit the layout")
-        self.layers, self.blocks.categories = len(rates), max(len(rates), 4)
-        np.asarray(self.model)[RATES:, :len(rates)] = rates, shares
+        self.layers, self.blocks.categories = layers, max(layers, 4)
+        for layer in range(layers):
+            self.model[RATES, layer], self.model[SHARES, layer] = rates[layer], shares[layer]
 
     def lay_out(self, const int32_t[::1] categories, const double[::1] weights):
         """Take these patterns, in the order of their categories. Return the slot of each."""

@@ -31,9 +31,14 @@ cdef enum:
 cdef double LN_2 = 0.6931471805599453
 
 
-def layers_that_matter(Pruning pruning, double least_posterior):
-    """Return each pattern's first layer that is likely enough, and how many reach to the last."""
-    cdef uint8_t[:, ::1] found = np.empty((2, pruning.layout.slots), np.uint8)
+def pattern_tables(Pruning pruning, double least_posterior):
+    """Return what the threads' loaders of a partition share, with a column for each pattern.
+
+    The rows are its first layer that is likely enough, how many reach from there to the last such
+    layer, and then room for its fate in each window.
+    """
+    cdef uint8_t[:, ::1] found = np.empty(
+        (2 + pruning.division.windows, pruning.layout.slots), np.uint8)
     cdef Py_ssize_t pattern, first, last
     cdef double least
     for pattern in range(pruning.layout.slots):
@@ -44,19 +49,66 @@ def layers_that_matter(Pruning pruning, double least_posterior):
         while first < last and pruning.posteriors[last, pattern] < least:
             last -= 1
         found[0, pattern], found[1, pattern] = first, last - first + 1
-    return np.asarray(found)
+    return found
 
 
 @cython.final
 cdef class WindowLoader:
-    """What one thread needs for that. The `pruning` has found the borders."""
+    """What one thread needs for that. Each partition's pruning has found the borders."""
 
-    def __cinit__(self, Pruning pruning, layers):
+    def __cinit__(self, prunings, tables):
+        cdef Py_ssize_t part
+        self.loaders = [*map(PartLoader, prunings, tables)]
+        self.addresses = np.empty(len(prunings), np.uintp)
+        for part in range(len(prunings)):
+            self.addresses[part] = <size_t><void*>self.loaders[part]
+
+    cdef void choose_patterns(self, Py_ssize_t window) noexcept nogil:
+        cdef Py_ssize_t part
+        for part in range(self.addresses.shape[0]):
+            (<PartLoader><void*>self.addresses[part]).choose_patterns(window)
+
+    cdef const SiteBlocks* lay_out(self, Py_ssize_t window) noexcept nogil:
+        """Lay out the partitions one after another, and return the first."""
+        cdef Py_ssize_t part
+        cdef SiteBlocks* sites = NULL
+        cdef SiteBlocks* following = NULL
+        cdef void* loader
+        self.floats = self.slots = 0
+        for part in range(self.addresses.shape[0]):
+            loader = <void*>self.addresses[part]
+            (<PartLoader>loader).lay_out(&(<PartLoader>loader).fates[window, 0])
+            following = &(<PartLoader>loader).layout.blocks
+            if sites:
+                sites.next = following
+            sites = following
+            sites.first_float, sites.first_slot = self.floats, self.slots
+            self.floats += (sites.states + 1) * sites.blocks * BLOCK_SITES
+            self.slots += sites.blocks * BLOCK_SITES
+        return &(<PartLoader><void*>self.addresses[0]).layout.blocks
+
+    cdef void load(self, Py_ssize_t window, PartialTree tree) noexcept nogil:
+        """Fill the tips of a tree that has been cut out."""
+        cdef Py_ssize_t part, tip
+        cdef const SiteBlocks* sites = self.lay_out(window)
+        tree.start(sites, self.floats, self.slots)
+        for part in range(self.addresses.shape[0]):
+            (<PartLoader><void*>self.addresses[part]).load(window, tree)
+        for tip in range(tree.tips):
+            tree.combine(NULL, NULL, tree.side_at(tip))
+
+
+@cython.final
+cdef class PartLoader:
+    """Does the work for one partition."""
+
+    def __cinit__(self, Pruning pruning, uint8_t[:, ::1] table):
         cdef SiteLayout whole = pruning.layout
         # Each change of depth or category can leave a group unfilled, and merged slots come apart.
         slots = whole.layers * most_slots(whole.slots + BLOCK_SITES * whole.layers**2)
         slots += most_slots(RATE_CATEGORIES * whole.blocks.states)
-        self.pruning, (self.first_layers, self.depths) = pruning, layers
+        self.pruning = pruning
+        self.first_layers, self.depths, self.fates = table[0], table[1], table[2:]
         self.layout = SiteLayout(whole.blocks.states, slots, whole)
         self.positions = np.empty(pruning.division.most_tips, np.int32)
         self.knowing, self.order = np.empty((2, whole.slots), np.int32)
@@ -72,8 +124,9 @@ cdef class WindowLoader:
         window = self.pruning.border_of[self.pruning.division.node[tips[tip]]]
         return &self.pruning.below[window, 0] if window >= 0 else NULL
 
-    cdef void choose_patterns(self, Py_ssize_t window, uint8_t* fates) noexcept nogil:
+    cdef void choose_patterns(self, Py_ssize_t window) noexcept nogil:
         """Decide what becomes of each. A border is judged at its slowest rate, which tells most."""
+        cdef uint8_t* fates = &self.fates[window, 0]
         cdef Py_ssize_t tip, pattern, kept = 0, constant = 0, width = self.pruning.layout.slots
         cdef int states = self.layout.blocks.states
         cdef uint32_t mask, anything = (1u << states) - 1
@@ -130,6 +183,7 @@ cdef class WindowLoader:
             for layer in range(depth):
                 self.patterns[slot + layer * BLOCK_SITES] = pattern
                 self.sources[slot + layer * BLOCK_SITES] = (first + layer) * width + pattern
+        self.kept_slots = self.layout.slots
         self.lay_out_merged(fates)
         if not self.layout.slots:
             self.layout.add_group(0, 1)
@@ -183,24 +237,23 @@ cdef class WindowLoader:
             return 0
         return self.pruning.layout.weights[pattern] * self.pruning.posteriors[layer, pattern]
 
-    cdef void load(self, Py_ssize_t window, const uint8_t* fates, PartialTree tree) noexcept nogil:
-        """Fill the tips of a tree that has been cut out, and whose layout is this loader's."""
+    cdef void load(self, Py_ssize_t window, PartialTree tree) noexcept nogil:
         cdef Py_ssize_t tip
         cdef const float* border
         cdef const uint8_t* residues
-        self.lay_out(fates)
-        tree.start()
+        cdef float* partial
         for tip in range(tree.tips):
             border = self.border(window, &tree.positions[0], tip)
             residues = &self.pruning.residues[0 if border else tree.nodes[tip], 0]
-            self.load_tip(border, residues, tree.side_at(tip))
+            partial = tree.side_at(tip) + self.layout.blocks.first_float
+            self.load_tip(border, residues, partial)
             if tip == 0:
-                self.apply_shares(tree.side_at(tip))
+                self.apply_shares(partial)
             if self.merged[0].slot >= 0:
-                self.load_merged(border, residues, fates, tree.side_at(tip))
+                self.load_merged(border, residues, &self.fates[window, 0], partial)
             if border or tip == tree.tips - 1:
                 self.pruning.release()
-            tree.combine(NULL, NULL, tree.side_at(tip))
+            tree.touch(1)
 
     cdef void load_tip(
         self, const float* border, const uint8_t* residues, float* partial

@@ -58,7 +58,6 @@ cdef class WindowSearch(PartialTree):
     cdef void fit_five(self, Quartet* quartet) noexcept nogil
     cdef bint has_movable(self, int32_t node, int32_t source) noexcept nogil
     cdef double try_nni(self, int32_t a, int32_t b) noexcept nogil
-    cdef float support(self, int32_t a, int32_t b) noexcept nogil
     cdef double try_spr(self, int32_t joint, int place) noexcept nogil
     cdef void walk(self, int32_t source, Py_ssize_t depth) noexcept nogil
     cdef float* passed(self, Py_ssize_t depth) noexcept nogil

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
-from fastnj._kernels.runtime.simd cimport exp_minus_one, vector
+from fastnj._kernels.runtime.simd cimport vector
 
 import numpy as np
 
@@ -181,14 +181,6 @@ cdef class WindowSearch(PartialTree):
         self.set_length(a, b, three[best].length[4])
         return three[best].value - three[0].value
 
-    cdef float support(self, int32_t a, int32_t b) noexcept nogil:
-        """Return the share of the present way in the likelihoods of the three, in percent."""
-        cdef Quartet three[3]
-        self.compare(a, b, three)
-        return 100 / (
-            3 + exp_minus_one(three[1].value - three[0].value)
-            + exp_minus_one(three[2].value - three[0].value))
-
     cdef double try_spr(self, int32_t joint, int place) noexcept nogil:
         """Move a subtree to the best branch near it. Return the gain, if there is one."""
         cdef int32_t top = self.neighbors[joint, place]
@@ -239,8 +231,8 @@ cdef class WindowSearch(PartialTree):
         on it, the subtree's value halfway along is the mean of those at the ends.
         """
         cdef int32_t ahead, node = self.path[depth]
-        cdef float* here = self.by_site + (depth + 1) * self.layout.slots
-        cdef float* there = here + self.layout.slots
+        cdef float* here = self.by_site + (depth + 1) * self.slots
+        cdef float* there = here + self.slots
         cdef double value
         cdef int way, place = self.place_of(node, source)
         for way in range(1, 3 if node >= self.tips and depth < self.radius else 0):

@@ -1,6 +1,5 @@
 from libc.stdint cimport int32_t, uint8_t
 
-from fastnj._kernels.likelihood.layout cimport SiteLayout
 from fastnj._kernels.runtime.simd cimport SiteBlocks
 from fastnj._kernels.tree.window cimport TreeWindow
 
@@ -10,8 +9,8 @@ cdef enum:
 
 
 cdef class PartialTree(TreeWindow):
-    cdef SiteLayout layout
-    cdef const SiteBlocks* sites
+    cdef const SiteBlocks* sites  # of the first partition
+    cdef Py_ssize_t slots
     cdef float[:, ::1] lengths  # placed as the neighbors are
     cdef float shortest
     cdef int radius  # of an SPR move, in branches
@@ -27,7 +26,8 @@ cdef class PartialTree(TreeWindow):
     cdef uint8_t[::1] state  # by side
     cdef uint8_t[::1] has_posterior  # by node
 
-    cdef void start(self) noexcept nogil
+    cdef void start(
+        self, const SiteBlocks* sites, Py_ssize_t floats, Py_ssize_t slots) noexcept nogil
     cdef void touch(self, Py_ssize_t parts) noexcept nogil
     cdef float* spare(self, Py_ssize_t number) noexcept nogil
     cdef float* side_at(self, Py_ssize_t number) noexcept nogil

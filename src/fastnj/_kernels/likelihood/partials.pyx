@@ -24,26 +24,29 @@ cdef float LONGEST = 10
 LONGEST_BRANCH = LONGEST
 
 
-def window_floats(Py_ssize_t tips, Py_ssize_t slots, Py_ssize_t states, Py_ssize_t radius):
+def window_floats(Py_ssize_t tips, Py_ssize_t partial_floats, Py_ssize_t radius):
     """Return the memory that a window needs: 4 sides and 2 posteriors for each tip, and spares."""
-    return (14 * tips + 3 * (radius + SPARE_SIDES) + 8) * ((states + 1) * slots + BLOCK_SITES)
+    return (14 * tips + 3 * (radius + SPARE_SIDES) + 8) * (partial_floats + BLOCK_SITES)
 
 
 cdef class PartialTree(TreeWindow):
-    """The caller fills the `layout`, calls `start`, and gives the tips their partials.
+    """The caller calls `start`, and gives the tips their partials.
 
     With `most_held`, the `memory` is mapped from a file, and only so many floats are kept mapped.
     """
 
-    def __cinit__(self, Py_ssize_t most_tips, _, SiteLayout layout, memory, most_held):
-        self.layout, self.sites = layout, &layout.blocks
+    def __cinit__(self, Py_ssize_t most_tips, _, memory, most_held):
         self.lengths = np.empty((2 * most_tips, 3), np.float32)
         self.memory, self.most_held = memory, most_held
         self.state, self.has_posterior = np.zeros((2, 4 * most_tips), np.uint8)
 
-    cdef void start(self) noexcept nogil:
+    cdef void start(
+        self, const SiteBlocks* sites, Py_ssize_t floats, Py_ssize_t slots
+    ) noexcept nogil:
+        """Take the sites, of which a partial has so many floats and slots."""
+        self.sites, self.slots = sites, slots
         # An odd number of cache lines keeps the parts of a side from evicting each other.
-        self.stride = (self.sites.states + 1) * self.layout.slots + BLOCK_SITES
+        self.stride = floats + BLOCK_SITES
         self.terms, self.by_site = &self.memory[0], &self.memory[self.stride]
         memset(&self.state[0], NOTHING, self.state.shape[0])
         memset(&self.state[0], PARTIAL, self.tips)

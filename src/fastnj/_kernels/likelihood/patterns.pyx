@@ -21,8 +21,10 @@ cdef struct Rows:
 
 cdef struct Hashing:
     Rows rows
+    const Py_ssize_t* columns
     const uint32_t* masks
     uint64_t* hashes
+    Py_ssize_t count
 
 
 cdef struct Taking:
@@ -39,15 +41,17 @@ cdef Rows rows_of(const uint8_t[:, ::1] residues, const Py_ssize_t[::1] rows) ex
 
 
 def hash_columns(
-    const uint8_t[:, ::1] residues, const Py_ssize_t[::1] rows, const uint32_t[::1] masks,
-    uint64_t[::1] hashes, ThreadTeam team
+    const uint8_t[:, ::1] residues, const Py_ssize_t[::1] rows, const Py_ssize_t[::1] columns,
+    const uint32_t[::1] masks, uint64_t[::1] hashes, ThreadTeam team
 ):
-    """Mix the states that these rows may have into the hash of each column."""
-    cdef Hashing job = Hashing(rows_of(residues, rows), &masks[0], &hashes[0])
-    if hashes.shape[0] != residues.shape[1]:
+    """Mix the states that these rows may have into the hash of each of these columns."""
+    cdef Hashing job = Hashing(
+        rows_of(residues, rows), &columns[0], &masks[0], &hashes[0], columns.shape[0])
+    check_rows(columns, residues.shape[1])
+    if hashes.shape[0] != columns.shape[0]:
         raise ValueError("the sizes differ")
     with nogil:
-        team.run_long(hash_chunk, &job, (job.rows.width - 1) // COLUMNS_PER_CHUNK + 1, 0)
+        team.run_long(hash_chunk, &job, (job.count - 1) // COLUMNS_PER_CHUNK + 1, 0)
 
 
 cdef void hash_chunk(void* context, Py_ssize_t chunk, int _worker) noexcept nogil:
@@ -57,8 +61,9 @@ cdef void hash_chunk(void* context, Py_ssize_t chunk, int _worker) noexcept nogi
     cdef uint64_t mixed
     for row in range(job.rows.count):
         own = job.rows.residues + job.rows.numbers[row] * job.rows.width
-        for column in range(first, min(first + COLUMNS_PER_CHUNK, job.rows.width)):
-            mixed = (job.hashes[column] + job.masks[own[column]]) * 0x9e3779b97f4a7c15ull
+        for column in range(first, min(first + COLUMNS_PER_CHUNK, job.count)):
+            mixed = job.hashes[column] + job.masks[own[job.columns[column]]]
+            mixed *= 0x9e3779b97f4a7c15ull
             job.hashes[column] = mixed ^ mixed >> 29
 
 

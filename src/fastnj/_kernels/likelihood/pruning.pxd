@@ -5,6 +5,10 @@ from fastnj._kernels.likelihood.layout cimport SiteLayout
 from fastnj._kernels.tree.division cimport Division
 
 
+cdef struct Mapped:
+    size_t address, size
+
+
 @cython.final
 cdef class Pruning:
     cdef readonly Division division
@@ -15,7 +19,8 @@ cdef class Pruning:
     cdef int32_t[::1] border_of  # by node: its row of `below`, or -1
     cdef float[:, ::1] below, above  # the partials at the two ends of the branch above each window
     cdef object zeros  # makes those two
-    cdef size_t[:, ::1] mapped  # the address and the bytes of each array that is on disk
+    cdef Mapped mapped[3]  # those of the residues and the borders that are on disk
+    cdef int mapped_count
     # By position:
     cdef float[::1] length_above
     cdef int32_t[::1] member_index  # within its window
@@ -26,6 +31,6 @@ cdef class Pruning:
     # What `site_logs` has found, by pattern.
     cdef double[::1] logs
     cdef readonly float[:, ::1] posteriors  # of the layers
-    cdef float[:, :, ::1] scratch  # by worker
+    cdef float[:, ::1] scratch  # by worker
 
     cdef void release(self) noexcept nogil

@@ -16,8 +16,6 @@ from fastnj._kernels.runtime.threads cimport ThreadTeam
 
 import numpy as np
 
-from fastnj._kernels.runtime.simd import aligned_zeros
-
 cdef enum:
     CHUNK_FLOATS = 1920  # of a partial, so that those of a window stay in the cache
     MOST_CHUNK_SITES = CHUNK_FLOATS // 5
@@ -53,12 +51,15 @@ cdef class Pruning:
         if residues.shape[0] != division.taxa or residues.shape[1] < layout.slots:
             raise ValueError("the residues do not match the tree and the layout")
         self.division, self.lengths, self.layout = division, lengths, layout
-        self.residues, self.masks, self.scratch = residues, masks, None
-        self.zeros, self.mapped = zeros, place_on_disk(residues)
-        self.below, self.above = self._new_borders(), None
+        self.residues, self.masks = residues, masks
+        self.zeros, self.mapped_count = zeros, 0
+        self._note_if_on_disk(residues)
+        self.below = self.above = None
         self.length_above = np.zeros(nodes, np.float32)
-        self.border_of = border_of = np.full(nodes, -1, np.int32)
-        border_of[np.asarray(division.node)[division.top]] = np.arange(division.windows)
+        self.border_of = np.empty(nodes, np.int32)
+        self.border_of[:] = -1
+        for at in range(division.windows):
+            self.border_of[division.node[division.top[at]]] = at
         self.member_index = np.zeros(nodes, np.int32)
         self.leads_to_window = np.zeros(nodes, np.uint8)
         for at in range(division.members.shape[0]):
@@ -75,17 +76,21 @@ cdef class Pruning:
                 self.leads_to_window[at] = True
             self.leads_to_window[division.parent[at]] |= self.leads_to_window[at]
 
-    def _new_borders(self):
-        floats = (self.layout.blocks.states + 1) * self.layout.slots * self.layout.layers
+    def _new_borders(self, floats):
         borders = self.zeros((self.division.windows, floats), np.float32)
-        self.mapped = np.vstack([self.mapped, place_on_disk(borders)])
+        self._note_if_on_disk(borders)
         return borders
+
+    def _note_if_on_disk(self, array):
+        if isinstance(array, np.memmap):
+            self.mapped[self.mapped_count] = Mapped(array.ctypes.data, array.nbytes)
+            self.mapped_count += 1
 
     cdef void release(self) noexcept nogil:
         """Hand back the pages of what is on disk, or they would count as our memory."""
         cdef Py_ssize_t at
-        for at in range(self.mapped.shape[0]):
-            madvise(<void*>self.mapped[at, 0], self.mapped[at, 1], MADV_DONTNEED)
+        for at in range(self.mapped_count):
+            madvise(<void*>self.mapped[at].address, self.mapped[at].size, MADV_DONTNEED)
 
     def borders_of(self, Py_ssize_t window, tips):
         """Return what `set_borders` takes for a window with these tips, as a tree of its own."""
@@ -112,34 +117,28 @@ cdef class Pruning:
             lengths[places] = lengths[places].mean()
         return moved, lengths
 
-    def site_logs(self, ThreadTeam team, Py_ssize_t step=1, bint with_borders=False):
-        """Return the log-likelihood of the pattern in each slot.
+    def site_logs(self, ThreadTeam team, scratch, Py_ssize_t step=1, bint with_borders=False):
+        """Return the log-likelihood of the pattern in each slot. `scratch` lends rows of floats.
 
         With a `step`, it is the sum for every so many windows, each as a tree of its own leaves.
         `with_borders`, it also finds the partials that a round of search needs.
         """
         cdef Py_ssize_t states = self.layout.blocks.states, blocks = self.layout.blocks.blocks
         self.step, self.goes_down_again = step, with_borders
+        floats = (states + 1) * self.layout.slots * self.layout.layers
+        if self.below is None or self.below.shape[1] < floats:
+            self.mapped_count = isinstance(self.residues.base, np.memmap)
+            self.below, self.above = self._new_borders(floats), None
         if with_borders and self.above is None:
-            self.above = self._new_borders()
+            self.above = self._new_borders(floats)
         self.chunks = (blocks - 1) // (CHUNK_FLOATS // ((states + 1) * BLOCK_SITES)) + 1
         self.chunks = min(blocks, (self.chunks + team.active - 1) // team.active * team.active)
         self.logs = logs = np.empty(self.layout.slots)
         self.posteriors = np.empty((self.layout.layers, self.layout.slots), np.float32)
-        if self.scratch is None:
-            rows = MESSAGES + 2 * self.division.most_tips
-            self.scratch = aligned_zeros(team.size * rows, CHUNK_FLOATS, "f4").reshape(
-                team.size, rows, -1)
+        self.scratch = scratch(team.size, (MESSAGES + 2 * self.division.most_tips) * CHUNK_FLOATS)
         with nogil:
             team.run_long(prune_chunk, <void*>self, self.chunks, 0)
         return logs
-
-
-cdef place_on_disk(array):
-    """Return a row with the address and the bytes of an array, or none if it is in memory."""
-    if not isinstance(array, np.memmap):
-        return np.empty((0, 2), np.uintp)
-    return np.array([[array.ctypes.data, array.nbytes]], np.uintp)
 
 
 cdef void prune_chunk(void* context, Py_ssize_t number, int worker) noexcept nogil:
@@ -151,7 +150,7 @@ cdef void prune(Pruning self, Py_ssize_t number, int worker) noexcept nogil:
     cdef Likelihoods by_layer[RATE_CATEGORIES]
     cdef Py_ssize_t layer, blocks = self.layout.blocks.blocks
     cdef Py_ssize_t first = number * blocks // self.chunks
-    chunk.sites, chunk.scratch = self.layout.blocks, &self.scratch[worker, 0, 0]
+    chunk.sites, chunk.scratch = self.layout.blocks, &self.scratch[worker, 0]
     chunk.sites.blocks = (number + 1) * blocks // self.chunks - first
     chunk.first_slot, chunk.slots = first * BLOCK_SITES, chunk.sites.blocks * BLOCK_SITES
     chunk.sites.first_categories += first

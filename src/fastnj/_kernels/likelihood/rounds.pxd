@@ -9,13 +9,13 @@ from fastnj._kernels.tree.division cimport Division
 
 cdef class Round:
     cdef object settings
-    cdef Pruning pruning
+    cdef object prunings
+    cdef Pruning pruning  # of the first partition, for what they all share
     cdef Division division
     cdef Moves moves
     cdef uint8_t[::1] is_active
-    cdef float[:, ::1] lengths, support
-    cdef uint8_t[:, ::1] fates  # by window and pattern
-    cdef Py_ssize_t[::1] slot_counts, made  # by window
+    cdef float[:, ::1] lengths
+    cdef Py_ssize_t[::1] floats, made  # by window
     cdef list loaders, searches  # by worker
     cdef size_t[:, ::1] addresses  # of those, since a list needs the GIL
 
@@ -24,6 +24,6 @@ cdef class Round:
     cdef void choose_patterns(self, Py_ssize_t window, WindowLoader loader) noexcept nogil
     cdef void search_window(
         self, Py_ssize_t window, WindowLoader loader, WindowSearch search) noexcept nogil
+    cdef Py_ssize_t work(self, WindowLoader loader, WindowSearch search) noexcept nogil
     cdef void load(self, Py_ssize_t window, WindowLoader loader, WindowSearch search) noexcept nogil
     cdef void keep_results(self, WindowSearch search) noexcept nogil
-    cdef void measure_support(self, WindowSearch search) noexcept nogil

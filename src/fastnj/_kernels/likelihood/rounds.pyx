@@ -2,14 +2,13 @@
 of the others, so they are searched side by side with the same result on any number of threads.
 """
 
-from libc.math cimport isnan
 from libc.stdint cimport int32_t
 
 from fastnj._kernels.likelihood.partials cimport RADIUS
 
 import numpy as np
 
-from fastnj._kernels.likelihood.loading import layers_that_matter
+from fastnj._kernels.likelihood.loading import pattern_tables
 from fastnj._kernels.likelihood.partials import window_floats
 
 MOVES = None, "nni", "spr"
@@ -20,16 +19,13 @@ cdef enum:
 
 
 cdef class Round:
-    """The `pruning` has found the borders. `is_active` and `support` are changed in place.
+    """The pruning of each partition has found the borders. `is_active` is changed in place."""
 
-    `support` is placed as the lengths are. If it is given, each NaN of an inner branch is filled.
-    """
-
-    def __cinit__(self, Pruning pruning, is_active, support, settings):
-        self.pruning, self.division, self.settings = pruning, pruning.division, settings
+    def __cinit__(self, prunings, is_active, settings, *_):
+        self.prunings, self.pruning = prunings, prunings[0]
+        self.division, self.settings = self.pruning.division, settings
         self.moves = <Moves><int>MOVES.index(settings.moves)
-        self.is_active, self.support = is_active, support
-        self.lengths = np.array(pruning.lengths)
+        self.is_active, self.lengths = is_active, np.array(self.pruning.lengths)
 
     def run(self, ThreadTeam team, double work, memory):
         """Return the new neighbors, their lengths, and the number of moves.
@@ -46,24 +42,22 @@ cdef class Round:
         cdef Division division = self.division
         cdef WindowLoader loader
         cdef WindowSearch search
-        cdef Py_ssize_t windows = division.windows, states = self.pruning.layout.blocks.states
-        layers = layers_that_matter(self.pruning, self.settings.least_posterior)
-        self.loaders = [WindowLoader(self.pruning, layers) for _ in range(team.active)]
-        self.addresses = np.empty((team.active, 2), np.uintp)
+        cdef Py_ssize_t worker, workers = team.active, windows = division.windows
+        tables = [pattern_tables(each, self.settings.least_posterior) for each in self.prunings]
+        self.loaders = [WindowLoader(self.prunings, tables) for _ in range(workers)]
+        self.addresses = np.empty((workers, 2), np.uintp)
         for worker, loader in enumerate(self.loaders):
             self.addresses[worker, 0] = <size_t><void*>loader
-        self.fates = np.empty((windows, self.pruning.layout.slots), np.uint8)
-        self.slot_counts, self.made = np.zeros((2, windows), np.intp)
+        self.floats, self.made = np.zeros((2, windows), np.intp)
         with nogil:
             team.run_long(choose_patterns, <void*>self, windows, 0)
         radius = min(max(self.settings.radius, QUARTET_SIDES), RADIUS)
         arrays, most_held = memory(max(
-            window_floats(tips, slots, states, radius)
-            for tips, slots in zip(np.diff(division.first_member) + 2, self.slot_counts)))
+            window_floats(tips, floats, radius)
+            for tips, floats in zip(np.diff(division.first_member) + 2, self.floats)))
         self.searches = []
-        for worker, loader in enumerate(self.loaders):
-            search = kind(
-                division.most_tips, self.lengths.shape[0], loader.layout, arrays[worker], most_held)
+        for worker in range(workers):
+            search = kind(division.most_tips, self.lengths.shape[0], arrays[worker], most_held)
             search.team, search.worker = team, worker
             search.shortest, search.tolerance = self.settings.shortest, self.settings.tolerance
             search.least_gain, search.margin = self.settings.least_gain, self.settings.margin
@@ -96,9 +90,9 @@ cdef class Round:
 
     cdef void choose_patterns(self, Py_ssize_t window, WindowLoader loader) noexcept nogil:
         if self.has_work(window):
-            loader.choose_patterns(window, &self.fates[window, 0])
-            loader.lay_out(&self.fates[window, 0])
-            self.slot_counts[window] = loader.layout.slots
+            loader.choose_patterns(window)
+            loader.lay_out(window)
+            self.floats[window] = loader.floats
 
     cdef void search_window(
         self, Py_ssize_t window, WindowLoader loader, WindowSearch search
@@ -106,18 +100,20 @@ cdef class Round:
         search.cut_out(self.division, window)
         if self.has_work(window):
             self.load(window, loader, search)
-            if self.support is None:
-                self.made[window] = search.search(self.moves)
-                self.keep_results(search)
-            else:
-                self.measure_support(search)
+            self.made[window] = self.work(loader, search)
         search.put_back(self.division, window)
+
+    cdef Py_ssize_t work(self, WindowLoader loader, WindowSearch search) noexcept nogil:
+        """Search the window that is loaded, and count the moves."""
+        cdef Py_ssize_t made = search.search(self.moves)
+        self.keep_results(search)
+        return made
 
     cdef void load(
         self, Py_ssize_t window, WindowLoader loader, WindowSearch search
     ) noexcept nogil:
         cdef Py_ssize_t node, place
-        loader.load(window, &self.fates[window, 0], search)
+        loader.load(window, search)
         for node in range(search.tips):
             search.is_active[node] = False
         for node in range(search.tips, 2 * search.tips - 2):
@@ -141,18 +137,6 @@ cdef class Round:
                 search.wake(search.neighbors[node, 0], node, NEAR_BORDER)
         for node in range(search.tips, 2 * search.tips - 2):
             self.is_active[search.nodes[node]] |= search.is_active[node] & search.was_due[node]
-
-    cdef void measure_support(self, WindowSearch search) noexcept nogil:
-        cdef Py_ssize_t index
-        cdef int32_t a, b
-        cdef float* support
-        for index in range(search.list_branches(search.neighbors[0, 0], 0, 0)):
-            a, b = search.branches[index, 0], search.branches[index, 1]
-            if min(a, b) >= search.tips and not search.is_interrupted():
-                support = &self.support[search.nodes[a], search.place_of(a, b)]
-                if isnan(support[0]):
-                    support[0] = search.support(a, b)
-                    self.support[search.nodes[b], search.place_of(b, a)] = support[0]
 
 
 cdef void choose_patterns(void* context, Py_ssize_t window, int worker) noexcept nogil:

@@ -7,6 +7,8 @@
  * Under a mixture of rates, a group of blocks holds the same patterns, each block at another rate. Their
  * likelihoods are summed before the logarithm. A group of depth 1 has one rate for each pattern (CAT).
  *
+ * Each partition has its own model, and its own stretch of every array. A primitive goes through them all.
+ *
  * The projection of a partial x is x in the eigenvectors of the model. Along a branch,
  * P(t) x = x + from_eigenbasis (expm1(eigenvalue rate t) projection), in which short branches keep their
  * accuracy. Every sum over sites has BLOCK_SITES parts, in each instruction set.
@@ -32,8 +34,15 @@ typedef int32_t SiteInts __attribute__((vector_size(8 * LANES), aligned(4), may_
 #define EACH(name, count) _Pragma("GCC unroll 5") for (int name = 0; name < (count); name++)
 #define BROADCAST(value) ((value) - (SiteFloats){0})
 #define ROW(array, block) ((SiteFloats *)(array) + (block) * PARTS)
-#define PARTIAL(array, block) ROW(array, (block) * (states + 1))
+#define PARTIAL(array, block) ROW((array) + sites->first_float, (block) * (states + 1))
+#define BY_SITE(array, block) ROW((array) + sites->first_slot, block)
 #define EXPONENTS(array, block) ((SiteInts *)PARTIAL(array, block) + states * PARTS)
+/* A copy of each partition's description stays in registers. */
+#define EACH_PARTITION(statement)                                   \
+    for (const SiteBlocks *next = first; next; next = next->next) { \
+        const SiteBlocks copy = *next, *sites = &copy;              \
+        statement;                                                  \
+    }
 /* With the number of states as a constant, the loops over them are unrolled. */
 #define FOR_STATES(name, ...) \
     (sites->states == 4 ? NAMED(name)(4, sites, __VA_ARGS__) : NAMED(name)(20, sites, __VA_ARGS__))
@@ -83,15 +92,16 @@ INLINED double NAMED(sum_of_row)(const SiteFloats *row) {
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
-/* The partial of a leaf, from a bit for each state that it may have. */
+/* One partition's stretch of the partial of a leaf, from a bit for each state that it may have. */
 PRIMITIVE void NAMED(leaf_partial)(const SiteBlocks *sites, const uint32_t *masks, float *partial) {
     const int states = sites->states;
     for (ptrdiff_t block = 0; block < sites->blocks; block++)
         EACH(part, PARTS) {
+            SiteFloats *rows = ROW(partial, block * (states + 1));
             SiteInts bits = ((SiteInts *)ROW(masks, block))[part];
             for (int state = 0; state < states; state++, bits >>= 1)
-                PARTIAL(partial, block)[state * PARTS + part] = (SiteFloats)(-(bits & 1) & (SiteInts)BROADCAST(1.f));
-            EXPONENTS(partial, block)[part] = (SiteInts){0};
+                rows[state * PARTS + part] = (SiteFloats)(-(bits & 1) & (SiteInts)BROADCAST(1.f));
+            rows[states * PARTS + part] = (SiteFloats){0};
         }
 }
 
@@ -116,9 +126,9 @@ INLINED void NAMED(combine_of)(int states, const SiteBlocks *sites, const float 
 }
 
 /* The product of two messages, and its projection. Without messages, only the projection of the partial. */
-PRIMITIVE void NAMED(combine)(const SiteBlocks *sites, const float *a, const float *b, float *partial,
+PRIMITIVE void NAMED(combine)(const SiteBlocks *first, const float *a, const float *b, float *partial,
                               float *projection) {
-    FOR_STATES(combine_of, a, b, partial, projection);
+    EACH_PARTITION(FOR_STATES(combine_of, a, b, partial, projection));
 }
 
 INLINED void NAMED(propagate_of)(int states, const SiteBlocks *sites, const float *partial, const float *projection,
@@ -137,9 +147,9 @@ INLINED void NAMED(propagate_of)(int states, const SiteBlocks *sites, const floa
 }
 
 /* The message of a partial: what it becomes at the other end of a branch. */
-PRIMITIVE void NAMED(propagate)(const SiteBlocks *sites, const float *partial, const float *projection, float length,
+PRIMITIVE void NAMED(propagate)(const SiteBlocks *first, const float *partial, const float *projection, float length,
                                 float *message) {
-    FOR_STATES(propagate_of, partial, projection, length, message);
+    EACH_PARTITION(FOR_STATES(propagate_of, partial, projection, length, message));
 }
 
 /* The likelihood of the slots in part of a block, less their exponents, from two or three messages to a node. */
@@ -156,8 +166,8 @@ INLINED SiteFloats NAMED(at_node)(int states, const SiteBlocks *sites, const flo
 }
 
 /* Return the highest exponent of each pattern in a group, and give the factors that bring its blocks to that. */
-INLINED SiteInts NAMED(align)(int states, int depth, const float *a, const float *b, const float *c, ptrdiff_t first,
-                              int part, SiteFloats *factors) {
+INLINED SiteInts NAMED(align)(int states, const SiteBlocks *sites, int depth, const float *a, const float *b,
+                              const float *c, ptrdiff_t first, int part, SiteFloats *factors) {
     SiteInts exponents[RATE_CATEGORIES], top = INT32_MIN - (SiteInts){0};
     for (int layer = 0; layer < depth; layer++) {
         SiteInts sum = EXPONENTS(a, first + layer)[part] + EXPONENTS(b, first + layer)[part];
@@ -204,16 +214,18 @@ INLINED double NAMED(log_likelihood_of)(int states, const SiteBlocks *sites, con
                                         const float *c) {
     RETURN_WEIGHTED_LOGS({
         SiteFloats factors[RATE_CATEGORIES];
-        exponent = NAMED(align)(states, depth, a, b, c, block, part, factors);
+        exponent = NAMED(align)(states, sites, depth, a, b, c, block, part, factors);
         for (int layer = 0; layer < depth; layer++)
             x += factors[layer] * NAMED(at_node)(states, sites, a, b, c, block + layer, part);
     });
 }
 
 /* The log-likelihood of the tree, from the three messages to a node. */
-PRIMITIVE __attribute__((nonnull)) double NAMED(log_likelihood)(const SiteBlocks *sites, const float *a, const float *b,
+PRIMITIVE __attribute__((nonnull)) double NAMED(log_likelihood)(const SiteBlocks *first, const float *a, const float *b,
                                                                 const float *c) {
-    return FOR_STATES(log_likelihood_of, a, b, c);
+    double total = 0;
+    EACH_PARTITION(total += FOR_STATES(log_likelihood_of, a, b, c));
+    return total;
 }
 
 INLINED void NAMED(site_likelihoods_of)(int states, const SiteBlocks *sites, const float *a, const float *b,
@@ -223,21 +235,27 @@ INLINED void NAMED(site_likelihoods_of)(int states, const SiteBlocks *sites, con
             SiteFloats sum = {0};
             for (int layer = 0; layer < sites->depths[block]; layer++)
                 sum += NAMED(at_node)(states, sites, a, b, NULL, block + layer, part);
-            ROW(by_site, block)[part] = sum;
+            BY_SITE(by_site, block)[part] = sum;
         }
 }
 
 /* The likelihood of each pattern from two messages, without their exponents. It goes in a group's first block. */
-PRIMITIVE void NAMED(site_likelihoods)(const SiteBlocks *sites, const float *a, const float *b, float *by_site) {
-    FOR_STATES(site_likelihoods_of, a, b, by_site);
+PRIMITIVE void NAMED(site_likelihoods)(const SiteBlocks *first, const float *a, const float *b, float *by_site) {
+    EACH_PARTITION(FOR_STATES(site_likelihoods_of, a, b, by_site));
+}
+
+INLINED double NAMED(weighted_logs_of)(const SiteBlocks *sites, const float *by_site, const float *others) {
+    RETURN_WEIGHTED_LOGS({
+        x = BY_SITE(by_site, block)[part];
+        if (others) x = 0.5f * (x + BY_SITE(others, block)[part]);
+    });
 }
 
 /* The weighted sum of the logarithms of the patterns, or of their means with `others`. */
-PRIMITIVE double NAMED(weighted_logs)(const SiteBlocks *sites, const float *by_site, const float *others) {
-    RETURN_WEIGHTED_LOGS({
-        x = ROW(by_site, block)[part];
-        if (others) x = 0.5f * (x + ROW(others, block)[part]);
-    });
+PRIMITIVE double NAMED(weighted_logs)(const SiteBlocks *first, const float *by_site, const float *others) {
+    double total = 0;
+    EACH_PARTITION(total += NAMED(weighted_logs_of)(sites, by_site, others));
+    return total;
 }
 
 INLINED void NAMED(posterior_of)(int states, const SiteBlocks *sites, const float *a, const float *b, float *out) {
@@ -252,8 +270,8 @@ INLINED void NAMED(posterior_of)(int states, const SiteBlocks *sites, const floa
 }
 
 /* The product of two messages, scaled so that with any third it gives the ratio to their own likelihood. */
-PRIMITIVE void NAMED(posterior)(const SiteBlocks *sites, const float *a, const float *b, float *out) {
-    FOR_STATES(posterior_of, a, b, out);
+PRIMITIVE void NAMED(posterior)(const SiteBlocks *first, const float *a, const float *b, float *out) {
+    EACH_PARTITION(FOR_STATES(posterior_of, a, b, out));
 }
 
 INLINED void NAMED(relative_message_of)(int states, const SiteBlocks *sites, const float *a, const float *b,
@@ -262,7 +280,7 @@ INLINED void NAMED(relative_message_of)(int states, const SiteBlocks *sites, con
         EACH(part, PARTS) {
             const int depth = sites->depths[block];
             SiteFloats factors[RATE_CATEGORIES], now = {0};
-            NAMED(align)(states, depth, a, b, pruned, block, part, factors);
+            NAMED(align)(states, sites, depth, a, b, pruned, block, part, factors);
             for (int layer = 0; layer < depth; layer++)
                 now += factors[layer] * NAMED(at_node)(states, sites, a, b, pruned, block + layer, part);
             now = 1 / MAXIMUM(now, BROADCAST(0x1p-100f));
@@ -277,9 +295,9 @@ INLINED void NAMED(relative_message_of)(int states, const SiteBlocks *sites, con
 
 /* Scale the message of a subtree that now joins `a` and `b`. With the posterior at another place, it then gives
  * each pattern's likelihood there as a ratio to that of now. */
-PRIMITIVE __attribute__((nonnull)) void NAMED(relative_message)(const SiteBlocks *sites, const float *a, const float *b,
+PRIMITIVE __attribute__((nonnull)) void NAMED(relative_message)(const SiteBlocks *first, const float *a, const float *b,
                                                                 const float *pruned, float *out) {
-    FOR_STATES(relative_message_of, a, b, pruned, out);
+    EACH_PARTITION(FOR_STATES(relative_message_of, a, b, pruned, out));
 }
 
 INLINED double NAMED(branch_terms_of)(int states, const SiteBlocks *sites, const float *a, const float *a_projection,
@@ -291,7 +309,8 @@ INLINED double NAMED(branch_terms_of)(int states, const SiteBlocks *sites, const
             const int depth = sites->depths[block];
             EACH(part, PARTS) {
                 SiteFloats factors[RATE_CATEGORIES];
-                SiteInts top = NAMED(align)(states, depth, a, b, NULL, block, part, factors);
+                SiteInts top = NAMED(align)(states, sites, depth, a, b, NULL, block, part, factors);
+                EXPONENTS(terms, block)[part] = top;
                 doublings[part] += ROW(sites->weights, block)[part] * __builtin_convertvector(top, SiteFloats);
                 for (int layer = 0; layer < depth; layer++) {
                     const SiteFloats *x = PARTIAL(a_projection, block + layer), *y = PARTIAL(b_projection, block + layer);
@@ -310,17 +329,18 @@ INLINED double NAMED(branch_terms_of)(int states, const SiteBlocks *sites, const
 }
 
 /* What the likelihood of a branch is made of: a term for each eigenvalue, and then its value at length 0.
- * Return what their exponents add to the log-likelihood. */
-PRIMITIVE double NAMED(branch_terms)(const SiteBlocks *sites, const float *a, const float *a_projection, const float *b,
+ * A group's first block has their exponents. Return what those add to the log-likelihood. */
+PRIMITIVE double NAMED(branch_terms)(const SiteBlocks *first, const float *a, const float *a_projection, const float *b,
                                      const float *b_projection, float *terms) {
-    return FOR_STATES(branch_terms_of, a, a_projection, b, b_projection, terms);
+    double total = 0;
+    EACH_PARTITION(total += FOR_STATES(branch_terms_of, a, a_projection, b, b_projection, terms));
+    return total;
 }
 
 INLINED void NAMED(branch_slopes_of)(int states, const SiteBlocks *sites, const float *terms, float length,
                                      float *by_site, double *derivatives) {
     float decay[19][RATE_CATEGORIES];
     NAMED(decay_table)(states, sites, length, decay);
-    derivatives[0] = derivatives[1] = 0;
     for (ptrdiff_t block = 0; block < sites->blocks;) {
         SiteFloats slopes[PARTS] = {{0}}, curves[PARTS] = {{0}};
         for (int group = 0; group < GROUPS_IN_SINGLE && block < sites->blocks; group++) {
@@ -341,7 +361,7 @@ INLINED void NAMED(branch_slopes_of)(int states, const SiteBlocks *sites, const 
             }
             EACH(part, PARTS) {
                 SiteFloats weight = ROW(sites->weights, first)[part];
-                SiteFloats over = 1 / (ROW(by_site, first)[part] = MAXIMUM(value[part], LEAST_SITE));
+                SiteFloats over = 1 / (BY_SITE(by_site, first)[part] = MAXIMUM(value[part], LEAST_SITE));
                 SiteFloats relative = slope[part] * over;
                 slopes[part] += weight * relative;
                 curves[part] += weight * (curve[part] * over - relative * relative);
@@ -352,9 +372,10 @@ INLINED void NAMED(branch_slopes_of)(int states, const SiteBlocks *sites, const 
 }
 
 /* Each pattern's likelihood at this length, and the first two derivatives of the log-likelihood. */
-PRIMITIVE void NAMED(branch_slopes)(const SiteBlocks *sites, const float *terms, float length, float *by_site,
+PRIMITIVE void NAMED(branch_slopes)(const SiteBlocks *first, const float *terms, float length, float *by_site,
                                     double *derivatives) {
-    FOR_STATES(branch_slopes_of, terms, length, by_site, derivatives);
+    derivatives[0] = derivatives[1] = 0;
+    EACH_PARTITION(FOR_STATES(branch_slopes_of, terms, length, by_site, derivatives));
 }
 
 #undef MAXIMUM

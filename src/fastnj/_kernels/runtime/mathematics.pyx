@@ -31,8 +31,25 @@ def expm1(values):
 
 def exp(values):
     """Do as NumPy's."""
-    large = 1 + expm1(np.abs(values))
-    return np.where(np.asarray(values) < 0, 1 / large, large)
+    found = np.array(values, np.float64, order="C")
+    cdef double[::1] flat = found.reshape(-1)
+    cdef Py_ssize_t at
+    for at in range(flat.shape[0]):
+        flat[at] = exponential(flat[at])
+    return found
+
+
+def solve(matrix, values):
+    """Solve a small positive definite system, by Gauss-Jordan elimination."""
+    cdef double[:, ::1] rows = np.column_stack([matrix, values])
+    cdef Py_ssize_t pivot, row, column, size = rows.shape[0]
+    cdef double factor
+    for pivot in range(size):
+        for row in range(size):
+            factor = rows[row, pivot] / rows[pivot, pivot] if row != pivot else 0
+            for column in range(pivot, size + 1):
+                rows[row, column] -= factor * rows[pivot, column]
+    return np.asarray(rows)[:, size] / np.diagonal(rows)
 
 
 def diagonalise(double[:, ::1] matrix):

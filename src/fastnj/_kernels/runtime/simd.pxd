@@ -51,6 +51,8 @@ cdef extern from "vector.h" nogil:
         const uint8_t* depths
         const int32_t* offsets
         const float* weights
+        ptrdiff_t first_float, first_slot
+        const SiteBlocks* next
 
     # vector_ops.h and likelihood_ops.h say what each one does.
     ctypedef struct Primitives:

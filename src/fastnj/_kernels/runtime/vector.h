@@ -45,14 +45,16 @@ typedef struct {
     double least_slack[MOST_LANES], least_key[MOST_LANES];
 } RowTotals;
 
-/* Some sites, and their model. The matrices have a row of `states` values for each result. */
-typedef struct {
+/* The sites of a partition, and their model. The matrices have a row of `states` values for each result. */
+typedef struct SiteBlocks {
     int states, categories;
     ptrdiff_t blocks;
     const float *frequencies, *eigenvalues, *to_eigenbasis, *from_eigenbasis, *rates;
     const uint8_t *first_categories, *depths; /* by block; see likelihood/layout.pyx */
     const int32_t *offsets;
     const float *weights;
+    ptrdiff_t first_float, first_slot; /* in the arrays that all the partitions share */
+    const struct SiteBlocks *next;
 } SiteBlocks;
 
 typedef struct {

@@ -17,7 +17,7 @@ from fastnj._data.tree.arrays import TreeArrays
 from fastnj._distance.sites import Metric, Sites
 from fastnj._distance.source import StatesSource
 from fastnj._io.source import Source, open_source
-from fastnj._likelihood.model import FIRST_EXCHANGES, Model, parse_model
+from fastnj._likelihood.models.model import FIRST_EXCHANGES, Model, first_guess
 from fastnj._runtime.errors import InputError, warn
 from fastnj._runtime.options import Options
 from fastnj._runtime.output import claim, open_output
@@ -117,7 +117,7 @@ def _model(flags: Flags) -> Model:
         exchanges = square[np.triu_indices(len(square), 1)]
         return Model("given", "protein", tuple(frequencies.tolist()), tuple(exchanges.tolist()))
     if "-nt" not in flags:
-        return parse_model(
+        return first_guess(
             "lg" if "-lg" in flags else "wag" if "-wag" in flags else "jtt", "protein"
         )
     weights = np.array(flags.get("-gtrfreq", [1.0] * 4))
@@ -126,7 +126,7 @@ def _model(flags: Flags) -> Model:
         return Model("given", "dna", shares, tuple(flags["-gtrrates"]))
     if "-gtrfreq" in flags:
         return Model("gtr", "dna", shares, FIRST_EXCHANGES)
-    return parse_model("gtr" if "-gtr" in flags else "jc", "dna")
+    return first_guess("gtr" if "-gtr" in flags else "jc", "dna")
 
 
 def _warn_of_idle_flags(flags: Flags, request: Request) -> None:

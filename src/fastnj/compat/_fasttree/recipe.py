@@ -24,12 +24,14 @@ from fastnj._distance.trees.minimum_evolution import (
     with_lengths_of,
     with_zero_branches,
 )
-from fastnj._kernels.runtime.mathematics import gamma_rates
 from fastnj._kernels.tree import walks
+from fastnj._likelihood.candidate import Candidate
+from fastnj._likelihood.cat_fitting import assign_site_rates, fit_mixture
 from fastnj._likelihood.cat_search import search_with_site_rates
-from fastnj._likelihood.evaluator import Candidate, Evaluator
-from fastnj._likelihood.fitting import assign_site_rates, fit_gamma
-from fastnj._likelihood.model import Model
+from fastnj._likelihood.evaluator import Evaluator
+from fastnj._likelihood.models.fitter import mix_rates
+from fastnj._likelihood.models.model import Model
+from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.support import local_support
 from fastnj._pipeline import given_trees
 from fastnj._pipeline.likelihood_stage import (
@@ -76,6 +78,11 @@ class Gamma(NamedTuple):
     rates: Values
     logs: Values
 
+    @property
+    def mixed(self) -> Values:
+        """The log-likelihood of each site, under all the rates."""
+        return mix_rates(self.logs, np.full(len(self.rates), 1 / len(self.rates))).logs
+
 
 class Likelihood(NamedTuple):
     """The log-likelihood of a tree if each site has the rate of its category."""
@@ -115,7 +122,7 @@ def _plan(start: TreeArrays | None, request: Request, data: Input, run: Run) -> 
     everyone = Sites(data, _representatives(data, start, keeps_shape, run), metric, run.team)
     source = StatesSource(_without_unknown(everyone, keeps_shape))
     scale = SITES_PER_SNP if is_snps and request.fits_lengths else 1
-    recipe = Recipe((), request.model if request.searches else None, scale, is_snps)
+    recipe = Recipe((), (PartModel(request.model),) if request.searches else (), scale, is_snps)
     recipe = _with_tree_stages(recipe, start, keeps_shape, request, source, run)
     last: list[Stage] = [partial(_add_other_taxa, everyone, columns)]
     if request.fits_lengths or request.has_support:
@@ -217,7 +224,7 @@ def _fit_by_likelihood(request: Request, has_lengths: bool, build: Build) -> Non
     tree = given if has_lengths else replace(given, length=np.ones(len(given.parent)))
     is_binary = len(tree.labels) < 3 or len(tree.parent) == 2 * len(tree.labels) - 2
     build.tree = tree if is_binary else in_standard_form(with_zero_branches(tree))
-    evaluator = start_evaluator(build, request.model)
+    evaluator = start_evaluator(build, [PartModel(request.model)])
     candidate = start_candidate(evaluator, build.tree, has_lengths, not request.searches)
     moves = "spr" if request.searches else None
     if request.has_one_rate:
@@ -239,20 +246,20 @@ def _fit_by_likelihood(request: Request, has_lengths: bool, build: Build) -> Non
 def _lengths_and_likelihood(
     evaluator: Evaluator, tree: Candidate, request: Request
 ) -> tuple[Reals, Likelihood]:
-    lengths, of_column, gamma = evaluator.final_lengths(tree), evaluator.patterns.of_column, None
-    if was_mixture := evaluator.is_mixture:  # FastTree's log has a rate for each site
-        assign_site_rates(evaluator, tree)
-    value = evaluator.log_likelihood(tree, lengths)
-    if count := request.gamma_categories:
-        fitted = evaluator.model.gamma_shape
-        scale, shape = (1, fitted) if was_mixture and fitted else fit_gamma(evaluator, tree, count)
-        lengths, rates = evaluator.final_lengths(tree, scale), gamma_rates(shape, count)
-        logs = evaluator.site_logs_at(tree, lengths, rates.tolist())
-        gamma = Gamma(shape, scale, rates, logs[:, of_column])
-    rates = evaluator.rates[:1] if request.has_one_rate else evaluator.rates
-    return lengths, Likelihood(
-        evaluator.model, value, rates, evaluator.categories[of_column], gamma
-    )
+    (part,), lengths, gamma = evaluator.parts, evaluator.final_lengths(tree), None
+    if was_mixture := part.is_mixture:  # FastTree's log has a rate for each site
+        assign_site_rates(part, tree)
+    value, of_column = evaluator.log_likelihood(tree, lengths), part.patterns.of_column
+    if request.gamma_categories:
+        scale, fitted = 1.0, replace(part.model.site_rates, categories=request.gamma_categories)
+        if not was_mixture:
+            scale, fitted = fit_mixture(part, tree, fitted)
+        lengths, (rates, _) = evaluator.final_lengths(tree, scale), fitted.mixture
+        site_logs = part.cat_scorer(tree, lengths)
+        logs = np.array([site_logs(part.model, rate)[of_column] for rate in rates.tolist()])
+        gamma = Gamma(cast(float, fitted.shape), scale, rates, logs)
+    rates = part.cat_rates[:1] if request.has_one_rate else part.cat_rates
+    return lengths, Likelihood(part.model, value, rates, part.categories[of_column], gamma)
 
 
 def _with_unknown(tree: TreeArrays, names: Labels) -> TreeArrays:

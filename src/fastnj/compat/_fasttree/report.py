@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fastnj._likelihood.site_rates import mixed_by_pattern
 from fastnj.compat._fasttree.flags import VERSION, Flags
 from fastnj.compat._fasttree.recipe import Likelihood, Request, Result
 
@@ -49,7 +48,7 @@ def summary(result: Result, seconds: float) -> Iterator[str]:
         yield f"Optimize all lengths: LogLk = {fit.value:.3f} Time {seconds:.2f}"
         if gamma := fit.gamma:
             yield (
-                f"Gamma({len(gamma.rates)}) LogLk = {mixed_by_pattern(gamma.logs).sum():.3f} "
+                f"Gamma({len(gamma.rates)}) LogLk = {gamma.mixed.sum():.3f} "
                 f"alpha = {gamma.shape:.3f} rescaling lengths by {gamma.scale:.3f}"
             )
     yield _total(result, seconds)
@@ -68,11 +67,10 @@ def log(result: Result, columns: int, seconds: float) -> Iterator[str]:
         yield f"TreeLogLk\tML_Lengths2\t{fit.value:.4f}"
         if gamma := fit.gamma:
             title = f"Gamma{len(gamma.rates)}"
-            sites = mixed_by_pattern(gamma.logs)
             fitted = f"Alpha\t{gamma.shape:.3f}\tRescale\t{gamma.scale:.3f}"
-            yield f"{title}LogLk\t{sites.sum():.3f}\tApproximate\t{fitted}"
+            yield f"{title}LogLk\t{gamma.mixed.sum():.3f}\tApproximate\t{fitted}"
             yield "\t".join([title, "Site", "LogLk", *(f"r={rate:.3f}" for rate in gamma.rates)])
-            for site, logs in enumerate(np.vstack([sites, gamma.logs]).T):
+            for site, logs in enumerate(np.vstack([gamma.mixed, gamma.logs]).T):
                 yield f"{title}\t{site}\t" + _numbers(logs.tolist(), 3, "\t")
     yield _total(result, seconds)
     yield "TreeCompleted"

@@ -1,6 +1,6 @@
-"""The rates of the sites: one for each during the search, and a gamma distribution at the end.
+"""Each site's log-likelihood at a few rates, between which it is interpolated.
 
-Both come from each site's log-likelihood at a few rates, between which it is interpolated.
+In a large tree, that gives a rate for each site during the search, and the mixture at the end.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from fastnj._data.substitution import Values
 from fastnj._kernels.likelihood.layout import CATEGORIES
-from fastnj._kernels.runtime.mathematics import exp, gamma_rates, log
+from fastnj._kernels.runtime.mathematics import exp, log
+from fastnj._likelihood.models.fitter import Scores, mix_rates
+from fastnj._likelihood.models.model import Model
 
 LOG_SLOWEST, LOG_STEP = -3.6, 0.8  # of the rates that are tried, which go from 1/37 to 16
 RATES_TRIED = exp(LOG_SLOWEST + LOG_STEP * np.arange(9))
@@ -62,36 +64,16 @@ class RateTable:
         means = [(RATES[:, None] * part).sum(axis=0) / part.sum(axis=0) for part in joint(best)]
         return np.concatenate(means), float(best[0])
 
-    def best_shape(self, start: float, factor: float, categories: int) -> float:
-        """Return the most likely shape of so many gamma rates, for lengths times a factor."""
-
-        def value(shape: Values) -> float:
-            return _mixed(self.at(factor * gamma_rates(shape[0], categories)), self.weights)
-
-        return self.shape or float(
-            maximise(value, np.array([start]), np.eye(1), DISTANCES_TRIED, BOUNDS)[0]
-        )
+    def score(self, model: Model, scale: float) -> Scores:
+        """Score the patterns under a model's mixture of rates."""
+        rates, shares = model.site_rates.mixture
+        return mix_rates(np.hstack([*self.at(scale * rates)]), shares)
 
 
 def nearest_categories(rates: Values) -> NDArray[np.int32]:
     """Return the one of RATES that is nearest to each rate."""
     nearest = [np.abs(log(part)[:, None] - LOG_RATES).argmin(axis=1) for part in _in_parts(rates)]
     return np.concatenate(nearest).astype(np.int32)
-
-
-def log_likelihood_of_mixture(logs: Values, weights: Values) -> float:
-    """Return the log-likelihood if each row of `logs`, which is of one rate, is equally likely."""
-    return _mixed(_in_parts(logs), weights)
-
-
-def mixed_by_pattern(logs: Values) -> Values:
-    """Do as `log_likelihood_of_mixture`, for each pattern by itself."""
-    top = logs.max(axis=0)
-    return top + log(exp(logs - top).mean(axis=0))
-
-
-def _mixed(parts: Iterable[Values], weights: Values) -> float:
-    return float((weights * np.concatenate([*map(mixed_by_pattern, parts)])).sum())
 
 
 def _in_parts(by_pattern: Values) -> list[Values]:

@@ -1,0 +1,1 @@
+"""Models of substitution: their names, their parameters, and how those are fitted and chosen."""

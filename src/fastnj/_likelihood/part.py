@@ -1,0 +1,108 @@
+"""Scores the patterns of one partition, which may be the whole alignment, under its own model."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from fastnj._data.substitution import Values
+from fastnj._data.tree.arrays import Indices, Reals
+from fastnj._kernels.likelihood.layout import CATEGORIES, SiteLayout, most_slots
+from fastnj._kernels.likelihood.pruning import Pruning
+from fastnj._likelihood.candidate import Candidate
+from fastnj._likelihood.models.fit import Fit
+from fastnj._likelihood.models.fitter import Scorer, Scores
+from fastnj._likelihood.models.model import Model, decompose
+from fastnj._likelihood.models.names import PartModel
+from fastnj._likelihood.patterns import Patterns
+from fastnj._likelihood.windows import WindowMemory
+
+
+class Part:
+    """It scores under the model's mixture of rates, or else with one rate for each pattern (CAT).
+
+    Either way the lengths of a tree are multiplied by its `rate`.
+    """
+
+    def __init__(self, patterns: Patterns, given: PartModel, memory: WindowMemory) -> None:
+        self.patterns, self.memory, self.run = patterns, memory, memory.run
+        self.model, self.is_auto, self.rate = given
+        self.candidates: tuple[Fit, ...] = ()
+        self.chosen_on: tuple[int, int] | None = None
+        self.categories, self.cat_rates = np.zeros(len(patterns), np.int32), np.ones(CATEGORIES)
+        self.is_mixture = False
+        self.layout = SiteLayout(patterns.states, most_slots(len(patterns)))
+        self.layout.lay_out(self.categories, patterns.weights)
+
+    @cached_property
+    def residues(self) -> Values:
+        """How many known residues each pattern stands for."""
+        return self.patterns.weights * self.patterns.count_known(self.run.team)
+
+    def use_mixture(self) -> None:
+        """Score under the mixture from now on."""
+        if self.categories.any():
+            self.use_categories(np.zeros_like(self.categories), self.cat_rates)
+        self.is_mixture = True
+
+    def use_categories(self, categories: Indices, rates: Values) -> None:
+        """Give each pattern a category, and each category a rate."""
+        self.categories, self.cat_rates, self.is_mixture = categories, rates, False
+        order, places = categories.argsort(kind="stable"), np.empty(len(categories), np.intp)
+        places[order] = self.layout.lay_out(categories[order], self.patterns.weights[order])
+        if not np.array_equal(places, self.patterns.places):
+            self.patterns.move_to(places, self.run.team)
+
+    def total(self, site_logs: Values) -> float:
+        """Return the log-likelihood of all sites from those of the patterns."""
+        return float((site_logs * self.patterns.weights).sum())
+
+    def prune(
+        self, tree: Candidate, lengths: Reals | None = None, with_borders: bool = False
+    ) -> tuple[Pruning, float]:
+        """Run Felsenstein's pruning. Return its kernel, and the log-likelihood."""
+        pruning = self._pruning(tree, lengths)
+        self._apply(self.model, self.rate)
+        logs = pruning.site_logs(self.run.team, self.memory.scratch, 1, with_borders)
+        return pruning, self.total(logs[self.patterns.places])
+
+    def scorer(self, tree: Candidate) -> Scorer:
+        """Return a function that scores the tree, as it is now, under any mixture."""
+        pruning, count = self._pruning(tree), len(self.patterns)
+
+        def score(model: Model, scale: float) -> Scores:
+            self._apply(model, scale)
+            logs = pruning.site_logs(self.run.team, self.memory.scratch)
+            return Scores(logs[:count], np.asarray(pruning.posteriors)[:, :count].astype(float))
+
+        return score
+
+    def cat_scorer(
+        self, tree: Candidate, lengths: Reals | None = None, taxa: float = math.inf
+    ) -> Callable[[Model, Values | float], Values]:
+        """Return a function from a model and the rates of the categories to the patterns' logs.
+
+        It takes only so many windows as hold about that many `taxa`.
+        """
+        pruning = self._pruning(tree, lengths)
+        step = max(1, min(int(tree.taxa / taxa), tree.division.windows // 2))
+
+        def site_logs(model: Model, rates: Values | float) -> Values:
+            self.layout.set_model(*decompose(model))
+            self.layout.set_rates(rates)
+            return pruning.site_logs(self.run.team, self.memory.scratch, step)[self.patterns.places]
+
+        return site_logs
+
+    def _apply(self, model: Model, scale: float) -> None:
+        self.layout.set_model(*decompose(model))
+        if self.is_mixture:
+            rates, shares = model.site_rates.mixture
+            self.layout.set_mixture(scale * rates, shares)
+        else:
+            self.layout.set_rates(scale * self.cat_rates)
+
+    def _pruning(self, tree: Candidate, lengths: Reals | None = None) -> Pruning:
+        data = self.patterns.residues, self.patterns.masks, self.layout, self.run.plan.zeros
+        return Pruning(tree.division, tree.lengths if lengths is None else lengths, *data)

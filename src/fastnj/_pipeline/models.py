@@ -1,0 +1,91 @@
+"""Settles which model the options and a file of partitions ask for."""
+
+import os
+import re
+
+import numpy as np
+
+from fastnj._data.characters.partitions import partitions_among
+from fastnj._data.characters.states import States
+from fastnj._distance.models import IN_SITES, MODELS
+from fastnj._distance.sites import Sites
+from fastnj._likelihood.models.families import FAMILIES, find_name
+from fastnj._likelihood.models.names import AUTO, PartModel, not_for_likelihood, parse_model
+from fastnj._likelihood.models.site_rates import GAMMA, SiteRates
+from fastnj._runtime.errors import InputError, option, quoted
+from fastnj._runtime.options import Options
+
+UNNAMED = ""  # then each partition has the model of its file, or else one is chosen
+# RAxML-NG's words for parameters that are given or fitted, and for the rate of a partition.
+OTHER_SPELLINGS = {
+    r"\{[^}]*\}": "",
+    r"\+B[U]?\b": "",
+    r"\+([FI])[OUC]\b": r"+\1",
+    r"(\+G\d*)m\b": r"\1",
+}
+
+
+def name_models(data: States, options: Options) -> tuple[str | None, str | None]:
+    """Return the model of likelihood, if any, and the distance for the first tree.
+
+    `model` names the first if it can, unless `likelihood` names another.
+    """
+    asked, distance = options.likelihood, options.model
+    if asked is None:
+        asked = data.kind in FAMILIES or options.needs_likelihood
+    if not asked:
+        for name in options.given(["local_support", "alrt"]):
+            raise InputError(f"{option(name)} needs the likelihood stage")
+        if data.are_sequences and not distance:
+            distance = "jc" if options.gamma else "robust"  # which has no form with gamma
+        return None, distance
+    if data.kind not in FAMILIES:
+        raise not_for_likelihood(data.kind)
+    is_no_distance = distance is not None and distance not in MODELS
+    if (
+        distance
+        and asked in (True, distance)
+        and (is_no_distance or find_name(distance, data.kind))
+    ):
+        asked, distance = distance, None
+    elif is_no_distance or distance in IN_SITES:
+        distance = None
+    return UNNAMED if asked is True else asked, distance or "robust"
+
+
+def models_for(
+    sites: Sites, text: str, options: Options, usual: SiteRates = GAMMA
+) -> tuple[PartModel, ...]:
+    """Return a model for each partition. The text may list them, with commas between."""
+
+    def read_file(path: str) -> tuple[tuple[float, ...], tuple[float, ...]] | None:
+        from fastnj._io.paml_rates import read_paml_rates
+        from fastnj._io.source import open_source
+
+        if not os.path.exists(path):
+            return None
+        with open_source(path, options.encoding) as source:
+            return read_paml_rates(source)
+
+    partitions = partitions_among(sites.data.partitions, np.append(sites.columns, sites.constant))
+    if not partitions:
+        return (parse_model(text or AUTO[0], sites.data.kind, options.gamma, read_file, usual),)
+    texts = text.split(",") if "," in text else [text] * len(partitions)
+    if len(texts) != len(partitions):
+        raise InputError(f"there are {len(texts)} models for {len(partitions)} partitions")
+    models = []
+    for own, partition in zip(texts, partitions, strict=True):
+        try:
+            own = own or _refitted(partition.model) or AUTO[0]
+            models.append(parse_model(own, partition.kind, options.gamma, read_file, usual))
+        except InputError as error:
+            cure = f"{option('model', 'auto')} chooses a model for each"
+            raise InputError(f"the partition {quoted(partition.name)}: {error}; {cure}") from None
+    return tuple(models)
+
+
+def _refitted(text: str | None) -> str | None:
+    """Take the form of a model in a file of partitions. Any values that it has are found anew."""
+    for pattern, plain in OTHER_SPELLINGS.items():
+        text = text and re.sub(pattern, plain, text, flags=re.IGNORECASE)
+    return text
