@@ -127,7 +127,7 @@ def genes() -> None:
 
 
 def loci() -> None:
-    """Write twelve genes that each lack a species or two. In every third, Delta is with Epsilon."""
+    """Write twelve genes that each lack a species or two. In three, Delta is with Epsilon."""
     rng, tree = np.random.default_rng(1), fastnj.Tree.from_newick(SPECIES)
     other = fastnj.Tree.from_newick(
         SPECIES.replace("Gamma", "X").replace("Epsilon", "Gamma").replace("X", "Epsilon")
@@ -135,7 +135,7 @@ def loci() -> None:
     Path("loci").mkdir(exist_ok=True)
     for number in range(1, 13):
         sites = int(rng.integers(250, 450))
-        gene = simulate.sequences(tree if number % 3 else other, sites, seed=number)
+        gene = simulate.sequences(other if number in (2, 7, 9) else tree, sites, seed=number)
         absent = rng.choice(tree.labels, number % 2 + (number % 4 == 0) * 2, replace=False)
         rows = [f">{name}\n{gene[name]}" for name in tree.labels if name not in absent]
         write(f"loci/locus{number:02}.fasta", rows)

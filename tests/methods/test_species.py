@@ -151,6 +151,7 @@ def test_a_gene_has_a_branch_only_with_all_individuals_on_their_side():
         (["(A,B,C);"], {}, "at least 4"),
         (["((A,B),C,D);", "((A,B),A,D);"], {}, "in gene tree 2.*'A'"),
         (["((A,B),C,D);", "((E,F),G,(H,I));"], {}, "no gene links 'A'.*--map"),
+        (["((A,B),C,D);"], {"map": {"A": "Pan", "B": "pan."}}, "spellings of one species"),
         (["((A,B),C,D);"], {"map": {"x": "y"}}, "none of the leaves"),
         (["((A,B),C,D);"], {"map": io.StringIO("A,x\nA,y\nB,x\n")}, "'A'"),
         (["((A,B),C,D);"], {"map": io.StringIO("id,a,b\nA,x,y\nB,x,y\n")}, "title 'species'"),
@@ -210,6 +211,7 @@ def test_only_decisive_trees_count():
     tree = Tree.from_newick("(((A,B),C),(D,E,F));")
     genes = trees("((A,B),C,D);", "((A,C),B,E);", "((A,B),D,E);", "((A,C),D,E);", "(A,B,C);")
     assert tree.with_support(genes).to_newick() == "(((A,B)50,C)100,(D,E,F)100);"
+    assert "(A,B)50:0" in Tree.from_newick("((A,B):0,C,(D,E):1);").with_support(genes).to_newick()
     clades = trees("((A,B),C);", "((A,B),C);", "((A,C),B);", "((A,B),D);")
     assert tree.with_support(clades, rooted=True).to_newick() == "(((A,B)66.67,C),(D,E,F));"
     with pytest.warns(InputWarning, match="lacks these taxa.*'X'"):

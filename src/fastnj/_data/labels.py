@@ -91,12 +91,22 @@ def _warn_of_look_alikes(names: set[str]) -> None:
         warn(f"these names come twice, with their accents in both Unicode forms: {listed(alike)}")
 
 
+def loosen_name(name: str) -> str:
+    """Leave out case and punctuation, but for what parts two numbers."""
+    name = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\s._]|(?<=\w)-(?=\w)", "", re.sub(r"(?<=\d)[\s._-]+(?=\d)", ":", name))
+
+
+def near_names(names: Collection[str]) -> list[str]:
+    """Return those of some distinct names that may be one name, spelled in two ways."""
+    counts = Counter(map(loosen_name, names))
+    return sorted(name for name in names if counts[loosen_name(name)] > 1)
+
+
 def warn_of_near_names(labels: Labels) -> None:
-    """Name the taxa of several genes that may be one taxon, spelled in two ways."""
-    loose = [to_nfc(label).casefold().replace(" ", "_") for label in labels]
-    counts = Counter(loose)
-    if alike := sorted(label for label, key in zip(labels, loose, strict=True) if counts[key] > 1):
-        warn(f"these names differ only in case or blanks, but are kept apart: {listed(alike, 10)}")
+    """Name the taxa of several genes that may be one taxon."""
+    if alike := near_names(labels):
+        warn(f"these names differ only in case or punctuation, but stay apart: {listed(alike, 10)}")
 
 
 def match_accents(names: Iterable[str], labels: Collection[str]) -> list[str]:

@@ -35,10 +35,10 @@ def join_genes(genes: Sequence[Gene], plan: MemoryPlan) -> States:
             raise InputError(f"the gene {quoted(name)} has a name with its accents in both forms")
         residues[rows, start:stop] = gene.residues
         release_pages(residues)
-        partitions += [
-            each._replace(name=f"{name}_{each.name}", columns=each.columns + start)
-            for each in gene.partitions
-        ] or [Partition(name, np.arange(start, stop), gene.kind if has_residues(gene) else kind)]
+        whole = Partition(name, np.arange(gene.shape[1]), gene.kind if has_residues(gene) else kind)
+        for each in gene.partitions or [whole]:
+            title = f"{name}_{each.name}" if len(gene.partitions) > 1 else name
+            partitions.append(each._replace(name=title, columns=each.columns + start))
         start = stop
     if kind in KINDS:
         kind = common_kind(partitions)

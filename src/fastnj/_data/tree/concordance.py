@@ -73,8 +73,9 @@ def with_share_of_trees(tree: TreeArrays, others: Iterable[TreeArrays], rooted: 
     support = concordance_factors(tree, _on_taxa_of(tree, others), rooted, shortest=0)
     if np.isnan(support).all() and is_informative(tree, rooted).any():
         raise InputError("the trees share too few taxa with this one to decide any of its branches")
-    tree = replace(tree, support=support * is_resolved(tree))
-    return with_measure(tree, OF_ANY_TREES["felsenstein"])
+    if not np.isnan(tree.length[:-1]).any():  # in a species tree, 0 means much discordance
+        support *= is_resolved(tree)
+    return with_measure(replace(tree, support=support), OF_ANY_TREES["felsenstein"])
 
 
 def _on_taxa_of(tree: TreeArrays, others: Iterable[TreeArrays]) -> Iterator[GeneTree]:

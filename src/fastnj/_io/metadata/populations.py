@@ -1,12 +1,11 @@
 """The population that each sample is from."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from fastnj._data.labels import Labels, to_nfc
+from fastnj._data.labels import Labels, loosen_name, to_nfc
 from fastnj._io.metadata.reader import read_table
 from fastnj._io.metadata.table import Metadata, match_table, table_of_pairs
 from fastnj._runtime.errors import InputError, listed, option, warn
@@ -67,7 +66,7 @@ class Populations:
         """Refuse names that differ only in case or punctuation, or take the commonest of them."""
         spellings: dict[str, list[str]] = {}
         for name, _ in Counter(sorted(self.of_sample.values())).most_common():
-            spellings.setdefault(_loosen_name(name), []).append(name)
+            spellings.setdefault(loosen_name(name), []).append(name)
         alike = sorted(name for names in spellings.values() if len(names) > 1 for name in names)
         if alike and self.repeated_names is None:
             raise InputError(
@@ -77,7 +76,7 @@ class Populations:
             )
         if self.repeated_names == "merge":
             for sample, name in self.of_sample.items():
-                self.of_sample[sample] = spellings[_loosen_name(name)][0]
+                self.of_sample[sample] = spellings[loosen_name(name)][0]
 
     def _column(self, found: Metadata) -> int:
         table = found.table
@@ -98,9 +97,3 @@ class Populations:
                 f"one with {option('population_column', ...)}"
             )
         return columns[0]
-
-
-def _loosen_name(name: str) -> str:
-    """Leave out case and punctuation, but for what parts two numbers."""
-    name = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"[\s._]|(?<=\w)-(?=\w)", "", re.sub(r"(?<=\d)[\s._-]+(?=\d)", ":", name))

@@ -2,10 +2,10 @@
 
 import io
 import re
-from collections.abc import Mapping
 from typing import Any
 
-from fastnj._data.labels import Labels, to_nfc
+from fastnj._data.labels import Labels, near_names, to_nfc
+from fastnj._io.metadata.populations import NO_POPULATION
 from fastnj._io.metadata.reader import read_table
 from fastnj._io.metadata.table import Row, Table, match_table
 from fastnj._io.source import MOST_ROWS, Readable, decode, open_source
@@ -34,7 +34,12 @@ def species_of(given: Any, individuals: Labels, encoding: str | None) -> dict[st
     column = counts.index(max(counts))
     found = match_table(table, individuals, column + 1 if table.title_line else "individual")
     cells = found.cells(_species_column(found.table, found.names), individuals)
-    species: Mapping[str, str] = dict(zip(individuals, map(to_nfc, cells), strict=True))
+    cells = [
+        "" if cell == "NA" or NO_POPULATION.fullmatch(cell) else to_nfc(cell) for cell in cells
+    ]
+    if alike := near_names(set(filter(None, cells))):
+        raise InputError(f"{table.name}: these look like spellings of one species: {listed(alike)}")
+    species = dict(zip(individuals, cells, strict=True))
     if alone := [name for name in individuals if not species[name] and name not in cells]:
         warn(f"{table.name} gives these no species, so each is its own: {listed(alone, 30)}")
     return {name: species[name] or name for name in individuals}
