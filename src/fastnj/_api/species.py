@@ -68,7 +68,7 @@ def species_tree(
     >>> texts = ["((A,B),C,(D,E));", "((A,B),C,D);", "((A,C),B,(D,E));", "(B,C,(D,E));"]
     >>> tree = fastnj.species_tree([fastnj.Tree.from_newick(text) for text in texts])
     >>> tree.to_newick(precision=1)
-    '(A,B,(C,(D,E)100:1.0)66.67:0.7);'
+    '(A,B,(C,(D,E)100:1)66.67:0.7);'
     """
     genes, species = _gene_trees([*_each_tree(gene_trees, encoding)], map, encoding)
     if (needed := BYTES_PER_PAIR * len(species) ** 2) > available_memory():
