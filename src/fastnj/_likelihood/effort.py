@@ -31,8 +31,8 @@ class Effort(NamedTuple):
 
 LARGE = Effort(uses_mixture=False)
 QUICK = Effort()
-DEEP = Effort(starts=4, patience=1.5)
-THOROUGH = Effort(starts=12, patience=4, least_trials=300, woken=2)
+DEEP = Effort(starts=6, patience=2)
+THOROUGH = Effort(starts=12, patience=5, least_trials=400, woken=2)
 
 
 def choose_effort(asked: str | None, evaluator: Evaluator) -> Effort:

@@ -1,5 +1,6 @@
 """Scores trees on all the partitions, and runs the kernel of a round on them."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from fastnj._kernels.likelihood.pruning import Pruning
 from fastnj._kernels.likelihood.rounds import Round
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._likelihood.candidate import Candidate
+from fastnj._likelihood.models.fitter import Scorer
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.part import Part
 from fastnj._likelihood.patterns import Patterns
@@ -105,6 +107,10 @@ class Evaluator:
         for part in self.parts:
             part.rate /= mean
         tree.lengths = np.where(tree.lengths == 0, 0, self.clip_lengths(tree.lengths * mean))
+
+    def scorer(self, part: Part, tree: Candidate) -> Scorer:
+        """Return the part's. The scale of one that is alone will pass to the lengths."""
+        return part.scorer(tree, LONGEST_BRANCH if len(self.parts) == 1 else math.inf)
 
     def is_zero(self, tree: Candidate) -> NDArray[np.bool_]:
         """Mark the branches that are too short for a change."""

@@ -44,7 +44,7 @@ class MixtureFitter:
         gains = []
         for number in range(len(self.fitters)) if numbers is None else numbers:
             part, fitter = self.evaluator.parts[number], self.fitters[number]
-            score = part.scorer(tree)
+            score = self.evaluator.scorer(part, tree)
             start = score_point(score, fitter.weights, part.model, part.rate)
             best = fitter.improve(score, start)
             part.model, part.rate = best.model, best.scale

@@ -66,14 +66,16 @@ class MixtureSearch:
         wide = _settings(evaluator, "spr", WIDE_MARGIN)._replace(radius=WIDE_RADIUS, woken=1)
         _run_rounds(evaluator, tree, wide)
         step(10)
-        if max(values) - min(values) < SAME_PEAK:  # a sign of easy data
-            effort = effort._replace(patience=effort.patience / 2)
+        # The more of the climbs end on the best peak, the easier the data are.
+        on_peak = sum(value > max(values) - SAME_PEAK for value in values) / len(values)
+        effort = effort._replace(patience=effort.patience * (1.5 - 1.1 * on_peak))
         rng = np.random.default_rng(0)
         for _ in range(MOST_PERTURBATIONS):
             if perturb(evaluator, tree, effort, rng) < GAIN_FOR_NEW_FIT:
                 break
             self.fitter.converge(tree, ROUGH_FIT)
             _run_rounds(evaluator, tree, _settings(evaluator, "spr", MARGIN))
+            effort = effort._replace(patience=effort.patience / 2)
         step(40)
         return self._finish(tree)
 
@@ -90,8 +92,10 @@ class MixtureSearch:
 
         def climb_one(number: int, team: ThreadTeam) -> float:
             evaluator, tree = shared.on_team(team), trees[number]
-            fit_lengths(evaluator, tree)
-            _climb(evaluator, tree)
+            if number:
+                climb_briefly(evaluator, tree)
+            else:
+                _climb(evaluator, tree)
             fit_lengths(evaluator, tree)
             return evaluator.log_likelihood(tree)
 

@@ -65,7 +65,7 @@ def _free_lengths(evaluator: Evaluator, tree: Candidate) -> Lengths:
         improve_lengths(evaluator, other)
         return _free_lengths(evaluator, other)
 
-    return Lengths(part.scorer(tree), refit, tree.lengths)
+    return Lengths(evaluator.scorer(part, tree), refit, tree.lengths)
 
 
 def _sample(evaluator: Evaluator, part: Part, tree: Candidate) -> tuple[Evaluator, Candidate, bool]:

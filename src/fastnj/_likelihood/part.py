@@ -67,11 +67,18 @@ class Part:
         logs = pruning.site_logs(self.run.team, self.memory.scratch, 1, with_borders)
         return pruning, self.total(logs[self.patterns.places])
 
-    def scorer(self, tree: Candidate) -> Scorer:
-        """Return a function that scores the tree, as it is now, under any mixture."""
-        pruning, count = self._pruning(tree), len(self.patterns)
+    def scorer(self, tree: Candidate, longest: float = math.inf) -> Scorer:
+        """Return a function that scores the tree, as it is now, under any mixture.
+
+        No scale makes a branch longer than the `longest`.
+        """
+        lengths, count = tree.lengths, len(self.patterns)
+        whole, most_scale = self._pruning(tree), longest / max(float(lengths[tree.taxa :].max()), 1)
 
         def score(model: Model, scale: float) -> Scores:
+            pruning = whole
+            if scale > most_scale:
+                pruning = self._pruning(tree, lengths.clip(max=longest / scale))
             self._apply(model, scale)
             logs = pruning.site_logs(self.run.team, self.memory.scratch)
             return Scores(logs[:count], np.asarray(pruning.posteriors)[:, :count].astype(float))

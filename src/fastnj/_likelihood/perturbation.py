@@ -9,8 +9,9 @@ from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.rounds import ROUGH, settings_for
 
 BATCH = 8  # trials that start from the same tree. It is fixed, so that threads change nothing.
-# So many inner nodes get so many random NNI moves. The last is one SPR move across 4 branches.
-KINDS = (4, 4), (10, 7), (24, 12), (0, 4)
+# The size and the strength of each kind of trial, as the kernel takes them.
+RANDOM_NNI, RANDOM_SPR, RANDOM_TBR = [(6, 5), (30, 15)], [(0, 5), (0, 9)], [(-8, 4), (-8, 10)]
+KINDS = RANDOM_NNI + RANDOM_SPR + RANDOM_TBR
 MOST_TRIALS = 3  # times the number that may find nothing
 LEAST_POSTERIOR = 0.02
 # These are in units of log-likelihood.

@@ -29,8 +29,8 @@ cdef double FINE = 0.002  # the gain at which that fit stops
 cdef enum:
     SEED
     CENTRE  # an inner node, counted from 0
-    SIZE  # of the region for random NNI moves; or 0, for one random SPR move
-    STRENGTH  # the number of those NNI moves, or the branches that the SPR crosses
+    SIZE  # of the region for random NNI moves; 0 for a random SPR; below 0 for a random TBR
+    STRENGTH  # the number of those NNI moves, or the branches that a subtree crosses
 
 
 cdef inline uint64_t scramble(uint64_t number) noexcept nogil:
@@ -136,9 +136,22 @@ cdef class Perturber(WindowSearch):
             self.set_length(a, at_b, to_b)
             self.set_length(b, at_a, to_a)
 
-    cdef void move_at_random(self, int32_t joint, int steps) noexcept nogil:
-        """Regraft a subtree so many branches away."""
-        cdef int place = self.draw(3), side = 1 + self.draw(2)
+    cdef void move_long_branch(self, int32_t joint, int draws, int steps) noexcept nogil:
+        """Move both ends of the longest of some random branches. Its place is the least sure."""
+        cdef int place = self.draw(3), other_place
+        cdef int32_t other
+        for _ in range(draws - 1):
+            other, other_place = self.tips + self.draw(self.tips - 2), self.draw(3)
+            if self.lengths[other, other_place] > self.lengths[joint, place]:
+                joint, place = other, other_place
+        other = self.neighbors[joint, place]
+        self.move_at_random(joint, place, 1 + self.draw(steps))
+        if other >= self.tips and self.draw(2):
+            self.move_at_random(other, self.place_of(other, joint), 1 + self.draw(steps))
+
+    cdef void move_at_random(self, int32_t joint, int place, int steps) noexcept nogil:
+        """Regraft the subtree at a neighbor of a joint so many branches away."""
+        cdef int side = 1 + self.draw(2)
         cdef int32_t near = joint, far = self.neighbors[joint, (place + side) % 3]
         cdef int32_t a = self.neighbors[joint, (place + 1) % 3]
         cdef int32_t b = self.neighbors[joint, (place + 2) % 3]
@@ -170,10 +183,12 @@ cdef class Perturber(WindowSearch):
         cdef Py_ssize_t index
         memcpy(&self.base_splits[0], &self.splits[0], self.splits.shape[0] * sizeof(uint64_t))
         self.seed, self.first_shape = trial[SEED], 0
-        if trial[SIZE]:
+        if trial[SIZE] < 0:
+            self.move_long_branch(centre, -trial[SIZE], trial[STRENGTH])
+        elif trial[SIZE]:
             self.swap_at_random(centre, trial[SIZE], trial[STRENGTH])
         else:
-            self.move_at_random(centre, trial[STRENGTH])
+            self.move_at_random(centre, self.draw(3), trial[STRENGTH])
         self.hash_shape()
         self.wake_new_splits(0)
         self.fit_lengths()
