@@ -62,11 +62,11 @@ def test_genomes_need_no_more_mutations_than_in_the_tree_of_cmaple():
     assert fastnj.parsimony.score(fastnj.infer(genomes), genomes) <= 4110
 
 
-@pytest.mark.parametrize("study", ["9984_1", "20268_0", "14663_0"])
+@pytest.mark.parametrize("study", ["9984_1", "20268_0", "370_0"])
 def test_published_alignments_reach_the_best_known_tree(study):
     with public("census/index.tsv").open() as index:
         row = next(row for row in csv.DictReader(index, delimiter="\t") if row["study"] == study)
-    fit = fastnj.infer(public(f"census/{study}.fasta.xz")).fit
+    fit = fastnj.infer(public(f"census/{study}.fasta.xz"), model="GTR").fit
     assert fit.log_likelihood == pytest.approx(float(row["best_log_likelihood"]), abs=1.5)
 
 

@@ -96,7 +96,7 @@ def test_the_true_model_is_chosen_by_default(simulated, gamma, expected):
 def test_the_model_of_large_data_is_chosen_on_a_sample():
     true = simulate.random_tree(450, mean_length=0.05, seed=1)
     fit = fastnj.infer(simulate.sequences(true, 60, model="wag", gamma=1, seed=1)).fit
-    assert (fit.model.name, fit.chosen_on) == ("wag", (100, 60))
+    assert (fit.model.name, fit.chosen_on) == ("wag", (200, 60))
 
 
 def test_a_given_shape_stays_while_the_model_is_chosen():

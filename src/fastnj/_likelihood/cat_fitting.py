@@ -76,7 +76,7 @@ def fit_mixture(part: Part, tree: Candidate, start: SiteRates) -> tuple[float, S
         part.model, site_rates=replace(start, shape=shape) if start.fits_shape else start
     )
     fitter = ModelFitter(model, part.patterns.weights, fits_scale=False, fits_exchanges=False)
-    best = fitter.converge(table.score, model, factor, TOLERANCE)
+    best = fitter.fit(table.score, model, factor, TOLERANCE)
     return factor, best.model.site_rates
 
 

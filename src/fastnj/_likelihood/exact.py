@@ -69,7 +69,7 @@ def most_likely_on(
 def _fit(score: ExactScorer, given: PartModel, fits_scale: bool) -> Point:
     patterns = score.patterns
     fitter = ModelFitter(given.model, patterns.weights, fits_scale)
-    point = fitter.converge(score, given.model, given.rate, TOLERANCE)
+    point = fitter.fit(score, given.model, given.rate, TOLERANCE)
     if not given.is_auto:
         return point
     choice = ModelChoice(patterns.weights, patterns.count_frequencies(score.team), 0, fits_scale)

@@ -24,14 +24,17 @@ class MixtureFitter:
         self.fitters = [ModelFitter(part.model, part.patterns.weights) for part in evaluator.parts]
 
     def converge(self, tree: Candidate, tolerance: float) -> None:
-        """Fit the models and the lengths, until neither gains."""
+        """Fit the models and the lengths in turn, until neither gains."""
+        parts, is_large = self.evaluator.parts, tree.taxa > TAXA_FOR_TOLERANCE
         tolerance *= max(1, tree.taxa / TAXA_FOR_TOLERANCE)
-        gains, before = np.full(len(self.fitters), math.inf), None
-        has_ridges = any(part.model.site_rates.parameters > 1 for part in self.evaluator.parts)
-        least_gain = (0.25 if has_ridges else 4) * tolerance / math.sqrt(len(gains))
+        has_ridges = not is_large and any(part.model.site_rates.parameters > 1 for part in parts)
+        least_gain = (0.25 if has_ridges else 4) * tolerance / math.sqrt(len(parts))
+        gains, before = np.full(len(parts), math.inf), None
         for number in range(MOST_FITS):
-            due = np.flatnonzero(gains > least_gain).tolist()
-            gains[due] = self.improve_models(tree, due)
+            for index in np.flatnonzero(gains > least_gain).tolist():
+                # Exchange rates take the most passes, and in a large tree soon stand still.
+                gains[index] = self._improve(index, tree, not (is_large and number), least_gain)
+            self.evaluator.rescale(tree)
             start, value = improve_lengths(self.evaluator, tree)
             gain, before = value - (start if before is None else before), value
             if gain < min(tolerance, 2 * least_gain) and (number or gains.max() < least_gain):
@@ -39,18 +42,24 @@ class MixtureFitter:
             if value - start > 10 * tolerance:  # then the models are no longer the best
                 gains[:] = math.inf
 
-    def improve_models(self, tree: Candidate, numbers: list[int] | None = None) -> list[float]:
-        """Take a step with the model of each of these parts. Return the gain of each."""
-        gains = []
-        for number in range(len(self.fitters)) if numbers is None else numbers:
-            part, fitter = self.evaluator.parts[number], self.fitters[number]
-            score = self.evaluator.scorer(part, tree)
-            start = score_point(score, fitter.weights, part.model, part.rate)
-            best = fitter.improve(score, start)
-            part.model, part.rate = best.model, best.scale
-            gains.append(best.value - start.value)
+    def improve_models(self, tree: Candidate) -> None:
+        """Take a step with the model of each part."""
+        for index in range(len(self.fitters)):
+            self._improve(index, tree, True, 0)
         self.evaluator.rescale(tree)
-        return gains
+
+    def _improve(self, index: int, tree: Candidate, is_whole: bool, least_gain: float) -> float:
+        """Take a step with a whole model, or fit only its rates across sites. Return the gain."""
+        part, fitter = self.evaluator.parts[index], self.fitters[index]
+        score = self.evaluator.scorer(part, tree)
+        start = score_point(score, fitter.weights, part.model, part.rate)
+        if is_whole:
+            best = fitter.improve(score, start)
+        else:
+            fitter = ModelFitter(part.model, fitter.weights, fits_exchanges=False)
+            best = fitter.converge(score, start, 4 * least_gain)
+        part.model, part.rate = best.model, best.scale
+        return best.value - start.value
 
 
 def improve_lengths(evaluator: Evaluator, tree: Candidate) -> tuple[float, float]:

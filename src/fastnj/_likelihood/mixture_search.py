@@ -1,6 +1,7 @@
 """The search under the model's true mixture of rates. See "The search" in docs/likelihood.md."""
 
 import math
+import threading
 from collections.abc import Sequence
 from contextlib import closing
 
@@ -89,9 +90,14 @@ class MixtureSearch:
         """Climb from each start, side by side. Return the log-likelihoods and the trees."""
         shared, run = self.evaluator, self.evaluator.run
         trees, values = [*map(self._in_new_windows, starts)], [0.0] * len(starts)
+        by_thread: dict[int, Evaluator] = {}
 
         def climb_one(number: int, team: ThreadTeam) -> float:
-            evaluator, tree = shared.on_team(team), trees[number]
+            # A thread keeps its evaluator, since fresh memory costs a fault for each page.
+            if (thread := threading.get_ident()) not in by_thread:
+                by_thread[thread] = shared.on_team(team)
+            evaluator, tree = by_thread[thread], trees[number]
+            evaluator.run.team = team
             if number:
                 climb_briefly(evaluator, tree)
             else:

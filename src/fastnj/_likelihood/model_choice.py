@@ -1,5 +1,6 @@
 """Chooses the model of each partition on a tree. Large data are represented by a sample."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +15,18 @@ from fastnj._likelihood.models.fitter import ModelFitter
 from fastnj._likelihood.models.model import Model
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.part import Part
-from fastnj._likelihood.patterns import FEWEST_ROWS
+from fastnj._likelihood.patterns import FEWEST_ROWS, Patterns
 
-# Cells are taxa times patterns times states. Data with no more than the most are taken whole.
-SAMPLE_TAXA, SAMPLE_CELLS = (100, 400), (400_000, 4_000_000)
+# Cells are taxa times patterns times states. Data within all of these limits are taken whole.
+MOST_TAXA, MOST_CELLS = 400, 4_000_000
 MOST_PATTERNS = 12_000  # since a fit holds several numbers for each of them
-SHARE_OF_TAXA, SHARE_OF_CELLS = 0.1, 0.02
+SAMPLE_TAXA, SAMPLE_CELLS, SHARE_OF_CELLS = (64, 200), (250_000, 1_000_000), 0.005
+
+
+def needs_sample(patterns: Patterns, taxa: int) -> bool:
+    """Say whether so many taxa are too much to choose a model on."""
+    cells = taxa * len(patterns) * patterns.states
+    return taxa > MOST_TAXA or len(patterns) > MOST_PATTERNS or cells > MOST_CELLS
 
 
 def choose_models(evaluator: Evaluator, tree: Candidate, copies: int) -> bool:
@@ -34,27 +41,31 @@ def choose_models(evaluator: Evaluator, tree: Candidate, copies: int) -> bool:
 
 
 def _choose(evaluator: Evaluator, part: Part, tree: Candidate, copies: int) -> None:
-    small, small_tree, is_whole = _sample(evaluator, part, tree)
+    small, small_tree, is_sample = _sample(evaluator, part, tree)
     (sample,), is_alone = small.parts, len(evaluator.parts) == 1
-    weights = sample.patterns.weights
+    weights, branches = sample.patterns.weights, 1  # a partition has only its rate
     if is_alone:
-        MixtureFitter(small).converge(small_tree, ROUGH_FIT / 2)
-        lengths, start, scale = _free_lengths(small, small_tree), sample.model, sample.rate
-        branches = count_branches(small.taxa + copies * is_whole)
-    else:  # partitions share their lengths, and each has only its rate
-        lengths, branches = Lengths(sample.scorer(small_tree)), 1
-        fitter = ModelFitter(sample.model, weights)
-        start, scale, _, _ = fitter.converge(lengths.score, sample.model, sample.rate, 1)
-    choice = ModelChoice(weights, part.patterns.count_frequencies(evaluator.run.team), branches)
-    best = choice.choose(lengths, start, scale)
-    part.model, part.candidates, part.is_auto = best.model, choice.candidates(), False
-    if best.lengths.values is None:
-        part.rate = best.scale
-    elif is_whole:
-        part.rate, tree.lengths = best.scale, best.lengths.values
+        MixtureFitter(small).converge(small_tree, 8 * ROUGH_FIT if is_sample else ROUGH_FIT / 2)
+        branches = count_branches(small.taxa + (0 if is_sample else copies))
     else:
-        part.rate *= best.scale / scale
-    part.chosen_on = None if is_whole else (small.taxa, round(small.sites))
+        fitter = ModelFitter(sample.model, weights)
+        sample.model, sample.rate, _, _ = fitter.fit(
+            sample.scorer(small_tree), sample.model, sample.rate, 1
+        )
+    scale = sample.rate
+    lengths = (
+        _free_lengths(small, small_tree)
+        if is_alone and not is_sample
+        else Lengths(sample.scorer(small_tree))
+    )
+    frequencies = part.patterns.count_frequencies(evaluator.run.team)
+    choice = ModelChoice(weights, frequencies, branches, is_sample=is_sample)
+    best = choice.choose(lengths, sample.model, scale)
+    part.model, part.candidates, part.is_auto = best.model, choice.candidates(), False
+    part.chosen_on = (small.taxa, round(small.sites)) if is_sample else None
+    part.rate = part.rate * best.scale / scale if is_alone and is_sample else best.scale
+    if best.lengths.values is not None:
+        tree.lengths = best.lengths.values
 
 
 def _free_lengths(evaluator: Evaluator, tree: Candidate) -> Lengths:
@@ -73,17 +84,15 @@ def _sample(evaluator: Evaluator, part: Part, tree: Candidate) -> tuple[Evaluato
     patterns, rows = part.patterns, np.arange(tree.taxa)
     if len(evaluator.parts) > 1 and len(present := patterns.rows_with_data()) >= FEWEST_ROWS:
         rows = present
-    width = len(patterns) * patterns.states
-    most_cells = len(rows) * width
-    is_whole = len(rows) <= SAMPLE_TAXA[1] and len(patterns) <= MOST_PATTERNS
-    if not (is_whole := is_whole and most_cells <= SAMPLE_CELLS[1]):
-        most_cells = int(np.clip(SHARE_OF_CELLS * most_cells, *SAMPLE_CELLS))
-        wanted = SHARE_OF_TAXA * len(rows)
-        if not evaluator.is_sparse:  # among genomes, fewer taxa have far fewer patterns
-            wanted = min(wanted, most_cells / width)
+    most_cells = math.inf
+    if is_sample := needs_sample(patterns, len(rows)):
+        width = len(patterns) * patterns.states
+        most_cells = float(np.clip(SHARE_OF_CELLS * len(rows) * width, *SAMPLE_CELLS))
+        # Among genomes, fewer taxa have far fewer patterns.
+        wanted = math.inf if evaluator.is_sparse else most_cells / width
         count = min(len(rows), int(np.clip(wanted, *SAMPLE_TAXA)))
         rows = rows[np.arange(count) * len(rows) // count]  # neighbors in the tree are near in rows
-    most_cells = min(most_cells, len(rows) * MOST_PATTERNS * patterns.states)
+        most_cells = min(most_cells, count * MOST_PATTERNS * patterns.states)
     sampled = patterns.sample(rows, most_cells, evaluator.run)
     small = Evaluator(
         [sampled], [PartModel(part.model, rate=part.rate)], replace(evaluator.run, is_part=True)
@@ -92,4 +101,4 @@ def _sample(evaluator: Evaluator, part: Part, tree: Candidate) -> tuple[Evaluato
     neighbors, lengths = induced_tree(tree.neighbors, tree.lengths, rows)
     small_tree = small.new_tree(neighbors, lengths)
     small_tree.lengths[lengths == 0] = 0  # such a branch is held there
-    return small, small_tree, is_whole
+    return small, small_tree, is_sample

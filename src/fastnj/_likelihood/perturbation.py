@@ -8,10 +8,11 @@ from fastnj._likelihood.effort import Effort
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.rounds import ROUGH, settings_for
 
-BATCH = 8  # trials that start from the same tree. It is fixed, so that threads change nothing.
 # The size and the strength of each kind of trial, as the kernel takes them.
-RANDOM_NNI, RANDOM_SPR, RANDOM_TBR = [(6, 5), (30, 15)], [(0, 5), (0, 9)], [(-8, 4), (-8, 10)]
+RANDOM_NNI, RANDOM_SPR, RANDOM_TBR = [(30, 15), (6, 5)], [(0, 9), (0, 5)], [(-8, 10), (-8, 4)]
 KINDS = RANDOM_NNI + RANDOM_SPR + RANDOM_TBR
+# These start from the same tree, on any number of threads. Threads take them from both ends.
+BATCH = KINDS + KINDS[::-1]
 MOST_TRIALS = 3  # times the number that may find nothing
 LEAST_POSTERIOR = 0.02
 # These are in units of log-likelihood.
@@ -28,7 +29,7 @@ def perturb(
     settings = settings_for(evaluator, "spr", ROUGH, MARGIN)
     settings = settings._replace(least_posterior=LEAST_POSTERIOR, woken=effort.woken)
     kernel = PerturbationRound(evaluator.find_borders(tree)[0], tree.is_active, settings)
-    kernel.start(evaluator.run.team, evaluator.memory, BATCH)
+    kernel.start(evaluator.run.team, evaluator.memory, len(BATCH))
     gain, windows = 0.0, tree.division.windows
     for window in range(windows):
         inner_nodes = kernel.open(window)
@@ -46,19 +47,18 @@ def _run_trials(
     kernel: PerturbationRound, inner_nodes: int, patience: float, rng: "np.random.Generator"
 ) -> None:
     """Keep the best tree of each batch. Other trials that gained are tried again on that tree."""
-    trials: list[list[int]] = []
+    again: dict[int, list[int]] = {}  # by their place in the batch
     centres: list[int] = []
     idle = total = 0
     while idle < patience and total < MOST_TRIALS * patience:
-        while len(trials) < BATCH:
+        trials = []
+        for place, kind in enumerate(BATCH):
             centres = centres or rng.permutation(inner_nodes).tolist()
-            seed, kind = int(rng.integers(1 << 62)), KINDS[rng.integers(len(KINDS))]
-            trials.append([seed, centres.pop(), *kind])
+            trials.append(again.get(place) or [int(rng.integers(1 << 62)), centres.pop(), *kind])
         gains = kernel.try_trials(np.array(trials, np.int64)) - kernel.value
         if (best := gains.max()) > LEAST_GAIN:
             kernel.accept(int(gains.argmax()))
-        total += BATCH
-        idle = 0 if best > REAL_GAIN else idle + BATCH
-        trials = [
-            trials[i] for i in np.flatnonzero((gains > REAL_GAIN) & (gains < best - SAME_VALUE))
-        ]
+        total += len(BATCH)
+        idle = 0 if best > REAL_GAIN else idle + len(BATCH)
+        places = np.flatnonzero((gains > REAL_GAIN) & (gains < best - SAME_VALUE)).tolist()
+        again = {place: trials[place] for place in places}

@@ -18,7 +18,7 @@ from fastnj._likelihood.cat_search import search_with_site_rates
 from fastnj._likelihood.effort import choose_effort
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.mixture_search import MixtureSearch
-from fastnj._likelihood.model_choice import choose_models
+from fastnj._likelihood.model_choice import choose_models, needs_sample
 from fastnj._likelihood.models.model import with_frequencies
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.models.site_rates import EQUAL
@@ -114,11 +114,14 @@ def find_likely_tree(
             starts = all_starts(evaluator, sites, start, effort.starts)
             return MixtureSearch(evaluator, copies).search_deeply(starts, effort)
         start = one_start(evaluator, sites, start, effort)
+    if not effort.uses_mixture or any(
+        needs_sample(p.patterns, start.taxa) for p in evaluator.parts
+    ):
+        choose_models(evaluator, start, copies)  # a sample gains nothing from a better tree
+    share = 0.3 if effort.uses_mixture else 1
+    search_with_site_rates(evaluator, start, moves, has_one_rate, share=share)
     if not effort.uses_mixture:
-        choose_models(evaluator, start, copies)
-        search_with_site_rates(evaluator, start, moves, has_one_rate)
         return start
-    search_with_site_rates(evaluator, start, moves, has_one_rate, share=0.3)
     fit_mixtures(evaluator, start)
     return MixtureSearch(evaluator, copies).polish(start, moves)
 

@@ -6,7 +6,7 @@ Each thread takes some of the sites through the whole tree.
 cimport cython
 from libc.math cimport frexp
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 from posix.mman cimport MADV_DONTNEED, madvise
 
 from fastnj._kernels.likelihood.layout cimport float_of
@@ -291,7 +291,10 @@ cdef void load_leaf(Pruning self, Chunk* chunk, Py_ssize_t leaf, float* partial)
     cdef uint32_t masks[MOST_CHUNK_SITES]
     cdef const uint8_t* residues = &self.residues[max(leaf, 0), chunk.first_slot]
     cdef const uint32_t* table = &self.masks[0]
-    cdef Py_ssize_t site
-    for site in range(chunk.slots):
-        masks[site] = table[residues[site] if leaf >= 0 else 0]
+    cdef Py_ssize_t site, slots = chunk.slots
+    if leaf < 0:
+        memset(masks, 255, slots * sizeof(uint32_t))
+    else:
+        for site in range(slots):
+            masks[site] = table[residues[site]]
     vector.leaf_partial(&chunk.sites, masks, partial)

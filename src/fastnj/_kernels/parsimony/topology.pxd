@@ -1,7 +1,12 @@
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
 from fastnj._kernels.tree.editable cimport EditableTree
+
+# What a set was last worked out from, and in which refresh that was and it last changed.
+cdef struct Origin:
+    int32_t a, b
+    int64_t made, changed, cost
 
 
 cdef class Topology(EditableTree):
@@ -10,11 +15,17 @@ cdef class Topology(EditableTree):
     cdef const uint64_t[::1] shifts
     cdef int32_t[::1] order, parent  # as seen from the first leaf
     cdef uint64_t[:, ::1] below, above  # the sets on the two sides of the branch to the parent
+    cdef Origin* origins  # of the sets below the nodes, and then of those above
+    cdef uint8_t[::1] room_for_origins
+    cdef uint64_t[::1] scratch
+    cdef int64_t refreshes
     cdef int32_t first_leaf
     cdef ThreadTeam team
     cdef double deadline
 
     cdef int64_t refresh(self) noexcept nogil
+    cdef uint64_t* set_at(self, Py_ssize_t number) noexcept nogil
+    cdef int64_t update(self, Py_ssize_t target, Py_ssize_t a, Py_ssize_t b) noexcept nogil
     cdef const uint64_t* side(self, int32_t node, int32_t neighbor) noexcept nogil
     cdef int64_t merge(self, const uint64_t* a, const uint64_t* b, uint64_t* out) noexcept nogil
     cdef int64_t cost(

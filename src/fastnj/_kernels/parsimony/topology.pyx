@@ -5,7 +5,7 @@ The leaves are nodes 0 to taxa - 1; the inner nodes follow, in the order in whic
 """
 
 from libc.stdint cimport INT64_MAX
-from libc.string cimport memcpy
+from libc.string cimport memcmp, memcpy
 
 from fastnj._kernels.runtime.threads cimport now
 from fastnj._kernels.runtime.simd cimport GROUP, vector
@@ -28,6 +28,9 @@ cdef class Topology(EditableTree):
         below[:self.taxa] = blocks.reshape(self.taxa, -1)
         self.neighbors = np.full((2 * self.taxa - 2, 3), -1, np.int32)
         self.order, self.parent = np.empty((2, 2 * self.taxa - 2), np.int32)
+        self.room_for_origins = np.zeros(4 * self.taxa * sizeof(Origin), np.uint8)
+        self.origins = <Origin*>&self.room_for_origins[0]
+        self.scratch = np.empty(self.states * self.words, np.uint64)
         self.team, self.deadline = team, now() + seconds
 
     def parents(self):
@@ -100,8 +103,8 @@ cdef class Topology(EditableTree):
         return self.refresh()
 
     cdef int64_t refresh(self) noexcept nogil:
-        """Work out all the sets anew, and return the score."""
-        cdef Py_ssize_t index, place, count = 2
+        """Bring all the sets up to date, and return the score."""
+        cdef Py_ssize_t index, place, count = 2, above = 2 * self.taxa
         cdef int32_t node, child, top = self.neighbors[self.first_leaf, 0]
         cdef const int32_t* children
         cdef int64_t score = 0
@@ -113,19 +116,38 @@ cdef class Topology(EditableTree):
                 if child != self.parent[node]:
                     self.order[count], self.parent[child] = child, node
                     count += 1
+        self.refreshes += 1
         for index in range(self.placed - 2, 0, -1):
             children = &self.order[2 * index]
-            score += self.merge(
-                &self.below[children[0], 0], &self.below[children[1], 0],
-                &self.below[self.parent[children[0]], 0])
-        memcpy(&self.above[top, 0], &self.below[self.first_leaf, 0], 8 * self.states * self.words)
+            score += self.update(self.parent[children[0]], children[0], children[1])
+        self.update(above + top, self.first_leaf, self.first_leaf)
         for index in range(2, count):
             node = self.order[index]
-            self.merge(
-                &self.above[self.parent[node], 0], &self.below[self.order[index ^ 1], 0],
-                &self.above[node, 0])
+            self.update(above + node, above + self.parent[node], self.order[index ^ 1])
         return score + self.cost(
             &self.below[top, 0], &self.below[top, 0], &self.above[top, 0], INT64_MAX)
+
+    cdef uint64_t* set_at(self, Py_ssize_t number) noexcept nogil:
+        if number < 2 * self.taxa:
+            return &self.below[number, 0]
+        return &self.above[number - 2 * self.taxa, 0]
+
+    cdef int64_t update(self, Py_ssize_t target, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+        """Make a set the merger of two others, unless it still is. Return the changes in that.
+
+        A move seldom changes a set that is far from it.
+        """
+        cdef Origin* origin = &self.origins[target]
+        cdef size_t size = self.scratch.shape[0] * sizeof(uint64_t)
+        if origin.a == a and origin.b == b and origin.made:
+            if max(self.origins[a].changed, self.origins[b].changed) <= origin.made:
+                return origin.cost
+        origin.cost = self.merge(self.set_at(a), self.set_at(b), &self.scratch[0])
+        if not origin.made or memcmp(self.set_at(target), &self.scratch[0], size):
+            memcpy(self.set_at(target), &self.scratch[0], size)
+            origin.changed = self.refreshes
+        origin.a, origin.b, origin.made = a, b, self.refreshes
+        return origin.cost
 
     cdef const uint64_t* side(self, int32_t node, int32_t neighbor) noexcept nogil:
         """Return the set of all that lies beyond a neighbor of an inner node."""

@@ -24,8 +24,10 @@ from fastnj._likelihood.models.model import (
 )
 from fastnj._likelihood.models.site_rates import EQUAL, FIRST_INVARIABLE, SiteRates
 
-MOST_FREE_RATES = 10
 FINALISTS, MOST_REFITS = 4, 6
+# A sample stands for large data, in which each further rate slows the search.
+MOST_FREE_RATES, MOST_FREE_RATES_IN_SAMPLE = 10, 5
+COARSENESS_IN_SAMPLE = 4
 # A model is fitted further if its BIC is within this margin, and this share, of the best.
 MARGIN, MARGIN_SHARE = 12, 0.002
 ROUGH_FIT, FINE_FIT = 1, 0.3  # gains in log-likelihood, at which a fit stops
@@ -58,9 +60,12 @@ class ModelChoice:
         frequencies: tuple[float, ...],
         branches: int,
         fits_scale: bool = True,
+        is_sample: bool = False,
     ) -> None:
         self.weights, self.frequencies = weights, frequencies
         self.branches, self.fits_scale = branches, fits_scale
+        self.most_free_rates = MOST_FREE_RATES_IN_SAMPLE if is_sample else MOST_FREE_RATES
+        self.coarseness = COARSENESS_IN_SAMPLE if is_sample else 1
         self.sites = float(weights.sum())
         self.trials: dict[str, Trial] = {}
 
@@ -122,7 +127,7 @@ class ModelChoice:
         fitted(gamma, [EQUAL])
         fitted(gamma, [*_with_invariable_sites(EQUAL)])
         last = fitted(gamma, [rates.with_categories(2)])
-        for count in range(3, MOST_FREE_RATES + 1):
+        for count in range(3, self.most_free_rates + 1):
             options = [rates.with_categories(count), *_split(last.model.site_rates)]
             before, last = last, fitted(last, options)
             if last.bic > before.bic:
@@ -153,7 +158,9 @@ class ModelChoice:
 
     def _fit(self, trial: Trial, tolerance: float, fits_exchanges: bool = True) -> Trial:
         fitter = ModelFitter(trial.model, self.weights, self.fits_scale, fits_exchanges)
-        point = fitter.converge(trial.lengths.score, trial.model, trial.scale, tolerance)
+        point = fitter.fit(
+            trial.lengths.score, trial.model, trial.scale, self.coarseness * tolerance
+        )
         return self._keep(point, trial.lengths)
 
     def _keep(self, point: Point, lengths: Lengths) -> Trial:

@@ -83,9 +83,12 @@ class ModelFitter:
         self.last: Step | None = None
         self.secants: list[tuple[Values, Values]] = []  # a step, and the fall in the slopes
 
-    def converge(self, score: Scorer, model: Model, scale: float, tolerance: float) -> Point:
+    def fit(self, score: Scorer, model: Model, scale: float, tolerance: float) -> Point:
+        """Do as `converge`, from parameters that have not been scored."""
+        return self.converge(score, score_point(score, self.weights, model, scale), tolerance)
+
+    def converge(self, score: Scorer, start: Point, tolerance: float) -> Point:
         """Take steps until one gains less than the tolerance."""
-        start = score_point(score, self.weights, model, scale)
         for _ in range(MOST_STEPS):
             before, start = start.value, self.improve(score, start)
             if start.value - before < tolerance:
