@@ -133,9 +133,8 @@ SKETCH = Flag("--sketch", "take each file as a genome, for Mash distances")
 DISTANCES: list[Flag | Group] = [
     Flag(
         "-m --model MODEL",
-        f"{', '.join(MODELS)}; for infer also auto, or such as LG+F+I+G4 (default: kimura; for "
-        "infer auto, for genotypes p, for profiles count, for presence jaccard, and for "
-        "populations fst)",
+        f"{', '.join(MODELS)}; for infer also auto (its default) or such as LG+F+I+G4. Else the "
+        "default is kimura, or p, count, jaccard or fst as the data need",
         model_name,
     ),
     Flag("--populations TABLE", "compare the populations or groups that this table assigns"),

@@ -35,6 +35,8 @@ class Evaluator:
     def __init__(self, patterns: Sequence[Patterns], models: Iterable[PartModel], run: Run) -> None:
         self.run, self.memory = run, WindowMemory(run)
         self.parts = [Part(*pair, self.memory) for pair in zip(patterns, models, strict=True)]
+        for part in self.parts if len(patterns) > 1 else ():
+            part.is_present = part.patterns.mark_present().view(np.uint8)
         self.taxa, self.sites = patterns[0].taxa, sum(each.sites for each in patterns)
         self.shortest = min(1e-6, NO_CHANGE / 20 / self.sites)  # length of a branch
         self.window_tips: dict[bool, int] = {}

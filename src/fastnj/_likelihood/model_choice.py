@@ -82,8 +82,8 @@ def _free_lengths(evaluator: Evaluator, tree: Candidate) -> Lengths:
 def _sample(evaluator: Evaluator, part: Part, tree: Candidate) -> tuple[Evaluator, Candidate, bool]:
     """Return an evaluator and a tree of the taxa that have the partition, or of some of them."""
     patterns, rows = part.patterns, np.arange(tree.taxa)
-    if len(evaluator.parts) > 1 and len(present := patterns.rows_with_data()) >= FEWEST_ROWS:
-        rows = present
+    if part.is_present is not None and part.is_present.sum() >= FEWEST_ROWS:
+        rows = np.flatnonzero(part.is_present)
     most_cells = math.inf
     if is_sample := needs_sample(patterns, len(rows)):
         width = len(patterns) * patterns.states

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastnj._data.substitution import Values
 from fastnj._data.tree.arrays import Indices, Reals
@@ -32,6 +33,7 @@ class Part:
         self.chosen_on: tuple[int, int] | None = None
         self.categories, self.cat_rates = np.zeros(len(patterns), np.int32), np.ones(CATEGORIES)
         self.is_mixture = False
+        self.is_present: NDArray[np.uint8] | None = None  # by leaf, if some may lack the partition
         self.layout = SiteLayout(patterns.states, most_slots(len(patterns)))
         self.layout.lay_out(self.categories, patterns.weights)
 
@@ -112,4 +114,6 @@ class Part:
 
     def _pruning(self, tree: Candidate, lengths: Reals | None = None) -> Pruning:
         data = self.patterns.residues, self.patterns.masks, self.layout, self.run.plan.zeros
-        return Pruning(tree.division, tree.lengths if lengths is None else lengths, *data)
+        return Pruning(
+            tree.division, tree.lengths if lengths is None else lengths, *data, self.is_present
+        )

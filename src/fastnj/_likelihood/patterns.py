@@ -64,11 +64,11 @@ class Patterns:
         """Return for each pattern how many taxa have a state in it."""
         return self._count(ALPHABETS[self.alphabet].codes, team)
 
-    def rows_with_data(self) -> Positions:
-        """Return the rows that have any state."""
-        codes, rows = ALPHABETS[self.alphabet].codes, np.arange(self.taxa)
+    def mark_present(self) -> NDArray[np.bool_]:
+        """Mark the rows that have any state, or any code that rules one out."""
+        is_telling, rows = self.masks != self.masks[0], np.arange(len(self.residues))
         slabs = row_slabs(self.residues, rows)
-        return rows[np.concatenate([codes[self.residues[slab]].any(axis=1) for slab in slabs])]
+        return np.concatenate([is_telling.take(self.residues[slab]).any(axis=1) for slab in slabs])
 
     def _count(self, codes: NDArray[np.uint8], team: ThreadTeam) -> NDArray[np.int32]:
         """Return for each pattern how many of its residues have a code other than 0."""

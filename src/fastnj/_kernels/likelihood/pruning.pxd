@@ -24,7 +24,7 @@ cdef class Pruning:
     # By position:
     cdef float[::1] length_above
     cdef int32_t[::1] member_index  # within its window
-    cdef uint8_t[::1] leads_to_window
+    cdef uint8_t[::1] leads_to_window, has_data
 
     cdef Py_ssize_t step, chunks
     cdef bint goes_down_again

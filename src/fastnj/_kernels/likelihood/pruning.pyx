@@ -43,9 +43,15 @@ cdef struct Likelihoods:
 
 @cython.final
 cdef class Pruning:
-    """`zeros(shape, dtype)` holds the borders. They and the residues may be on disk."""
+    """`zeros(shape, dtype)` holds the borders. They and the residues may be on disk.
 
-    def __cinit__(self, Division division, lengths, residues, masks, SiteLayout layout, zeros):
+    Subtrees are passed over if `is_present` marks none of their leaves, as where a gene is absent.
+    """
+
+    def __cinit__(
+        self, Division division, lengths, residues, masks, SiteLayout layout, zeros,
+        const uint8_t[::1] is_present=None
+    ):
         cdef Py_ssize_t at, place, nodes = division.node.shape[0]
         cdef int32_t inner, other
         if residues.shape[0] != division.taxa or residues.shape[1] < layout.slots:
@@ -62,6 +68,7 @@ cdef class Pruning:
             self.border_of[division.node[division.top[at]]] = at
         self.member_index = np.zeros(nodes, np.int32)
         self.leads_to_window = np.zeros(nodes, np.uint8)
+        self.has_data = np.zeros(nodes, np.uint8)
         for at in range(division.members.shape[0]):
             place = division.members[at]
             self.member_index[place] = at - division.first_member[division.window[place]]
@@ -75,6 +82,9 @@ cdef class Pruning:
             if division.window[at] >= 0 and division.top[division.window[at]] == at:
                 self.leads_to_window[at] = True
             self.leads_to_window[division.parent[at]] |= self.leads_to_window[at]
+            if division.node[at] < division.taxa:
+                self.has_data[at] = is_present is None or is_present[division.node[at]]
+            self.has_data[division.parent[at]] |= self.has_data[at]
 
     def _new_borders(self, floats):
         borders = self.zeros((self.division.windows, floats), np.float32)
@@ -228,10 +238,14 @@ cdef void go_up(Pruning self, Chunk* chunk, Py_ssize_t window) noexcept nogil:
     cdef Py_ssize_t index, at, first = self.division.first_member[window]
     for index in range(self.division.first_member[window + 1] - first - 1, -1, -1):
         at = self.division.members[first + index]
-        send(
-            chunk, message_up(self, chunk, at + 1, LEFT),
-            message_up(self, chunk, self.division.end[at + 1], RIGHT),
-            self.length_above[at], MESSAGES + 2 * index)
+        if self.has_data[at]:
+            send(
+                chunk, message_up(self, chunk, at + 1, LEFT),
+                message_up(self, chunk, self.division.end[at + 1], RIGHT),
+                self.length_above[at], MESSAGES + 2 * index)
+        elif index == 0:
+            load_leaf(self, chunk, -1, row(chunk, PARTIAL))
+            send(chunk, NULL, NULL, self.length_above[at], MESSAGES)
 
 
 cdef void go_down(Pruning self, Chunk* chunk, Py_ssize_t window) noexcept nogil:
@@ -265,8 +279,13 @@ cdef void go_down(Pruning self, Chunk* chunk, Py_ssize_t window) noexcept nogil:
 cdef const float* message_up(
     Pruning self, Chunk* chunk, Py_ssize_t at, Py_ssize_t spare
 ) noexcept nogil:
-    """Return the message from a node to its parent. That of a tip is made in a `spare` row."""
+    """Return the message from a node to its parent. That of a tip is made in a `spare` row.
+
+    A subtree without data has none.
+    """
     cdef Py_ssize_t window = self.division.window[at]
+    if not self.has_data[at]:
+        return NULL
     if window == self.division.window[self.division.parent[at]]:
         return row(chunk, MESSAGES + 2 * self.member_index[at])
     if window >= 0 and self.step == 1:
@@ -280,7 +299,10 @@ cdef const float* message_up(
 cdef void send(
     Chunk* chunk, const float* a, const float* b, float length, Py_ssize_t to
 ) noexcept nogil:
-    """Take the product of two messages, or else the partial that is there, along a branch."""
+    """Take the product of the messages, or else the partial that is there, along a branch."""
+    if (a == NULL) != (b == NULL):
+        memcpy(row(chunk, PARTIAL), a if a else b, 4 * chunk.floats)
+        a = b = NULL
     vector.combine(&chunk.sites, a, b, row(chunk, PARTIAL), row(chunk, PROJECTION))
     vector.propagate(
         &chunk.sites, row(chunk, PARTIAL), row(chunk, PROJECTION), length, row(chunk, to))
