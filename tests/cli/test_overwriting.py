@@ -73,7 +73,15 @@ def test_data_are_replaced_only_by_force(line, run):
     assert run(f"{line} out").returncode == 0
 
 
-@pytest.mark.parametrize("kind", KINDS)
+def test_a_saved_alignment_replaces_no_data_and_no_other_alignment(run):
+    for data in DATA.values():
+        Path("out").write_bytes(data)
+        done = run("nj clean.fasta --save-alignment out")
+        assert (done.returncode, "--force" in done.stderr) == (1, True), data[:50]
+        assert Path("out").read_bytes() == data
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "alignment"])
 def test_data_pass_for_no_kind_of_result(kind, tmp_path):
     rng = random.Random(1)
     noise = [b"\xff" + rng.randbytes(rng.randrange(200)) + b",\n" for _ in range(50)]

@@ -54,6 +54,6 @@ def test_columns_are_hashed_by_their_content_and_copied_in_place(shape, threads)
     expected, hashes = cells[:, columns], np.zeros(shape[1], np.uint64)
     with ThreadTeam(threads) as team:
         take_columns(cells, rows, columns, cells, team)
-        hash_columns(cells, rows, masks, hashes, team)
+        hash_columns(cells, rows, np.arange(shape[1]), masks, hashes, team)
     assert (cells == expected).all()
     assert ((hashes[:, None] == hashes) == (columns[:, None] == columns)).all()

@@ -76,14 +76,19 @@ CALLS = {
     "has_known": lambda: residues.has_known(BYTES, np.arange(3), BEYOND, CODES),
     "rows_differ": lambda: residues.rows_differ(BYTES, np.arange(3), BEYOND),
     "hash_rows": lambda: residues.hash_rows(BYTES, BEYOND, TEAM),
-    "hashed rows": lambda: hash_columns(BYTES, BEYOND, CODES.astype("u4"), np.zeros(8, "u8"), TEAM),
-    "hashes": lambda: hash_columns(BYTES, BEYOND[:2], CODES.astype("u4"), np.zeros(7, "u8"), TEAM),
+    "hashed rows": lambda: hash_into(8, BEYOND, np.arange(8)),
+    "hashed columns": lambda: hash_into(len(BEYOND), np.arange(3), BEYOND),
+    "hashes": lambda: hash_into(7, np.arange(3), np.arange(8)),
     "taken columns": lambda: take_columns(BYTES, np.arange(3), BEYOND, BYTES.copy(), TEAM),
     "taken copy": lambda: take_columns(BYTES, np.arange(3), np.arange(8), BYTES[1:].copy(), TEAM),
     "packer": lambda: residues.Packer(BYTES, BEYOND, CODES, 3),
     "pack": lambda: residues.Packer(BYTES, np.arange(8), CODES, 3).pack(BEYOND, TEAM),
     "consensus": lambda: likeness.consensus_of(BYTES, BEYOND),
 }
+
+
+def hash_into(size, rows, columns):
+    hash_columns(BYTES, rows, columns, CODES.astype("u4"), np.zeros(size, "u8"), TEAM)
 
 
 @pytest.mark.parametrize("name", CALLS)

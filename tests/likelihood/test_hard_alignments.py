@@ -93,7 +93,8 @@ def test_more_effort_finds_a_more_likely_tree_on_any_threads():
 
     assert len(every_way(build)) == 1
     quick, default, thorough = (
-        fastnj.infer(rows, effort=effort).fit.log_likelihood for effort in [*EFFORTS, "thorough"]
+        fastnj.infer(rows, model="GTR", effort=effort).fit.log_likelihood
+        for effort in [*EFFORTS, "thorough"]
     )
     assert quick + 0.5 < default < thorough + 0.5
 

@@ -277,7 +277,7 @@ def test_the_command(command, tmp_path):
         done.stdout.strip()
         == fastnj.infer(SIMULATED, likelihood="hky", local_support=True).to_newick()
     )
-    assert re.fullmatch(r"fastnj: fitted HKY with gamma rates .* is -\d+\.\d\d\n", done.stderr)
+    assert re.fullmatch(r"fastnj: fitted HKY\+F\+G4 with a gamma .* is -\d+\.\d\d\n", done.stderr)
     done = command("infer", SIMULATED, "--no-likelihood", "-o", tmp_path / "start")
     assert fastnj.read_newick(tmp_path / "start") == fastnj.infer(SIMULATED, likelihood=False)
     done = command("refine", tmp_path / "start", SIMULATED, "--likelihood", "jc", "--moves", "none")

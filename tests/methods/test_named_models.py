@@ -62,7 +62,7 @@ def test_f84_lies_between_the_models_that_it_nests_in():
 
 
 def test_a_distance_with_no_likelihood_form_only_starts_the_search(caplog):
-    assert fitted(caplog, CLEAN, model="logdet")[1].startswith("fitted GTR")
+    assert fitted(caplog, CLEAN, model="logdet")[1].startswith("fitted K2P+E, the best of")
 
 
 def test_count_gives_the_likelihood_tree_in_changes():
@@ -81,7 +81,7 @@ def test_count_of_snps_is_in_snps():
 def test_gamma(run, flags):
     done = run(f"infer clean.fasta {flags}")
     assert Tree.from_newick(done.stdout).splits() == fastnj.infer(CLEAN).splits()
-    assert (f"shape {flags.split()[1]};" in done.stderr) == ("no-likelihood" not in flags)
+    assert (f"shape of {flags.split()[1]}," in done.stderr) == ("no-likelihood" not in flags)
 
 
 @pytest.mark.parametrize(

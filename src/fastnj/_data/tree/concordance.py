@@ -1,5 +1,6 @@
 """How far trees with some of the taxa agree with the branches of one that has them all."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -82,7 +83,7 @@ def _on_taxa_of(tree: TreeArrays, others: Iterable[TreeArrays]) -> Iterator[Gene
     index, strangers, other = tree.leaf_index, set(), None
     for other in others:
         check_distinct(labels := match_accents(other.labels, index))
-        taxa = np.array([index.get(label, -1) for label in labels], np.intp)
+        taxa = np.fromiter(map(index.get, labels, itertools.repeat(-1)), np.intp, len(labels))
         if len(shared := np.flatnonzero(taxa >= 0)) == len(taxa):
             yield GeneTree(other, taxa)
             continue
