@@ -1,7 +1,8 @@
 """The join loop. A search finds the pair, a rule gives the new row, and the loop stores it.
 
 The new node takes one of the two slots, and the node in the last slot moves to the other. So the
-triangle shrinks by a row with each join, and never has a hole to skip or to compact.
+matrix shrinks by a row with each join, and never has a hole to skip or to compact. A Triangle is
+rewritten tile by tile. In a RowLog the new row just replaces one of the two.
 Identical taxa can share a row; see "Copies" in docs/algorithm.md.
 """
 
@@ -15,6 +16,7 @@ from fastnj._kernels.join.update_rules cimport Rule
 from fastnj._kernels.join.search cimport PairSearch
 from fastnj._kernels.runtime.simd cimport TILE
 from fastnj._kernels.storage.store cimport Store
+from fastnj._kernels.storage.triangle cimport Triangle
 
 import numpy as np
 
@@ -22,9 +24,9 @@ from fastnj._kernels.runtime.simd import aligned_zeros
 
 cdef enum:
     CHUNKS_PER_WORKER = 4
-    ROWS_AHEAD = 3
     TILES_AHEAD = 4
     LEAST_CHUNK = 8 * TILE
+    LEAST_CHUNK_OF_ROWS = 32 * TILE
     GROWTH = 32  # a store that runs out of rows for split copies grows by one part in this many
 
 
@@ -41,9 +43,10 @@ def join_all(Store store, ranks, rows, Rule rule, PairSearch search, ThreadTeam 
     cdef Nodes nodes = Nodes(ranks, rows)
     if nodes.count != store.size:
         raise ValueError("the store must have the rows of the taxa")
-    team.begin("joining", joins, store.is_serial or store.size < search.least_for_threads)
+    team.begin("joining", joins, store.size < search.least_for_threads)
     if nodes.total > nodes.count:
         store.grow(nodes.count + TILE)
+    store.start(nodes, team)
     rule.start(store, nodes, team)
     search.start(store, nodes, team)
     JoinLoop(store, nodes, rule, search, team).run(children, lengths, distances)
@@ -54,6 +57,7 @@ def join_all(Store store, ranks, rows, Rule rule, PairSearch search, ThreadTeam 
 @cython.final
 cdef class JoinLoop:
     cdef Store store
+    cdef Triangle triangle  # the store, if it is one
     cdef Nodes nodes
     cdef Rule rule
     cdef PairSearch search
@@ -66,8 +70,10 @@ cdef class JoinLoop:
     def __cinit__(self, Store store, Nodes nodes, Rule rule, PairSearch search, ThreadTeam team):
         self.store, self.nodes, self.team = store, nodes, team
         self.rule, self.search = rule, search
+        self.triangle = None if store.has_whole_rows else store
         self.join.update = &rule.update
         self.new_row, self.moved_row = aligned_zeros(2, nodes.taxa + TILE)
+        self.join.new_cells.values = self.join.new_row = &self.new_row[0]
 
     def run(self, int32_t[:, ::1] children, double[:, ::1] lengths, double[::1] distances):
         cdef Join* join = &self.join
@@ -87,8 +93,8 @@ cdef class JoinLoop:
                     self.nodes.apply(join)
                     self.update_rows()
                     self.rule.finish(join)
+                    self.store.commit(join)
                     self.search.after_join(join)
-                self.store.commit(join)
 
     cdef int find(self, Pair* pair) except -1 nogil:
         """Find the best pair. A copy that is to join another row gets a row of its own."""
@@ -114,52 +120,69 @@ cdef class JoinLoop:
             return slot
         cdef Py_ssize_t new = self.nodes.split_off(slot)
         self.store.read(slot, 0, new, &self.moved_row[0])
-        self.store.write(new, 0, new, &self.moved_row[0])
+        self.triangle.write(new, 0, new, &self.moved_row[0])
         self.rule.copy_slot(slot, new)
         return new
 
-    cdef void describe(self, const Pair* pair, int32_t new_node) noexcept nogil:
+    cdef int describe(self, const Pair* pair, int32_t new_node) except -1 nogil:
         cdef Join* join = &self.join
         self.has_row = join.is_of_copies and pair.row == join.kept  # still, from the last join
         join.is_of_copies, join.new_node = pair.row == pair.column, new_node
-        join.new_row = &self.new_row[0]
         if join.is_of_copies:
             join.kept = join.freed = pair.row
             join.kept_node = self.nodes.node[pair.row]
             join.freed_node = self.nodes.taxon_of_rank[self.nodes.second_rank[pair.row]]
             join.distance, join.moved_row = 0, NULL
-            return
+            return 0
         # A new node is often joined again soon, and the higher slot has the shorter column.
         join.kept, join.freed = max(pair.row, pair.column), min(pair.row, pair.column)
         join.last = self.nodes.count - 1
         if join.kept == join.last:
             join.kept, join.freed = join.freed, join.kept
         join.kept_node, join.freed_node = self.nodes.node[join.kept], self.nodes.node[join.freed]
-        self.store.prefetch_row(join.freed, self.nodes.count)
-        # It will soon be the last.
-        self.store.prefetch_row(join.last - ROWS_AHEAD, self.nodes.count)
-        join.distance = self.store.get(join.kept, join.freed)
-        join.moved_row = &self.moved_row[0] if join.freed != join.last else NULL
+        self.store.fetch(join)
+        join.moved_row = NULL
+        if join.freed != join.last and self.triangle is not None:
+            join.moved_row = &self.moved_row[0]
+        return 0
 
     cdef int update_rows(self) except -1 nogil:
         cdef Join* join = &self.join
         cdef Py_ssize_t share = self.nodes.count
-        cdef double kept, freed
+        cdef Py_ssize_t least = LEAST_CHUNK_OF_ROWS if self.triangle is None else LEAST_CHUNK
         if join.is_of_copies and not self.rule.has_row_sums:
             return self.team.advance(1)
         if self.team.active > 1:
             share //= self.team.active * CHUNKS_PER_WORKER
-        self.chunk_size = max(LEAST_CHUNK, (share // TILE + 1) * TILE)
+        self.chunk_size = max(least, (share // TILE + 1) * TILE)
         self.team.run(
             update_chunk, <void*>self, (self.nodes.count - 1) // self.chunk_size + 1, 1)
         join.new_row[join.kept] = INFINITY
-        if join.moved_row:  # the pair of the new node and the moved one was left out
-            kept = self.store.get(join.kept, join.last)
-            freed = self.store.get(join.freed, join.last)
-            self.rule.combine(join.freed, 1, &kept, &freed, join.new_row + join.freed, 0)
-            self.store.put(join.kept, join.freed, join.new_row[join.freed])
-            join.moved_row[join.kept] = join.moved_row[join.freed] = INFINITY
+        if join.moved_row:
+            self.combine_with_moved()
         return 0
+
+    cdef void combine_with_moved(self) noexcept nogil:
+        """Work out the one distance that the tiles left out: from the new node to the moved one."""
+        cdef Join* join = &self.join
+        cdef double kept = self.triangle.get(join.kept, join.last)
+        cdef double freed = self.triangle.get(join.freed, join.last)
+        self.rule.combine(join.freed, 1, &kept, &freed, join.new_row + join.freed, 0)
+        self.triangle.put(join.kept, join.freed, kept)
+        join.moved_row[join.kept] = join.moved_row[join.freed] = INFINITY
+
+    cdef void update_cells(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
+        """Combine part of two whole rows. All but the new node's own tile goes in whole vectors."""
+        cdef const Join* join = &self.join
+        cdef Py_ssize_t end, cell_bytes = 4 if self.store.is_float32 else 8
+        while start < stop:
+            start += start == join.kept
+            end = min(stop, join.kept if join.kept > start else stop)
+            end = min(end, start + TILE - start % TILE) if start % TILE else end
+            self.rule.combine(
+                start, end - start, join.kept_cells + start * cell_bytes,
+                join.freed_cells + start * cell_bytes, NULL, worker)
+            start = end
 
     cdef void drop_copy(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
         """Combine the row of two copies with itself. That changes the sums, and not the row."""
@@ -178,9 +201,9 @@ cdef class JoinLoop:
         cdef Py_ssize_t coming = start
         while start < stop:
             while coming < min(start + TILES_AHEAD * TILE, stop):
-                self.store.prefetch_tile(self.join.kept, coming)
-                self.store.prefetch_tile(self.join.freed, coming)
-                self.store.prefetch_tile(self.join.last, coming)
+                self.triangle.prefetch_tile(self.join.kept, coming)
+                self.triangle.prefetch_tile(self.join.freed, coming)
+                self.triangle.prefetch_tile(self.join.last, coming)
                 coming += TILE
             if (start + TILE > stop or <size_t>(self.join.kept - start) < TILE
                     or <size_t>(self.join.freed - start) < TILE):
@@ -193,13 +216,13 @@ cdef class JoinLoop:
         cdef double kept[TILE]
         cdef double freed[TILE]
         cdef const Join* join = &self.join
-        self.store.read_tile(join.kept, start, kept)
-        self.store.read_tile(join.freed, start, freed)
+        self.triangle.read_tile(join.kept, start, kept)
+        self.triangle.read_tile(join.freed, start, freed)
         self.rule.combine(start, TILE, kept, freed, join.new_row + start, worker)
-        self.store.write_tile(join.kept, start, join.new_row + start)
+        self.triangle.write_tile(join.kept, start, join.new_row + start)
         if join.moved_row:
-            self.store.read_tile(join.last, start, join.moved_row + start)
-            self.store.write_tile(join.freed, start, join.moved_row + start)
+            self.triangle.read_tile(join.last, start, join.moved_row + start)
+            self.triangle.write_tile(join.freed, start, join.moved_row + start)
 
     cdef void update_part(self, Py_ssize_t start, Py_ssize_t stop, int worker) noexcept nogil:
         """The cell between the two joined slots gets no meaningful value here."""
@@ -207,8 +230,8 @@ cdef class JoinLoop:
         cdef double freed[TILE]
         cdef const Join* join = &self.join
         cdef Py_ssize_t end, first = start
-        self.store.read(join.kept, start, stop, kept)
-        self.store.read(join.freed, start, stop, freed)
+        self.triangle.read(join.kept, start, stop, kept)
+        self.triangle.read(join.freed, start, stop, freed)
         while first < stop:
             end = min(stop, join.kept if join.kept >= first else stop)
             end = min(end, join.freed if join.freed >= first else stop)
@@ -216,10 +239,10 @@ cdef class JoinLoop:
                 first, end - first, kept + first - start, freed + first - start,
                 join.new_row + first, worker)
             first = end + 1
-        self.store.write(join.kept, start, stop, join.new_row + start)
+        self.triangle.write(join.kept, start, stop, join.new_row + start)
         if join.moved_row:
-            self.store.read(join.last, start, stop, join.moved_row + start)
-            self.store.write(join.freed, start, stop, join.moved_row + start)
+            self.triangle.read(join.last, start, stop, join.moved_row + start)
+            self.triangle.write(join.freed, start, stop, join.moved_row + start)
 
 
 cdef void update_chunk(void* loop, Py_ssize_t chunk, int worker) noexcept nogil:
@@ -227,6 +250,8 @@ cdef void update_chunk(void* loop, Py_ssize_t chunk, int worker) noexcept nogil:
     cdef Py_ssize_t stop = min(start + (<JoinLoop>loop).chunk_size, (<JoinLoop>loop).nodes.count)
     if (<JoinLoop>loop).join.is_of_copies:
         (<JoinLoop>loop).drop_copy(start, stop, worker)
+    elif (<JoinLoop>loop).triangle is None:
+        (<JoinLoop>loop).update_cells(start, stop, worker)
     else:
         (<JoinLoop>loop).update_slots(start, stop, worker)
         (<JoinLoop>loop).search.after_slots(&(<JoinLoop>loop).join, start, stop)

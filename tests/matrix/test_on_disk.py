@@ -17,6 +17,7 @@ from scipy.spatial.distance import squareform
 
 import fastnj
 from fastnj import InputError, InputWarning, simulate
+from fastnj._distance.trees import joins
 from fastnj._io.matrix.pair_storage import GrowingTriangle
 from fastnj._runtime import memory_plan
 
@@ -27,10 +28,8 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="looks in /proc"
 @pytest.fixture
 def logs(monkeypatch):
     """Count the runs on disk, and let a budget be all for the distances."""
-    made, real = [], memory_plan.DiskMatrix.row_log
-    monkeypatch.setattr(
-        memory_plan.DiskMatrix, "row_log", lambda self: made.append(1) or real(self)
-    )
+    made, real = [], joins.RowLog
+    monkeypatch.setattr(joins, "RowLog", lambda rows: made.append(1) or real(rows))
     monkeypatch.setattr(memory_plan, "resident_memory", lambda: 0)
     monkeypatch.setattr(memory_plan, "BYTES_PER_TAXON", 0)
     return made
@@ -161,12 +160,12 @@ def test_a_full_disk_is_a_clear_error(when, tmp_path):
         """
         import resource, signal, sys, numpy as np
         from fastnj import nj
-        from fastnj._runtime.disk import DiskMatrix
+        from fastnj._distance.trees import joins
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         def fill(*_):
             resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10))
-        real = DiskMatrix.row_log
-        DiskMatrix.row_log = lambda self: fill() or real(self)
+        real = joins.RowLog
+        joins.RowLog = lambda rows: fill() or real(rows)
         if sys.argv[2] == "before":
             fill()
         try:

@@ -140,7 +140,7 @@ def upgma(
     distances: Any,
     labels: Iterable[object] | None = None,
     *,
-    algorithm: Literal["quadtree", "canonical"] = "quadtree",
+    algorithm: Literal["rapid", "quadtree", "canonical"] = "rapid",
     ties: Literal["label", "random"] = "label",
     seed: int | None = None,
     merge_identical: bool = False,
@@ -157,8 +157,9 @@ def upgma(
     ----------
     distances, labels, ties, seed, merge_identical, dtype, threads, progress, **options
         As for `nj`.
-    algorithm : {"quadtree", "canonical"}
-        "quadtree" takes O(n^2) time and "canonical" O(n^3). They give the same tree.
+    algorithm : {"rapid", "quadtree", "canonical"}
+        "rapid" needs no copy of a large square array, and is "quadtree" for other input. Those
+        take O(n^2) time, and "canonical" O(n^3). All give the same tree.
     memory, scratch
         UPGMA has no form on disk, so a matrix that does not fit in `memory` is refused.
 
@@ -185,7 +186,7 @@ def cluster(
     labels: Iterable[object] | None = None,
     *,
     linkage: Literal["average", "weighted", "single", "complete"] = "average",
-    algorithm: Literal["quadtree", "canonical"] = "quadtree",
+    algorithm: Literal["rapid", "quadtree", "canonical"] = "rapid",
     ties: Literal["label", "random"] = "label",
     seed: int | None = None,
     merge_identical: bool = False,

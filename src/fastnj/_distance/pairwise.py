@@ -13,6 +13,7 @@ from fastnj._data.matrix import missing
 from fastnj._data.matrix.checks import warn_of_failed_samples
 from fastnj._distance.packed_sites import PackedSites
 from fastnj._distance.sites import Metric, Sites
+from fastnj._kernels.distances.computed_rows import ComputedRows
 from fastnj._kernels.distances.models import PairModel
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
@@ -144,6 +145,8 @@ def _run(model: PairModel, storage: Storage, team: ThreadTeam) -> tuple[int, int
     team.begin("distances", model.size * (model.size - 1) // 2)
     if isinstance(storage, Triangle):
         model.fill(storage, team)
+    elif isinstance(storage, ComputedRows):
+        storage.find_gaps(team)
     else:
         for row, values in enumerate(row for band in model.whole_rows(team) for row in band):
             storage.set_row(row, values)

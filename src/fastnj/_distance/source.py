@@ -1,6 +1,7 @@
 """Where a method gets its distances: from a matrix, or from states that are packed once."""
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -9,15 +10,20 @@ from numpy.typing import NDArray
 from fastnj._data.characters.states import Positions
 from fastnj._data.labels import LabelIndex, Labels
 from fastnj._data.matrix.identical import Representatives
-from fastnj._data.matrix.loading import LabelledDistances
-from fastnj._distance.models import IN_SITES
+from fastnj._data.matrix.loading import LEAST_TAXA_IN_PLACE, LabelledDistances
+from fastnj._distance.models import IN_SITES, MODELS
 from fastnj._distance.packed_sites import PackedSites
 from fastnj._distance.pairwise import compute_distances
 from fastnj._distance.sites import Sites, Weights
+from fastnj._kernels.distances.computed_rows import ComputedRows, TooManyGapsError
 from fastnj._kernels.distances.models import PairModel
-from fastnj._kernels.storage.triangle import Triangle
+from fastnj._kernels.storage.triangle import Triangle, triangle_bytes
 from fastnj._runtime.run import Run
 from fastnj._runtime.storage import FloatType, choose_dtype, in_memory
+
+MOST_SITES_TO_RECOMPUTE = 1000  # each distance is then computed about five times
+LARGEST_TRIANGLE = 16e9  # bytes; beyond it, to recompute is worth the time even if it would fit
+LEAST_DISTINCT = 0.95  # share of the taxa, with which shared rows would save little
 
 
 class DistanceSource(ABC):
@@ -120,16 +126,26 @@ class StatesSource(DistanceSource):
         sites, metric, shared_rows = self.sites, self.sites.metric, None
         sampling = None if sites.model in IN_SITES else (sites.count, sites.state_count)
         may_share_rows &= sites.model != "logdet"  # which does not put copies at 0 from each other
+        may_recompute = run.plan.may_use_disk and _is_quick_to_recompute(sites)
+        is_huge = may_recompute and triangle_bytes(len(sites.rows), self.dtype) > LARGEST_TRIANGLE
         if may_share_rows and sites.representatives is None:
             distinct, rows = sites.distinct(run.team)
             size = len(distinct.rows)
-            if size < len(rows) and run.plan.fits(size, self.dtype, len(rows)):
+            is_worth = size < (LEAST_DISTINCT if is_huge else 1) * len(rows)
+            if is_worth and run.plan.fits(size, self.dtype, len(rows)):
                 sites, shared_rows = distinct, rows
             del distinct
         sites = sites.within_budget(run)
         model = PackedSites(sites, run.team, self.weights).model()
         # Many genomes that were read from a file are a fifth of the memory.
         del sites, self.sites, self.packed
+        may_recompute &= shared_rows is None
+        if may_recompute and (is_huge or not run.plan.fits(model.size, self.dtype, model.size)):
+            with suppress(TooManyGapsError):
+                run.plan.make_room_beside(computed := ComputedRows(model, self.dtype))
+                compute_distances(model, computed, self.labels, metric, run, run.is_part)
+                run.plan.make_room_beside(computed)  # and beside its gaps
+                return LabelledDistances(computed, self.taxa, self.representatives)
         if shared_rows is None:
             storage = run.plan.allocate(model.size, self.dtype)
         else:  # a copy that joins another row takes a row of its own
@@ -137,3 +153,9 @@ class StatesSource(DistanceSource):
             storage = Triangle(model.size, self.dtype, spare_rows=spare)
         compute_distances(model, storage, self.labels, metric, run, run.is_part, shared_rows)
         return LabelledDistances(storage, self.taxa, self.representatives, shared_rows, sampling)
+
+
+def _is_quick_to_recompute(sites: Sites) -> bool:
+    is_short = sites.data.are_sequences and sites.count <= MOST_SITES_TO_RECOMPUTE
+    is_closed_form = MODELS[sites.model].formula != "estimator"
+    return is_short and is_closed_form and len(sites.rows) >= LEAST_TAXA_IN_PLACE

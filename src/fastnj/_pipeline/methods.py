@@ -107,6 +107,7 @@ def start_build(
 
     progress_stages = ["replicates"] if is_resampled else method.progress_stages
     with method.start_run(options, *progress_stages) as run:
+        run.plan.reads_in_place = not method.refines and method.joining.replays(options.algorithm)
         build = method.plan(
             load(
                 data,

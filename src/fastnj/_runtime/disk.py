@@ -1,6 +1,5 @@
 """A square matrix in a scratch file, and how it is loaded."""
 
-import copy
 import errno
 import math
 import os
@@ -11,18 +10,20 @@ from numpy.typing import NDArray
 
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.loader import BAND, FaultLog
-from fastnj._kernels.storage.row_log import RowLog
+from fastnj._kernels.storage.rows import FileRows
 
 NARROWEST_BLOCK = 256
 WIDEST_BLOCK = 4096  # reads of 16 kB, in a fraction of a second for each block
 
 
-class DiskMatrix:
+class DiskMatrix(FileRows):
     """Has the methods of a Triangle that work by rows, but `set_row` takes a whole row."""
 
+    size: int
+
     def __init__(self, descriptor: int, size: int, dtype: np.dtype[Any], memory: int) -> None:
-        self.descriptor, self.size, self.dtype, self.memory = descriptor, size, dtype, memory
-        self.largest = 0.0
+        super().__init__(descriptor, size, dtype)
+        self.memory = memory
         os.ftruncate(descriptor, size * size * dtype.itemsize)
 
     def read(self, row: int, start: int, out: NDArray[Any]) -> None:
@@ -41,18 +42,13 @@ class DiskMatrix:
             written = os.pwrite(self.descriptor, data.data, place)
             data, place = data[written:], place + written
 
-    def row(self, row: int, start: int, stop: int) -> NDArray[np.float64]:
-        """Return part of a row."""
-        self.read(row, start, values := np.empty(stop - start, self.dtype))
-        return values.astype(np.float64)
-
     def set_row(self, row: int, values: NDArray[Any]) -> None:
         """Store a whole row."""
         self.write(row, 0, values)
 
     def keep(self, taxa: NDArray[np.intp], team: ThreadTeam) -> None:
         """Drop all but these taxa, which must be in rising order, in place."""
-        smaller = copy.copy(self)
+        smaller = DiskMatrix(self.descriptor, self.size, self.dtype, self.memory)
         smaller.size = len(taxa)
         for row, taxon in enumerate(taxa.tolist()):
             smaller.set_row(row, self.row(taxon, 0, self.size)[taxa])
@@ -63,10 +59,6 @@ class DiskMatrix:
         """Return the file as an array."""
         with open(self.descriptor, "r+b", closefd=False) as file:
             return np.memmap(file, self.dtype, "r+", shape=(self.size, self.size))
-
-    def row_log(self) -> RowLog:
-        """Return the store for the joins, which overwrite the file."""
-        return RowLog(self.descriptor, self.size, self.dtype, self.largest, self.memory)
 
     def _place(self, row: int, column: int) -> int:
         return (row * self.size + column) * self.dtype.itemsize

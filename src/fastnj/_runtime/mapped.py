@@ -14,15 +14,20 @@ LONG_WRITE_SIZE = 1 << 21  # which is faster, where there is no budget to keep
 ROW_MULTIPLE = 8  # the group of sequences that the kernels compare at once
 
 
-def release_pages(values: Any) -> None:
-    """Hand the pages that have been read back to the system, or they would count as our memory."""
+def mapping_of(values: Any) -> mmap.mmap | None:
+    """Return the mapping under an array, if its pages can be handed back without a loss."""
     if not isinstance(values, np.memmap) or values.mode == "c":  # its changes are in those pages
-        return
+        return None
     base: Any = values
     while isinstance(base, np.ndarray):
         base = base.base
-    if isinstance(base, mmap.mmap):
-        base.madvise(mmap.MADV_DONTNEED)
+    return base if isinstance(base, mmap.mmap) else None
+
+
+def release_pages(values: Any) -> None:
+    """Hand the pages that have been read back to the system, or they would count as our memory."""
+    if (mapping := mapping_of(values)) is not None:
+        mapping.madvise(mmap.MADV_DONTNEED)
 
 
 def row_slabs(values: NDArray[Any], rows: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:

@@ -4,6 +4,7 @@ import errno
 import math
 import os
 from contextlib import ExitStack
+from functools import partial
 from types import TracebackType
 from typing import IO, Any
 
@@ -12,6 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from fastnj._kernels.runtime.simd import aligned_zeros
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.rows import Rows
 from fastnj._kernels.storage.triangle import Triangle, triangle_bytes
 from fastnj._runtime.disk import DiskMatrix
 from fastnj._runtime.errors import InputError, option, warn
@@ -52,6 +54,7 @@ class MemoryPlan:
             raise OSError(errno.ENOENT, "no such scratch folder", os.fspath(scratch))
         self.scratch, self.may_use_disk, self.quiet = scratch, may_use_disk, quiet
         self.triangles = triangles
+        self.reads_in_place = False  # the method only needs whole rows, and writes none
         self.files: ExitStack | None = None
 
     def __enter__(self) -> "MemoryPlan":
@@ -125,6 +128,14 @@ class MemoryPlan:
             Triangle(taxa, dtype) if self.goes_in_memory(taxa, dtype) else self.on_disk(taxa, dtype)
         )
 
+    def make_room_beside(self, rows: Rows) -> None:
+        """Give the joins of rows that are read in place their memory, and the disk beyond that."""
+        if self.goes_in_memory(rows.size, rows.dtype):
+            rows.memory = triangle_bytes(rows.size, rows.dtype)
+        else:
+            rows.memory = int(SHARE_ON_DISK * self.spare(rows.size))
+        rows.open_scratch = partial(self.on_disk, rows.size, rows.dtype)
+
     def on_disk(self, taxa: int, dtype: FloatType) -> DiskMatrix:
         """Return empty storage in a scratch file."""
         self.check_disk(taxa, dtype)
@@ -154,10 +165,14 @@ class MemoryPlan:
 
     def new_file(self) -> IO[bytes]:
         """Return a scratch file that is closed with the plan."""
-        self.files = self.files or ExitStack()
-        file = self.files.enter_context(self.open_scratch(buffering=0))
-        self.files.callback(file.truncate, 0)  # a mapping in a traceback could keep it open
+        file = self.held_files().enter_context(self.open_scratch(buffering=0))
+        self.held_files().callback(file.truncate, 0)  # a mapping in a traceback could keep it open
         return file
+
+    def held_files(self) -> ExitStack:
+        """Return the stack of the files that are closed with the plan."""
+        self.files = self.files or ExitStack()
+        return self.files
 
     def append(self, file: IO[bytes], data: bytes | bytearray | memoryview) -> None:
         """Write to a scratch file that will be mapped."""

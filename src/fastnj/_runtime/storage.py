@@ -1,4 +1,4 @@
-"""Where distances are kept, in a triangle in memory or a square on disk, and in which dtype."""
+"""Where distances are kept, in a triangle or as whole rows, and in which dtype."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.storage.rows import Rows
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._runtime.disk import DiskMatrix
 
@@ -15,7 +16,7 @@ SINGLE: FloatType = np.dtype(np.float32)
 DOUBLE: FloatType = np.dtype(np.float64)
 
 MOST_TAXA_IN_DOUBLE = 5000
-Storage: TypeAlias = Triangle | DiskMatrix
+Storage: TypeAlias = Triangle | Rows
 
 
 def choose_dtype(
@@ -33,9 +34,8 @@ def choose_dtype(
 
 
 def in_memory(storage: Storage) -> Triangle:
-    """Return storage for which no disk was allowed."""
-    assert isinstance(storage, Triangle)
-    return storage
+    """Return storage for which no disk was allowed, as a triangle."""
+    return storage if isinstance(storage, Triangle) else storage.to_triangle(ThreadTeam())
 
 
 def rewrite(

@@ -35,6 +35,7 @@ def joins_of(
     """
     lift, joining = 0.0, JOININGS[method]
     with start_run(Options(dtype=dtype, threads=threads, progress=progress), "joining") as run:
+        run.plan.reads_in_place = True
         try:
             loaded = load_distances(values, None, run)
         except InputError:

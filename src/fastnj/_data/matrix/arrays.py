@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.labels import Labels, check_labels, in_order
+from fastnj._kernels.storage.rows import ArrayRows, Rows
 from fastnj._runtime.errors import InputError, listed
-from fastnj._runtime.mapped import release_pages
+from fastnj._runtime.mapped import mapping_of, release_pages
 from fastnj._runtime.memory_plan import check_taxa
 
 
@@ -22,6 +23,7 @@ class ArrayInput(NamedTuple):
     dtype: np.dtype[Any]
     labels: Labels
     is_transposed: bool = False  # because its columns lie in order in memory
+    in_place: Callable[[], Rows | None] = lambda: None  # for a square of floats or doubles
 
 
 def recognise_array(distances: Any, labels: Iterable[object] | None) -> ArrayInput:
@@ -35,9 +37,15 @@ def recognise_array(distances: Any, labels: Iterable[object] | None) -> ArrayInp
         release_pages(values)
         return array[start:stop] if columns is None else array[start:stop, columns]
 
+    def in_place() -> Rows | None:
+        is_plain = type(array) is np.ndarray and array.flags.c_contiguous and array.flags.aligned
+        if not is_plain or columns is not None:
+            return None
+        return ArrayRows(array, mapping_of(values) is not None)
+
     dtype = array.dtype if hasattr(values, "dtype") else np.dtype(object)
     names = given_labels if labels is None else in_order(labels)
-    return array_input(take, shape, dtype, names, is_transposed)
+    return array_input(take, shape, dtype, names, is_transposed)._replace(in_place=in_place)
 
 
 def array_input(

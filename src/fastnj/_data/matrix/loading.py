@@ -1,4 +1,4 @@
-"""Copies an array into storage. Files go through the same loaders, a band of rows at a time."""
+"""Checks an array where it lies, or else copies it into storage, as the readers of files do."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from fastnj._data.matrix.arrays import ArrayInput, pairs_before
 from fastnj._data.matrix.identical import Representatives
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.loader import BAND, FaultLog, Loader
+from fastnj._kernels.storage.rows import Rows
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._runtime.disk import DiskLoader
 from fastnj._runtime.errors import InputError
@@ -18,6 +19,7 @@ from fastnj._runtime.run import Run
 from fastnj._runtime.storage import FloatType, Storage, choose_dtype
 
 LEAST_TAXA_FOR_THREADS = 2000
+LEAST_TAXA_IN_PLACE = 1000  # a smaller copy stays in the cache, where it is faster to join
 
 
 class Provenance(NamedTuple):
@@ -53,9 +55,15 @@ def new_loader(storage: Storage, team: ThreadTeam, below: bool, above: bool) -> 
 
 
 def load_array(array: ArrayInput, run: Run) -> UncheckedMatrix:
-    """Copy an array, square or condensed, into the storage that the plan gives it."""
+    """Take an array, square or condensed, as it is or into the storage that the plan gives it."""
     taxa, options, team = len(array.labels), run.options, run.team
     dtype = choose_dtype(options.dtype, taxa, array.dtype)
+    was_single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
+    if dtype == array.dtype and (rows := _sound_rows(array, run)) is not None:
+        faults = FaultLog(taxa, team, below=True, above=True)
+        faults.diagonal[:] = 0
+        faults.inspect_row(0, 1, np.array([rows.largest]))
+        return UncheckedMatrix(rows, faults, array.labels, Provenance(was_single=was_single))
     storage = run.plan.allocate(taxa, dtype)
     half = options.triangle if array.is_square else "upper"
     if half and array.is_transposed:
@@ -76,9 +84,21 @@ def load_array(array: ArrayInput, run: Run) -> UncheckedMatrix:
         raise InputError(f"a distance is too large for {dtype}") from None
     if not array.is_square:
         loader.diagonal[:] = np.nan if options.similarity else 0
-    was_single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
     provenance = Provenance(was_single=was_single, has_tiny=bool(underflows))
     return UncheckedMatrix(storage, loader, array.labels, provenance)
+
+
+def _sound_rows(array: ArrayInput, run: Run) -> Rows | None:
+    """Return the rows where they lie, if the method can take them so and they need no repair."""
+    taxa, options = len(array.labels), run.options
+    is_changed = options.triangle or options.similarity or options.merge_identical
+    if is_changed or not (run.plan.reads_in_place and array.is_square):
+        return None
+    if taxa < LEAST_TAXA_IN_PLACE or (rows := array.in_place()) is None:
+        return None
+    run.plan.make_room_beside(rows)
+    run.team.begin("loading", taxa, is_small=taxa < LEAST_TAXA_FOR_THREADS)
+    return rows if rows.is_sound(run.team) else None
 
 
 def _plain(part: Any, dtype: FloatType) -> NDArray[Any]:

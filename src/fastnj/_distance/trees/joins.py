@@ -1,6 +1,7 @@
 """The rule and the search that each method uses, and the call of the join loop with them."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -13,14 +14,15 @@ from fastnj._data.matrix.loading import LabelledDistances
 from fastnj._data.tree.arrays import Indices, TreeArrays
 from fastnj._distance.trees.from_joins import Joins, rejoin_copies, rooted_tree, unrooted_tree
 from fastnj._kernels.join.quadtree import QuadtreeSearch
-from fastnj._kernels.join.rapid import RapidSearch
+from fastnj._kernels.join.rapid import RapidSearch, WideTiesError
 from fastnj._kernels.join.relaxed import RelaxedSearch
 from fastnj._kernels.join.search import PairSearch
 from fastnj._kernels.join.tile_search import CanonicalSearch
 from fastnj._kernels.join.update_rules import LINKAGES, Bionj, Linkage, NeighborJoining, Rule
 from fastnj._kernels.join.weighbor import Weighbor
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._kernels.storage.triangle import Triangle
+from fastnj._kernels.storage.row_log import RowLog
+from fastnj._kernels.storage.triangle import Triangle, triangle_bytes
 from fastnj._runtime.errors import InputError, option, warn
 from fastnj._runtime.memory_plan import copy_triangle
 from fastnj._runtime.options import Options
@@ -34,10 +36,7 @@ EXACT_SEARCHES: dict[str, Callable[[], PairSearch]] = {
     "rapid": RapidSearch,
     "canonical": CanonicalSearch,
 }
-CLUSTER_SEARCHES: dict[str, Callable[[], PairSearch]] = {
-    "quadtree": QuadtreeSearch,
-    "canonical": CanonicalSearch,
-}
+CLUSTER_SEARCHES = EXACT_SEARCHES | {"quadtree": QuadtreeSearch}
 
 
 class Joining(NamedTuple):
@@ -47,9 +46,13 @@ class Joining(NamedTuple):
     searches: dict[str, Callable[[], PairSearch]]
     is_rooted: bool
 
-    def works_on_disk(self, algorithm: str | None) -> bool:
+    def replays(self, algorithm: str | None) -> bool:
         """Say whether the joins need only whole rows."""
-        return "rapid" in self.searches and algorithm in (None, "rapid")
+        return self.rule is not None and algorithm in (None, "rapid")
+
+    def works_on_disk(self, algorithm: str | None) -> bool:
+        """Say whether those rows may be on disk. Clustering may have to turn to the quad-tree."""
+        return self.replays(algorithm) and not self.is_rooted
 
     def takes_shared_rows(self, algorithm: str | None) -> bool:
         """Say whether identical taxa can share a row, with no change to the tree."""
@@ -70,14 +73,30 @@ class Joining(NamedTuple):
                 loaded.storage, kept, options.sites or sites, options.states or states, team
             )
         else:
-            search = self.searches[options.algorithm or next(iter(self.searches))]
-            joins = join(loaded.storage, kept, self.rule(), search(), team, loaded.shared_rows)
+            joins = self._search_joins(loaded, kept, team, options.algorithm or "rapid")
         if loaded.representatives is None:
             return joins
         children = rejoin_copies(joins.children, loaded.representatives, ranks)
         copies = len(children) - len(joins.children)
         lengths = np.vstack([np.zeros((copies, 2)), joins.lengths])
         return Joins(children, lengths, np.append(np.zeros(copies), joins.distances))
+
+    def _search_joins(
+        self, loaded: LabelledDistances, ranks: Indices, team: ThreadTeam, algorithm: str
+    ) -> Joins:
+        assert self.rule is not None
+        storage = loaded.storage
+        if not isinstance(storage, Triangle):
+            search = RapidSearch()
+            search.may_give_up = storage.memory >= triangle_bytes(storage.size, storage.dtype)
+            with suppress(WideTiesError):
+                return join(RowLog(storage), ranks, self.rule(), search, team)
+            del search  # with its rows
+            storage = storage.to_triangle(team)
+        if self.is_rooted and algorithm == "rapid":
+            algorithm = "quadtree"  # which is faster on a triangle
+        search = self.searches[algorithm]()
+        return join(storage, ranks, self.rule(), search, team, loaded.shared_rows)
 
     def tree(
         self, loaded: LabelledDistances, team: ThreadTeam, options: Options = DEFAULTS
@@ -111,20 +130,19 @@ JOININGS = {
 
 
 def join(
-    storage: Storage,
+    store: Triangle | RowLog,
     ranks: Indices,
     rule: Rule,
     search: PairSearch,
     team: ThreadTeam,
     rows: Indices | None = None,
 ) -> Joins:
-    """Join all taxa, which overwrites the distances."""
-    store = storage if isinstance(storage, Triangle) else storage.row_log()
+    """Join all taxa, which uses up the store."""
     rows = np.arange(len(ranks), dtype=np.int32) if rows is None else rows
     try:
         return Joins(*join_all(store, ranks, rows, rule, search, team))
     except OverflowError:
-        raise InputError(f"the distances are too large to join in {storage.dtype}") from None
+        raise InputError(f"the distances are too large to join in {store.dtype}") from None
 
 
 def _weighbor_joins(

@@ -1,10 +1,11 @@
-"""NumPy .npy files, square or condensed. They are streamed, and never unpickled."""
+"""NumPy .npy files, square or condensed. They are read by rows, and never unpickled."""
 
 import io
 import math
 import tokenize
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from fastnj._data.matrix.arrays import array_input
 from fastnj._data.matrix.loading import UncheckedMatrix, load_array
 from fastnj._io.source import Source
+from fastnj._kernels.storage.rows import FileRows, Rows
 from fastnj._runtime.errors import InputError
 from fastnj._runtime.run import Run
 
@@ -32,10 +34,18 @@ def read_npy(source: Source, labels: Sequence[object] | None, run: Run) -> Unche
             raise InputError("the file is cut short")
         return np.frombuffer(data, dtype).reshape(part_shape)
 
+    def in_place() -> Rows | None:
+        head = source.stream.head
+        start = 10 + int.from_bytes(head[8:10], "little") + 2 * (head[6] > 1)  # after the header
+        if source.is_compressed or source.size_on_disk != start + math.prod(shape) * dtype.itemsize:
+            return None
+        again = run.plan.held_files().enter_context(Path(source.name).open("rb"))  # noqa: SIM115
+        return FileRows(again.fileno(), shape[0], dtype, start, source.name)
+
     with source.locating_errors(0):
         array = array_input(take, shape, dtype, labels, is_transposed)
-        loaded = load_array(array, run)
-        if file.read(1):
+        loaded = load_array(array._replace(in_place=in_place), run)
+        if type(loaded.storage) is not FileRows and file.read(1):
             raise InputError("there is more after the array")
     provenance = loaded.provenance._replace(place_of=lambda kind, row: source.place(0))
     return loaded._replace(provenance=provenance)

@@ -10,6 +10,7 @@ from libc.math cimport INFINITY, isnan
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 from libc.string cimport memset
 
+from fastnj._kernels.distances.computed_rows cimport ComputedRows
 from fastnj._kernels.runtime.bounds cimport check_rows
 from fastnj._kernels.runtime.simd cimport CACHE_LINE, vector
 from fastnj._kernels.runtime.threads cimport ThreadTeam, prefetch
@@ -48,6 +49,8 @@ cdef struct Matrix:
     size_t stride  # of a square; a triangle has none
     bint is_float32
     double largest
+    void* computed  # the ComputedRows, which have no `cells`; or NULL
+    int worker
 
 
 cdef struct Row:  # one taxon's side of its missing cells
@@ -68,7 +71,7 @@ cdef struct Row:  # one taxon's side of its missing cells
 
 @cython.final
 cdef class CellEstimator:
-    """The `distances` are a Triangle or a square array, with NaN in the `incomplete` rows.
+    """The `distances` are a Triangle, ComputedRows or a square, with NaN in `incomplete` rows.
 
     A row may stand for identical taxa. `ranks` has the lowest ranks of each row's taxa, and then
     -1. They decide between taxa that are equally near.
@@ -101,10 +104,13 @@ cdef class CellEstimator:
         words = (size + 63) // 64
         if isinstance(distances, Triangle):
             self.triangle, shape = distances, (distances.size, distances.size)
-            self.matrix = Matrix(&self.triangle.memory[0], 0, self.triangle.is_float32, largest)
+            self.matrix.cells = &self.triangle.memory[0]
+        elif isinstance(distances, ComputedRows):
+            self.matrix.computed, shape = <void*>distances, (distances.size, distances.size)
         else:
             square, shape = distances.view(np.uint8), distances.shape
-            self.matrix = Matrix(&square[0, 0], size, distances.itemsize == 4, largest)
+            self.matrix.cells, self.matrix.stride = &square[0, 0], size
+        self.matrix.is_float32, self.matrix.largest = distances.dtype.itemsize == 4, largest
         if shape != (size, size) or ranks.shape != (size, REFERENCES):
             raise ValueError("there must be ranks for each row")
         if not known.shape == known_after.shape == (len(incomplete) + 1, words):
@@ -136,10 +142,14 @@ cdef class CellEstimator:
         self.first, self.stop = max(first, 0), min(stop, self.incomplete.shape[0])
         return max(0, self.stop - self.first + ROWS_AT_ONCE - 1) // ROWS_AT_ONCE
 
-    cdef void read_row(self, Py_ssize_t taxon, double* out) noexcept nogil:
+    cdef void read_row(self, int32_t taxon, double* out, int worker) noexcept nogil:
         cdef Py_ssize_t other
+        cdef void* cells = &self.sets[worker, 0]  # which are not in use yet
         if self.triangle is not None:
             self.triangle.read(taxon, 0, self.size, out)
+        elif self.matrix.computed:
+            (<ComputedRows>self.matrix.computed).fetch(&taxon, 1, self.size, &cells, worker)
+            (<ComputedRows>self.matrix.computed).widen(cells, self.size, out)
         else:
             for other in range(self.size):
                 out[other] = cell(&self.matrix, taxon, other)
@@ -148,7 +158,7 @@ cdef class CellEstimator:
         cdef Py_ssize_t word, bit
         cdef double* distances = &self.rows[worker, 0]
         cdef uint64_t missing
-        self.read_row(self.incomplete[place], distances)
+        self.read_row(self.incomplete[place], distances, worker)
         for word in range(self.known.shape[1]):
             missing = 0
             for bit in range(min(64, self.size - 64 * word)):
@@ -169,7 +179,8 @@ cdef class CellEstimator:
         row.wanted_count = list_bits(row.wanted, row.words, row.heap)
         if not row.wanted_count:
             return
-        self.read_row(row.taxon, row.distances)
+        self.read_row(row.taxon, row.distances, worker)
+        row.matrix.worker = worker
         for other in row.heap[:row.wanted_count]:
             row.distances[other], row.set_of[other] = INFINITY, 0
         row.sets[0].count, row.sets[0].added = 0, -1
@@ -297,9 +308,10 @@ cdef inline bint is_nearer(const Row* row, int32_t a, int32_t b) noexcept nogil:
 cdef void fill_cells(real* cells, Row* row) noexcept nogil:
     """Of a cell's two taxa, the second to come stores the mean, whichever thread has the first."""
     cdef size_t index, other, count = list_bits(row.wanted, row.words, row.heap)
-    cdef size_t taxon = row.taxon, stride = row.matrix.stride
+    cdef size_t reference, taxon = row.taxon, stride = row.matrix.stride
     cdef int k
     cdef real* coming[CELLS_AHEAD][REFERENCES]  # from the references to the cell's other taxon
+    cdef real computed[CELLS_AHEAD][REFERENCES]
     cdef real** theirs
     cdef real estimate, earlier = 0
     for index in range(count + CELLS_AHEAD):
@@ -311,15 +323,27 @@ cdef void fill_cells(real* cells, Row* row) noexcept nogil:
         if index < count:
             other = row.heap[index]
             for k in range(REFERENCES):
-                theirs[k] = cells + offset(row.sets[row.set_of[other]].taxa[k], other, stride)
-                prefetch(theirs[k], 0, 2)
+                reference = row.sets[row.set_of[other]].taxa[k]
+                if row.matrix.computed:
+                    theirs[k] = &computed[index % <size_t>CELLS_AHEAD][k]
+                    theirs[k][0] = <real>cell(&row.matrix, reference, other)
+                else:
+                    theirs[k] = cells + offset(reference, other, stride)
+                    prefetch(theirs[k], 0, 2)
     for other in row.heap[:count]:
         estimate = <real>row.distances[other]
         exchange_cell(
-            cells + offset(max(taxon, other), min(taxon, other), stride), &estimate, &earlier)
+            missing_cell(cells, row, max(taxon, other), min(taxon, other)), &estimate, &earlier)
         if not isnan(earlier):
             estimate = <real>(0.5 * estimate + 0.5 * earlier)
-            cells[offset(taxon, other, stride)] = cells[offset(other, taxon, stride)] = estimate
+            missing_cell(cells, row, taxon, other)[0] = estimate
+            missing_cell(cells, row, other, taxon)[0] = estimate
+
+
+cdef inline real* missing_cell(real* cells, const Row* row, size_t a, size_t b) noexcept nogil:
+    if row.matrix.computed:
+        return <real*>(<ComputedRows>row.matrix.computed).gap(a, b)
+    return cells + offset(a, b, row.matrix.stride)
 
 
 cdef inline double four_point_value(
@@ -352,6 +376,8 @@ cdef inline size_t offset(size_t a, size_t b, size_t stride) noexcept nogil:
 cdef inline double cell(const Matrix* matrix, size_t a, size_t b) noexcept nogil:
     if a == b:
         return 0
+    if matrix.computed:
+        return (<ComputedRows>matrix.computed).cell(a, b, matrix.worker)
     if matrix.is_float32:
         return (<float*>matrix.cells)[offset(a, b, matrix.stride)]
     return (<double*>matrix.cells)[offset(a, b, matrix.stride)]

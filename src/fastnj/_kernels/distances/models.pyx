@@ -2,16 +2,13 @@
 
 cimport cython
 from libc.math cimport INFINITY, NAN, copysign, isnan
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from fastnj._kernels.runtime.bounds cimport check_rows
 from fastnj._kernels.runtime.threads cimport ThreadTeam
 from fastnj._kernels.runtime.simd cimport TILE, TangentLog, exp_minus_one, vector
-from fastnj._kernels.distances.site_counts cimport WIDEST_BLOCK, Counter
-from fastnj._kernels.distances.estimators cimport Estimator
-from fastnj._kernels.distances.protein_scores cimport ProteinScorer
-from fastnj._kernels.storage.triangle cimport Triangle
+from fastnj._kernels.distances.site_counts cimport WIDEST_BLOCK
 
 import numpy as np
 
@@ -69,28 +66,6 @@ cdef class PairModel:
     A count or a share is multiplied by `factor` and divided by `unit`.
     The `terms` and `gamma` are for `log_terms`.
     """
-
-    cdef Counter counter, unweighted
-    cdef public Counter present  # its shared sites are those at which both have a 1
-    cdef public Estimator estimator
-    cdef public const double[:, ::1] terms
-    cdef public double gamma, factor, unit
-    cdef public ProteinScorer scorer
-    cdef public double transversion_weight
-    cdef public bint marks_undefined
-    cdef int64_t[::1] copies
-    cdef int kind
-    cdef double states
-    cdef readonly double limit
-    cdef readonly Py_ssize_t size, taxa
-    cdef double[::1] least_shared  # sites, by taxon
-    cdef double[:, ::1] table  # by shared and differing sites, where that is worth making
-    cdef Triangle triangle
-    cdef const Py_ssize_t[::1] rows  # those that `fill_rows` is at work on
-    cdef double[:, ::1] out
-    cdef int64_t[:, ::1] pair_counts  # by worker and kind
-    cdef double[:, ::1] largest
-    cdef uint8_t[::1] has_undefined  # by row
 
     def __cinit__(
         self, Counter counter, Counter unweighted, str formula, int states, double limit

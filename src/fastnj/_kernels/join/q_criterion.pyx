@@ -36,20 +36,18 @@ cdef class Nodes:
         self.taxa = self.total = self.joined_slot = ranks.shape[0]
         self.count = np.max(rows) + 1
         self.rank, self.second_rank, self.next_rank = np.full((3, length), INT32_MAX, np.int32)
-        self.node, self.row_id = np.empty((2, length), np.int32)
+        self.node, self.row_id = np.empty(length, np.int32), np.arange(length, dtype=np.int32)
         self.u, self.base = aligned_zeros(2, length)
+        self.branch, self.sibling = np.full(length, INFINITY), np.zeros(length, np.int32)
         self.copies, self.to_copy = np.full(length, -1, np.int64), np.full(length, INFINITY)
         self.taxon_of_rank = np.argsort(ranks).astype(np.int32)
-        self.slot = np.empty(3 * self.taxa, np.int32)
+        self.slot = np.arange(2 * self.taxa, dtype=np.int32)
         for rank in range(self.taxa - 1, -1, -1):
             slot = rows[self.taxon_of_rank[rank]]
             self.next_rank[rank] = self.second_rank[slot] = self.rank[slot]
             self.rank[slot], self.node[slot] = rank, self.taxon_of_rank[rank]
             self.copies[slot] += 1
         for slot in range(self.count):
-            # A row with copies outlasts its first node, so it cannot go by that node's number.
-            self.row_id[slot] = 2 * self.taxa + slot if self.copies[slot] else self.node[slot]
-            self.slot[self.row_id[slot]] = slot
             self.to_copy[slot] = 0 if self.copies[slot] else INFINITY
         self.u[self.joined_slot] = self.base[self.joined_slot] = -INFINITY
 
@@ -96,12 +94,20 @@ cdef class Nodes:
         Py_ssize_t stop
     ) noexcept nogil:
         """Offer the pairs of `row` with the slots k in [start, stop), at distances[k]."""
+        cdef Py_ssize_t segment, first
+        for segment from 0 <= segment < stop - start by SEGMENT:
+            first = start + scrambled(segment, stop - start)
+            self.offer_part(best, row, distances, first, min(first + SEGMENT, stop))
+
+    cdef void offer_part(
+        self, Pair* best, Py_ssize_t row, const double* distances, Py_ssize_t start,
+        Py_ssize_t stop
+    ) noexcept nogil:
         cdef Threshold threshold
         cdef uint32_t candidates
         cdef Py_ssize_t k
         cdef int32_t rank = self.rank[row]
-        if start < stop:  # or a row in falling order would improve on `best` at every cell
-            self.offer(best, row, stop - 1, distances[stop - 1])
+        self.offer(best, row, stop - 1, distances[stop - 1])  # the best, if they are falling
         while True:
             threshold = Threshold(best.low, best.high, best.high_rank)
             if rank >= best.high_rank:
@@ -150,8 +156,8 @@ cdef class Nodes:
         """Give the first node of a row with copies a new last slot, and return that."""
         cdef Py_ssize_t new = self.count
         self.count += 1
-        self.rank[new], self.u[new], self.base[new] = self.rank[slot], self.u[slot], self.base[slot]
-        self.node[new] = self.row_id[new] = self.node[slot]
+        self.rank[new], self.u[new], self.node[new] = self.rank[slot], self.u[slot], self.node[slot]
+        self.row_id[new] = 2 * self.taxa - 1  # no other has it, and this row is joined at once
         self.copies[new], self.to_copy[new] = 0, INFINITY
         self.rank[slot] = self.take_second(slot)
         self.node[slot] = self.taxon_of_rank[self.rank[slot]]
@@ -166,20 +172,19 @@ cdef class Nodes:
             self.take_second(kept)
             return
         self.count -= 1
-        # By the formula for distances, which u follows closely. Between equal rows it stays exact.
-        self.base[kept] = (
-            join.update.kept_weight * self.base[kept]
-            + join.update.freed_weight * self.base[freed]) - join.update.offset
         self.rank[kept], self.row_id[kept] = min(self.rank[kept], self.rank[freed]), join.new_node
         self.rank[freed], self.second_rank[freed] = self.rank[last], self.second_rank[last]
         self.node[freed], self.row_id[freed] = self.node[last], self.row_id[last]
         self.u[freed], self.base[freed] = self.u[last], self.base[last]
+        self.branch[freed], self.branch[kept] = self.branch[last], INFINITY
+        self.sibling[freed] = self.sibling[last]
         self.copies[freed], self.to_copy[freed] = self.copies[last], self.to_copy[last]
         self.slot[self.row_id[freed]], self.slot[join.new_node] = freed, kept
         self.slot[kept_id] = self.slot[freed_id] = self.joined_slot
 
-    cdef double slack(self, Py_ssize_t slot) noexcept nogil:
-        return (self.base[slot] + self.drift) - self.u[slot]
+    cdef Py_ssize_t span(self, Py_ssize_t slot) noexcept nogil:
+        """Return the end of the slots that hold older rows. No row moves to a higher slot."""
+        return min(self.row_id[slot], self.count)
 
     cdef void limit_slack(self, Py_ssize_t start, Py_ssize_t stop, double most) noexcept nogil:
         cdef double* base = &self.base[0]

@@ -81,7 +81,8 @@ cdef class QuadtreeSearch(TileSearch):
         """Say if the pair's slots now hold a worse one, or none."""
         cdef Pair present = no_pair()
         if max(pair.row, pair.column) < self.nodes.count:
-            self.nodes.offer(&present, pair.row, pair.column, self.store.get(pair.row, pair.column))
+            self.nodes.offer(
+                &present, pair.row, pair.column, self.triangle.get(pair.row, pair.column))
         return precedes(pair, &present)
 
     cdef inline Pair* best_in(self, int level, Py_ssize_t row, Py_ssize_t column) noexcept nogil:

@@ -1,4 +1,4 @@
-"""The pruned search for neighbor joining: the canonical joins, after reading a few rows for each.
+"""The pruned search: the canonical joins, after reading a few rows for each.
 
 A row is skipped if its bound cannot win. Else its shortlist is offered, and only if an unlisted
 pair could still win is the row read. On input that defeats the bounds, it turns to twins or, for
@@ -11,20 +11,21 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam
-from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair, no_pair
+from fastnj._kernels.join.q_criterion cimport SEGMENT, Join, Nodes, Pair, no_pair, scrambled
 from fastnj._kernels.join.search cimport PairSearch
 from fastnj._kernels.join.shortlists cimport Shortlists
 from fastnj._kernels.join.twins cimport Twins
-from fastnj._kernels.runtime.simd cimport TILE, Threshold, pop_lowest, vector
+from fastnj._kernels.runtime.simd cimport TILE, Cells, Threshold, cell_of, pop_lowest, vector
 from fastnj._kernels.storage.store cimport Store
 
 import numpy as np
 
 from fastnj._kernels.join.tile_search import CanonicalSearch
-from fastnj._kernels.storage.triangle import Triangle
 
 cdef enum:
     MANY_CANDIDATES = 48
+    MANY_CLUSTERS = 20
+    MOST_TRIES = 4
     LARGEST_BATCH = 32  # rows that are read before the best pair is looked at again
     RISES_OF_SLACK = 6  # with more, too many shortlists are offered; with less, rows are read
     JOINS_BETWEEN_LIMITS = 8
@@ -32,6 +33,11 @@ cdef enum:
     ROWS_SCANNED_PER_READ = 16  # in about the same time
     MOST_EXCESS_PASSES = 3
     FEWEST_SCANS = 16
+    READS_PER_CLUSTER = 4  # with more, the quad-tree is faster
+
+
+class WideTiesError(Exception):
+    """The bounds have failed, and the joins had better start again on a Triangle."""
 
 
 @cython.final
@@ -40,16 +46,19 @@ cdef class RapidSearch(PairSearch):
     cdef int32_t[::1] undecided  # rows whose unlisted pairs could still win
     cdef Py_ssize_t batch_start  # where those that are being read start
     cdef const Join* join  # the latest
+    cdef double[:, ::1] widened  # a row for each worker
     cdef double most_slack
     cdef PairSearch canonical
     cdef Twins twins
     cdef Py_ssize_t excess_reads  # rows read lately, beyond what scans would have cost
     cdef Py_ssize_t scans_left, scans_next_time
     cdef readonly int64_t rows_read, rows_scanned
+    cdef public bint may_give_up  # by WideTiesError
 
     cdef start(self, Store store, Nodes nodes, ThreadTeam team):
         PairSearch.start(self, store, nodes, team)
-        self.shortlists = Shortlists(nodes, store.size)
+        self.shortlists = Shortlists(nodes, store.size, team.size)
+        self.widened = np.empty_like(self.rows)
         self.undecided = np.empty(store.size, np.int32)
         self.scans_next_time, self.scans_left = FEWEST_SCANS, 0
         self.canonical = self.twins = None
@@ -57,7 +66,7 @@ cdef class RapidSearch(PairSearch):
             team.run(list_band, <void*>self, (nodes.count + TILE - 1) // TILE, 0)
 
     cdef int find(self, Pair* best) except -1 nogil:
-        cdef int64_t read_before = self.rows_read
+        cdef int64_t read_before = self.rows_read, allowed = READS_PER_CLUSTER
         if self.twins is not None and self.twins.are_few():
             self.twins.offer(best)
             return 0
@@ -66,8 +75,9 @@ cdef class RapidSearch(PairSearch):
             self.rows_scanned += self.nodes.count
             return self.canonical.find(best)
         self.find_by_bounds(best)
-        self.excess_reads += (
-            self.rows_read - read_before - self.nodes.count // ROWS_SCANNED_PER_READ)
+        if self.nodes.grid or not self.may_give_up:
+            allowed = self.nodes.count // ROWS_SCANNED_PER_READ
+        self.excess_reads += self.rows_read - read_before - allowed
         if self.excess_reads <= 0:
             self.excess_reads, self.scans_next_time = 0, FEWEST_SCANS
         elif self.excess_reads > MOST_EXCESS_PASSES * self.nodes.count:
@@ -79,7 +89,9 @@ cdef class RapidSearch(PairSearch):
         """Turn to twins, or else scan: twice as long each time, until the bounds pay off again."""
         self.excess_reads = self.nodes.count
         self.twins = Twins(self.store, self.nodes, self.team)
-        if self.twins.are_few() or not isinstance(self.store, Triangle):
+        if self.may_give_up and not self.twins.are_few():
+            raise WideTiesError
+        if self.twins.are_few() or self.store.has_whole_rows:
             return
         if self.canonical is None:
             self.canonical = CanonicalSearch()
@@ -94,8 +106,6 @@ cdef class RapidSearch(PairSearch):
             undecided_count = self.keep_undecided(best, undecided_count)
             if not undecided_count:
                 return 0
-            if self.store.is_serial:
-                self.prefetch_rows(best, undecided_count)
             if batch < undecided_count:  # each choice is a pass, so a full batch gets only one
                 for entry in range(batch if batch < LARGEST_BATCH else 1):
                     self.put_lowest_bound_last(undecided_count - entry)
@@ -107,43 +117,37 @@ cdef class RapidSearch(PairSearch):
             self.rows_read += batch
             batch = min(2 * batch, LARGEST_BATCH)
 
-    cdef void after_slots(
-        self, const Join* join, Py_ssize_t start, Py_ssize_t stop
-    ) noexcept nogil:
-        self.shortlists.add_to_higher_rows(join.kept, join.new_row, start, stop)
-        if join.moved_row:
-            self.shortlists.add_to_higher_rows(join.freed, join.moved_row, start, stop)
-
     cdef int after_join(self, const Join* join) except -1 nogil:
-        cdef bint is_limiting = self.nodes.total % JOINS_BETWEEN_LIMITS == 0
-        if is_limiting or not self.join:
-            self.most_slack = RISES_OF_SLACK * self.rise(join)
+        if self.nodes.grid:
+            self.renew_bases(join)
         self.join = join
-        self.bound_new_u(join)
-        self.shortlists.update_allowance()
-        if is_limiting:
-            self.nodes.limit_slack(0, self.nodes.count, self.most_slack)
         if join.is_of_copies:
             return 0
         if self.twins is not None:
             self.twins.after_join(join)
-        if join.moved_row:
+        if join.freed != join.last:
             self.shortlists.move(join.last, join.freed)
-        self.shortlists.rebuild(join.kept, join.new_row)
+        self.list_new_row(join.kept, &join.new_cells, 0)
         return 0
 
-    cdef void bound_new_u(self, const Join* join) noexcept nogil:
-        """Make u <= base + drift hold at the new node too.
+    cdef void list_new_row(self, Py_ssize_t row, const Cells* cells, int worker) noexcept nogil:
+        self.shortlists.rebuild(row, cells, worker)
+        if self.store.has_whole_rows:
+            self.shortlists.guess_branches(row)
 
-        Its base was a guess. If that was far too low, a higher drift would weaken every bound, so
-        the base is corrected, and the rows are given their pair with the node again.
-        """
+    cdef void renew_bases(self, const Join* join) noexcept nogil:
+        """Make u <= base + drift hold at the new node too, and now and then limit the slack."""
         cdef double u = self.nodes.u[join.kept]
-        if not join.is_of_copies and self.nodes.slack(join.kept) < -max(
-                self.most_slack / RISES_OF_SLACK, self.nodes.grid / 64):
-            self.nodes.base[join.kept] = u - self.nodes.drift
-            self.shortlists.add_to_higher_rows(join.kept, join.new_row, 0, self.nodes.count)
-        self.nodes.drift = max(self.nodes.drift, u - self.nodes.base[join.kept])
+        cdef bint is_limiting = self.nodes.total % JOINS_BETWEEN_LIMITS == 0
+        if is_limiting or not self.join:
+            self.most_slack = RISES_OF_SLACK * self.rise(join)
+        if join.is_of_copies:
+            self.nodes.drift = max(self.nodes.drift, u - self.nodes.base[join.kept])
+        else:
+            self.nodes.base[join.kept] = (u - self.nodes.drift) + self.most_slack
+        self.shortlists.update_allowance()
+        if is_limiting:
+            self.nodes.limit_slack(0, self.nodes.count, self.most_slack)
 
     cdef double rise(self, const Join* join) noexcept nogil:
         """Estimate how much a join raises a u next to it, against the others.
@@ -154,7 +158,7 @@ cdef class RapidSearch(PairSearch):
         cdef double key, least = INFINITY, most = -INFINITY
         for slot from 0 <= slot < self.nodes.count by step:
             if slot != join.kept:
-                key = join.new_row[slot] - self.nodes.u[slot]
+                key = cell_of(&join.new_cells, slot) - self.nodes.u[slot]
                 least, most = min(least, key), max(most, key)
         return min(fabs(self.nodes.u[join.kept]), fabs(most - least)) / self.nodes.total
 
@@ -163,42 +167,72 @@ cdef class RapidSearch(PairSearch):
         cdef Py_ssize_t count = self.nodes.count, undecided_count = 0, start = 0, offered = 0, row
         cdef uint32_t candidates
         cdef Threshold threshold
-        if self.join:  # the new node has a pair in the anchor's bin, so no worse one can win
+        if self.join and self.nodes.grid:  # the new node has a pair in the anchor's bin
             threshold = self.nodes.bin_of(self.nodes.anchor)
             if threshold.low < best.low:
                 best[0] = no_pair()
                 best.low, best.high = threshold.low, threshold.high
+        elif self.join:
+            self.shortlists.offer(best, self.join.kept)
         while True:
             threshold = Threshold(best.low, best.high, best.high_rank)
             candidates = vector.next_candidates(
                 &self.shortlists.bound[0], &self.nodes.u[0], self.shortlists.allowance,
-                &self.nodes.rank[0], &start, count, &threshold)
+                &self.shortlists.rank[0], &start, count, &threshold)
             if not candidates:
                 return undecided_count
             while candidates:
                 row = start + pop_lowest(&candidates)
-                if not self.shortlists.could_win(best, self.shortlists.bound[row], row):
+                if not self.shortlists.is_candidate(best, row):
                     continue
                 self.shortlists.offer(best, row)
                 self.undecided[undecided_count] = row
-                undecided_count += self.is_undecided(best, row)
+                undecided_count += self.shortlists.is_undecided(best, row)
                 offered += 1
-                if offered == MANY_CANDIDATES and self.join:
-                    # A wide tie, or rows in falling order. A better pair rules most of them out.
-                    self.nodes.offer_row(best, self.join.kept, self.join.new_row, 0, count)
-                    self.shortlists.offer(best, count - 1)
+                if offered == (MANY_CANDIDATES if self.nodes.grid else MANY_CLUSTERS):
+                    self.offer_likely_pairs(best)
             start += TILE
 
-    cdef void prefetch_rows(self, const Pair* best, Py_ssize_t undecided_count) noexcept nogil:
-        """Ask for the undecided rows, and those of the best pair so far, which seldom changes."""
-        cdef Py_ssize_t entry
-        for entry in range(undecided_count if undecided_count <= LARGEST_BATCH else 0):
-            self.store.prefetch_row(self.undecided[entry], self.undecided[entry])
-        self.store.prefetch_row(best.row, self.nodes.count)
-        self.store.prefetch_row(best.column, self.nodes.count)
+    cdef void offer_likely_pairs(self, Pair* best) noexcept nogil:
+        """In a wide tie, or rows in falling order, one better pair rules most of the rows out."""
+        cdef Py_ssize_t _try, row, count = self.nodes.count
+        cdef double bound
+        if self.nodes.grid and self.join:
+            self.nodes.offer_row(
+                best, self.join.kept, self.widen(&self.join.new_cells, count, 0), 0, count)
+            self.shortlists.offer(best, count - 1)
+        for _try in range(0 if self.nodes.grid else MOST_TRIES):
+            row = self.lowest_bound()
+            bound = self.shortlists.bound[row]
+            self.shortlists.offer(best, row)
+            if self.shortlists.is_undecided(best, row):
+                self.offer_row(best, row, 0)
+                self.rows_read += 1
+            if best.low <= bound:  # else its bound was out of date
+                break
 
-    cdef inline bint is_undecided(self, const Pair* best, Py_ssize_t row) noexcept nogil:
-        return self.shortlists.could_win(best, self.shortlists.unlisted_bound[row], row)
+    cdef Py_ssize_t lowest_bound(self) noexcept nogil:
+        """Return the row with the lowest bound in clustering, and among those the lowest rank."""
+        cdef const double* bound = &self.shortlists.bound[0]
+        cdef const int32_t* rank = &self.shortlists.rank[0]
+        cdef Py_ssize_t segment, start, stop, row, lowest = 0, count = self.nodes.count
+        cdef Threshold threshold = self.nodes.bin_of(vector.least(bound, count))
+        cdef uint32_t found
+        threshold.rank = self.nodes.taxa
+        for segment from 0 <= segment < count by SEGMENT:
+            start = scrambled(segment, count)
+            stop = min(start + SEGMENT, count)
+            while True:
+                found = vector.next_candidates(
+                    bound, &self.nodes.u[0], 0, rank, &start, stop, &threshold)
+                if not found:
+                    break
+                while found:
+                    row = start + pop_lowest(&found)
+                    if rank[row] <= threshold.rank:
+                        lowest, threshold.rank = row, rank[row] - 1
+                start += TILE
+        return lowest
 
     cdef Py_ssize_t keep_undecided(
         self, const Pair* best, Py_ssize_t undecided_count
@@ -207,7 +241,7 @@ cdef class RapidSearch(PairSearch):
         cdef Py_ssize_t entry, kept = 0
         for entry in range(undecided_count):
             self.undecided[kept] = self.undecided[entry]
-            kept += self.is_undecided(best, self.undecided[kept])
+            kept += self.shortlists.is_undecided(best, self.undecided[kept])
         return kept
 
     cdef void put_lowest_bound_last(self, Py_ssize_t undecided_count) noexcept nogil:
@@ -223,29 +257,37 @@ cdef class RapidSearch(PairSearch):
         self.undecided[chosen], self.undecided[undecided_count - 1] = (
             self.undecided[undecided_count - 1], self.undecided[chosen])
 
-    cdef const double* read_row(self, Py_ssize_t row, int worker) noexcept nogil:
-        cdef double* distances = &self.rows[worker, 0]
-        self.store.read(row, 0, row, distances)
-        self.shortlists.rebuild(row, distances)
-        return distances
+    cdef inline Cells read_row(self, Py_ssize_t row, int worker) noexcept nogil:
+        return self.store.older_cells(row, self.nodes, &self.rows[worker, 0], worker)
 
-    cdef void offer_row(self, Py_ssize_t row, int worker) noexcept nogil:
-        cdef const double* distances = self.read_row(row, worker)
-        cdef Pair* best = self.best_of(worker)
-        self.shortlists.offer(best, row)
-        if self.is_undecided(best, row):  # a tie that is wider than a shortlist
-            self.nodes.offer_row(best, row, distances, 0, row)
-            if self.shortlists.tighten(best, row, distances):
-                self.shortlists.rebuild(row, distances)
+    cdef const double* widen(self, const Cells* cells, Py_ssize_t count, int worker) noexcept nogil:
+        if not cells.is_float32 and not cells.ids:
+            return <const double*>cells.values
+        vector.widen(cells, count, &self.widened[worker, 0])
+        return &self.widened[worker, 0]
+
+    cdef void offer_row(self, Pair* best, Py_ssize_t row, int worker) noexcept nogil:
+        cdef Cells cells
+        if self.join and row == self.join.kept and not self.join.is_of_copies:
+            cells = self.join.new_cells  # which have only just been listed
+        else:
+            cells = self.read_row(row, worker)
+            self.shortlists.rebuild(row, &cells, worker)
+            self.shortlists.offer(best, row)
+        if self.shortlists.is_undecided(best, row):
+            self.shortlists.offer_unlisted(
+                best, row, self.widen(&cells, self.nodes.span(row), worker), worker)
 
 
 cdef void list_band(void* search, Py_ssize_t band, int worker) noexcept nogil:
     cdef Py_ssize_t row
+    cdef Cells cells
     for row in range(band * TILE, min((band + 1) * TILE, (<RapidSearch>search).nodes.count)):
-        (<RapidSearch>search).store.prefetch_row(row + 2 * TILE, row + 2 * TILE)
-        (<RapidSearch>search).read_row(row, worker)
+        cells = (<RapidSearch>search).read_row(row, worker)
+        (<RapidSearch>search).list_new_row(row, &cells, worker)
 
 
 cdef void read_undecided(void* search, Py_ssize_t chunk, int worker) noexcept nogil:
     (<RapidSearch>search).offer_row(
+        (<RapidSearch>search).best_of(worker),
         (<RapidSearch>search).undecided[(<RapidSearch>search).batch_start + chunk], worker)

@@ -14,6 +14,7 @@ from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair, no_pair, preced
 from fastnj._kernels.join.search cimport PairSearch
 from fastnj._kernels.runtime.simd cimport TILE
 from fastnj._kernels.storage.store cimport Store
+from fastnj._kernels.storage.triangle cimport Triangle
 
 import numpy as np
 
@@ -36,14 +37,15 @@ cdef class RelaxedSearch(PairSearch):
 
     cdef bint sample_is_additive(self) noexcept:
         """Try the four-point condition on runs of four ranks. It spares a look at every row."""
+        cdef Triangle triangle = self.store
         cdef const int32_t* four
         cdef Py_ssize_t first
         for first in range(self.nodes.count - 3):
             four = &self.node_of_rank[first]
             _, middle, high = sorted([
-                self.store.get(four[0], four[1]) + self.store.get(four[2], four[3]),
-                self.store.get(four[0], four[2]) + self.store.get(four[1], four[3]),
-                self.store.get(four[0], four[3]) + self.store.get(four[1], four[2])])
+                triangle.get(four[0], four[1]) + triangle.get(four[2], four[3]),
+                triangle.get(four[0], four[2]) + triangle.get(four[1], four[3]),
+                triangle.get(four[0], four[3]) + triangle.get(four[1], four[2])])
             if high - middle > FAR_BEYOND_ROUNDING * self.tolerance:
                 return False
         return True

@@ -14,7 +14,7 @@ cdef class Twins:
     cdef int32_t[::1] class_of  # by slot
     cdef int32_t[::1] first, second  # by class: the slots of its two lowest ranks, or -1
     cdef double[:, ::1] distances  # between two classes, and within one
-    cdef double[::1] row
+    cdef double[::1] row, new_row
 
     cdef bint are_few(self) noexcept nogil
     cdef void offer(self, Pair* best) noexcept nogil

@@ -8,6 +8,7 @@ as others are joined. So only the two lowest ranks of each class can be in the b
 cimport cython
 from libc.math cimport sqrt
 
+from fastnj._kernels.runtime.simd cimport vector
 from fastnj._kernels.runtime.threads cimport ThreadTeam
 
 import numpy as np
@@ -19,8 +20,8 @@ cdef double CLASSES_PER_ROOT = 8  # times the square root of the rows, so a sear
 cdef class Twins:
     def __cinit__(self, Store store, Nodes nodes, ThreadTeam team):
         cdef Py_ssize_t slot, most = <Py_ssize_t>(CLASSES_PER_ROOT * sqrt(nodes.count))
-        cdef double[::1] values = np.empty(nodes.count)
-        self.store, self.nodes, self.row = store, nodes, np.empty(store.size)
+        self.store, self.nodes = store, nodes
+        self.row, self.new_row = np.empty((2, store.size))
         self.has_overflowed = len(np.unique(nodes.u[:nodes.count])) > most
         if self.has_overflowed:
             return
@@ -30,8 +31,8 @@ cdef class Twins:
         with nogil:
             for slot in range(nodes.count):
                 if not self.has_overflowed:
-                    store.read(slot, 0, nodes.count, &values[0])
-                    self.classify(slot, &values[0])
+                    store.read(slot, 0, nodes.count, &self.new_row[0])
+                    self.classify(slot, &self.new_row[0])
                     team.advance(0)
 
     cdef bint are_few(self) noexcept nogil:
@@ -53,11 +54,11 @@ cdef class Twins:
     cdef void after_join(self, const Join* join) noexcept nogil:
         if self.has_overflowed:
             return
-        if join.moved_row:
-            self.class_of[join.freed] = self.class_of[join.last]
+        self.class_of[join.freed] = self.class_of[join.last]
         self.class_of[join.kept] = -1
         self.find_lowest_ranks()
-        self.classify(join.kept, join.new_row)
+        vector.widen(&join.new_cells, self.nodes.count, &self.new_row[0])
+        self.classify(join.kept, &self.new_row[0])
 
     cdef void find_lowest_ranks(self) noexcept nogil:
         cdef Py_ssize_t slot

@@ -14,6 +14,6 @@ cdef class Rule:
     cdef void copy_slot(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil
     cdef void plan(self, Join* join) noexcept nogil
     cdef void combine(
-        self, Py_ssize_t start, Py_ssize_t count, const double* kept, const double* freed,
-        double* out, int worker) noexcept nogil
+        self, Py_ssize_t start, Py_ssize_t count, void* kept, const void* freed, double* out,
+        int worker) noexcept nogil
     cdef void finish(self, Join* join) noexcept nogil

@@ -10,30 +10,25 @@ order of the input. Sums of two terms are safe; anything else goes by rank.
 from libc.math cimport INFINITY, frexp, ldexp
 from libc.stdint cimport int64_t
 
-from fastnj._kernels.runtime.simd cimport MOST_LANES, STRIP, TILE, RowTotals, vector
+from fastnj._kernels.runtime.simd cimport MOST_LANES, TILE, RowTotals, vector
 
 import numpy as np
 
 from fastnj._kernels.runtime.simd import aligned_zeros
 
 cdef enum:
-    BLOCK = 256  # columns that are summed together
     GRID_BITS = 40
     FINEST_QUANTUM_BITS = 50  # a fixed-point term must fit in the mantissa of a double
     SUM_BITS = 61
     LEAST_EXPONENT = -900  # keeps the quantum clear of subnormal numbers
 
 LINKAGES = "average", "weighted", "single", "complete"
-cdef enum:
-    AVERAGE
-    WEIGHTED
-    SINGLE
-    COMPLETE
 
 
 cdef class Rule:
     cdef start(self, Store store, Nodes nodes, ThreadTeam team):
         self.store, self.nodes, self.update.is_float32 = store, nodes, store.is_float32
+        self.update.has_float_rows = store.is_float32 and store.has_whole_rows
 
     cdef void copy_slot(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil:
         """Take note that a slot has been given the row of another."""
@@ -42,10 +37,13 @@ cdef class Rule:
         """Set the branch lengths, and get ready to combine. The nodes are still as before."""
 
     cdef void combine(
-        self, Py_ssize_t start, Py_ssize_t count, const double* kept, const double* freed,
-        double* out, int worker
+        self, Py_ssize_t start, Py_ssize_t count, void* kept, const void* freed, double* out,
+        int worker
     ) noexcept nogil:
-        """From the two nodes' distances to `count` slots, work out the new node's."""
+        """From the two nodes' distances to `count` slots, work out the new node's.
+
+        Those go in the place of `kept`, and in `out` unless that is NULL.
+        """
 
     cdef void finish(self, Join* join) noexcept nogil:
         """Wrap up once every slot is combined."""
@@ -54,11 +52,13 @@ cdef class Rule:
 cdef class Linkage(Rule):
     """Clustering: a node sits at half its children's distance, and its row lies between theirs."""
 
-    cdef int kind
+    cdef bint counts_leaves
     cdef double[::1] leaves, height  # by node
 
     def __cinit__(self, str name):
-        self.kind = LINKAGES.index(name)
+        self.counts_leaves, self.update.is_mean = name == "average", True
+        # A mean is kept between its terms, so an infinite offset makes it the lower or the higher.
+        self.update.offset = {"single": INFINITY, "complete": -INFINITY}.get(name, 0)
 
     cdef start(self, Store store, Nodes nodes, ThreadTeam team):
         Rule.start(self, store, nodes, team)
@@ -71,20 +71,15 @@ cdef class Linkage(Rule):
         self.height[join.new_node] = join.distance / 2
         join.kept_length = join.distance / 2 - self.height[join.kept_node]
         join.freed_length = join.distance / 2 - self.height[join.freed_node]
-        self.update.kept_weight = self.leaves[join.kept_node] / leaves
-        self.update.freed_weight = self.leaves[join.freed_node] / leaves
-        if self.kind == WEIGHTED:
-            self.update.kept_weight = self.update.freed_weight = 0.5
+        self.update.kept_weight = self.update.freed_weight = 0.5
+        if self.counts_leaves:
+            self.update.kept_weight = self.leaves[join.kept_node] / leaves
+            self.update.freed_weight = self.leaves[join.freed_node] / leaves
 
     cdef void combine(
-        self, Py_ssize_t start, Py_ssize_t count, const double* kept, const double* freed,
-        double* out, int worker
+        self, Py_ssize_t start, Py_ssize_t count, void* kept, const void* freed, double* out,
+        int worker
     ) noexcept nogil:
-        cdef Py_ssize_t k
-        if self.kind == SINGLE or self.kind == COMPLETE:
-            for k in range(count):
-                out[k] = min(kept[k], freed[k]) if self.kind == SINGLE else max(kept[k], freed[k])
-            return
         vector.average(kept, freed, &self.update, count, out)
 
 
@@ -149,8 +144,8 @@ cdef class NeighborJoining(Rule):
                 self.totals(worker).least_key[lane] = INFINITY
 
     cdef void combine(
-        self, Py_ssize_t start, Py_ssize_t count, const double* kept, const double* freed,
-        double* out, int worker
+        self, Py_ssize_t start, Py_ssize_t count, void* kept, const void* freed, double* out,
+        int worker
     ) noexcept nogil:
         vector.join_rows(
             kept, freed, &self.update, count, out, &self.sums[start], &self.nodes.u[start],
@@ -210,24 +205,6 @@ cdef class Bionj(NeighborJoining):
 
 
 cdef void sum_band(void* rule, Py_ssize_t band, int worker) noexcept nogil:
-    cdef double distances[BLOCK]
-    cdef int64_t* sums = &(<NeighborJoining>rule).partial_sums[worker, 0]
-    cdef const int64_t* copies = &(<NeighborJoining>rule).nodes.copies[0]
-    cdef bint has_copies = (<NeighborJoining>rule).nodes.total > (<NeighborJoining>rule).nodes.count
-    cdef double rounder = (<NeighborJoining>rule).update.rounder
-    cdef Py_ssize_t start, row, count
-    cdef Py_ssize_t bottom = min((band + 1) * TILE, (<NeighborJoining>rule).nodes.count)
-    for row in range(bottom + TILE, bottom + 2 * TILE):
-        (<NeighborJoining>rule).store.prefetch_row(row, row)
-    for start from 0 <= start < bottom by BLOCK:
-        for row in range(band * TILE, bottom):
-            count = min(BLOCK, row - start)
-            # The rows of a band lie together, so each can fetch a part of its next block.
-            if start + 2 * BLOCK <= band * TILE:
-                (<NeighborJoining>rule).store.prefetch_tile(
-                    start + BLOCK + row % TILE * STRIP, band * TILE)
-            (<NeighborJoining>rule).store.read(row, start, start + count, distances)
-            sums[row] += (
-                vector.add_to_sums(distances, rounder, 1 + copies[row], count, sums + start))
-            if has_copies:
-                sums[row] += vector.sum_over_copies(distances, rounder, copies + start, count)
+    (<NeighborJoining>rule).store.sum_band(
+        band, (<NeighborJoining>rule).nodes, (<NeighborJoining>rule).update.rounder,
+        &(<NeighborJoining>rule).partial_sums[worker, 0], worker)

@@ -32,7 +32,23 @@ cdef extern from "vector.h" nogil:
 
     ctypedef struct RowUpdate:
         double kept_weight, freed_weight, offset, rounder, sum_to_u
+        bint is_float32, has_float_rows, is_mean
+
+    ctypedef struct LoggedJoin:
+        int32_t kept, freed
+        double kept_weight, freed_weight, offset
+
+    ctypedef struct JoinLog:
+        LoggedJoin* joins
+        ptrdiff_t count, taxa
+        bint is_float32, is_mean
+
+    ctypedef struct Cells:
+        const void* values
         bint is_float32
+        const int32_t* ids
+        int32_t own
+        ptrdiff_t ahead
 
     ctypedef struct RowTotals:
         int64_t total[MOST_LANES]
@@ -70,15 +86,22 @@ cdef extern from "vector.h" nogil:
             const double* values, const double* u, double own_u, const int32_t* ranks,
             Py_ssize_t* start, ptrdiff_t stop, const Threshold* threshold) nogil
         void average(
-            const double* a, const double* b, const RowUpdate* update, ptrdiff_t count,
-            double* out) nogil
+            void* a, const void* b, const RowUpdate* update, ptrdiff_t count, double* out) nogil
         int64_t add_to_sums(
-            const double* row, double rounder, int64_t times, ptrdiff_t count, int64_t* sums) nogil
+            const Cells* row, double rounder, int64_t times, ptrdiff_t count, int64_t* sums) nogil
         int64_t sum_over_copies(
             const double* row, double rounder, const int64_t* copies, ptrdiff_t count) nogil
         void join_rows(
-            const double* a, const double* b, const RowUpdate* update, ptrdiff_t count,
-            double* joined, int64_t* sums, double* u, const double* base, RowTotals* totals) nogil
+            void* a, const void* b, const RowUpdate* update, ptrdiff_t count, double* joined,
+            int64_t* sums, double* u, const double* base, RowTotals* totals) nogil
+        void widen(const Cells* row, ptrdiff_t count, double* out) nogil
+        uint64_t weigh_bits(
+            const void* cells, int is_float32, const uint32_t* weights, ptrdiff_t count) nogil
+        void replay_row(const JoinLog* log, ptrdiff_t time, void* row) nogil
+        void replay_strip(const JoinLog* log, const void** rows, void* strip, void** out) nogil
+        ptrdiff_t least_keys(
+            const Cells* row, const double* base, ptrdiff_t count, ptrdiff_t depth,
+            double* minima) nogil
         void mean_of_rows(const double* a, const double* b, ptrdiff_t count, double* out) nogil
         double weigh_row(
             const double* row, double weight, double* sums, const double* weights,
@@ -137,6 +160,8 @@ cdef extern from "vector.h" nogil:
             double* derivatives) nogil
         double weighted_logs(
             const SiteBlocks* sites, const float* by_site, const float* others) nogil
+
+    double cell_of(const Cells* row, ptrdiff_t k)
 
 cdef extern from "elementary.h" nogil:
     double scaled_log(double value, double factor)

@@ -2,6 +2,7 @@
 #ifndef FASTNJ_VECTOR_H
 #define FASTNJ_VECTOR_H
 
+#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -36,8 +37,40 @@ typedef struct {
 /* How the two rows of a join make the new one, and how that counts in the fixed-point sums. */
 typedef struct {
     double kept_weight, freed_weight, offset, rounder, sum_to_u;
-    int is_float32;
+    int is_float32;     /* the new distances are rounded to floats */
+    int has_float_rows; /* the two rows are floats too, and not widened copies */
+    int is_mean;        /* a new distance stays between the two that it is made of */
 } RowUpdate;
+
+typedef struct {
+    int32_t kept, freed;
+    double kept_weight, freed_weight, offset;
+} LoggedJoin;
+
+/* The first `count` joins of some taxa; see row_log.pyx. */
+typedef struct {
+    LoggedJoin *joins;
+    ptrdiff_t count, taxa;
+    int is_float32, is_mean;
+} JoinLog;
+
+/* A row. If it has `ids`, the cells whose ids are not below `own` count as infinite. */
+typedef struct {
+    const void *values;
+    int is_float32;
+    const int32_t *ids;
+    int32_t own;
+    ptrdiff_t ahead; /* bytes from a cell to one that will soon be read, and is not in the cache */
+} Cells;
+
+static inline double cell_at(const void *cells, int is_float32, ptrdiff_t k) {
+    return is_float32 ? ((const float *)cells)[k] : ((const double *)cells)[k];
+}
+
+static inline double cell_of(const Cells *row, ptrdiff_t k) {
+    static const double added[] = {0, INFINITY}; /* which needs no branch */
+    return cell_at(row->values, row->is_float32, k) + added[row->ids && row->ids[k] >= row->own];
+}
 
 /* By lane: the sum of a new row, the least base - u, and the least distance - u. */
 typedef struct {
@@ -68,11 +101,16 @@ typedef struct {
     double (*least)(const double *, ptrdiff_t);
     uint32_t (*next_candidates)(const double *, const double *, double, const int32_t *, ptrdiff_t *,
                                 ptrdiff_t, const Threshold *);
-    void (*average)(const double *, const double *, const RowUpdate *, ptrdiff_t, double *);
-    int64_t (*add_to_sums)(const double *, double, int64_t, ptrdiff_t, int64_t *);
+    void (*average)(void *, const void *, const RowUpdate *, ptrdiff_t, double *);
+    int64_t (*add_to_sums)(const Cells *, double, int64_t, ptrdiff_t, int64_t *);
     int64_t (*sum_over_copies)(const double *, double, const int64_t *, ptrdiff_t);
-    void (*join_rows)(const double *, const double *, const RowUpdate *, ptrdiff_t, double *, int64_t *,
-                      double *, const double *, RowTotals *);
+    void (*join_rows)(void *, const void *, const RowUpdate *, ptrdiff_t, double *, int64_t *, double *,
+                      const double *, RowTotals *);
+    void (*widen)(const Cells *, ptrdiff_t, double *);
+    ptrdiff_t (*least_keys)(const Cells *, const double *, ptrdiff_t, ptrdiff_t, double *);
+    uint64_t (*weigh_bits)(const void *, int, const uint32_t *, ptrdiff_t);
+    void (*replay_row)(const JoinLog *, ptrdiff_t, void *);
+    void (*replay_strip)(const JoinLog *, const void *const *, void *, void *const *);
     void (*mean_of_rows)(const double *, const double *, ptrdiff_t, double *);
     double (*weigh_row)(const double *, double, double *, const double *, ptrdiff_t);
     void (*count_sites)(const uint64_t *, const uint64_t *, Comparison, ptrdiff_t, const uint64_t *, ptrdiff_t,

@@ -33,7 +33,7 @@ typedef uint8_t Bytes __attribute__((vector_size(8 * LANES), aligned(1), may_ali
     ones = (ones + (ones >> 4)) & 0x0f0f0f0f0f0f0f0f;                      \
     for (int shift = 8; shift < 64; shift *= 2) ones += ones >> shift;     \
     ones & 0x7f; })
-#define TIMES(words, factor) ((words) * (factor)) /* both below 2^32 */
+#define PRODUCTS(a, b) (((a) & 0xffffffff) * ((b) & 0xffffffff)) /* of the low halves of words */
 /* table[index] for each byte, from a table of 16; or 0 where the index has its top bit set. */
 #define LOOK_UP(table, indices) ({                                         \
     Bytes index = (indices), found;                                        \
@@ -41,10 +41,14 @@ typedef uint8_t Bytes __attribute__((vector_size(8 * LANES), aligned(1), may_ali
     found; })
 #endif
 
+#define TIMES(words, factor) PRODUCTS(words, (factor) + (Words){0})
 #define AT(pointer) (*(Doubles *)(pointer))
 #define ALL(value) ((value) - (Doubles){0})
 #define CELLS(cells, is_float32, offset) \
     ((is_float32) ? (Doubles)WIDEN(*(Floats *)((float *)(cells) + (offset))) : AT((double *)(cells) + (offset)))
+#define SET_CELLS(cells, is_float32, offset, values) {                                                 \
+    if (is_float32) *(Floats *)((float *)(cells) + (offset)) = __builtin_convertvector(values, Floats); \
+    else AT((double *)(cells) + (offset)) = (values); }
 
 /* Copy whole strips of one row out of its band. */
 PRIMITIVE void NAMED(read_strips)(const void *cells, int is_float32, ptrdiff_t strips, double *out) {
@@ -58,12 +62,8 @@ PRIMITIVE void NAMED(read_strips)(const void *cells, int is_float32, ptrdiff_t s
 
 PRIMITIVE void NAMED(write_strips)(void *cells, int is_float32, ptrdiff_t strips, const double *values) {
     for (ptrdiff_t strip = 0; strip < strips; strip++)
-        for (int lane = 0; lane < STRIP; lane += LANES) {
-            ptrdiff_t offset = strip * STRIP * TILE + lane;
-            Doubles part = AT(values + strip * STRIP + lane);
-            if (is_float32) *(Floats *)((float *)cells + offset) = __builtin_convertvector(part, Floats);
-            else AT((double *)cells + offset) = part;
-        }
+        for (int lane = 0; lane < STRIP; lane += LANES)
+            SET_CELLS(cells, is_float32, strip * STRIP * TILE + lane, AT(values + strip * STRIP + lane))
 }
 
 /* Copy the TILE cells of one column out of a tile, and back. */
@@ -171,73 +171,6 @@ PRIMITIVE uint32_t NAMED(next_candidates)(const double *values, const double *u,
         if (wins) return *start = k, wins;
     }
     return 0;
-}
-
-/* The weighted mean of two rows, rounded as it will be stored. It stays between its terms, or
- * equal distances would stop being ties. */
-PRIMITIVE void NAMED(average)(const double *restrict a, const double *restrict b, const RowUpdate *update,
-                              ptrdiff_t count, double *restrict out) {
-    const RowUpdate m = *update;
-    for (ptrdiff_t k = 0; k < count; k++) {
-        double value = updated_distance(a[k], b[k], &m);
-        double low = a[k] < b[k] ? a[k] : b[k], high = a[k] > b[k] ? a[k] : b[k];
-        value = value < high ? value : high;
-        out[k] = value > low ? value : low;
-    }
-}
-
-/* Add a row, so many times, to the fixed-point sums of its columns, and return its own sum. */
-PRIMITIVE int64_t NAMED(add_to_sums)(const double *restrict row, double rounder, int64_t times,
-                                     ptrdiff_t count, int64_t *restrict sums) {
-    int64_t total = 0;
-    for (ptrdiff_t k = 0; k < count; k++) {
-        int64_t term = to_fixed(row[k], rounder);
-        sums[k] += times == 1 ? term : times * term;
-        total += term;
-    }
-    return total;
-}
-
-/* What the copies of the other rows add to the fixed-point sum of a row. */
-PRIMITIVE int64_t NAMED(sum_over_copies)(const double *row, double rounder, const int64_t *copies,
-                                         ptrdiff_t count) {
-    int64_t total = 0;
-    for (ptrdiff_t k = 0; k < count; k++) total += copies[k] * to_fixed(row[k], rounder);
-    return total;
-}
-
-/* Make the row `joined` of a and b, swap it for them in the sums, renew u, and add to the totals. */
-PRIMITIVE void NAMED(join_rows)(const double *a, const double *b, const RowUpdate *update, ptrdiff_t count,
-                                double *joined, int64_t *sums, double *u, const double *base,
-                                RowTotals *totals) {
-    const RowUpdate m = *update;
-    const Words zero = (Words)ALL(m.rounder);
-    Words total = *(Words *)totals->total;
-    Doubles least_slack = AT(totals->least_slack), least_key = AT(totals->least_key);
-    ptrdiff_t k = 0;
-    for (; k + LANES <= count; k += LANES) {
-        Doubles x = AT(a + k), y = AT(b + k), value = (m.kept_weight * x + m.freed_weight * y) - m.offset;
-        if (m.is_float32) value = WIDEN(__builtin_convertvector(value, Floats));
-        Words term = (Words)(value + m.rounder) - zero;
-        Words sum = *(Words *)(sums + k) + term - (Words)(x + m.rounder) - (Words)(y + m.rounder) + (zero + zero);
-        Doubles renewed = TO_DOUBLE(sum, (Doubles)) * m.sum_to_u;
-        least_slack = MINIMUM(AT(base + k) - renewed, least_slack);
-        least_key = MINIMUM(value - renewed, least_key);
-        AT(joined + k) = value, *(Words *)(sums + k) = sum, AT(u + k) = renewed;
-        total += term;
-    }
-    *(Words *)totals->total = total, AT(totals->least_slack) = least_slack, AT(totals->least_key) = least_key;
-    for (; k < count; k++) {
-        double value = updated_distance(a[k], b[k], &m);
-        int64_t term = to_fixed(value, m.rounder);
-        sums[k] += term - to_fixed(a[k], m.rounder) - to_fixed(b[k], m.rounder);
-        double renewed = TO_DOUBLE((uint64_t)sums[k], from_bits) * m.sum_to_u;
-        double slack = base[k] - renewed, key = value - renewed;
-        if (slack < totals->least_slack[0]) totals->least_slack[0] = slack;
-        if (key < totals->least_key[0]) totals->least_key[0] = key;
-        joined[k] = value, u[k] = renewed;
-        totals->total[0] += term;
-    }
 }
 
 PRIMITIVE void NAMED(mean_of_rows)(const double *restrict a, const double *restrict b, ptrdiff_t count,
@@ -533,13 +466,15 @@ PRIMITIVE int64_t NAMED(graft_cost)(const uint64_t *a, const uint64_t *b, const 
     return total;
 }
 
+#include "join_ops.h"
 #include "likelihood_ops.h"
 
 static const Primitives NAMED(primitives) = {
     SET_NAME, NAMED(read_strips), NAMED(write_strips), NAMED(read_column), NAMED(write_column),
     NAMED(band_minima), NAMED(low_key),
     NAMED(least), NAMED(next_candidates), NAMED(average), NAMED(add_to_sums), NAMED(sum_over_copies),
-    NAMED(join_rows),
+    NAMED(join_rows), NAMED(widen), NAMED(least_keys), NAMED(weigh_bits),
+    NAMED(replay_row), NAMED(replay_strip),
     NAMED(mean_of_rows), NAMED(weigh_row),
     NAMED(count_sites), NAMED(count_base_pairs), NAMED(add_times), NAMED(sum_slopes),
     NAMED(score_sites), NAMED(scaled_logs), NAMED(tangent_logs),
@@ -554,7 +489,7 @@ static const Primitives NAMED(primitives) = {
 #undef BELOW
 #undef WIDEN
 #undef POPCOUNT
-#undef TIMES
+#undef PRODUCTS
 #undef LOOK_UP
 #undef LANES
 #undef NAMED

@@ -15,10 +15,19 @@ static inline int64_t to_fixed(double value, double rounder) {
     ((as_double((word) >> 32 ^ 0x4530000080000000) - (0x1p84 + 0x1p63 + 0x1p52)) + \
      as_double(((word) & 0xffffffff) | 0x4330000000000000))
 
-static inline double updated_distance(double kept, double freed, const RowUpdate *update) {
-    double value = (update->kept_weight * kept + update->freed_weight * freed) - update->offset;
-    return update->is_float32 ? (float)value : value;
+static inline void set_cell(void *cells, int is_float32, ptrdiff_t k, double value) {
+    if (is_float32) ((float *)cells)[k] = value;
+    else ((double *)cells)[k] = value;
 }
+
+/* The distance from a new node, for numbers or vectors. `how` is a RowUpdate or a LoggedJoin. */
+#define JOINED(kept, freed, how) (((how).kept_weight * (kept) + (how).freed_weight * (freed)) - (how).offset)
+
+/* Keep a value between two others of its type. */
+#define BETWEEN(value, a, b) ({                                            \
+    __typeof__(a) low = a < b ? a : b, high = a > b ? a : b, within = (value); \
+    within = within < high ? within : high;                                      \
+    within > low ? within : low; })
 
 #define SET_NAME "portable"
 #define NAMED(name) name##_portable
@@ -48,7 +57,7 @@ static inline double updated_distance(double kept, double freed, const RowUpdate
 #define BELOW(a, b) (unsigned)_mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ))
 #define WIDEN(floats) _mm256_cvtps_pd(floats)
 #define POPCOUNT(words) COUNT_BY_LOOKUP(words, 256, _mm256_broadcastsi128_si256)
-#define TIMES(words, factor) (Words)_mm256_mul_epu32((__m256i)(words), _mm256_set1_epi64x(factor))
+#define PRODUCTS(a, b) (Words)_mm256_mul_epu32((__m256i)(a), (__m256i)(b))
 #define LOOK_UP(table, indices) SHUFFLE(table, indices, 256, _mm256_broadcastsi128_si256)
 #define MAXIMUM(a, b) _mm256_max_ps(a, b)
 #define OF_FOUR(table, indices) _mm256_permutevar_ps(_mm256_broadcast_ps((const __m128 *)(table)), (__m256i)(indices))
@@ -68,7 +77,7 @@ static inline double updated_distance(double kept, double freed, const RowUpdate
 #define BELOW(a, b) (unsigned)_mm512_cmp_pd_mask(a, b, _CMP_LT_OQ)
 #define WIDEN(floats) _mm512_cvtps_pd(floats)
 #define POPCOUNT(words) COUNT_BY_LOOKUP(words, 512, _mm512_broadcast_i32x4)
-#define TIMES(words, factor) (Words)_mm512_mul_epu32((__m512i)(words), _mm512_set1_epi64(factor))
+#define PRODUCTS(a, b) (Words)_mm512_mul_epu32((__m512i)(a), (__m512i)(b))
 #define LOOK_UP(table, indices) SHUFFLE(table, indices, 512, _mm512_broadcast_i32x4)
 #define MAXIMUM(a, b) _mm512_max_ps(a, b)
 #define OF_FOUR(table, indices) _mm512_permutevar_ps(_mm512_broadcast_f32x4(_mm_loadu_ps(table)), (__m512i)(indices))

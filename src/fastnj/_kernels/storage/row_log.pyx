@@ -1,275 +1,357 @@
-"""Distances in a file, joined without ever touching a column.
+"""Distances that are joined without ever touching a column. See "The replay" in docs/algorithm.md.
 
-The file holds a whole row for each node, as of the join that made it, and a log holds the joins.
-To bring a row up to date, the joins since then are replayed on it, which gives bit for bit what
-the triangle would hold. Recent rows stay in memory, and a new one is written only if it is pushed
-out. Once the nodes that are left fit in that memory, they move to a triangle.
+Every row stays as it was written, and a log holds the joins. A row that is needed is taken through
+the joins that it has missed, which gives bit for bit what a triangle would hold. So the input is
+only read, and only the rows of inner nodes, and of leaves that are soon to be joined, are stored.
+Those that do not fit in memory go to a scratch file.
 """
 
 cimport cython
-from libc.errno cimport EINTR, EIO, errno
-from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memset
-from posix.unistd cimport pread, pwrite
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.string cimport memcpy, memmove
 
+from fastnj._kernels.join.q_criterion cimport SEGMENT, Join, Nodes, Pair, precedes, scrambled
+from fastnj._kernels.runtime.simd cimport (
+    CACHE_LINE, STRIP, TILE, Cells, JoinLog, LoggedJoin, Threshold, cell_of, pop_lowest, vector)
 from fastnj._kernels.runtime.threads cimport ThreadTeam
-from fastnj._kernels.join.q_criterion cimport Join
-from fastnj._kernels.runtime.simd cimport TILE
+from fastnj._kernels.storage.rows cimport FileRows, Rows
 from fastnj._kernels.storage.store cimport Store
-from fastnj._kernels.storage.triangle cimport Triangle, real
-
-import os
+from fastnj._kernels.storage.triangle cimport real
 
 import numpy as np
 
-from fastnj._kernels.storage.triangle import triangle_bytes
-
-cdef extern from * nogil:
-    """
-    #include <fcntl.h>
-    #ifdef POSIX_FADV_WILLNEED
-    #define will_need(file, start, length) posix_fadvise(file, start, length, POSIX_FADV_WILLNEED)
-    #else
-    #define will_need(file, start, length)
-    #endif
-    """
-    void will_need(int file, int64_t start, int64_t length)
+from fastnj._kernels.runtime.simd import aligned_zeros
 
 cdef enum:
-    FEWEST_CACHED = TILE + 2  # the row sums are taken a band at a time
-    FEWEST_TO_MOVE = 4
+    MOST_STRIPS = 8  # that are replayed at once, each by a thread
+    TAXA_PER_SLAB_ROW = 24
+    TAXA_PER_EARLY_LEAF = 48
+    READ_AHEAD = 4096  # bytes
+    CELLS_PER_JUMP = 48  # that come from memory in order as fast as a join's two out of order
 
-cdef struct LoggedJoin:
-    int32_t kept, freed
-    double kept_weight, freed_weight, offset
+cdef struct Row:
+    void* cells  # or NULL: then it is in the input if its time is 0, and else in the scratch file
+    int32_t time  # the joins that it has been through
+    int32_t home  # its place in either
 
-# The place of a row in the file.
-cdef struct FileRow:
-    int32_t joins  # that the row in the file has been through
-    int32_t cached  # or -1
-
-# The place of a row in memory.
-cdef struct CachedRow:
-    int32_t file_row  # or -1
-    int32_t joins
-    int32_t length  # before any join, a row may be here only up to its diagonal
-    int32_t is_unsaved
+# The input's rows from `first` on, as a worker holds them before any join.
+cdef struct HeldStrip:
+    Py_ssize_t first
+    void* cells[STRIP]
 
 
-cdef void replay(
-    real* row, const LoggedJoin* log, Py_ssize_t first, Py_ssize_t stop, Py_ssize_t size
-) noexcept nogil:
-    cdef const LoggedJoin* entry
-    cdef Py_ssize_t step
-    for step in range(first, stop):
-        entry = log + step
-        row[entry.kept] = <real>(
-            (entry.kept_weight * row[entry.kept] + entry.freed_weight * row[entry.freed])
-            - entry.offset)
-        row[entry.freed] = row[size - 1 - step]
-
-
-cdef void widen(const real* cells, Py_ssize_t count, double* out) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(count):
-        out[k] = cells[k]
-
-
-cdef void narrow(const double* values, Py_ssize_t count, real* cells) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(count):
-        cells[k] = <real>values[k]
+cdef void put_in_slots(const real* cells, Py_ssize_t leaves, Nodes nodes, real* out) noexcept nogil:
+    """Put the cells of the first leaves in their slots. Those beyond the last slot have moved."""
+    cdef const int32_t* slot = &nodes.slot[0]
+    cdef Py_ssize_t leaf
+    memcpy(out, cells, nodes.count * sizeof(real))
+    for leaf in range(nodes.count, leaves):
+        out[slot[leaf]] = cells[leaf]
 
 
 @cython.final
 cdef class RowLog(Store):
-    """Overwrites a file that holds a square matrix, and takes about `memory` bytes."""
+    """Joins rows that it never writes, unless they are their own scratch file."""
 
-    cdef int descriptor, fault
-    cdef Py_ssize_t joins, cell_bytes, count_that_fits
-    cdef int32_t[::1] file_row_of_slot
-    cdef object arrays
-    cdef LoggedJoin* log
-    cdef FileRow* file_rows
-    cdef CachedRow* cache
-    cdef unsigned char[:, ::1] rows  # by cached row
-    cdef int64_t[::1] last_used  # by cached row
-    cdef int64_t clock
-    cdef Triangle triangle
+    cdef Rows input
+    cdef FileRows scratch
+    cdef Nodes nodes
+    cdef ThreadTeam team
+    cdef JoinLog log
+    cdef Row* rows  # by slot
+    cdef HeldStrip* held  # by worker
+    cdef unsigned char[:, ::1] room, strips  # by worker, each for STRIP rows
+    cdef list arrays
+    cdef Py_ssize_t cell_bytes
+    cdef Py_ssize_t memory_left, slab_left  # bytes
+    cdef unsigned char* slab
+    cdef void** unused  # the cells of joined rows, which are long enough for any later row
+    cdef Py_ssize_t unused_count, next_to_evict
+    cdef Py_ssize_t leaves, most_leaves  # in memory
+    cdef Pair batch[MOST_STRIPS * STRIP + 1]  # leaves to replay together, the soonest first
+    cdef int batch_size
 
-    def __cinit__(self, int descriptor, Py_ssize_t size, dtype, double largest, Py_ssize_t memory):
-        self.descriptor, self.size, self.largest = descriptor, size, largest
-        self.dtype = np.dtype(dtype)
-        self.cell_bytes = self.dtype.itemsize
-        self.is_float32, self.is_serial = self.cell_bytes == 4, True
-        while triangle_bytes(self.count_that_fits + TILE, dtype) <= memory:
-            self.count_that_fits += TILE
-        cache = min(size + 1, max(FEWEST_CACHED, memory // (size * self.cell_bytes)))
-        self.rows = np.empty((cache, size * self.cell_bytes), np.uint8)
-        self.last_used = np.zeros(cache, np.int64)
-        self.file_row_of_slot = np.arange(size, dtype=np.int32)
-        self.arrays = (
-            np.empty((size, sizeof(LoggedJoin)), np.uint8),
-            np.tile(np.int32([0, -1]), size),
-            np.tile(np.int32([-1, 0, 0, 0]), cache))
-        self.log, self.file_rows, self.cache = (
-            <LoggedJoin*><size_t>self.arrays[0].ctypes.data,
-            <FileRow*><size_t>self.arrays[1].ctypes.data,
-            <CachedRow*><size_t>self.arrays[2].ctypes.data)
+    def __cinit__(self, Rows input):
+        self.input, self.size, self.dtype = input, input.size, input.dtype
+        self.largest, self.cell_bytes = input.largest, input.cell_bytes
+        self.is_float32, self.has_whole_rows, self.arrays = self.cell_bytes == 4, True, []
+
+    cdef start(self, Nodes nodes, ThreadTeam team):
+        cdef Py_ssize_t slot, worker, row_bytes = self.row_bytes(self.size)
+        if nodes.total > nodes.count:
+            raise ValueError("each taxon must have a row of its own")
+        self.nodes, self.team = nodes, team
+        self.log.joins = <LoggedJoin*>self.allocate(self.size * sizeof(LoggedJoin))
+        self.log.taxa, self.log.is_float32 = self.size, self.is_float32
+        self.unused = <void**>self.allocate(self.size * sizeof(void*))
+        self.rows = <Row*>self.allocate(self.size * sizeof(Row))
+        for slot in range(self.size):
+            self.rows[slot] = Row(NULL, 0, slot)
+        self.held = <HeldStrip*>self.allocate(team.size * sizeof(HeldStrip))
+        for worker in range(team.size):
+            self.held[worker].first = -1
+        self.room = aligned_zeros(team.size, STRIP * row_bytes, np.uint8)
+        self.strips = aligned_zeros(team.size, STRIP * row_bytes, np.uint8)
+        most_batched = STRIP * min(team.size, MOST_STRIPS)
+        self.memory_left = self.input.memory + 2 * most_batched * row_bytes
+        self.most_leaves = most_batched + min(
+            self.size // TAXA_PER_EARLY_LEAF, self.input.memory // row_bytes // 2)
 
     cdef void read(
         self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, double* out
     ) noexcept nogil:
-        if self.triangle is not None:
-            self.triangle.read(slot, start, stop, out)
-            return
-        cdef void* row = self.current_row(slot, stop)
-        if self.is_float32:
-            widen(<float*>row + start, stop - start, out)
-        else:
-            widen(<double*>row + start, stop - start, out)
+        cdef const char* cells = <char*>self.current(slot, 0) + start * self.cell_bytes
+        self.input.widen(cells, stop - start, out)
         if start <= slot < stop:
             out[slot - start] = 0
 
-    cdef void write(
-        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, const double* values
+    cdef Cells older_cells(
+        self, Py_ssize_t slot, Nodes nodes, double* room, int worker
     ) noexcept nogil:
-        if self.triangle is not None:  # else the log will say it all
-            self.triangle.write(slot, start, stop, values)
-
-    cdef void read_tile(self, Py_ssize_t slot, Py_ssize_t start, double* out) noexcept nogil:
-        if self.triangle is None:
-            self.read(slot, start, start + TILE, out)
-        else:
-            self.triangle.read_tile(slot, start, out)
-
-    cdef void write_tile(
-        self, Py_ssize_t slot, Py_ssize_t start, const double* values
-    ) noexcept nogil:
-        if self.triangle is not None:
-            self.triangle.write_tile(slot, start, values)
-
-    cdef void prefetch_tile(self, Py_ssize_t slot, Py_ssize_t start) noexcept nogil:
-        if self.triangle is not None:
-            self.triangle.prefetch_tile(slot, start)
-
-    cdef void prefetch_row(self, Py_ssize_t slot, Py_ssize_t stop) noexcept nogil:
-        if self.triangle is not None or not 0 <= slot < self.size - self.joins:
-            return
-        cdef Py_ssize_t file_row = self.file_row_of_slot[slot]
-        cdef Py_ssize_t cells = self.length_for(slot, stop) - self.file_rows[file_row].joins
-        if self.file_rows[file_row].cached < 0:
-            will_need(
-                self.descriptor, file_row * self.size * self.cell_bytes,
-                max(1, cells) * self.cell_bytes)
-
-    cdef inline Py_ssize_t length_for(self, Py_ssize_t slot, Py_ssize_t stop) noexcept nogil:
-        return self.size if self.joins or stop > slot else slot
-
-    cdef int commit(self, const Join* join) except -1 nogil:
-        if self.triangle is None and join.last > 1:
-            self.log_join(join)
-            if FEWEST_TO_MOVE <= join.last <= self.count_that_fits:
-                with gil:
-                    self.move_to_memory(join.last)
-        if self.fault:
-            with gil:
-                raise OSError(self.fault, os.strerror(self.fault))
-        return 0
-
-    cdef void log_join(self, const Join* join) noexcept nogil:
-        cdef Py_ssize_t file_row = self.file_row_of_slot[join.kept]
-        self.log[self.joins] = LoggedJoin(
-            join.kept, join.freed, join.update.kept_weight, join.update.freed_weight,
-            join.update.offset)
-        self.joins += 1
-        self.evict(self.file_rows[file_row].cached)
-        self.evict(self.file_rows[self.file_row_of_slot[join.freed]].cached)
-        self.file_row_of_slot[join.freed] = self.file_row_of_slot[join.last]
-        cdef Py_ssize_t cached = self.free_cached_row(file_row)
-        self.cache[cached] = CachedRow(file_row, self.joins, self.size, True)
-        if self.is_float32:
-            narrow(join.new_row, join.last, <float*>&self.rows[cached, 0])
-        else:
-            narrow(join.new_row, join.last, <double*>&self.rows[cached, 0])
-
-    cdef void* current_row(self, Py_ssize_t slot, Py_ssize_t length) noexcept nogil:
-        cdef Py_ssize_t file_row = self.file_row_of_slot[slot]
-        cdef Py_ssize_t cached = self.file_rows[file_row].cached
-        if cached < 0:
-            cached = self.free_cached_row(file_row)
-            self.cache[cached] = CachedRow(file_row, self.file_rows[file_row].joins, 0, False)
-        cdef CachedRow* held = &self.cache[cached]
-        cdef void* row = &self.rows[cached, 0]
-        length = self.length_for(slot, length)
-        if held.length < length:
-            held.length = length
-            self.transfer(cached, length - held.joins, False)
-        if self.is_float32:
-            replay(<float*>row, self.log, held.joins, self.joins, self.size)
-        else:
-            replay(<double*>row, self.log, held.joins, self.joins, self.size)
-        held.joins = self.joins
-        self.clock += 1
-        self.last_used[cached] = self.clock
+        cdef Cells row = Cells(NULL, self.is_float32, &nodes.row_id[0], nodes.row_id[slot], 0)
+        cdef void* cells = &self.room[worker, 0]
+        if not self.log.count:
+            return self.first_row(slot, worker)
+        if self.rows[slot].time:
+            row.values = self.current(slot, worker)
+        else:  # the older rows are leaves, so there is nothing to replay, but some may have moved
+            self.input.fetch(&row.own, 1, row.own, &cells, worker)
+            row.ahead = READ_AHEAD
+            row.values = cells if row.own <= nodes.count else room
+            if row.own > nodes.count and self.is_float32:
+                put_in_slots(<float*>cells, row.own, nodes, <float*>room)
+            elif row.own > nodes.count:
+                put_in_slots(<double*>cells, row.own, nodes, room)
         return row
 
-    cdef Py_ssize_t free_cached_row(self, Py_ssize_t file_row) noexcept nogil:
-        """Push out the row that has been idle longest."""
-        cdef Py_ssize_t other, cached = 0
-        cdef int64_t oldest = self.last_used[0]
-        for other in range(self.last_used.shape[0]):
-            if self.last_used[other] < oldest:
-                cached, oldest = other, self.last_used[other]
-        self.save(cached)
-        self.evict(cached)
-        self.file_rows[file_row].cached = cached
-        self.clock += 1
-        self.last_used[cached] = self.clock
-        return cached
+    cdef void sum_band(
+        self, Py_ssize_t band, Nodes nodes, double rounder, int64_t* sums, int worker
+    ) noexcept nogil:
+        cdef Py_ssize_t row
+        cdef Cells cells
+        for row in range(band * TILE, min((band + 1) * TILE, self.size)):
+            cells = self.first_row(row, worker)
+            sums[row] += vector.add_to_sums(&cells, rounder, 1, row, sums)
 
-    cdef void save(self, Py_ssize_t cached) noexcept nogil:
-        cdef CachedRow* held = &self.cache[cached]
-        if held.is_unsaved:
-            self.transfer(cached, self.size - held.joins, True)
-            self.file_rows[held.file_row].joins = held.joins
+    cdef int fetch(self, Join* join) except -1 nogil:
+        """Also move the last cell of both rows to the freed slot, so that they can be combined."""
+        cdef Py_ssize_t last = join.last * self.cell_bytes, freed = join.freed * self.cell_bytes
+        self.batch_size = 0
+        self.bring(join.kept, join)
+        self.bring(join.freed, join)
+        if self.batch_size:
+            self.replay_leaves(join)
+        join.kept_cells = <char*>self.current(join.kept, 0)
+        join.freed_cells = <char*>self.current(join.freed, 0)
+        join.new_cells = Cells(join.kept_cells, self.is_float32, NULL, 0, 0)
+        join.distance = cell_of(&join.new_cells, join.freed)
+        memmove(join.kept_cells + freed, join.kept_cells + last, self.cell_bytes)
+        memmove(join.freed_cells + freed, join.freed_cells + last, self.cell_bytes)
+        if self.is_float32:
+            (<float*>join.kept_cells)[join.kept] = INFINITY
+        else:
+            (<double*>join.kept_cells)[join.kept] = INFINITY
+        self.input.check()
+        return 0 if self.scratch is None else self.scratch.check()
 
-    cdef void evict(self, Py_ssize_t cached) noexcept nogil:
-        if cached >= 0 and self.cache[cached].file_row >= 0:
-            self.file_rows[self.cache[cached].file_row].cached = -1
-            self.cache[cached], self.last_used[cached] = CachedRow(-1, 0, 0, False), 0
+    cdef void commit(self, const Join* join) noexcept nogil:
+        self.log.joins[self.log.count] = LoggedJoin(
+            join.kept, join.freed, join.update.kept_weight, join.update.freed_weight,
+            join.update.offset)
+        self.log.count += 1
+        self.log.is_mean = join.update.is_mean
+        self.leaves -= (join.kept_node < self.size) + (join.freed_node < self.size)
+        self.unused[self.unused_count] = join.freed_cells
+        self.unused_count += 1
+        self.rows[join.kept].time = self.log.count
+        self.rows[join.freed] = self.rows[join.last]
 
-    cdef void transfer(self, Py_ssize_t cached, Py_ssize_t cells, bint to_file) noexcept nogil:
-        cdef unsigned char* memory = &self.rows[cached, 0]
-        cdef int64_t place = self.cache[cached].file_row * self.size * self.cell_bytes
-        cdef Py_ssize_t moved, left = cells * self.cell_bytes
-        while left and not self.fault:
-            if to_file:
-                moved = pwrite(self.descriptor, memory, left, place)
-            else:
-                moved = pread(self.descriptor, memory, left, place)
-            if moved > 0:
-                memory, place, left = memory + moved, place + moved, left - moved
-            elif moved == 0 or errno != EINTR:
-                self.fault = errno if moved else EIO
-        if not to_file:
-            memset(memory, 0, left)  # harmless numbers, until `commit` raises the fault
+    cdef inline Py_ssize_t row_bytes(self, Py_ssize_t length) noexcept nogil:
+        return (length // TILE + 1) * TILE * self.cell_bytes
 
-    cdef move_to_memory(self, Py_ssize_t count):
-        cdef Py_ssize_t cached, slot
-        cdef ThreadTeam team = ThreadTeam()
-        with nogil:
-            for cached in range(self.rows.shape[0]):
-                self.save(cached)
-                self.evict(cached)
-                team.advance(0)
-        self.rows, self.last_used = np.empty((1, self.rows.shape[1]), np.uint8), self.last_used[:1]
-        cdef Triangle triangle = Triangle(count, self.dtype)
-        cdef double[::1] row = np.empty(count)
-        with nogil:
-            for slot in range(count):
-                self.prefetch_row(slot + TILE, count)
-                self.read(slot, 0, slot, &row[0])
-                triangle.write(slot, 0, slot, &row[0])
-                team.advance(0)
-        self.triangle = triangle
+    cdef Cells first_row(self, Py_ssize_t row, int worker) noexcept nogil:
+        """Return the cells below the diagonal, for a pass through the rows before any join."""
+        cdef HeldStrip* held = &self.held[worker]
+        if held.first != row - row % STRIP:
+            held.first = row - row % STRIP
+            self.input.fetch_strip(
+                held.first, held.first + STRIP, &self.room[worker, 0], held.cells, worker)
+        return Cells(held.cells[row % STRIP], self.is_float32, NULL, 0, self.size * self.cell_bytes)
+
+    cdef void* current(self, Py_ssize_t slot, int worker) noexcept nogil:
+        """Return a row as it is now. One that is not stored lasts until the worker's next."""
+        cdef Row* row = &self.rows[slot]
+        cdef void* room = &self.room[worker, 0]
+        cdef void* cells = room
+        if row.cells:
+            if (self.log.count - row.time) * CELLS_PER_JUMP > self.nodes.count:
+                vector.largest_bits(row.cells, self.is_float32, self.size - row.time)  # to load it
+            vector.replay_row(&self.log, row.time, row.cells)
+            row.time = self.log.count
+            return row.cells
+        self.held[worker].first = -1
+        if row.time:
+            self.scratch.transfer(row.home, self.size - row.time, room, False)
+        else:
+            self.input.fetch(&row.home, 1, self.size, &cells, worker)
+            memmove(room, cells, self.size * self.cell_bytes)
+        vector.replay_row(&self.log, row.time, room)
+        return room
+
+    cdef int bring(self, Py_ssize_t slot, const Join* join) except -1 nogil:
+        """Bring a row of a join back from the scratch file, or put it in the batch of leaves."""
+        if self.is_in_input(slot):
+            self.batch[self.batch_size] = Pair(-INFINITY, -INFINITY, 0, 0, slot, slot)
+            self.batch_size += 1
+        elif not self.rows[slot].cells:
+            self.store_current(slot, join)
+        return 0
+
+    cdef int store_current(self, Py_ssize_t slot, const Join* join) except -1 nogil:
+        cdef void* cells = self.new_cells(slot, join)
+        memcpy(cells, self.current(slot, 0), self.nodes.count * self.cell_bytes)
+        self.rows[slot].cells, self.rows[slot].time = cells, self.log.count
+        return 0
+
+    cdef inline bint is_in_input(self, Py_ssize_t slot) noexcept nogil:
+        return not self.rows[slot].cells and not self.rows[slot].time
+
+    cdef int replay_leaves(self, const Join* join) except -1 nogil:
+        """Bring the leaves of a join up to date, and with them those that will soon be joined."""
+        cdef int entry, most = STRIP * min(self.team.active, MOST_STRIPS)
+        if self.leaves + most > self.most_leaves:
+            self.drop_idle_leaves(join)
+        if self.leaves + most > self.most_leaves:
+            most = STRIP
+        if self.leaves + most <= self.most_leaves:
+            self.choose_soonest(join, most)
+        if self.batch_size == 1:
+            return self.store_current(self.batch[0].row, join)
+        for entry in range(self.batch_size):
+            self.rows[self.batch[entry].row].cells = self.new_cells(self.batch[entry].row, join)
+        return self.team.run(replay_strip, <void*>self, (self.batch_size + STRIP - 1) // STRIP, 0)
+
+    cdef void drop_idle_leaves(self, const Join* join) noexcept nogil:
+        """Look through some slots for leaves that were wrongly guessed to be joined soon."""
+        cdef Py_ssize_t slot, first = self.next_to_evict % self.nodes.count
+        cdef Py_ssize_t long_ago = self.log.count - 2 * self.most_leaves
+        self.next_to_evict = min(first + SEGMENT, self.nodes.count)
+        for slot in range(first, self.next_to_evict):
+            if (self.rows[slot].cells and self.rows[slot].time < long_ago
+                    and self.is_leaf(slot) and not self.is_in_use(slot, join)):
+                self.release(slot)
+
+    cdef void choose_soonest(self, const Join* join, int most) noexcept nogil:
+        """Fill the batch with the leaves of least branch - u, which is half their best Q."""
+        cdef Py_ssize_t segment, start, stop, slot
+        cdef Threshold threshold = Threshold(INFINITY, INFINITY, -1)
+        cdef uint32_t found
+        for segment from 0 <= segment < self.nodes.count by SEGMENT:
+            start = scrambled(segment, self.nodes.count)
+            stop = min(start + SEGMENT, self.nodes.count)
+            while True:
+                found = vector.next_candidates(
+                    &self.nodes.branch[0], &self.nodes.u[0], 0, &self.nodes.rank[0], &start, stop,
+                    &threshold)
+                if not found:
+                    break
+                while found:
+                    slot = start + pop_lowest(&found)
+                    if self.is_in_input(slot) and slot != join.kept and slot != join.freed:
+                        self.insert(slot, most, &threshold)
+                start += TILE
+
+    cdef void insert(self, Py_ssize_t slot, int most, Threshold* threshold) noexcept nogil:
+        """Put a row in its place in the batch. Once that is full, only a sooner one may enter."""
+        cdef Threshold soon = self.nodes.bin_of(self.nodes.branch[slot] - self.nodes.u[slot])
+        cdef int32_t sibling_rank = self.nodes.rank[self.nodes.slot[self.nodes.sibling[slot]]]
+        cdef Pair entry = Pair(
+            soon.low, soon.high, max(self.nodes.rank[slot], sibling_rank), 0, slot, slot)
+        cdef int place = self.batch_size
+        while precedes(&entry, &self.batch[place - 1]):
+            self.batch[place] = self.batch[place - 1]
+            place -= 1
+        self.batch[place] = entry
+        self.batch_size = min(self.batch_size + 1, most)
+        if self.batch_size == most:
+            entry = self.batch[most - 1]
+            threshold[0] = Threshold(entry.low, entry.high, entry.high_rank)
+
+    cdef void replay_strip(self, int first, int worker) noexcept nogil:
+        """Replay STRIP rows of the batch. Lanes that are left over repeat the last."""
+        cdef int32_t leaves[STRIP]
+        cdef void* cells[STRIP]
+        cdef void* out[STRIP]
+        cdef Row* row
+        cdef int lane, count = min(STRIP, self.batch_size - first)
+        for lane in range(STRIP):
+            row = &self.rows[self.batch[first + min(lane, count - 1)].row]
+            leaves[lane], out[lane], row.time = row.home, row.cells, self.log.count
+            cells[lane] = &self.room[worker, lane * self.row_bytes(self.size)]
+        self.held[worker].first = -1
+        self.input.fetch(leaves, count, self.size, cells, worker)
+        for lane in range(count, STRIP):
+            cells[lane] = cells[count - 1]
+        vector.replay_strip(&self.log, <const void**>cells, &self.strips[worker, 0], out)
+
+    cdef void* new_cells(self, Py_ssize_t slot, const Join* join) except NULL nogil:
+        """Return room for the row in this slot."""
+        cdef Py_ssize_t length = self.row_bytes(self.nodes.count)
+        self.leaves += self.is_leaf(slot)
+        if not self.unused_count and self.slab_left < length <= self.memory_left:
+            self.slab_left = length * min(
+                self.size // TAXA_PER_SLAB_ROW + STRIP, self.memory_left // length)
+            self.memory_left -= self.slab_left
+            with gil:
+                self.slab = self.allocate(self.slab_left)
+        if not self.unused_count and self.slab_left >= length:
+            self.slab, self.slab_left = self.slab + length, self.slab_left - length
+            return self.slab - length
+        if not self.unused_count:
+            self.evict(join)
+        self.unused_count -= 1
+        return self.unused[self.unused_count]
+
+    cdef int evict(self, const Join* join) except -1 nogil:
+        """Release a row that is not in use. A leaf is still in the input; any other is saved."""
+        cdef Py_ssize_t slot = self.next_to_evict % self.nodes.count
+        while not self.rows[slot].cells or self.is_in_use(slot, join):
+            slot = (slot + 1) % self.nodes.count
+        cdef Row* row = &self.rows[slot]
+        if not self.is_leaf(slot):
+            if self.scratch is None:
+                with gil:
+                    opener = self.input.open_scratch
+                    self.scratch = self.input if opener is None else opener()
+            self.scratch.transfer(row.home, self.size - row.time, row.cells, True)
+        self.release(slot)
+        self.next_to_evict = slot + 1
+        return 0
+
+    cdef void release(self, Py_ssize_t slot) noexcept nogil:
+        self.unused[self.unused_count], self.rows[slot].cells = self.rows[slot].cells, NULL
+        self.unused_count += 1
+        if self.is_leaf(slot):
+            self.rows[slot].time, self.nodes.branch[slot] = 0, INFINITY
+            self.leaves -= 1
+
+    cdef inline bint is_leaf(self, Py_ssize_t slot) noexcept nogil:
+        return self.nodes.row_id[slot] < self.size
+
+    cdef bint is_in_use(self, Py_ssize_t slot, const Join* join) noexcept nogil:
+        cdef int entry
+        for entry in range(self.batch_size):
+            if self.batch[entry].row == slot:
+                return True
+        return slot == join.kept or slot == join.freed
+
+    cdef unsigned char* allocate(self, Py_ssize_t length) except NULL:
+        """Return memory that starts at a cache line, and lasts as long as the store."""
+        cdef unsigned char[::1] memory = np.empty(length + CACHE_LINE, np.uint8)
+        self.arrays.append(memory)
+        return &memory[-<size_t>&memory[0] % CACHE_LINE]
+
+
+cdef void replay_strip(void* store, Py_ssize_t strip, int worker) noexcept nogil:
+    (<RowLog>store).replay_strip(strip * STRIP, worker)

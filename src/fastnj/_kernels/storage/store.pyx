@@ -2,38 +2,30 @@
 
 
 cdef class Store:
-    cdef double get(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
-        cdef double value = 0
-        self.read(row, column, column + 1, &value)
-        return value
-
-    cdef void put(self, Py_ssize_t row, Py_ssize_t column, double value) noexcept nogil:
-        self.write(row, column, column + 1, &value)
+    cdef start(self, Nodes nodes, ThreadTeam team):
+        """Get ready to join these nodes."""
 
     cdef void read(
         self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, double* out
     ) noexcept nogil:
         """Put the distances from `slot` to the slots in [start, stop) in `out`."""
 
-    cdef void write(
-        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, const double* values
+    cdef Cells older_cells(
+        self, Py_ssize_t slot, Nodes nodes, double* room, int worker
     ) noexcept nogil:
-        """Store the distances from `slot` to the slots in [start, stop)."""
+        """Return the distances from `slot` to the older rows, perhaps in `room`.
 
-    cdef void read_tile(self, Py_ssize_t slot, Py_ssize_t start, double* out) noexcept nogil:
-        """Do as `read`, for a whole tile that `slot` is not in."""
+        Threads may ask for different rows at once.
+        """
 
-    cdef void write_tile(
-        self, Py_ssize_t slot, Py_ssize_t start, const double* values
+    cdef void sum_band(
+        self, Py_ssize_t band, Nodes nodes, double rounder, int64_t* sums, int worker
     ) noexcept nogil:
-        """Do as `write`, for a whole tile that `slot` is not in."""
+        """Before any join, add each cell of TILE rows of the lower half to its two row sums."""
 
-    cdef void prefetch_tile(self, Py_ssize_t slot, Py_ssize_t start) noexcept nogil:
-        """Start to bring into the cache what the same call of `read_tile` will need."""
-
-    cdef void prefetch_row(self, Py_ssize_t slot, Py_ssize_t stop) noexcept nogil:
-        """Start to fetch from slow storage the distances from `slot` to those below `stop`."""
-
-    cdef int commit(self, const Join* join) except -1 nogil:
-        """Take note that a join is complete, and raise any fault since the last."""
+    cdef int fetch(self, Join* join) except -1 nogil:
+        """Set the distance of a join, make its two rows ready, and raise any fault in reading."""
         return 0
+
+    cdef void commit(self, const Join* join) noexcept nogil:
+        """Take note that a join is complete."""

@@ -22,4 +22,13 @@ cdef class Triangle(Store):
 
     cdef Py_ssize_t align(self) except -1
     cdef void* address(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil
+    cdef double get(self, Py_ssize_t row, Py_ssize_t column) noexcept nogil
+    cdef void put(self, Py_ssize_t row, Py_ssize_t column, double value) noexcept nogil
+    cdef void write(
+        self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, const double* values
+    ) noexcept nogil
+    cdef void read_tile(self, Py_ssize_t slot, Py_ssize_t start, double* out) noexcept nogil
+    cdef void write_tile(
+        self, Py_ssize_t slot, Py_ssize_t start, const double* values) noexcept nogil
+    cdef void prefetch_tile(self, Py_ssize_t slot, Py_ssize_t start) noexcept nogil
     cdef void pad(self) noexcept nogil

@@ -7,17 +7,21 @@ every cell. Cells on and above the diagonal are padding.
 """
 
 from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memmove
 
 from fastnj._kernels.runtime.threads cimport ThreadTeam, prefetch
+from fastnj._kernels.join.q_criterion cimport Join, Nodes
 from fastnj._kernels.runtime.bounds cimport check_rows
-from fastnj._kernels.runtime.simd cimport CACHE_LINE, vector
+from fastnj._kernels.runtime.simd cimport CACHE_LINE, Cells, vector
 
 import numpy as np
 
 cdef enum:
     PAGE = 4096
     COPY_BYTES = 1 << 21
+    BLOCK = STRIP * TILE  # columns that are summed together
+    TILES_AHEAD = 4
 
 
 def triangle_bytes(size, dtype):
@@ -156,6 +160,42 @@ cdef class Triangle(Store):
         else:
             read_cells(<double*>&self.memory[0], slot, start, stop, out)
 
+    cdef Cells older_cells(
+        self, Py_ssize_t slot, Nodes nodes, double* room, int worker
+    ) noexcept nogil:
+        cdef Py_ssize_t start, stop = nodes.span(slot), diagonal = slot // TILE * TILE
+        self.read(slot, 0, diagonal, room)
+        for start from diagonal <= start < stop by TILE:
+            if start + TILES_AHEAD * TILE < stop:
+                self.prefetch_tile(slot, start + TILES_AHEAD * TILE)
+            self.read(slot, start, min(start + TILE, stop), room + start)
+        if nodes.total == nodes.taxa:
+            return Cells(room, False, NULL, 0, 0)
+        return Cells(room, False, &nodes.row_id[0], nodes.row_id[slot], 0)
+
+    cdef void sum_band(
+        self, Py_ssize_t band, Nodes nodes, double rounder, int64_t* sums, int worker
+    ) noexcept nogil:
+        cdef double distances[BLOCK]
+        cdef Cells part = Cells(&distances[0], False, NULL, 0, 0)
+        cdef Py_ssize_t start, row, count, bottom = min((band + 1) * TILE, nodes.count)
+        for start from 0 <= start < bottom by BLOCK:
+            for row in range(band * TILE, bottom):
+                count = min(BLOCK, row - start)
+                # The rows of a band lie together, so each can fetch a part of its next block.
+                if start + 2 * BLOCK <= band * TILE:
+                    self.prefetch_tile(start + BLOCK + row % TILE * STRIP, band * TILE)
+                self.read(row, start, start + count, distances)
+                sums[row] += (
+                    vector.add_to_sums(&part, rounder, 1 + nodes.copies[row], count, sums + start))
+                if nodes.total > nodes.count:
+                    sums[row] += (
+                        vector.sum_over_copies(distances, rounder, &nodes.copies[start], count))
+
+    cdef int fetch(self, Join* join) except -1 nogil:
+        join.distance = self.get(join.kept, join.freed)
+        return 0
+
     cdef void write(
         self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, const double* values
     ) noexcept nogil:
@@ -165,6 +205,7 @@ cdef class Triangle(Store):
             write_cells(<double*>&self.memory[0], slot, start, stop, values)
 
     cdef void read_tile(self, Py_ssize_t slot, Py_ssize_t start, double* out) noexcept nogil:
+        """Do as `read`, for a whole tile that `slot` is not in."""
         if slot > start:
             vector.read_strips(cell_at(self, slot, start), self.is_float32, TILE // STRIP, out)
         else:
