@@ -113,3 +113,10 @@ def test_the_turtles_have_the_likelihood_that_iqtree_finds(tmp_path):
     assert ours.fit.log_likelihood == pytest.approx(value, abs=1)
     penalty = float(re.search(r"\(BIC\) score: (\S+)", report)[1]) + 2 * value
     assert ours.fit.bic + 2 * ours.fit.log_likelihood == pytest.approx(penalty, abs=0.01)
+
+
+def test_a_partition_that_loses_all_its_columns_is_left_out():
+    with pytest.warns(fastnj.InputWarning, match="1100 of 1700 columns remain"):
+        tree = fastnj.infer(JOINED, gaps="complete", effort="quick")
+    assert [*tree.fit.partitions] == ["slow", "protein"]
+    assert str(tree.fit.model) == "JC+E,WAG+G4"

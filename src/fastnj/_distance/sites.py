@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from fastnj._data.characters.columns import known_by_site, known_by_state, mark_known_rows
+from fastnj._data.characters.partitions import Partition, partitions_among
 from fastnj._data.characters.states import Positions, States
 from fastnj._data.labels import Labels
 from fastnj._data.matrix.identical import Representatives
@@ -117,6 +118,13 @@ class Sites:
         self.columns, self.constant = np.split(np.arange(width), [given])
         self.times = np.ones(width, np.intp)
         self.times[given:] = self.data.constant_counts
+
+    @property
+    def partitions(self) -> tuple[Partition, ...]:
+        """Those that have any of the columns that count, with their own among them."""
+        columns = np.append(self.columns, self.constant)
+        found = partitions_among(self.data.partitions, columns)
+        return tuple(each._replace(columns=columns[each.columns]) for each in found)
 
     @property
     def labels(self) -> Labels:

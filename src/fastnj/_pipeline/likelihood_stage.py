@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastnj._data.characters.partitions import partitions_among
 from fastnj._data.labels import Labels
 from fastnj._data.tree.arrays import Reals, TreeArrays
 from fastnj._data.tree.measures import with_both_supports, with_measure
@@ -38,9 +37,7 @@ THREE_LEAVES = np.array([[3, 3, 3]] * 3 + [[0, 1, 2]], np.int32)  # as their nei
 def patterns_of(sites: Sites, run: Run) -> list[Patterns]:
     """Find the patterns of each partition, in the rows of some sites."""
     data, columns = sites.data, np.append(sites.columns, sites.constant)
-    parts = [
-        (each.kind, columns[each.columns]) for each in partitions_among(data.partitions, columns)
-    ]
+    parts = [(each.kind, each.columns) for each in sites.partitions]
     return [
         Patterns(data.residues, kind, sites.rows, own, sites.times[own], run)
         for kind, own in parts or [(data.kind, columns)]
@@ -133,7 +130,7 @@ def search_by_likelihood(build: Build, moves: str | None, has_lengths: bool = Tr
     tree = start_candidate(evaluator, start, has_lengths, keeps_zeros=not moves)
     tree = find_likely_tree(build, evaluator, tree, moves)
     supports = _local_supports(build, evaluator, tree)
-    names = [partition.name for partition in build.sites.data.partitions]
+    names = [partition.name for partition in build.sites.partitions]
     lengths, build.fit = final_lengths_and_fit(evaluator, tree, names, len(build.source.taxa))
     if build.source.dtype == np.float64:  # so that a length is written with no false digits
         lengths = lengths.astype(str).astype(np.float64)
