@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import plain_likelihood as plain
@@ -123,6 +124,11 @@ def test_add_and_batch_take_the_same_names(tmp_path):
         ({"model": "GTR+R99"}, "2 to 15 categories"),
         ({"model": "auto+G"}, "chooses the whole model"),
         ({"model": "GTR+R3", "gamma": 1}, "has no gamma rates"),
+        ({"model": "GTR+I+G{0.5}"}, "values in braces .* gamma="),
+        ({"model": "GTR{1.0,2.0,1.0,1.0,2.0}+G"}, "values in braces"),
+        ({"model": "GTR+I+G0.5"}, r"no model 'GTR\+I\+G0.5'"),
+        ({"model": "GTRGAMMA"}, "fastnj has no model 'gtrgamma' for DNA"),
+        ({"model": "JC+G,JC"}, "2 models for one partition"),
         ({"model": "mtREV"}, "is not for DNA; use auto, one of GTR"),
     ],
 )
@@ -141,8 +147,19 @@ def test_any_text_is_a_model_that_prints_as_itself_or_is_refused(name, suffixes)
     assert parse_model(str(model), alphabet).model == model
 
 
-def test_a_file_in_the_format_of_paml_is_its_model(tmp_path, capfd):
-    path = tmp_path / "My+Rates.dat"
+def test_a_model_is_a_text_and_a_folder_is_none(tmp_path):
+    fit = fastnj.infer(CLEAN).fit
+    for options in [{"model": fit.model}, {"likelihood": fit.model}, {"model": ["GTR", "LG"]}]:
+        with pytest.raises(TypeError, match=r"str\(tree.fit.model\)"):
+            fastnj.infer(CLEAN, **options)
+    with pytest.raises(fastnj.InputError, match="has no model"):
+        fastnj.infer(PROTEIN, model=tmp_path)
+
+
+@pytest.mark.parametrize("name", ["My+Rates.dat", "lg+mine.dat", "a,b.dat"])
+def test_a_file_in_the_format_of_paml_is_its_model(name, tmp_path, capfd, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    path = Path(name)
     path.write_text(PUBLISHED["wag"] + "\nA R N", "utf-8-sig", newline="\r\n")
     tree, named = (fastnj.infer(PROTEIN, model=f"{name}+F+I") for name in (path, "WAG"))
     assert (tree, str(tree.fit.model)) == (named, f"{path}+F+I")

@@ -87,10 +87,12 @@ def test_gamma(run, flags):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: fastnj.nj(CLEAN, model="GTR"), "only infer takes those of likelihood"),
+        (lambda: fastnj.nj(CLEAN, model="GTR"), "infer and add take a model of likelihood"),
+        (lambda: fastnj.refine(TRUE, CLEAN, model="GTR+G"), "so does refine as likelihood="),
+        (lambda: fastnj.refine(TRUE, CLEAN, partitions={"a": "1-."}), "has no effect"),
         (lambda: fastnj.infer(CLEAN, model="hky", likelihood=False), "gives no distances"),
         (lambda: fastnj.infer(PROTEIN, model="gtr"), "'gtr' is not for protein"),
-        (lambda: fastnj.infer(CLEAN, model="lg"), "'lg' is not for DNA"),
+        (lambda: fastnj.infer(CLEAN, model="lg"), "'lg' is not for DNA; use auto, one of GTR"),
     ],
 )
 def test_a_model_that_does_not_suit(call, cause):

@@ -12,8 +12,8 @@ from fastnj._data.alphabets import ALPHABETS
 from fastnj._data.labels import match_accents, split_names
 from fastnj._distance.models import MODELS
 from fastnj._io.source import check_encoding, read_names
-from fastnj._likelihood.models.families import FAMILIES, find_name
-from fastnj._likelihood.models.names import AUTO, split_suffixes
+from fastnj._likelihood.models.families import FAMILIES, is_named
+from fastnj._likelihood.models.names import AUTO, VALUES, split_models, split_suffixes
 from fastnj._runtime.errors import InputError
 from fastnj._runtime.machine import memory_budget
 from fastnj._runtime.options import CHOICES, FOR_ANY_INPUT, GAMMA_RANGE, LARGEST_LIMIT
@@ -68,9 +68,8 @@ def checked_by(check: Callable[[str], Any]) -> Callable[[str], Any]:
 
 def model_name(text: str) -> str:
     """Convert an argument that names a model of distance or of likelihood."""
-    name = split_suffixes(text.partition(",")[0])[0]
-    is_known = name.lower() in (*MODELS, *AUTO) or any(find_name(name, kind) for kind in FAMILIES)
-    if not (is_known or os.path.exists(name)):
+    name = split_suffixes(VALUES.sub("", split_models(text)[0]))[0]
+    if not (name.lower() in (*MODELS, *AUTO) or is_named(name) or os.path.exists(name)):
         names = [family.name for families in FAMILIES.values() for family in families.values()]
         raise argparse.ArgumentTypeError(
             f"expected one of {', '.join(MODELS)}, or for likelihood auto, {', '.join(names)} or a "

@@ -127,8 +127,10 @@ def check_model(name: str | None, gamma: float | None, kind: str) -> str:
     if name in NAMES_OF_K2P:
         raise InputError(f"the model {name!r} is for DNA, not for {data}; use one of {others}")
     if name not in MODELS:
-        cause = f"the model {name!r} gives no distances, and only infer takes those of likelihood"
-        raise InputError(f"{cause}; use one of {others}")
+        raise InputError(
+            f"the model {name!r} gives no distances; use one of {others}; infer and add take a "
+            f"model of likelihood, and so does refine as {option('likelihood', ...)}"
+        )
     if kind not in MODELS[name].kinds:
         needs = kind == "genotypes" and MODELS[name].kinds == POPULATIONS
         cure = f", or give {option('populations', ...)}" if needs else ""

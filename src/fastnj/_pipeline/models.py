@@ -3,14 +3,17 @@
 import os
 import re
 
-import numpy as np
-
-from fastnj._data.characters.partitions import partitions_among
 from fastnj._data.characters.states import States
 from fastnj._distance.models import IN_SITES, MODELS
 from fastnj._distance.sites import Sites
-from fastnj._likelihood.models.families import FAMILIES, find_name
-from fastnj._likelihood.models.names import AUTO, PartModel, not_for_likelihood, parse_model
+from fastnj._likelihood.models.families import FAMILIES, is_named
+from fastnj._likelihood.models.names import (
+    AUTO,
+    PartModel,
+    not_for_likelihood,
+    parse_model,
+    split_models,
+)
 from fastnj._likelihood.models.site_rates import GAMMA, SiteRates
 from fastnj._runtime.errors import InputError, option, quoted
 from fastnj._runtime.options import Options
@@ -42,11 +45,7 @@ def name_models(data: States, options: Options) -> tuple[str | None, str | None]
     if data.kind not in FAMILIES:
         raise not_for_likelihood(data.kind)
     is_no_distance = distance is not None and distance not in MODELS
-    if (
-        distance
-        and asked in (True, distance)
-        and (is_no_distance or find_name(distance, data.kind))
-    ):
+    if distance and asked in (True, distance) and (is_no_distance or is_named(distance)):
         asked, distance = distance, None
     elif is_no_distance or distance in IN_SITES:
         distance = None
@@ -62,17 +61,18 @@ def models_for(
         from fastnj._io.paml_rates import read_paml_rates
         from fastnj._io.source import open_source
 
-        if not os.path.exists(path):
+        if not os.path.exists(path) or os.path.isdir(path):
             return None
         with open_source(path, options.encoding) as source:
             return read_paml_rates(source)
 
-    partitions = partitions_among(sites.data.partitions, np.append(sites.columns, sites.constant))
+    partitions, texts = sites.partitions, split_models(text)
+    if len(texts) not in (1, len(partitions)):
+        parts = f"{len(partitions)} partitions" if len(partitions) > 1 else "one partition"
+        raise InputError(f"there are {len(texts)} models for {parts}")
     if not partitions:
         return (parse_model(text or AUTO[0], sites.data.kind, options.gamma, read_file, usual),)
-    texts = text.split(",") if "," in text else [text] * len(partitions)
-    if len(texts) != len(partitions):
-        raise InputError(f"there are {len(texts)} models for {len(partitions)} partitions")
+    texts = texts if len(texts) > 1 else texts * len(partitions)
     models = []
     for own, partition in zip(texts, partitions, strict=True):
         try:

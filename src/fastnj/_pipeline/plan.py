@@ -85,6 +85,8 @@ def plan_refinement(given: TreeArrays, moves: str | None, loaded: Input, run: Ru
     if run.options.likelihood:
         recipe, source = _settle_inference(loaded, run, merges_copies=bool(moves))
     else:
+        if run.options.partitions:
+            run.options.refuse(["partitions"], f"it is for {option('likelihood', ...)}")
         source, _ = open_source_of(loaded, run)
         recipe, source = Recipe(), MatrixSource(source.take(run))
     if isinstance(loaded, States) and (dropped := {*loaded.labels} - {*source.taxa}):

@@ -171,8 +171,14 @@ class Options:
         for name in ("model", "likelihood"):
             if isinstance(model := getattr(self, name), os.PathLike):
                 object.__setattr__(self, name, os.fsdecode(model))
-            elif isinstance(model, str) and model.isalnum() and not os.path.isfile(model):
-                object.__setattr__(self, name, model.lower())
+            elif isinstance(model, str):
+                if model.isalnum() and not os.path.isfile(model):
+                    object.__setattr__(self, name, model.lower())
+            elif model is not None and not (name == "likelihood" and model in (True, False)):
+                raise TypeError(
+                    f'{name} must be a text, such as "GTR+G", "GTR,LG" for two partitions, or '
+                    f"str(tree.fit.model), not a {type(model).__name__}"
+                )
         for name in self.given(CHECKED):
             value, rules = getattr(self, name), DECLARED[name].metadata
             if rules["choices"]:

@@ -87,7 +87,11 @@ SYNONYMS = {
 
 
 def find_name(text: str, alphabet: str) -> str | None:
-    """Return the family that a text such as "GTR+F+G4" names for this alphabet, if any."""
-    name = text.lower().partition("+")[0]
-    name = SYNONYMS.get(alphabet, {}).get(name, name)
+    """Return the family that a name without suffixes stands for in this alphabet, if any."""
+    name = SYNONYMS.get(alphabet, {}).get(text.lower(), text.lower())
     return name if name in FAMILIES.get(alphabet, ()) else None
+
+
+def is_named(text: str) -> bool:
+    """Say whether a name without suffixes is that of a family, in any alphabet."""
+    return any(find_name(text, alphabet) for alphabet in FAMILIES)

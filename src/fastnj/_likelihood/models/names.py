@@ -1,11 +1,12 @@
 """Turns a text such as "LG+F+I+G4" into a model."""
 
+import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from fastnj._likelihood.models.families import FAMILIES, find_name
+from fastnj._likelihood.models.families import FAMILIES, find_name, is_named
 from fastnj._likelihood.models.model import Model, first_guess
 from fastnj._likelihood.models.site_rates import (
     EQUAL,
@@ -18,7 +19,8 @@ from fastnj._likelihood.models.site_rates import (
 from fastnj._runtime.errors import InputError, option
 
 AUTO = ("auto", "mfp", "test")  # the others are IQ-TREE's words
-SUFFIXES = re.compile(r"(\+[^+./]*)*$")
+SUFFIXES = re.compile(r"(\+[^+./]*)*$")  # a + before a dot or a slash is part of a path
+VALUES = re.compile(r"\{[\d.,/ e-]+\}")  # as in +G{0.5}
 SUFFIX = re.compile(r"(F)C?|([IE])|([GR])(\d{0,3})")
 
 # From a path to the exchange rates and the frequencies in that file, or None if there is no file.
@@ -48,6 +50,13 @@ def split_suffixes(text: str) -> tuple[str, list[str]]:
     return name.strip(), [suffix.strip() for suffix in text[len(name) :].upper().split("+")[1:]]
 
 
+def split_models(text: str) -> list[str]:
+    """Return the models that a text lists. A comma in braces or in a file's path parts none."""
+    if os.path.isfile(split_suffixes(text)[0]):
+        return [text]
+    return re.split(r",(?![^{}]*\})", text)
+
+
 def parse_model(
     text: str,
     alphabet: str,
@@ -58,6 +67,11 @@ def parse_model(
     """Return first guesses for the named model. A text that names no rates has the `usual` ones."""
     if alphabet not in FAMILIES:
         raise not_for_likelihood(alphabet)
+    if VALUES.search(text):
+        raise InputError(
+            f"the values in braces of the model {text!r} cannot be given, since they are fitted; "
+            f"{option('gamma', ...)} fixes the shape of +G"
+        )
     name, suffixes = split_suffixes(text)
     if is_auto := name.lower() in AUTO:
         if suffixes:
@@ -83,7 +97,11 @@ def _named_model(name: str, alphabet: str, read_file: FileReader) -> Model:
         return Model(name, alphabet, numbers[1], numbers[0])
     names = ", ".join(family.name for family in FAMILIES[alphabet].values())
     data, other = ("DNA", "") if alphabet == "dna" else (alphabet, ", or a file in PAML's format")
-    raise InputError(f"the model {name!r} is not for {data}; use auto, one of {names}{other}")
+    if is_named(name):
+        cause = f"the model {name!r} is not for {data}"
+    else:
+        cause = f"fastnj has no model {name!r} for {data}"
+    raise InputError(f"{cause}; use auto, one of {names}{other}")
 
 
 def _count_suffixes(suffixes: list[str], text: str) -> dict[str, int]:
