@@ -13,6 +13,7 @@ from helpers import CASES, ROOT, RRNA, write_fasta
 import fastnj
 from fastnj import simulate
 from fastnj._cli import tree_output
+from fastnj._data.protein_rates import PUBLISHED
 
 BATCH = "batch gene1.fasta -o trees"
 GENES = ROOT / "examples" / "genes.sto"
@@ -68,6 +69,15 @@ def test_a_file_that_an_option_names_counts(flag, old, new, run):
         Path("list.bed").write_text(text)
         assert f"{written} written" in run(f"{BATCH} {flag} list.bed").stderr
     assert TREE.read_text() == run(f"infer gene1.fasta {flag} list.bed").stdout
+
+
+@pytest.mark.parametrize("flags", ["-m rates.dat+G", "-p parts.txt"])
+def test_a_file_of_rates_counts(flags, run):
+    simulate.sequences(simulate.random_tree(5, seed=1), 60, model="lg", seed=1).write("p.fasta")
+    Path("parts.txt").write_text("rates.dat+G, a = 1-30\nWAG, b = 31-60\n")
+    for name, written in [("lg", 1), ("lg", 0), ("jtt", 1)]:
+        Path("rates.dat").write_text(PUBLISHED[name])
+        assert f"{written} written" in run(f"batch p.fasta -o trees {flags}").stderr
 
 
 @pytest.mark.parametrize(("data", "names"), [("d.npy", "d.npy.id"), ("tiny.bed", "tiny.fam")])

@@ -12,11 +12,14 @@ from fastnj._cli.options import names_of
 from fastnj._cli.parser import Command, Flag, Group, one_of
 from fastnj._data.labels import match_accents
 from fastnj._data.tree.tree import Tree
+from fastnj._io.alignment.partition_files import read_scheme
 from fastnj._io.trees import read_newick
 from fastnj._kernels.join.update_rules import LINKAGES
+from fastnj._likelihood.models.names import VALUES, split_models, split_suffixes
 from fastnj._pipeline.methods import METHODS
 from fastnj._runtime.errors import InputError, collecting_warnings, listed, warn
 from fastnj._runtime.executors import open_executor
+from fastnj._runtime.options import Options
 from fastnj._version import VERSION
 
 NO_EFFECT_ON_TREES = ("threads", "memory", "scratch")
@@ -85,10 +88,19 @@ def _describe_job(job: Job, arguments: argparse.Namespace) -> str:
     settings = {name: job.keywords[name] for name in job.keywords.keys() - NO_EFFECT_ON_TREES}
     settings |= options.given(arguments, "midpoint", "outgroup", "precision", "quote_labels")
     texts = [*(arguments.mask or []), *(arguments.outgroup or []), arguments.populations]
-    texts.append(arguments.partitions)
+    texts += [arguments.partitions, *_model_names(arguments)]
     files = [text for text in texts if text and os.path.exists(text) and not os.path.isdir(text)]
     digests = list(map(digest_file, files))
     return repr([VERSION, job.method, job.replicates, sorted(settings.items()), digests])
+
+
+def _model_names(arguments: argparse.Namespace) -> list[str]:
+    """Return those in the options and in a file of partitions. Any may be a file of rates."""
+    texts = split_models(arguments.model or "")
+    if arguments.partitions and os.path.isfile(arguments.partitions):
+        scheme = read_scheme(Options(partitions=arguments.partitions, encoding=arguments.encoding))
+        texts += [entry.model for entry in scheme.entries] if scheme else []
+    return [split_suffixes(VALUES.sub("", text))[0] for text in texts]
 
 
 def _write_tree(tree: Tree, name: str, folder: BatchFolder, arguments: argparse.Namespace) -> None:
