@@ -7,7 +7,7 @@ import numpy as np
 import plain_likelihood as plain
 import pytest
 from fastnj._kernels.runtime.mathematics import gamma_rates
-from helpers import every_way, program, shuffled_sequences, write_fasta
+from helpers import as_dict, every_way, program, shuffled_sequences, write_fasta
 
 import fastnj
 from fastnj import Tree, simulate
@@ -118,3 +118,12 @@ def test_a_change_on_a_branch_of_no_length_is_impossible():
 def test_refusals(newick, model, cause):
     with pytest.raises(fastnj.InputError, match=cause):
         log_likelihood(Tree.from_newick(newick), {"a": "ACGT", "b": "ACGA", "c": "ACCT"}, model)
+
+
+@pytest.mark.parametrize("model", ["F81+I+G4", "HKY+I+R2"])
+def test_it_finds_the_best_mixture_where_most_sites_are_constant(model):
+    true = simulate.random_tree(8, mean_length=0.1, seed=3)
+    rows = as_dict(simulate.sequences(true, 300, gamma=0.5, seed=1))
+    rows = {name: row + "ACGT" * 800 for name, row in rows.items()}
+    tree = fastnj.infer(rows, model=model)
+    assert fastnj.analysis.log_likelihood(tree, rows, model) > tree.fit.log_likelihood - 0.1

@@ -12,6 +12,7 @@ from helpers import as_dict, program, public
 
 import fastnj
 from fastnj import simulate
+from fastnj._likelihood.models.model import count_parameters
 
 TRUE = simulate.random_tree(20, mean_length=0.06, seed=3)
 
@@ -120,3 +121,22 @@ def test_a_partition_that_loses_all_its_columns_is_left_out():
         tree = fastnj.infer(JOINED, gaps="complete", effort="quick")
     assert [*tree.fit.partitions] == ["slow", "protein"]
     assert str(tree.fit.model) == "JC+E,WAG+G4"
+
+
+@pytest.mark.parametrize("letters", ["ACGT", "----"])
+def test_a_gene_of_one_taxon_leaves_the_lengths_alone(letters):
+    gene = GENES["fast"]
+    joined = fastnj.Alignment.join({"fast": gene, "lone": {min(gene): letters * 150}})
+    alone, tree = (fastnj.infer(data, model="JC", effort="quick") for data in (gene, joined))
+    lengths = [sum(node.length or 0 for node in each.preorder()) for each in (alone, tree)]
+    assert lengths[1] == pytest.approx(lengths[0], rel=0.01)
+    assert [fit.rate for fit in tree.fit.partitions.values()] == pytest.approx([1, 1])
+    again = fastnj.analysis.log_likelihood(tree, joined, "JC+G")
+    assert again == pytest.approx(tree.fit.log_likelihood, abs=0.05)
+
+
+def test_a_partition_of_one_site_gets_a_simple_model():
+    column = {name: "AC"[number % 2] for number, name in enumerate(GENES["slow"])}
+    joined = fastnj.Alignment.join({"slow": GENES["slow"], "site": column})
+    fit = fastnj.infer(joined, effort="quick").fit.partitions["site"]
+    assert count_parameters(fit.model) <= 3

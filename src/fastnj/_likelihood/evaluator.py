@@ -105,9 +105,11 @@ class Evaluator:
 
     def rescale(self, tree: Candidate) -> None:
         """Bring the mean rate of the sites to 1, by scaling the lengths. Any held at 0 stay so."""
-        mean = sum(part.rate * part.patterns.sites for part in self.parts) / self.sites
+        parts = [part for part in self.parts if part.has_rate]
+        total = sum(part.rate * part.patterns.sites for part in parts)
+        mean = total / sum(part.patterns.sites for part in parts) if parts else 1
         for part in self.parts:
-            part.rate /= mean
+            part.rate = part.rate / mean if part.has_rate else 1.0
         tree.lengths = np.where(tree.lengths == 0, 0, self.clip_lengths(tree.lengths * mean))
 
     def scorer(self, part: Part, tree: Candidate) -> Scorer:

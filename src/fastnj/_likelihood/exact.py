@@ -1,6 +1,7 @@
 """The log-likelihood of a tree of any shape, with the lengths that it has."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.edits import sort_children
 from fastnj._kernels.likelihood.exact import site_logs
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._likelihood.models.choice import Lengths, ModelChoice
+from fastnj._likelihood.models.choice import Lengths, ModelChoice, with_invariable_sites
 from fastnj._likelihood.models.fitter import ModelFitter, Point, Scores, mix_rates
 from fastnj._likelihood.models.model import Model, decompose
 from fastnj._likelihood.models.names import PartModel
@@ -56,8 +57,9 @@ def most_likely_on(
         return -np.inf
     if len(patterns) > 1:
         points = [_fit(*pair, fits_scale=True) for pair in zip(scorers, models, strict=True)]
-        sites = [each.sites for each in patterns]
-        mean = np.average([point.scale for point in points], weights=sites)
+        # Any rate suits a gene that only one taxon has, so it must not move the mean.
+        sites = [each.sites * (each.mark_present().sum() > 1) for each in patterns]
+        mean = np.average([point.scale for point in points], weights=sites if any(sites) else None)
         models = [PartModel(point.model, rate=float(point.scale / mean)) for point in points]
     total = 0.0
     for score, given in zip(scorers, models, strict=True):
@@ -68,10 +70,27 @@ def most_likely_on(
 
 def _fit(score: ExactScorer, given: PartModel, fits_scale: bool) -> Point:
     patterns = score.patterns
-    fitter = ModelFitter(given.model, patterns.weights, fits_scale)
-    point = fitter.fit(score, given.model, given.rate, TOLERANCE)
+    point = _fit_from_several_starts(score, given.model, given.rate, fits_scale)
     if not given.is_auto:
         return point
     choice = ModelChoice(patterns.weights, patterns.count_frequencies(score.team), 0, fits_scale)
     best = choice.choose(Lengths(score), point.model, point.scale)
     return _fit(score, PartModel(best.model, rate=best.scale), fits_scale)
+
+
+def _fit_from_several_starts(
+    score: ExactScorer, model: Model, scale: float, fits_scale: bool
+) -> Point:
+    """Mixtures with several parameters have several peaks, above all while the scale is held."""
+
+    def climb(start: Model, is_free: bool) -> Point:
+        fitter = ModelFitter(start, score.patterns.weights, is_free)
+        return fitter.fit(score, start, scale, TOLERANCE)
+
+    starts, rates = [model], model.site_rates
+    if rates.invariable is not None and rates.parameters > 1:
+        others = (replace(model, site_rates=each) for each in with_invariable_sites(rates))
+        starts += [other for other in others if other != model]
+    if rates.free and not fits_scale:
+        starts.append(climb(model, is_free=True).model)
+    return max((climb(start, fits_scale) for start in starts), key=lambda point: point.value)

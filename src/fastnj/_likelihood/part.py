@@ -42,6 +42,11 @@ class Part:
         """How many known residues each pattern stands for."""
         return self.patterns.weights * self.patterns.count_known(self.run.team)
 
+    @property
+    def has_rate(self) -> bool:
+        """Whether the data tell its rate. Any rate suits a gene that only one sequence has."""
+        return self.is_present is None or self.is_present.sum() > 1
+
     def use_mixture(self) -> None:
         """Score under the mixture from now on."""
         if self.categories.any():

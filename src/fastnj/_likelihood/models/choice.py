@@ -30,6 +30,7 @@ MOST_FREE_RATES, MOST_FREE_RATES_IN_SAMPLE = 10, 5
 COARSENESS_IN_SAMPLE = 4
 # A model is fitted further if its BIC is within this margin, and this share, of the best.
 MARGIN, MARGIN_SHARE = 12, 0.002
+FEWEST_SITES = 8  # with fewer, BIC would charge less for a parameter than AIC, and for one nothing
 ROUGH_FIT, FINE_FIT = 1, 0.3  # gains in log-likelihood, at which a fit stops
 
 
@@ -66,7 +67,7 @@ class ModelChoice:
         self.branches, self.fits_scale = branches, fits_scale
         self.most_free_rates = MOST_FREE_RATES_IN_SAMPLE if is_sample else MOST_FREE_RATES
         self.coarseness = COARSENESS_IN_SAMPLE if is_sample else 1
-        self.sites = float(weights.sum())
+        self.sites = max(float(weights.sum()), FEWEST_SITES)
         self.trials: dict[str, Trial] = {}
 
     def choose(self, lengths: Lengths, start: Model, scale: float) -> Trial:
@@ -121,11 +122,11 @@ class ModelChoice:
             return self._fit(min(trials, key=_rank), ROUGH_FIT, fits_exchanges=False)
 
         rates = gamma.model.site_rates
-        fitted(gamma, [*_with_invariable_sites(rates)])
+        fitted(gamma, [*with_invariable_sites(rates)])
         if rates.is_shape_given:
             return
         fitted(gamma, [EQUAL])
-        fitted(gamma, [*_with_invariable_sites(EQUAL)])
+        fitted(gamma, [*with_invariable_sites(EQUAL)])
         last = fitted(gamma, [rates.with_categories(2)])
         for count in range(3, self.most_free_rates + 1):
             options = [rates.with_categories(count), *_split(last.model.site_rates)]
@@ -187,7 +188,7 @@ def _nested_model(name: str, general: Model) -> Model:
     return replace(model, exchanges=tuple(rates.tolist()), site_rates=general.site_rates)
 
 
-def _with_invariable_sites(rates: SiteRates) -> Iterator[SiteRates]:
+def with_invariable_sites(rates: SiteRates) -> Iterator[SiteRates]:
     """Yield a few starts. The more sites are invariable, the less the others vary."""
     for share in (FIRST_INVARIABLE, 0.45, 0.7):
         shape = rates.shape / (1 - share) ** 2 if rates.shape and rates.fits_shape else rates.shape
