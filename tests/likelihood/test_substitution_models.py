@@ -187,3 +187,12 @@ def test_a_damaged_file_of_rates_is_refused_or_gives_a_likelihood(tmp_path_facto
     else:
         with pytest.raises(fastnj.InputError, match="rates.dat"):
             fastnj.analysis.log_likelihood(TRUE, PROTEIN, path)
+
+
+@pytest.mark.parametrize("apart", [[10], range(10)])
+def test_rates_that_leave_some_amino_acids_apart_are_refused(apart, tmp_path):
+    rows, columns = np.tril_indices(20, -1)
+    rates = np.isin(rows, apart) == np.isin(columns, apart)
+    np.savetxt(path := tmp_path / "rates.dat", [*rates, *[0.05] * 20], "%g")
+    with pytest.raises(fastnj.InputError, match="can never turn into the others"):
+        fastnj.infer(PROTEIN, model=path)

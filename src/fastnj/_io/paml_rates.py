@@ -4,6 +4,7 @@ import itertools
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastnj._data.substitution import from_paml_order
 from fastnj._io.source import Source
@@ -29,6 +30,15 @@ def read_paml_rates(source: Source) -> tuple[tuple[float, ...], tuple[float, ...
         raise source.error(
             "the last 20 numbers are frequencies, which must be above 0 and sum to 1"
         )
-    if not numbers[:EXCHANGES].any():
-        raise source.error("all the exchange rates are 0")
+    if not _links_all(numbers[:EXCHANGES] > 0):
+        raise source.error(
+            "so many exchange rates are 0 that some amino acids can never turn into the others"
+        )
     return from_paml_order(numbers)
+
+
+def _links_all(is_possible: NDArray[np.bool_]) -> bool:
+    """Say whether the changes in a lower triangle lead from any amino acid to any other."""
+    links = np.eye(NUMBERS - EXCHANGES, dtype=bool)
+    links[np.tril_indices(len(links), -1)] = is_possible
+    return bool(np.linalg.matrix_power(links | links.T, len(links)).all())
