@@ -135,8 +135,17 @@ def test_a_gene_of_one_taxon_leaves_the_lengths_alone(letters):
     assert again == pytest.approx(tree.fit.log_likelihood, abs=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:these partitions look saturated")
 def test_a_partition_of_one_site_gets_a_simple_model():
     column = {name: "AC"[number % 2] for number, name in enumerate(GENES["slow"])}
     joined = fastnj.Alignment.join({"slow": GENES["slow"], "site": column})
     fit = fastnj.infer(joined, effort="quick").fit.partitions["site"]
     assert count_parameters(fit.model) <= 3
+
+
+def test_a_misaligned_partition_that_stretches_the_tree_is_named():
+    rng = np.random.default_rng(1)
+    noise = {name: "".join(rng.choice([*"ACGT"], 30)) for name in GENES["slow"]}
+    joined = fastnj.Alignment.join({"slow": GENES["slow"], "noise": noise})
+    with pytest.warns(fastnj.InputWarning, match="saturated or misaligned.*: 'noise';"):
+        fastnj.infer(joined, effort="quick")

@@ -18,6 +18,7 @@ from fastnj._likelihood.effort import choose_effort
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.mixture_search import MixtureSearch
 from fastnj._likelihood.model_choice import choose_models, needs_sample
+from fastnj._likelihood.models.fit import Fit
 from fastnj._likelihood.models.model import with_frequencies
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.models.site_rates import EQUAL
@@ -28,9 +29,12 @@ from fastnj._likelihood.support import Draws, add_support_of_copies, draw_sites,
 from fastnj._pipeline.recipe import Build
 from fastnj._pipeline.stages import MOST_TAXA_WITH_ONE_SHAPE
 from fastnj._pipeline.starts import all_starts, one_start
+from fastnj._runtime.errors import listed, warn
 from fastnj._runtime.run import Run
 
 LIKELIHOOD_STAGE, PROGRESS_STEPS = "measuring likelihood", 100
+# A partition's changes for each site on a mean branch, and its share of all the changes.
+SATURATED_LENGTH, NOTABLE_SHARE = 2, 0.2
 THREE_LEAVES = np.array([[3, 3, 3]] * 3 + [[0, 1, 2]], np.int32)  # as their neighbors
 
 
@@ -132,6 +136,7 @@ def search_by_likelihood(build: Build, moves: str | None, has_lengths: bool = Tr
     supports = _local_supports(build, evaluator, tree)
     names = [partition.name for partition in build.sites.partitions]
     lengths, build.fit = final_lengths_and_fit(evaluator, tree, names, len(build.source.taxa))
+    _warn_of_saturation(build.fit, evaluator, float(lengths[evaluator.taxa :].mean()))
     if build.source.dtype == np.float64:  # so that a length is written with no false digits
         lengths = lengths.astype(str).astype(np.float64)
     found = [tree_of_candidate(start, tree, lengths, each) for each in supports.values() or [None]]
@@ -142,6 +147,20 @@ def search_by_likelihood(build: Build, moves: str | None, has_lengths: bool = Tr
         first, last = supports
         build.tree = with_both_supports(found[0], found[0].support, found[1].support, (first, last))
     build.run.team.finish()
+
+
+def _warn_of_saturation(fit: Fit, evaluator: Evaluator, mean_length: float) -> None:
+    """Name the partitions whose rate the data hardly bound, if they stretch the whole tree."""
+    shares = {
+        name: part.rate * part.patterns.sites / evaluator.sites
+        for name, part in zip(fit.partitions, evaluator.parts, strict=False)  # there may be none
+        if part.rate * mean_length > SATURATED_LENGTH
+    }
+    if (share := sum(shares.values())) > NOTABLE_SHARE and len(shares) < len(evaluator.parts):
+        warn(
+            f"these partitions look saturated or misaligned, and make up {share:.0%} of every "
+            f"branch's length: {listed(shares)}; check them, or leave them out"
+        )
 
 
 def _local_supports(build: Build, evaluator: Evaluator, tree: Candidate) -> dict[str, Reals]:
