@@ -128,3 +128,7 @@ def test_among_copies_and_on_a_branch_with_no_change_the_support_is_0():
     above = tree.common_ancestor([first, "x1", "x2"])
     assert above.support > 95
     assert [node.support for node in above.children if node.children] == [0]
+
+
+def test_for_protein_kimura_is_only_the_distance_of_the_start():
+    assert fastnj.infer(PROTEIN, model="kimura", effort="quick").fit.candidates

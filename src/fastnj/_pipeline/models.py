@@ -6,7 +6,7 @@ import re
 from fastnj._data.characters.states import States
 from fastnj._distance.models import IN_SITES, MODELS
 from fastnj._distance.sites import Sites
-from fastnj._likelihood.models.families import FAMILIES, is_named
+from fastnj._likelihood.models.families import FAMILIES, find_name, is_named
 from fastnj._likelihood.models.names import (
     AUTO,
     PartModel,
@@ -45,11 +45,18 @@ def name_models(data: States, options: Options) -> tuple[str | None, str | None]
     if data.kind not in FAMILIES:
         raise not_for_likelihood(data.kind)
     is_no_distance = distance is not None and distance not in MODELS
-    if distance and asked in (True, distance) and (is_no_distance or is_named(distance)):
+    if distance and asked in (True, distance) and _is_for_likelihood(distance, data.kind):
         asked, distance = distance, None
     elif is_no_distance or distance in IN_SITES:
         distance = None
     return UNNAMED if asked is True else asked, distance or "robust"
+
+
+def _is_for_likelihood(name: str, kind: str) -> bool:
+    """Say whether `model` is meant for it. For protein, kimura is only a distance."""
+    if name not in MODELS or find_name(name, kind):
+        return True
+    return is_named(name) and kind not in MODELS[name].kinds
 
 
 def models_for(
