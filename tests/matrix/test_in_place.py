@@ -232,6 +232,26 @@ def test_the_pages_of_a_mapped_array_are_given_back(tmp_path):
     assert float(run_python(code, tmp_path / "m.npy")) < 0.4
 
 
+def test_nothing_is_read_beyond_the_array():
+    code = """
+        import ctypes, mmap, numpy as np, fastnj
+        taxa, page = 1003, mmap.PAGESIZE
+        size = -(-8 * taxa * taxa // page) * page
+        memory = np.frombuffer(mmap.mmap(-1, page + size + page), np.uint8)
+        for fence in (memory, memory[-page:]):
+            address = ctypes.c_void_p(fence.ctypes.data)
+            assert not ctypes.CDLL(None).mprotect(address, ctypes.c_size_t(page), 0)
+        falling = [f"t{9999 - taxon}" for taxon in range(taxa)]  # so the last row wins the tie
+        for dtype in (np.float32, np.float64):
+            cells = memory[page:-page].view(dtype)
+            for zeros in (cells[: taxa * taxa], cells[-taxa * taxa :]):
+                fastnj.nj(zeros.reshape(taxa, taxa), falling)
+                fastnj.upgma(zeros.reshape(taxa, taxa), falling)
+        print("done")
+    """
+    assert run_python(code).strip() == "done"
+
+
 def family(model="lg", taxa=400, sites=150):
     tree = simulate.random_tree(taxa, mean_length=0.1, seed=1)
     return as_dict(simulate.sequences(tree, sites, model=model, fragments=0.2, seed=1))

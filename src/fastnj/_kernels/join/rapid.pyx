@@ -261,7 +261,11 @@ cdef class RapidSearch(PairSearch):
         return self.store.older_cells(row, self.nodes, &self.rows[worker, 0], worker)
 
     cdef const double* widen(self, const Cells* cells, Py_ssize_t count, int worker) noexcept nogil:
-        if not cells.is_float32 and not cells.ids:
+        """Return a row as doubles, with room for a search to read a TILE past its end.
+
+        Before the first join a row may lie in the caller's array, which has no such room.
+        """
+        if self.join and not cells.is_float32 and not cells.ids:
             return <const double*>cells.values
         vector.widen(cells, count, &self.widened[worker, 0])
         return &self.widened[worker, 0]
