@@ -1,5 +1,6 @@
 """Joins that replay rows where they lie: in an array, in a file, or in an alignment."""
 
+import errno
 import gzip
 import io
 import sys
@@ -215,6 +216,16 @@ def test_a_file_that_shrinks_is_named(replayed, monkeypatch, tmp_path):
     monkeypatch.setattr(joins, "RowLog", lambda rows: path.write_bytes(b"") or real(rows))
     with pytest.raises(OSError, match=r"m\.npy"):
         fastnj.nj(path)
+
+
+def test_an_error_is_not_blamed_on_a_scratch_folder_that_is_not_in_use(replayed, tmp_path):
+    def fail(*_):
+        raise BrokenPipeError(errno.EPIPE, "Broken pipe")
+
+    np.save(path := tmp_path / "m.npy", stock.noisy(np.random.default_rng(0), 50))
+    with pytest.raises(BrokenPipeError, match=r"Broken pipe$"):
+        fastnj.nj(path, progress=fail)
+    assert replayed == ["FileRows"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="looks in /proc")

@@ -55,12 +55,14 @@ class MemoryPlan:
         self.scratch, self.may_use_disk, self.quiet = scratch, may_use_disk, quiet
         self.triangles = triangles
         self.reads_in_place = False  # the method only needs whole rows, and writes none
-        self.files: ExitStack | None = None
+        self.files: ExitStack | None = None  # in the scratch folder
+        self.inputs = ExitStack()  # the files that are read in place
 
     def __enter__(self) -> "MemoryPlan":
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, _: TracebackType | None) -> None:
+        self.inputs.close()
         self.close_files()
         if self.files and isinstance(error, OSError) and error.errno and error.filename is None:
             raise self._scratch_error(error) from None
@@ -165,14 +167,15 @@ class MemoryPlan:
 
     def new_file(self) -> IO[bytes]:
         """Return a scratch file that is closed with the plan."""
-        file = self.held_files().enter_context(self.open_scratch(buffering=0))
-        self.held_files().callback(file.truncate, 0)  # a mapping in a traceback could keep it open
+        self.files = self.files or ExitStack()
+        file = self.files.enter_context(self.open_scratch(buffering=0))
+        self.files.callback(file.truncate, 0)  # a mapping in a traceback could keep it open
         return file
 
-    def held_files(self) -> ExitStack:
-        """Return the stack of the files that are closed with the plan."""
-        self.files = self.files or ExitStack()
-        return self.files
+    def open_input(self, path: str) -> int:
+        """Return a descriptor for reading, which is closed with the plan."""
+        self.inputs.callback(os.close, descriptor := os.open(path, os.O_RDONLY))
+        return descriptor
 
     def append(self, file: IO[bytes], data: bytes | bytearray | memoryview) -> None:
         """Write to a scratch file that will be mapped."""

@@ -5,7 +5,6 @@ import math
 import tokenize
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,8 +38,8 @@ def read_npy(source: Source, labels: Sequence[object] | None, run: Run) -> Unche
         start = 10 + int.from_bytes(head[8:10], "little") + 2 * (head[6] > 1)  # after the header
         if source.is_compressed or source.size_on_disk != start + math.prod(shape) * dtype.itemsize:
             return None
-        again = run.plan.held_files().enter_context(Path(source.name).open("rb"))  # noqa: SIM115
-        return FileRows(again.fileno(), shape[0], dtype, start, source.name)
+        descriptor = run.plan.open_input(source.name)  # the source's is closed before the joins
+        return FileRows(descriptor, shape[0], dtype, start, source.name)
 
     with source.locating_errors(0):
         array = array_input(take, shape, dtype, labels, is_transposed)
