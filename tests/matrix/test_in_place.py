@@ -115,6 +115,15 @@ def test_a_search_that_gives_up_starts_again_on_a_copy(method, replayed, monkeyp
     assert tree == method(matrix, algorithm="canonical")
 
 
+def test_the_copy_does_not_count_as_joins():
+    reports = []
+    team = ThreadTeam(1, lambda *report: reports.append(report))
+    team.begin("joining", 49)
+    ArrayRows(np.zeros((50, 50)), False).to_triangle(team)
+    team.finish()
+    assert reports[-1] == ("copying", 50, 50)
+
+
 def test_which_inputs_are_read_in_place(replayed, tmp_path):
     square, labels = stock.noisy(np.random.default_rng(0), 70), stock.names(70)
     expected = fastnj.nj(square, labels, algorithm="canonical")

@@ -94,6 +94,7 @@ cdef class Rows:
         cdef Pass copy = Pass(self, team)
         copy.triangle = Triangle(self.size, self.dtype)
         copy.triangle.largest, copy.values = self.largest, np.empty((team.size, self.size))
+        team.begin("copying", self.size, is_small=team.active == 1)
         copy.run(copy_strip)
         return copy.triangle
 
