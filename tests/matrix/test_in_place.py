@@ -219,6 +219,14 @@ def test_a_file_needs_scratch_only_for_the_rows_that_do_not_fit(
     assert (replayed, len(scratch_files), path.read_bytes()) == (["FileRows"], files, before)
 
 
+def test_clustering_needs_room_for_a_copy_but_makes_none(replayed, scratch_files):
+    square = stock.noisy(np.random.default_rng(0), 400)
+    with pytest.raises(InputError, match="only rapid nj and bionj have a form on disk"):
+        fastnj.upgma(square, memory=int(0.45 * square.nbytes))
+    assert fastnj.upgma(square, memory=square.nbytes) == fastnj.upgma(square, algorithm="quadtree")
+    assert (replayed, scratch_files) == (["ArrayRows"], [])
+
+
 def test_a_file_that_shrinks_is_named(replayed, monkeypatch, tmp_path):
     np.save(path := tmp_path / "m.npy", stock.noisy(np.random.default_rng(0), 50))
     real = joins.RowLog
