@@ -60,6 +60,7 @@ def load_array(array: ArrayInput, run: Run) -> UncheckedMatrix:
     dtype = choose_dtype(options.dtype, taxa, array.dtype)
     was_single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
     if dtype == array.dtype and (rows := _sound_rows(array, run)) is not None:
+        # The checks expect a log of faults. This one has only the largest distance.
         faults = FaultLog(taxa, team, below=True, above=True)
         faults.diagonal[:] = 0
         faults.inspect_row(0, 1, np.array([rows.largest]))

@@ -84,6 +84,7 @@ class Joining(NamedTuple):
     def _search_joins(
         self, loaded: LabelledDistances, ranks: Indices, team: ThreadTeam, algorithm: str
     ) -> Joins:
+        """Replay rows where they lie. If ties defeat that, start again on a copy."""
         assert self.rule is not None
         storage = loaded.storage
         if not isinstance(storage, Triangle):
@@ -91,7 +92,7 @@ class Joining(NamedTuple):
             search.may_give_up = storage.memory >= triangle_bytes(storage.size, storage.dtype)
             with suppress(WideTiesError):
                 return join(RowLog(storage), ranks, self.rule(), search, team)
-            del search  # with its rows
+            del search  # which frees the stored rows before the copy is made
             storage = storage.to_triangle(team)
         if self.is_rooted and algorithm == "rapid":
             algorithm = "quadtree"  # which is faster on a triangle

@@ -35,7 +35,8 @@ def read_npy(source: Source, labels: Sequence[object] | None, run: Run) -> Unche
 
     def in_place() -> Rows | None:
         head = source.stream.head
-        start = 10 + int.from_bytes(head[8:10], "little") + 2 * (head[6] > 1)  # after the header
+        before_header = 10 if head[6] == 1 else 12  # by the version of the format
+        start = before_header + int.from_bytes(head[8:before_header], "little")
         if source.is_compressed or source.size_on_disk != start + math.prod(shape) * dtype.itemsize:
             return None
         descriptor = run.plan.open_input(source.name)  # the source's is closed before the joins
@@ -44,7 +45,8 @@ def read_npy(source: Source, labels: Sequence[object] | None, run: Run) -> Unche
     with source.locating_errors(0):
         array = array_input(take, shape, dtype, labels, is_transposed)
         loaded = load_array(array._replace(in_place=in_place), run)
-        if type(loaded.storage) is not FileRows and file.read(1):
+        is_copied = type(loaded.storage) is not FileRows  # a DiskMatrix is a copy too
+        if is_copied and file.read(1):
             raise InputError("there is more after the array")
     provenance = loaded.provenance._replace(place_of=lambda kind, row: source.place(0))
     return loaded._replace(provenance=provenance)

@@ -4,6 +4,9 @@ A row is skipped if its bound cannot win. Else its shortlist is offered, and onl
 pair could still win is the row read. On input that defeats the bounds, it turns to twins or, for
 a while, to the canonical search. See "Why a row may be skipped" and "The worst case" in
 docs/algorithm.md.
+
+It serves clustering too. There every u and base is 0, and so is `nodes.grid`, which tells the two
+apart.
 """
 
 cimport cython
@@ -23,9 +26,9 @@ import numpy as np
 from fastnj._kernels.join.tile_search import CanonicalSearch
 
 cdef enum:
-    MANY_CANDIDATES = 48
-    MANY_CLUSTERS = 20
-    MOST_TRIES = 4
+    MANY_ROWS_IN_NJ = 48  # that are offered in one search, before the likely pairs are tried
+    MANY_ROWS_IN_CLUSTERING = 20
+    MOST_TRIES = 4  # of the row with the lowest bound, in clustering
     LARGEST_BATCH = 32  # rows that are read before the best pair is looked at again
     RISES_OF_SLACK = 6  # with more, too many shortlists are offered; with less, rows are read
     JOINS_BETWEEN_LIMITS = 8
@@ -33,7 +36,7 @@ cdef enum:
     ROWS_SCANNED_PER_READ = 16  # in about the same time
     MOST_EXCESS_PASSES = 3
     FEWEST_SCANS = 16
-    READS_PER_CLUSTER = 4  # with more, the quad-tree is faster
+    READS_PER_JOIN = 4  # in clustering; with more, the quad-tree is faster
 
 
 class WideTiesError(Exception):
@@ -45,7 +48,7 @@ cdef class RapidSearch(PairSearch):
     cdef Shortlists shortlists
     cdef int32_t[::1] undecided  # rows whose unlisted pairs could still win
     cdef Py_ssize_t batch_start  # where those that are being read start
-    cdef const Join* join  # the latest
+    cdef const Join* join  # the latest; NULL before the first
     cdef double[:, ::1] widened  # a row for each worker
     cdef double most_slack
     cdef PairSearch canonical
@@ -53,7 +56,7 @@ cdef class RapidSearch(PairSearch):
     cdef Py_ssize_t excess_reads  # rows read lately, beyond what scans would have cost
     cdef Py_ssize_t scans_left, scans_next_time
     cdef readonly int64_t rows_read, rows_scanned
-    cdef public bint may_give_up  # by WideTiesError
+    cdef public bint may_give_up  # by raising WideTiesError, because a Triangle would fit
 
     cdef start(self, Store store, Nodes nodes, ThreadTeam team):
         PairSearch.start(self, store, nodes, team)
@@ -66,7 +69,7 @@ cdef class RapidSearch(PairSearch):
             team.run(list_band, <void*>self, (nodes.count + TILE - 1) // TILE, 0)
 
     cdef int find(self, Pair* best) except -1 nogil:
-        cdef int64_t read_before = self.rows_read, allowed = READS_PER_CLUSTER
+        cdef int64_t read_before = self.rows_read, allowed = READS_PER_JOIN
         if self.twins is not None and self.twins.are_few():
             self.twins.offer(best)
             return 0
@@ -75,7 +78,7 @@ cdef class RapidSearch(PairSearch):
             self.rows_scanned += self.nodes.count
             return self.canonical.find(best)
         self.find_by_bounds(best)
-        if self.nodes.grid or not self.may_give_up:
+        if self.nodes.grid:
             allowed = self.nodes.count // ROWS_SCANNED_PER_READ
         self.excess_reads += self.rows_read - read_before - allowed
         if self.excess_reads <= 0:
@@ -189,7 +192,7 @@ cdef class RapidSearch(PairSearch):
                 self.undecided[undecided_count] = row
                 undecided_count += self.shortlists.is_undecided(best, row)
                 offered += 1
-                if offered == (MANY_CANDIDATES if self.nodes.grid else MANY_CLUSTERS):
+                if offered == (MANY_ROWS_IN_NJ if self.nodes.grid else MANY_ROWS_IN_CLUSTERING):
                     self.offer_likely_pairs(best)
             start += TILE
 

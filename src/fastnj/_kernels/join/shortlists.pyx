@@ -26,7 +26,10 @@ cdef enum:
 cdef inline void guess(
     Nodes nodes, Py_ssize_t slot, Py_ssize_t other, double branch
 ) noexcept nogil:
-    """Give a leaf this branch, from its pair with `other`, unless it has a better guess."""
+    """Give a leaf this branch, from its pair with `other`, unless it has a better guess.
+
+    Before the first join threads may race here, but a wrong guess costs only time.
+    """
     cdef Py_ssize_t sibling = nodes.slot[nodes.sibling[slot]]
     if nodes.row_id[slot] >= nodes.taxa:
         return

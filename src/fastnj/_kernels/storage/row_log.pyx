@@ -28,12 +28,12 @@ cdef enum:
     TAXA_PER_SLAB_ROW = 24
     TAXA_PER_EARLY_LEAF = 48
     READ_AHEAD = 4096  # bytes
-    CELLS_PER_JUMP = 48  # that come from memory in order as fast as a join's two out of order
+    CELLS_PER_JUMP = 48  # that are read in order in the time of one join's two scattered reads
 
 cdef struct Row:
     void* cells  # or NULL: then it is in the input if its time is 0, and else in the scratch file
     int32_t time  # the joins that it has been through
-    int32_t home  # its place in either
+    int32_t home  # its row in the input or in the scratch file
 
 # The input's rows from `first` on, as a worker holds them before any join.
 cdef struct HeldStrip:
@@ -61,7 +61,7 @@ cdef class RowLog(Store):
     cdef JoinLog log
     cdef Row* rows  # by slot
     cdef HeldStrip* held  # by worker
-    cdef unsigned char[:, ::1] room, strips  # by worker, each for STRIP rows
+    cdef unsigned char[:, ::1] room, strips  # by worker: STRIP rows, end to end and interleaved
     cdef list arrays
     cdef Py_ssize_t cell_bytes
     cdef Py_ssize_t memory_left, slab_left  # bytes
@@ -186,7 +186,8 @@ cdef class RowLog(Store):
         cdef void* cells = room
         if row.cells:
             if (self.log.count - row.time) * CELLS_PER_JUMP > self.nodes.count:
-                vector.largest_bits(row.cells, self.is_float32, self.size - row.time)  # to load it
+                # Only to bring the row into the cache, before the replay jumps about in it.
+                vector.largest_bits(row.cells, self.is_float32, self.size - row.time)
             vector.replay_row(&self.log, row.time, row.cells)
             row.time = self.log.count
             return row.cells
@@ -269,7 +270,7 @@ cdef class RowLog(Store):
         cdef Pair entry = Pair(
             soon.low, soon.high, max(self.nodes.rank[slot], sibling_rank), 0, slot, slot)
         cdef int place = self.batch_size
-        while precedes(&entry, &self.batch[place - 1]):
+        while precedes(&entry, &self.batch[place - 1]):  # none precedes the join's own leaf
             self.batch[place] = self.batch[place - 1]
             place -= 1
         self.batch[place] = entry
@@ -322,7 +323,7 @@ cdef class RowLog(Store):
         if not self.is_leaf(slot):
             if self.scratch is None:
                 with gil:
-                    opener = self.input.open_scratch
+                    opener = self.input.open_scratch  # a DiskMatrix has none: it is one
                     self.scratch = self.input if opener is None else opener()
             self.scratch.transfer(row.home, self.size - row.time, row.cells, True)
         self.release(slot)
