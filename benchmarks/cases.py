@@ -6,7 +6,6 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +20,7 @@ RESOLUTION = 2e-4  # peers that sum in float32 cannot tell a shorter branch from
 ONE_TURN_AFTER = 20  # seconds
 # The titles of the columns that several suites or tables share.
 AGAINST_FIRST, AGAINST_TRUTH = "Tree against the first", "Tree against the true one"
-AGAINST_BEST = "Log-likelihood against RAxML-NG"
+AGAINST_BEST, AGAINST_REPORTED = "Log-likelihood against RAxML-NG", "Our value against IQ-TREE's"
 TRUE_SPLITS, LOG_LIKELIHOOD = "True splits", "Log-likelihood"
 SPLITS_FOUND = "Reference splits"
 OF_SUPPORT = "Branches at 95 or more", "Of those, true", "True ranks above false"
@@ -174,34 +173,11 @@ def true_splits_simulated(tree: fastnj.Tree, given: Input, folder: Path) -> Find
 
 
 def fitted_likelihood(tree: fastnj.Tree, given: Input, _: Path) -> Findings:
-    """Fit the lengths and the model to the tree's shape."""
-    fit = fastnj.refine(tree, given.source, likelihood=True, moves=None).fit
+    """Fit the lengths, and GTR or LG with gamma rates, to the tree's shape."""
+    alignment = fastnj.read_alignment(given.source)
+    model = "LG" if alignment.alphabet == "protein" else "GTR"
+    fit = fastnj.refine(tree, alignment, likelihood=model, moves=None).fit
     return {LOG_LIKELIHOOD: f"{fit.log_likelihood:,.0f}"}
-
-
-def likelihood_against_best(tree: fastnj.Tree, given: Input, folder: Path) -> Findings:
-    """Compare with the best known tree, which is beside the alignment."""
-    best = Path(given.source).with_name("best.nwk").read_text()
-    ours, theirs = (_iqtree_score(text, given.source, folder) for text in (tree.to_newick(), best))
-    return {AGAINST_BEST: f"{ours - theirs:+.0f}"}
-
-
-def likelihood_against(best: float, tree: fastnj.Tree, given: Input, folder: Path) -> Findings:
-    """Compare with the best known log-likelihood."""
-    value = _iqtree_score(tree.to_newick(), given.file("fasta", folder), folder)
-    return {AGAINST_BEST: f"{value - best:+.2f}"}
-
-
-@cache
-def _iqtree_score(newick: str, source: str | Path, folder: Path) -> float:
-    model = "LG+G4" if fastnj.read_alignment(source).alphabet == "protein" else "GTR+G4"
-    (path := folder / "scored").write_text(newick)
-    flags = ["-s", source, "-te", path, "-pre", path, "-m", model, "-me", "0.1"]
-    subprocess.run(
-        ["iqtree2", *flags, "-redo", "-quiet", "-keep-ident"], check=True, capture_output=True
-    )
-    report = path.with_suffix(".iqtree").read_text()
-    return float(report.split("Log-likelihood of the tree:")[1].split()[0])
 
 
 def balanced_length(tree: fastnj.Tree, given: Input, folder: Path) -> Findings:

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import warnings
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -118,6 +119,15 @@ def two_valued(shape: str, taxa: int, rng: np.random.Generator) -> fastnj.Distan
     return fastnj.DistanceMatrix(square * (1 - np.eye(taxa, dtype="f4")))
 
 
+def regular_tree(shape: str, taxa: int, rng: np.random.Generator) -> fastnj.Tree:
+    subtrees = deque(f"t{number}" for number in range(1, taxa + 1))
+    put_back = subtrees.appendleft if shape == "caterpillar" else subtrees.append
+    while len(subtrees) > 1:
+        pair = (f"{subtrees.popleft()}:{rng.uniform(0.01, 0.1)}" for _ in range(2))
+        put_back(f"({','.join(pair)})")
+    return fastnj.Tree.from_newick(f"{subtrees[0]};")
+
+
 def matrix_of(source: str, taxa: int, model: str) -> fastnj.DistanceMatrix:
     rng = np.random.default_rng(1)
     if not taxa:
@@ -128,6 +138,8 @@ def matrix_of(source: str, taxa: int, model: str) -> fastnj.DistanceMatrix:
     if source in ("additive", "clock", "noisy"):
         noise = 0.05 if source == "noisy" else 0
         return simulate.distances(true_tree(source, taxa), noise=noise, seed=1, dtype="f4")
+    if source in ("caterpillar", "balanced"):
+        return simulate.distances(regular_tree(source, taxa, rng), dtype="f4")
     if source == "outbreak":
         return outbreak(taxa, rng)
     if source in ("parity", "ten blocks"):
@@ -186,6 +198,9 @@ def write(source: str, taxa: int, model: str, path: Path) -> None:
         draft.write_text(
             frame.format(text=text, shape=(len(alignment), len(alignment[next(iter(alignment))])))
         )
+    elif path.suffix == ".square":
+        with draft.open("wb") as file:
+            np.save(file, matrix_of(source, taxa, model).to_square())
     elif path.suffix == ".npy":
         np.save(draft, matrix_of(source, taxa, model).to_condensed().astype("f4", copy=False))
     else:

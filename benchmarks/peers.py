@@ -31,8 +31,9 @@ QUICKTREE = Command("QuickTree", "quicktree", "phy", "-in m {input}")
 CLEARCUT = Command("Clearcut", "clearcut", "phy", "--in={input} --stdout --seed=1", is_exact=False)
 COMMANDS = [CCPHYLO, RAPIDNJ, DECENTTREE, QUICKTREE, CLEARCUT]
 UPGMA = [
-    ours("float32", function="upgma", form="condensed"),
-    ours("float64", function="upgma", form="condensed", dtype="f8"),
+    ours("square, float32", function="upgma"),
+    ours("condensed, float32", function="upgma", form="condensed"),
+    ours("condensed, float64", function="upgma", form="condensed", dtype="f8"),
     FASTCLUSTER,
     SCIPY,
 ]
@@ -77,7 +78,11 @@ def veryfasttree(is_dna: bool, flags: str = "-nosupport") -> Command:
     )
 
 
-def iqtree(is_dna: bool) -> Command:
-    flags = f"-fast -T 2 -seed 1 -redo -quiet -m {'GTR' if is_dna else 'LG'}+G4"
+def iqtree_search(name: str, flags: str) -> Command:
+    flags += " -seed 1 -redo -quiet"
     script = f'iqtree2 {flags} -s "$1" -pre "$2/iqtree" >&2 && cat "$2/iqtree.treefile"'
-    return Command("IQ-TREE -fast", "iqtree", "fasta", f"sh -c '{script}' - {{input}} {{folder}}")
+    return Command(name, "iqtree", "fasta", f"sh -c '{script}' - {{input}} {{folder}}")
+
+
+def iqtree(is_dna: bool) -> Command:
+    return iqtree_search("IQ-TREE -fast", f"-fast -T 2 -m {'GTR' if is_dna else 'LG'}+G4")

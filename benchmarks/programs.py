@@ -91,8 +91,11 @@ class Command:
     arguments: str
     is_exact: bool = True
     memory_cap: int = 0  # bytes
+    release: Path | None = None  # as for a Library
 
     def version(self) -> str:
+        if self.release:
+            return self.name
         if self.package in PYTHON_COMMANDS:
             return installed_version(self.package)
         query = ["dpkg-query", "-W", "-f", "${Version}", self.package]
@@ -125,7 +128,8 @@ class Command:
         if self.package == "veryfasttree":  # its Python wrapper would add a second
             return [str(importlib.import_module(self.package).VFT_BINARY)]
         if self.package == "fastnj":
-            return [sys.executable, "-m", "fastnj"]
+            other = ["env", f"PYTHONPATH={self.release}"] if self.release else []
+            return [*other, sys.executable, "-m", "fastnj"]
         return [self.package]
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.cases import (
     AGAINST_BEST,
     AGAINST_FIRST,
+    LOG_LIKELIHOOD,
     OF_SUPPORT,
     SPLITS_FOUND,
     TRUE_SPLITS,
@@ -156,6 +157,20 @@ def census_table(outcomes: list[Outcome]) -> str:
     return "\n".join(lines) + _peers(outcomes)
 
 
+def partitioned_table(outcomes: list[Outcome]) -> str:
+    """Return how often each program has about the better of their trees, and its time in sum."""
+    lines = [
+        f"| On {len(outcomes)} alignments | Within 2 log units of the best | The worst | Seconds |",
+        "|---|--:|--:|--:|",
+    ]
+    by_program = list(zip(*(outcome.results for outcome in outcomes), strict=True))
+    values = np.array([[float(r.findings[LOG_LIKELIHOOD]) for r in each] for each in by_program])
+    for results, lacks in zip(by_program, values.max(axis=0) - values, strict=True):
+        seconds = f"{sum(each.seconds for each in results):.0f}"
+        lines.append(_row([results[0].program, f"{sum(lacks < 2)}", f"{lacks.max():.1f}", seconds]))
+    return "\n".join(lines) + _peers(outcomes)
+
+
 def splits_table(outcomes: list[Outcome]) -> str:
     """Return each program's sums over all the families."""
     lines = [_row(["Families", "Program", SPLITS_FOUND, "Seconds"]), "|--:|---|--:|--:|"]
@@ -169,7 +184,8 @@ def splits_table(outcomes: list[Outcome]) -> str:
 
 
 TABLES = dict.fromkeys(["accuracy", "weighbor", "placement"], accuracy_table)
-TABLES |= {"releases": releases_table, "census": census_table, "align": splits_table}
+TABLES |= dict.fromkeys(["census", "iqtree"], census_table)
+TABLES |= {"releases": releases_table, "align": splits_table, "partitioned": partitioned_table}
 
 
 def accuracy_plot(outcomes: list[Outcome], path: Path) -> None:

@@ -1,24 +1,23 @@
 """Which programs meet on which inputs."""
 
-import csv
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
+from typing import Any
 
-from benchmarks import genes, large, outbreak, releases, stand_in, unaligned
+from benchmarks import genes, large, outbreak, releases, stand_in, studies, unaligned
 from benchmarks.cases import (
     Case,
     balanced_length,
     distance_from_truth,
-    likelihood_against,
-    likelihood_against_best,
+    fitted_likelihood,
     parsimony_score,
     true_splits_found,
+    true_splits_simulated,
     unchecked,
 )
-from benchmarks.inputs import Input, simulated
+from benchmarks.inputs import DISTINCT_PROTEINS, Input, simulated
 from benchmarks.peers import (
     ANJL,
     ANJL_SERIAL,
@@ -45,14 +44,6 @@ from benchmarks.peers import (
 )
 from benchmarks.programs import Command, Library
 
-STUDIES = {
-    "25268_0": True,
-    "19838_0": True,
-    "17331_0": True,
-    "23298_2": False,
-    "19789_0": False,
-    "23279_0": False,
-}  # whether of DNA
 # How many of VeryFastTree and IQ-TREE run on each set. IQ-TREE takes minutes for one.
 KNOWN_TREES = {
     "kunitz_like": 2,
@@ -63,6 +54,8 @@ KNOWN_TREES = {
     "rose_1000M4_R1": 0,
 }
 PFAM_MATRICES = ["89_Adeno_E3_CR1", "304_A1_Propeptide", "608_Gemini_AL2"]
+HARD_SHAPES = "all zero", "parity", "ten blocks", "caterpillar", "balanced"
+IN_TWO_GIGABYTES = our_command("square", "--memory 2G --scratch {folder}", "--memory 2G")
 SLOW_TOOLS = ["tie_sensitivity", "check_metric"]
 
 
@@ -136,6 +129,32 @@ class Suites:
         yield job("genotypes", simulated("10000 sites", 800), "bed", "pairwise_distances", "0.2.0")
         yield job("profiles", simulated("2000 loci", 1000), "tsv", "pairwise_distances", "0.2.0")
 
+    def last_release(self) -> Iterator[Case]:
+        """Race the largest jobs with the last release, for their time and their memory."""
+        version = list(releases.COMMITS)[-1]
+        folder = releases.folders(self._built, [version])[version]
+
+        def race(title: str, given: Input, now: Library | Command, **options: Any) -> Case:
+            programs = [replace(now, name="now"), replace(now, name=version, release=folder)]
+            return Case(replace(given, title=f"{title}, {given.title}"), programs, 900, **options)
+
+        for given in (self._lactamase, self._kunitz, self._sars):
+            for function in ("nj", "upgma"):
+                for form, threads in [("square", 2), ("square", 1), ("condensed", 2)]:
+                    now = ours(function=function, form=form, threads=threads)
+                    yield race(f"{function}, {form}, threads={threads}", given, now)
+        small = [simulated("noisy", taxa) for taxa in (50, 500)]
+        for given in small + [simulated(shape, 4000) for shape in HARD_SHAPES]:
+            yield race("nj", given, ours())
+        for form in ("phy", "fa"):
+            yield race(f"nj of .{form}", self._lactamase, our_command(form))
+        for given in (self._rrna, self._tpp, self._lactamase, self._sars):
+            yield race("infer", given, INFER, quality=fitted_likelihood)
+        proteins = simulated(DISTINCT_PROTEINS, 100_000)
+        yield race("infer", proteins, INFER, turns=1, quality=true_splits_simulated)
+        yield race("nj", proteins, NJ, turns=1)
+        yield race("nj of a square .npy", simulated("noisy", 40_000), IN_TWO_GIGABYTES, turns=1)
+
     def _known_trees(self) -> Iterator[tuple[Input, str, bool]]:
         for name, cut in itertools.product(KNOWN_TREES, ("", "_fragments")):
             title = name.removeprefix("rose_").replace("_", " ") + (", cut" if cut else "")
@@ -159,26 +178,16 @@ class Suites:
             yield Case(given, programs, limit=900, turns=1, quality=true_splits_found)
 
     def studies(self) -> Iterator[Case]:
-        """Real alignments have no true tree, so IQ-TREE scores each against the best known."""
-        one_thread = replace(INFER, arguments="infer {input} -t 1")
-        for name, is_dna in STUDIES.items():
-            title = f"{name}, {'DNA' if is_dna else 'protein'}"
-            given = Input(title, str(self._data / "studies" / name / "msa.fasta"))
-            programs = [replace(each, form="original") for each in (one_thread, fasttree(is_dna))]
-            yield Case(given, programs, turns=1, quality=likelihood_against_best)
+        return studies.large(self._data)
 
     def census(self) -> Iterator[Case]:
-        """Small published alignments, less those that IQ-TREE cannot score."""
-        index = self._data / "census" / "index.tsv"
-        lines = index.read_text().splitlines() if index.exists() else []
-        one_thread = replace(INFER, arguments="infer {input} -t 1 --misaligned keep")
-        for row in csv.DictReader(lines, delimiter="\t"):
-            if best := row["best_log_likelihood"]:
-                given = Input(row["study"], str(index.with_name(f"{row['study']}.fasta.xz")))
-                programs = [one_thread, fasttree(row["alphabet"] == "dna")]
-                yield Case(
-                    given, programs, turns=1, quality=partial(likelihood_against, float(best))
-                )
+        return studies.whole_census(self._data)
+
+    def iqtree(self) -> Iterator[Case]:
+        return studies.beside_iqtree(self._data)
+
+    def partitioned(self) -> Iterator[Case]:
+        return studies.partitioned(self._data)
 
     def weighbor(self) -> Iterator[Case]:
         """Run the sets of `accuracy`, with the distances of `infer` for all three methods."""
@@ -293,9 +302,9 @@ class Suites:
             yield Case(given, programs, limit=300, turns=1, quality=balanced_length)
 
     def arrays(self) -> Iterator[Case]:
-        programs = [ours(), ours("1 thread", threads=1), ANJL]
-        for given in [self._rrna, self._kunitz, self._sars]:
-            yield Case(given, programs)
+        square = [ours("square"), ours("square, 1 thread", threads=1)]
+        for given in [self._lactamase, self._kunitz, self._sars]:
+            yield Case(given, [*square, ours("condensed", form="condensed"), ANJL])
 
     def hard(self) -> Iterator[Case]:
         for shape in ("additive", "star", "all zero", "half identical"):
@@ -371,9 +380,12 @@ class Suites:
         on_disk = our_command("fa", "--memory 500M --scratch {folder}", "--memory 500M")
         programs = [our_command("fa"), replace(on_disk, memory_cap=500 << 20)]
         yield Case(simulated("250 sites at 0.01", 25_000), programs, limit=900, turns=1)
+        programs = [our_command("square"), replace(IN_TWO_GIGABYTES, memory_cap=2 << 30)]
+        yield Case(Input("a square .npy", "noisy", 40_000), programs, limit=900, turns=1)
 
     def largest(self) -> Iterator[Case]:
         yield Case(simulated("family", 250_000), [our_command("fa")], limit=3000, turns=1)
+        yield Case(simulated(DISTINCT_PROTEINS, 100_000), [NJ], limit=3000, turns=1)
 
     def parsimony(self) -> Iterator[Case]:
         exact = [
