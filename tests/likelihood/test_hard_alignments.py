@@ -39,15 +39,18 @@ def test_sisters_that_hardly_overlap_stay_close(effort):
     assert fastnj.infer(rows, effort=effort).distance("A", "B") < 0.04
 
 
-def test_amplicons_are_not_grouped_by_region():
-    true = simulate.random_tree(600, mean_length=0.03, seed=1)
-    slow, fast = (simulate.random_tree(600, mean_length=0.03 * rate, seed=1) for rate in (0.3, 2.5))
+@pytest.mark.parametrize("taxa", [600, 3500])
+def test_amplicons_are_not_grouped_by_region(taxa):
+    true = simulate.random_tree(taxa, mean_length=0.03, seed=1)
+    slow, fast = (
+        simulate.random_tree(taxa, mean_length=0.03 * rate, seed=1) for rate in (0.3, 2.5)
+    )
     left, middle, right = evolve(slow, 250, 1), evolve(fast, 150, 2), evolve(slow, 250, 3)
     rows = {
         name: covering(left[name] + middle[name] + right[name], *[(0, 400), (250, 650)][at % 2])
         for at, name in enumerate(left)
     }
-    assert fastnj.robinson_foulds(fastnj.infer(rows), true) < 0.2 * 2 * 597
+    assert fastnj.robinson_foulds(fastnj.infer(rows), true) < 0.2 * 2 * taxa
 
 
 @pytest.mark.parametrize("effort", EFFORTS)

@@ -60,9 +60,20 @@ class ParsimonyTrees:
             self._sweep(only_across_ties=True)
         return self._neighbors()
 
-    def draw(self, rng: "np.random.Generator") -> Indices:
-        """Return a tree that is built by adding the taxa in a random order, and then improved."""
+    def share_gained(self, neighbors: Indices) -> float:
+        """Return the share of a tree's changes that one sweep of SPR moves saves."""
+        self._set_tree(neighbors)
+        before = self.topology.score()
+        return (before - self._sweep()) / max(before, 1)
+
+    def add_stepwise(self, rng: "np.random.Generator") -> Indices:
+        """Return a tree that is built by adding the taxa in a random order."""
         self.topology.add_stepwise(rng.permutation(len(self.rows)))
+        return self._neighbors()
+
+    def draw(self, rng: "np.random.Generator") -> Indices:
+        """Do as `add_stepwise`, and improve the tree."""
+        self.add_stepwise(rng)
         return self._sweep_while_gaining(LEAST_GAIN)
 
     def _set_tree(self, neighbors: Indices) -> None:

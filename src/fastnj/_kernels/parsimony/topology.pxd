@@ -33,6 +33,7 @@ cdef class Topology(EditableTree):
     ) noexcept nogil
     cdef int64_t cost_above(self, int32_t node, int32_t leaf, int64_t most) noexcept nogil
     cdef void start(self, int32_t a, int32_t b) noexcept nogil
+    cdef void add_where_cheapest(self, const int64_t* leaves, Py_ssize_t count) noexcept nogil
     cdef void add(self, int32_t leaf, int32_t a, int32_t b) noexcept nogil
     cdef void remove(self, int32_t leaf) noexcept nogil
     cdef bint is_late(self) except -1 nogil

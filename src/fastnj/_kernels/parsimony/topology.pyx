@@ -12,6 +12,10 @@ from fastnj._kernels.runtime.simd cimport GROUP, vector
 
 import numpy as np
 
+cdef enum:
+    LEAVES_PER_ADDED = 512  # so that those that are added together are seldom neighbors
+    MOST_ADDED = 256
+
 
 cdef class Topology(EditableTree):
     """`planes` is by leaf, state and word. The sites of word w count 2^shifts[w] times."""
@@ -54,23 +58,36 @@ cdef class Topology(EditableTree):
         self.first_leaf, self.placed = 0, self.taxa
 
     def add_stepwise(self, const int64_t[::1] leaves):
-        """Become the tree that results if each leaf in turn goes where it costs least."""
-        cdef Py_ssize_t index, at
-        cdef int32_t best = 0
-        cdef int64_t cost, least
+        """Become the tree that results if each leaf in turn goes where it costs least.
+
+        A large tree takes several leaves for each pass through its sets.
+        """
+        cdef Py_ssize_t count
         if not np.array_equal(np.sort(leaves), np.arange(self.taxa)):
             raise ValueError("each leaf must come once")
         self.start(leaves[0], leaves[1])
         with nogil:
-            for index in range(2, self.taxa):
-                self.refresh()
-                least = INT64_MAX
-                for at in range(1, 2 * self.placed - 2):
-                    cost = self.cost_above(self.order[at], leaves[index], least)
-                    if cost < least:
-                        least, best = cost, self.order[at]
-                self.add(leaves[index], best, self.parent[best])
+            while self.placed < self.taxa:
+                count = min(1 + self.placed // LEAVES_PER_ADDED, MOST_ADDED)
+                self.add_where_cheapest(&leaves[self.placed], min(count, self.taxa - self.placed))
                 self.team.advance(0)
+
+    cdef void add_where_cheapest(self, const int64_t* leaves, Py_ssize_t count) noexcept nogil:
+        cdef int32_t best[MOST_ADDED]
+        cdef int64_t least[MOST_ADDED]
+        cdef int64_t cost
+        cdef Py_ssize_t index, at
+        self.refresh()
+        for index in range(count):
+            least[index] = INT64_MAX
+        for at in range(1, 2 * self.placed - 2):
+            for index in range(count):
+                cost = self.cost_above(self.order[at], leaves[index], least[index])
+                if cost < least[index]:
+                    least[index], best[index] = cost, self.order[at]
+        for index in range(count):
+            self.add(leaves[index], best[index], self.parent[best[index]])
+            self.parent[best[index]] = self.neighbors[leaves[index], 0]
 
     def span(self):
         """Become the tree of a minimum spanning tree of the Hamming distances (Prim's method)."""
