@@ -223,3 +223,8 @@ def test_any_text_gives_an_error_or_covers_each_column_once(words):
         warnings.simplefilter("ignore")
         found = states_of(read(" ".join(words))).partitions
         assert sorted(column for each in found for column in each.columns) == [*range(12)]
+
+
+def test_charsets_may_have_numbers_for_names():
+    sets = "charset 1 = 1-6; charset 2 = 7-12; charpartition mine = HKY: 1, GTR: 2;"
+    assert own(sets).partitions == {"1": "1-6", "2": "7-12"}

@@ -196,3 +196,12 @@ def test_rates_that_leave_some_amino_acids_apart_are_refused(apart, tmp_path):
     np.savetxt(path := tmp_path / "rates.dat", [*rates, *[0.05] * 20], "%g")
     with pytest.raises(fastnj.InputError, match="can never turn into the others"):
         fastnj.infer(PROTEIN, model=path)
+
+
+@pytest.mark.filterwarnings("ignore::fastnj.InputWarning")
+def test_free_rates_neither_stall_nor_stretch_the_tree():
+    genes = fastnj.read_alignment(public("genes/turtle.fasta.xz"))[:, 2000:4000]
+    tree = fastnj.infer(genes, model="HKY+R4")
+    assert tree.total_length == pytest.approx(2.15, rel=0.25)  # IQ-TREE's figures
+    assert tree.fit.log_likelihood > -12142.4 - 1
+    assert fastnj.infer(genes, model="HKY+R3").fit.log_likelihood > -12176.7 - 1

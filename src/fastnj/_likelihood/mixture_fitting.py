@@ -1,11 +1,13 @@
 """Fits the lengths of a tree and the models in turn, under the mixtures of rates."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.evaluator import Evaluator
+from fastnj._likelihood.models.choice import regrouped
 from fastnj._likelihood.models.fitter import ModelFitter, score_point
 from fastnj._likelihood.rounds import fit_lengths
 
@@ -47,6 +49,18 @@ class MixtureFitter:
         for index in range(len(self.fitters)):
             self._improve(index, tree, True, 0)
         self.evaluator.rescale(tree)
+
+    def regroup_free_rates(self, tree: Candidate, tolerance: float) -> None:
+        """Free rates have several peaks. Try other starts, unless a choice of model has done so."""
+        for part in self.evaluator.parts:
+            if len(part.model.site_rates.free) > 2 and not part.candidates:
+                score, weights = self.evaluator.scorer(part, tree), part.patterns.weights
+                points = [score_point(score, weights, part.model, part.rate)]
+                for rates in regrouped(part.model.site_rates):
+                    model = replace(part.model, site_rates=rates)
+                    fitter = ModelFitter(model, weights, fits_exchanges=False)
+                    points.append(fitter.fit(score, model, part.rate, tolerance))
+                part.model, part.rate, _, _ = max(points, key=lambda point: point.value)
 
     def _improve(self, index: int, tree: Candidate, is_whole: bool, least_gain: float) -> float:
         """Take a step with a whole model, or fit only its rates across sites. Return the gain."""

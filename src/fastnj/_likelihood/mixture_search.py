@@ -117,6 +117,7 @@ class MixtureSearch:
         return values, trees
 
     def _finish(self, tree: Candidate) -> Candidate:
+        self.fitter.regroup_free_rates(tree, ROUGH_FIT)
         self.fitter.converge(tree, FINE_FIT)
         restore_lost_changes(self.evaluator, tree)
         return tree

@@ -11,6 +11,7 @@ from fastnj._data.substitution import Values
 from fastnj._data.tree.arrays import Indices, Reals
 from fastnj._kernels.likelihood.layout import CATEGORIES, SiteLayout, most_slots
 from fastnj._kernels.likelihood.pruning import Pruning
+from fastnj._kernels.runtime.mathematics import log
 from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.models.fit import Fit
 from fastnj._likelihood.models.fitter import Scorer, Scores
@@ -18,6 +19,9 @@ from fastnj._likelihood.models.model import Model, decompose
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.patterns import Patterns
 from fastnj._likelihood.windows import WindowMemory
+
+SATURATED_CHANGES = 5  # of a site, on a branch of the mean length
+SATURATION_PENALTY = 0.02  # in log-likelihood for each site, for a rate e times as high
 
 
 class Part:
@@ -77,9 +81,11 @@ class Part:
     def scorer(self, tree: Candidate, longest: float = math.inf) -> Scorer:
         """Return a function that scores the tree, as it is now, under any mixture.
 
-        No scale makes a branch longer than the `longest`.
+        No scale makes a branch longer than the `longest`. A free rate is held back once its sites
+        are saturated, or it would drift upward for no gain, and stretch the whole tree.
         """
         lengths, count = tree.lengths, len(self.patterns)
+        mean_length = float(lengths[tree.taxa :].mean(dtype=np.float64))
         whole, most_scale = self._pruning(tree), longest / max(float(lengths[tree.taxa :].max()), 1)
 
         def score(model: Model, scale: float) -> Scores:
@@ -87,8 +93,11 @@ class Part:
             if scale > most_scale:
                 pruning = self._pruning(tree, lengths.clip(max=longest / scale))
             self._apply(model, scale)
-            logs = pruning.site_logs(self.run.team, self.memory.scratch)
-            return Scores(logs[:count], np.asarray(pruning.posteriors)[:, :count].astype(float))
+            logs = pruning.site_logs(self.run.team, self.memory.scratch)[:count]
+            changes = max(model.site_rates.free, default=0) * scale * mean_length
+            if changes > SATURATED_CHANGES:
+                logs = logs - SATURATION_PENALTY * log(changes / SATURATED_CHANGES)
+            return Scores(logs, np.asarray(pruning.posteriors)[:, :count].astype(float))
 
         return score
 

@@ -131,6 +131,8 @@ def _entry_of_subset(label: str, sites: str, charsets: dict[str, Entry]) -> Entr
     """PAUP's label is a name or a number, and IQ-TREE's is a model."""
     label, sites = label.strip(), re.sub(r"\{[^{}]*\}", "", sites).strip()  # its rate
     charset = charsets.get(sites.lower(), Entry("_".join(sites.split()), sites))
+    if sites.isdigit():  # a charset with a number for its name
+        sites = charset.sites
     is_model = "+" in label or NO_MODEL.fullmatch(label) or _kind_of_model(label)
     if is_model and label.lower() not in charsets:
         return Entry(charset.name, sites, label or charset.model)

@@ -195,6 +195,12 @@ def with_invariable_sites(rates: SiteRates) -> Iterator[SiteRates]:
         yield replace(rates, invariable=share, shape=shape)
 
 
+def regrouped(rates: SiteRates) -> Iterator[SiteRates]:
+    """Yield other starts for free rates: the smallest category goes, and another is halved."""
+    kept = np.argsort(rates.shares, kind="stable")[1:]
+    return _split(rates.with_free_rates(np.take(rates.free, kept), np.take(rates.shares, kept))[0])
+
+
 def _split(rates: SiteRates) -> Iterator[SiteRates]:
     """Yield one more free rate, by halving the slowest, the largest or the fastest category."""
     for index in sorted({0, int(np.argmax(rates.shares)), len(rates.free) - 1}):

@@ -81,6 +81,10 @@ SYNONYMS = {
         "trn": "tn",
         "k81": "k3p",
         "k81u": "k3pu",
+        "k81uf": "k3pu",
+        "trnef": "tne",
+        "tim1": "tim",
+        "tim1e": "time",
     },
     "protein": {"jc": "poisson"},
 }
