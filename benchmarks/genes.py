@@ -1,12 +1,12 @@
-"""The suites for species trees: their accuracy on estimated gene trees, and their speed."""
+"""The suites for many genes: joined into one alignment, or as gene trees for a species tree."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 import fastnj
-from benchmarks.cases import Case
+from benchmarks.cases import Case, unchecked
 from benchmarks.inputs import Input
-from benchmarks.programs import Findings, Library
+from benchmarks.programs import Command, Findings, Library
 
 
 def branches_missed(tree: fastnj.Tree, given: Input, _: Path) -> Findings:
@@ -22,6 +22,21 @@ def accuracy(data: Path) -> Iterator[Case]:
         for name, seed in ways.items()
     ]
     yield Case(given, programs, turns=1, quality=branches_missed)
+
+
+def joined() -> Iterator[Case]:
+    ways = {
+        "one partition, GTR": "-m GTR",
+        "a partition for each gene, GTR": "-m GTR -p {stem}.partitions",
+        "one partition": "",
+        "a partition for each gene": "-p {stem}.partitions",
+    }
+    programs = [
+        Command(name, "fastnj", "joined", f"infer {{input}} {flags}")
+        for name, flags in ways.items()
+    ]
+    given = Input("500 genes, half absent", "500 genes", 100)
+    yield Case(given, programs, limit=900, turns=1, quality=unchecked)
 
 
 def speed() -> Iterator[Case]:

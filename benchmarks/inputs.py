@@ -169,6 +169,16 @@ def gene_trees(taxa: int, genes: int, kept: int) -> Iterator[str]:
         yield tree.subset(rng.permutation(labels)[:kept]).to_newick(precision=6)
 
 
+def half_absent_genes(taxa: int, genes: int) -> fastnj.Alignment:
+    """Evolve genes of 300 sites, each at its own rate and in a random half of the taxa."""
+    rng, found = np.random.default_rng(1), {}
+    for gene in range(genes):
+        tree = simulate.random_tree(taxa, mean_length=rng.uniform(0.01, 0.08), seed=1)
+        rows = simulate.sequences(tree, 300, gamma=0.7, seed=gene)
+        found[f"g{gene}"] = {name: rows[name] for name in rng.permutation(rows.labels)[: taxa // 2]}
+    return fastnj.Alignment.join(found)
+
+
 def write(source: str, taxa: int, model: str, path: Path) -> None:
     """Taxa are renamed t1, t2, ..., which every program can read and write."""
     draft = path.with_name("draft" + path.suffix)
@@ -179,6 +189,9 @@ def write(source: str, taxa: int, model: str, path: Path) -> None:
     elif path.suffix in (".trees", ".halves"):
         kept = taxa if path.suffix == ".trees" else taxa // 2
         draft.write_text("\n".join(gene_trees(taxa, int(source.split()[0]), kept)))
+    elif path.suffix == ".joined":
+        joined = half_absent_genes(taxa, int(source.split()[0]))
+        joined.write(draft, partitions=path.with_suffix(".partitions"))
     elif path.suffix == ".unpacked":
         draft.write_bytes(lzma.decompress(Path(source).read_bytes()))
     elif path.suffix[1:] in LEFT_OUT:

@@ -228,6 +228,9 @@ class Suites:
     def species(self) -> Iterator[Case]:
         return genes.speed()
 
+    def joined_genes(self) -> Iterator[Case]:
+        return genes.joined()
+
     def gene_trees(self) -> Iterator[Case]:
         return genes.accuracy(self._data)
 

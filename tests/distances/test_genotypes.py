@@ -130,10 +130,12 @@ def test_any_ploidy_in_any_pieces(small_pieces, seed, sites, ploidies, alleles, 
     for site, sample in np.ndindex(array.shape[:2]):
         own = re.split("[/|]", rows[site][sample].replace(".", "-1"))
         array[site, sample, : len(own)] = own
-    text = vcf(rows)
-    for data in (io.StringIO(text), fastnj.read_genotypes(io.StringIO(text)), Genotypes(array)):
+    text, unknown = vcf(rows), {"missing_as_reference": False}  # so few calls can look merged
+    for data in (fastnj.read_genotypes(io.StringIO(text), **unknown), Genotypes(array)):
         found = fastnj.pairwise_distances(data, model).to_square()
         assert np.array_equal(found, plain_distances(rows, model))
+    found = fastnj.pairwise_distances(io.StringIO(text), model, **unknown).to_square()
+    assert np.array_equal(found, plain_distances(rows, model))
 
 
 @pytest.mark.parametrize("name", ["tiny.bed", "tiny.raw", "tiny.traw"])
