@@ -173,7 +173,7 @@ def test_alleles_of_any_size(rng, most, loci):
         rng.random((11, loci)) > 0.1
     )
     text = pd.DataFrame(rows, stock.names(11), [f"L{at}" for at in range(loci)]).to_csv()
-    for data in (Profiles(rows), io.StringIO(text)):
+    for data in (Profiles(rows), fastnj.read_profiles(io.StringIO(text))):
         assert np.array_equal(fastnj.pairwise_distances(data), plain_distances(rows))
 
 

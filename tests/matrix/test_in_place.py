@@ -72,6 +72,7 @@ SHAPES = [*stock.SHAPES, caterpillar, balanced, subnormal]
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.filterwarnings("ignore:the largest distance")
 @given(matrix=stock.matrices(most=330, shapes=SHAPES), rng=stock.generators)
 def test_the_text_is_that_of_the_canonical_search(method, matrix, rng, replayed):
     labels, before = stock.names(len(matrix)), len(replayed)

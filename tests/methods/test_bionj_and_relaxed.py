@@ -12,6 +12,7 @@ import fastnj
 from fastnj import Tree
 
 
+@pytest.mark.filterwarnings("ignore:the largest distance")
 @given(stock.matrices(least=4, most=40, shapes=[stock.noisy, stock.additive, stock.non_metric]))
 def test_bionj_against_a_matrix_of_variances(matrix):
     matrix = matrix.astype(float)

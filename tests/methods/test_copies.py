@@ -60,6 +60,7 @@ def test_the_same_text_as_from_the_whole_matrix(
 ):
     sequences = with_copies(rng, distinct, times * distinct + 1, columns, letters)
     options = {"model": model, "dtype": dtype, "misaligned": "keep"}
+    options["alphabet"] = "protein" if "L" in letters else "dna"
     try:
         whole = fastnj.pairwise_distances(sequences, **options)
     except fastnj.InputError:  # some share no site with the others

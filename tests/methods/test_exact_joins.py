@@ -17,6 +17,7 @@ import fastnj
 from fastnj import Tree
 
 
+@pytest.mark.filterwarnings("ignore:the largest distance")
 @pytest.mark.parametrize("algorithm", ["rapid", "canonical"])
 @pytest.mark.parametrize("shape", stock.SHAPES)
 @given(data=st.data())

@@ -76,7 +76,7 @@ def infer(
         Refuse a job whose distances need more than this, such as "4G". The likelihood stage
         keeps within it by working on disk.
     progress : bool or callable, optional
-        As for `nj`, counting to 100 for each of four stages.
+        As for `nj`, counting to 100 for each stage.
     **options
         As for `nj`, such as `constant_sites` for an alignment of SNPs. If `model` is one of those
         of `likelihood`, the search uses it. With "count", the lengths are numbers of changes. Any

@@ -82,7 +82,7 @@ def read_alignment(
         Make one sequence of those that share a name, or number them apart. By default exact
         copies are merged, and the others are numbered.
     misaligned : {"error", "drop", "keep"}, optional
-        What to do with a file whose sequences are unrelated to those of the first.
+        What to do with sequences that are reversed, shifted or unrelated to the others.
     table : {"bases", "presence"}, optional
         Read a table of single bases, or of 0 and 1, with a cell for each sample and site.
     samples_in : {"rows", "columns"}, optional

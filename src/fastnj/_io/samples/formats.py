@@ -159,7 +159,7 @@ def read_profiles(
 ) -> Profiles:
     """Read a table of allele profiles, as chewBBACA, EnteroBase, BIGSdb, Ridom or mlst write it.
 
-    The first column names the samples. A warning says which other columns are no loci.
+    One column names the samples. A warning says which other columns are no loci.
 
     Parameters
     ----------
