@@ -119,3 +119,12 @@ def test_effort_is_refused_where_it_has_no_effect():
         fastnj.infer(SIMULATED, effort="quick", likelihood=False)
     with pytest.raises(fastnj.InputError, match="likelihood"):
         fastnj.refine(fastnj.nj(SIMULATED), SIMULATED, effort="quick")
+
+
+@pytest.mark.parametrize("study", ["12861_5", "18019_1", "14142_0"])
+def test_a_new_fit_of_the_tree_gains_nothing(study):
+    """Two have a branch at the longest length, and the third has slowly converging rates."""
+    path, options = public(f"census/{study}.fasta.xz"), {"likelihood": "GTR", "misaligned": "keep"}
+    tree = fastnj.infer(path, **options)
+    again = fastnj.refine(tree, path, moves=None, **options)
+    assert tree.fit.log_likelihood == pytest.approx(again.fit.log_likelihood, abs=1)

@@ -114,7 +114,12 @@ class Evaluator:
 
     def scorer(self, part: Part, tree: Candidate) -> Scorer:
         """Return the part's. The scale of one that is alone will pass to the lengths."""
-        return part.scorer(tree, LONGEST_BRANCH if len(self.parts) == 1 else math.inf)
+        is_bounded = len(self.parts) == 1 and self.may_scale(tree)
+        return part.scorer(tree, LONGEST_BRANCH if is_bounded else math.inf)
+
+    def may_scale(self, tree: Candidate) -> bool:
+        """Say whether a fit may scale all the lengths. It cannot if one is at its bound."""
+        return len(self.parts) > 1 or bool(tree.lengths[tree.taxa :].max() < LONGEST_BRANCH)
 
     def is_zero(self, tree: Candidate) -> NDArray[np.bool_]:
         """Mark the branches that are too short for a change."""

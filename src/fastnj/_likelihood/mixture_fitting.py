@@ -32,10 +32,12 @@ class MixtureFitter:
         has_ridges = not is_large and any(part.model.site_rates.parameters > 1 for part in parts)
         least_gain = (0.25 if has_ridges else 4) * tolerance / math.sqrt(len(parts))
         gains, before = np.full(len(parts), math.inf), None
+        is_whole = [True] * len(parts)
         for number in range(MOST_FITS):
             for index in np.flatnonzero(gains > least_gain).tolist():
+                gains[index] = self._improve(index, tree, is_whole[index], least_gain)
                 # Exchange rates take the most passes, and in a large tree soon stand still.
-                gains[index] = self._improve(index, tree, not (is_large and number), least_gain)
+                is_whole[index] &= not is_large or gains[index] > 20 * tolerance
             self.evaluator.rescale(tree)
             start, value = improve_lengths(self.evaluator, tree)
             gain, before = value - (start if before is None else before), value
@@ -55,22 +57,25 @@ class MixtureFitter:
         for part in self.evaluator.parts:
             if len(part.model.site_rates.free) > 2 and not part.candidates:
                 score, weights = self.evaluator.scorer(part, tree), part.patterns.weights
+                may_scale = self.evaluator.may_scale(tree)
                 points = [score_point(score, weights, part.model, part.rate)]
                 for rates in regrouped(part.model.site_rates):
                     model = replace(part.model, site_rates=rates)
-                    fitter = ModelFitter(model, weights, fits_exchanges=False)
+                    fitter = ModelFitter(model, weights, may_scale, fits_exchanges=False)
                     points.append(fitter.fit(score, model, part.rate, tolerance))
                 part.model, part.rate, _, _ = max(points, key=lambda point: point.value)
 
     def _improve(self, index: int, tree: Candidate, is_whole: bool, least_gain: float) -> float:
         """Take a step with a whole model, or fit only its rates across sites. Return the gain."""
         part, fitter = self.evaluator.parts[index], self.fitters[index]
-        score = self.evaluator.scorer(part, tree)
+        score, may_scale = self.evaluator.scorer(part, tree), self.evaluator.may_scale(tree)
         start = score_point(score, fitter.weights, part.model, part.rate)
+        if fitter.fits_scale != may_scale:
+            fitter = self.fitters[index] = ModelFitter(part.model, fitter.weights, may_scale)
         if is_whole:
             best = fitter.improve(score, start)
         else:
-            fitter = ModelFitter(part.model, fitter.weights, fits_exchanges=False)
+            fitter = ModelFitter(part.model, fitter.weights, may_scale, fits_exchanges=False)
             best = fitter.converge(score, start, 4 * least_gain)
         part.model, part.rate = best.model, best.scale
         return best.value - start.value

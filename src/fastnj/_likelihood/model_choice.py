@@ -59,7 +59,8 @@ def _choose(evaluator: Evaluator, part: Part, tree: Candidate, copies: int) -> N
         else Lengths(sample.scorer(small_tree))
     )
     frequencies = part.patterns.count_frequencies(evaluator.run.team)
-    choice = ModelChoice(weights, frequencies, branches, is_sample=is_sample)
+    may_scale = not is_alone or small.may_scale(small_tree)
+    choice = ModelChoice(weights, frequencies, branches, may_scale, is_sample)
     best = choice.choose(lengths, sample.model, scale)
     part.model, part.candidates, part.is_auto = best.model, choice.candidates(), False
     part.chosen_on = (small.taxa, round(small.sites)) if is_sample else None
