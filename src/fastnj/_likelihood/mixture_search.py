@@ -9,7 +9,7 @@ import numpy as np
 
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._likelihood.candidate import Candidate
-from fastnj._likelihood.effort import MOST_TAXA_FOR_DEPTH, Effort
+from fastnj._likelihood.effort import MOST_TAXA_FOR_DEPTH, Effort, after_climbs
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.mixture_fitting import FINE_FIT, ROUGH_FIT, MixtureFitter
 from fastnj._likelihood.model_choice import choose_models
@@ -33,7 +33,6 @@ WIDE_RADIUS = 30
 NARROW_MARGIN, WIDE_MARGIN = 2, 12
 CLEAR_GAIN = 1  # of a move in a large tree. For less, the screen's choice is as often true.
 GAIN_FOR_NEW_FIT = 3
-SAME_PEAK = 0.2
 LEAST_ROUND_GAIN = 0.01  # for each taxon
 
 
@@ -67,16 +66,13 @@ class MixtureSearch:
         wide = _settings(evaluator, "spr", WIDE_MARGIN)._replace(radius=WIDE_RADIUS, woken=1)
         _run_rounds(evaluator, tree, wide)
         step(10)
-        # The more of the climbs end on the best peak, the easier the data are.
-        on_peak = sum(value > max(values) - SAME_PEAK for value in values) / len(values)
-        effort = effort._replace(patience=effort.patience * (1.5 - 1.1 * on_peak))
-        rng = np.random.default_rng(0)
+        effort, rng = after_climbs(effort, values, evaluator, tree), np.random.default_rng(0)
         for _ in range(MOST_PERTURBATIONS):
             if perturb(evaluator, tree, effort, rng) < GAIN_FOR_NEW_FIT:
                 break
             self.fitter.converge(tree, ROUGH_FIT)
             _run_rounds(evaluator, tree, _settings(evaluator, "spr", MARGIN))
-            effort = effort._replace(patience=effort.patience / 2)
+            effort = effort.shortened(2)
         step(40)
         return self._finish(tree)
 
