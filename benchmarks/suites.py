@@ -152,7 +152,7 @@ class Suites:
             yield race("infer", given, INFER, quality=fitted_likelihood)
         proteins = simulated(DISTINCT_PROTEINS, 100_000)
         yield race("infer", proteins, INFER, turns=1, quality=true_splits_simulated)
-        yield race("nj", proteins, NJ, turns=1)
+        yield race("nj", proteins, our_command("fasta", "--missing fill"), turns=1)
         yield race("nj of a square .npy", simulated("noisy", 40_000), IN_TWO_GIGABYTES, turns=1)
 
     def _known_trees(self) -> Iterator[tuple[Input, str, bool]]:

@@ -62,7 +62,9 @@ def test_crocodilians_stay_together_without_third_positions(effort):
 
 def test_genomes_need_no_more_mutations_than_in_the_tree_of_cmaple():
     genomes = fastnj.read_alignment(public("genomes/sars-cov-2_5000.fasta.xz"))
-    assert fastnj.parsimony.score(fastnj.infer(genomes), genomes) <= 4110
+    tree = fastnj.infer(genomes)
+    assert fastnj.parsimony.score(tree, genomes) <= 4110
+    assert str(tree.fit.model).endswith("+G4")  # a sample prefers +I, which fits all far worse
 
 
 @pytest.mark.parametrize("study", ["9984_1", "20268_0", "370_0"])

@@ -21,6 +21,8 @@ from fastnj._likelihood.patterns import FEWEST_ROWS, Patterns
 MOST_TAXA, MOST_CELLS = 400, 4_000_000
 MOST_PATTERNS = 12_000  # since a fit holds several numbers for each of them
 SAMPLE_TAXA, SAMPLE_CELLS, SHARE_OF_CELLS = (64, 200), (250_000, 1_000_000), 0.005
+# For each site of a sample. With fewer, it cannot show how rates vary among all the taxa.
+LEAST_CHANGES_FOR_RATES = 1
 
 
 def needs_sample(patterns: Patterns, taxa: int) -> bool:
@@ -61,7 +63,9 @@ def _choose(evaluator: Evaluator, part: Part, tree: Candidate, copies: int) -> N
     frequencies = part.patterns.count_frequencies(evaluator.run.team)
     may_scale = not is_alone or small.may_scale(small_tree)
     choice = ModelChoice(weights, frequencies, branches, may_scale, is_sample)
-    best = choice.choose(lengths, sample.model, scale)
+    changes = 2 * small.taxa * scale * small_tree.lengths[small.taxa :].mean(dtype=np.float64)
+    keeps_gamma = is_sample and small.taxa < tree.taxa and changes < LEAST_CHANGES_FOR_RATES
+    best = choice.choose(lengths, sample.model, scale, keeps_gamma)
     part.model, part.candidates, part.is_auto = best.model, choice.candidates(), False
     part.chosen_on = (small.taxa, round(small.sites)) if is_sample else None
     part.rate = part.rate * best.scale / scale if is_alone and is_sample else best.scale

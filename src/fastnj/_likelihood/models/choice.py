@@ -70,7 +70,9 @@ class ModelChoice:
         self.sites = max(float(weights.sum()), FEWEST_SITES)
         self.trials: dict[str, Trial] = {}
 
-    def choose(self, lengths: Lengths, start: Model, scale: float) -> Trial:
+    def choose(
+        self, lengths: Lengths, start: Model, scale: float, keeps_gamma: bool = False
+    ) -> Trial:
         """Return the best model. The `start` has gamma rates, and is nearly fitted."""
         first = self._score(lengths, start, scale)
         if start.alphabet == "dna":
@@ -78,7 +80,8 @@ class ModelChoice:
         else:
             self._try_proteins(first)
         best, *others = self._contenders()
-        self._try_site_rates(best)
+        if not keeps_gamma:
+            self._try_site_rates(best)
         leader = self._ranked()[0]
         for other in others if leader.model.site_rates != best.model.site_rates else ():
             model = replace(other.model, site_rates=leader.model.site_rates)
