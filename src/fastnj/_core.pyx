@@ -26,7 +26,7 @@ cdef enum:
     CHUNKS_PER_WORKER = 4
     TILES_AHEAD = 4
     LEAST_CHUNK = 8 * TILE
-    LEAST_CHUNK_OF_ROWS = 32 * TILE
+    LEAST_CHUNK_OF_ROWS = 512 * TILE  # a shorter row is quicker to combine than to share out
     GROWTH = 32  # a store that runs out of rows for split copies grows by one part in this many
 
 
