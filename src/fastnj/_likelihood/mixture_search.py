@@ -30,8 +30,8 @@ MOST_ROUNDS, MOST_PERTURBATIONS = 8, 3
 LEAST_POSTERIOR = 0.01
 WIDE_RADIUS = 30
 # These are in units of log-likelihood.
-NARROW_MARGIN, WIDE_MARGIN = 2, 12
-CLEAR_GAIN = 1  # of a move in a large tree. For less, the screen's choice is as often true.
+NARROW_MARGIN, WIDE_MARGIN = 5, 12
+CLEAR_GAIN = 0.25  # of a move in a large tree. For less, the screen's choice is as often true.
 GAIN_FOR_NEW_FIT = 3
 LEAST_ROUND_GAIN = 0.01  # for each taxon
 
