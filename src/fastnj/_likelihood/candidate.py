@@ -24,6 +24,11 @@ class Candidate:
         self.tips, self.cuts = tips, 0
         self.division = Division(neighbors, tips, 0, None, is_fixed)
 
+    @property
+    def mean_length(self) -> float:
+        """That of the branches at the inner nodes."""
+        return float(self.lengths[self.taxa :].mean(dtype=np.float64))
+
     def copy(self) -> "Candidate":
         """Return a tree that can change apart from this one."""
         other = copy.copy(self)

@@ -8,7 +8,7 @@ import numpy as np
 from fastnj._data.substitution import Values
 from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.evaluator import Evaluator
-from fastnj._likelihood.models.fitter import ModelFitter
+from fastnj._likelihood.models.fitter import fit_model
 from fastnj._likelihood.models.model import Model, family_of, free_rates, speed, with_free_rates
 from fastnj._likelihood.models.site_rates import SiteRates
 from fastnj._likelihood.part import Part
@@ -70,13 +70,12 @@ def fit_mixture(part: Part, tree: Candidate, start: SiteRates) -> tuple[float, S
     """Return the factor that a mixture needs for the part's rate, and its fitted parameters."""
     table = _rate_table(part, tree, TAXA_FOR_RATES)
     rates, shape = table.posterior_means()
-    is_scaled = tree.lengths[tree.taxa :].mean() > SHORTEST_TO_SCALE
-    factor = _mean_rate(part, rates) if is_scaled else 1
+    factor = _mean_rate(part, rates) if tree.mean_length > SHORTEST_TO_SCALE else 1
     model = replace(
         part.model, site_rates=replace(start, shape=shape) if start.fits_shape else start
     )
-    fitter = ModelFitter(model, part.patterns.weights, fits_scale=False, fits_exchanges=False)
-    best = fitter.fit(table.score, model, factor, TOLERANCE)
+    point = table.score(model, factor)
+    best = fit_model(table.score, point, TOLERANCE, fits_scale=False, fits_exchanges=False)
     return factor, best.model.site_rates
 
 

@@ -65,7 +65,7 @@ def after_climbs(
     effort: Effort, values: Sequence[float], evaluator: Evaluator, best: Candidate
 ) -> Effort:
     """Return the effort for the trials. The more the climbs agree, the easier the data are."""
-    if best.lengths[best.taxa :].mean() > SATURATED_LENGTH:  # trials would only chase noise
+    if best.mean_length > SATURATED_LENGTH:  # trials would only chase noise
         return effort.shortened(10)
     leads = sorted(max(values) - value for value in values)
     on_peak = sum(lead < SAME_PEAK for lead in leads) / len(leads)

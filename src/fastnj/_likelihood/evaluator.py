@@ -36,7 +36,7 @@ class Evaluator:
         self.run, self.memory = run, WindowMemory(run)
         self.parts = [Part(*pair, self.memory) for pair in zip(patterns, models, strict=True)]
         for part in self.parts if len(patterns) > 1 else ():
-            part.is_present = part.patterns.mark_present().view(np.uint8)
+            part.is_present = part.patterns.is_present.view(np.uint8)
         self.taxa, self.sites = patterns[0].taxa, sum(each.sites for each in patterns)
         self.shortest = min(1e-6, NO_CHANGE / 20 / self.sites)  # length of a branch
         self.window_tips: dict[bool, int] = {}
@@ -98,6 +98,12 @@ class Evaluator:
             ]
             self.window_tips[self.is_mixture] = window_tips(sizes, self.taxa, self.is_mixture)
         return Candidate(neighbors, lengths, self.window_tips[self.is_mixture], is_fixed)
+
+    def held_tree(self, neighbors: Indices, lengths: Reals) -> Candidate:
+        """Do as `new_tree`, but hold any branch of length 0 there."""
+        tree = self.new_tree(neighbors, lengths)
+        tree.lengths[lengths == 0] = 0
+        return tree
 
     def clip_lengths(self, lengths: Reals) -> Reals:
         """Return lengths that the kernels can take."""

@@ -10,7 +10,7 @@ from fastnj._data.tree.edits import sort_children
 from fastnj._kernels.likelihood.exact import site_logs
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._likelihood.models.choice import Lengths, ModelChoice, with_invariable_sites
-from fastnj._likelihood.models.fitter import ModelFitter, Point, Scores, mix_rates
+from fastnj._likelihood.models.fitter import Point, fit_model, mix_rates
 from fastnj._likelihood.models.model import Model, decompose
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.patterns import Patterns
@@ -26,9 +26,9 @@ class ExactScorer:
         self.parent, self.length = tree.parent, np.append(tree.known_lengths(), 0)
         self.patterns, self.residues, self.team = patterns, patterns.residues[: patterns.taxa], team
 
-    def __call__(self, model: Model, scale: float) -> Scores:
+    def __call__(self, model: Model, scale: float) -> Point:
         """Score the patterns. If one is impossible, all get minus infinity."""
-        rates, shares = model.site_rates.mixture
+        rates, _ = model.site_rates.mixture
         data = self.residues, len(self.patterns), self.patterns.masks, decompose(model)
         logs = np.array(
             [
@@ -36,13 +36,10 @@ class ExactScorer:
                 for rate in scale * rates
             ]
         )
+        weights = self.patterns.weights
         if not np.isfinite(logs).any(axis=0).all():
-            return Scores(np.full(len(self.patterns), -np.inf), np.zeros_like(logs))
-        return mix_rates(logs, shares)
-
-    def log_likelihood(self, model: Model, scale: float) -> float:
-        """Return that of all the sites."""
-        return float((self(model, scale).logs * self.patterns.weights).sum())
+            return Point(model, scale, weights, np.full(len(weights), -np.inf), np.zeros_like(logs))
+        return mix_rates(model, scale, weights, logs)
 
 
 def most_likely_on(
@@ -50,15 +47,12 @@ def most_likely_on(
 ) -> float:
     """Return the log-likelihood under the best parameters. The partitions' mean rate is 1."""
     scorers = [ExactScorer(tree, each, team) for each in patterns]
-    if any(
-        np.isinf(score.log_likelihood(each.model, 1))
-        for score, each in zip(scorers, models, strict=True)
-    ):
+    pairs = [*zip(scorers, models, strict=True)]
+    if any(np.isinf(score(given.model, 1).value) for score, given in pairs):
         return -np.inf
     if len(patterns) > 1:
-        points = [_fit(*pair, fits_scale=True) for pair in zip(scorers, models, strict=True)]
-        # Any rate suits a gene that only one taxon has, so it must not move the mean.
-        sites = [each.sites * (each.mark_present().sum() > 1) for each in patterns]
+        points = [_fit(score, given, fits_scale=True) for score, given in pairs]
+        sites = [each.sites * each.has_rate for each in patterns]
         mean = np.average([point.scale for point in points], weights=sites if any(sites) else None)
         models = [PartModel(point.model, rate=float(point.scale / mean)) for point in points]
     total = 0.0
@@ -69,11 +63,10 @@ def most_likely_on(
 
 
 def _fit(score: ExactScorer, given: PartModel, fits_scale: bool) -> Point:
-    patterns = score.patterns
     point = _fit_from_several_starts(score, given.model, given.rate, fits_scale)
     if not given.is_auto:
         return point
-    choice = ModelChoice(patterns.weights, patterns.count_frequencies(score.team), 0, fits_scale)
+    choice = ModelChoice(score.patterns.count_frequencies(score.team), 0, fits_scale, False)
     best = choice.choose(Lengths(score), point.model, point.scale)
     return _fit(score, PartModel(best.model, rate=best.scale), fits_scale)
 
@@ -84,8 +77,7 @@ def _fit_from_several_starts(
     """Mixtures with several parameters have several peaks, above all while the scale is held."""
 
     def climb(start: Model, is_free: bool) -> Point:
-        fitter = ModelFitter(start, score.patterns.weights, is_free)
-        return fitter.fit(score, start, scale, TOLERANCE)
+        return fit_model(score, score(start, scale), TOLERANCE, is_free)
 
     starts, rates = [model], model.site_rates
     if rates.invariable is not None and rates.parameters > 1:

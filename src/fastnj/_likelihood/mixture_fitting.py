@@ -8,7 +8,7 @@ import numpy as np
 from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.models.choice import regrouped
-from fastnj._likelihood.models.fitter import ModelFitter, score_point
+from fastnj._likelihood.models.fitter import ModelFitter, fit_model
 from fastnj._likelihood.rounds import fit_lengths
 
 MOST_FITS = 30
@@ -23,7 +23,7 @@ class MixtureFitter:
     def __init__(self, evaluator: Evaluator) -> None:
         evaluator.use_mixture()
         self.evaluator = evaluator
-        self.fitters = [ModelFitter(part.model, part.patterns.weights) for part in evaluator.parts]
+        self.fitters = [ModelFitter(part.model) for part in evaluator.parts]
 
     def converge(self, tree: Candidate, tolerance: float) -> None:
         """Fit the models and the lengths in turn, until neither gains."""
@@ -56,27 +56,25 @@ class MixtureFitter:
         """Free rates have several peaks. Try other starts, unless a choice of model has done so."""
         for part in self.evaluator.parts:
             if len(part.model.site_rates.free) > 2 and not part.candidates:
-                score, weights = self.evaluator.scorer(part, tree), part.patterns.weights
-                may_scale = self.evaluator.may_scale(tree)
-                points = [score_point(score, weights, part.model, part.rate)]
+                score, may_scale = self.evaluator.scorer(part, tree), self.evaluator.may_scale(tree)
+                points = [score(part.model, part.rate)]
                 for rates in regrouped(part.model.site_rates):
-                    model = replace(part.model, site_rates=rates)
-                    fitter = ModelFitter(model, weights, may_scale, fits_exchanges=False)
-                    points.append(fitter.fit(score, model, part.rate, tolerance))
-                part.model, part.rate, _, _ = max(points, key=lambda point: point.value)
+                    start = score(replace(part.model, site_rates=rates), part.rate)
+                    points.append(fit_model(score, start, tolerance, may_scale, False))
+                best = max(points, key=lambda point: point.value)
+                part.model, part.rate = best.model, best.scale
 
     def _improve(self, index: int, tree: Candidate, is_whole: bool, least_gain: float) -> float:
         """Take a step with a whole model, or fit only its rates across sites. Return the gain."""
         part, fitter = self.evaluator.parts[index], self.fitters[index]
         score, may_scale = self.evaluator.scorer(part, tree), self.evaluator.may_scale(tree)
-        start = score_point(score, fitter.weights, part.model, part.rate)
+        start = score(part.model, part.rate)
         if fitter.fits_scale != may_scale:
-            fitter = self.fitters[index] = ModelFitter(part.model, fitter.weights, may_scale)
+            fitter = self.fitters[index] = ModelFitter(part.model, may_scale)
         if is_whole:
             best = fitter.improve(score, start)
         else:
-            fitter = ModelFitter(part.model, fitter.weights, may_scale, fits_exchanges=False)
-            best = fitter.converge(score, start, 4 * least_gain)
+            best = fit_model(score, start, 4 * least_gain, may_scale, fits_exchanges=False)
         part.model, part.rate = best.model, best.scale
         return best.value - start.value
 

@@ -78,9 +78,7 @@ class MixtureSearch:
 
     def _in_new_windows(self, given: Candidate) -> Candidate:
         """Windows have another size under a mixture."""
-        tree = self.evaluator.new_tree(given.neighbors, given.lengths)
-        tree.lengths[given.lengths == 0] = 0
-        return tree
+        return self.evaluator.held_tree(given.neighbors, given.lengths)
 
     def _climb_all(self, starts: Sequence[Candidate]) -> tuple[list[float], list[Candidate]]:
         """Climb from each start, side by side. Return the log-likelihoods and the trees."""

@@ -11,7 +11,7 @@ from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.mixture_fitting import ROUGH_FIT, MixtureFitter, improve_lengths
 from fastnj._likelihood.models.choice import Lengths, ModelChoice
 from fastnj._likelihood.models.fit import count_branches
-from fastnj._likelihood.models.fitter import ModelFitter
+from fastnj._likelihood.models.fitter import fit_model
 from fastnj._likelihood.models.model import Model
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.part import Part
@@ -45,15 +45,14 @@ def choose_models(evaluator: Evaluator, tree: Candidate, copies: int) -> bool:
 def _choose(evaluator: Evaluator, part: Part, tree: Candidate, copies: int) -> None:
     small, small_tree, is_sample = _sample(evaluator, part, tree)
     (sample,), is_alone = small.parts, len(evaluator.parts) == 1
-    weights, branches = sample.patterns.weights, 1  # a partition has only its rate
+    branches = 1  # a partition has only its rate
     if is_alone:
         MixtureFitter(small).converge(small_tree, 8 * ROUGH_FIT if is_sample else ROUGH_FIT / 2)
         branches = count_branches(small.taxa + (0 if is_sample else copies))
     else:
-        fitter = ModelFitter(sample.model, weights)
-        sample.model, sample.rate, _, _ = fitter.fit(
-            sample.scorer(small_tree), sample.model, sample.rate, 1
-        )
+        score = sample.scorer(small_tree)
+        fitted = fit_model(score, score(sample.model, sample.rate), 1)
+        sample.model, sample.rate = fitted.model, fitted.scale
     scale = sample.rate
     lengths = (
         _free_lengths(small, small_tree)
@@ -62,8 +61,8 @@ def _choose(evaluator: Evaluator, part: Part, tree: Candidate, copies: int) -> N
     )
     frequencies = part.patterns.count_frequencies(evaluator.run.team)
     may_scale = not is_alone or small.may_scale(small_tree)
-    choice = ModelChoice(weights, frequencies, branches, may_scale, is_sample)
-    changes = 2 * small.taxa * scale * small_tree.lengths[small.taxa :].mean(dtype=np.float64)
+    choice = ModelChoice(frequencies, branches, may_scale, is_sample)
+    changes = 2 * small.taxa * scale * small_tree.mean_length
     keeps_gamma = is_sample and small.taxa < tree.taxa and changes < LEAST_CHANGES_FOR_RATES
     best = choice.choose(lengths, sample.model, scale, keeps_gamma)
     part.model, part.candidates, part.is_auto = best.model, choice.candidates(), False
@@ -103,7 +102,4 @@ def _sample(evaluator: Evaluator, part: Part, tree: Candidate) -> tuple[Evaluato
         [sampled], [PartModel(part.model, rate=part.rate)], replace(evaluator.run, is_part=True)
     )
     small.use_mixture()
-    neighbors, lengths = induced_tree(tree.neighbors, tree.lengths, rows)
-    small_tree = small.new_tree(neighbors, lengths)
-    small_tree.lengths[lengths == 0] = 0  # such a branch is held there
-    return small, small_tree, is_sample
+    return small, small.held_tree(*induced_tree(tree.neighbors, tree.lengths, rows)), is_sample

@@ -14,7 +14,7 @@ from fastnj._kernels.likelihood.pruning import Pruning
 from fastnj._kernels.runtime.mathematics import log
 from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.models.fit import Fit
-from fastnj._likelihood.models.fitter import Scorer, Scores
+from fastnj._likelihood.models.fitter import Point, Scorer
 from fastnj._likelihood.models.model import Model, decompose
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.patterns import Patterns
@@ -48,8 +48,8 @@ class Part:
 
     @property
     def has_rate(self) -> bool:
-        """Whether the data tell its rate. Any rate suits a gene that only one sequence has."""
-        return self.is_present is None or self.is_present.sum() > 1
+        """Whether it counts for the mean rate, as one that is alone always does."""
+        return self.is_present is None or self.patterns.has_rate
 
     def use_mixture(self) -> None:
         """Score under the mixture from now on."""
@@ -84,11 +84,10 @@ class Part:
         No scale makes a branch longer than the `longest`. A free rate is held back once its sites
         are saturated, or it would drift upward for no gain, and stretch the whole tree.
         """
-        lengths, count = tree.lengths, len(self.patterns)
-        mean_length = float(lengths[tree.taxa :].mean(dtype=np.float64))
+        lengths, mean_length, count = tree.lengths, tree.mean_length, len(self.patterns)
         whole, most_scale = self._pruning(tree), longest / max(float(lengths[tree.taxa :].max()), 1)
 
-        def score(model: Model, scale: float) -> Scores:
+        def score(model: Model, scale: float) -> Point:
             pruning = whole
             if scale > most_scale:
                 pruning = self._pruning(tree, lengths.clip(max=longest / scale))
@@ -97,7 +96,8 @@ class Part:
             changes = max(model.site_rates.free, default=0) * scale * mean_length
             if changes > SATURATED_CHANGES:
                 logs = logs - SATURATION_PENALTY * log(changes / SATURATED_CHANGES)
-            return Scores(logs, np.asarray(pruning.posteriors)[:, :count].astype(float))
+            posteriors = np.asarray(pruning.posteriors)[:, :count].astype(float)
+            return Point(model, scale, self.patterns.weights, logs, posteriors)
 
         return score
 

@@ -1,7 +1,7 @@
 """The distinct columns of an alignment, and how often each occurs."""
 
 import copy
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,8 +64,14 @@ class Patterns:
         """Return for each pattern how many taxa have a state in it."""
         return self._count(ALPHABETS[self.alphabet].codes, team)
 
-    def mark_present(self) -> NDArray[np.bool_]:
-        """Mark the rows that have any state, or any code that rules one out."""
+    @property
+    def has_rate(self) -> bool:
+        """Whether the data tell their rate. Any rate suits a gene that only one sequence has."""
+        return bool(self.is_present.sum() > 1)
+
+    @cached_property
+    def is_present(self) -> NDArray[np.bool_]:
+        """For each row, whether it has any state, or any code that rules one out."""
         is_telling, rows = self.masks != self.masks[0], np.arange(len(self.residues))
         slabs = row_slabs(self.residues, rows)
         return np.concatenate([is_telling.take(self.residues[slab]).any(axis=1) for slab in slabs])
@@ -95,6 +101,7 @@ class Patterns:
         """Return the same patterns with a copy of these rows, which may be repeated."""
         other = copy.copy(self)
         other.residues, other.taxa = gather_rows(self.residues, rows), len(rows)
+        vars(other).pop("is_present", None)  # which is cached
         return other
 
     def sample(self, rows: Positions, most_cells: float, run: Run) -> "Patterns":

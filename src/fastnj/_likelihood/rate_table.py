@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fastnj._data.substitution import Values
 from fastnj._kernels.likelihood.layout import CATEGORIES
 from fastnj._kernels.runtime.mathematics import exp, log
-from fastnj._likelihood.models.fitter import Scores, mix_rates
+from fastnj._likelihood.models.fitter import Point, mix_rates
 from fastnj._likelihood.models.model import Model
 
 LOG_SLOWEST, LOG_STEP = -3.6, 0.8  # of the rates that are tried, which go from 1/37 to 16
@@ -64,10 +64,10 @@ class RateTable:
         means = [(RATES[:, None] * part).sum(axis=0) / part.sum(axis=0) for part in joint(best)]
         return np.concatenate(means), float(best[0])
 
-    def score(self, model: Model, scale: float) -> Scores:
+    def score(self, model: Model, scale: float) -> Point:
         """Score the patterns under a model's mixture of rates."""
-        rates, shares = model.site_rates.mixture
-        return mix_rates(np.hstack([*self.at(scale * rates)]), shares)
+        rates, _ = model.site_rates.mixture
+        return mix_rates(model, scale, self.weights, np.hstack([*self.at(scale * rates)]))
 
 
 def nearest_categories(rates: Values) -> NDArray[np.int32]:

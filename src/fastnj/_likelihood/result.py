@@ -36,8 +36,8 @@ def _fit_of(part: Part, tree: Candidate, lengths: Reals, branches: int) -> Fit:
     if part.is_mixture:
         _, value = part.prune(tree, lengths)
     else:  # one rate at a time, which takes less memory
-        site_logs, (rates, shares) = part.cat_scorer(tree, lengths), part.model.site_rates.mixture
+        site_logs, (rates, _) = part.cat_scorer(tree, lengths), part.model.site_rates.mixture
         logs = np.array([site_logs(part.model, part.rate * rate) for rate in rates.tolist()])
-        value = part.total(mix_rates(logs, shares).logs)
+        value = mix_rates(part.model, part.rate, part.patterns.weights, logs).value
     criterion = bic(value, branches + count_parameters(part.model), part.patterns.sites)
     return Fit(part.model, value, criterion, part.candidates, part.chosen_on, rate=part.rate)

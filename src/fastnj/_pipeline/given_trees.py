@@ -87,7 +87,7 @@ def keep_if_more_likely(given: TreeArrays, build: Build) -> None:
     all_taxa = copy.copy(sites)
     all_taxa.rows = sites.data.index.rows(given.labels)
     values = [
-        ExactScorer(given, patterns, run.team).log_likelihood(each.model, each.rate)
+        ExactScorer(given, patterns, run.team)(each.model, each.rate).value
         for patterns, each in zip(patterns_of(all_taxa, run), models_of(fit), strict=True)
     ]
     value = sum(values)

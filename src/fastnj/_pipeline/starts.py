@@ -1,5 +1,7 @@
 """The trees from which the search by likelihood starts. Parsimony gives all but the first."""
 
+from functools import cache
+
 import numpy as np
 
 from fastnj._data.tree.neighbors import induced_tree
@@ -29,7 +31,8 @@ def all_starts(evaluator: Evaluator, sites: Sites, first: Candidate, count: int)
 
 def one_start(evaluator: Evaluator, sites: Sites, first: Candidate, effort: Effort) -> Candidate:
     """Return the first tree, or what parsimony makes of it if the distances have misled."""
-    if not (evaluator.is_sparse or effort.uses_mixture or _is_misled(evaluator, sites, first)):
+    is_misled = cache(lambda: _is_misled(evaluator, sites, first))
+    if not (evaluator.is_sparse or effort.uses_mixture or is_misled()):
         return first
     trees = ParsimonyTrees(sites.data, sites.rows, sites.columns, evaluator.run.team)
     if not trees.bits:
@@ -41,7 +44,7 @@ def one_start(evaluator: Evaluator, sites: Sites, first: Candidate, effort: Effo
     least_share = LEAST_SHARE_GAINED if first.taxa > MOST_TAXA_FOR_DEPTH else 0
     if effort.uses_mixture and first.taxa <= MOST_TAXA_FOR_MIXTURE:
         other = evaluator.new_tree(trees.improve(first.neighbors, 2 * least_share))
-    elif _is_misled(evaluator, sites, first):  # sweeps of far moves would take too long
+    elif is_misled():  # sweeps of far moves would take too long
         other = evaluator.new_tree(trees.add_stepwise(np.random.default_rng(0)))
     else:
         return first

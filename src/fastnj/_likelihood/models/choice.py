@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastnj._data.substitution import Values
 from fastnj._data.tree.arrays import Reals
 from fastnj._likelihood.models.families import FAMILIES, NEVER_CHOSEN
 from fastnj._likelihood.models.fit import Fit, bic
-from fastnj._likelihood.models.fitter import ModelFitter, Point, Scorer, score_point
+from fastnj._likelihood.models.fitter import Point, Scorer, fit_model
 from fastnj._likelihood.models.model import (
     Model,
     count_parameters,
@@ -53,21 +52,14 @@ class Trial(NamedTuple):
 
 
 class ModelChoice:
-    """The patterns have these `weights` and `frequencies`, and the tree so many `branches`."""
+    """The states have these `frequencies`, and the tree so many `branches`."""
 
     def __init__(
-        self,
-        weights: Values,
-        frequencies: tuple[float, ...],
-        branches: int,
-        fits_scale: bool = True,
-        is_sample: bool = False,
+        self, frequencies: tuple[float, ...], branches: int, fits_scale: bool, is_sample: bool
     ) -> None:
-        self.weights, self.frequencies = weights, frequencies
-        self.branches, self.fits_scale = branches, fits_scale
+        self.frequencies, self.branches, self.fits_scale = frequencies, branches, fits_scale
         self.most_free_rates = MOST_FREE_RATES_IN_SAMPLE if is_sample else MOST_FREE_RATES
         self.coarseness = COARSENESS_IN_SAMPLE if is_sample else 1
-        self.sites = max(float(weights.sum()), FEWEST_SITES)
         self.trials: dict[str, Trial] = {}
 
     def choose(
@@ -158,20 +150,20 @@ class ModelChoice:
         return self._score(refit(model, scale), model, scale) if refit else trial
 
     def _score(self, lengths: Lengths, model: Model, scale: float) -> Trial:
-        return self._keep(score_point(lengths.score, self.weights, model, scale), lengths)
+        return self._keep(lengths.score(model, scale), lengths)
 
     def _fit(self, trial: Trial, tolerance: float, fits_exchanges: bool = True) -> Trial:
-        fitter = ModelFitter(trial.model, self.weights, self.fits_scale, fits_exchanges)
-        point = fitter.fit(
-            trial.lengths.score, trial.model, trial.scale, self.coarseness * tolerance
+        score = trial.lengths.score
+        start = score(trial.model, trial.scale)
+        point = fit_model(
+            score, start, self.coarseness * tolerance, self.fits_scale, fits_exchanges
         )
         return self._keep(point, trial.lengths)
 
     def _keep(self, point: Point, lengths: Lengths) -> Trial:
         parameters = self.branches + count_parameters(point.model)
-        trial = Trial(
-            point.model, point.scale, point.value, lengths, bic(point.value, parameters, self.sites)
-        )
+        criterion = bic(point.value, parameters, max(float(point.weights.sum()), FEWEST_SITES))
+        trial = Trial(point.model, point.scale, point.value, lengths, criterion)
         name = str(point.model)
         self.trials[name] = min(trial, self.trials.get(name, trial), key=_rank)
         return trial

@@ -1,7 +1,8 @@
 """Fits the parameters of a model to a tree, by Newton's method."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,38 +21,48 @@ DAMPING = 0.1
 LEAST_EXPECTED = 0.05  # gain, for which a step is worth a second try
 
 
-class Scores(NamedTuple):
-    """The log-likelihood of each pattern, and a row of `posteriors` for each rate."""
-
-    logs: Values
-    posteriors: Values
-
-
-def mix_rates(logs: Values, shares: Values) -> Scores:
-    """Return the scores from a row of log-likelihoods for each rate."""
-    top = logs.max(axis=0)
-    joint = exp(logs - top) * shares[:, None]
-    total = joint.sum(axis=0)
-    return Scores(top + log(total), joint / total)
-
-
-# Scores the patterns under a model, on a tree whose lengths are multiplied by a scale.
-Scorer = Callable[[Model, float], Scores]
-
-
-class Point(NamedTuple):
-    """Some parameters, with their scores and their log-likelihood."""
+@dataclass(frozen=True)
+class Point:
+    """Some parameters, and how the patterns score under them."""
 
     model: Model
     scale: float
-    scores: Scores
-    value: float
+    weights: Values
+    logs: Values
+    posteriors: Values  # a row for each rate
+
+    @cached_property
+    def value(self) -> float:
+        """The log-likelihood of all the sites."""
+        return float((self.logs * self.weights).sum())
 
 
-def score_point(score: Scorer, weights: Values, model: Model, scale: float) -> Point:
-    """Score these parameters."""
-    scores = score(model, scale)
-    return Point(model, scale, scores, float((scores.logs * weights).sum()))
+# Scores the patterns under a model, on a tree whose lengths are multiplied by a scale.
+Scorer = Callable[[Model, float], Point]
+
+
+def mix_rates(model: Model, scale: float, weights: Values, logs: Values) -> Point:
+    """Score the patterns from a row of log-likelihoods for each rate of the model."""
+    top, (_, shares) = logs.max(axis=0), model.site_rates.mixture
+    joint = exp(logs - top) * shares[:, None]
+    total = joint.sum(axis=0)
+    return Point(model, scale, weights, top + log(total), joint / total)
+
+
+def fit_model(
+    score: Scorer,
+    start: Point,
+    tolerance: float,
+    fits_scale: bool = True,
+    fits_exchanges: bool = True,
+) -> Point:
+    """Take steps until one gains less than the tolerance."""
+    fitter = ModelFitter(start.model, fits_scale, fits_exchanges)
+    for _ in range(MOST_STEPS):
+        before, start = start.value, fitter.improve(score, start)
+        if start.value - before < tolerance:
+            break
+    return start
 
 
 class Step(NamedTuple):
@@ -74,31 +85,17 @@ class ModelFitter:
     is tried, for which the last ones correct it by the BFGS rule.
     """
 
-    def __init__(
-        self, model: Model, weights: Values, fits_scale: bool = True, fits_exchanges: bool = True
-    ) -> None:
-        self.weights, self.fits_scale = weights, fits_scale
+    def __init__(self, model: Model, fits_scale: bool = True, fits_exchanges: bool = True) -> None:
+        self.fits_scale = fits_scale
         self.classes = family_of(model).directions if fits_exchanges else np.empty((0, 6))
         self.directions = self.classes if fits_scale else self.classes[:-1]
         self.last: Step | None = None
         self.secants: list[tuple[Values, Values]] = []  # a step, and the fall in the slopes
 
-    def fit(self, score: Scorer, model: Model, scale: float, tolerance: float) -> Point:
-        """Do as `converge`, from parameters that have not been scored."""
-        return self.converge(score, score_point(score, self.weights, model, scale), tolerance)
-
-    def converge(self, score: Scorer, start: Point, tolerance: float) -> Point:
-        """Take steps until one gains less than the tolerance."""
-        for _ in range(MOST_STEPS):
-            before, start = start.value, self.improve(score, start)
-            if start.value - before < tolerance:
-                break
-        return start
-
     def improve(self, score: Scorer, start: Point) -> Point:
         """Take one step, if one gains."""
         by_pattern = self._slopes_by_pattern(score, start)
-        weighted = by_pattern * self.weights
+        weighted = by_pattern * start.weights
         curvature = np.array([(by_pattern * row).sum(axis=1) for row in weighted])
         slopes = weighted.sum(axis=1)
         for index in np.flatnonzero(slopes < 0).tolist():
@@ -110,13 +107,13 @@ class ModelFitter:
         steps = [_newton_step(curvature, slopes, [])]
         if self.secants:
             steps.append(_newton_step(curvature, slopes, self.secants))
-        points = [score_point(score, self.weights, *self._move(start, step)) for step in steps]
+        points = [score(*self._move(start, step)) for step in steps]
         best = max(range(len(points)), key=lambda index: points[index].value)
         gain, expected = points[best].value - start.value, (slopes * steps[best]).sum()
         if expected > LEAST_EXPECTED and not 0.3 < gain / expected < 0.7:  # or its size was right
             size = min(max(expected / max(2 * (expected - gain), 1e-9), 0.1), 3)
             steps.append(size * steps[best])
-            points.append(score_point(score, self.weights, *self._move(start, steps[-1])))
+            points.append(score(*self._move(start, steps[-1])))
         pairs = zip([0 * slopes, *steps], [start, *points], strict=True)
         step, point = max(pairs, key=lambda pair: pair[1].value)
         self.last = Step(step, slopes, point.value, point.value - start.value)
@@ -124,13 +121,13 @@ class ModelFitter:
 
     def _slopes_by_pattern(self, score: Scorer, start: Point) -> Values:
         """Return a row for each parameter. One pass gives those of all the rates across sites."""
-        now, rates = start.scores, start.model.site_rates
+        rates = start.model.site_rates
         rows: list[Values] = []
         if rates.steps or not len(self.directions):
             faster = score(start.model, start.scale * (1 + NUDGE))
-            by_rate = (faster.posteriors * exp(faster.logs - now.logs) - now.posteriors) / NUDGE
+            by_rate = (faster.posteriors * exp(faster.logs - start.logs) - start.posteriors) / NUDGE
             by_scale = by_rate.sum(axis=0)
-            rows, drifts = rates.slopes(now.posteriors, by_rate)
+            rows, drifts = rates.slopes(start.posteriors, by_rate)
             if not self.fits_scale:
                 rows = [row - drift * by_scale for row, drift in zip(rows, drifts, strict=True)]
             if not len(self.directions):
@@ -138,7 +135,7 @@ class ModelFitter:
         for nudge in NUDGE * np.eye(len(self.directions)):
             other, factor = self._with_exchanges(start.model, nudge)
             nudged = score(other, start.scale * factor if self.fits_scale else start.scale)
-            rows.append(expm1(nudged.logs - now.logs) / NUDGE)
+            rows.append(expm1(nudged.logs - start.logs) / NUDGE)
         return np.array(rows)
 
     def _with_exchanges(self, model: Model, step: Values) -> tuple[Model, float]:

@@ -77,11 +77,7 @@ class Gamma(NamedTuple):
     scale: float
     rates: Values
     logs: Values
-
-    @property
-    def mixed(self) -> Values:
-        """The log-likelihood of each site, under all the rates."""
-        return mix_rates(self.logs, np.full(len(self.rates), 1 / len(self.rates))).logs
+    mixed: Values  # under all the rates
 
 
 class Likelihood(NamedTuple):
@@ -185,7 +181,8 @@ def _add_other_taxa(everyone: Sites, columns: int, build: Build) -> None:
 
 def _of_given_columns(likelihood: Likelihood, columns: int) -> Likelihood:
     """Leave out the constant sites that were assumed."""
-    gamma = likelihood.gamma and likelihood.gamma._replace(logs=likelihood.gamma.logs[:, :columns])
+    if gamma := likelihood.gamma:
+        gamma = gamma._replace(logs=gamma.logs[:, :columns], mixed=gamma.mixed[:columns])
     rates, categories = likelihood.rates / SITES_PER_SNP, likelihood.categories[:columns]
     return likelihood._replace(rates=rates, categories=categories, gamma=gamma)
 
@@ -257,7 +254,8 @@ def _lengths_and_likelihood(
         lengths, (rates, _) = evaluator.final_lengths(tree, scale), fitted.mixture
         site_logs = part.cat_scorer(tree, lengths)
         logs = np.array([site_logs(part.model, rate)[of_column] for rate in rates.tolist()])
-        gamma = Gamma(cast(float, fitted.shape), scale, rates, logs)
+        mixed = mix_rates(replace(part.model, site_rates=fitted), 1, np.ones(len(of_column)), logs)
+        gamma = Gamma(cast(float, fitted.shape), scale, rates, logs, mixed.logs)
     rates = part.cat_rates[:1] if request.has_one_rate else part.cat_rates
     return lengths, Likelihood(part.model, value, rates, part.categories[of_column], gamma)
 
