@@ -105,6 +105,19 @@ def test_the_paragraph_names_the_choice_both_supports_and_the_root():
     assert logged(f"infer examples/simulated.fasta {flags}")["methods"] == paragraph
 
 
+def test_the_paragraph_counts_the_models_of_the_partitions():
+    models = ",".join(["HKY+I"] * 6 + ["JC+R2"] * 5 + ["auto"])
+    record = logged(f"infer examples/loci -m {models}")
+    assert "The 12 partitions shared one set of branch lengths" in record["methods"]
+    assert "For 1 of them, that was the model with the lowest BIC" in record["methods"]
+    assert "the exchange rates of HKY (Hasegawa et al. 1985) for 6" in record["methods"]
+    assert (
+        "invariable sites for 6, 2 free rates across sites (Yang 1995) for 5" in record["methods"]
+    )
+    texts = [each["text"] for each in record["model"]["partitions"].values()]
+    assert texts[:11] == ["HKY+F+I"] * 6 + ["JC+R2"] * 5
+
+
 def test_the_paragraph_has_the_last_root():
     with fastnj.recording() as record:
         fastnj.nj(SIMULATED).root_at_outgroup("A1").root_at_midpoint()

@@ -105,3 +105,18 @@ def test_replicates_do_not_favour_the_best_tree():
     sequences = dict(zip("abcd", map("".join, zip(*columns, strict=True)), strict=True))
     ((support,),) = by_split(fastnj.bootstrap(sequences, 200, method="infer")).values()
     assert 45 < support < 68
+
+
+@pytest.mark.parametrize("limit", ["likelihood_replicates.MOST_TAXA_FOR_DEPTH", None])
+@pytest.mark.parametrize("has_mixture", [True, False])
+def test_the_replicates_of_large_data_support_true_branches(limit, has_mixture, monkeypatch):
+    if limit:
+        monkeypatch.setattr(f"fastnj._pipeline.{limit}", 10)
+    if not has_mixture:
+        monkeypatch.setattr("fastnj._likelihood.effort.MOST_TAXA_FOR_MIXTURE", 10)
+    true = simulate.random_tree(40, mean_length=0.04, seed=2)
+    alignment = simulate.sequences(true, 400, gamma=1, seed=2)
+    found = by_split(fastnj.bootstrap(alignment, 20, method="infer", model="HKY", seed=1))
+    supported = [split in true.splits() for split, (support,) in found.items() if support >= 70]
+    assert 20 < len(supported) < len(found)
+    assert np.mean(supported) >= 0.95
