@@ -71,7 +71,7 @@ def test_a_file_that_an_option_names_counts(flag, old, new, run):
     assert TREE.read_text() == run(f"infer gene1.fasta {flag} list.bed").stdout
 
 
-@pytest.mark.parametrize("flags", ["-m rates.dat+G", "-p parts.txt"])
+@pytest.mark.parametrize("flags", ["-m rates.dat+G", "--likelihood rates.dat", "-p parts.txt"])
 def test_a_file_of_rates_counts(flags, run):
     simulate.sequences(simulate.random_tree(5, seed=1), 60, model="lg", seed=1).write("p.fasta")
     Path("parts.txt").write_text("rates.dat+G, a = 1-30\nWAG, b = 31-60\n")

@@ -96,7 +96,7 @@ def _describe_job(job: Job, arguments: argparse.Namespace) -> str:
 
 def _model_names(arguments: argparse.Namespace) -> list[str]:
     """Return those in the options and in a file of partitions. Any may be a file of rates."""
-    texts = split_models(arguments.model or "")
+    texts = split_models(arguments.model or "") + split_models(arguments.likelihood or "")
     if arguments.partitions and os.path.isfile(arguments.partitions):
         scheme = read_scheme(Options(partitions=arguments.partitions, encoding=arguments.encoding))
         texts += [entry.model for entry in scheme.entries] if scheme else []
