@@ -2,12 +2,10 @@
 
 import argparse
 import os
-from collections.abc import Callable, Collection
-from contextlib import suppress
-from functools import partial
+from collections.abc import Collection
 from typing import Any
 
-from fastnj._cli.parser import Flag, Group, one_of
+from fastnj._cli.parser import Flag, Group, Value, one_of
 from fastnj._data.alphabets import ALPHABETS
 from fastnj._data.labels import match_accents, split_names
 from fastnj._distance.models import MODELS
@@ -20,50 +18,16 @@ from fastnj._runtime.options import CHOICES, FOR_ANY_INPUT, GAMMA_RANGE, LARGEST
 from fastnj._runtime.output import open_output
 
 
-def at_least(least: int) -> Callable[[str], int]:
+def at_least(least: int) -> Value:
     """Return an argument type for whole numbers."""
-
-    def convert(text: str) -> int:
-        if not text.isdecimal() or int(text) < least:
-            raise argparse.ArgumentTypeError(f"expected a whole number from {least}, not {text!r}")
-        return int(text)
-
-    return convert
+    described = f"a whole number from {least}"
+    return Value(described, int, lambda word: word.isdecimal() and int(word) >= least)
 
 
-def between(least: float, most: float) -> Callable[[str], float]:
+def between(least: float, most: float) -> Value:
     """Return an argument type for the numbers in a range."""
-
-    def convert(text: str) -> float:
-        with suppress(ValueError):
-            if least <= float(text) <= most:
-                return float(text)
-        raise argparse.ArgumentTypeError(
-            f"expected a number from {least:g} to {most:g}, not {text!r}"
-        )
-
-    return convert
-
-
-def positive(text: str, or_zero: bool = False) -> float:
-    """Convert an argument that is a finite amount."""
-    with suppress(ValueError):
-        if 0 < float(text) <= LARGEST_LIMIT or (or_zero and float(text) == 0):
-            return float(text)
-    wanted = "0 or a number above 0" if or_zero else "a number above 0"
-    raise argparse.ArgumentTypeError(f"expected {wanted}, not {text!r}")
-
-
-def checked_by(check: Callable[[str], Any]) -> Callable[[str], Any]:
-    """Return an argument type that shows the message of a check's ValueError."""
-
-    def convert(text: str) -> Any:
-        try:
-            return check(text)
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return convert
+    described = f"a number from {least:g} to {most:g}"
+    return Value(described, float, lambda word: least <= float(word) <= most)
 
 
 def model_name(text: str) -> str:
@@ -100,15 +64,15 @@ def files(holding: str) -> Flag:
     return Flag("file FILE", help, nargs="+", action=_OneOrSeveral)
 
 
-amount = partial(positive, or_zero=True)
+positive = Value("a number above 0", float, lambda word: 0 < float(word) <= LARGEST_LIMIT)
+amount = Value("0 or a number above 0", float, lambda word: 0 <= float(word) <= LARGEST_LIMIT)
 share = between(0, 1)
-memory_size = checked_by(memory_budget)
+memory_size = Value("a size such as 500M or 4G", memory_budget)
+_encoding = Value("a name such as cp1252", check_encoding)
 
 FORCE = Flag("--force", "write despite a file's suffix or its data", default=False)
 OUTPUT = [Flag("-o --output OUT", "write here, not to standard output"), FORCE]
-ENCODING = Flag(
-    "--encoding NAME", "for text that is not UTF-8, such as cp1252", checked_by(check_encoding)
-)
+ENCODING = Flag("--encoding NAME", "for text that is not UTF-8, such as cp1252", _encoding)
 PROGRESS = Flag("--[no-]progress", "show a progress bar (default: on a terminal)")
 MEMORY = Flag("--memory SIZE", "a limit, such as 4G; a larger job is refused", memory_size)
 MASK = Flag("--mask RANGES|FILE.bed ...", "leave out these positions: 1-55,150 or chr2:1-900")

@@ -2,10 +2,26 @@
 
 import argparse
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 Run = Callable[[argparse.Namespace], int | None]
+
+
+class Value(NamedTuple):
+    """What the word after a flag must be. Either function may refuse it with a ValueError."""
+
+    described: str
+    convert: Callable[[str], Any] = str
+    is_allowed: Callable[[str], bool] = bool
+
+    def __call__(self, word: str) -> Any:
+        """Convert a word, as a type of argparse does."""
+        with suppress(ValueError):
+            if self.is_allowed(word):
+                return self.convert(word)
+        raise argparse.ArgumentTypeError(f"expected {self.described}, not {word!r}")
 
 
 class Flag:

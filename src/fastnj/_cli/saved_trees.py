@@ -5,19 +5,18 @@ from collections.abc import Iterable
 
 from fastnj._api.comparison import consensus, on_same_taxa, robinson_foulds
 from fastnj._cli import options, pictures, tree_output
-from fastnj._cli.parser import Command, Flag, Group, one_of
+from fastnj._cli.parser import Command, Flag, Group, Value, one_of
 from fastnj._data.tree.support import MEASURES
 from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._draw.plot import plot_tree
 from fastnj._io.trees import read_newick, read_trees, tree_files
 from fastnj._runtime.output import claim
 
-
-def _majority(text: str) -> float:
-    """Read a share or a percentage of at least a half."""
-    if not (0.5 <= (value := options.positive(text)) <= 1 or 50 <= value <= 100):
-        raise argparse.ArgumentTypeError(f"must be from 0.5 to 1, or from 50 to 100, not {text}")
-    return value
+MAJORITY = Value(
+    "a number from 0.5 to 1, or from 50 to 100",
+    float,
+    lambda word: 0.5 <= float(word) <= 1 or 50 <= float(word) <= 100,
+)
 
 
 @Command(
@@ -53,7 +52,7 @@ def _compare(arguments: argparse.Namespace) -> None:
         tree_output.TREES,
         one_of(
             Flag("--onto TREE", "put the support on this tree; the taxa may differ"),
-            Flag("--threshold SHARE", "keep splits that more trees have (default: 0.5)", _majority),
+            Flag("--threshold SHARE", "keep splits that more trees have (default: 0.5)", MAJORITY),
         ),
         Flag("--rooted", "count clades, not splits", default=False),
         Flag("--shared", "use only the taxa that all trees have", default=False),

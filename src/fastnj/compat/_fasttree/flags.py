@@ -1,33 +1,26 @@
 """The flags of FastTree 2.2, and what each means here."""
 
+import argparse
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from fastnj._cli.parser import Value
 from fastnj._io.source import check_encoding
 from fastnj._runtime.errors import InputError, quoted
 from fastnj._version import VERSION as FASTNJ_VERSION
 
 VERSION = f"2.2.0 (fastnj {FASTNJ_VERSION} standing in)"
 
-
-class Value(NamedTuple):
-    """What a word after a flag must be."""
-
-    described: str
-    convert: Callable[[str], Any] = str
-    is_allowed: Callable[[Any], bool] = bool
-
-
 PATH = Value("a file")
 ENCODING = Value("an encoding such as utf-16", check_encoding)
-WHOLE = Value("a whole number", int, lambda _: True)
-COUNT = Value("a whole number from 1", int, lambda count: count >= 1)
-CATEGORIES = Value("a whole number from 1 to 1000", int, lambda count: 1 <= count <= 1000)
-NUMBER = Value("a number", float, math.isfinite)
-SHARE = Value("a number between 0 and 1", float, lambda share: 0 < share < 1)
-RATE = Value("numbers from 0.00001 to 100000", float, lambda rate: 1e-5 <= rate <= 1e5)
+WHOLE = Value("a whole number", int)
+COUNT = Value("a whole number from 1", int, lambda word: int(word) >= 1)
+CATEGORIES = Value("a whole number from 1 to 1000", int, lambda word: 1 <= int(word) <= 1000)
+NUMBER = Value("a number", float, lambda word: math.isfinite(float(word)))
+SHARE = Value("a number between 0 and 1", float, lambda word: 0 < float(word) < 1)
+RATE = Value("numbers from 0.00001 to 100000", float, lambda word: 1e-5 <= float(word) <= 1e5)
 
 
 class Meaning(NamedTuple):
@@ -147,8 +140,6 @@ def _value(flag: str, kind: Value, left: list[str]) -> Any:
     if not left:
         raise InputError(f"{flag} needs {kind.described}")
     try:
-        if kind.is_allowed(value := kind.convert(word := left.pop())):
-            return value
-    except ValueError:
-        pass
-    raise InputError(f"{flag} needs {kind.described}, not {quoted(word)}")
+        return kind(word := left.pop())
+    except argparse.ArgumentTypeError:
+        raise InputError(f"{flag} needs {kind.described}, not {quoted(word)}") from None
