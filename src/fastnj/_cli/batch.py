@@ -15,7 +15,7 @@ from fastnj._data.tree.tree import Tree
 from fastnj._io.alignment.partition_files import read_scheme
 from fastnj._io.trees import read_newick
 from fastnj._kernels.join.update_rules import LINKAGES
-from fastnj._likelihood.models.names import VALUES, split_models, split_suffixes
+from fastnj._likelihood.models.names import split_models
 from fastnj._pipeline.methods import METHODS
 from fastnj._runtime.errors import InputError, collecting_warnings, listed, warn
 from fastnj._runtime.executors import open_executor
@@ -100,7 +100,7 @@ def _model_names(arguments: argparse.Namespace) -> list[str]:
     if arguments.partitions and os.path.isfile(arguments.partitions):
         scheme = read_scheme(Options(partitions=arguments.partitions, encoding=arguments.encoding))
         texts += [entry.model for entry in scheme.entries] if scheme else []
-    return [split_suffixes(VALUES.sub("", text))[0] for text in texts]
+    return list(map(options.bare_name, texts))
 
 
 def _write_tree(tree: Tree, name: str, folder: BatchFolder, arguments: argparse.Namespace) -> None:

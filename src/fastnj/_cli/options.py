@@ -30,9 +30,14 @@ def between(least: float, most: float) -> Value:
     return Value(described, float, lambda word: least <= float(word) <= most)
 
 
+def bare_name(model: str) -> str:
+    """Return the name or the path in the text of a model, without values and suffixes."""
+    return split_suffixes(VALUES.sub("", model))[0]
+
+
 def model_name(text: str) -> str:
     """Convert an argument that names a model of distance or of likelihood."""
-    name = split_suffixes(VALUES.sub("", split_models(text)[0]))[0]
+    name = bare_name(split_models(text)[0])
     if not (name.lower() in (*MODELS, *AUTO) or is_named(name) or os.path.exists(name)):
         names = [family.name for families in FAMILIES.values() for family in families.values()]
         raise argparse.ArgumentTypeError(
@@ -158,8 +163,7 @@ def input_options(arguments: argparse.Namespace, *others: str) -> dict[str, Any]
     """Return as keywords the flags that bear on the input, and some others."""
     keywords = given(arguments, *FOR_ANY_INPUT, *others)
     for key in keywords.keys() & {"samples", "skip_columns"}:
-        lists = (names_in(text, keywords.get("encoding")) for text in keywords[key])
-        keywords[key] = [name for names in lists for name in names]
+        keywords[key] = [name for text in keywords[key] for name in _names(text, set(), arguments)]
     return keywords
 
 
@@ -179,22 +183,20 @@ def names_of(arguments: argparse.Namespace, flag: str, taxa: Collection[str]) ->
 
 
 def names_or_file(text: str, known: set[str], arguments: argparse.Namespace) -> list[str]:
-    """Return the names in a text or its file. Taxa are often named after files, and go first."""
+    """Return the names in a text or its file, which must have some."""
+    if not (names := _names(text, known, arguments)):
+        raise InputError(f"{text}: this file has no names")
+    return names
+
+
+def _names(text: str, known: set[str], arguments: argparse.Namespace) -> list[str]:
+    """Split a text, or read its file. Taxa are often named after files, and go first."""
     if match_accents([text], known)[0] in known or not os.path.exists(text) or os.path.isdir(text):
         return split_names(text, known)
     lists: dict[str, list[str]] = vars(arguments).setdefault("lists", {})  # a pipe serves once
     if text not in lists:
-        lists[text] = names_in(text, arguments.encoding)
-    if not lists[text]:
-        raise InputError(f"{text}: this file has no names")
+        lists[text] = read_names(text, arguments.encoding)
     return lists[text]
-
-
-def names_in(text: str, encoding: str | None) -> list[str]:
-    """Return the names in a list with commas, or on the lines of a file."""
-    if not os.path.exists(text) or os.path.isdir(text):
-        return [name.strip() for name in text.split(",")]
-    return read_names(text, encoding)
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
