@@ -3,14 +3,13 @@
 import argparse
 import shlex
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import nullcontext
 from typing import Any
 
 from fastnj._api.batch import build_one
 from fastnj._cli import options, tree_output
 from fastnj._cli.options import at_least, between, choice
-from fastnj._cli.parser import Command, Flag, Group, one_of
+from fastnj._cli.parser import Command, Flag, Group, or_none
 from fastnj._data.matrix.distance_matrix import as_matrix
 from fastnj._data.tree.support import MEASURES
 from fastnj._data.tree.tree import Tree
@@ -23,8 +22,10 @@ from fastnj._runtime.options import group as options_in
 from fastnj._runtime.output import claim
 from fastnj._runtime.record import recording
 
-NO_OPTIONS = ("run", "parser", "words", "file", "force", "is_drop_in", "help_all")
+NO_OPTIONS = "run parser words file force is_drop_in help_all picture lists".split()
+# The kind of result that each flag of the record writes.
 SAVED = {"bootstrap_trees": "tree", "save_alignment": "alignment", "save_partitions": "partitions"}
+SAVED |= {"log": "record", "methods": "methods"}
 COMMON = (
     "-o -b --midpoint --outgroup --plot --metadata --color-by --missing --model -t --memory --log"
 )
@@ -32,30 +33,18 @@ COMMON = (
 SCHEDULER = Flag("--scheduler ADDRESS", "run on the Dask cluster at this address")
 TRACE = Flag("--trace", "show each step on standard error", default=False)
 NEGATIVE = choice("--negative", "what to do with negative branches (default: keep; infer: zero)")
-LIKELIHOOD = one_of(
+LIKELIHOOD = or_none(
     Flag(
         "--likelihood MODEL",
         "such as GTR+R3, LG+F+I+G4 or a file (default: auto)",
         options.model_name,
     ),
-    Flag(
-        "--no-likelihood",
-        "keep to distances: faster, and less accurate",
-        dest="likelihood",
-        action="store_false",
-        default=None,
-    ),
+    "keep to distances: faster, and less accurate",
 )
 EFFORT = choice("--effort", "how hard to search by likelihood (default: as the data need)")
-PARTITIONS = one_of(
+PARTITIONS = or_none(
     Flag("-p --partitions FILE", "NEXUS sets, or RAxML's form"),
-    Flag(
-        "--no-partitions",
-        "take all genes, or a NEXUS file's charsets, as one",
-        dest="partitions",
-        action="store_false",
-        default=None,
-    ),
+    "take all genes, or a NEXUS file's charsets, as one",
 )
 # The flags of the methods that take these options.
 FOR_SOME_METHODS: dict[str, list[Flag | Group]] = {
@@ -116,16 +105,13 @@ def tree_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the flags as keywords for the function that builds the tree."""
     keywords = options.input_options(arguments, *options_in("method"), "measure", "block")
     options.check_needs(arguments, "--measure --block", "--bootstrap")
-    for name in keywords.keys() & {"sites", "states"}:
-        if name not in METHODS[arguments.method].takes or arguments.bootstrap:
-            arguments.parser.error(f"--{name} is for --method weighbor, without --bootstrap")
     if keywords.get("algorithm") not in (None, *_searches(arguments.method)):
         arguments.parser.error(f"{arguments.method} has no {arguments.algorithm} algorithm")
     for name in keywords.keys() & LACKS.keys() - METHODS[arguments.method].takes:
         arguments.parser.error(
             f"{arguments.method} has {LACKS[name]}, so it takes no --{name.replace('_', '-')}"
         )
-    for_matrices = {*ONLY_FOR_MATRIX, "format"}
+    for_matrices = {*ONLY_FOR_MATRIX, "format", "sites", "states"}
     for name in keywords.keys() & for_matrices if arguments.bootstrap else ():
         arguments.parser.error(
             f"--bootstrap needs an alignment, and --{name.replace('_', '-')} is for a matrix"
@@ -168,9 +154,14 @@ def _run(arguments: argparse.Namespace) -> None:
     options.check_needs(arguments, "--bootstrap-trees", "--bootstrap")
     for name, path in options.given(arguments, *SAVED).items():
         claim(path, SAVED[name])
-    with _record_run(arguments):
+    is_recorded = arguments.log is not None or arguments.methods is not None
+    with recording() if is_recorded else nullcontext() as record:
         tree_output.check(arguments)
         tree_output.show(_build(arguments), arguments)
+    if record is not None:
+        _write_methods(record, arguments)
+        if arguments.log is not None:
+            _write_record(record, arguments)
 
 
 def _build(arguments: argparse.Namespace) -> Tree:
@@ -194,32 +185,18 @@ def _trace_steps(arguments: argparse.Namespace, chosen: Options) -> Tree:
     return tree
 
 
-@contextmanager
-def _record_run(arguments: argparse.Namespace) -> Iterator[None]:
-    """Write the record and its paragraph if the flags ask for them, once the run has succeeded."""
-    if arguments.log is None and arguments.methods is None:
-        yield
-        return
-    for path, kind in [(arguments.log, "record"), (arguments.methods, "methods")]:
-        if path is not None:
-            claim(path, kind)
-    flags = {name: value for name, value in vars(arguments).items() if name not in NO_OPTIONS}
-    with recording() as record:
-        yield
+def _write_methods(record: dict[str, Any], arguments: argparse.Namespace) -> None:
     if arguments.methods is not None:
         lines = [record["methods"], "", *record["references"]]
         options.write_text("\n".join(lines), arguments.methods)
     elif arguments.method == "infer":
         note(record["methods"])
-    if arguments.log is not None:
-        _write_record(record, flags, arguments)
 
 
-def _write_record(
-    record: dict[str, Any], flags: dict[str, Any], arguments: argparse.Namespace
-) -> None:
+def _write_record(record: dict[str, Any], arguments: argparse.Namespace) -> None:
     import json
 
+    flags = {name: value for name, value in vars(arguments).items() if name not in NO_OPTIONS}
     if arguments.plot:
         flags["layout"] = arguments.picture.layout
     record["options"] = dict(sorted((flags | record["options"]).items()))

@@ -71,6 +71,12 @@ def one_of(*flags: Flag) -> Group:
     return Group(None, flags)
 
 
+def or_none(flag: Flag, help: str) -> Group:
+    """Return a flag that takes a value, and a switch --no-NAME that sets it to False."""
+    name = flag.names[-1].removeprefix("--")
+    return one_of(flag, Flag(f"--no-{name}", help, dest=name, action="store_false", default=None))
+
+
 @dataclass(frozen=True)
 class Command:
     """A decorator that makes a function a command. `--help` shows only the `common` flags."""
