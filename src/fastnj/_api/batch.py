@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from fastnj._api.bootstrap import bootstrap as build_with_support
 from fastnj._data.tree.tree import Tree
@@ -63,13 +63,11 @@ def build_trees(
     files = [paths] if isinstance(paths, str | os.PathLike) else paths
     job = Job(method, bootstrap, options)
     trees = {}
-    for number, family, result in run_batch(
-        [os.fspath(file) for file in files], job, executor, progress
-    ):
+    for task, result in run_batch(list(map(os.fspath, files)), job, executor, progress):
         if isinstance(result, Tree):
-            trees[number] = family, result
+            trees[task.number] = task.family.name, result
         elif errors == "warn" and isinstance(result, InputError | OSError):
-            warn(f"no tree for {family}: {result}")
+            warn(f"no tree for {task.family.name}: {result}")
         else:
             raise result
     return dict(trees[number] for number in sorted(trees))
@@ -79,10 +77,8 @@ def build_one(source: Any, method: str, replicates: int, keywords: Mapping[str, 
     """Build a tree by a method, with support if there are replicates."""
     if replicates:
         return build_with_support(source, replicates, method=method, **keywords)
-    rest = {name: value for name, value in keywords.items() if name != "labels"}
-    return build_tree(
-        METHODS[method], source, keywords.get("labels"), options_of({"options": rest}, DECLARED)
-    )
+    options = options_of({"options": keywords}, [*DECLARED, "labels"])
+    return build_tree(METHODS[method], source, keywords.get("labels"), options)
 
 
 @dataclass(frozen=True)
@@ -96,20 +92,12 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """One tree to build."""
+    """One tree to build. The `number` is the place of its family in the input."""
 
     number: int
     family: Family
     job: Job
     threads: int | None
-
-
-class Outcome(NamedTuple):
-    """The place of a family in the input, its name, and its tree or what went wrong."""
-
-    number: int
-    name: str
-    result: Tree | BaseException
 
 
 def run_batch(
@@ -118,8 +106,8 @@ def run_batch(
     executor: Any,
     progress: Progress,
     is_done: Callable[[Family], bool] = lambda family: False,
-) -> Iterator[Outcome]:
-    """Yield the outcomes as they come."""
+) -> Iterator[tuple[Task, Tree | BaseException]]:
+    """Yield each task as it ends, with its tree or what went wrong."""
     found = finished = 0
     opener = partial(open_input, options=options_of(job.keywords))
 
@@ -138,7 +126,7 @@ def run_batch(
             result, notes = future.result() if error is None else (error, [])
             for note in notes:
                 warn(f"{task.family.name}: {note}")
-            yield Outcome(task.number, task.family.name, result)
+            yield task, result
             finished += 1
             team.begin("families", max(found, len(paths)))
             team.step(finished)

@@ -1,12 +1,12 @@
 """fastnj parsimony."""
 
 import argparse
-import sys
 
 from fastnj._api.parsimony import branch_and_bound, search
 from fastnj._cli import options, tree_output
 from fastnj._cli.parser import Command, Flag, Group
 from fastnj._io.alignment.formats import read_alignment
+from fastnj._runtime.errors import note
 
 MOST_TAXA_FOR_EXACT = 15
 SECONDS_FOR_EXACT = 60
@@ -47,4 +47,4 @@ def _run(arguments: argparse.Namespace) -> None:
         tree = search(alignment, **keywords, **options.given(arguments, "seed"))
         kind, verdict = "heuristic search (NNI and SPR)", "not proven"
     tree_output.show(tree, arguments)
-    print(f"fastnj: {kind}: score {tree.total_length:.0f}, {verdict}", file=sys.stderr)
+    note(f"{kind}: score {tree.total_length:.0f}, {verdict}")
