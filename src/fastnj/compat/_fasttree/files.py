@@ -5,6 +5,7 @@ import itertools
 import math
 import re
 import string
+from collections import Counter
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -13,16 +14,16 @@ from fastnj._data.alphabets import ALPHABETS, AMINO_ACIDS, GAPS
 from fastnj._data.characters.alignment import as_rows
 from fastnj._data.characters.states import States
 from fastnj._data.labels import check_distinct
-from fastnj._data.substitution import Values
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.newick import quote, read_newick_text
+from fastnj._data.tree.newick import format_newick, quote, read_newick_text
 from fastnj._io.alignment.phylip import Header, read_interleaved, read_lines
 from fastnj._io.alignment.records import Records
 from fastnj._io.source import LONGEST_NAME, Source
 from fastnj._kernels.distances.residues import translate
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._likelihood.models.model import Model
 from fastnj._runtime.errors import listed, quoted, warn
-from fastnj._runtime.mapped import row_slabs
+from fastnj._runtime.mapped import row_views
 
 NAME, NAME_TO_QUOTE = re.compile(rb"[^(),: \t]*"), re.compile(rb"[^'\t]*")
 PHYLIP_HEADER = re.compile(rb"\s*([1-9]\d{0,17})\s+([1-9]\d{0,17})(\s|$)")
@@ -98,15 +99,15 @@ def _states(records: Records, kind: str) -> States:
     letters = bytes(range(256)).upper().decode("latin-1")
     table = np.array([ord(meanings.get(letter, UNKNOWN[kind])) for letter in letters], np.uint8)
     counts = np.zeros(256, np.int64)
-    seen = dict[str, int]()
-    for rows in row_slabs(residues, np.arange(len(residues))):
-        counts += translate(residues[rows[0] : rows[-1] + 1], table, ThreadTeam())
+    for slab in row_views(residues):
+        counts += translate(slab, table, ThreadTeam())
+    seen: Counter[str] = Counter()
     for byte in np.flatnonzero(counts).tolist():
-        seen[letters[byte]] = seen.get(letters[byte], 0) + int(counts[byte])
+        seen[letters[byte]] += int(counts[byte])
     if odd := sorted(seen.keys() - meanings.keys() - {"X", UNKNOWN[kind]}):
         warn(f"these characters count as unknown: {listed(odd, 20)}")
-    bases = sum(seen.get(letter, 0) for letter in "ACGTU")
-    telling = sum(seen.get(letter, 0) for letter in string.ascii_uppercase if letter not in "NX")
+    bases = sum(seen[letter] for letter in "ACGTU")
+    telling = sum(seen[letter] for letter in string.ascii_uppercase if letter not in "NX")
     if telling and (bases >= SHARE_OF_BASES * telling) != (kind == "dna"):
         cure = "without -nt it is protein" if kind == "dna" else "-nt reads it as DNA"
         warn(f"{bases / telling:.0%} of the letters of this alignment are bases; {cure}")
@@ -137,24 +138,21 @@ def format_tree(tree: TreeArrays, quotes: bool) -> str:
     names = [quote(name, True) for name in tree.labels] if quotes else tree.labels
     if len(tree.parent) == 1:
         return f"({names[0]}:{0:.9f});"
-    parent, length, support = (each.tolist() for each in (tree.parent, tree.length, tree.support))
-    pieces, above = ["("], [tree.root]
-    for node in [*tree.preorder[1:].tolist(), None]:
-        while above[-1] != (tree.root if node is None else parent[node]):
-            ended = above.pop()
-            label = "" if math.isnan(support[ended]) else f"{support[ended] / 100:.3f}"
-            pieces.append(f"){label}:{length[ended]:.9f}")
-        if node is not None:
-            if pieces[-1] != "(":
-                pieces.append(",")
-            pieces.append(f"{names[node]}:{length[node]:.9f}" if node < len(names) else "(")
-            if node >= len(names):
-                above.append(node)
-    return "".join([*pieces, ");"])
+    support = tree.support[len(names) :].tolist()
+    labels = [*names, *("" if math.isnan(value) else f"{value / 100:.3f}" for value in support)]
+    texts = [
+        f"{label}:{size:.9f}" for label, size in zip(labels, tree.length.tolist(), strict=True)
+    ]
+    texts[tree.root] = ""
+    # The bare shape, as in "((%s,%s)%s,%s)%s;", has a slot for each node in postorder.
+    nothing = tree.length * np.nan
+    shape = TreeArrays(("%s",) * len(names), tree.parent, nothing, nothing, tree.preorder)
+    slots = format_newick(shape).replace(")", ")%s")
+    return slots % tuple(texts[node] for node in tree.postorder().tolist())
 
 
-def read_rate_matrix(source: Source) -> tuple[Values, Values]:
-    """Return the frequencies and the exchange rates. A cell is the rate from column to row."""
+def read_rate_matrix(source: Source) -> Model:
+    """Return the model of protein in a file for -trans. A cell is the rate from column to row."""
     titles, *rows = (line.decode("latin-1").split() for line in source.first_lines(22))
     order = titles[:-1]
     if sorted(order) != sorted(AMINO_ACIDS) or titles[-1] != "*":
@@ -176,4 +174,5 @@ def read_rate_matrix(source: Source) -> tuple[Values, Values]:
         raise source.error("-trans needs a reversible model, and these rates are not")
     places = [order.index(letter) for letter in AMINO_ACIDS]
     exchanges = (exchanges + exchanges.T)[np.ix_(places, places)] / 2
-    return frequencies[places] / frequencies.sum(), exchanges
+    shares, upper = frequencies[places] / frequencies.sum(), np.triu_indices(len(places), 1)
+    return Model("given", "protein", tuple(shares.tolist()), tuple(exchanges[upper].tolist()))

@@ -113,9 +113,7 @@ def _distance(flags: Flags) -> str:
 def _model(flags: Flags) -> Model:
     if "-trans" in flags:
         with _open(flags["-trans"], flags) as source:
-            frequencies, square = files.read_rate_matrix(source)
-        exchanges = square[np.triu_indices(len(square), 1)]
-        return Model("given", "protein", tuple(frequencies.tolist()), tuple(exchanges.tolist()))
+            return files.read_rate_matrix(source)
     if "-nt" not in flags:
         return first_guess(
             "lg" if "-lg" in flags else "wag" if "-wag" in flags else "jtt", "protein"
