@@ -8,9 +8,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from fastnj._data.labels import Labels, label_ranks
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._distance.trees.from_joins import Joins, rooted_tree, unrooted_tree, without_negatives
+from fastnj._distance.trees.from_joins import Joins, rooted_tree, unrooted_tree
 from fastnj._distance.trees.joins import JOININGS
-from fastnj._kernels.tree import walks
 from fastnj._pipeline.sources import load_distances
 from fastnj._runtime.errors import InputError
 from fastnj._runtime.options import Options
@@ -71,25 +70,6 @@ def tree_of(
     if JOININGS[method].is_rooted:
         return rooted_tree(joins, labels, DOUBLE)
     return unrooted_tree(joins, np.arange(len(labels), dtype=np.int32), labels, DOUBLE, negative)
-
-
-def with_children(
-    joins: Joins, children: list[list[int]], labels: Labels, negative: str = "keep"
-) -> TreeArrays:
-    """Return the unrooted tree of the joins, given the children of each inner node in order.
-
-    They may differ from the joins' own only in which pair of the last four nodes comes first.
-    """
-    length = np.full(2 * len(labels) - 1, np.nan)
-    length[joins.children] = joins.lengths
-    length[joins.children[-1].min()] = joins.distances[-1]
-    length = np.append(length[:-2], [np.nan])
-    siblings = np.array([node for nodes in children for node in nodes], np.int32)
-    parent = np.full(len(length), -1, np.int32)
-    parent[siblings] = np.repeat(np.arange(len(labels), len(length)), [*map(len, children)])
-    preorder = walks.preorder(parent, siblings, len(length) - 1)
-    length = without_negatives(parent, length, negative)
-    return TreeArrays(labels, parent, length, length * np.nan, preorder)
 
 
 def merge_table(joins: Joins) -> tuple[Any, Any, list[int]]:

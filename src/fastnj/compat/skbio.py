@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.tree.conversions import to_skbio
 from fastnj._distance.trees.from_joins import Joins
 from fastnj._runtime.errors import require
-from fastnj.compat._joins import joins_of, with_children
+from fastnj.compat._joins import joins_of
 from fastnj.compat.scipy import linkage
 
 __all__ = ["nj", "upgma"]
@@ -52,9 +51,13 @@ def nj(
         _warn_of_deprecation("result_constructor")
     _check(dm)
     joins = joins_of(dm.data, "nj", None)
-    children = _order_children(joins, lambda: np.asarray(dm.redundant_form()))
-    negative = "zero" if neg_as_zero else "keep"
-    tree = to_skbio(with_children(joins, children, tuple(dm.ids), negative))
+    kind = require("skbio", "scikit-bio", "nj").TreeNode
+    lengths = _branch_lengths(joins).clip(0 if neg_as_zero else -np.inf).tolist()
+    nodes = [kind(name, lengths[leaf]) for leaf, name in enumerate(dm.ids)]
+    *inner, top = _order_children(joins, lambda: np.asarray(dm.redundant_form()))
+    for pair in inner:
+        nodes.append(kind(None, lengths[len(nodes)], children=[nodes[node] for node in pair]))
+    tree = kind(children=[nodes[node] for node in top])
     return result_constructor(str(tree)) if callable(result_constructor) else tree
 
 
@@ -81,6 +84,14 @@ def _check(dm: Any) -> None:
 
 def _warn_of_deprecation(name: str) -> None:
     warnings.warn(f"scikit-bio has deprecated `{name}`", DeprecationWarning, stacklevel=3)
+
+
+def _branch_lengths(joins: Joins) -> NDArray[np.float64]:
+    """Return that above each node. The last join is one branch, above the earlier of its nodes."""
+    lengths = np.empty(joins.children.size)
+    lengths[joins.children] = joins.lengths
+    lengths[joins.children[-1].min()] = joins.distances[-1]
+    return lengths
 
 
 def _order_children(joins: Joins, square: Callable[[], NDArray[np.floating]]) -> Pairs:
