@@ -287,7 +287,8 @@ def span_taxa(
     """Do the work of `minimum_spanning_tree`, for a tree that may be cut at a `threshold`."""
     are_counts = options.model in (None, "count") and not options.gamma
     with start_run(replace(options, counts_snps=are_counts), STAGE) as run:
-        loaded, model = load(data, labels, run), None
+        loaded = load(data, labels, run)
+        model = None
         is_open = not options.model and not options.gamma
         if is_open and isinstance(loaded, States) and loaded.kind != "profiles":
             note(f"the distances are counts of differences; {option('model', ...)} chooses others")

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 from collections.abc import Iterable
 
 from fastnj._api.batch import Job, run_batch
@@ -16,7 +17,7 @@ from fastnj._io.trees import read_newick
 from fastnj._kernels.join.update_rules import LINKAGES
 from fastnj._likelihood.models.names import split_models
 from fastnj._pipeline.methods import METHODS
-from fastnj._runtime.errors import InputError, collecting_warnings, listed, note, warn
+from fastnj._runtime.errors import InputError, collecting_warnings, listed, warn
 from fastnj._runtime.executors import open_executor
 from fastnj._runtime.options import Options
 from fastnj._version import VERSION
@@ -76,7 +77,7 @@ def _run(arguments: argparse.Namespace) -> int:
         f"{len(folder.written)} written, {len(folder.kept)} already there, {len(failures)} failed"
     )
     for line in [*sorted(failures), summary]:
-        note(line)
+        print(f"fastnj: {line}", file=sys.stderr)
     if arguments.outgroup and not arguments.ignore_absent:
         _check_outgroup(map(folder.tree_path, folder.written | folder.kept), arguments)
     return int(bool(failures))

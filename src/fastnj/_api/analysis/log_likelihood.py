@@ -77,13 +77,10 @@ def log_likelihood(
         check_same_taxa(shape, source.taxa)
         shape = in_order_of(tuple(sorted(shape.labels)), shape)
         sites = source.sites_for(shape.labels)
-        patterns, models = (
-            patterns_of(sites, run),
-            models_for(sites, str(chosen.likelihood), chosen, EQUAL),
-        )
+        patterns = patterns_of(sites, run)
+        models = models_for(sites, str(chosen.likelihood), chosen, EQUAL)
         run.team.begin("measuring", len(patterns))
-        found = most_likely_on(
-            shape, patterns, [*with_counted_frequencies(models, patterns, run)], run.team
-        )
+        counted = list(with_counted_frequencies(models, patterns, run))
+        found = most_likely_on(shape, patterns, counted, run.team)
         run.team.finish()
     return found
