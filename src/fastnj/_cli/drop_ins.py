@@ -174,7 +174,7 @@ def _from_lower_half(arguments: argparse.Namespace, error: NotDistancesError) ->
     square = (square + square.T)[np.ix_(order, order)]
     names = tuple(labels[taxon] for taxon in order)
     negative = getattr(arguments, "negative", None) or "keep"
-    return Tree(tree_of(square, names, arguments.method, None, negative))
+    return Tree(tree_of(square, names, arguments.method, negative))
 
 
 @Command(

@@ -62,11 +62,9 @@ def has_many_ties(condensed: NDArray[Any]) -> bool:
     return len(np.unique(sample)) < 0.99 * len(sample)
 
 
-def tree_of(
-    values: Any, labels: Labels, method: str, dtype: DTypeLike | None, negative: str = "keep"
-) -> TreeArrays:
-    """Return the tree of `joins_of`."""
-    joins = joins_of(values, method, dtype)
+def tree_of(square: Any, labels: Labels, method: str, negative: str = "keep") -> TreeArrays:
+    """Return the tree of `joins_of`, in double precision."""
+    joins = joins_of(square, method, DOUBLE)
     if JOININGS[method].is_rooted:
         return rooted_tree(joins, labels, DOUBLE)
     return unrooted_tree(joins, np.arange(len(labels), dtype=np.int32), labels, DOUBLE, negative)

@@ -67,7 +67,7 @@ class DistanceTreeConstructor(_original.DistanceTreeConstructor):  # type: ignor
         """Return the WPGMA tree of a Biopython DistanceMatrix."""
         square = _square(distance_matrix)
         labels = tuple(distance_matrix.names)
-        tree = tree_of(square, labels, "weighted", "float64")
+        tree = tree_of(square, labels, "weighted")
         inner = range(len(labels), len(tree.parent))
         names = {node: f"Inner{number}" for number, node in enumerate(inner, 1)}
         result = to_biopython(replace(sort_children(tree, -tree.position), names=names), True)
