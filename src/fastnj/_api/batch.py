@@ -63,7 +63,7 @@ def build_trees(
     files = [paths] if isinstance(paths, str | os.PathLike) else paths
     job = Job(method, bootstrap, options)
     trees = {}
-    for task, result in run_batch(list(map(os.fspath, files)), job, executor, progress):
+    for task, result in run_batch([os.fspath(file) for file in files], job, executor, progress):
         if isinstance(result, Tree):
             trees[task.number] = task.family.name, result
         elif errors == "warn" and isinstance(result, InputError | OSError):
