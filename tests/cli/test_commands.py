@@ -54,6 +54,11 @@ def test_wrong_usage(command, arguments):
     assert command(*arguments).returncode == 2
 
 
+def test_too_many_draws_are_wrong_usage(run):
+    done = run("infer clean.fasta --alrt 100001")
+    assert (done.returncode, "from 1 to 100000" in done.stderr) == (2, True)
+
+
 def small_disk():
     signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (20, 20))

@@ -9,7 +9,7 @@ from typing import Any
 from fastnj._api.batch import build_one
 from fastnj._cli import options, tree_output
 from fastnj._cli.options import at_least, between, choice
-from fastnj._cli.parser import Command, Flag, Group, or_none
+from fastnj._cli.parser import Command, Flag, Group, Value, or_none
 from fastnj._data.matrix.distance_matrix import as_matrix
 from fastnj._data.tree.support import MEASURES
 from fastnj._data.tree.tree import Tree
@@ -17,7 +17,7 @@ from fastnj._distance.trees.steps import trace
 from fastnj._pipeline.methods import LACKS, METHODS, start_build
 from fastnj._runtime.errors import note
 from fastnj._runtime.executors import open_executor
-from fastnj._runtime.options import MOST_SITES, ONLY_FOR_MATRIX, Options, options_of
+from fastnj._runtime.options import MOST_DRAWS, MOST_SITES, ONLY_FOR_MATRIX, Options, options_of
 from fastnj._runtime.options import group as options_in
 from fastnj._runtime.output import claim
 from fastnj._runtime.record import recording
@@ -30,6 +30,11 @@ COMMON = (
     "-o -b --midpoint --outgroup --plot --metadata --color-by --missing --model -t --memory --log"
 )
 
+DRAWS = Value(
+    f"a whole number from 1 to {MOST_DRAWS}",
+    int,
+    lambda word: word.isdecimal() and 1 <= int(word) <= MOST_DRAWS,
+)
 SCHEDULER = Flag("--scheduler ADDRESS", "run on the Dask cluster at this address")
 TRACE = Flag("--trace", "show each step on standard error", default=False)
 NEGATIVE = choice("--negative", "what to do with negative branches (default: keep; infer: zero)")
@@ -49,7 +54,7 @@ PARTITIONS = or_none(
 # The flags of the methods that take these options.
 FOR_SOME_METHODS: dict[str, list[Flag | Group]] = {
     "likelihood": [LIKELIHOOD, Flag("--local-support", "quick support, from 0 to 100")],
-    "alrt": [Flag("--alrt N", "SH-aLRT support from N draws, such as 1000", at_least(1))],
+    "alrt": [Flag("--alrt N", "SH-aLRT support from N draws, such as 1000", DRAWS)],
     "effort": [EFFORT],
     "pieces": [Flag("--[no-]pieces", "build with no whole matrix (default: above 25,000 taxa)")],
     "negative": [NEGATIVE],
