@@ -5,7 +5,6 @@ import math
 import os
 from contextlib import ExitStack
 from functools import partial
-from types import TracebackType
 from typing import IO, Any
 
 import numpy as np
@@ -61,7 +60,7 @@ class MemoryPlan:
     def __enter__(self) -> "MemoryPlan":
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, _: TracebackType | None) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, _: object) -> None:
         self.inputs.close()
         self.close_files()
         if self.files and isinstance(error, OSError) and error.errno and error.filename is None:
@@ -82,15 +81,17 @@ class MemoryPlan:
             free = min(free, self.budget - resident_memory())
         return max(0, free + held - BYTES_PER_TAXON * taxa)
 
-    def _room(self, taxa: int, held: int = 0) -> str:
-        """Say how much memory there is, and what has become of a budget."""
-        used = resident_memory() - held + BYTES_PER_TAXON * taxa
+    def _shortage(self, taxa: int, dtype: FloatType, triangles: float = 1, held: int = 0) -> str:
+        """Say that a triangle does not fit in memory, and what has become of a budget."""
+        needed = show_bytes(triangles * triangle_bytes(taxa, dtype))
         if self.budget is None or self.budget - resident_memory() > available_memory():
-            return _available(self.spare(taxa, held))
-        return (
-            f"the budget of {show_bytes(self.budget)} is for the whole process, which needs "
-            f"{show_bytes(used)} besides"
-        )
+            spare = self.spare(taxa, held)
+            room = f"{show_bytes(spare)} is available" if spare else "none is left"
+        else:
+            used = resident_memory() - held + BYTES_PER_TAXON * taxa
+            room = f"the budget of {show_bytes(self.budget)} is for the whole process, which needs "
+            room += f"{show_bytes(used)} besides"
+        return f"the distances between {taxa} taxa need {needed} of memory, but {room}"
 
     def how_many_fit(self, most: int, bytes_each: int, taxa: int) -> int:
         """Return how many things of this size, up to `most`, are sure to fit in memory."""
@@ -112,7 +113,10 @@ class MemoryPlan:
         if needed <= (spare := self.spare(taxa, held)):
             return True
         if not self.may_use_disk and not is_small:
-            raise _too_large(taxa, dtype, spare, self.triangles, self._room(taxa, held))
+            cause = self._shortage(taxa, dtype, self.triangles, held)
+            half_fits = dtype == DOUBLE and self.triangles * triangle_bytes(taxa, SINGLE) <= spare
+            advice = "float32 would halve that, and " if half_fits else ""
+            raise InputError(f"{cause}; {advice}only rapid nj and bionj have a form on disk")
         if self.budget is not None and not self.quiet:
             least = resident_memory() - held + BYTES_PER_TAXON * taxa
             least += 0 if self.may_use_disk else needed
@@ -126,9 +130,9 @@ class MemoryPlan:
 
     def allocate(self, taxa: int, dtype: FloatType) -> Storage:
         """Return empty storage for the distances between this many taxa."""
-        return (
-            Triangle(taxa, dtype) if self.goes_in_memory(taxa, dtype) else self.on_disk(taxa, dtype)
-        )
+        if self.goes_in_memory(taxa, dtype):
+            return Triangle(taxa, dtype)
+        return self.on_disk(taxa, dtype)
 
     def make_room_beside(self, rows: Rows) -> None:
         """Give the joins of rows that are read in place their memory, and the disk beyond that."""
@@ -142,7 +146,7 @@ class MemoryPlan:
         """Return empty storage in a scratch file."""
         self.check_disk(taxa, dtype)
         if self.budget is None and not self.quiet:
-            cause, used = _shortage(taxa, dtype, self._room(taxa)), taxa * taxa * dtype.itemsize
+            cause, used = self._shortage(taxa, dtype), taxa * taxa * dtype.itemsize
             warn(f"{cause}; using {show_bytes(used)} of disk in {self.folder()}")
         memory = int(SHARE_ON_DISK * self.spare(taxa))
         return DiskMatrix(self.new_file().fileno(), taxa, dtype, memory)
@@ -154,7 +158,7 @@ class MemoryPlan:
         folder, needed = self.folder(), taxa * taxa * dtype.itemsize + more
         if needed > (free := shutil.disk_usage(folder).free):
             raise InputError(
-                f"{_shortage(taxa, dtype, self._room(taxa))}; on disk they need "
+                f"{self._shortage(taxa, dtype)}; on disk they need "
                 f"{show_bytes(needed)}, but {folder} has {show_bytes(free)} free; name another "
                 f"folder with {option('scratch', ...)}"
             )
@@ -215,10 +219,7 @@ class MemoryPlan:
 
 def new_triangle(taxa: int, dtype: FloatType) -> Triangle:
     """Return an empty triangle, unless it cannot fit in memory."""
-    check_taxa(taxa)
-    needed = triangle_bytes(taxa, dtype)
-    if needed > ALWAYS_FITS and needed > (available := available_memory()):
-        raise _too_large(taxa, dtype, available, 1, _available(available))
+    MemoryPlan().goes_in_memory(taxa, dtype, held=BYTES_PER_TAXON * taxa)  # it needs no more
     return Triangle(taxa, dtype)
 
 
@@ -234,28 +235,6 @@ def check_taxa(taxa: int) -> None:
     if taxa > MOST_TAXA:
         needed = show_bytes(triangle_bytes(taxa, SINGLE))
         raise InputError(f"{taxa} taxa need {needed}; the limit is {MOST_TAXA:,} taxa")
-
-
-def _available(spare: int) -> str:
-    return f"{show_bytes(spare)} is available" if spare else "none is left"
-
-
-def _shortage(taxa: int, dtype: FloatType, room: str, triangles: float = 1) -> str:
-    """Say that a triangle does not fit in memory."""
-    needed = show_bytes(triangles * triangle_bytes(taxa, dtype))
-    return f"the distances between {taxa} taxa need {needed} of memory, but {room}"
-
-
-def _too_large(
-    taxa: int, dtype: FloatType, available: int, triangles: float, room: str
-) -> InputError:
-    """Return the error for a triangle that can go neither in memory nor on disk."""
-    half_fits = dtype == DOUBLE and triangles * triangle_bytes(taxa, SINGLE) <= available
-    advice = "float32 would halve that, and " if half_fits else ""
-    return InputError(
-        f"{_shortage(taxa, dtype, room, triangles)}; {advice}only rapid nj and bionj have a "
-        "form on disk"
-    )
 
 
 class KeptRows:
