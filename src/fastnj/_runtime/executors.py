@@ -14,6 +14,7 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 from fastnj._kernels.runtime.threads import ThreadTeam
@@ -100,14 +101,15 @@ def map_with(
     items: Sequence[Item],
 ) -> Iterator[Result]:
     """Yield `function(shared, item)` for each item, in any order. A worker gets `shared` once."""
-    parts = len(items)
+    parts, sent = len(items), shared
     if _is_dask(executor):
         # As the result of a task, it is copied to each worker and made anew if they all die.
-        shared = executor.submit(_unwrap_value, _Opaque(shared), pure=False)
+        sent = executor.submit(lambda: shared, pure=False)
     elif not isinstance(executor, ThreadPoolExecutor):
         parts = min(parts, _worker_count(executor))
-    tasks = [[_Opaque(function), shared, _Opaque(items[first::parts])] for first in range(parts)]
-    for _, future in each_done(executor, _run_part, tasks):
+    # Dask looks for tasks inside a list, but not inside a function.
+    tasks = [[partial(_map_part, function, items[first::parts]), sent] for first in range(parts)]
+    for _, future in each_done(executor, _run_task, tasks):
         yield from future.result()
 
 
@@ -161,20 +163,13 @@ def _exit_when_closed(pipe: Any) -> None:
     threading.Thread(target=watch_pipe, daemon=True).start()
 
 
-class _Opaque:
-    """Keeps Dask from looking inside a value for tasks."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
+def _map_part(function: Callable[[Any, Any], Any], items: Sequence[Any], shared: Any) -> list[Any]:
+    return [function(shared, item) for item in items]
 
 
-def _unwrap_value(wrapped: _Opaque) -> Any:
-    return wrapped.value
-
-
-def _run_part(task: list[Any]) -> list[Any]:
-    function, shared, items = task
-    return [function.value(shared, item) for item in items.value]
+def _run_task(task: list[Any]) -> Any:
+    function, argument = task
+    return function(argument)
 
 
 def _run_here(function: Callable[[Item], Result], item: Item) -> "Future[Result]":

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from fastnj._kernels.runtime.threads import ThreadTeam
@@ -20,19 +20,21 @@ def thread_team(threads: int | None, progress: Progress, *main_stages: str) -> I
     """
     size = thread_count(threads)
     bar: Any = None
-    shown_stage = ""
+    open_bars = ExitStack()
+    shown_stage: str | None = None
 
     def show_bar(stage: str, done: int, total: int) -> None:
         nonlocal bar, shown_stage
-        if bar is not None and stage == shown_stage:
+        if stage == shown_stage:
             bar.update(done - bar.n)
             return
         from tqdm import tqdm
 
-        if bar is not None:
-            bar.close()
+        open_bars.close()
         shown_stage = stage
-        bar = tqdm(desc=stage, total=total or None, initial=done, leave=False)
+        bar = open_bars.enter_context(
+            tqdm(desc=stage, total=total or None, initial=done, leave=False)
+        )
 
     def report(stage: str, done: int, total: int) -> None:
         if callable(progress):
@@ -45,9 +47,5 @@ def thread_team(threads: int | None, progress: Progress, *main_stages: str) -> I
         elif progress or (done != total and sys.stderr is not None and sys.stderr.isatty()):
             show_bar(stage, done, total)
 
-    try:
-        with ThreadTeam(size, None if progress is False else report) as team:
-            yield team
-    finally:
-        if bar is not None:
-            bar.close()
+    with open_bars, ThreadTeam(size, None if progress is False else report) as team:
+        yield team
