@@ -25,18 +25,21 @@ MOST_DRAWS = 100_000
 SHARE = "a share from 0 to 1", lambda share: 0 <= share <= 1
 
 
+def _whole_number(least: int, most: float = math.inf) -> tuple[str, Callable[[Any], bool]]:
+    wording = f"at least {least}" if most == math.inf else f"from {least} to {most:,}"
+    return wording, lambda number: least <= operator.index(number) <= most
+
+
 def _are_four_counts(counts: Sequence[int]) -> bool:
     return len(counts) == 4 and min(map(operator.index, counts)) >= 0
 
 
 def _mask_texts(mask: Any) -> tuple[str, ...]:
     """Take a path or a text of ranges, or a list of those, of positions and of (first, last)."""
-    if isinstance(mask, str | os.PathLike):
-        return (os.fsdecode(mask),)
     texts: list[str] = []
     if isinstance(mask, tuple) and len(mask) == 2 and all(isinstance(n, Integral) for n in mask):
         raise ValueError(f"mask={mask} could be a range or two positions; put either in a list")
-    for part in [mask] if isinstance(mask, Integral) else mask:
+    for part in [mask] if isinstance(mask, str | os.PathLike | Integral) else mask:
         if isinstance(part, str | os.PathLike):
             texts.append(os.fsdecode(part))
             continue
@@ -87,9 +90,7 @@ class Options:
     column: str | int | None = _option("matrix")
     negative_distances: str = _option("matrix", "error", ("error", "zero"))
 
-    min_depth: int | None = _option(
-        "sample file", must_be=("at least 0", lambda depth: operator.index(depth) >= 0)
-    )
+    min_depth: int | None = _option("sample file", must_be=_whole_number(0))
     snps_only: bool = _option("sample file", False)
     pass_only: bool | None = _option("sample file")
     missing_as_reference: bool | None = _option("sample file")
@@ -105,9 +106,7 @@ class Options:
     maf: float | None = _option(
         "selection", must_be=("a share from 0 to 0.5", lambda share: 0 <= share <= 0.5)
     )
-    thin: int | None = _option(
-        "selection", must_be=("at least 1", lambda gap: operator.index(gap) > 0)
-    )
+    thin: int | None = _option("selection", must_be=_whole_number(1))
 
     align: bool = _option("states", False)
     sketch: bool = _option("states", False)
@@ -129,9 +128,7 @@ class Options:
     constant_sites: Sequence[int] | None = _option(
         "states", must_be=("four counts, of A, C, G and T", _are_four_counts)
     )
-    genome_length: int | None = _option(
-        "states", must_be=("at least 1", lambda length: operator.index(length) > 0)
-    )
+    genome_length: int | None = _option("states", must_be=_whole_number(1))
     gaps: str = _option("states", "pairwise", ("pairwise", "complete"))
     max_distance: float | None = _option(
         "states", must_be=("above 0 and finite", lambda limit: 0 < limit <= LARGEST_LIMIT)
@@ -151,10 +148,7 @@ class Options:
     likelihood: bool | str | None = _option("method")
     effort: str | None = _option("method", choices=("quick", "thorough"))
     local_support: bool = _option("method", False)
-    alrt: int | None = _option(
-        "method",
-        must_be=(f"from 1 to {MOST_DRAWS:,}", lambda n: 0 < operator.index(n) <= MOST_DRAWS),
-    )
+    alrt: int | None = _option("method", must_be=_whole_number(1, MOST_DRAWS))
     pieces: bool | None = _option("method", choices=(True, False))
     executor: Any = _option("method")
     memory: int | str | None = _option("method")
@@ -216,9 +210,9 @@ class Options:
 
     def seeded(self) -> "Options":
         """Return the options with a new seed if they have none, so that a record can state it."""
-        return (
-            replace(self, seed=int.from_bytes(os.urandom(4), "big")) if self.seed is None else self
-        )
+        if self.seed is not None:
+            return self
+        return replace(self, seed=int.from_bytes(os.urandom(4), "big"))
 
     @property
     def needs_likelihood(self) -> bool:
