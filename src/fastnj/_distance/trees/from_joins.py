@@ -59,8 +59,8 @@ def rejoin_copies(children: Indices, representatives: Representatives, ranks: In
             copy_joins.append((top[representative], taxon))
             top[representative] = taxa + len(copy_joins) - 1
     later_nodes = taxa + len(copy_joins) + np.arange(len(children))
-    renumber_nodes = np.append(np.take(top, np.unique(representatives)), later_nodes)
-    return np.append(copy_joins, renumber_nodes[children]).reshape(-1, 2).astype(np.int32)
+    numbers = np.append(np.take(top, np.unique(representatives)), later_nodes)
+    return np.append(copy_joins, numbers[children]).reshape(-1, 2).astype(np.int32)
 
 
 def with_copies(tree: TreeArrays, representatives: Representatives, labels: Labels) -> TreeArrays:

@@ -24,6 +24,7 @@ from fastnj._kernels.minimum_evolution.averages import averages_across
 from fastnj._kernels.minimum_evolution.rounds import BmeRound
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.triangle import Triangle
+from fastnj._kernels.tree import walks
 from fastnj._kernels.tree.division import Division
 from fastnj._runtime.errors import collecting_warnings
 from fastnj._runtime.run import Run
@@ -59,22 +60,27 @@ def with_balanced_lengths(tree: TreeArrays, across: Reals) -> TreeArrays:
     return replace(tree, length=length, support=length * np.nan, names={})
 
 
-def search_in_rounds(
+def shorten_tree(
     tree: TreeArrays,
-    triangle: Triangle,
+    source: DistanceSource,
+    run: Run,
     moves: str | None,
-    team: ThreadTeam,
     stage: str,
     is_rough: bool = False,
-    is_fixed: NDArray[np.bool_] | None = None,
+    fixed: frozenset[str] | None = None,
 ) -> TreeArrays:
     """Return the shortest tree that the search meets, starting from a binary one, with its lengths.
 
     With no `moves`, the tree is only measured. A search that `is_rough` stops sooner, because
-    another will follow. The tree of the leaves that are marked in `is_fixed` stays as it is. There
-    must be three taxa or more.
+    another will follow. The tree of the `fixed` leaves stays as it is. There must be three taxa or
+    more, each with a row in the source.
     """
-    taxa, neighbors = len(tree.labels), neighbors_of(tree)
+    tree = in_standard_form(tree)
+    taxa, team = len(tree.labels), run.team
+    triangle = run.triangle(taxa, source.dtype)
+    source.fill(triangle, source.index.rows(tree.labels), run)
+    is_fixed = None if fixed is None else np.array([label in fixed for label in tree.labels])
+    neighbors = neighbors_of(tree)
     is_whole = taxa <= MOST_TAXA_IN_ONE_WINDOW
     size = 2 * MOST_TAXA_IN_ONE_WINDOW + 2 if is_whole else WINDOW_TIPS
     radius = {None: 0, "nni": 1, "spr": taxa if is_whole else RADIUS}[moves]
@@ -108,23 +114,6 @@ def measure_any_shape(
         return replace(tree, length=length, support=length * np.nan, names={})
     team.begin("measuring", len(slots))
     return with_balanced_lengths(tree, averages_across(tree.parent, slots, triangle, team))
-
-
-def shorten_tree(
-    tree: TreeArrays,
-    source: DistanceSource,
-    run: Run,
-    moves: str | None,
-    stage: str,
-    is_rough: bool = False,
-    fixed: frozenset[str] | None = None,
-) -> TreeArrays:
-    """Do as `search_in_rounds`, for a binary tree of the source's rows."""
-    tree = in_standard_form(tree)
-    triangle = run.triangle(len(tree.labels), source.dtype)
-    source.fill(triangle, source.index.rows(tree.labels), run)
-    is_fixed = None if fixed is None else np.array([label in fixed for label in tree.labels])
-    return search_in_rounds(tree, triangle, moves, run.team, stage, is_rough, is_fixed)
 
 
 def in_final_form(tree: TreeArrays, labels: Labels, dtype: FloatType, negative: str) -> TreeArrays:
@@ -188,8 +177,7 @@ def with_lengths_of(tree: TreeArrays, other: TreeArrays) -> TreeArrays:
 
 def _nearest_leaves(tree: TreeArrays) -> list[int]:
     """Return for each node the leaf that is the fewest branches below it."""
-    nearest = [(0, leaf) for leaf in range(len(tree.labels))]
-    nearest += [(len(tree.parent), 0)] * (len(tree.parent) - len(nearest))
-    for node, above in enumerate(tree.parent[:-1].tolist()):
-        nearest[above] = min(nearest[above], (nearest[node][0] + 1, nearest[node][1]))
-    return [leaf for _, leaf in nearest]
+    leaves = len(tree.labels)
+    depths = walks.sum_above(tree.parent, np.ones(len(tree.parent)))[:leaves]
+    order = depths.argsort(kind="stable")
+    return order[walks.least_below(tree.parent, order.argsort()).astype(np.intp)].tolist()
