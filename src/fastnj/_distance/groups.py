@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastnj._data.characters.states import Positions, States
-from fastnj._data.labels import LabelIndex, label_ranks
+from fastnj._data.labels import label_ranks
 from fastnj._data.matrix.loading import LabelledDistances
-from fastnj._distance.populations import Doubles, as_triangle, check_populations
+from fastnj._distance.populations import Doubles, as_triangle, number_populations
 from fastnj._distance.source import MatrixSource, StatesSource
 from fastnj._pickles import public_in
 from fastnj._runtime.run import Run
@@ -42,10 +42,7 @@ class GroupSource(MatrixSource):
 
     def __init__(self, members: StatesSource, group_of: Mapping[str, str], run: Run) -> None:
         self.model, self.site_count = members.sites.model, int(members.sites.count)
-        names = tuple({group_of[taxon] for taxon in members.labels})
-        check_populations(names, run.plan)
-        names = tuple(names[at] for at in label_ranks(names).argsort().tolist())
-        groups = LabelIndex(names).rows([group_of[taxon] for taxon in members.labels])
+        names, groups = number_populations([group_of[taxon] for taxon in members.labels], run.plan)
         sizes = np.bincount(groups)
         sums, largest, least = _summarise(members.take(run), groups, sizes)
         pairs = np.outer(sizes, sizes) - np.diag(sizes)

@@ -77,11 +77,8 @@ def count_alleles(
     run.team.begin("counting", 0)
     for piece in pieces:
         if not sites:
-            of_samples = [*map(population_of, piece.labels)]
-            names = tuple(set(of_samples))
-            check_populations(names, run.plan)
-            labels = tuple(names[at] for at in label_ranks(names).argsort().tolist())
-            groups, sums = LabelIndex(labels).rows(of_samples), np.zeros((3, *[len(labels)] * 2))
+            labels, groups = number_populations([*map(population_of, piece.labels)], run.plan)
+            sums = np.zeros((3, len(labels), len(labels)))
         check_countable(sites + piece.shape[1], 1)
         table = allele_table(piece, groups, len(labels))
         table[:, 0] += sites
@@ -96,14 +93,17 @@ def count_alleles(
     return AlleleCounts(labels, model, sites, sums, kept.whole().reshape(-1, 1 + len(labels)))
 
 
-def check_populations(names: Labels, plan: MemoryPlan) -> None:
-    """Refuse too few populations, or too many for the memory."""
+def number_populations(of_samples: list[str], plan: MemoryPlan) -> tuple[Labels, Positions]:
+    """Return them in sorted order, and each sample's place there. Refuse too few or too many."""
+    names = tuple(set(of_samples))
     if len(names) < 2:
         raise InputError(
             f"distances need two populations, and all samples are of {quoted(names[0])}"
         )
     if (needed := BYTES_PER_PAIR * len(names) ** 2) > max(ALWAYS_FITS, plan.spare(len(names))):
         raise InputError(f"{len(names)} populations need {show_bytes(needed)}, more than there is")
+    labels = tuple(names[at] for at in label_ranks(names).argsort().tolist())
+    return labels, LabelIndex(labels).rows(of_samples)
 
 
 class PopulationSource(MatrixSource):
