@@ -10,6 +10,7 @@ from fastnj._data.characters.columns import (
     known_by_state,
     pack_rows,
     packers_for,
+    spread_rows,
 )
 from fastnj._data.characters.states import Positions, States
 from fastnj._kernels.distances.site_counts import PLANES, SiteCounter
@@ -50,7 +51,7 @@ def site_counter(
         check_countable(int(weights.sum()), 1)
     columns, by_word = words_of_one_weight(sites, weights)
     packers = packers_for(data, columns, PLANES[comparison])
-    voters = _sample(rows, min(ROWS_FOR_CONSENSUS, FEWEST_FOR_CONSENSUS + len(rows) // 64))
+    voters = spread_rows(rows, min(ROWS_FOR_CONSENSUS, FEWEST_FOR_CONSENSUS + len(rows) // 64))
     sample = np.concatenate([*pack_rows(data, packers, voters, team)])
     return SiteCounter(len(rows), comparison, by_word, sample, pack_rows(data, packers, rows, team))
 
@@ -62,7 +63,7 @@ def varies_often(data: States, rows: Positions, team: ThreadTeam) -> NDArray[np.
     """
     if not data.are_sequences:  # these hold few sites but those that vary
         return np.ones(data.shape[1], bool)
-    sample = _sample(rows, ROWS_FOR_VARIANTS)
+    sample = spread_rows(rows, ROWS_FOR_VARIANTS)
     known = commonest = np.zeros(data.shape[1], np.int32)
     for count in known_by_state(data, sample, team):
         known, commonest = known + count, np.maximum(commonest, count)
@@ -90,7 +91,3 @@ def _dosage_columns(data: States, sites: Positions, unit: int) -> tuple[Position
     weights = (unit // divisors - 1) << 32 | (np.arange(len(divisors)) < len(sites))
     order = weights.argsort(kind="stable")
     return np.append(sites, data.shape[1] + further)[order], weights[order]
-
-
-def _sample(rows: Positions, most: int) -> Positions:
-    return rows[:: len(rows) // most + 1].copy()

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.alphabets import AMINO_ACIDS, NEAREST_COMMON, PROTEIN
-from fastnj._data.characters.columns import pack_rows, packers_for
+from fastnj._data.characters.columns import planes_of
 from fastnj._data.characters.states import Positions
 from fastnj._data.substitution import eigensystem, protein_model
 from fastnj._distance import counting
@@ -70,8 +70,7 @@ class PackedSites:
             self.by_row = _protein_codes(sites, columns)
         elif formula == "estimator":
             padded, self.by_word = counting.words_of_one_weight(columns, self.by_column)
-            packers = packers_for(data, padded, 3)
-            self.by_row = np.concatenate([*pack_rows(data, packers, rows, team)])
+            self.by_row = planes_of(data, rows, padded, team)
 
     def model(self, rows: Positions | None = None) -> PairModel:
         """Return the kernel for these rows, or for all. It does not hold the data."""

@@ -39,7 +39,9 @@ def compute_distances(
     """
     model.marks_undefined |= metric.max_distance is None
     capped, saturated, disjoint = _run(model, storage, run.team)
-    row_labels = labels if rows is None else _row_labels(labels, rows)
+    row_labels = labels
+    if rows is not None:  # each is named for its first taxon
+        row_labels = tuple(labels[at] for at in np.unique(rows, return_index=True)[1].tolist())
     if model.marks_undefined and saturated + disjoint:
         if metric.missing == "error" and not quiet:
             first, second = missing.first(storage, missing.count(storage, run.team))
@@ -65,12 +67,6 @@ def compute_distances(
     if not quiet:
         warn_of_failed_samples(storage, row_labels)
         warn_of_limit(model.limit, capped, saturated, disjoint, metric)
-
-
-def _row_labels(labels: Labels, rows: NDArray[np.int32]) -> Labels:
-    taxa = np.empty(rows.max() + 1, np.intp)
-    taxa[rows[::-1]] = np.arange(len(rows))[::-1]
-    return tuple(map(labels.__getitem__, taxa.tolist()))
 
 
 def no_distance(

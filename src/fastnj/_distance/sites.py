@@ -175,6 +175,8 @@ class Sites:
 
         A taxon with no known site is not at 0 from its copy, so it keeps a row of its own.
         """
+        if self.model == "logdet":  # which does not put copies at 0 from each other
+            return self, np.arange(len(self.rows), dtype=np.int32)
         if not self.first_equal:
             self.first_equal.append(self.data.first_equal(team))
         if np.array_equal(self.first_equal[0], self.rows):
@@ -198,12 +200,9 @@ class Sites:
         return runs
 
     def _columns_by_partition(self) -> list[Positions]:
-        if not self.data.partitions:
-            return [self.columns]
-        is_used = np.zeros(self.data.shape[1], bool)
-        is_used[self.columns] = True
+        is_used = np.bincount(self.columns, minlength=self.data.shape[1]) > 0
         strata = (each.columns[is_used[each.columns]] for each in self.data.partitions)
-        return [own for own in strata if len(own)]
+        return [own for own in strata if len(own)] or [self.columns]
 
     def draw_columns(
         self, rng: "np.random.Generator", block: int, sums: BlockSums | None, team: ThreadTeam

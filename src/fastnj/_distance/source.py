@@ -125,7 +125,6 @@ class StatesSource(DistanceSource):
         """Give identical sequences one row between them, if they may share and it fits."""
         sites, metric, shared_rows = self.sites, self.sites.metric, None
         sampling = None if sites.model in IN_SITES else (sites.count, sites.state_count)
-        may_share_rows &= sites.model != "logdet"  # which does not put copies at 0 from each other
         may_recompute = run.plan.may_use_disk and _is_quick_to_recompute(sites)
         is_huge = may_recompute and triangle_bytes(len(sites.rows), self.dtype) > LARGEST_TRIANGLE
         if may_share_rows and sites.representatives is None:

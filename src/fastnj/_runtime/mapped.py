@@ -32,8 +32,8 @@ def release_pages(values: Any) -> None:
 
 def row_slabs(values: NDArray[Any], rows: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
     """Yield the numbers of these rows, so many at a time as are worth holding in memory."""
-    row_bytes = values[0].nbytes + (BYTES_PER_TOUCH if isinstance(values, np.memmap) else 0)
-    step = ROW_MULTIPLE * max(1, BYTES_PER_SLAB // (ROW_MULTIPLE * row_bytes))
+    row_bytes = values[:1].nbytes + (BYTES_PER_TOUCH if isinstance(values, np.memmap) else 0)
+    step = ROW_MULTIPLE * max(1, BYTES_PER_SLAB // (ROW_MULTIPLE * max(1, row_bytes)))
     for first in range(0, len(rows), step):
         yield rows[first : first + step]
         release_pages(values)
@@ -48,7 +48,7 @@ def row_views(values: NDArray[Any]) -> Iterator[NDArray[Any]]:
 def gather_rows(values: NDArray[Any], rows: NDArray[np.intp]) -> NDArray[Any]:
     """Return a copy of these rows."""
     copy, done = np.empty((len(rows), values.shape[1]), values.dtype), 0
-    for slab in row_slabs(values, rows) if copy.size else ():
+    for slab in row_slabs(values, rows):
         copy[done : done + len(slab)] = values[slab]
         done += len(slab)
     return copy

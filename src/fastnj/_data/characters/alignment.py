@@ -238,11 +238,9 @@ def _tidy_letters(
     if foreign := sorted(letters.keys() - alphabet.meanings.keys()):
         warn(f"these letters are not {alphabet.name} and count as unknown: {listed(foreign)}")
     two_base_codes = sum(letters[code] for code in TWO_BASE_CODES)
+    three_base_codes = sum(letters[code] for code in THREE_BASE_CODES)
     # A diploid has no three bases at a site. So if those codes are common too, all mean doubt.
-    if (
-        alphabet.name != "dna"
-        or 5 * sum(letters[code] for code in THREE_BASE_CODES) > two_base_codes
-    ):
+    if alphabet.name != "dna" or 5 * three_base_codes > two_base_codes:
         two_base_codes = 0
     residues.flags.writeable = False
     labels = make_distinct(names)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastnj._data.labels import to_nfc
 from fastnj._runtime.errors import InputError, listed, warn
-from fastnj._runtime.mapped import slabs_of
+from fastnj._runtime.mapped import row_views
 
 NUMBERED = re.compile(r"(?:INF-)?\*?0*(\d+)(?:[.,]0+)?(?: ?\[\w+\])*", re.ASCII)
 SCIENTIFIC = re.compile(r"(\d)(?:[.,]|(?=[Ee]))(\d*)[Ee]\+(\d\d?)", re.ASCII)  # of spreadsheets
@@ -74,7 +75,7 @@ def loci_of(
     cells = table.cells
     numbers = np.array([_number(token.strip(), named) for token in table.tokens], np.int32)
     unknown, calls = np.zeros((2, len(titles)), np.intp)
-    for slab in slabs_of(cells):
+    for slab in row_views(cells):
         alleles = _alleles(slab, numbers)
         unknown, calls = unknown + (alleles < 0).sum(axis=0), calls + (alleles > 0).sum(axis=0)
     is_listed = np.array(
@@ -90,15 +91,13 @@ def loci_of(
     is_locus = ~is_listed & ~is_text & ~_is_amid_text(is_text, has_calls & ~is_listed)
     if not is_locus.any():
         raise InputError("the table has no loci: no column holds alleles")
-    if others := [
-        title for title, is_used in zip(table.titles, is_locus, strict=True) if not is_used
-    ]:
+    if others := [*compress(table.titles, ~is_locus)]:
         warn(f"these columns were skipped, as no loci: {listed(others, 30)}")
-    loci = [title for title, is_used in zip(table.titles, is_locus, strict=True) if is_used]
+    loci = [*compress(table.titles, is_locus)]
     # The loci move to the front of the same memory, and never overtake what is still to be read.
     kept = cells.reshape(-1)[: len(cells) * len(loci)].reshape(len(cells), -1)
     odd, top = set(), 0
-    for slab in slabs_of(cells):
+    for slab in row_views(cells):
         alleles = _alleles(of_loci := slab.compress(is_locus, axis=1), numbers)
         odd |= {*np.unique(-1 - of_loci[alleles < 0]).tolist()}
         kept[top : top + len(slab)] = alleles.clip(0)

@@ -58,6 +58,11 @@ def known_by_state(data: States, rows: Positions, team: ThreadTeam) -> Iterator[
         yield known_by_site(data, rows, team, (codes == code).view(np.uint8))
 
 
+def spread_rows(rows: Positions, most: int) -> Positions:
+    """Return an evenly spaced sample of these rows."""
+    return rows[:: (len(rows) - 1) // most + 1].copy()
+
+
 def check_countable(sites: int, unit: int) -> None:
     """Refuse so many sites that their counts, at `unit` differences each, could overflow."""
     if sites * unit > MOST_COUNTED:

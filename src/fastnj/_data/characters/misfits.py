@@ -10,15 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.alphabets import GAPS, TWO_BASE_CODES
+from fastnj._data.characters.columns import known_by_site, spread_rows
 from fastnj._data.characters.partitions import KINDS, are_mixed, mark_dna
 from fastnj._data.characters.states import Positions, States
 from fastnj._data.labels import label_ranks
 from fastnj._kernels.distances.likeness import WordIndex, compare_columns, consensus_of
+from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._runtime.errors import InputError, listed, option, warn
 from fastnj._runtime.mapped import release_pages, row_slabs, row_views
 from fastnj._runtime.options import Options
 
 Marks = NDArray[np.bool_]
+Codes = NDArray[np.uint8]
 
 FEWEST_COLUMNS, MOST_COLUMNS = 30, 1 << 29
 NAMES_SHOWN = 30
@@ -37,8 +40,6 @@ ROWS_FOR_KINSHIP, MOST_STRAYS = 16, 30
 COMMON_CODES, RARE_CODES = 0.02, 0.0005
 FEWEST_CODES, CODES_PER_SEQUENCE = 4, 2
 COMPLEMENTS = bytes.maketrans(b"ACGTU", b"TGCAA")
-Codes = NDArray[np.uint8]
-
 COLUMNS_SAMPLED = 3001
 FEWEST_SHARED = {"dna": 100, "protein": 40}  # columns, below which kinship could go unseen
 RELATED = 4.5  # standard deviations above chance
@@ -122,20 +123,17 @@ def check_ambiguity_codes(data: States) -> None:
     """Refuse codes for two bases that are so common that they may stand for heterozygotes."""
     if data.two_base_codes < max(FEWEST_CODES, RARE_CODES * data.residues.size):
         return
+    rows, team = np.arange(len(data)), ThreadTeam()
     is_code = np.isin(np.arange(256), [*TWO_BASE_CODES.encode()])
-    has_base = np.zeros(data.shape[1], bool)
-    in_column = np.zeros(data.shape[1], np.int64)
-    for slab in row_views(data.residues):
-        has_base |= data.codes[slab].any(axis=0)
-        in_column += is_code[slab].sum(axis=0)
+    has_base = known_by_site(data, rows, team) > 0
+    in_column = known_by_site(data, rows, team, is_code.view(np.uint8))
     if (codes := in_column[has_base].sum()) < FEWEST_CODES:  # a variable site has homozygotes too
         return
     likeness = _Likeness(data)
     share = codes / max(likeness.known.sum(), 1)
     # Among many constant sites, heterozygotes are few but still make up most of the variation.
-    if share > COMMON_CODES or codes > max(
-        likeness.unlike.sum() / 2, CODES_PER_SEQUENCE * len(data)
-    ):
+    is_most_variation = codes > max(likeness.unlike.sum() / 2, CODES_PER_SEQUENCE * len(data))
+    if share > COMMON_CODES or is_most_variation:
         raise InputError(
             f"{share:.1%} of the residues are codes for two bases, such as R; use "
             f"{option('ambiguous', 'heterozygous')} if they stand for heterozygotes, or "
@@ -151,7 +149,7 @@ class _Likeness:
         self.is_dna = data.kind == "dna"
         # Rows are sampled in the order of their names, so that their own order decides nothing.
         self.order = label_ranks(data.labels).argsort()
-        self.consensus = consensus_of(data.residues, _spread(self.order, ROWS_FOR_CONSENSUS))
+        self.consensus = consensus_of(data.residues, spread_rows(self.order, ROWS_FOR_CONSENSUS))
         counts = [self._compare(slab) for slab in row_views(data.residues)]
         self.known, self.unlike, self.unknown = np.concatenate(counts).T
         self.share_unlike = self.unlike / np.maximum(self.known, 1)
@@ -177,7 +175,7 @@ class _Likeness:
         data, far = self.data, self.order[self.share_unlike[self.order] > VERY_FAR]
         if len(data) < 4 or not len(far):
             return np.empty(0, np.intp)
-        some = _spread(self.order, ROWS_FOR_KINSHIP)
+        some = spread_rows(self.order, ROWS_FOR_KINSHIP)
         references = sample_columns(data, some)
         suspects, least = {}, {}
         for row in far[self.share_unlike[far].argsort(kind="stable")[-MOST_STRAYS:]].tolist():
@@ -205,9 +203,9 @@ class _Likeness:
             return far, far, far
         best = order[(2 * self.unlike - self.known)[order].argsort(kind="stable")]
         best = best[: len(share) // 2 + 1]
-        references = _spread(best, REFERENCES)
+        references = spread_rows(best, REFERENCES)
         if share[best[-1]] > VERY_FAR and not self._have_inner_gaps(references).any():
-            references = _spread(best, REFERENCES_IF_ALL_ARE_FAR)
+            references = spread_rows(best, REFERENCES_IF_ALL_ARE_FAR)
         if self._are_monotonous(references):
             return far[:0], far[:0], far[:0]
         self._index(references)
@@ -216,7 +214,7 @@ class _Likeness:
         if turned := np.count_nonzero(is_turned):
             self._index(references[is_turned == (2 * turned > len(references))])
         farthest = far[share[far].argsort(kind="stable")[-ROWS_TRIED_FIRST:]]
-        is_any = self._judge(np.append(_spread(far, ROWS_TRIED_FIRST), farthest)).any()
+        is_any = self._judge(np.append(spread_rows(far, ROWS_TRIED_FIRST), farthest)).any()
         release_pages(residues)
         if not is_any:
             return far[:0], far[:0], far[:0]
@@ -268,16 +266,12 @@ class _Likeness:
     def _fit_better_reversed(self, rows: Positions) -> Marks:
         """Judge by columns those that share no words, read backward and as the other strand."""
         backward = self.data.residues[rows].tobytes()[::-1]
-        texts = [backward, backward.translate(COMPLEMENTS)] if self.is_dna else [backward] * 2
-        unlike = np.array(
-            [
-                self._compare(np.frombuffer(text, np.uint8).reshape(len(rows), -1))[::-1, 1]
-                for text in texts
-            ]
-        )
-        # Of DNA, the worse of the two shows what chance gives.
-        by_chance = unlike.max(axis=0) if self.is_dna else self.known[rows]
+        texts = [backward, backward.translate(COMPLEMENTS)] if self.is_dna else [backward]
+        turned = (np.frombuffer(text, np.uint8).reshape(len(rows), -1) for text in texts)
+        unlike = np.array([self._compare(residues)[::-1, 1] for residues in turned])
         known = self.known[rows]
+        # Of DNA, the worse of the two shows what chance gives.
+        by_chance = unlike.max(axis=0) if self.is_dna else known
         gain = np.minimum(self.unlike[rows], by_chance) - unlike.min(axis=0)
         return gain > np.maximum(3.5 * np.sqrt(known), 0.1 * known)
 
@@ -294,17 +288,8 @@ def _verdicts(counts: NDArray[np.int32]) -> Marks:
     is_shifted = (shifted >= FEWEST_SHARED_WORDS + in_place // 3) & ~is_turned
     is_mostly = is_shifted & (shifted > MOSTLY_SHIFTED * in_place)
     voters = (is_turned | is_shifted | (in_place >= FEWEST_SHARED_WORDS)).sum(axis=1)
-
-    def by_majority(votes: Marks) -> Marks:
-        return np.asarray(2 * votes.sum(axis=1) > voters)
-
-    return np.array(
-        [by_majority(is_shifted), by_majority(is_turned), voters == 0, by_majority(is_mostly)]
-    )
-
-
-def _spread(rows: Positions, most: int) -> Positions:
-    return rows[:: (len(rows) - 1) // most + 1].copy()
+    is_shifted, is_turned, is_mostly = 2 * np.sum([is_shifted, is_turned, is_mostly], 2) > voters
+    return np.array([is_shifted, is_turned, voters == 0, is_mostly])
 
 
 def sample_columns(data: States, rows: Positions | slice) -> Codes:

@@ -7,11 +7,11 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.characters.columns import minor_shares
+from fastnj._data.characters.columns import known_by_site, minor_shares
 from fastnj._data.characters.places import Mask, Thinning
 from fastnj._data.characters.states import Positions, States
 from fastnj._data.labels import Labels, match_accents
-from fastnj._kernels.distances.residues import count_known, count_known_by_row
+from fastnj._kernels.distances.residues import count_known_by_row
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._runtime.errors import InputError, listed, note, option, warn
 from fastnj._runtime.memory_plan import MemoryPlan
@@ -60,8 +60,8 @@ def select_pieces(
         if mask:
             piece = without(piece, _is_masked(piece, mask), "that are masked")
         if (most := options.max_missing_per_site) is not None and piece.shape[1]:
-            calls = count_known(piece.residues, np.arange(len(piece)), piece.codes, ThreadTeam())
-            is_sparse = (len(piece) - calls[: piece.shape[1]]) / len(piece) > most
+            calls = known_by_site(piece, np.arange(len(piece)), ThreadTeam())
+            is_sparse = (len(piece) - calls) / len(piece) > most
             piece = without(piece, is_sparse, "with too many missing calls")
         if options.maf is not None:
             if piece.kind != "genotypes" and piece.places is None:
@@ -120,15 +120,13 @@ def _known_by_sample(piece: States) -> NDArray[np.int64]:
 
 def _choose_samples(piece: States, options: Options, populations: Assignment | None) -> Positions:
     """Return the samples that were asked for, and that have a population if they need one."""
-    wanted: Collection[str] = (labels := piece.labels)
-    if options.samples is None and populations is None:
-        return np.arange(len(labels))
+    wanted: Collection[str] = set(labels := piece.labels)
     if options.samples is not None:
         wanted = set(match_accents(map(str, options.samples), labels))
-        if (strays := sorted(wanted - set(labels))) or not wanted:
-            raise InputError(
-                f"there is no sample {listed(strays)}" if strays else "no sample is chosen"
-            )
+        if not wanted:
+            raise InputError("no sample is chosen")
+        if strays := sorted(wanted - set(labels)):
+            raise InputError(f"there is no sample {listed(strays)}")
     if populations is not None:
         wanted = populations.assign(tuple(sorted(wanted)))
     return np.flatnonzero([label in wanted for label in labels])

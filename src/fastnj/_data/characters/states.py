@@ -103,7 +103,7 @@ class States:
         columns = np.append(is_kept, is_further_kept)
         shape = len(self), int(np.count_nonzero(columns))
         residues = np.empty(shape, np.uint8) if plan is None else plan.zeros(shape, np.uint8)
-        for rows in row_slabs(self.residues, np.arange(len(self))) if shape[1] else ():
+        for rows in row_slabs(self.residues, np.arange(len(self))):
             slab = slice(rows[0], rows[-1] + 1)
             residues[slab] = self.residues[slab].compress(columns, axis=1)
             release_pages(residues)

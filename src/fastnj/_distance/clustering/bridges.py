@@ -185,7 +185,7 @@ def _split_forest(forest: Edges) -> list[Edges]:
     trees = least_linked(ends, len(taxa))[ends[:, 0]]
     order = trees.argsort(kind="stable")
     parts = np.split(order, np.flatnonzero(np.diff(trees[order])) + 1)
-    return [Edges(forest.ends[part], forest.distances[part]) for part in parts]
+    return [forest.where(part) for part in parts]
 
 
 def _find_bridges(samples: PackedSamples, tree: Edges, threshold: float) -> Positions:

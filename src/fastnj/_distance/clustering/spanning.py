@@ -26,9 +26,9 @@ class Edges(NamedTuple):
     ends: Positions
     distances: Reals
 
-    def where(self, is_kept: NDArray[np.bool_]) -> "Edges":
-        """Return the marked edges."""
-        return Edges(self.ends[is_kept], self.distances[is_kept])
+    def where(self, chosen: NDArray[np.bool_] | Positions) -> "Edges":
+        """Return the edges that are marked, or that have these numbers."""
+        return Edges(self.ends[chosen], self.distances[chosen])
 
     def among(self, taxa: Positions) -> "Edges":
         """Return the edges that have both ends among these taxa."""
@@ -36,8 +36,7 @@ class Edges(NamedTuple):
 
     def in_order(self) -> "Edges":
         """Sort them by distance and then by their ends, which is also how ties are broken."""
-        order = np.lexsort((self.ends[:, 1], self.ends[:, 0], self.distances))
-        return Edges(self.ends[order], self.distances[order])
+        return self.where(np.lexsort((self.ends[:, 1], self.ends[:, 0], self.distances)))
 
 
 class PackedSamples:
@@ -48,13 +47,11 @@ class PackedSamples:
 
     def __init__(self, source: DistanceSource, run: Run) -> None:
         assert source.sites is not None
-        sites, ranks = source.sites, label_ranks(source.labels)
-        rows = np.arange(len(ranks), dtype=np.int32)
-        if sites.model != "logdet":  # which does not put copies at 0 from each other
-            sites, rows = sites.distinct(run.team)
+        sites, rows = source.sites.distinct(run.team)
+        by_rank = label_ranks(source.labels).argsort()
         self.sites, self.dtype, self.team = sites, source.dtype, run.team
-        self.names = [source.labels[row] for row in ranks.argsort().tolist()]
-        self.rows = rows[ranks.argsort()].astype(np.intp)
+        self.names = [source.labels[row] for row in by_rank.tolist()]
+        self.rows = rows[by_rank].astype(np.intp)
         self.distinct = np.unique(self.rows, return_index=True)[1]
         self.originals = self.distinct[self.rows]
         self.packed = PackedSites(sites.within_budget(run), run.team)
