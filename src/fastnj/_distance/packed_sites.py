@@ -13,7 +13,7 @@ from fastnj._data.characters.columns import planes_of
 from fastnj._data.characters.states import Positions
 from fastnj._data.substitution import eigensystem, protein_model
 from fastnj._distance import counting
-from fastnj._distance.models import MODELS, OF_PRESENCE, Term
+from fastnj._distance.models import OF_PRESENCE
 from fastnj._distance.sites import Sites, Weights
 from fastnj._kernels.distances.determinants import Determinants
 from fastnj._kernels.distances.estimators import Estimator
@@ -38,12 +38,12 @@ class PackedSites:
     by_row: NDArray[Any]
 
     def __init__(self, sites: Sites, team: ThreadTeam, weights: Weights | None = None) -> None:
-        self.sites, self.weights, self.formula = sites, weights, _formula(sites)
+        self.sites, self.weights = sites, weights
         self.limit, self.unweighted = sites.limit, None
         if sites.sums is not None and weights is None:
             self.counter = PairSums(sites.sums, sites.sum_rows[sites.rows])
             return
-        data, rows, formula = sites.data, sites.rows, self.formula
+        data, rows, formula = sites.data, sites.rows, sites.formula
         columns = sites.comparable_columns()
         by_column = sites.times[columns] * (1 if weights is None else weights.by_column[columns])
         # An estimator's sums are rounded, so their order must not depend on that of the taxa.
@@ -83,21 +83,21 @@ class PackedSites:
         )
         assert counter is not None
         model = PairModel(
-            counter, unweighted or counter, self.formula, sites.state_count, self.limit
+            counter, unweighted or counter, sites.formula, sites.state_count, self.limit
         )
         model.present = present
         model.set_copies(sites.copies[sites.rows[chosen]].astype(np.int64))
         # Weights can saturate a pair that has a distance.
         model.marks_undefined = sites.metric.missing is not None or self.weights is not None
         model.unit, model.factor = sites.unit, sites.count if sites.model == "scaled" else 1
-        model.terms = np.array(_terms(sites), np.float64).reshape(-1, 4)
+        model.terms = np.array(sites.terms, np.float64).reshape(-1, 4)
         model.gamma = sites.metric.gamma or 0
         model.transversion_weight = 1 if self.weights is None else self.weights.transversion
-        if self.formula == "robust" and sites.data.kind == "protein":
+        if sites.formula == "robust" and sites.data.kind == "protein":
             model.scorer = ProteinScorer(
                 self.by_row[chosen], self.by_column, *dissimilarity_table()
             )
-        elif self.formula == "estimator":
+        elif sites.formula == "estimator":
             model.estimator = self._estimator(self.by_row[chosen])
         return model
 
@@ -112,27 +112,17 @@ class PackedSites:
 
 def comparison_for(sites: Sites, weights: Weights | None = None) -> str:
     """Return the least that the model needs to have counted."""
-    formula, plain = _formula(sites), counting.plain_comparison(sites.data)
+    formula, plain = sites.formula, counting.plain_comparison(sites.data)
     if formula == "estimator" or (formula == "robust" and sites.data.kind == "protein"):
         return "shared sites"
     if sites.data.kind != "dna":
         return plain
-    terms = _terms(sites) if formula == "log terms" else []
+    terms = sites.terms if formula == "log terms" else []
     if any(term.purines != term.pyrimidines for term in terms):
         return "bases and transitions"
     is_weighed = formula == "robust" and weights is not None and weights.transversion != 1
     tells_apart = formula == "kimura" or any(term.purines != term.transversions for term in terms)
     return "bases and transversions" if is_weighed or tells_apart else plain
-
-
-def _formula(sites: Sites) -> str:
-    spec = MODELS[sites.model]
-    return "log terms" if sites.metric.gamma and spec.terms else spec.formula
-
-
-def _terms(sites: Sites) -> list[Term]:
-    terms = MODELS[sites.model].terms
-    return terms(sites.frequencies) if terms else []
 
 
 def _protein_codes(sites: Sites, columns: Positions) -> NDArray[np.uint8]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fastnj._data.characters.partitions import partitions_among
 from fastnj._data.characters.states import Positions, States
-from fastnj._distance.models import MODELS, OF_PRESENCE
+from fastnj._distance.models import OF_PRESENCE
 from fastnj._distance.sites import Sites
 from fastnj._kernels.distances.differences import Differences, entries_of
 from fastnj._kernels.distances.likeness import consensus_of
@@ -73,7 +73,7 @@ class PieceSites:
 
 def _alike_rows(sites: Sites, order: Positions, plan: MemoryPlan) -> AlikeRows | None:
     """Return the rows in a form that spares each piece two passes over its whole sequences."""
-    needs_states = MODELS[sites.model].formula == "estimator" or sites.model in OF_PRESENCE
+    needs_states = sites.formula == "estimator" or sites.model in OF_PRESENCE
     if needs_states or not sites.data.are_sequences or len(sites.columns) <= MANY_CONSTANT:
         return None
     residues = sites.data.residues

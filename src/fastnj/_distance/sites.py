@@ -88,13 +88,13 @@ class Sites:
             self._find_columns(team)
         worst = 1.0 if self.model in SHARES else SATURATED_DISTANCE
         self.limit = metric.max_distance or (self.count if self.model in IN_SITES else worst)
-        self.frequencies = [1 / self.state_count] * self.state_count
-        if MODELS[self.model].formula == "log terms" and data.kind == "dna":
-            counts = [
-                int((by_site * self.times).sum())
-                for by_site in known_by_state(data, np.arange(len(data)), team)
-            ]
-            self.frequencies = [count / max(1, sum(counts)) for count in counts]
+        spec, frequencies = MODELS[self.model], [1 / self.state_count] * self.state_count
+        if spec.formula == "log terms" and data.kind == "dna":
+            by_state = known_by_state(data, np.arange(len(data)), team)
+            counts = [int((by_site * self.times).sum()) for by_site in by_state]
+            frequencies = [count / max(1, sum(counts)) for count in counts]
+        self.formula = "log terms" if metric.gamma and spec.terms else spec.formula
+        self.terms = spec.terms(frequencies) if spec.terms else []
 
     def _find_columns(self, team: ThreadTeam) -> None:
         self.known = known_by_site(self.data, self.rows, team)

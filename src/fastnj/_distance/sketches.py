@@ -96,15 +96,15 @@ class SketchSource(MatrixSource):
         triangle = in_memory(run.plan.allocate(taxa, choose_dtype(options.dtype, taxa)))
         team.begin("distances", taxa * (taxa - 1) // 2)
         self.sketches.fill(triangle, None, team)
-        if (
-            options.missing not in ("drop", "fill")
-            and (counts := missing.count(triangle, team)).any()
-        ):
+        kept = labels
+        if options.missing in ("drop", "fill"):
+            kept = missing.drop_or_fill(triangle, labels, run)
+        elif (counts := missing.count(triangle, team)).any():
             raise InputError(
                 "some genomes share nothing in their sketches, and so have no distance: "
                 + missing.name_lacking(counts, labels)
             )
-        if len(kept := missing.drop_or_fill(triangle, labels, run)) < taxa:
+        if len(kept) < taxa:
             of_label = dict(zip(labels, sketches, strict=True))
             self.sketches = Sketches([of_label[label] for label in kept])
         super().__init__(LabelledDistances(triangle, kept))

@@ -11,7 +11,7 @@ from fastnj._data.characters.states import Positions
 from fastnj._data.labels import LabelIndex, Labels
 from fastnj._data.matrix.identical import Representatives
 from fastnj._data.matrix.loading import LEAST_TAXA_IN_PLACE, LabelledDistances
-from fastnj._distance.models import IN_SITES, MODELS
+from fastnj._distance.models import IN_SITES
 from fastnj._distance.packed_sites import PackedSites
 from fastnj._distance.pairwise import compute_distances
 from fastnj._distance.sites import Sites, Weights
@@ -156,5 +156,5 @@ class StatesSource(DistanceSource):
 
 def _is_quick_to_recompute(sites: Sites) -> bool:
     is_short = sites.data.are_sequences and sites.count <= MOST_SITES_TO_RECOMPUTE
-    is_closed_form = MODELS[sites.model].formula != "estimator"
+    is_closed_form = sites.formula != "estimator"
     return is_short and is_closed_form and len(sites.rows) >= LEAST_TAXA_IN_PLACE

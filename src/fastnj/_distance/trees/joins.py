@@ -26,7 +26,6 @@ from fastnj._kernels.storage.triangle import Triangle, triangle_bytes
 from fastnj._runtime.errors import InputError, option, warn
 from fastnj._runtime.memory_plan import copy_triangle
 from fastnj._runtime.options import Options
-from fastnj._runtime.storage import Storage
 
 WIDEST_RANGE = 1e8
 MOST_TAXA_FOR_WEIGHBOR = 5000  # its time is cubic
@@ -68,10 +67,7 @@ class Joining(NamedTuple):
         """Join all taxa, which overwrites the distances."""
         kept = ranks if loaded.representatives is None else ranks[np.unique(loaded.representatives)]
         if self.rule is None:
-            sites, states = loaded.sampling or (None, None)
-            joins = _weighbor_joins(
-                loaded.storage, kept, options.sites or sites, options.states or states, team
-            )
+            joins = _weighbor_joins(loaded, kept, team, options)
         else:
             joins = self._search_joins(loaded, kept, team, options.algorithm or "rapid")
         if loaded.representatives is None:
@@ -147,8 +143,10 @@ def join(
 
 
 def _weighbor_joins(
-    storage: Storage, ranks: Indices, sites: float | None, states: float | None, team: ThreadTeam
+    loaded: LabelledDistances, ranks: Indices, team: ThreadTeam, options: Options
 ) -> Joins:
+    storage, sampling = loaded.storage, loaded.sampling or (None, None)
+    sites, states = options.sites or sampling[0], options.states or sampling[1]
     if sites is None or states is None:
         raise InputError(
             "Weighbor needs distances per site, and for a matrix the length of its alignment and "
