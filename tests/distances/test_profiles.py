@@ -188,6 +188,12 @@ def test_more_alleles_than_two_bytes_hold():
     assert fastnj.pairwise_distances(Profiles(rows), samples=["0", "32768"])["0", "32768"] == 1
 
 
+def test_one_column_to_skip_is_matched_by_its_whole_title():
+    frame = pd.DataFrame({"id": ["a", "b"], "x": [1, 2], "grid": [1, 2]})
+    with pytest.warns(InputWarning, match="no loci: 'grid'"):
+        assert Profiles(frame, skip_columns="grid").labels == ("a", "b")
+
+
 def test_a_data_frame():
     frame = pd.DataFrame(
         {"x": [1.0, np.nan, 2], "y": [2**60, 2**60 + 1, 2**60], "n": [1, 2, 3]}, list("abc")

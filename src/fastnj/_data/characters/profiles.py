@@ -50,8 +50,8 @@ class Profiles(StatesValue):
         *,
         skip_columns: Collection[str] = (),
     ) -> None:
-        cells = _as_table(table, labels, skip_columns)
         skipped = [skip_columns] if isinstance(skip_columns, str) else skip_columns
+        cells = _as_table(table, labels, skipped)
         loci, alleles = loci_of(cells, skipped, {})
         self._states = profile_states(make_distinct(cells.names), loci, alleles)
 
