@@ -172,6 +172,12 @@ def test_other_libraries_and_pickles():
         assert fastnj.nj(theirs) == fastnj.nj(ours)
 
 
+def test_common_codes_for_two_bases_are_refused_after_pickling():
+    ours = Alignment({"a": "ACGTRRYYAC" * 5, "b": "ACGTAGCTAC" * 5, "c": "ACGTGRCYAC" * 5})
+    with pytest.raises(InputError, match="codes for two bases"):
+        fastnj.nj(pickle.loads(pickle.dumps(ours)))
+
+
 def test_without_biopython(monkeypatch):
     monkeypatch.setitem(sys.modules, "Bio.AlignIO.ClustalIO", None)
     with pytest.raises(ImportError, match="pip install biopython"):

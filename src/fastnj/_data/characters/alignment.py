@@ -38,6 +38,7 @@ from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.output import Writable
 
 ALIGN_ADVICE = f"{option('align')} aligns genes; {option('sketch')} compares whole genomes"
+PICKLED = "labels", "is_presence", "two_base_codes"  # as they are; old pickles lack the last two
 LETTERS = string.ascii_uppercase
 TIDY = np.frombuffer(
     bytes.maketrans(
@@ -160,18 +161,14 @@ class Alignment(StatesValue):
         return f"<Alignment of {size}, {self.alphabet}: {listed(self.labels)}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        state: dict[str, Any] = {"residues": np.asarray(self._states.residues)}
-        state["alphabet"] = self.alphabet
-        state["partitions"] = [tuple(each) for each in self._states.partitions]
-        return {"labels": self.labels, **state, "is_presence": self._states.is_presence}
+        state = {name: getattr(self._states, name) for name in PICKLED}
+        state |= {"alphabet": self.alphabet, "residues": np.asarray(self._states.residues)}
+        return state | {"partitions": [tuple(each) for each in self._states.partitions]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        given = state["alphabet"], state["labels"], state["residues"]
-        self._states = States(
-            *given,
-            is_presence=state.get("is_presence", False),
-            partitions=tuple(map(Partition._make, state.get("partitions", ()))),
-        )
+        plain = {name: state[name] for name in (*PICKLED, "residues") if name in state}
+        partitions = tuple(map(Partition._make, state.get("partitions", ())))
+        self._states = States(state["alphabet"], partitions=partitions, **plain)
 
 
 def alignment_of(
