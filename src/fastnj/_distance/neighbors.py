@@ -35,7 +35,8 @@ class NeighborSearch:
         self.anchors = np.empty((len(order), ANCHORS_FOR_EACH), np.int32)
         self.anchor_scores = np.empty(len(order))
         for taxa, distances in self._rectangles(np.arange(len(order)), first):
-            self.offsets[taxa], nobody = known_means(distances) / 2, np.full(len(taxa), -1)
+            self.offsets[taxa] = known_means(distances) / 2
+            nobody = np.full(len(taxa), -1)
             found = keep_nearest(distances, first, self.offsets[first], nobody, ANCHORS_FOR_EACH)
             self.anchors[taxa], self.anchor_scores[taxa] = found[0], found[1][:, 0].clip(max=FAR)
         self.anchors[:, 0] = self.anchors[:, 0].clip(0)

@@ -60,7 +60,8 @@ class Genotypes(StatesValue):
                 pieces.append(from_dosages(names, numbers.T.clip(-1).astype(np.int8)))
             else:
                 piece, found = from_calls(names, numbers, keeps_ploidy=True)
-                pieces, half_calls = [*pieces, piece], half_calls + found
+                pieces.append(piece)
+                half_calls += found
         warn_of_half_calls(half_calls)
         self._states = join_sites(pieces)
 
@@ -71,8 +72,8 @@ class Genotypes(StatesValue):
         return {f"_{name}": getattr(self._states, name) for name in (*PICKLED, "ploidies")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        given = (state[f"_{name}"] for name in PICKLED)
-        self._states = replace(States("genotypes", *given), ploidies=state.get("_ploidies"))
+        given = {name: state[f"_{name}"] for name in PICKLED}
+        self._states = States("genotypes", ploidies=state.get("_ploidies"), **given)
 
 
 def sites_per_piece(samples: int) -> int:
@@ -94,10 +95,8 @@ def from_calls(
     try:
         first, further, divisors, half_calls, is_diploid = dosages.encode(calls)
     except OverflowError:
-        cause = (
-            f"the ploidies at one site must all divide an even number up to {dosages.MOST_PLOIDY}"
-        )
-        raise InputError(cause) from None
+        cause = "the ploidies at one site must all divide an even number"
+        raise InputError(f"{cause} up to {dosages.MOST_PLOIDY}") from None
     sites = np.repeat(np.array([*further], np.intp), [*map(len, further.values())])
     columns = np.concatenate([first, *further.values()]) if further else first
     states = States("genotypes", labels, np.ascontiguousarray(columns.T), sites, divisors)
@@ -150,9 +149,8 @@ def join_within_budget(pieces: Iterable[States], plan: MemoryPlan) -> States:
         held.append(piece)
         size += piece.residues.nbytes
         if plan.budget is not None and 2 * size > SHARE_FOR_STATES * plan.budget:  # joining copies
-            return _join_on_disk(
-                itertools.chain((held.pop(0) for _ in range(len(held))), coming), plan
-            )
+            released = (held.pop(0) for _ in range(len(held)))
+            return _join_on_disk(itertools.chain(released, coming), plan)
     return join_sites(held)
 
 
@@ -170,9 +168,8 @@ def _join_on_disk(pieces: Iterable[States], plan: MemoryPlan) -> States:
             for head, start in heads:
                 width = head.residues.shape[1]
                 part = os.pread(waiting.fileno(), rows * width, start + first * width)
-                parts.append(
-                    replace(head, residues=np.frombuffer(part, np.uint8).reshape(rows, -1))
-                )
+                residues = np.frombuffer(part, np.uint8).reshape(rows, -1)
+                parts.append(replace(head, residues=residues))
             plan.append(file, join_sites(parts).residues.ravel().data)
         return replace(whole, residues=np.memmap(file, np.uint8, "r", shape=(samples, length)))
 

@@ -60,6 +60,7 @@ class Mask:
         for contig, first, last in sorted(stretches):
             by_contig.setdefault(contig, []).append((first, last))
         self.spans = {name: Spans(*np.array(ends).T) for name, ends in by_contig.items()}
+        self.named = [to_text(name) for name in self.spans if name != NO_CONTIG]
         self.met: dict[str, None] = {}
 
     def of_places(self, places: Places) -> NDArray[np.bool_]:
@@ -80,18 +81,17 @@ class Mask:
 
     def check_contigs(self) -> None:
         """Refuse a mask that has none of the contigs that were met."""
-        named = [to_text(name) for name in self.spans if name != NO_CONTIG]
-        if named and self.met and not self.met.keys() & named:
+        if self.named and self.met and not self.met.keys() & self.named:
             raise InputError(
-                f"the mask is for {listed(named)}, but the sites are on {listed(self.met)}; "
+                f"the mask is for {listed(self.named)}, but the sites are on {listed(self.met)}; "
                 "the names of the contigs must match"
             )
 
     def of_columns(self, count: int) -> NDArray[np.bool_]:
         """Mark the columns of an alignment."""
-        if len(named := [to_text(name) for name in self.spans if name != NO_CONTIG]) > 1:
+        if len(self.named) > 1:
             raise InputError(
-                f"the mask has several contigs, {listed(named)}, and an alignment has only "
+                f"the mask has several contigs, {listed(self.named)}, and an alignment has only "
                 "columns; give the positions in the alignment"
             )
         is_masked, columns = np.zeros(count, bool), np.arange(1, count + 1)
@@ -126,6 +126,7 @@ class Thinning:
                 )
             free, self.last_seen[contig] = self.next_free.get(contig, 0), int(positions[-1])
             while (at := int(positions.searchsorted(free))) < len(positions):
-                is_near[run.start + at], free = False, int(positions[at]) + self.gap
+                is_near[run.start + at] = False
+                free = int(positions[at]) + self.gap
             self.next_free[contig] = free
         return is_near

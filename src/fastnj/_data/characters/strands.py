@@ -32,14 +32,15 @@ def find_turned(sequences: Sequence[bytes]) -> NDArray[np.bool_]:
     is_unused, is_turned = np.ones(len(sequences), bool), np.zeros(len(sequences), bool)
     for _ in range(MOST_REFERENCES):
         strands = [words[reference], _words_of(reverse_complement(sequences[reference]), length)]
-        for most, strand in zip(
-            shared, strands[::-1] if is_turned[reference] else strands, strict=True
-        ):
+        if is_turned[reference]:
+            strands.reverse()
+        for most, strand in zip(shared, strands, strict=True):
             is_there = np.zeros(4**length, bool)
             is_there[strand] = True
             np.maximum(most, [np.count_nonzero(is_there[each]) for each in words], out=most)
         is_known = abs(shared[0] - shared[1]) > CLEAR * np.sqrt(shared.sum(axis=0))
-        is_turned, is_unused[reference] = is_known & (shared[1] > shared[0]), False
+        is_turned = is_known & (shared[1] > shared[0])
+        is_unused[reference] = False
         if not len(candidates := np.flatnonzero(is_known & is_unused)):
             break
         likeness = shared.max(axis=0)[candidates] / [len(words[row]) for row in candidates]
