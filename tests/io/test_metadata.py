@@ -5,7 +5,7 @@ import io
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from fastnj import InputError, InputWarning, Tree
@@ -43,6 +43,7 @@ def column(given, title="host", taxa=TAXA, **options):
         PLAIN + "a,cow\nzebra,one\nzebra,two\n",
         PLAIN.replace("name", ""),
         "#SampleID\thost\n#q2:types\tcategorical\na\tcow\né\tpig\n007\then\n",
+        '  "name","host" \n "a","cow"  \n   \n"é","pig" \n"007","hen" ',
         '"host" "n"\n"a" "cow" 1\n"é" "pig" 2\n"007" "hen" 3\n',
         "host;mass;name\ncow;1,5;a\npig;2,5;é\nhen;0,5;007\n",
         'name,note,host\na,"one, ""two""\nthree",cow\né,,pig\n007,5" tube,hen\n',
@@ -65,10 +66,8 @@ def test_a_workbook_and_a_code_page():
 CELLS = st.text('ab ,;|"é\n#', max_size=6).map(str.strip)
 
 
-@given(
-    st.lists(CELLS.filter(lambda cell: " \n" not in cell), min_size=3, max_size=3),
-    st.sampled_from(",;\t"),
-)
+@given(st.lists(CELLS, min_size=3, max_size=3), st.sampled_from(",;\t"))
+@example(["a \nb", "a\n b", 'a" \n \n"b'], ",")
 def test_any_cell_that_the_csv_module_writes_is_read_back(cells, delimiter):
     rows = [("name", "host", "n"), *zip(TAXA, cells, "123", strict=True)]
     csv.writer(text := io.StringIO(), delimiter=delimiter).writerows(rows)

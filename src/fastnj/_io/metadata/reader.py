@@ -60,11 +60,17 @@ def _rows(source: Source, text: bytes, delimiter: str, has_quotes: bool = True) 
     first, cells_held = source.scanner.number + 1, 0
 
     def lines() -> Iterator[str]:
-        for line in (decode(raw).strip(" \n") + "\n" for raw in io.BytesIO(text)):
+        # The reader refuses a space after a closing quote. So the end of each line is held back,
+        # until the reader shows that it is inside a cell by asking for more of the same row.
+        ending = ""
+        for whole in map(decode, io.BytesIO(text)):
+            line = whole.rstrip(" \n")
+            start = ending if first + reader.line_num > number else ""
+            ending = whole[len(line) :]
             line = line.replace("\t", " ") if delimiter == " " else line
             if line.count(delimiter) >= MOST_COLUMNS:
                 raise source.error(f"there are more columns than the limit of {MOST_COLUMNS:,}")
-            yield line
+            yield start + line
 
     reader = csv.reader(
         lines(),
