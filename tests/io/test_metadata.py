@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from fastnj import InputError, InputWarning, Tree
 from fastnj._io.metadata.reader import read_table
-from fastnj._io.metadata.table import match_groups, match_table, table_of_frame
+from fastnj._io.metadata.table import join_tables, match_groups, match_table, table_of_frame
 
 TAXA = ("a", "é", "007")
 PLAIN = "name,host\na,cow\né,pig\n007,hen\n"
@@ -24,7 +24,7 @@ def table(content, **options):
 
 
 def column(given, title="host", taxa=TAXA, **options):
-    found = match_table(given, taxa, **options)
+    found = join_tables([given], taxa, **options)
     return found.cells(found.table.column(title), taxa)
 
 

@@ -133,6 +133,12 @@ def test_individuals(text):
     assert tree.splits() == TOPOLOGY.splits()
 
 
+def test_a_map_with_no_header_whose_species_are_numbers():
+    text = "a\t1\nb\t1\nc\t2\nd\t3\ne\t4\n"
+    tree = fastnj.species_tree(["((a,b),c,(d,e));"], map=io.StringIO(text))
+    assert sorted(tree.labels) == ["1", "2", "3", "4"]
+
+
 def test_a_gene_has_a_branch_only_with_all_individuals_on_their_side():
     genes = ["((a1,a2),B,(C,D));", "((a1,B),a2,(C,D));", "((a1,B),(a2,C),D);", "((a1,a2),B,C);"]
     with pytest.warns(InputWarning, match="no species.*'B', 'C', 'D'"):

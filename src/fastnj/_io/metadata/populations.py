@@ -38,7 +38,7 @@ class Populations:
                 f"{table.name}: no sample is named there, and names must match exactly; the "
                 f"data have {listed(samples, 3)}, and it has {listed(rows[-1].cells, 3)}"
             )
-        found = match_table(table, samples, None if table.title_line else "sample")
+        found = match_table(table, samples, None if table.title_line else 0)
         cells = map(to_nfc, found.cells(self._column(found), samples))
         self.of_sample = {
             sample: name for sample, name in zip(samples, cells, strict=True) if self._is_name(name)

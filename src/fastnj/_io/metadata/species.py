@@ -32,7 +32,7 @@ def species_of(given: Any, individuals: Labels, encoding: str | None) -> dict[st
         for column in range(len(table.titles))
     ]
     column = counts.index(max(counts))
-    found = match_table(table, individuals, column + 1 if table.title_line else "individual")
+    found = match_table(table, individuals, column if table.title_line else 0)
     cells = found.cells(_species_column(found.table, found.names), individuals)
     cells = [
         "" if cell == "NA" or NO_POPULATION.fullmatch(cell) else to_nfc(cell) for cell in cells

@@ -104,11 +104,11 @@ class Metadata(NamedTuple):
             warn(f"{self.table.name} has no row for {count}: {listed(absent, 10)}")
 
 
-def match_table(table: Table, labels: Labels, id_column: object = None) -> Metadata:
-    """Find the row of each taxon. Rows of other taxa are ignored."""
+def match_table(table: Table, labels: Labels, names: int | None = None) -> Metadata:
+    """Find the row of each taxon, in the column of `names` or else the one that has the most."""
     table.check_widths()
     taxa = set(map(to_nfc, labels))
-    names = _names_column(table, taxa) if id_column is None else table.column(id_column)
+    names = _names_column(table, taxa) if names is None else names
     if table.title_line and _lacks_header(table, names, taxa):
         table = table.without_header()
     elif table.titles[0] == "taxon" and all(map(CLUSTERS_TITLE.fullmatch, table.titles[1:])):
@@ -129,12 +129,14 @@ def all_titles(tables: Sequence[Table]) -> Table:
 def join_tables(tables: Sequence[Table], labels: Labels, id_column: object = None) -> Metadata:
     """Match several tables. Columns of one title become one, and must not differ for any taxon."""
     if len(tables) == 1:
-        return match_table(tables[0], labels, id_column)
+        names = None if id_column is None else tables[0].column(id_column)
+        return match_table(tables[0], labels, names)
     cells: dict[str, dict[str, str]] = {}
     found: dict[str, Row] = {}
     categorical = set()
     for table in tables:
-        part = match_table(table, labels, id_column if id_column in table.titles else None)
+        names = table.column(id_column) if id_column in table.titles else None
+        part = match_table(table, labels, names)
         found |= part.rows
         for column, title in enumerate(map(to_nfc, part.table.titles)):
             if title and column != part.names:
