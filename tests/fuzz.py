@@ -12,7 +12,7 @@ from fastnj._kernels.distances.dosages import encode
 from fastnj._kernels.text.alleles import scan_tokens
 from fastnj._kernels.text.pairs import scan_pairs
 from fastnj._kernels.text.scanner import Scanner
-from fastnj._kernels.text.vcf import SPARE, LineError, PloidyError, VcfReader
+from fastnj._kernels.text.vcf import SPARE_SITES, LineError, PloidyError, VcfReader
 
 import fastnj
 from fastnj._data.tree import newick
@@ -64,7 +64,7 @@ def scan_samples(data, choice):
     )
     if choice & 4:
         reader.places, reader.blocks = [], []
-    calls = np.empty((3 + SPARE, 4, [2, 2, 2, 4][choice >> 13 & 3]), np.int16)
+    calls = np.empty((3 + SPARE_SITES, 4, [2, 2, 2, 4][choice >> 13 & 3]), np.int16)
     for _ in range(20):
         with contextlib.suppress(LineError, PloidyError, OverflowError):
             reader.read(calls)

@@ -13,7 +13,7 @@ from fastnj._data.characters.places import PLACE, Places, Spans, runs_of_contigs
 from fastnj._data.characters.states import Positions
 from fastnj._io.samples.pieces import Calls
 from fastnj._kernels.distances.dosages import NO_ALLELE
-from fastnj._kernels.text.vcf import ALL_SAMPLES
+from fastnj._kernels.text.vcf import EVERY_SAMPLE
 from fastnj._runtime.errors import InputError, option, quoted
 
 UNKNOWN_REFERENCE = b"N"
@@ -154,7 +154,7 @@ class Blocks:
             for kind in np.unique(kinds).tolist():
                 sample, is_reference = divmod(kind, 2)
                 spans = Spans(firsts[kinds == kind], lasts[kinds == kind])
-                covered = samples if sample == ALL_SAMPLES else samples[[sample]]
+                covered = samples if sample == EVERY_SAMPLE else samples[[sample]]
                 self.spans.append((covered, bool(is_reference), spans))
 
     def add_sites(self, places: Places) -> tuple[Places, Positions]:

@@ -23,7 +23,7 @@ from fastnj._io.samples.pieces import BLOCK, Calls, needs_places
 from fastnj._io.samples.variant_lists import refuse_merged_lists
 from fastnj._io.source import Source
 from fastnj._kernels.distances.dosages import MISSING, MOST_PLOIDY, NO_ALLELE
-from fastnj._kernels.text.vcf import REJECTED_CALL, SPARE, LineError, PloidyError, VcfReader
+from fastnj._kernels.text.vcf import REJECTED, SPARE_SITES, LineError, PloidyError, VcfReader
 from fastnj._runtime.errors import note, option, quoted, require, warn
 from fastnj._runtime.options import Options
 
@@ -65,7 +65,7 @@ def read_vcf(source: Source, options: Options, skipped: Skipped) -> Iterator[Cal
                 refuse_merged_lists(calls)
         is_empty = False
         if reader.has_rejected:
-            calls[calls == REJECTED_CALL] = MISSING
+            calls[calls == REJECTED] = MISSING
         if doubt and are_mixed(calls).any():
             raise source.error(
                 f"there are mixed calls, such as 0/1, and {doubt}; with {option('ploidy', 1)} they "
@@ -80,14 +80,14 @@ def read_vcf(source: Source, options: Options, skipped: Skipped) -> Iterator[Cal
     if reader.blocks or (is_empty and source.is_one_of_several):  # which may have no variants
         blocks = np.array(reader.blocks, BLOCK) if reader.blocks else None
         yield Calls(labels, np.empty((0, len(labels), 2), np.int16), np.empty(0, PLACE), blocks)
-    _report(reader.tallies(), options, skipped, source.is_to_merge)
+    _report(reader.tallies, options, skipped, source.is_to_merge)
 
 
 def _arrays_of_calls(
     source: Source, reader: VcfReader, labels: Labels, options: Options
 ) -> Iterator[NDArray[np.int16]]:
     """Yield the same array again and again, unless it needs room for a higher ploidy."""
-    calls = np.empty((sites_per_piece(len(labels)) + SPARE, len(labels), 2), np.int16)
+    calls = np.empty((sites_per_piece(len(labels)) + SPARE_SITES, len(labels), 2), np.int16)
     resume = False
     while True:
         try:
@@ -100,7 +100,8 @@ def _arrays_of_calls(
         except PloidyError:
             if (ploidy := calls.shape[2]) >= MOST_PLOIDY:
                 raise source.error_in_line(f"a ploidy is over the limit of {MOST_PLOIDY}") from None
-            kept = calls[: max(reader.sites + 1 + SPARE, len(calls) // 2)]  # to take no more memory
+            # Half as many sites take no more memory.
+            kept = calls[: max(reader.sites + 1 + SPARE_SITES, len(calls) // 2)]
             padding = [(0, 0), (0, 0), (0, min(ploidy, MOST_PLOIDY - ploidy))]
             calls, resume = np.pad(kept, padding, constant_values=NO_ALLELE), True
             continue
@@ -182,27 +183,27 @@ def _sample_names(source: Source) -> Labels:
 def _report(seen: dict[str, int], options: Options, skipped: Skipped, to_merge: bool) -> None:
     """Count the sites that were skipped, and say which calls count as missing."""
     keeping = f"{option('pass_only', False)} keeps them"
-    skipped["that are no SNPs"] += seen["other sites"]
-    skipped["with no GT"] += seen["sites without genotypes"]
-    if unknown := seen["unknown bases"]:
+    skipped["that are no SNPs"] += seen["other_sites"]
+    skipped["with no GT"] += seen["sites_without_genotypes"]
+    if unknown := seen["unknown_bases"]:
         note(f"calls of *, N or another allele that is left out are missing ({unknown} in all)")
-    if joined := seen["joined rows"]:
+    if joined := seen["joined_rows"]:
         note(
             f"rows with the position and REF of an earlier one were joined to it ({joined} in all)"
         )
-    messages = {"filtered calls": f"calls that failed a filter (FT) count as missing; {keeping}"}
+    messages = {"filtered_calls": f"calls that failed a filter (FT) count as missing; {keeping}"}
     if to_merge:
-        messages["filtered sites"] = f"rows that failed a filter count as missing; {keeping}"
+        messages["filtered_sites"] = f"rows that failed a filter count as missing; {keeping}"
     else:
-        skipped[f"that failed a filter ({keeping})"] += seen["filtered sites"]
+        skipped[f"that failed a filter ({keeping})"] += seen["filtered_sites"]
     if options.min_depth:
-        messages["shallow calls"] = (
+        messages["shallow_calls"] = (
             f"calls with fewer than {options.min_depth} reads count as missing"
         )
-        messages["sites without depth"] = "sites with no depths (DP) were used as they are"
+        messages["sites_without_depth"] = "sites with no depths (DP) were used as they are"
     else:
         cure = f"{option('min_depth', 0)} keeps them"
-        messages["shallow calls"] = f"calls with no reads count as missing; {cure}"
+        messages["shallow_calls"] = f"calls with no reads count as missing; {cure}"
     for kind, message in messages.items():
         if seen[kind]:
             warn(f"{message} ({seen[kind]} in all)")

@@ -8,23 +8,10 @@ from fastnj._kernels.text.scanner cimport Scanner
 
 import numpy as np
 
-TALLIES = (
-    "filtered sites", "other sites", "joined rows", "sites without depth", "filtered calls",
-    "shallow calls", "sites without genotypes", "unknown bases")
-cdef enum:
-    FILTERED_SITES
-    OTHER_SITES  # than SNPs
-    JOINED_ROWS
-    SITES_WITHOUT_DEPTH
-    FILTERED_CALLS
-    SHALLOW_CALLS
-    SITES_WITHOUT_GENOTYPES
-    UNKNOWN_BASES
-
 cdef enum:
     CHROM, POS, ID, REF, ALT, QUAL, FILTER, INFO, FORMAT, FIRST_SAMPLE
 
-cdef enum:
+cpdef enum:
     MISSING = -1
     PADDING = -2
     REJECTED = -3  # a call that is known to be unsound, where a missing one is only absent
@@ -33,11 +20,14 @@ cdef enum:
     MOST_ALLELES = 32767
     MOST_SITES_IN_BLOCKS = 500000000
 
-REJECTED_CALL, ALL_SAMPLES, SPARE = REJECTED, EVERY_SAMPLE, SPARE_SITES
-
 cdef struct Text:
     const char* start
     const char* end
+
+cdef struct Tallies:
+    int64_t filtered_sites, joined_rows, sites_without_depth, sites_without_genotypes
+    int64_t other_sites  # than SNPs
+    int64_t filtered_calls, shallow_calls, unknown_bases
 
 
 class LineError(Exception):
@@ -222,6 +212,7 @@ cdef class VcfReader:
     """
 
     cdef Scanner scanner
+    cdef Py_ssize_t samples, ploidy  # of the present array
     cdef Py_ssize_t min_depth
     cdef bint snps_only, drops_other_alleles, pass_only, missing_as_reference
     cdef int genotype_at, depth_at, allele_depths_at, filter_at, length_at, alleles
@@ -235,7 +226,8 @@ cdef class VcfReader:
     cdef int64_t[::1] block_ploidies  # by sample; 0 if its block was rejected
     cdef bytes locus  # CHROM and POS of the last site, with their tabs
     cdef list sites_at_locus  # the number of each, and its ID, REF and ALT
-    cdef int64_t[::1] counts, line_counts
+    cdef readonly Tallies tallies  # which Python sees as a dict
+    cdef Tallies tallies_before_line
     cdef readonly Py_ssize_t sites  # read so far into the present array
     cdef readonly bint has_rejected  # whether any call so far was
     cdef public list places, blocks
@@ -250,22 +242,19 @@ cdef class VcfReader:
         self.drops_other_alleles = snp_alleles_only and not snps_only
         self.pass_only = pass_only
         self.missing_as_reference = missing_as_reference
-        self.counts, self.line_counts = np.zeros((2, len(TALLIES)), np.int64)
+        self.samples = samples
         self.block_ends, self.block_ploidies = np.zeros((2, samples), np.int64)
-
-    def tallies(self):
-        """Return how often each of TALLIES was seen."""
-        return dict(zip(TALLIES, self.counts))
 
     def read(self, int16_t[:, :, ::1] calls, bint resume=False):
         """Fill calls by site, sample and ploidy. With `resume`, go on from the current line."""
-        cdef Py_ssize_t kind
-        if calls.shape[1] != self.block_ends.shape[0] or calls.shape[2] < 2:
+        if calls.shape[1] != self.samples or calls.shape[2] < 2:
             raise ValueError("the calls have the wrong shape")
         if calls.shape[0] <= SPARE_SITES:
             raise ValueError("the calls have no room for a site")
+        self.ploidy = calls.shape[2]
         if resume:
             self.is_pending = True
+            self.tallies = self.tallies_before_line
         else:
             self.sites = 0
             self.locus = None
@@ -274,18 +263,16 @@ cdef class VcfReader:
             if self.sites >= calls.shape[0] - SPARE_SITES and not self.is_at_last_locus():
                 break
             if self.reach and self.steps_within_blocks():
-                self.fill_from_blocks(&calls[self.sites, 0, 0], calls.shape[2], True)
+                self.fill_from_blocks(&calls[self.sites, 0, 0], True)
                 self.sites += 1
                 if self.places is not None:
                     self.places.append((self.contig, self.position, self.position, b"N"))
                 continue
             if not self.is_pending:
                 break
-            self.line_counts[:] = 0
+            self.tallies_before_line = self.tallies
             self.is_pending = False
-            self.sites += self.read_line(&calls[self.sites, 0, 0], calls.shape[1], calls.shape[2])
-            for kind in range(self.counts.shape[0]):
-                self.counts[kind] += self.line_counts[kind]
+            self.sites += self.read_line(&calls[self.sites, 0, 0])
 
     cdef bint is_at_last_locus(self) noexcept:
         return (
@@ -310,10 +297,10 @@ cdef class VcfReader:
         self.position = following
         return False
 
-    cdef void fill_from_blocks(self, int16_t* call, Py_ssize_t ploidy, bint is_new) noexcept:
+    cdef void fill_from_blocks(self, int16_t* call, bint is_new) noexcept:
         """Give the reference to the samples that are in a block, and have no call of their own."""
-        cdef Py_ssize_t sample
-        for sample in range(self.block_ends.shape[0]):
+        cdef Py_ssize_t sample, ploidy = self.ploidy
+        for sample in range(self.samples):
             if is_new:
                 set_call(call, ploidy, 0 if self.missing_as_reference else MISSING)
             if self.position <= self.block_ends[sample] and (is_new or is_absent(call, ploidy)):
@@ -338,7 +325,7 @@ cdef class VcfReader:
         self.reach = max(self.reach, last)
         return 0
 
-    cdef int read_line(self, int16_t* calls, Py_ssize_t samples, Py_ssize_t ploidy) except -1:
+    cdef int read_line(self, int16_t* calls) except -1:
         """Return whether it adds a site."""
         cdef Text fields[<int>FIRST_SAMPLE]
         cdef const char* text = self.scanner.line
@@ -355,33 +342,33 @@ cdef class VcfReader:
         self.note_format(fields[<int>FORMAT])
         self.note_extent(fields)
         if self.pass_only and has_failed(fields[<int>FILTER]):
-            self.line_counts[<int>FILTERED_SITES] = 1
+            self.tallies.filtered_sites += 1
             if self.blocks is not None:
                 self.start_block(EVERY_SAMPLE, self.row_length, 0)
             return False
         self.has_letters = equals(fields[<int>FORMAT], "AB") and is_letter_of(
             Text(text, part_end(text, end, c"\t")), "acgtu*-nrykmswbdhvx")
         if self.genotype_at < 0 and not self.has_letters:
-            self.line_counts[<int>SITES_WITHOUT_GENOTYPES] = 1
+            self.tallies.sites_without_genotypes += 1
             return False
         if self.snps_only and not self.is_snp and not (
                 self.is_invariant and self.blocks is not None):
             if self.length_at >= 0 or self.row_length > 1:  # its blocks may cover SNPs
-                self.read_calls(text, end, calls, samples, ploidy)
-            self.line_counts[:] = 0
-            self.line_counts[<int>OTHER_SITES] = 1
+                self.read_calls(text, end, calls)
+            self.tallies = self.tallies_before_line
+            self.tallies.other_sites += 1
             return False
-        self.line_counts[<int>SITES_WITHOUT_DEPTH] = max(self.depth_at, self.allele_depths_at) < 0
-        self.read_calls(text, end, calls, samples, ploidy)
+        self.tallies.sites_without_depth += max(self.depth_at, self.allele_depths_at) < 0
+        self.read_calls(text, end, calls)
         if self.blocks is not None and self.row_length > 1:
             return False
         if self.reach:
-            self.fill_from_blocks(calls, ploidy, False)
+            self.fill_from_blocks(calls, False)
         if not self.is_at_last_locus():
             self.locus = bytes_of(Text(fields[<int>CHROM].start, fields[<int>ID].start))
             self.sites_at_locus = []
-        elif self.join_to_site(fields, calls, samples, ploidy):
-            self.line_counts[<int>JOINED_ROWS] = 1
+        elif self.join_to_site(fields, calls):
+            self.tallies.joined_rows += 1
             return False
         # Position 0 says that a site is not placed.
         if number_in(fields[<int>POS], 1) > 0 and len(self.sites_at_locus) < SPARE_SITES:
@@ -391,9 +378,7 @@ cdef class VcfReader:
             self.add_place(fields)
         return True
 
-    cdef int join_to_site(
-        self, const Text* fields, const int16_t* calls, Py_ssize_t samples, Py_ssize_t ploidy
-    ) except -1:
+    cdef int join_to_site(self, const Text* fields, const int16_t* calls) except -1:
         """Add the calls to an earlier site with this position and REF. Say whether there is one."""
         if self.has_letters:
             return False
@@ -418,19 +403,19 @@ cdef class VcfReader:
         if max(len(alleles), len(later)) > MOST_ALLELES:
             raise LineError(f"this site is over the limit of {MOST_ALLELES:,} alleles", -1)
         cdef int16_t[::1] numbers = np.array([number_of[allele] for allele in later], np.int16)
-        cdef int16_t* call = <int16_t*>calls - back * samples * ploidy
-        for sample in range(samples):
-            if not join_calls(call, calls + sample * ploidy, ploidy, numbers, known):
-                self.reject(call, ploidy)
-            call += ploidy
+        cdef int16_t* call = <int16_t*>calls - back * self.samples * self.ploidy
+        for sample in range(self.samples):
+            if not join_calls(call, calls + sample * self.ploidy, self.ploidy, numbers, known):
+                self.reject(call)
+            call += self.ploidy
         site[1] = b"\t".join([first_name, reference, b",".join(alleles[1:]) or b"."])
         if self.places is not None:
             place = len(self.places) - back
             self.places[place] = (*self.places[place][:3], b",".join(alleles))
         return True
 
-    cdef void reject(self, int16_t* call, Py_ssize_t ploidy) noexcept:
-        set_call(call, ploidy, REJECTED)
+    cdef void reject(self, int16_t* call) noexcept:
+        set_call(call, self.ploidy, REJECTED)
         self.has_rejected = True
 
     cdef int note_extent(self, const Text* fields) except -1:
@@ -496,11 +481,8 @@ cdef class VcfReader:
         if self.depth_at < 0:
             self.depth_at = place_of(keys, "DP")
 
-    cdef int read_calls(
-        self, const char* text, const char* end, int16_t* calls, Py_ssize_t samples,
-        Py_ssize_t ploidy
-    ) except -1:
-        cdef Py_ssize_t sample
+    cdef int read_calls(self, const char* text, const char* end, int16_t* calls) except -1:
+        cdef Py_ssize_t sample, samples = self.samples, ploidy = self.ploidy
         cdef const char* stop
         cdef bint is_plain = ploidy == 2 and self.alleles > 1 and self.genotype_at == 0
         is_plain = is_plain and not self.has_unknown and self.row_length == 1
@@ -514,7 +496,7 @@ cdef class VcfReader:
                 text += 4
             else:
                 stop = part_end(text, end, c"\t")
-                self.read_call(Text(text, stop), calls, ploidy, sample)
+                self.read_call(Text(text, stop), calls, sample)
                 text = stop + 1
             calls += ploidy
         while text < end and (text[0] == c"\t" or text[0] == c" "):
@@ -523,9 +505,8 @@ cdef class VcfReader:
             raise LineError(f"this line has more calls than the {samples} samples", -1)
         return 0
 
-    cdef int read_call(
-        self, Text field, int16_t* call, Py_ssize_t ploidy, Py_ssize_t sample
-    ) except -1:
+    cdef int read_call(self, Text field, int16_t* call, Py_ssize_t sample) except -1:
+        cdef Py_ssize_t ploidy = self.ploidy
         cdef Text part = Text(field.start, field.start)
         cdef Text allele_depths = Text(NULL, NULL)
         cdef int64_t depth = -1, length = self.row_length
@@ -542,7 +523,7 @@ cdef class VcfReader:
                 break
             part.end = part_end(part.start, field.end, c":")
             if place == self.genotype_at:
-                self.read_alleles(part, call, ploidy, sample)
+                self.read_alleles(part, call, sample)
             elif place == self.filter_at:
                 is_filtered = has_failed(part)
             elif place == self.depth_at:
@@ -557,29 +538,29 @@ cdef class VcfReader:
         cdef bint is_shallow = 0 <= depth < self.min_depth
         if is_shallow or is_filtered:
             if not is_absent(call, ploidy):
-                self.line_counts[<int>FILTERED_CALLS] += is_filtered
-                self.line_counts[<int>SHALLOW_CALLS] += is_shallow
-            self.reject(call, ploidy)
+                self.tallies.filtered_calls += is_filtered
+                self.tallies.shallow_calls += is_shallow
+            self.reject(call)
             return self.start_block(sample, length, 0) if length > 1 else 0
         if length > 1 and 0 < copies_of(0, call, ploidy) == ploidy - copies_of(
                 PADDING, call, ploidy):
             self.start_block(sample, length, copies_of(0, call, ploidy))
         if call[0] < 0 or call[1] == MISSING or self.has_unknown or ploidy > 2:
-            self.settle_alleles(call, ploidy)
+            self.settle_alleles(call)
         return 0
 
-    cdef void settle_alleles(self, int16_t* call, Py_ssize_t ploidy) noexcept:
+    cdef void settle_alleles(self, int16_t* call) noexcept:
         """Deal with absent and unknown alleles."""
         cdef Py_ssize_t slot
         cdef bint is_unknown = False
-        for slot in range(ploidy):
+        for slot in range(self.ploidy):
             if call[slot] == MISSING and self.missing_as_reference:
                 call[slot] = 0
             if call[slot] >= 0:
                 is_unknown |= self.is_unknown[call[slot]]
         if is_unknown:
-            self.line_counts[<int>UNKNOWN_BASES] += 1
-            self.reject(call, ploidy)
+            self.tallies.unknown_bases += 1
+            self.reject(call)
 
     cdef int read_letter(self, Text field, int16_t* call, Py_ssize_t sample) except -1:
         """Gubbins writes each sample's base in place of a genotype."""
@@ -587,19 +568,17 @@ cdef class VcfReader:
         if is_letter_of(field, bases):
             call[0] = <const char*>memchr(bases, field.start[0] | 32, 4) - bases
         elif is_unknown_base(field):
-            self.reject(call, 2)
+            self.reject(call)
         else:
             found = field.start[:min(field.end - field.start, 40)].decode("latin-1")
             raise LineError(f"has {found!r}, where the others have bases", sample)
         return 0
 
-    cdef int read_alleles(
-        self, Text genotype, int16_t* call, Py_ssize_t ploidy, Py_ssize_t sample
-    ) except -1:
+    cdef int read_alleles(self, Text genotype, int16_t* call, Py_ssize_t sample) except -1:
         cdef const char* text = genotype.start
         cdef Py_ssize_t slot, allele
         text += text[0] == c"/" or text[0] == c"|"  # VCF 4.4 can phase the first allele too
-        for slot in range(ploidy):
+        for slot in range(self.ploidy):
             allele = MISSING
             if text[0] == c".":
                 text += 1
