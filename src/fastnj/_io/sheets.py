@@ -16,6 +16,7 @@ ZIP_MARK = b"PK\x03\x04"
 WORKBOOK = "xl/workbook.xml"
 MOST_MERGED = 10_000_000  # cells
 LARGEST_UNPACKED = 1 << 30
+TOO_LARGE = f"the workbook unpacks to over the limit of {show_bytes(LARGEST_UNPACKED)}; save as CSV"
 CHUNK = 1 << 16
 FORMULA_TAG = re.compile(rb"f[ >/](?<=[<:]..)")  # it looks back, as a search for one byte is quick
 
@@ -31,12 +32,12 @@ def read_sheet(stream: Any, name: str) -> tuple[IO[bytes], list[str]]:
     while chunk := stream.read(CHUNK):
         file.write(chunk)
         if file.tell() > LARGEST_UNPACKED:
-            raise InputError(f"{name}: {_too_large()}")
+            raise InputError(f"{name}: {TOO_LARGE}")
     with _as_input_error(name), zipfile.ZipFile(file) as archive:
         if WORKBOOK not in archive.namelist():
             raise InputError("this is a zip archive but not .xlsx; unpack it, or save as CSV")
         if sum(part.file_size for part in archive.infolist()) > LARGEST_UNPACKED:
-            raise InputError(_too_large())
+            raise InputError(TOO_LARGE)
         sheets = _filled_sheets(io.BytesIO(file.getvalue()))
         if (sheet := next(sheets, None)) is None:
             return io.BytesIO(), []
@@ -113,7 +114,7 @@ def _join_rows(rows: Rows, merged: list[tuple[Place, Place]]) -> bytes:
     last_column = max(map(max, rows.values()))
     _fill_merged(rows, merged, header, last_column)
     if sum(sum(map(len, fields.values())) for fields in rows.values()) > LARGEST_UNPACKED:
-        raise InputError(_too_large())
+        raise InputError(TOO_LARGE)
     lines = [""] * (max(rows) + 1)
     for number, fields in rows.items():
         end = last_column if number > header else max(fields)
@@ -135,10 +136,6 @@ def _fill_merged(
             raise InputError(f"more cells are merged than the limit of {MOST_MERGED:,}")
         for number in filter(rows.__contains__, numbers):
             rows[number] |= dict.fromkeys(columns, value)
-
-
-def _too_large() -> str:
-    return f"the workbook unpacks to over the limit of {show_bytes(LARGEST_UNPACKED)}; save as CSV"
 
 
 @contextmanager

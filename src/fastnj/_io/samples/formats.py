@@ -205,11 +205,10 @@ def pieces_of(
     keeps_ploidy |= bool(options.given(["maf", "populations"]))
     select = partial(select_pieces, options=options, mask=mask, populations=populations)
 
-    def read_one(file: Source, skipped: Skipped, to_merge: bool = False) -> Iterator[Piece]:
+    def read_one(file: Source, skipped: Skipped) -> Iterator[Piece]:
         found = _format_beside(file, source, format) if file.is_one_of_several else format
         with file.locating_errors(0):
             allow_only(options, found.options, f"this file of {found.holds}")
-        file.is_to_merge = to_merge
         return found.read(file, options, skipped)
 
     def read(first: Source, skipped: Skipped) -> Iterator[States]:

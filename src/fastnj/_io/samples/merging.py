@@ -16,9 +16,10 @@ from fastnj._data.characters.selection import Skipped
 from fastnj._data.characters.states import Positions
 from fastnj._data.labels import Labels, to_nfc
 from fastnj._io.samples import variant_lists
-from fastnj._io.samples.pieces import Calls, Cells
+from fastnj._io.samples.pieces import Calls, Cells, File
 from fastnj._io.samples.site_matching import Blocks, match_sites
 from fastnj._io.samples.table_cells import BLANK
+from fastnj._io.samples.variant_lists import ABSENT_CALLS, REPEATED_NAMES
 from fastnj._io.samples.vcf import counts_only_snps
 from fastnj._kernels.distances.dosages import MISSING, NO_ALLELE
 from fastnj._runtime.errors import InputError, listed, option, quoted, warn
@@ -27,13 +28,6 @@ from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.options import Options
 
 INVARIANT = re.compile(rb"[^,]*(,<NON_REF>|,<\*>)*")  # the alleles of a site with no ALT
-
-
-class File(NamedTuple):
-    """Its number tells it from another of the same name."""
-
-    number: int
-    name: str
 
 
 class Samples:
@@ -55,13 +49,7 @@ class Samples:
         return np.array([self.index[form] for form in forms], np.intp)
 
 
-def conflict(
-    names: Collection[str],
-    earlier: str,
-    later: str,
-    what: str,
-    cure: str = "keep one of the two, or rename it",
-) -> InputError:
+def conflict(names: Collection[str], earlier: str, later: str, what: str, cure: str) -> InputError:
     """Return the error for samples that two files both have, and that differ there."""
     return InputError(
         f"{later}: {listed(sorted(names), 30)} {'is' if len(names) == 1 else 'are'} also in "
@@ -138,7 +126,7 @@ def merge_calls(
 ) -> Iterator[Calls]:
     """Hold the calls of all the files, match their sites, and yield those in order."""
     held = [(file, _copy_calls(piece, plan)) for file, piece in pieces]
-    places, matches = match_sites([(file.name, file.number, piece) for file, piece in held])
+    places, matches = match_sites(held)
     samples = Samples()
     rows = [samples.rows(piece.labels) for _, piece in held]
     labels = tuple(samples.labels)
@@ -151,8 +139,8 @@ def merge_calls(
         for match in matches:
             match.sites = moved[match.sites]
     reference = np.full((len(labels), ploidy), NO_ALLELE, np.int16)
-    missing = reference[0].copy()
-    reference[:, 0], missing[0] = 0, MISSING
+    reference[:, 0] = 0
+    missing = np.array([MISSING] + [NO_ALLELE] * (ploidy - 1), np.int16)
     for chosen, (_, piece) in zip(rows, held, strict=True):  # each sample keeps its ploidy
         sample, slot = np.nonzero((piece.by_allele() != NO_ALLELE).any(axis=0))
         reference[chosen[sample], slot] = 0
@@ -179,7 +167,7 @@ def merge_calls(
             if name := lists.get(to_nfc(label)):
                 raise InputError(
                     f"{name} lists only its own variants, and lacks sites of other files; "
-                    f"{variant_lists.ABSENT_CALLS}"
+                    f"{ABSENT_CALLS}"
                 )
         partial += int(np.count_nonzero(~is_given.all(axis=1)))
         if len(stretch):
@@ -277,11 +265,8 @@ def _lay_over(
                 site, row = part.sites[at], part.rows[again[sample]]
                 earlier = next(each for each in parts if site in each.sites and row in each.rows)
                 names = [labels[each] for each in part.rows[again[differs.any(axis=0)]]]
-                what, cure = (
-                    f"other calls, as at {quoted(name_of_site(site))}",
-                    variant_lists.REPEATED_NAMES,
-                )
-                raise conflict(names, earlier.file.name, part.file.name, what, cure)
+                what = f"other calls, as at {quoted(name_of_site(site))}"
+                raise conflict(names, earlier.file.name, part.file.name, what, REPEATED_NAMES)
         whole[cells], is_given[cells] = new, True
     if options.repeated_names == "merge":
         whole[is_disputed] = missing

@@ -75,6 +75,13 @@ class Cells(NamedTuple):
 Piece = Calls | Cells
 
 
+class File(NamedTuple):
+    """One of several. Its number tells it from another of the same name."""
+
+    number: int
+    name: str
+
+
 def needs_places(source: Source, options: Options) -> bool:
     """Say whether it is worth the time to note where each site lies."""
     return source.is_one_of_several or source.keeps_alleles or bool(options.given(["mask", "thin"]))

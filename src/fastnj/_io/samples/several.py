@@ -6,15 +6,15 @@ from typing import Any
 from fastnj._data.characters.selection import Skipped
 from fastnj._data.labels import Labels, make_distinct
 from fastnj._io.samples import merging
-from fastnj._io.samples.pieces import Calls, Piece
+from fastnj._io.samples.pieces import Calls, File, Piece
 from fastnj._io.several import can_reopen, each_source, reopen_files
 from fastnj._io.source import Source
 from fastnj._runtime.errors import collecting_warnings, listed, warn
 from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.options import Options
 
-Reader = Callable[[Source, Skipped, bool], Iterator[Piece]]  # True if its sites are to be matched
-OfFiles = Iterator[tuple[merging.File, Any]]
+Reader = Callable[[Source, Skipped], Iterator[Piece]]
+OfFiles = Iterator[tuple[File, Any]]
 
 
 def as_one_file(
@@ -55,7 +55,8 @@ def _with_distinct_names(pieces: OfFiles) -> OfFiles:
 def _read_each_file(first: Source, read: Reader, skipped: Skipped, to_merge: bool) -> OfFiles:
     """Yield the pieces of each file, and put its name on its warnings."""
     for number, source in enumerate(each_source(first)):
-        reading, is_empty = read(source, skipped, to_merge), True
+        source.is_to_merge = to_merge
+        reading, is_empty = read(source, skipped), True
         while True:
             with collecting_warnings() as notes:
                 piece = next(reading, None)
@@ -64,7 +65,7 @@ def _read_each_file(first: Source, read: Reader, skipped: Skipped, to_merge: boo
             if piece is None:
                 break
             is_empty = False
-            yield merging.File(number, source.name), piece
+            yield File(number, source.name), piece
         if is_empty:
             raise source.error("there are no sites")
 
@@ -76,7 +77,7 @@ def _are_end_to_end(first: Source, read: Reader) -> bool:
     samples, contigs = set(), []
     with reopen_files(first) as again, collecting_warnings():
         for source in each_source(again):
-            piece = next(read(source, Skipped(), False), None)
+            piece = next(read(source, Skipped()), None)
             if not isinstance(piece, Calls) or piece.places is None:
                 return False
             samples.add(frozenset(piece.labels))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fastnj._data.characters.genotypes import MOST_ALLELES
 from fastnj._data.characters.places import PLACE, Places, Spans, runs_of_contigs, to_text
 from fastnj._data.characters.states import Positions
-from fastnj._io.samples.pieces import Calls
+from fastnj._io.samples.pieces import Calls, File
 from fastnj._kernels.distances.dosages import NO_ALLELE
 from fastnj._kernels.text.vcf import EVERY_SAMPLE
 from fastnj._runtime.errors import InputError, option, quoted
@@ -48,30 +48,30 @@ class Match:
 
 
 class _Row(NamedTuple):
-    file: int
-    piece: int
+    file: File
+    match: Match
     row: int
     alleles: bytes
 
 
-def match_sites(pieces: Sequence[tuple[str, int, Calls]]) -> tuple[Places, list[Match]]:
-    """Take the pieces with the names and numbers of their files. Return the sites, in order.
+def match_sites(pieces: Sequence[tuple[File, Calls]]) -> tuple[Places, list[Match]]:
+    """Return the sites, in order, and how each piece matches them.
 
     Rows at one position are one site with all their alleles, if their REF is equally long. Where
     one file has several such rows, only rows with the same alleles are one site.
     """
-    have_reference = all(piece.has_reference for *_, piece in pieces)
+    have_reference = all(piece.has_reference for _, piece in pieces)
     contigs: dict[bytes, int] = {}
     rows_at: dict[tuple[int, int, int], list[_Row]] = {}
-    matches, names = [], {file: name for name, file, _ in pieces}
-    for at, (name, file, piece) in enumerate(pieces):
+    matches = []
+    for file, piece in pieces:
         assert piece.places is not None
         matches.append(Match(len(piece.places)))
         if not piece.has_reference and not piece.places["first"].all():
-            raise InputError(f"{name}: sites are matched by position, and some have none (0)")
+            raise InputError(f"{file.name}: sites are matched by position, and some have none (0)")
         for number, (contig, first, last, alleles) in enumerate(piece.places.tolist()):
             key = contigs.setdefault(contig, len(contigs)), first, last if have_reference else first
-            rows_at.setdefault(key, []).append(_Row(file, at, number, alleles))
+            rows_at.setdefault(key, []).append(_Row(file, matches[-1], number, alleles))
     places, contig_names = list[tuple[bytes, int, int, bytes]](), [*contigs]
     for contig, first, last in sorted(rows_at):
         for rows in _sites(rows_at.pop((contig, first, last))):
@@ -81,17 +81,15 @@ def match_sites(pieces: Sequence[tuple[str, int, Calls]]) -> tuple[Places, list[
                 one, other = rows[0], next(row for row in rows if row.alleles != rows[0].alleles)
                 site = quoted(f"{to_text(contig_names[contig])}:{first}")
                 raise InputError(
-                    f"at {site}, {names[one.file]} has the alleles {quoted(to_text(one.alleles))} "
-                    f"and {names[other.file]} has {quoted(to_text(other.alleles))}; they may be of "
+                    f"at {site}, {one.file.name} has the alleles {quoted(to_text(one.alleles))} "
+                    f"and {other.file.name} has {quoted(to_text(other.alleles))}; they may be of "
                     "different references or strands"
                 )
             for row in rows:
-                matches[row.piece].sites[row.row] = len(places)
+                row.match.sites[row.row] = len(places)
                 if (form := forms[row.alleles]) != alleles[: len(form)]:
                     numbers = [alleles.index(each) if each in alleles else 0 for each in form]
-                    matches[row.piece].numbers[row.row] = (
-                        numbers if len(form) > 1 else [*numbers, -1]
-                    )
+                    row.match.numbers[row.row] = numbers if len(form) > 1 else [*numbers, -1]
             places.append((contig_names[contig], first, last, b",".join(alleles)))
     return np.array(places, PLACE), matches
 

@@ -27,6 +27,7 @@ ANSWERS |= {"false": 0, "no": 0, "n": 0, "absent": 0}
 ONE_LETTER = re.compile(r"[ACGTURYKMSWBDHVNX*+-]")
 TWO_LETTERS = re.compile(r"([ACGTUNID+-])[/|: ]?([ACGTUNID+-])")
 ALLELES = "ACGTID+-"  # the last four are insertions and deletions
+GAP = ALLELES.index("-")
 
 
 def encode(table: AlleleTable, code_of: Callable[[str], int]) -> Codes:
@@ -125,12 +126,11 @@ def genotype_states(labels: Labels, codes: Codes, has_gaps: bool = False) -> Sta
     """
     step = sites_per_piece(len(labels))
     table = _pairs_of_alleles()
+    if not has_gaps:
+        table[(table == GAP).any(axis=1)] = MISSING
     pieces = []
     for start in range(0, codes.shape[1], step):
         calls = np.ascontiguousarray(table[codes[:, start : start + step].T])
-        is_lost = calls == ALLELES.index("-")
-        if not has_gaps:
-            calls[is_lost[:, :, 0] | is_lost[:, :, 1]] = MISSING
         # The kernel is quickest where the alleles are 0 and 1.
         first = calls.view(np.uint16).min(axis=(1, 2), keepdims=True).view(np.int16)
         last = calls.max(axis=(1, 2), keepdims=True)
@@ -141,7 +141,7 @@ def genotype_states(labels: Labels, codes: Codes, has_gaps: bool = False) -> Sta
 
 def without_stray_gaps(codes: Codes, has_gap: NDArray[np.bool_]) -> Codes:
     """Make the calls with "-" missing, at the sites that do not have it among their alleles."""
-    is_gap = (_pairs_of_alleles() == ALLELES.index("-")).any(axis=1)
+    is_gap = (_pairs_of_alleles() == GAP).any(axis=1)
     return np.where(is_gap[codes] & ~has_gap, np.int16(MISSING), codes)
 
 

@@ -66,7 +66,8 @@ def read_table(
         known = None if known is guess.RTAB and options.table else known  # only its cells say so
         if known and name not in (None, known.kind, "dosage" if known is guess.HAPMAP else None):
             raise InputError(f"this is {known.name}, and holds {known.kind}, not {name}")
-        is_stated, name = name is not None, name or (known.kind if known else None)
+        is_stated = name is not None
+        name = known.kind if known and not is_stated else name
         name = name or ("bases" if rows and guess.holds_bases(rows.head) else "profiles")
         if name not in wanted:
             cure = "" if is_stated else f"; {option('table', ...)} says what its cells are"
@@ -89,8 +90,7 @@ def read_table(
         kind = kind._replace(
             code_of=cells.bit_code, cell=f"0 or 1 ({option('table', ...)} is needed)"
         )
-    is_streamed = in_columns and kind.states in (cells.genotype_states, cells.dosage_states)
-    yield from _read_calls(rows, name, kind, in_columns, is_streamed, leading, options)
+    yield from _read_calls(rows, name, kind, in_columns, leading, options)
 
 
 def _columns_to_skip(source: Source, options: Options, titles: Sequence[str]) -> Collection[str]:
@@ -130,15 +130,10 @@ def _read_profiles(
 
 
 def _read_calls(
-    rows: TableRows,
-    name: str,
-    kind: Kind,
-    in_columns: bool,
-    is_streamed: bool,
-    leading: int,
-    options: Options,
+    rows: TableRows, name: str, kind: Kind, in_columns: bool, leading: int, options: Options
 ) -> Iterator[Cells]:
     """Yield the cells of each piece. The first decides which columns hold calls."""
+    is_streamed = in_columns and kind.states in (cells.genotype_states, cells.dosage_states)
     labels: Labels = ()
     has_two = has_minus_one = False
     skipped = _columns_to_skip(rows.source, options, rows.titles)
