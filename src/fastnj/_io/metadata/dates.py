@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastnj._data.labels import Labels
 from fastnj._io.metadata.quantities import UnclearError, quantities, says_nothing
-from fastnj._io.metadata.table import Table, all_titles, join_tables
+from fastnj._io.metadata.table import Table, join_tables
 from fastnj._runtime.errors import InputError, listed, warn
 
 COMPACT_DATE = re.compile(r"\A([12]\d{3})([01]\d)([0-3]\d)\Z")  # 20240131
@@ -24,7 +24,7 @@ def dates_of(
     # A table that proves to have no header is still asked for what stood in its place.
     place = (tables[0] if len(tables) == 1 else metadata.table).column(column)
     cells = [COMPACT_DATE.sub(r"\1-\2-\3", cell) for cell in metadata.cells(place, taxa)]
-    where = all_titles(tables).name
+    where = metadata.table.name
     try:
         found = quantities(cells)
     except UnclearError as error:

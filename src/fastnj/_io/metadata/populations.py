@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from fastnj._data.labels import Labels, loosen_name, to_nfc
+from fastnj._data.labels import Labels, loosen_name, near_names, to_nfc
 from fastnj._io.metadata.reader import read_table
 from fastnj._io.metadata.table import Metadata, match_table, table_of_pairs
 from fastnj._runtime.errors import InputError, listed, option, warn
@@ -64,10 +64,8 @@ class Populations:
 
     def _settle_spellings(self) -> None:
         """Refuse names that differ only in case or punctuation, or take the commonest of them."""
-        spellings: dict[str, list[str]] = {}
-        for name, _ in Counter(sorted(self.of_sample.values())).most_common():
-            spellings.setdefault(loosen_name(name), []).append(name)
-        alike = sorted(name for names in spellings.values() if len(names) > 1 for name in names)
+        counts = Counter(sorted(self.of_sample.values()))
+        alike = near_names(counts)
         if alike and self.repeated_names is None:
             raise InputError(
                 f"{self.table.name}: these look like spellings of one population: {listed(alike)}; "
@@ -75,8 +73,9 @@ class Populations:
                 f"{option('repeated_names', 'number')} keeps them apart"
             )
         if self.repeated_names == "merge":
+            commonest = {loosen_name(name): name for name, _ in reversed(counts.most_common())}
             for sample, name in self.of_sample.items():
-                self.of_sample[sample] = spellings[loosen_name(name)][0]
+                self.of_sample[sample] = commonest[loosen_name(name)]
 
     def _column(self, found: Metadata) -> int:
         table = found.table

@@ -51,7 +51,7 @@ class ClusterMetadata:
         self.found = join_tables(tables_of(chosen.tables, taxa, None), taxa, chosen.id_column)
         self.found.warn_of_absent(taxa)
         self.table, columns = self.found.table, self.found.columns(taxa)
-        dated = [place for place in columns if self._holds_dates(place)]
+        dated = [place for place, cells in columns.items() if self._holds_dates(place, cells)]
         if chosen.date_column is None:
             self.dates, self.days = self._default_dates(dated)
         else:
@@ -70,23 +70,20 @@ class ClusterMetadata:
         """Return a cell for each of the `titles`."""
         row: list[str | None] = []
         if self.dates is not None:
-            cells = self.found.cells(self.dates, tuple(members))
+            cells = self.found.cells(self.dates, members)
             dates = sorted(self.days[cell] for cell in cells if cell in self.days)
             row += [dates[0][1], dates[-1][1]] if dates else [None, None]
         for place in self.counted:
-            counts = Counter(map(to_nfc, filter(None, self.found.cells(place, tuple(members)))))
+            counts = Counter(map(to_nfc, filter(None, self.found.cells(place, members))))
             in_order = sorted(counts, key=lambda value: (-counts[value], value))
             row.append(", ".join(f"{value}: {counts[value]}" for value in in_order) or None)
         return row
 
-    def _cells(self, place: int) -> list[str]:
-        return [row.cell(place) for row in self.found.rows.values()]
-
-    def _holds_dates(self, place: int) -> bool:
+    def _holds_dates(self, place: int, cells: list[str]) -> bool:
         if DATE_TITLE.search(self.table.titles[place]):
             return True
         with suppress(UnclearError):
-            return bool((found := quantities(self._cells(place))) and found.are_dates)
+            return bool((found := quantities(cells)) and found.are_dates)
         return False
 
     def _default_dates(self, dated: list[int]) -> tuple[int | None, dict[str, tuple[float, str]]]:
@@ -105,7 +102,9 @@ class ClusterMetadata:
     def _days(self, place: int) -> dict[str, tuple[float, str]]:
         """Return for each cell a number to sort by, and its text in the summary."""
         where = f"{self.table.name}, column {quoted(self.table.titles[place])}"
-        cells = [cell for cell in self._cells(place) if not says_nothing(cell)]
+        cells = [
+            cell for cell in self.found.cells(place, self.found.rows) if not says_nothing(cell)
+        ]
         if not cells:
             return {}
         try:

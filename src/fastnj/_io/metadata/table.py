@@ -88,7 +88,7 @@ class Metadata(NamedTuple):
     names: int
     rows: dict[str, Row]
 
-    def cells(self, column: int, labels: Labels) -> list[str]:
+    def cells(self, column: int, labels: Iterable[str]) -> list[str]:
         """Return one column in the order of these taxa."""
         return [self.rows[label].cell(column) if label in self.rows else "" for label in labels]
 
