@@ -123,21 +123,6 @@ class TreeArrays:
         return int(np.argmax((self.position <= positions.min()) & (self.end > positions.max())))
 
 
-def assemble(
-    labels: Mapping[int, str],
-    parent: ArrayLike,
-    length: Reals,
-    support: Reals,
-    names: Mapping[int, str],
-    *,
-    root: int,
-    siblings: ArrayLike,
-) -> TreeArrays:
-    """Return the TreeArrays of the nodes under `root`, numbered anew. `labels` is by node."""
-    leaves, in_order = np.fromiter(labels, np.int32, len(labels)), tuple(labels.values())
-    return renumber_nodes(leaves, in_order, parent, length, support, names, root, siblings)
-
-
 def renumber_nodes(
     leaves: NDArray[np.integer],
     labels: Labels,
@@ -149,7 +134,7 @@ def renumber_nodes(
     siblings: ArrayLike,
     measures: tuple[str, ...] = (),
 ) -> TreeArrays:
-    """Do as `assemble`, for leaves that are already an array, with their labels in that order."""
+    """Return the nodes under `root`, numbered anew. `labels` is in the order of `leaves`."""
     parents = np.asarray(parent, np.int32)
     preorder = walks.preorder(parents, np.asarray(siblings, np.int32), root)
     new = np.full(len(parents), -1, np.int32)

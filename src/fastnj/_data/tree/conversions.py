@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.tree.arrays import Reals, TreeArrays, assemble
+from fastnj._data.tree.arrays import Reals, TreeArrays, renumber_nodes
 from fastnj._data.tree.edits import unroot_tree
 from fastnj._data.tree.stated_support import (
     VALUE,
@@ -84,7 +84,8 @@ def _read_nodes(root: Any, read: Callable[[Any], ForeignNode]) -> TreeArrays:
     support: Reals = np.array(
         [node.support if node.children else None for node in nodes], np.float64
     )
-    labels, names = {}, dict[int, str]()
+    labels: dict[int, str] = {}
+    names: dict[int, str] = {}
     for place, node in enumerate(nodes):
         name = "" if node.name is None else str(node.name)
         if not node.children:
@@ -98,7 +99,8 @@ def _read_nodes(root: Any, read: Callable[[Any], ForeignNode]) -> TreeArrays:
     if np.isinf(length).any():
         raise InputError("the tree has a branch of infinite length")
     support = with_those_in_names(support, names)
-    return assemble(labels, parent, length, support, names, root=0, siblings=range(len(nodes)))
+    leaves, taxa = np.array(list(labels)), tuple(labels.values())
+    return renumber_nodes(leaves, taxa, parent, length, support, names, 0, range(len(nodes)))
 
 
 def _build_nodes(tree: TreeArrays, make: MakeNode) -> Any:

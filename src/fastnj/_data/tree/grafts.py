@@ -2,11 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from fastnj._data.tree.arrays import TreeArrays, assemble
+from fastnj._data.tree.arrays import TreeArrays, renumber_nodes
 
 Clades = list[tuple[int, float]]  # each with its place along a path or a branch, from 0 to 1
 
@@ -44,14 +43,16 @@ def with_new_clades(old: TreeArrays, whole: TreeArrays, scale: float) -> TreeArr
             places.append(places[node])
             parent[top] = parent[clade] = len(parent) - 1
             length[top], top, height = total * (share - height), len(parent) - 1, share
-    labels = dict(enumerate(old.labels))
-    labels |= {leaf + offset: whole.labels[leaf] for leaf in range(len(labels), len(whole.labels))}
+    leaves = np.arange(len(whole.labels))
+    leaves[len(old.labels) :] += offset
+    labels = old.labels + whole.labels[len(old.labels) :]
     support = np.append(old.support, np.full(len(parent) - offset, np.nan))
     parent[whole.root + offset] = -1
     lengths = np.array(length, old.length.dtype)
     siblings = np.argsort(places, kind="stable")
-    tree = assemble(labels, parent, lengths, support, old.names, root=old.root, siblings=siblings)
-    return replace(tree, measures=old.measures)
+    return renumber_nodes(
+        leaves, labels, parent, lengths, support, old.names, old.root, siblings, old.measures
+    )
 
 
 def _paths_with_clades(

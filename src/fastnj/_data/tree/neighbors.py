@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.labels import Labels
-from fastnj._data.tree.arrays import Indices, Reals, TreeArrays, assemble
+from fastnj._data.tree.arrays import Indices, Reals, TreeArrays, renumber_nodes
 from fastnj._data.tree.edits import keep_leaves, unroot_tree
 from fastnj._kernels.tree import walks
 
@@ -31,7 +31,7 @@ def tree_of(labels: Labels, neighbors: Indices, lengths: Reals, support: Reals) 
     length, support = (
         np.where(parent < 0, np.nan, values[places]) for values in (lengths, support)
     )
-    return assemble(dict(enumerate(labels)), parent, length, support, {}, root=root, siblings=nodes)
+    return renumber_nodes(nodes[: len(labels)], labels, parent, length, support, {}, root, nodes)
 
 
 def induced_tree(

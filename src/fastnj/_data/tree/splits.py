@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.labels import Labels, match_accents
-from fastnj._data.tree.arrays import Indices, TreeArrays, assemble
+from fastnj._data.tree.arrays import Indices, TreeArrays, renumber_nodes
 from fastnj._data.tree.edits import in_label_order, keep_leaves
 from fastnj._runtime.errors import InputError, listed
 
@@ -165,9 +165,9 @@ def nest(sets: Iterable[NDArray[np.integer]], labels: Labels) -> TreeArrays | Ov
             return Overlap(int(above.max()) - 1, place)
         parents.append(int(above[0]))
         lowest[members] = place + 1
-    leaves = dict(enumerate(labels, len(parents)))
-    length = np.append(np.ones(len(parents)), np.zeros(taxa))
-    length[0], nodes = np.nan, np.arange(len(length))
     parent = np.append(parents, lowest)
-    tree = assemble(leaves, parent, length, length * np.nan, {}, root=0, siblings=nodes)
+    nodes = np.arange(len(parent))
+    length = np.concatenate([[np.nan], np.ones(len(parents) - 1), np.zeros(taxa)])
+    leaves = nodes[len(parents) :]
+    tree = renumber_nodes(leaves, labels, parent, length, length * np.nan, {}, 0, nodes)
     return in_label_order(keep_leaves(tree, range(taxa)))
