@@ -13,6 +13,10 @@ from fastnj._data.tree.stated_support import WITH_TAXON, branch_labels
 from fastnj._kernels.tree import walks
 from fastnj._runtime.errors import InputError, listed
 
+# How a message speaks of two sets of taxa that differ: of both, the first and the second.
+OF_TREE_AND_DATA = ("the tree and the data", "the tree has", "the data have")
+OF_TWO_TREES = ("the trees", "the first has", "the second has")
+
 
 def reroot_tree(tree: TreeArrays, node: int, height: float | None = None) -> TreeArrays:
     """Hang the tree from an inner node, or from a new one `height` up the branch above `node`."""
@@ -123,11 +127,8 @@ def by_first_leaf(tree: TreeArrays, places: NDArray[np.integer]) -> TreeArrays:
 
 def in_order_of(order: Labels, tree: TreeArrays) -> TreeArrays:
     """Return the tree with its leaves numbered as in `order`."""
-    if (leaves := tree.leaf_index.permutation(order)) is None:
-        check_same_taxa(tree, order)
-        leaves = tree.leaf_index.rows(order)
     return renumber_nodes(
-        leaves,
+        check_same_taxa(tree, order),
         order,
         tree.parent,
         tree.length,
@@ -139,17 +140,19 @@ def in_order_of(order: Labels, tree: TreeArrays) -> TreeArrays:
     )
 
 
-def check_same_taxa(tree: TreeArrays, labels: Labels) -> None:
-    """Refuse data whose taxa are not those of the tree."""
-    if tree.leaf_index.permutation(labels) is not None:
-        return
-    check_distinct(labels := tuple(match_accents(labels, tree.labels)))
-    in_tree, in_data = tree.leaf_index.keys(), set(labels)
-    only = {"tree has": sorted(in_tree - in_data), "data have": sorted(in_data - in_tree)}
-    if details := [f"only the {which} {listed(names)}" for which, names in only.items() if names]:
-        raise InputError(
-            "the tree and the data must have the same taxa, but " + ", and ".join(details)
-        )
+def check_same_taxa(
+    tree: TreeArrays, labels: Labels, words: tuple[str, str, str] = OF_TREE_AND_DATA
+) -> NDArray[np.intp]:
+    """Return the leaf for each label, or refuse taxa that are not those of the tree."""
+    index = tree.leaf_index
+    if (leaves := index.permutation(labels)) is not None:
+        return leaves
+    check_distinct(names := match_accents(labels, index))
+    both, first, second = words
+    only = {first: sorted(index.keys() - names), second: sorted(names - index.keys())}
+    if details := [f"only {which} {listed(taxa)}" for which, taxa in only.items() if taxa]:
+        raise InputError(f"{both} must have the same taxa, but {', and '.join(details)}")
+    return index.rows(names)
 
 
 def _keep_nodes(

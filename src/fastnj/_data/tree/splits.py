@@ -11,30 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.labels import Labels, match_accents
+from fastnj._data.labels import Labels
 from fastnj._data.tree.arrays import Indices, TreeArrays, renumber_nodes
-from fastnj._data.tree.edits import in_label_order, keep_leaves
-from fastnj._runtime.errors import InputError, listed
+from fastnj._data.tree.edits import OF_TWO_TREES, check_same_taxa, in_label_order, keep_leaves
 
 Hashes = NDArray[np.void]
 
 
 def places_in(reference: TreeArrays, tree: TreeArrays) -> Indices:
     """Return the leaf of `reference` for each leaf of `tree`. They must have the same taxa."""
-    index = reference.leaf_index
     if tree.labels is reference.labels:
-        return np.arange(len(index), dtype=np.int32)
-    if (places := index.permutation(tree.labels)) is not None:
-        return places.astype(np.int32)
-    if index.keys() != (names := {*match_accents(tree.leaf_index, index)}):
-        only = [sorted(index.keys() - names), sorted(names - index.keys())]
-        details = [
-            f"only the {which} has {listed(labels)}"
-            for which, labels in zip(("first", "second"), only, strict=True)
-            if labels
-        ]
-        raise InputError("the trees must have the same taxa, but " + ", and ".join(details))
-    return index.rows(tree.labels).astype(np.int32)
+        return np.arange(len(reference.leaf_index), dtype=np.int32)  # the index refuses repeats
+    return check_same_taxa(reference, tree.labels, OF_TWO_TREES).astype(np.int32)
 
 
 def split_hashes(tree: TreeArrays, reference: TreeArrays, rooted: bool = False) -> Hashes:
