@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fastnj._data.labels import split_names
 from fastnj._data.tree.arrays import TreeArrays, renumber_nodes
 from fastnj._draw.colours import natural_key
-from fastnj._draw.layouts import Numbers, Values, leaf_spans
+from fastnj._draw.layouts import Numbers, Values
 from fastnj._draw.options import Clade
 from fastnj._kernels.tree import walks
 from fastnj._runtime.errors import InputError, listed, warn
@@ -45,8 +45,7 @@ def find_named_clades(
             only_name = names[0] if len(names) == 1 else ""  # one of several would mislead
             tops = {whole.common_ancestor(whole.leaf_index.rows(names)): text or only_name}
         for top, label in tops.items():
-            below = whole.subtree(top)
-            taxa = [whole.labels[leaf] for leaf in below[below < len(whole.labels)].tolist()]
+            taxa = [whole.labels[leaf] for leaf in whole.leaves(top).tolist()]
             if len(taxa) == len(whole.labels):
                 cause = f"the smallest clade that holds {listed(names)} is the whole tree"
                 raise InputError(f"{cause}; root it elsewhere")
@@ -175,9 +174,9 @@ def fold_clades(
     must hold each taxon once.
     """
     count, nodes = len(tree.labels), len(tree.parent)
-    order = tree.preorder[tree.preorder < count]
+    order = tree.leaves()
     tops = tops[np.argsort(tree.position[tops])]
-    starts = leaf_spans(tree)[0][tops].astype(np.intp)
+    starts = tree.leaf_ranges()[0][tops]
     depths = walks.sum_above(tree.parent, lengths)
     deepest = np.maximum.reduceat(depths[order], starts)
     inner = tops[is_fold := tops >= count]

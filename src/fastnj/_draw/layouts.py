@@ -41,20 +41,18 @@ def round_step(most: float) -> float:
     return max(step * power for step in (1, 2, 5) if step == 1 or step * power <= most)
 
 
-def leaf_spans(tree: TreeArrays, widths: Values | None = None) -> tuple[Values, Values]:
-    """Return the first and last row, from 0, under each node. A leaf takes 1, or its width."""
-    rows_taken = np.zeros(len(tree.parent))
-    rows_taken[: len(tree.labels)] = 1 if widths is None else widths
-    before = np.append(0.0, np.cumsum(rows_taken[tree.preorder]))
-    return before[tree.position], before[tree.end] - 1
+def _middle_rows(tree: TreeArrays, widths: Values) -> Values:
+    """Return the middle of the rows, from 0, that the leaves under each node take."""
+    before = np.append(0.0, np.cumsum(widths[tree.leaves()]))
+    first, stop = tree.leaf_ranges()
+    return (before[first] + (before[stop] - 1)) / 2
 
 
-def node_rows(tree: TreeArrays, widths: Values | None = None) -> Values:
+def node_rows(tree: TreeArrays, widths: Values) -> Values:
     """Return each leaf's place, and for an inner node the middle of its outermost children."""
     leaves = len(tree.labels)
     parent = tree.parent.tolist()
-    low = (np.add(*leaf_spans(tree, widths))[:leaves] / 2).tolist()
-    low += [np.inf] * (len(parent) - leaves)
+    low = _middle_rows(tree, widths)[:leaves].tolist() + [np.inf] * (len(parent) - leaves)
     high = low[:leaves] + [-np.inf] * (len(parent) - leaves)
     for node, above in enumerate(parent[:-1]):
         middle = (low[node] + high[node]) / 2
@@ -103,6 +101,11 @@ class Layout:
         return float(self.widths.sum())
 
     @property
+    def ranks(self) -> Numbers:
+        """Where each leaf is in the order."""
+        return np.argsort(self.order)
+
+    @property
     def spans(self) -> Values:
         """How much of the rim each leaf has, in order and in the unit of places."""
         return self.widths if self.centre is None else self.widths * TURN / self.rows
@@ -134,7 +137,7 @@ class Layout:
         self, leaf_of: Numbers, codes: Numbers, inner: float, outer: float
     ) -> tuple[Points, Numbers]:
         """Return the outlines of the cells that have a colour, and the colour of each point."""
-        ranks, codes, shares, _ = slice_by_colour(np.argsort(self.order)[leaf_of], codes)
+        ranks, codes, shares, _ = slice_by_colour(self.ranks[leaf_of], codes)
         edges = self.places[ranks] + (shares - 0.5) * self.spans[ranks]
         edges = np.append(edges, self.places[-1] + self.spans[-1] / 2)
         starts = np.flatnonzero(np.append(True, codes[1:] != codes[:-1]))  # of runs of one colour
@@ -162,7 +165,7 @@ class Layout:
 
     def _base(self, leaves: Numbers, shares: Values) -> Points:
         """Return points on the far side of triangles, from 0 at one corner to 1 at the other."""
-        ranks = np.argsort(self.order)[leaves]
+        ranks = self.ranks[leaves]
         spans = self.spans[ranks] * (1 - 2 * ROW_GAP / self.widths[ranks])
         if self.centre is None:
             return self.nodes[leaves] - 1j * (shares - 0.5) * spans
@@ -184,7 +187,7 @@ def lay_out(
     """
     lengths, is_to_scale = drawn_lengths(tree)
     depths = walks.sum_above(tree.parent, lengths)
-    order = tree.preorder[tree.preorder < len(tree.labels)].astype(np.intp)
+    order = tree.leaves().astype(np.intp)
     widths = np.ones(len(order)) if widths is None else widths
     reach = float(depths.max()) or 1
     rows = node_rows(tree, widths)
@@ -272,7 +275,7 @@ def _lay_out_unrooted(
     tree: TreeArrays, lengths: Values, widths: Values, order: Numbers, is_even: bool
 ) -> tuple[Points, complex, float, Values]:
     """Return the nodes, and the rim's centre, reach and places. Each row has an equal angle."""
-    angles = np.pi * np.add(*leaf_spans(tree, widths)) / widths.sum()
+    angles = TURN * _middle_rows(tree, widths) / widths.sum()
     x, y = (walks.sum_above(tree.parent, lengths * part(-angles)) for part in (np.cos, np.sin))
     nodes = x + 1j * y
     centre = complex(x.min() + x.max(), y.min() + y.max()) / 2

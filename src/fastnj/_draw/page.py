@@ -51,7 +51,7 @@ def tree_content(picture: Picture) -> Json:
     tree, layout, columns = picture.tree, picture.layout, picture.columns
     nodes = _scale_points(layout, layout.nodes)
     leaves = len(tree.labels)
-    angles = layout.angles()[np.argsort(layout.order)]
+    angles = layout.angles()[layout.ranks]
     leaf_lengths = np.where(
         np.isin(picture.leaf_of, picture.folds), np.nan, tree.length[picture.leaf_of]
     )

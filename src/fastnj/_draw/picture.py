@@ -20,7 +20,6 @@ from fastnj._draw.layouts import (
     Values,
     drawn_lengths,
     lay_out,
-    leaf_spans,
     slice_by_colour,
 )
 from fastnj._draw.options import PictureOptions
@@ -145,9 +144,10 @@ def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
         for leaf, names in hidden.items():
             texts[leaf] += f", with {', '.join(names)}"
     needs_rim = bool(columns.strips or options.clades or "clades_by" in columns.groupings)
+    layout = lay_out(tree, options.layout, needs_rim, widths, is_to_scale)
     return Picture(
         tree,
-        lay_out(tree, options.layout, needs_rim, widths, is_to_scale),
+        layout,
         options,
         columns,
         leaf_of,
@@ -155,7 +155,9 @@ def compose(whole: TreeArrays, options: PictureOptions) -> Picture:
         np.unique(leaf_of[marked]).tolist(),
         _support_texts(tree, options, is_whole=len(full.labels) == len(whole.labels)),
         one_line(support_key(whole, options.support_field, options.support_name)),
-        _bars(full, _label_clades(whole, full, columns, options, rows), leaf_of, columns),
+        _bars(
+            full, _label_clades(whole, full, columns, options, rows), layout.ranks[leaf_of], columns
+        ),
     )
 
 
@@ -222,29 +224,25 @@ def _label_clades(
     return texts
 
 
-def _bars(tree: TreeArrays, texts: dict[int, str], leaf_of: Numbers, columns: Columns) -> list[Bar]:
-    count = len(tree.labels)
-    leaves = leaf_of[tree.preorder[tree.preorder < count]]
-    starts = np.append(True, leaves[1:] != leaves[:-1])  # of what is drawn as one leaf
-    places = np.cumsum(starts) - 1
-    is_edge = np.append(starts, True)
-    firsts, lasts = (each.astype(np.intp) for each in leaf_spans(tree))
-    codes = columns.codes()[tree.preorder[tree.preorder < count]]
+def _bars(tree: TreeArrays, texts: dict[int, str], places: Numbers, columns: Columns) -> list[Bar]:
+    """Return the bars of these clades, given the place of each taxon in the order of the leaves."""
+    sizes = np.bincount(places)
+    levels = np.zeros(len(sizes), int)
+    codes = columns.codes()
     bars = []
     hidden = []
-    levels = np.zeros(count, int)
     for node in sorted(texts):  # inner ones first
-        first, last = firsts[node], lasts[node]
-        if is_edge[first] and is_edge[last + 1]:
-            level = int(levels[first : last + 1].max())
-            levels[first : last + 1] = level + 1
-            span = int(places[first]), int(places[last])
-            counts = np.bincount(codes[first : last + 1] + 1)
-            code = int(counts.argmax()) - 1 if 2 * counts.max() > counts.sum() else -1
-            colour = columns.colouring.colours[code] if columns.colouring and code >= 0 else INK
-            bars.append(Bar(one_line(texts[node]), *span, level, colour))
-        else:
+        taxa = tree.leaves(node)
+        first, last = places[taxa[[0, -1]]].tolist()
+        if sizes[first] > len(taxa):
             hidden.append(texts[node])
+            continue
+        level = int(levels[first : last + 1].max())
+        levels[first : last + 1] = level + 1
+        counts = np.bincount(codes[taxa] + 1)
+        code = int(counts.argmax()) - 1 if 2 * counts.max() > len(taxa) else -1
+        colour = columns.colouring.colours[code] if columns.colouring and code >= 0 else INK
+        bars.append(Bar(one_line(texts[node]), first, last, level, colour))
     if hidden:
         warn(f"these clades lie inside a triangle, and have no label: {listed(hidden)}")
     return sorted(bars, key=lambda bar: (bar.level, bar.first))
@@ -265,8 +263,7 @@ def _clade(tree: TreeArrays, names: Names) -> TreeArrays:
             f"{option('subtree', ...)}: the smallest clade that holds these taxa is the whole "
             "tree; root it elsewhere"
         )
-    below = tree.subtree(top)
-    return keep_leaves(tree, below[below < len(tree.labels)].tolist())
+    return keep_leaves(tree, tree.leaves(top))
 
 
 def _highlighted_leaves(whole: TreeArrays, tree: TreeArrays, names: Names) -> list[int]:

@@ -1,7 +1,8 @@
 """A small tree drawn in text, and a user's text made fit to show."""
 
 import re
-from collections import defaultdict
+
+import numpy as np
 
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._draw.layouts import drawn_lengths, node_rows
@@ -27,22 +28,19 @@ def sketch(tree: TreeArrays) -> str | None:
     lengths, is_to_scale = drawn_lengths(tree)
     depths = walks.sum_above(tree.parent, lengths)
     scale = WIDTH / (depths.max() or 1)
-    row = (2 * node_rows(tree)).round().astype(int).tolist()
+    row = (2 * node_rows(tree, np.ones(len(tree.labels)))).round().astype(int).tolist()
     column = {tree.root: 0}
-    canvas: defaultdict[int, defaultdict[int, int]] = defaultdict(lambda: defaultdict(int))
+    canvas = np.zeros((max(row) + 1, WIDTH + len(tree.parent)), int)
     for node in tree.preorder[1:].tolist():
         above = int(tree.parent[node])
-        column[node] = max(column[above] + 1, round(depths[node] * scale))
-        for x in range(column[above], column[node]):
-            canvas[row[node]][x] |= RIGHT
-            canvas[row[node]][x + 1] |= LEFT
-        for y in range(min(row[node], row[above]), max(row[node], row[above])):
-            canvas[y][column[above]] |= DOWN
-            canvas[y + 1][column[above]] |= UP
-    lines = [
-        [JUNCTIONS[canvas[y][x]] for x in range(max(canvas[y], default=-1) + 1)]
-        for y in range(max(row) + 1)
-    ]
+        left = column[above]
+        right = column[node] = max(left + 1, round(depths[node] * scale))
+        top, bottom = sorted((row[node], row[above]))
+        canvas[row[node], left:right] |= RIGHT
+        canvas[row[node], left + 1 : right + 1] |= LEFT
+        canvas[top:bottom, left] |= DOWN
+        canvas[top + 1 : bottom + 1, left] |= UP
+    lines = [[JUNCTIONS[ways] for ways in np.trim_zeros(line, "b")] for line in canvas]
     for leaf, label in enumerate(tree.labels):
         lines[row[leaf]].append(f" {label if label.isprintable() else repr(label)}")
     for node, text in support_texts(tree).items():

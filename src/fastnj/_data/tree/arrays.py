@@ -82,6 +82,18 @@ class TreeArrays:
         """Return a node and its descendants, in preorder."""
         return self.preorder[self.position[node] : self.end[node]]
 
+    def leaves(self, node: int | None = None) -> Indices:
+        """Return all the leaves, or those under a node, in preorder."""
+        nodes = self.preorder if node is None else self.subtree(node)
+        return nodes[nodes < len(self.labels)]
+
+    def leaf_ranges(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Return where the leaves under each node start and stop, among all the `leaves`."""
+        is_leaf = self.preorder < len(self.labels)
+        first = np.empty(len(is_leaf), np.intp)
+        first[self.preorder] = is_leaf.cumsum() - is_leaf
+        return first, first + self.leaf_count
+
     def postorder(self) -> Indices:
         """Return the nodes, each after its children."""
         depth = walks.sum_above(self.parent, np.ones(len(self.parent))).astype(np.int32)

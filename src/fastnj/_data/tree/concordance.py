@@ -26,11 +26,8 @@ class GeneTree:
 
     def __init__(self, tree: TreeArrays, taxa: Places) -> None:
         self.tree, self.taxa = tree, taxa
-        preorder = tree.preorder.astype(np.intp)
-        is_leaf = preorder < len(taxa)
-        self.leaves, self.first = preorder.compress(is_leaf), np.empty_like(preorder)
-        self.first[preorder] = is_leaf.cumsum() - is_leaf
-        self.stop = self.first + tree.leaf_count
+        self.leaves = tree.leaves()
+        self.first, self.stop = tree.leaf_ranges()
 
 
 def ranges_by_taxon(tree: TreeArrays, gene: GeneTree) -> tuple[Places, Places, Places]:

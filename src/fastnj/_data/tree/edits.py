@@ -207,12 +207,10 @@ def root_at_outgroup(tree: TreeArrays, leaves: list[int]) -> TreeArrays:
 
 def _with_root_support(tree: TreeArrays, given: TreeArrays) -> TreeArrays:
     """If the root is on the branch where it was, give each side its own support back."""
-    leaves = len(tree.labels)
-    given = keep_leaves(given, np.arange(leaves))
+    given = keep_leaves(given, np.arange(len(given.labels)))
     support, names = tree.support.copy(), dict(tree.names)
     for side in tree.children(tree.root):
-        below = tree.subtree(side)
-        before = given.common_ancestor(below[below < leaves])
+        before = given.common_ancestor(tree.leaves(side))
         if given.parent[before] != given.root or given.leaf_count[before] != tree.leaf_count[side]:
             return tree
         support[side] = given.support[before]

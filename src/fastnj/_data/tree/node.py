@@ -64,8 +64,7 @@ class Node:
     @property
     def labels(self) -> tuple[str, ...]:
         """The labels of the leaves under this node, in the order in which they are written."""
-        nodes, labels = self._tree.subtree(self._index), self._tree.labels
-        return tuple(labels[leaf] for leaf in nodes[nodes < len(labels)].tolist())
+        return tuple(self._tree.labels[leaf] for leaf in self._tree.leaves(self._index).tolist())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Node) and (self._tree, self._index) == (other._tree, other._index)

@@ -87,8 +87,7 @@ class Support:
     def _ranges(self) -> Indices:
         """Where each node's leaves start and stop, if the largest child always comes first."""
         tree = sort_children(self.tree, -self.tree.leaf_count)
-        before = np.append([0], np.cumsum(tree.preorder < len(tree.labels)))
-        return np.column_stack([before[tree.position], before[tree.end]]).astype(np.int32)
+        return np.column_stack(tree.leaf_ranges()).astype(np.int32)
 
     def _fewest_moves(
         self,
@@ -174,8 +173,7 @@ def in_standard_form(tree: TreeArrays) -> TreeArrays:
     The leaves are numbered as they are written, so that neighbors in the tree are near in memory.
     """
     tree = in_label_order(orient_tree(tree, tree, rooted=False))
-    leaves = tree.preorder[tree.preorder < len(tree.labels)]
-    return in_order_of(tuple(tree.labels[leaf] for leaf in leaves.tolist()), tree)
+    return in_order_of(tuple(tree.labels[leaf] for leaf in tree.leaves().tolist()), tree)
 
 
 def combine_splits(
@@ -185,11 +183,10 @@ def combine_splits(
     trees = [orient_tree(tree, a, rooted) for tree in (a, b)]
     clades = []
     for which, tree in enumerate(trees):
-        is_leaf = tree.preorder < len(a.labels)
-        leaves, before = places_in(a, tree)[tree.preorder[is_leaf]], np.cumsum(is_leaf)
+        leaves = places_in(a, tree)[tree.leaves()]
+        starts, stops = tree.leaf_ranges()
         for node in np.flatnonzero(is_informative(tree, rooted)).tolist():
-            start = before[tree.position[node]]
-            clades.append((leaves[start : start + tree.leaf_count[node]], which, node))
+            clades.append((leaves[starts[node] : stops[node]], which, node))
     clades.sort(key=lambda clade: -len(clade[0]))
     found = nest((members for members, _, _ in clades), a.labels)
     if not isinstance(found, Overlap):
