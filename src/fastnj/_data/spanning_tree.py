@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ Edge = tuple[str, str, float]
 
 
 @public_in("fastnj")
+@dataclass(unsafe_hash=True)
 class SpanningTree:
     """Edges that link all taxa, as `minimum_spanning_tree` returns them. It cannot be changed.
 
@@ -28,6 +30,9 @@ class SpanningTree:
     >>> fastnj.minimum_spanning_tree([1, 5, 2], "ABC")
     <SpanningTree of 3 taxa, length 3: 'A', 'B', 'C'>
     """
+
+    _labels: Labels
+    _edges: tuple[Edge, ...]
 
     def __init__(self, labels: Iterable[str], edges: Iterable[Edge]) -> None:
         self._labels, self._edges = tuple(labels), tuple(edges)
@@ -101,14 +106,6 @@ class SpanningTree:
 
     def __len__(self) -> int:
         return len(self._labels)
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, SpanningTree):
-            return NotImplemented
-        return (self._labels, self._edges) == (other._labels, other._edges)
-
-    def __hash__(self) -> int:
-        return hash((self._labels, self._edges))
 
     def __repr__(self) -> str:
         size = f"{len(self)} taxa, length {self.total_length:g}"

@@ -1,6 +1,7 @@
 """A view of one node of a tree."""
 
 import math
+from dataclasses import dataclass
 
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.stated_support import stated_values
@@ -9,6 +10,7 @@ from fastnj._runtime.errors import quoted
 
 
 @public_in("fastnj")
+@dataclass(unsafe_hash=True, slots=True)
 class Node:
     """One node of a Tree. Get it from `Tree.root`, `Tree.leaf` or a traversal.
 
@@ -19,10 +21,8 @@ class Node:
     (2.0, 90.0, ['A', 'B'])
     """
 
-    __slots__ = ("_index", "_tree")
-
-    def __init__(self, _tree: TreeArrays, _index: int, /) -> None:
-        self._tree, self._index = _tree, _index
+    _tree: TreeArrays
+    _index: int
 
     @property
     def name(self) -> str | None:
@@ -65,12 +65,6 @@ class Node:
     def labels(self) -> tuple[str, ...]:
         """The labels of the leaves under this node, in the order in which they are written."""
         return tuple(self._tree.labels[leaf] for leaf in self._tree.leaves(self._index).tolist())
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Node) and (self._tree, self._index) == (other._tree, other._index)
-
-    def __hash__(self) -> int:
-        return hash((self._tree, self._index))
 
     def __repr__(self) -> str:
         name = "" if self.name is None else f" {quoted(self.name)}"
