@@ -69,9 +69,8 @@ class Regressions:
         self.signs, self.parts_leaves = signs, (below > 0) & (below < count)
 
     def _sum_below(self, of_leaves: Doubles) -> Doubles:
-        values = np.zeros(len(self.tree.parent))
-        values[self.leaves] = of_leaves
-        return sum_below(self.tree.parent, values)
+        parent = self.tree.parent
+        return sum_below(parent, np.bincount(self.leaves, of_leaves, len(parent)))
 
     def best(self, dates: Doubles) -> Line | None:
         """Return the best fit with a positive rate, if any. The dates are those of the `leaves`."""

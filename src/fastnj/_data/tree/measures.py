@@ -25,9 +25,7 @@ def with_both_supports(
     """
     nodes = np.flatnonzero(~(np.isnan(first) & np.isnan(last)))
     labels = map("{}/{}".format, format_numbers(first[nodes]), format_numbers(last[nodes]))
-    names = {
-        **with_measure(tree, measures[1]).names,
-        **dict(zip(nodes.tolist(), labels, strict=True)),
-    }
+    names = dict(with_measure(tree, measures[1]).names)
+    names.update(zip(nodes.tolist(), labels, strict=True))
     support = last.astype(str).astype(np.float64)  # so that it equals the name to the last digit
     return replace(tree, support=support, names=names, measures=measures)

@@ -4,7 +4,6 @@ import io
 import re
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
@@ -105,7 +104,7 @@ def read_newick_text(
     """
     text, pending, more = bytearray(PADDING), 0, b"?"
     parser = Parser(MOST_LEAVES, MOST_TREES, LONGEST_GAP)
-    with _locating_faults(text, place):
+    try:
         while more:
             text[-len(PADDING) :] = (more := read(max(READ_SIZE, pending))) + PADDING
             if len(text) > LONGEST_TEXT:
@@ -118,6 +117,8 @@ def read_newick_text(
                 stated_support.take_from_comment(comment, node, support, names)
             support = stated_support.with_those_in_names(support, names)
             yield TreeArrays(labels, parent, length, support, preorder, names)
+    except Fault as fault:
+        raise InputError(place + _describe_fault(text, *fault.args)) from None
 
 
 def only_tree(trees: Iterator[TreeArrays], place: str = "") -> TreeArrays:
@@ -131,16 +132,11 @@ def only_tree(trees: Iterator[TreeArrays], place: str = "") -> TreeArrays:
     return tree
 
 
-@contextmanager
-def _locating_faults(text: bytearray, place: str) -> Iterator[None]:
-    try:
-        yield
-    except Fault as fault:
-        cause, start, stop = fault.args
-        line_end = b"\n" if b"\n" in text else b"\r"
-        line, before = text.count(line_end, 0, start) + 1, text.rfind(line_end, 0, start) + 1
-        column = start - before + 1
-        if column < READ_SIZE:  # beyond that, bytes will do for letters
-            column = len(text[before:start].decode(errors="replace")) + 1
-        cause = cause.format(quoted(text[start:stop].decode(errors="replace")))
-        raise InputError(f"{place}line {line}, column {column}: {cause}") from None
+def _describe_fault(text: bytearray, cause: str, start: int, stop: int) -> str:
+    line_end = b"\n" if b"\n" in text else b"\r"
+    line, before = text.count(line_end, 0, start) + 1, text.rfind(line_end, 0, start) + 1
+    column = start - before + 1
+    if column < READ_SIZE:  # beyond that, bytes will do for letters
+        column = len(text[before:start].decode(errors="replace")) + 1
+    cause = cause.format(quoted(text[start:stop].decode(errors="replace")))
+    return f"line {line}, column {column}: {cause}"

@@ -47,9 +47,8 @@ def in_name(name: str) -> float:
         return _last_value(name)
     if found := WITH_TAXON.fullmatch(name):
         return _finite(found[1])
-    return (
-        _last_value(_label_in_comments(name)) if name.startswith("[") and "=" in name else math.nan
-    )
+    is_comment = name.startswith("[") and "=" in name
+    return _last_value(_label_in_comments(name)) if is_comment else math.nan
 
 
 def split_values(label: str) -> list[float]:

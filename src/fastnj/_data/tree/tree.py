@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fastnj._data.labels import Labels, check_distinct
+from fastnj._data.labels import Labels, check_distinct, split_names
 from fastnj._data.matrix.distance_matrix import DistanceMatrix, as_matrix
 from fastnj._data.matrix.loading import LEAST_TAXA_FOR_THREADS, LabelledDistances
 from fastnj._data.tree import conversions, edits
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.concordance import with_share_of_trees
-from fastnj._data.tree.conversions import from_other_library
 from fastnj._data.tree.newick import format_newick, only_tree, parse_newick
 from fastnj._data.tree.node import Node
 from fastnj._data.tree.splits import Splits
@@ -86,7 +85,8 @@ class Tree:
         >>> fastnj.upgma([1 / 3, 1, 1], ["A", "B", "C"]).to_newick(precision=3)
         '((A:0.167,B:0.167):0.333,C:0.5);'
         """
-        return format_newick(self._arrays, _check_precision(precision), quote_labels)
+        _check_precision(precision)
+        return format_newick(self._arrays, precision, quote_labels)
 
     @property
     def labels(self) -> Labels:
@@ -240,10 +240,8 @@ class Tree:
         support = Support(self._arrays, rooted, measure)
         with thread_team(None, False) as team:
             team.begin("support", 0, is_small=len(self) < LEAST_TAXA_FOR_THREADS)
-            return Tree(
-                support.average_scores(support.scores(arrays_of(each), team) for each in trees),
-                self._fit,
-            )
+            scores = (support.scores(arrays_of(each), team) for each in trees)
+            return Tree(support.average_scores(scores), self._fit)
 
     def root_at_midpoint(self) -> "Tree":
         """Return the tree rooted halfway along its longest path. Path lengths and support stay.
@@ -505,15 +503,8 @@ class Tree:
         """
         from fastnj._io.tree_writer import write_tree
 
-        write_tree(
-            self._arrays,
-            path,
-            metadata,
-            id_column,
-            encoding,
-            _check_precision(precision),
-            quote_labels,
-        )
+        _check_precision(precision)
+        write_tree(self._arrays, path, metadata, id_column, encoding, precision, quote_labels)
 
     def plot(
         self,
@@ -616,9 +607,7 @@ class Tree:
         return plot_tree(self._arrays, picture_options(self.labels, **keywords), path, ax)
 
     def _leaves(self, labels: str | Iterable[str]) -> list[int]:
-        index = self._arrays.leaf_index
-        is_one = isinstance(labels, str) or not isinstance(labels, Iterable)
-        leaves = {index[str(label)] for label in ([labels] if is_one else labels)}
+        leaves = {self._arrays.leaf_index[label] for label in split_names(labels)}
         if not leaves:
             raise InputError("name at least one taxon")
         return sorted(leaves)
@@ -663,17 +652,16 @@ class Tree:
         self._arrays = TreeArrays(**state)
 
 
-def _check_precision(precision: int | None) -> int | None:
+def _check_precision(precision: int | None) -> None:
     if precision is not None and operator.index(precision) < 0:
         raise ValueError(f"precision must be at least 0, not {precision}")
-    return precision
 
 
 def arrays_of(tree: object) -> TreeArrays:
     """Return the arrays of a Tree, or of a tree of Biopython, scikit-bio or DendroPy."""
     if isinstance(tree, Tree):
         return tree._arrays
-    if (arrays := from_other_library(tree)) is None:
+    if (arrays := conversions.from_other_library(tree)) is None:
         raise TypeError(
             f"expected a Tree, not {type(tree).__name__}; give one from read_newick or "
             "Tree.from_newick, or a tree of Biopython, scikit-bio or DendroPy"
