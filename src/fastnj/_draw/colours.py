@@ -95,16 +95,11 @@ def split_by_colour(
     ]
 
 
-def with_key_for_no_value(heading: str, key: Colouring) -> list[tuple[str, Colouring]]:
+def with_key_for_no_value(key: Colouring) -> list[Colouring]:
     """Return a legend with one more entry, or a colour bar with a legend of that entry below it."""
     if key.names:
-        return [
-            (
-                heading,
-                key._replace(colours=[*key.colours, UNCOLOURED], names=[*key.names, NO_VALUE]),
-            )
-        ]
-    return [(heading, key), ("", Colouring("", key.codes, [UNCOLOURED], [NO_VALUE], {}, -1))]
+        return [key._replace(colours=[*key.colours, UNCOLOURED], names=[*key.names, NO_VALUE])]
+    return [key, Colouring("", key.codes, [UNCOLOURED], [NO_VALUE], {}, -1)]
 
 
 class Colourist:

@@ -37,19 +37,19 @@ class Columns(NamedTuple):
             for column, cells in each.columns(self.taxa).items()
         ]
 
-    def legends(self, has_rings: bool, has_blank_shapes: bool) -> list[tuple[str, Colouring]]:
-        """Return each colouring that needs a key, with its heading.
+    def legends(self, has_rings: bool, has_blank_shapes: bool) -> list[Colouring]:
+        """Return each colouring that needs a key, with its heading as its title.
 
         Where a triangle or a disc holds taxa with no value, its pale grey needs a key too.
         """
-        found = [(self.colouring.title, self.colouring)] if self.colouring else []
+        keys = [self.colouring] if self.colouring else []
         for number, strip in enumerate(self.strips, 1):
             is_ring = has_rings and (len(self.strips) > 1 or strip is not self.colouring)
-            key = (f"{strip.title} (ring {number})" if is_ring else strip.title, strip)
-            found = [key, *found[1:]] if strip is self.colouring else [*found, key]
+            key = strip._replace(title=f"{strip.title} (ring {number})") if is_ring else strip
+            keys = [key, *keys[1:]] if strip is self.colouring else [*keys, key]
         if self.colouring and has_blank_shapes:
-            found[:1] = with_key_for_no_value(*found[0])
-        return [(heading.strip(), each) for heading, each in found if each.colours]
+            keys[:1] = with_key_for_no_value(keys[0])
+        return [key._replace(title=key.title.strip()) for key in keys if key.colours]
 
     def check_used(self, options: PictureOptions) -> None:
         """Refuse metadata that a still picture does not show. A page shows all of it."""

@@ -228,10 +228,11 @@ def _tips(columns: Columns, codes: Numbers) -> list[Json]:
     return traces
 
 
-def _keys(legends: list[tuple[str, Colouring]]) -> list[Json]:
+def _keys(legends: list[Colouring]) -> list[Json]:
     """Return traces without points, which stand for the entries of the legend and for the bars."""
     traces: list[Json] = []
-    for heading, colouring in legends:
+    for colouring in legends:
+        title = {"text": f"<b>{_plain(colouring.title)}</b>"}
         blank = {"x": [None], "y": [None], "hoverinfo": "skip"}
         for code, name in enumerate(colouring.names):
             entry = {
@@ -240,13 +241,13 @@ def _keys(legends: list[tuple[str, Colouring]]) -> list[Json]:
                 "marker": {"color": colouring.colours[code], "size": 12, "symbol": "square"},
                 "showlegend": True,
             }
-            if heading and not code:
-                entry["legendgrouptitle"] = {"text": f"<b>{_plain(heading)}</b>"}
+            if colouring.title and not code:
+                entry["legendgrouptitle"] = title
             traces.append(blank | entry)
         if not colouring.names:
             last = len(colouring.colours) - 1
             bar = {
-                "title": {"text": f"<b>{_plain(heading)}</b>"},
+                "title": title,
                 "tickvals": list(colouring.ticks),
                 "ticktext": list(colouring.ticks.values()),
                 "lenmode": "pixels",

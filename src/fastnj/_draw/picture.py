@@ -84,8 +84,8 @@ class Picture(NamedTuple):
             marks.append(Mark(layout.outlines(folds), INK, outline_width))
         return marks
 
-    def legends(self) -> list[tuple[str, Colouring]]:
-        """Return each key with its heading."""
+    def legends(self) -> list[Colouring]:
+        """Return the keys."""
         codes_in_folds = self.columns.codes()[np.isin(self.leaf_of, self.folds)]
         return self.columns.legends(self.layout.centre is not None, -1 in codes_in_folds)
 

@@ -9,7 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap
 
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._draw.colours import INK, ramp_key
-from fastnj._draw.figures.keys import arrange, draw_keys
+from fastnj._draw.figures.keys import SPACE, draw_keys, key_size
 from fastnj._draw.figures.sheet import Sheet, new_axes, room_in, save, text_widths
 from fastnj._draw.layouts import Numbers, Values, lay_out
 from fastnj._draw.options import STILL_FORMATS, checked_format
@@ -36,7 +36,7 @@ def plot_matrix(
     if axes is None:
         side = max(min(120 + 8 * count, 440), 1.01 * LINE_HEIGHT * font * len(texts))
     else:
-        for_key = arrange([(key.title, key)], np.inf, FONT_POINTS)[1]
+        for_key = SPACE + key_size(key, FONT_POINTS).real
         room = room_in(axes) - (longest + 20) * (1 + 1j) - for_key
         side = max(min(room.real / (1 + TREE_SHARE), room.imag), 40)
     cell = side / count
@@ -62,7 +62,7 @@ def plot_matrix(
             sheet.text(text, complex(far, -place * cell), font)
             sheet.text(text, complex(place * cell, -far), font, rotation=90, ha="right")
         sheet.include((far + longest) * (1 - 1j))
-    draw_keys(sheet, [(key.title, key)])
+    draw_keys(sheet, [key])
     sheet.finish(is_new_figure=axes is None)
     if path:
         save(sheet.axes.figure, path, checked_format(path, STILL_FORMATS))

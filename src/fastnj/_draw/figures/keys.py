@@ -10,55 +10,37 @@ from fastnj._draw.figures.sheet import MARGIN, PLAIN_TEXT, Sheet, text_widths
 
 ROW = 1.5  # at most, of a legend, in font sizes
 SWATCH = 1.6
+BAR = 1.125 + 11.25j  # the width + i height of a colour bar, in font sizes
 SPACE = 16.0
 
 
-def key_size(heading: str, colouring: Colouring, font: float) -> complex:
+def key_size(key: Colouring, font: float) -> complex:
     """Return the width + i height of a key, in points."""
-    texts = colouring.names or colouring.ticks.values()
     width = max(
-        font * SWATCH + 4 + font * text_widths(texts).max(),
-        font * text_widths([heading], "bold")[0],
+        font * SWATCH + 4 + font * text_widths(key.names or key.ticks.values()).max(),
+        font * text_widths([key.title], "bold")[0],
     )
-    height = font * ROW * len(colouring.names) if colouring.names else _bar(font).imag + font
-    return complex(width, height + font * ROW if heading else height)
+    height = font * ROW * len(key.names) if key.names else font * BAR.imag + font
+    return complex(width, height + font * ROW if key.title else height)
 
 
-def arrange(
-    keys: list[tuple[str, Colouring]], height: float, font: float
-) -> tuple[list[complex], float]:
-    """Return the top left corner of each key, in columns of this height, and their whole width."""
-    corners = []
-    x = SPACE
-    y = 0.0
-    right = 0.0
-    for key in keys:
-        size = key_size(*key, font)
-        if y and y + size.imag > height:
-            x, y = right + SPACE, 0.0
-        corners.append(complex(x, -y))
-        y = y + size.imag + SPACE / 2
-        right = max(right, x + size.real)
-    return corners, right
-
-
-def draw_keys(sheet: Sheet, keys: list[tuple[str, Colouring]], room: complex = 0j) -> None:
-    """Draw the keys to the right of all that is on the sheet."""
+def draw_keys(sheet: Sheet, keys: list[Colouring], room: complex = 0j) -> None:
+    """Draw the keys in columns, to the right of all that is on the sheet."""
     start = sheet.high
     height = room.imag - 2 * MARGIN if room.imag else max((sheet.high - sheet.low).imag, 200)
-    corners, _ = arrange(keys, height, sheet.font)
-    for (heading, colouring), corner in zip(keys, corners, strict=True):
-        top = start + corner
-        sheet.include(top + np.array([0, key_size(heading, colouring, sheet.font).conjugate()]))
-        if heading:
-            sheet.text(heading, top - 0.5j * ROW * sheet.font, sheet.font, fontweight="bold")
+    x = SPACE
+    y = 0.0
+    for key in keys:
+        size = key_size(key, sheet.font)
+        if y and y + size.imag > height:
+            x, y = (sheet.high - start).real + SPACE, 0.0
+        top = start + complex(x, -y)
+        y += size.imag + SPACE / 2
+        sheet.include(top + np.array([0, size.conjugate()]))
+        if key.title:
+            sheet.text(key.title, top - 0.5j * ROW * sheet.font, sheet.font, fontweight="bold")
             top -= 1j * ROW * sheet.font
-        (_legend if colouring.names else _colour_bar)(sheet, colouring, top)
-
-
-def _bar(font: float) -> complex:
-    """Return the width + i height of a colour bar."""
-    return font * (1.125 + 11.25j)
+        (_legend if key.names else _colour_bar)(sheet, key, top)
 
 
 def _legend(sheet: Sheet, colouring: Colouring, top: complex) -> None:
@@ -83,9 +65,9 @@ def _legend(sheet: Sheet, colouring: Colouring, top: complex) -> None:
 
 
 def _colour_bar(sheet: Sheet, colouring: Colouring, top: complex) -> None:
-    foot = top - 1j * (_bar(sheet.font).imag + sheet.font / 2)
+    foot = top - 1j * (sheet.font * BAR.imag + sheet.font / 2)
     axes = sheet.axes.inset_axes(
-        (*sheet.data(foot), *sheet.data(_bar(sheet.font))), transform=sheet.axes.transData
+        (*sheet.data(foot), *sheet.data(sheet.font * BAR)), transform=sheet.axes.transData
     )
     ramp = ScalarMappable(Normalize(0, 1), ListedColormap(colouring.colours))
     bar = sheet.axes.figure.colorbar(ramp, cax=axes)
