@@ -8,18 +8,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps, colors, dates, ticker
 
 from fastnj._data.labels import to_nfc
 from fastnj._draw.layouts import Numbers, Points
 from fastnj._draw.text import one_line
 from fastnj._io.metadata.quantities import ABSENT, Quantities, UnclearError, quantities
 from fastnj._io.metadata.table import Table
-from fastnj._runtime.errors import InputError, listed, option, quoted, require, warn
-
-colormaps = require("matplotlib", "matplotlib", "drawing a picture").colormaps
-colors = require("matplotlib.colors", "matplotlib", "drawing a picture")
-dates = require("matplotlib.dates", "matplotlib", "drawing a picture")
-ticker = require("matplotlib.ticker", "matplotlib", "drawing a picture")
+from fastnj._runtime.errors import InputError, listed, option, quoted, warn
 
 INK = "#333333"
 LEADER = "#999999"
@@ -106,9 +102,11 @@ class Colourist:
     """Colours the columns of one picture, with other colours for each."""
 
     def __init__(self, chosen: Mapping[str, str] | None = None) -> None:
-        self.colours_used = self.ramps_used = 0
-        self.numbers = itertools.count()
         self.chosen = chosen or {}
+        free = [colour for colour in PALETTE if colour not in self.chosen.values()]
+        self.colours = itertools.cycle([*free, *FURTHER_COLOURS])
+        self.ramps = itertools.cycle(RAMPS)
+        self.numbers = itertools.count()
         self.has_used_chosen = False
 
     def check_choices_are_used(self) -> None:
@@ -144,29 +142,18 @@ class Colourist:
         if len(ranked) > len(PALETTE):  # the grey then takes in the column's own "other"
             ranked = [name for name in ranked if name.lower() != "other"][: len(PALETTE) - 1]
         names = [*chosen, *sorted(ranked, key=natural_key)]
-        colours = [*chosen.values(), *(self._next_colour() for _ in ranked)]
+        colours = [*chosen.values(), *itertools.islice(self.colours, len(ranked))]
         code = {name: place for place, name in enumerate(names)} | {"": -1}
         codes = np.array([code.get(cell, len(names)) for cell in cells], np.intp)
         if len(names) < len(counts):
             names, colours = [*names, "other"], [*colours, OTHER]
         return Colouring(title, codes, colours, list(map(one_line, names)), {}, next(self.numbers))
 
-    def _next_colour(self) -> str:
-        """Return the next colour, and pass over those of the palette that were chosen."""
-        while (
-            self.colours_used < len(PALETTE) and PALETTE[self.colours_used] in self.chosen.values()
-        ):
-            self.colours_used += 1
-        self.colours_used += 1
-        colours = PALETTE + FURTHER_COLOURS
-        return colours[(self.colours_used - 1) % len(colours)]
-
     def _ramp(self, title: str, cells: list[str], found: Quantities) -> Colouring:
         values = np.array([found.values.get(cell, np.nan) for cell in cells])
         low, high = min(found.values.values()), max(found.values.values())
         levels = np.minimum(_share(values, low, high) * LEVELS, LEVELS - 1)
-        key = ramp_key(title, low, high, found.are_dates, self.ramps_used)
-        self.ramps_used += 1
+        key = ramp_key(title, low, high, found.are_dates, next(self.ramps))
         codes = np.nan_to_num(levels, nan=-1).astype(np.intp)
         return key._replace(codes=codes, number=next(self.numbers))
 
@@ -197,11 +184,12 @@ def _as_hex(text: str) -> str | None:
 
 
 def ramp_key(
-    title: str, low: float, high: float, are_dates: bool = False, number: int = 0
+    title: str, low: float, high: float, are_dates: bool = False, name: str = RAMPS[0]
 ) -> Colouring:
     """Return one of the ramps over a range, as yet for no leaves."""
-    ramp = colormaps[RAMPS[number % len(RAMPS)]]
-    colours = [colors.to_hex(colour) for colour in ramp(np.linspace(0, LIGHTEST, LEVELS))]
+    colours = [
+        colors.to_hex(colour) for colour in colormaps[name](np.linspace(0, LIGHTEST, LEVELS))
+    ]
     ticks = _date_ticks(low, high) if are_dates else _number_ticks(low, high)
     marks = {_share(at, low, high): text for at, text in ticks.items()}
     return Colouring(title, np.empty(0, np.intp), colours, [], marks)

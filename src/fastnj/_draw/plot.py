@@ -26,6 +26,7 @@ def picture_options(taxa: Labels, encoding: str | None, **keywords: Any) -> Pict
     keywords |= {name: as_clades(keywords.get(name)) for name in ("fold", "clades")}
     keywords["metadata"] = tables_of(keywords.get("metadata"), taxa, encoding)
     if colours:
+        require("matplotlib", "matplotlib", "drawing a picture")
         from fastnj._draw.colours import chosen_colours
 
         keywords["colors"] = chosen_colours(colours)
