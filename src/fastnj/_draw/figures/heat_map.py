@@ -10,7 +10,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._draw.colours import INK, ramp_key
 from fastnj._draw.figures.keys import SPACE, draw_keys, key_size
-from fastnj._draw.figures.sheet import Sheet, new_axes, room_in, save, text_widths
+from fastnj._draw.figures.sheet import Sheet, room_in, save, text_widths
 from fastnj._draw.layouts import Numbers, Values, lay_out
 from fastnj._draw.options import STILL_FORMATS, checked_format
 from fastnj._draw.text import FONT_POINTS, LINE_HEIGHT, SMALL_FONT, one_line
@@ -40,7 +40,7 @@ def plot_matrix(
         room = room_in(axes) - (longest + 20) * (1 + 1j) - for_key
         side = max(min(room.real / (1 + TREE_SHARE), room.imag), 40)
     cell = side / count
-    sheet = Sheet(new_axes() if axes is None else axes, cell * (1 + 1j))
+    sheet = Sheet(axes, cell * (1 + 1j))
 
     # The axes count rows and columns, so the tree is squeezed into the space on their left.
     x = (layout.lines.real / layout.reach - 1) * TREE_SHARE * side - cell / 2 - PAD
@@ -63,7 +63,7 @@ def plot_matrix(
             sheet.text(text, complex(place * cell, -far), font, rotation=90, ha="right")
         sheet.include((far + longest) * (1 - 1j))
     draw_keys(sheet, [key])
-    sheet.finish(is_new_figure=axes is None)
+    sheet.finish()
     if path:
         save(sheet.axes.figure, path, checked_format(path, STILL_FORMATS))
     return sheet.axes.figure

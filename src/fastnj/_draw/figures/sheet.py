@@ -62,11 +62,6 @@ class PictureFigure(Figure):
         return file.getvalue()
 
 
-def new_axes() -> Any:
-    """Return axes that fill a new figure, which pyplot knows nothing of."""
-    return PictureFigure(facecolor="white", layout="none").add_axes((0, 0, 1, 1))
-
-
 def save(figure: Any, path: str | os.PathLike[str], format: str, dpi: float | None = None) -> None:
     """Write the whole figure, or nothing."""
     figure = figure.figure  # of a subfigure, its parent
@@ -125,10 +120,14 @@ def text_widths(texts: Iterable[str], weight: str = "normal") -> Values:
 
 
 class Sheet:
-    """Draws at points, on axes whose own unit is `scale` points in x, and i times that in y."""
+    """Draws at points, on axes whose own unit is `scale` points in x, and i times that in y.
+
+    Without axes it fills a new figure, which pyplot knows nothing of.
+    """
 
     def __init__(self, axes: Any, scale: complex, font: float | None = None) -> None:
-        self.axes = axes
+        self.is_new_figure = axes is None
+        self.axes = axes or PictureFigure(facecolor="white", layout="none").add_axes((0, 0, 1, 1))
         self.scale = scale
         self.font = font or FONT_POINTS
         self.low, self.high = complex(np.inf, np.inf), complex(-np.inf, -np.inf)
@@ -206,39 +205,35 @@ class Sheet:
             text, start, size, rotation=math.degrees(angle) + (180 if is_left else 0), **style
         )
 
-    def finish(self, is_new_figure: bool, asked: complex = 0j) -> None:
+    def finish(self, asked: complex = 0j) -> None:
         """Fit the figure to what was drawn or, if it is the caller's, only the limits.
 
         A side that was `asked` for is kept, with the drawing in its middle.
         """
         self.include(np.array([self.low, self.high]), MARGIN)
+        top_left = complex(self.low.real, self.high.imag)
         size = self.high - self.low
-        if is_new_figure:
+        if self.is_new_figure:
             spare = complex(asked.real or size.real, asked.imag or size.imag) - size
-            self.low = self.low - spare / 2
-            self.high = self.high + spare / 2
-            size = size + spare
+            top_left -= spare.conjugate() / 2
+            size += spare
             self.axes.figure.set_size_inches(size.real / 72, size.imag / 72)
         else:
             room = room_in(self.axes)
             size = complex(max(size.real, room.real), max(size.imag, room.imag))
-        top_left = complex(self.low.real, self.high.imag)
         x, y = self.data(top_left + np.array([-1j * size.imag, size.real]))
         self.axes.set(xlim=x, ylim=y)
         self.axes.set_axis_off()
 
 
-def fit_figure(
-    draw: Callable[[Any, complex, complex], Sheet],
-    size: complex,
-    keeps_shape: bool,
-    axes: Any,
-    asked: complex,
-) -> Any:
+# Takes axes or None, the width + i height of the tree alone, and the room for everything.
+Draw = Callable[[Any, complex, complex], Sheet]
+
+
+def fit_figure(draw: Draw, size: complex, keeps_shape: bool, axes: Any, asked: complex) -> Any:
     """Return a figure of the size that was asked for, or fill the caller's axes.
 
-    `draw` takes axes, the width + i height of the tree alone, and the room for everything. Texts
-    do not scale with the tree, so its size is found by trials, starting from `size`.
+    Texts do not scale with the tree, so its size is found by trials, starting from `size`.
     """
     room = asked if axes is None else room_in(axes)
     if room:
@@ -250,23 +245,24 @@ def fit_figure(
                 f"the texts and keys need a {'width' if is_wide else 'height'} of about "
                 f"{math.ceil(least)}mm; give more room, or a smaller {option('font_size', ...)}"
             )
-    sheet = draw(new_axes() if axes is None else axes, size, room)
-    sheet.finish(axes is None, asked)
+    sheet = draw(axes, size, room)
+    sheet.finish(asked)
     if keeps_shape:
         sheet.axes.set_aspect("equal")
     return sheet.axes.figure
 
 
 def _size_within(
-    room: complex, draw: Callable[[Any, complex, complex], Sheet], start: complex, keeps_shape: bool
+    room: complex, draw: Draw, start: complex, keeps_shape: bool
 ) -> tuple[complex, complex]:
     """Return the largest size of tree that was found to fit or, if none did, also what it needs."""
     limits, size = np.array([room.real, room.imag]), np.array([start.real, start.imag])
     best = None
     is_set = limits > 0
     for trial in range(FITTING_TRIALS):
+        tried = complex(*size)
         with collecting_warnings():
-            sheet = draw(new_axes(), tried := complex(*size), room)
+            sheet = draw(None, tried, room)
         extent = sheet.high - sheet.low + 2 * MARGIN * (1 + 1j)
         sides = np.array([extent.real, extent.imag])
         spare = np.where(is_set, limits - sides, np.inf if keeps_shape else 0)
