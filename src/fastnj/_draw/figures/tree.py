@@ -59,13 +59,14 @@ def _draw(picture: Picture, axes: Any, size: complex, room: complex) -> Sheet:
     if layout.centre is not None and len(labels.shown) == len(layout.order):
         gap = LINE_HEIGHT * labels.font / (size.real / 2)
         layout = replace(layout, places=spacing.spread_places(layout.places, gap, None))
+        picture = picture._replace(layout=layout)
 
-    space = _draw_branches(sheet, picture, layout, _rim_length(layout, size) / layout.rows)
-    rim = _draw_strips(sheet, picture, layout)
-    end = _draw_labels(sheet, picture, layout, labels, rim, space)
+    space = _draw_branches(sheet, picture, _rim_length(layout, size) / layout.rows)
+    rim = _draw_strips(sheet, picture)
+    end = _draw_labels(sheet, picture, labels, rim, space)
     support_font = picture.options.font_size or min(SMALL_FONT, labels.font)
     shows_support = draw_support(sheet, picture, space, support_font)
-    _draw_bars(sheet, picture, layout, max(end, rim * scale.real))
+    _draw_bars(sheet, picture, max(end, rim * scale.real))
     _draw_scale(sheet, layout)
     if shows_support:
         sheet.footnote(picture.support_key)
@@ -126,16 +127,15 @@ def _default_size(picture: Picture) -> complex:
     return max(260 + 100 * growth, for_labels / math.pi) * (1 + 1j)
 
 
-def _draw_branches(
-    sheet: Sheet, picture: Picture, layout: Layout, pitch: float
-) -> spacing.FreeSpace:
+def _draw_branches(sheet: Sheet, picture: Picture, pitch: float) -> spacing.FreeSpace:
     """Draw the branches and their tips, and return the room left. `pitch` is that of a row."""
+    layout = picture.layout
     tips = sheet.points(layout.nodes[: len(layout.order)])
     width = min(max(0.55 * math.sqrt(pitch), 0.22), 1.1)
     sheet.include(tips)
     sheet.draw(picture.marks(width, min(width, 0.5)), zorder=2)
     space = spacing.FreeSpace(sheet.points(layout.lines))
-    space.add_lines(sheet.points(picture.layout.outlines(picture.folds, FILLING_LINES)))
+    space.add_lines(sheet.points(layout.outlines(picture.folds, FILLING_LINES)))
     dot = min(max(2.6 * math.sqrt(pitch), 1.3), 0.7 * max(pitch, 4), 5.5)
     codes = picture.node_codes()[: len(tips)]
     codes[picture.folds] = -1
@@ -149,11 +149,12 @@ def _draw_branches(
     return space
 
 
-def _draw_strips(sheet: Sheet, picture: Picture, layout: Layout) -> float:
+def _draw_strips(sheet: Sheet, picture: Picture) -> float:
     """Return how far out the strips end, in the layout's unit."""
+    layout = picture.layout
     unit = 1 / sheet.scale.real
     rim = layout.reach
-    is_adrift = picture.columns.strips and picture.options.layout == "unrooted"
+    is_adrift = picture.columns.strips and layout.kind == "unrooted"
     if is_adrift and len(layout.order) <= MOST_LINES_TO_RINGS:  # or no cell could be traced
         lines = segments(layout.nodes[layout.order], layout.at(layout.places, rim))
         sheet.lines(sheet.points(lines), "#e8e8e8", 0.2, zorder=0.4)
@@ -170,18 +171,14 @@ def _draw_strips(sheet: Sheet, picture: Picture, layout: Layout) -> float:
 
 
 def _draw_labels(
-    sheet: Sheet,
-    picture: Picture,
-    layout: Layout,
-    labels: Labels,
-    rim: float,
-    space: spacing.FreeSpace,
+    sheet: Sheet, picture: Picture, labels: Labels, rim: float, space: spacing.FreeSpace
 ) -> float:
     """Draw the labels, and return how many points out from the root or the centre they end."""
+    layout = picture.layout
     leaves = layout.order[labels.shown]
     height = LINE_HEIGHT * labels.font
     is_highlighted = np.isin(leaves, picture.highlighted)
-    if at_tips := _at_tips(sheet, picture, layout, labels):
+    if at_tips := _at_tips(sheet, picture, labels):
         starts, directions = at_tips
     else:
         starts, directions = _on_rim(sheet, layout, labels, rim, is_highlighted)
@@ -199,16 +196,14 @@ def _draw_labels(
     return float(out.max(initial=0))
 
 
-def _at_tips(
-    sheet: Sheet, picture: Picture, layout: Layout, labels: Labels
-) -> tuple[Points, Points] | None:
+def _at_tips(sheet: Sheet, picture: Picture, labels: Labels) -> tuple[Points, Points] | None:
     """Return where each label starts and its direction, if all can stand right at their tips."""
+    layout = picture.layout
     leaves = len(layout.order)
-    kind = picture.options.layout
-    if picture.columns.strips or len(labels.shown) < leaves or kind == "circular":
+    if picture.columns.strips or len(labels.shown) < leaves or layout.kind == "circular":
         return None
     tips = sheet.points(layout.nodes[layout.order])
-    if kind == "rectangular":
+    if layout.kind == "rectangular":
         return tips + PAD, np.ones(leaves, complex)
     if leaves > MOST_AT_UNROOTED_TIPS or picture.bars:
         return None
@@ -243,8 +238,9 @@ def _on_rim(
     return sheet.points(layout.at(places, end + unit * PAD)), layout.outward(places)
 
 
-def _draw_bars(sheet: Sheet, picture: Picture, layout: Layout, start: float) -> None:
+def _draw_bars(sheet: Sheet, picture: Picture, start: float) -> None:
     """Draw the labels of clades, from this many points out. Outer clades come further out."""
+    layout = picture.layout
     unit = 1 / sheet.scale.real
     is_few = len(picture.bars) <= MOST_BOLD
     font = sheet.font if is_few else picture.options.font_size or SMALL_FONT
