@@ -8,6 +8,7 @@ import html
 import json
 import os
 import re
+from dataclasses import replace
 from importlib import resources
 from typing import Any
 
@@ -29,6 +30,7 @@ STRIP_PIXELS = 16
 RING_SHARE = 0.045  # of the radius
 BAR_PIXELS = 150
 DASHES = "4px,3px"
+EMPTY_BY_DEFAULT = "supports italic bars radii distances clusterNames stripTitles".split()
 
 
 def write(content: Json, path: str | os.PathLike[str]) -> None:
@@ -48,13 +50,13 @@ def write(content: Json, path: str | os.PathLike[str]) -> None:
 
 def tree_content(picture: Picture) -> Json:
     """Return what the script needs to draw a tree."""
+    unit = picture.layout.reach if picture.layout.depth else None
+    picture = picture._replace(layout=_with_unit_reach(picture.layout))
     tree, layout, columns = picture.tree, picture.layout, picture.columns
-    nodes = _scale_points(layout, layout.nodes)
     leaves = len(tree.labels)
     angles = layout.angles()[layout.ranks]
-    leaf_lengths = np.where(
-        np.isin(picture.leaf_of, picture.folds), np.nan, tree.length[picture.leaf_of]
-    )
+    is_folded = np.isin(picture.leaf_of, picture.folds)
+    leaf_lengths = np.where(is_folded, np.nan, tree.length[picture.leaf_of])
     lengths = ["" if np.isnan(length) else f"{length:.6g}" for length in leaf_lengths]
     is_round = layout.centre is not None
     rings = len(columns.strips)
@@ -62,10 +64,9 @@ def tree_content(picture: Picture) -> Json:
     bars, bar_texts = _bars(picture, reach)
     codes = picture.node_codes()[:leaves]
     marks = picture.marks(1.5 if leaves <= 300 else 1, 0.7)
-    return _shared_content(picture, picture.leaf_of, nodes, angles, lengths) | {
+    return _shared_content(picture, picture.leaf_of, layout.nodes, angles, lengths) | {
         "isRound": is_round,
-        # The page takes the reach as 1, so that a few decimals serve any tree.
-        "unit": layout.reach if layout.depth else None,
+        "unit": unit,
         "reach": reach + RING_SHARE * max((bar.level + 1 for bar in picture.bars), default=0),
         "order": layout.order.tolist(),
         "rows": layout.rows,
@@ -74,7 +75,7 @@ def tree_content(picture: Picture) -> Json:
         "italic": np.flatnonzero(picture.is_italic).tolist(),
         "bars": bar_texts,
         "traces": _tips(columns, codes) + _keys(picture.legends()),
-        "shapes": [*(_scaled_shape(layout, mark) for mark in marks), *_strips(picture), *bars],
+        "shapes": [*map(_shape, marks), *_strips(picture), *bars],
         "stripTitles": [] if is_round else [strip.title for strip in columns.strips],
     }
 
@@ -86,7 +87,7 @@ def spanning_content(picture: SpanningPicture) -> Json:
     (a, b) = picture.ends.T
     angles = np.zeros(len(places))
     angles[b] = -np.angle(places[b] - places[a])
-    shapes = [_shape(mark, mark.points / unit) for mark in picture.marks(1.2)]
+    shapes = [_shape(mark._replace(points=mark.points / unit)) for mark in picture.marks(1.2)]
     shapes[0]["line"]["width"] = 3  # so that the shading shows when the discs are small
     at = (picture.label_places / unit).round(9)
     rooms = picture.label_room / unit
@@ -134,19 +135,23 @@ def _shared_content(
         "showsLabels": picture.options.labels is not False,
         "highlighted": picture.highlighted,
         "facts": [[one_line(title), list(map(one_line, cells))] for title, cells in facts],
-        **{
-            name: []
-            for name in "supports italic bars radii distances clusterNames stripTitles".split()
-        },
+        **dict.fromkeys(EMPTY_BY_DEFAULT, ()),
         "stripPixels": STRIP_PIXELS,
         "colours": {"ink": INK, "highlight": HIGHLIGHT},
     }
 
 
-def _scale_points(layout: Layout, points: Points) -> Points:
-    if layout.centre is None:
-        return points.real / layout.reach + 1j * points.imag
-    return (points - layout.centre) / layout.reach
+def _with_unit_reach(layout: Layout) -> Layout:
+    """Put the rim at 1 from the origin, so that a few decimals serve any tree."""
+
+    def scale(points: Points) -> Points:
+        if layout.centre is None:
+            return points.real / layout.reach + 1j * points.imag
+        return (points - layout.centre) / layout.reach
+
+    nodes, lines, forks = map(scale, (layout.nodes, layout.lines, layout.forks))
+    centre = None if layout.centre is None else 0j
+    return replace(layout, nodes=nodes, lines=lines, forks=forks, reach=1, centre=centre)
 
 
 def _path(points: Points) -> str:
@@ -157,20 +162,13 @@ def _path(points: Points) -> str:
     return "".join(map("{}{:.7f},{:.7f}".format, verbs, x, y)).replace(".0000000", "")
 
 
-def _shape(mark: Mark, points: Points) -> Json:
-    """Return a mark as one of plotly's shapes, at these points."""
-    line = {
-        "color": mark.colour,
-        "width": mark.width,
-        "dash": DASHES if mark.is_dashed else "solid",
-    }
-    shape = {"type": "path", "path": _path(points), "layer": "below", "name": mark.group}
+def _shape(mark: Mark) -> Json:
+    """Return a mark as one of plotly's shapes."""
+    dash = DASHES if mark.is_dashed else "solid"
+    line = {"color": mark.colour, "width": mark.width, "dash": dash}
+    shape = {"type": "path", "path": _path(mark.points), "layer": "below", "name": mark.group}
     fill = {} if mark.width else {"fillcolor": mark.colour, "fillrule": "nonzero"}
     return shape | fill | {"line": line}
-
-
-def _scaled_shape(layout: Layout, mark: Mark) -> Json:
-    return _shape(mark, _scale_points(layout, mark.points))
 
 
 def _strips(picture: Picture) -> list[Json]:
@@ -183,12 +181,10 @@ def _strips(picture: Picture) -> list[Json]:
             edges = np.array([inner, inner + STRIP_PIXELS - 2])
             fixed = {"xref": "paper", "xsizemode": "pixel", "xanchor": 1}
         else:
-            edges = layout.reach * (1 + RING_SHARE * (number + np.array([0.5, 1.35])))
+            edges = 1 + RING_SHARE * (number + np.array([0.5, 1.35]))
             fixed = {}
-        for mark in split_by_colour(*layout.strip(picture.leaf_of, strip.codes, *edges), strip):
-            shapes.append(
-                _shape(mark, mark.points) | fixed if fixed else _scaled_shape(layout, mark)
-            )
+        cells = layout.strip(picture.leaf_of, strip.codes, *edges)
+        shapes += [_shape(mark) | fixed for mark in split_by_colour(*cells, strip)]
     return shapes
 
 
@@ -198,16 +194,16 @@ def _bars(picture: Picture, reach: float) -> tuple[list[Json], list[Json]]:
     shapes = []
     texts = []
     for bar in picture.bars:
-        out = layout.reach * (reach + RING_SHARE * (bar.level + 0.3))
-        line = _scale_points(layout, layout.along(bar.first, bar.last, out))
+        out = reach + RING_SHARE * (bar.level + 0.3)
+        line = layout.along(bar.first, bar.last, out)
         place = layout.places[[bar.first, bar.last]].mean()
-        middle = complex(_scale_points(layout, layout.at(place, out)))
+        middle = complex(layout.at(place, out))
         texts.append(
             {"text": bar.text, "level": bar.level, "colour": bar.colour, "angle": np.degrees(place)}
             | {"x": middle.real, "y": middle.imag, "ends": line.imag[[0, -1]].tolist()}
         )
         if layout.centre is not None:
-            shapes.append(_shape(Mark(line, bar.colour, 3), np.append(line, LIFT)))
+            shapes.append(_shape(Mark(np.append(line, LIFT), bar.colour, 3)))
     return shapes, texts
 
 
