@@ -60,10 +60,9 @@ def majorities(tree: TreeArrays, cells: list[str]) -> list[Majority]:
     """Return that of each node. Of equally common values, the first in natural order wins."""
     values = sorted(set(filter(None, cells)), key=natural_key)
     rank = {value: -place for place, value in enumerate(values)}
+    cells = cells + [""] * (len(tree.parent) - len(cells))  # an inner node has no value itself
     counts = [{cell: 1} if cell else {} for cell in cells]
-    counts += [{} for _ in range(len(tree.parent) - len(cells))]
     best = [(1, rank[cell]) if cell else (0, 0) for cell in cells]
-    best += [(0, 0)] * (len(tree.parent) - len(cells))
     for node, above in enumerate(tree.parent[:-1].tolist()):
         few, many = sorted((counts[node], counts[above]), key=len)  # so that it takes n log n
         best[above] = max(best[above], best[node])
@@ -71,9 +70,7 @@ def majorities(tree: TreeArrays, cells: list[str]) -> list[Majority]:
             many[value] = many.get(value, 0) + count
             best[above] = max(best[above], (many[value], rank[value]))
         counts[node], counts[above] = {}, many
-    has_value = np.zeros(len(tree.parent))
-    has_value[: len(cells)] = list(map(bool, cells))
-    valued = walks.sum_below(tree.parent, has_value).astype(int).tolist()
+    valued = walks.sum_below(tree.parent, list(map(bool, cells))).astype(int).tolist()
     return [
         Majority(values[-place] if count else "", count, total)
         for (count, place), total in zip(best, valued, strict=True)
@@ -129,11 +126,8 @@ def group_polytomies(tree: TreeArrays, found: list[Majority], most: int) -> Tree
     commonest are kept apart.
     """
     parent = tree.parent.tolist()
-    children = defaultdict(list)
-    is_polytomy = np.bincount(tree.parent[:-1], minlength=len(parent)) > 3
-    for node in np.flatnonzero(is_polytomy[tree.parent[:-1]]).tolist():
-        children[parent[node]].append(node)
-    for fork, nodes in children.items():
+    for fork in np.flatnonzero(np.bincount(tree.parent[:-1]) > 3).tolist():
+        nodes = tree.children(fork)
         sizes = Counter[str]()
         groups = defaultdict(list)
         for node in nodes:
