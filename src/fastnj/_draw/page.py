@@ -84,9 +84,8 @@ def spanning_content(picture: SpanningPicture) -> Json:
     """Return what the script needs to draw a spanning tree."""
     columns, places, radii = picture.columns, picture.places, picture.radii
     unit = float((abs(places) + radii).max())
-    (a, b) = picture.ends.T
     angles = np.zeros(len(places))
-    angles[b] = -np.angle(places[b] - places[a])
+    angles[picture.ends[:, 1]] = -np.angle(picture.ways)
     shapes = [_shape(mark._replace(points=mark.points / unit)) for mark in picture.marks(1.2)]
     shapes[0]["line"]["width"] = 3  # so that the shading shows when the discs are small
     at = (picture.label_places / unit).round(9)

@@ -11,6 +11,7 @@ from fastnj._draw.figures.keys import draw_keys
 from fastnj._draw.figures.sheet import DASHES, LONGEST_SIDE, Sheet, fit_figure, text_widths
 from fastnj._draw.figures.spacing import FreeSpace, along, outside
 from fastnj._draw.layouts import TURN, segments
+from fastnj._draw.spanning.layout import extent
 from fastnj._draw.spanning.picture import DASHED, HALO, SHADE, SpanningPicture, circles
 from fastnj._draw.text import LEAST_FONT, LINE_HEIGHT, SMALL_FONT
 from fastnj._runtime.errors import note, option
@@ -23,19 +24,14 @@ BACKING = {"linewidth": 0, "boxstyle": "square,pad=0.05"}
 
 def draw(picture: SpanningPicture, axes: Any) -> Any:
     """Draw on these axes or in a new figure, and return the figure."""
-    size = _extent(picture)
+    size = extent(picture.places, picture.radii)
     size *= min(1, 0.8 * LONGEST_SIDE / max(size.real, size.imag))  # the keys take the rest
     return fit_figure(partial(_draw, picture), size, True, axes, picture.options.size())
 
 
-def _extent(picture: SpanningPicture) -> complex:
-    places, radii = picture.places, picture.radii
-    return complex(*(np.ptp([each - radii, each + radii]) for each in (places.real, places.imag)))
-
-
 def _draw(picture: SpanningPicture, axes: Any, size: complex, room: complex) -> Sheet:
     """Draw the nodes within this width + i height, and all the rest around them."""
-    scale = min(size.real / _extent(picture).real, 3)
+    scale = min(size.real / extent(picture.places, picture.radii).real, 3)
     sheet = Sheet(axes, scale * (1 + 1j), picture.options.font_size)
     font = picture.options.font_size or min(max(SMALL_FONT * scale, LEAST_FONT), sheet.font)
     width = min(max(0.9 * scale, 0.25), 1.2)
@@ -78,21 +74,19 @@ def _draw_distances(sheet: Sheet, picture: SpanningPicture, space: FreeSpace, fo
     starts = scale * picture.label_places - ways * lengths / 2
     is_shaded = (picture.clusters[a] == picture.clusters[b]) & (picture.clusters[a] >= 0)
     is_reduced = font > scale * (picture.options.font_size or SMALL_FONT)
+    points, owners = along(starts, ways, lengths)
+    if not is_reduced:
+        space.add_discs(points, 0.7 * font)
     lost = 0
-    centres = []
     for edge, text in enumerate(picture.distances):
-        points = along(starts[[edge]], ways[[edge]], lengths[[edge]])[0]
-        if is_reduced and not space.take_discs(points, 0.65 * font):
+        if is_reduced and not space.take_discs(points[owners == edge], 0.65 * font):
             lost += 1
             continue
-        centres.append(points)
         backing = BACKING | {"facecolor": SHADE if is_shaded[edge] else "white"}
         point = scale * picture.label_places[edge]
         sheet.slanted_text(
             text, point, ways[edge], font, ha="center", va="center_baseline", bbox=backing
         )
-    if not is_reduced and centres:
-        space.add_discs(np.concatenate(centres), 0.7 * font)
     if lost:
         note(
             f"there is no room for {lost:,} of the {len(a):,} distances; give a larger "

@@ -30,13 +30,13 @@ class Discs(NamedTuple):
     radii: Values
 
 
-def disc_places(radii: Values, ends: Numbers, gaps: Values, label_radius: float) -> Points:
-    """Return the centres of discs, given the least gap between the two at the ends of each edge.
+def disc_places(
+    radii: Values, order: list[int], parent: Numbers, gap: Values, label_radius: float
+) -> Points:
+    """Return the centres of discs, given the least gap between each and its parent.
 
     Room is kept for a label on each edge, half that gap from the disc that is further out.
     """
-    order, parent, edge = root_at_centroid(len(radii), ends)
-    gap = np.append(gaps, 0)[edge]
     lengths = gap + radii + radii[parent]
     turns = np.zeros(len(radii))
     children: list[list[int]] = [[] for _ in order]
@@ -68,25 +68,23 @@ def disc_places(radii: Values, ends: Numbers, gaps: Values, label_radius: float)
     return _level_drawing(places, radii)
 
 
-def root_at_centroid(count: int, ends: Numbers) -> tuple[list[int], Numbers, Numbers]:
-    """Return the nodes from the centroid out, and the parent and the edge above each (or -1)."""
-    neighbors: list[list[tuple[int, int]]] = [[] for _ in range(count)]
-    for number, (a, b) in enumerate(ends.tolist()):
-        neighbors[a].append((b, number))
-        neighbors[b].append((a, number))
+def root_at_centroid(count: int, ends: Numbers) -> tuple[list[int], Numbers]:
+    """Return the nodes from the centroid out, and the parent of each (or -1)."""
+    neighbors: list[list[int]] = [[] for _ in range(count)]
+    for a, b in ends.tolist():
+        neighbors[a].append(b)
+        neighbors[b].append(a)
 
-    def root_at(top: int) -> tuple[list[int], Numbers, Numbers]:
+    def root_at(top: int) -> tuple[list[int], Numbers]:
         order = [top]
         parent = np.full(count, -1)
-        edge = np.full(count, -1)
         for node in order:
-            for other, number in neighbors[node]:
-                if number != edge[node]:
-                    parent[other], edge[other] = node, number
-                    order.append(other)
-        return order, parent, edge
+            children = [other for other in neighbors[node] if other != parent[node]]
+            parent[children] = node
+            order += children
+        return order, parent
 
-    order, parent, _ = root_at(0)
+    order, parent = root_at(0)
     sizes = np.ones(count)
     for node in order[:0:-1]:
         sizes[parent[node]] += sizes[node]
@@ -134,12 +132,13 @@ def _stretch_edges(
     return tried[rows, chosen], low[rows, chosen], high[rows, chosen]
 
 
+def extent(places: Points, radii: Values) -> complex:
+    """Return the width + i height of the box around some discs."""
+    return complex(*(np.ptp([each - radii, each + radii]) for each in (places.real, places.imag)))
+
+
 def _level_drawing(places: Points, radii: Values) -> Points:
     """Turn the whole so that it is largest on a screen or across a page."""
-
-    def room(turn: complex) -> float:
-        turned = places * turn
-        x, y = (np.ptp([each - radii, each + radii]) for each in (turned.real, turned.imag))
-        return float(max(x / ASPECT, y))
-
-    return places * complex(min(np.exp(1j * np.pi * np.arange(36) / 36), key=room))
+    turns = np.exp(1j * np.pi * np.arange(36) / 36)
+    sizes = np.array([extent(places * turn, radii) for turn in turns])
+    return places * complex(turns[np.maximum(sizes.real / ASPECT, sizes.imag).argmin()])

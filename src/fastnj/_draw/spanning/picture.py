@@ -1,5 +1,6 @@
 """What the picture of a spanning tree shows, whichever library draws it. Lengths are in points."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.labels import LabelIndex, Labels, split_names
-from fastnj._data.spanning_tree import least_linked
+from fastnj._data.spanning_tree import Edge, least_linked
 from fastnj._draw.colours import INK, Mark, split_by_colour
 from fastnj._draw.columns import Columns, columns_for
 from fastnj._draw.layouts import (
@@ -24,8 +25,6 @@ from fastnj._draw.layouts import (
 from fastnj._draw.options import PictureOptions
 from fastnj._draw.spanning.layout import disc_places, root_at_centroid
 from fastnj._draw.text import SMALL_FONT, one_line
-
-Edge = tuple[str, str, float]
 
 SHADE = "#c7d0dc"
 DASHED = "#777777"
@@ -48,11 +47,12 @@ class SpanningPicture(NamedTuple):
     texts: list[str]  # to label the nodes with
     highlighted: list[int]  # nodes
     ends: Numbers  # of each edge
+    ways: Points  # in which the edges lead
     distances: list[str]
     label_places: Points  # of those
     label_room: Values  # along the edge
     is_shortened: NDArray[np.bool_]
-    limit: float  # of the distances that are not shortened
+    shortened_key: str  # what a dashed edge means, if there is one
     clusters: Numbers  # the first node of each node's cluster, or -1
     cluster_names: dict[int, str]
     shading_key: str
@@ -62,29 +62,20 @@ class SpanningPicture(NamedTuple):
         """The taxa in each node."""
         return np.bincount(self.node_of)
 
-    @property
-    def shortened_key(self) -> str:
-        """What a dashed edge means, if there is one."""
-        return f"over {self.limit:g}, shortened" if self.is_shortened.any() else ""
-
     def label_directions(self) -> Points:
         """Return the way that each distance is written. A short one is level, or 6 could be 9."""
-        a, b = self.places[self.ends].T
         is_long = np.array([len(text) > 2 for text in self.distances], bool)
-        return np.where(is_long, np.exp(1j * np.angle(b - a)), 1)
+        return np.where(is_long, self.ways, 1)
 
     def marks(self, width: float) -> list[Mark]:
         """Return the shading, the edges from rim to rim and the discs, each over the one before."""
         a, b = self.ends.T
-        way = np.exp(1j * np.angle(self.places[b] - self.places[a]))
-        rims = np.array(
-            [self.places[a] + way * self.radii[a], self.places[b] - way * self.radii[b]]
-        )
+        rims = self.places[self.ends.T] + np.array([self.radii[a], -self.radii[b]]) * self.ways
         # The shading is one path, so its discs and bands must all go clockwise.
         is_in = self.clusters >= 0
         is_within = is_in[a] & (self.clusters[a] == self.clusters[b])
         first, last = self.places[self.ends[is_within]].T
-        left = 1j * way[is_within] * HALO  # wider could touch another disc
+        left = 1j * self.ways[is_within] * HALO  # wider could touch another disc
         bands = segments(first + left, last + left, last - left, first - left)
         nodes, codes, starts, stops = slice_by_colour(self.node_of, self.columns.codes())
         slices, owners = sectors(self.places[nodes], self.radii[nodes], starts, stops)
@@ -110,7 +101,7 @@ def compose_spanning(
     )
     ends = node_of[pairs[distances != 0]]
     distances = distances[distances != 0]
-    parent = root_at_centroid(len(firsts), ends)[1]
+    order, parent = root_at_centroid(len(firsts), ends)
     ends = np.where((parent[ends[:, 0]] == ends[:, 1])[:, None], ends[:, ::-1], ends)
 
     counts = np.bincount(node_of)
@@ -120,16 +111,17 @@ def compose_spanning(
     limit = _limit(distances, options)
     numbers = [f"{each:.0f}" if 100 <= each < 1e9 else f"{each:.3g}" for each in distances.tolist()]
     gaps = _gaps(distances, limit, DIGIT_WIDTH * font * np.array(list(map(len, numbers))))
-    places = disc_places(radii + HALO + 0.5, ends, gaps, 0.8 * font)
-    way = np.exp(1j * np.angle(places[ends[:, 1]] - places[ends[:, 0]]))
+    outer = ends[:, 1]
+    gap_above = np.bincount(outer, gaps, len(order))
+    places = disc_places(radii + HALO + 0.5, order, parent, gap_above, 0.8 * font)
+    ways = np.exp(1j * np.angle(places[outer] - places[ends[:, 0]]))
 
-    marked = index.rows(split_names(options.highlight, index)).tolist()
-    shown = {node: [taxon] for node, taxon in enumerate(firsts.tolist())}
-    shown |= {int(node_of[taxon]): [] for taxon in marked}
-    for taxon in sorted(set(marked)):
-        shown[node_of[taxon]].append(taxon)
+    marked = defaultdict(list)
+    for taxon in np.unique(index.rows(split_names(options.highlight, index))).tolist():
+        marked[int(node_of[taxon])].append(taxon)
     texts = []
-    for node, taxa in shown.items():
+    for node, first in enumerate(firsts.tolist()):
+        taxa = marked.get(node, [first])
         names = ", ".join(columns.texts[taxon] for taxon in taxa)
         unnamed = counts[node] - len(taxa)
         texts.append(f"{names} +{unnamed}" if unnamed else names)
@@ -140,13 +132,14 @@ def compose_spanning(
         places,
         radii,
         list(map(one_line, texts)),
-        np.unique(node_of[marked]).tolist(),
+        sorted(marked),
         ends,
+        ways,
         numbers,
-        places[ends[:, 1]] - way * (radii[ends[:, 1]] + HALO + 0.5 + gaps / 2),
+        places[outer] - ways * (radii[outer] + HALO + 0.5 + gaps / 2),
         gaps + 2 * HALO,
         distances > limit,
-        limit,
+        f"over {limit:g}, shortened" if (distances > limit).any() else "",
         *_clusters(node_of, ends, distances, columns, options),
     )
 
