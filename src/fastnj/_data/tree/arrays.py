@@ -85,7 +85,7 @@ class TreeArrays:
     def leaves(self, node: int | None = None) -> Indices:
         """Return all the leaves, or those under a node, in preorder."""
         nodes = self.preorder if node is None else self.subtree(node)
-        return nodes[nodes < len(self.labels)]
+        return nodes.compress(nodes < len(self.labels))
 
     def leaf_ranges(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         """Return where the leaves under each node start and stop, among all the `leaves`."""

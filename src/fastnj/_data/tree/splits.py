@@ -30,18 +30,13 @@ def split_hashes(tree: TreeArrays, reference: TreeArrays, rooted: bool = False) 
 
     Unless `rooted`, both sides of a branch get the same hash.
     """
-    leaves = len(tree.labels)
-    keys, places = _keys(leaves, rooted), places_in(reference, tree)
-    running = np.zeros((len(tree.parent) + 1, 2), np.uint64)
-    running[tree.position[:leaves] + 1] = keys[places]
-    np.bitwise_xor.accumulate(running, out=running)
-    return (running[tree.end] ^ running[tree.position]).view("V16").ravel()
+    return run_hashes(places_in(reference, tree).take(tree.leaves()), *tree.leaf_ranges(), rooted)
 
 
 def run_hashes(
-    taxa: NDArray[np.intp], starts: NDArray[np.intp], stops: NDArray[np.intp], rooted: bool
+    taxa: NDArray[np.integer], starts: NDArray[np.intp], stops: NDArray[np.intp], rooted: bool
 ) -> Hashes:
-    """Do as `split_hashes` for runs in some order of all the taxa."""
+    """Return a hash for each run in some order of all the taxa."""
     running = np.zeros((len(taxa) + 1, 2), np.uint64)
     np.bitwise_xor.accumulate(_keys(len(taxa), rooted).take(taxa, axis=0), out=running[1:])
     return (running.take(stops, axis=0) ^ running.take(starts, axis=0)).view("V16").ravel()
