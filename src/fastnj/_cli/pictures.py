@@ -75,8 +75,8 @@ def read_options(arguments: argparse.Namespace, path: str | None) -> PictureOpti
         if name in ("raw_support", "support_field") and "collapse_support" in arguments:
             cure = "--plot, or --collapse-support"
         arguments.parser.error(f"--{name.replace('_', '-')} is for a picture; add {cure}")
+    format = checked_format(path) if path else ""
     if path:
-        checked_format(path)
         claim(path)
     keywords |= {"fold": None, "clades": None}  # `for_taxa` reads those
     picture = picture_options((), arguments.encoding, **keywords)
@@ -84,8 +84,7 @@ def read_options(arguments: argparse.Namespace, path: str | None) -> PictureOpti
         all_titles(picture.metadata).column(dates)
         if not keywords.keys() & SHOWING_COLUMNS:
             picture = replace(picture, color_by=dates)
-    if path:
-        picture.check_format(checked_format(path))
+    picture.check_format(format)
     return picture
 
 

@@ -36,7 +36,8 @@ TEXT_AS_TEXT = {
     "ps.fonttype": 42,
     "svg.hashsalt": "fastnj",
 }
-UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}  # the same tree, the same bytes
+# The same tree, the same bytes. Below matplotlib 3.8, the TIFF writer refuses even metadata=None.
+UNDATED = {"svg": {"metadata": {"Date": None}}, "pdf": {"metadata": {"CreationDate": None}}}
 EPS_DATE = re.compile(rb"%%CreationDate:.*\n")
 DOTS_PER_INCH = {"png": 200, "tif": 300, "tiff": 300}
 MOST_PIXELS = 40e6  # unasked
@@ -74,16 +75,10 @@ def save(figure: Any, path: str | os.PathLike[str], format: str, dpi: float | No
             f"{MOST_PIXELS_ASKED / 1e6:.0f}; lower {option('dpi', ...)}, or write .pdf"
         )
     dpi = dpi or _resolution(figure, DOTS_PER_INCH.get(format, 200))
-    # Below matplotlib 3.8, the TIFF writer refuses even metadata=None.
-    undated = {"metadata": UNDATED[format]} if format in UNDATED else {}
+    crop = None if isinstance(figure, PictureFigure) else "tight"
+    drawn = io.BytesIO()  # the PDF writer does not survive a full disk
     with matplotlib.rc_context(TEXT_AS_TEXT), quiet_about_glyphs():
-        figure.savefig(
-            drawn := io.BytesIO(),  # the PDF writer does not survive a full disk
-            format=format,
-            dpi=dpi,
-            bbox_inches=None if isinstance(figure, PictureFigure) else "tight",
-            **undated,
-        )
+        figure.savefig(drawn, format=format, dpi=dpi, bbox_inches=crop, **UNDATED.get(format, {}))
     data = _for_print(drawn, dpi) if format in ("tif", "tiff") else drawn.getvalue()
     with open_output(path) as file:
         file.write(EPS_DATE.sub(b"", data, 1) if format == "eps" else data)
@@ -92,9 +87,8 @@ def save(figure: Any, path: str | os.PathLike[str], format: str, dpi: float | No
 def _for_print(tiff: io.BytesIO, dpi: float) -> bytes:
     """Return a TIFF as journals ask for it: RGB with no alpha channel, and compressed with LZW."""
     tiff.seek(0)
-    TiffImageFile(tiff).convert("RGB").save(
-        packed := io.BytesIO(), "tiff", compression="tiff_lzw", dpi=(dpi, dpi)
-    )
+    packed = io.BytesIO()
+    TiffImageFile(tiff).convert("RGB").save(packed, "tiff", compression="tiff_lzw", dpi=(dpi, dpi))
     return packed.getvalue()
 
 

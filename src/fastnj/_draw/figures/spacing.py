@@ -59,9 +59,9 @@ def push_labels_apart(starts: Points, directions: Points, widths: Values, height
     """Move slanted labels out along their directions, until each is clear of all the others."""
     starts = starts.copy()
     taken = np.empty(0, complex)
+    middles, owners = along(starts, directions, widths)
     for label in np.argsort(widths, kind="stable").tolist():
-        alone = [label]
-        points, _ = along(starts[alone], directions[alone], widths[alone])
+        points = middles[owners == label]
         others = np.append(taken, np.delete(starts - directions * height / 2, label))  # with tips
         while (abs(points[:, None] - others) < height).any():
             points += directions[label] * height / 2
@@ -137,12 +137,11 @@ class FreeSpace:
         apart = self.discs[discs] - column
         x, y = abs(apart.real) - size.real / 2, abs(apart.imag) - size.imag / 2
         inked = complex(size.real, 0.85 * size.imag)  # letters do not fill their line
-        is_clear: NDArray[np.bool_] = ~(
+        return ~(
             _meet(self.centres[boxes] - column, self.sizes[boxes] + size).any(1)
             | (np.hypot(x.clip(0), y.clip(0)) < self.radii[discs]).any(1)
             | _cross(self.starts[lines] - column, self.steps[lines], inked).any(1)
         )
-        return is_clear
 
 
 def outside(points: Points, directions: Points, size: complex) -> Points:
@@ -160,7 +159,4 @@ def _cross(starts: Points, steps: Points, sizes: Points | complex) -> NDArray[np
 
 def _meet(apart: Points, sizes: Points) -> NDArray[np.bool_]:
     """Say which boxes overlap, given the steps between their centres and their summed sizes."""
-    meet: NDArray[np.bool_] = (2 * abs(apart.real) < sizes.real) & (
-        2 * abs(apart.imag) < sizes.imag
-    )
-    return meet
+    return (2 * abs(apart.real) < sizes.real) & (2 * abs(apart.imag) < sizes.imag)

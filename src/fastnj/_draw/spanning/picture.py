@@ -166,9 +166,7 @@ def _gaps(distances: Values, limit: float, label_widths: Values) -> Values:
     longest = distances[~is_long].max(initial=0) or distances.min(initial=np.inf)
     shares = distances / longest
     shares[is_long] = 1.1 + 0.3 * np.log10(shares[is_long]).clip(0, 3)
-    gaps: Values = np.maximum(label_widths, label_widths[~is_long].max(initial=0))
-    gaps += LONGEST_GAP * shares
-    return gaps
+    return np.maximum(label_widths, label_widths[~is_long].max(initial=0)) + LONGEST_GAP * shares
 
 
 def _limit(distances: Values, options: PictureOptions) -> float:
