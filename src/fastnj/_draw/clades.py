@@ -173,7 +173,8 @@ def fold_clades(
     starts = tree.leaf_ranges()[0][tops]
     depths = walks.sum_above(tree.parent, lengths)
     deepest = np.maximum.reduceat(depths[order], starts)
-    inner = tops[is_fold := tops >= count]
+    is_fold = tops >= count
+    inner = tops[is_fold]
     leaves = tops.copy()
     leaves[is_fold] = nodes + np.arange(len(inner))
     leaf_of = np.empty(count, np.intp)

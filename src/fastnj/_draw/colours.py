@@ -161,7 +161,8 @@ class Colourist:
 def chosen_colours(table: Table) -> dict[str, str]:
     """Return the colour, as #rrggbb, for each value in a table of values and colours."""
     has_header = not table.title_line or any(map(COLOUR_TITLE.fullmatch, table.titles[1:2]))
-    if not (rows := table.rows if has_header else table.without_header().rows) and table.title_line:
+    rows = table.rows if has_header else table.all_rows
+    if not rows and table.title_line:
         raise InputError(f"{table.name}: there are no colours below the header")
     chosen: dict[str, str] = {}
     for row in rows:

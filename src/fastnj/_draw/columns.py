@@ -87,7 +87,8 @@ def columns_for(taxa: Labels, all_taxa: Labels, options: PictureOptions) -> Colu
         if not (color_by or colouring):
             color_by = fold_by
         if not (color_by or in_strips or colouring or options.label_by is not None):
-            color_by = only if len(only := list(metadata.columns(taxa))) == 1 else []
+            filled = list(metadata.columns(taxa))
+            color_by = filled if len(filled) == 1 else []
         grouping = {name: column for name in GROUPING for column in options.columns(name, asked)}
         categorical = {*metadata.table.categorical, *options.columns("categorical", asked)}
         categorical |= set(grouping.values())

@@ -91,13 +91,12 @@ class Picture(NamedTuple):
 
     def node_codes(self) -> Numbers:
         """Return for each node the colour that all its taxa have, or else -1."""
-        parent = self.tree.parent
+        parent, codes = self.tree.parent, self.columns.codes()
         count, total, squares = (
-            walks.sum_below(
-                parent, np.bincount(self.leaf_of, self.columns.codes() ** n, len(parent))
-            )
+            walks.sum_below(parent, np.bincount(self.leaf_of, codes**n, len(parent)))
             for n in (0, 1, 2)
         )
+        # Codes that do not vary are all alike.
         return np.where(squares / count == (total / count) ** 2, total / count, -1).astype(np.intp)
 
 
@@ -175,12 +174,14 @@ def _folds_by_value(
     tree: TreeArrays, cells: list[str], rows: int, options: PictureOptions
 ) -> tuple[TreeArrays, dict[int, str]]:
     """Return the tree, whose polytomies may have been grouped, and the text of each fold."""
-    tops = clades.pure_clades(tree, found := clades.majorities(tree, cells))
+    found = clades.majorities(tree, cells)
+    tops = clades.pure_clades(tree, found)
     is_small = len(cells) <= MOST_LABELS and not options.size().imag
     if len(tops) > rows and not is_small and any(cells):
         most = int(rows / ROWS_PER_FOLD)
         tree = clades.group_polytomies(tree, found, most // 2)
-        tops = clades.nearly_pure_clades(tree, found := clades.majorities(tree, cells), most)
+        found = clades.majorities(tree, cells)
+        tops = clades.nearly_pure_clades(tree, found, most)
         if odd := sum(found[top].valued - found[top].agreeing for top in tops):
             note(
                 f"to fit the page, {odd:,} of the {len(cells):,} taxa were folded in with another "

@@ -43,7 +43,8 @@ def induced_tree(
         return neighbors, lengths
     whole = tree_of(("",) * taxa, neighbors, lengths, lengths)
     tree = unroot_tree(keep_leaves(whole, leaves))
-    return (kept := neighbors_of(tree)), lengths_of(tree, kept)
+    kept = neighbors_of(tree)
+    return kept, lengths_of(tree, kept)
 
 
 def with_twins(

@@ -106,7 +106,8 @@ def read_newick_text(
     parser = Parser(MOST_LEAVES, MOST_TREES, LONGEST_GAP)
     try:
         while more:
-            text[-len(PADDING) :] = (more := read(max(READ_SIZE, pending))) + PADDING
+            more = read(max(READ_SIZE, pending))
+            text[-len(PADDING) :] = more + PADDING
             if len(text) > LONGEST_TEXT:
                 raise Fault(f"the text is longer than the limit of {LONGEST_TEXT >> 30} GiB", 0, 0)
             pending = parser.check(text, not more, longest_name)

@@ -75,7 +75,8 @@ def tighten_edges(
     places: Points, radii: Values, parent: Numbers, gaps: Values, label_radius: float
 ) -> Points:
     """Return better places. Each node comes after its parent, and the first has none."""
-    is_under = np.eye(count := len(places), dtype=bool)
+    count = len(places)
+    is_under = np.eye(count, dtype=bool)
     for node in range(count - 1, 0, -1):
         is_under[parent[node]] |= is_under[node]
     least = gaps + radii + radii[parent]
