@@ -112,7 +112,8 @@ def compose_spanning(
     numbers = [f"{each:.0f}" if 100 <= each < 1e9 else f"{each:.3g}" for each in distances.tolist()]
     gaps = _gaps(distances, limit, DIGIT_WIDTH * font * np.array(list(map(len, numbers))))
     outer = ends[:, 1]
-    gap_above = np.bincount(outer, gaps, len(order))
+    gap_above = np.zeros(len(order))
+    gap_above[outer] = gaps
     places = disc_places(radii + HALO + 0.5, order, parent, gap_above, 0.8 * font)
     ways = np.exp(1j * np.angle(places[outer] - places[ends[:, 0]]))
 
