@@ -10,7 +10,7 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
-from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair, no_pair
 from fastnj._kernels.join.update_rules cimport Rule
 from fastnj._kernels.join.search cimport PairSearch
@@ -156,11 +156,22 @@ cdef class JoinLoop:
             share //= self.team.active * CHUNKS_PER_WORKER
         self.chunk_size = max(least, (share // TILE + 1) * TILE)
         self.team.run(
-            update_chunk, <void*>self, (self.nodes.count - 1) // self.chunk_size + 1, 1)
+            <Task>self.update_chunk, <void*>self, (self.nodes.count - 1) // self.chunk_size + 1, 1)
         join.new_row[join.kept] = INFINITY
         if join.moved_row:
             self.combine_with_moved()
         return 0
+
+    cdef void update_chunk(self, Py_ssize_t chunk, int worker) noexcept nogil:
+        cdef Py_ssize_t start = chunk * self.chunk_size
+        cdef Py_ssize_t stop = min(start + self.chunk_size, self.nodes.count)
+        if self.join.is_of_copies:
+            self.drop_copy(start, stop, worker)
+        elif self.triangle is None:
+            self.update_cells(start, stop, worker)
+        else:
+            self.update_slots(start, stop, worker)
+            self.search.after_slots(&self.join, start, stop)
 
     cdef void combine_with_moved(self) noexcept nogil:
         """Work out the one distance that the tiles left out: from the new node to the moved one."""
@@ -243,15 +254,3 @@ cdef class JoinLoop:
         if join.moved_row:
             self.triangle.read(join.last, start, stop, join.moved_row + start)
             self.triangle.write(join.freed, start, stop, join.moved_row + start)
-
-
-cdef void update_chunk(void* loop, Py_ssize_t chunk, int worker) noexcept nogil:
-    cdef Py_ssize_t start = chunk * (<JoinLoop>loop).chunk_size
-    cdef Py_ssize_t stop = min(start + (<JoinLoop>loop).chunk_size, (<JoinLoop>loop).nodes.count)
-    if (<JoinLoop>loop).join.is_of_copies:
-        (<JoinLoop>loop).drop_copy(start, stop, worker)
-    elif (<JoinLoop>loop).triangle is None:
-        (<JoinLoop>loop).update_cells(start, stop, worker)
-    else:
-        (<JoinLoop>loop).update_slots(start, stop, worker)
-        (<JoinLoop>loop).search.after_slots(&(<JoinLoop>loop).join, start, stop)

@@ -13,7 +13,7 @@ from libc.string cimport memset
 from fastnj._kernels.distances.computed_rows cimport ComputedRows
 from fastnj._kernels.runtime.bounds cimport check_rows
 from fastnj._kernels.runtime.simd cimport CACHE_LINE, vector
-from fastnj._kernels.runtime.threads cimport ThreadTeam, prefetch
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam, prefetch
 from fastnj._kernels.storage.triangle cimport Triangle, cell_offset, real
 
 import numpy as np
@@ -83,7 +83,7 @@ cdef class CellEstimator:
     cdef object distances
     cdef Triangle triangle
     cdef Matrix matrix
-    cdef Py_ssize_t size, first, stop
+    cdef Py_ssize_t size
     cdef const Py_ssize_t[::1] incomplete
     cdef const int32_t[:, ::1] ranks
     cdef int32_t[::1] place_in_known
@@ -128,19 +128,16 @@ cdef class CellEstimator:
 
     def find_known(self, Py_ssize_t first, Py_ssize_t stop):
         """Set `known` for these of the incomplete rows. The bits beyond a row's end are set."""
-        cdef Py_ssize_t chunks = self.choose_rows(first, stop)
-        with nogil:
-            self.team.run_long(find_known_in_rows, <void*>self, chunks, 0)
+        self.for_rows(<Task>self.find_known_in_row, first, stop)
 
     def estimate(self, Py_ssize_t first, Py_ssize_t stop):
         """Fill these rows' missing cells whose two taxa some third knows, and set `known_after`."""
-        cdef Py_ssize_t chunks = self.choose_rows(first, stop)
-        with nogil:
-            self.team.run_long(estimate_rows, <void*>self, chunks, 0)
+        self.for_rows(<Task>self.estimate_row, first, stop)
 
-    cdef Py_ssize_t choose_rows(self, Py_ssize_t first, Py_ssize_t stop) except -1:
-        self.first, self.stop = max(first, 0), min(stop, self.incomplete.shape[0])
-        return max(0, self.stop - self.first + ROWS_AT_ONCE - 1) // ROWS_AT_ONCE
+    cdef for_rows(self, Task task, Py_ssize_t first, Py_ssize_t stop):
+        stop = min(stop, self.incomplete.shape[0])
+        with nogil:
+            self.team.run_range(task, <void*>self, max(first, 0), stop, ROWS_AT_ONCE, 0)
 
     cdef void read_row(self, int32_t taxon, double* out, int worker) noexcept nogil:
         cdef Py_ssize_t other
@@ -393,15 +390,3 @@ cdef Py_ssize_t list_bits(const uint64_t* words, Py_ssize_t count, int32_t* plac
             places[length] = 64 * word + trailing_zeros(bits)
             bits, length = bits & (bits - 1), length + 1
     return length
-
-
-cdef void find_known_in_rows(void* estimator, Py_ssize_t chunk, int worker) noexcept nogil:
-    cdef Py_ssize_t place, first = (<CellEstimator>estimator).first + chunk * ROWS_AT_ONCE
-    for place in range(first, min(first + ROWS_AT_ONCE, (<CellEstimator>estimator).stop)):
-        (<CellEstimator>estimator).find_known_in_row(place, worker)
-
-
-cdef void estimate_rows(void* estimator, Py_ssize_t chunk, int worker) noexcept nogil:
-    cdef Py_ssize_t place, first = (<CellEstimator>estimator).first + chunk * ROWS_AT_ONCE
-    for place in range(first, min(first + ROWS_AT_ONCE, (<CellEstimator>estimator).stop)):
-        (<CellEstimator>estimator).estimate_row(place, worker)

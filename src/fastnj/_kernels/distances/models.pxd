@@ -34,7 +34,7 @@ cdef class PairModel:
 
     cdef fill_rows(self, rows, out, ThreadTeam team, double work)
     cdef void fill_tile(self, Py_ssize_t tile, int worker) noexcept nogil
-    cdef void fill_band(self, Py_ssize_t top, int worker) noexcept nogil
+    cdef void fill_band(self, Py_ssize_t turn, int worker) noexcept nogil
     cdef void compute(
         self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop, double* out, int worker
     ) noexcept nogil

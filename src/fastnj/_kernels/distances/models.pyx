@@ -6,9 +6,9 @@ from libc.stdint cimport int32_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from fastnj._kernels.runtime.bounds cimport check_rows
-from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 from fastnj._kernels.runtime.simd cimport TILE, TangentLog, exp_minus_one, vector
-from fastnj._kernels.distances.site_counts cimport WIDEST_BLOCK
+from fastnj._kernels.distances.site_counts cimport WIDEST_BLOCK, top_of_band
 
 import numpy as np
 
@@ -106,12 +106,13 @@ cdef class PairModel:
     def fill(self, Triangle triangle, ThreadTeam team):
         """Fill the triangle. Each thread takes whole bands, so none waits for new pages."""
         cdef double pairs = self.size * (self.size - 1) // 2
+        cdef Py_ssize_t bands = (self.size + TILE - 1) // TILE
         if triangle.size != self.size:
             raise ValueError("the triangle must have a row for each taxon")
         self.triangle = triangle
         try:
             with nogil:
-                team.run_long(fill_band, <void*>self, (self.size + TILE - 1) // TILE, pairs)
+                team.run_long(<Task>self.fill_band, <void*>self, bands, pairs)
         finally:
             self.triangle = None
 
@@ -144,9 +145,9 @@ cdef class PairModel:
         self.rows, self.out = rows, out
         with nogil:
             if bands > 1:
-                team.run_long(fill_tile, <void*>self, bands * blocks, work)
+                team.run_long(<Task>self.fill_tile, <void*>self, bands * blocks, work)
             else:
-                team.run(fill_tile, <void*>self, blocks, work)
+                team.run(<Task>self.fill_tile, <void*>self, blocks, work)
         return out
 
     cdef void fill_tile(self, Py_ssize_t tile, int worker) noexcept nogil:
@@ -157,10 +158,10 @@ cdef class PairModel:
         for index in range(top, min(top + TILE, self.rows.shape[0])):
             self.compute(self.rows[index], start, stop, &self.out[index, start], worker)
 
-    cdef void fill_band(self, Py_ssize_t top, int worker) noexcept nogil:
+    cdef void fill_band(self, Py_ssize_t turn, int worker) noexcept nogil:
         cdef double distances[WIDEST_BLOCK]
         cdef Py_ssize_t row, start, stop, block = self.counter.block
-        cdef Py_ssize_t bottom = min(top + TILE, self.size)
+        cdef Py_ssize_t top = top_of_band(turn, self.size), bottom = min(top + TILE, self.size)
         for start from 0 <= start < bottom by block:
             for row in range(max(top, start + 1), bottom):
                 stop = min(start + block, row)
@@ -307,16 +308,6 @@ cdef class PairModel:
             self.scorer.score(row, start, stop, scores)
             memcpy(out, scores, (stop - start) * sizeof(double))
         vector.tangent_logs(counts, overlaps, &self.least_shared[start], &curve, stop - start, out)
-
-
-cdef void fill_band(void* model, Py_ssize_t chunk, int worker) noexcept nogil:
-    """Long and short bands take turns, so that progress is even."""
-    cdef Py_ssize_t last = ((<PairModel>model).size - 1) // TILE
-    (<PairModel>model).fill_band(TILE * (last - chunk // 2 if chunk % 2 else chunk // 2), worker)
-
-
-cdef void fill_tile(void* model, Py_ssize_t tile, int worker) noexcept nogil:
-    (<PairModel>model).fill_tile(tile, worker)
 
 
 # Each formula gives NaN or infinity for a pair that has no distance.

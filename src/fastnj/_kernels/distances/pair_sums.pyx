@@ -5,9 +5,9 @@ from libc.stdint cimport INT32_MAX, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 from posix.mman cimport MADV_DONTNEED, madvise
 
-from fastnj._kernels.distances.site_counts cimport WIDEST_BLOCK, Counter
+from fastnj._kernels.distances.site_counts cimport WIDEST_BLOCK, Counter, top_of_band
 from fastnj._kernels.runtime.simd cimport TILE, vector
-from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 
 import mmap
 
@@ -57,13 +57,14 @@ cdef class PairSums(Counter):
             raise ValueError("these are other taxa")
         self.added = counter
         with nogil:
-            team.run_long(add_band, <void*>self, (counter.size + TILE - 1) // TILE, 0)
+            team.run_long(<Task>self.add_band, <void*>self, (counter.size + TILE - 1) // TILE, 0)
         self.added = None
 
-    cdef void add_band(self, Py_ssize_t top) noexcept nogil:
+    cdef void add_band(self, Py_ssize_t turn, int _worker) noexcept nogil:
         cdef uint64_t counts[2][WIDEST_BLOCK]
         cdef uint64_t* sums
         cdef Py_ssize_t row, start, stop, k, block = self.added.block
+        cdef Py_ssize_t top = top_of_band(turn, self.added.size)
         cdef Py_ssize_t bottom = min(top + TILE, self.added.size)
         for start from 0 <= start < bottom by block:
             for row in range(max(top, start), bottom):
@@ -95,12 +96,6 @@ cdef class PairSums(Counter):
                 self.touches = 0
                 madvise(&self.cells[0], self.cells.shape[0] * sizeof(uint64_t), MADV_DONTNEED)
                 memset(&self.is_touched[0], 0, self.is_touched.shape[0])
-
-
-cdef void add_band(void* sums, Py_ssize_t chunk, int _worker) noexcept nogil:
-    """Long and short bands take turns, so that the threads end together."""
-    cdef Py_ssize_t last = ((<PairSums>sums).added.size - 1) // TILE
-    (<PairSums>sums).add_band(TILE * (last - chunk // 2 if chunk % 2 else chunk // 2))
 
 
 cdef struct Mixture:

@@ -210,12 +210,13 @@ cdef class Packer:
         self.rows = rows
         self.out = out = np.empty((len(rows), self.first.shape[0], self.planes), np.uint64)
         with nogil:
-            team.run_long(
-                pack_chunk, <void*>self, (self.rows.shape[0] - 1) // ROWS_PER_CHUNK + 1, 0)
+            team.run_range(
+                <Task>self.pack_row, <void*>self, 0, self.rows.shape[0], ROWS_PER_CHUNK, 0)
         return out
 
-    cdef void pack_row(self, Py_ssize_t index, Py_ssize_t earlier) noexcept nogil:
-        """Genomes are so alike that most words can be copied from an `earlier` row."""
+    cdef void pack_row(self, Py_ssize_t index, int _worker) noexcept nogil:
+        """Genomes are so alike that most words can be copied from the chunk's previous row."""
+        cdef Py_ssize_t earlier = index - 1 if index % ROWS_PER_CHUNK else index
         cdef const uint8_t* other = &self.residues[self.rows[earlier], 0]
         cdef const uint8_t* residues = &self.residues[self.rows[index], 0]
         cdef const uint8_t* codes = &self.codes[0]
@@ -241,9 +242,3 @@ cdef class Packer:
                     bits |= ((octets[octet] >> plane & 0x0101010101010101ull)
                              * 0x0102040810204080ull >> 56 << 8 * octet)
                 self.out[index, word, plane] = bits & self.used[word]
-
-
-cdef void pack_chunk(void* packer, Py_ssize_t chunk, int _worker) noexcept nogil:
-    cdef Py_ssize_t index, first = chunk * ROWS_PER_CHUNK
-    for index in range(first, min(first + ROWS_PER_CHUNK, (<Packer>packer).rows.shape[0])):
-        (<Packer>packer).pack_row(index, max(first, index - 1))

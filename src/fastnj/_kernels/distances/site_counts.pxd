@@ -1,9 +1,14 @@
 from libc.stdint cimport int32_t, uint64_t
 
-from fastnj._kernels.runtime.simd cimport Comparison
+from fastnj._kernels.runtime.simd cimport TILE, Comparison
 
 cdef enum:
     WIDEST_BLOCK = 1024  # sequences that are compared with one at a time
+
+
+cdef inline Py_ssize_t top_of_band(Py_ssize_t turn, Py_ssize_t size) noexcept nogil:
+    """Long and short bands take turns, so that progress is even and the threads end together."""
+    return TILE * ((size - 1) // TILE - turn // 2 if turn % 2 else turn // 2)
 
 
 cdef class Counter:

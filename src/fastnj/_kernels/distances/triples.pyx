@@ -7,7 +7,7 @@ offsets, that is the four-point condition.
 
 cimport cython
 
-from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 from fastnj._kernels.runtime.simd cimport TILE, vector
 from fastnj._kernels.storage.triangle cimport Triangle
 
@@ -62,7 +62,7 @@ cdef class Triples:
             with nogil:
                 for i in range(self.top, self.bottom):
                     self.read(i, i, &self.band[i - self.top, 0])
-                self.team.run(scan_chunk, <void*>self, self.top // TILE + 1, 0)
+                self.team.run(<Task>self.scan_chunk, <void*>self, self.top // TILE + 1, 0)
             for j in range(self.bottom):
                 if (i := self.partner[j]) >= 0:
                     self.read(j, j, &self.rows[0, 0])
@@ -103,8 +103,7 @@ cdef class Triples:
                 self.partner[j] = i
                 break
 
-
-cdef void scan_chunk(void* triples, Py_ssize_t chunk, int worker) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(chunk * TILE, min((chunk + 1) * TILE, (<Triples>triples).bottom)):
-        (<Triples>triples).scan(j, worker)
+    cdef void scan_chunk(self, Py_ssize_t chunk, int worker) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(chunk * TILE, min((chunk + 1) * TILE, self.bottom)):
+            self.scan(j, worker)

@@ -6,7 +6,7 @@ The lowest level has a quad for each tile of the triangle, and the top one holds
 
 cimport cython
 
-from fastnj._kernels.runtime.threads cimport ThreadTeam, prefetch
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam, prefetch
 from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair, no_pair, precedes
 from fastnj._kernels.runtime.simd cimport TILE, vector
 from fastnj._kernels.storage.store cimport Store
@@ -41,7 +41,7 @@ cdef class QuadtreeSearch(TileSearch):
         self.could_improve = np.empty((2, self.side[0]), np.uint8)
         self.quads = np.empty((self.offset[level] + 1, sizeof(Pair)), np.uint8)
         with nogil:
-            team.run(scan_band, <void*>self, self.side[0], 0)
+            team.run(<Task>self.scan_band, <void*>self, self.side[0], 0)
             for level in range(1, self.top + 1):
                 for row in range(self.side[level]):
                     for column in range(row + 1):
@@ -96,6 +96,11 @@ cdef class QuadtreeSearch(TileSearch):
                 if precedes(self.best_in(level - 1, below, beside), best):
                     best = self.best_in(level - 1, below, beside)
         return best
+
+    cdef void scan_band(self, Py_ssize_t band, int worker) noexcept nogil:
+        cdef Py_ssize_t tile
+        for tile in range(band + 1):
+            self.scan_tile(band, tile, worker)
 
     cdef void scan_tile(self, Py_ssize_t row, Py_ssize_t column, int worker) noexcept nogil:
         self.best_in(0, row, column)[0] = no_pair()
@@ -153,9 +158,3 @@ cdef class QuadtreeSearch(TileSearch):
                     and not precedes(best, held) and not precedes(held, best)):
                 break
             held[0] = best[0]
-
-
-cdef void scan_band(void* search, Py_ssize_t band, int worker) noexcept nogil:
-    cdef Py_ssize_t tile
-    for tile in range(band + 1):
-        (<QuadtreeSearch>search).scan_tile(band, tile, worker)

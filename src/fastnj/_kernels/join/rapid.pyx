@@ -13,7 +13,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
-from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 from fastnj._kernels.join.q_criterion cimport SEGMENT, Join, Nodes, Pair, no_pair, scrambled
 from fastnj._kernels.join.search cimport PairSearch
 from fastnj._kernels.join.shortlists cimport Shortlists
@@ -66,7 +66,7 @@ cdef class RapidSearch(PairSearch):
         self.scans_next_time, self.scans_left = FEWEST_SCANS, 0
         self.canonical = self.twins = None
         with nogil:
-            team.run(list_band, <void*>self, (nodes.count + TILE - 1) // TILE, 0)
+            team.run_range(<Task>self.list_row, <void*>self, 0, nodes.count, TILE, 0)
 
     cdef int find(self, Pair* best) except -1 nogil:
         cdef int64_t read_before = self.rows_read, allowed = READS_PER_JOIN
@@ -115,10 +115,13 @@ cdef class RapidSearch(PairSearch):
             batch = min(batch, undecided_count)
             undecided_count = self.batch_start = undecided_count - batch
             self.share(best)
-            self.team.run(read_undecided, <void*>self, batch, 0)
+            self.team.run(<Task>self.read_undecided, <void*>self, batch, 0)
             self.collect(best)
             self.rows_read += batch
             batch = min(2 * batch, LARGEST_BATCH)
+
+    cdef void read_undecided(self, Py_ssize_t entry, int worker) noexcept nogil:
+        self.offer_row(self.best_of(worker), self.undecided[self.batch_start + entry], worker)
 
     cdef int after_join(self, const Join* join) except -1 nogil:
         if self.nodes.grid:
@@ -132,6 +135,10 @@ cdef class RapidSearch(PairSearch):
             self.shortlists.move(join.last, join.freed)
         self.list_new_row(join.kept, &join.new_cells, 0)
         return 0
+
+    cdef void list_row(self, Py_ssize_t row, int worker) noexcept nogil:
+        cdef Cells cells = self.read_row(row, worker)
+        self.list_new_row(row, &cells, worker)
 
     cdef void list_new_row(self, Py_ssize_t row, const Cells* cells, int worker) noexcept nogil:
         self.shortlists.rebuild(row, cells, worker)
@@ -284,17 +291,3 @@ cdef class RapidSearch(PairSearch):
         if self.shortlists.is_undecided(best, row):
             self.shortlists.offer_unlisted(
                 best, row, self.widen(&cells, self.nodes.span(row), worker), worker)
-
-
-cdef void list_band(void* search, Py_ssize_t band, int worker) noexcept nogil:
-    cdef Py_ssize_t row
-    cdef Cells cells
-    for row in range(band * TILE, min((band + 1) * TILE, (<RapidSearch>search).nodes.count)):
-        cells = (<RapidSearch>search).read_row(row, worker)
-        (<RapidSearch>search).list_new_row(row, &cells, worker)
-
-
-cdef void read_undecided(void* search, Py_ssize_t chunk, int worker) noexcept nogil:
-    (<RapidSearch>search).offer_row(
-        (<RapidSearch>search).best_of(worker),
-        (<RapidSearch>search).undecided[(<RapidSearch>search).batch_start + chunk], worker)

@@ -1,6 +1,6 @@
 """Searches that read the triangle tile by tile: what they share, and the canonical one."""
 
-from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 from fastnj._kernels.join.q_criterion cimport Nodes, could_win
 from fastnj._kernels.runtime.simd cimport TILE, vector
 from fastnj._kernels.storage.store cimport Store
@@ -25,8 +25,7 @@ cdef class TileSearch(PairSearch):
             return
         vector.band_minima(
             self.triangle.address(top, start), self.triangle.is_float32, count,
-            &self.nodes.u[start],
-            minima)
+            &self.nodes.u[start], minima)
         for step in range(rows):
             minima[step] -= self.nodes.u[top + step] + slack
             lowest = step if minima[step] < minima[lowest] else lowest
@@ -46,11 +45,9 @@ cdef class CanonicalSearch(TileSearch):
 
     cdef int find(self, Pair* best) except -1 nogil:
         self.share(best)
-        self.team.run(scan_band, <void*>self, (self.nodes.count + TILE - 1) // TILE, 0)
+        self.team.run(<Task>self.scan_band, <void*>self, (self.nodes.count + TILE - 1) // TILE, 0)
         self.collect(best)
         return 0
 
-
-cdef void scan_band(void* search, Py_ssize_t band, int worker) noexcept nogil:
-    (<CanonicalSearch>search).scan_tiles(
-        (<CanonicalSearch>search).best_of(worker), band, 0, band + 1, worker)
+    cdef void scan_band(self, Py_ssize_t band, int worker) noexcept nogil:
+        self.scan_tiles(self.best_of(worker), band, 0, band + 1, worker)

@@ -11,6 +11,7 @@ from libc.math cimport INFINITY, frexp, ldexp
 from libc.stdint cimport int64_t
 
 from fastnj._kernels.runtime.simd cimport MOST_LANES, TILE, RowTotals, vector
+from fastnj._kernels.runtime.threads cimport Task
 
 import numpy as np
 
@@ -110,11 +111,15 @@ cdef class NeighborJoining(Rule):
         self.worker_totals = aligned_zeros(team.size, sizeof(RowTotals), np.uint8)
         self.partial_sums = partial_sums = aligned_zeros(team.size, nodes.taxa, np.int64)
         with nogil:
-            team.run(sum_band, <void*>self, (size + TILE - 1) // TILE, 0)
+            team.run(<Task>self.sum_band, <void*>self, (size + TILE - 1) // TILE, 0)
         self.sums = partial_sums.sum(axis=0, out=aligned_zeros(1, nodes.taxa, np.int64)[0])
         self.set_node_count(nodes.total)
         for slot in range(size):
             nodes.u[slot] = nodes.base[slot] = self.sums[slot] * self.update.sum_to_u
+
+    cdef void sum_band(self, Py_ssize_t band, int worker) noexcept nogil:
+        self.store.sum_band(
+            band, self.nodes, self.update.rounder, &self.partial_sums[worker, 0], worker)
 
     cdef void copy_slot(self, Py_ssize_t source, Py_ssize_t target) noexcept nogil:
         self.sums[target] = self.sums[source]
@@ -202,9 +207,3 @@ cdef class Bionj(NeighborJoining):
         self.update.offset = kept_weight * join.kept_length + freed_weight * join.freed_length
         self.surplus[join.new_node] = (kept_weight * kept + freed_weight * freed) + (
             self.update.offset - kept_weight * freed_weight * variance)
-
-
-cdef void sum_band(void* rule, Py_ssize_t band, int worker) noexcept nogil:
-    (<NeighborJoining>rule).store.sum_band(
-        band, (<NeighborJoining>rule).nodes, (<NeighborJoining>rule).update.rounder,
-        &(<NeighborJoining>rule).partial_sums[worker, 0], worker)

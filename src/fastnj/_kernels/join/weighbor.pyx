@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t
 
 from fastnj._kernels.runtime.simd cimport exp_minus_one, scaled_log
-from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 
 import numpy as np
 
@@ -64,7 +64,7 @@ cdef class Weighbor:
 
     def join_all(self, int32_t[::1] node, ThreadTeam team):
         """Return the children, lengths and distance of each join. `node` has each slot's taxon."""
-        cdef Py_ssize_t step, chunks, i = 0, j = 1, taxa = self.count
+        cdef Py_ssize_t step, i = 0, j = 1, taxa = self.count
         cdef int32_t[:, ::1] children = np.empty((taxa - 1, 2), np.int32)
         cdef double[:, ::1] lengths = np.empty((taxa - 1, 2))
         cdef double[::1] distances = np.empty(taxa - 1)
@@ -76,10 +76,9 @@ cdef class Weighbor:
             for step in range(taxa - 1):
                 i, j, shift = 0, 1, self.d[0, 2] - self.d[1, 2] if self.count == 3 else 0
                 if self.count > 3:
-                    chunks = (self.count - 1) // ROWS_PER_CHUNK + 1
-                    team.run(sum_rows, <void*>self, chunks, 0)
-                    team.run(choose_partners, <void*>self, chunks, 0)
-                    team.run_long(weigh_partners, <void*>self, chunks, 0)
+                    self.for_each_node(<Task>self.sum_row, team)
+                    self.for_each_node(<Task>self.choose_partners, team)
+                    self.for_each_node(<Task>self.weigh_partners, team)
                     self.best_pair(&i, &j, &shift)
                 children[step, 0], children[step, 1] = node[i], node[j]
                 distances[step] = self.d[i, j]
@@ -90,6 +89,9 @@ cdef class Weighbor:
                 team.advance(1)
         team.finish()
         return np.asarray(children), np.asarray(lengths), np.asarray(distances)
+
+    cdef int for_each_node(self, Task task, ThreadTeam team) except -1 nogil:
+        return team.run_range(task, <void*>self, 0, self.count, ROWS_PER_CHUNK, 0)
 
     cdef inline double exp_length(self, double length) noexcept nogil:
         return 1 + exp_minus_one(min(max(length, 0.0), LONGEST) / self.b)
@@ -103,7 +105,14 @@ cdef class Weighbor:
         cdef double whole = self.variance(first * between * last)
         return max(whole - self.variance(first) - self.variance(last), 0.0) + self.least
 
-    cdef void choose_partners(self, Py_ssize_t i) noexcept nogil:
+    cdef void sum_row(self, Py_ssize_t i, int _worker) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double total = 0
+        for k in range(self.count):
+            total += self.d[i, k]
+        self.sums[i] = total
+
+    cdef void choose_partners(self, Py_ssize_t i, int _worker) noexcept nogil:
         cdef double keys[PARTNERS]
         cdef double key
         cdef Py_ssize_t j, place
@@ -121,6 +130,11 @@ cdef class Weighbor:
                     keys[place + 1] = keys[place]
                     self.partner[i, place + 1] = self.partner[i, place]
                 keys[place], self.partner[i, place] = key, j
+
+    cdef void weigh_partners(self, Py_ssize_t i, int _worker) noexcept nogil:
+        cdef Py_ssize_t place
+        for place in range(PARTNERS):
+            self.weigh(i, place)
 
     cdef bint is_repeated(self, Py_ssize_t i, Py_ssize_t place) noexcept nogil:
         """Say whether a pair is weighed under an earlier node or place."""
@@ -244,30 +258,3 @@ cdef inline double z_score(
     cdef double share = crossed_noise / (straight_noise + crossed_noise)
     cdef double length = share * (straight - within) + (1 - share) * (crossed - within)
     return length / sqrt(share * straight_noise + within_noise)
-
-
-cdef inline Py_ssize_t chunk_end(void* joiner, Py_ssize_t chunk) noexcept nogil:
-    return min((chunk + 1) * ROWS_PER_CHUNK, (<Weighbor>joiner).count)
-
-
-cdef void sum_rows(void* joiner, Py_ssize_t chunk, int _worker) noexcept nogil:
-    cdef Py_ssize_t i, k
-    cdef double total
-    for i in range(chunk * ROWS_PER_CHUNK, chunk_end(joiner, chunk)):
-        total = 0
-        for k in range((<Weighbor>joiner).count):
-            total += (<Weighbor>joiner).d[i, k]
-        (<Weighbor>joiner).sums[i] = total
-
-
-cdef void choose_partners(void* joiner, Py_ssize_t chunk, int _worker) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(chunk * ROWS_PER_CHUNK, chunk_end(joiner, chunk)):
-        (<Weighbor>joiner).choose_partners(i)
-
-
-cdef void weigh_partners(void* joiner, Py_ssize_t chunk, int _worker) noexcept nogil:
-    cdef Py_ssize_t i, place
-    for i in range(chunk * ROWS_PER_CHUNK, chunk_end(joiner, chunk)):
-        for place in range(PARTNERS):
-            (<Weighbor>joiner).weigh(i, place)

@@ -7,7 +7,8 @@ cdef extern from "<pthread.h>" nogil:
 cdef extern from * nogil:
     void prefetch "__builtin_prefetch" (const void* address, int for_writing, int locality)
 
-# `worker` counts from 0 and picks the scratch space that a task may use.
+# `worker` counts from 0 and picks the scratch space that a task may use. A method with the last two
+# parameters can be cast to a Task, and then its object is the context.
 ctypedef void (*Task)(void* context, Py_ssize_t chunk, int worker) noexcept nogil
 
 # How much of the time a thread has had a core, since it last checked.
@@ -48,6 +49,9 @@ cdef class ThreadTeam:
     cdef int run(self, Task task, void* context, Py_ssize_t chunks, double work) except -1 nogil
     cdef int run_long(
         self, Task task, void* context, Py_ssize_t chunks, double work) except -1 nogil
+    cdef int run_range(
+        self, Task task, void* context, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t per_chunk,
+        double work) except -1 nogil
     cdef int advance(self, double work) except -1 nogil
     cdef bint is_interrupted(self, int worker) noexcept nogil
     cdef bint can_use_helpers(self) noexcept nogil

@@ -118,6 +118,19 @@ cdef void* helper_loop(void* shared) noexcept nogil:
     return NULL
 
 
+cdef struct Range:
+    Task task
+    void* context
+    Py_ssize_t start, stop, per_chunk
+
+
+cdef void run_part_of_range(void* shared, Py_ssize_t chunk, int worker) noexcept nogil:
+    cdef Range whole = (<Range*>shared)[0]
+    cdef Py_ssize_t index, first = whole.start + chunk * whole.per_chunk
+    for index in range(first, min(first + whole.per_chunk, whole.stop)):
+        whole.task(whole.context, index, worker)
+
+
 cdef class ThreadTeam:
     """A context manager for `size` threads, the caller among them.
 
@@ -230,6 +243,15 @@ cdef class ThreadTeam:
         self.paused_until = self.usage.wall = 0
         store_shared(&self.queue.shares_core, 0)
         return self.run(task, context, chunks, work)
+
+    cdef int run_range(
+        self, Task task, void* context, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t per_chunk,
+        double work
+    ) except -1 nogil:
+        """Do as `run_long`, but call `task` for each index. A thread takes several in a row."""
+        cdef Range whole = Range(task, context, start, stop, per_chunk)
+        cdef Py_ssize_t chunks = (stop - start + per_chunk - 1) // per_chunk
+        return self.run_long(run_part_of_range, &whole, chunks, work)
 
     cdef bint can_use_helpers(self) noexcept nogil:
         """Start, pause or resume the helpers, as the machine allows."""

@@ -9,7 +9,7 @@ from libc.math cimport NAN, fabs, isfinite, isnan, signbit
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from fastnj._kernels.runtime.threads cimport ThreadTeam, prefetch
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam, prefetch
 from fastnj._kernels.runtime.simd cimport CACHE_LINE, STRIP, TILE, vector
 from fastnj._kernels.storage.triangle cimport Triangle, cell_offset, real
 
@@ -316,9 +316,17 @@ cdef class Loader(FaultLog):
         self.count = min(TILE, self.cells.size - self.first)
 
     cdef load_band(self):
+        cdef Py_ssize_t chunks = (self.cells.size + CHUNK - 1) // CHUNK
         with nogil:
-            self.team.run(
-                load_chunk, <void*>self, (self.cells.size + CHUNK - 1) // CHUNK, self.count)
+            self.team.run(<Task>self.load_chunk, <void*>self, chunks, self.count)
+
+    cdef void load_chunk(self, Py_ssize_t chunk, int worker) noexcept nogil:
+        cdef void* cells = self.cells.address(0, 0)
+        cdef Py_ssize_t start = chunk * CHUNK, stop = min(start + CHUNK, self.cells.size)
+        if self.cells.is_float32:
+            load_columns(self, <float*>cells, start, stop, &self.found[worker, 0])
+        else:
+            load_columns(self, <double*>cells, start, stop, &self.found[worker, 0])
 
 
 cdef void load_columns(
@@ -333,14 +341,3 @@ cdef void load_columns(
             if row + 2 < first + loader.count:
                 prefetch_cells(rows[row + 2 - first] + start, min(stop, row) - start)
             load_below(cells, rows[row - first], row, start, min(stop, row), loader.above, findings)
-
-
-cdef void load_chunk(void* context, Py_ssize_t chunk, int worker) noexcept nogil:
-    cdef void* cells = (<Loader>context).cells.address(0, 0)
-    cdef Finding* findings = &(<Loader>context).found[worker, 0]
-    cdef Py_ssize_t start = chunk * CHUNK
-    cdef Py_ssize_t stop = min(start + CHUNK, (<Loader>context).cells.size)
-    if (<Loader>context).cells.is_float32:
-        load_columns(<Loader>context, <float*>cells, start, stop, findings)
-    else:
-        load_columns(<Loader>context, <double*>cells, start, stop, findings)

@@ -14,7 +14,7 @@ from libc.string cimport memcpy, memmove
 from fastnj._kernels.join.q_criterion cimport SEGMENT, Join, Nodes, Pair, precedes, scrambled
 from fastnj._kernels.runtime.simd cimport (
     CACHE_LINE, STRIP, TILE, Cells, JoinLog, LoggedJoin, Threshold, cell_of, pop_lowest, vector)
-from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 from fastnj._kernels.storage.rows cimport FileRows, Rows
 from fastnj._kernels.storage.store cimport Store
 from fastnj._kernels.storage.triangle cimport real
@@ -231,7 +231,8 @@ cdef class RowLog(Store):
             return self.store_current(self.batch[0].row, join)
         for entry in range(self.batch_size):
             self.rows[self.batch[entry].row].cells = self.new_cells(self.batch[entry].row, join)
-        return self.team.run(replay_strip, <void*>self, (self.batch_size + STRIP - 1) // STRIP, 0)
+        return self.team.run(
+            <Task>self.replay_strip, <void*>self, (self.batch_size + STRIP - 1) // STRIP, 0)
 
     cdef void drop_idle_leaves(self, const Join* join) noexcept nogil:
         """Look through some slots for leaves that were wrongly guessed to be joined soon."""
@@ -279,13 +280,13 @@ cdef class RowLog(Store):
             entry = self.batch[most - 1]
             threshold[0] = Threshold(entry.low, entry.high, entry.high_rank)
 
-    cdef void replay_strip(self, int first, int worker) noexcept nogil:
+    cdef void replay_strip(self, Py_ssize_t strip, int worker) noexcept nogil:
         """Replay STRIP rows of the batch. Lanes that are left over repeat the last."""
         cdef int32_t leaves[STRIP]
         cdef void* cells[STRIP]
         cdef void* out[STRIP]
         cdef Row* row
-        cdef int lane, count = min(STRIP, self.batch_size - first)
+        cdef int lane, first = strip * STRIP, count = min(STRIP, self.batch_size - first)
         for lane in range(STRIP):
             row = &self.rows[self.batch[first + min(lane, count - 1)].row]
             leaves[lane], out[lane], row.time = row.home, row.cells, self.log.count
@@ -352,7 +353,3 @@ cdef class RowLog(Store):
         cdef unsigned char[::1] memory = np.empty(length + CACHE_LINE, np.uint8)
         self.arrays.append(memory)
         return &memory[-<size_t>&memory[0] % CACHE_LINE]
-
-
-cdef void replay_strip(void* store, Py_ssize_t strip, int worker) noexcept nogil:
-    (<RowLog>store).replay_strip(strip * STRIP, worker)

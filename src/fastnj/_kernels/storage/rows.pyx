@@ -8,7 +8,7 @@ from posix.mman cimport MADV_DONTNEED, madvise
 from posix.unistd cimport pread, pwrite
 
 from fastnj._kernels.runtime.simd cimport STRIP, TILE, Cells, vector
-from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 from fastnj._kernels.storage.triangle cimport Triangle
 
 import mmap
@@ -83,7 +83,7 @@ cdef class Rows:
         weights = np.frombuffer(os.urandom(8 * self.size), np.uint32).reshape(2, -1) | 1
         survey.weights = weights.repeat(self.cell_bytes // 4, axis=1)
         survey.found = aligned_zeros(team.size, 2, np.uint64)
-        survey.run(survey_strip)
+        survey.run(<Task>survey_strip)
         found = survey.found.base
         bits = found[:, 1].max(keepdims=True).astype(f"u{self.cell_bytes}")
         self.largest = largest = bits.view(self.dtype)[0]
@@ -95,20 +95,16 @@ cdef class Rows:
         copy.triangle = Triangle(self.size, self.dtype)
         copy.triangle.largest, copy.values = self.largest, np.empty((team.size, self.size))
         team.begin("copying", self.size, is_small=team.active == 1)
-        copy.run(copy_strip)
+        copy.run(<Task>copy_strip)
         return copy.triangle
-
-
-ctypedef void (*StripTask)(Pass job, Py_ssize_t first, int worker) noexcept nogil
 
 
 @cython.final
 cdef class Pass:
-    """Goes through all rows, on all threads."""
+    """Goes through all rows, STRIP at a time, on all threads."""
 
     cdef Rows rows
     cdef ThreadTeam team
-    cdef StripTask task
     cdef unsigned char[:, ::1] room  # by worker, like `found` and `values`
     cdef const uint32_t[:, ::1] weights
     cdef uint64_t[:, ::1] found  # the lower half's weighted sum less the upper's; the largest bits
@@ -119,23 +115,17 @@ cdef class Pass:
         self.rows, self.team = rows, team
         self.room = np.empty((team.size, STRIP * rows.size * rows.cell_bytes), np.uint8)
 
-    cdef run(self, StripTask task):
-        self.task = task
+    cdef run(self, Task task):
+        cdef Py_ssize_t strips = (self.rows.size + STRIP - 1) // STRIP
         with nogil:
-            self.team.run_long(
-                pass_band, <void*>self, (self.rows.size + TILE - 1) // TILE, self.rows.size)
+            self.team.run_range(task, <void*>self, 0, strips, TILE // STRIP, self.rows.size)
             self.rows.check()
 
 
-cdef void pass_band(void* job, Py_ssize_t band, int worker) noexcept nogil:
-    cdef Py_ssize_t first
-    for first from band * TILE <= first < min((band + 1) * TILE, (<Pass>job).rows.size) by STRIP:
-        (<Pass>job).task(<Pass>job, first, worker)
-
-
-cdef void survey_strip(Pass job, Py_ssize_t first, int worker) noexcept nogil:
+cdef void survey_strip(Pass job, Py_ssize_t strip, int worker) noexcept nogil:
     cdef void* cells[STRIP]
-    cdef Py_ssize_t row, size = job.rows.size, cell_bytes = job.rows.cell_bytes
+    cdef Py_ssize_t row, first = strip * STRIP
+    cdef Py_ssize_t size = job.rows.size, cell_bytes = job.rows.cell_bytes
     cdef uint64_t* found = &job.found[worker, 0]
     cdef const uint32_t* left = &job.weights[0, 0]
     cdef const uint32_t* right = &job.weights[1, 0]
@@ -153,10 +143,10 @@ cdef void survey_strip(Pass job, Py_ssize_t first, int worker) noexcept nogil:
             found[1] = <uint64_t>-1  # as for a NaN
 
 
-cdef void copy_strip(Pass job, Py_ssize_t first, int worker) noexcept nogil:
+cdef void copy_strip(Pass job, Py_ssize_t strip, int worker) noexcept nogil:
     cdef void* cells[STRIP]
     cdef double* values = &job.values[worker, 0]
-    cdef Py_ssize_t row
+    cdef Py_ssize_t row, first = strip * STRIP
     job.rows.fetch_strip(first, first + STRIP, &job.room[worker, 0], cells, worker)
     for row in range(first, min(first + STRIP, job.rows.size)):
         job.rows.widen(cells[row - first], row, values)

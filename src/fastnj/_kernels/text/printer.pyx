@@ -4,7 +4,7 @@ from libc.math cimport frexp
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 from fastnj._kernels.text.decimal cimport MOST_PLACES, power_of_five, shift_point, uint128_t
 from fastnj._kernels.storage.triangle cimport Triangle
 
@@ -107,8 +107,17 @@ cdef class Printer:
             self.texts = texts = buffers[turn % 2]
             chunks = min(self.lengths.shape[0], (size - self.first - 1) // ROWS_PER_CHUNK + 1)
             with nogil:
-                self.team.run_long(print_chunk, <void*>self, chunks, chunks * ROWS_PER_CHUNK)
+                self.team.run_long(
+                    <Task>self.print_chunk, <void*>self, chunks, chunks * ROWS_PER_CHUNK)
             yield [texts[chunk, :self.lengths[chunk]].data for chunk in range(chunks)]
+
+    cdef void print_chunk(self, Py_ssize_t chunk, int worker) noexcept nogil:
+        cdef Py_ssize_t row, first = self.first + chunk * ROWS_PER_CHUNK
+        cdef char* start = <char*>&self.texts[chunk, 0]
+        cdef char* out = start
+        for row in range(first, min(first + ROWS_PER_CHUNK, self.triangle.size)):
+            out = self.print_row(row, out, worker)
+        self.lengths[chunk] = out - start
 
     cdef char* print_row(self, Py_ssize_t row, char* out, int worker) noexcept nogil:
         cdef Py_ssize_t column, stop = row if self.lower else self.triangle.size
@@ -136,12 +145,3 @@ cdef class Printer:
             out += length
         out[0] = c"\n"
         return out + 1
-
-
-cdef void print_chunk(void* printer, Py_ssize_t chunk, int worker) noexcept nogil:
-    cdef Py_ssize_t row, first = (<Printer>printer).first + chunk * ROWS_PER_CHUNK
-    cdef char* start = <char*>&(<Printer>printer).texts[chunk, 0]
-    cdef char* out = start
-    for row in range(first, min(first + ROWS_PER_CHUNK, (<Printer>printer).triangle.size)):
-        out = (<Printer>printer).print_row(row, out, worker)
-    (<Printer>printer).lengths[chunk] = out - start
