@@ -6,11 +6,12 @@ cache lines of one page for a whole band, where a packed triangle would touch a 
 every cell. Cells on and above the diagonal are padding.
 """
 
+cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memmove
 
-from fastnj._kernels.runtime.threads cimport ThreadTeam, prefetch
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam, prefetch
 from fastnj._kernels.join.q_criterion cimport Join, Nodes
 from fastnj._kernels.runtime.bounds cimport check_rows
 from fastnj._kernels.runtime.simd cimport CACHE_LINE, Cells, vector
@@ -92,22 +93,28 @@ cdef void copy_chunk(void* context, Py_ssize_t chunk, int _worker) noexcept nogi
     memcpy(copy.target + start, copy.source + start, min(COPY_BYTES, copy.length - start))
 
 
-cdef struct Reordering:
-    void* source
-    void* target
-    const Py_ssize_t* taxa
-    double* rows  # two for each worker
+@cython.final
+cdef class Reordering:
+    """Copies distances, so that slot taxa[i] of the source becomes slot i of the target."""
 
+    cdef Triangle source, target
+    cdef const Py_ssize_t[::1] taxa, highest  # the highest of the taxa up to each slot
+    cdef double[:, :, ::1] rows  # two for each worker
 
-cdef void reorder_band(void* context, Py_ssize_t band, int worker) noexcept nogil:
-    cdef Reordering* job = <Reordering*>context
-    cdef Py_ssize_t slot, column, size = (<Triangle>job.source).size
-    cdef double* row = job.rows + 2 * worker * size
-    for slot in range(band * TILE, min((band + 1) * TILE, (<Triangle>job.target).size)):
-        (<Triangle>job.source).read(job.taxa[slot], 0, size, row)
+    def __cinit__(self, Triangle source, Triangle target, taxa, int workers):
+        check_rows(taxa, source.size)
+        self.source, self.target = source, target
+        self.taxa, self.highest = taxa, np.maximum.accumulate(taxa)
+        self.rows = np.empty((workers, 2, source.size))
+
+    cdef void copy_row(self, Py_ssize_t slot, int worker) noexcept nogil:
+        cdef double* old = &self.rows[worker, 0, 0]
+        cdef double* new = &self.rows[worker, 1, 0]
+        cdef Py_ssize_t column
+        self.source.read(self.taxa[slot], 0, self.highest[slot] + 1, old)
         for column in range(slot):
-            row[size + column] = row[job.taxa[column]]
-        (<Triangle>job.target).write(slot, 0, slot, row + size)
+            new[column] = old[self.taxa[column]]
+        self.target.write(slot, 0, slot, new)
 
 
 cdef inline unsigned char* cell_at(Triangle triangle, size_t row, size_t column) noexcept nogil:
@@ -260,48 +267,35 @@ cdef class Triangle(Store):
     def fill_from(self, Triangle source, ThreadTeam team):
         """Copy another triangle of the same size, of either dtype."""
         cdef Copy copy = Copy(&self.memory[0], &source.memory[0], self.memory.shape[0])
-        cdef double[::1] row
-        cdef Py_ssize_t slot
         if source.size != self.size:
             raise ValueError("the triangles differ in size")
-        self.largest = self.dtype.type(source.largest)
         if self.is_float32 == source.is_float32:
             with nogil:
                 team.run(copy_chunk, &copy, (copy.length + COPY_BYTES - 1) // COPY_BYTES, 0)
-            return
-        row = np.empty(self.size)
-        with nogil:
-            for slot in range(self.size):
-                source.read(slot, 0, slot, &row[0])
-                self.write(slot, 0, slot, &row[0])
-                team.advance(0)
+        else:
+            self.fill_in_order(source, np.arange(self.size), team)
+        self.largest = self.dtype.type(source.largest)
 
-    def fill_in_order(self, Triangle source, const Py_ssize_t[::1] taxa, ThreadTeam team):
+    def fill_in_order(self, Triangle source, taxa, ThreadTeam team):
         """Copy the distances of another triangle, so that its slot taxa[i] becomes slot i."""
-        cdef double[:, ::1] rows = np.empty((2 * team.size, source.size))
-        cdef Reordering job = Reordering(<void*>source, <void*>self, &taxa[0], &rows[0, 0])
-        if taxa.shape[0] != self.size:
+        cdef Reordering job = Reordering(source, self, taxa, team.size)
+        if len(taxa) != self.size:
             raise ValueError("there must be a taxon for each slot")
-        check_rows(taxa, source.size)
         self.largest = source.largest
         with nogil:
-            team.run_long(reorder_band, &job, (self.size + TILE - 1) // TILE, 0)
+            team.run_range(<Task>job.copy_row, <void*>job, 0, self.size, TILE, 0)
 
-    def keep(self, const Py_ssize_t[::1] taxa, ThreadTeam team):
+    def keep(self, taxa, ThreadTeam team):
         """Drop all but these taxa, which must be in rising order, in place."""
-        cdef double[::1] row = np.empty(self.size)
-        cdef Py_ssize_t slot, column
-        check_rows(taxa, self.size)
+        cdef Reordering job = Reordering(self, self, taxa, 1)
+        cdef Py_ssize_t slot
         if np.any(np.diff(taxa) <= 0):
             raise ValueError("the taxa must be in rising order")
         with nogil:
-            for slot in range(taxa.shape[0]):
-                self.read(taxa[slot], 0, taxa[slot], &row[0])
-                for column in range(slot):
-                    row[column] = row[taxa[column]]
-                self.write(slot, 0, slot, &row[0])
+            for slot in range(job.taxa.shape[0]):
+                job.copy_row(slot, 0)
                 team.advance(0)
-        self.size = taxa.shape[0]
+        self.size = len(taxa)
         self.align()
 
     def grow(self, Py_ssize_t size):
