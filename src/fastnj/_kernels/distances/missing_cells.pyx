@@ -12,7 +12,7 @@ from libc.string cimport memset
 
 from fastnj._kernels.distances.computed_rows cimport ComputedRows
 from fastnj._kernels.runtime.bounds cimport check_rows
-from fastnj._kernels.runtime.simd cimport CACHE_LINE, vector
+from fastnj._kernels.runtime.simd cimport CACHE_LINE, trailing_zeros, vector
 from fastnj._kernels.runtime.threads cimport Task, ThreadTeam, prefetch
 from fastnj._kernels.storage.triangle cimport Triangle, cell_offset, real
 
@@ -23,7 +23,6 @@ cdef extern from * nogil:
     #define exchange_cell(cell, new, old) __atomic_exchange(cell, new, old, __ATOMIC_RELAXED)
     """
     void exchange_cell(...)
-    int trailing_zeros "__builtin_ctzll" (uint64_t bits)
 
 cdef enum:
     REFERENCES = 4

@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 
 from fastnj._kernels.runtime.bounds cimport check_rows
 from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
-from fastnj._kernels.runtime.simd cimport TILE, TangentLog, exp_minus_one, vector
+from fastnj._kernels.runtime.simd cimport TILE, TangentLog, exp_minus_one, from_bits, vector
 from fastnj._kernels.distances.site_counts cimport WIDEST_BLOCK, top_of_band
 
 import numpy as np
@@ -175,7 +175,7 @@ cdef class PairModel:
         cdef uint64_t transversions[WIDEST_BLOCK]
         cdef Py_ssize_t k, count = stop - start
         cdef const double* table = &self.table[0, 0]
-        cdef uint64_t width = self.table.shape[1], bits
+        cdef uint64_t width = self.table.shape[1]
         cdef double largest
         self.counter.count(row, start, stop, counts, transversions)
         if width > 1:
@@ -193,8 +193,7 @@ cdef class PairModel:
                 out[k] = out[k] if shared(counts[k]) else NAN
         else:
             self.correct(counts, transversions, count, out)
-        bits = vector.largest_bits(out, False, count)  # NaN and infinity are above all distances
-        memcpy(&largest, &bits, sizeof(double))
+        largest = from_bits(vector.largest_bits(out, False, count))  # NaN and infinity are highest
         if not largest <= self.limit:
             largest = self.apply_limit(row, start, count, counts, out, worker)
         self.largest[worker, 0] = max(self.largest[worker, 0], largest)

@@ -14,14 +14,7 @@ cdef extern from "vector.h" nogil:
         CACHE_LINE
 
     ctypedef enum Comparison:
-        SHARED_SITES
-        BASES
-        BASES_AND_TRANSVERSIONS
-        BASES_AND_TRANSITIONS
-        AMINO_ACIDS
-        DOSAGES
-        ALLELES
-        MANY_ALLELES
+        pass
 
     ctypedef struct TangentLog:
         double by_chance, factor, last, least_shared
@@ -161,14 +154,17 @@ cdef extern from "vector.h" nogil:
         double weighted_logs(
             const SiteBlocks* sites, const float* by_site, const float* others) nogil
 
+    void set_cell(void* cells, int is_float32, ptrdiff_t k, double value)
     double cell_of(const Cells* row, ptrdiff_t k)
 
 cdef extern from "elementary.h" nogil:
+    double from_bits(uint64_t bits)
     double scaled_log(double value, double factor)
     double exp_minus_one(double x)
 
 cdef extern from * nogil:
-    int trailing_zeros "__builtin_ctz" (uint32_t bits)
+    int leading_zeros "__builtin_clzll" (uint64_t bits)
+    int trailing_zeros "__builtin_ctzll" (uint64_t bits)
 
 cdef const Primitives* vector
 

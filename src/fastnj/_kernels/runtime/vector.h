@@ -67,6 +67,11 @@ static inline double cell_at(const void *cells, int is_float32, ptrdiff_t k) {
     return is_float32 ? ((const float *)cells)[k] : ((const double *)cells)[k];
 }
 
+static inline void set_cell(void *cells, int is_float32, ptrdiff_t k, double value) {
+    if (is_float32) ((float *)cells)[k] = value;
+    else ((double *)cells)[k] = value;
+}
+
 static inline double cell_of(const Cells *row, ptrdiff_t k) {
     static const double added[] = {0, INFINITY}; /* which needs no branch */
     return cell_at(row->values, row->is_float32, k) + added[row->ids && row->ids[k] >= row->own];

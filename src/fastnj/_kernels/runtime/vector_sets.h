@@ -15,11 +15,6 @@ static inline int64_t to_fixed(double value, double rounder) {
     ((as_double((word) >> 32 ^ 0x4530000080000000) - (0x1p84 + 0x1p63 + 0x1p52)) + \
      as_double(((word) & 0xffffffff) | 0x4330000000000000))
 
-static inline void set_cell(void *cells, int is_float32, ptrdiff_t k, double value) {
-    if (is_float32) ((float *)cells)[k] = value;
-    else ((double *)cells)[k] = value;
-}
-
 /* The distance from a new node, for numbers or vectors. `how` is a RowUpdate or a LoggedJoin. */
 #define JOINED(kept, freed, how) (((how).kept_weight * (kept) + (how).freed_weight * (freed)) - (how).offset)
 

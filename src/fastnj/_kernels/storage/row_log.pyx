@@ -13,7 +13,8 @@ from libc.string cimport memcpy, memmove
 
 from fastnj._kernels.join.q_criterion cimport SEGMENT, Join, Nodes, Pair, precedes, scrambled
 from fastnj._kernels.runtime.simd cimport (
-    CACHE_LINE, STRIP, TILE, Cells, JoinLog, LoggedJoin, Threshold, cell_of, pop_lowest, vector)
+    CACHE_LINE, STRIP, TILE, Cells, JoinLog, LoggedJoin, Threshold, cell_of, pop_lowest, set_cell,
+    vector)
 from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 from fastnj._kernels.storage.rows cimport FileRows, Rows
 from fastnj._kernels.storage.store cimport Store
@@ -148,10 +149,7 @@ cdef class RowLog(Store):
         join.distance = cell_of(&join.new_cells, join.freed)
         memmove(join.kept_cells + freed, join.kept_cells + last, self.cell_bytes)
         memmove(join.freed_cells + freed, join.freed_cells + last, self.cell_bytes)
-        if self.is_float32:
-            (<float*>join.kept_cells)[join.kept] = INFINITY
-        else:
-            (<double*>join.kept_cells)[join.kept] = INFINITY
+        set_cell(join.kept_cells, self.is_float32, join.kept, INFINITY)
         self.input.check()
         return 0 if self.scratch is None else self.scratch.check()
 

@@ -14,7 +14,7 @@ from libc.string cimport memcpy, memmove
 from fastnj._kernels.runtime.threads cimport Task, ThreadTeam, prefetch
 from fastnj._kernels.join.q_criterion cimport Join, Nodes
 from fastnj._kernels.runtime.bounds cimport check_rows
-from fastnj._kernels.runtime.simd cimport CACHE_LINE, Cells, vector
+from fastnj._kernels.runtime.simd cimport CACHE_LINE, Cells, set_cell, vector
 
 import numpy as np
 
@@ -153,11 +153,7 @@ cdef class Triangle(Store):
         return (<float*>cell)[0] if self.is_float32 else (<double*>cell)[0]
 
     cdef void put(self, Py_ssize_t row, Py_ssize_t column, double value) noexcept nogil:
-        cdef void* cell = self.address(max(row, column), min(row, column))
-        if self.is_float32:
-            (<float*>cell)[0] = <float>value
-        else:
-            (<double*>cell)[0] = value
+        set_cell(self.address(max(row, column), min(row, column)), self.is_float32, 0, value)
 
     cdef void read(
         self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop, double* out
@@ -242,10 +238,7 @@ cdef class Triangle(Store):
         cdef Py_ssize_t row, column
         for row in range(self.size):
             for column in range(row, (row // TILE + 1) * TILE):
-                if self.is_float32:
-                    (<float*>self.address(row, column))[0] = INFINITY
-                else:
-                    (<double*>self.address(row, column))[0] = INFINITY
+                set_cell(self.address(row, column), self.is_float32, 0, INFINITY)
 
     def row(self, Py_ssize_t slot, Py_ssize_t start, Py_ssize_t stop):
         """Return the distances from `slot` to the slots in [start, stop), as float64."""

@@ -5,6 +5,8 @@ from libc.math cimport ldexp
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
+from fastnj._kernels.runtime.simd cimport leading_zeros, trailing_zeros
+
 cdef extern from * nogil:
     """
     #include <stdint.h>
@@ -16,8 +18,6 @@ cdef extern from * nogil:
     const double POWERS_OF_TEN[23]  # all that a double holds exactly
     const uint64_t WHOLE_POWERS[9]
     ctypedef unsigned long long uint128_t "unsigned __int128"
-    int leading_zeros "__builtin_clzll" (uint64_t value)
-    int low_zeros "__builtin_ctzll" (uint64_t value)
 
 cdef enum:
     MOST_PLACES = 27  # 5^27 fits in 63 bits
@@ -52,7 +52,7 @@ cdef inline uint64_t eight_digits(const char* text) noexcept nogil:
 
 cdef inline uint64_t count_digits(uint64_t word) noexcept nogil:
     cdef uint64_t others = (word | word + 0x7676767676767676ull) & 0x8080808080808080ull
-    return <uint64_t>low_zeros(others) >> 3 if others else 8
+    return <uint64_t>trailing_zeros(others) >> 3 if others else 8
 
 
 cdef inline uint64_t value_of(uint64_t word) noexcept nogil:

@@ -2,11 +2,9 @@
 
 from libc.stdint cimport int32_t, uint64_t
 
+from fastnj._kernels.runtime.simd cimport leading_zeros
+
 import numpy as np
-
-
-cdef extern from * nogil:
-    int leading_zeros "__builtin_clzll" (unsigned long long value)
 
 
 def count_quartets(
