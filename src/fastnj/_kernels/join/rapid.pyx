@@ -17,13 +17,13 @@ from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 from fastnj._kernels.join.q_criterion cimport SEGMENT, Join, Nodes, Pair, no_pair, scrambled
 from fastnj._kernels.join.search cimport PairSearch
 from fastnj._kernels.join.shortlists cimport Shortlists
-from fastnj._kernels.join.twins cimport Twins
 from fastnj._kernels.runtime.simd cimport TILE, Cells, Threshold, cell_of, pop_lowest, vector
 from fastnj._kernels.storage.store cimport Store
 
 import numpy as np
 
 from fastnj._kernels.join.tile_search import CanonicalSearch
+from fastnj._kernels.join.twins import TwinSearch
 
 cdef enum:
     MANY_ROWS_IN_NJ = 48  # that are offered in one search, before the likely pairs are tried
@@ -51,8 +51,7 @@ cdef class RapidSearch(PairSearch):
     cdef const Join* join  # the latest; NULL before the first
     cdef double[:, ::1] widened  # a row for each worker
     cdef double most_slack
-    cdef PairSearch canonical
-    cdef Twins twins
+    cdef PairSearch canonical, twins
     cdef Py_ssize_t excess_reads  # rows read lately, beyond what scans would have cost
     cdef Py_ssize_t scans_left, scans_next_time
     cdef readonly int64_t rows_read, rows_scanned
@@ -70,9 +69,8 @@ cdef class RapidSearch(PairSearch):
 
     cdef int find(self, Pair* best) except -1 nogil:
         cdef int64_t read_before = self.rows_read, allowed = READS_PER_JOIN
-        if self.twins is not None and self.twins.are_few():
-            self.twins.offer(best)
-            return 0
+        if self.twins is not None and not self.twins.has_given_up:
+            return self.twins.find(best)
         if self.scans_left:
             self.scans_left -= 1
             self.rows_scanned += self.nodes.count
@@ -91,10 +89,11 @@ cdef class RapidSearch(PairSearch):
     cdef give_up_bounds(self):
         """Turn to twins, or else scan: twice as long each time, until the bounds pay off again."""
         self.excess_reads = self.nodes.count
-        self.twins = Twins(self.store, self.nodes, self.team)
-        if self.may_give_up and not self.twins.are_few():
+        self.twins = TwinSearch()
+        self.twins.start(self.store, self.nodes, self.team)
+        if self.may_give_up and self.twins.has_given_up:
             raise WideTiesError
-        if self.twins.are_few() or self.store.has_whole_rows:
+        if not self.twins.has_given_up or self.store.has_whole_rows:
             return
         if self.canonical is None:
             self.canonical = CanonicalSearch()

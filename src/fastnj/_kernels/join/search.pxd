@@ -8,6 +8,7 @@ cdef class PairSearch:
     cdef Nodes nodes
     cdef ThreadTeam team
     cdef readonly Py_ssize_t least_for_threads  # with fewer nodes, threads cost more than they save
+    cdef bint has_given_up  # for good; only a search for special input ever does
     cdef double[:, ::1] rows  # a row's worth of scratch space for each worker
     cdef unsigned char[:, ::1] bests  # a Pair for each worker, in a cache line of its own
 

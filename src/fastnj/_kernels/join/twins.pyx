@@ -7,9 +7,13 @@ as others are joined. So only the two lowest ranks of each class can be in the b
 
 cimport cython
 from libc.math cimport sqrt
+from libc.stdint cimport int32_t
 
+from fastnj._kernels.join.q_criterion cimport Join, Nodes, Pair
+from fastnj._kernels.join.search cimport PairSearch
 from fastnj._kernels.runtime.simd cimport vector
 from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.storage.store cimport Store
 
 import numpy as np
 
@@ -17,28 +21,33 @@ cdef double CLASSES_PER_ROOT = 8  # times the square root of the rows, so a sear
 
 
 @cython.final
-cdef class Twins:
-    def __cinit__(self, Store store, Nodes nodes, ThreadTeam team):
+cdef class TwinSearch(PairSearch):
+    """Gives up as soon as the classes are too many."""
+
+    cdef Py_ssize_t classes  # that have been in use; some may be empty
+    cdef int32_t[::1] class_of  # by slot
+    cdef int32_t[::1] first, second  # by class: the slots of its two lowest ranks, or -1
+    cdef double[:, ::1] distances  # between two classes, and within one
+    cdef double[::1] row, new_row
+
+    cdef start(self, Store store, Nodes nodes, ThreadTeam team):
         cdef Py_ssize_t slot, most = <Py_ssize_t>(CLASSES_PER_ROOT * sqrt(nodes.count))
-        self.store, self.nodes = store, nodes
+        PairSearch.start(self, store, nodes, team)
         self.row, self.new_row = np.empty((2, store.size))
-        self.has_overflowed = len(np.unique(nodes.u[:nodes.count])) > most
-        if self.has_overflowed:
+        self.has_given_up = len(np.unique(nodes.u[:nodes.count])) > most
+        if self.has_given_up:
             return
         self.class_of = np.empty(store.size, np.int32)
         self.first, self.second = np.full((2, most), -1, np.int32)
         self.distances = np.empty((most, most))
         with nogil:
             for slot in range(nodes.count):
-                if not self.has_overflowed:
+                if not self.has_given_up:
                     store.read(slot, 0, nodes.count, &self.new_row[0])
                     self.classify(slot, &self.new_row[0])
                     team.advance(0)
 
-    cdef bint are_few(self) noexcept nogil:
-        return not self.has_overflowed
-
-    cdef void offer(self, Pair* best) noexcept nogil:
+    cdef int find(self, Pair* best) except -1 nogil:
         cdef Py_ssize_t kind, other, slot
         for kind in range(self.classes):
             slot = self.first[kind]
@@ -50,15 +59,17 @@ cdef class Twins:
                 if self.first[other] >= 0 and best.high > self.distances[kind, other] - (
                         self.nodes.u[self.first[other]] + self.nodes.u[slot]):
                     self.nodes.offer(best, slot, self.first[other], self.distances[kind, other])
+        return 0
 
-    cdef void after_join(self, const Join* join) noexcept nogil:
-        if self.has_overflowed:
-            return
+    cdef int after_join(self, const Join* join) except -1 nogil:
+        if self.has_given_up:
+            return 0
         self.class_of[join.freed] = self.class_of[join.last]
         self.class_of[join.kept] = -1
         self.find_lowest_ranks()
         vector.widen(&join.new_cells, self.nodes.count, &self.new_row[0])
         self.classify(join.kept, &self.new_row[0])
+        return 0
 
     cdef void find_lowest_ranks(self) noexcept nogil:
         cdef Py_ssize_t slot
@@ -87,8 +98,8 @@ cdef class Twins:
                 self.distances[kind, kind], self.class_of[slot] = values[self.first[kind]], kind
                 self.note_member(slot)
                 return
-        self.has_overflowed = empty == self.first.shape[0]
-        if self.has_overflowed:
+        self.has_given_up = empty == self.first.shape[0]
+        if self.has_given_up:
             return
         for kind in range(self.classes):
             if self.first[kind] >= 0:
