@@ -17,6 +17,7 @@ cdef class Scanner(Lines):
     cdef readonly bint has_percent, has_bare_fraction
     cdef public bint reads_minus_one
 
+    cpdef bint has_field(self)
     cpdef bytes field(self)
     cdef bint take_field(self, const char** start, const char** end) noexcept nogil
     cdef bint take_number(self, double* value) noexcept nogil

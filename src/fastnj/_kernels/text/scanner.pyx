@@ -6,14 +6,14 @@ from libc.string cimport memchr, strlen
 from posix.strings cimport strncasecmp
 
 from fastnj._kernels.text.decimal cimport (
-    COMMA, GROUPING_COMMA, POINT, POWERS_OF_TEN, WHOLE_POWERS, count_digits, eight_digits,
-    parse_decimal, value_of)
+    GROUPING_COMMA, POINT, POWERS_OF_TEN, WHOLE_POWERS, count_digits, eight_digits, parse_decimal,
+    value_of)
 from fastnj._kernels.text.lines cimport is_blank
 from fastnj._kernels.storage.triangle cimport real
 
 import numpy as np
 
-HAS_POINT, HAS_COMMA, HAS_GROUPING_COMMA = POINT, COMMA, GROUPING_COMMA
+HAS_POINT, HAS_GROUPING_COMMA = POINT, GROUPING_COMMA
 
 # When a row that is still short goes on in the next line, if that starts with a number.
 NEVER, IF_INDENTED_FRACTION, IF_INDENTED_OR_FRACTION, ALWAYS = range(4)
@@ -76,7 +76,7 @@ cdef class Scanner(Lines):
         """Return the place in the current line."""
         return self.cursor - self.line
 
-    def has_field(self):
+    cpdef bint has_field(self):
         """Say whether the line has another field."""
         cdef const char* before = self.cursor
         cdef const char* start
@@ -187,15 +187,9 @@ cdef class Scanner(Lines):
 
     cdef bint continue_row(self) except -1:
         """At the end of a line, go on to the next if it holds more of the same row."""
-        cdef const char* before = self.cursor
-        cdef const char* start
-        cdef const char* end
         cdef double value
         cdef Py_ssize_t number = self.number
-        if not self.wrapping or self.take_field(&start, &end):
-            self.cursor = before
-            return False
-        if not self.advance():
+        if not self.wrapping or self.has_field() or not self.advance():
             return False
         goes_on = self.wrapping == ALWAYS
         if not goes_on and self.take_number(&value):
