@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from fastnj._data.tree import stated_support
-from fastnj._data.tree.arrays import Reals, TreeArrays
+from fastnj._data.tree.arrays import Indices, Reals, TreeArrays
 from fastnj._kernels.tree.newick import NOT_A_NUMBER, PADDING, Fault, Parser
 from fastnj._runtime.errors import InputError, quoted
 
@@ -30,11 +30,7 @@ def format_newick(
     comments: list[str] | None = None,
 ) -> str:
     """Return the Newick text, without a line end. `comments` has one to follow each leaf."""
-    leaves, postorder = len(tree.labels), tree.postorder()
-    # A leaf opens the brackets of the inner nodes that come just before it in the preorder.
-    places = np.flatnonzero(tree.preorder < leaves)
-    opened = np.zeros(len(postorder), np.int32)
-    opened[tree.preorder[places]] = np.diff(places, prepend=-1) - 1
+    leaves, postorder, opened = len(tree.labels), tree.postorder(), count_opened(tree)
     pieces = []
     for start in range(0, len(postorder), NODES_PER_PIECE):
         nodes, texts = postorder[start : start + NODES_PER_PIECE], []
@@ -60,6 +56,14 @@ def format_newick(
         pieces.append("".join(texts))
     pieces[0] = pieces[0][1:]  # no comma comes before the first leaf
     return "".join([*pieces, ";"])
+
+
+def count_opened(tree: TreeArrays) -> Indices:
+    """Return the brackets that each leaf opens: those of the nodes just before it in preorder."""
+    places = np.flatnonzero(tree.preorder < len(tree.labels))
+    opened = np.zeros(len(tree.parent), np.int32)
+    opened[tree.preorder[places]] = np.diff(places, prepend=-1) - 1
+    return opened
 
 
 def format_numbers(values: Reals, precision: int | None = None) -> list[str]:

@@ -9,7 +9,7 @@ the lengths.
 """
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport M_LN2, sqrt
 from libc.string cimport memset
 
 from fastnj._kernels.likelihood.layout cimport float_of
@@ -27,8 +27,6 @@ cdef enum:
 cdef enum:
     FEWEST_TO_MERGE = 512
     KINDS = RATE_CATEGORIES * RATE_CATEGORIES  # of a pattern, by its depth and its first category
-
-cdef double LN_2 = 0.6931471805599453
 
 
 def pattern_tables(Pruning pruning, double least_posterior):
@@ -285,7 +283,7 @@ cdef class PartLoader:
                 values[state * BLOCK_SITES] *= self.pruning.layout.share(
                     self.sources[slot] // self.pruning.layout.slots)
             (<int32_t*>values)[states * BLOCK_SITES] -= <int32_t>(
-                self.pruning.logs[self.patterns[slot]] / LN_2)
+                self.pruning.logs[self.patterns[slot]] / M_LN2)
 
     cdef void load_merged(
         self, const float* border, const uint8_t* residues, const uint8_t* fates, float* partial

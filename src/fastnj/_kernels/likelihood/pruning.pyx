@@ -4,7 +4,7 @@ Each thread takes some of the sites through the whole tree.
 """
 
 cimport cython
-from libc.math cimport frexp
+from libc.math cimport M_LN2, frexp
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 from posix.mman cimport MADV_DONTNEED, madvise
@@ -12,15 +12,13 @@ from posix.mman cimport MADV_DONTNEED, madvise
 from fastnj._kernels.likelihood.layout cimport float_of
 from fastnj._kernels.runtime.simd cimport (
     BLOCK_SITES, RATE_CATEGORIES, SiteBlocks, scaled_log, vector)
-from fastnj._kernels.runtime.threads cimport ThreadTeam
+from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
 
 import numpy as np
 
 cdef enum:
     CHUNK_FLOATS = 1920  # of a partial, so that those of a window stay in the cache
     MOST_CHUNK_SITES = CHUNK_FLOATS // 5
-
-cdef double LN_2 = 0.6931471805599453
 
 # The rows of the scratch space. The messages up from, and down to, each inner node follow.
 cdef enum:
@@ -147,12 +145,8 @@ cdef class Pruning:
         self.posteriors = np.empty((self.layout.layers, self.layout.slots), np.float32)
         self.scratch = scratch(team.size, (MESSAGES + 2 * self.division.most_tips) * CHUNK_FLOATS)
         with nogil:
-            team.run_long(prune_chunk, <void*>self, self.chunks, 0)
+            team.run_long(<Task>prune, <void*>self, self.chunks, 0)
         return logs
-
-
-cdef void prune_chunk(void* context, Py_ssize_t number, int worker) noexcept nogil:
-    prune(<Pruning>context, number, worker)
 
 
 cdef void prune(Pruning self, Py_ssize_t number, int worker) noexcept nogil:
@@ -217,7 +211,7 @@ cdef void mix_layers(Pruning self, const Chunk* chunk, Likelihoods* by_layer) no
         for layer in range(layers):
             by_layer[layer].value[site] *= power_of_half(top - by_layer[layer].exponent[site])
             total += by_layer[layer].value[site]
-        self.logs[chunk.first_slot + site] = scaled_log(total, 1) + LN_2 * top
+        self.logs[chunk.first_slot + site] = scaled_log(total, 1) + M_LN2 * top
         for layer in range(layers):
             self.posteriors[layer, chunk.first_slot + site] = by_layer[layer].value[site] / total
 

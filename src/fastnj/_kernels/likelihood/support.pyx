@@ -1,7 +1,7 @@
 """The support of each branch against the two other ways to join the four subtrees around it."""
 
 cimport cython
-from libc.math cimport isnan
+from libc.math cimport M_LN2, isnan
 from libc.stdint cimport int16_t, int32_t
 from libc.string cimport memset
 
@@ -13,7 +13,6 @@ from fastnj._kernels.runtime.simd cimport BLOCK_SITES, SiteBlocks, exp_minus_one
 
 import numpy as np
 
-cdef double LN_2 = 0.6931471805599453
 cdef double LEAST_EXCESS = 0.05  # by which the real lead must beat that of a draw
 cdef float LEAST_VARIANCE = 1e-7  # that a pattern must add to the totals, to be drawn at all
 
@@ -124,5 +123,5 @@ cdef void write_site_logs(WindowSearch search, float* logs) noexcept nogil:
                 at = sites.first_slot + slot
                 logs[at] = (
                     scaled_log(search.by_site[at], 1)
-                    + LN_2 * exponents[float_of(slot, sites.states)])
+                    + M_LN2 * exponents[float_of(slot, sites.states)])
         sites = sites.next

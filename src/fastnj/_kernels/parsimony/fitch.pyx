@@ -7,12 +7,10 @@ counted in binary, with a word for each digit.
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
+from fastnj._kernels.runtime.simd cimport trailing_zeros
 from fastnj._kernels.runtime.threads cimport ThreadTeam
 
 import numpy as np
-
-cdef extern from * nogil:
-    int trailing_zeros "__builtin_ctzll" (uint64_t bits)
 
 cdef enum:
     MOST_STATES = 32

@@ -15,7 +15,7 @@ from fastnj._data.characters.alignment import as_rows
 from fastnj._data.characters.states import States
 from fastnj._data.labels import check_distinct
 from fastnj._data.tree.arrays import TreeArrays
-from fastnj._data.tree.newick import format_newick, quote, read_newick_text
+from fastnj._data.tree.newick import count_opened, quote, read_newick_text
 from fastnj._io.alignment.phylip import Header, read_interleaved, read_lines
 from fastnj._io.alignment.records import Records
 from fastnj._io.source import LONGEST_NAME, Source
@@ -138,17 +138,15 @@ def format_tree(tree: TreeArrays, quotes: bool) -> str:
     names = [quote(name, True) for name in tree.labels] if quotes else tree.labels
     if len(tree.parent) == 1:
         return f"({names[0]}:{0:.9f});"
-    support = tree.support[len(names) :].tolist()
-    labels = [*names, *("" if math.isnan(value) else f"{value / 100:.3f}" for value in support)]
-    texts = [
-        f"{label}:{size:.9f}" for label, size in zip(labels, tree.length.tolist(), strict=True)
-    ]
-    texts[tree.root] = ""
-    # The bare shape, as in "((%s,%s)%s,%s)%s;", has a slot for each node in postorder.
-    nothing = tree.length * np.nan
-    shape = TreeArrays(("%s",) * len(names), tree.parent, nothing, nothing, tree.preorder)
-    slots = format_newick(shape).replace(")", ")%s")
-    return slots % tuple(texts[node] for node in tree.postorder().tolist())
+    opened, length, support = count_opened(tree), tree.length.tolist(), tree.support.tolist()
+    pieces = []
+    for node in tree.postorder()[:-1].tolist():
+        if node < len(names):
+            text = "," + "(" * opened[node] + names[node]
+        else:
+            text = ")" if math.isnan(support[node]) else f"){support[node] / 100:.3f}"
+        pieces.append(f"{text}:{length[node]:.9f}")
+    return "".join(pieces).removeprefix(",") + ");"
 
 
 def read_rate_matrix(source: Source) -> Model:
