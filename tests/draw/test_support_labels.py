@@ -7,7 +7,7 @@ from figures import LAYOUTS, faults, support_key, texts
 import fastnj
 from fastnj import Tree
 from fastnj._cli.main import main
-from fastnj._data.tree.measures import with_both_supports
+from fastnj._data.tree.support import with_both_supports
 from fastnj._data.tree.tree import arrays_of
 
 

@@ -11,13 +11,12 @@ from fastnj import simulate
 from fastnj._data.characters.states import states_of
 from fastnj._data.tree.neighbors import lengths_of, neighbors_of, tree_of
 from fastnj._data.tree.support import in_standard_form
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.cat_fitting import fit_site_rates
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.models.names import parse_model
 from fastnj._likelihood.patterns import Patterns
 from fastnj._likelihood.rounds import fit_lengths, restore_lost_changes
-from fastnj._likelihood.windows import Settings
+from fastnj._likelihood.windows import Candidate, Settings
 from fastnj._runtime.options import Options
 from fastnj._runtime.run import start_run
 

@@ -7,7 +7,7 @@ import pytest
 
 import fastnj
 from fastnj import Tree, simulate
-from fastnj._data.tree.measures import with_both_supports
+from fastnj._data.tree.support import with_both_supports
 from fastnj._data.tree.tree import arrays_of
 from fastnj._distance.trees.from_joins import with_copies
 

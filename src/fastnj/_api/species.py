@@ -11,8 +11,8 @@ from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.coalescent import coalescent_lengths
 from fastnj._data.tree.concordance import GeneTree, concordance_factors
 from fastnj._data.tree.edits import unroot_tree
-from fastnj._data.tree.measures import with_measure
 from fastnj._data.tree.newick import parse_newick
+from fastnj._data.tree.support import with_measure
 from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._distance.internodes import BYTES_PER_PAIR, internode_distances
 from fastnj._io.metadata.species import species_of

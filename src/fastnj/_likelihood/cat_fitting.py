@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from fastnj._data.substitution import Values
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.models.fitter import fit_model
 from fastnj._likelihood.models.model import Model, family_of, free_rates, speed, with_free_rates
 from fastnj._likelihood.models.site_rates import SiteRates
 from fastnj._likelihood.part import Part
 from fastnj._likelihood.rate_table import RATES, RateTable, maximise, nearest_categories
+from fastnj._likelihood.windows import Candidate
 
 TAXA_FOR_RATES = 2000
 CELLS_FOR_MODEL = 400_000

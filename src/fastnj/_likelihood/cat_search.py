@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.cat_fitting import fit_exchanges, fit_site_rates
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.rounds import (
@@ -17,6 +16,7 @@ from fastnj._likelihood.rounds import (
     run_early_round,
     settings_for,
 )
+from fastnj._likelihood.windows import Candidate
 
 MOST_TAXA_FOR_WIDE = 3000
 TAXA_FOR_PLACING_RATES = 500

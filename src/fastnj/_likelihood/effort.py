@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.evaluator import Evaluator
+from fastnj._likelihood.windows import Candidate
 
 # These count distinct sequences.
 MOST_TAXA_FOR_DEPTH = 400

@@ -13,13 +13,12 @@ from fastnj._kernels.likelihood.partials import LONGEST_BRANCH
 from fastnj._kernels.likelihood.pruning import Pruning
 from fastnj._kernels.likelihood.rounds import Round
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.models.fitter import Scorer
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.part import Part
 from fastnj._likelihood.patterns import Patterns
 from fastnj._likelihood.remote import run_round_on_executor
-from fastnj._likelihood.windows import Settings, WindowMemory, WindowSize, window_tips
+from fastnj._likelihood.windows import Candidate, Settings, WindowMemory, WindowSize, window_tips
 from fastnj._runtime.mapped import release_pages
 from fastnj._runtime.run import Run
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.models.choice import regrouped
 from fastnj._likelihood.models.fitter import ModelFitter, fit_model
 from fastnj._likelihood.rounds import fit_lengths
+from fastnj._likelihood.windows import Candidate
 
 MOST_FITS = 30
 LONGEST_EXTRAPOLATION = 1000  # times the last change in the lengths

@@ -8,7 +8,6 @@ from contextlib import closing
 import numpy as np
 
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.effort import MOST_TAXA_FOR_DEPTH, Effort, after_climbs
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.mixture_fitting import FINE_FIT, ROUGH_FIT, MixtureFitter
@@ -23,7 +22,7 @@ from fastnj._likelihood.rounds import (
     run_early_round,
     settings_for,
 )
-from fastnj._likelihood.windows import Settings
+from fastnj._likelihood.windows import Candidate, Settings
 from fastnj._runtime.executors import each_done_on_threads
 
 MOST_ROUNDS, MOST_PERTURBATIONS = 8, 3

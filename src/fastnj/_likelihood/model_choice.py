@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from fastnj._data.tree.neighbors import induced_tree
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.mixture_fitting import ROUGH_FIT, MixtureFitter, improve_lengths
 from fastnj._likelihood.models.choice import Lengths, ModelChoice
@@ -16,6 +15,7 @@ from fastnj._likelihood.models.model import Model
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.part import Part
 from fastnj._likelihood.patterns import FEWEST_ROWS, Patterns
+from fastnj._likelihood.windows import Candidate
 
 # Cells are taxa times patterns times states. Data within all of these limits are taken whole.
 MOST_TAXA, MOST_CELLS = 400, 4_000_000

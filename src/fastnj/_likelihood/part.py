@@ -12,13 +12,12 @@ from fastnj._data.tree.arrays import Indices, Reals
 from fastnj._kernels.likelihood.layout import CATEGORIES, SiteLayout, most_slots
 from fastnj._kernels.likelihood.pruning import Pruning
 from fastnj._kernels.runtime.mathematics import log
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.models.fit import Fit
 from fastnj._likelihood.models.fitter import Point, Scorer
 from fastnj._likelihood.models.model import Model, decompose
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.patterns import Patterns
-from fastnj._likelihood.windows import WindowMemory
+from fastnj._likelihood.windows import Candidate, WindowMemory
 
 SATURATED_CHANGES = 5  # of a site, on a branch of the mean length
 SATURATION_PENALTY = 0.02  # in log-likelihood for each site, for a rate e times as high

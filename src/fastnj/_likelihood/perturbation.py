@@ -3,10 +3,10 @@
 import numpy as np
 
 from fastnj._kernels.likelihood.perturbation import PerturbationRound
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.effort import Effort
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.rounds import ROUGH, settings_for
+from fastnj._likelihood.windows import Candidate
 
 # The size and the strength of each kind of trial, as the kernel takes them.
 RANDOM_NNI, RANDOM_SPR, RANDOM_TBR = [(30, 15), (6, 5)], [(0, 9), (0, 5)], [(-8, 10), (-8, 4)]

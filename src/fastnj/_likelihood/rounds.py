@@ -1,9 +1,15 @@
 """The steps that every search shares: rounds that fit the lengths or make moves."""
 
-from fastnj._likelihood.candidate import Candidate
+from collections import Counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnj._data.tree.arrays import Indices
+from fastnj._kernels.tree import walks
 from fastnj._likelihood.evaluator import Evaluator
-from fastnj._likelihood.windows import Settings
-from fastnj._likelihood.zero_branches import lost_changes
+from fastnj._likelihood.windows import Candidate, Settings
+from fastnj._runtime.mapped import row_slabs
 
 # In the first rounds no branch is shorter than so many changes. Branches of length 0 would all tie.
 LEAST_CHANGES = 1, 0.5
@@ -50,11 +56,43 @@ def run_early_round(
 
 
 def restore_lost_changes(evaluator: Evaluator, tree: Candidate) -> bool:
-    """Put each change that no branch has on the branch of a leaf. Say if there were any."""
-    lost = lost_changes(
-        tree.neighbors, evaluator.is_zero(tree), (p.patterns for p in evaluator.parts)
-    )
+    """Put each change that no branch has on the branch of a leaf. Say if there were any.
+
+    Unknown residues can let a change lie on any of several branches. Windows are fitted side by
+    side, so each may then leave it to the other, which makes the tree impossible.
+    """
+    lost = _lost_changes(evaluator, tree)
     for leaf, changes in lost.items():
         joint = tree.neighbors[leaf, 0]
         tree.lengths[joint, tree.neighbors[joint] == leaf] = changes / evaluator.sites
     return bool(lost)
+
+
+def _lost_changes(evaluator: Evaluator, tree: Candidate) -> Counter[int]:
+    """Return each leaf that conflicts with earlier ones at distance 0, and in how many columns."""
+    group = _groups(tree.neighbors, evaluator.is_zero(tree))[: tree.taxa]
+    leaves = np.flatnonzero(np.bincount(group)[group] > 1)
+    lost: Counter[int] = Counter()
+    for patterns in (part.patterns for part in evaluator.parts):
+        current, common = -1, patterns.masks[:0]
+        for slab in row_slabs(patterns.residues, leaves[group[leaves].argsort(kind="stable")]):
+            for leaf in slab.tolist():
+                own = patterns.masks.take(patterns.residues[leaf])
+                if group[leaf] != current:
+                    current, common = group[leaf], own
+                elif (shared := common & own).all():
+                    common = shared
+                else:
+                    lost[leaf] += int((shared == 0).sum())
+    return lost
+
+
+def _groups(neighbors: Indices, is_zero: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Return for each node the highest one that branches of length 0 lead to."""
+    nodes = np.arange(len(neighbors))
+    parent = walks.parents_from(neighbors, len(neighbors) // 2 + 1, int(neighbors[0, 0]))
+    place = (neighbors[parent] == nodes[:, None]).argmax(axis=1)
+    top = np.where((parent >= 0) & is_zero[parent, place], parent, nodes)
+    while (top != (higher := top[top])).any():
+        top = higher
+    return top

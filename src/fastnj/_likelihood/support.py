@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 from fastnj._data.tree.arrays import Reals
 from fastnj._data.tree.neighbors import with_twins
 from fastnj._kernels.likelihood.support import SupportRound
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.rounds import ROUGH, settings_for
+from fastnj._likelihood.windows import Candidate
 from fastnj._runtime.mapped import release_pages
 
 # In log-likelihood, within which another arrangement is fitted in full.

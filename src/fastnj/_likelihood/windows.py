@@ -1,5 +1,6 @@
-"""The windows in which a tree is searched: their size, their settings and their memory."""
+"""A tree that is being searched, and its windows: their size, their settings and their memory."""
 
+import copy
 from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnj._data.tree.arrays import Indices, Reals
 from fastnj._kernels.likelihood.layout import most_slots
 from fastnj._kernels.likelihood.partials import window_floats
 from fastnj._kernels.runtime.simd import aligned_zeros
+from fastnj._kernels.tree.division import Division
 from fastnj._runtime.run import Run
 
 WINDOW_TIPS = range(16, 257, 8)
@@ -17,6 +20,39 @@ WINDOW_BYTES, MIXTURE_WINDOW_BYTES = 56 << 20, 256 << 20
 RADIUS = 12
 LEAST_HELD = 2 << 20  # bytes of a window on disk
 COLUMNS_NEVER_MERGED = 600
+
+
+class Candidate:
+    """A binary tree that is being searched, as `_data/tree/neighbors.py` has it.
+
+    A round searches around the nodes that are active. No move changes the tree of the fixed leaves.
+    """
+
+    def __init__(
+        self, neighbors: Indices, lengths: Reals, tips: int, is_fixed: NDArray[np.bool_] | None
+    ) -> None:
+        self.neighbors, self.lengths, self.is_fixed = neighbors, lengths, is_fixed
+        self.taxa = len(neighbors) // 2 + 1
+        self.is_active = np.ones(len(neighbors), np.uint8)
+        self.tips, self.cuts = tips, 0
+        self.division = Division(neighbors, tips, 0, None, is_fixed)
+
+    @property
+    def mean_length(self) -> float:
+        """That of the branches at the inner nodes."""
+        return float(self.lengths[self.taxa :].mean(dtype=np.float64))
+
+    def copy(self) -> "Candidate":
+        """Return a tree that can change apart from this one."""
+        other = copy.copy(self)
+        other.lengths, other.is_active = self.lengths.copy(), self.is_active.copy()
+        return other
+
+    def set_tree(self, neighbors: Indices, lengths: Reals) -> None:
+        """Take another tree, and cut it into windows in other places than before."""
+        self.neighbors, self.lengths = neighbors, lengths
+        self.cuts += 1
+        self.division = Division(neighbors, self.tips, self.cuts, self.division, self.is_fixed)
 
 
 class Settings(NamedTuple):

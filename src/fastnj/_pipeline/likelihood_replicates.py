@@ -12,13 +12,13 @@ from fastnj._data.labels import Labels
 from fastnj._data.tree.neighbors import tree_of
 from fastnj._data.tree.support import in_standard_form
 from fastnj._distance.trees.from_joins import with_copies
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.cat_search import search_with_site_rates
 from fastnj._likelihood.effort import MOST_TAXA_FOR_DEPTH, choose_effort
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.mixture_search import climb_briefly, make_last_moves
 from fastnj._likelihood.models.fit import Fit, models_of
 from fastnj._likelihood.rounds import fit_lengths_roughly, restore_lost_changes
+from fastnj._likelihood.windows import Candidate
 from fastnj._parsimony.refinement import ParsimonyTrees
 from fastnj._pipeline.likelihood_stage import give_up_distances, start_candidate
 from fastnj._pipeline.recipe import Build, Recipe

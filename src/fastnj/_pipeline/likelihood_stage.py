@@ -7,25 +7,25 @@ import numpy as np
 
 from fastnj._data.labels import Labels
 from fastnj._data.tree.arrays import Reals, TreeArrays
-from fastnj._data.tree.measures import with_both_supports, with_measure
 from fastnj._data.tree.neighbors import lengths_of, neighbors_of, tree_of
-from fastnj._data.tree.support import in_standard_form
+from fastnj._data.tree.support import in_standard_form, with_both_supports, with_measure
 from fastnj._distance.sites import Sites
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.cat_fitting import fit_mixtures
 from fastnj._likelihood.cat_search import search_with_site_rates
 from fastnj._likelihood.effort import choose_effort
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.mixture_search import MixtureSearch
 from fastnj._likelihood.model_choice import choose_models, needs_sample
-from fastnj._likelihood.models.fit import Fit
-from fastnj._likelihood.models.model import with_frequencies
+from fastnj._likelihood.models.fit import Fit, Models, bic, count_branches
+from fastnj._likelihood.models.fitter import mix_rates
+from fastnj._likelihood.models.model import count_parameters, with_frequencies
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.models.site_rates import EQUAL
+from fastnj._likelihood.part import Part
 from fastnj._likelihood.patterns import Patterns
-from fastnj._likelihood.result import final_lengths_and_fit
 from fastnj._likelihood.rounds import fit_lengths_roughly
 from fastnj._likelihood.support import Draws, add_support_of_copies, draw_sites, local_support
+from fastnj._likelihood.windows import Candidate
 from fastnj._pipeline.recipe import Build
 from fastnj._pipeline.stages import MOST_TAXA_WITH_ONE_SHAPE
 from fastnj._pipeline.starts import all_starts, one_start
@@ -135,7 +135,7 @@ def search_by_likelihood(build: Build, moves: str | None, has_lengths: bool = Tr
     tree = find_likely_tree(build, evaluator, tree, moves)
     supports = _local_supports(build, evaluator, tree)
     names = [partition.name for partition in build.sites.partitions]
-    lengths, build.fit = final_lengths_and_fit(evaluator, tree, names, len(build.source.taxa))
+    lengths, build.fit = _final_lengths_and_fit(evaluator, tree, names, len(build.source.taxa))
     _warn_of_saturation(build.fit, evaluator, float(lengths[evaluator.taxa :].mean()))
     if build.source.dtype == np.float64:  # so that a length is written with no false digits
         lengths = lengths.astype(str).astype(np.float64)
@@ -177,3 +177,32 @@ def _local_supports(build: Build, evaluator: Evaluator, tree: Candidate) -> dict
         if len(sites.rows) > 2 and len(leaves := np.flatnonzero(sites.copies[sites.rows] > 1)):
             add_support_of_copies(evaluator, tree, draws, found[measure], leaves)
     return found
+
+
+def _final_lengths_and_fit(
+    evaluator: Evaluator, tree: Candidate, names: Sequence[str], taxa: int
+) -> tuple[Reals, Fit]:
+    """Return the lengths and the fit under the mixtures. The partitions have these `names`."""
+    is_zero = evaluator.is_zero(tree)
+    if not evaluator.is_mixture:
+        fit_mixtures(evaluator, tree)
+    lengths = np.where(is_zero, 0, tree.lengths)
+    parts, branches = evaluator.parts, count_branches(taxa)
+    if len(parts) == 1:
+        return lengths, _fit_of(parts[0], tree, lengths, branches)
+    fits = [_fit_of(part, tree, lengths, 1) for part in parts]  # each has only its rate
+    value = sum(fit.log_likelihood for fit in fits)
+    parameters = branches + sum(count_parameters(part.model) + 1 for part in parts) - 1
+    models, by_name = Models(part.model for part in parts), dict(zip(names, fits, strict=True))
+    return lengths, Fit(models, value, bic(value, parameters, evaluator.sites), partitions=by_name)
+
+
+def _fit_of(part: Part, tree: Candidate, lengths: Reals, branches: int) -> Fit:
+    if part.is_mixture:
+        _, value = part.prune(tree, lengths)
+    else:  # one rate at a time, which takes less memory
+        site_logs, (rates, _) = part.cat_scorer(tree, lengths), part.model.site_rates.mixture
+        logs = np.array([site_logs(part.model, part.rate * rate) for rate in rates.tolist()])
+        value = mix_rates(part.model, part.rate, part.patterns.weights, logs).value
+    criterion = bic(value, branches + count_parameters(part.model), part.patterns.sites)
+    return Fit(part.model, value, criterion, part.candidates, part.chosen_on, rate=part.rate)

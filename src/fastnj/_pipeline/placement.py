@@ -1,4 +1,8 @@
-"""Places new taxa on a tree. Only subtrees of new taxa alone are moved."""
+"""Places new taxa on a tree. Only subtrees of new taxa alone are moved.
+
+The tree's lengths can have any unit, such as SNPs or years. A *scale* is how many of those make one
+unit of the data.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,6 +21,7 @@ from fastnj._distance.neighbors import NeighborSearch
 from fastnj._distance.source import DistanceSource
 from fastnj._distance.trees.minimum_evolution import shorten_tree, with_zero_branches
 from fastnj._kernels.runtime.threads import ThreadTeam
+from fastnj._kernels.tree import walks
 from fastnj._kernels.tree.division import Division
 from fastnj._kernels.tree.pieces import Pieces, with_new_leaves
 from fastnj._likelihood.cat_search import place_leaves
@@ -25,7 +30,6 @@ from fastnj._likelihood.rounds import fit_lengths_roughly
 from fastnj._pipeline.likelihood_stage import start_evaluator
 from fastnj._pipeline.pieces import piece_tree
 from fastnj._pipeline.recipe import Build
-from fastnj._pipeline.units import compare_lengths, find_scale
 from fastnj._runtime.errors import InputError, listed, warn
 from fastnj._runtime.run import Run
 
@@ -36,6 +40,10 @@ FAR, USUAL = 3, 0.95
 MOST_TAXA_AT_ONCE, PIECE_TIPS = 4000, 1000
 TURNS = 2  # the second cuts elsewhere
 NEW_PENALTY = 1e100  # so that an old taxon stands in for any subtree that has one
+
+PAIRS_AT_ONCE = 128
+SAME_COUNTS = 0.1  # how far from 1 the scale of a tree can be that was built from the same counts
+NO_LENGTH = 1e-5  # other programs give a branch without changes a little less than this
 
 
 class Placed(NamedTuple):
@@ -61,7 +69,7 @@ def add_taxa(old: TreeArrays, move: Callable[[TreeArrays, Build], None], build: 
         return
     shape = with_zero_branches(in_standard_form(replace(old, names={})))
     placed = len(shape.labels)
-    scale, is_estimate = find_scale(shape, source, run, build.recipe.scale)
+    scale, is_estimate = _find_scale(shape, source, run, build.recipe.scale)
     spread = np.argsort(np.arange(placed) % (placed // ANCHORS + 1), kind="stable")
     shape = in_order_of(tuple(shape.labels[at] for at in spread.tolist()), shape)  # anchors first
     labels = shape.labels + new
@@ -77,7 +85,7 @@ def add_taxa(old: TreeArrays, move: Callable[[TreeArrays, Build], None], build: 
     move(old, build)
     whole = in_order_of(old.labels + new, build.tree)
     # Fitted lengths need not have the scale of the distances, so they are compared anew.
-    ratio = compare_lengths(old, whole) if is_estimate else math.nan
+    ratio = _compare_lengths(old, whole) if is_estimate else math.nan
     whole = reroot_tree(whole, int(whole.parent[0]))
     tree = with_new_clades(old, whole, scale if math.isnan(ratio) else ratio)
     distances = [scale * distance for distance in distances]
@@ -164,3 +172,51 @@ def move_by_likelihood(old: TreeArrays, build: Build) -> None:
     lengths = evaluator.final_lengths(candidate)
     in_double = lengths.astype(str).astype(np.float64)  # with no false digits
     build.tree = tree_of(tree.labels, candidate.neighbors, in_double, lengths)
+
+
+def _find_scale(
+    tree: TreeArrays, source: DistanceSource, run: Run, default: float
+) -> tuple[float, bool]:
+    """Return the scale for distances, and whether the tree's lengths were needed to estimate it.
+
+    It compares the leaves that follow each other: they are near, and their paths cover the tree.
+    A tree without lengths gets the `default`.
+    """
+    places = np.sort(tree.position[: len(tree.labels)])
+    leaves = tree.preorder[places]
+    ancestors = np.append(tree.parent[tree.preorder[places[:-1] + 1]], [tree.root])
+    heights = walks.sum_above(tree.parent, np.nan_to_num(tree.length.astype(np.float64)))
+    paths = heights[leaves] + heights[np.roll(leaves, -1)] - 2 * heights[ancestors]
+    if np.isnan(tree.length[:-1]).any():
+        gaps = walks.sum_above(tree.parent, np.isnan(tree.length))
+        paths[gaps[leaves] + gaps[np.roll(leaves, -1)] > 2 * gaps[ancestors]] = np.nan
+    if not np.nansum(paths) > 0:
+        return default, False
+    rows = source.index.rows(tree.labels)[leaves]
+    next_rows, distances = np.roll(rows, -1), np.empty(len(rows))
+    for start in range(0, len(rows), PAIRS_AT_ONCE):
+        part = slice(start, start + PAIRS_AT_ONCE)
+        distances[part] = source.between(rows[part], next_rows[part], run).diagonal()
+    is_known = np.isfinite(paths + distances)
+    paths, distances = paths[is_known], distances[is_known]
+    if not distances.sum():
+        if not (paths > 2 * NO_LENGTH).any():
+            return default, False
+        warn("the tree's taxa do not differ in the data, so new lengths in its unit are unknown")
+        return math.nan, False
+    scale = float(paths.sum() / distances.sum())
+    if abs(scale - 1) < SAME_COUNTS and not (distances % 1).any():
+        return 1, False
+    return scale, True
+
+
+def _compare_lengths(old: TreeArrays, whole: TreeArrays) -> float:
+    """Return the ratio of the old tree's length to that of its taxa's part of the whole tree.
+
+    It is NaN if either has no length to compare.
+    """
+    is_old = np.arange(len(whole.parent)) < len(old.labels)  # they are its first leaves
+    below = walks.sum_below(whole.parent, is_old)
+    part = whole.length[(below > 0) & (below < len(old.labels))].sum(dtype=np.float64)
+    total = old.length[old.leaf_count < len(old.labels)].sum(dtype=np.float64)
+    return float(total / part) if part > 0 and total > 0 else math.nan

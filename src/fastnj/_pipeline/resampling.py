@@ -9,8 +9,14 @@ import numpy as np
 
 from fastnj._data.tree.arrays import TreeArrays
 from fastnj._data.tree.edits import drop_branches
-from fastnj._data.tree.measures import with_both_supports, with_measure
-from fastnj._data.tree.support import OF_REPLICATES, Scores, Support, is_resolved
+from fastnj._data.tree.support import (
+    OF_REPLICATES,
+    Scores,
+    Support,
+    is_resolved,
+    with_both_supports,
+    with_measure,
+)
 from fastnj._distance.draws import Draws, PopulationDraws, SiteDraws, SketchDraws
 from fastnj._distance.populations import PopulationSource
 from fastnj._distance.sketches import SketchSource

@@ -6,10 +6,10 @@ import numpy as np
 
 from fastnj._data.tree.neighbors import induced_tree
 from fastnj._distance.sites import Sites
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.effort import MOST_TAXA_FOR_DEPTH, MOST_TAXA_FOR_MIXTURE, Effort
 from fastnj._likelihood.evaluator import Evaluator
 from fastnj._likelihood.rounds import fit_lengths_roughly
+from fastnj._likelihood.windows import Candidate
 from fastnj._parsimony.refinement import MOST_BITS, ParsimonyTrees
 
 MOST_TAXA_FOR_FAR_MOVES = 8000  # since their cost grows with the square

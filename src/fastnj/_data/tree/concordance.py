@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from fastnj._data.labels import check_distinct, match_accents
 from fastnj._data.tree.arrays import Reals, TreeArrays
 from fastnj._data.tree.edits import keep_leaves, unroot_tree
-from fastnj._data.tree.measures import with_measure
 from fastnj._data.tree.splits import is_informative, rank_hashes, run_hashes, split_hashes
-from fastnj._data.tree.support import OF_ANY_TREES, as_percent, is_resolved
+from fastnj._data.tree.support import OF_ANY_TREES, as_percent, is_resolved, with_measure
 from fastnj._runtime.errors import InputError, listed, warn
 
 Places = NDArray[np.intp]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastnj._data.tree.arrays import Indices, TreeArrays, renumber_nodes
+from fastnj._data.tree.arrays import Indices, Reals, TreeArrays, renumber_nodes
 from fastnj._data.tree.edits import (
     in_label_order,
     in_order_of,
@@ -16,7 +16,7 @@ from fastnj._data.tree.edits import (
     sort_children,
     unroot_tree,
 )
-from fastnj._data.tree.measures import with_measure
+from fastnj._data.tree.newick import format_numbers
 from fastnj._data.tree.splits import (
     Overlap,
     is_informative,
@@ -26,6 +26,7 @@ from fastnj._data.tree.splits import (
     side_of,
     split_hashes,
 )
+from fastnj._data.tree.stated_support import SEVERAL
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.tree import walks
 from fastnj._kernels.tree.transfer import fewest_moves
@@ -194,3 +195,25 @@ def combine_splits(
     pair = sorted(clades[place][1:] for place in found)
     first, second = (side_of(trees[which], node, rooted) for which, node in pair)
     return first, second
+
+
+def with_measure(tree: TreeArrays, measure: str) -> TreeArrays:
+    """Return the tree with `tree.support` as its only support, which measures this."""
+    names = {node: name for node, name in tree.names.items() if not SEVERAL.fullmatch(name)}
+    return replace(tree, names=names, measures=(measure,))
+
+
+def with_both_supports(
+    tree: TreeArrays, first: Reals, last: Reals, measures: tuple[str, str]
+) -> TreeArrays:
+    """Return the tree with two values for the branch above each node. NaN is no value.
+
+    The last is the tree's `support`. Both become the node's name, such as 80/95, as they do when
+    a file is read, and every edit moves such a name with its branch.
+    """
+    nodes = np.flatnonzero(~(np.isnan(first) & np.isnan(last)))
+    labels = map("{}/{}".format, format_numbers(first[nodes]), format_numbers(last[nodes]))
+    names = dict(with_measure(tree, measures[1]).names)
+    names.update(zip(nodes.tolist(), labels, strict=True))
+    support = last.astype(str).astype(np.float64)  # so that it equals the name to the last digit
+    return replace(tree, support=support, names=names, measures=measures)

@@ -25,7 +25,6 @@ from fastnj._distance.trees.minimum_evolution import (
     with_zero_branches,
 )
 from fastnj._kernels.tree import walks
-from fastnj._likelihood.candidate import Candidate
 from fastnj._likelihood.cat_fitting import assign_site_rates, fit_mixture
 from fastnj._likelihood.cat_search import search_with_site_rates
 from fastnj._likelihood.evaluator import Evaluator
@@ -33,6 +32,7 @@ from fastnj._likelihood.models.fitter import mix_rates
 from fastnj._likelihood.models.model import Model
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.support import local_support
+from fastnj._likelihood.windows import Candidate
 from fastnj._pipeline import given_trees
 from fastnj._pipeline.likelihood_stage import (
     find_likely_tree,
