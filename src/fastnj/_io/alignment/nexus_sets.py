@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,36 +14,24 @@ from fastnj._io.source import decode
 from fastnj._runtime.errors import InputError, quoted
 
 Marks = NDArray[np.bool_]
+Finder = Callable[[str], Marks | None]
 
 RANGE = re.compile(r"(\d{1,12}|\.)(?:-(\d{1,12}|\.)(?:\\([1-9]\d{0,11}))?)?")
 CODON_POSITION = re.compile(r"([123])\s*:([^,]*)")
 KINDS_OF_SITES = ("gapped", "missambig", "constant", "uninf")  # sets that PAUP defines itself
+VERBS = {
+    "sites": ("charset", "codonposset", "exset", "eliminate", "exclude", "include"),
+    "taxa": ("taxset", "delete", "restore", "undelete"),
+}
 
 
 def excluded_sites(blocks: list[Block], rows: Rows, alphabet: str | None) -> Marks:
     """Mark the sites that are left out once ELIMINATE, EXSET, EXCLUDE and INCLUDE have run."""
-    sets: dict[str, str] = {}
-    eliminated, excluded = np.zeros((2, rows.shape[1]), bool)
 
     def find_kind(word: str) -> Marks | None:
         return _sites_of_kind(word, rows, alphabet) if word in KINDS_OF_SITES else None
 
-    def mark(members: str) -> Marks:
-        return members_of(members, rows.shape[1], "sites", sets, find_kind)
-
-    verbs = ("charset", "codonposset", "exset", "eliminate", "exclude", "include")
-    for verb, subject, members in _commands(blocks, verbs):
-        if verb == "codonposset":
-            sets |= codon_positions(members)
-        elif verb in ("charset", "exset"):
-            if verb == "exset" and subject.startswith("*"):
-                excluded = mark(members)
-            sets[_name_of_set(subject)] = members
-        elif verb == "eliminate":
-            eliminated = mark(subject)
-        else:
-            excluded = _switch(excluded, subject, mark, verb == "exclude")
-    return eliminated | excluded
+    return _run_commands(blocks, "sites", rows.shape[1], find_kind)
 
 
 def codon_positions(members: str) -> dict[str, str]:
@@ -52,37 +41,46 @@ def codon_positions(members: str) -> dict[str, str]:
 
 def deleted_taxa(blocks: list[Block], names: list[bytes]) -> Marks:
     """Mark the taxa that are left out once DELETE and RESTORE have run."""
-    commands = [*_commands(blocks, ("taxset", "delete", "restore", "undelete"))]
-    if not commands:
+    if not any(block.find(*VERBS["taxa"]) for block in blocks):
         return np.zeros(len(names), bool)
     # Taxa are numbered by TAXLABELS, whose order the matrix need not have.
     numbered = blocks[0].taxa if sorted(blocks[0].taxa) == sorted(names) else names
     keys = np.array([_as_key(decode(name)) for name in numbered])
-    sets: dict[str, str] = {}
-    deleted = np.zeros(len(names), bool)
 
     def find_taxon(word: str) -> Marks | None:
         is_named: Marks = keys == _as_key(word)
         return is_named if is_named.any() else None
 
-    def mark(members: str) -> Marks:
-        return members_of(members, len(names), "taxa", sets, find_taxon)
-
-    for verb, subject, members in commands:
-        if verb == "taxset":
-            sets[_name_of_set(subject)] = members
-        else:
-            deleted = _switch(deleted, subject, mark, verb == "delete")
+    deleted = _run_commands(blocks, "taxa", len(names), find_taxon)
     gone = {numbered[place] for place in np.flatnonzero(deleted)}
     return np.array([name in gone for name in names])
 
 
+def _run_commands(blocks: list[Block], things: str, count: int, find: Finder) -> Marks:
+    """Mark the "sites" or the "taxa" that are left out in the end."""
+    sets: dict[str, str] = {}
+    mark = partial(members_of, count=count, things=things, sets=sets, find=find)
+    eliminated, is_out = np.zeros((2, count), bool)
+    for verb, *texts in set_commands(blocks, VERBS[things]):
+        subject, members = map(str.lower, texts)
+        if verb == "codonposset":
+            sets |= codon_positions(members)
+        elif verb in ("charset", "exset", "taxset"):
+            if verb == "exset" and subject.startswith("*"):
+                is_out = mark(members)
+            sets[_name_of_set(subject)] = members
+        elif verb == "eliminate":
+            eliminated = mark(subject)
+        else:  # with PAUP's /ONLY, all others go the other way
+            members, _, settings = subject.partition("/")
+            leaves_out = verb in ("exclude", "delete")
+            others = not leaves_out if "only" in settings.split() else is_out
+            is_out = np.where(mark(members), leaves_out, others)
+    return eliminated | is_out
+
+
 def members_of(
-    members: str,
-    count: int,
-    things: str,
-    sets: dict[str, str],
-    find: Callable[[str], Marks | None] = lambda word: None,
+    members: str, count: int, things: str, sets: dict[str, str], find: Finder = lambda word: None
 ) -> Marks:
     r"""Mark those in a list such as "1-10 15 30-.\3 intron". `find` knows further words."""
     marked = np.zeros(count, bool)
@@ -107,11 +105,6 @@ def members_of(
     return marked
 
 
-def _commands(blocks: list[Block], verbs: tuple[str, ...]) -> Iterator[tuple[str, str, str]]:
-    for verb, subject, members in set_commands(blocks, verbs):
-        yield verb, subject.lower(), members.lower()
-
-
 def set_commands(blocks: list[Block], verbs: tuple[str, ...]) -> Iterator[tuple[str, str, str]]:
     """Yield each command's verb, and its text before and after any "="."""
     for verb, text, *_ in (command for block in blocks for command in block.find(*verbs)):
@@ -134,13 +127,6 @@ def _as_key(name: str) -> str:
 
 def _name_of_set(subject: str) -> str:
     return "".join(subject.replace("*", " ").split()[:1])
-
-
-def _switch(is_out: Marks, text: str, mark: Callable[[str], Marks], leaves_out: bool) -> Marks:
-    """Leave some out, or take them back. With PAUP's /ONLY, all others go the other way."""
-    members, _, settings = text.partition("/")
-    others = not leaves_out if "only" in settings.split() else is_out
-    return np.where(mark(members), leaves_out, others)
 
 
 def _sites_of_kind(kind: str, rows: Rows, alphabet: str | None) -> Marks:
