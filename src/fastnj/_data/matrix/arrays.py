@@ -8,22 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.labels import Labels, check_labels, in_order
+from fastnj._data.labels import in_order
 from fastnj._kernels.storage.rows import ArrayRows, Rows
 from fastnj._runtime.errors import InputError, listed
 from fastnj._runtime.mapped import mapping_of, release_pages
-from fastnj._runtime.memory_plan import check_taxa
 
 
 class ArrayInput(NamedTuple):
     """A square or condensed array. `take(start, stop)` gives a slice along its first axis."""
 
     take: Callable[[int, int], Any]
-    is_square: bool
+    shape: tuple[int, ...]
     dtype: np.dtype[Any]
-    labels: Labels
-    is_transposed: bool = False  # because its columns lie in order in memory
-    in_place: Callable[[], Rows | None] = lambda: None  # for a square of floats or doubles
+    labels: Sequence[object] | None
+    is_transposed: bool  # because its columns lie in order in memory
+    in_place: Callable[[], Rows | None]  # for a square of floats or doubles
 
 
 def recognise_array(distances: Any, labels: Iterable[object] | None) -> ArrayInput:
@@ -45,19 +44,7 @@ def recognise_array(distances: Any, labels: Iterable[object] | None) -> ArrayInp
 
     dtype = array.dtype if hasattr(values, "dtype") else np.dtype(object)
     names = given_labels if labels is None else in_order(labels)
-    return array_input(take, shape, dtype, names, is_transposed)._replace(in_place=in_place)
-
-
-def array_input(
-    take: Callable[[int, int], Any],
-    shape: tuple[int, ...],
-    dtype: np.dtype[Any],
-    labels: Sequence[object] | None,
-    is_transposed: bool,
-) -> ArrayInput:
-    """Describe an array, unless its shape or its labels cannot be those of a matrix."""
-    check_taxa(taxa := _count_taxa(shape, labels))
-    return ArrayInput(take, len(shape) == 2, dtype, check_labels(labels, taxa), is_transposed)
+    return ArrayInput(take, shape, dtype, names, is_transposed, in_place)
 
 
 def _unwrap(distances: Any) -> tuple[Any, list[object] | None, list[int] | None]:
@@ -134,7 +121,8 @@ def _ragged_error(rows: Any) -> InputError:
     )
 
 
-def _count_taxa(shape: tuple[int, ...], labels: Sequence[object] | None) -> int:
+def count_taxa(shape: tuple[int, ...], labels: Sequence[object] | None) -> int:
+    """Return the taxa of a square or condensed matrix, and refuse any other shape."""
     size = math.prod(shape)
     if size == 0 and not (len(shape) == 1 and labels is not None and len(labels) == 1):
         raise InputError("the matrix is empty")

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnj._data.labels import Labels
-from fastnj._data.matrix.arrays import ArrayInput, pairs_before
+from fastnj._data.labels import Labels, check_labels
+from fastnj._data.matrix.arrays import ArrayInput, count_taxa, pairs_before
 from fastnj._data.matrix.identical import Representatives
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._kernels.storage.loader import BAND, FaultLog, Loader
@@ -15,6 +15,7 @@ from fastnj._kernels.storage.rows import Rows
 from fastnj._kernels.storage.triangle import Triangle
 from fastnj._runtime.disk import DiskLoader
 from fastnj._runtime.errors import InputError
+from fastnj._runtime.memory_plan import check_taxa
 from fastnj._runtime.run import Run
 from fastnj._runtime.storage import FloatType, Storage, choose_dtype
 
@@ -56,17 +57,20 @@ def new_loader(storage: Storage, team: ThreadTeam, below: bool, above: bool) -> 
 
 def load_array(array: ArrayInput, run: Run) -> UncheckedMatrix:
     """Take an array, square or condensed, as it is or into the storage that the plan gives it."""
-    taxa, options, team = len(array.labels), run.options, run.team
+    options, team = run.options, run.team
+    check_taxa(taxa := count_taxa(array.shape, array.labels))
+    labels = check_labels(array.labels, taxa)
+    is_square = len(array.shape) == 2
     dtype = choose_dtype(options.dtype, taxa, array.dtype)
     was_single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
-    if dtype == array.dtype and (rows := _sound_rows(array, run)) is not None:
+    if is_square and dtype == array.dtype and (rows := _sound_rows(array, run)) is not None:
         # The checks expect a log of faults. This one has only the largest distance.
         faults = FaultLog(taxa, team, below=True, above=True)
         faults.diagonal[:] = 0
         faults.inspect_row(0, 1, np.array([rows.largest]))
-        return UncheckedMatrix(rows, faults, array.labels, Provenance(was_single=was_single))
+        return UncheckedMatrix(rows, faults, labels, Provenance(was_single=was_single))
     storage = run.plan.allocate(taxa, dtype)
-    half = options.triangle if array.is_square else "upper"
+    half = options.triangle if is_square else "upper"
     if half and array.is_transposed:
         half = "upper" if half == "lower" else "lower"
     loader = new_loader(storage, team, below=half != "upper", above=half != "lower")
@@ -76,24 +80,24 @@ def load_array(array: ArrayInput, run: Run) -> UncheckedMatrix:
         with np.errstate(over="raise", under="call", call=lambda *found: underflows.append(found)):
             for first in range(0, taxa, BAND):
                 stop = min(first + BAND, taxa)
-                if array.is_square:
+                if is_square:
                     loader.add_rows(_plain(array.take(first, stop), dtype))
                 else:
                     cells = array.take(pairs_before(first, taxa), pairs_before(stop, taxa))
                     loader.add_condensed(_plain(cells, dtype))
     except (FloatingPointError, OverflowError):
         raise InputError(f"a distance is too large for {dtype}") from None
-    if not array.is_square:
+    if not is_square:
         loader.diagonal[:] = np.nan if options.similarity else 0
     provenance = Provenance(was_single=was_single, has_tiny=bool(underflows))
-    return UncheckedMatrix(storage, loader, array.labels, provenance)
+    return UncheckedMatrix(storage, loader, labels, provenance)
 
 
 def _sound_rows(array: ArrayInput, run: Run) -> Rows | None:
     """Return the rows where they lie, if the method can take them so and they need no repair."""
-    taxa, options = len(array.labels), run.options
+    taxa, options = array.shape[0], run.options
     is_changed = options.triangle or options.similarity or options.merge_identical
-    if is_changed or not (run.plan.reads_in_place and array.is_square):
+    if is_changed or not run.plan.reads_in_place:
         return None
     if taxa < LEAST_TAXA_IN_PLACE or (rows := array.in_place()) is None:
         return None

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
-from fastnj._data.matrix.arrays import array_input
+from fastnj._data.matrix.arrays import ArrayInput
 from fastnj._data.matrix.loading import UncheckedMatrix, load_array
 from fastnj._io.source import Source
 from fastnj._kernels.storage.rows import FileRows, Rows
@@ -43,8 +43,7 @@ def read_npy(source: Source, labels: Sequence[object] | None, run: Run) -> Unche
         return FileRows(descriptor, shape[0], dtype, start, source.name)
 
     with source.locating_errors(0):
-        array = array_input(take, shape, dtype, labels, is_transposed)
-        loaded = load_array(array._replace(in_place=in_place), run)
+        loaded = load_array(ArrayInput(take, shape, dtype, labels, is_transposed, in_place), run)
         is_copied = type(loaded.storage) is not FileRows  # a DiskMatrix is a copy too
         if is_copied and file.read(1):
             raise InputError("there is more after the array")
