@@ -27,27 +27,28 @@ class NotDistancesError(InputError):
 def check_distances(matrix: UncheckedMatrix, run: Run) -> LabelledDistances:
     """Return the matrix, repaired as the options allow, or refuse it."""
     options, team = run.options, run.team
-    storage, labels, checker = matrix.storage, matrix.labels, _Checker(matrix, run)
+    storage, is_text = matrix.storage, matrix.provenance.is_text
+    seeks_placeholders = is_text and not options.face_value
+    checker = _Checker(matrix, run)
     checker.check_range()
     has_gaps = checker.check_missing()
     top = checker.check_diagonal()
     checker.check_signs()
     checker.check_symmetry()
-    is_text = matrix.provenance.is_text
-    if is_text:
-        labels = checker.remove_total()
+    if seeks_placeholders:
+        checker.remove_total()
     if checker.is_similarity:
         rewrite(storage, lambda values: np.maximum(1 - values / top, 0), team)
     elif is_text and options.similarity is None:
         checker.refuse_similarities()
-    has_new_gaps = is_text and checker.remove_ones_for_unknown(labels)
+    has_new_gaps = seeks_placeholders and checker.remove_ones_for_unknown()
     if has_gaps or has_new_gaps:
-        labels = missing.drop_or_fill(storage, labels, run)
-    if is_text and not options.face_value:
-        labels = checker.remove_failed_samples(labels)
+        checker.labels = missing.drop_or_fill(storage, checker.labels, run)
+    if seeks_placeholders:
+        checker.remove_failed_samples()
     elif not options.face_value:
-        warn_of_failed_samples(storage, labels)
-    return LabelledDistances(storage, labels)
+        warn_of_failed_samples(storage, checker.labels)
+    return LabelledDistances(storage, checker.labels)
 
 
 def warn_of_failed_samples(storage: Storage, labels: Labels) -> None:
@@ -169,18 +170,15 @@ class _Checker:
                 cure += f", and {option('triangle', 'lower')} or 'upper' takes only one"
             raise self._worst_error("asymmetry", f"{cause}; {option('symmetrize')} {cure}")
 
-    def remove_total(self) -> Labels:
-        """Remove a last row that sums up the others, and return the labels that are left."""
-        labels, name = self.labels, quoted(self.labels[-1])
-        if self.options.face_value:
-            return labels
-        if placeholders.ends_in_total(self.storage, labels):
+    def remove_total(self) -> None:
+        """Remove a last row that sums up the others."""
+        last, name = len(self.labels) - 1, quoted(self.labels[-1])
+        if placeholders.ends_in_total(self.storage, self.labels):
             warn(f"{name} sums up the other rows, and was left out")
-        elif len(labels) > 3 and SUMMARY.fullmatch(labels[-1]):
-            self._drop_or_refuse(f"the last row is named {name}, but does not sum up the others")
-        else:
-            return labels
-        return self._remove(labels, [len(labels) - 1])
+            self._remove([last])
+        elif last >= placeholders.FEWEST_TAXA and SUMMARY.fullmatch(self.labels[-1]):
+            cause = f"the last row is named {name}, but does not sum up the others"
+            self._drop_or_refuse([last], cause)
 
     def refuse_similarities(self) -> None:
         sign = self.provenance.sign_of_similarity
@@ -192,16 +190,15 @@ class _Checker:
         if sign:
             raise self._error(f"{sign}; {SIMILARITY_CURES}", NotDistancesError)
 
-    def remove_ones_for_unknown(self, labels: Labels) -> bool:
+    def remove_ones_for_unknown(self) -> bool:
         """Make the cells missing that only say "too far to measure", and say if there are any."""
-        if self.options.face_value or not placeholders.has_ones_for_unknown(
-            self.storage, self.provenance.is_from_mash, self.team
-        ):
+        is_from_mash = self.provenance.is_from_mash
+        if not placeholders.has_ones_for_unknown(self.storage, is_from_mash, self.team):
             return False
         rewrite(self.storage, lambda values: np.where(values == 1, np.nan, values), self.team)
         if self.options.missing not in ("drop", "fill"):
             value = "the similarity 0" if self.is_similarity else "the distance 1"
-            lacking = missing.name_lacking(missing.count(self.storage, self.team), labels)
+            lacking = missing.name_lacking(missing.count(self.storage, self.team), self.labels)
             raise self._error(
                 f"some pairs have {value}, which programs such as Mash write for genomes too far "
                 f"apart to compare: {lacking}; {option('face_value')} keeps the value",
@@ -209,22 +206,21 @@ class _Checker:
             )
         return True
 
-    def remove_failed_samples(self, labels: Labels) -> Labels:
-        """Remove the taxa at 0 from all others, and return the labels that are left."""
-        if not (failed := placeholders.find_failed_samples(self.storage)):
-            return labels
-        self._drop_or_refuse(_describe_failed(self.storage, labels, failed))
-        return self._remove(labels, failed)
+    def remove_failed_samples(self) -> None:
+        """Remove the taxa at 0 from all others."""
+        if failed := placeholders.find_failed_samples(self.storage):
+            self._drop_or_refuse(failed, _describe_failed(self.storage, self.labels, failed))
 
-    def _drop_or_refuse(self, cause: str) -> None:
+    def _drop_or_refuse(self, taxa: list[int], cause: str) -> None:
         if self.options.missing != "drop":
             cures = f"{option('missing', 'drop')} leaves it out; {option('face_value')} keeps it"
             raise self._error(f"{cause}; {cures}", NotDistancesError)
         warn(f"{cause}, so it was left out")
+        self._remove(taxa)
 
-    def _remove(self, labels: Labels, taxa: list[int]) -> Labels:
-        kept = np.delete(np.arange(len(labels)), taxa)
-        return missing.keep_taxa(self.storage, labels, kept, self.team)
+    def _remove(self, taxa: list[int]) -> None:
+        kept = np.delete(np.arange(len(self.labels)), taxa)
+        self.labels = missing.keep_taxa(self.storage, self.labels, kept, self.team)
 
     def _show(self, value: float) -> str:
         return str(self.storage.dtype.type(value)).removesuffix(".0").replace("nan", "NaN")
