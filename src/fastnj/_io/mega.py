@@ -73,9 +73,7 @@ def read_mega_alignment(source: Source) -> Iterator[Records]:
         rows = as_rows([*sequences], np.frombuffer(b"".join(texts), np.uint8), [*map(len, texts)])
     rows = replace_symbols(rows, given)
     records = Records(alphabet=declared_alphabet(rows, given.get("datatype", "")))
-    for name, row in zip(sequences, rows, strict=True):
-        records.add(name, row.tobytes())
-    yield records
+    yield records.add_all(zip(sequences, map(bytes, rows), strict=True))
 
 
 def mega_rows(source: Source) -> tuple[Source, Layout]:

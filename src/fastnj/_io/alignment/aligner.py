@@ -31,19 +31,15 @@ def align_files(files: Sequence[Records], options: Options) -> list[Records]:
     names = [name for file in files for name in file.names]
     texts = [text for file in files for text in file.sequences()]
     rows = iter(_align_sequences(names, texts, options))
-    aligned = [Records(alphabet=file.alphabet) for file in files]
-    for file, records in zip(files, aligned, strict=True):
-        for name in file.names:
-            records.add(name, next(rows))
-    return aligned
+    return [
+        Records(alphabet=file.alphabet).add_all((name, next(rows)) for name in file.names)
+        for file in files
+    ]
 
 
 def align_value(sequences: Any, options: Options) -> Alignment:
     """Align what an Alignment could be made of, if its rows were equally long."""
-    given = Records()
-    for name, text in named_texts(sequences):
-        given.add(name, text)
-    (aligned,) = align_files([given], options)
+    (aligned,) = align_files([Records().add_all(named_texts(sequences))], options)
     rows = as_rows(aligned.names, aligned.residues(), aligned.lengths)
     return alignment_of(aligned.names, rows, options.alphabet)
 

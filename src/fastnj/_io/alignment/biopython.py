@@ -54,7 +54,4 @@ def _parse(source: Source, kind: str, parser: Callable[..., Any], text: str) -> 
 
 
 def _as_records(rows: Iterable[Any]) -> Records:
-    records = Records()
-    for row in rows:
-        records.add(row.id, str(row.seq).encode())
-    return records
+    return Records().add_all((row.id, str(row.seq).encode()) for row in rows)

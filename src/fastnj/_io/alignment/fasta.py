@@ -98,11 +98,10 @@ def _match_columns(records: Records, is_ragged: bool, is_named: bool) -> Records
 
 def _has_stray_insertions(records: Records) -> bool:
     """Say if equally long rows have their insertions in different columns, unlike A2M with dots."""
-    width = records.lengths[0]
-    rows = (records.piece(row * width, width) for row in range(len(records.names)))
+    rows = records.sequences()
     marks = bytes(byte in INSERTIONS for byte in range(256))
     first = next(rows).translate(marks)
-    return 0 < first.count(1) < width and any(row.translate(marks) != first for row in rows)
+    return 0 < first.count(1) < len(first) and any(row.translate(marks) != first for row in rows)
 
 
 def _identity(records: Records) -> float:

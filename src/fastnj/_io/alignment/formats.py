@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastnj._data.characters.alignment import ALIGN_ADVICE, Alignment, alignment_of, as_rows
+from fastnj._data.characters.alignment import Alignment, alignment_of, as_rows
 from fastnj._data.characters.partitions import KINDS, are_mixed, split_by_kind
 from fastnj._data.characters.selection import select_states
 from fastnj._data.characters.states import as_value, states_of
@@ -220,8 +220,6 @@ def to_alignment(
     """Check the sequences, and take over their memory. A `scheme` replaces their own."""
     if records.fault:
         raise InputError(records.fault)
-    if records.is_unaligned:
-        raise InputError(f"the sequences of a GenBank file are not aligned; {ALIGN_ADVICE}")
     rows = as_rows(records.names, records.residues(), records.lengths)
     names, rows = without_repeats(records.names, rows, repeated_names)
     alphabet = alphabet or records.alphabet

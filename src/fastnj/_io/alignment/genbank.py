@@ -3,17 +3,19 @@
 import re
 from collections.abc import Iterator
 
+from fastnj._data.characters.alignment import ALIGN_ADVICE
 from fastnj._io.alignment.records import Records
 from fastnj._io.source import Source, decode
 from fastnj._runtime.errors import quoted
 
 LOCUS = re.compile(r"LOCUS\s+\S.*\d\s+(bp|aa)\b")
 TITLES = b"LOCUS", b"VERSION", b"DEFINITION"
+NOT_ALIGNED = f"the sequences of a GenBank file are not aligned; {ALIGN_ADVICE}"
 
 
 def read_genbank(source: Source) -> Iterator[Records]:
     """Yield the sequences of the file, each with the header that it would have in FASTA."""
-    records = Records(source.plan, is_unaligned=True)
+    records = Records(source.plan, fault="" if source.is_to_align else NOT_ALIGNED)
     for name, definition, sequence in genbank_entries(source):
         header = records.headers[len(records.names)] = (name + b" " + definition).strip()
         records.add(source.taxon(header if source.whole_names else name), sequence)

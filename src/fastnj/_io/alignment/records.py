@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO, TYPE_CHECKING
 
@@ -34,13 +34,11 @@ class Records:
     scheme: "Scheme | None" = None  # of the partitions that it declares
     is_kept: NDArray[np.bool_] | None = None  # of its columns, if it can leave some out
     is_dna: NDArray[np.bool_] | None = None  # of its columns, if the others are protein
-    is_unaligned: bool = False  # by its format, even if the lengths are equal
     names: list[str] = field(default_factory=list)
     headers: dict[int, bytes] = field(default_factory=dict)  # by row, where they say more
     texts: bytearray = field(default_factory=bytearray)
     lengths: list[int] = field(default_factory=list)
     file: IO[bytes] | None = None
-    bytes_on_disk: int = 0
     has_dots_on_disk: bool = False
     expected_bytes: int = 0  # so that those of a large file go to disk from the start
 
@@ -48,6 +46,12 @@ class Records:
         """Add one sequence."""
         self.texts += text
         self.end_sequence(name, len(text))
+
+    def add_all(self, sequences: Iterable[tuple[str, bytes]]) -> "Records":
+        """Add these named sequences, and return the records."""
+        for name, text in sequences:
+            self.add(name, text)
+        return self
 
     def end_sequence(self, name: str, length: int) -> None:
         """Take note of a sequence that has been added to `texts`."""
@@ -57,9 +61,7 @@ class Records:
             return
         size = max(len(self.texts), self.expected_bytes)
         if self.file is None and size > self.plan.most_for_sequences:
-            import tempfile
-
-            self.file = tempfile.TemporaryFile(dir=self.plan.folder())  # noqa: SIM115
+            self.file = self.plan.open_scratch()
         self._flush()
 
     def piece(self, start: int, length: int) -> bytes | bytearray:
@@ -79,7 +81,7 @@ class Records:
         self._flush()
         if self.file is None:
             return np.frombuffer(self.texts, np.uint8)
-        return np.memmap(self.file, np.uint8, "r+", shape=self.bytes_on_disk)
+        return np.memmap(self.file, np.uint8, "r+")
 
     def resolve_dots(self, only_if_upper_case: bool = False) -> None:
         """Read a dot as "same as the first sequence", as editors show it, if that is its look."""
@@ -107,7 +109,6 @@ class Records:
         if self.file is None or self.plan is None or not self.texts:
             return
         self.plan.append(self.file, self.texts)
-        self.bytes_on_disk += len(self.texts)
         self.has_dots_on_disk |= b"." in self.texts
         self.texts.clear()
 
