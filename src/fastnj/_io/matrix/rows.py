@@ -30,7 +30,7 @@ class RowReader:
 
     def __init__(self, source: Source, layout: Layout) -> None:
         self.source, self.scanner, self.layout = source, source.scanner, layout
-        self.could_be_strict = not layout.delimiter
+        self.could_be_strict = True
         self.filler = b' \t"' + bytes([layout.delimiter])  # all that an empty row has
         self.is_strict = False
         self.wrapping = scanning.NEVER
@@ -119,8 +119,6 @@ class RowReader:
             return None
         if not layout.has_row_names or layout.has_names_last:
             return b""
-        if layout.label_columns == 1:
-            return self.scanner.field() or b""
         labels = [self.scanner.field() or b"" for _ in range(layout.label_columns)]
         if any(map(NUMBER.fullmatch, labels[layout.name_column + 1 :])):
             raise self.source.error_in_line("there is a number in a column of labels")
