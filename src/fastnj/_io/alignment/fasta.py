@@ -15,7 +15,6 @@ from fastnj._data.characters.alignment import check_lengths
 from fastnj._io.alignment.records import Records
 from fastnj._io.source import Source, decode
 from fastnj._runtime.errors import quoted, warn
-from fastnj._runtime.mapped import BYTES_PER_SLAB
 
 INSERTIONS = string.ascii_lowercase.encode() + b"."
 A3M_NAME = re.compile(r"\.a[23]m(\.\w+)?$", re.I)
@@ -37,7 +36,7 @@ def read_fasta(source: Source) -> Iterator[Records]:
         source.check_room(len(comments), len(comments) * len(comments[-1]))
     records = _read_sequences(source)
     is_ragged = len(set(records.lengths)) > 1
-    if is_ragged and _has_blocks(records):
+    if is_ragged and any(b"=" in slab for slab in records.slabs()):  # so it is XMFA
         records = _join_blocks(records, decode(b"\n".join(comments)), source)
     elif not source.is_to_align and (matches := _match_columns(records, is_ragged, is_named_a3m)):
         if not is_named_a3m:
@@ -109,12 +108,6 @@ def _identity(records: Records) -> float:
     width, count = records.lengths[0], min(len(records.names), ROWS_TO_COMPARE)
     rows = np.frombuffer(records.piece(0, count * width).upper(), np.uint8).reshape(count, width)
     return float((rows == rows[0]).mean())
-
-
-def _has_blocks(records: Records) -> bool:
-    """Say whether what was read as FASTA is XMFA."""
-    starts = range(0, sum(records.lengths), BYTES_PER_SLAB)
-    return any(b"=" in records.piece(start, BYTES_PER_SLAB) for start in starts)
 
 
 def _join_blocks(records: Records, comments: str, source: Source) -> Records:

@@ -76,6 +76,11 @@ class Records:
         for length, end in zip(self.lengths, itertools.accumulate(self.lengths), strict=True):
             yield bytes(self.piece(end - length, length))
 
+    def slabs(self) -> Iterator[bytes | bytearray]:
+        """Yield all the sequences, in stretches that are worth holding in memory."""
+        for start in range(0, sum(self.lengths), BYTES_PER_SLAB):
+            yield self.piece(start, BYTES_PER_SLAB)
+
     def residues(self) -> NDArray[np.uint8]:
         """Return all the sequences as one array, which may be written to."""
         self._flush()
@@ -85,12 +90,10 @@ class Records:
 
     def resolve_dots(self, only_if_upper_case: bool = False) -> None:
         """Read a dot as "same as the first sequence", as editors show it, if that is its look."""
-        columns, total = self.lengths[0], sum(self.lengths)
-        starts = range(0, total, BYTES_PER_SLAB)
+        columns = self.lengths[0]
         if b"." in self.piece(0, columns) or not (self.has_dots_on_disk or b"." in self.texts):
             return
-        pieces = (self.piece(at, BYTES_PER_SLAB) for at in starts)
-        cases = (piece.isupper() for piece in pieces if piece.upper() != piece.lower())
+        cases = (slab.isupper() for slab in self.slabs() if slab.upper() != slab.lower())
         if only_if_upper_case and set(cases) != {True}:
             return
         rows = self.residues().reshape(-1, columns)
