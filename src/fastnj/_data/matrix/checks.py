@@ -226,7 +226,7 @@ class _Checker:
         return str(self.storage.dtype.type(value)).removesuffix(".0").replace("nan", "NaN")
 
     def _error(self, cause: str, kind: type[InputError] = InputError) -> InputError:
-        return kind(self.provenance.place_of("", None) + cause)
+        return kind(self.provenance.place(0) + cause)
 
     def _worst_error(self, kind: str, cause: str) -> InputError:
         return self._cell_error(kind, self.worst[kind]["row"], self.worst[kind]["column"], cause)
@@ -235,5 +235,5 @@ class _Checker:
         """Return an error in which {} stands for the cell."""
         second = "itself" if row == column else quoted(self.labels[column])
         subject = f"the distance between {quoted(self.labels[row])} and {second}"
-        place = self.provenance.place_of(kind, row)
+        place = self.provenance.place(self.provenance.line_of(kind, row))
         return NotDistancesError(place + cause.replace("{}", subject))

@@ -36,7 +36,8 @@ class Provenance(NamedTuple):
     is_from_mash: bool = False
     sign_of_similarity: str = ""  # such as a title, or "ID" on the diagonal
     last_digit: Callable[[float], float] = lambda largest: 0.0
-    place_of: Callable[[str, int | None], str] = lambda kind, row: ""
+    line_of: Callable[[str, int], int] = lambda kind, row: 0  # of the worst cell of a kind
+    place: Callable[[int], str] = lambda line: ""
 
 
 class UncheckedMatrix(NamedTuple):

@@ -47,8 +47,7 @@ def read_npy(source: Source, labels: Sequence[object] | None, run: Run) -> Unche
         is_copied = type(loaded.storage) is not FileRows  # a DiskMatrix is a copy too
         if is_copied and file.read(1):
             raise InputError("there is more after the array")
-    provenance = loaded.provenance._replace(place_of=lambda kind, row: source.place(0))
-    return loaded._replace(provenance=provenance)
+    return loaded._replace(provenance=loaded.provenance._replace(place=source.place))
 
 
 def _read_header(source: Source, file: Any) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

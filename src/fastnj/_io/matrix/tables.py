@@ -168,13 +168,11 @@ def text_provenance(
         by_figures = largest * 10.0 ** (1 - significant) if significant >= 4 else 0.0
         return max(10.0**-scanner.most_decimals, by_figures)
 
-    def place_of(kind: str, row: int | None) -> str:
-        return source.place(0 if row is None else line_of(kind, row))
-
     return Provenance(
         is_text=True,
         is_from_mash=MASH_START.match(source.stream.head) is not None,
         has_tiny=scanner.most_decimals > TINY_DECIMALS and scanner.most_digits > 0,
         last_digit=last_digit,
-        place_of=place_of,
+        line_of=line_of,
+        place=source.place,
     )
