@@ -46,9 +46,8 @@ MOST_LABEL_COLUMNS = 4
 FIRST_ROW_NUMBER = re.compile(rb"[(\[]?1[:.)\]]?")
 # A letter or a stray key at a zero or a fraction. Names such as 12a are too common to count.
 MISTYPED_NUMBER = re.compile(rb"[Oo]|0[^\d\s]|[Ool][.,]\d+|\d+[.,]([.,]\d+|\d+[^\d\s]|\d*[Ol]\d*)")
-UNNAMED: dict[str, Any] = {"has_row_names": False}
 
-Places = dict[int, tuple[int, str]]  # by row: its column and its name
+Places = dict[int, int]  # the column of each row that was read
 
 
 class Doubt(IntEnum):
@@ -141,21 +140,19 @@ def _under_count(
         return
     has_other_forms = format != "phylip" and taxa > 1 and start < len(head.lines)
     fields = head.fields(start) if has_other_forms else []
-    headed = (
-        replace(layout, has_count=True)
-        for layout in (
-            _under_header(head.source, start + 1, fields) if fields and not format else []
-        )
-        if layout.taxa == taxa
-    )
+    headers = _under_header(head.source, start + 1, fields) if fields and not format else []
+    headed = (replace(layout, has_count=True) for layout in headers if layout.taxa == taxa)
     # "1 2 3 4" is also the row of the taxon 1 in an upper triangle, if that of 2 follows.
-    if is_numbering(fields) and start + 1 < len(head.lines):
-        yield from headed if head.fields(start + 1)[:1] not in ([b"1"], [b"2"]) else []
-    for shape in SHAPES if format != "plink" else []:
-        yield Layout(*shape, taxa, None, True, start, "phylip", has_count=True)
-    columns = names if names and len(names) == taxa else None
-    for shape in SHAPES if count_numbers(fields[:1]) else []:
-        yield Layout(*shape, taxa, columns, False, start, has_count=True)
+    is_numbered = is_numbering(fields) and start + 1 < len(head.lines)
+    if is_numbered and head.fields(start + 1)[:1] not in ([b"1"], [b"2"]):
+        yield from headed
+    if format != "plink":
+        for shape in SHAPES:
+            yield Layout(*shape, taxa, None, True, start, "phylip", has_count=True)
+    if count_numbers(fields[:1]):
+        columns = names if names and len(names) == taxa else None
+        for shape in SHAPES:
+            yield Layout(*shape, taxa, columns, False, start, has_count=True)
     yield from headed
 
 
@@ -163,32 +160,35 @@ def _under_header(source: Source, start: int, fields: list[bytes]) -> Iterator[L
     names = tuple(name_in_field(source, field[:20_000]) for field in fields)
 
     def layouts(columns: Labels, shapes: list[Shape], **traits: Any) -> Iterator[Layout]:
-        for shape in shapes if columns and all(columns) else []:
-            yield Layout(*shape, len(columns), columns, lines_before=start, **traits)
+        if columns and all(columns):
+            for shape in shapes:
+                yield Layout(*shape, len(columns), columns, lines_before=start, **traits)
 
     # Only a square's diagonal can tell a header of names such as 1.2 from a row.
     shapes = SHAPES if all(map(_could_be_name, fields)) else [SQUARE]
     has_corner = not count_numbers(fields[:1])
     if has_corner:
         yield from layouts(names[1:], SHAPES)
-        yield from layouts(names[1:], SHAPES if names[:1] in [("",), ("#",)] else [], **UNNAMED)
+        if names[:1] in [("",), ("#",)]:
+            yield from layouts(names[1:], SHAPES, has_row_names=False)
     yield from layouts(names, shapes)
-    yield from layouts(names, shapes, **UNNAMED)
+    yield from layouts(names, shapes, has_row_names=False)
     if shapes is SHAPES:
         yield from layouts(names[has_corner:-1], [SQUARE], has_notes=True)
-    for columns in [] if count_numbers(fields) else [names, names[:-1]]:
-        yield from layouts(columns, [SQUARE], has_names_last=True)
+    if not count_numbers(fields):
+        yield from layouts(names, [SQUARE], has_names_last=True)
+        yield from layouts(names[:-1], [SQUARE], has_names_last=True)
     for corner in range(min(MOST_LABEL_COLUMNS + 1, len(names) - 1)):
         titles, columns = fields[:corner], names[corner:]
         is_numbered = is_numbering(fields[corner:])
         # By symmetry a first row matches the first column, so these need a header that is no row.
         is_no_row = is_numbered or not count_numbers(fields[corner:])
         if corner < 2:
-            yield from layouts(columns, [SQUARE_WITHOUT_DIAGONAL] if is_no_row else [])
-            for layout in layouts(
-                columns, [("lower", False)] if is_no_row or titles == [b""] else []
-            ):
-                yield replace(layout, taxa=len(columns) + 1)
+            if is_no_row:
+                yield from layouts(columns, [SQUARE_WITHOUT_DIAGONAL])
+            if is_no_row or titles == [b""]:
+                for layout in layouts(columns, [("lower", False)]):
+                    yield replace(layout, taxa=len(columns) + 1)
         elif not count_numbers(titles) and (is_no_row or not (any(titles) and is_mark(titles[-1]))):
             for place in range(is_numbered, corner):  # rows that start with a number have names too
                 yield from layouts(columns, SHAPES, label_columns=corner, name_column=place)
@@ -228,7 +228,8 @@ def _try(source: Source, layout: Layout) -> Trial | None:
     rows = min(TRIAL_ROWS, layout.taxa or TRIAL_ROWS)
     values = np.zeros((rows, layout.taxa or rows))
     columns = ColumnMatcher(reader.source, layout)
-    places = {}
+    places: Places = {}
+    names = []
     unread_rows = 0
     for row in range(rows):
         values[row, row] = np.nan
@@ -239,7 +240,8 @@ def _try(source: Source, layout: Layout) -> Trial | None:
                     return None
                 unread_rows += rows - row if layout.taxa else 0
                 break
-            places[row] = columns.place(row, name), name
+            places[row] = columns.place(row, name)
+            names.append(name.encode())
         except InputError:
             unread_rows += 1
     if rows == layout.taxa and not unread_rows:
@@ -247,26 +249,25 @@ def _try(source: Source, layout: Layout) -> Trial | None:
             reader.check_end()
         except InputError:
             unread_rows += 1
-    elif not unread_rows and _ends_elsewhere(source, layout, places):
+    elif not unread_rows and _ends_elsewhere(source, layout, names[0]):
         unread_rows += 1
     # Of layouts that fail on all rows, the one that expects fewest must not look the best.
     unread_rows += (TRIAL_ROWS - rows) * bool(unread_rows)
     has_number = any(NUMBER.search(line) for line in lines[layout.lines_before :])
     if layout.style == "table" and not has_number:
         return None
-    names = [name.encode() for _, name in places.values()]
     above = b"".join(lines[: layout.lines_before][-1:])
     header = split(above, layout.delimiter, 20) if above else []
     sign = _sign_of_typo(layout, values, names, header)
-    return Trial(layout, unread_rows, *_odd_cells(layout, values, places), sign)
+    return Trial(layout, unread_rows, *_odd_cells(layout, values, places, names), sign)
 
 
-def _ends_elsewhere(source: Source, layout: Layout, places: Places) -> bool:
+def _ends_elsewhere(source: Source, layout: Layout, first_name: bytes) -> bool:
     """Say if a lower triangle has too few lines or too many, which its first rows cannot show.
 
     Only names of text, on each row, would rule that out.
     """
-    has_text = layout.has_row_names and not NUMBER.fullmatch(places[0][1].encode())
+    has_text = layout.has_row_names and not NUMBER.fullmatch(first_name)
     if layout.half != "lower" or not layout.taxa or not layout.lines_before or has_text:
         return False
     if not layout.has_count and layout.taxa > MOST_WORDS_IN_TITLE:
@@ -284,9 +285,11 @@ def _ends_elsewhere(source: Source, layout: Layout, places: Places) -> bool:
     return layout.style == "table" and any(is_row)
 
 
-def _odd_cells(layout: Layout, values: np.ndarray, places: Places) -> tuple[int, Doubt]:
+def _odd_cells(
+    layout: Layout, values: np.ndarray, places: Places, names: list[bytes]
+) -> tuple[int, Doubt]:
     """Count the wrong cells of the diagonal, the rows with missing cells, and the odd names."""
-    diagonal = np.array([values[row, place] for row, (place, _) in places.items()])
+    diagonal = np.array([values[row, place] for row, place in places.items()])
     diagonal = diagonal[~np.isnan(diagonal) & (not layout.chosen_half)]
     # In a triangle, a small number at the edge is likelier a distance than noise.
     scale = values[np.isfinite(values)].max(initial=1) if layout.half == "both" else 1
@@ -294,11 +297,10 @@ def _odd_cells(layout: Layout, values: np.ndarray, places: Places) -> tuple[int,
     count, expected = min(
         (int((abs(diagonal - expected) > rounding).sum()), expected) for expected in (0, 1, 100)
     )
-    for row, (place, _) in places.items():
+    for row, place in places.items():
         is_missing = np.isnan(values[row])
         is_missing[layout.unused(place)] = False
         count += bool(is_missing.any())
-    names = [name.encode() for _, name in places.values()]
     has_fractions = not all(map(_could_be_name, names))
     if layout.style == "table" and not layout.columns:
         count += len(names) - len(set(names)) + (has_fractions and layout.half != "both")
