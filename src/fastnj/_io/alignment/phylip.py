@@ -7,7 +7,7 @@ Biopython is not used: it lacks PAML's layouts, and the stand-in for FastTree mu
 import itertools
 import re
 import string
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -56,9 +56,6 @@ class Reading(NamedTuple):
     end: int
 
 
-Layout = Callable[[list[bytes], int, Header, re.Pattern[bytes], bytes], Reading]
-
-
 def header_of(line: bytes) -> Header | None:
     """Return what a line states, if it is a header."""
     found = HEADER.match(line)
@@ -89,7 +86,7 @@ def read_phylip(source: Source) -> Iterator[Records]:
     place = 0
     end = 0
     while place < len(lines) and not lines[place].lstrip().startswith(b"//"):
-        header, reading = header_of(lines[place]), None
+        header = header_of(lines[place])
         place += 1
         if header is None:
             continue
@@ -195,24 +192,24 @@ def _only_reading(lines: list[bytes], start: int, header: Header) -> Reading | N
         return None
     doubtful = None
     for ignored in (BLANKS, BLANKS_AND_COUNTS):
-        found: list[Reading] = []
+        found = None
         for reading in _readings(lines, start, header, ignored):
             # A wrong layout can fit by chance, but then it takes some name for residues.
             if not all(map(RESIDUES.fullmatch, reading.rows)):
                 doubtful = doubtful or reading
             elif not found:
-                found.append(reading)
-            elif reading.rows != found[0].rows and not {*b"IS"} & {*header.options}:
+                found = reading
+            elif reading.rows != found.rows and not {*b"IS"} & {*header.options}:
                 raise InputError(
                     "this could be interleaved or sequential; add I or S to its first line"
                 )
         if found:
-            return found[0]
+            return found
     return doubtful
 
 
 def _readings(lines: list[bytes], start: int, header: Header, ignored: bytes) -> Iterator[Reading]:
-    layouts: list[Layout] = [read_interleaved, _read_sequential]
+    layouts = [read_interleaved, _read_sequential]
     if b"S" in header.options:
         layouts.reverse()
     for layout, pattern in itertools.product(layouts, [RELAXED_NAME, STRICT_NAME, PAML_NAME]):
