@@ -58,7 +58,8 @@ class Source:
         self.plan: MemoryPlan | None = None  # for what is held as it is read
         self.whole_names = False  # of FASTA sequences
         self.encoding: str | None = None  # as it was asked for
-        self.is_compressed, self.held_unchecked = False, ROOM_STEP
+        self.is_compressed = False
+        self.held_unchecked = ROOM_STEP  # the bytes at which `check_room` next looks at the memory
         self.others: tuple[Readable, ...] = ()  # the files that follow it in one data set
         self.is_one_of_several = False
         self.is_to_align = False  # then lower case marks no insertion

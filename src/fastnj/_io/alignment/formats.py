@@ -171,8 +171,9 @@ def read_one_alignment(source: Source, reader: Reader | None, options: Options) 
         files = [file for family in families for file in align_files(family, options)]
     if not source.others:
         return _alignment_in(source.name, files[0], options, scheme)
+    of_each = None if scheme is None else NO_PARTITIONS  # one that is given is for the whole
     parts = [
-        (name, states_of(_alignment_in(name, records, options, scheme and NO_PARTITIONS)))
+        (name, states_of(_alignment_in(name, records, options, of_each)))
         for name, records in zip(names, files, strict=True)
     ]
     whole = (join_files if is_joined else stack_files)(parts, options, source.plan)

@@ -58,5 +58,6 @@ def join_rows(body: bytes, label: re.Pattern[bytes]) -> bytes:
             lines.append([])
         else:
             lines.append([line])
-            first_parts |= {name[0]: lines[-1]} if name else {}
+            if name:
+                first_parts[name[0]] = lines[-1]
     return b"\n".join(map(b" ".join, lines))
