@@ -184,3 +184,10 @@ def test_a_damaged_file_is_read_or_refused(text):
         )
         with suppress(InputError):
             assert len({*map(len, read(damaged).values())}) == 1
+
+
+@pytest.mark.parametrize("before", ["", f"CLUSTAL W\n\n{PLAIN}\n"])
+@pytest.mark.parametrize("after", ["", "\n", "\n\n \n"])
+def test_a_clustal_title_without_sequences_is_refused(before, after):
+    with pytest.raises(InputError, match="a Clustal title has no sequences"):
+        fastnj.read_alignment(io.StringIO(f"{before}CLUSTAL W{after}"))

@@ -24,9 +24,10 @@ def read_clustal(source: Source) -> Iterator[Records]:
     module = require("Bio.AlignIO.ClustalIO", "biopython", "reading Clustal alignments")
     # Biopython knows the titles of only some of the programs that write this format.
     for body in CLUSTAL_TITLE.split(decode(source.whole_text()))[1:]:
-        yield from map(
-            _as_records, _parse(source, "Clustal", module.ClustalIterator, "CLUSTAL" + body)
-        )
+        if not body.strip():  # Biopython would look for the first sequence forever
+            raise source.error("the file is cut short: a Clustal title has no sequences under it")
+        alignments = _parse(source, "Clustal", module.ClustalIterator, "CLUSTAL" + body)
+        yield from map(_as_records, alignments)
 
 
 def is_pir(source: Source) -> bool:
