@@ -302,3 +302,13 @@ def test_no_input_is_overwritten_or_read_twice_from_a_pipe(tmp_path, capfd):
     said = capfd.readouterr().err
     assert "is the input" in said
     assert "only one input" in said
+
+
+def test_files_that_are_named_by_numbers_are_no_condensed_matrix(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    alignment = fastnj.read_alignment(SIMULATED)
+    for number in range(3):
+        rows = {label: alignment[label] for label in alignment.labels[number::3]}
+        write_fasta(tmp_path / str(number), rows)
+    assert main(["nj", "0", "1", "2"]) == 0
+    assert capsys.readouterr().out.strip() == fastnj.nj(SIMULATED).to_newick()

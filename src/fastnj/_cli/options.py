@@ -9,6 +9,7 @@ from fastnj._cli.parser import Flag, Group, Value, one_of
 from fastnj._data.alphabets import ALPHABETS
 from fastnj._data.labels import match_accents, split_names
 from fastnj._distance.models import MODELS
+from fastnj._io.several import are_files
 from fastnj._io.source import check_encoding, read_names
 from fastnj._likelihood.models.families import FAMILIES, is_named
 from fastnj._likelihood.models.names import AUTO, VALUES, split_models, split_suffixes
@@ -55,6 +56,8 @@ def _four_counts(text: str) -> list[int]:
 
 class _OneOrSeveral(argparse.Action):
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        if not are_files(values):  # names such as 1, 2 and 3 would pass for a condensed matrix
+            values = [os.path.join(os.curdir, name) for name in values]
         setattr(namespace, self.dest, values[0] if len(values) == 1 else values)
 
 
