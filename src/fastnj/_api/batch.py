@@ -14,7 +14,13 @@ from fastnj._io.alignment.records import Records
 from fastnj._io.families import Family, find_families
 from fastnj._pipeline.load import open_input
 from fastnj._pipeline.methods import METHODS, build_tree
-from fastnj._runtime.errors import InputError, check_choice, collecting_warnings, warn
+from fastnj._runtime.errors import (
+    InputError,
+    adding_to_errors,
+    check_choice,
+    collecting_warnings,
+    warn,
+)
 from fastnj._runtime.executors import each_done
 from fastnj._runtime.options import DECLARED, options_of
 from fastnj._runtime.progress import Progress, thread_team
@@ -147,11 +153,9 @@ def _build_family(task: Task) -> tuple[Tree, list[str]]:
             source = io.BytesIO(content)
             source.name = task.family.origin
         elif isinstance(content, Records):
-            try:
+            with adding_to_errors(f"{task.family.origin}: "):
                 source = to_alignment(
                     content, keywords.get("alphabet"), keywords.get("repeated_names")
                 )
-                keywords |= {"encoding": None, "whole_names": None}  # they have had their effect
-            except InputError as error:
-                raise InputError(f"{task.family.origin}: {error}") from None
+            keywords |= {"encoding": None, "whole_names": None}  # they have had their effect
         return build_one(source, job.method, job.replicates, keywords), notes

@@ -16,7 +16,7 @@ from fastnj._data.tree.splits import (
 )
 from fastnj._data.tree.support import combine_splits, majority_tree
 from fastnj._data.tree.tree import Tree, arrays_of
-from fastnj._runtime.errors import InputError, listed, note, option
+from fastnj._runtime.errors import InputError, adding_to_errors, listed, note, option
 
 
 def robinson_foulds(
@@ -106,11 +106,9 @@ def on_same_taxa(trees: Sequence[Tree], shared: bool, rooted: bool) -> Sequence[
     trees = [Tree(arrays_of(tree)) for tree in trees]
     first, *others = map(arrays_of, trees)
     if not shared:
-        try:
+        with adding_to_errors(cure=f"{option('shared')} uses those in common"):
             for other in others:
                 places_in(first, other)
-        except InputError as error:
-            raise InputError(f"{error}; {option('shared')} uses those in common") from None
         return trees
     counts = Counter(
         name for tree in trees for name in match_accents(tree.labels, first.leaf_index)

@@ -21,7 +21,7 @@ from fastnj._io.trees import read_trees, tree_files
 from fastnj._kernels.tree import walks
 from fastnj._pipeline.methods import Method, build_tree
 from fastnj._pipeline.plan import plan_minimum_evolution
-from fastnj._runtime.errors import InputError, listed, option, warn
+from fastnj._runtime.errors import InputError, adding_to_errors, listed, option, warn
 from fastnj._runtime.machine import available_memory, show_bytes
 from fastnj._runtime.options import Options
 
@@ -103,10 +103,8 @@ def _gene_trees(
 ) -> tuple[list[GeneTree], Labels]:
     """Return the trees that have inner branches, and the species in the order of their numbers."""
     for number, tree in enumerate(trees, 1):
-        try:
+        with adding_to_errors(f"in gene tree {number}, "):
             check_distinct(tree.labels)
-        except InputError as error:
-            raise InputError(f"in gene tree {number}, {error}") from None
     in_small = {name for tree in trees if len(tree.labels) < FEWEST_LEAVES for name in tree.labels}
     trees = [_unrooted(tree) for tree in trees if len(tree.labels) >= FEWEST_LEAVES]
     if not trees:

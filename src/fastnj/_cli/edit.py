@@ -14,7 +14,14 @@ from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._io.metadata.reader import read_table
 from fastnj._io.metadata.table import new_names
 from fastnj._io.trees import read_trees, tree_files
-from fastnj._runtime.errors import InputError, collecting_warnings, listed, note, warn
+from fastnj._runtime.errors import (
+    InputError,
+    adding_to_errors,
+    collecting_warnings,
+    listed,
+    note,
+    warn,
+)
 
 EDITS: list[Flag | Group] = [
     one_of(
@@ -69,11 +76,8 @@ def _run(arguments: argparse.Namespace) -> None:
     edited, reports = [], dict[str, list[str]]()
     for place, tree in trees:
         clocks: list[str] = []
-        with collecting_warnings() as notes:
-            try:
-                new = _edit_tree(tree, outgroup, kept, renamed, arguments, clocks)
-            except InputError as error:
-                raise InputError(f"{place}: {error}") from None
+        with adding_to_errors(f"{place}: "), collecting_warnings() as notes:
+            new = _edit_tree(tree, outgroup, kept, renamed, arguments, clocks)
         if new is not None:
             edited.append(new)
         for text in clocks:

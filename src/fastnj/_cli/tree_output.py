@@ -13,7 +13,7 @@ from fastnj._data.tree.tree import Tree, arrays_of
 from fastnj._draw.plot import plot_tree
 from fastnj._io.metadata.dates import dates_of
 from fastnj._io.tree_writer import open_tree_file
-from fastnj._runtime.errors import InputError, collecting_warnings, note, warn
+from fastnj._runtime.errors import InputError, adding_to_errors, collecting_warnings, note, warn
 from fastnj._runtime.output import claim
 from fastnj._runtime.run import taxa_check
 
@@ -108,10 +108,8 @@ def write(trees: Sequence[Tree], arguments: argparse.Namespace) -> None:
         picture = pictures.for_taxa(arguments.picture, arguments, trees[0].labels)
     write_text(trees, arguments.output or "-", arguments)
     if arguments.plot:
-        try:
+        with adding_to_errors(cure="the tree was written, and `fastnj plot` draws it"):
             plot_tree(arrays_of(trees[0]), picture, arguments.plot)
-        except InputError as error:
-            raise InputError(f"{error}; the tree was written, and `fastnj plot` draws it") from None
 
 
 def write_text(trees: Sequence[Tree], path: str, arguments: argparse.Namespace) -> None:

@@ -15,7 +15,7 @@ from fastnj._likelihood.models.names import (
     split_models,
 )
 from fastnj._likelihood.models.site_rates import GAMMA, SiteRates
-from fastnj._runtime.errors import InputError, option, quoted
+from fastnj._runtime.errors import InputError, adding_to_errors, option, quoted
 from fastnj._runtime.options import Options
 
 UNNAMED = ""  # then each partition has the model of its file, or else one is chosen
@@ -81,13 +81,11 @@ def models_for(
         return (parse_model(text or AUTO[0], sites.data.kind, options.gamma, read_file, usual),)
     texts = texts if len(texts) > 1 else texts * len(partitions)
     models = []
+    cure = f"{option('model', 'auto')} chooses a model for each"
     for own, partition in zip(texts, partitions, strict=True):
-        try:
+        with adding_to_errors(f"the partition {quoted(partition.name)}: ", cure):
             own = own or _refitted(partition.model) or AUTO[0]
             models.append(parse_model(own, partition.kind, options.gamma, read_file, usual))
-        except InputError as error:
-            cure = f"{option('model', 'auto')} chooses a model for each"
-            raise InputError(f"the partition {quoted(partition.name)}: {error}; {cure}") from None
     return tuple(models)
 
 

@@ -41,6 +41,15 @@ class InputWarning(UserWarning):
     """
 
 
+@contextmanager
+def adding_to_errors(place: str = "", cure: str = "") -> Iterator[None]:
+    """Put a place before the message of an InputError, and a cure after it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}{error}; {cure}" if cure else f"{place}{error}") from None
+
+
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 

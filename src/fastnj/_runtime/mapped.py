@@ -52,8 +52,3 @@ def gather_rows(values: NDArray[Any], rows: NDArray[np.intp]) -> NDArray[Any]:
         copy[done : done + len(slab)] = values[slab]
         done += len(slab)
     return copy
-
-
-def slabs_of(values: NDArray[Any]) -> list[NDArray[Any]]:
-    """Return views of some rows at a time, so that what is computed from each stays small."""
-    return np.array_split(values, min(len(values), values.nbytes // BYTES_PER_SLAB) or 1)

@@ -31,7 +31,7 @@ from fastnj._io.several import Readables, each_source, open_files
 from fastnj._io.source import Readable, Source, decode, open_source
 from fastnj._io.table_head import DELIMITERS
 from fastnj._io.trees import refuse_tree
-from fastnj._runtime.errors import InputError, option, quoted
+from fastnj._runtime.errors import InputError, adding_to_errors, option, quoted
 from fastnj._runtime.options import Options, options_of
 
 Reader = Callable[[Source], Iterator[Records]]
@@ -183,10 +183,8 @@ def read_one_alignment(source: Source, reader: Reader | None, options: Options) 
 def _alignment_in(
     name: str, records: Records, options: Options, scheme: Scheme | None
 ) -> Alignment:
-    try:
+    with adding_to_errors(f"{name}: "):
         return to_alignment(records, options.alphabet, options.repeated_names, scheme)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def with_partitions(alignment: Alignment, scheme: Scheme | None, alphabet: str | None) -> Alignment:

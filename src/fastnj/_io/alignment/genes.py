@@ -14,7 +14,7 @@ from fastnj._io.alignment.records import Records
 from fastnj._io.alignment.stacking import Part
 from fastnj._io.several import stem_of
 from fastnj._kernels.runtime.threads import ThreadTeam
-from fastnj._runtime.errors import InputError, collecting_warnings, note, warn
+from fastnj._runtime.errors import adding_to_errors, collecting_warnings, note, warn
 from fastnj._runtime.memory_plan import MemoryPlan
 from fastnj._runtime.options import Options
 
@@ -83,11 +83,8 @@ def join_files(parts: Sequence[Part], options: Options, plan: MemoryPlan | None)
 
 def _check_gene(path: str, gene: States, options: Options) -> States:
     """Look for misaligned sequences now, since the other genes would hide them."""
-    try:
-        with collecting_warnings() as notes:
-            gene = gene if options.misaligned == "keep" else without_misaligned(gene, options)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with adding_to_errors(f"{path}: "), collecting_warnings() as notes:
+        gene = gene if options.misaligned == "keep" else without_misaligned(gene, options)
     for text in notes:
         warn(f"{path}: {text}")
     return gene

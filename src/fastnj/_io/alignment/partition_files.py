@@ -16,7 +16,7 @@ from fastnj._data.characters.partitions import (
 from fastnj._io.alignment.nexus_sets import Marks, codon_positions, members_of, set_commands
 from fastnj._io.nexus import Block, is_nexus, read_blocks
 from fastnj._io.source import Source, decode, open_source
-from fastnj._runtime.errors import InputError, listed, option, quoted, warn
+from fastnj._runtime.errors import InputError, adding_to_errors, listed, option, quoted, warn
 from fastnj._runtime.options import Options
 
 # All the names that peers use. They tell a model from the name of a gene, and DNA from protein.
@@ -185,11 +185,9 @@ def find_partitions(scheme: Scheme, is_kept: Marks) -> tuple[Partition, ...]:
 def _columns_of(entry: Entry, scheme: Scheme, count: int) -> Positions:
     sites = re.sub("[\N{EN DASH}\N{MINUS SIGN}]", "-", entry.sites.lower())
     subject = f"{scheme.origin}in the partition {quoted(entry.name)}, "
-    try:
+    cure = f"{option('partitions', False)} reads the file without them" if scheme.is_own else ""
+    with adding_to_errors(subject, cure):
         columns = np.flatnonzero(members_of(sites, count, "sites", scheme.sets))
-    except InputError as error:
-        advice = f"; {option('partitions', False)} reads the file without them"
-        raise InputError(f"{subject}{error}{advice if scheme.is_own else ''}") from None
     if not len(columns) and not scheme.is_own:
         raise InputError(f"{subject}there are no sites")
     return columns

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnj._data.labels import Labels
-from fastnj._io.metadata.quantities import UnclearError, quantities, says_nothing
+from fastnj._io.metadata.quantities import quantities, says_nothing
 from fastnj._io.metadata.table import Table, join_tables
-from fastnj._runtime.errors import InputError, listed, warn
+from fastnj._runtime.errors import InputError, adding_to_errors, listed, warn
 
 COMPACT_DATE = re.compile(r"\A([12]\d{3})([01]\d)([0-3]\d)\Z")  # 20240131
 
@@ -25,10 +25,8 @@ def dates_of(
     place = (tables[0] if len(tables) == 1 else metadata.table).column(column)
     cells = [COMPACT_DATE.sub(r"\1-\2-\3", cell) for cell in metadata.cells(place, taxa)]
     where = metadata.table.name
-    try:
+    with adding_to_errors(f"{where}: "):
         found = quantities(cells)
-    except UnclearError as error:
-        raise InputError(f"{where}: {error}") from None
     if found is None:
         texts = dict.fromkeys(cell for cell in cells if not says_nothing(cell))
         cause = f"{listed(texts, 3)} are not all dates" if texts else "no taxon has a date"

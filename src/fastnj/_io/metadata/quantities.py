@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from fastnj._data.tree.newick import NUMBER
-from fastnj._runtime.errors import quoted
+from fastnj._runtime.errors import InputError, quoted
 
 ABSENT = frozenset(
     "|-|--|.|?|na|n/a|#n/a|nan|nat|nd|null|none|missing|unknown|not collected|not provided|"
@@ -42,7 +42,7 @@ class Quantities(NamedTuple):
     are_dates: bool
 
 
-class UnclearError(Exception):
+class UnclearError(InputError):
     """The cells look like numbers or dates, but cannot be read as such. The message says why."""
 
 

@@ -11,7 +11,7 @@ from fastnj._io.metadata.quantities import UnclearError, format_date, quantities
 from fastnj._io.metadata.reader import read_table, tables_of
 from fastnj._io.metadata.table import join_tables
 from fastnj._io.source import is_readable
-from fastnj._runtime.errors import InputError, listed, option, quoted, warn
+from fastnj._runtime.errors import InputError, adding_to_errors, listed, option, quoted, warn
 
 DATE_TITLE = re.compile(r"(?i:(?<![a-z])date)|Date")  # and not update or candidate
 MOST_VALUES = 30  # in a column that is counted without being asked for
@@ -107,10 +107,8 @@ class ClusterMetadata:
         ]
         if not cells:
             return {}
-        try:
+        with adding_to_errors(f"{where}: "):
             found = quantities(cells, expects_dates=True)
-        except UnclearError as error:
-            raise InputError(f"{where}: {error}") from None
         if not found or not found.are_dates:
             raise InputError(f"{where}: {listed(sorted({*cells}), 3)} are not all dates")
         return {cell: (day, format_date(cell, day)) for cell, day in found.values.items()}

@@ -19,7 +19,7 @@ from fastnj._io.samples.table_rows import NAMES_TITLE, SITE_CORNER, TableRows, t
 from fastnj._io.source import decode
 from fastnj._io.table_head import TableHead, count_numbers, margin
 from fastnj._runtime.errors import InputError, note, option, quoted
-from fastnj._runtime.mapped import slabs_of
+from fastnj._runtime.mapped import row_views
 
 FEWEST_LOCI = 3  # a narrower table is likelier a list of pairs
 MOST_NUMBERS_IN_HEADER = 0.1  # as a share; with more, it is likelier a row
@@ -175,7 +175,7 @@ def check_profiles(table: AlleleTable, corner: str) -> None:
     is_locus = _could_be_loci(table)
     if is_titled and (table.cells[:ROWS_TO_JUDGE, is_locus] > 1).any():
         return
-    parts = (encode(table._replace(cells=slab), amount_code) for slab in slabs_of(table.cells))
+    parts = (encode(table._replace(cells=slab), amount_code) for slab in row_views(table.cells))
     amounts = np.concatenate([part[:, is_locus].astype(np.int8) for part in parts])
     if not (amounts == 0).any():
         return
