@@ -304,11 +304,11 @@ def test_no_input_is_overwritten_or_read_twice_from_a_pipe(tmp_path, capfd):
     assert "only one input" in said
 
 
-def test_files_that_are_named_by_numbers_are_no_condensed_matrix(tmp_path, monkeypatch, capsys):
+def test_files_that_are_named_by_numbers_are_no_condensed_matrix(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     alignment = fastnj.read_alignment(SIMULATED)
     for number in range(3):
         rows = {label: alignment[label] for label in alignment.labels[number::3]}
         write_fasta(tmp_path / str(number), rows)
     assert main(["nj", "0", "1", "2"]) == 0
-    assert capsys.readouterr().out.strip() == fastnj.nj(SIMULATED).to_newick()
+    assert capfd.readouterr().out.strip() == fastnj.nj(SIMULATED).to_newick()

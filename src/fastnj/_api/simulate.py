@@ -2,7 +2,6 @@
 
 import math
 import operator
-from typing import Literal
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -133,7 +132,7 @@ def sequences(
     *,
     alphabet: str = "dna",
     seed: int | None = None,
-    model: Literal["jc", "lg", "wag", "jtt"] = "jc",
+    model: str = "jc",
     kappa: float = 1,
     gamma: float | None = None,
     fragments: float = 0,
@@ -147,9 +146,9 @@ def sequences(
     columns : int
     alphabet : {"dna", "protein"}
     seed : int, optional
-    model : {"jc", "lg", "wag", "jtt"}
-        With "jc" (Jukes-Cantor) all changes are equally likely. The others are the published
-        models of proteins, and give proteins whatever the `alphabet`.
+    model : str
+        With "jc" (Jukes-Cantor) all changes are equally likely. A published model of protein, such
+        as "lg", "wag" or "jtt", gives proteins whatever the `alphabet`.
     kappa : float
         In DNA, how many times as fast a transition is as each transversion.
     gamma : float, optional

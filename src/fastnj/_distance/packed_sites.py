@@ -22,7 +22,7 @@ from fastnj._kernels.distances.models import PairModel
 from fastnj._kernels.distances.pair_sums import PairSums
 from fastnj._kernels.distances.protein_scores import UNKNOWN, ProteinScorer, runs_of
 from fastnj._kernels.distances.site_counts import Counter, interleave
-from fastnj._kernels.runtime.mathematics import expm1, log
+from fastnj._kernels.runtime.mathematics import exp, expm1, log
 from fastnj._kernels.runtime.threads import ThreadTeam
 from fastnj._runtime.mapped import row_slabs
 
@@ -141,7 +141,7 @@ def dissimilarity_table() -> tuple[NDArray[np.uint8], float]:
     model = protein_model("lg")
     eigenvalues, eigenvectors = eigensystem(model)
     scaled = eigenvectors / np.sqrt(model.frequencies)
-    odds = np.log(1 + np.einsum("k,ka,kb", np.exp(eigenvalues), scaled, scaled))
+    odds = log(1 + np.einsum("k,ka,kb", exp(eigenvalues), scaled, scaled))
     unlike = np.add.outer(odds.diagonal(), odds.diagonal()) / 2 - (odds + odds.T) / 2
     scores = np.round(255 * unlike / unlike.max())
     table = np.zeros((32, 32), np.uint8)

@@ -21,6 +21,7 @@ from fastnj._likelihood.windows import Candidate
 MOST_TAXA_FOR_WIDE = 3000
 TAXA_FOR_PLACING_RATES = 500
 PLACING_ROUNDS = 2
+FIRST_STEP = 0.6  # in the logarithms of the exchange rates; later rounds take smaller ones
 NEAR_NEW = 2  # branches from a new leaf, within which lengths are fitted anew
 # These are in units of log-likelihood.
 LEAST_ROUND_GAIN = 0.01  # for each taxon
@@ -48,11 +49,12 @@ def search_with_site_rates(
             if not has_one_rate:
                 fit_site_rates(evaluator, tree)
             if fits_exchanges:
-                fit_exchanges(evaluator, tree, 0.6 / 3**number)
+                fit_exchanges(evaluator, tree, FIRST_STEP / 3**number)
         settings = settings_for(evaluator, moves, ROUGH, margin)
         if moves and number == 0 and not is_wide:
             settings = settings._replace(moves="nni")
-        before, work = tree.copy(), 30 * share / 2 ** max(0, number - 1)
+        before = tree.copy()
+        work = 30 * share / 2 ** max(0, number - 1)  # for the progress: later rounds are quicker
         if moves and is_early:
             value, made = run_early_round(evaluator, tree, settings, number, work)
         else:
@@ -75,7 +77,7 @@ def place_leaves(evaluator: Evaluator, tree: Candidate) -> None:
     """Move the leaves that are not fixed, and fit the lengths near them."""
     assert tree.is_fixed is not None
     fit_site_rates(evaluator, tree, TAXA_FOR_PLACING_RATES)
-    fit_exchanges(evaluator, tree, 0.6)
+    fit_exchanges(evaluator, tree, FIRST_STEP)
     is_near = np.append(~tree.is_fixed, np.zeros(tree.taxa - 2, bool))
     for _ in range(NEAR_NEW):
         is_near |= is_near[tree.neighbors].any(axis=1)

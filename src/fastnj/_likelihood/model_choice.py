@@ -43,31 +43,31 @@ def choose_models(evaluator: Evaluator, tree: Candidate, copies: int) -> bool:
 
 
 def _choose(evaluator: Evaluator, part: Part, tree: Candidate, copies: int) -> None:
-    small, small_tree, is_sample = _sample(evaluator, part, tree)
-    (sample,), is_alone = small.parts, len(evaluator.parts) == 1
+    sampled, sample_tree, is_sample = _sample(evaluator, part, tree)
+    (sample_part,), is_only_part = sampled.parts, len(evaluator.parts) == 1
     branches = 1  # a partition has only its rate
-    if is_alone:
-        MixtureFitter(small).converge(small_tree, 8 * ROUGH_FIT if is_sample else ROUGH_FIT / 2)
-        branches = count_branches(small.taxa + (0 if is_sample else copies))
+    if is_only_part:
+        MixtureFitter(sampled).converge(sample_tree, 8 * ROUGH_FIT if is_sample else ROUGH_FIT / 2)
+        branches = count_branches(sampled.taxa + (0 if is_sample else copies))
     else:
-        score = sample.scorer(small_tree)
-        fitted = fit_model(score, score(sample.model, sample.rate), 1)
-        sample.model, sample.rate = fitted.model, fitted.scale
-    scale = sample.rate
+        score = sample_part.scorer(sample_tree)
+        fitted = fit_model(score, score(sample_part.model, sample_part.rate), 1)
+        sample_part.model, sample_part.rate = fitted.model, fitted.scale
+    scale = sample_part.rate
     lengths = (
-        _free_lengths(small, small_tree)
-        if is_alone and not is_sample
-        else Lengths(sample.scorer(small_tree))
+        _free_lengths(sampled, sample_tree)
+        if is_only_part and not is_sample
+        else Lengths(sample_part.scorer(sample_tree))
     )
     frequencies = part.patterns.count_frequencies(evaluator.run.team)
-    may_scale = not is_alone or small.may_scale(small_tree)
+    may_scale = not is_only_part or sampled.may_scale(sample_tree)
     choice = ModelChoice(frequencies, branches, may_scale, is_sample)
-    changes = 2 * small.taxa * scale * small_tree.mean_length
-    keeps_gamma = is_sample and small.taxa < tree.taxa and changes < LEAST_CHANGES_FOR_RATES
-    best = choice.choose(lengths, sample.model, scale, keeps_gamma)
+    changes = 2 * sampled.taxa * scale * sample_tree.mean_length
+    keeps_gamma = is_sample and sampled.taxa < tree.taxa and changes < LEAST_CHANGES_FOR_RATES
+    best = choice.choose(lengths, sample_part.model, scale, keeps_gamma)
     part.model, part.candidates, part.is_auto = best.model, choice.candidates(), False
-    part.chosen_on = (small.taxa, round(small.sites)) if is_sample else None
-    part.rate = part.rate * best.scale / scale if is_alone and is_sample else best.scale
+    part.chosen_on = (sampled.taxa, round(sampled.sites)) if is_sample else None
+    part.rate = part.rate * best.scale / scale if is_only_part and is_sample else best.scale
     if best.lengths.values is not None:
         tree.lengths = best.lengths.values
 
@@ -97,9 +97,9 @@ def _sample(evaluator: Evaluator, part: Part, tree: Candidate) -> tuple[Evaluato
         count = min(len(rows), int(np.clip(wanted, *SAMPLE_TAXA)))
         rows = rows[np.arange(count) * len(rows) // count]  # neighbors in the tree are near in rows
         most_cells = min(most_cells, count * MOST_PATTERNS * patterns.states)
-    sampled = patterns.sample(rows, most_cells, evaluator.run)
-    small = Evaluator(
-        [sampled], [PartModel(part.model, rate=part.rate)], replace(evaluator.run, is_part=True)
+    some = patterns.sample(rows, most_cells, evaluator.run)
+    sampled = Evaluator(
+        [some], [PartModel(part.model, rate=part.rate)], replace(evaluator.run, is_part=True)
     )
-    small.use_mixture()
-    return small, small.held_tree(*induced_tree(tree.neighbors, tree.lengths, rows)), is_sample
+    sampled.use_mixture()
+    return sampled, sampled.held_tree(*induced_tree(tree.neighbors, tree.lengths, rows)), is_sample

@@ -25,8 +25,6 @@ from fastnj._pipeline.recipe import Build, Recipe
 from fastnj._pipeline.stages import MOST_TAXA_WITH_ONE_SHAPE
 from fastnj._pipeline.starts import one_start
 
-SEARCH_AND_COPIES = 2  # the last stages of the recipe of `infer`
-
 
 def replicate_recipe(build: Build, fit: Fit) -> Recipe:
     """Return the recipe for the replicates of a tree that has been built."""
@@ -34,7 +32,7 @@ def replicate_recipe(build: Build, fit: Fit) -> Recipe:
     labels = tuple(label for label in in_standard_form(build.tree).labels if label in rows)
     steps = recipe.stages
     if len(labels) > MOST_TAXA_FOR_DEPTH:
-        steps = (*steps[:-SEARCH_AND_COPIES], _climb_from_distances)
+        steps = (*recipe.distance_stages, _climb_from_distances)
     elif len(labels) > MOST_TAXA_WITH_ONE_SHAPE:
         steps = (partial(_climb_from_parsimony, labels),)
     return replace(recipe, stages=steps, models=models_of(fit))

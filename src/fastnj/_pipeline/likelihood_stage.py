@@ -115,12 +115,12 @@ def find_likely_tree(
             starts = all_starts(evaluator, sites, start, effort.starts)
             return MixtureSearch(evaluator, copies).search_deeply(starts, effort)
         start = one_start(evaluator, sites, start, effort)
-    if not effort.uses_mixture or any(
-        needs_sample(p.patterns, start.taxa) for p in evaluator.parts
-    ):
-        choose_models(evaluator, start, copies)  # a sample gains nothing from a better tree
-    share = 0.3 if effort.uses_mixture else 1
-    search_with_site_rates(evaluator, start, moves, has_one_rate, share=share)
+    # `MixtureSearch` chooses the models on a better tree, but a sample would gain nothing by that.
+    is_sampled = any(needs_sample(part.patterns, start.taxa) for part in evaluator.parts)
+    if is_sampled or not effort.uses_mixture:
+        choose_models(evaluator, start, copies)
+    share_of_progress = 0.3 if effort.uses_mixture else 1
+    search_with_site_rates(evaluator, start, moves, has_one_rate, share=share_of_progress)
     if not effort.uses_mixture:
         return start
     fit_mixtures(evaluator, start)
@@ -139,13 +139,15 @@ def search_by_likelihood(build: Build, moves: str | None, has_lengths: bool = Tr
     _warn_of_saturation(build.fit, evaluator, float(lengths[evaluator.taxa :].mean()))
     if build.source.dtype == np.float64:  # so that a length is written with no false digits
         lengths = lengths.astype(str).astype(np.float64)
-    found = [tree_of_candidate(start, tree, lengths, each) for each in supports.values() or [None]]
-    build.tree = found[0]
-    if len(supports) == 1:
-        build.tree = with_measure(found[0], *supports)
-    elif supports:
-        first, last = supports
-        build.tree = with_both_supports(found[0], found[0].support, found[1].support, (first, last))
+    found = [tree_of_candidate(start, tree, lengths, each) for each in supports.values()]
+    match list(supports):
+        case [measure]:
+            build.tree = with_measure(found[0], measure)
+        case [first, last]:
+            values = found[0].support, found[1].support
+            build.tree = with_both_supports(found[0], *values, (first, last))
+        case _:
+            build.tree = tree_of_candidate(start, tree, lengths, None)
     build.run.team.finish()
 
 

@@ -108,19 +108,11 @@ def start_build(
     progress_stages = ["replicates"] if is_resampled else method.progress_stages
     with method.start_run(options, *progress_stages) as run:
         run.plan.reads_in_place = not method.refines and method.joining.replays(options.algorithm)
+        likelihood = method.prefers_likelihood if options.likelihood is None else options.likelihood
+        read = partial(load, takes_matrix=not is_resampled, is_only_read=method.refines)
+        # No name holds the input, so that the plan can free what it does not keep.
         build = method.plan(
-            load(
-                data,
-                labels,
-                run,
-                takes_matrix=not is_resampled,
-                is_only_read=method.refines,
-                sums_sites=sums_sites,
-                wants_bases=method.prefers_likelihood
-                if options.likelihood is None
-                else bool(options.likelihood),
-            ),
-            run,
+            read(data, labels, run, sums_sites=sums_sites, wants_bases=bool(likelihood)), run
         )
         description = describing(method.name, method.joining, build, resampling)
         with description if method.name in METHODS else nullcontext():

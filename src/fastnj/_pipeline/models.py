@@ -33,10 +33,9 @@ def name_models(data: States, options: Options) -> tuple[str | None, str | None]
 
     `model` names the first if it can, unless `likelihood` names another.
     """
-    asked, distance = options.likelihood, options.model
-    if asked is None:
-        asked = data.kind in FAMILIES or options.needs_likelihood
-    if not asked:
+    distance = options.model
+    is_wanted = data.kind in FAMILIES or options.needs_likelihood
+    if not (is_wanted if options.likelihood is None else options.likelihood):
         for name in options.given(["local_support", "alrt"]):
             raise InputError(f"{option(name)} needs the likelihood stage")
         if data.are_sequences and not distance:
@@ -44,12 +43,10 @@ def name_models(data: States, options: Options) -> tuple[str | None, str | None]
         return None, distance
     if data.kind not in FAMILIES:
         raise not_for_likelihood(data.kind)
-    is_no_distance = distance is not None and distance not in MODELS
-    if distance and asked in (True, distance) and _is_for_likelihood(distance, data.kind):
-        asked, distance = distance, None
-    elif is_no_distance or distance in IN_SITES:
-        distance = None
-    return UNNAMED if asked is True else asked, distance or "robust"
+    named = options.likelihood if isinstance(options.likelihood, str) else UNNAMED
+    if distance and named in (UNNAMED, distance) and _is_for_likelihood(distance, data.kind):
+        return distance, "robust"
+    return named, distance if distance in MODELS and distance not in IN_SITES else "robust"
 
 
 def _is_for_likelihood(name: str, kind: str) -> bool:

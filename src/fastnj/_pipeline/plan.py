@@ -75,9 +75,11 @@ def with_distance_stages(recipe: Recipe, source: DistanceSource, options: Option
     """Start a recipe with the tree of minimum evolution, in pieces or from the whole matrix."""
     if isinstance(source, StatesSource) and is_for_pieces(len(source.labels), options):
         source.may_sum = False  # sums of all pairs would be too many
-        return replace(recipe, stages=(pieces.grow_in_pieces,), is_in_pieces=True)
-    shortening = stages.shortening_stages(source, has_likelihood=bool(recipe.models))
-    return replace(recipe, stages=(stages.join_first, *shortening))
+        steps: tuple[Stage, ...] = (pieces.grow_in_pieces,)
+        recipe = replace(recipe, is_in_pieces=True)
+    else:
+        steps = (stages.join_first, *stages.shortening_stages(source, bool(recipe.models)))
+    return replace(recipe, stages=steps, distance_stages=steps)
 
 
 def plan_refinement(given: TreeArrays, moves: str | None, loaded: Input, run: Run) -> Build:
@@ -144,4 +146,4 @@ def _settle_inference(
     if model is not None and (is_counted or is_snps):
         scale = source.sites.count if is_counted else SITES_PER_SNP
     models = () if model is None else models_for(source.sites, model, options)
-    return Recipe((), models, scale, is_snps), source
+    return Recipe(models=models, scale=scale, is_snps_alone=is_snps), source

@@ -27,6 +27,7 @@ class Recipe:
     scale: float = 1
     is_snps_alone: bool = False
     is_in_pieces: bool = False
+    distance_stages: tuple[Stage, ...] = ()  # the first of the stages, which need no likelihood
 
 
 @dataclass

@@ -73,6 +73,7 @@ def measure_lengths(build: Build) -> None:
 def put_copies_back(build: Build) -> None:
     """Give the tree all its taxa, and the form and the unit in which it is handed out."""
     tree, source, run = build.tree, build.source, build.run
+    # A leaf holds the support of the clade of its copies, which a new root would clear.
     above_copies = tree.support[: len(tree.labels)]
     names_above_copies = {at: name for at, name in tree.names.items() if at < len(tree.labels)}
     tree = replace(tree, length=build.recipe.scale * tree.length)

@@ -48,7 +48,7 @@ def one_start(evaluator: Evaluator, sites: Sites, first: Candidate, effort: Effo
         other = evaluator.new_tree(trees.add_stepwise(np.random.default_rng(0)))
     else:
         return first
-    for tree in (first, other, other):
+    for tree in (first, other, other):  # the other began without lengths, and so needs two fits
         fit_lengths_roughly(evaluator, tree)
     to_beat = (1 - least_share) * evaluator.log_likelihood(first)
     return other if evaluator.log_likelihood(other) > to_beat else first

@@ -75,9 +75,10 @@ class ModelChoice:
         if not keeps_gamma:
             self._try_site_rates(best)
         leader = self._ranked()[0]
-        for other in others if leader.model.site_rates != best.model.site_rates else ():
-            model = replace(other.model, site_rates=leader.model.site_rates)
-            self._score(leader.lengths, model, other.scale * leader.scale / best.scale)
+        if leader.model.site_rates != best.model.site_rates:
+            for other in others:
+                model = replace(other.model, site_rates=leader.model.site_rates)
+                self._score(leader.lengths, model, other.scale * leader.scale / best.scale)
         if len(finalists := self._contenders()) > 1:
             for trial in finalists:
                 self._fit_with_lengths(trial)
