@@ -57,25 +57,41 @@ def add_sites(
     The triangles are the sums that `between_populations` takes. Each cell adds its
     sites in order, so its bits depend on nothing else.
     """
-    cdef Py_ssize_t size = table.shape[1] - 1, site, work = 0
+    cdef Py_ssize_t size = table.shape[1] - 1, start = 0, stop, site, work = 0
     cdef int kind = FORMULAS.index(formula)
     if (sums.shape[0], sums.shape[1], sums.shape[2]) != (3, size, size):
         raise ValueError("the sums have the wrong shape")
     if table.shape[0] and table[table.shape[0] - 1, 0] - table[0, 0] + 1 != times.shape[0]:
         raise ValueError("each site must have its times")
-    cdef const Py_ssize_t[::1] starts = np.flatnonzero(np.diff(table[:, 0], prepend=-1, append=-1))
     cdef double[:, ::1] scratch = np.empty((3, size))
-    cdef double[:, ::1] shares = np.empty((np.diff(starts).max(initial=1), size))
+    cdef double[:, ::1] shares = np.empty((most_alleles(table), size))
     with nogil:
-        for site in range(min(starts.shape[0] - 1, times.shape[0])):
-            if times[site]:
+        for site in range(times.shape[0]):
+            stop = end_of_site(table, start)
+            if times[site] and start < stop:
                 add_site(
-                    &table[starts[site], 1], starts[site + 1] - starts[site], size, kind,
-                    times[site], &shares[0, 0], &scratch[0, 0], &sums[0, 0, 0])
+                    &table[start, 1], stop - start, size, kind, times[site], &shares[0, 0],
+                    &scratch[0, 0], &sums[0, 0, 0])
                 work += size * size
             if work > WORK_BETWEEN_LOOKS:
                 work = 0
                 team.advance(0)
+            start = stop
+
+
+cdef inline Py_ssize_t end_of_site(const int32_t[:, ::1] table, Py_ssize_t start) noexcept nogil:
+    cdef Py_ssize_t stop = start
+    while stop < table.shape[0] and table[stop, 0] == table[start, 0]:
+        stop += 1
+    return stop
+
+
+cdef Py_ssize_t most_alleles(const int32_t[:, ::1] table) noexcept:
+    cdef Py_ssize_t row, run = 1, most = 1
+    for row in range(1, table.shape[0]):
+        run = run + 1 if table[row, 0] == table[row - 1, 0] else 1
+        most = max(most, run)
+    return most
 
 
 cdef void add_site(

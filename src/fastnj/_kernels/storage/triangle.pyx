@@ -260,14 +260,21 @@ cdef class Triangle(Store):
     def fill_from(self, Triangle source, ThreadTeam team):
         """Copy another triangle of the same size, of either dtype."""
         cdef Copy copy = Copy(&self.memory[0], &source.memory[0], self.memory.shape[0])
+        cdef double[::1] row
+        cdef Py_ssize_t slot
         if source.size != self.size:
             raise ValueError("the triangles differ in size")
+        self.largest = self.dtype.type(source.largest)
         if self.is_float32 == source.is_float32:
             with nogil:
                 team.run(copy_chunk, &copy, (copy.length + COPY_BYTES - 1) // COPY_BYTES, 0)
-        else:
-            self.fill_in_order(source, np.arange(self.size), team)
-        self.largest = self.dtype.type(source.largest)
+            return
+        row = np.empty(self.size)
+        with nogil:
+            for slot in range(self.size):
+                source.read(slot, 0, slot, &row[0])
+                self.write(slot, 0, slot, &row[0])
+                team.advance(0)
 
     def fill_in_order(self, Triangle source, taxa, ThreadTeam team):
         """Copy the distances of another triangle, so that its slot taxa[i] becomes slot i."""
