@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
-from fastnj._api.bootstrap import bootstrap as build_with_support
 from fastnj._data.tree.tree import Tree
 from fastnj._io.alignment.formats import to_alignment
 from fastnj._io.alignment.records import Records
@@ -82,7 +81,9 @@ def build_trees(
 def build_one(source: Any, method: str, replicates: int, keywords: Mapping[str, Any]) -> Tree:
     """Build a tree by a method, with support if there are replicates."""
     if replicates:
-        return build_with_support(source, replicates, method=method, **keywords)
+        from fastnj._api.bootstrap import bootstrap  # which would slow the start of every job
+
+        return bootstrap(source, replicates, method=method, **keywords)
     options = options_of({"options": keywords}, [*DECLARED, "labels"])
     return build_tree(METHODS[method], source, keywords.get("labels"), options)
 

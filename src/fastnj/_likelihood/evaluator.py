@@ -17,7 +17,6 @@ from fastnj._likelihood.models.fitter import Scorer
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.part import Part
 from fastnj._likelihood.patterns import Patterns
-from fastnj._likelihood.remote import run_round_on_executor
 from fastnj._likelihood.windows import Candidate, Settings, WindowMemory, WindowSize, window_tips
 from fastnj._runtime.mapped import release_pages
 from fastnj._runtime.run import Run
@@ -150,6 +149,8 @@ class Evaluator:
             kernel = Round(prunings, tree.is_active, settings)
             neighbors, lengths, moves = kernel.run(run.team, work, self.memory)
         else:
+            from fastnj._likelihood.remote import run_round_on_executor
+
             neighbors, lengths, moves = run_round_on_executor(
                 prunings, tree.is_active, settings, run, work
             )

@@ -109,11 +109,11 @@ def _save(data: States, options: Options) -> None:
 
 def recognise(data: Any, options: Options, takes_matrix: bool = True) -> Kind:
     """Tell what a value or an open file holds."""
+    if not isinstance(data, Source):
+        return Kind(takes_matrix and not isinstance(data, StatesValue) and not is_alignment(data))
     from fastnj._io.alignment.formats import alignment_reader
     from fastnj._io.samples.formats import sample_format
 
-    if not isinstance(data, Source):
-        return Kind(takes_matrix and not isinstance(data, StatesValue) and not is_alignment(data))
     if options.format and takes_matrix:
         return Kind(True)
     # NEXUS can hold both, and then the options say which is meant.
@@ -144,7 +144,8 @@ def _refuse_idle_options(data: Any, kind: Kind, run: Run) -> None:
             raise InputError(f"the option {name!r} is for {FOR_MATRIX}")
     if not is_file:
         is_used = {"repeated_names"} if options.populations is not None else set()
-        options.refuse(sorted({*ONLY_FOR_FILES} - is_used), "the data are not read from a file")
+        idle = {*options.given(ONLY_FOR_FILES)} - is_used
+        options.refuse(sorted(idle), "the data are not read from a file")
     if not run.plan.may_use_disk and (kind.is_matrix or not is_file):
         options.refuse(["scratch"], "this job has no form on disk")
 

@@ -93,7 +93,7 @@ def start_build(
         check_choice("algorithm", options.algorithm, method.joining.searches)
     is_resampled = resampling.bootstrap > 0
     takes = [*method.takes, "scratch"] if is_resampled else method.takes  # to keep the sites there
-    for name in sorted(LACKS.keys() - takes):
+    for name in sorted({*options.given(LACKS)}.difference(takes)):
         options.refuse([name], f"{method.name} has {LACKS[name]}")
     if options.ties == "random" or is_resampled:
         options = options.seeded()

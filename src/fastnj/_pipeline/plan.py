@@ -1,4 +1,7 @@
-"""Decides once, from the data and the options, all that a method will do."""
+"""Decides once, from the data and the options, all that a method will do.
+
+A plan imports its stages on use, so that a small job does not wait for the other engines.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -13,8 +16,7 @@ from fastnj._distance.models import IN_SITES, MODELS
 from fastnj._distance.source import DistanceSource, MatrixSource, StatesSource
 from fastnj._likelihood.models.families import FAMILIES
 from fastnj._likelihood.models.names import not_for_likelihood
-from fastnj._pipeline import given_trees, pieces, placement, stages
-from fastnj._pipeline.likelihood_stage import search_by_likelihood
+from fastnj._pipeline import stages
 from fastnj._pipeline.load import Input
 from fastnj._pipeline.models import models_for, name_models
 from fastnj._pipeline.recipe import Build, Recipe, Stage
@@ -35,9 +37,11 @@ MOST_TAXA_FOR_WHOLE = 25_000  # distinct ones, above which `infer` builds in pie
 
 def is_for_pieces(taxa: int, options: Options) -> bool:
     """Say whether `infer` builds the tree of this many distinct taxa in pieces."""
-    return options.pieces is not False and taxa > (
-        pieces.PIECE_TAXA if options.pieces else MOST_TAXA_FOR_WHOLE
-    )
+    if not options.pieces:
+        return options.pieces is None and taxa > MOST_TAXA_FOR_WHOLE
+    from fastnj._pipeline.pieces import PIECE_TAXA
+
+    return taxa > PIECE_TAXA
 
 
 def plan_joining(name: str, loaded: Input, run: Run) -> Build:
@@ -55,6 +59,8 @@ def plan_minimum_evolution(loaded: Input, run: Run) -> Build:
 
 def plan_inference(loaded: Input, run: Run) -> Build:
     """Plan `infer`: a first tree, minimum evolution, and likelihood if the data have a model."""
+    from fastnj._pipeline.likelihood_stage import search_by_likelihood
+
     recipe, source = _settle_inference(loaded, run, merges_copies=True)
     if source.sites is None:
         run.options.refuse(["pieces"] if run.options.pieces else [], "a matrix is held whole")
@@ -74,8 +80,10 @@ def plan_inference(loaded: Input, run: Run) -> Build:
 def with_distance_stages(recipe: Recipe, source: DistanceSource, options: Options) -> Recipe:
     """Start a recipe with the tree of minimum evolution, in pieces or from the whole matrix."""
     if isinstance(source, StatesSource) and is_for_pieces(len(source.labels), options):
+        from fastnj._pipeline.pieces import grow_in_pieces
+
         source.may_sum = False  # sums of all pairs would be too many
-        steps: tuple[Stage, ...] = (pieces.grow_in_pieces,)
+        steps: tuple[Stage, ...] = (grow_in_pieces,)
         recipe = replace(recipe, is_in_pieces=True)
     else:
         steps = (stages.join_first, *stages.shortening_stages(source, bool(recipe.models)))
@@ -84,6 +92,9 @@ def with_distance_stages(recipe: Recipe, source: DistanceSource, options: Option
 
 def plan_refinement(given: TreeArrays, moves: str | None, loaded: Input, run: Run) -> Build:
     """Plan `refine`. To keep the shape of the given tree, copies stay where they are."""
+    from fastnj._pipeline import given_trees
+    from fastnj._pipeline.likelihood_stage import search_by_likelihood
+
     if run.options.likelihood:
         recipe, source = _settle_inference(loaded, run, merges_copies=bool(moves))
     else:
@@ -110,6 +121,8 @@ def plan_refinement(given: TreeArrays, moves: str | None, loaded: Input, run: Ru
 
 def plan_placement(old: TreeArrays, loaded: Input, run: Run) -> Build:
     """Plan `add`. Copies stay where they are, and the old tree gives the unit of the lengths."""
+    from fastnj._pipeline import placement
+
     recipe, source = _settle_inference(loaded, run, merges_copies=False, old_taxa=old.label_set)
     if recipe.models:
         move = placement.move_by_likelihood

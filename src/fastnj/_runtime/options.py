@@ -5,6 +5,7 @@ import operator
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence, Set
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -192,16 +193,20 @@ class Options:
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | STAYING_IN_THEIR_PROCESS
+        return {name: getattr(self, name) for name in DECLARED} | STAYING_IN_THEIR_PROCESS
+
+    @cached_property
+    def _given(self) -> set[str]:
+        return {
+            name
+            for name, value in vars(self).items()
+            if value is not DEFAULTS[name]
+            and not (isinstance(value, str) and value == DEFAULTS[name])
+        }
 
     def given(self, names: Collection[str]) -> list[str]:
         """Return those of these options that ask for something other than their default."""
-        return [
-            name
-            for name in names
-            if (value := getattr(self, name)) is not DECLARED[name].default
-            and not (isinstance(value, str) and value == DECLARED[name].default)
-        ]
+        return list(filter(self._given.__contains__, names))
 
     def refuse(self, names: Collection[str], reason: str) -> None:
         """Refuse any of these options that is given, since it would have no effect."""
@@ -226,6 +231,7 @@ class Options:
 
 
 DECLARED = {each.name: each for each in fields(Options)}
+DEFAULTS = {name: each.default for name, each in DECLARED.items()}
 CHOICES = {name: each.metadata["choices"] for name, each in DECLARED.items()}
 CHECKED = [name for name, each in DECLARED.items() if CHOICES[name] or each.metadata["must_be"]]
 
@@ -248,5 +254,7 @@ def options_of(arguments: Mapping[str, Any], others: Collection[str] = FOR_ANY_I
     keywords = arguments.get("options", {})
     for name in sorted(keywords.keys() - others):
         raise TypeError(f"unexpected keyword argument {name!r}")
-    given = {**arguments, **keywords}
-    return Options(**{name: given[name] for name in DECLARED if given.get(name) is not None})
+    given = {**arguments, **keywords}.items()
+    return Options(
+        **{name: value for name, value in given if value is not None and name in DECLARED}
+    )

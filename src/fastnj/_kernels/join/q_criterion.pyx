@@ -31,16 +31,16 @@ cdef class Nodes:
 
     def __cinit__(self, const int32_t[::1] ranks, const int32_t[::1] rows):
         cdef Py_ssize_t slot, rank, length = ranks.shape[0] + TILE
-        if not 0 <= np.min(rows) <= np.max(rows) < rows.shape[0] == ranks.shape[0]:
+        self.count = np.asarray(rows).max() + 1
+        if not 0 <= np.asarray(rows).min() < self.count <= rows.shape[0] == ranks.shape[0]:
             raise ValueError("there must be a rank and a row for each taxon")
         self.taxa = self.total = self.joined_slot = ranks.shape[0]
-        self.count = np.max(rows) + 1
         self.rank, self.second_rank, self.next_rank = np.full((3, length), INT32_MAX, np.int32)
         self.node, self.row_id = np.empty(length, np.int32), np.arange(length, dtype=np.int32)
         self.u, self.base = aligned_zeros(2, length)
         self.branch, self.sibling = np.full(length, INFINITY), np.zeros(length, np.int32)
         self.copies, self.to_copy = np.full(length, -1, np.int64), np.full(length, INFINITY)
-        self.taxon_of_rank = np.argsort(ranks).astype(np.int32)
+        self.taxon_of_rank = np.asarray(ranks).argsort().astype(np.int32)
         self.slot = np.arange(2 * self.taxa, dtype=np.int32)
         for rank in range(self.taxa - 1, -1, -1):
             slot = rows[self.taxon_of_rank[rank]]

@@ -18,10 +18,11 @@ vector = sets[set_count - 1]
 
 def aligned_zeros(Py_ssize_t rows, Py_ssize_t length, dtype=np.float64):
     """Return rows of at least this length that start at cache lines, so no vector straddles two."""
-    row_bytes = (length * np.dtype(dtype).itemsize // CACHE_LINE + 1) * CACHE_LINE
+    itemsize = np.dtype(dtype).itemsize
+    row_bytes = (length * itemsize // CACHE_LINE + 1) * CACHE_LINE
     memory = np.zeros(rows * row_bytes + CACHE_LINE, np.uint8)
-    skip = -memory.ctypes.data % <object>CACHE_LINE
-    return memory[skip:skip + rows * row_bytes].view(dtype).reshape(rows, -1)
+    cdef unsigned char[::1] view = memory
+    return np.ndarray((rows, row_bytes // itemsize), dtype, memory, -<size_t>&view[0] % CACHE_LINE)
 
 
 def available():
