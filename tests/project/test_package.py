@@ -59,6 +59,17 @@ def test_only_the_values_read_their_private_attributes():
     assert readers - {"_pickles.py"} == {"_data"}
 
 
+def test_no_kernel_binds_a_python_variable_where_it_borrows_the_gil():
+    """Cython would then take the GIL at every call of that function, to release the variable."""
+    block = re.compile(r"^( +)with gil:\n((?:\1 .*\n)+)", re.M)
+    blocks = [
+        found[2] for path in SOURCE.rglob("*.pyx") for found in block.finditer(path.read_text())
+    ]
+    binding = re.compile(r"^ *(\w+(, [\w.]+)* = |for |except .* as )", re.M)
+    assert blocks
+    assert [text for text in blocks if binding.search(text)] == []
+
+
 def test_importing_loads_no_optional_package():
     printed = run_python("""
         import sys, numpy

@@ -200,9 +200,11 @@ class Sites:
         return runs
 
     def _columns_by_partition(self) -> list[Positions]:
+        if not self.data.partitions:
+            return [self.columns]
         is_used = np.bincount(self.columns, minlength=self.data.shape[1]) > 0
         strata = (each.columns[is_used[each.columns]] for each in self.data.partitions)
-        return [own for own in strata if len(own)] or [self.columns]
+        return [own for own in strata if len(own)]
 
     def draw_columns(
         self, rng: "np.random.Generator", block: int, sums: BlockSums | None, team: ThreadTeam

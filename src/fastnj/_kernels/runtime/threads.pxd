@@ -53,6 +53,9 @@ cdef class ThreadTeam:
         self, Task task, void* context, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t per_chunk,
         double work) except -1 nogil
     cdef int advance(self, double work) except -1 nogil
+    cdef int raise_interruption(self) except -1 with gil
+    cdef int report_progress(self) except -1 with gil
+    cdef void keep_interruption(self) noexcept with gil
     cdef bint is_interrupted(self, int worker) noexcept nogil
     cdef bint can_use_helpers(self) noexcept nogil
     cdef void start_helpers(self) noexcept nogil

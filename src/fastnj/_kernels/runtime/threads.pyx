@@ -180,27 +180,35 @@ cdef class ThreadTeam:
     cdef int advance(self, double work) except -1 nogil:
         self.done += work
         if self.interrupted:
-            with gil:
-                error, self.interruption, self.interrupted = self.interruption, None, False
-                raise error
+            self.raise_interruption()
         if now() >= self.next_report:
-            with gil:
-                PyErr_CheckSignals()
-                if self.report is not None:
-                    done = min(self.done, self.total) if self.total else self.done
-                    self.report(self.stage, int(done), int(self.total))
-            self.next_report = now() + REPORT_SECONDS
+            self.report_progress()
         return 0
+
+    # A function that has a Python variable takes the GIL at every call, so these three stand apart.
+    cdef int raise_interruption(self) except -1 with gil:
+        error, self.interruption, self.interrupted = self.interruption, None, False
+        raise error
+
+    cdef int report_progress(self) except -1 with gil:
+        PyErr_CheckSignals()
+        if self.report is not None:
+            done = min(self.done, self.total) if self.total else self.done
+            self.report(self.stage, int(done), int(self.total))
+        self.next_report = now() + REPORT_SECONDS
+        return 0
+
+    cdef void keep_interruption(self) noexcept with gil:
+        try:
+            self.report_progress()
+        except BaseException as error:
+            self.interruption = error
+            store_shared(&self.interrupted, True)
 
     cdef bint is_interrupted(self, int worker) noexcept nogil:
         """Tell a long chunk to give up, as after Ctrl-C. `run` then raises the error."""
         if worker == 0 and not self.interrupted and now() >= self.next_report:
-            with gil:
-                try:
-                    self.advance(0)
-                except BaseException as error:
-                    self.interruption = error
-                    store_shared(&self.interrupted, True)
+            self.keep_interruption()
         return load_shared(&self.interrupted)
 
     cdef int run(self, Task task, void* context, Py_ssize_t chunks, double work) except -1 nogil:

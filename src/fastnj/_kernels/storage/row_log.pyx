@@ -321,12 +321,15 @@ cdef class RowLog(Store):
         cdef Row* row = &self.rows[slot]
         if not self.is_leaf(slot):
             if self.scratch is None:
-                with gil:
-                    opener = self.input.open_scratch  # a DiskMatrix has none: it is one
-                    self.scratch = self.input if opener is None else opener()
+                self.open_scratch()
             self.scratch.transfer(row.home, self.size - row.time, row.cells, True)
         self.release(slot)
         self.next_to_evict = slot + 1
+        return 0
+
+    cdef int open_scratch(self) except -1 with gil:
+        opener = self.input.open_scratch  # a DiskMatrix has none: it is one
+        self.scratch = self.input if opener is None else opener()
         return 0
 
     cdef void release(self, Py_ssize_t slot) noexcept nogil:
