@@ -5,8 +5,6 @@ from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint64_t
 
 from fastnj._kernels.parsimony.topology cimport Topology
 
-import numpy as np
-
 
 @cython.final
 cdef class SprSearch:
@@ -21,7 +19,7 @@ cdef class SprSearch:
 
     def __cinit__(self, Topology tree):
         self.tree = tree
-        self.behind = np.empty((tree.taxa, tree.below.shape[1]), np.uint64)
+        self.behind = tree.new_sets(tree.taxa)
 
     def sweep(
         self, const int64_t[::1] cuts, Py_ssize_t radius, bint sideways, bint only_across_ties=False

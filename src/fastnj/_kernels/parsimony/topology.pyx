@@ -12,6 +12,8 @@ from fastnj._kernels.runtime.simd cimport GROUP, vector
 
 import numpy as np
 
+from fastnj._kernels.runtime.simd import aligned_zeros
+
 cdef enum:
     LEAVES_PER_ADDED = 512  # so that those that are added together are seldom neighbors
     MOST_ADDED = 256
@@ -26,16 +28,20 @@ cdef class Topology(EditableTree):
         padded = np.full((self.taxa, self.states, self.words), ~np.uint64(0))
         padded[:, :, :words] = planes
         self.shifts = np.append(shifts, np.zeros(self.words - words)).astype(np.uint64)
-        self.below = below = np.empty((2 * self.taxa, self.states * self.words), np.uint64)
-        self.above = np.empty_like(below)
+        self.below = below = self.new_sets(2 * self.taxa)
+        self.above, self.scratch = self.new_sets(2 * self.taxa), self.new_sets(1)[0]
         blocks = padded.reshape(self.taxa, self.states, -1, GROUP).swapaxes(1, 2)
         below[:self.taxa] = blocks.reshape(self.taxa, -1)
         self.neighbors = np.full((2 * self.taxa - 2, 3), -1, np.int32)
         self.order, self.parent = np.empty((2, 2 * self.taxa - 2), np.int32)
         self.room_for_origins = np.zeros(4 * self.taxa * sizeof(Origin), np.uint8)
         self.origins = <Origin*>&self.room_for_origins[0]
-        self.scratch = np.empty(self.states * self.words, np.uint64)
         self.team, self.deadline = team, now() + seconds
+
+    def new_sets(self, count):
+        """Return a row for each, on cache lines: the speed would else vary with the allocator."""
+        size = count * self.states * self.words
+        return aligned_zeros(1, size, np.uint64)[0, :size].reshape(count, -1)
 
     def parents(self):
         """Return each node's parent, with the root at the first leaf's neighbor."""
