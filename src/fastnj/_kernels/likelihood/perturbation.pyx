@@ -12,7 +12,7 @@ from libc.string cimport memcpy, memset
 from fastnj._kernels.likelihood.loading cimport WindowLoader
 from fastnj._kernels.likelihood.moves cimport NNI, SPR, WindowSearch
 from fastnj._kernels.likelihood.rounds cimport Round
-from fastnj._kernels.runtime.threads cimport Task, ThreadTeam
+from fastnj._kernels.runtime.threads cimport ThreadTeam
 
 import numpy as np
 
@@ -267,7 +267,7 @@ cdef class PerturbationRound(Round):
         self.shapes = np.empty(trials.shape[0], np.uint64)
         self.trials, self.values = trials, np.empty(trials.shape[0])
         with nogil:
-            self.team.run_long(<Task>self.run_trial, <void*>self, trials.shape[0], 0)
+            self.team.run_long(run_trial, <void*>self, trials.shape[0], 0)
         values = np.asarray(self.values)
         self.failures = np.append(self.failures, np.compress(values <= self.value, self.shapes))
         return values
@@ -305,12 +305,14 @@ cdef class PerturbationRound(Round):
         memcpy(&self.all_neighbors[row, 0, 0], &search.neighbors[0, 0], size)
         memcpy(&self.all_lengths[row, 0, 0], &search.lengths[0, 0], size)
 
-    cdef void run_trial(self, Py_ssize_t trial, int worker) noexcept nogil:
-        self.run_trial_in(<Perturber>self.load_on(worker), trial)
-
-    cdef void run_trial_in(self, Perturber search, Py_ssize_t trial) noexcept nogil:
+    cdef void run_trial(self, Py_ssize_t trial, Perturber search) noexcept nogil:
         cdef Py_ssize_t base = self.all_neighbors.shape[0] - 1
         search.become(&self.all_neighbors[base, 0, 0], &self.all_lengths[base, 0, 0])
         self.values[trial] = search.try_trial(&self.trials[trial, 0], self.value, self.failures)
         self.shapes[trial] = search.first_shape
         self.store(search, trial)
+
+
+cdef void run_trial(void* context, Py_ssize_t trial, int worker) noexcept nogil:
+    cdef void* search = (<PerturbationRound>context).load_on(worker)
+    (<PerturbationRound>context).run_trial(trial, <Perturber>search)

@@ -21,8 +21,9 @@ cdef class Round:
 
     cdef prepare(self, ThreadTeam team, memory, type kind)
     cdef bint has_work(self, Py_ssize_t window) noexcept nogil
-    cdef void choose_patterns(self, Py_ssize_t window, int worker) noexcept nogil
-    cdef void search_window(self, Py_ssize_t window, int worker) noexcept nogil
+    cdef void choose_patterns(self, Py_ssize_t window, WindowLoader loader) noexcept nogil
+    cdef void search_window(
+        self, Py_ssize_t window, WindowLoader loader, WindowSearch search) noexcept nogil
     cdef Py_ssize_t work(self, WindowLoader loader, WindowSearch search) noexcept nogil
     cdef void load(self, Py_ssize_t window, WindowLoader loader, WindowSearch search) noexcept nogil
     cdef void keep_results(self, WindowSearch search) noexcept nogil

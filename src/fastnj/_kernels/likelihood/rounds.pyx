@@ -5,7 +5,6 @@ of the others, so they are searched side by side with the same result on any num
 from libc.stdint cimport int32_t
 
 from fastnj._kernels.likelihood.partials cimport RADIUS
-from fastnj._kernels.runtime.threads cimport Task
 
 import numpy as np
 
@@ -35,7 +34,7 @@ cdef class Round:
         """
         self.prepare(team, memory, WindowSearch)
         with nogil:
-            team.run_long(<Task>self.search_window, <void*>self, self.division.windows, work)
+            team.run_long(search_window, <void*>self, self.division.windows, work)
         return *self.pruning.joined(np.asarray(self.lengths)), np.sum(self.made)
 
     cdef prepare(self, ThreadTeam team, memory, type kind):
@@ -51,7 +50,7 @@ cdef class Round:
             self.addresses[worker, 0] = <size_t><void*>loader
         self.floats, self.made = np.zeros((2, windows), np.intp)
         with nogil:
-            team.run_long(<Task>self.choose_patterns, <void*>self, windows, 0)
+            team.run_long(choose_patterns, <void*>self, windows, 0)
         radius = min(max(self.settings.radius, QUARTET_SIDES), RADIUS)
         arrays, most_held = memory(max(
             window_floats(tips, floats, radius)
@@ -89,21 +88,20 @@ cdef class Round:
                 return True
         return False
 
-    cdef void choose_patterns(self, Py_ssize_t window, int worker) noexcept nogil:
-        cdef void* loader = <void*>self.addresses[worker, 0]
+    cdef void choose_patterns(self, Py_ssize_t window, WindowLoader loader) noexcept nogil:
         if self.has_work(window):
-            (<WindowLoader>loader).choose_patterns(window)
-            (<WindowLoader>loader).lay_out(window)
-            self.floats[window] = (<WindowLoader>loader).floats
+            loader.choose_patterns(window)
+            loader.lay_out(window)
+            self.floats[window] = loader.floats
 
-    cdef void search_window(self, Py_ssize_t window, int worker) noexcept nogil:
-        cdef void* loader = <void*>self.addresses[worker, 0]
-        cdef void* search = <void*>self.addresses[worker, 1]
-        (<WindowSearch>search).cut_out(self.division, window)
+    cdef void search_window(
+        self, Py_ssize_t window, WindowLoader loader, WindowSearch search
+    ) noexcept nogil:
+        search.cut_out(self.division, window)
         if self.has_work(window):
-            self.load(window, <WindowLoader>loader, <WindowSearch>search)
-            self.made[window] = self.work(<WindowLoader>loader, <WindowSearch>search)
-        (<WindowSearch>search).put_back(self.division, window)
+            self.load(window, loader, search)
+            self.made[window] = self.work(loader, search)
+        search.put_back(self.division, window)
 
     cdef Py_ssize_t work(self, WindowLoader loader, WindowSearch search) noexcept nogil:
         """Search the window that is loaded, and count the moves."""
@@ -139,3 +137,14 @@ cdef class Round:
                 search.wake(search.neighbors[node, 0], node, NEAR_BORDER)
         for node in range(search.tips, 2 * search.tips - 2):
             self.is_active[search.nodes[node]] |= search.is_active[node] & search.was_due[node]
+
+
+cdef void choose_patterns(void* context, Py_ssize_t window, int worker) noexcept nogil:
+    cdef size_t* addresses = &(<Round>context).addresses[worker, 0]
+    (<Round>context).choose_patterns(window, <WindowLoader><void*>addresses[0])
+
+
+cdef void search_window(void* context, Py_ssize_t window, int worker) noexcept nogil:
+    cdef size_t* addresses = &(<Round>context).addresses[worker, 0]
+    (<Round>context).search_window(
+        window, <WindowLoader><void*>addresses[0], <WindowSearch><void*>addresses[1])
