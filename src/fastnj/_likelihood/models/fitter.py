@@ -41,12 +41,18 @@ class Point:
 Scorer = Callable[[Model, float], Point]
 
 
-def mix_rates(model: Model, scale: float, weights: Values, logs: Values) -> Point:
-    """Score the patterns from a row of log-likelihoods for each rate of the model."""
-    top, (_, shares) = logs.max(axis=0), model.site_rates.mixture
+def mix_logs(logs: Values, shares: Values) -> tuple[Values, Values]:
+    """Return the patterns' logs and their posteriors, from a row of logs for each rate."""
+    top = logs.max(axis=0)
     joint = exp(logs - top) * shares[:, None]
     total = joint.sum(axis=0)
-    return Point(model, scale, weights, top + log(total), joint / total)
+    return top + log(total), joint / total
+
+
+def mix_rates(model: Model, scale: float, weights: Values, logs: Values) -> Point:
+    """Score the patterns from a row of log-likelihoods for each rate of the model."""
+    _, shares = model.site_rates.mixture
+    return Point(model, scale, weights, *mix_logs(logs, shares))
 
 
 def fit_model(

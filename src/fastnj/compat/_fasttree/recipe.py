@@ -28,7 +28,7 @@ from fastnj._kernels.tree import walks
 from fastnj._likelihood.cat_fitting import assign_site_rates, fit_mixture
 from fastnj._likelihood.cat_search import search_with_site_rates
 from fastnj._likelihood.evaluator import Evaluator
-from fastnj._likelihood.models.fitter import mix_rates
+from fastnj._likelihood.models.fitter import mix_logs
 from fastnj._likelihood.models.model import Model
 from fastnj._likelihood.models.names import PartModel
 from fastnj._likelihood.support import local_support
@@ -77,7 +77,12 @@ class Gamma(NamedTuple):
     scale: float
     rates: Values
     logs: Values
-    mixed: Values  # under all the rates
+
+    @property
+    def mixed(self) -> Values:
+        """The log-likelihood of each site, under all the rates."""
+        logs, _ = mix_logs(self.logs, np.full(len(self.rates), 1 / len(self.rates)))
+        return logs
 
 
 class Likelihood(NamedTuple):
@@ -181,8 +186,7 @@ def _add_other_taxa(everyone: Sites, columns: int, build: Build) -> None:
 
 def _of_given_columns(likelihood: Likelihood, columns: int) -> Likelihood:
     """Leave out the constant sites that were assumed."""
-    if gamma := likelihood.gamma:
-        gamma = gamma._replace(logs=gamma.logs[:, :columns], mixed=gamma.mixed[:columns])
+    gamma = likelihood.gamma and likelihood.gamma._replace(logs=likelihood.gamma.logs[:, :columns])
     rates, categories = likelihood.rates / SITES_PER_SNP, likelihood.categories[:columns]
     return likelihood._replace(rates=rates, categories=categories, gamma=gamma)
 
@@ -254,8 +258,7 @@ def _lengths_and_likelihood(
         lengths, (rates, _) = evaluator.final_lengths(tree, scale), fitted.mixture
         site_logs = part.cat_scorer(tree, lengths)
         logs = np.array([site_logs(part.model, rate)[of_column] for rate in rates.tolist()])
-        mixed = mix_rates(replace(part.model, site_rates=fitted), 1, np.ones(len(of_column)), logs)
-        gamma = Gamma(cast(float, fitted.shape), scale, rates, logs, mixed.logs)
+        gamma = Gamma(cast(float, fitted.shape), scale, rates, logs)
     rates = part.cat_rates[:1] if request.has_one_rate else part.cat_rates
     return lengths, Likelihood(part.model, value, rates, part.categories[of_column], gamma)
 
